@@ -1,0 +1,1 @@
+"""The SABR forward market model: calibration, pricing and risk."""

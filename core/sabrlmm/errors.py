@@ -1,0 +1,41 @@
+"""What the library raises, and what it warns of."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+__all__ = ["ComputationError", "InputError", "Notice"]
+
+
+class InputError(ValueError):
+    """Bad input. `field` is the path to it; `detail` says why, and what would work."""
+
+    def __init__(self, detail: str, *field: str | int) -> None:
+        super().__init__(detail, *field)
+        self.detail = detail
+        self.field = field
+
+    def __str__(self) -> str:
+        where = "/".join(map(str, self.field))
+        return f"{where}: {self.detail}" if where else self.detail
+
+
+class ComputationError(ArithmeticError):
+    """Well-formed input for which no trustworthy number came out."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Notice:
+    """A warning that travels with a result: a clamp, a dropped quote, an extrapolation."""
+
+    code: str
+    detail: str
+
+
+@contextmanager
+def inside(*prefix: str | int) -> Iterator[None]:
+    """Put `prefix` before the field of any InputError raised in the block."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(error.detail, *prefix, *error.field) from None

@@ -1,0 +1,161 @@
+"""A market snapshot, and the schedules and forwards that follow from it."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import InputError, inside
+from sabrlmm.market.conventions import Conventions
+from sabrlmm.market.curve import Curve
+from sabrlmm.market.fixings import Accrued, FixingHistory
+from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
+from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
+from sabrlmm.market.timeline import Timeline
+from sabrlmm.market.times import SAME_TIME, Time, nominal_years
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Market:
+    """Curves, option quotes and past fixings on one day.
+
+    Without `forward_curve`, rates project on the discount curve. Without `float_period`, a
+    floating leg follows the conventions' term index, or else its swap's fixed leg.
+    """
+
+    discount_curve: Curve
+    forward_curve: Curve | None = None
+    swaption_quotes: Sequence[SwaptionQuote] = ()
+    swaption_sabr: Sequence[SwaptionSabr] = ()
+    cms_spread_quotes: Sequence[CmsSpreadQuote] = ()
+    as_of: datetime.date | None = None
+    currency: str | None = None
+    fixed_period: float = 1.0
+    float_period: float | None = None
+    conventions: Conventions | None = None
+    fixings: Sequence[Fixing] = ()
+    _timeline: Timeline = field(init=False, repr=False)
+    _history: FixingHistory = field(init=False, repr=False)
+
+    def __post_init__(self) -> None:
+        for name in ("swaption_quotes", "swaption_sabr", "cms_spread_quotes", "fixings"):
+            object.__setattr__(self, name, tuple(getattr(self, name)))
+        timeline = Timeline(as_of=self.as_of, conventions=self.conventions)
+        object.__setattr__(self, "_timeline", timeline)
+        timeline.check_period(self.fixed_period, "fixed_period")
+        if self.float_period is not None:
+            timeline.check_period(self.float_period, "float_period")
+        with inside("fixings"):
+            history = FixingHistory(self.fixings, self.as_of, self.conventions)
+        object.__setattr__(self, "_history", history)
+        self._check_nodes()
+
+    @property
+    def projection_curve(self) -> Curve:
+        return self.forward_curve or self.discount_curve
+
+    @property
+    def compounded(self) -> bool:
+        """Whether the floating index is an overnight rate, compounded in arrears."""
+        return self.conventions is not None and self.conventions.index_period is None
+
+    def time(self, time: Time) -> float:
+        """Years from today, ACT/365F. Only labels roll, and only under conventions."""
+        return self._timeline.time(time)
+
+    def years(self, tenor: Time) -> float:
+        """The nominal length of a tenor or a period."""
+        return nominal_years(tenor)
+
+    def fixed_schedule(
+        self, start: Time, end: Time, period: Time | None = None, stub: Stub = "short_front"
+    ) -> Schedule:
+        """Every period, past ones too. Under conventions, labels count from the spot date."""
+        period = self.fixed_period if period is None else period
+        return self._timeline.leg(start, end, period, stub, floating=False)
+
+    def float_schedule(
+        self, start: Time, end: Time, period: Time | None = None, stub: Stub = "short_front"
+    ) -> Schedule:
+        period = self.floating_period() if period is None else period
+        return self._timeline.leg(start, end, period, stub, floating=True)
+
+    def floating_period(self, fixed_period: Time | None = None) -> Time:
+        """The floating leg's period in a swap whose fixed leg has `fixed_period`."""
+        index_period = self.conventions.index_period if self.conventions else None
+        return self.float_period or index_period or fixed_period or self.fixed_period
+
+    def swap_schedule(
+        self, expiry: Time, tenor: Time, fixed_period: Time | None = None
+    ) -> SwapSchedule:
+        """The swap that starts at the spot date of `expiry`. A date for `tenor` is its maturity."""
+        start, end = self._timeline.swap_span(expiry, tenor)
+        return SwapSchedule(
+            expiry=self.time(expiry),
+            fixed=self.fixed_schedule(start, end, fixed_period),
+            floating=self.float_schedule(start, end, self.floating_period(fixed_period)),
+        )
+
+    def fixing(self, time: float, tenor: Time | None = None) -> float:
+        """The past fixing of the floating index, or of the swap rate of `tenor`."""
+        return self._history.rate(time, tenor)
+
+    def accrued(self, schedule: Schedule, compounded: bool | None = None) -> Accrued:
+        """What fixings settle of each period. Pass `schedule.unpaid()` to need no older ones."""
+        return self._history.accrued(
+            schedule, self.compounded if compounded is None else compounded
+        )
+
+    def forward_rates(self, schedule: Schedule, compounded: bool | None = None) -> FloatArray:
+        """Each period's rate: from fixings as far as they go, and from the curve after that."""
+        discount = self.projection_curve.discount
+        if len(schedule) and schedule.fixing[0] <= 0:
+            accrued = self.accrued(schedule, compounded)
+            grown = accrued.growth * discount(accrued.resume)
+        else:
+            grown = discount(schedule.start)
+        return (grown / discount(schedule.end) - 1) / schedule.accrual
+
+    def annuity(self, swap: SwapSchedule) -> float:
+        fixed = swap.fixed
+        return float(fixed.accrual @ self.discount_curve.discount(fixed.payment))
+
+    def forward(self, swap: SwapSchedule) -> float:
+        floating = swap.floating
+        coupons = floating.accrual * self.forward_rates(floating)
+        return float(coupons @ self.discount_curve.discount(floating.payment)) / self.annuity(swap)
+
+    def bumped(self, discount: ArrayLike = 0.0, forward: ArrayLike = 0.0) -> "Market":
+        """The market with shifts (one, or one a pillar) added to its curves' inputs.
+
+        A forward curve built from par quotes is built again on the new discount curve, so that it
+        still reprices them.
+        """
+        discount_curve, forward_curve = self.discount_curve, self.forward_curve
+        if np.any(discount):
+            discount_curve = discount_curve.bumped(discount)
+        if forward_curve is not None:
+            forward_curve = forward_curve.bumped(forward)
+        return replace(self, discount_curve=discount_curve, forward_curve=forward_curve)
+
+    def _check_nodes(self) -> None:
+        seen: dict[tuple[float, ...], str] = {}
+        for name in ("swaption_quotes", "swaption_sabr", "cms_spread_quotes"):
+            for index, quote in enumerate(getattr(self, name)):
+                with inside(name, index, "expiry"):
+                    expiry = self.time(quote.expiry)
+                    if expiry < SAME_TIME:
+                        raise InputError(
+                            f"an expiry must be after as_of, and {quote.expiry} is not"
+                        )
+                spread = isinstance(quote, CmsSpreadQuote)
+                tenors = (quote.long_tenor, quote.short_tenor) if spread else (quote.tenor,)
+                key = tuple(round(years, 6) for years in (expiry, *map(nominal_years, tenors)))
+                if key in seen:
+                    node = " x ".join(map(str, (quote.expiry, *tenors)))
+                    detail = f"the node {node} is also at {seen[key]}; give each node once"
+                    raise InputError(detail, name, index)
+                seen[key] = f"{name}/{index}"

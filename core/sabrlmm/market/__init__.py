@@ -4,6 +4,7 @@ from sabrlmm.market.conventions import Conventions
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.from_dict import market_from_dict
 from sabrlmm.market.market import Market
+from sabrlmm.market.par_curve import ParCurve, ParQuote
 from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
 from sabrlmm.market.times import Time
@@ -14,6 +15,8 @@ __all__ = [
     "Curve",
     "Fixing",
     "Market",
+    "ParCurve",
+    "ParQuote",
     "Schedule",
     "Stub",
     "SwapSchedule",

@@ -16,13 +16,13 @@ import numpy as np
 import QuantLib as ql  # noqa: N813
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.errors import InputError, inside
+from sabrlmm.errors import InputError
 from sabrlmm.market.conventions import Calendar, Conventions, DayCount
 from sabrlmm.market.curve import Curve
-from sabrlmm.market.times import DAYS_A_YEAR, Label, as_label, checked_date, parse_time
+from sabrlmm.market.times import DAYS_A_YEAR, Label, checked_date
 
 if TYPE_CHECKING:
-    from sabrlmm.market.par_curve import ParQuote, ParTerms
+    from sabrlmm.market.par_curve import DatedQuote
 
 _LOCK = threading.RLock()
 
@@ -167,3 +167,64 @@ def overnight_periods(
         fixing = calendar.adjust(first, ql.Preceding)
         yield _day(fixing), _day(following), counter.yearFraction(first, following)
         first = following
+
+
+def payment_date(conventions: Conventions, end: datetime.date) -> datetime.date:
+    calendar = _calendar(conventions.calendar)
+    return _day(calendar.advance(_date(end), conventions.payment_lag, ql.Days))
+
+
+def bootstrap(
+    quotes: Sequence["DatedQuote"], as_of: datetime.date, discount_curve: Curve | None
+) -> tuple[list[float], list[float]]:
+    """The times and discount factors of the log-linear curve that reprices `quotes`."""
+    today = _date(as_of)
+    failure = "no curve reprices these quotes; look for one that is out of line with the rest"
+    with _LOCK, ql.SavedSettings(), _explained(failure):
+        ql.Settings.instance().evaluationDate = today
+        discounting = _handle(discount_curve, today, (quotes[-1].pillar - as_of).days)
+        helpers = [_helper(quote, discounting) for quote in quotes]
+        solver = ql.IterativeBootstrap(accuracy=1e-14)
+        curve = ql.PiecewiseLogLinearDiscount(today, helpers, ql.Actual365Fixed(), solver)
+        return list(curve.times()), list(curve.data())
+
+
+def _handle(curve: Curve | None, today: Any, last_day: int) -> Any:
+    """Our curve as QuantLib's. The days either side of each point make it exact on every day."""
+    if curve is None:
+        return ql.YieldTermStructureHandle()
+    points = np.minimum(curve.times * DAYS_A_YEAR, last_day)
+    days = np.unique(np.r_[np.floor(points), np.ceil(points), last_day])
+    dates = [today + int(day) for day in days]
+    factors = curve.discount(days / DAYS_A_YEAR).tolist()
+    return ql.YieldTermStructureHandle(ql.DiscountCurve(dates, factors, ql.Actual365Fixed()))
+
+
+def _helper(quote: "DatedQuote", discounting: Any) -> Any:
+    rules = quote.conventions
+    start, end, counter = _date(quote.start), _date(quote.end), _DAY_COUNTS[rules.float_day_count]
+    if quote.float_period is None:
+        # Deposits, FRAs and futures are all one simple rate between two dates.
+        return ql.FuturesRateHelper(
+            100 * (1 - quote.rate), start, end, counter, 0.0, ql.Futures.Custom
+        )
+    # Compounding over a period telescopes to that period's term forward, so this helper serves
+    # term swaps too, and unlike SwapRateHelper it has a payment lag.
+    calendar = _calendar(rules.calendar)
+    return ql.OISRateHelper.forDates(
+        start,
+        end,
+        quote.rate,
+        ql.OvernightIndex("sabrlmm", 0, ql.Currency(), ql.NullCalendar(), counter),
+        discountingCurve=discounting,
+        telescopicValueDates=True,
+        paymentLag=rules.payment_lag,
+        paymentCalendar=calendar,
+        paymentFrequency=_period(quote.float_period).frequency(),
+        fixedPaymentFrequency=_period(quote.fixed_period).frequency(),
+        fixedCalendar=calendar,
+        overnightCalendar=calendar,
+        endOfMonth=rules.end_of_month,
+        convention=_ROLLS[rules.roll],
+        fixedDayCount=_DAY_COUNTS[rules.fixed_day_count],
+    )

@@ -118,8 +118,8 @@ def _check_factors(times: FloatArray, factors: FloatArray) -> None:
     for index in np.flatnonzero(~((lowest <= factors) & (factors <= highest))):
         time, factor = times[index], factors[index]
         detail = (
-            f"{factor:g} at {time:g} years is not a plausible discount factor: it must imply a zero "
-            f"rate between {LOWEST_ZERO_RATE:.0%} and {HIGHEST_ZERO_RATE:.0%}. "
+            f"{factor:g} at {time:g} years is not a plausible discount factor: it must imply "
+            f"a zero rate between {LOWEST_ZERO_RATE:.0%} and {HIGHEST_ZERO_RATE:.0%}. "
             "Give the price of 1 (0.96), or give zero_rates instead"
         )
         if time == 0:

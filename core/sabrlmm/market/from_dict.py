@@ -6,9 +6,10 @@ from dataclasses import fields, replace
 from typing import Any, TypeVar
 
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import Conventions
+from sabrlmm.market.conventions import PLAIN, Conventions
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.market import Market
+from sabrlmm.market.par_curve import ParCurve, ParQuote
 from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.timeline import Timeline
 from sabrlmm.market.times import nominal_years, parse_time
@@ -20,6 +21,11 @@ _LISTS: dict[str, Callable[..., Any]] = {
     "swaption_sabr": SwaptionSabr,
     "cms_spread_quotes": CmsSpreadQuote,
     "fixings": Fixing,
+}
+_CURVE_FIELDS = {
+    "discount_factors": ["times"],
+    "zero_rates": ["times", "compounding"],
+    "quotes": ["conventions", "fixed_period"],
 }
 
 
@@ -36,23 +42,30 @@ def market_from_dict(body: Mapping[str, Any]) -> Market:
     if "conventions" in values:
         with inside("conventions"):
             values["conventions"] = _conventions(values["conventions"])
-    for name in {"fixed_period", "float_period"} & values.keys():
+    for name in sorted({"fixed_period", "float_period"} & values.keys()):
         with inside(name):
             values[name] = nominal_years(values[name])
     for name, kind in _LISTS.items():
         values[name] = _each(kind, values.get(name, ()), name)
     timeline = Timeline(as_of=values.get("as_of"), conventions=values.get("conventions"))
+    fixed_period = values.get("fixed_period", 1.0)
+    timeline.check_period(fixed_period, "fixed_period")
+    discounting = None
     for name in ("discount_curve", "forward_curve"):
         if name in values:
             with inside(name):
-                values[name] = _curve(values[name], timeline)
+                values[name] = discounting = _curve(
+                    values[name], timeline, fixed_period, discounting
+                )
     return Market(**values)
 
 
 def _given(body: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
     for name in body:
         if name not in known:
-            raise InputError(f"unknown field; the fields are {', '.join(known)}", name)
+            raise InputError(
+                f"this field does not belong here; the fields are {', '.join(known)}", name
+            )
     return {name: value for name, value in body.items() if value is not None}
 
 
@@ -79,14 +92,28 @@ def _conventions(body: str | Mapping[str, Any]) -> Conventions:
     return replace(base, **values)
 
 
-def _curve(body: Mapping[str, Any], timeline: Timeline) -> Curve:
-    values = _given(body, ["times", "discount_factors", "zero_rates", "compounding"])
+def _curve(
+    body: Mapping[str, Any], timeline: Timeline, fixed_period: float, discounting: Curve | None
+) -> Curve:
+    forms = [name for name in _CURVE_FIELDS if body.get(name) is not None]
+    if len(forms) != 1:
+        raise InputError("give times with discount_factors, times with zero_rates, or par quotes")
+    given = {name: value for name, value in body.items() if value is not None}
+    values = _given(given, [forms[0], *_CURVE_FIELDS[forms[0]]])
+    if "quotes" in values:
+        if timeline.as_of is None:
+            raise InputError("par quotes need the market's as_of date", "quotes")
+        with inside("conventions"):
+            own = _conventions(values["conventions"]) if "conventions" in values else None
+        return ParCurve(
+            _each(ParQuote, values["quotes"], "quotes"),
+            as_of=timeline.as_of,
+            conventions=own or timeline.conventions or PLAIN,
+            fixed_period=values.get("fixed_period", fixed_period),
+            discount_curve=discounting,
+        )
     times = []
-    for index, time in enumerate(values.get("times", ())):
+    for index, time in enumerate(values.pop("times", ())):
         with inside("times", index):
             times.append(timeline.time(time))
-    if "zero_rates" in values:
-        return Curve.from_zero_rates(
-            times, values["zero_rates"], values.get("compounding", "continuous")
-        )
-    return Curve(times, values.get("discount_factors", ()))
+    return (Curve.from_zero_rates if "zero_rates" in values else Curve)(times, **values)

@@ -12,6 +12,7 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market.conventions import Conventions
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.fixings import Accrued, FixingHistory
+from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
 from sabrlmm.market.timeline import Timeline
@@ -137,7 +138,9 @@ class Market:
         discount_curve, forward_curve = self.discount_curve, self.forward_curve
         if np.any(discount):
             discount_curve = discount_curve.bumped(discount)
-        if forward_curve is not None:
+        if isinstance(forward_curve, ParCurve):
+            forward_curve = forward_curve.bumped(forward, discount_curve)
+        elif forward_curve is not None:
             forward_curve = forward_curve.bumped(forward)
         return replace(self, discount_curve=discount_curve, forward_curve=forward_curve)
 

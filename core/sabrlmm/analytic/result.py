@@ -1,0 +1,29 @@
+"""The result of pricing one trade."""
+
+from dataclasses import dataclass
+
+from sabrlmm.errors import Notice
+
+
+@dataclass(frozen=True, kw_only=True)
+class Price:
+    """A trade's value today. A measure that the trade does not have is None.
+
+    `forward` is the mean of the trade's rate under its payment measure, so it includes any CMS
+    convexity. `annuity` is per unit of notional: an option's pv is notional * annuity * its
+    undiscounted price at `normal_vol`. `lognormal_vol` is Black's, with no shift.
+    `error` says why a trade has no price; the other trades of its batch are unaffected.
+    """
+
+    id: str | None = None
+    pv: float | None = None
+    forward: float | None = None
+    annuity: float | None = None
+    strike: float | None = None
+    normal_vol: float | None = None
+    lognormal_vol: float | None = None
+    std_error: float | None = None
+    convexity: float | None = None
+    tail_sensitivity: float | None = None
+    warnings: tuple[Notice, ...] = ()
+    error: str | None = None

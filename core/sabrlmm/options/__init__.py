@@ -1,0 +1,5 @@
+"""Black and Bachelier prices, and their implied vols."""
+
+from sabrlmm.options.vanilla import convert_vol, implied_vol, option_price
+
+__all__ = ["convert_vol", "implied_vol", "option_price"]

@@ -1,0 +1,122 @@
+"""The exact time value of uncorrelated SABR (Antonov, Konikov, Rufino and Spector), compiled.
+
+With g = 1 - beta and l = log(K / F), it is sqrt(K F) times the integral of `heat_kernel` for
+
+    f(s) = exp(-asinh(g y) / g) - 1        y^2 = p^2 - k sinh(s)^2
+    p = sinh(g l / 2) / g                  k = (level / (2 nu F))^2 exp(-g l)
+
+This one form is even in g, and is smooth through beta = 1 and K = F.
+"""
+
+import math
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm._jit import compiled, vectorised
+from sabrlmm.options.kernels import bachelier_deviation
+from sabrlmm.options.vanilla import SHORTEST_EXPIRY
+from sabrlmm.sabr._complex import exp_and_expm1, log1p, reciprocal, scaled, sqrt
+from sabrlmm.sabr.heat_kernel import anchor_for, quadrature
+
+# The limits nu = 0, beta = 1 and displaced beta = 0 are taken this far away. Every operation keeps
+# its relative precision there, and the vol moves by about 1e-9 of itself.
+_LEAST_NU = 1e-6
+_LEAST_POWER = 1e-9
+
+
+@vectorised
+def _integrals(
+    rule: FloatArray, g: float, p: float, k: float
+) -> tuple[float, float, float, float, float]:
+    """The integral, and its derivatives by p, log k, g and t, for g > 0."""
+    value = by_p = by_k = by_g = by_t = 0.0
+    for j in range(rule.shape[1]):
+        reach = scaled(complex(rule[0, j], rule[1, j]), k)
+        square = p * p - reach
+        y = sqrt(square)
+        excess = scaled(square, g * g)
+        root = sqrt(1.0 + excess)
+        exponent = scaled(log1p(scaled(y, g) + excess * reciprocal(1.0 + root)), -1.0 / g)
+        power, f = exp_and_expm1(exponent)
+        weight = complex(rule[2, j], rule[3, j])
+        value += (weight * f).imag
+        by_t += (complex(rule[4, j], rule[5, j]) * f).imag
+        weight *= power
+        slope = weight * reciprocal(y * root)
+        by_p -= slope.imag
+        by_k += (slope * reach).imag
+        by_g -= (slope * square + weight * exponent).imag
+    return value, by_p * p, 0.5 * by_k, by_g / g, by_t
+
+
+@compiled
+def _away_from_zero(x: float) -> float:
+    return math.copysign(max(abs(x), _LEAST_POWER), x)
+
+
+@compiled
+def smile(
+    forward: float,
+    expiry: float,
+    level: float,
+    beta: float,
+    nu: float,
+    displaced: bool,
+    offsets: FloatArray,
+) -> FloatArray:
+    """Rows: normal vol; its derivatives by level, beta and nu; log time value.
+
+    `forward` is shifted. A strike that the rate cannot pass has vol 0. Displaced local vol is
+    beta = 1 on the forward F / |beta|, mirrored when beta < 0.
+    """
+    result = np.zeros((5, len(offsets)))
+    expiry = max(expiry, SHORTEST_EXPIRY)
+    moving_nu = nu > _LEAST_NU
+    nu = max(nu, _LEAST_NU)
+    t = nu * nu * expiry
+    g = _LEAST_POWER if displaced else _away_from_zero(1.0 - beta)
+    stretch = _away_from_zero(beta) if displaced else 1.0
+    base = forward / abs(stretch)
+    root_k = level / (2.0 * nu * base)
+
+    # Rows: l, p, k, and the anchor, which is infinite once a strike is done.
+    strikes = np.empty((4, len(offsets)))
+    anchor = math.inf
+    for i in range(len(offsets)):
+        result[4, i], strikes[3, i] = -math.inf, math.inf
+        if level > 0.0 and stretch * offsets[i] > -forward:
+            log_ratio = math.log1p(stretch * offsets[i] / forward)
+            p = math.sinh(0.5 * g * log_ratio) / g
+            root = root_k * math.exp(-0.5 * g * log_ratio)
+            strikes[0, i], strikes[1, i], strikes[2, i] = log_ratio, p, root * root
+            strikes[3, i] = anchor_for(t, math.asinh(abs(p) / root))
+            anchor = min(anchor, strikes[3, i])
+
+    while anchor < math.inf:
+        rule, scale = quadrature(t, anchor, math.log1p(1.0 / root_k))
+        following = math.inf
+        for i in range(len(offsets)):
+            if strikes[3, i] != anchor:
+                following = min(following, strikes[3, i])
+                continue
+            strikes[3, i] = math.inf
+            log_ratio, p = strikes[0, i], strikes[1, i]
+            value, by_p, by_k, by_g, by_t = _integrals(rule, abs(g), p, strikes[2, i])
+            # Only rounding makes it negative, a million deviations out, where `scale` is all.
+            value = max(abs(value), 1e-300)
+            if displaced:
+                by_ratio = offsets[i] / (forward + stretch * offsets[i])
+                by_beta = (2.0 * by_k - value) / stretch + 0.5 * (value + by_p) * by_ratio
+            else:
+                p_by_g = (0.5 * log_ratio * math.sqrt(1.0 + (g * p) ** 2) - p) / g
+                by_beta = by_k * log_ratio - by_p * p_by_g - math.copysign(1.0, g) * by_g
+            result[4, i] = math.log(base * value) + 0.5 * log_ratio + scale
+            deviation, elasticity = bachelier_deviation(abs(offsets[i]), result[4, i])
+            result[0, i] = deviation / math.sqrt(expiry)
+            by_value = result[0, i] * elasticity / value
+            result[1, i] = by_value * 2.0 * by_k / level
+            result[2, i] = by_value * by_beta
+            result[3, i] = by_value * 2.0 * (t * by_t - by_k) / nu if moving_nu else 0.0
+        anchor = following
+    return result

@@ -34,6 +34,7 @@ class Market:
     cms_spread_quotes: Sequence[CmsSpreadQuote] = ()
     as_of: datetime.date | None = None
     currency: str | None = None
+    description: str | None = None
     fixed_period: float = 1.0
     float_period: float | None = None
     conventions: Conventions | None = None

@@ -1,0 +1,37 @@
+"""/v1/markets: market snapshots, kept under the hash of their content."""
+
+from fastapi import APIRouter, Response
+
+from sabrlmm.market.cube import build_cube
+from sabrlmm_service.api.dependencies import StoreDep
+from sabrlmm_service.api.problems import documented
+from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
+from sabrlmm_service.store import Store
+
+router = APIRouter(prefix="/markets", tags=["markets"])
+
+
+def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
+    """Check a market and keep it. Returns the reply, and whether the market is new."""
+    market = body.to_core()
+    warnings = build_cube(market).warnings if market.swaption_quotes or market.swaption_sabr else []
+    market_id, created = store.markets.save(body.content(), body.content_id())
+    return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created
+
+
+@router.post(
+    "",
+    status_code=201,
+    responses={200: {"model": MarketSaved, "description": "Already known"}, **documented(422, 503)},
+)
+def create_market(body: MarketBody, store: StoreDep, response: Response) -> MarketSaved:
+    """Keep a market. Its id is the hash of its content, whatever the order of keys and nodes."""
+    saved, created = save_market(store, body)
+    response.status_code = 201 if created else 200
+    return saved
+
+
+@router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))
+def get_market(market_id: str, store: StoreDep) -> MarketReply:
+    """The market's canonical content, which can be posted again."""
+    return MarketReply(id=market_id, market=MarketBody(**store.markets.load(market_id)))

@@ -1,0 +1,251 @@
+"""The body of POST /v1/markets, its canonical content and its id."""
+
+import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+
+from sabrlmm import market as core
+from sabrlmm.market.conventions import (
+    Calendar,
+    ConventionsName,
+    DayCount,
+    Roll,
+    conventions_name,
+)
+from sabrlmm.market.par_curve import Instrument
+from sabrlmm.market.times import parse_time
+from sabrlmm_service.schemas.base import WHOLE, Notice, Reply, Schema, Text, Time
+from sabrlmm_service.store.formats import Document, content_id
+
+MAX_NODES = 2_000
+MAX_NODE_STRIKES = 101
+MAX_CURVE_POINTS = 25_000  # a daily curve for 60 years
+MAX_PAR_QUOTES = 200
+MAX_FIXINGS = 50_000
+
+
+def _one_spelling(time: float | str) -> float | str:
+    parsed = parse_time(time)
+    return parsed if isinstance(parsed, float) else str(parsed)
+
+
+def _iso_date(value: object) -> object:
+    parsed = parse_time(value) if isinstance(value, str) and "-" in value else value
+    if not isinstance(parsed, datetime.date):
+        raise ValueError("give an ISO date, such as '2024-06-10'")
+    return parsed
+
+
+def _known_name(value: object) -> object:
+    return conventions_name(value) if isinstance(value, str) else value
+
+
+def _at_most(count: int) -> Any:
+    return Field(max_length=count, fail_fast=True)
+
+
+MarketTime = Annotated[Time, AfterValidator(_one_spelling)]
+IsoDate = Annotated[datetime.date, BeforeValidator(_iso_date)]
+Lag = Annotated[int, Field(ge=0, le=10), WHOLE]
+Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), AfterValidator(str.upper)]
+
+
+class CustomConventions(Schema):
+    """Conventions field by field. One that is left out follows `base`, or its stated default."""
+
+    base: Annotated[ConventionsName, BeforeValidator(_known_name)] | None = None
+    calendar: Calendar | None = None
+    """Default: weekends."""
+    fixed_day_count: DayCount | None = None
+    """Default: ACT/360."""
+    float_day_count: DayCount | None = None
+    """Default: ACT/360."""
+    roll: Roll | None = None
+    """Default: modified_following."""
+    end_of_month: bool | None = None
+    """Whether a swap that starts at a month's end rolls on month ends. Default: false."""
+    spot_lag: Lag | None = None
+    """Business days from a trade, an expiry or a term fixing to the start. Default: 2."""
+    payment_lag: Lag | None = None
+    """Business days from a period's end to its payment. Default: 0."""
+    index_period: MarketTime | None = None
+    """The length of a term index, such as "3M". Default: an overnight index, compounded."""
+
+
+Conventions = Annotated[ConventionsName | CustomConventions, BeforeValidator(_known_name)]
+
+
+class ParQuote(Schema):
+    """An instrument that the curve must reprice."""
+
+    type: Instrument
+    maturity: MarketTime
+    """A date, or a length from the spot date."""
+    start: MarketTime | None = None
+    """Default: the spot date. A 6x12 FRA runs from "6M" to "12M"; a future gives two dates."""
+    rate: float | None = None
+    price: float | None = None
+    """A future's, such as 95.25."""
+    convexity_adjustment: float = 0.0
+    """Taken off a future's rate."""
+    spot_lag: Lag | None = None
+    """Default: the conventions', but 0 for a "1D" deposit."""
+
+
+class Curve(Schema):
+    """`times` with `discount_factors` or `zero_rates`, or par `quotes`. Log-linear between."""
+
+    times: Annotated[list[MarketTime], _at_most(MAX_CURVE_POINTS)] | None = None
+    discount_factors: Annotated[list[float], _at_most(MAX_CURVE_POINTS)] | None = None
+    zero_rates: Annotated[list[float], _at_most(MAX_CURVE_POINTS)] | None = None
+    compounding: Literal["continuous", "annual", "semiannual", "quarterly", "simple"] | None = None
+    """Of `zero_rates`, on ACT/365F. Default: continuous."""
+    quotes: Annotated[list[ParQuote], _at_most(MAX_PAR_QUOTES)] | None = None
+    conventions: Conventions | None = None
+    """Of `quotes`. Default: the market's."""
+    fixed_period: float | None = None
+    """Of the swaps in `quotes`. Default: the market's."""
+
+
+class SwaptionQuote(Schema):
+    """One node's smile."""
+
+    expiry: MarketTime
+    tenor: MarketTime
+    vol_type: Literal["normal", "lognormal"]
+    shift: float = 0.0
+    """Of lognormal vols."""
+    strike_offsets: Annotated[list[float], _at_most(MAX_NODE_STRIKES)] = [0.0]
+    """Strike less forward."""
+    vols: Annotated[list[float | None], _at_most(MAX_NODE_STRIKES)]
+    """One for each offset; null is a hole."""
+
+
+class SwaptionSabr(Schema):
+    """One node's smile as Hagan parameters: dF = alpha (F + shift)^beta dW."""
+
+    expiry: MarketTime
+    tenor: MarketTime
+    alpha: float
+    beta: float
+    rho: float
+    nu: float
+    shift: float = 0.0
+
+
+class CmsSpreadQuote(Schema):
+    """The ATM normal vol of a spread of two swap rates, or the correlation that gives it."""
+
+    expiry: MarketTime
+    long_tenor: MarketTime
+    short_tenor: MarketTime
+    normal_vol: float | None = None
+    correlation: float | None = None
+
+
+class Fixing(Schema):
+    """A published rate, for seasoned trades."""
+
+    date: MarketTime
+    """An ISO date, or a negative number of years."""
+    rate: float
+    tenor: MarketTime | None = None
+    """A swap rate's tenor. Left out for the floating index."""
+
+
+class MarketBody(Schema):
+    """Curves, option quotes and past fixings on one day. Rates and vols are decimals."""
+
+    model_config = ConfigDict(
+        json_schema_extra={
+            "examples": [
+                {
+                    "description": "Made up",
+                    "discount_curve": {"times": [1, 10], "discount_factors": [0.96, 0.68]},
+                    "swaption_quotes": [
+                        {
+                            "expiry": "5Y",
+                            "tenor": "5Y",
+                            "vol_type": "normal",
+                            "strike_offsets": [-0.01, 0, 0.01],
+                            "vols": [0.0093, 0.0095, 0.0101],
+                        }
+                    ],
+                }
+            ]
+        }
+    )
+
+    as_of: IsoDate | None = None
+    currency: Currency | None = None
+    description: Text | None = None
+    conventions: Conventions | None = None
+    """With these, labels roll on a calendar and periods accrue by its day counts."""
+    fixed_period: float = 1.0
+    float_period: float | None = None
+    """Default: the conventions' term index, or else the swap's fixed period."""
+    discount_curve: Curve
+    forward_curve: Curve | None = None
+    swaption_quotes: Annotated[list[SwaptionQuote], _at_most(MAX_NODES)] = []
+    swaption_sabr: Annotated[list[SwaptionSabr], _at_most(MAX_NODES)] = []
+    cms_spread_quotes: Annotated[list[CmsSpreadQuote], _at_most(MAX_NODES)] = []
+    fixings: Annotated[list[Fixing], _at_most(MAX_FIXINGS)] = []
+
+    def to_core(self) -> core.Market:
+        return core.market_from_dict(self.model_dump())
+
+    def canonical(self) -> "MarketBody":
+        """The same market with every list in a fixed order. Call `to_core` first, to check it."""
+        ordered: dict[str, Any] = {
+            "swaption_quotes": _in_order([_by_strike(node) for node in self.swaption_quotes]),
+            "swaption_sabr": _in_order(self.swaption_sabr),
+            "cms_spread_quotes": _in_order(self.cms_spread_quotes),
+            "fixings": _in_order(list(dict.fromkeys(self.fixings))),
+        }
+        for name in ("discount_curve", "forward_curve"):
+            if (curve := getattr(self, name)) and curve.quotes:
+                ordered[name] = curve.model_copy(update={"quotes": _in_order(curve.quotes)})
+        return self.model_copy(update=ordered)
+
+    def content(self) -> Document:
+        """What is stored: plain JSON that `market_from_dict` reads."""
+        return self.canonical().model_dump(mode="json", exclude_none=True)
+
+    def content_id(self) -> str:
+        """Defaults are left out of the hash, so a new optional field changes no id."""
+        return content_id(self.canonical().model_dump(mode="json", exclude_defaults=True))
+
+
+def _by_strike(node: SwaptionQuote) -> SwaptionQuote:
+    pairs = sorted(zip(node.strike_offsets, node.vols, strict=True), key=lambda pair: pair[0])
+    offsets, vols = map(list, zip(*pairs, strict=True))
+    return node.model_copy(update={"strike_offsets": offsets, "vols": vols})
+
+
+_ORDERED_BY = ("expiry", "tenor", "long_tenor", "short_tenor", "date", "maturity", "start")
+
+
+def _in_order(items: list[Any]) -> list[Any]:
+    def place(item: Schema) -> tuple[list[float], str]:
+        times = [getattr(item, name, None) for name in _ORDERED_BY]
+        return [_rank(time) for time in times], item.model_dump_json(exclude_defaults=True)
+
+    return sorted(items, key=place)
+
+
+def _rank(time: float | str | None) -> float:
+    parsed = 0.0 if time is None else parse_time(time)
+    if isinstance(parsed, datetime.date):
+        return parsed.toordinal()
+    return parsed if isinstance(parsed, float) else parsed.years
+
+
+class MarketSaved(Reply):
+    id: str
+    warnings: list[Notice]
+
+
+class MarketReply(Reply):
+    id: str
+    market: MarketBody

@@ -1,0 +1,1 @@
+"""The HTTP application: a file a resource, and what they share."""

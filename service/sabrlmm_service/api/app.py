@@ -1,0 +1,54 @@
+"""The application factory."""
+
+from importlib.metadata import version
+
+from fastapi import APIRouter, FastAPI
+from fastapi_offline import FastAPIOffline
+from starlette.middleware import Middleware
+from starlette.middleware.cors import CORSMiddleware
+
+from sabrlmm_service.api import health
+from sabrlmm_service.api.access import Access
+from sabrlmm_service.api.bodies import BodyLimits
+from sabrlmm_service.api.metrics import Metrics
+from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
+from sabrlmm_service.api.problems import documented, handle_problems
+from sabrlmm_service.api.tracing import Tracing
+from sabrlmm_service.settings import Settings
+from sabrlmm_service.store import Store
+
+_V1: tuple[APIRouter, ...] = ()
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """Build the API. Nothing touches the store until a request needs it."""
+    store = Store(settings)
+    metrics = Metrics(store)
+    app = FastAPIOffline(
+        title="sabrlmm",
+        version=version("sabrlmm"),
+        description=DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        generate_unique_id_function=lambda route: route.name,
+        middleware=[
+            Middleware(Tracing, metrics=metrics),
+            Middleware(
+                CORSMiddleware,
+                allow_origins=settings.cors_origins,
+                allow_methods=["GET", "POST", "DELETE"],
+                allow_headers=["Authorization", "Idempotency-Key", "X-Request-ID"],
+                expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
+            ),
+            Middleware(Access, settings=settings),
+            Middleware(BodyLimits),
+        ],
+    )
+    app.state.store = store
+    app.state.metrics = metrics
+    handle_problems(app)
+    for router in _V1:
+        app.include_router(router, responses=documented(401, 403, 422, 503))
+    app.include_router(health.router)
+    complete_openapi(app)
+    return app

@@ -1,0 +1,35 @@
+"""Serve the API on a socket until SIGTERM."""
+
+import socket
+from types import FrameType
+
+import uvicorn
+
+from sabrlmm_service.api.app import create_app
+from sabrlmm_service.logs import configure_logs
+from sabrlmm_service.settings import Settings
+
+# Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
+_KEEP_ALIVE_SECONDS = 75
+_SHUTDOWN_SECONDS = 5
+
+
+def run_api(settings: Settings, listener: socket.socket) -> None:
+    configure_logs(settings.log_level)
+    app = create_app(settings)
+
+    class Server(uvicorn.Server):
+        def handle_exit(self, sig: int, frame: FrameType | None) -> None:
+            app.state.closing = True
+            super().handle_exit(sig, frame)
+
+    config = uvicorn.Config(
+        app,
+        log_config=None,
+        access_log=False,
+        server_header=False,
+        ws="none",
+        timeout_keep_alive=_KEEP_ALIVE_SECONDS,
+        timeout_graceful_shutdown=_SHUTDOWN_SECONDS,
+    )
+    Server(config).run([listener])

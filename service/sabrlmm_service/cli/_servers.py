@@ -1,0 +1,86 @@
+"""What `serve`, `api` and `worker` share."""
+
+import argparse
+import ipaddress
+import os
+import socket
+import sys
+from functools import partial
+
+from pydantic import ValidationError
+
+from sabrlmm_service.logs import configure_logs
+from sabrlmm_service.settings import Settings
+from sabrlmm_service.supervisor import Supervisor
+
+_BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_STORE_SCHEMES = ("redis://", "rediss://", "unix://")
+
+
+def positive(text: str) -> int:
+    if not text.isdecimal() or int(text) < 1:
+        raise argparse.ArgumentTypeError("must be a whole number, 1 or more")
+    return int(text)
+
+
+def add_address(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
+    parser.add_argument("--port", type=int, default=8000, help="default: 8000; 0 takes a free one")
+
+
+def prepare() -> Settings:
+    """Read the settings and set up the process. Call it before numpy is imported."""
+    # A worker is one core, and a threaded sum need not give the same bits twice.
+    os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    try:
+        settings = Settings()
+    except ValidationError as error:
+        faults = (
+            "".join(f"SABRLMM_{name}: ".upper() for name in item["loc"][:1]) + item["msg"]
+            for item in error.errors()
+        )
+        sys.exit("sabrlmm: " + "; ".join(faults))
+    if not settings.redis_url.get_secret_value().startswith(_STORE_SCHEMES):
+        sys.exit(f"sabrlmm: SABRLMM_REDIS_URL must start with one of {', '.join(_STORE_SCHEMES)}")
+    configure_logs(settings.log_level)
+    return settings
+
+
+def bind(arguments: argparse.Namespace, settings: Settings) -> socket.socket:
+    """Take the address at once, so that a mistake shows before the slow part of starting."""
+    host, port = arguments.host, arguments.port
+    try:
+        found = socket.getaddrinfo(host, port, type=socket.SOCK_STREAM)
+        family, kind, protocol, _, address = min(found)  # IPv4, where the name has both
+        if not (
+            ipaddress.ip_address(address[0]).is_loopback
+            or settings.api_keys
+            or settings.allow_no_keys
+        ):
+            sys.exit(
+                f"sabrlmm: other machines can reach {host}; set SABRLMM_API_KEYS, "
+                "or SABRLMM_ALLOW_NO_KEYS=true to serve anyone who can"
+            )
+        listener = socket.socket(family, kind, protocol)
+        listener.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        listener.bind((address[0], port))
+    except (OSError, OverflowError) as error:
+        sys.exit(f"sabrlmm: cannot listen on {host} port {port} ({error}); try another --port")
+    return listener
+
+
+def url_of(listener: socket.socket) -> str:
+    host, port = listener.getsockname()[:2]
+    host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def supervisor_for(settings: Settings) -> Supervisor:
+    return Supervisor(grace_seconds=settings.drain_seconds + 2)
+
+
+def start_workers(supervisor: Supervisor, settings: Settings, count: int) -> None:
+    from sabrlmm_service.jobs.worker import run_worker
+
+    for _ in range(count):
+        supervisor.start("worker", partial(run_worker, settings))

@@ -1,0 +1,20 @@
+"""Run the API alone, on the store at SABRLMM_REDIS_URL."""
+
+import argparse
+
+from sabrlmm_service.cli._servers import add_address, bind, prepare, url_of
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    add_address(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    settings = prepare()
+    listener = bind(arguments, settings)
+
+    from sabrlmm_service.api.server import run_api
+
+    listener.listen()
+    print(f"sabrlmm is serving on {url_of(listener)}", flush=True)
+    run_api(settings, listener)

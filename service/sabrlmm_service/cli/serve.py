@@ -1,0 +1,53 @@
+"""Run the API, the workers and an embedded store."""
+
+import argparse
+import os
+import sys
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+
+from pydantic import SecretStr
+
+from sabrlmm_service.cli import _servers
+from sabrlmm_service.settings import available_cores
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    _servers.add_address(parser)
+    home = Path(os.environ.get("XDG_DATA_HOME") or Path("~/.local/share").expanduser())
+    parser.add_argument(
+        "--data-dir", type=Path, default=home / "sabrlmm", help="default: %(default)s"
+    )
+    parser.add_argument(
+        "--workers", type=_servers.positive, default=available_cores(), help="default: one a core"
+    )
+    parser.add_argument(
+        "--demo", action="store_true", help="calibrate a made-up market and print some prices"
+    )
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if sys.platform == "win32":
+        sys.exit("sabrlmm: the embedded store needs Linux or macOS; use WSL, or docker compose")
+    settings = _servers.prepare()
+    listener = _servers.bind(arguments, settings)
+
+    from sabrlmm_service.api.server import run_api
+    from sabrlmm_service.store.embedded import embedded_store
+
+    with ExitStack() as stack:
+        try:
+            store = stack.enter_context(embedded_store(arguments.data_dir))
+        except OSError as error:
+            cause = (
+                "another server has it" if isinstance(error, BlockingIOError) else error.strerror
+            )
+            sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
+        settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
+        supervisor = stack.enter_context(_servers.supervisor_for(settings))
+        supervisor.start("store", store.run, last=True)
+        listener.listen()
+        supervisor.start("api", partial(run_api, settings, listener))
+        print(f"sabrlmm is serving on {_servers.url_of(listener)}", flush=True)
+        supervisor.watch()

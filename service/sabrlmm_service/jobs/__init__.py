@@ -1,0 +1,1 @@
+"""Calibrations and simulations, run by workers."""

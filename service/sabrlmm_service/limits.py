@@ -1,0 +1,16 @@
+"""The most that one request may hold. Each is well above real use; docs/operations.md lists them."""
+
+BODY_BYTES = 8 * 2**20
+UPLOAD_BYTES = 32 * 2**20
+NESTING = 32
+# A parsed value takes up to a hundred times the bytes of its text, so bytes alone bound too little.
+JSON_VALUES = 400_000
+TEXT = 200
+
+TRADES = 10_000
+STRIKES = 10_000
+SMILES = 2_000
+GRID_RATES = 240
+PATHS = 1_000_000_000
+WAIT_SECONDS = 300
+PAGE = 200

@@ -1,0 +1,70 @@
+"""What every body shares: strict requests, replies read from core objects, and field types."""
+
+import datetime
+from typing import Annotated
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+
+from sabrlmm_service import limits
+
+
+class Schema(BaseModel):
+    """A request body. Unknown fields, NaN, Infinity and "0.5" for 0.5 are refused."""
+
+    model_config = ConfigDict(
+        extra="forbid", strict=True, allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
+    )
+
+
+class Reply(BaseModel):
+    """A reply body. `model_validate(core_object)` reads the attributes of the same names."""
+
+    model_config = ConfigDict(
+        from_attributes=True,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+def _whole(value: object) -> object:
+    # JSON has one number type, and 1e6 is a natural way to write a count.
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def _iso_date(value: object) -> object:
+    return datetime.date.fromisoformat(value) if isinstance(value, str) else value
+
+
+WHOLE = BeforeValidator(_whole)
+"""Put last in `Annotated[int, Field(...), WHOLE]` to accept 1e6 as a whole number."""
+
+Text = Annotated[str, Field(max_length=limits.TEXT)]
+Date = Annotated[datetime.date, BeforeValidator(_iso_date)]
+Time = Annotated[
+    float | Annotated[str, Field(max_length=32)],
+    Field(description='Years from `as_of` (ACT/365F), a label such as "18M", or an ISO date.'),
+]
+Numbers = Annotated[list[float], Field(max_length=limits.STRIKES, fail_fast=True)]
+
+
+class Notice(Reply):
+    """A clamp, a dropped quote, an extrapolation or a missing value."""
+
+    code: str
+    detail: str
+
+
+class FieldError(Reply):
+    pointer: str
+    """A JSON pointer into the request body, or to a parameter's name."""
+    detail: str
+
+
+class Problem(Reply):
+    """An error, as RFC 9457 lays it out."""
+
+    type: str = "about:blank"
+    title: str
+    status: int
+    detail: str
+    errors: list[FieldError] = []

@@ -1,0 +1,66 @@
+"""How values are written down: JSON or plain arrays, each under a format version."""
+
+import hashlib
+import io
+import json
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pydantic_core
+from numpy.typing import NDArray
+
+from sabrlmm_service.errors import UnavailableError
+
+# Raise this when a stored form changes, and keep reading the older ones:
+# service/tests/formats/ holds a sample of each.
+FORMAT = 1
+
+Document = dict[str, Any]
+Arrays = dict[str, NDArray[Any]]
+
+
+def content_id(content: object) -> str:
+    """The hash of JSON content, whatever the order of its keys, and with 1 equal to 1.0."""
+    text = json.dumps(_plain(content), sort_keys=True, separators=(",", ":"), allow_nan=False)
+    return hashlib.sha256(text.encode()).hexdigest()[:32]
+
+
+def _plain(value: object) -> object:
+    if isinstance(value, Mapping):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return int(value) if isinstance(value, float) and value.is_integer() else value
+
+
+def pack(document: Document) -> bytes:
+    return pydantic_core.to_json({"format": FORMAT, "value": document})
+
+
+def unpack(stored: bytes) -> Document:
+    envelope = pydantic_core.from_json(stored)
+    require_readable(envelope["format"])
+    document: Document = envelope["value"]
+    return document
+
+
+def pack_arrays(arrays: Arrays) -> bytes:
+    buffer = io.BytesIO()
+    np.savez(buffer, allow_pickle=False, __format__=np.array(FORMAT), **arrays)
+    return buffer.getvalue()
+
+
+def unpack_arrays(stored: bytes) -> Arrays:
+    with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
+        arrays = dict(archive)
+    require_readable(int(arrays.pop("__format__")))
+    return arrays
+
+
+def require_readable(version: int) -> None:
+    if version > FORMAT:
+        raise UnavailableError(
+            f"this was stored in format {version} by a newer sabrlmm, and this one reads up to "
+            f"format {FORMAT}; upgrade every API and worker"
+        )

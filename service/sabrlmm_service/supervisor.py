@@ -1,0 +1,99 @@
+"""Child processes that are restarted when they die, stopped in order, and never left behind."""
+
+import ctypes
+import logging
+import multiprocessing
+import os
+import signal
+import sys
+import time
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from multiprocessing.process import BaseProcess
+from types import FrameType
+from typing import Self
+
+from sabrlmm_service.logs import log
+
+# A forked child starts at once, with the kernels loaded. Elsewhere, forking is not safe.
+_PROCESSES = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+_STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_PR_SET_PDEATHSIG = 1
+_POLL_SECONDS = 0.05
+# A child that dies at once is not restarted in a tight loop.
+_SECONDS_BETWEEN_STARTS = 1.0
+
+
+@dataclass(kw_only=True)
+class _Child:
+    name: str
+    target: Callable[[], None]
+    restart: bool
+    process: BaseProcess = field(init=False)
+    started: float = field(init=False)
+
+    def start(self) -> None:
+        self.process = _PROCESSES.Process(target=_enter, args=(self.target, os.getpid()))
+        self.process.start()
+        self.started = time.monotonic()
+        log("process started", process=self.name, process_id=self.process.pid)
+
+
+def _enter(target: Callable[[], None], parent: int) -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, signal.SIG_DFL)
+    if sys.platform != "win32":
+        os.setpgid(0, 0)  # Ctrl-C then reaches the supervisor alone, which stops us in order
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+    if os.getppid() == parent:
+        target()
+
+
+class Supervisor:
+    """A context in which to `start` children. Leaving it stops them; those started `last` go last."""
+
+    def __init__(self, grace_seconds: float) -> None:
+        self._grace_seconds = grace_seconds
+        self._groups: tuple[list[_Child], list[_Child]] = ([], [])
+        self._signals = 0
+
+    def __enter__(self) -> Self:
+        for number in _STOP_SIGNALS:
+            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # nohup
+                signal.signal(number, self._on_signal)
+        return self
+
+    def _on_signal(self, number: int, frame: FrameType | None) -> None:
+        self._signals += 1
+
+    def start(
+        self, name: str, target: Callable[[], None], *, last: bool = False, restart: bool = True
+    ) -> None:
+        child = _Child(name=name, target=target, restart=restart)
+        child.start()
+        self._groups[last].append(child)
+
+    def watch(self) -> None:
+        """Restart children as they die, until a signal says to stop."""
+        while not self._signals:
+            for child in (*self._groups[True], *self._groups[False]):
+                rested = time.monotonic() - child.started > _SECONDS_BETWEEN_STARTS
+                if not child.process.is_alive() and child.restart and rested:
+                    code = child.process.exitcode
+                    log("process died", logging.WARNING, process=child.name, exit_code=code)
+                    child.start()
+            time.sleep(_POLL_SECONDS)
+
+    def __exit__(self, *error: object) -> None:
+        for group in self._groups:
+            processes = [child.process for child in group]
+            for process in processes:
+                process.terminate()
+            deadline = time.monotonic() + self._grace_seconds
+            while any(p.is_alive() for p in processes) and time.monotonic() < deadline:
+                time.sleep(_POLL_SECONDS)
+            for process in processes:
+                process.kill()
+                process.join()

@@ -1,0 +1,1 @@
+"""The coupons of a structured swap, a file for each kind."""

@@ -1,0 +1,36 @@
+"""What the bodies of trades and of their parts share."""
+
+from collections.abc import Callable
+from typing import Annotated, Any, ClassVar
+
+from pydantic import Field
+
+from sabrlmm.errors import inside
+from sabrlmm.market.schedule import MAX_PERIODS
+from sabrlmm_service.schemas.base import Schema
+
+Length = Annotated[
+    float | Annotated[str, Field(max_length=32)],
+    Field(description='A length of time: years, or a label such as "6M".'),
+]
+ByPeriod = Annotated[
+    float | Annotated[list[float], Field(min_length=1, max_length=MAX_PERIODS, fail_fast=True)],
+    Field(description="One number, or one for each coupon period, past periods included."),
+]
+
+
+class Terms(Schema):
+    """A body whose fields, `type` aside, are those of the core's class `core`."""
+
+    core: ClassVar[Callable[..., Any]]
+
+    def to_core(self) -> Any:
+        terms = dict(self.__dict__)
+        terms.pop("type", None)
+        for name, value in terms.items():
+            if type(value) is list:
+                terms[name] = tuple(value)
+            elif Terms in type(value).__mro__:  # isinstance on a Pydantic class is slow
+                with inside(name):
+                    terms[name] = value.to_core()
+        return type(self).core(**terms)

@@ -4,24 +4,25 @@ import math
 
 import numpy as np
 
-from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import inlined
 
-# Taylor coefficients, highest first, enough for 1e-15 on each function's reduced range.
-_EXPM1 = np.array([1 / math.factorial(n) for n in range(12, 0, -1)])
-_SIN = np.array([(-1) ** n / math.factorial(2 * n + 1) for n in range(9, -1, -1)])
-_COS = np.array([(-1) ** n / math.factorial(2 * n) for n in range(10, -1, -1)])
-_ATANH = np.array([1 / (2 * n + 1) for n in range(9, -1, -1)])
+# Taylor coefficients, enough for 1e-14 on each function's reduced range.
+_EXPM1 = tuple(1 / math.factorial(n + 1) for n in range(11))
+_SIN = tuple((-1) ** n / math.factorial(2 * n + 1) for n in range(11))
+_COS = tuple((-1) ** n / math.factorial(2 * n) for n in range(11))
+_ATANH = tuple(1 / (2 * n + 1) for n in range(11))
 _LOG_TWO = math.log(2.0)
 _ROOT_HALF_BITS = int(np.float64(math.sqrt(0.5)).view(np.int64))
 
 
 @inlined
-def _polynomial(coefficients: FloatArray, x: float) -> float:
-    total: float = coefficients[0]
-    for i in range(1, len(coefficients)):
-        total = total * x + coefficients[i]
-    return total
+def _polynomial(c: tuple[float, ...], x: float) -> float:
+    """Degree 10, written out: a loop left inside the caller's loop stops the vectoriser."""
+    x2 = x * x
+    x4 = x2 * x2
+    low = c[0] + c[1] * x + (c[2] + c[3] * x) * x2
+    middle = c[4] + c[5] * x + (c[6] + c[7] * x) * x2
+    return low + (middle + (c[8] + c[9] * x + c[10] * x2) * x4) * x4
 
 
 @inlined

@@ -23,6 +23,8 @@ from sabrlmm.sabr.heat_kernel import anchor_for, quadrature
 # its relative precision there, and the vol moves by about 1e-9 of itself.
 _LEAST_NU = 1e-6
 _LEAST_POWER = 1e-9
+# The ATM price cannot pass the shifted forward, so a search for the level must stop somewhere.
+MOST_LEVEL_PER_VOL = 4.0
 
 
 @vectorised
@@ -120,3 +122,20 @@ def smile(
             result[3, i] = by_value * 2.0 * (t * by_t - by_k) / nu if moving_nu else 0.0
         anchor = following
     return result
+
+
+@compiled
+def level_for(
+    forward: float, expiry: float, atm_vol: float, beta: float, nu: float, displaced: bool
+) -> float:
+    """The level that gives `atm_vol`, by Newton's method on the logarithms."""
+    level = atm_vol
+    for _ in range(30):
+        rows = smile(forward, expiry, level, beta, nu, displaced, np.zeros(1))
+        if rows[1, 0] <= 0.0:
+            break
+        step = math.log(atm_vol / rows[0, 0]) * rows[0, 0] / (level * rows[1, 0])
+        level = min(level * math.exp(max(step, -1.0)), MOST_LEVEL_PER_VOL * atm_vol)
+        if abs(step) < 1e-6:
+            break
+    return level

@@ -1,7 +1,7 @@
 """SABR with no correlation between the rate and its vol, priced exactly."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal, Self
 
 import numpy as np
@@ -9,8 +9,9 @@ from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import ComputationError, InputError
-from sabrlmm.options.vanilla import intrinsic_value, require_above_shift
+from sabrlmm.options.vanilla import require_above_shift
 from sabrlmm.sabr import exact
+from sabrlmm.sabr.smile import Smile
 
 LocalVol = Literal["cev", "displaced"]
 
@@ -21,12 +22,12 @@ _MOST_BETA = 50.0
 
 
 @dataclass(frozen=True, kw_only=True)
-class UncorrelatedSabr:
+class UncorrelatedSabr(Smile):
     """dX = level a phi(X) dW and da = nu a dZ, with X = rate + shift, a(0) = 1 and dW dZ = 0.
 
     phi is (X / X0)^beta for "cev", absorbed at zero, or 1 + beta (X / X0 - 1) for "displaced".
     Beta may be negative or above 1. For CEV above 1, where X is only a local martingale, the put
-    is exact and the call follows by parity. Prices are undiscounted.
+    is exact and the call follows by parity.
     """
 
     forward: float
@@ -38,7 +39,7 @@ class UncorrelatedSabr:
     local_vol: LocalVol = "cev"
 
     def __post_init__(self) -> None:
-        check_parameters(self, "level")
+        self._check("level")
         require_above_shift(self.forward, self.shift, "forward")
         if self.local_vol not in ("cev", "displaced"):
             raise InputError('must be "cev" or "displaced"', "local_vol")
@@ -74,23 +75,21 @@ class UncorrelatedSabr:
         return self.level / math.pow(self.forward + self.shift, self.beta)
 
     def normal_vols(self, strikes: ArrayLike) -> FloatArray:
-        """0 at a strike that the rate cannot pass; the limit at expiry 0."""
+        """0 at a strike that the rate cannot pass."""
         return self._row(0, strikes)
 
     def time_values(self, strikes: ArrayLike) -> FloatArray:
-        """The price of the out-of-the-money option."""
         return np.exp(self._row(4, strikes)) * (self.expiry > 0)
 
-    def calls(self, strikes: ArrayLike) -> FloatArray:
-        return self.time_values(strikes) + intrinsic_value(self.forward, strikes, "call")
-
-    def puts(self, strikes: ArrayLike) -> FloatArray:
-        return self.time_values(strikes) + intrinsic_value(self.forward, strikes, "put")
+    def with_atm_vol(self, atm_vol: float) -> Self:
+        """The smile of this shape with that ATM normal vol, or as near as its barrier allows."""
+        shape = self.forward + self.shift, self.expiry, self.beta, self.nu, atm_vol
+        forward, expiry, beta, nu, atm_vol = map(float, shape)
+        displaced = self.local_vol == "displaced"
+        return replace(self, level=exact.level_for(forward, expiry, atm_vol, beta, nu, displaced))
 
     def _row(self, row: int, strikes: ArrayLike) -> FloatArray:
-        offsets = np.subtract(strikes, self.forward, dtype=float)
-        if not np.isfinite(offsets).all():
-            raise InputError("must be finite numbers", "strikes")
+        offsets = self._strikes(strikes) - self.forward
         rows = exact.smile(
             float(self.forward + self.shift),
             float(self.expiry),
@@ -107,13 +106,3 @@ class UncorrelatedSabr:
             )
         values: FloatArray = rows[row].reshape(offsets.shape)
         return values
-
-
-def check_parameters(smile: object, scale: Literal["alpha", "level"]) -> None:
-    """The checks that both kinds of SABR share."""
-    for name in ("forward", "shift", "beta", "expiry", scale, "nu"):
-        number = getattr(smile, name)
-        if not math.isfinite(number):
-            raise InputError("must be a finite number", name)
-        if number < 0 and name in ("expiry", scale, "nu"):
-            raise InputError("must not be negative", name)

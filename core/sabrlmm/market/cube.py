@@ -1,0 +1,145 @@
+"""A market's swaption quotes, cleaned, in normal vol, each with its swap and forward."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from sabrlmm._arrays import BoolArray
+from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.market.market import Market
+from sabrlmm.market.quotes import SwaptionQuote, SwaptionSabr
+from sabrlmm.market.schedule import SwapSchedule
+from sabrlmm.market.times import Time
+from sabrlmm.options.vanilla import VolType
+from sabrlmm.sabr.convert import automatic_shift
+from sabrlmm.sabr.hagan import HaganSabr
+from sabrlmm.sabr.quotes import NormalQuotes, check_units, clean_quotes, in_band, sample_hagan
+
+__all__ = ["Cube", "CubeNode", "build_cube", "choose_shift", "in_band"]
+
+_SABR_OFFSETS = np.array([-200, -150, -100, -50, -25, 0, 25, 50, 100, 150, 200]) / 1e4
+# An ATM vol is wild above these, or this many times above or below nearly all of its neighbours'.
+_WILD_VOL = {"normal": 0.15, "lognormal": 10.0}
+_WILD_ABOVE = 2.0
+_WILD_BELOW = 4.0
+_NEIGHBOURS = 6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CubeNode(NormalQuotes):
+    """`expiry` and `tenor` are years; the labels are as the caller gave them.
+
+    A wild node has weights of 0. It is kept so that reports can show it.
+    """
+
+    tenor: float
+    expiry_label: Time
+    tenor_label: Time
+    swap: SwapSchedule
+    wild: bool = False
+
+    @property
+    def name(self) -> str:
+        return _name(self.expiry_label, self.tenor_label)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Cube:
+    """Nodes by expiry, then tenor."""
+
+    nodes: tuple[CubeNode, ...]
+    warnings: tuple[Notice, ...]
+
+
+def build_cube(market: Market) -> Cube:
+    """Raises InputError for a mistake of units. Any other bad quote gets a warning."""
+    vol_types: tuple[VolType, ...] = ("normal", "lognormal")
+    for vol_type in vol_types:
+        quotes = [quote for quote in market.swaption_quotes if quote.vol_type == vol_type]
+        check_units([vol for quote in quotes for vol in quote.vols], vol_type, "swaption_quotes")
+    levels = [each.alpha * max(0.03, each.shift) ** each.beta for each in market.swaption_sabr]
+    if levels and np.median(levels) > _WILD_VOL["normal"]:
+        detail = "check the units of alpha: it is a decimal, with dF = alpha (F + shift)^beta dW"
+        raise InputError(detail, "swaption_sabr")
+
+    nodes, warnings = [], []
+    for field in ("swaption_quotes", "swaption_sabr"):
+        for index, quote in enumerate(getattr(market, field)):
+            with inside(field, index):
+                node, notices = _node(market, quote)
+            nodes += [node] if node else []
+            warnings += about(_name(quote.expiry, quote.tenor), notices)
+    nodes.sort(key=lambda node: (node.expiry, node.tenor))
+
+    for position in np.flatnonzero(_wild(nodes)):
+        node = nodes[position]
+        nodes[position] = replace(node, wild=True, weights=np.zeros(len(node.offsets)))
+        detail = (
+            f"{node.name}: an ATM normal vol of {1e4 * node.atm_vol:.4g} bp is far out of line "
+            "with the rest of the cube, so the node is left out of every fit"
+        )
+        warnings.append(Notice(code="wild_node", detail=detail))
+    return Cube(nodes=tuple(nodes), warnings=tuple(warnings))
+
+
+def choose_shift(cube: Cube, lowest_forward: float) -> float:
+    """The least whole per cent that keeps the barrier well below every forward."""
+    return automatic_shift((node for node in cube.nodes if not node.wild), lowest_forward)
+
+
+def about(name: str, notices: list[Notice]) -> list[Notice]:
+    return [replace(notice, detail=f"{name}: {notice.detail}") for notice in notices]
+
+
+def _name(expiry: Time, tenor: Time) -> str:
+    labels = (f"{time:.10g}" if isinstance(time, float) else time for time in (expiry, tenor))
+    return "expiry {}, tenor {}".format(*labels)
+
+
+def _node(
+    market: Market, quote: SwaptionQuote | SwaptionSabr
+) -> tuple[CubeNode | None, list[Notice]]:
+    swap = market.swap_schedule(quote.expiry, quote.tenor)
+    forward, absurd = market.forward(swap), False
+    if isinstance(quote, SwaptionQuote):
+        quotes, notices = clean_quotes(
+            forward, swap.expiry, quote.vol_type, quote.shift, quote.strike_offsets, quote.vols
+        )
+        # Black's price saturates, so a huge lognormal vol can pass for a modest normal one.
+        absurd = all(vol is None or vol > _WILD_VOL[quote.vol_type] for vol in quote.vols)
+    else:
+        parameters = {
+            name: getattr(quote, name) for name in ("alpha", "beta", "rho", "nu", "shift")
+        }
+        try:
+            smile = HaganSabr(forward=forward, expiry=swap.expiry, **parameters)
+            quotes, notices = sample_hagan(smile, _SABR_OFFSETS), []
+        except InputError as error:
+            quotes, notices = None, [Notice(code="quote_dropped", detail=f"dropped. {error}")]
+    if quotes is None:
+        return None, notices
+    node = CubeNode(
+        **vars(quotes),
+        tenor=market.years(quote.tenor),
+        expiry_label=quote.expiry,
+        tenor_label=quote.tenor,
+        swap=swap,
+        wild=absurd or not 0 < quotes.atm_vol <= _WILD_VOL["normal"],
+    )
+    return node, notices
+
+
+def _wild(nodes: list[CubeNode]) -> BoolArray:
+    wild = np.array([node.wild for node in nodes], dtype=bool)
+    sane = np.flatnonzero(~wild)
+    if len(sane) < 4:
+        return wild
+    vols = np.array([nodes[i].atm_vol for i in sane])
+    places = np.log(0.5 + np.array([(nodes[i].expiry, nodes[i].tenor) for i in sane]))
+    count = min(_NEIGHBOURS, len(sane) - 1)
+    nearest = KDTree(places).query(places, k=range(2, count + 2))[1]
+    around = np.sort(vols[nearest], axis=1)
+    # The second highest and lowest, so that two wild nodes side by side do not hide each other.
+    wild[sane] = (vols > _WILD_ABOVE * around[:, -2]) | (vols < around[:, 1] / _WILD_BELOW)
+    return wild

@@ -1,0 +1,56 @@
+"""One quantity over expiry and tenor, from nodes that need not fill a rectangle."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Surface:
+    """Bilinear between nodes, and flat beyond them."""
+
+    rows: FloatArray
+    columns: FloatArray
+    values: FloatArray
+
+    @classmethod
+    def through(cls, points: Sequence[tuple[float, float, float]]) -> Self:
+        """From (row, column, value). A hole is filled along its row and its column."""
+        xs, ys, known = np.array(points).T
+        rows, i = np.unique(xs.round(6), return_inverse=True)
+        columns, j = np.unique(ys.round(6), return_inverse=True)
+        values = np.full((len(rows), len(columns)), np.nan)
+        values[i, j] = known
+        by_row, row_trust = _along(values, columns)
+        by_column, column_trust = (each.T for each in _along(values.T, rows))
+        filled = (by_row * row_trust + by_column * column_trust) / (row_trust + column_trust)
+        return cls(rows=rows, columns=columns, values=np.where(np.isnan(values), filled, values))
+
+    def at(self, row: float, column: float) -> float:
+        position = float(np.interp(row, self.rows, np.arange(len(self.rows))))
+        before = int(position)
+        low, high = self.values[before], self.values[min(before + 1, len(self.rows) - 1)]
+        return float(np.interp(column, self.columns, low + (position - before) * (high - low)))
+
+
+def _along(values: FloatArray, axis: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """Each line filled from its own nodes, and how far to trust each entry.
+
+    Interpolation's error grows as the product of the distances to the two nodes, counted here in
+    places on the axis. Extrapolation counts only where the other direction extrapolates too.
+    """
+    filled, trust = np.empty_like(values), np.empty_like(values)
+    places = np.arange(len(axis))
+    for line, known in enumerate(values):
+        have = np.flatnonzero(~np.isnan(known))
+        filled[line] = np.interp(axis, axis[have], known[have])
+        after = np.searchsorted(have, places)
+        left, right = have[np.maximum(after - 1, 0)], have[np.minimum(after, len(have) - 1)]
+        outside = (places < have[0]) | (places > have[-1])
+        spread = np.maximum(np.abs((places - left) * (right - places)), 1)
+        trust[line] = np.where(outside, 1e-9, 1.0) / spread**2
+    return filled, trust

@@ -1,0 +1,114 @@
+"""From Hagan parameters or quotes to uncorrelated SABR, where beta carries all the skew."""
+
+import math
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sabrlmm.errors import ComputationError, InputError, Notice, inside
+from sabrlmm.options.vanilla import require_above_shift
+from sabrlmm.sabr import quotes as quoted
+from sabrlmm.sabr.fit_result import SmileFit, level_weights, measure_fit, usable_quotes
+from sabrlmm.sabr.hagan import HaganSabr
+from sabrlmm.sabr.least_squares import MOST_BETA, fit_exact, most_nu
+from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile
+from sabrlmm.sabr.table import density_warnings
+from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
+
+# An automatic shift is a whole per cent that leaves this much between a forward and the barrier,
+# and this many ATM standard deviations. Nearer, absorption bends the low strikes of a smile.
+_SHIFT_STEP = 0.01
+_LEAST_ROOM = 0.035
+_ROOM_IN_DEVIATIONS = 1.5
+
+
+def convert_smiles(
+    smiles: Sequence[HaganSabr | QuotedSmile], *, shift: float | None = None
+) -> list[SmileFit]:
+    """Fit level, beta and nu to each smile, with one shift for all: chosen here if not given.
+
+    The ATM quote is matched. Quotes outside the band of 200 bp and two standard deviations count
+    for little; a Hagan smile is sampled at up to 13 strikes across that band.
+    """
+    if shift is not None and not abs(shift) <= 1:
+        raise InputError("must be a decimal, like 0.03 for 3%", "shift")
+    targets: list[tuple[NormalQuotes, list[Notice]] | SmileFit] = []
+    for index, smile in enumerate(smiles):
+        with inside("smiles", index):
+            targets.append(_target(smile))
+    if shift is None:
+        shift = automatic_shift(each[0] for each in targets if isinstance(each, tuple))
+    return [each if isinstance(each, SmileFit) else _convert(*each, shift) for each in targets]
+
+
+def automatic_shift(smiles: Iterable[NormalQuotes], lowest_forward: float = math.inf) -> float:
+    needed = _LEAST_ROOM - lowest_forward
+    for smile in smiles:
+        room = max(_LEAST_ROOM, _ROOM_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry))
+        needed = max(needed, room - smile.forward)
+    # The margin keeps a flat curve at a round rate off the edge between two shifts.
+    return round(_SHIFT_STEP * math.ceil(max(needed, 0.0) / _SHIFT_STEP - 0.13), 2) + 0.0
+
+
+def fit_uncorrelated(
+    quotes: NormalQuotes, shift: float, local_vol: LocalVol
+) -> tuple[UncorrelatedSabr, dict[str, float | None], list[Notice]]:
+    """The smile, its errors and its warnings. Quotes must be above a CEV barrier."""
+    weights = quotes.fit_weights()
+    table = np.array([quotes.offsets, quotes.normal_vols, weights, level_weights(quotes, weights)])
+    forward, expiry = float(quotes.forward), float(quotes.expiry)
+    level, beta, nu, fitted = fit_exact(
+        forward + shift, expiry, quotes.atm_vol, local_vol == "displaced", table
+    )
+    if not math.isfinite(level + beta + nu + fitted.sum()):
+        raise ComputationError("no uncorrelated smile comes near these vols; check their units")
+    # nu = 0 is an ordinary smile, so only its upper bound is worth a warning.
+    on_bound = [f"beta, {beta:g}"] if abs(beta) > MOST_BETA - 1e-9 else []
+    on_bound += [f"nu, {nu:.3g}"] if nu > most_nu(expiry) - 1e-9 else []
+    smile = UncorrelatedSabr(
+        forward=forward,
+        expiry=expiry,
+        level=level,
+        beta=beta,
+        nu=nu,
+        shift=shift,
+        local_vol=local_vol,
+    )
+    return smile, *measure_fit(quotes, fitted, on_bound)
+
+
+def _target(smile: HaganSabr | QuotedSmile) -> tuple[NormalQuotes, list[Notice]] | SmileFit:
+    if isinstance(smile, QuotedSmile):
+        quotes, warnings = usable_quotes(smile)
+        return (quotes, warnings) if quotes else SmileFit(error=warnings[0].detail)
+    for name in ("expiry", "alpha"):
+        if getattr(smile, name) == 0:
+            raise InputError("must be above 0 for there to be a smile to convert", name)
+    try:
+        band = quoted.band_width(float(smile.normal_vols(smile.forward)), smile.expiry)
+        if not band > 0:
+            return SmileFit(error="Hagan's ATM vol is 0 or overflows; check the units")
+        quotes = quoted.sample_hagan(smile, band * np.arange(-6, 7) / 6)
+    except InputError as error:
+        return SmileFit(error=error.detail)
+    return quotes, density_warnings(smile, smile.forward + quotes.offsets)
+
+
+def _convert(quotes: NormalQuotes, warnings: list[Notice], shift: float) -> SmileFit:
+    try:
+        require_above_shift([quotes.forward, quotes.forward + quotes.offsets[-1]], shift)
+        quotes, left_out = quoted.above(quotes, shift)
+        smile, errors, misses = fit_uncorrelated(quotes, shift, "cev")
+        alpha = smile.alpha
+    except (InputError, ArithmeticError) as error:
+        return SmileFit(shift=shift, warnings=tuple(warnings), error=str(error))
+    return SmileFit(
+        alpha=alpha,
+        level=smile.level,
+        beta=smile.beta,
+        nu=smile.nu,
+        shift=shift,
+        warnings=(*warnings, *left_out, *misses),
+        error=None,
+        **errors,
+    )

@@ -1,0 +1,193 @@
+"""First half of the mapping: in each period, sum over the rates to a swap rate's g, beta and nu.
+
+With v = dS/dL, u = v g, y = R u and z = g y (the covariance of each rate with S):
+
+    variance = u . y
+    nu       = sum v_i z_i nu_i / variance
+    slope    = (sum m_i z_i beta_i / X_i + c' H z) / variance          (beta = X_S * slope)
+
+The refined mapping has m = v c, where c_i is the regression of L_i on S so far, and H is the
+Hessian of S. The paper's (19) has m = each rate's share of the swap, and no H.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm._jit import compiled
+
+# Keeps 0 / 0 out of a period with no vol; far below any real variance.
+TINY = 1e-60
+
+
+class Swap(NamedTuple):
+    """A swap's view of the model: every array is cut to the rates that it depends on."""
+
+    durations: FloatArray  # the time spent in each period before expiry
+    gaps: FloatArray  # T_i - T_{i-1}
+    shifted: FloatArray  # X_i(0)
+    accruals: FloatArray  # dl_i/dL_i = delta_i / (1 + delta_i L_i)
+    weights: FloatArray  # v
+    slopes: FloatArray
+    annuity_shares: FloatArray
+    period_shares: FloatArray
+    refined: bool
+    vol: FloatArray
+    skew: FloatArray
+    vol_of_vol: FloatArray
+    decay: FloatArray
+
+
+@compiled
+def _correlate(x: FloatArray, gaps: FloatArray, decay: float) -> tuple[FloatArray, FloatArray]:
+    """R x and its derivative by the decay, in one pass each way as R is Markov in the index."""
+    size = len(x)
+    product, by_decay, links = np.empty(size), np.empty(size), np.empty(size)
+    carry = slope = 0.0
+    for i in range(size):
+        same = i > 0 and gaps[i] == gaps[i - 1]
+        links[i] = links[i - 1] if same else np.exp(-decay * gaps[i])
+        slope = links[i] * (slope - gaps[i] * carry)
+        carry = links[i] * carry + x[i]
+        product[i], by_decay[i] = carry, slope
+    carry = slope = 0.0
+    for i in range(size - 1, 0, -1):
+        carry += x[i]
+        slope = links[i] * (slope - gaps[i] * carry)
+        carry *= links[i]
+        product[i - 1] += carry
+        by_decay[i - 1] += slope
+    return product, by_decay
+
+
+@compiled
+def _curve(swap: Swap, x: FloatArray) -> FloatArray:
+    """H x, from the structure that `Exposure` states."""
+    size = len(x)
+    result = np.zeros(size)
+    if not swap.refined:
+        return result
+    for leg in range(len(swap.slopes)):
+        p, a = swap.slopes[leg], swap.annuity_shares[leg]
+        along_p = along_a = 0.0
+        for i in range(size):
+            along_p += p[i] * swap.accruals[i] * x[i]
+            along_a += a[i] * swap.accruals[i] * x[i]
+        up_to, after = 0.0, along_p
+        for i in range(size):
+            move = swap.accruals[i] * x[i]
+            up_to += move
+            after -= p[i] * move
+            second = p[i] * (along_a - up_to - move) + a[i] * along_p - after
+            result[i] += swap.accruals[i] * second
+    return result
+
+
+@compiled
+def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
+    """Rows variance, nu, slope and variance so far, by period; and y, dy/decay, c and H z."""
+    periods, size = len(swap.durations), len(swap.weights)
+    sums, kept = np.zeros((4, periods)), np.zeros((4, periods, size))
+    u, z, covariance = np.empty(size), np.empty(size), np.zeros(size)
+    elapsed = 0.0
+    for k in range(periods):
+        for i in range(size):
+            u[i] = swap.weights[i] * swap.vol[k, i]
+        y, by_decay = _correlate(u, swap.gaps, swap.decay[k])
+        variance = TINY
+        for i in range(size):
+            z[i] = swap.vol[k, i] * y[i]
+            variance += u[i] * y[i]
+        variance = max(variance, TINY)
+        bent = _curve(swap, z)
+        half = 0.5 * swap.durations[k]
+        so_far = elapsed + half * variance
+        nu = slope = 0.0
+        for i in range(size):
+            c = (covariance[i] + half * z[i]) / so_far
+            m = swap.weights[i] * c if swap.refined else swap.period_shares[i]
+            nu += swap.weights[i] * z[i] * swap.vol_of_vol[k, i]
+            slope += m * z[i] * swap.skew[k, i] / swap.shifted[i] + c * bent[i]
+            covariance[i] += 2.0 * half * z[i]
+            kept[0, k, i], kept[1, k, i] = y[i], by_decay[i]
+            kept[2, k, i], kept[3, k, i] = c, bent[i]
+        elapsed += 2.0 * half * variance
+        sums[0, k], sums[1, k] = variance, nu / variance
+        sums[2, k], sums[3, k] = slope / variance, so_far
+    return sums, kept
+
+
+@compiled
+def pull_back(
+    swap: Swap,
+    sums: FloatArray,
+    kept: FloatArray,
+    seeds: FloatArray,
+    by_entry: FloatArray,
+    by_decay: FloatArray,
+) -> None:
+    """The adjoint of `sum_across_rates`, for as many of the last periods as `by_decay` holds.
+
+    `seeds` has a result's derivatives by variance, nu and slope. `by_entry` receives those by g,
+    beta and nu, as `[kind, period, rate]`, and `by_decay` those by each period's decay.
+    """
+    periods, size = len(swap.durations), len(swap.weights)
+    first = periods - len(by_decay)
+    z_bar, y_bar, covariance_bar = np.empty(size), np.empty(size), np.zeros(size)
+    elapsed_bar = 0.0
+    for k in range(periods - 1, first - 1, -1):
+        variance, so_far, half = sums[0, k], sums[3, k], 0.5 * swap.durations[k]
+        y, c, bent = kept[0, k], kept[2, k], kept[3, k]
+        nu_bar, slope_bar = seeds[1, k] / variance, seeds[2, k] / variance
+        bent_c = _curve(swap, c)
+        so_far_bar = 0.0
+        for i in range(size):
+            v, z = swap.weights[i], swap.vol[k, i] * y[i]
+            m = v * c[i] if swap.refined else swap.period_shares[i]
+            steepness = swap.skew[k, i] / swap.shifted[i]
+            c_bar = slope_bar * (v * z * steepness + bent[i]) if swap.refined else 0.0
+            by_entry[1, k - first, i] = slope_bar * m * z / swap.shifted[i]
+            by_entry[2, k - first, i] = nu_bar * v * z
+            z_bar[i] = nu_bar * v * swap.vol_of_vol[k, i] + slope_bar * (m * steepness + bent_c[i])
+            z_bar[i] += half * (c_bar / so_far + 2.0 * covariance_bar[i])
+            covariance_bar[i] += c_bar / so_far
+            so_far_bar -= c_bar * c[i] / so_far
+        variance_bar = seeds[0, k] - nu_bar * sums[1, k] - slope_bar * sums[2, k]
+        variance_bar += half * (so_far_bar + 2.0 * elapsed_bar)
+        elapsed_bar += so_far_bar
+        for i in range(size):
+            z_bar[i] += variance_bar * swap.weights[i]
+            y_bar[i] = z_bar[i] * swap.vol[k, i]
+            by_decay[k - first] += y_bar[i] * kept[1, k, i]
+        u_bar, _ = _correlate(y_bar, swap.gaps, swap.decay[k])
+        for i in range(size):
+            by_entry[0, k - first, i] = z_bar[i] * y[i] + u_bar[i] * swap.weights[i]
+
+
+@compiled
+def dispersion(swap: Swap, sums: FloatArray, kappa: float) -> FloatArray:
+    """By period, the mean variance of (44) over the one that the swap's single nu would give."""
+    periods, size = len(swap.durations), len(swap.weights)
+    ratios = np.ones(periods)
+    covariance, own = np.zeros((size, size)), 0.0
+    for k in range(periods):
+        half = 0.5 * swap.durations[k]
+        fade = np.exp(-2.0 * kappa * half)
+        gain = half if kappa == 0.0 else -np.expm1(-2.0 * kappa * half) / (2.0 * kappa)
+        own = fade * own + gain * sums[1, k] ** 2
+        mean = TINY
+        for i in range(size):
+            distance = 0.0
+            for j in range(i, size):
+                distance += swap.gaps[j] if j > i else 0.0
+                step = gain * swap.vol_of_vol[k, i] * swap.vol_of_vol[k, j]
+                middle = fade * covariance[i, j] + step
+                covariance[i, j] = fade * middle + step
+                pair = swap.weights[i] * swap.vol[k, i] * swap.weights[j] * swap.vol[k, j]
+                mean += (
+                    (2.0 if j > i else 1.0) * pair * np.exp(middle - own - swap.decay[k] * distance)
+                )
+        ratios[k] = max(mean, TINY) / sums[0, k]
+        own = fade * own + gain * sums[1, k] ** 2
+    return ratios

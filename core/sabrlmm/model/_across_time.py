@@ -1,0 +1,174 @@
+"""Second half of the mapping: average a swap rate's g, beta and nu over time, to one SABR.
+
+Given its integrated variance I, the rate is a CEV process, so the smile is set by the law of I.
+Each mapping measures the size and the width of that law, and picks the SABR whose own I measures
+the same on the same quadrature points. Constant parameters therefore come back exactly.
+
+- paper: size is the integral of g^2, as in (46), and width is the mean of I, as in (47).
+- refined: I is conditioned on the average log vol, a Gaussian that explains nearly all of it.
+  Size is the mean of sqrt(I), which prices the ATM option, and width is the spread of log I.
+  Moments of I itself would be ruled by a tail that no quoted option sees.
+
+The arithmetic is complex, so that a tiny imaginary step gives derivatives exact to rounding.
+"""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._jit import compiled
+
+ComplexArray = NDArray[np.complex128]
+
+_STEP = 1e-100
+# The outer node of three-point Gauss-Hermite quadrature.
+_NODE = 3.0**0.5
+# Midpoints: at least this many a year, for fast mean reversion, and this many in all.
+_POINTS_A_YEAR = 2.0
+_MIN_POINTS = 12.0
+# Below this log-vol variance the smile is flat to rounding, and derivatives by nu vanish.
+_FLAT = 1e-14
+
+
+@compiled
+def _measure(
+    owners: IntArray,
+    widths: FloatArray,
+    variance: ComplexArray,
+    nu: ComplexArray,
+    slope: FloatArray,
+    kappa: complex,
+    refined: bool,
+    weights: FloatArray,
+) -> tuple[complex, complex, complex]:
+    """Log size, width and the averaged slope of (38). `weights` receives each period's share."""
+    count = len(owners)
+    work = np.empty((4, count), np.complex128)
+    mass, spread, fades, loading = work[0], work[1], work[2], work[3]
+    total = log_variance = fade = gain = 0j
+    for p in range(count):
+        k, half = owners[p], 0.5 * widths[p]
+        if p == 0 or owners[p - 1] != k:
+            fade, x = np.exp(-kappa * half), 2.0 * kappa * half
+            share = 1.0 - x / 2.0 + x * x / 6.0 if x.real < 1e-3 else (1.0 - fade * fade) / x
+            gain = nu[k] * nu[k] * half * share
+        spread[p] = fade * fade * log_variance + gain + _FLAT * 1e-3
+        log_variance = fade * fade * spread[p] + gain
+        mass[p], fades[p] = variance[k] * widths[p], fade
+        total += mass[p]
+
+    # Cov(Y_p, Y_q) is the earlier variance, faded: one pass each way gives Cov(Y_p, mean Y).
+    carry = 0j
+    for p in range(count):
+        carry = carry * fades[p] + mass[p] * spread[p]
+        loading[p] = carry
+        carry *= fades[p]
+    carry = mean_variance = 0j
+    for p in range(count - 1, -1, -1):
+        carry *= fades[p]
+        loading[p] = (loading[p] + spread[p] * carry) / total
+        carry = (carry + mass[p]) * fades[p]
+        mean_variance += mass[p] * loading[p] / total
+    scale = 1.0 / np.sqrt(mean_variance)
+
+    low = middle = high = before = skew = skew_total = 0j
+    weights[:] = 0.0
+    for p in range(count):
+        if refined:
+            b = loading[p] * scale
+            piece = mass[p] / total * np.exp(spread[p] - 2.0 * b * b)
+            tilt = np.exp(2.0 * _NODE * b)
+            low, high = low + piece / tilt, high + piece * tilt
+            earlier = piece
+        else:
+            # Scaled by the last point's factor, which (38) divides out, against overflow.
+            piece = mass[p] / total * np.exp(spread[p])
+            earlier = mass[p] / total * np.exp(5.0 * (spread[p] - spread[count - 1]))
+        middle += piece
+        weight = piece * (before + 0.5 * earlier)
+        before += earlier
+        skew, skew_total = skew + weight * slope[owners[p]], skew_total + weight
+        weights[owners[p]] += weight.real
+    weights /= skew_total.real
+    if not refined:
+        return 0.5 * np.log(total), np.log(middle), skew / skew_total
+    root_mean = (np.sqrt(low) + 4.0 * np.sqrt(middle) + np.sqrt(high)) / 6.0
+    return 0.5 * np.log(total) + np.log(root_mean), np.log(high / low) ** 2, skew / skew_total
+
+
+@compiled
+def _midpoints(durations: FloatArray) -> tuple[IntArray, FloatArray]:
+    density = max(_POINTS_A_YEAR, _MIN_POINTS / durations.sum())
+    owners = np.empty(int(density * durations.sum()) + len(durations) + 1, np.int64)
+    widths = np.empty(len(owners))
+    count = 0
+    for k in range(len(durations)):
+        # The margin keeps a rolled date, a few days late, from adding a point.
+        pieces = max(int(np.ceil(density * durations[k] - 0.25)), 1)
+        for _ in range(pieces):
+            owners[count], widths[count] = k, durations[k] / pieces
+            count += 1
+    return owners[:count], widths[:count]
+
+
+@compiled
+def average_over_time(
+    durations: FloatArray,
+    sums: FloatArray,
+    dispersion: FloatArray,
+    kappa: float,
+    refined: bool,
+    first: int,
+) -> tuple[FloatArray, FloatArray, FloatArray]:
+    """Level, slope and nu; their derivatives `[output, row of sums, period]`; those by kappa.
+
+    Derivatives are taken for periods from `first` on: pass the number of periods for none.
+    """
+    periods = len(durations)
+    owners, widths = _midpoints(durations)
+    inputs = np.empty((4, periods), np.complex128)
+    for k in range(periods):
+        inputs[0, k], inputs[1, k], inputs[2, k] = sums[0, k] * dispersion[k], sums[1, k], 1.0
+    variance, nu, ones, trial, slope = inputs[0], inputs[1], inputs[2], inputs[3], sums[2]
+    weights, unused = np.empty(periods), np.empty(periods)
+    size, width, skew = _measure(owners, widths, variance, nu, slope, kappa + 0j, refined, weights)
+    plain = dispersed = 0.0
+    for k in range(periods):
+        plain += sums[0, k] * durations[k]
+        dispersed += variance[k].real * durations[k]
+    offset = 0.5 * np.log(plain / dispersed)
+    target = width.real - 2.0 * offset
+
+    # Both widths are nearly linear in nu^2, so Newton's method needs a few steps from any start.
+    square = max(target * (1.0 / 16.0 if refined else 2.0) / durations.sum(), _FLAT)
+    own_size = own_width = 0j
+    for _ in range(40):
+        trial[:] = np.sqrt(complex(square, _STEP))
+        own_size, own_width, _ = _measure(owners, widths, ones, trial, slope, 0j, refined, unused)
+        step = (target - own_width.real) * _STEP / own_width.imag
+        moved = min(max(square + step, 0.1 * square, _FLAT), 10.0 * square)
+        if abs(moved - square) <= 1e-12 * square + _FLAT:
+            break
+        square = moved
+    flat = square <= 100.0 * _FLAT
+    level = np.exp(size.real + offset - own_size.real)
+    outputs = np.array([level, skew.real, 0.0 if flat else np.sqrt(square)])
+
+    seeds, by_kappa = np.zeros((3, 3, periods)), np.zeros(3)
+    for column in range(2 * (periods - first) + (first < periods)):
+        row, k = column % 2, first + column // 2
+        if k < periods:
+            inputs[row, k] += 1j * _STEP
+        moved_kappa = complex(kappa, _STEP * (k == periods))
+        size, width, skew = _measure(
+            owners, widths, variance, nu, slope, moved_kappa, refined, unused
+        )
+        by_square = width.imag / own_width.imag
+        result = by_kappa if k == periods else seeds[:, row, k]
+        result[0] = level * (size.imag - by_square * own_size.imag) / _STEP
+        result[1] = skew.imag / _STEP
+        result[2] = 0.0 if flat else by_square / (2.0 * outputs[2])
+        if k < periods:
+            inputs[row, k] = inputs[row, k].real
+            seeds[1, 2, k] = weights[k]
+    return outputs, seeds, by_kappa

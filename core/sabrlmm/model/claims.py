@@ -1,0 +1,97 @@
+"""Linear instruments as portfolios of zero bonds. Every rate is a ratio of two of them."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.market import Market, Schedule, SwapSchedule
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Claim:
+    """Piece k is worth `values[k]` today, and moves as the bond maturing at `times[k]`."""
+
+    times: FloatArray
+    values: FloatArray
+
+    @property
+    def value(self) -> float:
+        """Today's present value."""
+        return float(self.values.sum())
+
+    def __add__(self, other: "Claim") -> "Claim":
+        return Claim(
+            times=np.concatenate((self.times, other.times)),
+            values=np.concatenate((self.values, other.values)),
+        )
+
+    def __mul__(self, factor: float) -> "Claim":
+        return Claim(times=self.times, values=self.values * factor)
+
+    __rmul__ = __mul__
+
+    def __neg__(self) -> "Claim":
+        return self * -1.0
+
+    def __sub__(self, other: "Claim") -> "Claim":
+        return self + -other
+
+
+def bond_claim(market: Market, times: ArrayLike, amounts: ArrayLike = 1.0) -> Claim:
+    """Known `amounts`, paid at `times`."""
+    payments = np.atleast_1d(np.asarray(times, dtype=np.float64))
+    amounts = np.asarray(amounts, dtype=np.float64)
+    return Claim(times=payments, values=amounts * market.discount_curve.discount(payments))
+
+
+def annuity_claim(market: Market, schedule: Schedule, notionals: ArrayLike = 1.0) -> Claim:
+    """A fixed leg that pays a rate of 1."""
+    return bond_claim(market, schedule.payment, schedule.accrual * np.asarray(notionals))
+
+
+def floating_claim(
+    market: Market, schedule: Schedule, notionals: ArrayLike = 1.0, compounded: bool | None = None
+) -> Claim:
+    """A floating leg's unpaid coupons: long a bond at each start, and short one at each end.
+
+    Past fixings scale the first bond. The basis between the curves is a deterministic factor, and
+    so is the discounting over a payment lag.
+    """
+    starts, growth = schedule.start, np.ones(len(schedule))
+    if len(schedule) and schedule.fixing[0] <= 0:
+        accrued = market.accrued(schedule, compounded)
+        starts, growth = accrued.resume, accrued.growth
+    projection = market.projection_curve
+    growth = growth * projection.discount(starts) / projection.discount(schedule.end)
+    paid = bond_claim(market, schedule.payment, notionals).values
+    return Claim(
+        times=np.concatenate((starts, schedule.end)), values=np.concatenate((paid * growth, -paid))
+    )
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SwapRate:
+    """The rate `floating / annuity`, fixed at `expiry`."""
+
+    expiry: float
+    floating: Claim
+    annuity: Claim
+
+    @property
+    def forward(self) -> float:
+        return self.floating.value / self.annuity.value
+
+    @property
+    def tenor(self) -> float:
+        """Years from the start of the first floating period to the end of the last."""
+        return float(self.floating.times[-1] - self.floating.times[0])
+
+
+def swap_rate(market: Market, swap: SwapSchedule) -> SwapRate:
+    return SwapRate(
+        expiry=swap.expiry,
+        floating=floating_claim(market, swap.floating),
+        annuity=annuity_claim(market, swap.fixed),
+    )

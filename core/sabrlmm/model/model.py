@@ -1,0 +1,181 @@
+"""The SABR forward market model: a market, a grid and parameters."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, get_args
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.market import Market, SwapSchedule
+from sabrlmm.market.times import SAME_TIME
+from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.corrections import Corrections
+from sabrlmm.model.fit import Calibration, FitReport
+from sabrlmm.model.grid import OVERHANG, Grid
+from sabrlmm.model.mapping import Mapper, MappingName
+from sabrlmm.model.parameters import Parameters
+from sabrlmm.model.smile import SPREAD_SCALE, ModelSmile
+from sabrlmm.sabr import UncorrelatedSabr
+
+LocalVol = Literal["cev", "displaced"]
+
+# Local vol is scaled by the shifted forward, so that must be clear of zero: one basis point.
+_LOWEST_SHIFTED_FORWARD = 1e-4
+_MAX_SHIFT = 1.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Model:
+    """With X_i = L_i + shift: dX_i = drift + a_i g_i phi_i(X_i) dW_i, under the spot measure.
+
+    `calibrate` and `build_model` make one. `calibration`, `corrections` and `fit` are None for a
+    model from parameters.
+    """
+
+    market: Market
+    grid: Grid
+    parameters: Parameters
+    local_vol: LocalVol = "cev"
+    shift: float = 0.0
+    calibration: Calibration | None = None
+    corrections: Corrections | None = None
+    fit: FitReport | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    def __post_init__(self) -> None:
+        if self.local_vol not in get_args(LocalVol):
+            raise InputError("use cev or displaced", "local_vol")
+        check_shift(self.shift, float(self.forwards.min()))
+
+    @cached_property
+    def forwards(self) -> FloatArray:
+        """Today's rates L_i(0)."""
+        return self.grid.forwards(self.market)
+
+    @cached_property
+    def mapper(self) -> Mapper:
+        name: MappingName = self.calibration.mapping if self.calibration else "refined"
+        return Mapper(market=self.market, grid=self.grid, shift=self.shift, name=name)
+
+    @property
+    def has_default_decay(self) -> bool:
+        """Whether the correlation is an assumption: neither quoted nor given by the caller."""
+        return (
+            self.fit is not None
+            and not self.fit.spreads
+            and self.calibration is not None
+            and self.calibration.correlation_decay is None
+        )
+
+    def require_within(self, time: float, *field: str | int) -> None:
+        """Refuse a time beyond the model's maturity, naming `field`."""
+        margin = SAME_TIME if self.market.as_of is None else OVERHANG
+        if time > self.grid.maturity + margin:
+            raise InputError(
+                f"this runs to {time:.6g} years, beyond the model's maturity of "
+                f"{self.grid.maturity:.6g}: shorten it, or build a model on a longer grid",
+                *field,
+            )
+
+    def smile(self, swap: SwapSchedule) -> ModelSmile:
+        """The analytic smile of a swap rate, under its annuity measure."""
+        rate = swap_rate(self.market, swap)
+        exposure = self.mapper.exposure(rate)
+        level, slope, nu = self.mapper.map(exposure, self.parameters).values.tolist()
+        sabr = UncorrelatedSabr(
+            forward=exposure.forward,
+            expiry=rate.expiry,
+            level=level,
+            beta=slope * (exposure.forward + self.shift),
+            nu=nu,
+            shift=self.shift,
+            local_vol=self.local_vol,
+        )
+        return ModelSmile(
+            sabr=sabr, tenor=rate.tenor, annuity=rate.annuity.value, corrections=self.corrections
+        )
+
+    def spread_smile(self, long: SwapSchedule, short: SwapSchedule) -> UncorrelatedSabr:
+        """The mapped smile of a spread of two swap rates, around the difference of their forwards.
+
+        It is displaced, since a spread has no barrier. Convexity is left to the caller.
+        """
+        rates = swap_rate(self.market, long), swap_rate(self.market, short)
+        exposure = self.mapper.exposure(rates[0]) - self.mapper.exposure(rates[1])
+        level, slope, nu = self.mapper.map(exposure, self.parameters).values.tolist()
+        if self.corrections is not None:
+            level *= self.corrections.spread(long.expiry, rates[0].tenor, rates[1].tenor)
+        return UncorrelatedSabr(
+            forward=exposure.forward,
+            expiry=long.expiry,
+            level=level,
+            beta=slope * SPREAD_SCALE,
+            nu=nu,
+            shift=SPREAD_SCALE - exposure.forward,
+            local_vol="displaced",
+        )
+
+
+def build_model(
+    market: Market,
+    grid: Grid,
+    *,
+    vol: ArrayLike,
+    skew: ArrayLike,
+    vol_of_vol: ArrayLike,
+    correlation_decay: ArrayLike,
+    vol_mean_reversion: float = 0.0,
+    local_vol: LocalVol = "cev",
+    shift: float = 0.0,
+) -> Model:
+    """A model from given parameters, with no calibration.
+
+    `vol`, `skew` and `vol_of_vol` are each a number, a list by rate or a matrix `[period][rate]`.
+    `correlation_decay` is a number or a list by period.
+    """
+    with inside("parameters"):
+        parameters = Parameters.expand(
+            grid.size,
+            vol=vol,
+            skew=skew,
+            vol_of_vol=vol_of_vol,
+            correlation_decay=correlation_decay,
+            vol_mean_reversion=vol_mean_reversion,
+        )
+    return Model(
+        market=market,
+        grid=grid,
+        parameters=parameters,
+        local_vol=local_vol,
+        shift=shift,
+        warnings=curve_notices(market, grid),
+    )
+
+
+def check_shift(shift: float, lowest_forward: float) -> None:
+    if not 0.0 <= shift <= _MAX_SHIFT:
+        raise InputError(f"give a decimal from 0 to {_MAX_SHIFT:g}, such as 0.03 for 3%", "shift")
+    if lowest_forward + shift < _LOWEST_SHIFTED_FORWARD:
+        enough = np.ceil((0.01 - lowest_forward) * 100.0) / 100.0
+        raise InputError(
+            f"the lowest forward rate is {lowest_forward:.4%}, and rate plus shift must be "
+            f"positive: give a shift such as {enough:g}",
+            "shift",
+        )
+
+
+def curve_notices(market: Market, grid: Grid) -> tuple[Notice, ...]:
+    """A warning for each curve that ends before the grid does."""
+    curves = {"discount": market.discount_curve, "forward": market.forward_curve}
+    return tuple(
+        Notice(
+            code="curve_extrapolated",
+            detail=f"the {name} curve ends at {curve.times[-1]:.4g} years; its last forward rate "
+            f"is held flat out to {grid.maturity:.4g}",
+        )
+        for name, curve in curves.items()
+        if curve is not None and curve.times[-1] < grid.maturity - OVERHANG
+    )

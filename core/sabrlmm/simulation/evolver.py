@@ -1,0 +1,198 @@
+"""The checked entry to the kernel: from a model and observations to their values on paths."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.errors import ComputationError
+from sabrlmm.market.times import SAME_TIME
+from sabrlmm.model import Model
+from sabrlmm.simulation import kernel
+from sabrlmm.simulation.draws import LANES, Bridge, Single, build_bridge, sobol_points, stream_key
+from sabrlmm.simulation.observations import (
+    BankValue,
+    ClaimValue,
+    Observation,
+    RateDriver,
+    VolDriver,
+    VolState,
+)
+from sabrlmm.simulation.steps import build_steps, step_periods, step_times
+
+Sampler = Literal["sobol", "pseudo"]
+
+_LEDGER_ROWS = {
+    BankValue: kernel.BANK,
+    VolDriver: kernel.VOL_DRIVER,
+    RateDriver: kernel.RATE_DRIVER,
+    VolState: kernel.VOL_STATE,
+}
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Paths:
+    """`values[observation, path]`, and the number of paths on which the vol cap acted."""
+
+    values: FloatArray
+    capped: int
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class State:
+    """Paths as they stand after `step` steps. The last axis of each array runs over them."""
+
+    step: int
+    rates: Single
+    ledgers: FloatArray
+
+    def take(self, paths: IntArray) -> "State":
+        rates, ledgers = self.rates.take(paths, axis=-1), self.ledgers.take(paths, axis=-1)
+        return State(step=self.step, rates=rates, ledgers=ledgers)
+
+
+class Evolver:
+    """Simulates just the rates and the times that the observations need.
+
+    Path p depends on the seed, the stream and p alone, however the paths are split over calls.
+    """
+
+    def __init__(
+        self,
+        model: Model,
+        observations: Sequence[Observation],
+        *,
+        seed: int,
+        steps_per_year: float | None = None,
+        sampler: Sampler = "sobol",
+        stream: int = 0,
+    ) -> None:
+        self.seed, self.key = seed, stream_key(seed, stream)
+        grid = model.grid
+        events = np.array([each.time for each in observations], dtype=np.float64)
+        self.times = step_times(grid.times, np.unique(events), steps_per_year)
+        self.steps_taken = self._steps_to(events)
+        periods = step_periods(grid.times, self.times)
+
+        weights = np.zeros((len(observations), kernel.LEDGER + grid.size + 1))
+        bonds = weights[:, kernel.LEDGER :]
+        for row, each in enumerate(observations):
+            if isinstance(each, ClaimValue):
+                if each.claim.times.min(initial=np.inf) < each.time - 2 * SAME_TIME:
+                    raise ValueError(f"a claim read at {each.time} pays before that time")
+                bonds[row] = grid.weights(each.claim)
+            else:
+                weights[row, _LEDGER_ROWS[type(each)]] = 1.0
+        self._today = bonds.sum(axis=1) + weights[:, kernel.BANK]
+        # A floating leg telescopes: all that is left between its ends is rounding.
+        bonds[np.abs(bonds) < 1e-14 * np.abs(bonds).max(axis=1, keepdims=True)] = 0.0
+
+        later = np.flatnonzero(self.steps_taken > 0)
+        later = later[np.argsort(self.steps_taken[later], kind="stable")]
+        last_steps = self.steps_taken[later] - 1
+        accruing = np.zeros(periods.max(initial=0) + 1, dtype=bool)
+        accruing[periods[last_steps][bonds[later, periods[last_steps]] != 0.0]] = True
+        banked = last_steps[weights[later, kernel.BANK] != 0.0]
+        if len(banked):
+            accruing[: periods[banked.max()] + 1] = True
+        rates = max(int(np.flatnonzero(bonds.any(axis=0)).max(initial=0)), len(accruing))
+        self.steps = build_steps(model, self.times, rates, accruing)
+
+        readings, rows = np.nonzero(weights[later])
+        self.readings = kernel.Readings(
+            after_step=np.searchsorted(last_steps, np.arange(len(self.times))),
+            outputs=later,
+            starts=np.searchsorted(readings, np.arange(len(later) + 1)),
+            rows=np.ascontiguousarray(rows),
+            weights=weights[later[readings], rows],
+            shaped=sampler == "sobol" or bool(weights[:, kernel.RATE_DRIVER].any()),
+            banked=len(banked) > 0,
+            vol_state=bool(weights[:, kernel.VOL_STATE].any()),
+        )
+        self._no_bridge = build_bridge(self.times[:1], self.key)
+        self.bridge = build_bridge(self.times, self.key) if sampler == "sobol" else self._no_bridge
+        ledger = np.zeros((kernel.LEDGER, 1))
+        ledger[[kernel.FRONT, kernel.BANK]] = 1.0
+        unmoved = np.stack((np.ones((rates, 1), np.float32), np.zeros((rates, 1), np.float32)))
+        self._origin = State(step=0, rates=unmoved, ledgers=ledger)
+
+    @property
+    def cost(self) -> int:
+        """Rate-steps a path."""
+        live = self.steps.by_period.shape[1] - self.steps.first_rates
+        return int(live[self.steps.periods].sum())
+
+    def run(self, first_path: int, count: int) -> Paths:
+        return self._from_today(first_path, count, ())[0]
+
+    def states(self, first_path: int, count: int, times: Sequence[float]) -> list[State]:
+        """The same paths as `run` gives, as they stand at some of the observations' times."""
+        return self._from_today(first_path, count, self._steps_to(np.array(times)).tolist())[1]
+
+    def resume(self, state: State, repeats: int, stream: int) -> Paths:
+        """Continue each path `repeats` times on fresh pseudo-random draws, path by path.
+
+        Observations up to the state's time are NaN.
+        """
+        sources = np.repeat(np.arange(state.ledgers.shape[-1]), repeats)
+        key = stream_key(self.seed, stream)
+        return self._evolve(self._no_bridge, key, 0, state, sources, ())[0]
+
+    def _steps_to(self, times: FloatArray) -> IntArray:
+        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2.0, times)
+
+    def _from_today(
+        self, first_path: int, count: int, keep: Sequence[int]
+    ) -> tuple[Paths, list[State]]:
+        sources = np.zeros(count, dtype=np.int64)
+        return self._evolve(self.bridge, self.key, first_path, self._origin, sources, keep)
+
+    def _evolve(
+        self,
+        bridge: Bridge,
+        key: int,
+        first_path: int,
+        start: State,
+        sources: IntArray,
+        keep: Sequence[int],
+    ) -> tuple[Paths, list[State]]:
+        first_block, lead = divmod(first_path, LANES)
+        wanted = slice(lead, lead + len(sources))
+        blocks = -(-wanted.stop // LANES)
+        padded = np.zeros(blocks * LANES, dtype=np.int64)
+        padded[wanted] = sources
+        kept_steps = sorted(set(keep) - {0})
+        places = np.full(len(self.times) - 1, -1)
+        places[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
+        rates = np.empty((len(kept_steps), *start.rates.shape[:2], len(padded)), np.float32)
+        ledgers = np.empty((len(kept_steps), kernel.LEDGER, len(padded)))
+        values = np.empty((len(self._today), len(padded)))
+        excess = np.zeros(len(padded), np.float32)
+        past = self.steps_taken <= start.step
+        values[past] = self._today[past, None] if start.step == 0 else np.nan
+        if not len(sources):
+            return Paths(values=values[:, wanted], capped=0), [start.take(sources) for _ in keep]
+        kernel.evolve(
+            self.steps,
+            self.readings,
+            bridge,
+            sobol_points(bridge, first_block, blocks),
+            np.uint64(key),  # type: ignore[arg-type]
+            first_block * LANES,
+            start.step,
+            (np.ascontiguousarray(start.rates), np.ascontiguousarray(start.ledgers), padded),
+            (rates, ledgers, places),
+            values,
+            excess,
+        )
+        if np.isnan(excess).any():
+            raise ComputationError("a path is not finite: lower the vol or the vol of vol")
+        states = {0: start.take(sources)} if 0 in keep else {}
+        for place, step in enumerate(kept_steps):
+            states[step] = State(
+                step=step, rates=rates[place, ..., wanted], ledgers=ledgers[place, :, wanted]
+            )
+        paths = Paths(values=values[:, wanted], capped=int(np.count_nonzero(excess[wanted])))
+        return paths, [states[step] for step in keep]

@@ -1,0 +1,296 @@
+"""The path kernel: rates in the outer loop, a block of paths in the vector lanes.
+
+A step has weak order two, and costs O(N) at full rank:
+
+- Without drift, x moves by a polynomial in the shock z whose mean is exactly zero. Its odd part is
+  clipped alike on both sides, so absorption at the floor keeps x a martingale.
+- The drift is a shift of z (Girsanov), taken at mid-step. Like the correlated shock, it is carried
+  from each rate to the next.
+
+Rates are single precision, as ratios to today's. Bonds and all that follows are double.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._jit import inlined, vectorised
+from sabrlmm.simulation import steps as column
+from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
+from sabrlmm.simulation.draws import (
+    DRIVERS,
+    LANES,
+    SHAPES,
+    Bridge,
+    Keys,
+    Single,
+    Words,
+    bridge_drivers,
+    fill_keys,
+    fill_normals,
+    impose_shapes,
+)
+from sabrlmm.simulation.steps import Steps
+
+# Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
+FRONT, BANK, VOL_DRIVER, RATE_DRIVER, VOL_STATE = range(5)
+LEDGER = 5
+# Offsets within a rate's row of state, and within the row carried from rate to rate.
+Y = LANES
+SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
+CARRIED = 5 * LANES
+
+
+class Readings(NamedTuple):
+    """Observations as sparse sums over a table whose rows are the ledger's, then the bonds'."""
+
+    after_step: IntArray  # step s is followed by readings after_step[s] to after_step[s + 1]
+    outputs: IntArray
+    starts: IntArray
+    rows: IntArray
+    weights: FloatArray
+    shaped: bool  # whether the shape drivers are drawn
+    banked: bool
+    vol_state: bool
+
+
+@inlined
+def local_step(
+    x: float, log_vol: float, scale: float, cap: float, terms: tuple[float, ...]
+) -> tuple[float, float, float, float, float]:
+    """The odd and even coefficients of x's move, the room above the floor, the bond's vol, and
+    how far the cap is exceeded."""
+    base, slope, power, floor, growth, bend_limit = terms
+    one = f32(1.0)
+    level = greater(f32(1e-9), base + slope * x)
+    room = greater(f32(0.0), x - floor)
+    free = scale * exp(log_vol + power * log(level))
+    deviation = lesser(room, lesser(cap, free))
+    nearness = deviation / (room + f32(1e-20))
+    # Near the floor the expansion fails, so its higher terms fade out.
+    relative = lesser(bend_limit, greater(-bend_limit, slope * deviation / level))
+    relative *= (one - nearness * nearness) * (one - nearness * nearness)
+    odd = deviation * (one + f32(0.25) * power * (power - one) * relative * relative)
+    # The share of the shock that clipping leaves, P(|z| < 1 / nearness), to within 0.002.
+    beyond = greater(f32(0.0), nearness - f32(0.3))
+    left = one - beyond * beyond * (f32(1.35) - beyond)
+    bond_vol = growth * odd * left / (one + growth * (x - one))
+    return odd, power * relative, room, bond_vol, lesser(room, free) - cap
+
+
+@vectorised
+def advance(steps: Steps, step: int, state: Single, shocks: Single, carried: Single) -> None:
+    """Move every live rate through one step."""
+    period = steps.periods[step]
+    first = steps.first_rates[period]
+    fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
+    one, half = f32(1.0), f32(0.5)
+    for i in range(first, len(state)):
+        c = steps.by_period[period, i]
+        terms = (
+            c[column.BASE],
+            c[column.SLOPE],
+            c[column.POWER],
+            c[column.FLOOR],
+            c[column.GROWTH],
+            c[column.BEND_LIMIT],
+        )
+        nu, link, root = c[column.NU], c[column.LINK], c[column.ROOT]
+        scale, cap = steps.scales[step, i], c[column.CAP] * steps.by_step[step, column.ROOT_TIME]
+        # The accruing rate is a martingale under this period's numeraire, and moves no other.
+        drifts = f32(i > period)
+        rate, draws = state[i], shocks[i - first]
+        for lane in range(LANES):
+            x, y = rate[lane], rate[Y + lane]
+            log_vol = mean_fade * y + nu * carried[VOL_MEAN + lane]
+            odd, bend, room, bond_vol, excess = local_step(x, log_vol, scale, cap, terms)
+            bond_vol *= drifts
+            shock = link * carried[SHOCK + lane] + root * draws[lane]
+            drift = link * carried[DRIFT + lane]
+            drift += bond_vol * (one + half * (bend - bond_vol) * (shock + drift))
+            z = shock + drift
+            even = half * odd * bend * (z * z - one)
+            reach = greater(f32(0.0), room + even)
+            rate[lane] = x + (reach - room) + lesser(reach, greater(-reach, odd * z))
+            rate[Y + lane] = fade * y + nu * carried[VOL_END + lane]
+            carried[SHOCK + lane], carried[DRIFT + lane] = shock, drift
+            carried[EXCESS + lane] = greater(excess, carried[EXCESS + lane])
+
+
+@vectorised
+def draw_step(
+    steps: Steps,
+    step: int,
+    shaped: bool,
+    keys: Keys,
+    drivers: Single,
+    shocks: Single,
+    carried: Single,
+) -> None:
+    """Fill the step's independent `shocks`, from the first live rate on, and its vol shocks."""
+    period = steps.periods[step]
+    shapes = steps.shapes[period, steps.first_rates[period] :]
+    fill_normals(keys, step, DRIVERS // 2, shocks[: len(shapes) + 1])
+    if shaped:
+        impose_shapes(shapes, drivers, shocks, carried[: SHAPES * LANES])
+    to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
+    extra = steps.by_step[step, column.MEAN_EXTRA]
+    for lane in range(LANES):
+        carried[SHOCK + lane] = carried[DRIFT + lane] = 0.0
+        carried[VOL_END + lane] = to_end * drivers[0, lane]
+        carried[VOL_MEAN + lane] = to_mean * drivers[0, lane] + extra * drivers[1, lane]
+
+
+@vectorised
+def draw_drivers(
+    bridge: Bridge, points: Words, shaped: bool, keys: Keys, start: int, drivers: Single
+) -> None:
+    for step in range(start, len(drivers)):
+        fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2])
+    if len(bridge.nodes):
+        bridge_drivers(bridge, points, drivers, np.empty((len(drivers) + 1, LANES), np.float32))
+
+
+@vectorised
+def compound(target: FloatArray, source: FloatArray, rate: Single, growth: float, up: bool) -> None:
+    """Grow or discount `source` at a rate, relative to doing so at today's value of that rate."""
+    if up:
+        for lane in range(LANES):
+            target[lane] = source[lane] * (1.0 + growth * (rate[lane] - 1.0))
+    else:
+        for lane in range(LANES):
+            target[lane] = source[lane] / (1.0 + growth * (rate[lane] - 1.0))
+
+
+@vectorised
+def fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
+    """The deflated bonds from the period's start on, relative to today's."""
+    bonds = table[LEDGER:]
+    compound(bonds[period], table[FRONT], state[period], steps.growths[period], True)
+    compound(bonds[period + 1], table[FRONT], state[period], 0.0, True)
+    for i in range(period + 1, len(state)):
+        compound(bonds[i + 1], bonds[i], state[i], steps.growths[i], False)
+
+
+@vectorised
+def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, at: int) -> None:
+    for reading in range(readings.after_step[step], readings.after_step[step + 1]):
+        total = values[readings.outputs[reading], at : at + LANES]
+        for lane in range(LANES):
+            total[lane] = 0.0
+        for entry in range(readings.starts[reading], readings.starts[reading + 1]):
+            row, weight = table[readings.rows[entry]], readings.weights[entry]
+            for lane in range(LANES):
+                total[lane] += weight * row[lane]
+
+
+@vectorised
+def take_step(
+    steps: Steps,
+    readings: Readings,
+    step: int,
+    drivers: Single,
+    shocks: Single,
+    carried: Single,
+    state: Single,
+    table: FloatArray,
+) -> None:
+    """Advance the rates and the ledger on drawn shocks; fill the table if readings follow."""
+    period = steps.periods[step]
+    own, growth = state[period], steps.growths[period]
+    if step > 0 and steps.periods[step - 1] != period:
+        compound(table[FRONT], table[FRONT], own, growth, False)
+    held = growth * steps.by_step[step, column.BANK_SHARE]
+    if readings.banked:
+        compound(table[BANK], table[BANK], own, held, False)
+    advance(steps, step, state, shocks, carried)
+    if readings.banked:
+        compound(table[BANK], table[BANK], own, held, True)
+    root_time = steps.by_step[step, column.ROOT_TIME]
+    for lane in range(LANES):
+        table[VOL_DRIVER, lane] += root_time * drivers[0, lane]
+    if readings.shaped:
+        for lane in range(LANES):
+            table[RATE_DRIVER, lane] += root_time * drivers[2, lane]
+    if readings.after_step[step] == readings.after_step[step + 1]:
+        return
+    fill_bonds(steps, period, state, table)
+    if readings.vol_state:
+        first = min(period + 1, len(state) - 1)
+        table[VOL_STATE] = 0.0
+        for i in range(first, len(state)):
+            for lane in range(LANES):
+                table[VOL_STATE, lane] += state[i, Y + lane] / (len(state) - first)
+
+
+@vectorised
+def evolve(
+    steps: Steps,
+    readings: Readings,
+    bridge: Bridge,
+    points: Words,
+    key: int,
+    first_path: int,
+    start: int,
+    given: tuple[Single, FloatArray, IntArray],
+    kept: tuple[Single, FloatArray, IntArray],
+    values: FloatArray,
+    excess: Single,
+) -> None:
+    """Fill `values[observation, path]`, and how far each path exceeded the vol cap.
+
+    `given` holds states `[2, rate, n]`, their ledgers, and the one that each path starts from at
+    step `start`. `kept` receives states and ledgers, after each step with a place in its last part.
+    """
+    rates, count = steps.by_period.shape[1], len(steps.periods)
+    keys = np.empty(LANES, np.uint64)
+    drivers = np.empty((count, DRIVERS, LANES), np.float32)
+    shocks, state = (
+        np.empty((rates + 1, LANES), np.float32),
+        np.empty((rates, 2 * LANES), np.float32),
+    )
+    carried, table = np.empty(CARRIED, np.float32), np.empty((LEDGER + rates + 1, LANES))
+    each = len(points) * LANES // len(excess)
+    for block in range(len(excess) // LANES):
+        at = block * LANES
+        fill_keys(keys, key, first_path + at)
+        draw_drivers(bridge, points[block * each :], readings.shaped, keys, start, drivers)
+        _load(given, at, state, table)
+        carried[EXCESS:] = 0.0
+        for step in range(start, count):
+            draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
+            take_step(steps, readings, step, drivers[step], shocks, carried, state, table)
+            _read(readings, step, table, values, at)
+            if kept[2][step] >= 0:
+                _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)
+        # A rate that is not finite stays so, and spoils the last bond: its mark becomes NaN.
+        for lane in range(LANES if count > start else 0):
+            excess[at + lane] = carried[EXCESS + lane] + 0.0 * table[-1, lane]
+
+
+@vectorised
+def _load(
+    given: tuple[Single, FloatArray, IntArray], at: int, state: Single, table: FloatArray
+) -> None:
+    states, ledgers, sources = given[0], given[1], given[2][at : at + LANES]
+    alike = sources.min() == sources.max()
+    for i in range(len(state)):
+        if alike:
+            state[i, :Y], state[i, Y:] = states[0, i, sources[0]], states[1, i, sources[0]]
+            continue
+        for lane in range(LANES):
+            state[i, lane] = states[0, i, sources[lane]]
+            state[i, Y + lane] = states[1, i, sources[lane]]
+    for row in range(LEDGER):
+        for lane in range(LANES):
+            table[row, lane] = ledgers[row, sources[lane]]
+
+
+@vectorised
+def _keep(states: Single, ledgers: FloatArray, at: int, state: Single, table: FloatArray) -> None:
+    for lane in range(LANES):
+        for i in range(len(state)):
+            states[0, i, at + lane], states[1, i, at + lane] = state[i, lane], state[i, Y + lane]
+        for row in range(LEDGER):
+            ledgers[row, at + lane] = table[row, lane]

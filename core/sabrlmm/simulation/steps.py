@@ -1,0 +1,159 @@
+"""The time steps of a simulation, and the model's coefficients for each."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray, FloatArray, IntArray
+from sabrlmm._jit import compiled
+from sabrlmm.market.times import SAME_TIME
+from sabrlmm.model import Model
+from sabrlmm.simulation.draws import SHAPES, Single
+
+# No rate's normal vol exceeds this (2,500 bp). Lognormal vol has no moments to speak of at long
+# horizons, and a step's drift must stay small beside its shock.
+VOL_CAP = 0.25
+# A displaced rate may cross -shift, and is absorbed this far below it. Lower still, long bonds
+# would draw their value from paths too rare to be seen.
+DISPLACED_FLOOR = 0.10
+# Default steps a year, by the time up to which they hold. A step's error counts in proportion to
+# its share of the time to expiry, and short expiries have the steepest smiles.
+DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
+
+# Columns of `Steps.by_period`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
+BASE, SLOPE, POWER, FLOOR, NU, GROWTH, LINK, ROOT, BEND_LIMIT, CAP = range(10)
+# Columns of `Steps.by_step`: how Y moves, to its end and on average; and the bank's bond.
+FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = range(7)
+
+
+class Steps(NamedTuple):
+    periods: IntArray  # the grid period of each step
+    first_rates: IntArray  # by period: its own rate where that is needed, or else the next
+    by_step: Single
+    by_period: Single  # [period, rate, column]
+    scales: Single  # [step, rate]: the step's deviation of x, at x = 1 and Y = 0
+    shapes: Single  # [period, rate, shape]
+    growths: FloatArray  # d(1 + delta L) / dx, relative to today's 1 + delta L
+
+
+def step_times(grid: FloatArray, events: FloatArray, steps_per_year: float | None) -> FloatArray:
+    """Today, every event, the grid dates before the last event, and equal steps between them."""
+    inner = grid[:-1][grid[:-1] < events.max(initial=0.0) + SAME_TIME]
+    apart = np.abs(events[:, None] - inner).min(axis=1) >= SAME_TIME
+    marks = np.union1d(inner, events[apart])
+    marks = marks[np.append(True, np.diff(marks) >= SAME_TIME)]
+    starts, lengths = marks[:-1], np.diff(marks)
+    if steps_per_year is None:
+        ends, counts = np.array(DEFAULT_STEPS).T
+        density = counts[np.searchsorted(ends, starts + 0.05)]
+    else:
+        density = np.full(len(starts), steps_per_year)
+    # The margin keeps a period that a roll made a few days longer from gaining a step.
+    pieces = np.maximum(np.ceil(0.97 * lengths * density), 1).astype(int)
+    owner = np.repeat(np.arange(len(starts)), pieces)
+    place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
+    return np.append(starts[owner] + lengths[owner] * place / pieces[owner], marks[-1])
+
+
+def step_periods(grid: FloatArray, times: FloatArray) -> IntArray:
+    return np.searchsorted(grid[1:-1], times[:-1] + SAME_TIME / 2)
+
+
+def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray) -> Steps:
+    """Tables for the first `rates` rates. `accruing` marks the periods that need their own rate."""
+    grid, parameters = model.grid, model.parameters
+    periods = step_periods(grid.times, times)
+    used = len(accruing)
+    accruals, forwards = grid.periods[:rates], model.forwards[:rates]
+    shifted = forwards + model.shift
+    growths = accruals * shifted / (1.0 + accruals * forwards)
+    skew, nu = parameters.skew[:used, :rates], parameters.vol_of_vol[:used, :rates]
+    first_rates = np.arange(used) + ~accruing
+
+    table = np.zeros((used, rates, 10))
+    # Whatever the shift, 1 + delta L stays above a half.
+    lowest = (model.shift - 0.5 / accruals) / shifted
+    if model.local_vol == "cev":
+        table[..., SLOPE], table[..., POWER] = 1.0, skew
+        table[..., FLOOR] = np.maximum(lowest, 0.0)
+    else:
+        table[..., BASE], table[..., SLOPE], table[..., POWER] = 1.0 - skew, skew, 1.0
+        vanishing = 1.0 - 1.0 / np.maximum(skew, 1e-9)
+        table[..., FLOOR] = np.maximum(vanishing, np.maximum(lowest, -DISPLACED_FLOOR / shifted))
+    power = table[..., POWER]
+    table[..., BEND_LIMIT] = 0.7 / (np.abs(power) + np.abs(power - 1.0))
+    links = np.exp(-np.outer(parameters.correlation_decay[:used], np.append(0.0, accruals[:-1])))
+    links[np.arange(rates) <= first_rates[:, None]] = 0.0
+    table[..., LINK], table[..., ROOT] = links, np.sqrt(1.0 - links**2)
+    table[..., NU], table[..., GROWTH], table[..., CAP] = nu, growths, VOL_CAP / shifted
+
+    lengths = np.diff(times)
+    by_step, offsets = vol_steps(lengths, nu[periods], parameters.vol_mean_reversion)
+    # The bank holds the bond whose exposure is the root mean square of the overnight one's.
+    before, after = (
+        (grid.times[periods + 1] - t) / accruals[periods] for t in (times[:-1], times[1:])
+    )
+    share = np.copysign(np.sqrt((before**2 + before * after + after**2) / 3.0), before + after)
+    scales = parameters.vol[periods, :rates] / shifted * np.sqrt(lengths)[:, None] * np.exp(offsets)
+    return Steps(
+        periods=periods,
+        first_rates=first_rates,
+        by_step=np.column_stack((by_step, np.sqrt(lengths), share)).astype(np.float32),
+        by_period=table.astype(np.float32),
+        scales=scales.astype(np.float32),
+        shapes=_shapes(links, first_rates).astype(np.float32),
+        growths=growths,
+    )
+
+
+def vol_steps(lengths: FloatArray, nu: FloatArray, kappa: float) -> tuple[FloatArray, FloatArray]:
+    """The exact joint law of Y at a step's end and of its mean over the step, for nu = 1.
+
+    A step's vol is exp(mean of Y + offset), with offsets `[step, rate]` that give it the mean
+    square of a(t).
+    """
+    nodes, weights = np.polynomial.legendre.leggauss(8)
+    ages, weights = np.outer(lengths, (nodes + 1.0) / 2.0), weights / 2.0
+    faded = np.exp(-kappa * ages)
+    summed = -np.expm1(-kappa * ages) / kappa if kappa > 0.0 else ages
+    mean_fade, mean_square_fade = faded @ weights, faded**2 @ weights
+    end_variance, mean_variance = lengths * mean_square_fade, summed**2 @ weights / lengths
+    mean_shock = (faded * summed) @ weights / np.sqrt(end_variance)
+    fade = np.exp(-kappa * lengths)
+
+    variance = np.zeros_like(nu)
+    for step in range(1, len(lengths)):
+        gained = end_variance[step - 1] * nu[step - 1] ** 2
+        variance[step] = fade[step - 1] ** 2 * variance[step - 1] + gained
+    fresh = 0.5 * (summed * (1.0 + faded) / 2.0) @ weights - mean_variance
+    offsets = variance * (0.5 * mean_square_fade - mean_fade**2)[:, None] + nu**2 * fresh[:, None]
+    extra = np.sqrt(np.maximum(mean_variance - mean_shock**2, 0.0))
+    return np.column_stack((fade, np.sqrt(end_variance), mean_fade, mean_shock, extra)), offsets
+
+
+@compiled
+def _shapes(links: FloatArray, first_rates: IntArray) -> FloatArray:
+    """The directions, among the independent shocks, of the curve's level, slope and bends.
+
+    Cosines are nearly the principal components of an exponential correlation, and cost O(N).
+    """
+    periods, rates = links.shape
+    shapes = np.zeros((periods, rates, SHAPES))
+    for k in range(periods):
+        first = first_rates[k]
+        for m in range(min(SHAPES, rates - first)):
+            shape, carry = shapes[k, :, m], 0.0
+            for i in range(rates - 1, first - 1, -1):
+                carry += np.cos(np.pi * m * (i - first + 0.5) / (rates - first))
+                shape[i] = carry * np.sqrt(1.0 - links[k, i] ** 2)
+                carry *= links[k, i]
+            for other in range(m + 1):
+                overlap = 0.0
+                for i in range(first, rates):
+                    overlap += shape[i] * shapes[k, i, other]
+                for i in range(first, rates):
+                    if other < m:
+                        shape[i] -= overlap * shapes[k, i, other]
+                    else:  # one factor has one shape, and the others vanish
+                        shape[i] = shape[i] / np.sqrt(overlap) if overlap > 1e-12 else 0.0
+    return shapes

@@ -1,4 +1,4 @@
-"""The most that one request may hold. Each is well above real use; docs/operations.md lists them."""
+"""The most that one request may hold: each well above real use, and in docs/operations.md."""
 
 BODY_BYTES = 8 * 2**20
 UPLOAD_BYTES = 32 * 2**20
@@ -10,7 +10,7 @@ TEXT = 200
 TRADES = 10_000
 STRIKES = 10_000
 SMILES = 2_000
-GRID_RATES = 240
+QUOTES = 200
 PATHS = 1_000_000_000
 WAIT_SECONDS = 300
 PAGE = 200

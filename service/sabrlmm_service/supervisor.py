@@ -2,21 +2,23 @@
 
 import ctypes
 import logging
-import multiprocessing
 import os
 import signal
 import sys
 import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
-from multiprocessing.process import BaseProcess
 from types import FrameType
 from typing import Self
 
 from sabrlmm_service.logs import log
 
 # A forked child starts at once, with the kernels loaded. Elsewhere, forking is not safe.
-_PROCESSES = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+if sys.platform == "linux":
+    from multiprocessing.context import ForkProcess as Process
+else:
+    from multiprocessing.context import SpawnProcess as Process
+
 _STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
 _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.05
@@ -29,11 +31,11 @@ class _Child:
     name: str
     target: Callable[[], None]
     restart: bool
-    process: BaseProcess = field(init=False)
+    process: Process = field(init=False)
     started: float = field(init=False)
 
     def start(self) -> None:
-        self.process = _PROCESSES.Process(target=_enter, args=(self.target, os.getpid()))
+        self.process = Process(target=_enter, args=(self.target, os.getpid()))
         self.process.start()
         self.started = time.monotonic()
         log("process started", process=self.name, process_id=self.process.pid)
@@ -52,7 +54,7 @@ def _enter(target: Callable[[], None], parent: int) -> None:
 
 
 class Supervisor:
-    """A context in which to `start` children. Leaving it stops them; those started `last` go last."""
+    """A context in which to `start` children. Leaving it stops them, the `last` ones last."""
 
     def __init__(self, grace_seconds: float) -> None:
         self._grace_seconds = grace_seconds

@@ -2,12 +2,12 @@
 
 from importlib.metadata import version
 
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
-from sabrlmm_service.api import health
+from sabrlmm_service.api import health, markets, sabr
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
 from sabrlmm_service.api.metrics import Metrics
@@ -17,7 +17,7 @@ from sabrlmm_service.api.tracing import Tracing
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
-_V1: tuple[APIRouter, ...] = ()
+_V1 = (sabr.router, markets.router)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -46,9 +46,10 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.store = store
     app.state.metrics = metrics
+    app.state.closing = False
     handle_problems(app)
     for router in _V1:
-        app.include_router(router, responses=documented(401, 403, 422, 503))
+        app.include_router(router, prefix="/v1", responses=documented(401, 403, 422, 503))
     app.include_router(health.router)
     complete_openapi(app)
     return app

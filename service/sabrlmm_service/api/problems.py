@@ -37,6 +37,10 @@ def problem_response(error: Exception) -> Response:
         headers["Retry-After"] = str(error.retry_after)
     if body.status == 401:
         headers["WWW-Authenticate"] = "Bearer"
+    return send_problem(body, headers)
+
+
+def send_problem(body: Problem, headers: Mapping[str, str] | None = None) -> Response:
     return Response(body.model_dump_json(), body.status, headers, MEDIA_TYPE)
 
 

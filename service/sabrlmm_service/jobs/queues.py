@@ -76,7 +76,8 @@ class _PromptConsumer(Consumer):
         message = next(self._polling)
         if message is None:
             # Moving a list's head to its head changes nothing, but blocks until there is one.
-            self._queues.client.blmove(*[_list(self._lane)] * 2, _IDLE_SECONDS, "LEFT", "LEFT")
+            queue = _list(self._lane)
+            self._queues.client.blmove(queue, queue, _IDLE_SECONDS, "LEFT", "LEFT")
         else:
             self._free.clear()
         return message

@@ -1,7 +1,7 @@
 """What every body shares: strict requests, replies read from core objects, and field types."""
 
 import datetime
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -26,6 +26,11 @@ class Reply(BaseModel):
     )
 
 
+def example(body: dict[str, Any]) -> ConfigDict:
+    """A `model_config` that shows `body` in /docs. A test posts each one."""
+    return ConfigDict(json_schema_extra={"examples": [body]})
+
+
 def _whole(value: object) -> object:
     # JSON has one number type, and 1e6 is a natural way to write a count.
     return int(value) if isinstance(value, float) and value.is_integer() else value
@@ -39,6 +44,7 @@ WHOLE = BeforeValidator(_whole)
 """Put last in `Annotated[int, Field(...), WHOLE]` to accept 1e6 as a whole number."""
 
 Text = Annotated[str, Field(max_length=limits.TEXT)]
+Id = Annotated[str, Field(max_length=64)]
 Date = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Time = Annotated[
     float | Annotated[str, Field(max_length=32)],

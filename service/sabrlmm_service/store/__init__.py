@@ -1,7 +1,5 @@
 """Everything that is kept, in one Redis."""
 
-from typing import Any, cast
-
 from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store.connection import connect
@@ -24,7 +22,7 @@ class Store:
 
     def memory(self) -> tuple[int, int]:
         """Bytes in use, and the number past which new work is refused."""
-        info = cast(dict[str, Any], self.client.info("memory"))
+        info = self.client.info("memory")
         limit = self._settings.max_store_megabytes * 2**20
         if info.get("maxmemory"):
             limit = min(limit, _ADMITTED_SHARE * info["maxmemory"])
@@ -41,7 +39,7 @@ class Store:
 
     def risks(self) -> list[str]:
         """The ways in which this server's configuration could lose an accepted job."""
-        info = cast(dict[str, Any], self.client.info())
+        info = self.client.info()
         risks = []
         if not info.get("aof_enabled"):
             risks.append("the store forgets jobs when it restarts: set `appendonly yes`")

@@ -32,7 +32,7 @@ class Documents:
 
     def touch(self, document_id: str) -> bool:
         """Whether the document is there. Asking counts as a use."""
-        left = cast(int, self._client.pttl(self.key(document_id)))
+        left = self._client.pttl(self.key(document_id))
         if 0 <= left < self._lifetime_ms * (1 - _RENEW_AFTER):
             return bool(self._client.pexpire(self.key(document_id), self._lifetime_ms))
         return left != -2

@@ -125,7 +125,8 @@ function commands.record()
     count("chunks", 1)
     local length = tonumber(get("prefix"))
     while call("HEXISTS", "parts:" .. args.id, length) == 1 do length = length + 1 end
-    call("HSET", job, "prefix", length)
+    local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("chunks"))
+    set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
   return call("HMGET", job, "checked", "prefix")
 end
@@ -133,11 +134,14 @@ end
 function commands.report()
   if not is_unfinished() then return 0 end
   if args.progress > tonumber(get("progress")) then set("progress", args.progress) end
-  if args.checked > tonumber(get("checked")) then
+  return 1
+end
+
+function commands.publish()
+  if is_unfinished() and args.checked > tonumber(get("checked")) then
     set("checked", args.checked, "partial", payload)
     count_paths()
   end
-  return 1
 end
 
 function commands.complete()

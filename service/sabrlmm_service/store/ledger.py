@@ -23,6 +23,7 @@ Ending = Literal["succeeded", "failed", "cancelled"]
 Status = Literal["queued", "running", Ending]
 LANES: tuple[Lane, ...] = get_args(Lane)
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
+CALIBRATE, RULES = "calibrate", "rules"
 VERSION = version("sabrlmm")
 
 # A task that loses its worker this often is taken to be the cause, and fails its job.
@@ -45,7 +46,7 @@ _SUMMARY = (
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One step of a job: "calibrate", "rules", or the index of a chunk."""
+    """One step of a job: CALIBRATE, RULES, or the index of a chunk."""
 
     job_id: str
     name: str
@@ -85,7 +86,7 @@ class Ledger:
     # What the API does
 
     def create(self, order: Order) -> tuple[str | None, list[Task]]:
-        """The id of the job that answers `order`, or None if its model exists, and tasks to send."""
+        """The job that answers `order` (None if its model exists), and the tasks to send."""
         job_id = uuid.uuid4().hex
         most = self._settings.max_unfinished_jobs
         outcome, *rest = self._run(
@@ -204,12 +205,13 @@ class Ledger:
         stored = cast(list[bytes], self._client.hmget(f"{PREFIX}parts:{job_id}", list(names)))
         return stored if all(stored) else None
 
-    def report(
-        self, job_id: str, progress: float, partial: bytes = b"", checked: int = 0, paths: int = 0
-    ) -> bool:
-        """Publish progress, and the result of the first `checked` chunks. False once it has ended."""
-        args = {"progress": round(progress, 4), "checked": checked, "paths": paths}
-        return bool(self._run("report", partial, id=job_id, **args))
+    def report(self, job_id: str, progress: float) -> bool:
+        """Note a calibration's progress. Returns False if the job has ended."""
+        return bool(self._run("report", id=job_id, progress=round(progress, 4)))
+
+    def publish(self, job_id: str, partial: bytes, checked: int, paths: int) -> None:
+        """Show the result of the first `checked` chunks, unless one of more is on show."""
+        self._run("publish", partial, id=job_id, checked=checked, paths=paths)
 
     def complete(self, task: Task) -> list[Task]:
         """Close `task`, and return the chunks that may now be sent."""

@@ -41,7 +41,7 @@ def market_from_dict(body: Mapping[str, Any]) -> Market:
                 raise InputError("give an ISO date, such as '2024-06-10'")
     if "conventions" in values:
         with inside("conventions"):
-            values["conventions"] = _conventions(values["conventions"])
+            values["conventions"] = conventions_from(values["conventions"])
     for name in sorted({"fixed_period", "float_period"} & values.keys()):
         with inside(name):
             values[name] = nominal_years(values[name])
@@ -80,7 +80,7 @@ def _each(kind: Callable[..., T], items: Any, name: str) -> list[T]:
     return built
 
 
-def _conventions(body: str | Mapping[str, Any]) -> Conventions:
+def conventions_from(body: str | Mapping[str, Any]) -> Conventions:
     if isinstance(body, str):
         return Conventions.named(body)
     values = _given(body, ["base", *(each.name for each in fields(Conventions))])
@@ -104,7 +104,7 @@ def _curve(
         if timeline.as_of is None:
             raise InputError("par quotes need the market's as_of date", "quotes")
         with inside("conventions"):
-            own = _conventions(values["conventions"]) if "conventions" in values else None
+            own = conventions_from(values["conventions"]) if "conventions" in values else None
         return ParCurve(
             _each(ParQuote, values["quotes"], "quotes"),
             as_of=timeline.as_of,

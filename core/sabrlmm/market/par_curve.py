@@ -18,6 +18,7 @@ from sabrlmm.market.times import Label, Time, as_label, parse_time
 Instrument = Literal["deposit", "future", "fra", "ois", "swap"]
 
 _OVERNIGHT = Label(days=1)
+_ANNUAL = Label(months=12)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -109,7 +110,7 @@ class ParCurve(Curve):
         dated = []
         for index, quote in enumerate(quotes):
             with inside("quotes", index):
-                dated.append(_on_calendar(quote, as_of, conventions, period))
+                dated.append(on_calendar(quote, as_of, conventions, period))
         order = sorted(range(len(dated)), key=lambda index: dated[index].pillar)
         for earlier, later in pairwise(order):
             if dated[earlier].pillar == dated[later].pillar:
@@ -153,8 +154,8 @@ def _coupon_period(years: float) -> Label:
     return period
 
 
-def _on_calendar(
-    quote: ParQuote, as_of: datetime.date, rules: Conventions, fixed_period: Label
+def on_calendar(
+    quote: ParQuote, as_of: datetime.date, rules: Conventions, fixed_period: Label = _ANNUAL
 ) -> DatedQuote:
     from sabrlmm.market import _quantlib
 

@@ -1,10 +1,16 @@
 """/v1/markets: market snapshots, kept under the hash of their content."""
 
-from fastapi import APIRouter, Response
+from typing import Annotated
+
+from fastapi import APIRouter, File, Response
 
 from sabrlmm.market.cube import build_cube
 from sabrlmm_service.api.dependencies import StoreDep
 from sabrlmm_service.api.problems import documented
+from sabrlmm_service.errors import TooLargeError
+from sabrlmm_service.importers import MAX_FILE_BYTES, MAX_FILES, import_market
+from sabrlmm_service.schemas.base import Notice
+from sabrlmm_service.schemas.market_import import ImportForm, MarketImported
 from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
 from sabrlmm_service.store import Store
 
@@ -14,7 +20,7 @@ router = APIRouter(prefix="/markets", tags=["markets"])
 def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
     """Check a market and keep it. Returns the reply, and whether the market is new."""
     market = body.to_core()
-    warnings = build_cube(market).warnings if market.swaption_quotes or market.swaption_sabr else []
+    warnings = build_cube(market).warnings
     market_id, created = store.markets.save(body.content(), body.content_id())
     return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created
 
@@ -29,6 +35,29 @@ def create_market(body: MarketBody, store: StoreDep, response: Response) -> Mark
     saved, created = save_market(store, body)
     response.status_code = 201 if created else 200
     return saved
+
+
+@router.post(
+    "/import",
+    status_code=201,
+    responses={
+        200: {"model": MarketImported, "description": "Already known"},
+        **documented(413, 422, 503),
+    },
+)
+def import_files(
+    form: Annotated[ImportForm, File()], store: StoreDep, response: Response
+) -> MarketImported:
+    """Make a market from CSV and xlsx files, and say how each was read."""
+    if len(form.files) > MAX_FILES:
+        raise TooLargeError(f"send {MAX_FILES} files at most", "files")
+    files = [(file.filename or "", file.file.read(MAX_FILE_BYTES + 1)) for file in form.files]
+    imported = import_market(files, form)
+    with imported.traced():
+        saved, created = save_market(store, imported.body())
+    response.status_code = 201 if created else 200
+    warnings = [*map(Notice.model_validate, imported.warnings()), *saved.warnings]
+    return MarketImported(id=saved.id, warnings=warnings, files=imported.readings())
 
 
 @router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))

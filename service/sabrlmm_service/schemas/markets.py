@@ -3,7 +3,7 @@
 import datetime
 from typing import Annotated, Any, Literal
 
-from pydantic import AfterValidator, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BeforeValidator, Field
 
 from sabrlmm import market as core
 from sabrlmm.market.conventions import (
@@ -15,7 +15,7 @@ from sabrlmm.market.conventions import (
 )
 from sabrlmm.market.par_curve import Instrument
 from sabrlmm.market.times import parse_time
-from sabrlmm_service.schemas.base import WHOLE, Notice, Reply, Schema, Text, Time
+from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
 from sabrlmm_service.store.formats import Document, content_id
 
 MAX_NODES = 2_000
@@ -30,13 +30,6 @@ def _one_spelling(time: float | str) -> float | str:
     return parsed if isinstance(parsed, float) else str(parsed)
 
 
-def _iso_date(value: object) -> object:
-    parsed = parse_time(value) if isinstance(value, str) and "-" in value else value
-    if not isinstance(parsed, datetime.date):
-        raise ValueError("give an ISO date, such as '2024-06-10'")
-    return parsed
-
-
 def _known_name(value: object) -> object:
     return conventions_name(value) if isinstance(value, str) else value
 
@@ -46,7 +39,6 @@ def _at_most(count: int) -> Any:
 
 
 MarketTime = Annotated[Time, AfterValidator(_one_spelling)]
-IsoDate = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Lag = Annotated[int, Field(ge=0, le=10), WHOLE]
 Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), AfterValidator(str.upper)]
 
@@ -116,7 +108,7 @@ class SwaptionQuote(Schema):
     vol_type: Literal["normal", "lognormal"]
     shift: float = 0.0
     """Of lognormal vols."""
-    strike_offsets: Annotated[list[float], _at_most(MAX_NODE_STRIKES)] = [0.0]
+    strike_offsets: Annotated[list[float], _at_most(MAX_NODE_STRIKES)] = Field(default=[0.0])
     """Strike less forward."""
     vols: Annotated[list[float | None], _at_most(MAX_NODE_STRIKES)]
     """One for each offset; null is a hole."""
@@ -157,27 +149,23 @@ class Fixing(Schema):
 class MarketBody(Schema):
     """Curves, option quotes and past fixings on one day. Rates and vols are decimals."""
 
-    model_config = ConfigDict(
-        json_schema_extra={
-            "examples": [
+    model_config = example(
+        {
+            "description": "Made up",
+            "discount_curve": {"times": [1, 10], "discount_factors": [0.96, 0.68]},
+            "swaption_quotes": [
                 {
-                    "description": "Made up",
-                    "discount_curve": {"times": [1, 10], "discount_factors": [0.96, 0.68]},
-                    "swaption_quotes": [
-                        {
-                            "expiry": "5Y",
-                            "tenor": "5Y",
-                            "vol_type": "normal",
-                            "strike_offsets": [-0.01, 0, 0.01],
-                            "vols": [0.0093, 0.0095, 0.0101],
-                        }
-                    ],
+                    "expiry": "5Y",
+                    "tenor": "5Y",
+                    "vol_type": "normal",
+                    "strike_offsets": [-0.01, 0, 0.01],
+                    "vols": [0.0093, 0.0095, 0.0101],
                 }
-            ]
+            ],
         }
     )
 
-    as_of: IsoDate | None = None
+    as_of: Date | None = None
     currency: Currency | None = None
     description: Text | None = None
     conventions: Conventions | None = None
@@ -187,10 +175,10 @@ class MarketBody(Schema):
     """Default: the conventions' term index, or else the swap's fixed period."""
     discount_curve: Curve
     forward_curve: Curve | None = None
-    swaption_quotes: Annotated[list[SwaptionQuote], _at_most(MAX_NODES)] = []
-    swaption_sabr: Annotated[list[SwaptionSabr], _at_most(MAX_NODES)] = []
-    cms_spread_quotes: Annotated[list[CmsSpreadQuote], _at_most(MAX_NODES)] = []
-    fixings: Annotated[list[Fixing], _at_most(MAX_FIXINGS)] = []
+    swaption_quotes: Annotated[list[SwaptionQuote], _at_most(MAX_NODES)] = Field(default=[])
+    swaption_sabr: Annotated[list[SwaptionSabr], _at_most(MAX_NODES)] = Field(default=[])
+    cms_spread_quotes: Annotated[list[CmsSpreadQuote], _at_most(MAX_NODES)] = Field(default=[])
+    fixings: Annotated[list[Fixing], _at_most(MAX_FIXINGS)] = Field(default=[])
 
     def to_core(self) -> core.Market:
         return core.market_from_dict(self.model_dump())

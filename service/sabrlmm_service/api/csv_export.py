@@ -1,0 +1,128 @@
+"""Results and fit reports as CSV, for spreadsheets."""
+
+import csv
+import io
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Annotated, Any, Literal
+
+from fastapi import Depends, Query, Request, Response
+from pydantic import BaseModel
+
+from sabrlmm.errors import InputError
+
+Record = Mapping[str, Any]
+
+CSV_REPLY: dict[int | str, dict[str, Any]] = {
+    200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
+}
+"""Add to the `responses` of a route that can answer in CSV."""
+
+# A spreadsheet runs a cell that starts with one of these. Where its list separator is a semicolon
+# or a tab, a cell can start in the middle of our text.
+_FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,200}[-=+@\uff0d\uff1d\uff0b\uff20])")
+_BY_STRIKE = {
+    "strike_offsets": "strike_offset",
+    "market_vols": "market_vol",
+    "converted_vols": "converted_vol",
+    "analytic_vols": "analytic_vol",
+    "simulated_vols": "simulated_vol",
+    "std_errors": "std_error",
+}
+
+
+async def _wants_csv(
+    request: Request,
+    chosen: Annotated[
+        Literal["json", "csv"] | None,
+        Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
+    ] = None,
+) -> bool:
+    if chosen:
+        return chosen == "csv"
+    return request.headers.get("accept", "").lower().startswith("text/csv")
+
+
+WantsCsv = Annotated[bool, Depends(_wants_csv)]
+ResultsTable = Annotated[
+    Literal["results", "greeks"],
+    Query(description="Which table the CSV holds: a row a trade, or a row a trade and bucket."),
+]
+
+
+def results_csv(priced: BaseModel | None, table: str) -> Response:
+    """The `results` of a price reply or of a job's result."""
+    reply = priced.model_dump(mode="json") if priced else {}
+    if not reply.get("results"):
+        raise InputError("there are no results to download; see the job as JSON", "format")
+    if table == "results":
+        results = enumerate(reply["results"])
+        return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
+    rows = list(_greek_rows(reply))
+    if not rows:
+        raise InputError("there are no Greeks to download; ask for them with `greeks`", "table")
+    return _download("greeks", rows)
+
+
+def fit_csv(fit: BaseModel | None) -> Response:
+    """A row for each strike of each swaption node, and one for each spread quote."""
+    if fit is None:
+        raise InputError("a model made from `parameters` has no fit to download", "format")
+    report = fit.model_dump(mode="json")
+    rows = [
+        {
+            "instrument": "swaption",
+            **{name: node[name] for name in ("expiry", "tenor", "forward")},
+            **{column: node[name][k] for name, column in _BY_STRIKE.items()},
+            "scored": scored,
+            "flags": " ".join(node["flags"]),
+        }
+        for node in report["nodes"]
+        for k, scored in enumerate(node["scored"])
+    ]
+    rows += [{"instrument": "cms_spread", **_flat(spread)} for spread in report["spreads"]]
+    return _download("fit", rows)
+
+
+def _greek_rows(reply: Record) -> Iterator[Record]:
+    owners = [({"trade": k, "id": each.get("id")}, each) for k, each in enumerate(reply["results"])]
+    for names, owner in [*owners, ({"trade": "book", "id": None}, reply.get("book") or reply)]:
+        for greek, buckets in (owner.get("greeks") or {}).items():
+            for bucket in buckets if isinstance(buckets, list) else [buckets]:
+                if bucket is not None:
+                    values = _flat(bucket) if isinstance(bucket, dict) else {"value": bucket}
+                    yield {**names, "greek": greek, **values}
+
+
+def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
+    """Nested fields as `upper_bound.pv`. Of the lists, only warnings fit in a cell."""
+    flat: dict[str, Any] = {}
+    for name, value in record.items():
+        if name == "warnings":
+            flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
+        elif isinstance(value, dict) and name != "greeks":
+            flat |= _flat(value, f"{prefix}{name}.")
+        elif not isinstance(value, list | dict):
+            flat[prefix + name] = value
+    return flat
+
+
+def to_csv(rows: Iterable[Record]) -> str:
+    """Numbers stay numbers, and an apostrophe keeps any text from being run as a formula."""
+    rows = list(rows)
+    buffer = io.StringIO()
+    writer = csv.DictWriter(buffer, list(dict.fromkeys(name for row in rows for name in row)))
+    writer.writeheader()
+    for row in rows:
+        writer.writerow(
+            {k: _FORMULA.sub(r"\1'", v) if isinstance(v, str) else v for k, v in row.items()}
+        )
+    return buffer.getvalue()
+
+
+def _download(name: str, rows: Iterable[Record]) -> Response:
+    text = to_csv(rows)
+    # Excel needs the byte-order mark to read UTF-8; other readers are spared it where they can be.
+    data = text.encode("ascii" if text.isascii() else "utf-8-sig", errors="replace")
+    headers = {"Content-Disposition": f'attachment; filename="{name}.csv"'}
+    return Response(data, media_type="text/csv", headers=headers)

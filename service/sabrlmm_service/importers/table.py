@@ -1,0 +1,174 @@
+"""A sheet as named columns under a header row."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from functools import lru_cache
+
+from sabrlmm_service.importers import cells
+from sabrlmm_service.importers.findings import Findings, Node
+from sabrlmm_service.importers.sheet import Place, Row, Sheet
+
+_NAMES = {
+    "expiry": "expiry expiries expiration exp option optionexpiry optiontenor optionterm "
+    "optionmaturity expirydate expirationdate optionexpiration",
+    "tenor": "tenor tenors swaptenor swapterm term tail underlying underlyingtenor swaplength",
+    "maturity": "maturity maturities maturitydate time times t pillar pillardate end enddate ttm",
+    "date": "date asof asofdate valuationdate quotedate tradedate fixingdate cob",
+    "currency": "currency ccy",
+    "type": "type instrument instrumenttype product parameter param field",
+    "vol_type": "model voltype volatilitytype quotetype",
+    "shift": "shift displacement",
+    "offset": "offset strikeoffset strikespread spread moneyness relativestrike",
+    "strike": "strike k",
+    "vol": "vol vols volatility impliedvol normalvol normalvols blackvol lognormalvol nvol "
+    "normalvolatility blackvolatility lognormalvolatility shiftedlognormalvol bpvol "
+    "impliedvolatility volspread",
+    "value": "value quote mid rate rates",
+    "discount_factors": "discount discounts discountfactor discountfactors df dfs",
+    "zero_rates": "zero zeros zerorate zerorates spotrate spotrates spot",
+    "par_rates": "par parrate parrates swaprate swaprates oisrate oisrates",
+    "price": "price",
+    "start": "start startdate",
+    "convexity_adjustment": "convexity convexityadjustment",
+    "curve": "curve curvename",
+    "fixing": "fixing fixings fixingrate",
+    "long_tenor": "longtenor long",
+    "short_tenor": "shorttenor short",
+    "correlation": "correlation corr",
+    "forward": "forward forwards fwd forwardrate atmforward atmstrike",
+    "atm_vol": "atmvol atmvols normalatmvol atmnormalvol blackatmvol atmblackvol lognormalatmvol "
+    "atmlognormalvol atmvolatility atm",
+    "alpha": "alpha",
+    "beta": "beta",
+    "rho": "rho",
+    "nu": "nu volvol volofvol vovol vov",
+}
+_ROLES = {name: role for role, names in _NAMES.items() for name in names.split()}
+_UNIT_WORDS = {
+    "in", "%", "pct", "percent", "bp", "bps", "years", "year", "yrs", "y", "months", "m", "days",
+    "decimal", "continuous", "annual", "semiannual", "quarterly", "simple",
+}  # fmt: skip
+
+
+@lru_cache(maxsize=1024)
+def role(heading: str) -> str | None:
+    """What a column of this name holds, whatever its case, spacing and units."""
+    said = cells.words(heading)
+    if said == ["years"]:
+        return "maturity"
+    names = "".join(said), "".join(word for word in said if word not in _UNIT_WORDS)
+    return _ROLES.get(names[0]) or _ROLES.get(names[1])
+
+
+@dataclass(frozen=True)
+class Table:
+    """`sheet`, if the row at `position` were its header."""
+
+    sheet: Sheet
+    position: int
+
+    @property
+    def header(self) -> Row:
+        return self.sheet.rows[self.position]
+
+    def column(self, *roles: str) -> int | None:
+        """The column of the first of `roles` that has one."""
+        found = [role(heading) for heading in self.header.cells]
+        return next((found.index(each) for each in roles if each in found), None)
+
+    def has(self, *roles: str) -> bool:
+        return all(self.column(each) is not None for each in roles)
+
+    def heading(self, column: int | None) -> str:
+        return self.header.at(column)
+
+    def use(self, *columns: int | None) -> None:
+        """Report the columns that are not read, and refuse a second of a kind that is."""
+        used = {role(self.heading(column)): column for column in columns if column is not None}
+        ignored = []
+        for column, heading in enumerate(self.header.cells):
+            if column in columns or not heading or role(heading) in ("date", "currency"):
+                continue
+            if role(heading) and role(heading) in used:
+                first = self.heading(used[role(heading)])
+                detail = f"the columns {first!r} and {heading!r} mean the same; keep one"
+                raise self.sheet.error(detail, self.header.number)
+            ignored.append(repr(heading[:40]))
+        if ignored:
+            self.sheet.note(f"columns not read: {', '.join(ignored[:20])}")
+
+    def rows(self) -> Iterator[Row]:
+        """The rows of data. Comments, footnotes and repeats of the header are skipped."""
+        sheet, header = self.sheet, [cell.lower() for cell in self.header.cells]
+        for row in sheet.rows[self.position + 1 :]:
+            filled = [cell for cell in row.cells if cell]
+            if is_remark(row):
+                sheet.skip(row.number, "a comment or a footnote")
+            elif filled[0].lower() in header and [cell.lower() for cell in row.cells] == header:
+                sheet.skip(row.number, "the header again")
+            else:
+                check_width(sheet, row, self.header)
+                yield row
+
+    def snapshot_rows(self, findings: Findings) -> Iterator[Row]:
+        """The rows of the form's as_of and currency, where columns give those."""
+        sheet, date, currency = self.sheet, self.column("date"), self.column("currency")
+        for row in self.rows():
+            if in_snapshot(sheet, row, row.at(date), row.at(currency), findings):
+                yield row
+
+    def nodes(self, findings: Findings) -> Iterator[tuple[Node, Row]]:
+        """Each row with its expiry and tenor. A merged expiry cell holds for the rows below."""
+        sheet, expiry, tenor = self.sheet, self.column("expiry"), self.column("tenor", "maturity")
+        above = ""
+        for row in self.snapshot_rows(findings):
+            if above and not row.at(expiry):
+                sheet.warn("assumed", "an empty expiry was taken to repeat the one above")
+            above = row.at(expiry) or above
+            with sheet.reading(row):
+                time = sheet.time(above, self.heading(expiry))
+                length = cells.length(row.at(tenor), self.heading(tenor))
+            yield (cells.as_label(time), cells.as_label(length)), row
+
+
+def is_remark(row: Row) -> bool:
+    """A comment, or words with no number or time among them."""
+    filled = [cell for cell in row.cells if cell]
+    if filled[0].startswith(("#", "//")) and not cells.is_hole(filled[0]):
+        return True
+    if len(filled) == 1:
+        return not cells.is_length(filled[0])
+    return not any(cells.as_number(cell) or cells.is_length(cell) for cell in filled)
+
+
+def check_width(sheet: Sheet, row: Row, header: Row) -> None:
+    width = max(column for column, cell in enumerate(header.cells, 1) if cell)
+    extra = [cell for cell in row.cells[width:] if cell]
+    if any(map(cells.as_number, extra)):
+        raise sheet.error(
+            "there are more numbers than headings; if commas are both separators and decimal "
+            "marks, save the file with semicolons",
+            row.number,
+        )
+    if extra:
+        sheet.note("text to the right of the last heading was not read")
+    if len(row.cells) < width and sheet.format != "xlsx":
+        sheet.warn("short_row", f"row {row.number} ends early; its last cells were taken as empty")
+
+
+def in_snapshot(sheet: Sheet, row: Row, date: str, currency: str, findings: Findings) -> bool:
+    """Whether a row is of the day and the currency wanted. If so, they are recorded."""
+    options = sheet.options
+    with sheet.reading(row):
+        day = sheet.date(date) if date else None
+    if day and options.as_of not in (None, day):
+        sheet.skip(row.number, f"dated {day}, which is not as_of")
+        return False
+    if currency and options.currency not in (None, currency.upper()):
+        sheet.skip(row.number, "another currency")
+        return False
+    if day:
+        findings.dates.setdefault(day, Place(sheet, row.number))
+    if currency:
+        findings.currencies.setdefault(currency.upper(), Place(sheet, row.number))
+    return True

@@ -18,7 +18,7 @@ from sabrlmm.sabr.quotes import NormalQuotes, check_units, clean_quotes, in_band
 
 __all__ = ["Cube", "CubeNode", "build_cube", "choose_shift", "in_band"]
 
-_SABR_OFFSETS = np.array([-200, -150, -100, -50, -25, 0, 25, 50, 100, 150, 200]) / 1e4
+SABR_OFFSETS = np.array([-200, -150, -100, -50, -25, 0, 25, 50, 100, 150, 200]) / 1e4
 # An ATM vol is wild above these, or this many times above or below nearly all of its neighbours'.
 _WILD_VOL = {"normal": 0.15, "lognormal": 10.0}
 _WILD_ABOVE = 2.0
@@ -114,7 +114,7 @@ def _node(
         }
         try:
             smile = HaganSabr(forward=forward, expiry=swap.expiry, **parameters)
-            quotes, notices = sample_hagan(smile, _SABR_OFFSETS), []
+            quotes, notices = sample_hagan(smile, SABR_OFFSETS), []
         except InputError as error:
             quotes, notices = None, [Notice(code="quote_dropped", detail=f"dropped. {error}")]
     if quotes is None:

@@ -16,15 +16,12 @@ DEFAULT_BETA = 0.5
 DEFAULT_NU = 0.3
 # Market nu falls with expiry at about this power. Held flat past the last smile, it would explode.
 _NU_DECAY = 1 / 3
-# Dates roll, so a trade at the cube's last label may fall this many years past its node.
-_SLACK = 0.02
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ConvertedCube:
     """`smiles` has an entry a node: None where it is wild or has fewer than three quotes."""
 
-    cube: Cube
     shift: float
     local_vol: LocalVol
     smiles: tuple[UncorrelatedSabr | None, ...]
@@ -49,18 +46,6 @@ class ConvertedCube:
             local_vol=self.local_vol,
         )
         return shape.with_atm_vol(self.atm_vol(expiry, tenor))
-
-    def extrapolates(self, expiry: float, tenor: float) -> bool:
-        return extrapolates(self.cube, expiry, tenor)
-
-
-def extrapolates(cube: Cube, expiry: float, tenor: float) -> bool:
-    """Whether a swaption lies outside the range of the quoted expiries or tenors."""
-    places = [(node.expiry, node.tenor) for node in cube.nodes if not node.wild]
-    return not places or any(
-        not min(axis) - _SLACK <= place <= max(axis) + _SLACK
-        for place, axis in zip((expiry, tenor), zip(*places, strict=True), strict=True)
-    )
 
 
 def convert_cube(cube: Cube, shift: float, local_vol: LocalVol = "cev") -> ConvertedCube:
@@ -94,7 +79,6 @@ def convert_cube(cube: Cube, shift: float, local_vol: LocalVol = "cev") -> Conve
         return node.atm_vol
 
     return ConvertedCube(
-        cube=cube,
         shift=shift,
         local_vol=local_vol,
         smiles=tuple(fitted.get(node) for node in cube.nodes),

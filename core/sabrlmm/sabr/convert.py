@@ -5,10 +5,17 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
 from sabrlmm.options.vanilla import require_above_shift
 from sabrlmm.sabr import quotes as quoted
-from sabrlmm.sabr.fit_result import SmileFit, level_weights, measure_fit, usable_quotes
+from sabrlmm.sabr.fit_result import (
+    BAND_TOLERANCE,
+    SmileFit,
+    level_weights,
+    measure_fit,
+    usable_quotes,
+)
 from sabrlmm.sabr.hagan import HaganSabr
 from sabrlmm.sabr.least_squares import MOST_BETA, fit_exact, most_nu
 from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile
@@ -20,6 +27,7 @@ from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
 _SHIFT_STEP = 0.01
 _LEAST_ROOM = 0.035
 _ROOM_IN_DEVIATIONS = 1.5
+_REWEIGHTINGS = 8
 
 
 def convert_smiles(
@@ -54,12 +62,8 @@ def fit_uncorrelated(
     quotes: NormalQuotes, shift: float, local_vol: LocalVol
 ) -> tuple[UncorrelatedSabr, dict[str, float | None], list[Notice]]:
     """The smile, its errors and its warnings. Quotes must be above a CEV barrier."""
-    weights = quotes.fit_weights()
-    table = np.array([quotes.offsets, quotes.normal_vols, weights, level_weights(quotes, weights)])
     forward, expiry = float(quotes.forward), float(quotes.expiry)
-    level, beta, nu, fitted = fit_exact(
-        forward + shift, expiry, quotes.atm_vol, local_vol == "displaced", table
-    )
+    level, beta, nu, fitted = _search(quotes, forward + shift, local_vol == "displaced")
     if not math.isfinite(level + beta + nu + fitted.sum()):
         raise ComputationError("no uncorrelated smile comes near these vols; check their units")
     # nu = 0 is an ordinary smile, so only its upper bound is worth a warning.
@@ -75,6 +79,26 @@ def fit_uncorrelated(
         local_vol=local_vol,
     )
     return smile, *measure_fit(quotes, fitted, on_bound)
+
+
+def _search(
+    quotes: NormalQuotes, shifted_forward: float, displaced: bool
+) -> tuple[float, float, float, FloatArray]:
+    """Least squares. If that narrowly misses the tolerance, Lawson's reweighting shares out the
+    worst miss. A wide miss is left alone, since a bad quote would drag the smile after it."""
+    weights = quotes.fit_weights()
+    table = np.array([quotes.offsets, quotes.normal_vols, weights, level_weights(quotes, weights)])
+    judged = quotes.weights * quoted.in_band(quotes)
+    fits = []
+    for _ in range(_REWEIGHTINGS + 1):
+        fit = fit_exact(shifted_forward, float(quotes.expiry), quotes.atm_vol, displaced, table)
+        misses = np.abs(fit[3] - quotes.normal_vols) * judged
+        fits.append((misses.max(), fit))
+        if not BAND_TOLERANCE < fits[-1][0] < 2 * BAND_TOLERANCE:
+            break
+        table[2] *= np.maximum(misses / misses.max(), 0.2)
+        table[2] /= table[2].max()
+    return min(fits, key=lambda each: each[0])[1]
 
 
 def _target(smile: HaganSabr | QuotedSmile) -> tuple[NormalQuotes, list[Notice]] | SmileFit:

@@ -11,7 +11,7 @@ from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile, check_units, clean_qu
 
 # Misses in normal vol that are worth a warning: at the money, and within the band.
 _ATM_TOLERANCE = 0.1e-4
-_BAND_TOLERANCE = 2e-4
+BAND_TOLERANCE = 2e-4
 # An offset this small is the ATM quote, its strike rounded.
 AT_THE_MONEY = 0.05e-4
 
@@ -69,7 +69,7 @@ def measure_fit(
     if atm is not None and abs(atm) > _ATM_TOLERANCE:
         detail = f"the fit misses the ATM quote by {1e4 * atm:+.2f} bp of normal vol"
         warnings.append(Notice(code="atm_missed", detail=detail))
-    if band > _BAND_TOLERANCE:
+    if band > BAND_TOLERANCE:
         detail = f"the fit misses a quote near the money by {1e4 * band:.1f} bp of normal vol"
         warnings.append(Notice(code="poor_fit", detail=detail))
     if len(misses) < 3:

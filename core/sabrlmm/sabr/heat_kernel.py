@@ -28,7 +28,7 @@ _LANES = 8
 @compiled
 def anchor_for(t: float, point: float) -> float:
     """The last anchor at or before a strike's s-. Time values fall as exp(-s^2 / 2t - s / 2)."""
-    decay = _LOSS * np.floor((point * point / t + point) / (2.0 * _LOSS))
+    decay = _LOSS * float(np.floor((point * point / t + point) / (2.0 * _LOSS)))
     return 4.0 * decay / (1.0 + math.sqrt(1.0 + 8.0 * decay / t))
 
 

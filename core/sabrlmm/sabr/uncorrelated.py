@@ -43,7 +43,7 @@ class UncorrelatedSabr(Smile):
         require_above_shift(self.forward, self.shift, "forward")
         if self.local_vol not in ("cev", "displaced"):
             raise InputError('must be "cev" or "displaced"', "local_vol")
-        if abs(self.beta) > _MOST_BETA:
+        if self.local_vol == "cev" and abs(self.beta) > _MOST_BETA:
             raise InputError(f"must be between {-_MOST_BETA:g} and {_MOST_BETA:g}", "beta")
         if self.nu * self.nu * self.expiry > _MOST_VOL_VARIANCE:
             raise InputError(

@@ -1,0 +1,110 @@
+"""The law of a spread of two CMS rates, from their own laws and a copula.
+
+One vol drives every rate, so two rates are far more likely to make large moves together than
+under a Gaussian copula. Here they are increasing functions of two correlated normals that are both
+scaled by one lognormal vol, and that drift in proportion to its square.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+from scipy.special import ndtr, ndtri
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.replication import CmsLaw
+from sabrlmm.options.vanilla import time_value
+
+_VOL_NODES = np.linspace(-4.9, 4.9, 15)
+# Each normal is a lattice point plus a small normal of its own, which is integrated in closed
+# form. So prices are smooth in the strike and in the parameters, even at a correlation of 1.
+_BLUR = 0.35
+_LATTICE = np.linspace(-5.0, 5.0, 21)
+_CORNERS = _BLUR * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
+_LEAST_WEIGHT = 1e-11
+
+
+def _normal_weights(nodes: FloatArray, variance: float) -> FloatArray:
+    weights = np.exp(-0.5 * nodes * nodes / variance)
+    return np.asarray(weights / weights.sum())
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpreadLaw:
+    """A mixture of normals, with the given `mean`."""
+
+    mean: float
+    weights: FloatArray
+    means: FloatArray
+    deviations: FloatArray
+
+    def stretched(self, factor: float) -> Self:
+        means = self.mean + factor * (self.means - self.mean)
+        return replace(self, means=means, deviations=factor * self.deviations)
+
+    def option(self, strike: float, sign: float) -> float:
+        """The undiscounted call (`sign` 1) or put (-1)."""
+        values = time_value(self.means, strike, 1.0, self.deviations)
+        return float(self.weights @ (values + np.maximum(sign * (self.means - strike), 0.0)))
+
+
+def join(
+    long: CmsLaw,
+    short: CmsLaw,
+    *,
+    correlation: float,
+    log_vol_spread: float,
+    tails: Sequence[float],
+) -> list[SpreadLaw]:
+    """The law of long less short for each tail. `log_vol_spread` is the log vol's deviation."""
+    vols, vol_weights = np.exp(log_vol_spread * _VOL_NODES), _normal_weights(_VOL_NODES, 1.0)
+    on_lattice = _normal_weights(_LATTICE, 1.0 - _BLUR**2)
+    weights = np.multiply.outer(vol_weights, np.outer(on_lattice, on_lattice))
+    vol, common, opposed = kept = np.nonzero(weights > _LEAST_WEIGHT)
+    weights = weights[kept] / weights[kept].sum()
+    # A row for each of four points around the lattice point, which give its mean and deviation.
+    together = (_LATTICE[common] + _CORNERS[0]) * math.sqrt((1 + correlation) / 2)
+    apart = (_LATTICE[opposed] + _CORNERS[1]) * math.sqrt((1 - correlation) / 2)
+
+    def fixings(law: CmsLaw, normals: FloatArray) -> FloatArray:
+        drifts = _drifts(law, vols, vol_weights, tails[0])
+        drivers, rates = _quantiles(law, drifts, vols, vol_weights)
+        return np.asarray(np.interp(drifts[vol] + vols[vol] * normals, drivers, rates))
+
+    longs, shorts = fixings(long, together + apart), fixings(short, together - apart)
+    laws = []
+    for tail in tails:
+        spreads = np.minimum(longs, long.smile.forward + tail)
+        spreads -= np.minimum(shorts, short.smile.forward + tail)
+        means, mean = spreads.mean(axis=0), long.mean(tail) - short.mean(tail)
+        means += mean - weights @ means
+        laws.append(SpreadLaw(mean=mean, weights=weights, means=means, deviations=spreads.std(0)))
+    return laws
+
+
+def _drifts(law: CmsLaw, vols: FloatArray, vol_weights: FloatArray, tail: float) -> FloatArray:
+    """A driver's mean at each vol. Convexity is earned in proportion to variance, so a spread is
+    widest where it is most volatile, and that is most of its skew."""
+    smile = law.smile
+    deviation = float(smile.normal_vols(smile.forward)[0]) * math.sqrt(smile.expiry)
+    per_vol = max(deviation, 1e-12) / (vol_weights @ vols)
+    variances = vols * vols
+    convexity = law.mean(tail) - smile.forward
+    return np.asarray(convexity / per_vol * variances / (vol_weights @ variances))
+
+
+def _quantiles(
+    law: CmsLaw, drifts: FloatArray, vols: FloatArray, vol_weights: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """Values of the driver, and the rates that have the same chance of being exceeded."""
+    masses = np.maximum(law.masses * law.tilts, 0.0)
+    below = np.cumsum(masses)[:-1] / masses.sum()
+    rates = (law.rates[:-1] + law.rates[1:]) / 2
+    rates[0], rates[-1] = law.rates[1], law.rates[-2]
+    reach = np.arcsinh(7.0 * vols[-1] + np.abs(drifts).max())
+    drivers = np.sinh(np.linspace(-reach, reach, 301))
+    chances = ndtr((drivers[:, None] - drifts) / vols) @ vol_weights
+    scores, wanted = (ndtri(np.clip(p, 1e-14, 1.0 - 1e-14)) for p in (chances, below))
+    return np.interp(wanted, scores, drivers), rates

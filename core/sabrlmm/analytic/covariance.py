@@ -1,0 +1,32 @@
+"""Covariances of the model's rates to an expiry, with local vol frozen at today's rates."""
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.model import Model
+
+# Gauss-Legendre points on [0, 1], for the growth of the vol's variance within a period.
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
+
+
+def covariance(model: Model, expiry: float, rates: slice, *, stochastic_vol: bool) -> FloatArray:
+    """The integral of g_i g_j rho_ij; with `stochastic_vol`, times E[a_i a_j] as in (53)."""
+    parameters, times = model.parameters, model.grid.times
+    distance = np.abs(np.subtract.outer(times[:-1][rates], times[:-1][rates]))
+    durations = np.diff(np.append(times[:-1][times[:-1] < expiry], expiry))
+    speed = 2 * parameters.vol_mean_reversion
+    total, log_vol = np.zeros_like(distance), np.zeros_like(distance)
+    for period, duration in enumerate(durations):
+        vol, nu = parameters.vol[period, rates], parameters.vol_of_vol[period, rates]
+        exponent = -parameters.correlation_decay[period] * distance
+        if not stochastic_vol:
+            total += duration * np.outer(vol, vol) * np.exp(exponent)
+            continue
+        ages = duration * np.append(_NODES, 1.0)[:, None, None]
+        gain = -np.expm1(-speed * ages) / speed if speed > 0 else ages
+        log_vols = np.exp(-speed * ages) * log_vol + gain * np.outer(nu, nu)
+        mean = np.tensordot(_WEIGHTS, np.exp(exponent + log_vols[:-1]), 1)
+        total += duration * np.outer(vol, vol) * mean
+        log_vol = log_vols[-1]
+    return total

@@ -1,0 +1,46 @@
+"""Options on many of a model's swap rates at once. Each rate is mapped once, and remembered."""
+
+from collections.abc import Callable, Hashable, Sequence
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.market import SwapSchedule
+from sabrlmm.model import Model
+from sabrlmm.model.smile import ModelSmile, smile_vols
+
+# A few megabytes a model, and more than the distinct swaps and caplets of a large book.
+_MOST_KEPT = 5000
+_SMILES: WeakKeyDictionary[Model, dict[Hashable, ModelSmile]] = WeakKeyDictionary()
+
+
+def remembered_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedule]) -> ModelSmile:
+    kept = _SMILES.get(model)
+    if kept is None:
+        kept = _SMILES[model] = {}
+    smile = kept.get(key)
+    if smile is None:
+        if len(kept) >= _MOST_KEPT:
+            kept.clear()
+        try:
+            smile = kept[key] = model.smile(swap())
+        except InputError as error:  # of the mapped parameters, so no field of the trade's
+            raise ComputationError(f"the model has no smile for this rate ({error})") from None
+    return smile
+
+
+def swap_smile(model: Model, swap: SwapSchedule) -> ModelSmile:
+    return remembered_smile(model, swap, lambda: swap)
+
+
+def normal_vols(smiles: Sequence[ModelSmile], offsets: FloatArray) -> FloatArray:
+    """The vol of each smile at its offset. Strikes on the same smile share its heat kernel."""
+    places: dict[ModelSmile, int] = {}
+    owners = np.array([places.setdefault(smile, len(places)) for smile in smiles])
+    order = owners.argsort(kind="stable")
+    starts = owners[order].searchsorted(np.arange(len(places) + 1))
+    vols = np.empty(len(offsets))
+    vols[order] = smile_vols(list(places), offsets[order], starts)
+    return vols

@@ -1,0 +1,88 @@
+"""The two ways to price a CMS spread: with smile, and by the paper's ATM formula (53)."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sabrlmm.analytic.copula import SpreadLaw, join
+from sabrlmm.analytic.covariance import covariance
+from sabrlmm.analytic.replication import CmsLaw
+from sabrlmm.market import SwapSchedule
+from sabrlmm.model import Model
+from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.exposure import Exposure
+from sabrlmm.sabr import UncorrelatedSabr
+
+# Rolled dates make a tenor a few days longer than its name.
+_SAME_TENOR = 0.05
+# The mean vol's log has variance nu^2 T / 3 at short expiries, and grows far more slowly later.
+_WIDEST_LOG_VOL = 1.5
+
+
+def smile_laws(
+    model: Model, swaps: Sequence[SwapSchedule], laws: Sequence[CmsLaw], tails: Sequence[float]
+) -> list[SpreadLaw]:
+    """The spread's law under each tail rule, the first of which is the one that prices.
+
+    The copula's correlation and vol of vol are those of the mapped rates and their spread. For a
+    pair whose ATM vol the calibration has fitted or measured, the law is stretched to keep it.
+    """
+    expiry = swaps[0].expiry
+    long, short = (_exposure(model, swap) for swap in swaps)
+    mapped = [
+        model.mapper.map(each, model.parameters).values for each in (long, short, long - short)
+    ]
+    first, second, spread = (_unskewed_atm_vol(expiry, level, nu) for level, _, nu in mapped)
+    correlation = (first**2 + second**2 - spread**2) / max(2 * first * second, 1e-300)
+    # Where the spread barely moves, as with one factor, its own vol of vol is only noise.
+    nu = min(mapped[2][2], 1.5 * max(mapped[0][2], mapped[1][2]))
+    spreads = join(
+        laws[0],
+        laws[1],
+        correlation=min(max(correlation, -1.0), 1.0),
+        log_vol_spread=min(nu * math.sqrt(expiry / 3), _WIDEST_LOG_VOL),
+        tails=tails,
+    )
+    for order in (1, -1):
+        if _is_calibrated(model, *(each.smile.tenor for each in laws[::order])):
+            smile = model.spread_smile(*swaps[::order])
+            atm = max(spreads[0].option(spreads[0].mean, 1.0), 1e-300)
+            return [
+                each.stretched(float(smile.time_values(smile.forward)) / atm) for each in spreads
+            ]
+    return spreads
+
+
+def paper_vol(model: Model, swaps: Sequence[SwapSchedule]) -> float:
+    """The root mean variance of the spread, with the weights (12) and local vols frozen."""
+    expiry = swaps[0].expiry
+    weights = (_exposure(model, swaps[0]) - _exposure(model, swaps[1])).frozen_weights
+    used = np.flatnonzero(weights)
+    if expiry == 0 or not len(used):
+        return 0.0
+    rates = slice(used[0], used[-1] + 1)
+    with np.errstate(over="ignore", invalid="ignore"):
+        matrix = covariance(model, expiry, rates, stochastic_vol=True)
+        return float(np.sqrt(np.abs(weights[rates] @ matrix @ weights[rates]) / expiry))
+
+
+def _exposure(model: Model, swap: SwapSchedule) -> Exposure:
+    return model.mapper.exposure(swap_rate(model.market, swap))
+
+
+def _unskewed_atm_vol(expiry: float, level: float, nu: float) -> float:
+    """Skew is left out because the copula's marginals bring it."""
+    smile = UncorrelatedSabr(
+        forward=1.0, expiry=expiry, level=level, beta=0.0, nu=nu, local_vol="displaced"
+    )
+    return float(smile.normal_vols(1.0))
+
+
+def _is_calibrated(model: Model, long_tenor: float, short_tenor: float) -> bool:
+    pairs = [(each.long_tenor, each.short_tenor) for each in model.fit.spreads] if model.fit else []
+    if model.corrections:
+        pairs += [(each.long_tenor, each.short_tenor) for each in model.corrections.spreads]
+    return any(
+        max(abs(long - long_tenor), abs(short - short_tenor)) < _SAME_TENOR for long, short in pairs
+    )

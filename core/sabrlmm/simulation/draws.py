@@ -127,12 +127,12 @@ def fill_keys(keys: Keys, key: int, first_path: int) -> None:
 
 @vectorised
 def fill_normals(keys: Keys, step: int, place: int, rows: Single) -> None:
-    """Fill an even number of `rows` with the step's normals, from pair number `place` on."""
-    for pair in range(len(rows) // 2):
+    """Fill whole pairs of the flattened `rows` with the step's normals, from pair `place` on."""
+    for pair in range(len(rows) // (2 * LANES)):
         counter = u64((step << 8) + place + pair + 1) * u64(_GOLDEN)
+        both = rows[2 * LANES * pair :]
         for lane in range(LANES):
-            first, second = normal_pair(_mix(keys[lane] + counter))
-            rows[2 * pair, lane], rows[2 * pair + 1, lane] = first, second
+            both[lane], both[LANES + lane] = normal_pair(_mix(keys[lane] + counter))
 
 
 @vectorised

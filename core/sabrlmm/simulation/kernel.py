@@ -1,11 +1,8 @@
 """The path kernel: rates in the outer loop, a block of paths in the vector lanes.
 
-A step has weak order two, and costs O(N) at full rank:
-
-- Without drift, x moves by a polynomial in the shock z whose mean is exactly zero. Its odd part is
-  clipped alike on both sides, so absorption at the floor keeps x a martingale.
-- The drift is a shift of z (Girsanov), taken at mid-step. Like the correlated shock, it is carried
-  from each rate to the next.
+A step costs O(N) at full rank. The drift enters as a shift of each rate's shock (Girsanov), taken
+at mid-step, and like the correlated shock it is carried from each rate to the next. Lanes are
+passed over in several short loops, as one long one would wait on its own results.
 
 Rates are single precision, as ratios to today's. Bonds and all that follows are double.
 """
@@ -15,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._jit import inlined, vectorised
+from sabrlmm._jit import vectorised
 from sabrlmm.simulation import steps as column
-from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
+from sabrlmm.simulation._fastmath import f32, greater, lesser
 from sabrlmm.simulation.draws import (
     DRIVERS,
     LANES,
@@ -31,6 +28,14 @@ from sabrlmm.simulation.draws import (
     fill_normals,
     impose_shapes,
 )
+from sabrlmm.simulation.scheme import (
+    ABSORBED,
+    free_deviation,
+    growth_factor,
+    law,
+    room_above,
+    room_needed,
+)
 from sabrlmm.simulation.steps import Steps
 
 # Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
@@ -39,7 +44,8 @@ LEDGER = 5
 # Offsets within a rate's row of state, and within the row carried from rate to rate.
 Y = LANES
 SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
-CARRIED = 5 * LANES
+W, C, B, BY_MEAN, BEND, BOND_VOL = (LANES * row for row in range(5, 11))
+CARRIED = 11 * LANES
 
 
 class Readings(NamedTuple):
@@ -55,30 +61,6 @@ class Readings(NamedTuple):
     vol_state: bool
 
 
-@inlined
-def local_step(
-    x: float, log_vol: float, scale: float, cap: float, terms: tuple[float, ...]
-) -> tuple[float, float, float, float, float]:
-    """The odd and even coefficients of x's move, the room above the floor, the bond's vol, and
-    how far the cap is exceeded."""
-    base, slope, power, floor, growth, bend_limit = terms
-    one = f32(1.0)
-    level = greater(f32(1e-9), base + slope * x)
-    room = greater(f32(0.0), x - floor)
-    free = scale * exp(log_vol + power * log(level))
-    deviation = lesser(room, lesser(cap, free))
-    nearness = deviation / (room + f32(1e-20))
-    # Near the floor the expansion fails, so its higher terms fade out.
-    relative = lesser(bend_limit, greater(-bend_limit, slope * deviation / level))
-    relative *= (one - nearness * nearness) * (one - nearness * nearness)
-    odd = deviation * (one + f32(0.25) * power * (power - one) * relative * relative)
-    # The share of the shock that clipping leaves, P(|z| < 1 / nearness), to within 0.002.
-    beyond = greater(f32(0.0), nearness - f32(0.3))
-    left = one - beyond * beyond * (f32(1.35) - beyond)
-    bond_vol = growth * odd * left / (one + growth * (x - one))
-    return odd, power * relative, room, bond_vol, lesser(room, free) - cap
-
-
 @vectorised
 def advance(steps: Steps, step: int, state: Single, shocks: Single, carried: Single) -> None:
     """Move every live rate through one step."""
@@ -87,35 +69,45 @@ def advance(steps: Steps, step: int, state: Single, shocks: Single, carried: Sin
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
     one, half = f32(1.0), f32(0.5)
     for i in range(first, len(state)):
-        c = steps.by_period[period, i]
-        terms = (
-            c[column.BASE],
-            c[column.SLOPE],
-            c[column.POWER],
-            c[column.FLOOR],
-            c[column.GROWTH],
-            c[column.BEND_LIMIT],
-        )
-        nu, link, root = c[column.NU], c[column.LINK], c[column.ROOT]
-        scale, cap = steps.scales[step, i], c[column.CAP] * steps.by_step[step, column.ROOT_TIME]
-        # The accruing rate is a martingale under this period's numeraire, and moves no other.
-        drifts = f32(i > period)
-        rate, draws = state[i], shocks[i - first]
+        row, rate = steps.by_period[period, i], state[i]
+        base, slope, power = row[column.BASE], row[column.SLOPE], row[column.POWER]
+        floor, nu, growth = row[column.FLOOR], row[column.NU], row[column.GROWTH]
+        scale, cap = steps.scales[step, i], row[column.CAP] * steps.by_step[step, column.ROOT_TIME]
         for lane in range(LANES):
             x, y = rate[lane], rate[Y + lane]
+            level = greater(f32(ABSORBED), base + slope * x)
             log_vol = mean_fade * y + nu * carried[VOL_MEAN + lane]
-            odd, bend, room, bond_vol, excess = local_step(x, log_vol, scale, cap, terms)
-            bond_vol *= drifts
+            carried[W + lane] = free_deviation(level, power, log_vol, scale)
+            rate[Y + lane] = fade * y + nu * carried[VOL_END + lane]
+
+        # The accruing rate is a martingale under this period's numeraire, and moves no other.
+        exposure = growth if i > period else f32(0.0)
+        curvature = f32(0.25) * power * (power - one)
+        for lane in range(LANES):
+            x = rate[lane]
+            room = room_above(x, floor)
+            ratio = slope * room / greater(f32(ABSORBED), base + slope * x)
+            needed, free = room_needed(power * ratio), carried[W + lane]
+            excess = lesser(room - cap * needed, free - cap)
+            carried[EXCESS + lane] = greater(excess, carried[EXCESS + lane])
+            deviation = lesser(cap, free)
+            e = deviation / greater(room, deviation * needed + f32(1e-30))
+            w, c, b, by_mean, regression = law(e, power * ratio, curvature * ratio * ratio)
+            carried[W + lane], carried[C + lane] = w, c
+            carried[B + lane], carried[BY_MEAN + lane] = b, by_mean
+            carried[BEND + lane] = lesser(half, greater(-half, power * ratio * e))
+            carried[BOND_VOL + lane] = exposure * room * regression / (one + growth * (x - one))
+
+        link, root, draws = row[column.LINK], row[column.ROOT], shocks[i - first]
+        for lane in range(LANES):
+            x, bond_vol = rate[lane], carried[BOND_VOL + lane]
             shock = link * carried[SHOCK + lane] + root * draws[lane]
             drift = link * carried[DRIFT + lane]
-            drift += bond_vol * (one + half * (bend - bond_vol) * (shock + drift))
-            z = shock + drift
-            even = half * odd * bend * (z * z - one)
-            reach = greater(f32(0.0), room + even)
-            rate[lane] = x + (reach - room) + lesser(reach, greater(-reach, odd * z))
-            rate[Y + lane] = fade * y + nu * carried[VOL_END + lane]
+            drift += bond_vol * (one + half * (carried[BEND + lane] - bond_vol) * (shock + drift))
             carried[SHOCK + lane], carried[DRIFT + lane] = shock, drift
-            carried[EXCESS + lane] = greater(excess, carried[EXCESS + lane])
+            w, c, b = carried[W + lane], carried[C + lane], carried[B + lane]
+            factor = growth_factor(shock + drift, w, c, b, carried[BY_MEAN + lane])
+            rate[lane] = x + room_above(x, floor) * (factor - one)
 
 
 @vectorised
@@ -131,7 +123,7 @@ def draw_step(
     """Fill the step's independent `shocks`, from the first live rate on, and its vol shocks."""
     period = steps.periods[step]
     shapes = steps.shapes[period, steps.first_rates[period] :]
-    fill_normals(keys, step, DRIVERS // 2, shocks[: len(shapes) + 1])
+    fill_normals(keys, step, DRIVERS // 2, shocks[: len(shapes) + 1].reshape(-1))
     if shaped:
         impose_shapes(shapes, drivers, shocks, carried[: SHAPES * LANES])
     to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
@@ -147,30 +139,35 @@ def draw_drivers(
     bridge: Bridge, points: Words, shaped: bool, keys: Keys, start: int, drivers: Single
 ) -> None:
     for step in range(start, len(drivers)):
-        fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2])
+        fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2].reshape(-1))
     if len(bridge.nodes):
         bridge_drivers(bridge, points, drivers, np.empty((len(drivers) + 1, LANES), np.float32))
 
 
 @vectorised
-def compound(target: FloatArray, source: FloatArray, rate: Single, growth: float, up: bool) -> None:
-    """Grow or discount `source` at a rate, relative to doing so at today's value of that rate."""
-    if up:
-        for lane in range(LANES):
-            target[lane] = source[lane] * (1.0 + growth * (rate[lane] - 1.0))
-    else:
-        for lane in range(LANES):
-            target[lane] = source[lane] / (1.0 + growth * (rate[lane] - 1.0))
+def compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
+    """Grow or discount `values` at a rate, relative to doing so at today's value of that rate."""
+    for lane in range(LANES):
+        factor = 1.0 + growth * (rate[lane] - 1.0)
+        values[lane] *= factor if up else 1.0 / factor
 
 
 @vectorised
 def fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
     """The deflated bonds from the period's start on, relative to today's."""
     bonds = table[LEDGER:]
-    compound(bonds[period], table[FRONT], state[period], steps.growths[period], True)
-    compound(bonds[period + 1], table[FRONT], state[period], 0.0, True)
+    running = np.empty(LANES)
+    for lane in range(LANES):
+        running[lane] = table[FRONT, lane]
+    for j in (period, period + 1):
+        for lane in range(LANES):
+            bonds[j, lane] = running[lane]
+    compound(bonds[period], state[period], steps.growths[period], True)
     for i in range(period + 1, len(state)):
-        compound(bonds[i + 1], bonds[i], state[i], steps.growths[i], False)
+        growth = steps.growths[i]
+        for lane in range(LANES):
+            running[lane] /= 1.0 + growth * (state[i, lane] - 1.0)
+            bonds[i + 1, lane] = running[lane]
 
 
 @vectorised
@@ -200,13 +197,13 @@ def take_step(
     period = steps.periods[step]
     own, growth = state[period], steps.growths[period]
     if step > 0 and steps.periods[step - 1] != period:
-        compound(table[FRONT], table[FRONT], own, growth, False)
+        compound(table[FRONT], own, growth, False)
     held = growth * steps.by_step[step, column.BANK_SHARE]
     if readings.banked:
-        compound(table[BANK], table[BANK], own, held, False)
+        compound(table[BANK], own, held, False)
     advance(steps, step, state, shocks, carried)
     if readings.banked:
-        compound(table[BANK], table[BANK], own, held, True)
+        compound(table[BANK], own, held, True)
     root_time = steps.by_step[step, column.ROOT_TIME]
     for lane in range(LANES):
         table[VOL_DRIVER, lane] += root_time * drivers[0, lane]

@@ -21,7 +21,7 @@ DISPLACED_FLOOR = 0.10
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
 
 # Columns of `Steps.by_period`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
-BASE, SLOPE, POWER, FLOOR, NU, GROWTH, LINK, ROOT, BEND_LIMIT, CAP = range(10)
+BASE, SLOPE, POWER, FLOOR, NU, GROWTH, LINK, ROOT, CAP = range(9)
 # Columns of `Steps.by_step`: how Y moves, to its end and on average; and the bank's bond.
 FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = range(7)
 
@@ -70,7 +70,7 @@ def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray
     skew, nu = parameters.skew[:used, :rates], parameters.vol_of_vol[:used, :rates]
     first_rates = np.arange(used) + ~accruing
 
-    table = np.zeros((used, rates, 10))
+    table = np.zeros((used, rates, 9))
     # Whatever the shift, 1 + delta L stays above a half.
     lowest = (model.shift - 0.5 / accruals) / shifted
     if model.local_vol == "cev":
@@ -80,8 +80,6 @@ def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray
         table[..., BASE], table[..., SLOPE], table[..., POWER] = 1.0 - skew, skew, 1.0
         vanishing = 1.0 - 1.0 / np.maximum(skew, 1e-9)
         table[..., FLOOR] = np.maximum(vanishing, np.maximum(lowest, -DISPLACED_FLOOR / shifted))
-    power = table[..., POWER]
-    table[..., BEND_LIMIT] = 0.7 / (np.abs(power) + np.abs(power - 1.0))
     links = np.exp(-np.outer(parameters.correlation_decay[:used], np.append(0.0, accruals[:-1])))
     links[np.arange(rates) <= first_rates[:, None]] = 0.0
     table[..., LINK], table[..., ROOT] = links, np.sqrt(1.0 - links**2)

@@ -73,11 +73,11 @@ class FitReport:
     """Errors are model less market over the scored strikes.
 
     A polished model's are measured by simulation, on `paths` paths that the polish did not see.
-    Without polish they are analytic, and `paths` is 0.
+    Without polish they are analytic, and `paths` is 0. They are None if no quote is in the grid.
     """
 
-    rms_error: float
-    max_error: float
+    rms_error: float | None
+    max_error: float | None
     paths: int
     nodes: tuple[NodeFit, ...]
     spreads: tuple[SpreadFit, ...] = ()

@@ -1,0 +1,7 @@
+"""Fitting the model to a market's swaption and CMS spread quotes."""
+
+from sabrlmm.calibration.run import CALIBRATOR_REVISION as CALIBRATOR_REVISION
+from sabrlmm.calibration.run import calibrate
+from sabrlmm.model import Calibration
+
+__all__ = ["Calibration", "calibrate"]

@@ -1,0 +1,105 @@
+"""The swaptions on which the simulation's corrections are measured, and the table they make."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.measure import Measured
+from sabrlmm.calibration.targets import Target
+from sabrlmm.model import Model
+from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.corrections import Corrections, SpreadCorrection
+
+# Strike offsets over level * sqrt(expiry). The far ones serve CMS replication.
+_MONEYNESS = np.array([-4.5, -3.0, -2.2, -1.5, -0.9, -0.4, 0.0, 0.5, 1.1, 1.9, 3.0, 4.5, 7.0])
+# Years, for expiries and tenors alike, each moved to the nearest grid date.
+_PLACES = np.array(
+    [0.25, 0.5, 0.75, 1, 1.5, *range(2, 11), 12, 15, 17, 20, 22, 25, 27, *range(30, 121, 5)]
+)
+# A ratio noisier than this is replaced by its neighbour's, nearer the money.
+_NOISE = 0.01
+
+
+class Lattice:
+    """Expiries by tenors. Past the grid's end, each expiry repeats its longest swap."""
+
+    def __init__(self, model: Model) -> None:
+        market, times = model.market, model.grid.times
+        nearest = np.unique(np.abs(_PLACES[:, None] - times[1:-1]).argmin(axis=1))
+        self._expiries = self._tenors = times[1:-1][nearest]
+        self.targets: list[Target] = []
+        self._cells = np.empty((len(nearest), len(nearest)), dtype=int)
+        for row, expiry in enumerate(self._expiries):
+            tenors, cells = np.unique(
+                np.minimum(self._tenors, times[-1] - expiry), return_inverse=True
+            )
+            self._cells[row] = len(self.targets) + cells
+            for tenor in tenors.tolist():
+                swap = market.swap_schedule(float(expiry), tenor)
+                offsets = _MONEYNESS * model.smile(swap).sabr.level * np.sqrt(expiry)
+                self.targets.append(
+                    Target(
+                        rates=(swap_rate(market, swap),),
+                        tenors=(tenor,),
+                        offsets=offsets,
+                        vols=np.zeros_like(offsets),
+                        weights=np.zeros_like(offsets),
+                    )
+                )
+        self._analytic = Formula(model, self.targets).vols(model.parameters)
+
+    def corrections(
+        self, measured: Measured, spreads: Sequence[Target], spread_ratios: FloatArray
+    ) -> Corrections:
+        usable = (measured.std_errors < _NOISE * measured.vols) & (self._analytic > 0.0)
+        ratios = measured.vols / np.where(usable, self._analytic, 1.0)
+        shape = -1, len(_MONEYNESS)
+        smiles = np.array(
+            [
+                np.interp(_MONEYNESS, _MONEYNESS[kept], row[kept])
+                if kept.any()
+                else np.ones(len(row))
+                for row, kept in zip(ratios.reshape(shape), usable.reshape(shape), strict=True)
+            ]
+        )
+        # The mapping is exact for an option that expires at once.
+        table = np.concatenate((np.ones_like(smiles[self._cells[:1]]), smiles[self._cells]))
+        return Corrections(
+            expiries=np.append(0.0, self._expiries),
+            tenors=self._tenors,
+            moneyness=_MONEYNESS,
+            ratios=table,
+            spreads=_spread_corrections(spreads, spread_ratios),
+        )
+
+
+def _spread_corrections(
+    spreads: Sequence[Target], ratios: FloatArray
+) -> tuple[SpreadCorrection, ...]:
+    pairs: dict[tuple[float, ...], list[tuple[float, float]]] = {}
+    for target, ratio in zip(spreads, ratios, strict=True):
+        if np.isfinite(ratio):
+            pairs.setdefault(target.tenors, [(0.0, 1.0)]).append((target.expiry, ratio))
+    corrections = []
+    for (long, short), points in sorted(pairs.items()):
+        expiries, values = np.array(sorted(points)).T
+        corrections.append(
+            SpreadCorrection(long_tenor=long, short_tenor=short, expiries=expiries, ratios=values)
+        )
+    return tuple(corrections)
+
+
+def corrected_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
+    """What the model's table holds for these targets, strike by strike."""
+    formula, corrections = Formula(model, targets), model.corrections
+    if corrections is None:
+        return np.ones(len(formula.offsets))
+    expiry, tenor = np.array([(t.expiry, t.rates[0].tenor) for t in targets])[formula.owners].T
+    deviation = formula.levels(model.parameters)[formula.owners] * np.sqrt(expiry)
+    ratios = corrections.swaption(expiry, tenor, formula.offsets / deviation)
+    for index, target in enumerate(targets):
+        if target.is_spread:
+            ratios[formula.owners == index] = corrections.spread(target.expiry, *target.tenors)
+    return ratios

@@ -1,0 +1,176 @@
+"""Calibration from end to end: fit, polish against the simulation, and report."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.feasibility import held_parameters, negative_forward_variance
+from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.lattice import Lattice, corrected_ratios
+from sabrlmm.calibration.measure import Measured, measure
+from sabrlmm.calibration.methods import Methods
+from sabrlmm.calibration.problem import set_up
+from sabrlmm.calibration.report import Reporter, fit_notices
+from sabrlmm.calibration.stage import Stage
+from sabrlmm.calibration.targets import Target
+from sabrlmm.market import Market
+from sabrlmm.model import Calibration, Grid, Model
+from sabrlmm.model.model import LocalVol
+
+# Part of a cached model's key. Raise it with any change that moves a fit.
+CALIBRATOR_REVISION = 1
+
+# Paths for each pass of the polish, and last for the check that makes the report and the table of
+# corrections. Early passes remove the mapping's bias; the last one sets the noise that is left.
+_PASSES = (1 << 15, 1 << 16, 1 << 17, 1 << 19, 1 << 19)
+_WARM_PASSES = 3
+# Grids of more rates than this use half the paths, and a fit takes about as long.
+_MANY_RATES = 64
+# A simulated vol whose relative standard error is above this corrects nothing.
+_NOISE = 0.03
+# The share of a fit's cost that a step must gain: for an opening, and for the fit itself.
+_ROUGH, _FINE = 1e-2, 1e-4
+# The fit before the polish, in paths of about the same time: it weighs progress reports.
+_FIT_WORK = 1 << 18
+
+_DEFAULT = Calibration()
+
+
+def calibrate(
+    market: Market,
+    grid: Grid,
+    *,
+    local_vol: LocalVol = "cev",
+    shift: float | None = None,
+    calibration: Calibration = _DEFAULT,
+    warm_start: Model | None = None,
+    progress: Callable[[float], None] | None = None,
+    threads: int = 1,
+) -> Model:
+    """Fit the model to the market's swaption and CMS spread quotes.
+
+    Without `shift`, one is chosen from the market. `warm_start` is an earlier model to start from,
+    for a quicker refit. `progress` is told the share done, and may raise to stop the fit. The
+    result is the same for any number of `threads`.
+    """
+    methods = set_up(
+        market, grid, local_vol=local_vol, shift=shift, settings=calibration, warm_start=warm_start
+    )
+    # A threaded BLAS would make the last bits depend on the machine's core count.
+    with threadpool_limits(1, "blas"):
+        return _Run(methods, warm_start, progress or (lambda _: None), threads).fit()
+
+
+def check_calibration(
+    market: Market,
+    grid: Grid,
+    *,
+    local_vol: LocalVol = "cev",
+    shift: float | None = None,
+    calibration: Calibration = _DEFAULT,
+) -> None:
+    """Raise the InputError that `calibrate` would, in a fraction of a second."""
+    set_up(market, grid, local_vol=local_vol, shift=shift, settings=calibration)
+
+
+class _Run:
+    def __init__(
+        self,
+        methods: Methods,
+        warm_start: Model | None,
+        progress: Callable[[float], None],
+        threads: int,
+    ) -> None:
+        self._methods, self._progress, self._threads = methods, progress, threads
+        self._warm = warm_start is not None
+        start = methods.model
+        self._layout = Layout(start.grid.size)
+        self._entries = self._layout.pack(start.parameters)
+        self._stages = methods.stages()
+        self._targets = [target for stage in self._stages for target in stage.targets]
+        passes = _PASSES if methods.settings.polish else ()
+        if passes and warm_start is not None and warm_start.corrections is not None:
+            earlier = replace(start, corrections=warm_start.corrections)
+            self._set_ratios(corrected_ratios(earlier, self._targets))
+            passes = passes[-_WARM_PASSES:]
+        self._passes = [paths // (1 + (start.grid.size > _MANY_RATES)) for paths in passes]
+        self._work, self._done = _FIT_WORK + sum(self._passes), 0.0
+
+    def fit(self) -> Model:
+        settings = self._methods.settings
+        if not self._warm or settings.method == "bootstrap":
+            self._solve(self._methods.openings(), _ROUGH)
+        self._solve(self._stages, _FINE)
+        self._done = _FIT_WORK
+        for paths in self._passes[:-1]:
+            # One stream for every pass: each adds paths to the last, and its noise settles.
+            measured = self._measure(self._targets, paths, stream=0)
+            parameters = self._layout.unpack(self._entries)
+            analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
+            usable = (measured.std_errors < _NOISE * measured.vols) & (analytic > 0.0)
+            self._set_ratios(measured.vols / np.where(usable, analytic, np.nan))
+            self._solve(self._stages, _FINE)
+
+        reporter, model, checked = Reporter(self._methods), self._model(), None
+        if self._passes:
+            model, checked = self._check(model, reporter.targets)
+        infeasible = []
+        if settings.method == "bootstrap":
+            infeasible = negative_forward_variance(self._stages, self._entries)
+        fit = reporter.report(model, checked, sum(self._passes[-1:]), infeasible)
+        notices = fit_notices(fit, infeasible, held_parameters(self._stages, self._entries))
+        self._progress(1.0)
+        return replace(model, fit=fit, warnings=(*model.warnings, *notices))
+
+    def _check(self, model: Model, quoted: list[Target]) -> tuple[Model, Measured]:
+        """Simulate on fresh draws: the quotes for the report, and a lattice for the corrections."""
+        lattice, spreads = Lattice(model), self._methods.spreads
+        vols, errors = self._measure(quoted + lattice.targets, self._passes[-1], stream=1)
+        split = sum(len(target.offsets) for target in quoted)
+        spread_ratios = vols[split - len(spreads) : split]
+        if spreads:
+            spread_ratios = spread_ratios / Formula(model, spreads).vols(model.parameters)
+        table = lattice.corrections(Measured(vols[split:], errors[split:]), spreads, spread_ratios)
+        return replace(model, corrections=table), Measured(vols[:split], errors[:split])
+
+    def _model(self) -> Model:
+        start, parameters = self._methods.model, self._layout.unpack(self._entries)
+        if self._methods.settings.correlation_decay is not None or not self._methods.spreads:
+            # As given, and not its round trip through a logarithm.
+            parameters = replace(parameters, correlation_decay=start.parameters.correlation_decay)
+        return replace(start, parameters=parameters)
+
+    def _solve(self, stages: Sequence[Stage], tolerance: float) -> None:
+        for stage in stages:
+            self._entries = stage.solve(self._entries, tolerance, self._tick)
+
+    def _tick(self) -> None:
+        if self._done < _FIT_WORK:  # the number of iterations is not known beforehand
+            self._done += 0.05 * (_FIT_WORK - self._done) / len(self._stages)
+        self._progress(min(self._done / self._work, 0.99))
+
+    def _measure(self, targets: Sequence[Target], paths: int, stream: int) -> Measured:
+        before = self._done
+
+        def progress(share: float) -> None:
+            self._done = before + share * paths
+            self._tick()
+
+        return measure(
+            self._model(),
+            targets,
+            paths=paths,
+            stream=stream,
+            threads=self._threads,
+            progress=progress,
+        )
+
+    def _set_ratios(self, ratios: FloatArray) -> None:
+        """A NaN keeps the ratio that was there."""
+        ends = np.cumsum([len(stage.ratios) for stage in self._stages])
+        for stage, part in zip(self._stages, np.split(ratios, ends[:-1]), strict=True):
+            stage.ratios = np.where(np.isnan(part), stage.ratios, part)

@@ -1,5 +1,6 @@
 """A market's swaption quotes, cleaned, in normal vol, each with its swap and forward."""
 
+import statistics
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -54,15 +55,7 @@ class Cube:
 
 def build_cube(market: Market) -> Cube:
     """Raises InputError for a mistake of units. Any other bad quote gets a warning."""
-    vol_types: tuple[VolType, ...] = ("normal", "lognormal")
-    for vol_type in vol_types:
-        quotes = [quote for quote in market.swaption_quotes if quote.vol_type == vol_type]
-        check_units([vol for quote in quotes for vol in quote.vols], vol_type, "swaption_quotes")
-    levels = [each.alpha * max(0.03, each.shift) ** each.beta for each in market.swaption_sabr]
-    if levels and np.median(levels) > _WILD_VOL["normal"]:
-        detail = "check the units of alpha: it is a decimal, with dF = alpha (F + shift)^beta dW"
-        raise InputError(detail, "swaption_sabr")
-
+    _check_units(market)
     nodes, warnings = [], []
     for field in ("swaption_quotes", "swaption_sabr"):
         for index, quote in enumerate(getattr(market, field)):
@@ -90,6 +83,22 @@ def choose_shift(cube: Cube, lowest_forward: float) -> float:
 
 def about(name: str, notices: list[Notice]) -> list[Notice]:
     return [replace(notice, detail=f"{name}: {notice.detail}") for notice in notices]
+
+
+def _check_units(market: Market) -> None:
+    """Each node has one vote. A lone node of its vol type is left to the test for wild ones."""
+    count = len(market.swaption_quotes) + len(market.swaption_sabr)
+    typical: dict[VolType, list[float]] = {"normal": [], "lognormal": []}
+    for quote in market.swaption_quotes:
+        if given := [vol for vol in quote.vols if vol is not None]:
+            typical[quote.vol_type].append(statistics.median(given))
+    for vol_type, vols in typical.items():
+        if len(vols) > 1 or count <= 2:
+            check_units(vols, vol_type, "swaption_quotes")
+    levels = [each.alpha * max(0.03, each.shift) ** each.beta for each in market.swaption_sabr]
+    if (len(levels) > 1 or 0 < len(levels) == count) and np.median(levels) > _WILD_VOL["normal"]:
+        detail = "check the units of alpha: it is a decimal, with dF = alpha (F + shift)^beta dW"
+        raise InputError(detail, "swaption_sabr")
 
 
 def _name(expiry: Time, tenor: Time) -> str:

@@ -68,6 +68,14 @@ class Market:
         """Years from today, ACT/365F. Only labels roll, and only under conventions."""
         return self._timeline.time(time)
 
+    def date(self, time: float) -> datetime.date:
+        """The day on which a time in years falls."""
+        return self._timeline.date(time)
+
+    def expiry_for(self, start: float) -> float:
+        """When an option expires, or a rate fixes, whose swap begins at `start`."""
+        return self._timeline.expiry_for(start)
+
     def years(self, tenor: Time) -> float:
         """The nominal length of a tenor or a period."""
         return nominal_years(tenor)

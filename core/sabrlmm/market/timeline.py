@@ -8,6 +8,7 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market.conventions import PLAIN, Conventions, accrual_per_year
 from sabrlmm.market.schedule import Schedule, Stub, dated_schedule, nominal_schedule
 from sabrlmm.market.times import (
+    DAYS_A_YEAR,
     SAME_TIME,
     Label,
     ParsedTime,
@@ -80,6 +81,16 @@ class Timeline:
             if isinstance(length, datetime.date):
                 return spot, length
             return spot, _quantlib.add(rules, spot, as_label(tenor))
+
+    def date(self, time: float) -> datetime.date:
+        return self._today + datetime.timedelta(days=round(time * DAYS_A_YEAR))
+
+    def expiry_for(self, start: float) -> float:
+        from sabrlmm.market import _quantlib
+
+        rules = self.conventions or PLAIN
+        expiry = _quantlib.add_business_days(rules, self.date(start), -rules.spot_lag)
+        return years_between(self._today, expiry)
 
     @property
     def _today(self) -> datetime.date:

@@ -17,7 +17,7 @@ from sabrlmm.sabr.fit_result import (
     usable_quotes,
 )
 from sabrlmm.sabr.hagan import HaganSabr
-from sabrlmm.sabr.least_squares import MOST_BETA, fit_exact, most_nu
+from sabrlmm.sabr.least_squares import LEAST_NU, MOST_BETA, fit_exact, most_nu
 from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile
 from sabrlmm.sabr.table import density_warnings
 from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
@@ -66,9 +66,8 @@ def fit_uncorrelated(
     level, beta, nu, fitted = _search(quotes, forward + shift, local_vol == "displaced")
     if not math.isfinite(level + beta + nu + fitted.sum()):
         raise ComputationError("no uncorrelated smile comes near these vols; check their units")
-    # nu = 0 is an ordinary smile, so only its upper bound is worth a warning.
     on_bound = [f"beta, {beta:g}"] if abs(beta) > MOST_BETA - 1e-9 else []
-    on_bound += [f"nu, {nu:.3g}"] if nu > most_nu(expiry) - 1e-9 else []
+    on_bound += [] if LEAST_NU + 1e-9 < nu < most_nu(expiry) - 1e-9 else [f"nu, {nu:.3g}"]
     smile = UncorrelatedSabr(
         forward=forward,
         expiry=expiry,
@@ -96,7 +95,7 @@ def _search(
         fits.append((misses.max(), fit))
         if not BAND_TOLERANCE < fits[-1][0] < 2 * BAND_TOLERANCE:
             break
-        table[2] *= np.maximum(misses / misses.max(), 0.2)
+        table[2] *= np.maximum(misses / misses.max(), 0.1) ** 0.8
         table[2] /= table[2].max()
     return min(fits, key=lambda each: each[0])[1]
 

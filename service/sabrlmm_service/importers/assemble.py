@@ -18,7 +18,7 @@ from sabrlmm_service.importers.findings import Findings, FoundCurve
 from sabrlmm_service.importers.layouts import read_sheet
 from sabrlmm_service.importers.layouts.curves import names_forward_curve
 from sabrlmm_service.importers.sabr_nodes import sabr_nodes
-from sabrlmm_service.importers.sheet import Place, Sheet
+from sabrlmm_service.importers.sheet import Keyed, Place, Sheet
 from sabrlmm_service.importers.smiles import Smiles
 from sabrlmm_service.schemas.market_import import FileReading, ImportOptions
 from sabrlmm_service.schemas.markets import MarketBody
@@ -26,11 +26,6 @@ from sabrlmm_service.schemas.markets import MarketBody
 T = TypeVar("T")
 
 _TERMS = {"as_of", "currency", "conventions", "fixed_period", "float_period"}
-_LAYOUTS_WANTED = (
-    "no layout fits it. A header needs expiry and tenor with strike offsets or a vol; or tenors "
-    "across a matrix; or a time with discount factors, zero rates or par rates. "
-    "ORE's date,key,value rows need none"
-)
 
 
 @dataclass
@@ -101,8 +96,7 @@ def import_market(files: Sequence[tuple[str, bytes]], options: ImportOptions) ->
         for sheet in sheets:
             read_sheet(sheet, findings)
         if not any(sheet.layout for sheet in sheets):
-            problem = _LAYOUTS_WANTED if any(sheet.rows for sheet in sheets) else "it is empty"
-            raise InputError(f"{upload.name}: {problem}", "files", index)
+            raise InputError(f"{upload.name}: {_why_unread(sheets)}", "files", index)
         imported.sheets += sheets
     _require_data(imported.sheets, findings)
     _put_terms(imported.content, findings, options)
@@ -111,6 +105,18 @@ def import_market(files: Sequence[tuple[str, bytes]], options: ImportOptions) ->
         curves = {k: v for k, v in imported.content.items() if k in _TERMS or k.endswith("_curve")}
         _put_quotes(imported, findings, MarketBody.model_validate(curves).to_core())
     return imported
+
+
+def _why_unread(sheets: list[Sheet]) -> str:
+    rows = next((sheet.rows for sheet in sheets if sheet.rows), None)
+    if rows is None:
+        return "the file is empty"
+    widest = max(rows[:20], key=lambda row: sum(map(bool, row.cells)))
+    return (
+        f"no layout fits it; row {widest.number} reads {' | '.join(widest.cells[:20])[:200]!r}. "
+        "Above the data, a header needs expiry and tenor with strike offsets or a vol; or tenors "
+        "across a matrix; or a time with discount factors, zero rates or par rates"
+    )
 
 
 def _read_json(sheet: Sheet, text: str, imported: Imported, findings: Findings) -> None:
@@ -215,16 +221,13 @@ def _fit_to_terms(curve: FoundCurve, content: dict[str, Any]) -> None:
         conventions=conventions_from(content["conventions"]) if "conventions" in content else None,
     )
     values = "zero_rates" if "zero_rates" in body else "discount_factors"
-    points = []
+    points: Keyed[float, float] = Keyed(lambda time: f"the point at {time:g} years")
     for time, value, row in zip(body["times"], body[values], curve.rows, strict=True):
-        try:
-            points.append((cells.rounded(timeline.time(time)), value, row))
-        except InputError as error:
-            raise sheet.error(error.detail, row) from None
-    points = sorted(point for point in points if point[:2] != (0, 1))
-    body["times"] = [time for time, _, _ in points]
-    body[values] = [value for _, value, _ in points]
-    curve.rows = [row for _, _, row in points]
+        with sheet.reading(row):
+            points.add(cells.rounded(timeline.time(time)), value, Place(sheet, row))
+    body["times"] = sorted(time for time, value in points.values.items() if (time, value) != (0, 1))
+    body[values] = [points.values[time] for time in body["times"]]
+    curve.rows = [points.places[time].row for time in body["times"]]
 
 
 def _put_quotes(imported: Imported, findings: Findings, market: Market) -> None:

@@ -49,6 +49,7 @@ class Sheet:
     vol_type: VolType | None = None
     smiles: Literal["vols", "spreads"] | None = None
     units: dict[str, Units] = field(default_factory=dict)
+    holes: int = 0
     warnings: list[Notice] = field(default_factory=list)
     _notes: list[str] = field(default_factory=list)
     _skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -61,14 +62,14 @@ class Sheet:
         return InputError(f"{where}: {detail}", "files", self.file_index)
 
     @contextmanager
-    def reading(self, row: Row) -> Iterator[None]:
+    def reading(self, row: int) -> Iterator[None]:
         """Blame `row` for any error about a cell."""
         try:
             yield
         except InputError as error:
             if error.field[:1] == ("files",):
                 raise
-            raise self.error(error.detail, row.number) from None
+            raise self.error(error.detail, row) from None
 
     def note(self, text: str) -> None:
         if text not in self._notes and len(self._notes) < _MOST_NOTES:
@@ -125,6 +126,7 @@ class Sheet:
                 SkippedRows(reason=reason, count=len(rows), rows=sorted(rows)[:_MOST_ROWS_LISTED])
                 for reason, rows in list(self._skipped.items())[:_MOST_NOTES]
             ],
+            empty_cells=self.holes,
             notes=self._notes,
         )
 

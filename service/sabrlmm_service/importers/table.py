@@ -87,15 +87,14 @@ class Table:
         used = {role(self.heading(column)): column for column in columns if column is not None}
         ignored = []
         for column, heading in enumerate(self.header.cells):
-            if column in columns or not heading or role(heading) in ("date", "currency"):
+            if column in columns or role(heading) in ("date", "currency"):
                 continue
             if role(heading) and role(heading) in used:
                 first = self.heading(used[role(heading)])
                 detail = f"the columns {first!r} and {heading!r} mean the same; keep one"
                 raise self.sheet.error(detail, self.header.number)
-            ignored.append(repr(heading[:40]))
-        if ignored:
-            self.sheet.note(f"columns not read: {', '.join(ignored[:20])}")
+            ignored.append(column)
+        report_unread(self.sheet, self.position, ignored)
 
     def rows(self) -> Iterator[Row]:
         """The rows of data. Comments, footnotes and repeats of the header are skipped."""
@@ -125,10 +124,25 @@ class Table:
             if above and not row.at(expiry):
                 sheet.warn("assumed", "an empty expiry was taken to repeat the one above")
             above = row.at(expiry) or above
-            with sheet.reading(row):
+            with sheet.reading(row.number):
                 time = sheet.time(above, self.heading(expiry))
                 length = cells.length(row.at(tenor), self.heading(tenor))
             yield (cells.as_label(time), cells.as_label(length)), row
+
+
+def report_unread(sheet: Sheet, position: int, columns: list[int]) -> None:
+    """Among vols, numbers under a heading that means nothing are likely a mistyped strike."""
+    header, below = sheet.rows[position], sheet.rows[position + 1 : position + 20]
+    for column in columns:
+        heading = header.at(column)
+        numbers = any(cells.as_number(row.at(column)) for row in below)
+        if numbers and column and not role(heading) and sheet.layout != "curve":
+            where = f"column {column + 1} ({heading[:40]!r} in row {header.number})"
+            sheet.warn(
+                "column_not_read", f"{where} holds numbers, but its heading is not understood"
+            )
+    if named := [repr(header.at(column)[:40]) for column in columns if header.at(column)]:
+        sheet.note(f"columns not read: {', '.join(named[:20])}")
 
 
 def is_remark(row: Row) -> bool:
@@ -159,11 +173,13 @@ def check_width(sheet: Sheet, row: Row, header: Row) -> None:
 def in_snapshot(sheet: Sheet, row: Row, date: str, currency: str, findings: Findings) -> bool:
     """Whether a row is of the day and the currency wanted. If so, they are recorded."""
     options = sheet.options
-    with sheet.reading(row):
+    with sheet.reading(row.number):
         day = sheet.date(date) if date else None
     if day and options.as_of not in (None, day):
         sheet.skip(row.number, f"dated {day}, which is not as_of")
         return False
+    if currency and not (len(currency) == 3 and currency.isascii() and currency.isalpha()):
+        raise sheet.error(f"{currency[:40]!r} is not a currency code, such as USD", row.number)
     if currency and options.currency not in (None, currency.upper()):
         sheet.skip(row.number, "another currency")
         return False

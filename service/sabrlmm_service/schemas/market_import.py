@@ -96,6 +96,8 @@ class FileReading(Reply):
     """By kind of number: vols, strikes, rates and so on."""
     rows_read: int
     rows_skipped: list[SkippedRows]
+    empty_cells: int
+    """Vols and parameters that were empty or N/A, and are holes in the cube."""
     notes: list[str]
 
 

@@ -36,7 +36,7 @@ def read_fixings(table: Table, findings: Findings) -> bool:
     table.use(date, rate, tenor)
     found = []
     for row in table.rows():
-        with sheet.reading(row):
+        with sheet.reading(row.number):
             day, value = sheet.date(row.at(date)), cells.number(row.at(rate))
             length = cells.as_label(cells.length(row.at(tenor))) if row.at(tenor) else None
         if value is None:
@@ -97,7 +97,7 @@ def _points(table: Table, rows: list[Row], time: int, value: int, kind: str) -> 
     sheet, heading = table.sheet, table.heading(value)
     points: Keyed[float | str, cells.Number] = Keyed(lambda key: f"the point at {key}")
     for row in rows:
-        with sheet.reading(row):
+        with sheet.reading(row.number):
             if number := cells.number(row.at(value)):
                 when = sheet.time(row.at(time), table.heading(time))
                 points.add(when, number, Place(sheet, row.number))
@@ -127,7 +127,7 @@ def _par_quotes(table: Table, rows: list[Row], time: int, value: int, kind: str)
     )
     adjustments = {}
     for row in rows:
-        with sheet.reading(row):
+        with sheet.reading(row.number):
             number = cells.number(row.at(value)) or cells.number(row.at(price))
             if number is None:
                 sheet.skip(row.number, "no value")

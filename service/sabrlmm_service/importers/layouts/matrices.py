@@ -12,13 +12,23 @@ from sabrlmm_service.importers.cells import Number
 from sabrlmm_service.importers.findings import Findings, Vol, VolTable
 from sabrlmm_service.importers.layouts.rows import SABR_FIELDS, with_units
 from sabrlmm_service.importers.sheet import Place, Row, Sheet
-from sabrlmm_service.importers.table import Table, check_width, is_remark, role
+from sabrlmm_service.importers.table import (
+    Table,
+    check_width,
+    in_snapshot,
+    is_remark,
+    report_unread,
+    role,
+)
 
 
 class _Header(NamedTuple):
     row: Row
     side: int  # the column of the rows' own labels
     labels: dict[int, float | str]
+
+    def corner(self) -> list[str]:
+        return [cell for k, cell in enumerate(self.row.cells) if k not in self.labels]
 
 
 class _Entry(NamedTuple):
@@ -29,26 +39,30 @@ class _Entry(NamedTuple):
     row: int
 
 
+def _axes(heading: str) -> list[str]:
+    """Which of expiry and tenor a corner cell names, in order."""
+    roles = [role(heading)] if role(heading) else map(role, cells.words(heading))
+    return list(dict.fromkeys(each for each in roles if each in ("expiry", "tenor")))
+
+
 def _header(row: Row) -> _Header | None:
-    """A row that is words or blanks, and then nothing but lengths of time that grow."""
-    first = next((k for k, cell in enumerate(row.cells) if cells.is_length(cell)), 0)
-    tail = {k: cell for k, cell in enumerate(row.cells[first:], first) if cell}
-    if not first or len(tail) < 2 or not all(map(cells.is_length, tail.values())):
+    """A row of tenors, with a column beside them for the expiries."""
+    texts = {k: cell for k, cell in enumerate(row.cells) if cells.is_length(cell)}
+    if len(texts) < 2 or row.cells[0].startswith("#") or any(map(cells.is_date, row.cells)):
         return None
-    labels = {k: cells.as_label(cells.length(cell)) for k, cell in tail.items()}
-    corner = " ".join(row.cells[:first])
-    if any(map(cells.as_number, tail.values())):
+    labels = {k: cells.as_label(cells.length(cell)) for k, cell in texts.items()}
+    if any(map(cells.as_number, texts.values())):
         # Bare numbers could be a row of data, so they must be in order and whole months.
-        years = [_years(label) for label in labels.values()]
+        years = [nominal_years(label) for label in labels.values()]
         if years != sorted(set(years)) or not all(isinstance(k, str) for k in labels.values()):
             return None
-    if any(map(cells.is_date, row.cells[:first])) or corner.strip().startswith("#"):
-        return None
-    return _Header(row, first - 1, labels)
+    named = [k for k, cell in enumerate(row.cells) if _axes(cell)]
+    side = named[-1] if named else min(labels) - 1
+    return _Header(row, side, labels) if side >= 0 and len(named) < 2 else None
 
 
-def _years(time: float | str) -> float:
-    return nominal_years(time) if cells.is_length(str(time)) and "-" not in str(time) else 1e3
+def _shortest(times: set[float | str]) -> float:
+    return min((nominal_years(time) for time in times if cells.is_length(str(time))), default=0.0)
 
 
 def _block_name(text: str) -> str:
@@ -62,7 +76,7 @@ def read(table: Table, findings: Findings) -> bool:
     below = sheet.rows[table.position + 1 : table.position + 4]
     if header is None or not any(_is_time(row.at(header.side)) for row in below):
         return False
-    entries = list(_entries(table, header))
+    entries = list(_entries(table, header, findings))
     if not entries:
         return False
     transposed = _rows_are_tenors(sheet, header, entries)
@@ -81,7 +95,7 @@ def read(table: Table, findings: Findings) -> bool:
             tables.setdefault(block, []).append(Vol(node, 0.0, value, row))
         else:
             sheet.note(f"the block {block!r} was not read")
-    corner = " ".join(header.row.cells[: header.side + 1])
+    corner = " ".join(header.corner())
     findings.tables += [
         VolTable(sheet=sheet, vols=vols, heading=block or corner) for block, vols in tables.items()
     ]
@@ -92,45 +106,54 @@ def _is_time(text: str) -> bool:
     return cells.is_length(text) or cells.is_date(text)
 
 
-def _entries(table: Table, header: _Header) -> Iterator[_Entry]:
+def _entries(table: Table, header: _Header, findings: Findings) -> Iterator[_Entry]:
     sheet = table.sheet
-    names = [*header.row.cells[: header.side + 1], *sheet.titles[-1:], sheet.name or ""]
+    names = [*header.corner(), *sheet.titles[-1:], sheet.name or ""]
     block = next(filter(None, map(_block_name, names)), "")
+    date, currency = table.column("date"), table.column("currency")
+    others = {*range(len(header.row.cells))} - {header.side, date, currency, *header.labels}
+    first = sheet.rows[table.position + 1]
+    name_column = next(
+        (k for k in sorted(others) if _block_name(first.at(k))), table.column("type")
+    )
+    report_unread(sheet, table.position, sorted(others - {name_column}))
     for row in sheet.rows[table.position + 1 :]:
         filled = [cell for cell in row.cells if cell]
         if len(filled) == 1 and _block_name(filled[0]):
             block = _block_name(filled[0])
         elif not _is_time(row.at(header.side)) and (again := _header(row)):
             header = again
-            block = next(filter(None, map(_block_name, row.cells[: header.side + 1])), block)
+            block = next(filter(None, map(_block_name, header.corner())), block)
         elif is_remark(row):
             sheet.skip(row.number, "a comment or a footnote")
-        else:
+        elif in_snapshot(sheet, row, row.at(date), row.at(currency), findings):
             check_width(sheet, row, header.row)
-            if named := next(filter(None, row.cells[: header.side]), ""):
-                block = _block_name(named)
-                if not block:
-                    known = "Forward, Normal_ATM_vol, Shift, Alpha, Beta, Rho or Nu"
-                    raise sheet.error(f"{named[:40]!r} is not a block; use {known}", row.number)
-            with sheet.reading(row):
+            block = _named_block(sheet, row, row.at(name_column)) or block
+            with sheet.reading(row.number):
                 side = cells.as_label(sheet.time(row.at(header.side)))
                 values = {top: cells.number(row.at(top)) for top in header.labels}
             for top, value in values.items():
-                if value is not None:
+                if value is None:
+                    sheet.holes += 1
+                else:
                     yield _Entry(block, side, header.labels[top], value, row.number)
+
+
+def _named_block(sheet: Sheet, row: Row, text: str) -> str:
+    if text and not _block_name(text):
+        known = "Forward, Normal_ATM_vol, Shift, Alpha, Beta, Rho or Nu"
+        raise sheet.error(f"{text[:40]!r} is not a block; use {known}", row.number)
+    return _block_name(text)
 
 
 def _rows_are_tenors(sheet: Sheet, header: _Header, entries: list[_Entry]) -> bool:
     if sheet.options.matrix_rows:
         return sheet.options.matrix_rows == "tenor"
-    roles = [role(word) for word in cells.words(header.row.at(header.side))]
-    axes = list(dict.fromkeys(each for each in roles if each in ("expiry", "tenor")))
-    if role(header.row.at(header.side)) == "expiry":
-        axes = ["expiry"]
+    axes = _axes(header.row.at(header.side))
     # Option expiries start shorter than swap tenors. One word in the corner may name either axis.
-    down = min(_years(side) for side in {entry.side for entry in entries})
-    across = min(_years(top) for top in {entry.top for entry in entries})
-    if len(axes) == 2 or (axes == ["expiry"] and (down <= across or header.side)):
+    down = _shortest({entry.side for entry in entries})
+    across = _shortest({entry.top for entry in entries})
+    if len(axes) == 2 or axes == ["expiry"]:
         return axes[0] == "tenor"
     if down < across or (down == across and not axes):
         sheet.warn("assumed", "the rows were taken as expiries; set matrix_rows if they are tenors")

@@ -42,7 +42,7 @@ def read(table: Table, findings: Findings) -> bool:
         if parts[2] != currency:
             sheet.skip(row.number, "another currency")
         elif in_snapshot(sheet, row, date, currency, findings):
-            with sheet.reading(row):
+            with sheet.reading(row.number):
                 number = cells.number(value)
             if number is None:
                 sheet.skip(row.number, "no value")
@@ -114,7 +114,7 @@ def _read_cube(sheet: Sheet, entries: list[Entry], findings: Findings) -> str:
     vols = []
     for each in entries:
         row = each.place.row
-        with sheet.reading(Row(row, [])):
+        with sheet.reading(row):
             if each.kind == "SWAPTION/SHIFT" and quote == "RATE_SLNVOL" and each.name in ("", name):
                 shifts.add(each.length(0), each.value.decimal(), each.place)
             elif each.name != name or each.kind != f"SWAPTION/{quote}":

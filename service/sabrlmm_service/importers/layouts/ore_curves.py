@@ -12,7 +12,7 @@ from sabrlmm.market.times import Label, as_label, nominal_years
 from sabrlmm_service.importers import cells, units
 from sabrlmm_service.importers.cells import Number
 from sabrlmm_service.importers.findings import Findings, FoundCurve
-from sabrlmm_service.importers.sheet import Keyed, Place, Row, Sheet
+from sabrlmm_service.importers.sheet import Keyed, Place, Sheet
 
 _OVERNIGHT = {"USD": "USD-SOFR", "EUR": "EUR-ESTR", "GBP": "GBP-SONIA"}
 _OVERNIGHT_NAMES = ("SOFR", "ESTER", "ESTR", "SONIA")
@@ -34,7 +34,7 @@ class Entry(NamedTuple):
     def length(self, position: int) -> float | str:
         if position >= len(self.terms):
             raise self.place.error(f"the key of this {self.kind} quote is cut short")
-        with self.place.sheet.reading(Row(self.place.row, [])):
+        with self.place.sheet.reading(self.place.row):
             return cells.as_label(cells.length(self.terms[position]))
 
     def index_tenor(self) -> float | str | None:
@@ -117,7 +117,7 @@ def _curve(
         lambda key: "the {maturity} {type}".format(**dict(key))
     )
     for each in entries:
-        with sheet.reading(Row(each.place.row, [])):
+        with sheet.reading(each.place.row):
             value = each.value.decimal("decimal" if "FUTURE" in each.kind else unit)
             values.add(tuple(_TERMS[each.kind](each).items()), value, each.place)
     candidates = []
@@ -127,7 +127,7 @@ def _curve(
         if quote["type"] == "future" and quote["start"] < str(as_of):
             sheet.skip(row, "a future whose period has begun")
             continue
-        with sheet.reading(Row(row, [])):
+        with sheet.reading(row):
             candidates.append((on_calendar(ParQuote(**quote), as_of, conventions), quote, row))
     return _without_overlaps(sheet, candidates)
 

@@ -75,9 +75,11 @@ def _read_vols(
     table.use(*columns, *keys, table.column("tenor", "maturity"))
     found = []
     for node, row, vol_type in _swaption_rows(table, findings):
-        with sheet.reading(row):
+        with sheet.reading(row.number):
             shift = cells.number(row.at(shift_column))
-            given = [(strike, vol) for strike, vol in quotes(row) if vol is not None]
+            smile = quotes(row)
+        given = [(strike, vol) for strike, vol in smile if vol is not None]
+        sheet.holes += len(smile) - len(given)
         if not given:
             sheet.skip(row.number, "no vol")
         found += [(vol_type, node, strike, vol, row.number, shift) for strike, vol in given]
@@ -109,9 +111,16 @@ def _read_vols(
 def _are_absolute(sheet: Sheet, strikes: set[Number], heading: str) -> bool:
     if sheet.options.strikes:
         return sheet.options.strikes == "absolute"
-    values = {strike.value for strike in strikes}
-    balanced = any(value < 0 and -value in values for value in values)
-    if role(heading) == "offset" or values == {0} or balanced:
+    values = [strike.decimal(sheet.units["strikes"]) for strike in strikes]
+    low, high = min(values), max(values)
+    # Absolute strikes reach much further above zero than below it, and are not given in bp.
+    if (
+        role(heading) == "offset"
+        or high <= -2 * low
+        or (sheet.units["strikes"] == "bp" and low <= 0)
+    ):
+        if low < high:
+            sheet.note("the strikes are offsets from the forward")
         return False
     raise sheet.error(
         "the strikes could be rates or offsets from the forward; set strikes to offsets or absolute"
@@ -148,7 +157,7 @@ def read_sabr(table: Table, findings: Findings) -> bool:
     sheet.titles.insert(0, table.heading(columns["atm_vol"]))
     for node, row in table.nodes(findings):
         for name, column in columns.items():
-            with sheet.reading(row):
+            with sheet.reading(row.number):
                 if value := cells.number(row.at(column)):
                     value = with_units(value, table.heading(column))
                     findings.sabr.add((name, node), value, Place(sheet, row.number))
@@ -170,7 +179,7 @@ def read_spreads(table: Table, findings: Findings) -> bool:
     table.use(*keys, vol, correlation)
     found = []
     for row in table.snapshot_rows(findings):
-        with sheet.reading(row):
+        with sheet.reading(row.number):
             key = tuple(cells.as_label(sheet.time(row.at(k), table.heading(k))) for k in keys)
             found.append((key, row, cells.number(row.at(vol)), cells.number(row.at(correlation))))
     vols = [value for _, _, value, _ in found if value]

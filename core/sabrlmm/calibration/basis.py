@@ -28,6 +28,8 @@ class Prior(NamedTuple):
     bend: float
     name: str
     logarithmic: bool = False
+    # A surface's costs start at this share today, and are whole from ten years on.
+    early: float = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,22 +45,24 @@ class Block:
 def surface(grid: Grid, kind: int, prior: Prior) -> Block:
     """Bilinear in time and in time to fixing, so that smooth means nearly time-homogeneous."""
     period, rate = (each.ravel() for each in live_entries(grid.size))
-    by_time, time_knots = _hats(grid.times[period], grid)
-    by_life, life_knots = _hats(grid.times[rate] - grid.times[period + 1], grid)
-    matrix = sparse.kron(by_time, np.ones((1, life_knots))).multiply(
-        sparse.kron(np.ones((1, time_knots)), by_life)
+    by_time, times = _hats(grid.times[period], grid)
+    by_life, lives = _hats(grid.times[rate] - grid.times[period + 1], grid)
+    matrix = sparse.kron(by_time, np.ones((1, len(lives)))).multiply(
+        sparse.kron(np.ones((1, len(times))), by_life)
     )
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
     along = [
-        sparse.kron(_roughness(time_knots, prior), sparse.eye_array(life_knots)),
-        sparse.kron(sparse.eye_array(time_knots), _roughness(life_knots, prior)),
+        sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
+        sparse.kron(sparse.eye_array(len(times)), _roughness(len(lives), prior)),
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
-    whole = abs(roughness) @ ~used == 0.0
+    roughness = roughness[(abs(roughness) @ ~used == 0.0) & (abs(roughness) @ used > 0.0)]
+    when = abs(roughness) @ np.repeat(times, len(lives)) / abs(roughness).sum(axis=1)
+    shares = sparse.diags_array(np.interp(when, [0.0, 10.0], [prior.early, 1.0]))
     return Block(
         rows=Layout(grid.size).matrix(kind).ravel(),
         matrix=sparse.csr_array(matrix)[:, used],
-        roughness=roughness[whole][:, used],
+        roughness=sparse.csr_array(shares @ roughness)[:, used],
         prior=prior,
     )
 
@@ -82,7 +86,7 @@ def decay_by_period(grid: Grid, until: float, prior: Prior) -> Block:
     last = grid.times[max(int(np.searchsorted(grid.times, until - 0.1)) - 1, 0)]
     matrix, knots = _hats(np.minimum(grid.times[:-1], last), grid)
     rows = Layout(grid.size).decay
-    return Block(rows=rows, matrix=matrix, roughness=_roughness(knots, prior), prior=prior)
+    return Block(rows=rows, matrix=matrix, roughness=_roughness(len(knots), prior), prior=prior)
 
 
 def mean_reversion(grid: Grid, prior: Prior) -> Block:
@@ -136,7 +140,7 @@ class Basis:
         return np.asarray(np.clip(centre + moves, low, high))
 
 
-def _hats(points: FloatArray, grid: Grid) -> tuple[sparse.csr_array, int]:
+def _hats(points: FloatArray, grid: Grid) -> tuple[sparse.csr_array, FloatArray]:
     """Linear interpolation from as many of the standard knots as the grid can tell apart."""
     least, top = 0.8 * float(np.median(grid.periods)), float(points.max())
     knots = [0.0]
@@ -144,7 +148,7 @@ def _hats(points: FloatArray, grid: Grid) -> tuple[sparse.csr_array, int]:
         if knots[-1] + least < knot < top - least:
             knots.append(knot)
     knots += [top] if top > 0.0 else []
-    return _linear(points, np.array(knots)), len(knots)
+    return _linear(points, np.array(knots)), np.array(knots)
 
 
 def _linear(points: FloatArray, knots: FloatArray) -> sparse.csr_array:

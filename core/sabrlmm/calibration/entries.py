@@ -37,7 +37,8 @@ class Layout:
         with np.errstate(divide="ignore"):
             vol, decay = np.log(parameters.vol), np.log(parameters.correlation_decay)
         parts = vol, parameters.skew, parameters.vol_of_vol, decay, parameters.vol_mean_reversion
-        return np.maximum(np.concatenate([np.ravel(part) for part in parts]), _LOG_ZERO)
+        entries: FloatArray = np.concatenate([np.ravel(part) for part in parts])
+        return np.maximum(entries, _LOG_ZERO)
 
     def unpack(self, entries: FloatArray) -> Parameters:
         matrices = entries[: 3 * self.rates**2].reshape(3, self.rates, self.rates)

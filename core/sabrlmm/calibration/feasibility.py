@@ -16,7 +16,7 @@ _TOUCHING = 1e-4
 
 def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
     """Each parameter that lies on a bound somewhere, with the bound."""
-    held = {}
+    held = set()
     for stage in stages:
         counts = np.cumsum([block.matrix.shape[1] for block in stage.basis.blocks])
         parts = np.split(stage.basis.unknowns(entries), counts[:-1])
@@ -26,7 +26,7 @@ def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
             for bound in {prior.low, prior.high} - {prior.centre}:
                 if (np.abs(unknowns - bound) < _TOUCHING).any():
                     value = np.exp(bound) if prior.logarithmic else bound
-                    held[f"{prior.name} ({value:.4g})"] = None
+                    held.add(f"{prior.name} ({value:.4g})")
     return sorted(held)
 
 

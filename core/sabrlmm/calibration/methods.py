@@ -67,7 +67,7 @@ class Methods:
         return [self.bootstrap_row(period) for period in range(self.model.grid.size - 1)]
 
     def openings(self) -> list[Stage]:
-        """Stages solved once, to start the method's own. The bootstrap keeps their decay and kappa."""
+        """Stages solved once, to start from. The bootstrap keeps their decay and kappa."""
         if self.settings.method == "bootstrap":
             return [self.whole_cube()]
         if self.settings.method == "coterminal" and self.settings.atm_matrix:

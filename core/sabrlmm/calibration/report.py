@@ -130,7 +130,7 @@ def fit_notices(
         "atm_missed": ("the fit misses the ATM vol by more than 2 bp at", flagged("atm_missed")),
         "spread_missed": ("the fit misses by more than 2 bp the spread vol of", missed_spreads),
         "negative_forward_variance": (
-            "the quotes imply a negative forward variance, and the nearest feasible vol is used, at",
+            "the quotes imply a negative forward variance, so the nearest feasible vol is used at",
             [f"{target.expiry:.4g} x {target.tenors[0]:.4g}" for target in infeasible],
         ),
         "parameter_on_bound": ("the fit is held by the bounds on", list(on_bound)),

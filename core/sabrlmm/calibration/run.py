@@ -26,7 +26,7 @@ CALIBRATOR_REVISION = 1
 
 # Paths for each pass of the polish, and last for the check that makes the report and the table of
 # corrections. Early passes remove the mapping's bias; the last one sets the noise that is left.
-_PASSES = (1 << 15, 1 << 16, 1 << 17, 1 << 19, 1 << 19)
+_PASSES: tuple[int, ...] = (1 << 15, 1 << 16, 1 << 17, 1 << 19, 1 << 19)
 _WARM_PASSES = 3
 # Grids of more rates than this use half the paths, and a fit takes about as long.
 _MANY_RATES = 64
@@ -75,6 +75,11 @@ def check_calibration(
 ) -> None:
     """Raise the InputError that `calibrate` would, in a fraction of a second."""
     set_up(market, grid, local_vol=local_vol, shift=shift, settings=calibration)
+
+
+def rehearse(model: Model) -> None:
+    """Run the polish's kernels on a few paths, so that they are compiled before they are needed."""
+    measure(model, Lattice(model).targets, paths=1, stream=0, threads=1, progress=lambda _: None)
 
 
 class _Run:

@@ -77,7 +77,7 @@ class Stage:
                 trial = self._step(unknowns, normal, at, damping)
                 gain = cost - self._cost(trial, entries)
                 move = trial - unknowns
-                promised = -2.0 * at.gradient @ move - move @ normal @ move
+                promised = float(-2.0 * at.gradient @ move - move @ normal @ move)
                 if gain > 0.0 or 0.0 <= promised < 1e-12 * (1.0 + cost):
                     break
                 damping = max(8.0 * damping, 0.01)
@@ -92,7 +92,7 @@ class Stage:
     def _step(
         self, unknowns: FloatArray, normal: FloatArray, at: Linearised, damping: float
     ) -> FloatArray:
-        """A damped Newton step. Unknowns that it takes out of bounds stop there, and it is redone."""
+        """A damped Newton step, redone with any unknown that it takes past a bound held there."""
         low, high, _ = self.basis.limits
         # Damping in proportion to the prior keeps a cautious step smooth.
         damped = normal + damping * (self.basis.stiffness + np.eye(len(unknowns)))

@@ -100,8 +100,10 @@ class Quotes:
         """The smile of the swap between two grid dates: as quoted, or else interpolated."""
         expiry, tenor = self.grid.times[first], self.grid.times[last] - self.grid.times[first]
         for node, smile in zip(self.cube.nodes, self.converted.smiles, strict=True):
-            if smile and max(abs(node.expiry - expiry), abs(node.tenor - tenor)) < _NEAR:
-                if self.within(node.swap) and len((target := self.quoted(node)).offsets) >= 3:
+            near = max(abs(node.expiry - expiry), abs(node.tenor - tenor)) < _NEAR
+            if smile and near and self.within(node.swap):
+                target = self.quoted(node)
+                if len(target.offsets) >= 3:
                     return target
         rate = swap_rate(self.market, self.market.swap_schedule(float(expiry), float(tenor)))
         smile = self.converted.smile(expiry, tenor, rate.forward)

@@ -97,7 +97,8 @@ def _directions(bits: int) -> list[Words]:
             if skipped := 2 ** (bit + 1) - 1 - engine.num_generated:
                 engine.fast_forward(skipped)
             found.append((engine.random(1)[0] * 2.0**32).astype(np.uint32))
-        _known_directions[:] = max(found, _known_directions, key=len)
+        if len(found) > len(_known_directions):  # another thread may have found more meanwhile
+            _known_directions[:] = found
     return _known_directions[:bits]
 
 

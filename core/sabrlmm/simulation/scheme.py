@@ -13,7 +13,7 @@ order two. The move is exact for a lognormal rate, and for a normal one clear of
 import numpy as np
 
 from sabrlmm._jit import inlined
-from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
+from sabrlmm.simulation._fastmath import exp, f32, greater, log
 
 # A step resolves e up to WIDEST, e (1 - B) up to NEAREST and e (B - 1) up to STEEPEST. A rate that
 # is nearer to its floor, or faster, takes a few steps over what the model does in one.

@@ -1,0 +1,66 @@
+"""A stopping payoff joined to its reviews: all that is needed to fit, price and bound it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.evolver import Evolver
+from sabrlmm.simulation.exercise.regression import fit_rule
+from sabrlmm.simulation.exercise.reviews import Snapshot, plan_reviews
+from sabrlmm.simulation.exercise.rule import Rule
+from sabrlmm.simulation.payoffs.observer import Observer
+from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
+from sabrlmm.simulation.results import SimulatedPrice
+
+_PRICE, _UNDERLYING = range(2)
+_OPERATIONS_A_REVIEW = 150
+
+
+class Exercisable:
+    estimates = 2
+
+    def __init__(self, payoff: StoppingPayoff, observer: Observer) -> None:
+        self.payoff = payoff
+        self.reviews = plan_reviews(observer, payoff.calendar)
+        self.averages = payoff.averages
+        self.operations = payoff.operations + _OPERATIONS_A_REVIEW * len(self.reviews)
+
+    def fit(self, evolver: Evolver, paths: int, batch: int) -> Rule:
+        """Keeps only each review's snapshot, so memory does not grow with the observations."""
+        never, batches = np.zeros(paths), []
+        for first in range(0, paths, batch):
+            values = evolver.run(first, min(batch, paths - first)).values
+            outcomes = self.payoff.outcomes(values)
+            never[first : first + batch] = outcomes.earned[-1]
+            snapshots = [review.snapshot(values, outcomes, True) for review in self.reviews]
+            # A view would keep the whole batch alive.
+            batches.append([replace(each, payout=np.copy(each.payout)) for each in snapshots])
+        backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
+        return fit_rule(backwards, never, self.payoff.has_underlying)
+
+    def stops(self, values: FloatArray, rule: Rule) -> IntArray:
+        """Each path's decision, for `payoff.value`."""
+        return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=False).stops
+
+    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
+        outcomes = self.payoff.outcomes(values)
+        followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
+        tally.add(_PRICE, followed.value, values.shape[1])
+        tally.add(_UNDERLYING, followed.underlying, values.shape[1])
+        self.payoff.sample(values, outcomes, followed.stops, tally)
+
+    def report(self, means: Means) -> SimulatedPrice:
+        price, underlying = means.replicates
+        estimates = (means.estimate_of(each) for each in (price, underlying, price - underlying))
+        pv, without, option = (each.scaled(self.payoff.scale) for each in estimates)
+        return replace(self.payoff.report(means, pv, without), option=option)
+
+
+def _joined(batches: list[Snapshot]) -> Snapshot:
+    parts = {}
+    for field in fields(Snapshot):
+        pieces = [getattr(batch, field.name) for batch in batches]
+        parts[field.name] = np.concatenate(pieces, axis=-1) if np.ndim(pieces[0]) else pieces[0]
+    return Snapshot(**parts)

@@ -1,0 +1,136 @@
+"""The dates on which a callable trade is looked at, and what is seen on each.
+
+A review falls on every decision, and about yearly elsewhere, to rebalance the hedge. It sees the
+curve as a few buckets, finer nearby, and the gains that simple hedges make by the next review.
+Each gain has a mean of zero whatever is known at the review.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.market.times import SAME_TIME
+from sabrlmm.products.coupons.base import Values
+from sabrlmm.simulation.draws import Single
+from sabrlmm.simulation.observations import RateDriver, VolDriver, VolState
+from sabrlmm.simulation.payoffs.observer import Observer
+from sabrlmm.simulation.payoffs.stopping import Calendar, Outcomes
+
+# Years: no review is put closer than this to another, unless a decision needs it.
+_CLOSEST = 0.7
+# A bucket is no longer than its distance from the review, over this.
+_BUCKETS_AN_OCTAVE = 1.5
+# The first rows of `Snapshot.gains`. One for each bucket but the nearest follows.
+VOL, GAMMA, VOLGA, VANNA, CASH, BUCKETS = range(6)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    """One review over paths. Row 0 of `features` is the vol; `gains` are in that day's money.
+
+    `sunk` is what the holder keeps whatever is decided, and `payout` what stopping adds. `allowed`
+    is None where there is no decision.
+    """
+
+    features: Single
+    gains: Single
+    deflator: FloatArray
+    sunk: Values
+    payout: Values
+    allowed: BoolArray | None
+
+
+class Review:
+    def __init__(
+        self,
+        observer: Observer,
+        calendar: Calendar,
+        time: float,
+        until: float,
+        decision: int | None,
+    ) -> None:
+        self.time, self.decision, self._length = time, decision, until - time
+        edges = _edges(time, until, calendar)
+        self._bonds = [observer.bond(time, edge) for edge in (time, *edges)]
+        self._bonds_later = [observer.bond(until, edge) for edge in edges]
+        self._vol = observer.plain(VolState(time))
+        self._drivers = [
+            (observer.plain(driver(time)), observer.plain(driver(until)))
+            for driver in (VolDriver, RateDriver)
+        ]
+        begun = int(np.searchsorted(calendar.starts, time - SAME_TIME))
+        self._kept = begun if decision is None else int(calendar.kept[decision])
+        known = np.flatnonzero((calendar.known > 0) & (calendar.known < time + SAME_TIME))
+        self._coupon = int(known[-1]) if len(known) else None
+
+    def sunk(self, outcomes: Outcomes) -> Values:
+        return outcomes.earned[self._kept]
+
+    def snapshot(self, values: FloatArray, outcomes: Outcomes, hedged: bool) -> Snapshot:
+        count, k = values.shape[1], self.decision
+        bonds = values[self._bonds]
+        deflator = bonds[0]
+        ratios = bonds[1:] / bonds[:-1]
+        extras = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
+        payout, allowed = 0.0, None
+        if k is not None:
+            payout, allowed = outcomes.payouts[k], np.ones(count, dtype=bool)
+            if outcomes.floors is not None:
+                allowed = payout > outcomes.floors[k]
+                extras.append(payout / deflator)
+
+        features = np.empty((1 + len(ratios) + len(extras), count), dtype=np.float32)
+        features[0] = np.exp(values[self._vol])
+        np.subtract(1.0, ratios, out=features[1 : 1 + len(ratios)])
+        for row, extra in enumerate(extras, 1 + len(ratios)):
+            features[row] = extra
+
+        return Snapshot(
+            features=features,
+            gains=self._gains(values, bonds, ratios) if hedged else features[:0],
+            deflator=deflator.copy(),
+            sunk=self.sunk(outcomes),
+            payout=payout,
+            allowed=allowed,
+        )
+
+    def _gains(self, values: FloatArray, bonds: FloatArray, ratios: FloatArray) -> Single:
+        later, deflator, count = values[self._bonds_later], bonds[0], values.shape[1]
+        gains = np.empty((BUCKETS + len(later) - 1, count), dtype=np.float32)
+        vol, rate = ((values[end] - values[start]) for start, end in self._drivers)
+        gains[VOL], gains[VANNA] = vol, vol * rate
+        gains[VOLGA], gains[GAMMA] = vol * vol - self._length, rate * rate - self._length
+        gains[CASH] = (later[0] - bonds[1]) / deflator
+        # Each bucket's forward-starting swap, entered at par.
+        np.divide(later[:-1] * ratios[1:] - later[1:], deflator, out=gains[BUCKETS:])
+        return gains
+
+
+def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
+    """From today until nothing about the trade is left to chance."""
+    decisions = calendar.decisions.tolist()
+    last = max([decisions[-1], *calendar.known, *calendar.starts])
+    dates: list[tuple[float, int | None]] = [(time, k) for k, time in enumerate(decisions)]
+    if decisions[0] > SAME_TIME:
+        dates.append((0.0, None))
+    for time in observer.model.grid.times.tolist():
+        if time < last - _CLOSEST and min(abs(time - taken) for taken, _ in dates) > _CLOSEST:
+            dates.append((time, None))
+    dates.sort(key=lambda date: date[0])
+    final = dates[-1][0]
+    dates.append((last if last > final + SAME_TIME else min(final + 1, calendar.maturity), None))
+    return [
+        Review(observer, calendar, time, until, decision)
+        for (time, decision), (until, _) in pairwise(dates)
+    ]
+
+
+def _edges(time: float, until: float, calendar: Calendar) -> list[float]:
+    """The ends of the buckets. Counted from maturity, most are shared with the next review."""
+    years = np.arange(-int(calendar.maturity), int(calendar.horizon - calendar.maturity) + 1)
+    edges = calendar.maturity + years
+    spacing = 2 ** np.floor(np.log2(np.maximum((edges - time) / _BUCKETS_AN_OCTAVE, 1.0)))
+    inner = edges[(years % spacing == 0) & (edges < calendar.horizon - 0.1)]
+    return [until, *(edge for edge in (*inner.tolist(), calendar.horizon) if edge > until + 0.01)]

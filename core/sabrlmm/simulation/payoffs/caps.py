@@ -1,0 +1,63 @@
+"""Caps and floors, on term or compounded rates."""
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import inside
+from sabrlmm.products import CapFloor
+from sabrlmm.products.coupons.base import Values
+from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.payoffs.base import Payoff
+from sabrlmm.simulation.payoffs.implied import barrier_notices
+from sabrlmm.simulation.payoffs.observer import Observed, Observer
+from sabrlmm.simulation.results import SimulatedPrice
+
+_OPTION, _SWAP = range(2)
+
+
+class CapPayoff(Payoff):
+    """Its control variate is the swap on the same dates."""
+
+    estimates = 2
+
+    def __init__(self, trade: CapFloor, observer: Observer) -> None:
+        self.trade, self._terms = trade, trade.resolve(observer.market)
+        schedule = self._terms.schedule
+        observer.model.require_within(float(schedule.end[-1]), "maturity")
+        self._caplets = []
+        for k, accrual in enumerate(schedule.accrual.tolist()):
+            with inside("start"):
+                rate = observer.period_rate(schedule[k : k + 1], self._terms.compounded)
+            self._caplets.append((rate, accrual, observer.bond(rate.known, schedule.payment[k])))
+        self._warnings = barrier_notices(observer.model, self._terms.strike)
+        self.operations = 12 * len(schedule)
+
+    def _legs(self, observed: Observed) -> tuple[Values, Values]:
+        """The option and the swap on its side, for a notional of 1."""
+        option = swap = 0.0
+        for rate, accrual, deflator in self._caplets:
+            excess = rate.read(observed) - self._terms.strike
+            flow = excess * observed[deflator] * (self._terms.sign * accrual)
+            option, swap = option + np.maximum(flow, 0.0), swap + flow
+        return option, swap
+
+    def value(self, observed: Observed) -> Values:
+        return self.trade.notional * self._legs(observed)[0]
+
+    def sample(self, values: FloatArray, tally: Tally) -> None:
+        terms, count = self._terms, values.shape[1]
+        option, swap = self._legs(values)
+        tally.add(_OPTION, option, count)
+        tally.add(_SWAP, swap - terms.sign * terms.annuity * (terms.forward - terms.strike), count)
+
+    def report(self, means: Means) -> SimulatedPrice:
+        price = means.option(_OPTION, _SWAP).scaled(self.trade.notional)
+        return SimulatedPrice(
+            id=self.trade.id,
+            pv=price.pv,
+            std_error=price.std_error,
+            forward=self._terms.forward,
+            annuity=self._terms.annuity,
+            strike=self._terms.strike,
+            warnings=self._warnings,
+        )

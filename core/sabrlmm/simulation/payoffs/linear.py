@@ -1,0 +1,52 @@
+"""Bonds and swaps. They take no control variate, so they test the paths themselves."""
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.products import Swap, ZeroBond
+from sabrlmm.products.coupons.base import Values
+from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.payoffs.base import Payoff
+from sabrlmm.simulation.payoffs.observer import Observed, Observer
+from sabrlmm.simulation.results import SimulatedPrice
+
+
+class _Linear(Payoff):
+    def sample(self, values: FloatArray, tally: Tally) -> None:
+        tally.add(0, self.value(values), values.shape[1])
+
+
+class BondPayoff(_Linear):
+    def __init__(self, trade: ZeroBond, observer: Observer) -> None:
+        self.trade = trade
+        payment = trade.resolve(observer.market)
+        observer.model.require_within(payment, "maturity")
+        self._deflator = observer.bond(payment, payment)
+
+    def value(self, observed: Observed) -> Values:
+        return self.trade.notional * observed[self._deflator]
+
+    def report(self, means: Means) -> SimulatedPrice:
+        price = means.estimate(0)
+        return SimulatedPrice(id=self.trade.id, pv=price.pv, std_error=price.std_error)
+
+
+class SwapPayoff(_Linear):
+    """Valued on each path's curve as the swap starts."""
+
+    def __init__(self, trade: Swap, observer: Observer) -> None:
+        self.trade, self._terms = trade, trade.resolve(observer.market)
+        self._rows = observer.swap(self._terms.swap, "maturity")
+
+    def value(self, observed: Observed) -> Values:
+        terms = self._terms
+        return self.trade.notional * terms.sign * self._rows.value(observed, terms.strike)
+
+    def report(self, means: Means) -> SimulatedPrice:
+        price, terms = means.estimate(0), self._terms
+        return SimulatedPrice(
+            id=self.trade.id,
+            pv=price.pv,
+            std_error=price.std_error,
+            forward=terms.forward,
+            annuity=terms.annuity,
+            strike=terms.strike,
+        )

@@ -1,0 +1,100 @@
+"""The work that an exercise right needs on paths of its own: fitting a rule, and bounding it."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.model import Model
+from sabrlmm.products import Trade
+from sabrlmm.simulation import plan
+from sabrlmm.simulation.book import Book
+from sabrlmm.simulation.evolver import Evolver, Sampler
+from sabrlmm.simulation.exercise.dual import INNER_PATHS, duality_gaps
+from sabrlmm.simulation.exercise.rule import Rule
+from sabrlmm.simulation.results import SimulatedPrice, UpperBound
+from sabrlmm.simulation.settings import Simulation
+
+# Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
+_FIT_STREAM, _OUTER_STREAM, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
+
+_FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
+# A review keeps about 150 bytes a path, so this holds a fit to about 300 MB.
+_MOST_SNAPSHOTS = 2**21
+_FIT_SECONDS_A_SNAPSHOT = 1.2e-6
+OUTER_PATHS = 1024
+
+
+class Right:
+    """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
+
+    def __init__(
+        self, model: Model, trade: Trade, simulation: Simulation, reviews: int, seconds: float
+    ) -> None:
+        """`seconds` is the estimated cost of one of the trade's paths."""
+        self._model, self._trade, self._simulation = model, trade, simulation
+        wanted = _TARGET_FIT_PATHS if simulation.target_error else simulation.most_paths / 4
+        self.fit_paths = min(
+            plan.power_of_two(wanted, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS),
+            plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS),
+        )
+        self.fit_seconds = self.fit_paths * (seconds + reviews * _FIT_SECONDS_A_SNAPSHOT)
+        # An inner path covers about a third of the trade, and a third of the decisions need none.
+        outer_seconds = reviews * INNER_PATHS * seconds / 4
+        self.bound_seconds = OUTER_PATHS * outer_seconds
+        self._outer_paths = plan.power_of_two(
+            4 * plan.CHUNK_SECONDS / outer_seconds, 1, OUTER_PATHS
+        )
+        self.bound_chunks = OUTER_PATHS // self._outer_paths
+
+    @cached_property
+    def _book(self) -> Book:
+        return Book(self._model, [self._trade])
+
+    def _evolver(self, sampler: Sampler, stream: int) -> Evolver:
+        return Evolver(
+            self._model,
+            self._book.observations,
+            seed=self._simulation.seed,
+            steps_per_year=self._simulation.steps_per_year,
+            sampler=sampler,
+            stream=stream,
+        )
+
+    def fit(self) -> Rule:
+        batch = plan.batch_paths(len(self._book.observations))
+        evolver = self._evolver(self._simulation.sampler, _FIT_STREAM)
+        return self._book.exercisables[0].fit(evolver, self.fit_paths, batch)
+
+    def gaps(self, chunk: int, rule: Rule) -> FloatArray:
+        """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
+        exercisable = self._book.exercisables[0]
+        paths = range(chunk * self._outer_paths, (chunk + 1) * self._outer_paths)
+        gaps = duality_gaps(
+            exercisable.payoff,
+            exercisable.reviews,
+            rule,
+            self._evolver("pseudo", _OUTER_STREAM),
+            paths,
+            _INNER_STREAMS + paths.start * len(exercisable.reviews),
+            plan.batch_paths(len(self._book.observations)),
+        )
+        gaps *= exercisable.payoff.scale
+        return np.array([gaps.sum(), (gaps**2).sum()])
+
+
+def with_upper_bound(price: SimulatedPrice, sums: FloatArray) -> SimulatedPrice:
+    """`sums` are those of `Right.gaps`, over all its chunks."""
+    assert price.pv is not None
+    assert price.std_error is not None
+    gap, mean_square = (sums / OUTER_PATHS).tolist()
+    error = math.sqrt(max(mean_square - gap**2, 0.0) / (OUTER_PATHS - 1))
+    bound = UpperBound(
+        pv=price.pv + gap,
+        std_error=math.hypot(price.std_error, error),
+        gap=abs(gap),
+        gap_std_error=error,
+    )
+    return replace(price, upper_bound=bound)

@@ -1,5 +1,22 @@
 """Requests and checks that many tests make."""
 
+import math
+import uuid
+
+from api_tests.stacks import until
+
+CURVE = {"times": [1, 40], "discount_factors": [math.exp(-0.04), math.exp(-1.6)]}
+PARAMETERS = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.25, "correlation_decay": 0.05}
+SWAPTION = {"type": "swaption", "expiry": 5, "tenor": 5, "side": "payer", "strike": 0.04}
+LONG_SWAPTION = SWAPTION | {"expiry": 20, "tenor": 10}
+BERMUDAN = {
+    "type": "bermudan_swaption",
+    "first_exercise": 1,
+    "maturity": 10,
+    "side": "payer",
+    "strike": 0.04,
+}
+
 
 def ok(response, *statuses):
     """The JSON of a reply that has one of `statuses`, by default 200 or 201."""
@@ -13,3 +30,57 @@ def refused(response, status=422):
     assert response.headers["content-type"] == "application/problem+json"
     assert problem["status"] == status
     return {error["pointer"]: error["detail"] for error in problem["errors"]}
+
+
+def given_model(client, **parameters):
+    """The id of a model from parameters: 30 annual rates on a flat 4% curve."""
+    body = {
+        "market": {"discount_curve": CURVE},
+        "grid": {"maturity": 30},
+        "shift": 0.02,
+        "parameters": PARAMETERS | parameters,
+    }
+    return ok(client.post("/v1/models", json=body))["id"]
+
+
+def calibration_request(maturity=5, **calibration):
+    """A request that no store has seen, to fit a small made-up cube."""
+    quotes = [
+        {
+            "expiry": expiry,
+            "tenor": tenor,
+            "vol_type": "normal",
+            "strike_offsets": [-0.01, 0, 0.01],
+            "vols": [vol - 0.00005 * (expiry + tenor) for vol in (0.0099, 0.01, 0.0106)],
+        }
+        for expiry in range(1, maturity)
+        for tenor in sorted({1, maturity - expiry})
+    ]
+    market = {"description": uuid.uuid4().hex, "discount_curve": CURVE, "swaption_quotes": quotes}
+    settings = {"polish": False} | calibration
+    return {"market": market, "grid": {"maturity": maturity}, "calibration": settings}
+
+
+def job_request(model_id, *trades, **simulation):
+    return {"model_id": model_id, "trades": list(trades or [SWAPTION]), "simulation": simulation}
+
+
+def submit(client, body):
+    return ok(client.post("/v1/jobs", json=body), 202)["id"]
+
+
+def job(client, job_id, wait=0):
+    return ok(client.get(f"/v1/jobs/{job_id}", params={"wait": wait}))
+
+
+def result(client, job_id):
+    """The result of a job, once it has succeeded."""
+    ended = job(client, job_id, wait=300)
+    assert ended["status"] == "succeeded", ended
+    return ended["result"]
+
+
+def under_way(client, job_id):
+    """Wait until a job has made some progress, but not all."""
+    until(lambda: job(client, job_id)["progress"] > 0)
+    assert job(client, job_id)["status"] == "running"

@@ -7,7 +7,8 @@ from pathlib import Path
 import httpx
 import pytest
 
-from api_tests.stacks import START_SECONDS, serve, until
+from api_tests.calls import given_model
+from api_tests.stacks import START_SECONDS, is_ready, serve, until
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 
@@ -26,8 +27,13 @@ def client(base_url):
     key = os.environ.get("SABRLMM_TEST_API_KEY")
     headers = {"Authorization": f"Bearer {key}"} if key else {}
     with httpx.Client(base_url=base_url, headers=headers, timeout=330, trust_env=False) as client:
-        until(lambda: client.get("/health").is_success, START_SECONDS, pause=0.2)
+        until(lambda: is_ready(client), START_SECONDS, pause=0.2)
         yield client
+
+
+@pytest.fixture(scope="session")
+def model_id(client):
+    return given_model(client)
 
 
 @pytest.fixture(scope="session")

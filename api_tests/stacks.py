@@ -6,6 +6,7 @@ import os
 import re
 import shutil
 import signal
+import socket
 import subprocess
 import sys
 import tempfile
@@ -121,7 +122,26 @@ def serve(*arguments, workers=2, data_dir=None, **settings):
         try:
             with httpx.Client(base_url=command.url(), timeout=330, trust_env=False) as client:
                 command.client = client
-                until(lambda: client.get("/health").is_success)
+                until(lambda: is_ready(client, workers))
                 yield command
         finally:
             command.stop()
+
+
+@contextlib.contextmanager
+def paused(process):
+    process.suspend()
+    try:
+        yield
+    finally:
+        process.resume()
+
+
+def free_port():
+    with socket.socket() as probe:
+        probe.bind(("127.0.0.1", 0))
+        return probe.getsockname()[1]
+
+
+def megabytes(process):
+    return process.memory_info().rss / 2**20

@@ -7,17 +7,19 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
-from sabrlmm_service.api import health, markets, sabr
+from sabrlmm_service.api import health, jobs, markets, models, prices, sabr
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
+from sabrlmm_service.api.hot_models import HotModels
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
 from sabrlmm_service.api.problems import documented, handle_problems
 from sabrlmm_service.api.tracing import Tracing
+from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
-_V1 = (sabr.router, markets.router)
+_V1 = (sabr.router, markets.router, models.router, prices.router, jobs.router)
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -46,6 +48,8 @@ def create_app(settings: Settings) -> FastAPI:
     )
     app.state.store = store
     app.state.metrics = metrics
+    app.state.intake = Intake(store, settings)
+    app.state.hot_models = HotModels(store, metrics)
     app.state.closing = False
     handle_problems(app)
     for router in _V1:

@@ -5,6 +5,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from sabrlmm_service.api.examples import example_bodies, example_ids
 from sabrlmm_service.api.problems import MEDIA_TYPE
 
 DESCRIPTION = """\
@@ -20,7 +21,7 @@ Rates, vols and errors are decimals: 0.0095, never 95.
 
 
 def complete_openapi(app: FastAPI) -> None:
-    """Describe what the middleware does: keys, the body limit, and the media type of errors."""
+    """Add the examples, and what the middleware does: keys, the body limit and errors."""
     generate = app.openapi
 
     @cache
@@ -28,8 +29,14 @@ def complete_openapi(app: FastAPI) -> None:
         document = generate()
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
+        ids = example_ids()
+        for name, body in example_bodies(ids["model_id"]).items():
+            document["components"]["schemas"][name]["examples"] = [body]
         for path, operations in document["paths"].items():
-            for operation in operations.values():
+            for method, operation in operations.items():
+                for parameter in operation.get("parameters", []):
+                    if method == "get" and parameter["name"] in ids:
+                        parameter["example"] = ids[parameter["name"]]
                 if path.startswith("/v1"):
                     operation["security"] = [{"key": []}, {}]
                 if "requestBody" in operation:

@@ -86,14 +86,18 @@ def _path_in(body: Any, location: Sequence[str | int], *, missing: bool) -> list
     path = []
     for number, step in enumerate(location, 1):
         last = number == len(location)
-        if (isinstance(body, dict) and step in body and (last or body.get("type") != step)) or (
-            isinstance(body, list) and isinstance(step, int) and step < len(body)
-        ):
+        if _holds(body, step, last=last):
             body = body[step]
-        elif not (missing and last):
-            continue
-        path.append(step)
+            path.append(step)
+        elif missing and last:
+            path.append(step)
     return path
+
+
+def _holds(body: object, step: str | int, *, last: bool) -> bool:
+    if isinstance(body, dict):
+        return step in body and (last or body.get("type") != step)
+    return isinstance(body, list) and isinstance(step, int) and step < len(body)
 
 
 def _reason(item: Mapping[str, Any]) -> tuple[str, tuple[str | int, ...]]:

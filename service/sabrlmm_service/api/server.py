@@ -8,6 +8,7 @@ import uvicorn
 from sabrlmm_service.api.app import create_app
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import Settings
+from sabrlmm_service.warm_up import warm_up
 
 # Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
 _KEEP_ALIVE_SECONDS = 75
@@ -16,6 +17,7 @@ _SHUTDOWN_SECONDS = 5
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     configure_logs(settings.log_level)
+    warm_up("api")
     app = create_app(settings)
 
     class Server(uvicorn.Server):

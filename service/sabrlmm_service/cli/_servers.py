@@ -5,6 +5,7 @@ import ipaddress
 import os
 import socket
 import sys
+import threading
 from functools import partial
 
 from pydantic import ValidationError
@@ -15,6 +16,8 @@ from sabrlmm_service.supervisor import Supervisor
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _STORE_SCHEMES = ("redis://", "rediss://", "unix://")
+# Kernels that take longer than this to load were not in the cache.
+_SECONDS_TO_LOAD = 6.0
 
 
 def positive(text: str) -> int:
@@ -73,6 +76,20 @@ def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
     return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+
+
+def load_kernels(*roles: str) -> None:
+    """Before any child is forked, so that they are compiled once and shared."""
+    from sabrlmm_service.warm_up import warm_up
+
+    message = "sabrlmm is compiling its kernels for this processor: about two minutes, once"
+    notice = threading.Timer(_SECONDS_TO_LOAD, print, [message], {"flush": True})
+    notice.daemon = True
+    notice.start()
+    for role in roles:
+        warm_up(role)
+    notice.cancel()
+    notice.join()
 
 
 def supervisor_for(settings: Settings) -> Supervisor:

@@ -2,7 +2,7 @@
 
 import argparse
 
-from sabrlmm_service.cli._servers import add_address, bind, prepare, url_of
+from sabrlmm_service.cli._servers import add_address, bind, load_kernels, prepare, url_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -15,6 +15,7 @@ def run(arguments: argparse.Namespace) -> None:
 
     from sabrlmm_service.api.server import run_api
 
+    load_kernels("api")
     listener.listen()
     print(f"sabrlmm is serving on {url_of(listener)}", flush=True)
     run_api(settings, listener)

@@ -34,6 +34,7 @@ def run(arguments: argparse.Namespace) -> None:
     listener = _servers.bind(arguments, settings)
 
     from sabrlmm_service.api.server import run_api
+    from sabrlmm_service.demo import run_demo
     from sabrlmm_service.store.embedded import embedded_store
 
     with ExitStack() as stack:
@@ -45,9 +46,14 @@ def run(arguments: argparse.Namespace) -> None:
             )
             sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
         settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
+        _servers.load_kernels("api", "worker")
         supervisor = stack.enter_context(_servers.supervisor_for(settings))
         supervisor.start("store", store.run, last=True)
+        _servers.start_workers(supervisor, settings, arguments.workers)
         listener.listen()
         supervisor.start("api", partial(run_api, settings, listener))
-        print(f"sabrlmm is serving on {_servers.url_of(listener)}", flush=True)
+        url = _servers.url_of(listener)
+        print(f"sabrlmm is serving on {url}", flush=True)
+        if arguments.demo:
+            supervisor.start("demo", partial(run_demo, settings, url), restart=False)
         supervisor.watch()

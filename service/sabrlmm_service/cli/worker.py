@@ -2,7 +2,13 @@
 
 import argparse
 
-from sabrlmm_service.cli._servers import positive, prepare, start_workers, supervisor_for
+from sabrlmm_service.cli._servers import (
+    load_kernels,
+    positive,
+    prepare,
+    start_workers,
+    supervisor_for,
+)
 from sabrlmm_service.settings import available_cores
 
 
@@ -14,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = prepare()
-
+    load_kernels("worker")
     with supervisor_for(settings) as supervisor:
         start_workers(supervisor, settings, arguments.processes)
         supervisor.watch()

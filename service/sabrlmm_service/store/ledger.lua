@@ -139,7 +139,7 @@ end
 
 function commands.publish()
   if is_unfinished() and args.checked > tonumber(get("checked")) then
-    set("checked", args.checked, "partial", payload)
+    set("checked", args.checked, "partial_result", payload)
     count_paths()
   end
 end
@@ -158,7 +158,7 @@ function commands.finish()
   set("status", args.status, "finished", now)
   if args.status == "succeeded" then
     set("result", payload, "progress", 1)
-    call("HDEL", job, "partial")
+    call("HDEL", job, "partial_result")
   elseif args.status == "failed" then
     set("error", payload)
   end

@@ -130,7 +130,7 @@ class Ledger:
         return job
 
     def view(self, job_id: str) -> dict[str, bytes]:
-        return self.read(job_id, *_SUMMARY, "revision", "result", "partial")
+        return self.read(job_id, *_SUMMARY, "revision", "result", "partial_result")
 
     def page(
         self, limit: int, before: int | None

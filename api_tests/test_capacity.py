@@ -1,0 +1,76 @@
+"""A full queue, a full store, and what expires."""
+
+import pytest
+import redis
+
+from api_tests.calls import (
+    CURVE,
+    LONG_SWAPTION,
+    calibration_request,
+    given_model,
+    job,
+    job_request,
+    ok,
+    refused,
+    result,
+    submit,
+)
+from api_tests.stacks import metric, paused, serve, until
+
+SECOND = 1 / 86_400
+
+
+@pytest.fixture(scope="module")
+def service():
+    limits = {"max_unfinished_jobs": 2, "market_days": SECOND, "job_days": 2 * SECOND}
+    with serve(workers=1, **limits) as service:
+        yield service
+
+
+def test_a_full_queue_answers_429_until_there_is_room(service):
+    client = service.client
+    body = job_request(given_model(client), paths=1024)
+    with paused(service.children("worker")[0]):
+        first, second = submit(client, body), submit(client, body)
+        for reply in (
+            client.post("/v1/jobs", json=body),
+            client.post("/v1/models", json=calibration_request()),
+        ):
+            assert "2 jobs" in refused(reply, 429)[""]
+            assert int(reply.headers["retry-after"]) > 0
+        ok(client.delete(f"/v1/jobs/{first}"))
+        third = submit(client, body)
+    assert result(client, second) == result(client, third)
+
+
+def test_a_full_store_refuses_new_work_and_finishes_the_old(service):
+    client = service.client
+    body = job_request(given_model(client), LONG_SWAPTION, paths=20_000)
+    with redis.Redis(unix_socket_path=str(service.data_dir / "store/socket")) as store:
+        with paused(service.children("worker")[0]):
+            accepted = submit(client, body)
+            store.set("ballast", bytes(20 * 2**20))
+            store.config_set("maxmemory", int(1.15 * metric(client, "sabrlmm_store_bytes")))
+        try:
+            assert "full" in refused(client.post("/v1/jobs", json=body), 503)[""]
+            market = {"discount_curve": CURVE, "description": "one more"}
+            assert "full" in refused(client.post("/v1/markets", json=market), 503)[""]
+            assert result(client, accepted)["paths"] == 20_000
+        finally:
+            store.delete("ballast")
+            store.config_set("maxmemory", 0)
+    result(client, submit(client, body))
+
+
+def test_markets_and_ended_jobs_expire_and_a_model_needs_neither(service):
+    client = service.client
+    model_id = given_model(client)
+    market_id = ok(client.get(f"/v1/models/{model_id}"))["market_id"]
+    body, headers = job_request(model_id, paths=1024), {"Idempotency-Key": "once"}
+    job_id = ok(client.post("/v1/jobs?wait=60", json=body, headers=headers), 200)["id"]
+    until(lambda: client.get(f"/v1/jobs/{job_id}").status_code == 404, pause=0.2)
+    assert job_id not in [item["id"] for item in ok(client.get("/v1/jobs"))["jobs"]]
+    refused(client.get(f"/v1/markets/{market_id}"), 404)
+    again = ok(client.post("/v1/jobs?wait=60", json=body, headers=headers), 200)
+    assert again["id"] != job_id
+    assert job(client, again["id"])["status"] == "succeeded"

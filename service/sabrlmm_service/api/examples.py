@@ -1,0 +1,53 @@
+"""The examples of /docs for models, prices and jobs. The later ones name the first one's model."""
+
+from typing import Any
+
+from sabrlmm_service.jobs.recipes import Recipe
+from sabrlmm_service.schemas.markets import MarketBody
+from sabrlmm_service.schemas.models import ModelRequest
+
+_MARKET = {
+    "description": "Made up",
+    "discount_curve": {"times": [1, 10], "discount_factors": [0.96, 0.68]},
+    "swaption_quotes": [
+        {
+            "expiry": expiry,
+            "tenor": 10 - expiry,
+            "vol_type": "normal",
+            "strike_offsets": [-0.01, 0, 0.01],
+            "vols": vols,
+        }
+        for expiry, vols in [(2, [0.0099, 0.01, 0.0107]), (5, [0.0093, 0.0095, 0.0101])]
+    ],
+}
+_GRID = {"maturity": 10, "period": 1}
+_PAYER = {"side": "payer", "notional": 1_000_000, "strike": 0.04}
+_SWAPTION = {"id": "5y x 5y", "type": "swaption", "expiry": "5Y", "tenor": "5Y", **_PAYER}
+_BERMUDAN = {
+    "id": "10 nc 1",
+    "type": "bermudan_swaption",
+    "first_exercise": 1,
+    "maturity": 10,
+    **_PAYER,
+}
+
+
+def example_ids() -> dict[str, str]:
+    """The ids that the example of POST /v1/models leaves behind, by path parameter."""
+    market = MarketBody.model_validate(_MARKET)
+    request = ModelRequest.model_validate({"market_id": market.content_id(), "grid": _GRID})
+    recipe = Recipe(request=request, market_content=market.content())
+    return {"market_id": market.content_id(), "model_id": recipe.model_id}
+
+
+def example_bodies(model_id: str) -> dict[str, dict[str, Any]]:
+    """A body for each schema, by its name."""
+    return {
+        "ModelRequest": {"market": _MARKET, "grid": _GRID},
+        "PriceRequest": {"model_id": model_id, "trades": [_SWAPTION]},
+        "JobRequest": {
+            "model_id": model_id,
+            "trades": [_SWAPTION, _BERMUDAN],
+            "simulation": {"paths": 65_536, "seed": 1},
+        },
+    }

@@ -1,0 +1,100 @@
+"""/v1/models: calibrated or given models, kept under the hash of what decides them."""
+
+from contextlib import suppress
+
+import redis
+from fastapi import APIRouter, Request, Response
+from starlette.concurrency import run_in_threadpool
+
+from sabrlmm.errors import inside
+from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, fit_csv
+from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep, StoreDep
+from sabrlmm_service.api.markets import save_market
+from sabrlmm_service.api.problems import documented, send_problem
+from sabrlmm_service.api.watching import Wait, wait_for_end
+from sabrlmm_service.jobs.recipes import Recipe
+from sabrlmm_service.schemas.base import Reply
+from sabrlmm_service.schemas.jobs import Job
+from sabrlmm_service.schemas.models import Model, ModelRequest
+from sabrlmm_service.store import Store
+
+router = APIRouter(prefix="/models", tags=["models"])
+
+
+@router.post(
+    "",
+    status_code=201,
+    response_model=Model,
+    responses={
+        200: {"model": Model, "description": "The model was cached."},
+        201: {"description": "The model was made."},
+        202: {"model": Job, "description": "Still calibrating; `result.model_id` will name it."},
+        **documented(404, 429),
+    },
+)
+async def create_model(
+    body: ModelRequest,
+    request: Request,
+    store: StoreDep,
+    intake: IntakeDep,
+    metrics: MetricsDep,
+    wait: Wait = 30,
+) -> Response:
+    """Calibrate a model, or build one from `parameters`. Equal requests share one calibration."""
+
+    def start() -> Response | Job:
+        recipe = _recipe(store, body)
+        cached = store.models.touch(recipe.model_id)
+        metrics.count_look_up("store", hit=cached)
+        if not cached and body.parameters is not None:
+            store.models.save(recipe.build(), recipe.model_id)
+        elif not cached and (job_id := intake.calibration(recipe)):
+            return Job.from_stored(job_id, store.jobs.view(job_id))
+        return _model_reply(store, recipe.model_id, cached=cached)
+
+    def conclude(job: Job) -> Response:
+        # The job was accepted, so if the store has gone since, the reply still says so.
+        with suppress(redis.RedisError):
+            job = Job.from_stored(job.id, store.jobs.view(job.id))
+            if job.status == "succeeded":
+                return _model_reply(store, job.model_id, cached=False)
+        if job.error is not None and job.error.status < 500:
+            return send_problem(job.error)
+        return _reply(job, 202, f"/v1/jobs/{job.id}")
+
+    outcome = await run_in_threadpool(start)
+    if isinstance(outcome, Response):
+        return outcome
+    await wait_for_end(request, store.jobs, outcome.id, wait)
+    return await run_in_threadpool(conclude, outcome)
+
+
+@router.get("/{model_id}", response_model=Model, responses=documented(404) | CSV_REPLY)
+def get_model(model_id: str, store: StoreDep, csv: WantsCsv) -> Model | Response:
+    """A model's parameters and its fit. As CSV, the fit report."""
+    model = Model.from_stored(model_id, store.models.load(model_id), cached=True)
+    return fit_csv(model.fit) if csv else model
+
+
+@router.delete("/{model_id}", status_code=204, responses=documented(404))
+def delete_model(model_id: str, store: StoreDep, hot_models: HotModelsDep) -> None:
+    """Forget a model. Jobs already accepted on it still finish."""
+    store.jobs.delete_model(model_id)
+    hot_models.forget(model_id)
+
+
+def _recipe(store: Store, body: ModelRequest) -> Recipe:
+    if body.market is not None:
+        with inside("market"):
+            saved, _ = save_market(store, body.market)
+        body = body.model_copy(update={"market_id": saved.id, "market": None})
+    return Recipe(request=body, market_content=store.markets.load(str(body.market_id), "market_id"))
+
+
+def _model_reply(store: Store, model_id: str, *, cached: bool) -> Response:
+    model = Model.from_stored(model_id, store.models.load(model_id), cached=cached)
+    return _reply(model, 200 if cached else 201, f"/v1/models/{model_id}")
+
+
+def _reply(body: Reply, status: int, location: str) -> Response:
+    return Response(body.model_dump_json(), status, {"Location": location}, "application/json")

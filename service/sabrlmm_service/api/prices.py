@@ -1,0 +1,33 @@
+"""/v1/price: closed-form prices, at once."""
+
+from fastapi import APIRouter, Response
+from starlette.concurrency import run_in_threadpool
+
+from sabrlmm import analytic
+from sabrlmm.model import Model
+from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, results_csv
+from sabrlmm_service.api.dependencies import HotModelsDep
+from sabrlmm_service.api.problems import documented
+from sabrlmm_service.schemas.prices import PriceRequest, Prices
+from sabrlmm_service.schemas.trades import to_trades
+
+router = APIRouter(prefix="/price", tags=["prices"])
+
+# One of these takes little longer to price than to hand to a thread and back.
+_QUICK = ("zero_bond", "swap", "swaption")
+
+
+@router.post("", response_model=Prices, responses=documented(404) | CSV_REPLY)
+async def price(body: PriceRequest, hot_models: HotModelsDep, csv: WantsCsv) -> Response:
+    """Price trades analytically. One that needs simulation gets an `error` that says so."""
+    quick = len(body.trades) == 1 and body.trades[0].type in _QUICK
+    if quick and (model := hot_models.peek(body.model_id)):
+        return _priced(model, body, csv)
+    return await run_in_threadpool(lambda: _priced(hot_models.get(body.model_id), body, csv))
+
+
+def _priced(model: Model, body: PriceRequest, csv: bool) -> Response:
+    prices = Prices.model_validate({"results": analytic.price(model, to_trades(body.trades))})
+    if csv:
+        return results_csv(prices, "results")
+    return Response(prices.model_dump_json(), media_type="application/json")

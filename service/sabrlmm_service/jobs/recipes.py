@@ -1,0 +1,106 @@
+"""A request for a model, checked and named, and the making of that model."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
+from sabrlmm.errors import InputError, Notice
+from sabrlmm.market import Market, market_from_dict
+from sabrlmm.model import Grid, Model, build_model
+from sabrlmm.model.model import check_shift
+from sabrlmm_service.schemas.models import Calibration, ModelRequest
+from sabrlmm_service.store.formats import Document, content_id
+from sabrlmm_service.store.models import model_document
+
+_NO_SHIFT = Notice(
+    code="no_shift",
+    detail="no `shift` was given, so it is 0; to repeat a calibrated model from its `parameters`, "
+    "post its `shift` and `local_vol` with them",
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Recipe:
+    """`request` names its market by id, and `market_content` is that market's stored form."""
+
+    request: ModelRequest
+    market_content: Document
+
+    @classmethod
+    def from_stored(cls, document: Document) -> "Recipe":
+        return cls(request=ModelRequest(**document["request"]), market_content=document["market"])
+
+    def stored(self) -> Document:
+        return {"request": self.request.model_dump(mode="json"), "market": self.market_content}
+
+    @cached_property
+    def _market(self) -> Market:
+        return market_from_dict(self.market_content)
+
+    @cached_property
+    def _grid(self) -> Grid:
+        return self.request.grid.to_core(self._market)
+
+    @property
+    def _calibration(self) -> Calibration:
+        return self.request.calibration or Calibration()
+
+    @property
+    def _has_vols(self) -> bool:
+        return bool(self._market.swaption_quotes or self._market.swaption_sabr)
+
+    @cached_property
+    def model_id(self) -> str:
+        """The hash of all that decides the model: a mended calibrator never serves a stale fit."""
+        inputs = self.request.model_dump(exclude={"grid", "calibration"}, exclude_none=True)
+        inputs["times"] = self._grid.times.round(12).tolist()
+        if self.request.parameters is None:
+            inputs |= {"calibration": self._calibration.model_dump(), "by": CALIBRATOR_REVISION}
+        return content_id(inputs)
+
+    def check_calibration(self) -> None:
+        """Refuse now what a worker would refuse at once."""
+        self._calibration.to_core()
+        if not self._has_vols:
+            why = "the market has no swaption vols to calibrate to; add some, or give `parameters`"
+            raise InputError(why, "calibration")
+        if self.request.shift is not None:
+            check_shift(self.request.shift, float(self._grid.forwards(self._market).min()))
+
+    def build(self) -> Document:
+        """The stored form of the model with the request's own parameters."""
+        request = self.request
+        assert request.parameters is not None
+        model = build_model(
+            self._market,
+            self._grid,
+            local_vol=request.local_vol,
+            shift=request.shift or 0.0,
+            **request.parameters.model_dump(),
+        )
+        if request.shift is None and self._has_vols:
+            model = replace(model, warnings=(*model.warnings, _NO_SHIFT))
+        return self._document(model)
+
+    def calibrate(
+        self, warm_start: Model | None, progress: Callable[[float], None], threads: int
+    ) -> Document:
+        """The stored form of the calibrated model."""
+        model = calibrate(
+            self._market,
+            self._grid,
+            local_vol=self.request.local_vol,
+            shift=self.request.shift,
+            calibration=self._calibration.to_core(),
+            warm_start=warm_start,
+            progress=progress,
+            threads=threads,
+        )
+        return self._document(model)
+
+    def _document(self, model: Model) -> Document:
+        source = self.request.model_dump(include={"market_id", "grid", "warm_start"})
+        if source["grid"]["dates"] is None and source["grid"]["period"] is None:
+            source["grid"]["period"] = 1.0
+        return model_document(model, source | {"market": self.market_content})

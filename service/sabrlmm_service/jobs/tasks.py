@@ -1,0 +1,116 @@
+"""What a worker does for each kind of task. Any task may be run twice, to no ill effect."""
+
+import threading
+import time
+from contextlib import suppress
+from functools import lru_cache
+
+from sabrlmm.errors import ComputationError
+from sabrlmm.model import Model
+from sabrlmm_service.jobs.recipes import Recipe
+from sabrlmm_service.jobs.runs import Run, checkpoints, run_for
+from sabrlmm_service.logs import log, tagged
+from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
+from sabrlmm_service.settings import Settings
+from sabrlmm_service.store import Store
+from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack, unpack_arrays
+from sabrlmm_service.store.ledger import CALIBRATE, RULES, VERSION, Task
+from sabrlmm_service.store.models import model_from
+
+_KEPT_READY = 4
+_SECONDS_BETWEEN_REPORTS = 0.1
+
+
+class DrainingError(Exception):
+    """The worker is stopping, and the task would take too long to finish first."""
+
+
+class _EndedError(Exception):
+    """The job was cancelled or finished while this task ran."""
+
+
+class Performer:
+    def __init__(self, store: Store, settings: Settings, stop: threading.Event) -> None:
+        self._models = store.models
+        self._ledger = store.jobs
+        self._threads = settings.calibration_threads
+        self._stop = stop
+        self._model = lru_cache(_KEPT_READY)(self._load_model)
+        self._run = lru_cache(_KEPT_READY)(self._load_run)
+        self._rules = lru_cache(_KEPT_READY)(self._load_rules)
+
+    def perform(self, task: Task) -> None:
+        job = self._ledger.read(task.job_id, "version", "request_id")
+        if job["version"].decode() != VERSION:
+            # Chunks from two versions might not belong together.
+            raise ComputationError("the service was upgraded while this job ran; submit it again")
+        with tagged(request_id=job["request_id"].decode()), suppress(_EndedError):
+            if task.name == CALIBRATE:
+                self._calibrate(task.job_id)
+            elif task.name == RULES:
+                self._ledger.record(task, pack_arrays(self._run(task.job_id).fit_rules()))
+            else:
+                self._simulate(task)
+
+    def _calibrate(self, job_id: str) -> None:
+        recipe = Recipe.from_stored(self._request(job_id))
+        reported = 0.0
+
+        def progress(share: float) -> None:
+            nonlocal reported
+            if self._stop.is_set():
+                raise DrainingError
+            if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
+                reported = time.monotonic()
+                if not self._ledger.report(job_id, min(float(share), 0.99)):
+                    raise _EndedError
+
+        # A worker that died just after storing the model has left nothing to do.
+        if not self._models.touch(recipe.model_id):
+            start = recipe.request.warm_start
+            model = recipe.calibrate(self._model(start) if start else None, progress, self._threads)
+            self._models.put(model, recipe.model_id)
+        self._succeed(job_id, CalibrationResult(model_id=recipe.model_id).model_dump_json())
+
+    def _simulate(self, task: Task) -> None:
+        run = self._run(task.job_id)
+        rules = self._rules(task.job_id) if run.needs_rules else {}
+        counts = self._ledger.record(task, pack_arrays(run.chunk(int(task.name), rules)))
+        if counts is None:
+            return
+        checked, arrived = counts
+        for length in checkpoints(run.chunk_count):
+            if checked < length <= arrived:
+                chunks = self._parts(task.job_id, [str(index) for index in range(length)])
+                result = run.combine(chunks, rules)
+                text = SimulationResult.model_validate(result).model_dump_json()
+                if length == run.chunk_count or run.reached(result):
+                    self._succeed(task.job_id, text, result.paths)
+                    return
+                self._ledger.publish(task.job_id, text.encode(), length, result.paths)
+
+    def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
+        if self._ledger.finish(job_id, "succeeded", result.encode(), paths):
+            log("job succeeded", paths=paths)
+
+    def _request(self, job_id: str) -> Document:
+        stored = self._ledger.read(job_id, "request").get("request")
+        if stored is None:
+            raise _EndedError
+        return unpack(stored)
+
+    def _parts(self, job_id: str, names: list[str]) -> list[Arrays]:
+        stored = self._ledger.parts(job_id, names)
+        if stored is None:
+            raise _EndedError
+        return [unpack_arrays(part) for part in stored]
+
+    def _load_model(self, model_id: str) -> Model:
+        return model_from(self._ledger.model_for_job(model_id))
+
+    def _load_run(self, job_id: str) -> Run:
+        request = JobRequest(**self._request(job_id))
+        return run_for(self._model(request.model_id), request)
+
+    def _load_rules(self, job_id: str) -> Arrays:
+        return self._parts(job_id, [RULES])[0]

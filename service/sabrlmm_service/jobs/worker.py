@@ -1,0 +1,136 @@
+"""A worker process: it leases tasks, vouches for them while they run, and resends lost ones."""
+
+import logging
+import os
+import secrets
+import signal
+import socket
+import threading
+import time
+
+import dramatiq
+import redis
+
+from sabrlmm.errors import ComputationError
+from sabrlmm_service.jobs.queues import ACTOR, Queues
+from sabrlmm_service.jobs.tasks import DrainingError, Performer
+from sabrlmm_service.logs import configure_logs, log, tagged
+from sabrlmm_service.schemas.problems import problem_from
+from sabrlmm_service.settings import Settings
+from sabrlmm_service.store import Store
+from sabrlmm_service.store.ledger import LANES, MOST_ATTEMPTS, Lane, Task
+from sabrlmm_service.warm_up import warm_up
+
+_BEATS_A_LEASE = 5
+
+
+def run_worker(settings: Settings) -> None:
+    """Work until SIGTERM; then finish the chunks in hand, and hand back any calibration."""
+    configure_logs(settings.log_level)
+    stop = threading.Event()
+    signal.signal(signal.SIGTERM, lambda *_: stop.set())
+    warm_up("worker")
+    worker = _Worker(settings, stop)
+    # In a thread of its own, because while the store is down it cannot even stop.
+    thread = threading.Thread(target=worker.run, daemon=True)
+    thread.start()
+    while thread.is_alive() and not stop.is_set():
+        time.sleep(0.05)
+    thread.join(settings.drain_seconds)
+
+
+class _Worker:
+    def __init__(self, settings: Settings, stop: threading.Event) -> None:
+        self._name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
+        self._beat_seconds = settings.lease_seconds / _BEATS_A_LEASE
+        self._stop = stop
+        self._store = Store(settings, patient=True)
+        self._ledger = self._store.jobs
+        self._queues = Queues(self._store.client)
+        self._performer = Performer(self._store, settings, stop)
+        self._running: dict[str, Task] = {}
+        self._suspects = threading.Lock()
+
+    def run(self) -> None:
+        for risk in self._store.risks():
+            log(risk, logging.WARNING)
+        dramatiq.actor(actor_name=ACTOR, queue_name=LANES[0], broker=self._queues)(self._deliver)
+        threads = dramatiq.Worker(self._queues, worker_threads=len(LANES), worker_timeout=100)
+        threads.start()
+        log("worker started", worker=self._name)
+        self._keep_watch()
+        draining = threading.Thread(target=threads.stop, daemon=True)
+        draining.start()
+        while draining.is_alive():
+            self._ledger.heartbeat(self._name, self._running.copy())
+            draining.join(self._beat_seconds)
+        self._ledger.sign_off(self._name)
+        log("worker stopped", worker=self._name)
+
+    def _keep_watch(self) -> None:
+        steady_beats = 0
+        while not self._stop.is_set():
+            started = time.monotonic()
+            try:
+                self._ledger.heartbeat(self._name, self._running.copy())
+                # After an outage every lease has lapsed: give the other workers time to renew.
+                prompt = time.monotonic() - started < self._beat_seconds
+                steady_beats = steady_beats + 1 if prompt else 0
+                if steady_beats > 1:
+                    self._resend_lost()
+            except redis.RedisError as error:
+                log("the store failed", logging.WARNING, cause=str(error))
+            self._stop.wait(self._beat_seconds)
+
+    def _resend_lost(self) -> None:
+        if doubted := self._ledger.sweep():
+            lost = set(doubted) - self._queues.waiting()
+            for task in lost:
+                log("task lost; sent again", logging.WARNING, job_id=task.job_id, task=task.name)
+            self._queues.send(lost)
+
+    def _deliver(self, job_id: str, name: str, lane: Lane) -> None:
+        task = Task(job_id=job_id, name=name, lane=lane)
+        with tagged(job_id=job_id, task=name):
+            if not self._attempt(task, alone=False):
+                with self._suspects:
+                    self._attempt(task, alone=True)
+
+    def _attempt(self, task: Task, *, alone: bool) -> bool:
+        """Deal with `task`, unless it is a suspect and would not be `alone`."""
+        token = secrets.token_hex(8)
+        verdict = self._ledger.begin(task, token, alone=alone)
+        if verdict == "exhausted":
+            cause = (
+                f"{MOST_ATTEMPTS} workers in a row were lost on one step of this job, most likely "
+                "for want of memory; split it into smaller jobs, or give the workers more"
+            )
+            self._fail(task, ComputationError(cause))
+        elif verdict == "run":
+            self._running[token] = task
+            try:
+                self._perform(task, token)
+            finally:
+                del self._running[token]
+        return verdict != "suspect"
+
+    def _perform(self, task: Task, token: str) -> None:
+        try:
+            self._performer.perform(task)
+        except DrainingError:
+            self._ledger.release(task, token)
+            self._queues.send([task])
+        except redis.RedisError as error:
+            # A refusal, as from a full disk. The lease lapses, and the task is sent again.
+            log("the store failed", logging.WARNING, cause=str(error))
+        except Exception as error:
+            self._fail(task, error)
+        else:
+            self._queues.send(self._ledger.complete(task))
+
+    def _fail(self, task: Task, error: Exception) -> None:
+        problem = problem_from(error)
+        if self._ledger.finish(task.job_id, "failed", problem.model_dump_json().encode()):
+            ours = problem.status == 500
+            level = logging.ERROR if ours else logging.WARNING
+            log("job failed", level, trace=ours, cause=problem.detail)

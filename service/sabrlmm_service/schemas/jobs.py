@@ -1,0 +1,93 @@
+"""The bodies of /v1/jobs."""
+
+import json
+from collections.abc import Mapping
+from datetime import UTC, datetime
+from typing import Annotated, Any, Self
+
+from pydantic import Field
+
+from sabrlmm import simulation as core
+from sabrlmm.errors import inside
+from sabrlmm.simulation.evolver import Sampler
+from sabrlmm_service import limits
+from sabrlmm_service.schemas.base import WHOLE, Notice, Problem, Reply, Schema
+from sabrlmm_service.schemas.prices import PriceRequest, SimulatedPrice
+from sabrlmm_service.store.ledger import Kind, Status
+
+# The largest whole number that every JSON reader holds exactly.
+_LARGEST_SEED = 2**53 - 1
+
+
+class Simulation(Schema):
+    paths: Annotated[int, Field(ge=1, le=limits.PATHS), WHOLE] | None = None
+    """Default: 65,536. With `target_error` it is the most to use, by default 4,194,304."""
+    seed: Annotated[int, Field(ge=0, le=_LARGEST_SEED), WHOLE] = 0
+    steps_per_year: float | None = None
+    sampler: Sampler = "sobol"
+    target_error: float | None = None
+    """Stop once every trade's `std_error` is at or under this."""
+
+    def to_core(self) -> core.Simulation:
+        with inside("simulation"):
+            return core.Simulation(**self.model_dump())
+
+
+class JobRequest(PriceRequest):
+    simulation: Simulation = Simulation()
+    upper_bound: bool = False
+    """Also bound each exercise right from above, by nested simulation."""
+
+
+class SimulationResult(Reply):
+    paths: int
+    seed: int
+    results: list[SimulatedPrice]
+    """In the order of the trades."""
+    capped_paths: int
+    """The paths on which the cap on local vol acted."""
+    warnings: list[Notice]
+
+
+class CalibrationResult(Reply):
+    model_id: str
+
+
+class JobSummary(Reply):
+    id: str
+    kind: Kind
+    status: Status
+    progress: float
+    """From 0 to 1."""
+    model_id: str
+    """The model that it prices on, or that it makes."""
+    created_at: datetime
+    started_at: datetime | None
+    finished_at: datetime | None
+    error: Problem | None = None
+    """Why it failed."""
+
+    @classmethod
+    def from_stored(cls, job_id: str, job: Mapping[str, bytes]) -> Self:
+        fields: dict[str, Any] = {
+            name: job[name].decode() for name in ("kind", "status", "progress")
+        }
+        for name in ("created", "started", "finished"):
+            stamp = job.get(name)
+            fields[f"{name}_at"] = stamp and datetime.fromtimestamp(int(stamp) / 1000, UTC)
+        for name in job.keys() & {"error", "result", "partial_result"}:
+            fields[name] = json.loads(job[name])
+        return cls(id=job_id, model_id=(job["makes"] or job["uses"]).decode(), **fields)
+
+
+class Job(JobSummary):
+    result: SimulationResult | CalibrationResult | None = None
+    """Once it has succeeded."""
+    partial_result: SimulationResult | None = None
+    """Until then, the result of the paths so far."""
+
+
+class JobPage(Reply):
+    jobs: list[JobSummary]
+    next_cursor: str | None
+    """Null on the last page."""

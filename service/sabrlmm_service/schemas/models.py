@@ -1,0 +1,171 @@
+"""The bodies of /v1/models."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import Field, model_validator
+
+from sabrlmm import model as core
+from sabrlmm.errors import InputError, inside
+from sabrlmm.market import Market
+from sabrlmm.model.fit import Method
+from sabrlmm.model.grid import MAX_RATES
+from sabrlmm.model.mapping import MappingName
+from sabrlmm.model.model import LocalVol
+from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema, Time
+from sabrlmm_service.schemas.markets import MarketBody
+from sabrlmm_service.store.formats import Document
+
+_Row = Annotated[list[float], Field(max_length=MAX_RATES, fail_fast=True)]
+_Table = Annotated[
+    float | _Row | Annotated[list[_Row], Field(max_length=MAX_RATES, fail_fast=True)],
+    Field(description="A number, a list by rate, or a matrix [period][rate]. Rate 0 starts today."),
+]
+
+
+class Grid(Schema):
+    """The model's dates: equal periods up to `maturity`, or the given `dates`."""
+
+    maturity: Time | None = None
+    period: Time | None = None
+    """Default: 1."""
+    dates: Annotated[list[Time], Field(max_length=MAX_RATES + 1, fail_fast=True)] | None = None
+
+    def to_core(self, market: Market) -> core.Grid:
+        with inside("grid"):
+            if self.dates is None and self.maturity is not None:
+                period = 1.0 if self.period is None else self.period
+                return core.Grid.regular(self.maturity, period, market)
+            if self.dates is not None and self.maturity is None and self.period is None:
+                return core.Grid.from_dates(self.dates, market)
+            raise InputError("give either `maturity`, with an optional `period`, or `dates`")
+
+
+class Calibration(Schema):
+    method: Method = "global"
+    mapping: MappingName = "refined"
+    polish: bool = True
+    """Refit until the simulation, and not only the closed form, matches the market."""
+    correlation_decay: float | _Row | None = None
+    """A number or a list by period. If given, it is held fixed."""
+    vol_mean_reversion: float | None = None
+    """If given, it is held fixed."""
+    atm_matrix: bool = True
+    """For `coterminal`: go on to fit vols by period to every ATM quote."""
+
+    def to_core(self) -> core.Calibration:
+        terms = self.model_dump()
+        if isinstance(self.correlation_decay, list):
+            terms["correlation_decay"] = tuple(self.correlation_decay)
+        with inside("calibration"):
+            return core.Calibration(**terms)
+
+
+class Parameters(Schema):
+    """g, beta and nu, the decay of correlation between rates, and kappa."""
+
+    vol: _Table
+    skew: _Table
+    vol_of_vol: _Table
+    correlation_decay: float | _Row
+    """A number or a list by period; 0 is one factor."""
+    vol_mean_reversion: float = 0.0
+
+
+class ModelRequest(Schema):
+    """A market and a grid, with settings to calibrate by or parameters to take as they are."""
+
+    market_id: Id | None = None
+    market: MarketBody | None = None
+    grid: Grid
+    local_vol: LocalVol = "cev"
+    shift: float | None = None
+    """Default: chosen from the market by a calibration, and 0 with `parameters`."""
+    calibration: Calibration | None = None
+    warm_start: Id | None = None
+    """The id of an earlier model, from whose parameters the calibration starts."""
+    parameters: Parameters | None = None
+
+    @model_validator(mode="after")
+    def _one_of_each(self) -> Self:
+        if (self.market_id is None) == (self.market is None):
+            raise InputError("give either `market_id` or `market`", "market_id")
+        for name in ("calibration", "warm_start"):
+            if self.parameters is not None and getattr(self, name) is not None:
+                raise InputError(f"`parameters` are not calibrated: drop them or `{name}`", name)
+        return self
+
+
+class FullParameters(Reply):
+    """Matrices are [period][rate]. Post them back with the same grid, `shift` and `local_vol`."""
+
+    vol: list[list[float]]
+    skew: list[list[float]]
+    vol_of_vol: list[list[float]]
+    correlation_decay: list[float]
+    vol_mean_reversion: float
+
+
+class NodeFit(Reply):
+    """One quoted node. Each list of vols runs over its strikes, in normal vol."""
+
+    expiry: float
+    tenor: float
+    forward: float
+    strike_offsets: list[float]
+    market_vols: list[float]
+    converted_vols: list[float | None]
+    """Of the uncorrelated SABR smile fitted to this node alone."""
+    analytic_vols: list[float | None]
+    simulated_vols: list[float | None]
+    std_errors: list[float | None]
+    scored: list[bool]
+    """Which strikes count towards the errors."""
+    rms_error: float | None
+    max_error: float | None
+    flags: list[str]
+
+
+class SpreadFit(Reply):
+    """One ATM CMS spread quote, in normal vol."""
+
+    expiry: float
+    long_tenor: float
+    short_tenor: float
+    market_vol: float
+    analytic_vol: float
+    simulated_vol: float | None
+    std_error: float | None
+
+
+class FitReport(Reply):
+    """Model less market: simulated on `paths` fresh paths if polished, and otherwise analytic."""
+
+    rms_error: float
+    max_error: float
+    paths: int
+    nodes: list[NodeFit]
+    spreads: list[SpreadFit]
+
+
+class Model(Reply):
+    id: str
+    market_id: str
+    cached: bool
+    """Whether the model was there before this request."""
+    grid: Grid
+    times: list[float]
+    """The grid in years. Rate i runs from times[i] to times[i + 1]."""
+    local_vol: LocalVol
+    shift: float
+    calibration: Calibration | None
+    warm_start: str | None
+    parameters: FullParameters
+    fit: FitReport | None
+    """Null for a model from `parameters`."""
+    warnings: list[Notice]
+
+    @classmethod
+    def from_stored(cls, model_id: str, document: Document, *, cached: bool) -> Self:
+        fields: dict[str, Any] = document["model"] | document["source"]
+        times = document["model"]["grid"]["times"]
+        return cls.model_validate(fields | {"id": model_id, "cached": cached, "times": times})

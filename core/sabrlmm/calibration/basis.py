@@ -28,8 +28,10 @@ class Prior(NamedTuple):
     bend: float
     name: str
     logarithmic: bool = False
-    # A surface's costs start at this share today, and are whole from ten years on.
-    early: float = 1.0
+    # A surface's slope from rate to rate costs this many times its slope in time.
+    across: float = 1.0
+    # The cost of each of a surface's departures from its own mean.
+    scatter: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -51,18 +53,19 @@ def surface(grid: Grid, kind: int, prior: Prior) -> Block:
         sparse.kron(np.ones((1, len(times))), by_life)
     )
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
+    by_rate = prior._replace(slope=prior.across * prior.slope)
     along = [
         sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
-        sparse.kron(sparse.eye_array(len(times)), _roughness(len(lives), prior)),
+        sparse.kron(sparse.eye_array(len(times)), _roughness(len(lives), by_rate)),
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
     roughness = roughness[(abs(roughness) @ ~used == 0.0) & (abs(roughness) @ used > 0.0)]
-    when = abs(roughness) @ np.repeat(times, len(lives)) / abs(roughness).sum(axis=1)
-    shares = sparse.diags_array(np.interp(when, [0.0, 10.0], [prior.early, 1.0]))
+    late = np.interp(np.repeat(times, len(lives))[used], [0.0, 10.0], [0.0, 1.0])
+    scatter = prior.scatter * late[:, None] * (np.eye(len(late)) - late**2 / (late @ late + 1e-12))
     return Block(
         rows=Layout(grid.size).matrix(kind).ravel(),
         matrix=sparse.csr_array(matrix)[:, used],
-        roughness=sparse.csr_array(shares @ roughness)[:, used],
+        roughness=sparse.vstack((roughness[:, used], scatter), "csr"),
         prior=prior,
     )
 

@@ -17,9 +17,21 @@ from sabrlmm.model import Calibration, Model
 # With no spread quote. It makes the 10y and 2y swap rates about 90% correlated.
 DEFAULT_DECAY = 0.05
 
-_SKEW = Prior(low=-4.0, high=2.0, centre=DEFAULT_BETA, level=0.02, slope=0.5, bend=0.5, name="skew")
+_SKEW = Prior(
+    low=-4.0, high=2.0, centre=DEFAULT_BETA, level=0.02, slope=0.35, bend=0.35, name="skew"
+)
+# Left free, late periods trade g for nu until all their variance lies in paths too rare for the
+# mapping to describe, and the polish then drifts. Hence the costs on its level and its scatter.
 _VOL_OF_VOL = Prior(
-    low=0.01, high=2.0, centre=DEFAULT_NU, level=0.1, slope=2.0, bend=2.0, name="vol_of_vol"
+    low=0.01,
+    high=2.0,
+    centre=DEFAULT_NU,
+    level=2.0,
+    slope=2.0,
+    bend=2.0,
+    name="vol_of_vol",
+    across=6.0,
+    scatter=3.0,
 )
 _DECAY = Prior(
     low=-7.0,

@@ -32,6 +32,9 @@ _WARM_PASSES = 3
 _MANY_RATES = 64
 # A simulated vol whose relative standard error is above this corrects nothing.
 _NOISE = 0.03
+# A pass is worse than the last if its cost is this many times as high, beyond this many times what
+# noise explains. The mapping has then misled the fit, and later steps are kept short.
+_WORSE, _NOISE_MARGIN, _CAUTION = 1.1, 4.0, 1000.0
 # The share of a fit's cost that a step must gain: for an opening, and for the fit itself.
 _ROUGH, _FINE = 1e-2, 1e-4
 # The fit before the polish, in paths of about the same time: it weighs progress reports.
@@ -111,14 +114,7 @@ class _Run:
             self._solve(self._methods.openings(), _ROUGH)
         self._solve(self._stages, _FINE)
         self._done = _FIT_WORK
-        for paths in self._passes[:-1]:
-            # One stream for every pass: each adds paths to the last, and its noise settles.
-            measured = self._measure(self._targets, paths, stream=0)
-            parameters = self._layout.unpack(self._entries)
-            analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
-            usable = (measured.std_errors < _NOISE * measured.vols) & (analytic > 0.0)
-            self._set_ratios(measured.vols / np.where(usable, analytic, np.nan))
-            self._solve(self._stages, _FINE)
+        self._polish(self._passes[:-1])
 
         reporter, model, checked = Reporter(self._methods), self._model(), None
         if self._passes:
@@ -130,6 +126,28 @@ class _Run:
         notices = fit_notices(fit, infeasible, held_parameters(self._stages, self._entries))
         self._progress(1.0)
         return replace(model, fit=fit, warnings=(*model.warnings, *notices))
+
+    def _polish(self, passes: Sequence[int]) -> None:
+        """Measure, move the targets, and refit. A pass that made things worse is taken back."""
+        best, caution = (np.inf, self._entries, np.empty(0)), 0.0
+        for paths in passes:
+            # One stream for every pass: each adds paths to the last, and its noise settles.
+            vols, errors = self._measure(self._targets, paths, stream=0)
+            parameters = self._layout.unpack(self._entries)
+            analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
+            usable = (errors < _NOISE * vols) & (analytic > 0.0)
+            ratios = vols / np.where(usable, analytic, np.nan)
+            self._set_ratios(ratios)
+            cost = sum(stage.cost(self._entries) for stage in self._stages)
+            if cost < best[0]:
+                weights = np.concatenate([stage.weights for stage in self._stages])
+                noise = float(np.sum((weights * errors)[usable] ** 2))
+                best = _WORSE * cost + _NOISE_MARGIN * noise, self._entries, ratios
+            else:
+                _, self._entries, ratios = best
+                self._set_ratios(ratios)
+                caution = max(10.0 * caution, _CAUTION)
+            self._solve(self._stages, _FINE, caution)
 
     def _check(self, model: Model, quoted: list[Target]) -> tuple[Model, Measured]:
         """Simulate on fresh draws: the quotes for the report, and a lattice for the corrections."""
@@ -149,9 +167,9 @@ class _Run:
             parameters = replace(parameters, correlation_decay=start.parameters.correlation_decay)
         return replace(start, parameters=parameters)
 
-    def _solve(self, stages: Sequence[Stage], tolerance: float) -> None:
+    def _solve(self, stages: Sequence[Stage], tolerance: float, caution: float = 0.0) -> None:
         for stage in stages:
-            self._entries = stage.solve(self._entries, tolerance, self._tick)
+            self._entries = stage.solve(self._entries, tolerance, self._tick, caution)
 
     def _tick(self) -> None:
         if self._done < _FIT_WORK:  # the number of iterations is not known beforehand

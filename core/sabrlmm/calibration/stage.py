@@ -19,7 +19,7 @@ from sabrlmm.model import Model
 
 # Errors are counted in units of 1% of the market's typical vol, so that the priors suit any
 # market. Beyond this many units the loss turns from quadratic to linear.
-_ROBUST_SCALE = 3.0
+_ROBUST_SCALE = 6.0
 _MAX_ITERATIONS = 80
 _MAX_DAMPING = 1e8
 
@@ -62,9 +62,17 @@ class Stage:
         held = ((unknowns <= low) & (gradient > 0.0)) | ((unknowns >= high) & (gradient < 0.0))
         return Linearised(residuals, jacobian, gradient, ~held)
 
-    def solve(self, entries: FloatArray, tolerance: float, tick: Callable[[], None]) -> FloatArray:
-        """Improve `entries` until a step gains less than `tolerance` of the cost."""
-        unknowns = self.basis.unknowns(entries)
+    def cost(self, entries: FloatArray) -> float:
+        return self._cost(self.basis.unknowns(entries), entries)
+
+    def solve(
+        self, entries: FloatArray, tolerance: float, tick: Callable[[], None], caution: float = 0.0
+    ) -> FloatArray:
+        """Improve `entries` until a step gains less than `tolerance` of the cost.
+
+        `caution` is the cost of moving an unknown by 1 from where it starts.
+        """
+        start = unknowns = self.basis.unknowns(entries)
         cost, damping = self._cost(unknowns, entries), 1e-3
         if not np.isfinite(cost):
             raise ComputationError("the model's vols are not finite at the start of the fit")
@@ -72,10 +80,11 @@ class Stage:
             tick()
             at = self.linearise(unknowns, entries)
             scaled = at.jacobian * np.sqrt(loss_slopes(at.residuals))[:, None]
-            normal = scaled.T @ scaled + self.basis.stiffness
+            normal = scaled.T @ scaled + self.basis.stiffness + caution * np.eye(len(start))
+            at = at._replace(gradient=at.gradient + caution * (unknowns - start))
             while damping < _MAX_DAMPING:
                 trial = self._step(unknowns, normal, at, damping)
-                gain = cost - self._cost(trial, entries)
+                gain = cost - self._cost(trial, entries) - caution * np.sum((trial - start) ** 2)
                 move = trial - unknowns
                 promised = float(-2.0 * at.gradient @ move - move @ normal @ move)
                 if gain > 0.0 or 0.0 <= promised < 1e-12 * (1.0 + cost):

@@ -12,9 +12,12 @@ from sabrlmm.market.cube_conversion import ConvertedCube
 from sabrlmm.model import Grid
 from sabrlmm.model.claims import SwapRate, swap_rate
 from sabrlmm.model.grid import OVERHANG
+from sabrlmm.sabr.quotes import band_width
 
 # Weights multiply errors, so they count squared. A quote in the band has 1.
 _ATM_WEIGHT = 1.5
+# Plain least squares leaves its worst misses at the band's edges, which have no outer neighbour.
+_EDGE_WEIGHT = 1.3
 # Beyond the band quotes are thin, but they steer the wings that CMS prices depend on.
 _WING_WEIGHT = 0.1
 _WING_DEVIATIONS = 3.0
@@ -82,7 +85,9 @@ class Quotes:
         deviation = node.atm_vol * np.sqrt(node.expiry)
         wing = _WING_WEIGHT * (np.abs(node.offsets) < _WING_DEVIATIONS * deviation)
         atm = np.abs(node.offsets) == np.abs(node.offsets).min()
-        weights = node.weights * np.where(in_band(node), np.where(atm, _ATM_WEIGHT, 1.0), wing)
+        edge = (node.offsets / band_width(node.atm_vol, node.expiry)) ** 4
+        near = np.where(atm, _ATM_WEIGHT, 1.0 + (_EDGE_WEIGHT - 1.0) * edge)
+        weights = node.weights * np.where(in_band(node), near, wing)
         weights *= 1.0 if self.on_grid(node) else _OFF_GRID_WEIGHT
         weights *= 1.0 if node.expiry > 1.0 - _NEAR else _SHORT_WEIGHT
         used = (

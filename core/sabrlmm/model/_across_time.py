@@ -6,8 +6,9 @@ the same on the same quadrature points. Constant parameters therefore come back 
 
 - paper: size is the integral of g^2, as in (46), and width is the mean of I, as in (47).
 - refined: I is conditioned on the average log vol, a Gaussian that explains nearly all of it.
-  Size is the mean of sqrt(I), which prices the ATM option, and width is the spread of log I.
-  Moments of I itself would be ruled by a tail that no quoted option sees.
+  Size is the mean of sqrt(I), which sets the ATM vol, and width is its product with the mean of
+  1 / sqrt(I), which sets the smile's curvature. Moments of I itself would be ruled by a tail that
+  no quoted option sees, and a fit would chase that tail.
 
 The arithmetic is complex, so that a tiny imaginary step gives derivatives exact to rounding.
 """
@@ -21,8 +22,10 @@ from sabrlmm._jit import compiled
 ComplexArray = NDArray[np.complex128]
 
 _STEP = 1e-100
-# The outer node of three-point Gauss-Hermite quadrature.
-_NODE = 3.0**0.5
+# The trapezoid rule for a Gaussian. Equal spacing lets one exponential serve all the nodes.
+_SPACING, _SIDE = 1.3, 3
+_CHANCES = np.exp(-0.5 * (_SPACING * np.arange(-_SIDE, _SIDE + 1)) ** 2)
+_CHANCES /= _CHANCES.sum()
 # Midpoints: at least this many a year, for fast mean reversion, and this many in all.
 _POINTS_A_YEAR = 2.0
 _MIN_POINTS = 12.0
@@ -71,14 +74,18 @@ def _measure(
         mean_variance += mass[p] * loading[p] / total
     scale = 1.0 / np.sqrt(mean_variance)
 
-    low = middle = high = before = skew = skew_total = 0j
+    nodes = np.zeros(len(_CHANCES), np.complex128)
+    middle = before = skew = skew_total = 0j
     weights[:] = 0.0
     for p in range(count):
         if refined:
             b = loading[p] * scale
             piece = mass[p] / total * np.exp(spread[p] - 2.0 * b * b)
-            tilt = np.exp(2.0 * _NODE * b)
-            low, high = low + piece / tilt, high + piece * tilt
+            tilt = np.exp(2.0 * _SPACING * b)
+            tilted = piece * np.exp(-2.0 * _SPACING * _SIDE * b)
+            for node in range(len(nodes)):
+                nodes[node] += tilted
+                tilted *= tilt
             earlier = piece
         else:
             # Scaled by the last point's factor, which (38) divides out, against overflow.
@@ -92,8 +99,15 @@ def _measure(
     weights /= skew_total.real
     if not refined:
         return 0.5 * np.log(total), np.log(middle), skew / skew_total
-    root_mean = (np.sqrt(low) + 4.0 * np.sqrt(middle) + np.sqrt(high)) / 6.0
-    return 0.5 * np.log(total) + np.log(root_mean), np.log(high / low) ** 2, skew / skew_total
+    # The product of the two means, less 1, summed by pairs so that nothing cancels.
+    roots = np.sqrt(nodes)
+    root_mean = width = 0j
+    for i in range(len(roots)):
+        root_mean += _CHANCES[i] * roots[i]
+        for j in range(i):
+            gap = roots[i] - roots[j]
+            width += _CHANCES[i] * _CHANCES[j] * gap * gap / (roots[i] * roots[j])
+    return 0.5 * np.log(total) + np.log(root_mean), width, skew / skew_total
 
 
 @compiled
@@ -140,7 +154,7 @@ def average_over_time(
     target = width.real - 2.0 * offset
 
     # Both widths are nearly linear in nu^2, so Newton's method needs a few steps from any start.
-    square = max(target * (1.0 / 16.0 if refined else 2.0) / durations.sum(), _FLAT)
+    square = max((3.0 * np.log1p(target) if refined else 2.0 * target) / durations.sum(), _FLAT)
     own_size = own_width = 0j
     for _ in range(40):
         trial[:] = np.sqrt(complex(square, _STEP))

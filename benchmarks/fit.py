@@ -126,7 +126,9 @@ def recovery(_):
     expiries, offsets = (1, 2, 3, 5, 7, 10, 15, 20), (-0.02, -0.01, -0.005, 0, 0.005, 0.01, 0.02)
     nodes = [(e, t) for e in expiries for t in (1, 2, 3, 5, 7, 10, 15, 20) if e + t <= 30]
     trades = [
-        Swaption(expiry=e, tenor=t, side="payer", strike_offset=x) for e, t in nodes for x in offsets
+        Swaption(expiry=e, tenor=t, side="payer", strike_offset=x)
+        for e, t in nodes
+        for x in offsets
     ]
     tenors = {"long_tenor": 10, "short_tenor": 2}
     trades += [CmsSpreadOption(expiry=e, **tenors, side="call", strike_offset=0) for e in expiries]

@@ -2,8 +2,10 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import lru_cache, partial
 
+from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic import notices, spread
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.replication import CmsLaw
@@ -14,6 +16,8 @@ from sabrlmm.model import Model
 from sabrlmm.options.vanilla import convert_vol, time_value, vol_from_time_value
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.cms import ResolvedCms
+
+Swaps = tuple[SwapSchedule, ...]
 
 _TAILS = CMS_TAIL, CMS_TAIL / 2
 _PAPER_FORMULA = Notice(
@@ -30,15 +34,33 @@ class CmsPricer:
         self.model = model
         self._cms_law = lru_cache(maxsize=1024)(partial(CmsLaw.of, model))
         self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, model, self._cms_law))
+        self._mapped_spread = lru_cache(maxsize=64)(model.spread_smile)
 
-    def price(self, trade: CmsOption | CmsSpreadOption) -> Price:
+    def resolve(self, trade: CmsOption | CmsSpreadOption) -> ResolvedCms:
+        """The checked terms, with any `strike_offset` counted from the mean, convexity and all."""
         model, terms = self.model, trade.resolve(self.model.market)
         model.require_within(terms.expiry, "expiry")
-        single = isinstance(trade, CmsOption)
-        fields = ("tenor",) if single else ("long_tenor", "short_tenor")
+        fields = ("tenor",) if isinstance(trade, CmsOption) else ("long_tenor", "short_tenor")
         for swap, field in zip(terms.swaps, fields, strict=False):
             model.require_within(float(swap.fixed.end[-1]), field)
         model.require_within(terms.payment, "payment")
+        if trade.strike is not None or terms.expiry <= 0:
+            return terms
+        return replace(terms, strike=trade.strike_at(self.mean(terms.swaps, terms.payment)))
+
+    def mean(self, swaps: Swaps, payment: float, tail: float = CMS_TAIL) -> float:
+        """Of the first swap's rate less any second's, under the payment's measure."""
+        first, *others = (self._cms_law(swap, payment).mean(tail) for swap in swaps)
+        return first - sum(others)
+
+    def normal_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
+        """The smile of a spread, at offsets from its mean."""
+        mean = self.mean(swaps, payment)
+        values = [self._spread(swaps, payment, mean + x, CMS_TAIL) for x in offsets.tolist()]
+        return vol_from_time_value(mean, mean + offsets, swaps[0].expiry, values)
+
+    def price(self, trade: CmsOption | CmsSpreadOption) -> Price:
+        model, terms, single = self.model, self.resolve(trade), isinstance(trade, CmsOption)
         discount = float(model.market.discount_curve.discount(terms.payment))
         paper = isinstance(trade, CmsSpreadOption) and trade.formula == "paper"
 
@@ -81,23 +103,34 @@ class CmsPricer:
         """The rate's mean under the payment measure, and the option out of the money from there."""
         if terms.expiry <= 0:
             return terms.forward, 0.0
-        laws = [self._cms_law(swap, terms.payment) for swap in terms.swaps]
-        mean = laws[0].mean(tail) - sum(law.mean(tail) for law in laws[1:])
-        sign = 1.0 if terms.strike > mean else -1.0
-        if len(laws) == 1:
-            value = laws[0].option(terms.strike, sign, tail)
+        mean = self.mean(terms.swaps, terms.payment, tail)
+        if len(terms.swaps) == 1:
+            sign = 1.0 if terms.strike > mean else -1.0
+            value = self._cms_law(terms.swaps[0], terms.payment).option(terms.strike, sign, tail)
         elif paper:
             vol = spread.paper_vol(self.model, terms.swaps)
             value = float(time_value(mean, terms.strike, terms.expiry, vol))
         else:
-            value = self._spread_laws(terms.swaps, terms.payment)[tail].option(terms.strike, sign)
+            value = self._spread(terms.swaps, terms.payment, terms.strike, tail)
         return mean, max(value, 0.0)
+
+    def _spread(self, swaps: Swaps, payment: float, strike: float, tail: float) -> float:
+        """The time value of a spread option, with smile."""
+        law, expiry = self._spread_laws(swaps, payment)[tail], swaps[0].expiry
+        value = max(law.option(strike, 1.0 if strike > law.mean else -1.0), 0.0)
+        if (corrections := self.model.cms_corrections) is None:
+            return value
+        deviation = max(self._mapped_spread(*swaps).level * math.sqrt(expiry), 1e-300)
+        first, second = (self._cms_law(swap, payment).smile.tenor for swap in swaps)
+        ratio = corrections.spread(expiry, first, second, (strike - law.mean) / deviation)
+        vol = ratio * vol_from_time_value(law.mean, strike, expiry, value)
+        return float(time_value(law.mean, strike, expiry, vol))
 
 
 def _spread_laws(
     model: Model,
     cms_law: Callable[[SwapSchedule, float], CmsLaw],
-    swaps: tuple[SwapSchedule, ...],
+    swaps: Swaps,
     payment: float,
 ) -> dict[float, SpreadLaw]:
     laws = tuple(cms_law(swap, payment) for swap in swaps)

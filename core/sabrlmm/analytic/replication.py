@@ -48,12 +48,10 @@ class CmsLaw:
         offsets = np.concatenate(([-_REMOTE], offsets, [_REMOTE]))
         slopes = np.diff(np.concatenate(([0.0], values, [0.0]))) / np.diff(offsets)
         masses = np.diff(slopes, prepend=0.0, append=0.0) + (offsets == 0)
-        return cls(
-            smile=smile,
-            rates=smile.forward + offsets,
-            masses=masses,
-            tilts=tilts / (masses @ tilts),
-        )
+        tilts /= masses @ tilts
+        if model.cms_corrections is not None:
+            tilts = 1.0 + (tilts - 1.0) * model.cms_corrections.convexity(smile.expiry, smile.tenor)
+        return cls(smile=smile, rates=smile.forward + offsets, masses=masses, tilts=tilts)
 
     def mean(self, tail: float) -> float:
         """The CMS rate, with the fixing capped at `tail` above the forward."""

@@ -26,7 +26,7 @@ def smile_laws(
     """The spread's law under each tail rule, the first of which is the one that prices.
 
     The copula's correlation and vol of vol are those of the mapped rates and their spread. For a
-    pair whose ATM vol the calibration has fitted or measured, the law is stretched to keep it.
+    pair whose ATM vol an unpolished calibration has fitted, the law is stretched to keep it.
     """
     expiry = swaps[0].expiry
     long, short = (_exposure(model, swap) for swap in swaps)
@@ -80,9 +80,8 @@ def _unskewed_atm_vol(expiry: float, level: float, nu: float) -> float:
 
 
 def _is_calibrated(model: Model, long_tenor: float, short_tenor: float) -> bool:
-    pairs = [(each.long_tenor, each.short_tenor) for each in model.fit.spreads] if model.fit else []
-    if model.corrections:
-        pairs += [(each.long_tenor, each.short_tenor) for each in model.corrections.spreads]
+    quotes = model.fit.spreads if model.fit and model.corrections is None else ()
     return any(
-        max(abs(long - long_tenor), abs(short - short_tenor)) < _SAME_TENOR for long, short in pairs
+        max(abs(each.long_tenor - long_tenor), abs(each.short_tenor - short_tenor)) < _SAME_TENOR
+        for each in quotes
     )

@@ -1,16 +1,18 @@
 """The swaptions on which the simulation's corrections are measured, and the table they make."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
 from sabrlmm.model.claims import swap_rate
-from sabrlmm.model.corrections import Corrections, SpreadCorrection
+from sabrlmm.model.corrections import Corrections
 
 # Strike offsets over level * sqrt(expiry). The far ones serve CMS replication.
 _MONEYNESS = np.array([-4.5, -3.0, -2.2, -1.5, -0.9, -0.4, 0.0, 0.5, 1.1, 1.9, 3.0, 4.5, 7.0])
@@ -28,10 +30,10 @@ class Lattice:
     def __init__(self, model: Model) -> None:
         market, times = model.market, model.grid.times
         nearest = np.unique(np.abs(_PLACES[:, None] - times[1:-1]).argmin(axis=1))
-        self._expiries = self._tenors = times[1:-1][nearest]
+        self.expiries = self._tenors = times[1:-1][nearest]
         self.targets: list[Target] = []
         self._cells = np.empty((len(nearest), len(nearest)), dtype=int)
-        for row, expiry in enumerate(self._expiries):
+        for row, expiry in enumerate(self.expiries):
             tenors, cells = np.unique(
                 np.minimum(self._tenors, times[-1] - expiry), return_inverse=True
             )
@@ -39,67 +41,49 @@ class Lattice:
             for tenor in tenors.tolist():
                 swap = market.swap_schedule(float(expiry), tenor)
                 offsets = _MONEYNESS * model.smile(swap).sabr.level * np.sqrt(expiry)
-                self.targets.append(
-                    Target(
-                        rates=(swap_rate(market, swap),),
-                        tenors=(tenor,),
-                        offsets=offsets,
-                        vols=np.zeros_like(offsets),
-                        weights=np.zeros_like(offsets),
-                    )
-                )
+                rates = (swap_rate(market, swap),)
+                self.targets.append(Target.unquoted(rates, (tenor,), offsets))
         self._analytic = Formula(model, self.targets).vols(model.parameters)
 
-    def corrections(
-        self, measured: Measured, spreads: Sequence[Target], spread_ratios: FloatArray
-    ) -> Corrections:
-        usable = (measured.std_errors < _NOISE * measured.vols) & (self._analytic > 0.0)
-        ratios = measured.vols / np.where(usable, self._analytic, 1.0)
-        shape = -1, len(_MONEYNESS)
-        smiles = np.array(
-            [
-                np.interp(_MONEYNESS, _MONEYNESS[kept], row[kept])
-                if kept.any()
-                else np.ones(len(row))
-                for row, kept in zip(ratios.reshape(shape), usable.reshape(shape), strict=True)
-            ]
-        )
+    def corrected(self, model: Model, measured: Measured) -> Model:
+        smiles = measured_smiles(_MONEYNESS, measured, self._analytic)
         # The mapping is exact for an option that expires at once.
-        table = np.concatenate((np.ones_like(smiles[self._cells[:1]]), smiles[self._cells]))
-        return Corrections(
-            expiries=np.append(0.0, self._expiries),
+        ratios = np.concatenate((np.ones_like(smiles[self._cells[:1]]), smiles[self._cells]))
+        table = Corrections(
+            expiries=np.append(0.0, self.expiries),
             tenors=self._tenors,
             moneyness=_MONEYNESS,
-            ratios=table,
-            spreads=_spread_corrections(spreads, spread_ratios),
+            ratios=ratios,
         )
+        return replace(model, corrections=table)
 
 
-def _spread_corrections(
-    spreads: Sequence[Target], ratios: FloatArray
-) -> tuple[SpreadCorrection, ...]:
-    pairs: dict[tuple[float, ...], list[tuple[float, float]]] = {}
-    for target, ratio in zip(spreads, ratios, strict=True):
-        if np.isfinite(ratio):
-            pairs.setdefault(target.tenors, [(0.0, 1.0)]).append((target.expiry, ratio))
-    corrections = []
-    for (long, short), points in sorted(pairs.items()):
-        expiries, values = np.array(sorted(points)).T
-        corrections.append(
-            SpreadCorrection(long_tenor=long, short_tenor=short, expiries=expiries, ratios=values)
-        )
-    return tuple(corrections)
+def measured_smiles(moneyness: FloatArray, measured: Measured, analytic: FloatArray) -> FloatArray:
+    """Simulated over analytic vols, a row for each target."""
+    usable = (measured.std_errors < _NOISE * measured.vols) & (analytic > 0.0)
+    ratios = measured.vols / np.where(usable, analytic, 1.0)
+    shape = -1, len(moneyness)
+    return np.array(
+        [
+            np.interp(moneyness, moneyness[kept], row[kept]) if kept.any() else np.ones(len(row))
+            for row, kept in zip(ratios.reshape(shape), usable.reshape(shape), strict=True)
+        ]
+    )
 
 
 def corrected_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
-    """What the model's table holds for these targets, strike by strike."""
+    """The model's analytic vols over the mapping's, for these targets, strike by strike."""
     formula, corrections = Formula(model, targets), model.corrections
     if corrections is None:
         return np.ones(len(formula.offsets))
     expiry, tenor = np.array([(t.expiry, t.rates[0].tenor) for t in targets])[formula.owners].T
     deviation = formula.levels(model.parameters)[formula.owners] * np.sqrt(expiry)
     ratios = corrections.swaption(expiry, tenor, formula.offsets / deviation)
+    pricer, mapped = CmsPricer(model), formula.vols(model.parameters)
     for index, target in enumerate(targets):
         if target.is_spread:
-            ratios[formula.owners == index] = corrections.spread(target.expiry, *target.tenors)
+            swaps = tuple(model.market.swap_schedule(target.expiry, t) for t in target.tenors)
+            own = formula.owners == index
+            vols = pricer.normal_vols(swaps, target.expiry, target.offsets)
+            ratios[own] = vols / np.maximum(mapped[own], 1e-300)
     return ratios

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,9 +12,10 @@ from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
-from sabrlmm.model.claims import bond_claim
+from sabrlmm.model.claims import Claim, bond_claim
 from sabrlmm.options.vanilla import vol_from_time_value
 from sabrlmm.products import CMS_TAIL
+from sabrlmm.simulation._fastmath import lesser
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.observations import ClaimValue
@@ -25,10 +27,14 @@ _SEED, _FIRST_STREAM = 0, 1 << 62
 
 
 class Measured(NamedTuple):
-    """By strike, target after target. Both are NaN where too few paths end in the money."""
+    """By strike, target after target. A vol is NaN where too few paths end in the money."""
 
     vols: FloatArray
     std_errors: FloatArray
+    forwards: FloatArray
+
+    def part(self, start: int, stop: int) -> "Measured":
+        return Measured(*(each[start:stop] for each in self))
 
 
 def measure(
@@ -40,13 +46,9 @@ def measure(
     threads: int,
     progress: Callable[[float], None],
 ) -> Measured:
-    """A spread's strikes are offsets from its simulated mean, and so allow for convexity."""
     book = _Book(model, targets, _FIRST_STREAM + stream)
     firsts = range(0, paths, _BATCH * _TASK)
-    options, legs = (
-        np.zeros((len(book.strikes), REPLICATES)),
-        np.zeros((len(targets), 2, REPLICATES)),
-    )
+    options, legs = np.zeros((len(book.strikes), REPLICATES)), np.zeros((book.rows, REPLICATES))
     pool = ThreadPoolExecutor(threads)
     try:
         # Sums merge in path order, so the number of threads changes no bit.
@@ -61,48 +63,71 @@ def measure(
 
 
 class _Book:
-    """Options on floating - strike * annuity. A spread's annuity is the bond that it pays on."""
+    """Options on floating - strike * annuity.
+
+    For a CMS target the annuity is the bond that it pays on, and the floating leg is its fixing
+    times that bond. Those legs are rows of their own, after the observations.
+    """
 
     def __init__(self, model: Model, targets: Sequence[Target], stream: int) -> None:
         self.targets = targets
-        self.spreads = [index for index, target in enumerate(targets) if target.is_spread]
-        observations, annuities = [], []
-        for target in targets:
-            paid = bond_claim(model.market, target.expiry) if target.is_spread else None
-            claims = target.rates[0].floating, paid or target.rates[0].annuity
-            observations += [ClaimValue(target.expiry, claim) for claim in claims]
-            annuities.append(claims[1].value)
-        for index in self.spreads:
-            for rate in targets[index].rates:
-                observations += [ClaimValue(rate.expiry, c) for c in (rate.floating, rate.annuity)]
+        self.cms = np.array([target.cms for target in targets])
+        observations: list[ClaimValue] = []
+
+        @cache
+        def row(time: float, claim: Claim | None) -> int:
+            observations.append(ClaimValue(time, claim or bond_claim(model.market, time)))
+            return len(observations) - 1
+
+        # By target: the rows of its two swaps' legs and of its bond, and each swap's sign.
+        self.sources, self.signs = (
+            np.zeros((len(targets), 5), dtype=np.int64),
+            np.zeros((len(targets), 2)),
+        )
+        self.par_rates = np.zeros((len(targets), 2))
+        for place, target in enumerate(targets):
+            rates = target.rates[0], target.rates[-1]
+            legs = [claim for rate in rates for claim in (rate.floating, rate.annuity)]
+            paid = None if target.cms else rates[0].annuity
+            self.sources[place] = [row(target.expiry, claim) for claim in (*legs, paid)]
+            self.signs[place] = 1.0, -float(target.is_spread)
+            self.par_rates[place] = [rate.forward for rate in rates]
         self.evolver = Evolver(model, observations, seed=_SEED, stream=stream)
-        self.annuities = np.array(annuities)
-        self.forwards = np.array([target.rates[0].forward for target in targets])
-        if self.spreads:
-            pilot = self._legs(0, 16 * _BATCH).sum(axis=1)
-            self.forwards[self.spreads] = (pilot[0::2] / pilot[1::2])[self.spreads]
-        counts = [len(target.offsets) for target in targets]
-        self.owners = np.repeat(np.arange(len(targets)), counts)
+        self.today = np.array([each.claim.value for each in observations])
+        self.rows = len(observations) + int(self.cms.sum())
+        self.legs = self.sources[:, [0, 4]]
+        self.legs[self.cms, 0] = np.arange(len(observations), self.rows)
+
+        self.owners = np.repeat(np.arange(len(targets)), [len(t.offsets) for t in targets])
         self.offsets = np.concatenate([target.offsets for target in targets])
-        self.strikes = self.forwards[self.owners] + self.offsets
+        pilot = self._values(0, 16 * _BATCH).mean(axis=1) if self.cms.any() else self.today
+        self.strikes = self._forwards(pilot)[self.owners] + self.offsets
         self.sides = np.where(self.offsets >= 0.0, 1.0, -1.0)
 
     def sums(self, first: int) -> tuple[FloatArray, FloatArray]:
-        options = np.zeros((len(self.strikes), REPLICATES))
-        legs = np.zeros((2 * len(self.targets), REPLICATES))
+        options, legs = np.zeros((len(self.strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
+        rows = self.legs[self.owners]
         for batch in range(_TASK):
-            values = self._legs(first + batch * _BATCH, _BATCH)
-            _accumulate(values, self.owners, self.strikes, self.sides, options, legs)
-        return options, legs.reshape(-1, 2, REPLICATES)
+            values = self._values(first + batch * _BATCH, _BATCH)
+            _accumulate(values, rows, self.strikes, self.sides, options, legs)
+        return options, legs
+
+    def _forwards(self, means: FloatArray) -> FloatArray:
+        """Par rates; or CMS rates from the rows' means, with the swaps as control variates."""
+        par = (self.signs * self.par_rates).sum(axis=1)
+        floating, annuities = self.sources[:, [0, 2]], self.sources[:, [1, 3]]
+        swaps = (means[floating] - self.par_rates * means[annuities]) / self.today[annuities]
+        fixing, bond = self.legs.T
+        excess = (means[fixing] - par * means[bond]) / self.today[bond]
+        return np.asarray(par + self.cms * (excess - (self.signs * swaps).sum(axis=1)))
 
     def vols(self, options: FloatArray, legs: FloatArray) -> Measured:
-        forwards = self.forwards.copy()
-        forwards[self.spreads] = (legs[:, 0].sum(axis=1) / legs[:, 1].sum(axis=1))[self.spreads]
-        forward, annuity = forwards[self.owners], self.annuities[self.owners, None]
+        floating, fixed = self.legs[self.owners].T
+        forward, annuity = self._forwards(legs.mean(axis=1))[self.owners], self.today[fixed, None]
         expiry = np.array([target.expiry for target in self.targets])[self.owners]
         values = options / annuity
         # The swap, of known value, is a control variate at about the option's delta.
-        swaps = (legs[self.owners, 0] - self.strikes[:, None] * legs[self.owners, 1]) / annuity
+        swaps = (legs[floating] - self.strikes[:, None] * legs[fixed]) / annuity
         surprise = self.sides[:, None] * (swaps - (forward - self.strikes)[:, None])
         values -= np.maximum(self.sides * (forward - self.strikes), 0.0)[:, None]
         rough = vol_from_time_value(forward, self.strikes, expiry, values.mean(axis=1))
@@ -112,22 +137,36 @@ class _Book:
         vols = vol_from_time_value(forward, self.strikes, expiry, mean)
         errors = vol_from_time_value(forward, self.strikes, expiry, mean + error) - vols
         seen = mean > 4.0 * error
-        return Measured(np.where(seen, vols, np.nan), np.where(seen, errors, np.nan))
+        return Measured(np.where(seen, vols, np.nan), np.where(seen, errors, np.nan), forward)
 
-    def _legs(self, first: int, count: int) -> FloatArray:
-        values = self.evolver.run(first, count).values
-        legs, extra = np.split(values, [2 * len(self.targets)])
-        for index, rows in zip(self.spreads, extra.reshape(-1, 2, 2, count), strict=True):
-            caps = [[rate.forward + CMS_TAIL] for rate in self.targets[index].rates]
-            long, short = np.minimum(rows[:, 0] / rows[:, 1], caps)
-            legs[2 * index] = (long - short) * legs[2 * index + 1]
-        return np.ascontiguousarray(legs)
+    def _values(self, first: int, count: int) -> FloatArray:
+        values = np.empty((self.rows, count))
+        values[: len(self.today)] = self.evolver.run(first, count).values
+        caps = self.par_rates[self.cms] + CMS_TAIL
+        _fix(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
+        return values
+
+
+@vectorised
+def _fix(values: FloatArray, sources: IntArray, signs: FloatArray, caps: FloatArray) -> None:
+    """Fill the last rows with each CMS target's fixing, times its bond."""
+    for place in range(len(sources)):
+        rows, fixing = sources[place], values[len(values) - len(sources) + place]
+        a, b, c, d, bond = (
+            values[rows[0]], values[rows[1]], values[rows[2]], values[rows[3]], values[rows[4]],
+        )  # fmt: skip
+        first_cap, second_cap, sign = caps[place, 0], caps[place, 1], signs[place]
+        for path in range(len(fixing)):
+            first, second = a[path] / b[path], c[path] / d[path]
+            fixing[path] = (lesser(first_cap, first) + sign * lesser(second_cap, second)) * bond[
+                path
+            ]
 
 
 @vectorised
 def _accumulate(
     values: FloatArray,
-    owners: IntArray,
+    rows: IntArray,
     strikes: FloatArray,
     sides: FloatArray,
     options: FloatArray,
@@ -140,7 +179,7 @@ def _accumulate(
                 total += values[row, point * REPLICATES + lane]
             legs[row, lane] += total
     for option in range(len(strikes)):
-        floating, annuity = values[2 * owners[option]], values[2 * owners[option] + 1]
+        floating, annuity = values[rows[option, 0]], values[rows[option, 1]]
         side, strike = sides[option], strikes[option]
         for lane in range(REPLICATES):
             total = 0.0

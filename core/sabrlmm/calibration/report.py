@@ -45,7 +45,7 @@ class Reporter:
             return FitReport(rms_error=None, max_error=None, paths=paths, nodes=())
         formula = Formula(model, self.targets)
         analytic = formula.vols(model.parameters) * corrected_ratios(model, self.targets)
-        simulated, std_errors = measured or (np.full(len(analytic), np.nan),) * 2
+        simulated, std_errors, _ = measured or (np.full(len(analytic), np.nan),) * 3
         market = np.concatenate([target.vols for target in self.targets])
         errors = np.where(np.isnan(simulated), analytic, simulated) - market
         fitted, scoring = self._quotes.nodes(), self._scoring()

@@ -7,9 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.cms_lattice import CmsLattice
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.feasibility import held_parameters, negative_forward_variance
-from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.lattice import Lattice, corrected_ratios
 from sabrlmm.calibration.measure import Measured, measure
 from sabrlmm.calibration.methods import Methods
@@ -82,7 +82,8 @@ def check_calibration(
 
 def rehearse(model: Model) -> None:
     """Run the polish's kernels on a few paths, so that they are compiled before they are needed."""
-    measure(model, Lattice(model).targets, paths=1, stream=0, threads=1, progress=lambda _: None)
+    cms = CmsLattice(model, model.grid.times[1:2], ())
+    measure(model, cms.targets, paths=1, stream=0, threads=1, progress=lambda _: None)
 
 
 class _Run:
@@ -132,7 +133,7 @@ class _Run:
         best, caution = (np.inf, self._entries, np.empty(0)), 0.0
         for paths in passes:
             # One stream for every pass: each adds paths to the last, and its noise settles.
-            vols, errors = self._measure(self._targets, paths, stream=0)
+            vols, errors, _ = self._measure(self._targets, paths, stream=0)
             parameters = self._layout.unpack(self._entries)
             analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
             usable = (errors < _NOISE * vols) & (analytic > 0.0)
@@ -150,15 +151,15 @@ class _Run:
             self._solve(self._stages, _FINE, caution)
 
     def _check(self, model: Model, quoted: list[Target]) -> tuple[Model, Measured]:
-        """Simulate on fresh draws: the quotes for the report, and a lattice for the corrections."""
-        lattice, spreads = Lattice(model), self._methods.spreads
-        vols, errors = self._measure(quoted + lattice.targets, self._passes[-1], stream=1)
-        split = sum(len(target.offsets) for target in quoted)
-        spread_ratios = vols[split - len(spreads) : split]
-        if spreads:
-            spread_ratios = spread_ratios / Formula(model, spreads).vols(model.parameters)
-        table = lattice.corrections(Measured(vols[split:], errors[split:]), spreads, spread_ratios)
-        return replace(model, corrections=table), Measured(vols[:split], errors[:split])
+        """Simulate on fresh draws: the quotes for the report, and lattices for the corrections."""
+        lattice = Lattice(model)
+        cms = CmsLattice(model, lattice.expiries, self._methods.spreads)
+        groups = quoted, lattice.targets, cms.targets
+        targets = [target for group in groups for target in group]
+        measured = self._measure(targets, self._passes[-1], stream=1)
+        first, second, end = np.cumsum([sum(len(t.offsets) for t in group) for group in groups])
+        model = lattice.corrected(model, measured.part(first, second))
+        return cms.corrected(model, measured.part(second, end)), measured.part(0, first)
 
     def _model(self) -> Model:
         start, parameters = self._methods.model, self._layout.unpack(self._entries)

@@ -36,13 +36,29 @@ _SAMPLED_DEVIATIONS, _SAMPLED_OFFSET = 1.75, 0.02
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Target:
-    """Normal vols at strike offsets, for one swap rate or for the first of two less the second."""
+    """Normal vols at strike offsets, for one swap rate or for the first of two less the second.
+
+    Options on a `cms` target pay at expiry, and their offsets are from its mean, with convexity.
+    """
 
     rates: tuple[SwapRate, ...]
     tenors: tuple[float, ...]
     offsets: FloatArray
     vols: FloatArray
     weights: FloatArray
+    cms: bool = False
+
+    @classmethod
+    def unquoted(
+        cls,
+        rates: tuple[SwapRate, ...],
+        tenors: tuple[float, ...],
+        offsets: FloatArray,
+        cms: bool = False,
+    ) -> "Target":
+        """One to measure, and not to fit."""
+        none = np.zeros_like(offsets)
+        return cls(rates=rates, tenors=tenors, offsets=offsets, vols=none, weights=none, cms=cms)
 
     @property
     def expiry(self) -> float:
@@ -155,6 +171,7 @@ class Quotes:
                     offsets=np.zeros(1),
                     vols=np.array([vol]),
                     weights=np.array([_SPREAD_WEIGHT]),
+                    cms=True,
                 )
             )
         return targets, notices

@@ -1,4 +1,8 @@
-"""What the simulation adds to the mapping's vols, as measured at calibration."""
+"""What the simulation adds to the analytic formulas, as measured at calibration.
+
+Moneyness is the strike offset over the mapped level * sqrt(expiry). Tables are read linearly in
+expiry and tenor, and by a spline in moneyness that flattens at its ends, so densities stay smooth.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -10,32 +14,47 @@ from sabrlmm._arrays import FloatArray, IntArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SpreadCorrection:
-    """Simulated over mapped ATM vol of one CMS spread, by expiry."""
-
-    long_tenor: float
-    short_tenor: float
-    expiries: FloatArray
-    ratios: FloatArray
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Corrections:
-    """Simulated over mapped normal vol, as `ratios[expiry, tenor, moneyness]`.
-
-    Moneyness is the strike offset over level * sqrt(expiry). The table is read linearly in expiry
-    and tenor, and by a spline in moneyness that flattens at its ends, so densities stay smooth.
-    """
-
+class _Table:
     expiries: FloatArray
     tenors: FloatArray
     moneyness: FloatArray
-    ratios: FloatArray
-    spreads: tuple[SpreadCorrection, ...] = ()
 
     @cached_property
     def _cardinal_splines(self) -> CubicSpline:
         return CubicSpline(self.moneyness, np.eye(len(self.moneyness)), bc_type="clamped")
+
+    def _along_smile(self, smiles: FloatArray, moneyness: FloatArray) -> FloatArray:
+        inside = np.minimum(np.maximum(moneyness, self.moneyness[0]), self.moneyness[-1])
+        return np.asarray((smiles * self._cardinal_splines(inside)).sum(axis=-1))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CmsCorrections(_Table):
+    """Simulated over analytic: `convexities[expiry, tenor]` for CMS rates, and the normal vols of
+    their spreads as `spreads[expiry, long tenor, short tenor, moneyness]`."""
+
+    convexities: FloatArray
+    spreads: FloatArray
+
+    def convexity(self, expiry: float, tenor: float) -> float:
+        return float(
+            _between(_between(self.convexities, self.expiries, expiry), self.tenors, tenor)
+        )
+
+    def spread(self, expiry: float, first: float, second: float, moneyness: float) -> float:
+        """For the rate of tenor `first` less that of `second`, whichever is the longer."""
+        smile = _between(self.spreads, self.expiries, expiry)
+        for tenor in max(first, second), min(first, second):
+            smile = _between(smile, self.tenors, tenor)
+        return float(self._along_smile(smile, np.array(moneyness * np.sign(first - second))))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Corrections(_Table):
+    """Simulated over mapped normal vol of swaptions, as `ratios[expiry, tenor, moneyness]`."""
+
+    ratios: FloatArray
+    cms: CmsCorrections | None = None
 
     def swaption(self, expiry: FloatArray, tenor: FloatArray, moneyness: FloatArray) -> FloatArray:
         """The ratio at each point; the three arrays have one length."""
@@ -43,16 +62,13 @@ class Corrections:
         columns, column_shares = _bracket(self.tenors, tenor)
         corners = self.ratios[rows[:, None], columns[None, :]]
         smiles = (corners * (row_shares[:, None] * column_shares[None, :])[..., None]).sum((0, 1))
-        inside = np.minimum(np.maximum(moneyness, self.moneyness[0]), self.moneyness[-1])
-        return np.asarray((smiles * self._cardinal_splines(inside)).sum(axis=1))
+        return self._along_smile(smiles, moneyness)
 
-    def spread(self, expiry: float, long_tenor: float, short_tenor: float) -> float:
-        """The ratio for a quoted pair of tenors, and 1 for any other."""
-        for pair in self.spreads:
-            # Rolled dates make a tenor a few days longer than its name.
-            if max(abs(pair.long_tenor - long_tenor), abs(pair.short_tenor - short_tenor)) < 0.05:
-                return float(np.interp(expiry, pair.expiries, pair.ratios))
-        return 1.0
+
+def _between(table: FloatArray, knots: FloatArray, point: float) -> FloatArray:
+    """Linear interpolation along the first axis."""
+    places, shares = _bracket(knots, np.array([point]))
+    return np.asarray(shares[0, 0] * table[places[0, 0]] + shares[1, 0] * table[places[1, 0]])
 
 
 def _bracket(knots: FloatArray, points: FloatArray) -> tuple[IntArray, FloatArray]:

@@ -12,7 +12,7 @@ from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model.claims import swap_rate
-from sabrlmm.model.corrections import Corrections
+from sabrlmm.model.corrections import CmsCorrections, Corrections
 from sabrlmm.model.fit import Calibration, FitReport
 from sabrlmm.model.grid import OVERHANG, Grid
 from sabrlmm.model.mapping import Mapper, MappingName
@@ -70,6 +70,10 @@ class Model:
             and self.calibration.correlation_decay is None
         )
 
+    @property
+    def cms_corrections(self) -> CmsCorrections | None:
+        return None if self.corrections is None else self.corrections.cms
+
     def require_within(self, time: float, *field: str | int) -> None:
         """Refuse a time beyond the model's maturity, naming `field`."""
         margin = SAME_TIME if self.market.as_of is None else OVERHANG
@@ -106,8 +110,6 @@ class Model:
         rates = swap_rate(self.market, long), swap_rate(self.market, short)
         exposure = self.mapper.exposure(rates[0]) - self.mapper.exposure(rates[1])
         level, slope, nu = self.mapper.map(exposure, self.parameters).values.tolist()
-        if self.corrections is not None:
-            level *= self.corrections.spread(long.expiry, rates[0].tenor, rates[1].tenor)
         return UncorrelatedSabr(
             forward=exposure.forward,
             expiry=long.expiry,

@@ -36,7 +36,7 @@ class _Struck(_Sized):
     strike: float | None = None
     """A decimal rate. Give this or `strike_offset`."""
     strike_offset: float | None = None
-    """The strike less today's forward rate; 0 is at the money."""
+    """The strike less the forward rate, with any CMS convexity; 0 is at the money."""
 
 
 class ZeroBond(_Sized):

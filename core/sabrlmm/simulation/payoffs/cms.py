@@ -3,8 +3,7 @@
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.errors import Notice
-from sabrlmm.model import Model
+from sabrlmm.analytic.notices import default_decay
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.coupons.base import Values
 from sabrlmm.simulation.estimates import Means, Tally, is_constant
@@ -16,17 +15,6 @@ from sabrlmm.simulation.results import SimulatedPrice
 _OUTER, _CONVEXITY, _SWAPS = range(3)
 
 
-def decay_notices(model: Model) -> tuple[Notice, ...]:
-    """A warning for a spread trade on a model whose correlation is only an assumption."""
-    if not model.has_default_decay:
-        return ()
-    detail = (
-        "this trade depends on the correlation between rates, which is the default one; add "
-        "cms_spread_quotes to the market, or set calibration.correlation_decay"
-    )
-    return (Notice(code="default_correlation", detail=detail),)
-
-
 class CmsPayoff(Payoff):
     """Simulates the out-of-the-money side and the rate's convexity; parity gives the other side.
 
@@ -36,12 +24,10 @@ class CmsPayoff(Payoff):
     estimates, averages, operations = 3, 1, 30
 
     def __init__(self, trade: CmsOption | CmsSpreadOption, observer: Observer) -> None:
-        self.trade, self._terms = trade, trade.resolve(observer.market)
+        self.trade, self._terms = trade, observer.cms.resolve(trade)
         terms, model, market = self._terms, observer.model, observer.market
         spread = isinstance(trade, CmsSpreadOption)
-        fields = ("long_tenor", "short_tenor") if spread else ("tenor",)
-        self._swaps = [observer.swap(*each) for each in zip(terms.swaps, fields, strict=False)]
-        model.require_within(terms.payment, "payment")
+        self._swaps = [observer.swap(swap) for swap in terms.swaps]
         self._deflator = observer.bond(terms.expiry, terms.payment)
         self._discount = float(market.discount_curve.discount(terms.payment))
         self._hedges = [
@@ -50,7 +36,7 @@ class CmsPayoff(Payoff):
         ]
         self._outer_sign = 1.0 if terms.strike >= terms.forward else -1.0
         self._barrier = () if spread else barrier_notices(model, terms.strike)
-        self._warnings = decay_notices(model) if spread else self._barrier
+        self._warnings = tuple(default_decay(model)) if spread else self._barrier
 
     def _rate(self, observed: Observed, tail: float) -> Values:
         if not self._swaps:

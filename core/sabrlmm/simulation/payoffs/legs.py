@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sabrlmm.analytic.notices import default_decay
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market.times import DAYS_A_YEAR, SAME_TIME
 from sabrlmm.products import (
@@ -15,7 +16,6 @@ from sabrlmm.products import (
     SwapIndex,
 )
 from sabrlmm.products.coupons.base import Values
-from sabrlmm.simulation.payoffs.cms import decay_notices
 from sabrlmm.simulation.payoffs.observer import Observed, Observer, Rate
 
 # A past date with no fixing of its own, such as a weekend, takes the last one within these days.
@@ -100,7 +100,7 @@ class Legs:
         fixings = [fixing for period in self.periods for fixing in period.fixings]
         self.has_tail = any(fixing.forward is not None for fixing in fixings)
         spread = getattr(trade.coupon, "long_tenor", None) is not None
-        self.warnings = decay_notices(observer.model) if spread else ()
+        self.warnings = tuple(default_decay(observer.model)) if spread else ()
         if self.terms.calls is not None:
             self.warnings += self.terms.calls.warnings
         self.operations = (1 + self.has_tail) * (

@@ -6,6 +6,7 @@ from typing import Protocol
 
 import numpy as np
 
+from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.errors import InputError
 from sabrlmm.market import Schedule, SwapSchedule
 from sabrlmm.model import Model
@@ -51,6 +52,7 @@ class Observer:
 
     def __init__(self, model: Model) -> None:
         self.model, self.market = model, model.market
+        self.cms = CmsPricer(model)
         self.observations: list[Observation] = []
         self._rows: dict[Hashable, int] = {}
 

@@ -1,10 +1,9 @@
 """Analytic against simulated CMS and spread options.
 
-    python -m benchmarks.cms_accuracy [MARKET.json] [--paths N] [--local-vol displaced]
+    python -m benchmarks.cms [PART ...] [--market MARKET.json]
 
-It calibrates the market (by default the made-up example) on a 30-year annual grid, and also
-builds three models from parameters on its curve. Each figure is analytic less simulated, in basis
-points, and is the largest in size over the underlyings and strikes of its row:
+Each figure is analytic less simulated, in basis points, and is the largest in size over the
+underlyings and strikes of its row:
 
     swaption  the normal vol of swaptions on the same rates: the error that replication inherits
     vol       the reported normal vol, which each method implies about its own mean
@@ -12,31 +11,22 @@ points, and is the largest in size over the underlyings and strikes of its row:
     rate      the convexity-adjusted mean itself
 """
 
-import argparse
-import json
 from collections.abc import Sequence
-from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import GRID, calibrated, read_market, run_sections
 from sabrlmm.analytic import Price, price
-from sabrlmm.calibration import calibrate
-from sabrlmm.market import market_from_dict
-from sabrlmm.model import Grid, Model, build_model
+from sabrlmm.model import Model, build_model
 from sabrlmm.options.vanilla import vol_from_time_value
 from sabrlmm.products import CmsOption, CmsSpreadOption, Swaption, Trade
 from sabrlmm.simulation import Simulation, simulate
-from sabrlmm_service.examples import example_market
 
 EXPIRIES = (1, 2, 5, 10, 15, 20)
-TENORS = (2, 5, 10, 20)
-SPREADS = ((10, 2), (10, 5), (20, 2))
+TENORS = (2, 5, 7, 10, 20)
+# The last two are not among the pairs that the polish measures.
+SPREADS = ((10, 2), (10, 5), (20, 2), (7, 3), (15, 2))
 OFFSETS = {"100 bp": (-0.01, -0.005, 0.0, 0.005, 0.01), "200 bp": (-0.02, 0.02)}
-PARAMETERS = {
-    "beta 0.5, nu 0.3": {"vol_of_vol": 0.3},
-    "beta 0.5, nu 0.7, kappa 0.5": {"vol_of_vol": 0.7, "vol_mean_reversion": 0.5},
-    "Gaussian": {"skew": 0.0, "vol_of_vol": 0.0, "local_vol": "displaced"},
-}
 # A simulated vol this noisy, far out of the money at a short expiry, measures nothing.
 NOISE = 0.3e-4
 
@@ -67,7 +57,7 @@ def errors(expiry: float, analytic: Price, simulated: Price) -> list[float]:
     ]
 
 
-def compare(name: str, model: Model, paths: int) -> None:
+def compare(model: Model) -> None:
     groups = {
         (reach, expiry, kind): trades
         for reach, offsets in OFFSETS.items()
@@ -75,9 +65,11 @@ def compare(name: str, model: Model, paths: int) -> None:
         for kind, trades in book(expiry, offsets).items()
     }
     everything = [trade for trades in groups.values() for trade in trades]
-    simulated = simulate(model, everything, Simulation(paths=paths, seed=1)).results
-    results = dict(zip(everything, zip(price(model, everything), simulated), strict=True))
-    print(f"\n{name}\nstrikes  expiry  swaption | CMS vol  price   rate | spread vol  price   rate")
+    simulated = simulate(model, everything, Simulation(paths=2**19, seed=1)).results
+    results = dict(
+        zip(everything, zip(price(model, everything), simulated, strict=True), strict=True)
+    )
+    print("strikes  expiry  swaption | CMS vol  price   rate | spread vol  price   rate")
     for reach in OFFSETS:
         for expiry in EXPIRIES:
             row = []
@@ -90,20 +82,16 @@ def compare(name: str, model: Model, paths: int) -> None:
             print(f"{reach:>7}{expiry:>7}y{row[0][0]:+10.1f} | {cms} |    {spread}")
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("market", nargs="?", type=Path, help="a body for POST /v1/markets")
-    parser.add_argument("--paths", type=int, default=2**19)
-    parser.add_argument("--local-vol", choices=["cev", "displaced"], default="cev")
-    options = parser.parse_args()
-    body = json.loads(options.market.read_bytes()) if options.market else example_market()
-    market, grid = market_from_dict(body), Grid.regular(30, 1)
-    compare("calibrated", calibrate(market, grid, local_vol=options.local_vol), options.paths)
-    for name, parameters in PARAMETERS.items():
-        common = {"vol": 0.009, "skew": 0.5, "correlation_decay": 0.05, "shift": 0.03}
-        model = build_model(market, grid, **{**common, **parameters})
-        compare(f"90 bp, shift 3%, decay 0.05, {name}", model, options.paths)
+def polished(path):
+    """The calibrated model, whose formulas carry the polish's corrections"""
+    compare(calibrated(path))
+
+
+def given(path):
+    """A model from parameters, with no corrections: g 90 bp, beta 0.5, nu 0.3, decay 0.05"""
+    terms = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
+    compare(build_model(read_market(path), GRID, **terms, shift=0.03))
 
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, [polished, given])

@@ -1,0 +1,106 @@
+"""The CMS rates and spreads on which corrections are measured, and the table they make."""
+
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.calibration.lattice import measured_smiles
+from sabrlmm.calibration.measure import Measured
+from sabrlmm.calibration.targets import Target
+from sabrlmm.market import SwapSchedule
+from sabrlmm.model import Model
+from sabrlmm.model.claims import SwapRate, swap_rate
+from sabrlmm.model.corrections import CmsCorrections
+
+_MONEYNESS = np.array([-4.5, -3.2, -2.1, -1.2, -0.5, 0.0, 0.5, 1.2, 2.1, 3.2, 4.5])
+_TENORS = (1.0, 2.0, 5.0, 10.0, 20.0, 30.0)
+# Beside those, this many of the tenors that the market's spread quotes name most often.
+_QUOTED_TENORS = 3
+# A convexity this small is mostly noise, and its ratio is drawn towards 1.
+_SMALL_CONVEXITY = 2e-4
+
+
+class CmsLattice:
+    """Past the grid's end, each expiry repeats its longest swap."""
+
+    def __init__(self, model: Model, expiries: FloatArray, quoted: Sequence[Target]) -> None:
+        named = Counter(tenor for each in quoted for tenor in each.tenors if tenor not in _TENORS)
+        self._tenors = np.union1d(_TENORS, [each for each, _ in named.most_common(_QUOTED_TENORS)])
+        self._expiries, self._market = expiries, model.market
+        self._swap, self._rate = cache(self._make_swap), cache(self._make_rate)
+        places: dict[tuple[float, ...], int] = {}
+        size = len(expiries), len(self._tenors)
+        self._rates, self._spreads = np.empty(size, dtype=int), np.full((*size, size[1]), -1)
+        for row, expiry in enumerate(expiries.tolist()):
+            tenors = np.minimum(self._tenors, model.grid.maturity - expiry).tolist()
+            for i, long in enumerate(tenors):
+                self._rates[row, i] = places.setdefault((expiry, long), len(places))
+                for j, short in enumerate(tenors):
+                    if short < 0.9 * long:
+                        key = expiry, long, short
+                        self._spreads[row, i, j] = places.setdefault(key, len(places))
+        self.targets = [self._target(model, expiry, tenors) for expiry, *tenors in places]
+
+    def _make_swap(self, expiry: float, tenor: float) -> SwapSchedule:
+        return self._market.swap_schedule(expiry, tenor)
+
+    def _make_rate(self, expiry: float, tenor: float) -> SwapRate:
+        return swap_rate(self._market, self._swap(expiry, tenor))
+
+    def _target(self, model: Model, expiry: float, tenors: list[float]) -> Target:
+        offsets = np.zeros(1)
+        if len(tenors) == 2:
+            level = model.spread_smile(*(self._swap(expiry, tenor) for tenor in tenors)).level
+            offsets = _MONEYNESS * level * np.sqrt(expiry)
+        rates = tuple(self._rate(expiry, tenor) for tenor in tenors)
+        return Target.unquoted(rates, tuple(tenors), offsets, cms=True)
+
+    def corrected(self, model: Model, measured: Measured) -> Model:
+        """`model` has its swaption corrections. Each table is measured against those before it."""
+        table = CmsCorrections(
+            expiries=np.append(0.0, self._expiries),
+            tenors=self._tenors,
+            moneyness=_MONEYNESS,
+            convexities=np.ones(np.add(self._rates.shape, (1, 0))),
+            spreads=np.ones((*np.add(self._spreads.shape, (1, 0, 0)), len(_MONEYNESS))),
+        )
+        assert model.corrections is not None
+        model = replace(model, corrections=replace(model.corrections, cms=table))
+        starts = np.cumsum([0, *(len(target.offsets) for target in self.targets)])
+        parts = [measured.part(*span) for span in zip(starts, starts[1:], strict=False)]
+        pricer = CmsPricer(model)
+        convexities = {
+            place: self._convexity(pricer, self.targets[place], parts[place])
+            for place in np.unique(self._rates).tolist()
+        }
+        table.convexities[1:] = np.vectorize(convexities.get)(self._rates)
+
+        pricer = CmsPricer(model)
+        smiles = {
+            place: self._smile(pricer, self.targets[place], parts[place])
+            for place in np.unique(self._spreads[self._spreads >= 0]).tolist()
+        }
+        for row, cells in enumerate(self._spreads, start=1):
+            known = np.argwhere(cells >= 0)
+            for cell in np.ndindex(cells.shape if len(known) else (0, 0)):
+                nearest = known[np.abs(known - cell).sum(axis=1).argmin()]
+                table.spreads[row][cell] = smiles[cells[tuple(nearest)]]
+        return model
+
+    def _swaps(self, target: Target) -> tuple[SwapSchedule, ...]:
+        return tuple(self._swap(target.expiry, tenor) for tenor in target.tenors)
+
+    def _convexity(self, pricer: CmsPricer, target: Target, measured: Measured) -> float:
+        forward = target.rates[0].forward
+        analytic = pricer.mean(self._swaps(target), target.expiry) - forward
+        simulated = float(measured.forwards[0]) - forward
+        return (simulated * analytic + _SMALL_CONVEXITY**2) / (analytic**2 + _SMALL_CONVEXITY**2)
+
+    def _smile(self, pricer: CmsPricer, target: Target, measured: Measured) -> FloatArray:
+        analytic = pricer.normal_vols(self._swaps(target), target.expiry, target.offsets)
+        return np.asarray(measured_smiles(_MONEYNESS, measured, analytic)[0])

@@ -10,10 +10,11 @@ from sabrlmm import analytic, sabr
 from sabrlmm.calibration import calibrate
 from sabrlmm.calibration.run import rehearse
 from sabrlmm.market import market_from_dict
-from sabrlmm.market.cube import build_cube
-from sabrlmm.model import Calibration, Grid, build_model
+from sabrlmm.model import Calibration, Grid, Model
 from sabrlmm.model.model import LocalVol
 from sabrlmm.options import implied_vol
+from sabrlmm.risk import analytic_risk, simulate_risk
+from sabrlmm.simulation.chunked import run_here
 from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.schemas.jobs import JobRequest
 from sabrlmm_service.schemas.trades import to_trades
@@ -62,34 +63,26 @@ _JOB = {"model_id": "", "trades": _TRADES, "simulation": {"paths": 128}}
 @cache
 def warm_up(role: str) -> None:
     """`role` is "api" or "worker". A forked child finds it done."""
-    api, worker = role == "api", role == "worker"
-    market = market_from_dict(_MARKET)
-    grid = Grid.regular(4.0)
     request = JobRequest.model_validate(_JOB)
-    models = [
-        build_model(
-            market,
-            grid,
-            vol=0.01,
-            skew=0.5,
-            vol_of_vol=0.3,
-            correlation_decay=0.1,
-            local_vol=local_vol,
-        )
-        for local_vol in get_args(LocalVol)
-    ]
-    for model in models:
+    trades = to_trades(request.trades)
+    for local_vol in get_args(LocalVol):
+        model = _model(local_vol)
+        if role == "api":
+            analytic.price(model, trades)
         run = run_for(model, request)
-        if api:
-            analytic.price(model, to_trades(request.trades))
-        if worker:
-            rules = run.fit_rules()
-            run.combine([run.chunk(0, rules)], rules)
-    if api:
-        build_cube(market)
+    if role == "api":
+        analytic_risk(model, trades[2:3], ["delta", "vega"])
         _price_smiles()
-    if worker:
-        rehearse(calibrate(market, grid, calibration=Calibration(polish=False)))
+    else:
+        run_here(run, None)
+        simulate_risk(model, trades[2:3], run.simulation, greeks=["delta", "vega"])
+        rehearse(model)
+
+
+@cache
+def _model(local_vol: LocalVol) -> Model:
+    market, settings = market_from_dict(_MARKET), Calibration(polish=False)
+    return calibrate(market, Grid.regular(4.0), local_vol=local_vol, calibration=settings)
 
 
 def _price_smiles() -> None:

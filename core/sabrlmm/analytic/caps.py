@@ -1,6 +1,8 @@
 """Caps and floors. A caplet is a swaption on a swap of one period."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Self
 
 import numpy as np
@@ -59,6 +61,10 @@ class Caplets:
             weights=weights[live] * gearing,
         )
 
+    def only(self, index: int) -> Self:
+        names = "periods", "expiries", "forwards", "strikes", "weights"
+        return replace(self, **{name: getattr(self, name)[index : index + 1] for name in names})
+
     def swap(self, index: int, expiry: float) -> SwapSchedule:
         period = replace(self.periods[index : index + 1], fixing=np.array([expiry]))
         return SwapSchedule(expiry=expiry, fixed=period, floating=period)
@@ -83,11 +89,7 @@ def price_cap(model: Model, trade: CapFloor) -> Price:
     terms = trade.resolve(model.market)
     model.require_within(float(terms.schedule.end[-1]), "maturity")
     caplets = Caplets.of(model.market, terms)
-    values = _time_values(model, caplets, caplets.expiries)
-    if terms.compounded:
-        # By Jensen's inequality each is worth at least the option on its term rate. Two mapped
-        # smiles need not respect that in the far wings.
-        values = np.maximum(values, _time_values(model, caplets, caplets.periods.fixing))
+    values = _option_values(model, caplets, terms.compounded)
     value = float(caplets.weights @ values)
 
     warnings = {}
@@ -108,6 +110,27 @@ def price_cap(model: Model, trade: CapFloor) -> Price:
         lognormal_vol=lognormal_vol,
         warnings=tuple(warnings.values()),
     )
+
+
+def caplet_pricers(market: Market, trade: CapFloor) -> list[Callable[[Model], float]]:
+    """For each open caplet, a function from a model to the pv of its time value."""
+    terms = trade.resolve(market)
+    caplets = Caplets.of(market, terms)
+
+    def value(caplet: Caplets, model: Model) -> float:
+        values = _option_values(model, caplet, terms.compounded)
+        return trade.notional * float(caplet.weights @ values)
+
+    return [partial(value, caplets.only(index)) for index in range(len(caplets.weights))]
+
+
+def _option_values(model: Model, caplets: Caplets, compounded: bool) -> FloatArray:
+    values = _time_values(model, caplets, caplets.expiries)
+    if not compounded:
+        return values
+    # By Jensen's inequality each is worth at least the option on its term rate. Two mapped
+    # smiles need not respect that in the far wings.
+    return np.maximum(values, _time_values(model, caplets, caplets.periods.fixing))
 
 
 def _time_values(model: Model, caplets: Caplets, expiries: FloatArray) -> FloatArray:

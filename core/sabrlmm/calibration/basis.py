@@ -8,11 +8,13 @@ from typing import NamedTuple
 import numpy as np
 from scipy import linalg, sparse
 
-from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.model import Grid
 from sabrlmm.model.parameters import live_entries
 
+# Unknowns recovered from entries sit this near the bound that they were on.
+TOUCHING = 1e-4
 # Knots in years, for time and for time to fixing: as dense as a market's quotes.
 _KNOTS = np.array([0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120])
 
@@ -124,6 +126,9 @@ class Basis:
         """Rows of lower bounds, upper bounds and centres."""
         counts = [block.matrix.shape[1] for block in self.blocks]
         return np.repeat([block.prior[:3] for block in self.blocks], counts, axis=0).T
+
+    def on_bound(self, unknowns: FloatArray) -> BoolArray:
+        return np.asarray((np.abs(unknowns - self.limits[:2]) < TOUCHING).any(axis=0))
 
     def entries(self, unknowns: FloatArray, others: FloatArray) -> FloatArray:
         """Entries that no block moves keep their values in `others`."""

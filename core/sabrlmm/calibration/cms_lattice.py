@@ -4,6 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
+from itertools import pairwise
 
 import numpy as np
 
@@ -72,7 +73,7 @@ class CmsLattice:
         assert model.corrections is not None
         model = replace(model, corrections=replace(model.corrections, cms=table))
         starts = np.cumsum([0, *(len(target.offsets) for target in self.targets)])
-        parts = [measured.part(*span) for span in zip(starts, starts[1:], strict=False)]
+        parts = [measured.part(*span) for span in pairwise(starts)]
         pricer = CmsPricer(model)
         convexities = {
             place: self._convexity(pricer, self.targets[place], parts[place])

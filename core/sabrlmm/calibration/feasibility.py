@@ -6,12 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.basis import TOUCHING
 from sabrlmm.calibration.entries import VOL
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.calibration.targets import Target
-
-# Unknowns recovered from entries sit this near the bound that they were on.
-_TOUCHING = 1e-4
 
 
 def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
@@ -24,7 +22,7 @@ def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
             prior = block.prior
             # A bound that is also the prior's centre, as kappa = 0 is, holds nothing back.
             for bound in {prior.low, prior.high} - {prior.centre}:
-                if (np.abs(unknowns - bound) < _TOUCHING).any():
+                if (np.abs(unknowns - bound) < TOUCHING).any():
                     value = np.exp(bound) if prior.logarithmic else bound
                     held.add(f"{prior.name} ({value:.4g})")
     return sorted(held)
@@ -44,7 +42,7 @@ def negative_forward_variance(rows: Sequence[Stage], entries: FloatArray) -> lis
         silent = row.ratios * row.formula.vols(replace(parameters, vol=vol))
         fitted = row.ratios * row.formula.vols(parameters)
         knots = row.basis.unknowns(entries)[: len(row.targets)]
-        floored = (knots < row.basis.blocks[VOL].prior.low + _TOUCHING)[row.formula.owners]
+        floored = (knots < row.basis.blocks[VOL].prior.low + TOUCHING)[row.formula.owners]
         exceeded = at_the_money & ((silent > row.vols) | (floored & (fitted > row.vols)))
         found += [row.targets[owner] for owner in row.formula.owners[exceeded]]
     return found

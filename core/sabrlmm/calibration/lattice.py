@@ -82,8 +82,7 @@ def corrected_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
     pricer, mapped = CmsPricer(model), formula.vols(model.parameters)
     for index, target in enumerate(targets):
         if target.is_spread:
-            swaps = tuple(model.market.swap_schedule(target.expiry, t) for t in target.tenors)
             own = formula.owners == index
-            vols = pricer.normal_vols(swaps, target.expiry, target.offsets)
+            vols = pricer.normal_vols(target.swaps, target.expiry, target.offsets)
             ratios[own] = vols / np.maximum(mapped[own], 1e-300)
     return ratios

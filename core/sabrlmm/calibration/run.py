@@ -68,18 +68,6 @@ def calibrate(
         return _Run(methods, warm_start, progress or (lambda _: None), threads).fit()
 
 
-def check_calibration(
-    market: Market,
-    grid: Grid,
-    *,
-    local_vol: LocalVol = "cev",
-    shift: float | None = None,
-    calibration: Calibration = _DEFAULT,
-) -> None:
-    """Raise the InputError that `calibrate` would, in a fraction of a second."""
-    set_up(market, grid, local_vol=local_vol, shift=shift, settings=calibration)
-
-
 def rehearse(model: Model) -> None:
     """Run the polish's kernels on a few paths, so that they are compiled before they are needed."""
     cms = CmsLattice(model, model.grid.times[1:2], ())

@@ -1,6 +1,6 @@
 """What a calibration aims at: smiles of swap rates and ATM vols of spreads, with their weights."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -47,6 +47,10 @@ class Target:
     vols: FloatArray
     weights: FloatArray
     cms: bool = False
+    # Where a fitted target came from: its swaps, and its node or its quoted correlation if any.
+    swaps: tuple[SwapSchedule, ...] = ()
+    node: CubeNode | None = None
+    correlation: float | None = None
 
     @classmethod
     def unquoted(
@@ -59,6 +63,10 @@ class Target:
         """One to measure, and not to fit."""
         none = np.zeros_like(offsets)
         return cls(rates=rates, tenors=tenors, offsets=offsets, vols=none, weights=none, cms=cms)
+
+    def on(self, market: Market) -> "Target":
+        """The same offsets and vols, from the forwards of other curves."""
+        return replace(self, rates=tuple(swap_rate(market, swap) for swap in self.swaps))
 
     @property
     def expiry(self) -> float:
@@ -115,6 +123,8 @@ class Quotes:
             offsets=node.offsets[used],
             vols=node.normal_vols[used],
             weights=weights[used],
+            swaps=(node.swap,),
+            node=node,
         )
 
     def between(self, first: int, last: int) -> Target:
@@ -126,7 +136,8 @@ class Quotes:
                 target = self.quoted(node)
                 if len(target.offsets) >= 3:
                     return target
-        rate = swap_rate(self.market, self.market.swap_schedule(float(expiry), float(tenor)))
+        swap = self.market.swap_schedule(float(expiry), float(tenor))
+        rate = swap_rate(self.market, swap)
         smile = self.converted.smile(expiry, tenor, rate.forward)
         reach = min(_SAMPLED_DEVIATIONS * smile.level * np.sqrt(expiry), _SAMPLED_OFFSET)
         offsets = (reach * _SAMPLES)[self._reachable(rate.forward, reach * _SAMPLES)]
@@ -137,6 +148,7 @@ class Quotes:
             offsets=offsets,
             vols=smile.normal_vols(rate.forward + offsets),
             weights=weights * (1.0 if expiry > 1.0 - _NEAR else _SHORT_WEIGHT),
+            swaps=(swap,),
         )
 
     def spreads(self) -> tuple[list[Target], list[Notice]]:
@@ -172,6 +184,8 @@ class Quotes:
                     vols=np.array([vol]),
                     weights=np.array([_SPREAD_WEIGHT]),
                     cms=True,
+                    swaps=tuple(swaps),
+                    correlation=quote.correlation,
                 )
             )
         return targets, notices

@@ -1,10 +1,10 @@
 """One quantity over expiry and tenor, from nodes that need not fill a rectangle."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 
@@ -18,7 +18,7 @@ class Surface:
     values: FloatArray
 
     @classmethod
-    def through(cls, points: Sequence[tuple[float, float, float]]) -> Self:
+    def through(cls, points: ArrayLike) -> Self:
         """From (row, column, value). A hole is filled along its row and its column."""
         xs, ys, known = np.array(points).T
         rows, i = np.unique(xs.round(6), return_inverse=True)
@@ -29,6 +29,18 @@ class Surface:
         by_column, column_trust = (each.T for each in _along(values.T, rows))
         filled = (by_row * row_trust + by_column * column_trust) / (row_trust + column_trust)
         return cls(rows=rows, columns=columns, values=np.where(np.isnan(values), filled, values))
+
+    @classmethod
+    def weights(cls, points: ArrayLike, queries: ArrayLike) -> FloatArray:
+        """`[query, point]`: each point's share in each query's value. Both are (row, column)."""
+        places, wanted = np.asarray(points), np.asarray(queries)
+        units = [cls.through(np.column_stack((places, unit))) for unit in np.eye(len(places))]
+        by_row, by_column = (
+            np.array([np.interp(wanted[:, axis], knots, unit) for unit in np.eye(len(knots))])
+            for axis, knots in enumerate((units[0].rows, units[0].columns))
+        )
+        cells = (by_row[:, None] * by_column).reshape(-1, len(wanted))
+        return np.asarray(cells.T @ np.array([each.values.ravel() for each in units]).T)
 
     def at(self, row: float, column: float) -> float:
         position = float(np.interp(row, self.rows, np.arange(len(self.rows))))

@@ -1,6 +1,6 @@
 """The SABR forward market model: a market, a grid and parameters."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -73,6 +73,12 @@ class Model:
     @property
     def cms_corrections(self) -> CmsCorrections | None:
         return None if self.corrections is None else self.corrections.cms
+
+    def mapped_by(self, mapper: Mapper) -> "Model":
+        """A copy that maps with `mapper`, and remembers none of this one's smiles."""
+        model = replace(self)
+        vars(model)["mapper"] = mapper
+        return model
 
     def require_within(self, time: float, *field: str | int) -> None:
         """Refuse a time beyond the model's maturity, naming `field`."""

@@ -104,6 +104,18 @@ class Book:
         for place, exercisable in self.exercisables.items():
             exercisable.sample(values, part(place), rules[place], hedged)
 
+    def add_values(
+        self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool
+    ) -> None:
+        """Add each trade's value on these paths to `sums[trade, replicate]`."""
+        tally = Tally(sums=sums, totals=np.zeros(0))
+        for place, payoff in enumerate(self.payoffs):
+            if isinstance(payoff, StoppingPayoff):
+                value = self.exercisables[place].value(values, rules[place], hedged)
+            else:
+                value = payoff.value(values)
+            tally.add(place, value, values.shape[1])
+
     def report(self, means: Means) -> list[SimulatedPrice]:
         def part(place: int) -> Means:
             sums, totals = self._rows[place]

@@ -11,6 +11,7 @@ from sabrlmm.errors import ComputationError
 from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model import Model
 from sabrlmm.simulation import kernel
+from sabrlmm.simulation._fastmath import u64
 from sabrlmm.simulation.draws import LANES, Bridge, Single, build_bridge, sobol_points, stream_key
 from sabrlmm.simulation.observations import (
     BankValue,
@@ -124,6 +125,13 @@ class Evolver:
         live = self.steps.by_period.shape[1] - self.steps.first_rates
         return int(live[self.steps.periods].sum())
 
+    def by_reading(self, bonds: FloatArray) -> FloatArray:
+        """Values `[observation, grid date]`, picked out in the order of `readings.weights`."""
+        readings = self.readings
+        owners = np.repeat(readings.outputs, np.diff(readings.starts))
+        dates = readings.rows - kernel.LEDGER
+        return np.where(dates >= 0, bonds[owners, np.maximum(dates, 0)], 0.0)
+
     def run(self, first_path: int, count: int) -> Paths:
         return self._from_today(first_path, count, ())[0]
 
@@ -179,7 +187,7 @@ class Evolver:
             self.readings,
             bridge,
             sobol_points(bridge, first_block, blocks),
-            np.uint64(key),  # type: ignore[arg-type]
+            u64(key),
             first_block * LANES,
             start.step,
             (np.ascontiguousarray(start.rates), np.ascontiguousarray(start.ledgers), padded),

@@ -62,8 +62,13 @@ class Readings(NamedTuple):
 
 
 @vectorised
-def advance(steps: Steps, step: int, state: Single, shocks: Single, carried: Single) -> None:
-    """Move every live rate through one step."""
+def advance(
+    steps: Steps, step: int, state: Single, shocks: Single, carried: Single, trace: Single
+) -> None:
+    """Move every live rate through one step.
+
+    If `trace` has rows, row i + 1 receives the shock and the drift that rate i passes on.
+    """
     period = steps.periods[step]
     first = steps.first_rates[period]
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
@@ -108,6 +113,8 @@ def advance(steps: Steps, step: int, state: Single, shocks: Single, carried: Sin
             w, c, b = carried[W + lane], carried[C + lane], carried[B + lane]
             factor = growth_factor(shock + drift, w, c, b, carried[BY_MEAN + lane])
             rate[lane] = x + room_above(x, floor) * (factor - one)
+        for lane in range(VOL_END if len(trace) else 0):
+            trace[i + 1, lane] = carried[lane]
 
 
 @vectorised
@@ -192,6 +199,7 @@ def take_step(
     carried: Single,
     state: Single,
     table: FloatArray,
+    trace: Single,
 ) -> None:
     """Advance the rates and the ledger on drawn shocks; fill the table if readings follow."""
     period = steps.periods[step]
@@ -201,7 +209,7 @@ def take_step(
     held = growth * steps.by_step[step, column.BANK_SHARE]
     if readings.banked:
         compound(table[BANK], own, held, False)
-    advance(steps, step, state, shocks, carried)
+    advance(steps, step, state, shocks, carried, trace)
     if readings.banked:
         compound(table[BANK], own, held, True)
     root_time = steps.by_step[step, column.ROOT_TIME]
@@ -248,6 +256,7 @@ def evolve(
         np.empty((rates, 2 * LANES), np.float32),
     )
     carried, table = np.empty(CARRIED, np.float32), np.empty((LEDGER + rates + 1, LANES))
+    no_trace = np.empty((0, 0), np.float32)
     each = len(points) * LANES // len(excess)
     for block in range(len(excess) // LANES):
         at = block * LANES
@@ -257,7 +266,7 @@ def evolve(
         carried[EXCESS:] = 0.0
         for step in range(start, count):
             draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
-            take_step(steps, readings, step, drivers[step], shocks, carried, state, table)
+            take_step(steps, readings, step, drivers[step], shocks, carried, state, table, no_trace)
             _read(readings, step, table, values, at)
             if kept[2][step] >= 0:
                 _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)

@@ -1,35 +1,33 @@
 """A simulation in chunks, which any worker can compute and which combine in a fixed order."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from functools import cached_property
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from itertools import accumulate
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from sabrlmm.errors import ComputationError, InputError, Notice
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import InputError, Notice
 from sabrlmm.model import Model
 from sabrlmm.products import Trade
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
+from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
+from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import Means, path_counts
-from sabrlmm.simulation.evolver import Evolver
+from sabrlmm.simulation.evolver import Evolver, Paths
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.results import SimulationResult
 from sabrlmm.simulation.rights import Right, with_upper_bound
 from sabrlmm.simulation.settings import Simulation
 from sabrlmm.simulation.steps import VOL_CAP
 
-Arrays = dict[str, NDArray[Any]]
-
 # Fewer paths than this do not show the noise reliably enough to stop on.
 _FEWEST_TO_STOP = 1024
 
 
 class SimulationRun:
-    """Building one checks the request. Then: `fit_rules`, each `chunk`, and `combine`.
+    """Building one checks the request. Then: each `prepare`, each `chunk`, and `combine`.
 
     Chunk 0 prices, the next ones compute the upper bounds if asked, and the rest price. A chunk is
     the same bits wherever it is computed.
@@ -54,11 +52,13 @@ class SimulationRun:
             sampler=self.simulation.sampler,
         )
         self.batch = plan.batch_paths(len(book.observations))
-        self._seconds = plan.seconds_a_path(
+        self.seconds_a_path = plan.seconds_a_path(
             self.evolver.cost, len(book.observations), book.operations
         )
         self.pricing = plan.Chunks.cut(
-            self.simulation.most_paths, self._seconds, self.simulation.target_error is not None
+            self.simulation.most_paths,
+            self.seconds_a_path,
+            self.simulation.target_error is not None,
         )
         self._rights = {
             place: Right(
@@ -74,83 +74,68 @@ class SimulationRun:
         counts = (self._rights[place].bound_chunks for place in self._bounded)
         self._bound_starts = list(accumulate(counts, initial=0))
         self._bound_chunks = self._bound_starts[-1]
-
-    @property
-    def needs_rules(self) -> bool:
-        return bool(self._rights)
-
-    @property
-    def rule_count(self) -> int:
-        return len(self._rights)
-
-    @property
-    def chunk_count(self) -> int:
-        return len(self.pricing) + self._bound_chunks
-
-    @cached_property
-    def work(self) -> float:
-        """Estimated seconds on one core, if every path is run."""
-        fits = sum(right.fit_seconds for right in self._rights.values())
+        self.preparation_count = len(self._rights)
+        self.chunk_count = len(self.pricing) + self._bound_chunks
+        # Estimated seconds on one core: to prepare, and in all if every path is run.
+        self.preparation_seconds = sum(right.fit_seconds for right in self._rights.values())
         bounds = sum(self._rights[place].bound_seconds for place in self._bounded)
-        return fits + bounds + self._seconds * self.pricing.paths
+        self.work = self.preparation_seconds + bounds + self.seconds_a_path * self.pricing.paths
 
-    def fit_rule(self, number: int) -> Arrays:
-        """One of `rule_count` parts of `fit_rules`, for sharing a large book among workers."""
+    def prepare(self, number: int) -> Arrays:
+        """One exercise rule, fitted on paths that no price uses. Chunks need them all, merged."""
         place = list(self._rights)[number]
         numbers, shapes = self._rights[place].fit().to_arrays()
         return {f"rule_{place}": numbers, f"shapes_{place}": shapes}
 
-    def fit_rules(self) -> Arrays:
-        """The exercise rules, fitted on paths that no price uses."""
-        fitted = (self.fit_rule(number) for number in range(self.rule_count))
-        return {name: array for rule in fitted for name, array in rule.items()}
+    def rules(self, prepared: Arrays, places: Iterable[int]) -> dict[int, Rule]:
+        """For those of the trades at `places` that have one."""
+        return {
+            place: Rule.from_arrays(prepared[f"rule_{place}"], prepared[f"shapes_{place}"])
+            for place in places
+            if place in self._rights
+        }
 
-    def read_rule(self, rules: Mapping[str, NDArray[Any]], place: int) -> Rule:
-        return Rule.from_arrays(rules[f"rule_{place}"], rules[f"shapes_{place}"])
-
-    def chunk(self, index: int, rules: Arrays | None = None) -> Arrays:
+    def chunk(self, index: int, prepared: Arrays) -> Arrays:
         """Sums that add across chunks, as `merge` does."""
         if not 0 <= index < self.chunk_count:
             raise IndexError(f"this run has {self.chunk_count} chunks")
-        # An overflow shows as a sum that is not finite, which fails the run below.
-        with np.errstate(all="ignore"):
-            if 1 <= index <= self._bound_chunks:
-                sums = self._bound(index - 1, rules or {})
-            else:
-                sums = self._price(self.pricing[max(index - self._bound_chunks, 0)], rules or {})
-        if not all(np.isfinite(each).all() for each in sums.values()):
-            raise ComputationError("a path is not finite: lower the vol or the vol of vol")
+        if 1 <= index <= self._bound_chunks:
+            return finite_sums(lambda: self._bound(index - 1, prepared))
+        paths = self.pricing[max(index - self._bound_chunks, 0)]
+        return finite_sums(lambda: self._price(paths, prepared))
+
+    def values(self, paths: range, prepared: Arrays) -> FloatArray:
+        """Each trade's value, summed over `paths` as `[trade, replicate]`, with no report."""
+        rules, sums = (
+            self.rules(prepared, self._rights),
+            np.zeros((len(self.book.payoffs), REPLICATES)),
+        )
+        for batch in self._batches(paths):
+            self.book.add_values(batch.values, sums, rules, self.simulation.sampler == "sobol")
         return sums
 
-    def _price(self, paths: range, rules: Arrays) -> Arrays:
-        read = {place: self.read_rule(rules, place) for place in self._rights}
-        tally, capped = self.book.new_tally(), 0
+    def _batches(self, paths: range) -> Iterator[Paths]:
         for first in paths[:: self.batch]:
-            batch = self.evolver.run(first, min(self.batch, paths.stop - first))
-            self.book.sample(batch.values, tally, read, self.simulation.sampler == "sobol")
+            yield self.evolver.run(first, min(self.batch, paths.stop - first))
+
+    def _price(self, paths: range, prepared: Arrays) -> Arrays:
+        rules, tally, capped = self.rules(prepared, self._rights), self.book.new_tally(), 0
+        for batch in self._batches(paths):
+            self.book.sample(batch.values, tally, rules, self.simulation.sampler == "sobol")
             capped += batch.capped
         counts = np.array([len(paths), capped], dtype=np.int64)
         return {"counts": counts, "sums": tally.sums, "totals": tally.totals}
 
-    def _bound(self, index: int, rules: Arrays) -> Arrays:
+    def _bound(self, index: int, prepared: Arrays) -> Arrays:
         number = bisect_right(self._bound_starts, index) - 1
         place = self._bounded[number]
         chunk = index - self._bound_starts[number]
-        gaps = self._rights[place].gaps(chunk, self.read_rule(rules, place))
+        gaps = self._rights[place].gaps(chunk, self.rules(prepared, [place])[place])
         return {f"gaps_{place}": np.append(gaps, 1.0)}
 
-    @staticmethod
-    def merge(chunks: Iterable[Arrays]) -> Arrays:
-        """Chunks in index order, as one. Merging a prefix first gives the very same bits."""
-        merged: Arrays = {}
-        for chunk in chunks:
-            for name, sums in chunk.items():
-                merged[name] = merged[name] + sums if name in merged else sums
-        return merged
-
-    def combine(self, chunks: Iterable[Arrays], rules: Arrays | None = None) -> SimulationResult:
+    def combine(self, chunks: Iterable[Arrays]) -> SimulationResult:
         """The result of any prefix of the chunks. A bound appears once all its chunks are in."""
-        merged = self.merge(chunks)
+        merged = merge(chunks)
         paths, capped = merged["counts"].tolist()
         means = Means(
             replicates=merged["sums"] / path_counts(paths),
@@ -206,13 +191,4 @@ def simulate(
     progress: Callable[[float], None] | None = None,
 ) -> SimulationResult:
     """Price a book on shared paths, in this thread. `progress` may raise, to cancel."""
-    run = SimulationRun(model, trades, simulation, upper_bound)
-    rules = run.fit_rules()
-    merged: Arrays = {}
-    for index in range(run.chunk_count):
-        merged = run.merge((merged, run.chunk(index, rules)))
-        if progress is not None:
-            progress((index + 1) / run.chunk_count)
-        if run.simulation.target_error is not None and run.reached(run.combine([merged])):
-            break
-    return run.combine([merged])
+    return run_here(SimulationRun(model, trades, simulation, upper_bound), progress)

@@ -59,16 +59,38 @@ def step_periods(grid: FloatArray, times: FloatArray) -> IntArray:
     return np.searchsorted(grid[1:-1], times[:-1] + SAME_TIME / 2)
 
 
+class Coefficients(NamedTuple):
+    """The tables of `Steps` that follow from the model, before they are rounded to single."""
+
+    by_step: FloatArray
+    by_period: FloatArray
+    scales: FloatArray
+
+
 def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray) -> Steps:
     """Tables for the first `rates` rates. `accruing` marks the periods that need their own rate."""
+    first_rates = np.arange(len(accruing)) + ~accruing
+    exact = step_coefficients(model, times, rates, first_rates)
+    return Steps(
+        periods=step_periods(model.grid.times, times),
+        first_rates=first_rates,
+        by_step=exact.by_step.astype(np.float32),
+        by_period=exact.by_period.astype(np.float32),
+        scales=exact.scales.astype(np.float32),
+        shapes=_shapes(exact.by_period[..., LINK].copy(), first_rates).astype(np.float32),
+        growths=exact.by_period[0, :, GROWTH].copy(),
+    )
+
+
+def step_coefficients(
+    model: Model, times: FloatArray, rates: int, first_rates: IntArray
+) -> Coefficients:
     grid, parameters = model.grid, model.parameters
-    periods = step_periods(grid.times, times)
-    used = len(accruing)
+    periods, used = step_periods(grid.times, times), len(first_rates)
     accruals, forwards = grid.periods[:rates], model.forwards[:rates]
     shifted = forwards + model.shift
     growths = accruals * shifted / (1.0 + accruals * forwards)
     skew, nu = parameters.skew[:used, :rates], parameters.vol_of_vol[:used, :rates]
-    first_rates = np.arange(used) + ~accruing
 
     table = np.zeros((used, rates, 9))
     # Whatever the shift, 1 + delta L stays above a half.
@@ -93,15 +115,7 @@ def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray
     )
     share = np.copysign(np.sqrt((before**2 + before * after + after**2) / 3.0), before + after)
     scales = parameters.vol[periods, :rates] / shifted * np.sqrt(lengths)[:, None] * np.exp(offsets)
-    return Steps(
-        periods=periods,
-        first_rates=first_rates,
-        by_step=np.column_stack((by_step, np.sqrt(lengths), share)).astype(np.float32),
-        by_period=table.astype(np.float32),
-        scales=scales.astype(np.float32),
-        shapes=_shapes(links, first_rates).astype(np.float32),
-        growths=growths,
-    )
+    return Coefficients(np.column_stack((by_step, np.sqrt(lengths), share)), table, scales)
 
 
 def vol_steps(lengths: FloatArray, nu: FloatArray, kappa: float) -> tuple[FloatArray, FloatArray]:

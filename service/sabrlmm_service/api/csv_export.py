@@ -31,26 +31,34 @@ _BY_STRIKE = {
 }
 
 
-async def _wants_csv(
-    request: Request,
-    chosen: Annotated[
-        Literal["json", "csv"] | None,
-        Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
-    ] = None,
-) -> bool:
+Table = Literal["results", "greeks", "scenarios"]
+_Format = Annotated[
+    Literal["json", "csv"] | None,
+    Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
+]
+
+
+async def _wants_csv(request: Request, chosen: _Format = None) -> bool:
     if chosen:
         return chosen == "csv"
     return request.headers.get("accept", "").lower().startswith("text/csv")
 
 
+async def _csv_table(
+    request: Request,
+    chosen: _Format = None,
+    table: Annotated[
+        Table, Query(description="The CSV's rows: trades, their buckets, or their scenarios.")
+    ] = "results",
+) -> Table | None:
+    return table if await _wants_csv(request, chosen) else None
+
+
 WantsCsv = Annotated[bool, Depends(_wants_csv)]
-ResultsTable = Annotated[
-    Literal["results", "greeks"],
-    Query(description="Which table the CSV holds: a row a trade, or a row a trade and bucket."),
-]
+CsvTable = Annotated[Table | None, Depends(_csv_table)]
 
 
-def results_csv(priced: BaseModel | None, table: str) -> Response:
+def results_csv(priced: BaseModel | None, table: Table) -> Response:
     """The `results` of a price reply or of a job's result."""
     reply = priced.model_dump(mode="json") if priced else {}
     if not reply.get("results"):
@@ -58,10 +66,13 @@ def results_csv(priced: BaseModel | None, table: str) -> Response:
     if table == "results":
         results = enumerate(reply["results"])
         return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
-    rows = list(_greek_rows(reply))
+    owners = [({"trade": k, "id": each["id"]}, each) for k, each in enumerate(reply["results"])]
+    owners.append(({"trade": "book", "id": None}, reply["book"] or {}))
+    make = _greek_rows if table == "greeks" else _scenario_rows
+    rows = [names | row for names, owner in owners for row in make(owner)]
     if not rows:
-        raise InputError("there are no Greeks to download; ask for them with `greeks`", "table")
-    return _download("greeks", rows)
+        raise InputError(f"there are none to download; ask for them with `{table}`", "table")
+    return _download(table, rows)
 
 
 def fit_csv(fit: BaseModel | None) -> Response:
@@ -84,14 +95,20 @@ def fit_csv(fit: BaseModel | None) -> Response:
     return _download("fit", rows)
 
 
-def _greek_rows(reply: Record) -> Iterator[Record]:
-    owners = [({"trade": k, "id": each.get("id")}, each) for k, each in enumerate(reply["results"])]
-    for names, owner in [*owners, ({"trade": "book", "id": None}, reply.get("book") or reply)]:
-        for greek, buckets in (owner.get("greeks") or {}).items():
-            for bucket in buckets if isinstance(buckets, list) else [buckets]:
-                if bucket is not None:
-                    values = _flat(bucket) if isinstance(bucket, dict) else {"value": bucket}
-                    yield {**names, "greek": greek, **values}
+def _greek_rows(owner: Record) -> Iterator[dict[str, Any]]:
+    greeks = dict(owner.get("greeks") or {})
+    totals = greeks.pop("totals", {})
+    for greek, buckets in greeks.items():
+        for bucket in [buckets] if isinstance(buckets, dict) else buckets or []:
+            yield {"greek": greek, **bucket}
+    for greek, total in totals.items():
+        yield {"greek": f"total {greek}", **total}
+
+
+def _scenario_rows(owner: Record) -> Iterator[dict[str, Any]]:
+    for place, each in enumerate(owner.get("scenarios") or []):
+        figures = {name: each[name] for name in ("pv", "change", "std_error")}
+        yield {"scenario": place, "scenario_id": each["id"], **figures}
 
 
 def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
@@ -100,7 +117,9 @@ def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
     for name, value in record.items():
         if name == "warnings":
             flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
-        elif isinstance(value, dict) and name != "greeks":
+        elif name in ("greeks", "scenarios"):
+            continue
+        elif isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")
         elif not isinstance(value, list | dict):
             flat[prefix + name] = value

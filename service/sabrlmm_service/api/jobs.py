@@ -11,7 +11,7 @@ from fastapi.responses import StreamingResponse
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm_service import limits
-from sabrlmm_service.api.csv_export import CSV_REPLY, ResultsTable, WantsCsv, results_csv
+from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
 from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, StoreDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
@@ -86,8 +86,7 @@ async def get_job(
     job_id: str,
     request: Request,
     store: StoreDep,
-    csv: WantsCsv,
-    table: ResultsTable = "results",
+    csv: CsvTable,
     wait: Wait = 0,
 ) -> Job | Response:
     """A job's state, and its result or the result so far. As CSV, a table of its result."""
@@ -95,7 +94,7 @@ async def get_job(
     if wait and job.status not in ENDINGS:
         await wait_for_end(request, store.jobs, job_id, wait)
         job = await run_in_threadpool(_job, store, job_id)
-    return await run_in_threadpool(results_csv, job.result, table) if csv else job
+    return await run_in_threadpool(results_csv, job.result, csv) if csv else job
 
 
 @router.delete("/{job_id}", responses=documented(404))
@@ -106,11 +105,18 @@ def cancel_job(job_id: str, store: StoreDep) -> Job:
     return _job(store, job_id)
 
 
+_EVENT = {"type": "object", "properties": {"data": {"type": "string"}}}
+
+
 class EventStream(StreamingResponse):
     media_type = "text/event-stream"
 
 
-@router.get("/{job_id}/events", response_class=EventStream, responses=documented(404))
+@router.get(
+    "/{job_id}/events",
+    response_class=Response,
+    responses={200: {"content": {EventStream.media_type: {"schema": _EVENT}}}, **documented(404)},
+)
 def watch_job(job_id: str, request: Request, store: StoreDep) -> EventStream:
     """Server-sent events. Each one's data is the whole job, and the last is its ending."""
     store.jobs.read(job_id)

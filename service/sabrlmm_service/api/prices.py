@@ -1,14 +1,17 @@
 """/v1/price: closed-form prices, at once."""
 
+from typing import Any
+
 from fastapi import APIRouter, Response
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm import analytic
 from sabrlmm.model import Model
-from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, results_csv
+from sabrlmm.risk import analytic_risk
+from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, Table, results_csv
 from sabrlmm_service.api.dependencies import HotModelsDep
 from sabrlmm_service.api.problems import documented
-from sabrlmm_service.schemas.prices import PriceRequest, Prices
+from sabrlmm_service.schemas.prices import PriceRequest, Prices, with_risk
 from sabrlmm_service.schemas.trades import to_trades
 
 router = APIRouter(prefix="/price", tags=["prices"])
@@ -18,16 +21,21 @@ _QUICK = ("zero_bond", "swap", "swaption")
 
 
 @router.post("", response_model=Prices, responses=documented(404) | CSV_REPLY)
-async def price(body: PriceRequest, hot_models: HotModelsDep, csv: WantsCsv) -> Response:
+async def price(body: PriceRequest, hot_models: HotModelsDep, csv: CsvTable) -> Response:
     """Price trades analytically. One that needs simulation gets an `error` that says so."""
-    quick = len(body.trades) == 1 and body.trades[0].type in _QUICK
+    quick = len(body.trades) == 1 and body.trades[0].type in _QUICK and not body.greeks
     if quick and (model := hot_models.peek(body.model_id)):
         return _priced(model, body, csv)
     return await run_in_threadpool(lambda: _priced(hot_models.get(body.model_id), body, csv))
 
 
-def _priced(model: Model, body: PriceRequest, csv: bool) -> Response:
-    prices = Prices.model_validate({"results": analytic.price(model, to_trades(body.trades))})
+def _priced(model: Model, body: PriceRequest, csv: Table | None) -> Response:
+    trades = to_trades(body.trades)
+    reply: dict[str, Any] = {"results": analytic.price(model, trades)}
+    if body.greeks:
+        risk = analytic_risk(model, trades, body.greeks)
+        reply = with_risk(reply["results"], risk) | {"warnings": risk.warnings}
+    prices = Prices.model_validate(reply)
     if csv:
-        return results_csv(prices, "results")
+        return results_csv(prices, csv)
     return Response(prices.model_dump_json(), media_type="application/json")

@@ -15,7 +15,7 @@ from sabrlmm_service.schemas.jobs import JobRequest
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import content_id
-from sabrlmm_service.store.ledger import CALIBRATE, RULES, Order
+from sabrlmm_service.store.ledger import Order
 
 # Jobs of up to this many core-seconds have a lane of their own, which long ones never hold up.
 _SHORT_CORE_SECONDS = 3.0
@@ -34,7 +34,6 @@ class Intake:
             kind="calibration",
             lane="calibration",
             request=recipe.stored(),
-            first_task=CALIBRATE,
             uses_model=recipe.request.warm_start or "",
             makes_model=recipe.model_id,
             claim=f"model:{recipe.model_id}",
@@ -66,7 +65,7 @@ class Intake:
             kind="simulation",
             lane="short" if run.work <= _SHORT_CORE_SECONDS else "long",
             request=request.model_dump(mode="json", exclude_none=True),
-            first_task=RULES if run.needs_rules else "",
+            preparations=run.preparation_count,
             chunks=run.chunk_count,
             uses_model=request.model_id,
             claim=_claim(key) if key else "",

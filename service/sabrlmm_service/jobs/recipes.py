@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
+from sabrlmm.calibration.problem import set_up
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, market_from_dict
 from sabrlmm.model import Grid, Model, build_model
-from sabrlmm.model.model import check_shift
 from sabrlmm_service.schemas.models import Calibration, ModelRequest
 from sabrlmm_service.store.formats import Document, content_id
 from sabrlmm_service.store.models import model_document
@@ -61,12 +61,12 @@ class Recipe:
 
     def check_calibration(self) -> None:
         """Refuse now what a worker would refuse at once."""
-        self._calibration.to_core()
+        calibration = self._calibration.to_core()
         if not self._has_vols:
             why = "the market has no swaption vols to calibrate to; add some, or give `parameters`"
             raise InputError(why, "calibration")
-        if self.request.shift is not None:
-            check_shift(self.request.shift, float(self._grid.forwards(self._market).min()))
+        local_vol, shift = self.request.local_vol, self.request.shift
+        set_up(self._market, self._grid, local_vol=local_vol, shift=shift, settings=calibration)
 
     def build(self) -> Document:
         """The stored form of the model with the request's own parameters."""

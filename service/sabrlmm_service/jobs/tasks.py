@@ -2,22 +2,26 @@
 
 import threading
 import time
+from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
+from sabrlmm.risk.run import RiskRun
+from sabrlmm.simulation.chunked import checkpoints, merge
 from sabrlmm_service.jobs.recipes import Recipe
-from sabrlmm_service.jobs.runs import Run, checkpoints, run_for
+from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack, unpack_arrays
-from sabrlmm_service.store.ledger import CALIBRATE, RULES, VERSION, Task
+from sabrlmm_service.store.ledger import VERSION, Task
 from sabrlmm_service.store.models import model_from
 
 _KEPT_READY = 4
+_PARTS_A_READ = 32
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
@@ -37,18 +41,16 @@ class Performer:
         self._stop = stop
         self._model = lru_cache(_KEPT_READY)(self._load_model)
         self._run = lru_cache(_KEPT_READY)(self._load_run)
-        self._rules = lru_cache(_KEPT_READY)(self._load_rules)
+        self._prepared = lru_cache(_KEPT_READY)(self._load_prepared)
 
     def perform(self, task: Task) -> None:
-        job = self._ledger.read(task.job_id, "version", "request_id")
+        job = self._ledger.read(task.job_id, "version", "request_id", "kind")
         if job["version"].decode() != VERSION:
             # Chunks from two versions might not belong together.
             raise ComputationError("the service was upgraded while this job ran; submit it again")
         with tagged(request_id=job["request_id"].decode()), suppress(_EndedError):
-            if task.name == CALIBRATE:
+            if job["kind"] == b"calibration":
                 self._calibrate(task.job_id)
-            elif task.name == RULES:
-                self._ledger.record(task, pack_arrays(self._run(task.job_id).fit_rules()))
             else:
                 self._simulate(task)
 
@@ -73,21 +75,22 @@ class Performer:
         self._succeed(job_id, CalibrationResult(model_id=recipe.model_id).model_dump_json())
 
     def _simulate(self, task: Task) -> None:
-        run = self._run(task.job_id)
-        rules = self._rules(task.job_id) if run.needs_rules else {}
-        counts = self._ledger.record(task, pack_arrays(run.chunk(int(task.name), rules)))
-        if counts is None:
-            return
-        checked, arrived = counts
+        run, number = self._run(task.job_id), int(task.name)
+        first = run.preparation_count
+        if number < first:
+            output = run.prepare(number)
+        else:
+            output = run.chunk(number - first, self._prepared(task.job_id))
+        checked, arrived = self._ledger.record(task, pack_arrays(output)) or (0, 0)
         for length in checkpoints(run.chunk_count):
             if checked < length <= arrived:
-                chunks = self._parts(task.job_id, [str(index) for index in range(length)])
-                result = run.combine(chunks, rules)
-                text = SimulationResult.model_validate(result).model_dump_json()
+                result = run.combine(self._parts(task.job_id, range(first, first + length)))
+                reply = SimulationResult.of(result)
+                text = reply.model_dump_json()
                 if length == run.chunk_count or run.reached(result):
-                    self._succeed(task.job_id, text, result.paths)
+                    self._succeed(task.job_id, text, reply.paths)
                     return
-                self._ledger.publish(task.job_id, text.encode(), length, result.paths)
+                self._ledger.publish(task.job_id, text.encode(), length, reply.paths)
 
     def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
         if self._ledger.finish(job_id, "succeeded", result.encode(), paths):
@@ -99,18 +102,19 @@ class Performer:
             raise _EndedError
         return unpack(stored)
 
-    def _parts(self, job_id: str, names: list[str]) -> list[Arrays]:
-        stored = self._ledger.parts(job_id, names)
-        if stored is None:
-            raise _EndedError
-        return [unpack_arrays(part) for part in stored]
+    def _parts(self, job_id: str, numbers: range) -> Iterator[Arrays]:
+        for start in range(0, len(numbers), _PARTS_A_READ):
+            stored = self._ledger.parts(job_id, list(map(str, numbers[start:][:_PARTS_A_READ])))
+            if stored is None:
+                raise _EndedError
+            yield from map(unpack_arrays, stored)
 
     def _load_model(self, model_id: str) -> Model:
         return model_from(self._ledger.model_for_job(model_id))
 
-    def _load_run(self, job_id: str) -> Run:
+    def _load_run(self, job_id: str) -> RiskRun:
         request = JobRequest(**self._request(job_id))
         return run_for(self._model(request.model_id), request)
 
-    def _load_rules(self, job_id: str) -> Arrays:
-        return self._parts(job_id, [RULES])[0]
+    def _load_prepared(self, job_id: str) -> Arrays:
+        return merge(self._parts(job_id, range(self._run(job_id).preparation_count)))

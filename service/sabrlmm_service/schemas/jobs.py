@@ -9,10 +9,12 @@ from pydantic import Field
 
 from sabrlmm import simulation as core
 from sabrlmm.errors import inside
+from sabrlmm.risk import RiskResult
 from sabrlmm.simulation.evolver import Sampler
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import WHOLE, Notice, Problem, Reply, Schema
-from sabrlmm_service.schemas.prices import PriceRequest, SimulatedPrice
+from sabrlmm_service.schemas.prices import PriceRequest, SimulatedPrice, with_risk
+from sabrlmm_service.schemas.risk import Risk, Scenario
 from sabrlmm_service.store.ledger import Kind, Status
 
 # The largest whole number that every JSON reader holds exactly.
@@ -37,6 +39,7 @@ class JobRequest(PriceRequest):
     simulation: Simulation = Simulation()
     upper_bound: bool = False
     """Also bound each exercise right from above, by nested simulation."""
+    scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = Field(default=[])
 
 
 class SimulationResult(Reply):
@@ -46,7 +49,16 @@ class SimulationResult(Reply):
     """In the order of the trades."""
     capped_paths: int
     """The paths on which the cap on local vol acted."""
+    book: Risk | None
+    """The Greeks and the scenarios of all the trades together."""
     warnings: list[Notice]
+
+    @classmethod
+    def of(cls, result: RiskResult) -> Self:
+        prices = result.prices
+        assert prices is not None
+        warnings = {"warnings": prices.warnings + result.warnings}
+        return cls.model_validate(vars(prices) | with_risk(prices.results, result) | warnings)
 
 
 class CalibrationResult(Reply):

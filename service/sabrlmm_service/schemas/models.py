@@ -140,8 +140,8 @@ class SpreadFit(Reply):
 class FitReport(Reply):
     """Model less market: simulated on `paths` fresh paths if polished, and otherwise analytic."""
 
-    rms_error: float
-    max_error: float
+    rms_error: float | None
+    max_error: float | None
     paths: int
     nodes: list[NodeFit]
     spreads: list[SpreadFit]

@@ -1,12 +1,30 @@
 """The bodies of /v1/price, and the prices that a job returns."""
 
+from collections.abc import Sequence
+from typing import Any, Self
+
+from pydantic import Field, model_validator
+
+from sabrlmm.errors import InputError
+from sabrlmm.risk import RiskResult
+from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema
+from sabrlmm_service.schemas.risk import GreekNames, Greeks, Risk, ScenarioPrice
 from sabrlmm_service.schemas.trades import Trades
 
 
 class PriceRequest(Schema):
     model_id: Id
     trades: Trades
+    greeks: GreekNames = Field(default=[])
+    """For each trade and for the book. Only a job gives gamma."""
+
+    @model_validator(mode="after")
+    def _few_enough_for_greeks(self) -> Self:
+        if self.greeks and len(self.trades) > limits.TRADES_WITH_GREEKS:
+            most = limits.TRADES_WITH_GREEKS
+            raise InputError(f"Greeks are for {most} trades at a time; split the book", "trades")
+        return self
 
 
 class Price(Reply):
@@ -28,11 +46,15 @@ class Price(Reply):
     warnings: list[Notice]
     error: str | None
     """Why this trade has no price. The others are unaffected."""
+    greeks: Greeks | None = None
 
 
 class Prices(Reply):
     results: list[Price]
     """In the order of the trades."""
+    book: Risk | None = None
+    """With `greeks`: those of all the trades that have a price."""
+    warnings: list[Notice] = []
 
 
 class Estimate(Reply):
@@ -73,3 +95,13 @@ class SimulatedPrice(Price):
     expected_life: float | None
     """The mean time to exercise or early end, or else to maturity, in years."""
     cash_flows: list[CashFlow] | None
+    scenarios: list[ScenarioPrice] | None = None
+
+
+def with_risk(prices: Sequence[object], risk: RiskResult) -> dict[str, Any]:
+    """The `results` and the `book` of a reply."""
+    pairs = zip(prices, risk.trades, strict=True)
+    return {
+        "results": [vars(price) | vars(own) for price, own in pairs],
+        "book": risk.book if risk.book.greeks or risk.book.scenarios else None,
+    }

@@ -6,11 +6,11 @@ from typing import Annotated, Literal
 from pydantic import Field
 
 from sabrlmm import products
-from sabrlmm.errors import InputError
+from sabrlmm.errors import inside
 from sabrlmm.market import Stub
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Text, Time
-from sabrlmm_service.schemas.trades_base import ByPeriod, Length, Terms
+from sabrlmm_service.schemas.trades_base import ByPeriod, Length, Terms, to_core_list
 from sabrlmm_service.schemas.trades_structured import CallRight, Coupon, Funding, Target
 
 _Stub = Annotated[Stub, Field(description="Where an odd period goes, and how long it is.")]
@@ -175,10 +175,5 @@ Trades = Annotated[list[Trade], Field(min_length=1, max_length=limits.TRADES)]
 
 def to_trades(bodies: Sequence[Trade]) -> list[products.Trade]:
     """The core's term sheets. An error's field starts at `trades`."""
-    trades: list[products.Trade] = []
-    try:
-        for body in bodies:
-            trades.append(body.to_core())
-    except InputError as error:
-        raise InputError(error.detail, "trades", len(trades), *error.field) from None
-    return trades
+    with inside("trades"):
+        return to_core_list(bodies)

@@ -1,11 +1,11 @@
 """What the bodies of trades and of their parts share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from sabrlmm.errors import inside
+from sabrlmm.errors import InputError, inside
 from sabrlmm.market.schedule import MAX_PERIODS
 from sabrlmm_service.schemas.base import Schema
 
@@ -29,8 +29,24 @@ class Terms(Schema):
         terms.pop("type", None)
         for name, value in terms.items():
             if type(value) is list:
-                terms[name] = tuple(value)
+                with inside(name):
+                    terms[name] = tuple(to_core_list(value) if _holds_terms(value) else value)
             elif Terms in type(value).__mro__:  # isinstance on a Pydantic class is slow
                 with inside(name):
                     terms[name] = value.to_core()
         return type(self).core(**terms)
+
+
+def to_core_list(bodies: Sequence[Terms]) -> list[Any]:
+    """An error's field starts at its item's place."""
+    items: list[Any] = []
+    try:
+        for body in bodies:
+            items.append(body.to_core())
+    except InputError as error:
+        raise InputError(error.detail, len(items), *error.field) from None
+    return items
+
+
+def _holds_terms(values: list[Any]) -> bool:
+    return bool(values) and isinstance(values[0], Terms)

@@ -2,7 +2,7 @@
 --
 -- job:ID         hash    the job: its state, its request until it ends, and its outcome
 -- open:ID        set     its tasks that were issued and are not complete
--- parts:ID       hash    its exercise rules and chunks, by task
+-- parts:ID       hash    the outputs of its preparations and chunks, by task
 -- claim:NAME     string  the job that answers an idempotency key, or that fits a model
 -- jobs           zset    every job, by order of arrival
 -- unfinished     set     the jobs that are queued or running
@@ -50,11 +50,13 @@ local function open(name)
   return name
 end
 
--- A job has one chunk open for each worker, so jobs take turns and a cancelled one leaves little.
-local function open_chunks()
+-- A job has one task open for each worker, so jobs take turns and a cancelled one leaves little.
+local function open_tasks()
   local names, first = {}, tonumber(get("issued"))
   local room = math.max(1, live_workers()) - call("SCARD", "open:" .. args.id)
-  for index = first, math.min(first + room, tonumber(get("chunks"))) - 1 do
+  local ready = tonumber(get("preparations"))
+  if tonumber(get("prefix")) >= ready then ready = tonumber(get("tasks")) end
+  for index = first, math.min(first + room, ready) - 1 do
     names[#names + 1] = open(tostring(index))
   end
   call("HINCRBY", job, "issued", #names)
@@ -87,13 +89,14 @@ function commands.create()
   end
   set("format", args.format, "version", args.version, "kind", args.kind, "lane", args.lane,
     "uses", args.uses, "makes", args.makes, "claim", args.claim, "request", payload,
-    "fingerprint", args.fingerprint, "request_id", args.request_id, "chunks", args.chunks,
+    "fingerprint", args.fingerprint, "request_id", args.request_id, "tasks", args.tasks,
+    "preparations", args.preparations,
     "status", "queued", "created", now, "progress", 0, "issued", 0, "prefix", 0, "checked", 0)
   if args.claim ~= "" then call("SET", "claim:" .. args.claim, args.id) end
   call("ZADD", "jobs", call("HINCRBY", "counters", "accepted", 1), args.id)
   call("SADD", "unfinished", args.id)
   count("unfinished:" .. args.lane, 1)
-  return { "created", args.first ~= "" and { open(args.first) } or open_chunks() }
+  return { "created", open_tasks() }
 end
 
 function commands.begin()
@@ -121,14 +124,14 @@ end
 
 function commands.record()
   if not is_unfinished() then return nil end
-  if call("HSETNX", "parts:" .. args.id, args.task, payload) == 1 and tonumber(args.task) then
+  if call("HSETNX", "parts:" .. args.id, args.task, payload) == 1 then
     count("chunks", 1)
     local length = tonumber(get("prefix"))
     while call("HEXISTS", "parts:" .. args.id, length) == 1 do length = length + 1 end
-    local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("chunks"))
+    local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("tasks"))
     set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
-  return call("HMGET", job, "checked", "prefix")
+  return { get("checked"), get("prefix") - get("preparations") }
 end
 
 function commands.report()
@@ -146,7 +149,7 @@ end
 
 function commands.complete()
   call("HDEL", job, "attempts:" .. args.task)
-  return close(args.task) and open_chunks() or {}
+  return close(args.task) and open_tasks() or {}
 end
 
 function commands.finish()

@@ -23,7 +23,6 @@ Ending = Literal["succeeded", "failed", "cancelled"]
 Status = Literal["queued", "running", Ending]
 LANES: tuple[Lane, ...] = get_args(Lane)
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
-CALIBRATE, RULES = "calibrate", "rules"
 VERSION = version("sabrlmm")
 
 # A task that loses its worker this often is taken to be the cause, and fails its job.
@@ -46,7 +45,7 @@ _SUMMARY = (
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One step of a job: CALIBRATE, RULES, or the index of a chunk."""
+    """One step of a job. Its `name` is its number, counting the preparations and then the chunks."""
 
     job_id: str
     name: str
@@ -55,13 +54,16 @@ class Task:
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
-    """A job to be created. Orders with the same `claim` share one job."""
+    """A job to be created. Orders with the same `claim` share one job.
+
+    No chunk is issued until all the `preparations` are in. A calibration is a single chunk.
+    """
 
     kind: Kind
     lane: Lane
     request: Document
-    first_task: str = ""
-    chunks: int = 0
+    preparations: int = 0
+    chunks: int = 1
     uses_model: str = ""
     makes_model: str = ""
     claim: str = ""
@@ -97,8 +99,8 @@ class Ledger:
             version=VERSION,
             kind=order.kind,
             lane=order.lane,
-            first=order.first_task,
-            chunks=order.chunks,
+            preparations=order.preparations,
+            tasks=order.preparations + order.chunks,
             uses=order.uses_model,
             makes=order.makes_model,
             claim=order.claim,
@@ -195,7 +197,7 @@ class Ledger:
         raise self._models.not_found("model_id")
 
     def record(self, task: Task, part: bytes) -> tuple[int, int] | None:
-        """Keep a task's output, once. Returns how many chunks from the first have been checked
+        """Keep a task's output, once. Returns how many chunks from the first have been checked,
         and how many are in, or None if the job has ended."""
         counts = self._run("record", part, id=task.job_id, task=task.name)
         return (int(counts[0]), int(counts[1])) if counts else None

@@ -44,6 +44,10 @@ class Exercisable:
         """Each path's decision, for `payoff.value`."""
         return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=False).stops
 
+    def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
+        outcomes = self.payoff.outcomes(values)
+        return self.payoff.scale * rule.follow(self.reviews, values, outcomes, hedged=hedged).value
+
     def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
         outcomes = self.payoff.outcomes(values)
         followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)

@@ -15,6 +15,8 @@ from sabrlmm.simulation.results import SimulatedPrice
 
 
 class SwaptionPayoff:
+    operations = 4
+
     def __init__(self, trade: Swaption, observer: Observer) -> None:
         self.trade, self.terms = trade, trade.resolve(observer.market)
         self.rows = observer.swap(self.terms.swap, "tenor")

@@ -1,0 +1,29 @@
+"""The trades that the benchmarks price."""
+
+from sabrlmm import products as p
+
+SWAPTION = p.Swaption(id="5y x 10y payer", expiry=5, tenor=10, side="payer", strike=0.04)
+BERMUDAN_10Y, BERMUDAN_30Y = (
+    p.BermudanSwaption(
+        id=f"{years}y Bermudan payer", first_exercise=1, maturity=years, side="payer", strike=0.04
+    )
+    for years in (10, 30)
+)
+CALLABLE_SPREAD = p.StructuredSwap(
+    id="20y callable 10y-2y swap",
+    start=0,
+    maturity=20,
+    side="payer",
+    coupon=p.CmsSpreadCoupon(
+        long_tenor=10, short_tenor=2, long_gearing=4, short_gearing=4, spread=0.025, floor=0, cap=0.08
+    ),
+    call=p.CallRight(party="payer", first_call=1),
+)
+TARN = p.StructuredSwap(
+    id="15y TARN",
+    start=0,
+    maturity=15,
+    side="receiver",
+    coupon=p.InverseFloatingCoupon(strike=0.11, gearing=2),
+    target=p.Target(level=0.15),
+)

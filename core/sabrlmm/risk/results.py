@@ -1,0 +1,87 @@
+"""What the risk functions return."""
+
+from dataclasses import dataclass
+from typing import Literal
+
+from sabrlmm.errors import Notice
+from sabrlmm.simulation import SimulationResult
+
+GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma"]
+CurveName = Literal["discount", "forward"]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sensitivity:
+    """A change in pv. An analytic one has no `std_error`."""
+
+    value: float
+    std_error: float | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class CurveRisk(Sensitivity):
+    curve: CurveName
+    time: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class NodeRisk(Sensitivity):
+    expiry: float
+    tenor: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class SpreadRisk(Sensitivity):
+    expiry: float
+    long_tenor: float
+    short_tenor: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Greeks:
+    """Those asked for. Each is a derivative times its move, with the model refitted.
+
+    - `delta`: +1 bp in a pillar's zero rate or par quote, with normal vols held at each offset.
+    - `vega`: +1 bp in all of a node's normal vols.
+    - `skew`, `smile`: +1 bp at a strike offset of +100 bp, linear or quadratic in the offset.
+    - `correlation`: +0.01 in a spread quote's correlation.
+    - `gamma`: the change in the total delta when all pillars rise by 1 bp.
+
+    `totals` has each list's sum, whose standard error is not that of its buckets added up.
+    """
+
+    delta: tuple[CurveRisk, ...] | None = None
+    vega: tuple[NodeRisk, ...] | None = None
+    skew: tuple[NodeRisk, ...] | None = None
+    smile: tuple[NodeRisk, ...] | None = None
+    correlation: tuple[SpreadRisk, ...] | None = None
+    gamma: Sensitivity | None = None
+    totals: dict[str, Sensitivity]
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScenarioPrice:
+    """`std_error` is that of `change`, which is far smaller than either price's."""
+
+    id: str | None
+    pv: float
+    change: float
+    std_error: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk:
+    """Of one trade, or of a book. `scenarios` are in the order given."""
+
+    greeks: Greeks | None = None
+    scenarios: tuple[ScenarioPrice, ...] | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class RiskResult:
+    """`trades` are in their order. `prices` is None where the Greeks are analytic."""
+
+    prices: SimulationResult | None
+    trades: tuple[Risk, ...]
+    book: Risk
+    warnings: tuple[Notice, ...] = ()

@@ -1,0 +1,71 @@
+"""Work in pieces that any worker can compute, and that combine in a fixed order."""
+
+from collections.abc import Callable, Iterable, Iterator
+from typing import Any, Protocol, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+from sabrlmm.errors import ComputationError
+from sabrlmm.simulation.settings import Simulation
+
+Arrays = dict[str, NDArray[Any]]
+Result = TypeVar("Result")
+
+# Each combining reads every chunk so far. Spacing them by this ratio keeps the total linear.
+_CHECKPOINT_GROWTH = 1.25
+
+
+class Chunked(Protocol[Result]):
+    simulation: Simulation
+    preparation_count: int
+    chunk_count: int
+
+    def prepare(self, number: int) -> Arrays: ...
+    def chunk(self, index: int, prepared: Arrays) -> Arrays: ...
+    def combine(self, chunks: Iterable[Arrays]) -> Result: ...
+    def reached(self, result: Result) -> bool: ...
+
+
+def merge(chunks: Iterable[Arrays]) -> Arrays:
+    """Chunks in index order, as one. Merging a prefix first gives the very same bits."""
+    merged: Arrays = {}
+    for chunk in chunks:
+        for name, sums in chunk.items():
+            merged[name] = merged[name] + sums if name in merged else sums
+    return merged
+
+
+def finite_sums(compute: Callable[[], Arrays]) -> Arrays:
+    """An overflow on any path shows in the sums, and fails the run."""
+    with np.errstate(all="ignore"):
+        sums = compute()
+    if not all(np.isfinite(each).all() for each in sums.values()):
+        raise ComputationError("a path is not finite: lower the vol or the vol of vol")
+    return sums
+
+
+def checkpoints(chunk_count: int) -> Iterator[int]:
+    """The numbers of chunks at which a result is published and `target_error` is tested.
+
+    They do not depend on the order in which chunks arrive, so neither does where a run stops.
+    """
+    length = 1
+    while length < chunk_count:
+        yield length
+        length = max(length + 1, int(length * _CHECKPOINT_GROWTH))
+    yield chunk_count
+
+
+def run_here(run: Chunked[Result], progress: Callable[[float], None] | None) -> Result:
+    """Do all of a run in this thread."""
+    prepared = merge(map(run.prepare, range(run.preparation_count)))
+    merged: Arrays = {}
+    tested = set(checkpoints(run.chunk_count)) if run.simulation.target_error else set()
+    for index in range(run.chunk_count):
+        merged = merge((merged, run.chunk(index, prepared)))
+        if progress is not None:
+            progress((index + 1) / run.chunk_count)
+        if index + 1 in tested and run.reached(run.combine([merged])):
+            break
+    return run.combine([merged])

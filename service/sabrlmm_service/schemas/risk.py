@@ -1,0 +1,103 @@
+"""Greeks and scenarios, as asked for and as returned."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from sabrlmm import risk as core
+from sabrlmm.risk.results import CurveName, GreekName
+from sabrlmm_service import limits
+from sabrlmm_service.schemas.base import Reply, Text, Time
+from sabrlmm_service.schemas.trades_base import Length, Terms
+
+GreekNames = Annotated[list[GreekName], Field(max_length=12)]
+_AT_MOST = Field(max_length=limits.SHIFTS, fail_fast=True)
+
+
+class CurveShift(Terms):
+    core = core.CurveShift
+
+    shift: float
+    """Added to a pillar's zero rate, or to its par quote: 10 bp is 0.001."""
+    curve: CurveName = "discount"
+    time: Time | None = None
+    """The pillar's, as a delta gives it. Default: every pillar of the curve."""
+
+
+class VolShift(Terms):
+    core = core.VolShift
+
+    shift: float
+    """Added to all of a node's normal vols."""
+    expiry: Time | None = None
+    """Default: every expiry."""
+    tenor: Length | None = None
+    """Default: every tenor."""
+
+
+class Scenario(Terms):
+    """The model is refitted to the shifted market, and the trades repriced on the same draws."""
+
+    core = core.Scenario
+
+    id: Text | None = None
+    curve_shift: float | Annotated[list[CurveShift], _AT_MOST] = 0.0
+    """A number shifts every pillar of both curves. Shifts in a list add up."""
+    vol_shift: float | Annotated[list[VolShift], _AT_MOST] = 0.0
+    """A number shifts every node."""
+
+
+class Sensitivity(Reply):
+    value: float
+    """A change in pv."""
+    std_error: float | None
+    """Null for an analytic figure."""
+
+
+class CurveRisk(Sensitivity):
+    curve: CurveName
+    time: float
+
+
+class NodeRisk(Sensitivity):
+    expiry: float
+    tenor: float
+
+
+class SpreadRisk(Sensitivity):
+    expiry: float
+    long_tenor: float
+    short_tenor: float
+
+
+class Greeks(Reply):
+    """Those that were asked for. Each is the change in pv for its move, with the model refitted."""
+
+    delta: list[CurveRisk] | None
+    """+1 bp in a pillar's zero rate or par quote, with normal vols held at each strike offset."""
+    vega: list[NodeRisk] | None
+    """+1 bp in all of a node's normal vols."""
+    skew: list[NodeRisk] | None
+    """+1 bp of normal vol for each +100 bp of strike offset."""
+    smile: list[NodeRisk] | None
+    """+1 bp of normal vol at 100 bp either side of the forward, growing as the square."""
+    correlation: list[SpreadRisk] | None
+    """+0.01 in a spread quote's correlation."""
+    gamma: Sensitivity | None
+    """The change in the total delta when every pillar rises by 1 bp."""
+    totals: dict[str, Sensitivity]
+    """The sum of each list."""
+
+
+class ScenarioPrice(Reply):
+    id: str | None
+    pv: float
+    change: float
+    std_error: float
+    """Of `change`."""
+
+
+class Risk(Reply):
+    greeks: Greeks | None = None
+    scenarios: list[ScenarioPrice] | None = None
+    """In the order given."""

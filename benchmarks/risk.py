@@ -73,7 +73,9 @@ def europeans(path):
     """Quoted ATM swaptions: total vega over Bachelier's, and the share on the option's own node"""
     model = calibrated(path)
     nodes = [node for node in model.fit.nodes if any(node.scored)]
-    trades = [Swaption(expiry=n.expiry, tenor=n.tenor, side="payer", strike_offset=0) for n in nodes]
+    trades = [
+        Swaption(expiry=n.expiry, tenor=n.tenor, side="payer", strike_offset=0) for n in nodes
+    ]
     rows = []
     risks = analytic_risk(model, trades, ["vega"]).trades
     for node, value, risk in zip(nodes, price(model, trades), risks, strict=True):
@@ -111,7 +113,9 @@ def cost(path):
     simulate_risk(replace(model), [BERMUDAN_10Y], Simulation(paths=128), greeks=["delta"])
     _, alone = timed(lambda: simulate(model, [BERMUDAN_30Y], draws))
     fresh = replace(model)  # with no Jacobian kept from an earlier part
-    result, both = timed(lambda: simulate_risk(fresh, [BERMUDAN_30Y], draws, greeks=["delta", "vega"]))
+    result, both = timed(
+        lambda: simulate_risk(fresh, [BERMUDAN_30Y], draws, greeks=["delta", "vega"])
+    )
     buckets = len(result.book.greeks.delta) + len(result.book.greeks.vega)
     peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
     print(

@@ -15,7 +15,13 @@ CALLABLE_SPREAD = p.StructuredSwap(
     maturity=20,
     side="payer",
     coupon=p.CmsSpreadCoupon(
-        long_tenor=10, short_tenor=2, long_gearing=4, short_gearing=4, spread=0.025, floor=0, cap=0.08
+        long_tenor=10,
+        short_tenor=2,
+        long_gearing=4,
+        short_gearing=4,
+        spread=0.025,
+        floor=0,
+        cap=0.08,
     ),
     call=p.CallRight(party="payer", first_call=1),
 )

@@ -94,7 +94,7 @@ class Methods:
         if not targets or (self.quotes.has_smile and not _has_smile(targets)):
             targets += self._coterminals
         blocks = [basis.surface(grid, kind, prior) for kind, prior in self._priors(targets).items()]
-        return self._stage(targets + self.spreads, blocks + self._shared(targets))
+        return self._stage(targets + self.fitted_spreads, blocks + self._shared(targets))
 
     def coterminal(self, *, atm_matrix: bool) -> Stage:
         grid, targets = self.model.grid, self._coterminals
@@ -112,7 +112,7 @@ class Methods:
         shorter = [target for target in shorter if len(target.offsets)]
         if shorter:
             blocks.append(basis.surface(grid, VOL, _VOL_FACTOR))
-        return self._stage(targets + shorter + self.spreads, blocks)
+        return self._stage(targets + shorter + self.fitted_spreads, blocks)
 
     def bootstrap_row(self, period: int) -> Stage:
         """The period's parameters, from the swaptions that expire at its end."""
@@ -124,6 +124,11 @@ class Methods:
             for kind, prior in self._priors(targets).items()
         ]
         return self._stage(targets, blocks, period)
+
+    @property
+    def fitted_spreads(self) -> list[Target]:
+        """With the decay given, spreads could be matched only at their swaptions' expense."""
+        return self.spreads if self.settings.correlation_decay is None else []
 
     @cached_property
     def vol_prior(self) -> Prior:
@@ -144,7 +149,7 @@ class Methods:
 
     def _shared(self, targets: list[Target]) -> list[Block]:
         grid, blocks = self.model.grid, []
-        if self.settings.correlation_decay is None and self.spreads:
+        if self.fitted_spreads:
             last = max(target.expiry for target in self.spreads)
             blocks.append(basis.decay_by_period(grid, last, _DECAY))
         if (

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.lattice import corrected_ratios
 from sabrlmm.calibration.measure import measure
@@ -24,7 +24,7 @@ from sabrlmm.model import Model
 
 # Paths that measure how far a move changes the polish's corrections. Both sides use the same.
 _REFIT_PATHS = 1 << 15
-_REFIT_TOLERANCE = 1e-7
+_REFIT_TOLERANCE = 1e-6
 # A simulated vol whose relative standard error is above this corrects nothing.
 _NOISE = 0.03
 
@@ -83,28 +83,32 @@ class FitResponse:
     def refit(self, market: Market, by_quote: FloatArray) -> Model:
         """The model on these curves, fitted again to its quotes plus `by_quote`.
 
-        It starts from the fit, and with nothing moved it stays there.
+        The refit's effect is added to the model's own parameters, so with nothing moved they stay.
         """
-        model, entries = replace(self._model, market=market), self._entries
+        model = replace(self._model, market=market)
         stages = [
-            stage.moved(model, _on(market, stage.targets), moves, entries)
+            stage.moved(model, _on(market, stage.targets), moves)
             for stage, moves in zip(self._stages, np.split(by_quote, self._ends), strict=True)
         ]
-
-        def solved(entries: FloatArray) -> FloatArray:
-            for stage in stages:
-                entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None)
-            return entries
-
-        entries = solved(entries)
+        entries = _solved(stages, self._settled)
         if model.corrections is not None:
-            trial = replace(model, parameters=self._layout.unpack(entries))
-            change = _simulated_ratios(trial, _on(market, self._targets)) / self._simulated
-            changes = np.split(np.nan_to_num(change, nan=1.0), self._ends)
+            change = _simulated_ratios(self._plus(model, entries), _on(market, self._targets))
+            changes = np.split(np.nan_to_num(change / self._simulated, nan=1.0), self._ends)
             for stage, part in zip(stages, changes, strict=True):
                 stage.ratios = stage.ratios * part
-            entries = solved(entries)
+            entries = _solved(stages, entries)
+        return self._plus(model, entries)
+
+    def _plus(self, model: Model, solved: FloatArray) -> Model:
+        entries = self._entries + (solved - self._settled)
+        positive = np.append(self._layout.matrix(VOL_OF_VOL), self._layout.kappa)
+        entries[positive] = np.maximum(entries[positive], 0.0)
         return replace(model, parameters=self._layout.unpack(entries))
+
+    @cached_property
+    def _settled(self) -> FloatArray:
+        """The optimum with nothing moved. The model's own is near it, but had other draws."""
+        return _solved(self._stages, self._entries)
 
     @cached_property
     def _mapped(self) -> FloatArray:
@@ -131,6 +135,12 @@ def _linearise(
     solve = np.zeros(at.jacobian.shape)
     solve[:, free] = linalg.cho_solve(linalg.cho_factor(hessian), pulls * stage.weights).T
     return solve, stage.formula.linearise(model.parameters)[1:]
+
+
+def _solved(stages: Sequence[Stage], entries: FloatArray) -> FloatArray:
+    for stage in stages:
+        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None)
+    return entries
 
 
 def _on(market: Market, targets: Sequence[Target]) -> list[Target]:

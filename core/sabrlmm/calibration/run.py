@@ -151,7 +151,7 @@ class _Run:
 
     def _model(self) -> Model:
         start, parameters = self._methods.model, self._layout.unpack(self._entries)
-        if self._methods.settings.correlation_decay is not None or not self._methods.spreads:
+        if not self._methods.fitted_spreads:
             # As given, and not its round trip through a logarithm.
             parameters = replace(parameters, correlation_decay=start.parameters.correlation_decay)
         return replace(start, parameters=parameters)

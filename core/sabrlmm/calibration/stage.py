@@ -50,20 +50,15 @@ class Stage:
         self.vols = np.concatenate([target.vols for target in targets])
         self.weights = np.concatenate([target.weights for target in targets]) / unit
         self.ratios = np.ones(len(self.vols))
-        # A linear term in the cost, by which a moved stage cancels what its fit left undone.
-        self._tilt = np.zeros(basis.matrix.shape[1])
 
-    def moved(
-        self, model: Model, targets: Sequence[Target], moves: FloatArray, entries: FloatArray
-    ) -> "Stage":
-        """On other curves and with `moves` added to its vols, for a refit from `entries`."""
-        stage, unknowns = copy(self), self.basis.unknowns(entries)
+    def moved(self, model: Model, targets: Sequence[Target], moves: FloatArray) -> "Stage":
+        """The same problem on other curves, with `moves` added to its vols."""
+        stage = copy(self)
         stage.targets, stage.formula, stage.vols = (
             targets,
             Formula(model, targets),
             self.vols + moves,
         )
-        stage._tilt = -self.linearise(unknowns, entries).gradient * ~self.basis.on_bound(unknowns)
         return stage
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:
@@ -74,7 +69,7 @@ class Stage:
         jacobian *= (self.weights * self.ratios)[:, None]
         low, high, centre = self.basis.limits
         gradient = jacobian.T @ (residuals * loss_slopes(residuals))
-        gradient += self.basis.stiffness @ (unknowns - centre) + self._tilt
+        gradient += self.basis.stiffness @ (unknowns - centre)
         held = ((unknowns <= low) & (gradient > 0.0)) | ((unknowns >= high) & (gradient < 0.0))
         return Linearised(residuals, jacobian, gradient, ~held)
 
@@ -103,14 +98,14 @@ class Stage:
                 gain = cost - self._cost(trial, entries) - caution * np.sum((trial - start) ** 2)
                 move = trial - unknowns
                 promised = float(-2.0 * at.gradient @ move - move @ normal @ move)
-                if gain > 0.0 or 0.0 <= promised < 1e-12 * (1.0 + abs(cost)):
+                if gain > 0.0 or 0.0 <= promised < 1e-12 * (1.0 + cost):
                     break
                 damping = max(8.0 * damping, 0.01)
             else:
                 break
             damping *= 0.2 if gain > 0.7 * promised else 1.0 if gain > 0.3 * promised else 3.0
             unknowns, cost = trial, cost - gain
-            if max(gain, promised) < tolerance * (1.0 + abs(cost)):
+            if max(gain, promised) < tolerance * (1.0 + cost):
                 break
         return self.basis.entries(unknowns, entries)
 
@@ -139,7 +134,7 @@ class Stage:
         residuals = self.weights * (self.ratios * vols - self.vols)
         moves = unknowns - self.basis.limits[2]
         loss = 2.0 * _ROBUST_SCALE**2 * (1.0 / loss_slopes(residuals) - 1.0).sum()
-        return float(loss + moves @ (self.basis.stiffness @ moves + 2.0 * self._tilt))
+        return float(loss + moves @ self.basis.stiffness @ moves)
 
 
 def loss_slopes(residuals: FloatArray) -> FloatArray:

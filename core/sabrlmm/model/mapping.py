@@ -64,7 +64,10 @@ class Mapper:
     def map(
         self, rate: Exposure, parameters: Parameters, first_period: int | None = None
     ) -> Mapped:
-        """Derivatives are taken by the parameters of `first_period` and later, or by none."""
+        """Derivatives are taken by the parameters of `first_period` and later, or by none.
+
+        They are exact, but for the paper's mapping they hold still the dispersion of nu in (44).
+        """
         values, by_entry, by_decay, by_kappa, first, periods, low, high = _map(
             self.grid.times,
             self._by_rate,

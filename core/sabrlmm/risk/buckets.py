@@ -33,7 +33,7 @@ MOST_PILLARS = 400
 _NO_SPREAD_QUOTES = Notice(
     code="no_spread_quotes",
     detail="the model was fitted to no CMS spread quote, so `correlation` has no bucket; add "
-    "cms_spread_quotes to the market",
+    "cms_spread_quotes to the market, and leave correlation_decay to the fit",
 )
 
 

@@ -11,7 +11,10 @@ from hypothesis import strategies as st
 
 from sabrlmm.errors import InputError
 from sabrlmm.market import market_from_dict
+from sabrlmm.model import Grid, build_model
 from sabrlmm.products import Swap
+from sabrlmm.risk import analytic_risk
+from sabrlmm.risk.buckets import shifted
 
 # The index, the fixed leg's day count, and the spot and payment lags.
 STANDARDS = {
@@ -178,6 +181,28 @@ def test_a_bump_moves_one_par_rate_and_holds_the_others():
         for swap in (market.swap_schedule("0D", tenor) for tenor in TENORS[4:])
     ]
     assert moves == pytest.approx([0, 1e-4, 0, 0, 0], abs=1e-12)
+
+
+@pytest.mark.parametrize("name", ["USD-SOFR", "EUR-EURIBOR-6M"])
+@pytest.mark.parametrize("par", [False, True], ids=["zero rates", "par quotes"])
+def test_a_swap_s_deltas(name, par):
+    market = dated_market(name, "2024-03-19")
+    if par:
+        curves = {"discount_curve": {"quotes": par_quotes("ois", 0.04)}}
+        market = market_from_dict({"as_of": "2024-03-19", "conventions": name, **curves})
+    dates = datetime.date(2025, 1, 15), datetime.date(2032, 7, 15)
+    terms = {"vol": 0.01, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
+    swap = Swap(start=dates[0], maturity=dates[1], side="payer", strike=0.03)
+    risk = analytic_risk(build_model(market, Grid.regular(10), **terms), [swap], ["delta"])
+    deltas = risk.trades[0].greeks.delta
+    for delta, move in zip(deltas, 1e-5 * np.eye(len(deltas)), strict=True):
+        up, down = (
+            Reference(name, shifted(market, side * move)).value(
+                *map(ql.Date.from_date, dates), 0.03
+            )
+            for side in (1, -1)
+        )
+        assert delta.value == pytest.approx(5 * (up[0] - down[0]), rel=1e-4, abs=1e-10)
 
 
 @pytest.mark.parametrize(

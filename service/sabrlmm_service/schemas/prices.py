@@ -54,7 +54,7 @@ class Prices(Reply):
     """In the order of the trades."""
     book: Risk | None = None
     """With `greeks`: those of all the trades that have a price."""
-    warnings: list[Notice] = []
+    warnings: list[Notice] = Field(default=[])
 
 
 class Estimate(Reply):

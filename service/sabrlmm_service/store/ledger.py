@@ -45,7 +45,7 @@ _SUMMARY = (
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One step of a job. Its `name` is its number, counting the preparations and then the chunks."""
+    """One step of a job. Its `name` is its number, counting preparations and then chunks."""
 
     job_id: str
     name: str

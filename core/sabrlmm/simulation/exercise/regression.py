@@ -100,7 +100,12 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
 def _regress(
     regressors: Callable[[slice], list[Single]], targets: FloatArray | Single, weights: FloatArray
 ) -> Single:
-    """Weighted least squares: `[target, regressor]`. Regressors come a block of paths at a time."""
+    """Weighted least squares: `[target, regressor]`. Regressors come a block of paths at a time.
+
+    The first is the constant. It takes the targets' means whole, which the ridge would shrink.
+    """
+    means = np.average(targets, axis=1, weights=weights)
+    targets = targets - means[:, None]
     roots = np.sqrt(weights).astype(np.float32)
     moments = np.zeros(())
     for first in range(0, len(roots), _BLOCK):
@@ -112,4 +117,5 @@ def _regress(
     norms = np.sqrt(np.diag(moments)[:size]) + _TINY
     gram = moments[:size, :size] / np.outer(norms, norms) + _RIDGE * np.eye(size)
     solution = np.linalg.solve(gram, moments[:size, size:] / norms[:, None]) / norms[:, None]
+    solution[0] += means
     return np.ascontiguousarray(solution.T, dtype=np.float32)

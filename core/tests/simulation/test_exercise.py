@@ -1,0 +1,136 @@
+"""Bermudans and call rights."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from sabrlmm import products as p
+from sabrlmm.market import Curve, Market
+from sabrlmm.model import Grid, build_model
+from sabrlmm.simulation import Simulation, simulate
+
+BP = 1e-4
+MARKET = Market(discount_curve=Curve.from_zero_rates([1, 12], [0.03, 0.04]))
+TERMS = {"vol": 0.01, "skew": 0.4, "vol_of_vol": 0.35, "correlation_decay": 0.08, "shift": 0.02}
+MODEL = build_model(MARKET, Grid.regular(12), **TERMS)
+BERMUDAN = p.BermudanSwaption(first_exercise=1, maturity=6, side="payer", strike=0.04)
+
+
+def prices(*trades, model=MODEL, paths=2**14, upper_bound=False):
+    return simulate(model, trades, Simulation(paths=paths), upper_bound=upper_bound).results
+
+
+def agree(first, second, slack=0.0):
+    return abs(first.pv - second.pv) <= 3 * np.hypot(first.std_error, second.std_error) + slack
+
+
+def lognormal_model(maturity, vol):
+    """One factor, and semiannual forwards of 6%."""
+    market = Market(discount_curve=Curve.flat(2 * np.log(1.03)), fixed_period=0.5)
+    terms = {"vol": 0.06 * vol, "skew": 1, "vol_of_vol": 0, "correlation_decay": 0}
+    return build_model(market, Grid.regular(maturity, 0.5), **terms)
+
+
+def test_published_europeans_and_bermudans(shared_json):
+    for case in shared_json("reference/published_bermudan.json")["sets"][0]["cases"]:
+        start, end = case["first_exercise"], case["swap_end"]
+        trade = p.Swaption(expiry=start, tenor=end - start, side="payer", strike=0.06)
+        if case["style"] == "bermudan":
+            trade = replace(BERMUDAN, first_exercise=start, maturity=end, strike=0.06)
+            expected = pytest.approx(case["mc_bp"], rel=0.015)
+        else:
+            expected = pytest.approx(case["closed_form_bp"], rel=0.005)
+        assert prices(trade, model=lognormal_model(end, case["vol"]))[0].pv / BP == expected
+
+
+def test_a_lognormal_bermudan_matches_a_long_independent_run():
+    trade = replace(BERMUDAN, maturity=4, strike=0.06)
+    (result,) = prices(trade, model=lognormal_model(4, 0.2), paths=2**16, upper_bound=True)
+    assert result.pv / BP == pytest.approx(157.8, abs=0.5)
+    assert result.upper_bound.pv / BP == pytest.approx(157.8, abs=0.5)
+
+
+@pytest.mark.parametrize("side", ["payer", "receiver"])
+def test_one_exercise_date_is_the_european(side):
+    once = replace(BERMUDAN, first_exercise=3, exercise_period=5, side=side)
+    bermudan, european = prices(once, p.Swaption(expiry=3, tenor=3, side=side, strike=0.04))
+    assert agree(bermudan, european)
+    assert len(bermudan.exercise_probabilities) == 1
+
+
+def test_a_bermudan_lies_between_its_best_european_and_its_bound():
+    europeans = [p.Swaption(expiry=t, tenor=6 - t, side="payer", strike=0.04) for t in range(1, 6)]
+    bermudan, *others = prices(BERMUDAN, *europeans, upper_bound=True)
+    assert max(each.pv for each in others) < bermudan.pv < sum(each.pv for each in others)
+    assert 0 < bermudan.upper_bound.gap < 0.01 * bermudan.pv
+    assert bermudan.upper_bound.pv == pytest.approx(bermudan.pv + bermudan.upper_bound.gap)
+    chances = {each.time: each.probability for each in bermudan.exercise_probabilities}
+    life = sum(time * chance for time, chance in chances.items()) + 6 * (1 - sum(chances.values()))
+    assert bermudan.expected_life == pytest.approx(life)
+    assert sum(flow.pv for flow in bermudan.cash_flows) == pytest.approx(bermudan.pv, rel=0.02)
+
+
+def test_with_no_path_in_the_money_it_is_never_exercised():
+    (result,) = prices(replace(BERMUDAN, side="receiver", strike=-0.03), paths=1024)
+    assert (result.pv, result.expected_life) == (0, 6)
+    assert not any(each.probability for each in result.exercise_probabilities)
+
+
+@pytest.mark.parametrize("strike", [0.03, 0.036, 0.2])
+def test_identical_paths_pick_the_best_date(strike):
+    still = build_model(MARKET, Grid.regular(12), **TERMS | {"vol": 0})
+    bonds = MARKET.discount_curve.discount(np.arange(7))
+    swaps = [bonds[t] - bonds[6] - strike * bonds[t + 1 :].sum() for t in range(1, 6)]
+    (result,) = prices(replace(BERMUDAN, strike=strike), model=still, paths=256)
+    assert result.pv == pytest.approx(max(*swaps, 0), abs=1e-9)
+
+
+@pytest.mark.parametrize(("party", "sign"), [("receiver", 1), ("payer", -1)])
+def test_the_right_to_cancel_a_fixed_swap_is_a_bermudan(party, sign):
+    call = p.CallRight(party=party, first_call=1)
+    coupon = p.FixedCoupon(rate=0.04)
+    swap = p.StructuredSwap(start=0, maturity=6, side="receiver", coupon=coupon, call=call)
+    opposite = replace(BERMUDAN, side="payer" if party == "receiver" else "receiver")
+    cancellable, bermudan = prices(swap, opposite)
+    assert agree(cancellable.option.scaled(sign), bermudan, slack=0.002 * bermudan.pv)
+    assert cancellable.pv == pytest.approx(cancellable.underlying.pv + cancellable.option.pv)
+
+
+def test_notice_costs_the_holder_and_a_spread_note_is_bounded_closely():
+    coupon = p.CmsSpreadCoupon(long_tenor=5, short_tenor=1, spread=0.035, floor=0, cap=0.06)
+    call = p.CallRight(party="payer", first_call=1)
+    note = p.StructuredSwap(
+        start=0, maturity=5, side="payer", coupon=coupon, form="note", call=call
+    )
+    (prompt,) = prices(note, upper_bound=True)
+    (slow,) = prices(replace(note, call=replace(call, notice="6M")))
+    assert 0 < slow.option.pv < prompt.option.pv
+    assert prompt.upper_bound.gap < 0.02 * prompt.option.pv
+
+
+def test_exercise_a_day_either_side_of_a_coupon_date_moves_the_price_by_a_day():
+    trades = [replace(BERMUDAN, first_exercise=2 + days / 365, strike=0.01) for days in (-1, 0, 1)]
+    early, on, late = prices(*trades)
+    assert [each.exercise_probabilities[0].time for each in (early, on, late)] == pytest.approx(
+        [2 - 1 / 365, 2, 2 + 1 / 365]
+    )
+    # So deep in the money, it is worth a day's carry more for each day sooner.
+    discount = MARKET.discount_curve.discount
+    carry = discount(2) - discount(2 + 1 / 365) - 0.01 / 365 * discount(3)
+    assert on.underlying.pv - late.underlying.pv == pytest.approx(carry, rel=1e-6)
+    assert early.pv - on.pv == pytest.approx(carry, rel=0.3)
+    assert on.pv - late.pv == pytest.approx(carry, rel=0.3)
+
+
+def test_a_call_cancels_the_periods_that_start_on_or_after_it():
+    still = build_model(MARKET, Grid.regular(12), **TERMS | {"vol": 0})
+    note = p.StructuredSwap(
+        start=0, maturity=6, side="receiver", coupon=p.FixedCoupon(rate=0.2), form="note"
+    )
+    calls = [p.CallRight(party="payer", first_call=2 + days / 365) for days in (-1, 0, 1)]
+    results = prices(*(replace(note, call=call) for call in calls), model=still, paths=256)
+    bonds = MARKET.discount_curve.discount([1, 2, 3])
+    two, three = (0.2 * bonds[:n].sum() + bonds[n - 1] for n in (2, 3))
+    assert [each.pv for each in results] == pytest.approx([two, two, three])
+    assert [warning.code for warning in results[2].warnings] == ["call_between_coupons"]

@@ -93,5 +93,7 @@ def given(path):
     compare(build_model(read_market(path), GRID, **terms, shift=0.03))
 
 
+SECTIONS = [polished, given]
+
 if __name__ == "__main__":
-    run_sections(__doc__, [polished, given])
+    run_sections(__doc__, SECTIONS)

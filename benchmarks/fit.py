@@ -177,5 +177,7 @@ def mappings(_):
         print(f"{name:25}" + "refined {}; paper {}".format(*map(sizes, errors)), flush=True)
 
 
+SECTIONS = [default, variants, prediction, stability, recovery, mappings]
+
 if __name__ == "__main__":
-    run_sections(__doc__, [default, variants, prediction, stability, recovery, mappings])
+    run_sections(__doc__, SECTIONS)

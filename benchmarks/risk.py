@@ -101,9 +101,10 @@ def explaining(path):
     for risk, before, after in zip(result.trades, result.prices.results, again, strict=True):
         delta, vega = (risk.greeks.totals[name].value for name in ("delta", "vega"))
         explained = 10 * delta + 50 * risk.greeks.gamma.value + 2 * vega
+        scenario, refitted = risk.scenarios[0].change, after.pv - before.pv
         print(
-            f"{before.id}: Greeks {BP * explained:.2f}, scenario "
-            f"{BP * risk.scenarios[0].change:.2f}, a new calibration {BP * (after.pv - before.pv):.2f}"
+            f"{before.id}: Greeks {BP * explained:.2f}, scenario {BP * scenario:.2f}, "
+            f"a new calibration {BP * refitted:.2f}"
         )
 
 
@@ -124,5 +125,7 @@ def cost(path):
     )
 
 
+SECTIONS = [cost, europeans, explaining, bumping]
+
 if __name__ == "__main__":
-    run_sections(__doc__, [cost, europeans, explaining, bumping])
+    run_sections(__doc__, SECTIONS)

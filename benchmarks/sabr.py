@@ -1,13 +1,11 @@
 """The exact SABR formula beside PyFENG, and conversion beside QuantLib's SABR fit.
 
-    python -m benchmarks.sabr [MARKET.json]
+    python -m benchmarks.sabr [PART ...] [--market MARKET.json]
 
-The market defaults to the made-up example. Times are the best of several runs, in process CPU
-time, from Python, on one core. PyFENG is optional: pip install pyfeng.
+Times are the best of several runs, in process CPU time, from Python, on one core. PyFENG is
+optional: pip install pyfeng statsmodels.
 """
 
-import argparse
-import json
 import time
 import timeit
 from collections.abc import Callable
@@ -16,11 +14,10 @@ from pathlib import Path
 import numpy as np
 import QuantLib as ql  # noqa: N813
 
-from sabrlmm.market import market_from_dict
+from benchmarks.common import read_market, run_sections
 from sabrlmm.market.cube import CubeNode, build_cube, in_band
 from sabrlmm.options import convert_vol
 from sabrlmm.sabr import QuotedSmile, UncorrelatedSabr, convert_smiles
-from sabrlmm_service.examples import example_market
 
 REFERENCE = Path(__file__).parents[1] / "core/tests/data/uncorrelated_sabr.csv"
 
@@ -30,7 +27,8 @@ def seconds(work: Callable[[], object], number: int) -> float:
     return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=7)) / number
 
 
-def accuracy() -> None:
+def accuracy(_):
+    """The exact formula against two separate quadratures"""
     table = np.genfromtxt(REFERENCE, delimiter=",", names=True)
     names = "forward", "expiry", "alpha", "beta", "nu"
     vols = [
@@ -43,12 +41,13 @@ def accuracy() -> None:
     print(f"Exact formula, {len(table)} reference vols: worst error {worst:.5f} bp")
 
 
-def smiles() -> None:
+def smiles(_):
+    """A smile by the exact formula, beside PyFENG"""
     try:
         import pyfeng
     except ImportError as error:
         pyfeng = None
-        print(f"PyFENG is skipped ({error}): pip install pyfeng")
+        print(f"PyFENG is skipped ({error}): pip install pyfeng statsmodels")
     strikes = np.linspace(0.005, 0.019, 15)
     for expiry in (1.0, 5.0, 14.5):
         smile = UncorrelatedSabr.from_alpha(
@@ -79,8 +78,9 @@ def quantlib_fit(node: CubeNode, shift: float, used: np.ndarray) -> Callable[[],
     )
 
 
-def conversion(body: dict) -> None:
-    nodes = [node for node in build_cube(market_from_dict(body)).nodes if len(node.offsets) > 2]
+def conversion(path):
+    """Converting every smile, beside QuantLib's fit of Hagan to the same quotes"""
+    nodes = [node for node in build_cube(read_market(path)).nodes if len(node.offsets) > 2]
     for name, choose in (("all quotes", lambda node: node.weights > 0), ("the band", in_band)):
         chosen = [(node, choose(node)) for node in nodes if choose(node).sum() > 2]
         quoted = [
@@ -106,14 +106,7 @@ def conversion(body: dict) -> None:
         )
 
 
-def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("market", nargs="?", type=Path, help="a body for POST /v1/markets")
-    market = parser.parse_args().market
-    accuracy()
-    smiles()
-    conversion(json.loads(market.read_bytes()) if market else example_market())
-
+SECTIONS = [accuracy, smiles, conversion]
 
 if __name__ == "__main__":
-    main()
+    run_sections(__doc__, SECTIONS)

@@ -41,14 +41,19 @@ class _Child:
         log("process started", process=self.name, process_id=self.process.pid)
 
 
+def end_with_parent(number: int) -> None:
+    """On Linux, have this signal sent to us when our parent ends, however it ends."""
+    if sys.platform == "linux":
+        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
+
+
 def _enter(target: Callable[[], None], parent: int) -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, signal.SIG_DFL)
     if sys.platform != "win32":
         os.setpgid(0, 0)  # Ctrl-C then reaches the supervisor alone, which stops us in order
         signal.signal(signal.SIGTTOU, signal.SIG_IGN)
-    if sys.platform == "linux":
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
+        end_with_parent(signal.SIGKILL)
     if os.getppid() == parent:
         target()
 

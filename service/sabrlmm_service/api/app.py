@@ -7,6 +7,7 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
+from sabrlmm_service import web
 from sabrlmm_service.api import health, jobs, markets, models, prices, sabr
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
@@ -55,5 +56,6 @@ def create_app(settings: Settings) -> FastAPI:
     for router in _V1:
         app.include_router(router, prefix="/v1", responses=documented(401, 403, 422, 503))
     app.include_router(health.router)
+    app.include_router(web.router)
     complete_openapi(app)
     return app

@@ -23,7 +23,7 @@ Wait = Annotated[
     ),
 ]
 
-# Looking again after this share of the time waited so far adds as small a share to the latency.
+# Looking again after this share of the job's age adds as small a share to the latency.
 _PAUSE_SHARE = 0.05
 _SHORTEST_PAUSE, _LONGEST_PAUSE = 0.005, 0.1
 
@@ -35,20 +35,22 @@ async def changes(
 
     Stops when the job ends, the time is up, the caller leaves or the server is shutting down.
     """
-    started, revision = time.monotonic(), b""
-    while (waited := time.monotonic() - started) < seconds:
+    deadline, revision = time.monotonic() + seconds, b""
+    while time.monotonic() < deadline:
         try:
-            job = await run_in_threadpool(jobs.read, job_id, "status", "revision")
+            job = await run_in_threadpool(jobs.read, job_id, "status", "revision", "created")
         except redis.RedisError:
+            age = math.inf
             yield False
         else:
+            age = time.time() - int(job["created"]) / 1000
             yield job["revision"] != revision
             revision = job["revision"]
             if job["status"].decode() in ENDINGS:
                 return
         if request.app.state.closing or await request.is_disconnected():
             return
-        await asyncio.sleep(min(max(_PAUSE_SHARE * waited, _SHORTEST_PAUSE), _LONGEST_PAUSE))
+        await asyncio.sleep(min(max(_PAUSE_SHARE * age, _SHORTEST_PAUSE), _LONGEST_PAUSE))
 
 
 async def wait_for_end(request: Request, jobs: Ledger, job_id: str, seconds: float) -> None:

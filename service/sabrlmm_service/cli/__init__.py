@@ -8,9 +8,9 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from sabrlmm_service.cli import api, openapi, serve, worker
+from sabrlmm_service.cli import api, calibrate, openapi, price, serve, worker
 
-_COMMANDS = (serve, api, worker, openapi)
+_COMMANDS = (serve, calibrate, price, api, worker, openapi)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

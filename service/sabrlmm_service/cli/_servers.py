@@ -7,12 +7,15 @@ import socket
 import sys
 import threading
 from functools import partial
+from pathlib import Path
 
 from pydantic import ValidationError
 
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.supervisor import Supervisor
+
+SERVING = "sabrlmm is serving on "
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _STORE_SCHEMES = ("redis://", "rediss://", "unix://")
@@ -29,6 +32,13 @@ def positive(text: str) -> int:
 def add_address(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--host", default="127.0.0.1", help="default: %(default)s")
     parser.add_argument("--port", type=int, default=8000, help="default: 8000; 0 takes a free one")
+
+
+def add_data_dir(parser: argparse._ActionsContainer) -> None:
+    home = Path(os.environ.get("XDG_DATA_HOME") or Path("~/.local/share").expanduser())
+    parser.add_argument(
+        "--data-dir", type=Path, default=home / "sabrlmm", help="default: %(default)s"
+    )
 
 
 def prepare() -> Settings:
@@ -82,7 +92,7 @@ def load_kernels(*roles: str) -> None:
     """Before any child is forked, so that they are compiled once and shared."""
     from sabrlmm_service.warm_up import warm_up
 
-    message = "sabrlmm is compiling its kernels for this processor: about two minutes, once"
+    message = "sabrlmm is compiling its kernels for this processor: a minute or two, once"
     notice = threading.Timer(_SECONDS_TO_LOAD, print, [message], {"flush": True})
     notice.daemon = True
     notice.start()

@@ -2,7 +2,7 @@
 
 import argparse
 
-from sabrlmm_service.cli._servers import add_address, bind, load_kernels, prepare, url_of
+from sabrlmm_service.cli._servers import SERVING, add_address, bind, load_kernels, prepare, url_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -17,5 +17,5 @@ def run(arguments: argparse.Namespace) -> None:
 
     load_kernels("api")
     listener.listen()
-    print(f"sabrlmm is serving on {url_of(listener)}", flush=True)
+    print(SERVING + url_of(listener), flush=True)
     run_api(settings, listener)

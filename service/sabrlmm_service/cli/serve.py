@@ -1,11 +1,9 @@
 """Run the API, the workers and an embedded store."""
 
 import argparse
-import os
 import sys
 from contextlib import ExitStack
 from functools import partial
-from pathlib import Path
 
 from pydantic import SecretStr
 
@@ -15,10 +13,7 @@ from sabrlmm_service.settings import available_cores
 
 def configure(parser: argparse.ArgumentParser) -> None:
     _servers.add_address(parser)
-    home = Path(os.environ.get("XDG_DATA_HOME") or Path("~/.local/share").expanduser())
-    parser.add_argument(
-        "--data-dir", type=Path, default=home / "sabrlmm", help="default: %(default)s"
-    )
+    _servers.add_data_dir(parser)
     parser.add_argument(
         "--workers", type=_servers.positive, default=available_cores(), help="default: one a core"
     )
@@ -32,14 +27,15 @@ def run(arguments: argparse.Namespace) -> None:
         sys.exit("sabrlmm: the embedded store needs Linux or macOS; use WSL, or docker compose")
     settings = _servers.prepare()
     listener = _servers.bind(arguments, settings)
+    url = _servers.url_of(listener)
 
     from sabrlmm_service.api.server import run_api
-    from sabrlmm_service.demo import run_demo
+    from sabrlmm_service.cli._demo import run_demo
     from sabrlmm_service.store.embedded import embedded_store
 
     with ExitStack() as stack:
         try:
-            store = stack.enter_context(embedded_store(arguments.data_dir))
+            store = stack.enter_context(embedded_store(arguments.data_dir, url))
         except OSError as error:
             cause = (
                 "another server has it" if isinstance(error, BlockingIOError) else error.strerror
@@ -52,8 +48,7 @@ def run(arguments: argparse.Namespace) -> None:
         _servers.start_workers(supervisor, settings, arguments.workers)
         listener.listen()
         supervisor.start("api", partial(run_api, settings, listener))
-        url = _servers.url_of(listener)
-        print(f"sabrlmm is serving on {url}", flush=True)
+        print(_servers.SERVING + url, flush=True)
         if arguments.demo:
             supervisor.start("demo", partial(run_demo, settings, url), restart=False)
         supervisor.watch()

@@ -44,9 +44,10 @@ class Upload:
         if len(data) > MAX_FILE_BYTES:
             raise self._too_large(f"a file may have {MAX_FILE_BYTES >> 20} MB at most")
 
-    def json(self) -> str | None:
-        """The file's text, if it is a JSON object."""
-        if self.data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n").startswith(b"{"):
+    def json(self, openers: bytes = b"{") -> str | None:
+        """The file's text, if it starts as JSON does."""
+        start = self.data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+        if start and start in openers:
             return self._decode()[0]
         return None
 

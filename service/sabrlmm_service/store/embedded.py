@@ -3,7 +3,7 @@
 import os
 import tempfile
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
@@ -45,7 +45,7 @@ class EmbeddedStore:
 
 
 @contextmanager
-def embedded_store(data_dir: Path) -> Iterator[EmbeddedStore]:
+def embedded_store(data_dir: Path, service_url: str) -> Iterator[EmbeddedStore]:
     """Reserve `data_dir` for one server. Raises BlockingIOError if another has it."""
     import fcntl  # not on Windows, where the other commands still run
 
@@ -53,9 +53,23 @@ def embedded_store(data_dir: Path) -> Iterator[EmbeddedStore]:
     directory.mkdir(parents=True, exist_ok=True)
     directory.chmod(0o700)
     with ExitStack() as stack:
-        lock = stack.enter_context((directory / "lock").open("w"))
+        lock = stack.enter_context((directory / "lock").open("a"))
         fcntl.flock(lock, fcntl.LOCK_EX | fcntl.LOCK_NB)
+        lock.truncate(0)
+        print(service_url, file=lock, flush=True)
         socket = directory / "socket"
         if len(bytes(socket)) > _LONGEST_SOCKET_PATH:
             socket = Path(stack.enter_context(tempfile.TemporaryDirectory(dir="/tmp"))) / "socket"
         yield EmbeddedStore(directory=directory, socket=socket)
+
+
+def served_at(data_dir: Path) -> str | None:
+    """The URL of the server that has `data_dir`, if one has."""
+    import fcntl
+
+    with suppress(FileNotFoundError), (data_dir / "store/lock").open() as lock:
+        try:
+            fcntl.flock(lock, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except BlockingIOError:
+            return lock.read().strip()
+    return None

@@ -105,12 +105,12 @@ def _regress(
     The first is the constant. It takes the targets' means whole, which the ridge would shrink.
     """
     means = np.average(targets, axis=1, weights=weights)
-    targets = targets - means[:, None]
+    centred = targets - means[:, None]
     roots = np.sqrt(weights).astype(np.float32)
     moments = np.zeros(())
     for first in range(0, len(roots), _BLOCK):
         paths = slice(first, first + _BLOCK)
-        block = np.concatenate((*regressors(paths), targets[:, paths]), dtype=np.float32)
+        block = np.concatenate((*regressors(paths), centred[:, paths]), dtype=np.float32)
         block *= roots[paths]
         moments = moments + (block @ block.T).astype(np.float64)
     size = len(moments) - len(targets)

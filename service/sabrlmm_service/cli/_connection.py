@@ -1,0 +1,103 @@
+"""How `calibrate` and `price` reach a service: a named one, the running one, or their own."""
+
+import argparse
+import os
+import secrets
+import subprocess
+import sys
+import tempfile
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from pathlib import Path
+from signal import SIGTERM, signal
+from typing import TYPE_CHECKING
+
+from sabrlmm.errors import InputError
+from sabrlmm_service.cli._servers import SERVING, add_data_dir
+from sabrlmm_service.errors import RefusalError
+from sabrlmm_service.supervisor import end_with_parent
+
+if TYPE_CHECKING:
+    from sabrlmm_service.client import Client
+
+_RETRY_SECONDS = 15
+
+
+def add_connection(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group(
+        "service",
+        "With no URL, the `sabrlmm serve` of the data folder is used, or one is started for this "
+        "command. A key is read from SABRLMM_API_KEY.",
+    )
+    group.add_argument("--url", default=os.environ.get("SABRLMM_URL"), help="or SABRLMM_URL")
+    add_data_dir(group)
+
+
+@contextmanager
+def connected(arguments: argparse.Namespace) -> Iterator["Client"]:
+    """A client. A refusal or an unreadable file in the block ends the command with its message."""
+    from sabrlmm_service.client import Client, ServiceError
+
+    try:
+        with ExitStack() as stack:
+            url, key = arguments.url, os.environ.get("SABRLMM_API_KEY")
+            if not url:
+                url, own_key = stack.enter_context(_local_service(arguments.data_dir))
+                key = own_key or key
+            yield stack.enter_context(Client(url, api_key=key, retry_seconds=_RETRY_SECONDS))
+    except (ServiceError, RefusalError) as error:
+        sys.exit(f"sabrlmm: {error}")
+    except InputError as error:
+        sys.exit(f"sabrlmm: {error.detail}")
+    except OSError as error:
+        sys.exit(f"sabrlmm: cannot use {error.filename or 'a file'} ({error.strerror})")
+
+
+@contextmanager
+def _local_service(data_dir: Path) -> Iterator[tuple[str, str | None]]:
+    """Its URL, and its key if it was started here."""
+    if sys.platform == "win32":
+        sys.exit("sabrlmm: the embedded store needs Linux or macOS; give --url")
+    import fcntl
+
+    from sabrlmm_service.store.embedded import served_at
+
+    data_dir.mkdir(parents=True, exist_ok=True)
+    # Commands take turns, or one would use a service that another is about to stop.
+    with (data_dir / "turn").open("w") as turn:
+        fcntl.flock(turn, fcntl.LOCK_EX)
+        if not (url := served_at(data_dir)):
+            with _own_service(data_dir) as address:
+                yield address
+            return
+    yield url, None
+
+
+@contextmanager
+def _own_service(data_dir: Path) -> Iterator[tuple[str, str]]:
+    key = secrets.token_urlsafe()
+    command = [sys.executable, "-m", "sabrlmm_service", "serve", "--port", "0"]
+    signal(SIGTERM, lambda *_: sys.exit(128 + SIGTERM))
+    with (
+        tempfile.TemporaryFile("w+") as log,
+        subprocess.Popen(
+            [*command, "--data-dir", data_dir],
+            env=os.environ | {"SABRLMM_API_KEYS": key, "SABRLMM_LOG_LEVEL": "error"},
+            stdout=subprocess.PIPE,
+            stderr=log,
+            text=True,
+            start_new_session=True,  # so that after Ctrl-C it is still there to cancel the job
+            preexec_fn=partial(end_with_parent, SIGTERM),
+        ) as server,
+    ):
+        try:
+            for line in server.stdout or ():
+                if line.startswith(SERVING):
+                    yield line.removeprefix(SERVING).strip(), key
+                    return
+                print(line, end="", file=sys.stderr)
+            log.seek(0)
+            sys.exit(log.read().strip() or "sabrlmm: the service did not start")
+        finally:
+            server.terminate()

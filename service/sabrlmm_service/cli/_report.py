@@ -1,0 +1,69 @@
+"""Progress, warnings and tables for a terminal. Only results go to standard output."""
+
+import sys
+from collections.abc import Callable, Iterable, Sequence
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from sabrlmm_service.client import Job, Model
+    from sabrlmm_service.schemas.base import Notice
+
+BP = 1e4
+_BAR = 30
+
+
+def note(text: str) -> None:
+    print(printable(text), file=sys.stderr, flush=True)
+
+
+def printable(text: str) -> str:
+    """An id or a file's name must not be able to send commands to the terminal."""
+    return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
+
+
+def warn(warnings: Iterable["Notice"], owner: str = "") -> None:
+    for warning in warnings:
+        note(f"warning: {owner}{warning.detail}")
+
+
+def progress_bar(label: str) -> Callable[["Job"], None]:
+    """A bar on a terminal, and elsewhere a line for each quarter."""
+    shown = -1
+
+    def show(job: "Job") -> None:
+        nonlocal shown
+        if sys.stderr.isatty():
+            bar = f"{label} [{'#' * int(_BAR * job.progress):{_BAR}}] {job.progress:4.0%}"
+            ended = job.status not in ("queued", "running")
+            print("\r\x1b[K" + ("" if ended else bar), end="", file=sys.stderr, flush=True)
+        elif int(4 * job.progress) > shown:
+            shown = int(4 * job.progress)
+            note(f"{label} {job.progress:.0%}")
+
+    return show
+
+
+def figure(value: float | None, decimals: int, scale: float = 1.0) -> str:
+    return "-" if value is None else f"{round(value * scale, decimals) + 0.0:,.{decimals}f}"
+
+
+def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
+    """The first column to the left and the others to the right. One with no figures is left out."""
+    columns = [[printable(cell) for cell in column] for column in zip(heading, *rows, strict=True)]
+    columns = [columns[0], *(column for column in columns[1:] if set(column[1:]) != {"-"})]
+    widths = [max(map(len, column)) for column in columns]
+    return "\n".join(
+        "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
+        for row in zip(*columns, strict=True)
+    )
+
+
+def fit_summary(model: "Model") -> str:
+    fit = model.fit
+    if fit is None or fit.rms_error is None:
+        return f"Model {model.id}"
+    return (
+        f"Model {model.id} misses the quotes by {figure(fit.rms_error, 2, BP)} bp of normal vol "
+        f"RMS, and {figure(fit.max_error, 2, BP)} at worst "
+        f"({'in simulation' if fit.paths else 'by its formulas'})."
+    )

@@ -1,0 +1,93 @@
+"""Calibrate a model to market files, and print its id and how well it fits."""
+
+import argparse
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from sabrlmm_service.cli._connection import add_connection, connected
+from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
+
+if TYPE_CHECKING:
+    from sabrlmm_service.client import Client, Model
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("market", nargs="+", type=Path, metavar="FILE", help="CSV, xlsx or JSON")
+    parser.add_argument("--json", action="store_true", help="print the API's reply")
+    add_calibration(parser)
+    add_connection(parser)
+
+
+def add_calibration(parser: argparse.ArgumentParser) -> None:
+    group = parser.add_argument_group("calibration")
+    group.add_argument(
+        "--set",
+        action="append",
+        default=[],
+        type=_assignment,
+        metavar="FIELD=VALUE",
+        help="settle what the market's files leave open, as in --set vol_units=bp",
+    )
+    group.add_argument("--maturity", type=_time, default=30.0, help="the grid's; default: 30")
+    group.add_argument("--period", type=_time, default=1.0, help="the grid's; default: 1")
+    group.add_argument("--local-vol", choices=["cev", "displaced"], default="cev")
+    group.add_argument("--shift", type=float, help="a decimal; default: chosen from the market")
+    group.add_argument("--method", choices=["global", "coterminal", "bootstrap"], default="global")
+    group.add_argument("--no-polish", action="store_true", help="fit the formulas alone: faster")
+    group.add_argument("--warm-start", metavar="MODEL_ID", help="start from an earlier model")
+
+
+def run(arguments: argparse.Namespace) -> None:
+    with connected(arguments) as client:
+        model = calibrated(client, arguments)
+    print(model.model_dump_json(indent=2) if arguments.json else _fit_tables(model))
+
+
+def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
+    market = client.import_market(*arguments.market, **dict(arguments.set))
+    for read in market.files:
+        units = ", ".join(f"{kind} in {unit}" for kind, unit in read.units.items())
+        skipped = sum(rows.count for rows in read.rows_skipped)
+        facts = [read.layout or "not read", read.vol_type, units, skipped and f"{skipped} skipped"]
+        name = f"{read.file}, {read.sheet}" if read.sheet else read.file
+        note(f"{name}: " + "; ".join(str(fact) for fact in facts if fact))
+    model = client.calibrate(
+        market.id,
+        {"maturity": arguments.maturity, "period": arguments.period},
+        local_vol=arguments.local_vol,
+        shift=arguments.shift,
+        calibration={"method": arguments.method, "polish": not arguments.no_polish},
+        warm_start=arguments.warm_start,
+        progress=progress_bar("calibrating"),
+    )
+    warn({each.detail: each for each in [*market.warnings, *model.warnings]}.values())
+    return model
+
+
+def _fit_tables(model: "Model") -> str:
+    nodes = model.fit.nodes if model.fit else []
+    errors = {
+        (round(node.expiry, 2), round(node.tenor, 2)): node.rms_error
+        for node in nodes
+        if node.rms_error is not None
+    }
+    if not errors:
+        return fit_summary(model)
+    expiries, tenors = (sorted(set(each)) for each in zip(*errors, strict=True))
+    rows = ([f"{e:g}y", *(figure(errors.get((e, t)), 2, BP) for t in tenors)] for e in expiries)
+    grid = table(["", *(f"{tenor:g}y" for tenor in tenors)], rows)
+    return f"RMS error in bp, by expiry (down) and tenor:\n\n{grid}\n\n{fit_summary(model)}"
+
+
+def _assignment(text: str) -> tuple[str, str]:
+    name, equals, value = text.partition("=")
+    if not (equals and name.isidentifier()):
+        raise argparse.ArgumentTypeError("write FIELD=VALUE, as in vol_units=bp")
+    return name, value
+
+
+def _time(text: str) -> float | str:
+    try:
+        return float(text)
+    except ValueError:
+        return text

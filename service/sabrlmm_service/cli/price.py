@@ -1,0 +1,121 @@
+"""Price a file of trades on a model, or on market files that are calibrated first."""
+
+import argparse
+import sys
+from collections.abc import Iterator
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from sabrlmm.errors import InputError
+from sabrlmm_service.cli._connection import add_connection, connected
+from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
+from sabrlmm_service.cli._servers import positive
+from sabrlmm_service.cli.calibrate import add_calibration, calibrated
+
+if TYPE_CHECKING:
+    from sabrlmm_service.client import Prices, SimulationResult
+
+_GREEKS = ["delta", "vega", "skew", "smile", "correlation", "gamma"]
+_FIELDS = {"model_id", "trades", "simulation", "upper_bound", "greeks", "scenarios"}
+
+
+def configure(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("trades", type=Path, help="CSV or xlsx with a row a trade, or JSON")
+    source = parser.add_mutually_exclusive_group(required=True)
+    source.add_argument("--model", metavar="MODEL_ID", help="as `sabrlmm calibrate` prints it")
+    source.add_argument("--market", nargs="+", type=Path, metavar="FILE")
+    parser.add_argument("--analytic", action="store_true", help="use formulas, not simulation")
+    parser.add_argument("--greeks", nargs="+", choices=_GREEKS)
+    parser.add_argument("--json", action="store_true", help="print the API's reply")
+    group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
+    group.add_argument("--paths", type=positive, help="default: 65536")
+    group.add_argument("--seed", type=int, help="default: 0")
+    group.add_argument("--target-error", type=float, help="stop at this standard error of pv")
+    group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
+    add_calibration(parser)
+    add_connection(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    reply: Prices | SimulationResult
+    with connected(arguments) as client:
+        request, model_id = _request(arguments), arguments.model
+        if model_id is None:
+            model = calibrated(client, arguments)
+            model_id = model.id
+            note(fit_summary(model))
+        if arguments.analytic:
+            reply = client.price(model_id, **request)
+        else:
+            reply = client.simulate(model_id, **request, progress=progress_bar("simulating"))
+    warn(reply.warnings)
+    for place, result in enumerate(reply.results):
+        warn(result.warnings, f"{_name(place, result)}: ")
+    print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(_tables(reply)))
+    if failed := [
+        (_name(*each), each[1].error) for each in enumerate(reply.results) if each[1].error
+    ]:
+        for name, error in failed:
+            note(f"sabrlmm: {name}: {error}")
+        sys.exit(1)
+
+
+def _request(arguments: argparse.Namespace) -> dict[str, Any]:
+    from sabrlmm_service.importers.trades import read_request
+
+    request = read_request(arguments.trades.name, arguments.trades.read_bytes())
+    if "trades" not in request or request.keys() - _FIELDS:
+        raise InputError(f"{arguments.trades}: give `trades`, and no field but {sorted(_FIELDS)}")
+    request.pop("model_id", None)
+    flags = {name: getattr(arguments, name) for name in ("paths", "seed", "target_error")}
+    if given := {name: value for name, value in flags.items() if value is not None}:
+        own = request.get("simulation", {})
+        request["simulation"] = own | given if isinstance(own, dict) else own
+    request |= {n: value for n in ("greeks", "upper_bound") if (value := getattr(arguments, n))}
+    if arguments.analytic and (extra := request.keys() - {"trades", "greeks"}):
+        raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop --analytic")
+    return request
+
+
+def _name(place: int, result: Any) -> str:
+    return str(result.id or f"trade {place}")
+
+
+def _tables(reply: "Prices | SimulationResult") -> Iterator[str]:
+    results = reply.model_dump()["results"]
+    names = [_name(*each) for each in enumerate(reply.results)]
+    # Trades on a notional of 1 need more decimals than real ones.
+    decimals = 2 if max(abs(each["pv"] or 0.0) for each in results) >= 100 else 6
+
+    def money(*path: str, owner: Any) -> str:
+        for step in path:
+            owner = owner and owner.get(step)
+        return figure(owner, decimals)
+
+    heading = ["", "pv", "std error", "option", "upper bound", "forward %", "normal vol bp"]
+    paths = [("pv",), ("std_error",), ("option", "pv"), ("upper_bound", "pv")]
+    rows = (
+        [
+            name,
+            *(money(*path, owner=each) for path in paths),
+            figure(each["forward"], 4, 100),
+            figure(each["normal_vol"], 2, BP),
+        ]
+        for name, each in zip(names, results, strict=True)
+    )
+    yield table(heading, rows)
+    owners = [*zip(names, results, strict=True)]
+    if reply.book and len(results) > 1:
+        owners.append(("book", reply.book.model_dump()))
+    if reply.book and reply.book.greeks:
+        paths = [("greeks", "totals", greek, "value") for greek in _GREEKS[:-1]]
+        paths.append(("greeks", "gamma", "value"))
+        rows = ([name, *(money(*path, owner=each) for path in paths)] for name, each in owners)
+        yield table(["totals", *_GREEKS], rows)
+    if reply.book and reply.book.scenarios:
+        labels = [each.id or f"scenario {k}" for k, each in enumerate(reply.book.scenarios)]
+        rows = (
+            [name, *(money("change", owner=move) for move in each["scenarios"])]
+            for name, each in owners
+        )
+        yield table(["change in pv", *labels], rows)

@@ -1,0 +1,88 @@
+"""Requests that are tried again through an outage, and refusals as readable errors."""
+
+import random
+import time
+from collections.abc import Sequence
+from typing import Any
+
+import httpx
+from pydantic import ValidationError
+
+from sabrlmm_service.schemas.base import FieldError, Problem
+
+_PASSING = (429, 502, 503, 504)
+_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_TIMEOUT = httpx.Timeout(120, connect=5)
+_OWN_MACHINE = ("localhost", "127.0.0.1", "::1")
+
+
+class ServiceError(Exception):
+    """A refusal, a failed or cancelled job, or no answer. `errors` names each bad field.
+
+    `status` is the HTTP status, or None where there was none.
+    """
+
+    def __init__(
+        self, detail: str, status: int | None = None, errors: Sequence[FieldError] = ()
+    ) -> None:
+        super().__init__(detail, status, errors)
+        self.detail, self.status, self.errors = detail, status, list(errors)
+
+    def __str__(self) -> str:
+        lines = [f"{e.pointer}: {e.detail}" if e.pointer else e.detail for e in self.errors]
+        return "\n".join(lines) or self.detail
+
+
+def error_from(problem: Problem) -> ServiceError:
+    return ServiceError(problem.detail, problem.status, problem.errors)
+
+
+class Transport:
+    """Every request may be sent twice: ids are hashes of content, and jobs carry a key."""
+
+    def __init__(self, url: str, api_key: str | None, retry_seconds: float) -> None:
+        if not url.startswith(("http://", "https://")):
+            raise ServiceError("give the service's URL with its scheme: http://127.0.0.1:8000")
+        self._retry_seconds = retry_seconds
+        self._http = httpx.Client(
+            base_url=url,
+            headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
+            timeout=_TIMEOUT,
+            trust_env=httpx.URL(url).host not in _OWN_MACHINE,  # a proxy has its own localhost
+        )
+
+    def close(self) -> None:
+        self._http.close()
+
+    def send(self, method: str, path: str, **request: Any) -> httpx.Response:
+        deadline, pause = None, _FIRST_PAUSE
+        while True:
+            asked = 0.0
+            try:
+                reply = self._http.request(method, path, **request)
+            except httpx.TransportError as cause:
+                host = self._http.base_url.netloc.decode()
+                error = ServiceError(f"no answer from {host} ({cause}); is the service running?")
+            else:
+                if reply.is_success:
+                    return reply
+                error = _refusal(reply)
+                if reply.status_code not in _PASSING:
+                    raise error
+                if (after := reply.headers.get("retry-after", "")).isdecimal():
+                    asked = float(after)
+            # Counted from the first failure, which may come late in a long wait.
+            deadline = deadline or time.monotonic() + self._retry_seconds
+            rest = max(asked, pause * random.uniform(0.5, 1))
+            if time.monotonic() + rest > deadline:
+                raise error
+            time.sleep(rest)
+            pause = min(2 * pause, _LONGEST_PAUSE)
+
+
+def _refusal(reply: httpx.Response) -> ServiceError:
+    try:
+        return error_from(Problem.model_validate_json(reply.content))
+    except ValidationError:  # from a proxy, or from some other service
+        detail = f"{reply.url.path} answered {reply.status_code} {reply.reason_phrase}"
+        return ServiceError(detail, reply.status_code)

@@ -1,0 +1,108 @@
+// Calls to the service's public API.
+
+import { byId, element } from "./dom.js";
+
+const KEY = "sabrlmm-key";
+const PASSING = [0, 502, 503, 504];
+const RECONNECT_MS = 1000;
+
+/** `errors` is the API's list of {pointer, detail}. */
+export class Problem extends Error {
+  constructor(detail, status = 0, errors = []) {
+    super(detail);
+    this.status = status;
+    this.errors = errors.length ? errors : [{ pointer: "", detail }];
+  }
+}
+
+async function send(path, { headers, ...request } = {}) {
+  for (;;) {
+    const key = sessionStorage.getItem(KEY);
+    const signed = { ...headers, ...(key && { Authorization: `Bearer ${key}` }) };
+    const reply = await fetch(path, { ...request, headers: signed }).catch(() => {
+      throw new Problem("The service does not answer. Is it still running?");
+    });
+    if (reply.ok) return reply;
+    if (reply.status === 401 && (await askForKey(key))) continue;
+    const problem = await reply.json().catch(() => ({}));
+    throw new Problem(problem.detail ?? `The service answered ${reply.status}.`, reply.status, problem.errors);
+  }
+}
+
+function askForKey(refused) {
+  const dialog = byId("key-dialog");
+  byId("key-reason").textContent = refused
+    ? "That key was refused. Try another."
+    : "This service needs a key. It is kept until this tab closes.";
+  if (!dialog.open) {
+    byId("key").value = dialog.returnValue = "";
+    dialog.showModal();
+  }
+  return new Promise((resolve) => {
+    const closed = () => {
+      if (dialog.returnValue) sessionStorage.setItem(KEY, byId("key").value.trim());
+      resolve(Boolean(dialog.returnValue));
+    };
+    dialog.addEventListener("close", closed, { once: true });
+  });
+}
+
+export const get = async (path) => (await send(path)).json();
+export const cancel = (job) => send(`v1/jobs/${job.id}`, { method: "DELETE" });
+
+export async function post(path, body) {
+  const json = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
+  return (await send(path, { method: "POST", ...(body instanceof FormData ? { body } : json) })).json();
+}
+
+const unfinished = (job) => ["queued", "running"].includes(job.status);
+
+/** Show each state of a job, through any restart of the service, and return the last. */
+export async function follow(job, show) {
+  show(job);
+  while (unfinished(job)) {
+    try {
+      for await (job of events(job)) show(job);
+    } catch (error) {
+      if (!(error instanceof Problem && PASSING.includes(error.status))) throw error;
+    }
+    if (unfinished(job)) await new Promise((resume) => setTimeout(resume, RECONNECT_MS));
+  }
+  if (job.error) throw new Problem(job.error.detail, job.error.status, job.error.errors);
+  return job;
+}
+
+// EventSource cannot send a key.
+async function* events(job) {
+  const reply = await send(`v1/jobs/${job.id}/events`);
+  const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
+  for (let rest = ""; ; ) {
+    const { done, value } = await reader.read().catch(() => ({ done: true }));
+    if (done) return;
+    const messages = (rest + value).split("\n\n");
+    rest = messages.pop();
+    for (const text of messages) if (text.startsWith("data: ")) yield JSON.parse(text.slice(6));
+  }
+}
+
+export async function download(path, name) {
+  const href = URL.createObjectURL(await (await send(path)).blob());
+  element("a", { href, download: name }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+export async function copyAsCurl(path, body) {
+  const quoted = (text) => `'${text.replaceAll("'", "'\\''")}'`;
+  const command = [
+    `curl ${quoted(new URL(`${path}?wait=300`, document.baseURI).href)}`,
+    sessionStorage.getItem(KEY) && '-H "Authorization: Bearer $SABRLMM_API_KEY"',
+    "-H 'Content-Type: application/json'",
+    `-d ${quoted(JSON.stringify(body, null, 2))}`,
+  ].filter(Boolean).join(" \\\n  ");
+  // A page served over plain HTTP from another machine has no clipboard.
+  const copied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
+  byId("curl-title").textContent = copied ? "Copied to the clipboard" : "Copy this command";
+  byId("curl").value = command;
+  byId("curl-dialog").showModal();
+  if (!copied) byId("curl").select();
+}

@@ -22,7 +22,7 @@ WORKDIR /home/sabrlmm
 
 FROM base AS test
 COPY --from=build-test /opt/venv /opt/venv
-COPY --chown=sabrlmm pyproject.toml README.md ./
+COPY --chown=sabrlmm pyproject.toml README.md conftest.py ./
 COPY --chown=sabrlmm api_tests api_tests
 COPY --chown=sabrlmm docs docs
 COPY --chown=sabrlmm examples examples

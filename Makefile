@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: run test lint format openapi lock bench install
+.PHONY: run test lint format openapi typescript lock bench install
 
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
@@ -26,6 +26,13 @@ format: $(INSTALLED)
 
 openapi: $(INSTALLED)
 	$(BIN)/sabrlmm openapi > openapi/openapi.json
+
+typescript: ## Needs Node.js.
+	npm install --silent --no-save --prefix build openapi-typescript@7.13.0 typescript@5.9.3
+	build/node_modules/.bin/openapi-typescript openapi/openapi.json --default-non-nullable=false \
+		-o build/generated.d.ts
+	cp openapi/client_check.ts build
+	build/node_modules/.bin/tsc --strict --noEmit build/client_check.ts
 
 bench: $(INSTALLED)
 	$(BIN)/python -m benchmarks $(ARGS)

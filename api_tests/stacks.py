@@ -19,6 +19,7 @@ from prometheus_client.parser import text_string_to_metric_families
 
 # The first start of all compiles the kernels.
 START_SECONDS = 600
+ROOT = Path(__file__).resolve().parents[1]
 
 
 def until(condition, seconds=60, pause=0.02):

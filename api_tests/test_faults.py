@@ -84,8 +84,9 @@ def test_workers_drain_on_sigterm(service, request_body, undisturbed):
 
 def test_a_chunk_that_keeps_losing_workers_fails_its_job(service, request_body):
     client = service.client
-    # The fewest paths and the most steps: one chunk, long enough to be caught running.
-    body = job_request(request_body["model_id"], LONG_SWAPTION, paths=4096, steps_per_year=366)
+    # Fitting this exercise rule is one task, and takes far longer than noticing it and killing.
+    trade = BERMUDAN | {"maturity": 30}
+    body = job_request(request_body["model_id"], trade, paths=2**18, steps_per_year=366)
     retries = metric(client, "sabrlmm_retries_total")
     job_id = submit(client, body)
     until(lambda: job(client, job_id)["status"] == "running")

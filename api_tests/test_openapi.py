@@ -9,8 +9,9 @@ from pathlib import Path
 import pytest
 
 from api_tests.calls import ok
+from api_tests.stacks import ROOT
 
-COMMITTED = Path(__file__).resolve().parents[1] / "openapi/openapi.json"
+COMMITTED = ROOT / "openapi/openapi.json"
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
     "response_headers_conformance,response_schema_conformance"

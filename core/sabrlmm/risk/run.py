@@ -78,7 +78,7 @@ class RiskRun:
         self.chunk_count = self._prices.chunk_count + len(self._extras)
 
     def _add(self, work: Callable[[range, Arrays], Arrays], seconds: float, longer: float) -> None:
-        chunks = plan.Chunks.cut(self._paths, seconds / longer, has_target=False)
+        chunks = plan.Chunks.cut(self._paths, seconds / longer)
         self.work += seconds * self._paths
         if len(self._extras) + len(chunks) > _MOST_CHUNKS:
             raise InputError("the risk is too much work for one run; use fewer paths or trades")

@@ -17,9 +17,8 @@ CHUNK_SECONDS = 0.5
 _BATCH = 2048
 _BATCH_VALUES = 2**24  # 128 MB
 _LARGEST_CHUNK = 2**20
-# With a target, chunks start at this size and double, so that an easy target is met early. Fewer
-# paths would leave too few in each replicate for their error to be trusted.
-_FIRST_CHUNK = 4096
+# Fewer paths would leave too few in each replicate for their error to be trusted.
+_SMALLEST_FIRST_CHUNK = 4096
 
 
 def power_of_two(limit: float, least: int, most: int) -> int:
@@ -46,10 +45,11 @@ class Chunks:
     early: tuple[int, ...]
 
     @classmethod
-    def cut(cls, paths: int, seconds: float, has_target: bool) -> "Chunks":
+    def cut(cls, paths: int, seconds: float, doublings: int = 0) -> "Chunks":
+        """The first chunk is small enough to double up to `doublings` times before full size."""
         size = power_of_two(CHUNK_SECONDS / seconds, LANES, _LARGEST_CHUNK)
-        doublings = int(math.log2(size / _FIRST_CHUNK)) if has_target and size > _FIRST_CHUNK else 0
-        early = (0, *(_FIRST_CHUNK * 2**k for k in range(doublings)))
+        firsts = (size >> k for k in range(doublings, 0, -1))
+        early = (0, *(first for first in firsts if first >= _SMALLEST_FIRST_CHUNK))
         return cls(paths=paths, size=size, early=early)
 
     def __len__(self) -> int:

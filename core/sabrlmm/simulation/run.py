@@ -24,6 +24,9 @@ from sabrlmm.simulation.steps import VOL_CAP
 
 # Fewer paths than this do not show the noise reliably enough to stop on.
 _FEWEST_TO_STOP = 1024
+# Small first chunks show a price early and share a small job among workers. With a target they
+# start as small as they can, so that an easy one is met early.
+_DOUBLINGS, _DOUBLINGS_TO_TARGET = 2, 20
 
 
 class SimulationRun:
@@ -58,7 +61,7 @@ class SimulationRun:
         self.pricing = plan.Chunks.cut(
             self.simulation.most_paths,
             self.seconds_a_path,
-            self.simulation.target_error is not None,
+            _DOUBLINGS if self.simulation.target_error is None else _DOUBLINGS_TO_TARGET,
         )
         self._rights = {
             place: Right(

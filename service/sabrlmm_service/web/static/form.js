@@ -73,7 +73,7 @@ export class Form {
     const row =
       this.#shown.find(({ field }) => place.startsWith(`/${field.path}/`)) ??
       // A message about a file names the field that would settle it.
-      this.#shown.find(({ field }) => new RegExp(`\\b[Ss]et ${field.path}\\b`).test(detail));
+      this.#shown.find(({ field }) => new RegExp(`\\b(set|with) ${field.path}\\b`).test(detail));
     if (!row) {
       const where = pointer.startsWith("/files") ? "" : pointer.split("/").pop();
       const note = this.node.querySelector("[role=alert]:not(.field *)");

@@ -1,0 +1,126 @@
+"""The Python client, and the commands that are built on it."""
+
+import datetime
+import json
+import subprocess
+import sys
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import psutil
+import pytest
+
+from api_tests.calls import BERMUDAN, CURVE, PARAMETERS, SWAPTION, calibration_request
+from api_tests.stacks import ROOT, environment, free_port, is_alive, metric, paused, serve, until
+from sabrlmm import products
+from sabrlmm.calibration import Calibration
+from sabrlmm.simulation import Simulation
+from sabrlmm_service.client import Client, ServiceError
+
+MARKET = [ROOT / "examples/market/cube.csv", ROOT / "examples/market/curve.csv"]
+QUICKLY = ["--maturity", "5", "--no-polish"]
+
+
+@pytest.fixture(scope="module")
+def typed(client, base_url, api_key):
+    with Client(base_url, api_key=api_key) as own:
+        yield own
+
+
+def test_the_core_s_term_sheets_price_as_their_json_does(typed):
+    market = {"as_of": "2026-01-15", "discount_curve": CURVE}
+    model = typed.build_model(market, {"maturity": 10}, PARAMETERS, shift=0.02)
+    terms = {"start": 0, "maturity": 3, "side": "receiver"}
+    sheet = products.StructuredSwap(
+        **terms,
+        coupon=products.InverseFloatingCoupon(strike=[0.04, 0.05, 0.06], floor=None),
+        call=products.CallRight(party="payer", first_call=datetime.date(2027, 1, 15)),
+    )
+    body = terms | {
+        "type": "structured_swap",
+        "coupon": {
+            "type": "inverse_floating",
+            "strike": np.array([0.04, 0.05, 0.06]),
+            "floor": None,
+        },
+        "call": {"party": "payer", "first_call": "2027-01-15"},
+    }
+    first, second = typed.simulate(model.id, [sheet, body], Simulation(paths=1024)).results
+    assert first == second
+    assert first.option.pv < 0
+
+
+def test_a_calibration_reports_progress_and_is_then_cached(typed):
+    request, seen = calibration_request(), []
+    arguments = request["market"], request["grid"]
+    model = typed.calibrate(*arguments, calibration=Calibration(polish=False), progress=seen.append)
+    assert (seen[-1].status, seen[-1].model_id, model.cached) == ("succeeded", model.id, False)
+    assert typed.calibrate(*arguments, calibration={"polish": False}).cached
+
+
+def test_errors_are_readable(typed, model_id):
+    with pytest.raises(ServiceError, match="(?s)/trades/0/side: .*\n/trades/1/strike: ") as caught:
+        typed.price(model_id, [SWAPTION | {"side": "long"}, SWAPTION | {"strike": np.nan}])
+    assert (caught.value.status, len(caught.value.errors)) == (422, 2)
+
+    job = typed.submit(model_id, [SWAPTION], {"paths": 10**8})
+    with pytest.raises(TimeoutError, match=job.id):
+        typed.wait(job.id, timeout=0)
+    typed.cancel(job.id)
+    with pytest.raises(ServiceError, match="cancelled"):
+        typed.wait(job.id)
+    nobody = Client(f"http://127.0.0.1:{free_port()}", retry_seconds=0)
+    with nobody, pytest.raises(ServiceError, match="is the service running"):
+        nobody.get_job("any")
+
+
+def test_a_job_is_made_once_through_an_outage():
+    with serve(workers=1) as service, Client(service.url()) as own, ThreadPoolExecutor(1) as pool:
+        model = own.build_model({"discount_curve": CURVE}, {"maturity": 10}, PARAMETERS)
+        with paused(service.children("store")[0]):
+            outcome = pool.submit(own.simulate, model.id, [BERMUDAN], {"paths": 8192})
+            until(lambda: any(line.get("status") == 503 for line in service.logs()))
+        service.children("api")[0].kill()
+        assert outcome.result().paths == 8192
+        assert metric(service.client, "sabrlmm_jobs_total") == 1
+
+
+def command(*arguments, **settings):
+    words = [sys.executable, "-m", "sabrlmm_service", *map(str, arguments)]
+    return subprocess.run(words, env=environment(**settings), capture_output=True, text=True)
+
+
+def test_the_commands_start_a_service_of_their_own_and_keep_its_models(tmp_path):
+    before = set(psutil.pids())
+    fitted = command("calibrate", *MARKET, *QUICKLY, "--json", "--data-dir", tmp_path)
+    model = json.loads(fitted.stdout)
+    assert "calibrating 100%" in fitted.stderr
+    assert model["fit"]["rms_error"] < 1e-4
+
+    trades = tmp_path / "trades.csv"
+    trades.write_text("ID;Type;Maturity;Notional\nbond\x1b[2J;Zero_Bond;5Y;1000000\n")
+    priced = command("price", trades, "--model", model["id"], "--analytic", "--data-dir", tmp_path)
+    # The discount factor at five years, as the curve's file has it.
+    assert priced.stdout.split() == ["pv", "bond\\x1b[2J", "819,484.27"], priced.stderr
+    ours = (p for p in psutil.process_iter(["cmdline"]) if p.pid not in before and is_alive(p))
+    assert not [p for p in ours if str(tmp_path) in " ".join(p.info["cmdline"] or ())]
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (json.dumps([SWAPTION | {"strike": 4}]), "/trades/0/strike: "),
+        ('type,notional\nswap,"250,000"\n', "trades.txt, row 2: write the notional"),
+        (None, "No such file"),
+    ],
+)
+def test_a_bad_file_of_trades_gets_one_message(
+    tmp_path, base_url, api_key, model_id, text, message
+):
+    trades = tmp_path / "trades.txt"
+    if text:
+        trades.write_text(text)
+    ended = command("price", trades, "--model", model_id, url=base_url, api_key=api_key or "")
+    assert (ended.returncode, ended.stdout) == (1, "")
+    assert message in ended.stderr
+    assert "Traceback" not in ended.stderr

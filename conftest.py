@@ -1,0 +1,29 @@
+"""What every folder of tests shares: seeded property tests, and outside data."""
+
+import json
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
+settings.load_profile("seeded")
+
+SHARED = Path(__file__).resolve().parents[1] / "shared"
+
+
+@pytest.fixture(scope="session")
+def shared_file():
+    """The path of a file of outside data, which is kept beside the repository, or a skip."""
+
+    def find(name):
+        if not (SHARED / name).exists():
+            pytest.skip(f"../shared/{name} is outside data and is not here")
+        return SHARED / name
+
+    return find
+
+
+@pytest.fixture(scope="session")
+def shared_json(shared_file):
+    return lambda name: json.loads(shared_file(name).read_text())

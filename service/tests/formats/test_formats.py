@@ -1,0 +1,64 @@
+"""What any release stored must open, whole, in this one.
+
+Each `format_N.json` holds a store's keys as that format wrote them, and the replies that were given
+for them. Never edit one. When FORMAT rises, add the next: python -m service.tests.formats.record
+"""
+
+import json
+from pathlib import Path
+
+import pytest
+import redis
+from api_tests.calls import job, ok, refused
+from api_tests.stacks import serve
+
+from sabrlmm_service.store.formats import FORMAT
+
+SAMPLES = [Path(__file__).with_name(f"format_{number}.json") for number in range(1, FORMAT + 1)]
+
+
+@pytest.fixture(scope="module")
+def service():
+    with serve(workers=1) as service:
+        service.store = redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+        yield service
+
+
+def holds(now, then):
+    """Later releases may add fields to a reply."""
+    if isinstance(then, dict):
+        return all(name in now and holds(now[name], value) for name, value in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+@pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
+def test_stored_values_open_whole_and_price_as_they_did(service, path):
+    sample, client = json.loads(path.read_text()), service.client
+    for key, value in sample["keys"].items():
+        if isinstance(value, dict):
+            service.store.hset(key, mapping=value)
+        else:
+            service.store.set(key, value)
+    for route, reply in sample["replies"].items():
+        assert holds(ok(client.get(route)), reply), route
+        if "market" in reply:
+            assert ok(client.post("/v1/markets", json=reply["market"]), 200)["id"] == reply["id"]
+
+    for request, then in sample["prices"]:
+        (price,) = ok(client.post("/v1/price", json=request))["results"]
+        assert price["pv"] == pytest.approx(then, rel=1e-6)
+    request, then = sample["simulation"]
+    ended = job(client, ok(client.post("/v1/jobs", json=request), 202)["id"], wait=300)
+    (price,) = ended["result"]["results"]
+    assert price["pv"] == pytest.approx(then["pv"], abs=4 * then["std_error"])
+    vega = price["greeks"]["totals"]["vega"]["value"]
+    assert vega == pytest.approx(then["greeks"]["totals"]["vega"]["value"], rel=0.05)
+
+
+def test_a_newer_format_is_refused_and_left_alone(service):
+    newer = json.dumps({"format": FORMAT + 1, "value": {}}).encode()
+    service.store.set("sabrlmm:model:newer", newer)
+    assert "upgrade" in refused(service.client.get("/v1/models/newer"), 503)[""]
+    assert service.store.get("sabrlmm:model:newer") == newer

@@ -3,13 +3,15 @@
     python -m benchmarks.risk [PART ...] [--market MARKET.json]
 
 A bump here is the long way round: the market is moved, `calibrate` runs again from a warm start
-with its polish, and the trades are priced again on the same draws. Values are in bp of notional.
+with its polish, and the trades are priced again on the same draws, for each of eight seeds. Each
+cell is the adjoint and then the bump, in bp of notional, with their standard errors.
 """
 
 import resource
 from dataclasses import replace
 
 import numpy as np
+from scipy.stats import sem
 
 from benchmarks.common import BP, GRID, calibrated, run_sections, timed
 from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, SWAPTION, TARN
@@ -22,6 +24,7 @@ from sabrlmm.simulation import Simulation, simulate
 
 TRADES = [SWAPTION, BERMUDAN_10Y, CALLABLE_SPREAD, TARN]
 DRAWS = Simulation(paths=2**17, seed=3)
+SEEDS = [Simulation(paths=2**15, seed=seed) for seed in range(8)]
 
 
 def with_vols(market, chosen, shift):
@@ -43,15 +46,16 @@ def bumping(path):
         values = []
         for side in (size, -size):
             refitted = calibrate(moved(side), GRID, warm_start=model, threads=2)
-            values.append([simulate(refitted, [each], DRAWS).results[0].pv for each in TRADES])
-        bumps = np.subtract(*values) / (2 * size)
+            values.append(
+                [[simulate(refitted, [t], each).results[0].pv for each in SEEDS] for t in TRADES]
+            )
         cells = (
-            f"{BP * a.value:8.4f} ±{BP * a.std_error:.4f} {b:8.4f}"
-            for a, b in zip(adjoints, bumps, strict=True)
+            f"{BP * a.value:7.3f} ±{BP * a.std_error:.3f} {b.mean():7.3f} ±{sem(b):.3f}"
+            for a, b in zip(adjoints, np.subtract(*values) / (2 * size), strict=True)
         )
         print(f"{name:14}" + " |".join(cells), flush=True)
 
-    print(f"{'':14}" + " |".join(f"{each.id:>25}" for each in TRADES))
+    print(f"{'':14}" + " |".join(f"{each.id:>29}" for each in TRADES))
     compare("total delta", lambda x: market.bumped(x, x), 5e-4, [g.totals["delta"] for g in greeks])
     every = [g.totals["vega"] for g in greeks]
     compare("total vega", lambda x: with_vols(market, lambda _: True, x), 2e-4, every)

@@ -1,7 +1,7 @@
 """The functions of a snapshot on which values and hedge ratios are regressed.
 
 Polynomials follow the few wild paths that stochastic vol makes. So the features are standardised
-and clipped, and the curvature comes from ramps along an index: the one mix of the features that
+and compressed, and the curvature comes from ramps along an index: the one mix of the features that
 best explains the value.
 """
 
@@ -12,7 +12,8 @@ import numpy as np
 from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.exercise.reviews import BUCKETS, GAMMA, VOL
 
-_CLIP = np.float32(8.0)
+# Past this many deviations a score grows as a square root. A clip would hide how wild a path is.
+_KNEE = 3.6
 KNOT_QUANTILES = (0.003, 0.03, 0.12, 0.28, 0.5, 0.72, 0.88, 0.97, 0.997)
 _RAMPS = len(KNOT_QUANTILES) - 1
 
@@ -20,7 +21,8 @@ _RAMPS = len(KNOT_QUANTILES) - 1
 def standardised(features: Single, centre: Single, scale: Single) -> Single:
     scores = features - centre[:, None]
     scores /= scale[:, None]
-    return np.clip(scores, -_CLIP, _CLIP, out=scores)
+    scores /= np.sqrt(np.sqrt(1.0 + (scores / _KNEE) ** 2))
+    return scores
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

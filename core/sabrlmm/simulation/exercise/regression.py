@@ -78,7 +78,7 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
     scores = standardised(snapshot.features, centre, scale)
     # A path counts by its deflator, and less where a high vol or a wild curve makes it noisy.
     deflator = snapshot.deflator / snapshot.deflator.mean()
-    weights = np.clip(deflator, 0.02, 5.0) / (1.0 + 0.25 * np.mean(scores**2, axis=0)) ** 2
+    weights = np.clip(deflator, 0.02, 5.0) / (1.0 + 0.25 * np.mean(scores**2, axis=0))
 
     ones = np.ones((1, len(target)), dtype=np.float32)
     columns = (ones, scores, snapshot.gains)

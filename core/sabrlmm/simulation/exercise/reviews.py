@@ -54,6 +54,7 @@ class Review:
         self.time, self.decision, self._length = time, decision, until - time
         edges = _edges(time, until, calendar)
         self._bonds = [observer.bond(time, edge) for edge in (time, *edges)]
+        self._spans = np.diff([time, *edges])[np.array(edges) < calendar.maturity + 0.1, None]
         self._bonds_later = [observer.bond(until, edge) for edge in edges]
         self._vol = observer.plain(VolState(time))
         self._drivers = [
@@ -72,8 +73,10 @@ class Review:
         count, k = values.shape[1], self.decision
         bonds = values[self._bonds]
         deflator = bonds[0]
-        ratios = bonds[1:] / bonds[:-1]
-        extras = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
+        floating = (bonds[:-1] - bonds[1:]) / deflator
+        extras = []
+        if self._coupon is not None:
+            extras = self._with_carry(outcomes.coupons[self._coupon], bonds / deflator, floating)
         payout, allowed = 0.0, None
         if k is not None:
             payout, allowed = outcomes.payouts[k], np.ones(count, dtype=bool)
@@ -81,22 +84,32 @@ class Review:
                 allowed = payout > outcomes.floors[k]
                 extras.append(payout / deflator)
 
-        features = np.empty((1 + len(ratios) + len(extras), count), dtype=np.float32)
+        features = np.empty((1 + len(floating) + len(extras), count), dtype=np.float32)
         features[0] = np.exp(values[self._vol])
-        np.subtract(1.0, ratios, out=features[1 : 1 + len(ratios)])
-        for row, extra in enumerate(extras, 1 + len(ratios)):
+        features[1 : 1 + len(floating)] = floating
+        for row, extra in enumerate(extras, 1 + len(floating)):
             features[row] = extra
 
         return Snapshot(
             features=features,
-            gains=self._gains(values, bonds, ratios) if hedged else features[:0],
+            gains=self._gains(values, bonds) if hedged else features[:0],
             deflator=deflator.copy(),
             sunk=self.sunk(outcomes),
             payout=payout,
             allowed=allowed,
         )
 
-    def _gains(self, values: FloatArray, bonds: FloatArray, ratios: FloatArray) -> Single:
+    def _with_carry(self, coupon: Values, bonds: FloatArray, floating: FloatArray) -> list[Values]:
+        """The last coupon, and the most and the least that a swap could earn if it kept to it.
+
+        On a wild curve a coupon sticks to its cap or its floor, and these are then the value.
+        """
+        count = len(self._spans)
+        annuities = self._spans * np.sqrt(bonds[:count] * bonds[1 : count + 1])
+        earned = np.cumsum(floating[:count] - coupon * annuities, axis=0)
+        return [coupon, earned.max(axis=0, initial=0.0), earned.min(axis=0, initial=0.0)]
+
+    def _gains(self, values: FloatArray, bonds: FloatArray) -> Single:
         later, deflator, count = values[self._bonds_later], bonds[0], values.shape[1]
         gains = np.empty((BUCKETS + len(later) - 1, count), dtype=np.float32)
         vol, rate = ((values[end] - values[start]) for start, end in self._drivers)
@@ -104,7 +117,8 @@ class Review:
         gains[VOLGA], gains[GAMMA] = vol * vol - self._length, rate * rate - self._length
         gains[CASH] = (later[0] - bonds[1]) / deflator
         # Each bucket's forward-starting swap, entered at par.
-        np.divide(later[:-1] * ratios[1:] - later[1:], deflator, out=gains[BUCKETS:])
+        ratios = bonds[2:] / bonds[1:-1]
+        np.divide(later[:-1] * ratios - later[1:], deflator, out=gains[BUCKETS:])
         return gains
 
 

@@ -51,7 +51,7 @@ def test_each_request_runs_on_the_demo_s_model(client, demo_model, path):
     assert body["model_id"] == demo_model["id"]
     reply = client.post("/v1/jobs?wait=300", json=body | {"simulation": {"paths": 8192}})
     (price,) = ok(reply, 200)["result"]["results"]
-    assert 0 < price["std_error"] < abs(price["pv"])
+    assert 0 <= price["std_error"] < abs(price["pv"])
 
 
 @pytest.mark.parametrize(

@@ -45,6 +45,7 @@ def run(arguments: argparse.Namespace) -> None:
         _servers.load_kernels("api", "worker")
         supervisor = stack.enter_context(_servers.supervisor_for(settings))
         supervisor.start("store", store.run, last=True)
+        store.wait()
         _servers.start_workers(supervisor, settings, arguments.workers)
         listener.listen()
         supervisor.start("api", partial(run_api, settings, listener))

@@ -8,8 +8,13 @@ from dataclasses import dataclass
 from pathlib import Path
 from urllib.parse import quote
 
+import redis
+from redis.backoff import ConstantBackoff
+from redis.retry import Retry
+
 # The system's limit on the path of a socket is 104 bytes on macOS and 108 on Linux.
 _LONGEST_SOCKET_PATH = 100
+_POLL_SECONDS, _START_SECONDS = 0.02, 5.0
 
 _CONFIGURATION = {
     "port": "0",
@@ -42,6 +47,12 @@ class EmbeddedStore:
         arguments = [word for name, value in options.items() for word in (f"--{name}", value)]
         os.umask(0o077)
         os.execv(get_binary_path(), ["valkey-server", *arguments])
+
+    def wait(self) -> None:
+        """Until the server has loaded its data. Should that take long, the API answers 503."""
+        retry = Retry(ConstantBackoff(_POLL_SECONDS), round(_START_SECONDS / _POLL_SECONDS))
+        with suppress(redis.RedisError), redis.Redis.from_url(self.url, retry=retry) as client:
+            client.ping()
 
 
 @contextmanager

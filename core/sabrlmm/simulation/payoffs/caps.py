@@ -3,6 +3,8 @@
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.caps import Caplets
+from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
 from sabrlmm.errors import inside
 from sabrlmm.products import CapFloor
 from sabrlmm.products.coupons.base import Values
@@ -29,6 +31,7 @@ class CapPayoff(Payoff):
             with inside("start"):
                 rate = observer.period_rate(schedule[k : k + 1], self._terms.compounded)
             self._caplets.append((rate, accrual, observer.bond(rate.known, schedule.payment[k])))
+        self._market = observer.market
         self._warnings = barrier_notices(observer.model, self._terms.strike)
         self.operations = 12 * len(schedule)
 
@@ -51,7 +54,10 @@ class CapPayoff(Payoff):
         tally.add(_SWAP, swap - terms.sign * terms.annuity * (terms.forward - terms.strike), count)
 
     def report(self, means: Means) -> SimulatedPrice:
-        price = means.option(_OPTION, _SWAP).scaled(self.trade.notional)
+        unit, caplets = means.option(_OPTION, _SWAP), Caplets.of(self._market, self._terms)
+        price, time_value = unit.scaled(self.trade.notional), unit.pv - caplets.intrinsic
+        vol, higher = (caplets.flat_vol(time_value + x, "normal") for x in (0.0, unit.std_error))
+        lognormal_vol = caplets.flat_vol(time_value, "lognormal")
         return SimulatedPrice(
             id=self.trade.id,
             pv=price.pv,
@@ -59,5 +65,8 @@ class CapPayoff(Payoff):
             forward=self._terms.forward,
             annuity=self._terms.annuity,
             strike=self._terms.strike,
-            warnings=self._warnings,
+            normal_vol=vol,
+            normal_vol_std_error=None if vol is None or higher is None else higher - vol,
+            lognormal_vol=lognormal_vol,
+            warnings=self._warnings + (NO_LOGNORMAL_VOL,) * (lognormal_vol is None),
         )

@@ -28,6 +28,7 @@ class CmsPayoff(Payoff):
         terms, model, market = self._terms, observer.model, observer.market
         spread = isinstance(trade, CmsSpreadOption)
         self._swaps = [observer.swap(swap) for swap in terms.swaps]
+        self._forwards = [observer.forward(swap) for swap in terms.swaps]
         self._deflator = observer.bond(terms.expiry, terms.payment)
         self._discount = float(market.discount_curve.discount(terms.payment))
         self._hedges = [
@@ -42,8 +43,8 @@ class CmsPayoff(Payoff):
         if not self._swaps:
             return self._terms.forward
         rates = [
-            np.minimum(swap.rate(observed), forward + tail)
-            for swap, forward in zip(self._swaps, self._terms.forwards, strict=True)
+            np.minimum(swap.rate(observed), observed[forward] + tail)
+            for swap, forward in zip(self._swaps, self._forwards, strict=True)
         ]
         return rates[0] if len(rates) == 1 else rates[0] - rates[1]
 

@@ -24,14 +24,14 @@ _LONGEST_HOLIDAY = 4
 
 @dataclass(frozen=True, kw_only=True)
 class _Fixing:
-    """An index's rate, with today's forward where the tail rule applies."""
+    """An index's rate, with the row of today's forward where the tail rule applies."""
 
     rate: Rate
-    forward: float | None = None
+    forward: int | None = None
 
     def read(self, observed: Observed, tail: float) -> Values:
         rate = self.rate.read(observed)
-        return rate if self.forward is None else np.minimum(rate, self.forward + tail)
+        return rate if self.forward is None else np.minimum(rate, observed[self.forward] + tail)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -163,7 +163,7 @@ class Legs:
         swap = self.market.swap_schedule(index.time, index.tenor)
         rows = observer.swap(swap)
         self.horizon = max(self.horizon, float(swap.fixed.end[-1]))
-        return _Fixing(rate=Rate(time, rows.rate), forward=self.market.forward(swap))
+        return _Fixing(rate=Rate(time, rows.rate), forward=observer.forward(swap))
 
     def _past_fixing(self, index: SwapIndex, time: float) -> float | None:
         """None for today's fixing while it is unpublished."""

@@ -104,6 +104,13 @@ class Observer:
             annuity=self.annuity(swap.expiry, swap.fixed),
         )
 
+    def forward(self, swap: SwapSchedule) -> int:
+        """The row of a swap's par rate today. As an observation, it moves with the curves."""
+        key = "forward", swap.fixed.accrual.tobytes(), swap.floating.end.tobytes()
+        return self.claim(
+            0.0, key, lambda: Claim(times=np.zeros(1), values=np.array([self.market.forward(swap)]))
+        )
+
     def period_rate(self, period: Schedule, compounded: bool) -> Rate:
         """The floating rate of a schedule of one period."""
         fixing, start, end, accrual = (

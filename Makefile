@@ -10,8 +10,8 @@ INSTALLED := $(VENV)/installed
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
 
-test: $(INSTALLED)
-	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest $(ARGS)
+test: $(INSTALLED) ## Options: make test ARGS="-k bermudan"
+	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

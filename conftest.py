@@ -27,3 +27,11 @@ def shared_file():
 @pytest.fixture(scope="session")
 def shared_json(shared_file):
     return lambda name: json.loads(shared_file(name).read_text())
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """In parallel, tests of the shared service take turns, since some read its counters."""
+    for item in items:
+        group = "shared service" if "base_url" in item.fixturenames else item.path.stem
+        item.add_marker(pytest.mark.xdist_group(group))

@@ -59,7 +59,7 @@ def test_a_calibration_reports_progress_and_is_then_cached(typed):
 
 
 def test_errors_are_readable(typed, model_id):
-    with pytest.raises(ServiceError, match="(?s)/trades/0/side: .*\n/trades/1/strike: ") as caught:
+    with pytest.raises(ServiceError, match=r"(?s)/trades/0/side: .*\n/trades/1/strike: ") as caught:
         typed.price(model_id, [SWAPTION | {"side": "long"}, SWAPTION | {"strike": np.nan}])
     assert (caught.value.status, len(caught.value.errors)) == (422, 2)
 

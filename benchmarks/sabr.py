@@ -8,21 +8,20 @@ optional: pip install pyfeng statsmodels.
 
 import time
 import timeit
-from collections.abc import Callable
 from pathlib import Path
 
 import numpy as np
 import QuantLib as ql  # noqa: N813
 
 from benchmarks.common import read_market, run_sections
-from sabrlmm.market.cube import CubeNode, build_cube, in_band
+from sabrlmm.market.cube import build_cube
 from sabrlmm.options import convert_vol
 from sabrlmm.sabr import QuotedSmile, UncorrelatedSabr, convert_smiles
 
 REFERENCE = Path(__file__).parents[1] / "core/tests/data/uncorrelated_sabr.csv"
 
 
-def seconds(work: Callable[[], object], number: int) -> float:
+def seconds(work, number):
     work()
     return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=7)) / number
 
@@ -64,46 +63,41 @@ def smiles(_):
         print(line)
 
 
-def quantlib_fit(node: CubeNode, shift: float, used: np.ndarray) -> Callable[[], object]:
-    """Beta 0.5, from the ATM vol, with QuantLib's own defaults for all else."""
-    strikes = node.forward + node.offsets[used]
-    terms = node.forward, strikes, node.expiry, node.normal_vols[used]
+def quantlib_fit(node, shift, fixed_beta):
+    """From the ATM vol and beta 0.5, with QuantLib's own defaults for all else."""
+    strikes = node.forward + node.offsets
+    terms = node.forward, strikes, node.expiry, node.normal_vols
     vols = convert_vol(*terms, to="lognormal", shift=shift)
     arrays = ql.Array(strikes.tolist()), ql.Array(vols.tolist())
     alpha = node.atm_vol / (node.forward + shift) ** 0.5
     start = node.expiry, node.forward, alpha, 0.5, 0.4, 0.0
-    defaults = True, None, None, 0.002, False, 50
-    return lambda: ql.SABRInterpolation(
-        *arrays, *start, False, True, False, False, *defaults, shift
-    )
+    fixed, defaults = (False, fixed_beta, False, False), (True, None, None, 0.002, False, 50)
+    return lambda: ql.SABRInterpolation(*arrays, *start, *fixed, *defaults, shift)
 
 
 def conversion(path):
     """Converting every smile, beside QuantLib's fit of Hagan to the same quotes"""
     nodes = [node for node in build_cube(read_market(path)).nodes if len(node.offsets) > 2]
-    for name, choose in (("all quotes", lambda node: node.weights > 0), ("the band", in_band)):
-        chosen = [(node, choose(node)) for node in nodes if choose(node).sum() > 2]
-        quoted = [
-            QuotedSmile(
-                forward=node.forward,
-                expiry=node.expiry,
-                vol_type="normal",
-                strike_offsets=node.offsets[used].tolist(),
-                vols=node.normal_vols[used].tolist(),
-            )
-            for node, used in chosen
-        ]
-        fits = convert_smiles(quoted)
-        ours = seconds(lambda quoted=quoted: convert_smiles(quoted), 3)
-        peers = [quantlib_fit(node, fits[0].shift, used) for node, used in chosen]
-        theirs = seconds(lambda peers=peers: [fit() for fit in peers], 1)
-        misses = np.sort([1e4 * fit.band_error for fit in fits])
-        print(
-            f"{len(fits)} smiles, {name}: {1e3 * ours:.1f} ms; SABRInterpolation "
-            f"{1e3 * theirs:.1f} ms, {theirs / ours:.1f} times as long. Shift {fits[0].shift:g}; "
-            f"worst misses in the band {misses[-1]:.2f} and {misses[-2]:.2f} bp, "
-            f"median {np.median(misses):.2f}"
+    quoted = [
+        QuotedSmile(
+            forward=node.forward,
+            expiry=node.expiry,
+            vol_type="normal",
+            strike_offsets=node.offsets.tolist(),
+            vols=node.normal_vols.tolist(),
         )
+        for node in nodes
+    ]
+    fits, ours = convert_smiles(quoted), seconds(lambda: convert_smiles(quoted), 3)
+    misses = np.sort([1e4 * fit.band_error for fit in fits])
+    print(
+        f"{len(fits)} smiles: {1e3 * ours:.1f} ms. Shift {fits[0].shift:g}; worst misses in the "
+        f"band {misses[-1]:.2f} and {misses[-2]:.2f} bp, median {np.median(misses):.2f}"
+    )
+    for name, fixed_beta in (("free, its default", False), ("fixed", True)):
+        peers = [quantlib_fit(node, fits[0].shift, fixed_beta) for node in nodes]
+        theirs = seconds(lambda peers=peers: [fit() for fit in peers], 1)
+        print(f"QuantLib, beta {name}: {1e3 * theirs:.1f} ms, {theirs / ours:.1f} times as long")
 
 
 SECTIONS = [accuracy, smiles, conversion]

@@ -134,7 +134,7 @@ def implied_vol(
 
 
 def require_above_shift(rates: ArrayLike, shift: float, *field: str | int) -> None:
-    lowest = float(np.asarray(rates, dtype=float).min(initial=np.inf))
+    lowest = rates if isinstance(rates, float) else np.asarray(rates, float).min(initial=np.inf)
     if lowest + shift <= 0:
         raise InputError(
             f"{lowest:g} plus the shift of {shift:g} must be positive: "

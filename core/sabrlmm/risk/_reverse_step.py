@@ -14,10 +14,10 @@ from sabrlmm.simulation.kernel import Y
 from sabrlmm.simulation.scheme import ABSORBED, LIFT, REACH, TAIL, TAIL_END, TILT
 from sabrlmm.simulation.steps import Steps
 
-# Offsets in a rate's row of sums: one for each column of `Steps.by_period` but ROOT and CAP, and
-# the step's log scale. LINK's holds ROOT's effect too.
-BASE, SLOPE, POWER, FLOOR, NU, GROWTH, LINK, LOG_SCALE = (LANES * row for row in range(8))
-RATE_SUMS = 8 * LANES
+# Offsets in a rate's row of sums: one for each column of `Steps.by_period` but ROOT, and the
+# step's log scale. LINK's holds ROOT's effect too.
+BASE, SLOPE, POWER, FLOOR, NU, GROWTH, CAP, LINK, LOG_SCALE = (LANES * row for row in range(9))
+RATE_SUMS = 9 * LANES
 # Offsets in the step's working row. The first four are its results.
 FADE_BAR, MEAN_FADE_BAR, VOL_END_BAR, VOL_MEAN_BAR = (LANES * row for row in range(4))
 VOL_END, VOL_MEAN, SHOCK_BAR, DRIFT_BAR, LOG_LEVEL, FREE = (LANES * row for row in range(4, 10))
@@ -105,7 +105,7 @@ def reverse_rate(
     one, half, two = f32(1.0), f32(0.5), f32(2.0)
     bending = f32(0.25) * power * (power - one)
     exposed = one if i > period else f32(0.0)
-    link = row[column.LINK]
+    link, by_cap = row[column.LINK], one / row[column.CAP]
     rooted = link / (row[column.ROOT] * row[column.ROOT]) if row[column.ROOT] > 0 else f32(0.0)
 
     for lane in range(LANES):
@@ -179,6 +179,7 @@ def reverse_rate(
             (not resolved) & (needed > f32(1 / scheme.WIDEST)), log_e_bar * steep * e
         )
         log_free_bar = _only(resolved & (free < cap), log_e_bar)
+        sums[CAP + lane] += _only(resolved & (free >= cap), log_e_bar) * by_cap
         curvature_bar = work[CURVATURE_BAR + lane] * ratio
         ratio_bar = elasticity_bar * power + two * curvature_bar * bending
         room_bar = work[ROOM_BAR + lane] + ratio_bar * slope * by_level

@@ -87,11 +87,10 @@ def _search(
     worst miss. A wide miss is left alone, since a bad quote would drag the smile after it."""
     weights = quotes.fit_weights()
     table = np.array([quotes.offsets, quotes.normal_vols, weights, level_weights(quotes, weights)])
-    judged = quotes.weights * quoted.in_band(quotes)
     fits = []
     for _ in range(_REWEIGHTINGS + 1):
         fit = fit_exact(shifted_forward, float(quotes.expiry), quotes.atm_vol, displaced, table)
-        misses = np.abs(fit[3] - quotes.normal_vols) * judged
+        misses = np.abs(fit[3] - quotes.normal_vols) * quotes.band_weights
         fits.append((misses.max(), fit))
         if not BAND_TOLERANCE < fits[-1][0] < 2 * BAND_TOLERANCE:
             break
@@ -119,7 +118,7 @@ def _target(smile: HaganSabr | QuotedSmile) -> tuple[NormalQuotes, list[Notice]]
 
 def _convert(quotes: NormalQuotes, warnings: list[Notice], shift: float) -> SmileFit:
     try:
-        require_above_shift([quotes.forward, quotes.forward + quotes.offsets[-1]], shift)
+        require_above_shift(quotes.forward + min(quotes.offsets[-1], 0.0), shift)
         quotes, left_out = quoted.above(quotes, shift)
         smile, errors, misses = fit_uncorrelated(quotes, shift, "cev")
         alpha = smile.alpha

@@ -7,7 +7,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import InputError, Notice
-from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile, check_units, clean_quotes, in_band
+from sabrlmm.sabr.quotes import NormalQuotes, QuotedSmile, check_units, clean_quotes
 
 # Misses in normal vol that are worth a warning: at the money, and within the band.
 _ATM_TOLERANCE = 0.1e-4
@@ -61,7 +61,7 @@ def measure_fit(
     sizes = np.abs(misses)
     nearest = np.abs(quotes.offsets).argmin()
     atm = float(misses[nearest]) if abs(quotes.offsets[nearest]) < AT_THE_MONEY else None
-    band = float((sizes * quotes.weights * in_band(quotes)).max())
+    band = float((sizes * quotes.band_weights).max())
     warnings = [
         Notice(code="parameter_on_bound", detail=f"the fit stopped at the bound of {parameter}")
         for parameter in on_bound

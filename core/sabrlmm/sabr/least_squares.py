@@ -20,6 +20,8 @@ _MOST_VOL_VARIANCE = 10.0
 _MOST_NU = 20.0
 # Where quotes leave beta or nu^2 T open, a unit from its start costs as much as a 0.001 bp miss.
 _PULL = 1e-7
+# Over a relative step this small the vols are linear to 0.0001 bp, and need no last evaluation.
+_LINEAR = 1e-3
 
 
 @compiled
@@ -104,7 +106,8 @@ def fit_exact(
         state[0] += (
             pull_beta * (beta - first_beta) ** 2 + pull_square * (square - first_square) ** 2
         )
-        if state[0] < best[0] or iteration == 0:
+        improved = state[0] < best[0] or iteration == 0
+        if improved:
             best, best_point, damping = state, (level, beta, square), 0.2 * damping
         elif abs(state[6]) > 1e-3 or abs(best[6]) > 1e-3:
             damping = max(4.0 * damping, 0.1)
@@ -132,4 +135,9 @@ def fit_exact(
         # Stop when the step moves the fitted vols by under 1e-4 of the ATM vol.
         moved = aa * to_beta**2 + 2.0 * ab * to_beta * to_square + bb * to_square**2
         settled = moved < (1e-4 * atm_vol) ** 2 or iteration > 50
+        largest = max(abs(to_level), 0.1 * abs(to_beta), abs(to_square) / square)
+        if settled and improved and largest < _LINEAR and level < ceiling:
+            by_level, by_square = rows[1] * (level - best_point[0]), rows[3] / (2.0 * nu)
+            vols = rows[0] + by_level + rows[2] * to_beta + by_square * to_square
+            return level, beta, math.sqrt(square), vols
     return level, beta, math.sqrt(square), rows[0]

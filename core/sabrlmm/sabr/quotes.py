@@ -4,6 +4,8 @@ import math
 import statistics
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
+from itertools import pairwise
 
 import numpy as np
 
@@ -80,6 +82,11 @@ class NormalQuotes:
     @property
     def band(self) -> float:
         return band_width(self.atm_vol, self.expiry)
+
+    @cached_property
+    def band_weights(self) -> FloatArray:
+        """`weights` within the band, and 0 outside it."""
+        return self.weights * in_band(self)
 
     def fit_weights(self) -> FloatArray:
         """`weights`, falling steeply outside the band, but with no jump for a bump to trip on."""
@@ -183,9 +190,9 @@ def sample_hagan(smile: HaganSabr, offsets: FloatArray) -> NormalQuotes:
 
 def above(quotes: NormalQuotes, shift: float) -> tuple[NormalQuotes, list[Notice]]:
     """Only the quotes that a model with its barrier at -shift can price."""
-    first = int(np.searchsorted(quotes.offsets, -(quotes.forward + shift), side="right"))
-    if first == 0:
+    if quotes.offsets[0] > -(quotes.forward + shift):
         return quotes, []
+    first = int(np.searchsorted(quotes.offsets, -(quotes.forward + shift), side="right"))
     detail = (
         f"left out the quotes at {_bp(quotes.offsets[:first].tolist())}, which need a shift "
         f"above {-(quotes.forward + quotes.offsets[0]):.4g}"
@@ -206,7 +213,8 @@ def _spikes(offsets: list[float], vols: list[float]) -> list[int]:
         low, high = min(vols[i], vols[j]), max(vols[i], vols[j])
         return high > 2 * low and high - low > 0.75 * abs(offsets[i] - offsets[j])
 
-    if len(vols) < 3 or max(vols) <= 2 * min(vols):
+    # A spike is over twice or under half a quote beside it.
+    if len(vols) < 3 or all(b <= 2 * a <= 4 * b for a, b in pairwise(vols)):
         return []
     spikes = []
     for i in range(len(vols)):

@@ -21,7 +21,7 @@ DISPLACED_FLOOR = 0.10
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
 
 # Columns of `Steps.by_period`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
-BASE, SLOPE, POWER, FLOOR, NU, GROWTH, LINK, ROOT, CAP = range(9)
+BASE, SLOPE, POWER, FLOOR, NU, GROWTH, CAP, LINK, ROOT = range(9)
 # Columns of `Steps.by_step`: how Y moves, to its end and on average; and the bank's bond.
 FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = range(7)
 

@@ -67,7 +67,7 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
             plain_mean(replace(model, market=shifted(MARKET, side * move)), trade)
             for side in (1, -1)
         )
-        assert by_pillar[pillar] == pytest.approx((up - down) / 4e-5, rel=0.003, abs=3e-4)
+        assert by_pillar[pillar] == pytest.approx((up - down) / 4e-5, rel=0.003, abs=1e-4)
 
 
 def test_the_tape_differentiates_numpy():

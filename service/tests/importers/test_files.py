@@ -166,7 +166,7 @@ def imports_or_is_refused(*data, **options):
     assert len(fault.detail) > 20
 
 
-seeded = settings(derandomize=True, deadline=None, database=None, max_examples=100)
+seeded = settings(max_examples=100)
 PIECES = sorted({piece for text, *_ in SAMPLES.values() for piece in re.split("[,\n/]", text)})
 ODD = [
     "0",

@@ -62,6 +62,17 @@ def test_a_full_store_refuses_new_work_and_finishes_the_old(service):
     result(client, submit(client, body))
 
 
+def test_a_long_job_keeps_one_sum_in_place_of_its_chunks(service):
+    client = service.client
+    job_id = submit(client, job_request(given_model(client), paths=10**8, target_error=1e-9))
+    until(lambda: (job(client, job_id)["partial_result"] or {}).get("paths", 0) > 200_000)
+    with redis.Redis(unix_socket_path=str(service.data_dir / "store/socket")) as store:
+        kept = store.hkeys(f"sabrlmm:parts:{job_id}")
+    ok(client.delete(f"/v1/jobs/{job_id}"))
+    assert b"merged" in kept
+    assert not {b"0", b"1", b"2", b"3"} & set(kept)
+
+
 def test_markets_and_ended_jobs_expire_and_a_model_needs_neither(service):
     client = service.client
     model_id = given_model(client)

@@ -27,7 +27,7 @@ def check_choice(value: object, choices: Any, field: str) -> None:
 
 
 def check_size(value: ByPeriod | None, largest: float, field: str, hint: str = "") -> None:
-    if value is None:
+    if value is None or (isinstance(value, float) and abs(value) <= largest):
         return
     single = np.ndim(value) == 0
     for period, number in enumerate(np.atleast_1d(value).tolist()):

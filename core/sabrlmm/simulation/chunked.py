@@ -1,6 +1,6 @@
 """Work in pieces that any worker can compute, and that combine in a fixed order."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable
 from typing import Any, Protocol, TypeVar
 
 import numpy as np
@@ -12,8 +12,9 @@ from sabrlmm.simulation.settings import Simulation
 Arrays = dict[str, NDArray[Any]]
 Result = TypeVar("Result")
 
-# Each combining reads every chunk so far. Spacing them by this ratio keeps the total linear.
-_CHECKPOINT_GROWTH = 1.25
+# Checkpoints thin out, since a report on a large book costs as much as a chunk. The longest gap
+# bounds the chunks that are held unmerged.
+_CHECKPOINT_GROWTH, _LONGEST_GAP = 0.25, 16
 
 
 class Chunked(Protocol[Result]):
@@ -45,27 +46,27 @@ def finite_sums(compute: Callable[[], Arrays]) -> Arrays:
     return sums
 
 
-def checkpoints(chunk_count: int) -> Iterator[int]:
-    """The numbers of chunks at which a result is published and `target_error` is tested.
+def next_checkpoint(checked: int, chunk_count: int) -> int:
+    """The number of chunks at which a result is next published and `target_error` is tested.
 
-    They do not depend on the order in which chunks arrive, so neither does where a run stops.
+    It does not depend on the order in which chunks arrive, so neither does where a run stops.
     """
-    length = 1
-    while length < chunk_count:
-        yield length
-        length = max(length + 1, int(length * _CHECKPOINT_GROWTH))
-    yield chunk_count
+    gap = min(max(int(checked * _CHECKPOINT_GROWTH), 1), _LONGEST_GAP)
+    return min(checked + gap, chunk_count)
 
 
 def run_here(run: Chunked[Result], progress: Callable[[float], None] | None) -> Result:
     """Do all of a run in this thread."""
     prepared = merge(map(run.prepare, range(run.preparation_count)))
     merged: Arrays = {}
-    tested = set(checkpoints(run.chunk_count)) if run.simulation.target_error else set()
-    for index in range(run.chunk_count):
-        merged = merge((merged, run.chunk(index, prepared)))
-        if progress is not None:
-            progress((index + 1) / run.chunk_count)
-        if index + 1 in tested and run.reached(run.combine([merged])):
+    checked = 0
+    while checked < run.chunk_count:
+        length = next_checkpoint(checked, run.chunk_count)
+        for index in range(checked, length):
+            merged = merge((merged, run.chunk(index, prepared)))
+            if progress is not None:
+                progress((index + 1) / run.chunk_count)
+        checked = length
+        if run.simulation.target_error and run.reached(run.combine([merged])):
             break
     return run.combine([merged])

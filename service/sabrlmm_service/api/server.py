@@ -1,5 +1,6 @@
 """Serve the API on a socket until SIGTERM."""
 
+import gc
 import socket
 from types import FrameType
 
@@ -13,12 +14,17 @@ from sabrlmm_service.warm_up import warm_up
 # Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
 _KEEP_ALIVE_SECONDS = 75
 _SHUTDOWN_SECONDS = 5
+_OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def run_api(settings: Settings, listener: socket.socket) -> None:
     configure_logs(settings.log_level)
     warm_up("api")
     app = create_app(settings)
+    # A large request makes many objects, and the collector would then walk all of numba's and
+    # scipy's, several times.
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:

@@ -2,14 +2,13 @@
 
 import threading
 import time
-from collections.abc import Iterator
 from contextlib import suppress
 from functools import lru_cache
 
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
 from sabrlmm.risk.run import RiskRun
-from sabrlmm.simulation.chunked import checkpoints, merge
+from sabrlmm.simulation.chunked import merge, next_checkpoint
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.logs import log, tagged
@@ -21,7 +20,6 @@ from sabrlmm_service.store.ledger import VERSION, Task
 from sabrlmm_service.store.models import model_from
 
 _KEPT_READY = 4
-_PARTS_A_READ = 32
 _SECONDS_BETWEEN_REPORTS = 0.1
 
 
@@ -81,16 +79,31 @@ class Performer:
             output = run.prepare(number)
         else:
             output = run.chunk(number - first, self._prepared(task.job_id))
-        checked, arrived = self._ledger.record(task, pack_arrays(output)) or (0, 0)
-        for length in checkpoints(run.chunk_count):
-            if checked < length <= arrived:
-                result = run.combine(self._parts(task.job_id, range(first, first + length)))
-                reply = SimulationResult.of(result)
-                text = reply.model_dump_json()
-                if length == run.chunk_count or run.reached(result):
-                    self._succeed(task.job_id, text, reply.paths)
-                    return
-                self._ledger.publish(task.job_id, text.encode(), length, reply.paths)
+        arrived = self._ledger.record(task, pack_arrays(output))
+        # Another worker may check the same chunks meanwhile, so each turn starts from the store.
+        while state := self._ledger.merged(task.job_id):
+            checked, merged = state
+            length = next_checkpoint(checked, run.chunk_count)
+            if length > arrived:
+                return
+            parts = self._parts(task.job_id, range(first + checked, first + length))
+            if parts is not None:
+                sums = merge([unpack_arrays(merged) if merged else {}, *parts])
+                self._check(task.job_id, run, sums, length)
+            elif (self._ledger.merged(task.job_id) or (None,))[0] == checked:
+                raise ComputationError(
+                    "the store has lost some of this job's paths; submit it again"
+                )
+
+    def _check(self, job_id: str, run: RiskRun, sums: Arrays, length: int) -> None:
+        """End the job on the sums of its first `length` chunks, or show what they give."""
+        result = run.combine([sums])
+        reply = SimulationResult.of(result)
+        text = reply.model_dump_json()
+        if length == run.chunk_count or run.reached(result):
+            self._succeed(job_id, text, reply.paths)
+        else:
+            self._ledger.publish(job_id, text.encode(), pack_arrays(sums), length, reply.paths)
 
     def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
         if self._ledger.finish(job_id, "succeeded", result.encode(), paths):
@@ -102,12 +115,9 @@ class Performer:
             raise _EndedError
         return unpack(stored)
 
-    def _parts(self, job_id: str, numbers: range) -> Iterator[Arrays]:
-        for start in range(0, len(numbers), _PARTS_A_READ):
-            stored = self._ledger.parts(job_id, list(map(str, numbers[start:][:_PARTS_A_READ])))
-            if stored is None:
-                raise _EndedError
-            yield from map(unpack_arrays, stored)
+    def _parts(self, job_id: str, numbers: range) -> list[Arrays] | None:
+        stored = self._ledger.parts(job_id, list(map(str, numbers))) if numbers else []
+        return None if stored is None else list(map(unpack_arrays, stored))
 
     def _load_model(self, model_id: str) -> Model:
         return model_from(self._ledger.model_for_job(model_id))
@@ -117,4 +127,7 @@ class Performer:
         return run_for(self._model(request.model_id), request)
 
     def _load_prepared(self, job_id: str) -> Arrays:
-        return merge(self._parts(job_id, range(self._run(job_id).preparation_count)))
+        parts = self._parts(job_id, range(self._run(job_id).preparation_count))
+        if parts is None:
+            raise _EndedError
+        return merge(parts)

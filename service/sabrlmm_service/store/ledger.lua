@@ -2,7 +2,7 @@
 --
 -- job:ID         hash    the job: its state, its request until it ends, and its outcome
 -- open:ID        set     its tasks that were issued and are not complete
--- parts:ID       hash    the outputs of its preparations and chunks, by task
+-- parts:ID       hash    outputs by task; those of checked chunks give way to their sum, "merged"
 -- claim:NAME     string  the job that answers an idempotency key, or that fits a model
 -- jobs           zset    every job, by order of arrival
 -- unfinished     set     the jobs that are queued or running
@@ -124,14 +124,18 @@ end
 
 function commands.record()
   if not is_unfinished() then return nil end
-  if call("HSETNX", "parts:" .. args.id, args.task, payload) == 1 then
+  local length = tonumber(get("prefix"))
+  if tonumber(args.task) >= length and call("HSETNX", "parts:" .. args.id, args.task, payload) == 1 then
     count("chunks", 1)
-    local length = tonumber(get("prefix"))
     while call("HEXISTS", "parts:" .. args.id, length) == 1 do length = length + 1 end
     local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("tasks"))
     set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
-  return { get("checked"), get("prefix") - get("preparations") }
+  return length - get("preparations")
+end
+
+function commands.merged()
+  return is_unfinished() and { get("checked"), call("HGET", "parts:" .. args.id, "merged") }
 end
 
 function commands.report()
@@ -142,6 +146,10 @@ end
 
 function commands.publish()
   if is_unfinished() and args.checked > tonumber(get("checked")) then
+    for chunk = get("checked"), args.checked - 1 do
+      call("HDEL", "parts:" .. args.id, get("preparations") + chunk)
+    end
+    call("HSET", "parts:" .. args.id, "merged", ARGV[4])
     set("checked", args.checked, "partial_result", payload)
     count_paths()
   end

@@ -82,8 +82,8 @@ class Ledger:
             "model_ms": milliseconds(settings.model_days),
         }
 
-    def _run(self, command: str, payload: bytes = b"", **args: object) -> Any:
-        return self._script([PREFIX], [command, json.dumps(self._periods | args), payload])
+    def _run(self, command: str, *payloads: bytes, **args: object) -> Any:
+        return self._script([PREFIX], [command, json.dumps(self._periods | args), *payloads])
 
     # What the API does
 
@@ -196,14 +196,17 @@ class Ledger:
                 return unpack(stored)
         raise self._models.not_found("model_id")
 
-    def record(self, task: Task, part: bytes) -> tuple[int, int] | None:
-        """Keep a task's output, once. Returns how many chunks from the first have been checked,
-        and how many are in, or None if the job has ended."""
-        counts = self._run("record", part, id=task.job_id, task=task.name)
-        return (int(counts[0]), int(counts[1])) if counts else None
+    def record(self, task: Task, part: bytes) -> int:
+        """Keep a task's output, once. Returns how many chunks from the first are in, if any."""
+        return int(self._run("record", part, id=task.job_id, task=task.name) or 0)
+
+    def merged(self, job_id: str) -> tuple[int, bytes | None] | None:
+        """How many chunks have been checked, and their sum; or None if the job has ended."""
+        state = self._run("merged", id=job_id)
+        return (int(state[0]), state[1]) if state else None
 
     def parts(self, job_id: str, names: Sequence[str]) -> list[bytes] | None:
-        """Recorded outputs, or None if the job has ended."""
+        """Recorded outputs, or None if one has been merged since, or the job has ended."""
         stored = cast(list[bytes], self._client.hmget(f"{PREFIX}parts:{job_id}", list(names)))
         return stored if all(stored) else None
 
@@ -211,9 +214,10 @@ class Ledger:
         """Note a calibration's progress. Returns False if the job has ended."""
         return bool(self._run("report", id=job_id, progress=round(progress, 4)))
 
-    def publish(self, job_id: str, partial: bytes, checked: int, paths: int) -> None:
-        """Show the result of the first `checked` chunks, unless one of more is on show."""
-        self._run("publish", partial, id=job_id, checked=checked, paths=paths)
+    def publish(self, job_id: str, partial: bytes, merged: bytes, checked: int, paths: int) -> None:
+        """Show the result of the first `checked` chunks, unless one of more is on show, and keep
+        their sum in their place."""
+        self._run("publish", partial, merged, id=job_id, checked=checked, paths=paths)
 
     def complete(self, task: Task) -> list[Task]:
         """Close `task`, and return the chunks that may now be sent."""

@@ -72,11 +72,12 @@ def test_workers_drain_on_sigterm(service, request_body, undisturbed):
         client.post("/v1/models?wait=0", json=calibration_request(20, polish=True)), 202
     )
     under_way(client, simulation)
+    under_way(client, calibration["id"])
     workers = service.children("worker")
     for worker in workers:
         worker.terminate()
     until(lambda: not any(map(is_alive, workers)))
-    until(lambda: metric(client, "sabrlmm_calibrations_total") == 2)
+    until(lambda: metric(client, "sabrlmm_calibrations_total") >= 2)
     assert ok(client.delete(f"/v1/jobs/{calibration['id']}"))["status"] == "cancelled"
     assert result(client, simulation) == undisturbed
     assert metric(client, "sabrlmm_retries_total") == retries

@@ -1,11 +1,17 @@
-"""A full queue, a full store, and what expires."""
+"""A full queue, a full store, oversized input, and what expires."""
 
+import io
+import sys
+import zipfile
+
+import psutil
 import pytest
 import redis
 
 from api_tests.calls import (
     CURVE,
     LONG_SWAPTION,
+    PARAMETERS,
     calibration_request,
     given_model,
     job,
@@ -71,6 +77,38 @@ def test_a_long_job_keeps_one_sum_in_place_of_its_chunks(service):
     ok(client.delete(f"/v1/jobs/{job_id}"))
     assert b"merged" in kept
     assert not {b"0", b"1", b"2", b"3"} & set(kept)
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="caps another process's memory")
+def test_oversized_input_is_refused_within_200_spare_megabytes(service):
+    client, (api,) = service.client, service.children("api")
+    model_id, megabyte, packed = given_model(client), bytes(2**20), io.BytesIO()
+    with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        archive.writestr("xl/worksheets/sheet1.xml", 300 * megabyte)
+    fine = {"market": {"discount_curve": CURVE}, "grid": {"maturity": 40, "period": 0.003}}
+    as_json = {"headers": {"Content-Type": "application/json"}}
+    requests = [
+        ("price", as_json | {"content": (megabyte for _ in range(300))}, 413),
+        ("price", as_json | {"content": b"[" + b"{}," * 2_700_000 + b"{}]"}, 413),
+        ("price", as_json | {"content": b"[" * 100_000}, 422),
+        ("price", {"json": {"model_id": model_id, "trades": [{}] * 190_000}}, 422),
+        (
+            "jobs",
+            {"json": job_request(model_id, LONG_SWAPTION, paths=1e9, steps_per_year=366)},
+            422,
+        ),
+        ("models", {"json": fine | {"parameters": PARAMETERS}}, 422),
+        ("markets/import", {"files": {"files": packed.getvalue()}}, 413),
+        ("markets/import", {"files": {"files": b"1," * 2_600_000}}, 413),
+    ]
+    limits = api.rlimit(psutil.RLIMIT_DATA)
+    api.rlimit(psutil.RLIMIT_DATA, (api.memory_info().data + 200 * 2**20, limits[1]))
+    try:
+        for route, request, status in requests:
+            refused(client.post(f"/v1/{route}", **request), status)
+    finally:
+        api.rlimit(psutil.RLIMIT_DATA, limits)
+    assert service.children("api") == [api]
 
 
 def test_markets_and_ended_jobs_expire_and_a_model_needs_neither(service):

@@ -28,8 +28,8 @@ def typed(client, base_url, api_key):
 
 
 def test_the_core_s_term_sheets_price_as_their_json_does(typed):
-    market = {"as_of": "2026-01-15", "discount_curve": CURVE}
-    model = typed.build_model(market, {"maturity": 10}, PARAMETERS, shift=0.02)
+    market = typed.add_market({"as_of": "2026-01-15", "discount_curve": CURVE})
+    model = typed.build_model(market.id, {"maturity": 10}, PARAMETERS, shift=0.02)
     terms = {"start": 0, "maturity": 3, "side": "receiver"}
     sheet = products.StructuredSwap(
         **terms,
@@ -66,7 +66,7 @@ def test_errors_are_readable(typed, model_id):
     job = typed.submit(model_id, [SWAPTION], {"paths": 10**8})
     with pytest.raises(TimeoutError, match=job.id):
         typed.wait(job.id, timeout=0)
-    typed.cancel(job.id)
+    assert typed.cancel(job.id) == typed.get_job(job.id)
     with pytest.raises(ServiceError, match="cancelled"):
         typed.wait(job.id)
     nobody = Client(f"http://127.0.0.1:{free_port()}", retry_seconds=0)

@@ -25,6 +25,8 @@ from sabrlmm.model import Model
 # Paths that measure how far a move changes the polish's corrections. Both sides use the same.
 _REFIT_PATHS = 1 << 15
 _REFIT_TOLERANCE = 1e-6
+# Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
+_LARGEST_RATIO = 1.5
 # A simulated vol whose relative standard error is above this corrects nothing.
 _NOISE = 0.03
 
@@ -45,15 +47,15 @@ class FitResponse:
         # The bootstrap's decay and kappa are those of its opening.
         opening = methods.openings() if model.calibration.method == "bootstrap" else []
         self._stages = opening + methods.stages()
-        self._targets = [target for stage in self._stages for target in stage.targets]
+        self.targets = [target for stage in self._stages for target in stage.targets]
         self._entries = self._layout.pack(model.parameters)
         self._ends = np.cumsum([len(stage.vols) for stage in self._stages])[:-1]
-        self._ratios = corrected_ratios(model, self._targets)
+        self._ratios = corrected_ratios(model, self.targets)
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
             stage.ratios = ratios
-        self.moves = QuoteMoves(methods.quotes, self._targets)
+        self.moves = QuoteMoves(methods.quotes, self.targets)
 
-    def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
+    def pull_back(self, by_entry: FloatArray) -> FloatArray:
         """From derivatives by the model's entries to those by quote. Each column is one value's.
 
         At the optimum the cost's gradient stays zero, which ties the unknowns to the quotes.
@@ -68,16 +70,26 @@ class FitResponse:
                 for block in stage.basis.blocks:
                     by_entry[block.rows] = 0.0
             parts.append(by_quote)
-        by_quote = np.concatenate(parts[::-1])
-        # The simulation's gap to the mapping grows as the variance, so a simulated vol moves by
-        # 3 ratio - 2 times the mapped one, where the table holds it at `ratio` times.
-        steeper = np.clip(3.0 - 2.0 / self._ratios, 0.5, 2.0) if simulated else 1.0
-        return np.asarray((by_quote.T / steeper).T)
+        return np.concatenate(parts[::-1])
+
+    @property
+    def is_strained(self) -> bool:
+        return bool((np.abs(np.log(self._ratios)) > np.log(_LARGEST_RATIO)).any())
+
+    @property
+    def vols(self) -> FloatArray:
+        """By quote: the model's own, with the polish's corrections."""
+        return self._ratios * self._mapped
+
+    def by_entry(self, weights: FloatArray) -> FloatArray:
+        """The derivatives of `weights @ vols` by the model's entries."""
+        parts = zip(self._linearised, np.split(self._ratios * weights, self._ends), strict=True)
+        return np.sum([rows[1].T @ (rows[0].T @ part) for (_, rows), part in parts], axis=0)
 
     def drift(self, market: Market) -> FloatArray:
         """By quote: how the model's vols move when the curves do, with its parameters held."""
         moved = replace(self._model, market=market)
-        vols = Formula(moved, _on(market, self._targets)).vols(moved.parameters)
+        vols = Formula(moved, _on(market, self.targets)).vols(moved.parameters)
         return np.asarray(self._ratios * (vols - self._mapped))
 
     def refit(self, market: Market, by_quote: FloatArray) -> Model:
@@ -92,7 +104,7 @@ class FitResponse:
         ]
         entries = _solved(stages, self._settled)
         if model.corrections is not None:
-            change = _simulated_ratios(self._plus(model, entries), _on(market, self._targets))
+            change = _simulated_ratios(self._plus(model, entries), _on(market, self.targets))
             changes = np.split(np.nan_to_num(change / self._simulated, nan=1.0), self._ends)
             for stage, part in zip(stages, changes, strict=True):
                 stage.ratios = stage.ratios * part
@@ -116,7 +128,7 @@ class FitResponse:
 
     @cached_property
     def _simulated(self) -> FloatArray:
-        return _simulated_ratios(self._model, self._targets)
+        return _simulated_ratios(self._model, self.targets)
 
     @cached_property
     def _linearised(self) -> list[tuple[FloatArray, tuple[sparse.csr_array, sparse.csr_array]]]:

@@ -13,7 +13,7 @@ from sabrlmm.market.quotes import SwaptionQuote, SwaptionSabr
 from sabrlmm.market.schedule import SwapSchedule
 from sabrlmm.market.times import Time
 from sabrlmm.options.vanilla import VolType
-from sabrlmm.sabr.convert import automatic_shift
+from sabrlmm.sabr.convert import ROOM_IN_DEVIATIONS, automatic_shift, whole_per_cent
 from sabrlmm.sabr.hagan import HaganSabr
 from sabrlmm.sabr.quotes import NormalQuotes, check_units, clean_quotes, in_band, sample_hagan
 
@@ -25,6 +25,8 @@ _WILD_VOL = {"normal": 0.15, "lognormal": 10.0}
 _WILD_ABOVE = 2.0
 _WILD_BELOW = 4.0
 _NEIGHBOURS = 6
+# An automatic shift gives up room, down to this, to keep the typical beta under that.
+_LEAST_ROOM, _STEEPEST_BETA = 0.02, 1.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,8 +79,27 @@ def build_cube(market: Market) -> Cube:
 
 
 def choose_shift(cube: Cube, lowest_forward: float) -> float:
-    """The least whole per cent that keeps the barrier well below every forward."""
-    return automatic_shift((node for node in cube.nodes if not node.wild), lowest_forward)
+    """A whole per cent that keeps the barrier well below every forward, and suits the skew."""
+    nodes = [node for node in cube.nodes if not node.wild]
+    usual = automatic_shift(nodes, lowest_forward)
+    smiles = [node for node in nodes if node.expiry > 0.9 and in_band(node).sum() > 2]
+    if not smiles:
+        return usual
+    forwards, slopes, deviations = np.array(
+        [(n.forward, _slope(n), n.atm_vol * np.sqrt(n.expiry)) for n in smiles]
+    ).T
+    # Where vol rises as rates fall, they reach the barrier sooner.
+    room = deviations * (ROOM_IN_DEVIATIONS + np.clip(-1.5 * slopes * deviations, 0.0, 1.0))
+    least = max(*(room - forwards), _LEAST_ROOM - lowest_forward, 0.0)
+    # Beta is the slope times the shifted forward, so a steep skew wants the barrier nearer.
+    most = np.median(_STEEPEST_BETA / np.maximum(slopes, 1e-9) - forwards)
+    return max(whole_per_cent(least), min(usual, whole_per_cent(most)))
+
+
+def _slope(node: CubeNode) -> float:
+    """Of log vol squared against the strike, at the money."""
+    near = in_band(node)
+    return float(np.polyfit(node.offsets[near], 2.0 * np.log(node.normal_vols[near]), 2)[1])
 
 
 def about(name: str, notices: list[Notice]) -> list[Notice]:

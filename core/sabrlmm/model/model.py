@@ -10,7 +10,6 @@ from numpy.typing import ArrayLike
 from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
-from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model.claims import swap_rate
 from sabrlmm.model.corrections import CmsCorrections, Corrections
 from sabrlmm.model.fit import Calibration, FitReport
@@ -25,6 +24,8 @@ LocalVol = Literal["cev", "displaced"]
 # Local vol is scaled by the shifted forward, so that must be clear of zero: one basis point.
 _LOWEST_SHIFTED_FORWARD = 1e-4
 _MAX_SHIFT = 1.0
+# Even an undated market may count its expiries in days, so that 20 years is 20.02.
+_LEAP_DAYS = 0.03
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -82,7 +83,7 @@ class Model:
 
     def require_within(self, time: float, *field: str | int) -> None:
         """Refuse a time beyond the model's maturity, naming `field`."""
-        margin = SAME_TIME if self.market.as_of is None else OVERHANG
+        margin = _LEAP_DAYS if self.market.as_of is None else OVERHANG
         if time > self.grid.maturity + margin:
             raise InputError(
                 f"this runs to {time:.6g} years, beyond the model's maturity of "

@@ -49,7 +49,7 @@ def analytic_risk(model: Model, trades: Sequence[Trade], greeks: Sequence[GreekN
     by_entry = np.zeros((Layout(model.grid.size).size, len(priced)))
     for column, trade in enumerate(priced if model.calibration else ()):
         by_entry[:, column] = _by_entry(model, trade)
-    table = buckets.values(by_entry, by_pillar / CURVE_STEP, simulated=False)
+    table = buckets.values(by_entry, by_pillar / CURVE_STEP)
 
     risks = {p: Risk(greeks=buckets.report(table[:, [k]])) for k, p in enumerate(places)}
     changed = any(_with_smile(trade) is not trade for trade in trades)

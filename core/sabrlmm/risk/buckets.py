@@ -35,6 +35,11 @@ _NO_SPREAD_QUOTES = Notice(
     detail="the model was fitted to no CMS spread quote, so `correlation` has no bucket; add "
     "cms_spread_quotes to the market, and leave correlation_decay to the fit",
 )
+_UNSTEADY_FIT = Notice(
+    code="unsteady_fit",
+    detail="the model's simulated vols are far from its formulas', so a refit may jump, and "
+    "neither Greeks nor scenarios can be trusted; drop the quotes that the fit cannot reach",
+)
 
 
 def pillars(market: Market) -> list[tuple[CurveName, float]]:
@@ -113,14 +118,15 @@ class Buckets:
     @property
     def warnings(self) -> tuple[Notice, ...]:
         unquoted = "correlation" in self.names and not self.shared.response.moves.spreads
-        return (_NO_SPREAD_QUOTES,) if unquoted else ()
+        strained = self._model.corrections is not None and self.shared.response.is_strained
+        return (_NO_SPREAD_QUOTES,) * unquoted + (_UNSTEADY_FIT,) * strained
 
-    def values(self, by_entry: FloatArray, by_pillar: FloatArray, *, simulated: bool) -> FloatArray:
+    def values(self, by_entry: FloatArray, by_pillar: FloatArray) -> FloatArray:
         """`[bucket, column]`, from derivatives `[entry, column]` and `[pillar, column]`."""
         if self._model.calibration is None:
             return BASIS_POINT * by_pillar
         response = self.shared.response
-        by_quote, moves = response.pull_back(by_entry, simulated=simulated), response.moves
+        by_quote, moves = response.pull_back(by_entry), response.moves
         rows: dict[GreekName, Callable[[], FloatArray]] = {
             "delta": lambda: BASIS_POINT * (by_pillar - self.shared.drifts @ by_quote),
             "vega": lambda: BASIS_POINT * moves.level.T @ by_quote,

@@ -16,6 +16,7 @@ from sabrlmm.model import Model
 from sabrlmm.products import StructuredSwap, Trade
 from sabrlmm.risk._reverse_paths import PERIOD_COLUMNS, STEP_COLUMNS, Adjoints, reverse_paths
 from sabrlmm.risk.buckets import CURVE_STEP
+from sabrlmm.risk.hedge import NO_HEDGE, Hedge
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation, plan
 from sabrlmm.simulation import steps as column
@@ -39,14 +40,22 @@ COST_IN_PRICES = 4.0
 
 
 class Pathwise:
-    """It runs on paths of the trade's own, so that its Greeks never depend on the book."""
+    """It runs on paths of the trade's own, so that its Greeks never depend on the book.
 
-    def __init__(self, model: Model, trade: Trade, simulation: Simulation) -> None:
+    The derivatives are those of the trade less `hedge`, whose observations follow the trade's.
+    """
+
+    def __init__(
+        self, model: Model, trade: Trade, simulation: Simulation, hedge: Hedge = NO_HEDGE
+    ) -> None:
         _require_smooth(trade)
         self._model, self._trade, self._book = model, trade, Book(model, [trade])
+        self._hedge, self._own = hedge, len(self._book.observations)
+        hedge_observations, self._hedge_rows = hedge.observe(model)
+        self._observations = [*self._book.observations, *hedge_observations]
         self._evolver = evolver = Evolver(
             model,
-            self._book.observations,
+            self._observations,
             seed=simulation.seed,
             steps_per_year=simulation.steps_per_year,
             sampler=simulation.sampler,
@@ -56,10 +65,12 @@ class Pathwise:
                 f"Greeks can follow {_MOST_RATE_STEPS:,} steps times rates, and this has "
                 f"{evolver.steps.scales.size:,}; lower simulation.steps_per_year"
             )
-        rows, operations = len(self._book.observations), self._book.payoffs[0].operations
+        rows, operations = len(self._observations), self._book.payoffs[0].operations
         taped = plan.power_of_two(_MOST_TAPED_VALUES / (rows + operations), LANES, 2**20)
         self._batch = min(plan.batch_paths(rows), taped)
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
+        # The last time simulated, and the end of the last rate.
+        self.extent = evolver.times[-1], model.grid.times[evolver.steps.by_period.shape[1]]
         self.seconds = COST_IN_PRICES * plan.seconds_a_path(evolver.cost, rows, operations)
 
     def sums(
@@ -73,7 +84,7 @@ class Pathwise:
             log_scales=np.zeros((*steps.scales.shape, REPLICATES)),
             by_step=np.zeros((len(steps.periods), STEP_COLUMNS, REPLICATES)),
         )
-        by_row = np.zeros((len(self._book.observations), REPLICATES))
+        by_row = np.zeros((len(self._observations), REPLICATES))
         for first in paths[:: self._batch]:
             seeds = self._seeds(
                 evolver.run(first, min(self._batch, paths.stop - first)).values, rule
@@ -89,12 +100,14 @@ class Pathwise:
     def _seeds(self, values: FloatArray, rule: Rule | None) -> FloatArray:
         """The payoff's derivatives as `[block, observation, lane]`, with spare lanes at zero."""
         payoff = self._book.payoffs[0]
+        values, hedged = values[: self._own], values[self._own :]
         if isinstance(payoff, StoppingPayoff):
             assert rule is not None
             stops = self._book.exercisables[0].stops(values, rule)
             seeds = gradient(partial(payoff.value, stops=stops), values)
         else:
             seeds = gradient(payoff.value, values)
+        seeds = np.concatenate((seeds, -self._hedge.seeds(hedged, self._hedge_rows)))
         seeds = np.pad(seeds, ((0, 0), (0, -seeds.shape[1] % LANES)))
         return np.ascontiguousarray(seeds.reshape(len(seeds), -1, LANES).swapaxes(0, 1))
 
@@ -163,13 +176,15 @@ class Pathwise:
         if model not in self._known_moves:
             evolver, observer = self._evolver, Observer(model)
             make_payoff(self._trade, observer)
-            moves = np.zeros((len(self._book.observations), model.grid.size + 1))
+            moves = np.zeros((len(self._observations), model.grid.size + 1))
             # The payoff's observations come first, and those of its exercise rule do not count.
-            for row, pair in enumerate(
-                zip(observer.observations, self._book.observations, strict=False)
+            for row, moved in (
+                *enumerate(observer.observations),
+                *enumerate(self._hedge.observe(model)[0], self._own),
             ):
-                if isinstance(pair[0], ClaimValue) and isinstance(pair[1], ClaimValue):
-                    moves[row] = model.grid.weights(pair[0].claim - pair[1].claim)
+                base = self._observations[row]
+                if isinstance(moved, ClaimValue) and isinstance(base, ClaimValue):
+                    moves[row] = model.grid.weights(moved.claim - base.claim)
             today = moves.sum(axis=1) * (evolver.steps_taken == 0)
             self._known_moves[model] = evolver.by_reading(moves), today
         return self._known_moves[model]

@@ -12,10 +12,10 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
 from sabrlmm.products import Trade
 from sabrlmm.risk.buckets import BASIS_POINT, Buckets, sensitivity
-from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.strikes import with_strike
+from sabrlmm.risk.trade import TradeRisk
 from sabrlmm.simulation import Simulation, plan
 from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
 from sabrlmm.simulation.estimates import path_counts
@@ -54,7 +54,7 @@ class RiskRun:
         )
         most = self.simulation.most_paths
         self._paths = min(most, DEFAULT_PATHS) if self.simulation.target_error else most
-        self._pathwise = lru_cache(2)(self._make_pathwise)
+        self._risk_of = lru_cache(2)(self._make_risk)
         self._repricing: dict[int, SimulationRun] = {0: self._prices}
 
         self._shocks = []
@@ -70,7 +70,7 @@ class RiskRun:
         self.work = self._prices.work
         for place in range(len(trades) if self._buckets.names else 0):
             with inside("trades", place):
-                self._add(partial(self._greeks, place), self._pathwise(place).seconds, _LONGER)
+                self._add(partial(self._greeks, place), self._risk_of(place).seconds, _LONGER)
         for number in range(len(self._shocks) + 1 if self._shocks else 0):
             self._add(partial(self._reprice, number), self._prices.seconds_a_path, 1.0)
             self.work += _REFIT_SECONDS + self._prices.preparation_seconds
@@ -84,8 +84,8 @@ class RiskRun:
             raise InputError("the risk is too much work for one run; use fewer paths or trades")
         self._extras += [partial(work, chunks[index]) for index in range(len(chunks))]
 
-    def _make_pathwise(self, place: int) -> Pathwise:
-        return Pathwise(self._model, self._trades[place], self.simulation)
+    def _make_risk(self, place: int) -> TradeRisk:
+        return TradeRisk(self._model, self._trades[place], self.simulation, self._buckets)
 
     def prepare(self, number: int) -> Arrays:
         """An exercise rule; or a scenario's parameters, with the rules fitted on them."""
@@ -105,8 +105,7 @@ class RiskRun:
 
     def _greeks(self, place: int, paths: range, prepared: Arrays) -> Arrays:
         rule = self._prices.rules(prepared, [place]).get(place)
-        by_entry, by_pillar = self._pathwise(place).sums(paths, rule, self._buckets.bumped)
-        sums = self._buckets.values(by_entry, by_pillar, simulated=True)
+        sums = self._risk_of(place).sums(paths, rule)
         return {f"greeks_{place}": sums.astype(np.float32), "extras": np.ones(1)}
 
     def _reprice(self, number: int, paths: range, prepared: Arrays) -> Arrays:

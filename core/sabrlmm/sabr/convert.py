@@ -26,7 +26,7 @@ from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
 # and this many ATM standard deviations. Nearer, absorption bends the low strikes of a smile.
 _SHIFT_STEP = 0.01
 _LEAST_ROOM = 0.035
-_ROOM_IN_DEVIATIONS = 1.5
+ROOM_IN_DEVIATIONS = 1.5
 _REWEIGHTINGS = 8
 
 
@@ -52,8 +52,12 @@ def convert_smiles(
 def automatic_shift(smiles: Iterable[NormalQuotes], lowest_forward: float = math.inf) -> float:
     needed = _LEAST_ROOM - lowest_forward
     for smile in smiles:
-        room = max(_LEAST_ROOM, _ROOM_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry))
+        room = max(_LEAST_ROOM, ROOM_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry))
         needed = max(needed, room - smile.forward)
+    return whole_per_cent(needed)
+
+
+def whole_per_cent(needed: float) -> float:
     # The margin keeps a flat curve at a round rate off the edge between two shifts.
     return round(_SHIFT_STEP * math.ceil(max(needed, 0.0) / _SHIFT_STEP - 0.13), 2) + 0.0
 

@@ -195,3 +195,25 @@ def test_the_range_tells_interpolation_from_extrapolation():
         "a tenor",
         "a strike offset",
     ]
+
+
+@pytest.mark.parametrize(("forward", "vol", "slope"), [(0.01, 0.003, 50), (0.045, 0.011, -12)])
+def test_the_automatic_shift_suits_a_steep_or_a_negative_skew(forward, vol, slope):
+    offsets = vol * np.array([-1.5, -1, -0.5, 0, 0.5, 1, 1.5])
+    quotes = [
+        {
+            "expiry": expiry,
+            "tenor": 5,
+            "vol_type": "normal",
+            "strike_offsets": offsets.tolist(),
+            "vols": (vol * np.exp(slope * offsets / 2 + 0.02 * (offsets / vol) ** 2)).tolist(),
+        }
+        for expiry in (1, 5, 15)
+    ]
+    curve = {"times": [20], "zero_rates": [forward]}
+    cube, converted = convert(
+        market_from_dict({"discount_curve": curve, "swaption_quotes": quotes})
+    )
+    assert max(misses(cube, converted).values()) < 0.5 * BP
+    # A calibration bounds beta at 2.
+    assert max(smile.beta for smile in converted.smiles) < 1.8

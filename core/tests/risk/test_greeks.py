@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy.stats import norm
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
@@ -12,6 +13,9 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.risk import CurveShift, Scenario, VolShift, analytic_risk, simulate_risk
+from sabrlmm.risk.buckets import ModelRisk
+from sabrlmm.risk.hedge import Hedge
+from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.simulation import Simulation, simulate
 
 BP = 1e-4
@@ -113,6 +117,46 @@ def test_simulated_buckets(exotic_risk, name, place, count):
         buckets = getattr(risk.greeks, name)
         allowed = 0.05 * max(abs(each.value) for each in buckets) + 3 * buckets[place].std_error
         assert buckets[place].value == pytest.approx(value, abs=allowed)
+
+
+def test_a_fit_that_has_left_the_mapping_behind_warns_of_its_risk(model):
+    nodes = [
+        replace(node, vols=node.vols * np.sqrt(1 + 0.25 * (OFFSETS / 0.01) ** 2))
+        for node in model.market.swaption_quotes
+    ]
+    strained = calibrate(replace(model.market, swaption_quotes=nodes), GRID, shift=0.03)
+    warnings = analytic_risk(strained, [SWAPTION], ["vega"]).warnings
+    assert [warning.code for warning in warnings] == ["unsteady_fit"]
+
+
+def test_a_polished_model_s_greeks_match_its_scenarios(model):
+    polished = calibrate(model.market, GRID, shift=0.03)
+    moves = [
+        Scenario(**{name: side * size})
+        for name, size in (("curve_shift", 5 * BP), ("vol_shift", 2 * BP))
+        for side in (1, -1)
+    ]
+    result = simulate_risk(
+        polished, [SWAPTION, BERMUDAN], DRAWS, greeks=["delta", "vega"], scenarios=moves
+    )
+    assert result.warnings == ()
+    for risk in result.trades:
+        up, down, higher, lower = (each.change for each in risk.scenarios)
+        assert risk.greeks.totals["delta"].value == pytest.approx((up - down) / 10, rel=0.02)
+        assert risk.greeks.totals["vega"].value == pytest.approx((higher - lower) / 4, rel=0.02)
+
+
+def test_a_quoted_swaption_less_its_own_hedge_has_no_vega(model):
+    trade = replace(SWAPTION, side="receiver", strike=None, strike_offset=0.005)
+    (value,), response = price(model, [trade]), ModelRisk.of(model).response
+    deviation = 0.005 / (value.normal_vol * np.sqrt(2))
+    vegas = np.zeros((len(response.vols),))
+    vegas[len(OFFSETS) * NODES.index((2, 3)) + 3] = value.annuity * np.sqrt(2) * norm.pdf(deviation)
+    alone, hedged = (
+        Pathwise(model, trade, DRAWS, *hedge).sums(range(1024), None, [])[0]
+        for hedge in ([], [Hedge.of(response, vegas, 2, 5)])
+    )
+    assert np.abs(hedged).max() < 1e-4 * np.abs(alone).max()
 
 
 def test_a_quoted_european_has_bachelier_s_vega_mostly_on_its_own_node(model):

@@ -84,7 +84,7 @@ class FitResponse:
     def by_entry(self, weights: FloatArray) -> FloatArray:
         """The derivatives of `weights @ vols` by the model's entries."""
         parts = zip(self._linearised, np.split(self._ratios * weights, self._ends), strict=True)
-        return np.sum([rows[1].T @ (rows[0].T @ part) for (_, rows), part in parts], axis=0)
+        return np.asarray(sum(rows[1].T @ (rows[0].T @ part) for (_, rows), part in parts))
 
     def drift(self, market: Market) -> FloatArray:
         """By quote: how the model's vols move when the curves do, with its parameters held."""

@@ -70,7 +70,8 @@ class Pathwise:
         self._batch = min(plan.batch_paths(rows), taped)
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
         # The last time simulated, and the end of the last rate.
-        self.extent = evolver.times[-1], model.grid.times[evolver.steps.by_period.shape[1]]
+        rates = evolver.steps.by_period.shape[1]
+        self.extent = float(evolver.times[-1]), float(model.grid.times[rates])
         self.seconds = COST_IN_PRICES * plan.seconds_a_path(evolver.cost, rows, operations)
 
     def sums(

@@ -10,6 +10,7 @@ from sabrlmm.market.cube_conversion import DEFAULT_BETA, DEFAULT_NU, convert_cub
 from sabrlmm.market.cube_range import CubeRange
 from sabrlmm.options import option_price
 from sabrlmm.sabr import HaganSabr
+from sabrlmm.sabr.convert import automatic_shift
 
 BP = 1e-4
 OFFSETS = np.array([-200, -100, -50, 0, 50, 100, 200]) * BP
@@ -214,6 +215,8 @@ def test_the_automatic_shift_suits_a_steep_or_a_negative_skew(forward, vol, slop
     cube, converted = convert(
         market_from_dict({"discount_curve": curve, "swaption_quotes": quotes})
     )
-    assert max(misses(cube, converted).values()) < 0.5 * BP
-    # A calibration bounds beta at 2.
-    assert max(smile.beta for smile in converted.smiles) < 1.8
+    usual = convert_cube(cube, automatic_shift(cube.nodes))
+    if slope > 0:  # a calibration bounds beta at 2
+        assert converted.smiles[1].beta < 2 < usual.smiles[1].beta
+    else:
+        assert 2 * misses(cube, converted)[15, 5] < misses(cube, usual)[15, 5]

@@ -5,13 +5,16 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: run test lint format openapi typescript lock bench install
+.PHONY: run test kernels lint format openapi typescript lock bench install
 
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
 
-test: $(INSTALLED) ## Options: make test ARGS="-k bermudan"
+test: kernels ## Options: make test ARGS="-k bermudan"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+kernels: $(INSTALLED)
+	$(BIN)/python -c 'from sabrlmm_service.cli._servers import load_kernels; load_kernels("api", "worker")'
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

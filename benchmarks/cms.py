@@ -78,7 +78,10 @@ def compare(model: Model) -> None:
                 seen = [(a, s) for a, s in pairs if 0 < (s.normal_vol_std_error or 0) < NOISE]
                 table = 1e4 * np.array([errors(expiry, *pair) for pair in seen] or [[np.nan] * 3])
                 row.append(table[np.abs(table).argmax(axis=0), range(3)])
-            cms, spread = ("".join(f"{error:+7.1f}" for error in each) for each in row[1:])
+            cms, spread = (
+                "".join(f"{error:+7.1f}" for error in each).replace("+nan", "   -")
+                for each in row[1:]
+            )
             print(f"{reach:>7}{expiry:>7}y{row[0][0]:+10.1f} | {cms} |    {spread}")
 
 

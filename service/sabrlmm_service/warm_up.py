@@ -3,6 +3,10 @@
 The first start compiles them and caches the code on disk; later ones only load it.
 """
 
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from typing import Any, get_args
 
@@ -63,6 +67,25 @@ _JOB = {"model_id": "", "trades": _TRADES, "simulation": {"paths": 128}}
 @cache
 def warm_up(role: str) -> None:
     """`role` is "api" or "worker". A forked child finds it done."""
+    with _one_process_at_a_time():
+        _run_kernels(role)
+
+
+@contextmanager
+def _one_process_at_a_time() -> Iterator[None]:
+    """Processes that share a cache would each compile everything, and numba does not lock it."""
+    with ExitStack() as stack:
+        if sys.platform != "win32":
+            import fcntl
+
+            with suppress(OSError):  # a folder that is yet to be made, or that cannot be locked
+                shared = os.open(os.environ.get("NUMBA_CACHE_DIR") or __file__, os.O_RDONLY)
+                stack.callback(os.close, shared)
+                fcntl.flock(shared, fcntl.LOCK_EX)
+        yield
+
+
+def _run_kernels(role: str) -> None:
     request = JobRequest.model_validate(_JOB)
     trades = to_trades(request.trades)
     for local_vol in get_args(LocalVol):

@@ -1,7 +1,9 @@
 """Calibration from end to end: fit, polish against the simulation, and report."""
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from threadpoolctl import threadpool_limits
@@ -17,6 +19,7 @@ from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.report import Reporter, fit_notices
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.calibration.targets import Target
+from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.model import Calibration, Grid, Model
 from sabrlmm.model.model import LocalVol
@@ -40,7 +43,21 @@ _ROUGH, _FINE = 1e-2, 1e-4
 # The fit before the polish, in paths of about the same time: it weighs progress reports.
 _FIT_WORK = 1 << 18
 
+# Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
+# what the mapping describes, and the polish would chase it. More mean reversion bounds it.
+_ADRIFT = 0.85
+_STEADYING_REVERSIONS = (0.1, 0.25)
+_STEADIED = Notice(
+    code="mean_reversion_held",
+    detail="with vol_mean_reversion free, the simulation fell far short of the fitted formulas, so "
+    "the fit holds it at the value in `calibration`; give one of your own to choose",
+)
+
 _DEFAULT = Calibration()
+
+
+class _AdriftError(Exception):
+    """The fit should start again, with more mean reversion."""
 
 
 def calibrate(
@@ -60,12 +77,38 @@ def calibrate(
     for a quicker refit. `progress` is told the share done, and may raise to stop the fit. The
     result is the same for any number of `threads`.
     """
-    methods = set_up(
-        market, grid, local_vol=local_vol, shift=shift, settings=calibration, warm_start=warm_start
-    )
+    done = 0.0
+
+    def advance(share: float) -> None:
+        nonlocal done
+        done = max(done, share)  # a second attempt starts again from nothing
+        if progress is not None:
+            progress(done)
+
+    # Each attempt's mean reversion. An intraday refit goes on as its warm start ended.
+    attempts = [calibration.vol_mean_reversion]
+    if attempts == [None]:
+        attempts += _STEADYING_REVERSIONS
+        if warm_start is not None and _STEADIED.code in {w.code for w in warm_start.warnings}:
+            attempts = [warm_start.parameters.vol_mean_reversion]
     # A threaded BLAS would make the last bits depend on the machine's core count.
     with threadpool_limits(1, "blas"):
-        return _Run(methods, warm_start, progress or (lambda _: None), threads).fit()
+        for kappa, following in pairwise([*attempts, None]):
+            settings = replace(calibration, vol_mean_reversion=kappa)
+            methods = set_up(
+                market,
+                grid,
+                local_vol=local_vol,
+                shift=shift,
+                settings=settings,
+                warm_start=warm_start,
+            )
+            with suppress(_AdriftError):
+                model = _Run(methods, warm_start, advance, threads).fit(following or 0.0)
+                break
+    if settings == calibration:
+        return model
+    return replace(model, warnings=(*model.warnings, _STEADIED))
 
 
 def rehearse(model: Model) -> None:
@@ -97,13 +140,14 @@ class _Run:
         self._passes = [paths // (1 + (start.grid.size > _MANY_RATES)) for paths in passes]
         self._work, self._done = _FIT_WORK + sum(self._passes), 0.0
 
-    def fit(self) -> Model:
+    def fit(self, fallback: float) -> Model:
+        """It gives up if it goes adrift with less mean reversion than `fallback`."""
         settings = self._methods.settings
         if not self._warm or settings.method == "bootstrap":
             self._solve(self._methods.openings(), _ROUGH)
         self._solve(self._stages, _FINE)
         self._done = _FIT_WORK
-        self._polish(self._passes[:-1])
+        self._polish(self._passes[:-1], fallback)
 
         reporter, model, checked = Reporter(self._methods), self._model(), None
         if self._passes:
@@ -116,7 +160,7 @@ class _Run:
         self._progress(1.0)
         return replace(model, fit=fit, warnings=(*model.warnings, *notices))
 
-    def _polish(self, passes: Sequence[int]) -> None:
+    def _polish(self, passes: Sequence[int], fallback: float) -> None:
         """Measure, move the targets, and refit. A pass that made things worse is taken back."""
         best, caution = (np.inf, self._entries, np.empty(0)), 0.0
         for paths in passes:
@@ -126,6 +170,9 @@ class _Run:
             analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
             usable = (errors < _NOISE * vols) & (analytic > 0.0)
             ratios = vols / np.where(usable, analytic, np.nan)
+            adrift = usable & (vols + 2.0 * errors < _ADRIFT * analytic)
+            if adrift.any() and parameters.vol_mean_reversion < fallback:
+                raise _AdriftError
             self._set_ratios(ratios)
             cost = sum(stage.cost(self._entries) for stage in self._stages)
             if cost < best[0]:

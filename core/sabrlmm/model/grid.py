@@ -59,7 +59,8 @@ class Grid:
                     "change the maturity or the period"
                 )
             if market is not None and not isinstance(maturity, int | float):
-                return cls(times=np.append(0.0, market.fixed_schedule(0.0, maturity, period).end))
+                swap = market.fixed_schedule("0D", maturity, period)  # from the spot date
+                return cls(times=np.append(0.0, swap.end))
             count = round(end / step)
             if abs(count * step - end) > 1e-6 * end:
                 raise InputError(

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 from sabrlmm.analytic import price
-from sabrlmm.calibration import Calibration, calibrate
+from sabrlmm.calibration import Calibration, calibrate, run
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import CmsSpreadOption, Swaption, ZeroBond
@@ -230,3 +230,18 @@ def test_the_paper_s_experiment():
     results = simulate(model, trades, Simulation(paths=2**17)).results
     assert len(results) == 357
     assert rms([each.lognormal_vol for each in results] - table["exact_vol"]) < 0.001
+
+
+def test_a_fit_that_goes_adrift_starts_again_with_its_mean_reversion_held(market, monkeypatch):
+    # So strict a bound has any fit adrift; a real case takes 30 years, and is among the imports.
+    monkeypatch.setattr(run, "_ADRIFT", 1.1)
+    monkeypatch.setattr(run, "_PASSES", (4096,) * 3)
+    monkeypatch.setattr(run, "_STEADYING_REVERSIONS", (1.5, 1.8))
+    shares = []
+    model = calibrate(market, GRID, progress=shares.append)
+    assert shares == sorted(shares)
+    for each in (model, calibrate(market.bumped(0.001), GRID, warm_start=model)):
+        assert each.parameters.vol_mean_reversion == each.calibration.vol_mean_reversion == 1.8
+        assert each.warnings[-1].code == "mean_reversion_held"
+    given = calibrate(market, GRID, calibration=Calibration(vol_mean_reversion=0))
+    assert given.parameters.vol_mean_reversion == 0

@@ -17,7 +17,8 @@ export const percent = (value, decimals = 2) => `${fixed(value * 100, decimals)}
 export function label(years) {
   const days = Math.round(years * 365);
   if (days < 26) return days < 6 ? `${days}D` : `${Math.round(days / 7)}W`;
-  const months = Math.round(years * 12);
+  // Leap days add up to half a month over the longest curves.
+  const months = Math.round((years * 12 * 365) / 365.25);
   return months % 12 ? `${months}M` : `${months / 12}Y`;
 }
 

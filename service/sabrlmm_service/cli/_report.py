@@ -34,8 +34,9 @@ def progress_bar(label: str) -> Callable[["Job"], None]:
         nonlocal shown
         if sys.stderr.isatty():
             bar = f"{label} [{'#' * int(_BAR * job.progress):{_BAR}}] {job.progress:4.0%}"
-            ended = job.status not in ("queued", "running")
-            print("\r\x1b[K" + ("" if ended else bar), end="", file=sys.stderr, flush=True)
+            print(
+                "\r\x1b[K" + ("" if job.finished_at else bar), end="", file=sys.stderr, flush=True
+            )
         elif int(4 * job.progress) > shown:
             shown = int(4 * job.progress)
             note(f"{label} {job.progress:.0%}")

@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from sabrlmm_service.client import Prices, SimulationResult
 
 _GREEKS = ["delta", "vega", "skew", "smile", "correlation", "gamma"]
-_FIELDS = {"model_id", "trades", "simulation", "upper_bound", "greeks", "scenarios"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -49,23 +48,26 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             reply = client.simulate(model_id, **request, progress=progress_bar("simulating"))
     warn(reply.warnings)
-    for place, result in enumerate(reply.results):
-        warn(result.warnings, f"{_name(place, result)}: ")
-    print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(_tables(reply)))
-    if failed := [
-        (_name(*each), each[1].error) for each in enumerate(reply.results) if each[1].error
-    ]:
-        for name, error in failed:
-            note(f"sabrlmm: {name}: {error}")
+    named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
+    for name, result in named:
+        warn(result.warnings, f"{name}: ")
+    tables = _tables(reply, [name for name, _ in named])
+    print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(tables))
+    failures = [f"sabrlmm: {name}: {result.error}" for name, result in named if result.error]
+    for failure in failures:
+        note(failure)
+    if failures:
         sys.exit(1)
 
 
 def _request(arguments: argparse.Namespace) -> dict[str, Any]:
     from sabrlmm_service.importers.trades import read_request
+    from sabrlmm_service.schemas.jobs import JobRequest
 
+    fields = JobRequest.model_fields.keys()
     request = read_request(arguments.trades.name, arguments.trades.read_bytes())
-    if "trades" not in request or request.keys() - _FIELDS:
-        raise InputError(f"{arguments.trades}: give `trades`, and no field but {sorted(_FIELDS)}")
+    if "trades" not in request or request.keys() - fields:
+        raise InputError(f"{arguments.trades}: give `trades`, and no field but {sorted(fields)}")
     request.pop("model_id", None)
     flags = {name: getattr(arguments, name) for name in ("paths", "seed", "target_error")}
     if given := {name: value for name, value in flags.items() if value is not None}:
@@ -77,13 +79,8 @@ def _request(arguments: argparse.Namespace) -> dict[str, Any]:
     return request
 
 
-def _name(place: int, result: Any) -> str:
-    return str(result.id or f"trade {place}")
-
-
-def _tables(reply: "Prices | SimulationResult") -> Iterator[str]:
+def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str]:
     results = reply.model_dump()["results"]
-    names = [_name(*each) for each in enumerate(reply.results)]
     # Trades on a notional of 1 need more decimals than real ones.
     decimals = 2 if max(abs(each["pv"] or 0.0) for each in results) >= 100 else 6
 

@@ -2,6 +2,7 @@
 
 import threading
 import time
+from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
 
@@ -79,21 +80,23 @@ class Performer:
             output = run.prepare(number)
         else:
             output = run.chunk(number - first, self._prepared(task.job_id))
-        arrived = self._ledger.record(task, pack_arrays(output))
-        # Another worker may check the same chunks meanwhile, so each turn starts from the store.
-        while state := self._ledger.merged(task.job_id):
-            checked, merged = state
-            length = next_checkpoint(checked, run.chunk_count)
-            if length > arrived:
+        part = pack_arrays(output)
+        checked, arrived = self._ledger.record(task, part) or (0, 0)
+        while checked < (length := next_checkpoint(checked, run.chunk_count)) <= arrived:
+            # One read, so while these chunks are there, "merged" is the sum of those before them.
+            names = ["merged"] if checked else []
+            names += map(str, range(first + checked, first + length))
+            if (parts := self._parts(task.job_id, names)) is not None:
+                self._check(task.job_id, run, merge(parts), length)
+                checked = length
+            elif (counts := self._ledger.record(task, part)) is None:
                 return
-            parts = self._parts(task.job_id, range(first + checked, first + length))
-            if parts is not None:
-                sums = merge([unpack_arrays(merged) if merged else {}, *parts])
-                self._check(task.job_id, run, sums, length)
-            elif (self._ledger.merged(task.job_id) or (None,))[0] == checked:
+            elif counts[0] == checked:
                 raise ComputationError(
                     "the store has lost some of this job's paths; submit it again"
                 )
+            else:  # another worker has checked them
+                checked, arrived = counts
 
     def _check(self, job_id: str, run: RiskRun, sums: Arrays, length: int) -> None:
         """End the job on the sums of its first `length` chunks, or show what they give."""
@@ -115,8 +118,8 @@ class Performer:
             raise _EndedError
         return unpack(stored)
 
-    def _parts(self, job_id: str, numbers: range) -> list[Arrays] | None:
-        stored = self._ledger.parts(job_id, list(map(str, numbers))) if numbers else []
+    def _parts(self, job_id: str, names: Sequence[int | str]) -> list[Arrays] | None:
+        stored = self._ledger.parts(job_id, list(map(str, names))) if names else []
         return None if stored is None else list(map(unpack_arrays, stored))
 
     def _load_model(self, model_id: str) -> Model:

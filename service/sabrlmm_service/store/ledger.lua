@@ -131,11 +131,7 @@ function commands.record()
     local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("tasks"))
     set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
-  return length - get("preparations")
-end
-
-function commands.merged()
-  return is_unfinished() and { get("checked"), call("HGET", "parts:" .. args.id, "merged") }
+  return { get("checked"), length - get("preparations") }
 end
 
 function commands.report()

@@ -196,17 +196,14 @@ class Ledger:
                 return unpack(stored)
         raise self._models.not_found("model_id")
 
-    def record(self, task: Task, part: bytes) -> int:
-        """Keep a task's output, once. Returns how many chunks from the first are in, if any."""
-        return int(self._run("record", part, id=task.job_id, task=task.name) or 0)
-
-    def merged(self, job_id: str) -> tuple[int, bytes | None] | None:
-        """How many chunks have been checked, and their sum; or None if the job has ended."""
-        state = self._run("merged", id=job_id)
-        return (int(state[0]), state[1]) if state else None
+    def record(self, task: Task, part: bytes) -> tuple[int, int] | None:
+        """Keep a task's output, once. Returns how many chunks from the first have been checked,
+        and how many are in, or None if the job has ended."""
+        counts = self._run("record", part, id=task.job_id, task=task.name)
+        return (int(counts[0]), int(counts[1])) if counts else None
 
     def parts(self, job_id: str, names: Sequence[str]) -> list[bytes] | None:
-        """Recorded outputs, or None if one has been merged since, or the job has ended."""
+        """Outputs by task or "merged"; None if one has been merged since, or the job has ended."""
         stored = cast(list[bytes], self._client.hmget(f"{PREFIX}parts:{job_id}", list(names)))
         return stored if all(stored) else None
 

@@ -11,6 +11,7 @@ from functools import cache
 from typing import Any, get_args
 
 from sabrlmm import analytic, sabr
+from sabrlmm._kernel_cache import cache_folder
 from sabrlmm.calibration import calibrate
 from sabrlmm.calibration.run import rehearse
 from sabrlmm.market import market_from_dict
@@ -75,11 +76,11 @@ def warm_up(role: str) -> None:
 def _one_process_at_a_time() -> Iterator[None]:
     """Processes that share a cache would each compile everything, and numba does not lock it."""
     with ExitStack() as stack:
-        if sys.platform != "win32":
+        if sys.platform != "win32" and (folder := cache_folder()):
             import fcntl
 
-            with suppress(OSError):  # a folder that is yet to be made, or that cannot be locked
-                shared = os.open(os.environ.get("NUMBA_CACHE_DIR") or __file__, os.O_RDONLY)
+            with suppress(OSError):  # a folder that cannot be locked
+                shared = os.open(folder, os.O_RDONLY)
                 stack.callback(os.close, shared)
                 fcntl.flock(shared, fcntl.LOCK_EX)
         yield

@@ -1,0 +1,64 @@
+"""Where compiled kernels are kept between runs.
+
+numba checks a cached function against its own source file only, although the machine code also
+holds its callees and constants from other files. So the cache lives in a folder that is named
+after every source file of the core, and any change to one of them starts an empty folder.
+"""
+
+import hashlib
+import os
+import shutil
+import tempfile
+from collections.abc import Iterator
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+
+_PACKAGE = Path(__file__).resolve().parent
+
+
+@cache
+def cache_folder() -> Path | None:
+    """The folder for today's sources, or None if nowhere is writable."""
+    # Each installation has a parent folder of its own, so that none clears another's kernels.
+    installation = f"sabrlmm-kernels-{_digest(os.fsencode(_PACKAGE))}"
+    sources = sorted(_PACKAGE.rglob("*.py"))
+    if not sources:  # as in a zipped or frozen package: there is nothing to tell versions apart by
+        return None
+    version = _digest(*(part for path in sources for part in _name_and_text(path)))
+    for root in _roots():
+        folder = root / installation / version
+        with suppress(OSError):
+            is_new = not folder.is_dir()
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+            if is_new:
+                _clear_all_but(folder)
+            return folder
+    return None
+
+
+def _roots() -> Iterator[Path]:
+    if chosen := os.environ.get("NUMBA_CACHE_DIR"):
+        yield Path(chosen)
+    yield _PACKAGE / "__pycache__"
+    with suppress(RuntimeError):  # a user with no home
+        yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
+
+
+def _name_and_text(path: Path) -> tuple[bytes, bytes]:
+    return os.fsencode(path.relative_to(_PACKAGE)), path.read_bytes()
+
+
+def _digest(*parts: bytes) -> str:
+    return hashlib.sha256(b"\0".join(parts)).hexdigest()[:16]
+
+
+def _clear_all_but(folder: Path) -> None:
+    for other in folder.parent.iterdir():
+        if other != folder:
+            shutil.rmtree(other, ignore_errors=True)
+    # Where numba itself puts kernels, as it did for the first release.
+    for stale in _PACKAGE.rglob("__pycache__/*.nb[ic]"):
+        with suppress(OSError):
+            stale.unlink()

@@ -13,6 +13,7 @@ import redis
 from api_tests.calls import BERMUDAN, LONG_SWAPTION, SWAPTION, job, job_request, ok
 from api_tests.stacks import megabytes, metric, serve
 
+from sabrlmm_service.store.models import model_document
 from benchmarks.common import calibrated, market_body, run_sections, timed
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
@@ -26,10 +27,7 @@ def serving(path, workers=2):
     """A fresh service, and the id of the market's model on it. Its parameters are fitted once."""
     with serve(workers=workers, log_level="info") as service:
         model = calibrated(path)
-        parameters = {
-            name: getattr(value, "tolist", lambda value=value: value)()
-            for name, value in vars(model.parameters).items()
-        }
+        parameters = model_document(model, {})["model"]["parameters"]
         body = {"market": market_body(path), "grid": {"maturity": 30}, "shift": model.shift}
         reply = service.client.post("/v1/models", json=body | {"parameters": parameters})
         yield service, ok(reply)["id"]

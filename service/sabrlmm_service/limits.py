@@ -1,10 +1,10 @@
 """The most that one request may hold: each well above real use, and in docs/operations.md."""
 
-BODY_BYTES = 8 * 2**20
+BODY_BYTES = 12 * 2**20
 UPLOAD_BYTES = 32 * 2**20
 NESTING = 32
 # A parsed value takes up to a hundred times the bytes of its text, so bytes alone bound too little.
-JSON_VALUES = 400_000
+JSON_VALUES = 450_000
 TEXT = 200
 
 TRADES = 10_000

@@ -32,6 +32,7 @@ _MARKET = {
         for expiry in (1, 2, 3)
     ],
     "cms_spread_quotes": [{"expiry": 1, "long_tenor": 3, "short_tenor": 1, "correlation": 0.9}],
+    "cap_quotes": [{"maturity": 3, "vol_type": "lognormal", "vol": 0.25}],
 }
 _TRADES = [
     {"type": "zero_bond", "maturity": 2},
@@ -96,6 +97,7 @@ def _run_kernels(role: str) -> None:
         run = run_for(model, request)
     if role == "api":
         analytic_risk(model, trades[2:3], ["delta", "vega"])
+        analytic.price(model.market, trades)
         _price_smiles()
     else:
         run_here(run, None)

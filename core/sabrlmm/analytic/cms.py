@@ -4,20 +4,19 @@ import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import lru_cache, partial
+from typing import Any
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic import notices, spread
+from sabrlmm.analytic import notices
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.replication import CmsLaw
 from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.source import Source, Swaps
 from sabrlmm.errors import Notice
 from sabrlmm.market import SwapSchedule
-from sabrlmm.model import Model
 from sabrlmm.options.vanilla import convert_vol, time_value, vol_from_time_value
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.cms import ResolvedCms
-
-Swaps = tuple[SwapSchedule, ...]
 
 _TAILS = CMS_TAIL, CMS_TAIL / 2
 _PAPER_FORMULA = Notice(
@@ -30,20 +29,19 @@ _PAPER_FORMULA = Notice(
 class CmsPricer:
     """Prices the CMS trades of one batch. Strikes on one underlying share its law."""
 
-    def __init__(self, model: Model) -> None:
-        self.model = model
-        self._cms_law = lru_cache(maxsize=1024)(partial(CmsLaw.of, model))
-        self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, model, self._cms_law))
-        self._mapped_spread = lru_cache(maxsize=64)(model.spread_smile)
+    def __init__(self, source: Source[Any]) -> None:
+        self._source = source
+        self._cms_law = lru_cache(maxsize=1024)(source.cms_law)
+        self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, source, self._cms_law))
 
     def resolve(self, trade: CmsOption | CmsSpreadOption) -> ResolvedCms:
         """The checked terms, with any `strike_offset` counted from the mean, convexity and all."""
-        model, terms = self.model, trade.resolve(self.model.market)
-        model.require_within(terms.expiry, "expiry")
+        source, terms = self._source, trade.resolve(self._source.market)
+        source.reach(terms.expiry, "expiry")
         fields = ("tenor",) if isinstance(trade, CmsOption) else ("long_tenor", "short_tenor")
         for swap, field in zip(terms.swaps, fields, strict=False):
-            model.require_within(float(swap.fixed.end[-1]), field)
-        model.require_within(terms.payment, "payment")
+            source.reach(float(swap.fixed.end[-1]), field)
+        source.reach(terms.payment, "payment")
         if trade.strike is not None or terms.expiry <= 0:
             return terms
         return replace(terms, strike=trade.strike_at(self.mean(terms.swaps, terms.payment)))
@@ -60,8 +58,8 @@ class CmsPricer:
         return vol_from_time_value(mean, mean + offsets, swaps[0].expiry, values)
 
     def price(self, trade: CmsOption | CmsSpreadOption) -> Price:
-        model, terms, single = self.model, self.resolve(trade), isinstance(trade, CmsOption)
-        discount = float(model.market.discount_curve.discount(terms.payment))
+        source, terms, single = self._source, self.resolve(trade), isinstance(trade, CmsOption)
+        discount = float(source.market.discount_curve.discount(terms.payment))
         paper = isinstance(trade, CmsSpreadOption) and trade.formula == "paper"
 
         (mean, value), _ = by_tail = [self._mean_and_time_value(terms, t, paper) for t in _TAILS]
@@ -74,16 +72,14 @@ class CmsPricer:
         lognormal_vol = float(convert_vol(mean, terms.strike, expiry, vol, to="lognormal"))
         has_lognormal = single and not math.isnan(lognormal_vol)
 
-        warnings = [_PAPER_FORMULA] if paper else []
+        warnings = source.reach(max([terms.payment, *(s.fixed.end[-1] for s in terms.swaps)]))
+        warnings += [_PAPER_FORMULA] * paper
         if single:
             for swap in terms.swaps:
-                warnings += notices.option_notices(model, swap, terms.forward, terms.strike)
+                warnings += source.option_notices(swap, terms.forward, terms.strike)
             warnings += [] if has_lognormal else [notices.NO_LOGNORMAL_VOL]
         elif terms.swaps:
-            warnings += [
-                each for swap in terms.swaps for each in notices.extrapolation(model, swap)
-            ]
-            warnings += notices.default_decay(model)
+            warnings += source.spread_notices(terms.swaps)
         return Price(
             id=trade.id,
             pv=pv,
@@ -108,7 +104,7 @@ class CmsPricer:
             sign = 1.0 if terms.strike > mean else -1.0
             value = self._cms_law(terms.swaps[0], terms.payment).option(terms.strike, sign, tail)
         elif paper:
-            vol = spread.paper_vol(self.model, terms.swaps)
+            vol = self._source.spread_atm_vol(terms.swaps)
             value = float(time_value(mean, terms.strike, terms.expiry, vol))
         else:
             value = self._spread(terms.swaps, terms.payment, terms.strike, tail)
@@ -118,20 +114,17 @@ class CmsPricer:
         """The time value of a spread option, with smile."""
         law, expiry = self._spread_laws(swaps, payment)[tail], swaps[0].expiry
         value = max(law.option(strike, 1.0 if strike > law.mean else -1.0), 0.0)
-        if (corrections := self.model.cms_corrections) is None:
+        if (ratio := self._source.spread_ratio(swaps, strike - law.mean)) == 1.0:
             return value
-        deviation = max(self._mapped_spread(*swaps).level * math.sqrt(expiry), 1e-300)
-        first, second = (self._cms_law(swap, payment).smile.tenor for swap in swaps)
-        ratio = corrections.spread(expiry, first, second, (strike - law.mean) / deviation)
         vol = ratio * vol_from_time_value(law.mean, strike, expiry, value)
         return float(time_value(law.mean, strike, expiry, vol))
 
 
 def _spread_laws(
-    model: Model,
+    source: Source[Any],
     cms_law: Callable[[SwapSchedule, float], CmsLaw],
     swaps: Swaps,
     payment: float,
 ) -> dict[float, SpreadLaw]:
     laws = tuple(cms_law(swap, payment) for swap in swaps)
-    return dict(zip(_TAILS, spread.smile_laws(model, swaps, laws, _TAILS), strict=True))
+    return dict(zip(_TAILS, source.spread_laws(swaps, laws, _TAILS), strict=True))

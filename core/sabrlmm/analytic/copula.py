@@ -24,6 +24,8 @@ _BLUR = 0.35
 _LATTICE = np.linspace(-5.0, 5.0, 21)
 _CORNERS = _BLUR * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
 _LEAST_WEIGHT = 1e-11
+# The mean vol's log has variance nu^2 T / 3 at short expiries, and grows far more slowly later.
+_WIDEST_LOG_VOL = 1.5
 
 
 def _normal_weights(nodes: FloatArray, variance: float) -> FloatArray:
@@ -59,6 +61,7 @@ def join(
     tails: Sequence[float],
 ) -> list[SpreadLaw]:
     """The law of long less short for each tail. `log_vol_spread` is the log vol's deviation."""
+    correlation = min(max(correlation, -1.0), 1.0)
     vols, vol_weights = np.exp(log_vol_spread * _VOL_NODES), _normal_weights(_VOL_NODES, 1.0)
     on_lattice = _normal_weights(_LATTICE, 1.0 - _BLUR**2)
     weights = np.multiply.outer(vol_weights, np.outer(on_lattice, on_lattice))
@@ -82,6 +85,16 @@ def join(
         means += mean - weights @ means
         laws.append(SpreadLaw(mean=mean, weights=weights, means=means, deviations=spreads.std(0)))
     return laws
+
+
+def log_vol_spread(nu: float, expiry: float) -> float:
+    return min(nu * math.sqrt(expiry / 3), _WIDEST_LOG_VOL)
+
+
+def stretched_to(laws: Sequence[SpreadLaw], atm_value: float) -> list[SpreadLaw]:
+    """All by the factor that gives the first one's ATM option this value."""
+    factor = atm_value / max(laws[0].option(laws[0].mean, 1.0), 1e-300)
+    return [law.stretched(factor) for law in laws]
 
 
 def _drifts(law: CmsLaw, vols: FloatArray, vol_weights: FloatArray, tail: float) -> FloatArray:

@@ -5,21 +5,22 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.model import Model
 
-# Gauss-Legendre points on [0, 1], for the growth of the vol's variance within a period.
+# Gauss-Legendre points on [0, 1], for the growth of the vol's variance within an interval.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
 _NODES, _WEIGHTS = (_NODES + 1) / 2, _WEIGHTS / 2
 
 
 def covariance(model: Model, expiry: float, rates: slice, *, stochastic_vol: bool) -> FloatArray:
     """The integral of g_i g_j rho_ij; with `stochastic_vol`, times E[a_i a_j] as in (53)."""
-    parameters, times = model.parameters, model.grid.times
-    distance = np.abs(np.subtract.outer(times[:-1][rates], times[:-1][rates]))
+    dynamics, times = model.dynamics, model.dynamics.knots.times
+    # Correlation is exp(-distance), on a line where each rate lies decay * gap past the last.
+    places = np.cumsum(dynamics.correlation_decay * model.grid.gaps, axis=1)[:, rates]
     durations = np.diff(np.append(times[:-1][times[:-1] < expiry], expiry))
-    speed = 2 * parameters.vol_mean_reversion
-    total, log_vol = np.zeros_like(distance), np.zeros_like(distance)
-    for period, duration in enumerate(durations):
-        vol, nu = parameters.vol[period, rates], parameters.vol_of_vol[period, rates]
-        exponent = -parameters.correlation_decay[period] * distance
+    speed = 2 * dynamics.vol_mean_reversion
+    total, log_vol = np.zeros((2, places.shape[1], places.shape[1]))
+    for interval, duration in enumerate(durations):
+        vol, nu = dynamics.vol[interval, rates], dynamics.vol_of_vol[interval, rates]
+        exponent = -np.abs(np.subtract.outer(places[interval], places[interval]))
         if not stochastic_vol:
             total += duration * np.outer(vol, vol) * np.exp(exponent)
             continue

@@ -2,16 +2,21 @@
 
 from weakref import WeakKeyDictionary
 
+from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.errors import Notice
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.cube_range import CubeRange
 from sabrlmm.model import Model
+from sabrlmm.products.vanilla import ResolvedCap
 
 NO_LOGNORMAL_VOL = Notice(
     code="no_lognormal_vol",
     detail="no unshifted lognormal vol gives this price: it needs a positive forward and strike, "
     "and a time value below both",
 )
+
+# A cap's last date is at most this many years past its label.
+_ROLL = 0.05
 
 _RANGES: WeakKeyDictionary[Market, CubeRange | None] = WeakKeyDictionary()
 
@@ -26,6 +31,22 @@ def option_notices(model: Model, swap: SwapSchedule, forward: float, strike: flo
         )
         notices.append(Notice(code="strike_below_shift", detail=detail))
     return notices
+
+
+def cap_notices(model: Model, caplets: Caplets, terms: ResolvedCap) -> list[Notice]:
+    """Those of its first and last caplet. Within its own quotes a cap needs nothing of the cube."""
+    notices, fits = {}, model.fit.caps if model.fit else ()
+    for index in sorted({0, len(caplets.weights) - 1}) if len(caplets.weights) else ():
+        swap = caplets.swap(index, float(caplets.expiries[index]))
+        for notice in option_notices(model, swap, terms.forward, terms.strike):
+            notices[notice.code] = notice
+    if any(
+        terms.schedule.end[-1] < fit.maturity + _ROLL
+        and fit.strikes[0] <= terms.strike <= fit.strikes[-1]
+        for fit in fits
+    ):
+        notices.pop("cube_extrapolated", None)
+    return list(notices.values())
 
 
 def extrapolation(model: Model, swap: SwapSchedule, offset: float = 0.0) -> list[Notice]:

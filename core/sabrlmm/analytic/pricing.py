@@ -2,12 +2,19 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 from sabrlmm.analytic import swaps
 from sabrlmm.analytic.caps import price_cap
 from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.market_source import MarketSource
+from sabrlmm.analytic.misses import missed_quotes
+from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.source import Source
 from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.products import CapFloor, CmsOption, CmsSpreadOption, Swap, Swaption, Trade, ZeroBond
 
@@ -17,12 +24,28 @@ _NO_FORMULA = (
 _NOT_FINITE = "the formula gives no finite price on this model; lower its vol of vol, or simulate"
 
 
-def price(model: Model, trades: Sequence[Trade]) -> list[Price]:
-    """A price for each trade, in their order.
+def price(model: Model | Market, trades: Sequence[Trade]) -> list[Price]:
+    """A price for each trade, in their order: on a model, or straight from a market's quotes.
 
     Bad input, such as a date beyond the model's maturity, raises InputError. A sound trade that
     no formula can price gets an `error`, and the others are still priced.
     """
+    prices = price_from(source_of(model), trades)
+    for place, (trade, result) in enumerate(zip(trades, prices, strict=True)):
+        if (
+            isinstance(model, Model)
+            and not result.error
+            and (missed := missed_quotes(model, trade))
+        ):
+            prices[place] = replace(result, warnings=result.warnings + missed)
+    return prices
+
+
+def source_of(model: Model | Market) -> Source[Any]:
+    return MarketSource(model) if isinstance(model, Market) else ModelSource(model)
+
+
+def price_from(source: Source[Any], trades: Sequence[Trade]) -> list[Price]:
     prices: dict[int, Price] = {}
     swaptions: dict[int, swaps.MappedSwaption] = {}
     cms: CmsPricer | None = None
@@ -30,15 +53,15 @@ def price(model: Model, trades: Sequence[Trade]) -> list[Price]:
         try:
             match trade:
                 case Swaption():
-                    swaptions[index] = swaps.map_swaption(model, trade)
+                    swaptions[index] = swaps.map_swaption(source, trade)
                 case ZeroBond():
-                    prices[index] = swaps.price_bond(model, trade)
+                    prices[index] = swaps.price_bond(source, trade)
                 case Swap():
-                    prices[index] = swaps.price_swap(model, trade)
+                    prices[index] = swaps.price_swap(source, trade)
                 case CapFloor():
-                    prices[index] = price_cap(model, trade)
+                    prices[index] = price_cap(source, trade)
                 case CmsOption() | CmsSpreadOption():
-                    cms = cms or CmsPricer(model)
+                    cms = cms or CmsPricer(source)
                     prices[index] = cms.price(trade)
                 case _:
                     prices[index] = Price(id=trade.id, error=_NO_FORMULA)
@@ -47,7 +70,7 @@ def price(model: Model, trades: Sequence[Trade]) -> list[Price]:
         except ComputationError as error:
             prices[index] = Price(id=trade.id, error=str(error))
     if swaptions:
-        results = swaps.price_swaptions(model, list(swaptions.values()))
+        results = swaps.price_swaptions(source, list(swaptions.values()))
         prices.update(zip(swaptions, results, strict=True))
     return [_checked(prices[index]) for index in range(len(trades))]
 

@@ -2,21 +2,16 @@
 
 A payoff f(S) paid at T is worth annuity * E[m(S) f(S)] under the annuity measure, where the
 annuity map m is the payment's bond over the annuity, given S. The swaption smile gives the law of
-S, and the model gives m: every rate moves by its regression on S.
+S, and a rule for how the curve moves with S gives m.
 """
 
 from dataclasses import dataclass
-from typing import Self
+from typing import Protocol, Self
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.covariance import covariance
-from sabrlmm.analytic.smiles import swap_smile
-from sabrlmm.market import SwapSchedule
-from sabrlmm.model import Model
-from sabrlmm.model.claims import bond_claim, swap_rate
-from sabrlmm.model.smile import ModelSmile
 from sabrlmm.options.vanilla import time_value
 
 # Strikes on each side of the forward: even near it, and geometric far from it.
@@ -27,30 +22,43 @@ _LOWEST_OFFSET, _HIGHEST_OFFSET = -0.25, 1.0
 _REMOTE = 1e4
 
 
+class RateSmile(Protocol):
+    """A swap rate's smile, under its annuity measure."""
+
+    @property
+    def forward(self) -> float: ...
+
+    @property
+    def expiry(self) -> float: ...
+
+    @property
+    def tenor(self) -> float: ...
+
+    def normal_vols(self, strikes: ArrayLike) -> FloatArray: ...
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CmsLaw:
     """Butterflies put the annuity measure's `masses` at `rates`; `tilts` is m over its mean."""
 
-    smile: ModelSmile
+    smile: RateSmile
     rates: FloatArray
     masses: FloatArray
     tilts: FloatArray
 
     @classmethod
-    def of(cls, model: Model, swap: SwapSchedule, payment: float) -> Self:
-        smile = swap_smile(model, swap)
-        offsets = _offsets(smile)
+    def of(
+        cls, smile: RateSmile, offsets: FloatArray, tilts: FloatArray, ratio: float = 1.0
+    ) -> Self:
+        """From m at each offset. `ratio` corrects the convexity that it gives."""
         strikes = smile.forward + offsets
         values = time_value(smile.forward, strikes, smile.expiry, smile.normal_vols(strikes))
-        tilts = _annuity_map(model, swap, payment, offsets)
         slope = (tilts[-1] - tilts[-2]) / (offsets[-1] - offsets[-2])
         tilts = np.concatenate(([tilts[0]], tilts, [tilts[-1] + slope * (_REMOTE - offsets[-1])]))
         offsets = np.concatenate(([-_REMOTE], offsets, [_REMOTE]))
         slopes = np.diff(np.concatenate(([0.0], values, [0.0]))) / np.diff(offsets)
         masses = np.diff(slopes, prepend=0.0, append=0.0) + (offsets == 0)
-        tilts /= masses @ tilts
-        if model.cms_corrections is not None:
-            tilts = 1.0 + (tilts - 1.0) * model.cms_corrections.convexity(smile.expiry, smile.tenor)
+        tilts = 1.0 + (tilts / (masses @ tilts) - 1.0) * ratio
         return cls(smile=smile, rates=smile.forward + offsets, masses=masses, tilts=tilts)
 
     def mean(self, tail: float) -> float:
@@ -75,37 +83,23 @@ class CmsLaw:
         return float(tilt * swaption + (self.masses * (self.tilts - tilt)) @ payoffs)
 
 
-def _offsets(smile: ModelSmile) -> FloatArray:
-    sabr = smile.sabr
-    deviation = min(max(sabr.level * np.sqrt(sabr.expiry), 1e-6), 0.02)
-    reach = 1.0 if sabr.local_vol == "cev" else max(sabr.beta, 1e-9)
-    lowest = max(-(sabr.forward + sabr.shift) / reach, _LOWEST_OFFSET)
+def strike_offsets(deviation: float, lowest: float = _LOWEST_OFFSET) -> FloatArray:
+    """Where to replicate a rate that has this standard deviation, and cannot fall past `lowest`."""
+    deviation, lowest = min(max(deviation, 1e-6), 0.02), max(lowest, _LOWEST_OFFSET)
     steps = np.linspace(0.0, 1.0, _STRIKES_A_SIDE + 1)
     below = np.sinh(steps[:0:-1] * np.arcsinh(lowest / deviation))
     above = np.sinh(steps * np.arcsinh(_HIGHEST_OFFSET / deviation))
     return np.asarray(deviation * np.concatenate((below, above)))
 
 
-def _annuity_map(
-    model: Model, swap: SwapSchedule, payment: float, offsets: FloatArray
-) -> FloatArray:
-    """The payment's bond over the annuity, with the swap rate at each offset from its forward."""
-    grid, rate = model.grid, swap_rate(model.market, swap)
-    claims = rate.floating, rate.annuity, bond_claim(model.market, payment)
-    weights = np.array([grid.weights(claim) for claim in claims])
-    first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
-    rates = slice(first, last)
-    exposure = model.mapper.weights(model.mapper.exposure(rate))[rates]
-    with_swap = covariance(model, swap.expiry, rates, stochastic_vol=False) @ exposure
-    variance = exposure @ with_swap
-    regression = with_swap / variance if variance > 0 else np.ones(len(exposure))
+def annuity_map(moved: FloatArray, forward: float, offsets: FloatArray) -> FloatArray:
+    """m, with the swap rate at each offset from its forward.
 
-    periods, forwards = grid.periods[rates], model.forwards[rates]
-    growth = 1.0 + np.outer(offsets, regression * periods / (1.0 + periods * forwards))
-    bonds = np.ones((len(offsets), len(periods) + 1))
-    bonds[:, 1:] = np.cumprod(1.0 / np.maximum(growth, 0.5), axis=1)
-    floating, annuity, bond = weights[:, first : last + 1] @ bonds.T
-    reached, tilts = np.maximum.accumulate(floating / annuity - rate.forward), bond / annuity
+    `moved` has rows for the floating leg, the annuity and the payment's bond, on curves that move
+    the swap rate by about those offsets.
+    """
+    floating, annuity, bond = moved
+    reached, tilts = np.maximum.accumulate(floating / annuity - forward), bond / annuity
     # The swap rate is not quite linear in the move, so it may stop short of the last offset.
     slope = (tilts[-1] - tilts[-2]) / max(reached[-1] - reached[-2], 1e-12)
     beyond = max(slope, 0.0) * np.maximum(offsets - reached[-1], 0.0)

@@ -1,11 +1,10 @@
 """The two ways to price a CMS spread: with smile, and by the paper's ATM formula (53)."""
 
-import math
 from collections.abc import Sequence
 
 import numpy as np
 
-from sabrlmm.analytic.copula import SpreadLaw, join
+from sabrlmm.analytic.copula import SpreadLaw, join, log_vol_spread, stretched_to
 from sabrlmm.analytic.covariance import covariance
 from sabrlmm.analytic.replication import CmsLaw
 from sabrlmm.market import SwapSchedule
@@ -16,8 +15,6 @@ from sabrlmm.sabr import UncorrelatedSabr
 
 # Rolled dates make a tenor a few days longer than its name.
 _SAME_TENOR = 0.05
-# The mean vol's log has variance nu^2 T / 3 at short expiries, and grows far more slowly later.
-_WIDEST_LOG_VOL = 1.5
 
 
 def smile_laws(
@@ -30,9 +27,7 @@ def smile_laws(
     """
     expiry = swaps[0].expiry
     long, short = (_exposure(model, swap) for swap in swaps)
-    mapped = [
-        model.mapper.map(each, model.parameters).values for each in (long, short, long - short)
-    ]
+    mapped = [model.mapper.map(each, model.dynamics).values for each in (long, short, long - short)]
     first, second, spread = (_unskewed_atm_vol(expiry, level, nu) for level, _, nu in mapped)
     correlation = (first**2 + second**2 - spread**2) / max(2 * first * second, 1e-300)
     # Where the spread barely moves, as with one factor, its own vol of vol is only noise.
@@ -40,17 +35,14 @@ def smile_laws(
     spreads = join(
         laws[0],
         laws[1],
-        correlation=min(max(correlation, -1.0), 1.0),
-        log_vol_spread=min(nu * math.sqrt(expiry / 3), _WIDEST_LOG_VOL),
+        correlation=correlation,
+        log_vol_spread=log_vol_spread(nu, expiry),
         tails=tails,
     )
     for order in (1, -1):
         if _is_calibrated(model, *(each.smile.tenor for each in laws[::order])):
             smile = model.spread_smile(*swaps[::order])
-            atm = max(spreads[0].option(spreads[0].mean, 1.0), 1e-300)
-            return [
-                each.stretched(float(smile.time_values(smile.forward)) / atm) for each in spreads
-            ]
+            return stretched_to(spreads, float(smile.time_values(smile.forward)))
     return spreads
 
 

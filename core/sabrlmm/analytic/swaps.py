@@ -1,16 +1,16 @@
-"""Bonds and swaps from today's curves, and swaptions from the model's smiles."""
+"""Bonds and swaps from today's curves, and swaptions from a source's smiles."""
 
 import math
 from collections.abc import Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL, option_notices
+from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
+from sabrlmm.analytic.replication import RateSmile
 from sabrlmm.analytic.result import Price
-from sabrlmm.analytic.smiles import normal_vols, swap_smile
-from sabrlmm.model import Model
-from sabrlmm.model.smile import ModelSmile
+from sabrlmm.analytic.source import Source
+from sabrlmm.errors import Notice
 from sabrlmm.options.vanilla import convert_vol, time_value
 from sabrlmm.products import Swap, Swaption, ZeroBond
 from sabrlmm.products.vanilla import ResolvedSwap
@@ -19,48 +19,49 @@ from sabrlmm.products.vanilla import ResolvedSwap
 class MappedSwaption(NamedTuple):
     trade: Swaption
     terms: ResolvedSwap
-    smile: ModelSmile
+    smile: RateSmile
+    warnings: list[Notice]
 
 
-def price_bond(model: Model, trade: ZeroBond) -> Price:
-    payment = trade.resolve(model.market)
-    model.require_within(payment, "maturity")
-    discount = float(model.market.discount_curve.discount(payment))
-    return Price(id=trade.id, pv=trade.notional * discount)
+def price_bond(source: Source[Any], trade: ZeroBond) -> Price:
+    payment = trade.resolve(source.market)
+    warnings = source.reach(payment, "maturity")
+    discount = float(source.market.discount_curve.discount(payment))
+    return Price(id=trade.id, pv=trade.notional * discount, warnings=tuple(warnings))
 
 
-def price_swap(model: Model, trade: Swap) -> Price:
-    terms = trade.resolve(model.market)
-    model.require_within(float(terms.swap.fixed.end[-1]), "maturity")
+def price_swap(source: Source[Any], trade: Swap) -> Price:
+    terms = trade.resolve(source.market)
+    warnings = source.reach(float(terms.swap.fixed.end[-1]), "maturity")
     return Price(
         id=trade.id,
         pv=trade.notional * terms.sign * terms.annuity * (terms.forward - terms.strike) + 0.0,
         forward=terms.forward,
         annuity=terms.annuity,
         strike=terms.strike,
+        warnings=tuple(warnings),
     )
 
 
-def map_swaption(model: Model, trade: Swaption) -> MappedSwaption:
+def map_swaption(source: Source[Any], trade: Swaption) -> MappedSwaption:
     """The part of a swaption's pricing that can fail, so that the rest can be done in bulk."""
-    terms = trade.resolve(model.market)
-    if (end := float(terms.swap.fixed.end[-1])) > model.grid.maturity:
-        model.require_within(terms.swap.expiry, "expiry")
-        model.require_within(end, "tenor")
-    return MappedSwaption(trade, terms, swap_smile(model, terms.swap))
+    terms = trade.resolve(source.market)
+    source.reach(terms.swap.expiry, "expiry")
+    warnings = source.reach(float(terms.swap.fixed.end[-1]), "tenor")
+    return MappedSwaption(trade, terms, source.smile(terms.swap), warnings)
 
 
-def price_swaptions(model: Model, swaptions: Sequence[MappedSwaption]) -> list[Price]:
-    rows = [(terms.forward, terms.strike, terms.swap.expiry) for _, terms, _ in swaptions]
+def price_swaptions(source: Source[Any], swaptions: Sequence[MappedSwaption]) -> list[Price]:
+    rows = [(terms.forward, terms.strike, terms.swap.expiry) for _, terms, *_ in swaptions]
     forwards, strikes, expiries = np.array(rows).T
-    vols = normal_vols([each.smile for each in swaptions], strikes - forwards)
+    vols = source.normal_vols([each.smile for each in swaptions], strikes - forwards)
     values = time_value(forwards, strikes, expiries, vols)
     lognormal_vols = convert_vol(forwards, strikes, expiries, vols, to="lognormal")
     prices = []
-    for (trade, terms, _), value, vol, lognormal_vol in zip(
+    for (trade, terms, _, warnings), value, vol, lognormal_vol in zip(
         swaptions, values.tolist(), vols.tolist(), lognormal_vols.tolist(), strict=True
     ):
-        warnings = option_notices(model, terms.swap, terms.forward, terms.strike)
+        warnings += source.option_notices(terms.swap, terms.forward, terms.strike)
         if math.isnan(lognormal_vol):
             lognormal_vol = None
             warnings.append(NO_LOGNORMAL_VOL)

@@ -11,12 +11,14 @@ from scipy import linalg, sparse
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.model import Grid
-from sabrlmm.model.parameters import live_entries
+from sabrlmm.model.dynamics import Knots
 
 # Unknowns recovered from entries sit this near the bound that they were on.
 TOUCHING = 1e-4
 # Knots in years, for time and for time to fixing: as dense as a market's quotes.
-_KNOTS = np.array([0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120])
+_KNOTS = (0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120)
+# Before this many years, each interval's start is a knot too, if it is this many times the last.
+_EARLY, _EARLY_RATIO = 2.9, 1.22
 
 
 class Prior(NamedTuple):
@@ -34,6 +36,16 @@ class Prior(NamedTuple):
     across: float = 1.0
     # The cost of each of a surface's departures from its own mean.
     scatter: float = 0.0
+    # A surface's roughness costs this many times as much after ten years as it does today.
+    stiffening: float = 1.0
+    # The cost of a change, from one time to the next, in a surface's slope from rate to rate.
+    twist: float = 0.0
+    # The cost of a difference between the accruing rate and the next.
+    accrual: float = 1.0
+    # A surface's upper bound is this much higher today, and falls to `high` within a year.
+    early_room: float = 0.0
+    # A surface's knots in time to fixing.
+    lives: tuple[float, ...] = _KNOTS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -44,58 +56,79 @@ class Block:
     matrix: sparse.csr_array
     roughness: sparse.csr_array
     prior: Prior
+    room: FloatArray | float = 0.0
+
+    @property
+    def limits(self) -> FloatArray:
+        """Rows of the unknowns' lower bounds, upper bounds and centres."""
+        limits = np.outer(self.prior[:3], np.ones(self.matrix.shape[1]))
+        limits[1] += self.room
+        return limits
 
 
-def surface(grid: Grid, kind: int, prior: Prior) -> Block:
-    """Bilinear in time and in time to fixing, so that smooth means nearly time-homogeneous."""
-    period, rate = (each.ravel() for each in live_entries(grid.size))
-    by_time, times = _hats(grid.times[period], grid)
-    by_life, lives = _hats(grid.times[rate] - grid.times[period + 1], grid)
+def surface(knots: Knots, kind: int, prior: Prior) -> Block:
+    """Bilinear in time and in time to fixing, so that smooth means nearly time-homogeneous.
+
+    A rate's time to fixing is negative while it accrues, so that stretch has values of its own.
+    """
+    grid = knots.grid
+    interval, rate = np.indices((len(knots), grid.size)).reshape(2, -1)
+    # A rate whose own period has ended keeps its last value.
+    interval = np.minimum(interval, np.searchsorted(knots.periods, rate, side="right") - 1)
+    life = grid.times[rate] - knots.times[interval + 1]
+    times = _time_knots(knots)
+    lives = np.append(-np.median(grid.periods), _thinned(prior.lives, life.max(), grid))
+    by_time, by_life = _linear(knots.times[interval], times), _linear(life, lives)
     matrix = sparse.kron(by_time, np.ones((1, len(lives)))).multiply(
         sparse.kron(np.ones((1, len(times))), by_life)
     )
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
-    by_rate = prior._replace(slope=prior.across * prior.slope)
+    # The accruing rate is drawn towards the first live one, and not along the live ones' trend.
+    live = _roughness(len(lives) - 1, prior._replace(slope=prior.across * prior.slope))
+    by_rate = np.vstack(
+        (live @ np.eye(len(lives))[1:], prior.accrual * _differences(len(lives), 1)[:1])
+    )
     along = [
         sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
-        sparse.kron(sparse.eye_array(len(times)), _roughness(len(lives), by_rate)),
+        sparse.kron(sparse.eye_array(len(times)), by_rate),
+        prior.twist * sparse.kron(_differences(len(times), 1), _differences(len(lives), 1)),
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
     roughness = roughness[(abs(roughness) @ ~used == 0.0) & (abs(roughness) @ used > 0.0)]
-    late = np.interp(np.repeat(times, len(lives))[used], [0.0, 10.0], [0.0, 1.0])
+    when = np.repeat(times, len(lives))[used]
+    late = np.interp(when, [0.0, 10.0], [0.0, 1.0])
+    roughness = roughness[:, used]
+    lateness = (abs(roughness) @ late) / abs(roughness).sum(axis=1)
+    roughness = sparse.diags_array(prior.stiffening**lateness) @ roughness
     scatter = prior.scatter * late[:, None] * (np.eye(len(late)) - late**2 / (late @ late + 1e-12))
     return Block(
-        rows=Layout(grid.size).matrix(kind).ravel(),
+        rows=Layout(knots).cells[kind].ravel(),
         matrix=sparse.csr_array(matrix)[:, used],
-        roughness=sparse.vstack((roughness[:, used], scatter), "csr"),
+        roughness=sparse.vstack((roughness, scatter), "csr"),
         prior=prior,
+        room=np.interp(when, [0.1, 0.9], [prior.early_room, 0.0]),
     )
 
 
 def by_rate(
-    grid: Grid, kind: int, prior: Prior, knots: IntArray, period: int | None = None
+    knots: Knots, kind: int, prior: Prior, rates: IntArray, interval: int | None = None
 ) -> Block:
-    """Linear between the rates `knots`: the same in every period, or in one period alone."""
-    periods, rates = live_entries(grid.size)
-    moved = np.ones_like(periods, dtype=bool) if period is None else periods == period
+    """Linear between `rates`: the same at all times, or for one interval's live rates alone."""
+    cells = Layout(knots).cells[kind]
+    intervals, rate = np.indices(cells.shape)
+    moved = np.ones_like(cells, dtype=bool)
+    if interval is not None:
+        moved = (intervals == interval) & (rate >= rates[0])
     return Block(
-        rows=Layout(grid.size).matrix(kind)[moved],
-        matrix=_linear(rates[moved].astype(float), knots.astype(float)),
-        roughness=_roughness(len(knots), prior),
+        rows=cells[moved],
+        matrix=_linear(rate[moved].astype(float), rates.astype(float)),
+        roughness=_roughness(len(rates), prior),
         prior=prior,
     )
 
 
-def decay_by_period(grid: Grid, until: float, prior: Prior) -> Block:
-    """Linear in time up to the last period that starts before `until`, and flat after it."""
-    last = grid.times[max(int(np.searchsorted(grid.times, until - 0.1)) - 1, 0)]
-    matrix, knots = _hats(np.minimum(grid.times[:-1], last), grid)
-    rows = Layout(grid.size).decay
-    return Block(rows=rows, matrix=matrix, roughness=_roughness(len(knots), prior), prior=prior)
-
-
-def mean_reversion(grid: Grid, prior: Prior) -> Block:
-    rows, matrix = Layout(grid.size).kappa, sparse.csr_array(np.ones((1, 1)))
+def mean_reversion(knots: Knots, prior: Prior) -> Block:
+    rows, matrix = Layout(knots).kappa, sparse.csr_array(np.ones((1, 1)))
     return Block(rows=rows, matrix=matrix, roughness=_roughness(1, prior), prior=prior)
 
 
@@ -123,9 +156,7 @@ class Basis:
 
     @cached_property
     def limits(self) -> FloatArray:
-        """Rows of lower bounds, upper bounds and centres."""
-        counts = [block.matrix.shape[1] for block in self.blocks]
-        return np.repeat([block.prior[:3] for block in self.blocks], counts, axis=0).T
+        return np.hstack([block.limits for block in self.blocks])
 
     def on_bound(self, unknowns: FloatArray) -> BoolArray:
         return np.asarray((np.abs(unknowns - self.limits[:2]) < TOUCHING).any(axis=0))
@@ -148,15 +179,26 @@ class Basis:
         return np.asarray(np.clip(centre + moves, low, high))
 
 
-def _hats(points: FloatArray, grid: Grid) -> tuple[sparse.csr_array, FloatArray]:
-    """Linear interpolation from as many of the standard knots as the grid can tell apart."""
-    least, top = 0.8 * float(np.median(grid.periods)), float(points.max())
-    knots = [0.0]
-    for knot in _KNOTS:
-        if knots[-1] + least < knot < top - least:
-            knots.append(knot)
-    knots += [top] if top > 0.0 else []
-    return _linear(points, np.array(knots)), np.array(knots)
+def _time_knots(knots: Knots) -> FloatArray:
+    """The standard knots that the grid can tell apart, and every interval's start early on."""
+    starts = knots.times[:-1]
+    standard = _thinned(_KNOTS, starts[-1], knots.grid)
+    # On a grid of short periods, those are thinned until they are as far apart as quotes.
+    early = [0.0]
+    for start in starts[starts < _EARLY]:
+        if start > early[-1] * _EARLY_RATIO:
+            early.append(start)
+    apart = np.abs(standard[:, None] - early).min(axis=1) > 0.1
+    return np.union1d(early, standard[apart & (standard > early[-1])])
+
+
+def _thinned(knots: Sequence[float], top: float, grid: Grid) -> FloatArray:
+    """From 0 to `top`, as many of `knots` as the grid can tell apart."""
+    least, kept = 0.8 * float(np.median(grid.periods)), [0.0]
+    for knot in knots:
+        if kept[-1] + least < knot < top - least:
+            kept.append(knot)
+    return np.array([*kept, top] if top > 0.0 else kept)
 
 
 def _linear(points: FloatArray, knots: FloatArray) -> sparse.csr_array:
@@ -170,5 +212,9 @@ def _linear(points: FloatArray, knots: FloatArray) -> sparse.csr_array:
 
 def _roughness(knots: int, prior: Prior) -> sparse.csr_array:
     weights = prior.level, prior.slope, prior.bend
-    rows = [weight * np.diff(np.eye(knots), order, axis=0) for order, weight in enumerate(weights)]
+    rows = [weight * _differences(knots, order) for order, weight in enumerate(weights)]
     return sparse.csr_array(np.vstack(rows))
+
+
+def _differences(knots: int, order: int) -> FloatArray:
+    return np.diff(np.eye(knots), order, axis=0)

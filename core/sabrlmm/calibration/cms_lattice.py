@@ -10,9 +10,10 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.calibration.lattice import measured_smiles
 from sabrlmm.calibration.measure import Measured
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
 from sabrlmm.model.claims import SwapRate, swap_rate
@@ -29,7 +30,7 @@ _SMALL_CONVEXITY = 2e-4
 class CmsLattice:
     """Past the grid's end, each expiry repeats its longest swap."""
 
-    def __init__(self, model: Model, expiries: FloatArray, quoted: Sequence[Target]) -> None:
+    def __init__(self, model: Model, expiries: FloatArray, quoted: Sequence[RateTarget]) -> None:
         named = Counter(tenor for each in quoted for tenor in each.tenors if tenor not in _TENORS)
         self._tenors = np.union1d(_TENORS, [each for each, _ in named.most_common(_QUOTED_TENORS)])
         self._expiries, self._market = expiries, model.market
@@ -53,13 +54,13 @@ class CmsLattice:
     def _make_rate(self, expiry: float, tenor: float) -> SwapRate:
         return swap_rate(self._market, self._swap(expiry, tenor))
 
-    def _target(self, model: Model, expiry: float, tenors: list[float]) -> Target:
+    def _target(self, model: Model, expiry: float, tenors: list[float]) -> RateTarget:
         offsets = np.zeros(1)
         if len(tenors) == 2:
             level = model.spread_smile(*(self._swap(expiry, tenor) for tenor in tenors)).level
             offsets = _MONEYNESS * level * np.sqrt(expiry)
         rates = tuple(self._rate(expiry, tenor) for tenor in tenors)
-        return Target.unquoted(rates, tuple(tenors), offsets, cms=True)
+        return RateTarget.unquoted(rates, tuple(tenors), offsets, cms=True)
 
     def corrected(self, model: Model, measured: Measured) -> Model:
         """`model` has its swaption corrections. Each table is measured against those before it."""
@@ -74,14 +75,14 @@ class CmsLattice:
         model = replace(model, corrections=replace(model.corrections, cms=table))
         starts = np.cumsum([0, *(len(target.offsets) for target in self.targets)])
         parts = [measured.part(*span) for span in pairwise(starts)]
-        pricer = CmsPricer(model)
+        pricer = CmsPricer(ModelSource(model))
         convexities = {
             place: self._convexity(pricer, self.targets[place], parts[place])
             for place in np.unique(self._rates).tolist()
         }
         table.convexities[1:] = np.vectorize(convexities.get)(self._rates)
 
-        pricer = CmsPricer(model)
+        pricer = CmsPricer(ModelSource(model))
         smiles = {
             place: self._smile(pricer, self.targets[place], parts[place])
             for place in np.unique(self._spreads[self._spreads >= 0]).tolist()
@@ -93,15 +94,15 @@ class CmsLattice:
                 table.spreads[row][cell] = smiles[cells[tuple(nearest)]]
         return model
 
-    def _swaps(self, target: Target) -> tuple[SwapSchedule, ...]:
+    def _swaps(self, target: RateTarget) -> tuple[SwapSchedule, ...]:
         return tuple(self._swap(target.expiry, tenor) for tenor in target.tenors)
 
-    def _convexity(self, pricer: CmsPricer, target: Target, measured: Measured) -> float:
+    def _convexity(self, pricer: CmsPricer, target: RateTarget, measured: Measured) -> float:
         forward = target.rates[0].forward
         analytic = pricer.mean(self._swaps(target), target.expiry) - forward
         simulated = float(measured.forwards[0]) - forward
         return (simulated * analytic + _SMALL_CONVEXITY**2) / (analytic**2 + _SMALL_CONVEXITY**2)
 
-    def _smile(self, pricer: CmsPricer, target: Target, measured: Measured) -> FloatArray:
+    def _smile(self, pricer: CmsPricer, target: RateTarget, measured: Measured) -> FloatArray:
         analytic = pricer.normal_vols(self._swaps(target), target.expiry, target.offsets)
         return np.asarray(measured_smiles(_MONEYNESS, measured, analytic)[0])

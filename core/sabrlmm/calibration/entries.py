@@ -1,57 +1,68 @@
-"""The model's parameters as one vector: log g, beta and nu by entry, log decay, and kappa."""
+"""The model's dynamics as one vector: log g, beta, nu and log decay by entry, and then kappa."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.model import Parameters
+from sabrlmm.model.dynamics import Dynamics, Knots
 
-VOL, SKEW, VOL_OF_VOL = range(3)
+VOL, SKEW, VOL_OF_VOL, DECAY = range(4)
 # Stands for log 0, and comes back from exp as exactly 0.
 _LOG_ZERO = -800.0
 
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each parameter sits in the vector, for a grid of `rates` rates."""
+    """Where each coefficient sits in the vector."""
 
-    rates: int
+    knots: Knots
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """`[kind, interval, rate]`."""
+        return 4, len(self.knots), self.knots.grid.size
 
     @property
     def size(self) -> int:
-        return 3 * self.rates**2 + self.rates + 1
-
-    def matrix(self, kind: int) -> IntArray:
-        return kind * self.rates**2 + np.arange(self.rates**2).reshape(self.rates, self.rates)
+        return 4 * len(self.knots) * self.knots.grid.size + 1
 
     @property
-    def decay(self) -> IntArray:
-        return 3 * self.rates**2 + np.arange(self.rates)
+    def cells(self) -> IntArray:
+        return np.arange(self.size - 1).reshape(self.shape)
 
     @property
     def kappa(self) -> IntArray:
         return np.array([self.size - 1])
 
-    def pack(self, parameters: Parameters) -> FloatArray:
+    def pack(self, dynamics: Dynamics) -> FloatArray:
         with np.errstate(divide="ignore"):
-            vol, decay = np.log(parameters.vol), np.log(parameters.correlation_decay)
-        parts = vol, parameters.skew, parameters.vol_of_vol, decay, parameters.vol_mean_reversion
+            vol, decay = np.log(dynamics.vol), np.log(dynamics.correlation_decay)
+        parts = vol, dynamics.skew, dynamics.vol_of_vol, decay, dynamics.vol_mean_reversion
         entries: FloatArray = np.concatenate([np.ravel(part) for part in parts])
         return np.maximum(entries, _LOG_ZERO)
 
-    def unpack(self, entries: FloatArray) -> Parameters:
-        matrices = entries[: 3 * self.rates**2].reshape(3, self.rates, self.rates)
-        return Parameters(
+    def unpack(self, entries: FloatArray) -> Dynamics:
+        matrices = entries[:-1].reshape(self.shape)
+        return Dynamics(
+            knots=self.knots,
             vol=np.exp(matrices[VOL]),
             skew=matrices[SKEW].copy(),
             vol_of_vol=matrices[VOL_OF_VOL].copy(),
-            correlation_decay=np.exp(entries[self.decay]),
+            correlation_decay=np.exp(matrices[DECAY]),
             vol_mean_reversion=float(entries[-1]),
         )
 
-    def scales(self, parameters: Parameters) -> FloatArray:
-        """The derivative of each parameter by its entry."""
-        scales = np.ones(self.size)
-        scales[self.matrix(VOL)], scales[self.decay] = parameters.vol, parameters.correlation_decay
+    def read(self, stored: FloatArray) -> Dynamics:
+        """As `unpack`, for entries that a job kept. Format 1 had one decay for each period."""
+        if len(stored) != self.size:
+            rates = self.knots.grid.size
+            tables, decay, kappa = np.split(stored, [3 * rates**2, -1])
+            stored = np.concatenate((tables, np.repeat(decay, rates), kappa))
+        return self.unpack(stored)
+
+    def scales(self, dynamics: Dynamics) -> FloatArray:
+        """The derivative of each coefficient by its entry."""
+        scales, cells = np.ones(self.size), self.cells
+        scales[cells[VOL]], scales[cells[DECAY]] = dynamics.vol, dynamics.correlation_decay
         return scales

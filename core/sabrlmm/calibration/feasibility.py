@@ -9,7 +9,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.basis import TOUCHING
 from sabrlmm.calibration.entries import VOL
 from sabrlmm.calibration.stage import Stage
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import RateTarget
 
 
 def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
@@ -19,30 +19,29 @@ def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
         counts = np.cumsum([block.matrix.shape[1] for block in stage.basis.blocks])
         parts = np.split(stage.basis.unknowns(entries), counts[:-1])
         for block, unknowns in zip(stage.basis.blocks, parts, strict=True):
-            prior = block.prior
-            # A bound that is also the prior's centre, as kappa = 0 is, holds nothing back.
-            for bound in {prior.low, prior.high} - {prior.centre}:
-                if (np.abs(unknowns - bound) < TOUCHING).any():
-                    value = np.exp(bound) if prior.logarithmic else bound
-                    held.add(f"{prior.name} ({value:.4g})")
+            prior, (*bounds, centre) = block.prior, block.limits
+            for bound in bounds:
+                # A bound that is also the prior's centre, as kappa = 0 is, holds nothing back.
+                for value in bound[(np.abs(unknowns - bound) < TOUCHING) & (bound != centre)][-1:]:
+                    held.add(f"{prior.name} ({np.exp(value) if prior.logarithmic else value:.4g})")
     return sorted(held)
 
 
-def negative_forward_variance(rows: Sequence[Stage], entries: FloatArray) -> list[Target]:
-    """The bootstrap's nodes whose ATM vol is exceeded even with no vol in the period being fitted.
+def negative_forward_variance(rows: Sequence[Stage], entries: FloatArray) -> list[RateTarget]:
+    """The bootstrap's nodes whose ATM vol is exceeded even with no vol in the interval being fitted.
 
     That is tried for all of the node's rates, and for its last one alone.
     """
     layout, found = rows[0].basis.layout, []
-    parameters = layout.unpack(entries)
+    dynamics = layout.unpack(entries)
     for row in rows:
-        vol = parameters.vol.copy()
-        vol[row.first_period] = 0.0
+        vol = dynamics.vol.copy()
+        vol[row.first_interval] = 0.0
         at_the_money = row.formula.offsets == 0.0
-        silent = row.ratios * row.formula.vols(replace(parameters, vol=vol))
-        fitted = row.ratios * row.formula.vols(parameters)
+        silent = row.ratios * row.formula.vols(replace(dynamics, vol=vol))
+        fitted = row.ratios * row.formula.vols(dynamics)
         knots = row.basis.unknowns(entries)[: len(row.targets)]
         floored = (knots < row.basis.blocks[VOL].prior.low + TOUCHING)[row.formula.owners]
         exceeded = at_the_money & ((silent > row.vols) | (floored & (fitted > row.vols)))
         found += [row.targets[owner] for owner in row.formula.owners[exceeded]]
-    return found
+    return [target for target in found if isinstance(target, RateTarget)]

@@ -1,85 +1,120 @@
 """The analytic vols of a list of targets, and their exact Jacobian by the model's parameters."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
+from sabrlmm.calibration.options import Options
 from sabrlmm.calibration.targets import Target
-from sabrlmm.model import Model, Parameters
+from sabrlmm.model import Model
+from sabrlmm.model.corrections import Corrections
+from sabrlmm.model.dynamics import Dynamics
+from sabrlmm.model.exposure import Exposure
 from sabrlmm.model.mapping import Mapped
 from sabrlmm.model.smile import SPREAD_SCALE
 from sabrlmm.sabr.batch import normal_vols_and_gradients
+
+# Its place among what the mapping gives: level, slope and nu.
+_SLOPE = 1
 
 
 class Formula:
     """`model` gives the curves, the grid and the settings. Vols run target by target."""
 
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
-        self._mapper, self._layout = model.mapper, Layout(model.grid.size)
-        self._exposures = []
-        for target in targets:
-            long, *short = (self._mapper.exposure(rate) for rate in target.rates)
+        self._mapper, self._options = model.mapper, Options(model.market, targets)
+        smiles, self._exposures = self._options.smiles, []
+        for smile in smiles:
+            long, *short = (self._mapper.exposure(rate) for rate in smile.rates)
             self._exposures.append(long - short[0] if short else long)
-        spread = np.array([target.is_spread for target in targets])
+        spread = np.array([smile.is_spread for smile in smiles])
         forwards = np.array([each.forward for each in self._exposures])
         self._shifted = np.where(spread, SPREAD_SCALE, forwards + model.shift)
         self._displaced = spread | (model.local_vol == "displaced")
-        self._expiries = np.array([target.expiry for target in targets])
-        self._counts = np.array([len(target.offsets) for target in targets])
+        self._expiries = np.array([smile.expiry for smile in smiles])
         self.offsets = np.concatenate([target.offsets for target in targets])
-        self.owners = np.repeat(np.arange(len(targets)), self._counts)
+        self.owners = np.repeat(np.arange(len(targets)), [len(each.vols) for each in targets])
 
-    def levels(self, parameters: Parameters) -> FloatArray:
-        return np.array([each.values[0] for each in self._map(parameters, None)])
-
-    def vols(self, parameters: Parameters) -> FloatArray:
-        return self._smiles(self._map(parameters, None))[0]
+    def vols(self, dynamics: Dynamics, corrections: Corrections | None = None) -> FloatArray:
+        """As mapped; or with `corrections`, which are those of swaptions and caplets alone."""
+        mapped, options = self._map(dynamics, None), self._options
+        vols = self._smiles(mapped)[0]
+        if corrections is not None:
+            levels = np.array([each.values[0] for each in mapped])[options.owners]
+            tenors = np.array([each.rates[0].tenor for each in options.smiles])[options.owners]
+            moneyness = options.offsets / (levels * np.sqrt(options.expiries))
+            vols *= corrections.swaption(options.expiries, tenors, moneyness)
+        return options.vols(vols)
 
     def linearise(
-        self, parameters: Parameters, first_period: int = 0
+        self, dynamics: Dynamics, first_interval: int = 0
     ) -> tuple[FloatArray, sparse.csr_array, sparse.csr_array]:
-        """Vols, and the two factors of their Jacobian: by each target's SABR, and that by entry."""
-        mapped = self._map(parameters, first_period)
-        vols, gradients = self._smiles(mapped)
-        places = (3 * self.owners[:, None] + np.arange(3)).ravel()
+        """Vols, and the two factors of their Jacobian: by each smile's SABR, and that by entry."""
+        mapped, options = self._map(dynamics, first_interval), self._options
+        by_option, gradients = self._smiles(mapped)
+        places = (3 * options.owners[:, None] + np.arange(3)).ravel()
         by_sabr = sparse.csr_array(
             (gradients.ravel(), places, np.arange(0, len(places) + 1, 3)),
-            shape=(len(vols), 3 * len(mapped)),
+            shape=(len(by_option), 3 * len(mapped)),
         )
-        layout = self._layout
-        cells, decay = np.arange(3 * layout.rates**2).reshape(3, layout.rates, -1), layout.decay
-        data, columns, counts = [], [], [0]
+        layout = Layout(dynamics.knots)
+        cells, data, columns, counts = layout.cells, [], [], [0]
         for each in mapped:
-            row = np.concatenate(
-                (cells[:, each.periods, each.rates].ravel(), decay[each.periods], layout.kappa)
-            )
-            parts = each.by_entry.reshape(3, -1), each.by_decay, each.by_kappa[:, None]
-            data.append(np.concatenate(parts, axis=1).ravel())
+            row = np.append(cells[:, each.intervals, each.rates], layout.kappa)
+            data.append(np.column_stack((each.by_entry.reshape(3, -1), each.by_kappa)).ravel())
             columns += [row] * 3
             counts += [len(row)] * 3
         indices = np.concatenate(columns)
         by_entry = sparse.csr_array(
-            (np.concatenate(data) * layout.scales(parameters)[indices], indices, np.cumsum(counts)),
+            (np.concatenate(data) * layout.scales(dynamics)[indices], indices, np.cumsum(counts)),
             shape=(3 * len(mapped), layout.size),
         )
-        return vols, by_sabr, by_entry
+        vols = options.vols(by_option)
+        return vols, options.jacobian(by_option, vols) @ by_sabr, by_entry
 
-    def _map(self, parameters: Parameters, first_period: int | None) -> list[Mapped]:
-        return [self._mapper.map(each, parameters, first_period) for each in self._exposures]
+    def _map(self, dynamics: Dynamics, first_interval: int | None) -> list[Mapped]:
+        return [
+            (self._map_spread if smile.is_spread else self._mapper.map)(
+                each, dynamics, first_interval
+            )
+            for each, smile in zip(self._exposures, self._options.smiles, strict=True)
+        ]
+
+    def _map_spread(
+        self, spread: Exposure, dynamics: Dynamics, first_interval: int | None
+    ) -> Mapped:
+        """With no skew, and with its rates' mean nu in each interval.
+
+        A spread's own beta and nu are differences over its variance. A fit can make them as large
+        as it likes where that variance is small, and so meet a quote in the formula alone.
+        """
+        used = np.flatnonzero(spread.slopes.any(axis=0))
+        mean = dynamics.vol_of_vol[:, used[0] : used[-1] + 1].mean(axis=1, keepdims=True)
+        even = replace(dynamics, vol_of_vol=np.repeat(mean, dynamics.vol.shape[1], axis=1))
+        mapped = self._mapper.map(spread, even, first_interval)
+        mapped.values[_SLOPE] = mapped.by_entry[_SLOPE] = mapped.by_kappa[_SLOPE] = 0.0
+        mapped.by_entry[:, VOL_OF_VOL] = mapped.by_entry[:, VOL_OF_VOL].mean(axis=2, keepdims=True)
+        return mapped
 
     def _smiles(self, mapped: Sequence[Mapped]) -> tuple[FloatArray, FloatArray]:
+        options = self._options
         level, slope, nu = np.array([each.values for each in mapped]).T
         columns = np.array([self._shifted, self._expiries, level, slope * self._shifted, nu])
-        vols, gradients = np.empty(len(self.offsets)), np.empty((len(self.offsets), 3))
+        vols, gradients = np.empty(len(options.offsets)), np.empty((len(options.offsets), 3))
         for displaced in set(self._displaced.tolist()):
             chosen = self._displaced == displaced
-            strikes, starts = chosen[self.owners], np.append(0, np.cumsum(self._counts[chosen]))
+            strikes = chosen[options.owners]
+            offsets, starts = (
+                options.offsets[strikes],
+                np.append(0, options.counts[chosen].cumsum()),
+            )
             shifted, expiry, level, beta, nu = columns[:, chosen]
             vols[strikes], gradients[strikes] = normal_vols_and_gradients(
-                shifted, expiry, level, beta, nu, self.offsets[strikes], starts, displaced=displaced
+                shifted, expiry, level, beta, nu, offsets, starts, displaced=displaced
             )
-        gradients[:, 1] *= self._shifted[self.owners]
+        gradients[:, 1] *= self._shifted[options.owners]
         return vols, gradients

@@ -7,18 +7,36 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.measure import Measured
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import RateTarget, Target
 from sabrlmm.model import Model
 from sabrlmm.model.claims import swap_rate
 from sabrlmm.model.corrections import Corrections
 
 # Strike offsets over level * sqrt(expiry). The far ones serve CMS replication.
 _MONEYNESS = np.array([-4.5, -3.0, -2.2, -1.5, -0.9, -0.4, 0.0, 0.5, 1.1, 1.9, 3.0, 4.5, 7.0])
-# Years, for expiries and tenors alike, each moved to the nearest grid date.
+# Years, for expiries and tenors alike, each moved to the nearest knot or grid date.
 _PLACES = np.array(
-    [0.25, 0.5, 0.75, 1, 1.5, *range(2, 11), 12, 15, 17, 20, 22, 25, 27, *range(30, 121, 5)]
+    [
+        0.02,
+        0.08,
+        0.25,
+        0.5,
+        0.75,
+        1,
+        1.5,
+        *range(2, 11),
+        12,
+        15,
+        17,
+        20,
+        22,
+        25,
+        27,
+        *range(30, 121, 5),
+    ]
 )
 # A ratio noisier than this is replaced by its neighbour's, nearer the money.
 _NOISE = 0.01
@@ -29,10 +47,10 @@ class Lattice:
 
     def __init__(self, model: Model) -> None:
         market, times = model.market, model.grid.times
-        nearest = np.unique(np.abs(_PLACES[:, None] - times[1:-1]).argmin(axis=1))
-        self.expiries = self._tenors = times[1:-1][nearest]
-        self.targets: list[Target] = []
-        self._cells = np.empty((len(nearest), len(nearest)), dtype=int)
+        knots = model.dynamics.knots.times
+        self.expiries, self._tenors = _nearest(knots[knots <= times[-2]][1:]), _nearest(times[1:-1])
+        self.targets: list[RateTarget] = []
+        self._cells = np.empty((len(self.expiries), len(self._tenors)), dtype=int)
         for row, expiry in enumerate(self.expiries):
             tenors, cells = np.unique(
                 np.minimum(self._tenors, times[-1] - expiry), return_inverse=True
@@ -42,8 +60,8 @@ class Lattice:
                 swap = market.swap_schedule(float(expiry), tenor)
                 offsets = _MONEYNESS * model.smile(swap).sabr.level * np.sqrt(expiry)
                 rates = (swap_rate(market, swap),)
-                self.targets.append(Target.unquoted(rates, (tenor,), offsets))
-        self._analytic = Formula(model, self.targets).vols(model.parameters)
+                self.targets.append(RateTarget.unquoted(rates, (tenor,), offsets))
+        self._analytic = Formula(model, self.targets).vols(model.dynamics)
 
     def corrected(self, model: Model, measured: Measured) -> Model:
         smiles = measured_smiles(_MONEYNESS, measured, self._analytic)
@@ -56,6 +74,10 @@ class Lattice:
             ratios=ratios,
         )
         return replace(model, corrections=table)
+
+
+def _nearest(times: FloatArray) -> FloatArray:
+    return times.take(np.unique(np.abs(_PLACES[:, None] - times).argmin(axis=1)))
 
 
 def measured_smiles(moneyness: FloatArray, measured: Measured, analytic: FloatArray) -> FloatArray:
@@ -73,16 +95,13 @@ def measured_smiles(moneyness: FloatArray, measured: Measured, analytic: FloatAr
 
 def corrected_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
     """The model's analytic vols over the mapping's, for these targets, strike by strike."""
-    formula, corrections = Formula(model, targets), model.corrections
-    if corrections is None:
+    formula = Formula(model, targets)
+    if model.corrections is None:
         return np.ones(len(formula.offsets))
-    expiry, tenor = np.array([(t.expiry, t.rates[0].tenor) for t in targets])[formula.owners].T
-    deviation = formula.levels(model.parameters)[formula.owners] * np.sqrt(expiry)
-    ratios = corrections.swaption(expiry, tenor, formula.offsets / deviation)
-    pricer, mapped = CmsPricer(model), formula.vols(model.parameters)
+    vols, pricer = formula.vols(model.dynamics, model.corrections), CmsPricer(ModelSource(model))
     for index, target in enumerate(targets):
-        if target.is_spread:
+        if isinstance(target, RateTarget) and target.is_spread:
             own = formula.owners == index
-            vols = pricer.normal_vols(target.swaps, target.expiry, target.offsets)
-            ratios[own] = vols / np.maximum(mapped[own], 1e-300)
-    return ratios
+            vols[own] = pricer.normal_vols(target.swaps, target.expiry, target.offsets)
+    mapped = formula.vols(model.dynamics)
+    return np.divide(vols, mapped, out=np.ones_like(vols), where=mapped > 0.0)

@@ -3,22 +3,24 @@
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from functools import cache
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
+from sabrlmm.calibration.options import Options
 from sabrlmm.calibration.targets import Target
+from sabrlmm.market import Market, Schedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import Claim, bond_claim
+from sabrlmm.model.claims import Claim, annuity_claim, bond_claim
 from sabrlmm.options.vanilla import vol_from_time_value
 from sabrlmm.products import CMS_TAIL
 from sabrlmm.simulation._fastmath import lesser
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.observations import ClaimValue
+from sabrlmm.simulation.observations import BankValue, ClaimValue, Observation
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
 _BATCH, _TASK = 256, 32
@@ -66,42 +68,55 @@ class _Book:
     """Options on floating - strike * annuity.
 
     For a CMS target the annuity is the bond that it pays on, and the floating leg is its fixing
-    times that bond. Those legs are rows of their own, after the observations.
+    times that bond. Those legs, and the floating legs of compounded caplets, are no claims but
+    functions of several. They have rows of their own, after the observations.
     """
 
     def __init__(self, model: Model, targets: Sequence[Target], stream: int) -> None:
-        self.targets = targets
-        self.cms = np.array([target.cms for target in targets])
-        observations: list[ClaimValue] = []
+        self.options = Options(model.market, targets)
+        smiles, compounded = self.options.smiles, self.options.compounded
+        self.cms = np.array([smile.cms for smile in smiles])
+        observations: list[Observation] = []
 
         @cache
-        def row(time: float, claim: Claim | None) -> int:
-            observations.append(ClaimValue(time, claim or bond_claim(model.market, time)))
+        def row(time: float, claim: Claim | Literal["bond", "bank"]) -> int:
+            held = bond_claim(model.market, time) if claim == "bond" else claim
+            observations.append(
+                ClaimValue(time, held) if isinstance(held, Claim) else BankValue(time)
+            )
             return len(observations) - 1
 
-        # By target: the rows of its two swaps' legs and of its bond, and each swap's sign.
-        self.sources, self.signs = (
-            np.zeros((len(targets), 5), dtype=np.int64),
-            np.zeros((len(targets), 2)),
-        )
-        self.par_rates = np.zeros((len(targets), 2))
-        for place, target in enumerate(targets):
-            rates = target.rates[0], target.rates[-1]
-            legs = [claim for rate in rates for claim in (rate.floating, rate.annuity)]
-            paid = None if target.cms else rates[0].annuity
-            self.sources[place] = [row(target.expiry, claim) for claim in (*legs, paid)]
-            self.signs[place] = 1.0, -float(target.is_spread)
+        # By smile: the rows of its two swaps' legs and of its bond, and each swap's sign.
+        self.sources = np.zeros((len(smiles), 5), dtype=np.int64)
+        self.signs, self.par_rates = np.zeros((2, len(smiles), 2))
+        for place, smile in enumerate(smiles):
+            rates = smile.rates[0], smile.rates[-1]
+            if period := compounded.get(place):
+                # The bank and the numeraire at each end of the period, and then the annuity.
+                start, end = float(period.start[0]), float(period.end[0])
+                ends = [row(time, held) for time in (start, end) for held in ("bank", "bond")]
+                self.sources[place] = [*ends, row(end, annuity_claim(model.market, period))]
+            else:
+                legs = [claim for rate in rates for claim in (rate.floating, rate.annuity)]
+                paid = row(smile.expiry, "bond" if smile.cms else rates[0].annuity)
+                self.sources[place] = [*(row(smile.expiry, leg) for leg in legs), paid]
+            self.signs[place] = 1.0, -float(smile.is_spread)
             self.par_rates[place] = [rate.forward for rate in rates]
         self.evolver = Evolver(model, observations, seed=_SEED, stream=stream)
-        self.today = np.array([each.claim.value for each in observations])
-        self.rows = len(observations) + int(self.cms.sum())
+        self.today = np.array(
+            [each.claim.value if isinstance(each, ClaimValue) else 1.0 for each in observations]
+        )
+        self.caplets = np.array(list(compounded), dtype=np.int64)
+        self.growths = np.array([_growth(model.market, each) for each in compounded.values()])
+        derived = np.append(self.caplets, np.flatnonzero(self.cms))
+        self.rows = len(observations) + len(derived)
         self.legs = self.sources[:, [0, 4]]
-        self.legs[self.cms, 0] = np.arange(len(observations), self.rows)
+        self.legs[derived, 0] = np.arange(len(observations), self.rows)
 
-        self.owners = np.repeat(np.arange(len(targets)), [len(t.offsets) for t in targets])
-        self.offsets = np.concatenate([target.offsets for target in targets])
-        pilot = self._values(0, 16 * _BATCH).mean(axis=1) if self.cms.any() else self.today
-        self.strikes = self._forwards(pilot)[self.owners] + self.offsets
+        self.owners, self.offsets = self.options.owners, self.options.offsets
+        pilot = self._values(0, 16 * _BATCH).mean(axis=1) if self.cms.any() else None
+        forwards = self.par_rates[:, 0] if pilot is None else self._forwards(pilot)
+        self.strikes = forwards[self.owners] + self.offsets
         self.sides = np.where(self.offsets >= 0.0, 1.0, -1.0)
 
     def sums(self, first: int) -> tuple[FloatArray, FloatArray]:
@@ -124,7 +139,7 @@ class _Book:
     def vols(self, options: FloatArray, legs: FloatArray) -> Measured:
         floating, fixed = self.legs[self.owners].T
         forward, annuity = self._forwards(legs.mean(axis=1))[self.owners], self.today[fixed, None]
-        expiry = np.array([target.expiry for target in self.targets])[self.owners]
+        expiry = self.options.expiries
         values = options / annuity
         # The swap, of known value, is a control variate at about the option's delta.
         swaps = (legs[floating] - self.strikes[:, None] * legs[fixed]) / annuity
@@ -133,18 +148,44 @@ class _Book:
         rough = vol_from_time_value(forward, self.strikes, expiry, values.mean(axis=1))
         distance = np.abs(self.offsets) / np.maximum(rough * np.sqrt(expiry), 1e-12)
         values -= ndtr(-distance)[:, None] * surprise
-        mean, error = values.mean(axis=1), values.std(axis=1, ddof=1) / np.sqrt(REPLICATES)
-        vols = vol_from_time_value(forward, self.strikes, expiry, mean)
-        errors = vol_from_time_value(forward, self.strikes, expiry, mean + error) - vols
-        seen = mean > 4.0 * error
-        return Measured(np.where(seen, vols, np.nan), np.where(seen, errors, np.nan), forward)
+        mean, error = _mean_and_error(values)
+        vols, higher = (
+            vol_from_time_value(forward, self.strikes, expiry, each)
+            for each in (mean, mean + error)
+        )
+        if (quotes := self.options).is_cap.any():
+            of_caps, cap_errors = _mean_and_error(
+                np.array([quotes.cap_sums(x) for x in values.T]).T
+            )
+            vols = quotes.by_quote(vols, quotes.flat_vols(of_caps))
+            higher = quotes.by_quote(higher, quotes.flat_vols(of_caps + cap_errors))
+            mean, error = quotes.by_quote(mean, of_caps), quotes.by_quote(error, cap_errors)
+            forward = quotes.by_quote(forward, np.full(len(of_caps), np.nan))
+        seen = np.where(mean > 4.0 * error, 1.0, np.nan)
+        return Measured(seen * vols, seen * (higher - vols), forward)
 
     def _values(self, first: int, count: int) -> FloatArray:
-        values = np.empty((self.rows, count))
-        values[: len(self.today)] = self.evolver.run(first, count).values
+        values, observed = np.empty((self.rows, count)), len(self.today)
+        values[:observed] = self.evolver.run(first, count).values
+        if len(self.caplets):
+            opening, at_start, closing, at_end, annuity = values[self.sources[self.caplets].T]
+            factor, accrual = self.growths.T[..., None]
+            growth = factor * (closing / at_end) * (at_start / opening)
+            values[observed : observed + len(self.caplets)] = (growth - 1.0) / accrual * annuity
         caps = self.par_rates[self.cms] + CMS_TAIL
         _fix(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
         return values
+
+
+def _growth(market: Market, period: Schedule) -> tuple[float, float]:
+    """What the index earns over the bank in a period, and that period's accrual."""
+    start, end = market.discount_curve.discount([period.start[0], period.end[0]])
+    grown = 1.0 + period.accrual * market.forward_rates(period, compounded=True)
+    return float(grown[0] * end / start), float(period.accrual[0])
+
+
+def _mean_and_error(replicates: FloatArray) -> tuple[FloatArray, FloatArray]:
+    return replicates.mean(axis=1), replicates.std(axis=1, ddof=1) / np.sqrt(REPLICATES)
 
 
 @vectorised

@@ -1,5 +1,6 @@
 """The three calibration methods, each as a list of stages to solve in order."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -8,17 +9,32 @@ import numpy as np
 from sabrlmm._arrays import IntArray
 from sabrlmm.calibration import basis
 from sabrlmm.calibration.basis import Basis, Block, Prior
-from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.quotes import Quotes
+from sabrlmm.calibration.spreads import Spreads
 from sabrlmm.calibration.stage import Stage
-from sabrlmm.calibration.targets import Quotes, Target
+from sabrlmm.calibration.targets import RateTarget, Target
+from sabrlmm.market.cube import CubeNode
 from sabrlmm.market.cube_conversion import DEFAULT_BETA, DEFAULT_NU
 from sabrlmm.model import Calibration, Model
+from sabrlmm.model.dynamics import Dynamics
 
 # With no spread quote. It makes the 10y and 2y swap rates about 90% correlated.
 DEFAULT_DECAY = 0.05
 
+# The costs were chosen so that nodes left out of real cubes are predicted best.
+# Smiles of a few months are steep, and in so short a time a beta above 2 does no harm.
 _SKEW = Prior(
-    low=-4.0, high=2.0, centre=DEFAULT_BETA, level=0.02, slope=0.35, bend=0.35, name="skew"
+    low=-12.0,
+    high=2.0,
+    centre=DEFAULT_BETA,
+    level=0.02,
+    slope=0.2,
+    bend=0.25,
+    name="skew",
+    twist=0.1,
+    accrual=0.2,
+    early_room=4.0,
 )
 # Left free, late periods trade g for nu until all their variance lies in paths too rare for the
 # mapping to describe, and the polish then drifts. Hence the costs on its level and its scatter.
@@ -27,28 +43,41 @@ _VOL_OF_VOL = Prior(
     high=2.0,
     centre=DEFAULT_NU,
     level=2.0,
-    slope=2.0,
-    bend=2.0,
+    slope=1.5,
+    bend=0.7,
     name="vol_of_vol",
-    across=6.0,
+    across=2.0,
     scatter=3.0,
+    twist=0.5,
+    accrual=3.0,
+    early_room=2.0,
 )
 _DECAY = Prior(
     low=-7.0,
     high=1.0,
     centre=np.log(DEFAULT_DECAY),
-    level=0.02,
+    level=0.1,
     slope=0.5,
-    bend=2.0,
+    bend=0.7,
     name="correlation_decay",
     logarithmic=True,
+    lives=(0, 1, 2, 5, 10, 20, 30, 50),
 )
 _KAPPA = Prior(
     low=0.0, high=2.0, centre=0.0, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
 )
 # For log g; the bounds and the centre follow the market.
 _VOL = Prior(
-    low=0.0, high=0.0, centre=0.0, level=0.05, slope=2.0, bend=3.0, name="vol", logarithmic=True
+    low=0.0,
+    high=0.0,
+    centre=0.0,
+    level=0.05,
+    slope=1.0,
+    bend=2.5,
+    name="vol",
+    logarithmic=True,
+    twist=1.0,
+    accrual=3.0,
 )
 # g stays between these multiples of the lowest and the highest ATM vol, and under 1,500 bp.
 _VOL_RANGE, _HIGHEST_VOL = (0.05, 4.0), 0.15
@@ -62,12 +91,13 @@ _EVERY_TENOR = 15
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Methods:
-    """`model` gives the curves, the grid and the settings; its parameters are not used."""
+    """`model` gives the curves, the grid and the settings, and `start` is where a fit begins."""
 
     model: Model
+    start: Dynamics
     settings: Calibration
     quotes: Quotes
-    spreads: list[Target]
+    spreads: Spreads
     # The ATM vols that set the scale of errors and the bounds on g: lowest, typical, highest.
     vol_scale: tuple[float, float, float]
 
@@ -79,7 +109,7 @@ class Methods:
         return [self.bootstrap_row(period) for period in range(self.model.grid.size - 1)]
 
     def openings(self) -> list[Stage]:
-        """Stages solved once, to start from. The bootstrap keeps their decay and kappa."""
+        """Stages solved once, to start from. The bootstrap keeps all that its rows do not fit."""
         if self.settings.method == "bootstrap":
             return [self.whole_cube()]
         if self.settings.method == "coterminal" and self.settings.atm_matrix:
@@ -87,48 +117,61 @@ class Methods:
         return []
 
     def whole_cube(self) -> Stage:
-        grid = self.model.grid
-        targets = [self.quotes.quoted(node) for node in self.quotes.nodes()]
-        targets = [target for target in targets if len(target.offsets)]
+        quotes = self.quotes
+        swaptions = [*map(quotes.quoted, quotes.nodes), *quotes.holes()]
+        swaptions = [target for target in swaptions if len(target.vols)]
         # Where the grid holds no quote, or none of the cube's smiles, the cube is interpolated.
-        if not targets or (self.quotes.has_smile and not _has_smile(targets)):
-            targets += self._coterminals
-        blocks = [basis.surface(grid, kind, prior) for kind, prior in self._priors(targets).items()]
-        return self._stage(targets + self.fitted_spreads, blocks + self._shared(targets))
+        if not swaptions or (quotes.has_smile and not _has_smile(swaptions)):
+            swaptions += self._coterminals
+        caps = [quotes.cap(node, self.settings.cap_weight) for node in quotes.caps]
+        targets: list[Target] = [*swaptions, *(cap for cap in caps if len(cap.vols))]
+        priors = self._priors(targets)
+        blocks = [basis.surface(quotes.knots, kind, prior) for kind, prior in priors.items()]
+        return self._stage([*targets, *self.fitted_spreads], blocks + self._shared(targets))
 
     def coterminal(self, *, atm_matrix: bool) -> Stage:
-        grid, targets = self.model.grid, self._coterminals
+        grid, knots, targets = self.model.grid, self.quotes.knots, self._coterminals
         rates = np.arange(1, grid.size)
         blocks = [
-            basis.by_rate(grid, kind, _steadied(prior), rates)
+            basis.by_rate(knots, kind, _steadied(prior), rates)
             for kind, prior in self._priors(targets).items()
         ]
         blocks += self._shared(targets)
         shorter = [
             self.quotes.quoted(node, atm_only=True)
-            for node in self.quotes.nodes()
-            if atm_matrix and node.expiry + node.tenor < grid.times[-2:].mean()
+            for node in self.quotes.nodes
+            if atm_matrix and not self._is_coterminal(node)
         ]
         shorter = [target for target in shorter if len(target.offsets)]
         if shorter:
-            blocks.append(basis.surface(grid, VOL, _VOL_FACTOR))
+            blocks.append(basis.surface(knots, VOL, _VOL_FACTOR))
         return self._stage(targets + shorter + self.fitted_spreads, blocks)
 
     def bootstrap_row(self, period: int) -> Stage:
-        """The period's parameters, from the swaptions that expire at its end."""
-        grid = self.model.grid
-        rates = period + _lengths(grid.size - period - 1)
+        """The parameters of the period's last interval, from the swaptions that expire with it."""
+        knots = self.quotes.knots
+        interval = int(np.searchsorted(knots.periods, period, side="right")) - 1
+        rates = period + _lengths(knots.grid.size - period - 1)
         targets = [self.quotes.between(period + 1, rate + 1) for rate in rates]
         blocks = [
-            basis.by_rate(grid, kind, _steadied(prior), rates, period)
+            basis.by_rate(knots, kind, _steadied(prior), rates, interval)
             for kind, prior in self._priors(targets).items()
         ]
-        return self._stage(targets, blocks, period)
+        return self._stage(targets, blocks, interval)
 
     @property
-    def fitted_spreads(self) -> list[Target]:
+    def fitted_spreads(self) -> list[RateTarget]:
         """With the decay given, spreads could be matched only at their swaptions' expense."""
-        return self.spreads if self.settings.correlation_decay is None else []
+        given = self.settings.correlation_decay is not None
+        return [] if given else self.spreads.quoted + self.spreads.held
+
+    @property
+    def fits_caps(self) -> bool:
+        return self.settings.method != "coterminal" and self.settings.cap_weight > 0.0
+
+    def _is_coterminal(self, node: CubeNode) -> bool:
+        last_period = self.model.grid.times[-2:]
+        return self.quotes.on_grid(node) and node.expiry + node.tenor > last_period.mean()
 
     @cached_property
     def vol_prior(self) -> Prior:
@@ -138,34 +181,34 @@ class Methods:
         return _VOL._replace(low=low, high=high, centre=centre)
 
     @cached_property
-    def _coterminals(self) -> list[Target]:
+    def _coterminals(self) -> list[RateTarget]:
         size = self.model.grid.size
         return [self.quotes.between(first, size) for first in range(1, size)]
 
-    def _priors(self, targets: list[Target]) -> dict[int, Prior]:
+    def _priors(self, targets: Sequence[Target]) -> dict[int, Prior]:
         """ATM quotes say nothing of beta and nu, which then keep their starting values."""
         smile = {SKEW: _SKEW, VOL_OF_VOL: _VOL_OF_VOL} if _has_smile(targets) else {}
         return {VOL: self.vol_prior, **smile}
 
-    def _shared(self, targets: list[Target]) -> list[Block]:
-        grid, blocks = self.model.grid, []
-        if self.fitted_spreads:
-            last = max(target.expiry for target in self.spreads)
-            blocks.append(basis.decay_by_period(grid, last, _DECAY))
+    def _shared(self, targets: Sequence[Target]) -> list[Block]:
+        knots = self.quotes.knots
+        blocks = [basis.surface(knots, DECAY, _DECAY)] if self.fitted_spreads else []
         if (
             self.settings.vol_mean_reversion is None
             and self.quotes.has_smile
             and _has_smile(targets)
         ):
-            blocks.append(basis.mean_reversion(grid, _KAPPA))
+            blocks.append(basis.mean_reversion(knots, _KAPPA))
         return blocks
 
-    def _stage(self, targets: list[Target], blocks: list[Block], first_period: int = 0) -> Stage:
-        unknowns = Basis(layout=Layout(self.model.grid.size), blocks=blocks)
-        return Stage(self.model, targets, unknowns, 0.01 * self.vol_scale[1], first_period)
+    def _stage(
+        self, targets: Sequence[Target], blocks: list[Block], first_interval: int = 0
+    ) -> Stage:
+        unknowns = Basis(layout=Layout(self.quotes.knots), blocks=blocks)
+        return Stage(self.model, targets, unknowns, 0.01 * self.vol_scale[1], first_interval)
 
 
-def _has_smile(targets: list[Target]) -> bool:
+def _has_smile(targets: Sequence[Target]) -> bool:
     return any(len(target.offsets) > 1 for target in targets)
 
 

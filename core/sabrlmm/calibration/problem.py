@@ -4,14 +4,20 @@ from dataclasses import replace
 
 import numpy as np
 
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.calibration.dates import choose_knots
 from sabrlmm.calibration.methods import DEFAULT_DECAY, Methods
-from sabrlmm.calibration.targets import Quotes
+from sabrlmm.calibration.quotes import Quotes
+from sabrlmm.calibration.spreads import spread_targets
 from sabrlmm.errors import Notice, inside
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube, choose_shift
 from sabrlmm.market.cube_conversion import DEFAULT_BETA, DEFAULT_NU, convert_cube
 from sabrlmm.model import Calibration, Grid, Model, Parameters
+from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.model import LocalVol, check_shift, curve_notices
+from sabrlmm.model.parameters import dynamics_of
 
 
 def set_up(
@@ -22,10 +28,19 @@ def set_up(
     shift: float | None,
     settings: Calibration,
     warm_start: Model | None = None,
+    knots: Knots | None = None,
 ) -> Methods:
-    """Checks the request. The result's model holds the starting point and the warnings so far."""
+    """Checks the request. The result's model holds the warnings so far.
+
+    `knots` are those of a model that is fitted already. Without them, they follow the quotes.
+    """
     with inside("market"):
-        cube = build_cube(market)
+        cube, caps = build_cube(market), build_caps(market)
+    if knots is None:
+        expiries = [node.expiry for node in cube.nodes if not node.wild]
+        expiries += [cap.expiry for cap in caps.nodes]
+        expiries += [market.time(quote.expiry) for quote in market.cms_spread_quotes]
+        knots = choose_knots(grid, expiries)
     forwards = [*grid.forwards(market), *(node.forward for node in cube.nodes if not node.wild)]
     if shift is None:
         shift = choose_shift(cube, min(forwards))
@@ -36,14 +51,21 @@ def set_up(
             shift = warm_start.shift
     check_shift(shift, min(forwards))
     with inside("market"):
+        converted = convert_cube(cube, shift, local_vol)
         quotes = Quotes(
-            market=market, grid=grid, cube=cube, converted=convert_cube(cube, shift, local_vol)
+            market=market, knots=knots, cube=cube, converted=converted, cap_surface=caps
         )
-        spreads, dropped = quotes.spreads()
-    atm_vols = [node.atm_vol for node in quotes.nodes() or cube.nodes if not node.wild]
-    notices = curve_notices(market, grid), cube.warnings, quotes.converted.warnings, dropped
+        spreads = spread_targets(quotes)
+    atm_vols = [node.atm_vol for node in quotes.nodes or cube.nodes if not node.wild]
     with inside("calibration"):
-        parameters = _start(quotes, settings, warm_start, fit_decay=bool(spreads))
+        parameters = _flat(quotes, settings)
+    start = _resampled(dynamics_of(parameters, grid), knots)
+    if warm_start is not None:
+        warm = _resampled(warm_start.dynamics, knots)
+        fitted = _fitted_names(quotes, settings, has_spreads=bool(spreads.quoted))
+        start = replace(start, **{name: getattr(warm, name) for name in fitted})
+    notices = [*curve_notices(market, grid.maturity), *cube.warnings, *converted.warnings]
+    notices += [*caps.warnings, *spreads.warnings, *_coverage(quotes)]
     model = Model(
         market=market,
         grid=grid,
@@ -51,19 +73,22 @@ def set_up(
         local_vol=local_vol,
         shift=shift,
         calibration=settings,
-        warnings=(*(notice for group in notices for notice in group), *_coverage(quotes)),
+        warnings=tuple(notices),
     )
-    scale = min(atm_vols), float(np.median(atm_vols)), max(atm_vols)
-    return Methods(model=model, settings=settings, quotes=quotes, spreads=spreads, vol_scale=scale)
+    return Methods(
+        model=model,
+        start=start,
+        settings=settings,
+        quotes=quotes,
+        spreads=spreads,
+        vol_scale=(min(atm_vols), float(np.median(atm_vols)), max(atm_vols)),
+    )
 
 
-def _start(
-    quotes: Quotes, settings: Calibration, warm_start: Model | None, *, fit_decay: bool
-) -> Parameters:
+def _flat(quotes: Quotes, settings: Calibration) -> Parameters:
     """Whatever no stage fits keeps the value that it is given here."""
-    grid = quotes.grid
-    decay = settings.correlation_decay
-    start = Parameters.expand(
+    grid, decay = quotes.grid, settings.correlation_decay
+    return Parameters.expand(
         grid.size,
         vol=[
             quotes.converted.atm_vol(*rate) for rate in zip(grid.times, grid.periods, strict=False)
@@ -73,36 +98,48 @@ def _start(
         correlation_decay=DEFAULT_DECAY if decay is None else decay,
         vol_mean_reversion=settings.vol_mean_reversion or 0.0,
     )
-    if warm_start is None:
-        return start
-    old = warm_start.parameters
-    rates = np.searchsorted(warm_start.grid.times[1:-1], grid.times[:-1] + grid.periods / 2.0)
-    cells = np.ix_(rates, rates)
-    moved = Parameters.expand(
-        grid.size,
-        vol=old.vol[cells],
-        skew=old.skew[cells],
-        vol_of_vol=old.vol_of_vol[cells],
-        correlation_decay=old.correlation_decay[rates],
-        vol_mean_reversion=old.vol_mean_reversion,
+
+
+def _fitted_names(quotes: Quotes, settings: Calibration, *, has_spreads: bool) -> list[str]:
+    """The parameters that the quotes decide, which are those worth taking from a warm start."""
+    fitted = {
+        "vol": True,
+        "skew": quotes.has_smile,
+        "vol_of_vol": quotes.has_smile,
+        "vol_mean_reversion": quotes.has_smile and settings.vol_mean_reversion is None,
+        "correlation_decay": has_spreads and settings.correlation_decay is None,
+    }
+    return [name for name, decided in fitted.items() if decided]
+
+
+def _resampled(dynamics: Dynamics, knots: Knots) -> Dynamics:
+    """On other knots, each interval and each rate takes the values found at its middle."""
+
+    def places(old: FloatArray, new: FloatArray) -> IntArray:
+        return np.searchsorted(old[1:-1], (new[:-1] + new[1:]) / 2.0)
+
+    old = dynamics.knots
+    cells = np.ix_(places(old.times, knots.times), places(old.grid.times, knots.grid.times))
+    return Dynamics(
+        knots=knots,
+        vol=dynamics.vol[cells],
+        skew=dynamics.skew[cells],
+        vol_of_vol=dynamics.vol_of_vol[cells],
+        correlation_decay=dynamics.correlation_decay[cells],
+        vol_mean_reversion=dynamics.vol_mean_reversion,
     )
-    start = replace(start, vol=moved.vol)
-    if fit_decay and decay is None:
-        start = replace(start, correlation_decay=moved.correlation_decay)
-    if quotes.has_smile:
-        start = replace(start, skew=moved.skew, vol_of_vol=moved.vol_of_vol)
-        if settings.vol_mean_reversion is None:
-            start = replace(start, vol_mean_reversion=moved.vol_mean_reversion)
-    return start
 
 
 def _coverage(quotes: Quotes) -> list[Notice]:
-    nodes, maturity = quotes.nodes(), quotes.grid.maturity
-    reach = max((node.expiry + node.tenor for node in nodes), default=0.0)
-    if reach > quotes.grid.times[-2] + 0.1:
-        return []
-    detail = (
-        f"quotes within the grid reach {reach:.4g} years, so the parameters of rates from there "
-        f"to {maturity:.4g} are extrapolated"
-    )
-    return [Notice(code="parameters_extrapolated", detail=detail)]
+    maturity, notices = quotes.grid.maturity, []
+    reach = max((node.expiry + node.tenor for node in quotes.nodes), default=0.0)
+    if reach <= quotes.grid.times[-2] + 0.1:
+        detail = (
+            f"quotes within the grid reach {reach:.4g} years, so the parameters of rates from "
+            f"there to {maturity:.4g} are extrapolated"
+        )
+        notices.append(Notice(code="parameters_extrapolated", detail=detail))
+    if beyond := [cap.name for cap in quotes.cap_surface.nodes if cap not in quotes.caps]:
+        detail = f"these end beyond the grid: {', '.join(beyond)}"
+        notices.append(Notice(code="quote_dropped", detail=detail))
+    return notices

@@ -6,70 +6,102 @@ from functools import cached_property
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.targets import Quotes, Target
+from sabrlmm.analytic.cap_quotes import CapNode
+from sabrlmm.calibration.quotes import Quotes
+from sabrlmm.calibration.targets import RateTarget, Target
 from sabrlmm.market.cube import CubeNode
+from sabrlmm.market.cube_holes import Hole
 from sabrlmm.market.cube_surface import Surface
+from sabrlmm.market.spreads import implied_correlation
 
 # Skew and smile moves are their full size at this strike offset.
 SHAPE_OFFSET = 0.01
+
+Node = CubeNode | CapNode
 
 
 class QuoteMoves:
     """Each matrix is `[target's strike, bucket]`, for a move of 1 in the bucket.
 
     A quoted target follows its own node. An interpolated one follows its neighbours, with the
-    weights of the cube's interpolation.
+    weights of the cube's interpolation. Caps' nodes come after the swaptions'.
     """
 
     def __init__(self, quotes: Quotes, targets: Sequence[Target]) -> None:
         self._quotes, self._targets = quotes, targets
-        self.nodes = [node for node in quotes.cube.nodes if not node.wild]
+        self._swaptions = [node for node in quotes.cube.nodes if not node.wild]
+        self.nodes: list[Node] = [*self._swaptions, *quotes.cap_surface.nodes]
         self.smiles = [node for node in self.nodes if len(node.offsets) > 1]
-        self.spreads = [target for target in targets if target.is_spread]
+        self._spread_rows = {
+            target: row
+            for row, target in enumerate(targets)
+            if isinstance(target, RateTarget) and target.is_spread
+        }
+        self.spreads = [target for target in self._spread_rows if not target.sources]
         self._owners = np.repeat(np.arange(len(targets)), [len(t.offsets) for t in targets])
         self._offsets = np.concatenate([target.offsets for target in targets])
 
     @cached_property
     def level(self) -> FloatArray:
-        """All of a node's normal vols. A spread quoted by its correlation keeps that."""
-        shares = self._shares(self.nodes, logarithmic=False)
-        for row, target in enumerate(self._targets):
-            if target.is_spread and target.correlation is not None:
-                long, short = self._leg_vols(target)
-                slopes = long - target.correlation * short, short - target.correlation * long
-                queries = [(target.expiry, tenor) for tenor in target.tenors]
-                legs = Surface.weights([(n.expiry, n.tenor) for n in self.nodes], queries)
-                shares[row] = np.array(slopes) @ legs / max(target.vols[0], 1e-12)
+        """All of a node's normal vols. A spread keeps whichever is quoted: vol or correlation."""
+        shares = self._shares(self.nodes, of_shape=False)
+        if not self._spread_rows:
+            return np.asarray(shares[self._owners])
+        points = [(node.expiry, node.tenor) for node in self._swaptions]
+        queries = [(each.expiry, tenor) for each in self._spread_rows for tenor in each.tenors]
+        legs = Surface.weights(points, queries).reshape(len(self._spread_rows), 2, -1)
+        # How each spread's vol would move at a fixed correlation.
+        moves = {}
+        for target, own in zip(self._spread_rows, legs, strict=True):
+            long, short = self._leg_vols(target)
+            correlation = implied_correlation(long, short, target.vols[0])
+            slopes = np.array([long - correlation * short, short - correlation * long])
+            moves[target] = slopes @ own / max(target.vols[0], 1e-12)
+        for target, row in self._spread_rows.items():
+            move = moves[target] * (target.correlation is not None)
+            for source, share in target.sources.items():
+                if source.correlation is None:  # its vol stays, so its correlation moves
+                    ratio = self._by_correlation(target) / self._by_correlation(source)
+                    move -= share * ratio * moves[source]
+            shares[row, : len(move)] = move
         return np.asarray(shares[self._owners])
 
     def shape(self, power: int) -> FloatArray:
         """A smile's vols, in proportion to this power of the strike offset."""
-        shares = self._shares(self.smiles, logarithmic=True)[self._owners]
+        shares = self._shares(self.smiles, of_shape=True)[self._owners]
         return np.asarray(shares * ((self._offsets / SHAPE_OFFSET) ** power)[:, None])
 
     @cached_property
     def correlation(self) -> FloatArray:
         """The correlation of a spread quote's two rates, with their own vols held."""
         moves = np.zeros((len(self._targets), len(self.spreads)))
-        for column, target in enumerate(self.spreads):
-            long, short = self._leg_vols(target)
-            moves[self._targets.index(target), column] = -long * short / max(target.vols[0], 1e-12)
+        for target, row in self._spread_rows.items():
+            for source, share in (target.sources or {target: 1.0}).items():
+                moves[row, self.spreads.index(source)] = share * self._by_correlation(target)
         return moves[self._owners]
 
-    def _leg_vols(self, target: Target) -> list[float]:
+    def _by_correlation(self, target: RateTarget) -> float:
+        long, short = self._leg_vols(target)
+        return float(-long * short / max(target.vols[0], 1e-12))
+
+    def _leg_vols(self, target: RateTarget) -> list[float]:
         return [self._quotes.converted.atm_vol(target.expiry, tenor) for tenor in target.tenors]
 
-    def _shares(self, nodes: Sequence[CubeNode], *, logarithmic: bool) -> FloatArray:
+    def _shares(self, nodes: Sequence[Node], *, of_shape: bool) -> FloatArray:
         shares = np.zeros((len(self._targets), len(nodes)))
-        columns, between = {node: place for place, node in enumerate(nodes)}, []
+        columns, between = {node: place for place, node in enumerate(nodes)}, {}
         for row, target in enumerate(self._targets):
             if target.node in columns:
                 shares[row, columns[target.node]] = 1.0
-            elif target.node is None and not target.is_spread:
-                between.append(row)
-        if between and nodes:
-            points = np.array([(node.expiry, node.tenor) for node in nodes])
-            queries = np.array([(t.expiry, t.tenors[0]) for t in self._targets])[between]
-            scale = np.log if logarithmic else np.asarray
-            shares[between] = Surface.weights(scale(points), scale(queries))
+            elif isinstance(target.node, Hole):
+                sources = target.node.shape if of_shape else target.node.level
+                for node in sources.keys() & columns.keys():
+                    shares[row, columns[node]] = sources[node]
+            elif isinstance(target, RateTarget) and target.node is None and not target.is_spread:
+                between[row] = target.expiry, target.tenors[0]
+        points = [(node.expiry, node.tenor) for node in nodes if isinstance(node, CubeNode)]
+        if between and points:
+            scale = np.log if of_shape else np.asarray
+            weights = Surface.weights(scale(points), scale(list(between.values())))
+            shares[list(between), : len(points)] = weights
         return shares

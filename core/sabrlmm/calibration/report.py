@@ -1,6 +1,8 @@
-"""The fit report, and the warnings that a finished fit deserves."""
+"""The fit report: every quote that the grid can price, against the model."""
 
 from collections.abc import Sequence
+from itertools import pairwise
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -9,26 +11,50 @@ from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.lattice import corrected_ratios
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.methods import Methods
-from sabrlmm.calibration.targets import Target
-from sabrlmm.errors import Notice
-from sabrlmm.market.cube import in_band
-from sabrlmm.model import FitReport, Model, NodeFit, SpreadFit
+from sabrlmm.calibration.targets import CapTarget, RateTarget, Target
+from sabrlmm.market.cube import CubeNode, in_band
+from sabrlmm.model import CapFit, FitReport, Model, NodeFit, SpreadFit
 from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.fit import MISS, POOR_FIT
+from sabrlmm.sabr import UncorrelatedSabr
 
-# A node is flagged, and the fit gets a warning, past these errors: 5 bp, and 2 bp at the money.
-_POOR_FIT, _ATM_MISS = 5e-4, 2e-4
-_NAMED = 12
+
+class _Vols(NamedTuple):
+    """Of one target, by strike."""
+
+    market: FloatArray
+    analytic: FloatArray
+    simulated: FloatArray
+    std_errors: FloatArray
+
+    @property
+    def errors(self) -> FloatArray:
+        return np.where(np.isnan(self.simulated), self.analytic, self.simulated) - self.market
+
+    def fields(self, scored: BoolArray) -> dict[str, Any]:
+        """What the report of a swaption node and of a cap have in common."""
+        rms, worst = _sizes([self.errors[scored]])
+        return {
+            "market_vols": tuple(self.market.tolist()),
+            "analytic_vols": _or_none(self.analytic),
+            "simulated_vols": _or_none(self.simulated),
+            "std_errors": _or_none(self.std_errors),
+            "scored": tuple(scored.tolist()),
+            "rms_error": rms,
+            "max_error": worst,
+        }
 
 
 class Reporter:
-    """`targets` are every quote that the grid can price, fitted or not, and then the spreads."""
+    """`targets` are every quote that the grid can price, fitted or not."""
 
     def __init__(self, methods: Methods) -> None:
-        self._quotes = quotes = methods.quotes
+        self._methods, self._quotes = methods, methods.quotes
+        quotes = self._quotes
         pairs = zip(quotes.cube.nodes, quotes.converted.smiles, strict=True)
         self._nodes = [(node, smile) for node, smile in pairs if quotes.within(node.swap)]
-        self.targets = [
-            Target(
+        self._swaptions = [
+            RateTarget(
                 rates=(swap_rate(quotes.market, node.swap),),
                 tenors=(node.tenor,),
                 offsets=node.offsets,
@@ -36,116 +62,119 @@ class Reporter:
                 weights=node.weights,
             )
             for node, _ in self._nodes
-        ] + methods.spreads
+        ]
+        self._caps = [
+            CapTarget(
+                node=cap,
+                caplets=cap.caplets,
+                strikes=cap.strikes,
+                vols=cap.normal_vols,
+                weights=cap.weights,
+            )
+            for cap in quotes.caps
+        ]
+        self._spreads = methods.spreads.quoted
+        self.targets: list[Target] = [*self._swaptions, *self._spreads, *self._caps]
 
     def report(
-        self, model: Model, measured: Measured | None, paths: int, infeasible: Sequence[Target]
+        self, model: Model, measured: Measured | None, paths: int, infeasible: Sequence[RateTarget]
     ) -> FitReport:
         if not self.targets:
             return FitReport(rms_error=None, max_error=None, paths=paths, nodes=())
-        formula = Formula(model, self.targets)
-        analytic = formula.vols(model.parameters) * corrected_ratios(model, self.targets)
+        analytic = Formula(model, self.targets).vols(model.dynamics)
+        analytic *= corrected_ratios(model, self.targets)
         simulated, std_errors, _ = measured or (np.full(len(analytic), np.nan),) * 3
-        market = np.concatenate([target.vols for target in self.targets])
-        errors = np.where(np.isnan(simulated), analytic, simulated) - market
-        fitted, scoring = self._quotes.nodes(), self._scoring()
-        nodes, scored_errors = [], [np.empty(0)]
-        for index, (node, smile) in enumerate(self._nodes):
-            own = formula.owners == index
-            scored = in_band(node) & scoring[index]
-            scored_errors.append(errors[own][scored])
-            flags = {
-                "wild": node.wild,
-                "not_fitted": node not in fitted,
-                "off_grid": not self._quotes.on_grid(node),
-                "atm_only": len(node.offsets) == 1,
-                "poor_fit": (np.abs(scored_errors[-1]) > _POOR_FIT).any(),
-                "atm_missed": (np.abs(errors[own][scored & (node.offsets == 0)]) > _ATM_MISS).any(),
-                "negative_forward_variance": any(
-                    abs(t.expiry - node.expiry) + abs(t.tenors[0] - node.tenor) < 0.1
-                    for t in infeasible
-                ),
-            }
-            strikes = node.forward + node.offsets
-            converted = smile.normal_vols(strikes) if smile else np.full(len(strikes), np.nan)
-            rms, worst = _sizes(scored_errors[-1])
-            nodes.append(
-                NodeFit(
-                    expiry=node.expiry,
-                    tenor=node.tenor,
-                    forward=node.forward,
-                    strike_offsets=tuple(node.offsets.tolist()),
-                    market_vols=tuple(node.normal_vols.tolist()),
-                    converted_vols=_or_none(converted),
-                    analytic_vols=_or_none(analytic[own]),
-                    simulated_vols=_or_none(simulated[own]),
-                    std_errors=_or_none(std_errors[own]),
-                    scored=tuple(scored.tolist()),
-                    rms_error=rms,
-                    max_error=worst,
-                    flags=tuple(flag for flag, raised in flags.items() if raised),
-                )
-            )
-        spreads = []
-        for index, target in enumerate(self.targets[len(nodes) :], start=len(nodes)):
-            own = formula.owners == index
-            spreads.append(
-                SpreadFit(
-                    expiry=target.expiry,
-                    long_tenor=target.tenors[0],
-                    short_tenor=target.tenors[1],
-                    market_vol=float(target.vols[0]),
-                    analytic_vol=float(analytic[own][0]),
-                    simulated_vol=_or_none(simulated[own])[0],
-                    std_error=_or_none(std_errors[own])[0],
-                )
-            )
-        rms, worst = _sizes(np.concatenate(scored_errors))
+        starts = np.cumsum([0, *(len(target.vols) for target in self.targets)])
+        vols = {
+            target: _Vols(target.vols, analytic[i:j], simulated[i:j], std_errors[i:j])
+            for target, (i, j) in zip(self.targets, pairwise(starts), strict=True)
+        }
+        nodes = {
+            target: self._node(node, smile, vols[target], infeasible)
+            for target, (node, smile) in zip(self._swaptions, self._nodes, strict=True)
+        }
+        caps = {target: self._cap(target, vols[target]) for target in self._caps}
+        rms, worst = _sizes([vols[t].errors[list(fit.scored)] for t, fit in nodes.items()])
+        cap_rms, cap_worst = _sizes([vols[t].errors[list(fit.scored)] for t, fit in caps.items()])
+        spread_rms, spread_worst = _sizes([vols[target].errors for target in self._spreads])
         return FitReport(
-            rms_error=rms, max_error=worst, paths=paths, nodes=tuple(nodes), spreads=tuple(spreads)
+            rms_error=rms,
+            max_error=worst,
+            paths=paths,
+            nodes=tuple(nodes.values()),
+            spreads=tuple(_spread(target, vols[target]) for target in self._spreads),
+            spread_rms_error=spread_rms,
+            spread_max_error=spread_worst,
+            caps=tuple(caps.values()),
+            cap_rms_error=cap_rms,
+            cap_max_error=cap_worst,
         )
 
-    def _scoring(self) -> BoolArray:
-        """Nodes on the grid, of a year or more. Failing those, every node that was fitted."""
-        fitted = self._quotes.nodes()
-        used = np.array([node in fitted for node, _ in self._nodes], dtype=bool)
-        usual = [self._quotes.on_grid(node) and node.expiry > 0.95 for node, _ in self._nodes]
-        scored = used & np.array(usual, dtype=bool)
-        return scored if scored.any() else used
+    def _node(
+        self,
+        node: CubeNode,
+        smile: UncorrelatedSabr | None,
+        vols: _Vols,
+        infeasible: Sequence[RateTarget],
+    ) -> NodeFit:
+        scored = in_band(node) & (not node.wild)
+        misses = np.abs(vols.errors) * scored
+        flags = {
+            "wild": node.wild,
+            "slipped_quote": not node.wild and not node.weights.all(),
+            "not_fitted": node not in self._quotes.nodes,
+            "off_grid": not self._quotes.on_grid(node),
+            "atm_only": len(node.offsets) == 1,
+            "poor_fit": (misses > POOR_FIT).any(),
+            "atm_missed": (misses[node.offsets == 0] > MISS).any(),
+            "negative_forward_variance": any(
+                abs(t.expiry - node.expiry) + abs(t.tenors[0] - node.tenor) < 0.1
+                for t in infeasible
+            ),
+        }
+        strikes = node.forward + node.offsets
+        converted = smile.normal_vols(strikes) if smile else np.full(len(strikes), np.nan)
+        return NodeFit(
+            expiry=node.expiry,
+            tenor=node.tenor,
+            forward=node.forward,
+            strike_offsets=tuple(node.offsets.tolist()),
+            converted_vols=_or_none(converted),
+            flags=tuple(flag for flag, raised in flags.items() if raised),
+            **vols.fields(scored),
+        )
+
+    def _cap(self, target: CapTarget, vols: _Vols) -> CapFit:
+        node, scored = target.node, in_band(target.node)
+        flags = {
+            "slipped_quote": not node.weights.all(),
+            "not_fitted": not self._methods.fits_caps,
+            "poor_fit": (np.abs(vols.errors[scored]) > POOR_FIT).any(),
+        }
+        return CapFit(
+            maturity=node.expiry,
+            period=node.period,
+            forward=node.forward,
+            strikes=tuple(node.strikes.tolist()),
+            flags=tuple(flag for flag, raised in flags.items() if raised),
+            **vols.fields(scored),
+        )
 
 
-def fit_notices(
-    fit: FitReport, infeasible: Sequence[Target], on_bound: Sequence[str]
-) -> list[Notice]:
-    def flagged(flag: str) -> list[str]:
-        return [f"{node.expiry:.4g} x {node.tenor:.4g}" for node in fit.nodes if flag in node.flags]
-
-    missed_spreads = [
-        f"{each.long_tenor:g}-{each.short_tenor:g} at {each.expiry:.4g}"
-        for each in fit.spreads
-        if abs(each.analytic_vol - each.market_vol) > _ATM_MISS
-    ]
-    found = {
-        "poor_fit": ("the fit misses a quote by more than 5 bp at", flagged("poor_fit")),
-        "atm_missed": ("the fit misses the ATM vol by more than 2 bp at", flagged("atm_missed")),
-        "spread_missed": ("the fit misses by more than 2 bp the spread vol of", missed_spreads),
-        "negative_forward_variance": (
-            "the quotes imply a negative forward variance, so the nearest feasible vol is used at",
-            [f"{target.expiry:.4g} x {target.tenors[0]:.4g}" for target in infeasible],
-        ),
-        "parameter_on_bound": ("the fit is held by the bounds on", list(on_bound)),
-    }
-    notices = []
-    for code, (lead, names) in found.items():
-        # Infeasible nodes between the quoted ones are named nowhere else.
-        shown = names if code == "negative_forward_variance" else names[:_NAMED]
-        more = f" and {len(names) - len(shown)} more" if len(names) > len(shown) else ""
-        if names:
-            notices.append(Notice(code=code, detail=f"{lead} {', '.join(shown)}{more}"))
-    return notices
+def _spread(target: RateTarget, vols: _Vols) -> SpreadFit:
+    return SpreadFit(
+        expiry=target.expiry,
+        long_tenor=target.tenors[0],
+        short_tenor=target.tenors[1],
+        market_vol=float(vols.market[0]),
+        analytic_vol=float(vols.analytic[0]),
+        simulated_vol=_or_none(vols.simulated)[0],
+        std_error=_or_none(vols.std_errors)[0],
+    )
 
 
-def _sizes(errors: FloatArray) -> tuple[float | None, float | None]:
+def _sizes(groups: Sequence[FloatArray]) -> tuple[float | None, float | None]:
+    errors = np.concatenate([np.empty(0), *groups])
     if not len(errors):
         return None, None
     return float(np.sqrt(np.mean(errors**2))), float(np.abs(errors).max())

@@ -21,6 +21,7 @@ from sabrlmm.calibration.stage import Stage, loss_slopes
 from sabrlmm.calibration.targets import Target
 from sabrlmm.market import Market
 from sabrlmm.model import Model
+from sabrlmm.model.parameters import parameters_of
 
 # Paths that measure how far a move changes the polish's corrections. Both sides use the same.
 _REFIT_PATHS = 1 << 15
@@ -36,19 +37,20 @@ class FitResponse:
 
     def __init__(self, model: Model) -> None:
         assert model.calibration is not None
-        self._model, self._layout = model, Layout(model.grid.size)
+        self._model, self._layout = model, Layout(model.dynamics.knots)
         methods = set_up(
             model.market,
             model.grid,
             local_vol=model.local_vol,
             shift=model.shift,
             settings=model.calibration,
+            knots=model.dynamics.knots,
         )
-        # The bootstrap's decay and kappa are those of its opening.
+        # The bootstrap keeps from its opening all that its rows do not fit.
         opening = methods.openings() if model.calibration.method == "bootstrap" else []
         self._stages = opening + methods.stages()
         self.targets = [target for stage in self._stages for target in stage.targets]
-        self._entries = self._layout.pack(model.parameters)
+        self._entries = self._layout.pack(model.dynamics)
         self._ends = np.cumsum([len(stage.vols) for stage in self._stages])[:-1]
         self._ratios = corrected_ratios(model, self.targets)
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
@@ -89,7 +91,7 @@ class FitResponse:
     def drift(self, market: Market) -> FloatArray:
         """By quote: how the model's vols move when the curves do, with its parameters held."""
         moved = replace(self._model, market=market)
-        vols = Formula(moved, _on(market, self.targets)).vols(moved.parameters)
+        vols = Formula(moved, _on(market, self.targets)).vols(moved.dynamics)
         return np.asarray(self._ratios * (vols - self._mapped))
 
     def refit(self, market: Market, by_quote: FloatArray) -> Model:
@@ -113,9 +115,9 @@ class FitResponse:
 
     def _plus(self, model: Model, solved: FloatArray) -> Model:
         entries = self._entries + (solved - self._settled)
-        positive = np.append(self._layout.matrix(VOL_OF_VOL), self._layout.kappa)
+        positive = np.append(self._layout.cells[VOL_OF_VOL], self._layout.kappa)
         entries[positive] = np.maximum(entries[positive], 0.0)
-        return replace(model, parameters=self._layout.unpack(entries))
+        return replace(model, parameters=parameters_of(self._layout.unpack(entries)))
 
     @cached_property
     def _settled(self) -> FloatArray:
@@ -124,7 +126,7 @@ class FitResponse:
 
     @cached_property
     def _mapped(self) -> FloatArray:
-        return np.concatenate([each.formula.vols(self._model.parameters) for each in self._stages])
+        return np.concatenate([each.formula.vols(self._model.dynamics) for each in self._stages])
 
     @cached_property
     def _simulated(self) -> FloatArray:
@@ -146,7 +148,7 @@ def _linearise(
     hessian += 1e-9 * np.eye(len(hessian))
     solve = np.zeros(at.jacobian.shape)
     solve[:, free] = linalg.cho_solve(linalg.cho_factor(hessian), pulls * stage.weights).T
-    return solve, stage.formula.linearise(model.parameters)[1:]
+    return solve, stage.formula.linearise(model.dynamics)[1:]
 
 
 def _solved(stages: Sequence[Stage], entries: FloatArray) -> FloatArray:
@@ -163,5 +165,5 @@ def _simulated_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
     vols, errors, _ = measure(
         model, targets, paths=_REFIT_PATHS, stream=0, threads=1, progress=lambda _: None
     )
-    mapped = Formula(model, targets).vols(model.parameters)
+    mapped = Formula(model, targets).vols(model.dynamics)
     return np.asarray(vols / np.where((errors < _NOISE * vols) & (mapped > 0.0), mapped, np.nan))

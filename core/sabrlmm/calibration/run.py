@@ -10,22 +10,25 @@ from threadpoolctl import threadpool_limits
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.cms_lattice import CmsLattice
+from sabrlmm.calibration.dates import choose_grid
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.feasibility import held_parameters, negative_forward_variance
+from sabrlmm.calibration.fit_notices import fit_notices
 from sabrlmm.calibration.lattice import Lattice, corrected_ratios
 from sabrlmm.calibration.measure import Measured, measure
 from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.problem import set_up
-from sabrlmm.calibration.report import Reporter, fit_notices
+from sabrlmm.calibration.report import Reporter
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.calibration.targets import Target
 from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.model import Calibration, Grid, Model
 from sabrlmm.model.model import LocalVol
+from sabrlmm.model.parameters import parameters_of
 
 # Part of a cached model's key. Raise it with any change that moves a fit.
-CALIBRATOR_REVISION = 1
+CALIBRATOR_REVISION = 2
 
 # Paths for each pass of the polish, and last for the check that makes the report and the table of
 # corrections. Early passes remove the mapping's bias; the last one sets the noise that is left.
@@ -62,7 +65,7 @@ class _AdriftError(Exception):
 
 def calibrate(
     market: Market,
-    grid: Grid,
+    grid: Grid | None = None,
     *,
     local_vol: LocalVol = "cev",
     shift: float | None = None,
@@ -71,12 +74,13 @@ def calibrate(
     progress: Callable[[float], None] | None = None,
     threads: int = 1,
 ) -> Model:
-    """Fit the model to the market's swaption and CMS spread quotes.
+    """Fit the model to the market's swaption, cap and CMS spread quotes.
 
-    Without `shift`, one is chosen from the market. `warm_start` is an earlier model to start from,
-    for a quicker refit. `progress` is told the share done, and may raise to stop the fit. The
-    result is the same for any number of `threads`.
+    Without `grid` or `shift`, each is chosen from the market. `warm_start` is an earlier model to
+    start from, for a quicker refit. `progress` is told the share done, and may raise to stop the
+    fit. The result is the same for any number of `threads`.
     """
+    grid = grid or choose_grid(market)
     done = 0.0
 
     def advance(share: float) -> None:
@@ -128,13 +132,13 @@ class _Run:
         self._methods, self._progress, self._threads = methods, progress, threads
         self._warm = warm_start is not None
         start = methods.model
-        self._layout = Layout(start.grid.size)
-        self._entries = self._layout.pack(start.parameters)
+        self._layout = Layout(methods.start.knots)
+        self._entries = self._layout.pack(methods.start)
         self._stages = methods.stages()
         self._targets = [target for stage in self._stages for target in stage.targets]
         passes = _PASSES if methods.settings.polish else ()
         if passes and warm_start is not None and warm_start.corrections is not None:
-            earlier = replace(start, corrections=warm_start.corrections)
+            earlier = replace(self._model(), corrections=warm_start.corrections)
             self._set_ratios(corrected_ratios(earlier, self._targets))
             passes = passes[-_WARM_PASSES:]
         self._passes = [paths // (1 + (start.grid.size > _MANY_RATES)) for paths in passes]
@@ -156,7 +160,9 @@ class _Run:
         if settings.method == "bootstrap":
             infeasible = negative_forward_variance(self._stages, self._entries)
         fit = reporter.report(model, checked, sum(self._passes[-1:]), infeasible)
-        notices = fit_notices(fit, infeasible, held_parameters(self._stages, self._entries))
+        notices = fit_notices(
+            fit, settings, infeasible, held_parameters(self._stages, self._entries)
+        )
         self._progress(1.0)
         return replace(model, fit=fit, warnings=(*model.warnings, *notices))
 
@@ -166,12 +172,12 @@ class _Run:
         for paths in passes:
             # One stream for every pass: each adds paths to the last, and its noise settles.
             vols, errors, _ = self._measure(self._targets, paths, stream=0)
-            parameters = self._layout.unpack(self._entries)
-            analytic = np.concatenate([stage.formula.vols(parameters) for stage in self._stages])
+            dynamics = self._layout.unpack(self._entries)
+            analytic = np.concatenate([stage.formula.vols(dynamics) for stage in self._stages])
             usable = (errors < _NOISE * vols) & (analytic > 0.0)
             ratios = vols / np.where(usable, analytic, np.nan)
             adrift = usable & (vols + 2.0 * errors < _ADRIFT * analytic)
-            if adrift.any() and parameters.vol_mean_reversion < fallback:
+            if adrift.any() and dynamics.vol_mean_reversion < fallback:
                 raise _AdriftError
             self._set_ratios(ratios)
             cost = sum(stage.cost(self._entries) for stage in self._stages)
@@ -188,8 +194,8 @@ class _Run:
     def _check(self, model: Model, quoted: list[Target]) -> tuple[Model, Measured]:
         """Simulate on fresh draws: the quotes for the report, and lattices for the corrections."""
         lattice = Lattice(model)
-        cms = CmsLattice(model, lattice.expiries, self._methods.spreads)
-        groups = quoted, lattice.targets, cms.targets
+        cms = CmsLattice(model, lattice.expiries, self._methods.spreads.quoted)
+        groups: tuple[Sequence[Target], ...] = quoted, lattice.targets, cms.targets
         targets = [target for group in groups for target in group]
         measured = self._measure(targets, self._passes[-1], stream=1)
         first, second, end = np.cumsum([sum(len(t.offsets) for t in group) for group in groups])
@@ -197,11 +203,10 @@ class _Run:
         return cms.corrected(model, measured.part(second, end)), measured.part(0, first)
 
     def _model(self) -> Model:
-        start, parameters = self._methods.model, self._layout.unpack(self._entries)
-        if not self._methods.fitted_spreads:
-            # As given, and not its round trip through a logarithm.
-            parameters = replace(parameters, correlation_decay=start.parameters.correlation_decay)
-        return replace(start, parameters=parameters)
+        start, dynamics = self._methods.model, self._layout.unpack(self._entries)
+        # A decay that is not fitted stays as given, and not its round trip through a logarithm.
+        decay = None if self._methods.fitted_spreads else start.parameters.correlation_decay
+        return replace(start, parameters=parameters_of(dynamics, decay))
 
     def _solve(self, stages: Sequence[Stage], tolerance: float, caution: float = 0.0) -> None:
         for stage in stages:

@@ -43,9 +43,9 @@ class Stage:
         targets: Sequence[Target],
         basis: Basis,
         unit: float,
-        first_period: int = 0,
+        first_interval: int = 0,
     ) -> None:
-        self.targets, self.basis, self.first_period = targets, basis, first_period
+        self.targets, self.basis, self.first_interval = targets, basis, first_interval
         self.formula = Formula(model, targets)
         self.vols = np.concatenate([target.vols for target in targets])
         self.weights = np.concatenate([target.weights for target in targets]) / unit
@@ -62,8 +62,8 @@ class Stage:
         return stage
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:
-        parameters = self.basis.layout.unpack(self.basis.entries(unknowns, others))
-        vols, by_sabr, by_entry = self.formula.linearise(parameters, self.first_period)
+        dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
+        vols, by_sabr, by_entry = self.formula.linearise(dynamics, self.first_interval)
         residuals = self.weights * (self.ratios * vols - self.vols)
         jacobian = by_sabr @ (by_entry @ self.basis.matrix).toarray()
         jacobian *= (self.weights * self.ratios)[:, None]

@@ -8,14 +8,14 @@ from scipy.spatial import KDTree
 
 from sabrlmm._arrays import BoolArray
 from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.market.cube_node import CubeNode, node_name
+from sabrlmm.market.cube_slips import mark_slips
 from sabrlmm.market.market import Market
 from sabrlmm.market.quotes import SwaptionQuote, SwaptionSabr
-from sabrlmm.market.schedule import SwapSchedule
-from sabrlmm.market.times import Time
 from sabrlmm.options.vanilla import VolType
 from sabrlmm.sabr.convert import ROOM_IN_DEVIATIONS, automatic_shift, whole_per_cent
 from sabrlmm.sabr.hagan import HaganSabr
-from sabrlmm.sabr.quotes import NormalQuotes, check_units, clean_quotes, in_band, sample_hagan
+from sabrlmm.sabr.quotes import check_units, clean_quotes, in_band, sample_hagan
 
 __all__ = ["Cube", "CubeNode", "build_cube", "choose_shift", "in_band"]
 
@@ -27,24 +27,6 @@ _WILD_BELOW = 4.0
 _NEIGHBOURS = 6
 # An automatic shift gives up room, down to this, to keep the typical beta under that.
 _LEAST_ROOM, _STEEPEST_BETA = 0.02, 1.2
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class CubeNode(NormalQuotes):
-    """`expiry` and `tenor` are years; the labels are as the caller gave them.
-
-    A wild node has weights of 0. It is kept so that reports can show it.
-    """
-
-    tenor: float
-    expiry_label: Time
-    tenor_label: Time
-    swap: SwapSchedule
-    wild: bool = False
-
-    @property
-    def name(self) -> str:
-        return _name(self.expiry_label, self.tenor_label)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -64,7 +46,7 @@ def build_cube(market: Market) -> Cube:
             with inside(field, index):
                 node, notices = _node(market, quote)
             nodes += [node] if node else []
-            warnings += about(_name(quote.expiry, quote.tenor), notices)
+            warnings += about(node_name(quote.expiry, quote.tenor), notices)
     nodes.sort(key=lambda node: (node.expiry, node.tenor))
 
     for position in np.flatnonzero(_wild(nodes)):
@@ -75,6 +57,7 @@ def build_cube(market: Market) -> Cube:
             "with the rest of the cube, so the node is left out of every fit"
         )
         warnings.append(Notice(code="wild_node", detail=detail))
+    warnings += mark_slips(nodes)
     return Cube(nodes=tuple(nodes), warnings=tuple(warnings))
 
 
@@ -120,11 +103,6 @@ def _check_units(market: Market) -> None:
     if (len(levels) > 1 or 0 < len(levels) == count) and np.median(levels) > _WILD_VOL["normal"]:
         detail = "check the units of alpha: it is a decimal, with dF = alpha (F + shift)^beta dW"
         raise InputError(detail, "swaption_sabr")
-
-
-def _name(expiry: Time, tenor: Time) -> str:
-    labels = (f"{time:.10g}" if isinstance(time, float) else time for time in (expiry, tenor))
-    return "expiry {}, tenor {}".format(*labels)
 
 
 def _node(

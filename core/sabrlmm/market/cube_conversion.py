@@ -15,7 +15,7 @@ from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
 DEFAULT_BETA = 0.5
 DEFAULT_NU = 0.3
 # Market nu falls with expiry at about this power. Held flat past the last smile, it would explode.
-_NU_DECAY = 1 / 3
+NU_DECAY = 1 / 3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -107,4 +107,4 @@ def _shape_at(
         return DEFAULT_BETA, DEFAULT_NU
     betas, nus = shape
     x, y = math.log(max(expiry, 1e-6)), math.log(tenor)
-    return betas.at(x, y), nus.at(x, y) * math.exp(-_NU_DECAY * max(x - nus.rows[-1], 0.0))
+    return betas.at(x, y), nus.at(x, y) * math.exp(-NU_DECAY * max(x - nus.rows[-1], 0.0))

@@ -1,6 +1,9 @@
 """One quantity over expiry and tenor, from nodes that need not fill a rectangle."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
 from typing import Self
 
 import numpy as np
@@ -47,6 +50,42 @@ class Surface:
         before = int(position)
         low, high = self.values[before], self.values[min(before + 1, len(self.rows) - 1)]
         return float(np.interp(column, self.columns, low + (position - before) * (high - low)))
+
+
+class Shares:
+    """`Surface.weights` for one query at a time, with the work on the points done once."""
+
+    def __init__(self, points: Sequence[tuple[float, float]]) -> None:
+        self._points = np.reshape(points, (-1, 2)).round(6)
+        self._axes = [np.unique(each) for each in self._points.T]
+        self._known = {tuple(point): index for index, point in enumerate(self._points.tolist())}
+
+    def at(self, row: float, column: float) -> dict[int, float]:
+        """The share of each point that has one, by its index."""
+        shares: dict[int, float] = {}
+        brackets = (_bracket(*pair) for pair in zip(self._axes, (row, column), strict=True))
+        for (x, by_row), (y, by_column) in product(*brackets):
+            cell = {self._known[x, y]: 1.0} if (x, y) in self._known else self._holes[x, y]
+            for index, share in cell.items():
+                shares[index] = shares.get(index, 0.0) + by_row * by_column * share
+        return shares
+
+    @cached_property
+    def _holes(self) -> dict[tuple[float, ...], dict[int, float]]:
+        cells = [
+            c for c in product(*(axis.tolist() for axis in self._axes)) if c not in self._known
+        ]
+        return {
+            cell: {index: float(row[index]) for index in np.flatnonzero(row).tolist()}
+            for cell, row in zip(cells, Surface.weights(self._points, cells), strict=True)
+        }
+
+
+def _bracket(knots: FloatArray, point: float) -> list[tuple[float, float]]:
+    """The knots on either side of a point, each with its share."""
+    position = float(np.interp(round(point, 6), knots, np.arange(len(knots))))
+    shares = {int(position): 1.0 - position % 1.0, int(position) + 1: position % 1.0}
+    return [(float(knots[place]), share) for place, share in shares.items() if share]
 
 
 def _along(values: FloatArray, axis: FloatArray) -> tuple[FloatArray, FloatArray]:

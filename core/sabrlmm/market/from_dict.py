@@ -10,7 +10,7 @@ from sabrlmm.market.conventions import PLAIN, Conventions
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.market import Market
 from sabrlmm.market.par_curve import ParCurve, ParQuote
-from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
+from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.timeline import Timeline
 from sabrlmm.market.times import nominal_years, parse_time
 
@@ -20,6 +20,7 @@ _LISTS: dict[str, Callable[..., Any]] = {
     "swaption_quotes": SwaptionQuote,
     "swaption_sabr": SwaptionSabr,
     "cms_spread_quotes": CmsSpreadQuote,
+    "cap_quotes": CapQuote,
     "fixings": Fixing,
 }
 _CURVE_FIELDS = {

@@ -13,10 +13,12 @@ from sabrlmm.market.conventions import Conventions
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.fixings import Accrued, FixingHistory
 from sabrlmm.market.par_curve import ParCurve
-from sabrlmm.market.quotes import CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
+from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
 from sabrlmm.market.timeline import Timeline
 from sabrlmm.market.times import SAME_TIME, Time, nominal_years
+
+_NODE_LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -32,6 +34,7 @@ class Market:
     swaption_quotes: Sequence[SwaptionQuote] = ()
     swaption_sabr: Sequence[SwaptionSabr] = ()
     cms_spread_quotes: Sequence[CmsSpreadQuote] = ()
+    cap_quotes: Sequence[CapQuote] = ()
     as_of: datetime.date | None = None
     currency: str | None = None
     description: str | None = None
@@ -43,7 +46,7 @@ class Market:
     _history: FixingHistory = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
-        for name in ("swaption_quotes", "swaption_sabr", "cms_spread_quotes", "fixings"):
+        for name in (*_NODE_LISTS, "cap_quotes", "fixings"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         timeline = Timeline(as_of=self.as_of, conventions=self.conventions)
         object.__setattr__(self, "_timeline", timeline)
@@ -54,6 +57,7 @@ class Market:
             history = FixingHistory(self.fixings, self.as_of, self.conventions)
         object.__setattr__(self, "_history", history)
         self._check_nodes()
+        self._check_caps()
 
     @property
     def projection_curve(self) -> Curve:
@@ -109,6 +113,20 @@ class Market:
             floating=self.float_schedule(start, end, self.floating_period(fixed_period)),
         )
 
+    def cap_schedule(self, quote: CapQuote) -> Schedule:
+        """The periods of a quoted cap."""
+        with inside("maturity"):
+            spot = 0.0 if isinstance(quote.maturity, int | float) else "0D"
+            schedule = self.float_schedule(spot, quote.maturity, quote.period)
+            if self.compounded:
+                return schedule
+            if len(schedule) < 2:
+                raise InputError(
+                    "a cap on a term rate leaves out its first period, so this one is empty; "
+                    "give a later maturity or a shorter period"
+                )
+            return schedule[1:]
+
     def fixing(self, time: float, tenor: Time | None = None) -> float:
         """The past fixing of the floating index, or of the swap rate of `tenor`."""
         return self._history.rate(time, tenor)
@@ -155,7 +173,7 @@ class Market:
 
     def _check_nodes(self) -> None:
         seen: dict[tuple[float, ...], str] = {}
-        for name in ("swaption_quotes", "swaption_sabr", "cms_spread_quotes"):
+        for name in _NODE_LISTS:
             for index, quote in enumerate(getattr(self, name)):
                 with inside(name, index, "expiry"):
                     expiry = self.time(quote.expiry)
@@ -171,3 +189,15 @@ class Market:
                     detail = f"the node {node} is also at {seen[key]}; give each node once"
                     raise InputError(detail, name, index)
                 seen[key] = f"{name}/{index}"
+
+    def _check_caps(self) -> None:
+        seen: dict[tuple[float | None, ...], int] = {}
+        for index, quote in enumerate(self.cap_quotes):
+            with inside("cap_quotes", index):
+                if quote.period is not None:
+                    self._timeline.check_period(nominal_years(quote.period), "period")
+                schedule = self.cap_schedule(quote)
+                key = round(float(schedule.end[-1]), 6), len(schedule), quote.strike
+                if seen.setdefault(key, index) != index:
+                    detail = f"this cap is also at cap_quotes/{seen[key]}; give each one once"
+                    raise InputError(detail)

@@ -96,6 +96,34 @@ class CmsSpreadQuote:
 
 
 @dataclass(frozen=True, kw_only=True)
+class CapQuote:
+    """The flat vol of a cap on the market's index, from the spot date to `maturity`.
+
+    A `strike` of None is at the money. Without `period`, the cap follows the floating leg of a
+    swap. A cap on a term rate leaves out its first period, and one on a compounded rate does not.
+    """
+
+    maturity: Time
+    vol_type: Literal["normal", "lognormal"]
+    vol: float
+    period: Time | None = None
+    strike: float | None = None
+    shift: float = 0.0
+
+    def __post_init__(self) -> None:
+        if self.period is not None:
+            _check_tenor(self.period, "period")
+        if self.strike is not None:
+            check_rate(self.strike, "strike")
+        _check_shift(self.shift)
+        if self.vol_type not in ("normal", "lognormal"):
+            raise InputError("use 'normal' or 'lognormal'", "vol_type")
+        if not 0 < self.vol < math.inf:
+            detail = f"a vol of {self.vol:g} is not a quote: it must be above zero"
+            raise InputError(f"{detail}; leave the quote out where there is none", "vol")
+
+
+@dataclass(frozen=True, kw_only=True)
 class Fixing:
     """A published rate: the floating index or, with a `tenor`, that swap rate.
 

@@ -1,4 +1,4 @@
-"""First half of the mapping: in each period, sum over the rates to a swap rate's g, beta and nu.
+"""First half of the mapping: in each interval, sum over the rates to a swap rate's g, beta and nu.
 
 With v = dS/dL, u = v g, y = R u and z = g y (the covariance of each rate with S):
 
@@ -17,14 +17,16 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import compiled
 
-# Keeps 0 / 0 out of a period with no vol; far below any real variance.
+# Keeps 0 / 0 out of an interval with no vol; far below any real variance.
 TINY = 1e-60
+# What the way forward keeps for the way back: y and its two halves, c, and H z.
+_Y, _BEFORE, _AFTER, _C, _BENT = range(5)
 
 
 class Swap(NamedTuple):
     """A swap's view of the model: every array is cut to the rates that it depends on."""
 
-    durations: FloatArray  # the time spent in each period before expiry
+    durations: FloatArray  # the time spent in each interval before expiry
     gaps: FloatArray  # T_i - T_{i-1}
     shifted: FloatArray  # X_i(0)
     accruals: FloatArray  # dl_i/dL_i = delta_i / (1 + delta_i L_i)
@@ -36,29 +38,19 @@ class Swap(NamedTuple):
     vol: FloatArray
     skew: FloatArray
     vol_of_vol: FloatArray
-    decay: FloatArray
+    links: FloatArray
 
 
 @compiled
-def _correlate(x: FloatArray, gaps: FloatArray, decay: float) -> tuple[FloatArray, FloatArray]:
-    """R x and its derivative by the decay, in one pass each way as R is Markov in the index."""
+def _correlate(x: FloatArray, links: FloatArray, before: FloatArray, after: FloatArray) -> None:
+    """R x = `before` + `after` - x. As R is Markov in the index, each half is one pass: `before`
+    sums over the rates up to each one, and `after` over those from it on."""
     size = len(x)
-    product, by_decay, links = np.empty(size), np.empty(size), np.empty(size)
-    carry = slope = 0.0
-    for i in range(size):
-        same = i > 0 and gaps[i] == gaps[i - 1]
-        links[i] = links[i - 1] if same else np.exp(-decay * gaps[i])
-        slope = links[i] * (slope - gaps[i] * carry)
-        carry = links[i] * carry + x[i]
-        product[i], by_decay[i] = carry, slope
-    carry = slope = 0.0
-    for i in range(size - 1, 0, -1):
-        carry += x[i]
-        slope = links[i] * (slope - gaps[i] * carry)
-        carry *= links[i]
-        product[i - 1] += carry
-        by_decay[i - 1] += slope
-    return product, by_decay
+    before[0], after[size - 1] = x[0], x[size - 1]
+    for i in range(1, size):
+        before[i] = x[i] + links[i] * before[i - 1]
+    for i in range(size - 2, -1, -1):
+        after[i] = x[i] + links[i + 1] * after[i + 1]
 
 
 @compiled
@@ -86,17 +78,19 @@ def _curve(swap: Swap, x: FloatArray) -> FloatArray:
 
 @compiled
 def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
-    """Rows variance, nu, slope and variance so far, by period; and y, dy/decay, c and H z."""
-    periods, size = len(swap.durations), len(swap.weights)
-    sums, kept = np.zeros((4, periods)), np.zeros((4, periods, size))
+    """Rows variance, nu, slope and variance so far, by interval; and what `pull_back` reuses."""
+    intervals, size = len(swap.durations), len(swap.weights)
+    sums, kept = np.zeros((4, intervals)), np.zeros((5, intervals, size))
     u, z, covariance = np.empty(size), np.empty(size), np.zeros(size)
     elapsed = 0.0
-    for k in range(periods):
+    for k in range(intervals):
         for i in range(size):
             u[i] = swap.weights[i] * swap.vol[k, i]
-        y, by_decay = _correlate(u, swap.gaps, swap.decay[k])
+        y, before, after = kept[_Y, k], kept[_BEFORE, k], kept[_AFTER, k]
+        _correlate(u, swap.links[k], before, after)
         variance = TINY
         for i in range(size):
+            y[i] = before[i] + after[i] - u[i]
             z[i] = swap.vol[k, i] * y[i]
             variance += u[i] * y[i]
         variance = max(variance, TINY)
@@ -110,8 +104,7 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
             nu += swap.weights[i] * z[i] * swap.vol_of_vol[k, i]
             slope += m * z[i] * swap.skew[k, i] / swap.shifted[i] + c * bent[i]
             covariance[i] += 2.0 * half * z[i]
-            kept[0, k, i], kept[1, k, i] = y[i], by_decay[i]
-            kept[2, k, i], kept[3, k, i] = c, bent[i]
+            kept[_C, k, i], kept[_BENT, k, i] = c, bent[i]
         elapsed += 2.0 * half * variance
         sums[0, k], sums[1, k] = variance, nu / variance
         sums[2, k], sums[3, k] = slope / variance, so_far
@@ -120,25 +113,21 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
 
 @compiled
 def pull_back(
-    swap: Swap,
-    sums: FloatArray,
-    kept: FloatArray,
-    seeds: FloatArray,
-    by_entry: FloatArray,
-    by_decay: FloatArray,
+    swap: Swap, sums: FloatArray, kept: FloatArray, seeds: FloatArray, by_entry: FloatArray
 ) -> None:
-    """The adjoint of `sum_across_rates`, for as many of the last periods as `by_decay` holds.
+    """The adjoint of `sum_across_rates`, for as many of the last intervals as `by_entry` holds.
 
     `seeds` has a result's derivatives by variance, nu and slope. `by_entry` receives those by g,
-    beta and nu, as `[kind, period, rate]`, and `by_decay` those by each period's decay.
+    beta, nu and decay, as `[kind, interval, rate]`.
     """
-    periods, size = len(swap.durations), len(swap.weights)
-    first = periods - len(by_decay)
+    intervals, size = len(swap.durations), len(swap.weights)
+    first = intervals - by_entry.shape[1]
+    before_bar, after_bar = np.empty(size), np.empty(size)
     z_bar, y_bar, covariance_bar = np.empty(size), np.empty(size), np.zeros(size)
     elapsed_bar = 0.0
-    for k in range(periods - 1, first - 1, -1):
+    for k in range(intervals - 1, first - 1, -1):
         variance, so_far, half = sums[0, k], sums[3, k], 0.5 * swap.durations[k]
-        y, c, bent = kept[0, k], kept[2, k], kept[3, k]
+        y, c, bent = kept[_Y, k], kept[_C, k], kept[_BENT, k]
         nu_bar, slope_bar = seeds[1, k] / variance, seeds[2, k] / variance
         bent_c = _curve(swap, c)
         so_far_bar = 0.0
@@ -159,35 +148,38 @@ def pull_back(
         for i in range(size):
             z_bar[i] += variance_bar * swap.weights[i]
             y_bar[i] = z_bar[i] * swap.vol[k, i]
-            by_decay[k - first] += y_bar[i] * kept[1, k, i]
-        u_bar, _ = _correlate(y_bar, swap.gaps, swap.decay[k])
+        _correlate(y_bar, swap.links[k], before_bar, after_bar)
         for i in range(size):
-            by_entry[0, k - first, i] = z_bar[i] * y[i] + u_bar[i] * swap.weights[i]
+            u_bar = before_bar[i] + after_bar[i] - y_bar[i]
+            by_entry[0, k - first, i] = z_bar[i] * y[i] + u_bar * swap.weights[i]
+        # A link is a factor of the correlation of every pair of rates that it lies between.
+        for i in range(1, size):
+            link_bar = kept[_BEFORE, k, i - 1] * after_bar[i]
+            link_bar += before_bar[i - 1] * kept[_AFTER, k, i]
+            by_entry[3, k - first, i] = -swap.gaps[i] * swap.links[k, i] * link_bar
 
 
 @compiled
 def dispersion(swap: Swap, sums: FloatArray, kappa: float) -> FloatArray:
-    """By period, the mean variance of (44) over the one that the swap's single nu would give."""
-    periods, size = len(swap.durations), len(swap.weights)
-    ratios = np.ones(periods)
+    """By interval, the mean variance of (44) over the one that the swap's single nu would give."""
+    intervals, size = len(swap.durations), len(swap.weights)
+    ratios = np.ones(intervals)
     covariance, own = np.zeros((size, size)), 0.0
-    for k in range(periods):
+    for k in range(intervals):
         half = 0.5 * swap.durations[k]
         fade = np.exp(-2.0 * kappa * half)
         gain = half if kappa == 0.0 else -np.expm1(-2.0 * kappa * half) / (2.0 * kappa)
         own = fade * own + gain * sums[1, k] ** 2
         mean = TINY
         for i in range(size):
-            distance = 0.0
+            correlation = 1.0
             for j in range(i, size):
-                distance += swap.gaps[j] if j > i else 0.0
+                correlation *= swap.links[k, j] if j > i else 1.0
                 step = gain * swap.vol_of_vol[k, i] * swap.vol_of_vol[k, j]
                 middle = fade * covariance[i, j] + step
                 covariance[i, j] = fade * middle + step
                 pair = swap.weights[i] * swap.vol[k, i] * swap.weights[j] * swap.vol[k, j]
-                mean += (
-                    (2.0 if j > i else 1.0) * pair * np.exp(middle - own - swap.decay[k] * distance)
-                )
+                mean += (2.0 if j > i else 1.0) * pair * correlation * np.exp(middle - own)
         ratios[k] = max(mean, TINY) / sums[0, k]
         own = fade * own + gain * sums[1, k] ** 2
     return ratios

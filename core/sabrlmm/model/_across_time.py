@@ -44,7 +44,7 @@ def _measure(
     refined: bool,
     weights: FloatArray,
 ) -> tuple[complex, complex, complex]:
-    """Log size, width and the averaged slope of (38). `weights` receives each period's share."""
+    """Log size, width and the averaged slope of (38). `weights` receives each interval's share."""
     count = len(owners)
     work = np.empty((4, count), np.complex128)
     mass, spread, fades, loading = work[0], work[1], work[2], work[3]
@@ -134,20 +134,20 @@ def average_over_time(
     refined: bool,
     first: int,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """Level, slope and nu; their derivatives `[output, row of sums, period]`; those by kappa.
+    """Level, slope and nu; their derivatives `[output, row of sums, interval]`; those by kappa.
 
-    Derivatives are taken for periods from `first` on: pass the number of periods for none.
+    Derivatives are taken for intervals from `first` on: pass the number of intervals for none.
     """
-    periods = len(durations)
+    intervals = len(durations)
     owners, widths = _midpoints(durations)
-    inputs = np.empty((4, periods), np.complex128)
-    for k in range(periods):
+    inputs = np.empty((4, intervals), np.complex128)
+    for k in range(intervals):
         inputs[0, k], inputs[1, k], inputs[2, k] = sums[0, k] * dispersion[k], sums[1, k], 1.0
     variance, nu, ones, trial, slope = inputs[0], inputs[1], inputs[2], inputs[3], sums[2]
-    weights, unused = np.empty(periods), np.empty(periods)
+    weights, unused = np.empty(intervals), np.empty(intervals)
     size, width, skew = _measure(owners, widths, variance, nu, slope, kappa + 0j, refined, weights)
     plain = dispersed = 0.0
-    for k in range(periods):
+    for k in range(intervals):
         plain += sums[0, k] * durations[k]
         dispersed += variance[k].real * durations[k]
     offset = 0.5 * np.log(plain / dispersed)
@@ -168,21 +168,21 @@ def average_over_time(
     level = np.exp(size.real + offset - own_size.real)
     outputs = np.array([level, skew.real, 0.0 if flat else np.sqrt(square)])
 
-    seeds, by_kappa = np.zeros((3, 3, periods)), np.zeros(3)
-    for column in range(2 * (periods - first) + (first < periods)):
+    seeds, by_kappa = np.zeros((3, 3, intervals)), np.zeros(3)
+    for column in range(2 * (intervals - first) + (first < intervals)):
         row, k = column % 2, first + column // 2
-        if k < periods:
+        if k < intervals:
             inputs[row, k] += 1j * _STEP
-        moved_kappa = complex(kappa, _STEP * (k == periods))
+        moved_kappa = complex(kappa, _STEP * (k == intervals))
         size, width, skew = _measure(
             owners, widths, variance, nu, slope, moved_kappa, refined, unused
         )
         by_square = width.imag / own_width.imag
-        result = by_kappa if k == periods else seeds[:, row, k]
+        result = by_kappa if k == intervals else seeds[:, row, k]
         result[0] = level * (size.imag - by_square * own_size.imag) / _STEP
         result[1] = skew.imag / _STEP
         result[2] = 0.0 if flat else by_square / (2.0 * outputs[2])
-        if k < periods:
+        if k < intervals:
             inputs[row, k] = inputs[row, k].real
             seeds[1, 2, k] = weights[k]
     return outputs, seeds, by_kappa

@@ -3,11 +3,19 @@
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import InputError
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.parameters import check_range
 
 Method = Literal["global", "coterminal", "bootstrap"]
+
+_MOST_CAP_WEIGHT = 100.0
+# A price that rests on a quote missed by more than MISS is warned of. The fit itself is warned of
+# a miss of that size at the money, and of POOR_FIT anywhere in the band.
+MISS, POOR_FIT = 2e-4, 5e-4
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -15,6 +23,8 @@ class Calibration:
     """Calibration settings. A given `correlation_decay` or `vol_mean_reversion` is held fixed.
 
     `atm_matrix` is the co-terminal method's second step: g by period, fitted to every ATM quote.
+    `cap_weight` multiplies the error in a cap quote, where a swaption's counts 1. At 0, caps are
+    reported and not fitted.
     """
 
     method: Method = "global"
@@ -23,6 +33,7 @@ class Calibration:
     correlation_decay: float | tuple[float, ...] | None = None
     vol_mean_reversion: float | None = None
     atm_matrix: bool = True
+    cap_weight: float = 1.0
 
     def __post_init__(self) -> None:
         for name, choices in (("method", Method), ("mapping", MappingName)):
@@ -31,6 +42,9 @@ class Calibration:
         for name in ("correlation_decay", "vol_mean_reversion"):
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name))
+        if not 0.0 <= self.cap_weight <= _MOST_CAP_WEIGHT:
+            detail = f"give a number from 0, which fits no cap, to {_MOST_CAP_WEIGHT:g}"
+            raise InputError(detail, "cap_weight")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,10 +81,33 @@ class SpreadFit:
     simulated_vol: float | None
     std_error: float | None
 
+    @property
+    def model_vol(self) -> float:
+        """As simulated, or else analytic."""
+        return self.analytic_vol if self.simulated_vol is None else self.simulated_vol
+
+
+@dataclass(frozen=True, kw_only=True)
+class CapFit:
+    """The quoted caps of one maturity and period, in flat vol. Tuples are as in `NodeFit`."""
+
+    maturity: float
+    period: float
+    forward: float
+    strikes: tuple[float, ...]
+    market_vols: tuple[float, ...]
+    analytic_vols: tuple[float | None, ...]
+    simulated_vols: tuple[float | None, ...]
+    std_errors: tuple[float | None, ...]
+    scored: tuple[bool, ...]
+    rms_error: float | None
+    max_error: float | None
+    flags: tuple[str, ...]
+
 
 @dataclass(frozen=True, kw_only=True)
 class FitReport:
-    """Errors are model less market over the scored strikes.
+    """Errors are model less market over the scored strikes: of swaptions, spreads and caps apart.
 
     A polished model's are measured by simulation, on `paths` paths that the polish did not see.
     Without polish they are analytic, and `paths` is 0. They are None if no quote is in the grid.
@@ -81,3 +118,14 @@ class FitReport:
     paths: int
     nodes: tuple[NodeFit, ...]
     spreads: tuple[SpreadFit, ...] = ()
+    spread_rms_error: float | None = None
+    spread_max_error: float | None = None
+    caps: tuple[CapFit, ...] = ()
+    cap_rms_error: float | None = None
+    cap_max_error: float | None = None
+
+
+def fitted_vols(fit: NodeFit | CapFit) -> FloatArray:
+    """The model's vol at each strike: as simulated, or else analytic, or else NaN."""
+    simulated, analytic = np.array([fit.simulated_vols, fit.analytic_vols], dtype=np.float64)
+    return np.asarray(np.where(np.isnan(simulated), analytic, simulated))

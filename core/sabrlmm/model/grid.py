@@ -47,10 +47,7 @@ class Grid:
     @classmethod
     def regular(cls, maturity: Time, period: Time = 1.0, market: Market | None = None) -> "Grid":
         """Equal periods up to `maturity`. With a `market`, labels roll on its calendar."""
-        with inside("period"):
-            step = nominal_years(period)
-            if not _MIN_PERIOD <= step <= MAX_PERIOD:
-                raise InputError(f"give a period between one day and {MAX_PERIOD:g} years")
+        step = period_years(period)
         with inside("maturity"):
             end = nominal_years(maturity) if market is None else market.time(maturity)
             if not 1.5 <= end / step <= MAX_RATES + 0.5:
@@ -92,6 +89,11 @@ class Grid:
     def periods(self) -> FloatArray:
         return np.diff(self.times)
 
+    @cached_property
+    def gaps(self) -> FloatArray:
+        """From the start of the rate before to each rate's own."""
+        return np.append(0.0, self.periods[:-1])
+
     def forwards(self, market: Market) -> FloatArray:
         """Today's simple rates L_i(0), from the forward curve."""
         bonds = market.projection_curve.discount(self.times)
@@ -104,6 +106,14 @@ class Grid:
         a martingale, so the interpolation admits no arbitrage, and it fits today's curve exactly.
         """
         return _spread_over_grid(self.times, claim.times, claim.values)
+
+
+def period_years(period: Time) -> float:
+    with inside("period"):
+        step = nominal_years(period)
+        if not _MIN_PERIOD <= step <= MAX_PERIOD:
+            raise InputError(f"give a period between one day and {MAX_PERIOD:g} years")
+    return step
 
 
 @compiled

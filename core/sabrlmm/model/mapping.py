@@ -13,9 +13,9 @@ from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model._across_rates import Swap, dispersion, pull_back, sum_across_rates
 from sabrlmm.model._across_time import average_over_time
 from sabrlmm.model.claims import SwapRate
+from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.exposure import Exposure, exposure
 from sabrlmm.model.grid import Grid
-from sabrlmm.model.parameters import Parameters
 
 MappingName = Literal["refined", "paper"]
 
@@ -23,15 +23,14 @@ MappingName = Literal["refined", "paper"]
 class Mapped(NamedTuple):
     """A rate's `level`, `slope` (its beta over its shifted forward) and `nu`, with derivatives.
 
-    Each derivative's first axis runs over those three. `by_entry` is `[output, kind, period,
-    rate]` for the kinds g, beta and nu, over `periods` and `rates`.
+    Each derivative's first axis runs over those three. `by_entry` is `[output, kind, interval,
+    rate]` for the kinds g, beta, nu and decay, over `intervals` and `rates`.
     """
 
     values: FloatArray
     by_entry: FloatArray
-    by_decay: FloatArray
     by_kappa: FloatArray
-    periods: slice
+    intervals: slice
     rates: slice
 
 
@@ -51,8 +50,8 @@ class Mapper:
     @cached_property
     def _by_rate(self) -> FloatArray:
         forwards, periods = self.grid.forwards(self.market), self.grid.periods
-        gaps = np.append(0.0, periods[:-1])
-        return np.array([gaps, forwards + self.shift, periods / (1.0 + periods * forwards)])
+        accruals = periods / (1.0 + periods * forwards)
+        return np.array([self.grid.gaps, forwards + self.shift, accruals])
 
     def exposure(self, rate: SwapRate) -> Exposure:
         return exposure(self.grid, self._bonds, rate)
@@ -61,15 +60,13 @@ class Mapper:
         """dS/dL_i for each of the model's rates, exact."""
         return np.asarray(rate.slopes.sum(axis=0) * self._by_rate[2])
 
-    def map(
-        self, rate: Exposure, parameters: Parameters, first_period: int | None = None
-    ) -> Mapped:
-        """Derivatives are taken by the parameters of `first_period` and later, or by none.
+    def map(self, rate: Exposure, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
+        """Derivatives are taken by the parameters of `first_interval` and later, or by none.
 
         They are exact, but for the paper's mapping they hold still the dispersion of nu in (44).
         """
-        values, by_entry, by_decay, by_kappa, first, periods, low, high = _map(
-            self.grid.times,
+        values, by_entry, by_kappa, first, intervals, low, high = _map(
+            dynamics.knots.times,
             self._by_rate,
             rate.expiry,
             rate.slopes,
@@ -77,19 +74,19 @@ class Mapper:
             rate.frozen_weights,
             rate.period_shares,
             self.name == "refined",
-            parameters.vol,
-            parameters.skew,
-            parameters.vol_of_vol,
-            parameters.correlation_decay,
-            parameters.vol_mean_reversion,
-            self.grid.size if first_period is None else first_period,
+            dynamics.vol,
+            dynamics.skew,
+            dynamics.vol_of_vol,
+            dynamics.links,
+            dynamics.vol_mean_reversion,
+            len(dynamics.knots) if first_interval is None else first_interval,
         )
-        return Mapped(values, by_entry, by_decay, by_kappa, slice(first, periods), slice(low, high))
+        return Mapped(values, by_entry, by_kappa, slice(first, intervals), slice(low, high))
 
 
 @compiled
 def _map(
-    grid: FloatArray,
+    knots: FloatArray,
     by_rate: FloatArray,
     expiry: float,
     slopes: FloatArray,
@@ -100,20 +97,20 @@ def _map(
     vol: FloatArray,
     skew: FloatArray,
     vol_of_vol: FloatArray,
-    decay: FloatArray,
+    links: FloatArray,
     kappa: float,
     first: int,
-) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, int, int, int, int]:
-    size = len(grid) - 1
+) -> tuple[FloatArray, FloatArray, FloatArray, int, int, int, int]:
+    size = vol.shape[1]
     # An option that expires today has the smile of the first instant.
     expiry = max(expiry, 10.0 * SAME_TIME)
-    periods = 1
-    while periods < size and grid[periods] < expiry - SAME_TIME:
-        periods += 1
-    first = min(first, periods)
-    durations = np.empty(periods)
-    for k in range(periods):
-        durations[k] = (expiry if k == periods - 1 else grid[k + 1]) - grid[k]
+    intervals = 1
+    while intervals < len(vol) and knots[intervals] < expiry - SAME_TIME:
+        intervals += 1
+    first = min(first, intervals)
+    durations = np.empty(intervals)
+    for k in range(intervals):
+        durations[k] = (expiry if k == intervals - 1 else knots[k + 1]) - knots[k]
     weights = np.zeros(size)
     low, high = size, 0
     for leg in range(len(slopes)):
@@ -136,13 +133,12 @@ def _map(
         vol[:, low:high],
         skew[:, low:high],
         vol_of_vol[:, low:high],
-        decay,
+        links[:, low:high],
     )
     sums, kept = sum_across_rates(swap)
-    ratios = np.ones(periods) if refined else dispersion(swap, sums, kappa)
+    ratios = np.ones(intervals) if refined else dispersion(swap, sums, kappa)
     values, seeds, by_kappa = average_over_time(durations, sums, ratios, kappa, refined, first)
-    by_entry = np.zeros((3, 3, periods - first, high - low))
-    by_decay = np.zeros((3, periods - first))
-    for output in range(3 if first < periods else 0):
-        pull_back(swap, sums, kept, seeds[output], by_entry[output], by_decay[output])
-    return values, by_entry, by_decay, by_kappa, first, periods, low, high
+    by_entry = np.zeros((3, 4, intervals - first, high - low))
+    for output in range(3 if first < intervals else 0):
+        pull_back(swap, sums, kept, seeds[output], by_entry[output])
+    return values, by_entry, by_kappa, first, intervals, low, high

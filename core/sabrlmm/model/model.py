@@ -1,5 +1,6 @@
 """The SABR forward market model: a market, a grid and parameters."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Literal, get_args
@@ -12,10 +13,11 @@ from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.model.claims import swap_rate
 from sabrlmm.model.corrections import CmsCorrections, Corrections
+from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.fit import Calibration, FitReport
 from sabrlmm.model.grid import OVERHANG, Grid
 from sabrlmm.model.mapping import Mapper, MappingName
-from sabrlmm.model.parameters import Parameters
+from sabrlmm.model.parameters import Parameters, Refinement, dynamics_of
 from sabrlmm.model.smile import SPREAD_SCALE, ModelSmile
 from sabrlmm.sabr import UncorrelatedSabr
 
@@ -57,6 +59,10 @@ class Model:
         return self.grid.forwards(self.market)
 
     @cached_property
+    def dynamics(self) -> Dynamics:
+        return dynamics_of(self.parameters, self.grid)
+
+    @cached_property
     def mapper(self) -> Mapper:
         name: MappingName = self.calibration.mapping if self.calibration else "refined"
         return Mapper(market=self.market, grid=self.grid, shift=self.shift, name=name)
@@ -95,7 +101,7 @@ class Model:
         """The analytic smile of a swap rate, under its annuity measure."""
         rate = swap_rate(self.market, swap)
         exposure = self.mapper.exposure(rate)
-        level, slope, nu = self.mapper.map(exposure, self.parameters).values.tolist()
+        level, slope, nu = self.mapper.map(exposure, self.dynamics).values.tolist()
         sabr = UncorrelatedSabr(
             forward=exposure.forward,
             expiry=rate.expiry,
@@ -116,7 +122,7 @@ class Model:
         """
         rates = swap_rate(self.market, long), swap_rate(self.market, short)
         exposure = self.mapper.exposure(rates[0]) - self.mapper.exposure(rates[1])
-        level, slope, nu = self.mapper.map(exposure, self.parameters).values.tolist()
+        level, slope, nu = self.mapper.map(exposure, self.dynamics).values.tolist()
         return UncorrelatedSabr(
             forward=exposure.forward,
             expiry=long.expiry,
@@ -137,13 +143,15 @@ def build_model(
     vol_of_vol: ArrayLike,
     correlation_decay: ArrayLike,
     vol_mean_reversion: float = 0.0,
+    refinement: Refinement | Mapping[str, ArrayLike] | None = None,
     local_vol: LocalVol = "cev",
     shift: float = 0.0,
 ) -> Model:
     """A model from given parameters, with no calibration.
 
     `vol`, `skew` and `vol_of_vol` are each a number, a list by rate or a matrix `[period][rate]`.
-    `correlation_decay` is a number or a list by period.
+    `correlation_decay` is a number or a list by period. To repeat a calibrated model, pass its
+    `refinement` too.
     """
     with inside("parameters"):
         parameters = Parameters.expand(
@@ -153,6 +161,7 @@ def build_model(
             vol_of_vol=vol_of_vol,
             correlation_decay=correlation_decay,
             vol_mean_reversion=vol_mean_reversion,
+            refinement=refinement,
         )
     return Model(
         market=market,
@@ -160,7 +169,7 @@ def build_model(
         parameters=parameters,
         local_vol=local_vol,
         shift=shift,
-        warnings=curve_notices(market, grid),
+        warnings=curve_notices(market, grid.maturity),
     )
 
 
@@ -176,15 +185,15 @@ def check_shift(shift: float, lowest_forward: float) -> None:
         )
 
 
-def curve_notices(market: Market, grid: Grid) -> tuple[Notice, ...]:
-    """A warning for each curve that ends before the grid does."""
+def curve_notices(market: Market, end: float) -> tuple[Notice, ...]:
+    """A warning for each curve that stops short of `end`."""
     curves = {"discount": market.discount_curve, "forward": market.forward_curve}
     return tuple(
         Notice(
             code="curve_extrapolated",
             detail=f"the {name} curve ends at {curve.times[-1]:.4g} years; its last forward rate "
-            f"is held flat out to {grid.maturity:.4g}",
+            f"is held flat out to {end:.4g}",
         )
         for name, curve in curves.items()
-        if curve is not None and curve.times[-1] < grid.maturity - OVERHANG
+        if curve is not None and curve.times[-1] < end - OVERHANG
     )

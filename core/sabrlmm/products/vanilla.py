@@ -1,5 +1,6 @@
 """Bonds, swaps, swaptions, caps and floors."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
@@ -152,18 +153,29 @@ class CapFloor(StruckTrade):
         schedule = market.float_schedule(self.start, self.maturity, self.period, self.stub).unpaid()
         if not len(schedule):
             raise _dates.matured()
-        compounded = self.rate == "compounded"
-        weights = schedule.accrual * market.discount_curve.discount(schedule.payment)
         with inside("start"):
-            forward = float(weights @ market.forward_rates(schedule, compounded) / weights.sum())
-        return ResolvedCap(
-            schedule=schedule,
-            compounded=compounded,
-            forward=forward,
-            annuity=float(weights.sum()),
-            strike=self.strike_at(forward),
-            sign=1.0 if self.side == "cap" else -1.0,
-        )
+            return resolve_cap(
+                market, schedule, self.rate == "compounded", self.strike_at, self.side
+            )
+
+
+def resolve_cap(
+    market: Market,
+    schedule: Schedule,
+    compounded: bool,
+    strike_at: Callable[[float], float],
+    side: CapSide = "cap",
+) -> ResolvedCap:
+    weights = schedule.accrual * market.discount_curve.discount(schedule.payment)
+    forward = float(weights @ market.forward_rates(schedule, compounded) / weights.sum())
+    return ResolvedCap(
+        schedule=schedule,
+        compounded=compounded,
+        forward=forward,
+        annuity=float(weights.sum()),
+        strike=strike_at(forward),
+        sign=1.0 if side == "cap" else -1.0,
+    )
 
 
 def swap_legs(

@@ -13,15 +13,15 @@ from sabrlmm.simulation.draws import DRIVERS, LANES, REPLICATES, Bridge, Single,
 from sabrlmm.simulation.kernel import BANK, FRONT, LEDGER, Readings, Y
 from sabrlmm.simulation.steps import Steps
 
-# The columns of `Steps.by_period` and of `Steps.by_step` that have an adjoint.
-PERIOD_COLUMNS, STEP_COLUMNS = column.LINK + 1, column.MEAN_EXTRA + 1
+# The columns of `Steps.by_interval` and of `Steps.by_step` that have an adjoint.
+INTERVAL_COLUMNS, STEP_COLUMNS = column.LINK + 1, column.MEAN_EXTRA + 1
 
 
 class Adjoints(NamedTuple):
     """Sums over paths of the payoff's derivatives. Each one's last axis is the replicate."""
 
     weights: FloatArray  # as `Readings.weights`
-    by_period: FloatArray  # [period, rate, column]
+    by_interval: FloatArray  # [interval, rate, column]
     log_scales: FloatArray  # [step, rate]
     by_step: FloatArray  # [step, column]
 
@@ -135,7 +135,7 @@ def reverse_paths(
     adjoints: Adjoints,
 ) -> None:
     """Add to `adjoints`, given the payoff's derivatives `seeds[block, observation, lane]`."""
-    rates, count = steps.by_period.shape[1], len(steps.periods)
+    rates, count = steps.by_interval.shape[1], len(steps.periods)
     keys, drivers = np.empty(LANES, np.uint64), np.empty((count, DRIVERS, LANES), np.float32)
     shocks, carried = np.empty((rates + 1, LANES), np.float32), np.zeros(kernel.CARRIED, np.float32)
     states = np.empty((count + 1, rates, 2 * LANES), np.float32)
@@ -176,12 +176,13 @@ def reverse_paths(
             )
             if readings.banked:
                 _reverse_compound(logs_bar[BANK], -1.0, before[period], growth, share, *own)
-            if step == 0 or steps.periods[step - 1] != period:
-                if step > 0:
-                    _reverse_compound(logs_bar[FRONT], -1.0, before[period], growth, 1.0, *own)
+            if step > 0 and steps.periods[step - 1] != period:
+                _reverse_compound(logs_bar[FRONT], -1.0, before[period], growth, 1.0, *own)
+            interval = steps.intervals[step]
+            if step == 0 or steps.intervals[step - 1] != interval:
                 for i in range(period, rates):
-                    for place in range(PERIOD_COLUMNS):
-                        _fold(adjoints.by_period[period, i, place], sums[i, place * LANES :])
+                    for place in range(INTERVAL_COLUMNS):
+                        _fold(adjoints.by_interval[interval, i, place], sums[i, place * LANES :])
                 sums[period:] = 0.0
 
 

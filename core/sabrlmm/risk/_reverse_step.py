@@ -14,7 +14,7 @@ from sabrlmm.simulation.kernel import Y
 from sabrlmm.simulation.scheme import ABSORBED, LIFT, REACH, TAIL, TAIL_END, TILT
 from sabrlmm.simulation.steps import Steps
 
-# Offsets in a rate's row of sums: one for each column of `Steps.by_period` but ROOT, and the
+# Offsets in a rate's row of sums: one for each column of `Steps.by_interval` but ROOT, and the
 # step's log scale. LINK's holds ROOT's effect too.
 BASE, SLOPE, POWER, FLOOR, NU, GROWTH, CAP, LINK, LOG_SCALE = (LANES * row for row in range(9))
 RATE_SUMS = 9 * LANES
@@ -97,7 +97,7 @@ def reverse_rate(
     rate received them and as it passed them on.
     """
     period = steps.periods[step]
-    row = steps.by_period[period, i]
+    row = steps.by_interval[steps.intervals[step], i]
     base, slope, power = row[column.BASE], row[column.SLOPE], row[column.POWER]
     floor, nu, growth = row[column.FLOOR], row[column.NU], row[column.GROWTH]
     scale, cap = steps.scales[step, i], row[column.CAP] * steps.by_step[step, column.ROOT_TIME]

@@ -10,15 +10,19 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic import price
 from sabrlmm.analytic.caps import caplet_pricers
+from sabrlmm.analytic.pricing import price_from, source_of
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, Notice
-from sabrlmm.model import Model, Parameters
+from sabrlmm.market import Market
+from sabrlmm.model import Model
+from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.exposure import Exposure
 from sabrlmm.model.mapping import Mapped, Mapper
 from sabrlmm.products import CapFloor, CmsSpreadOption, Trade
-from sabrlmm.risk.buckets import CURVE_STEP, Buckets
+from sabrlmm.risk.buckets import Buckets
+from sabrlmm.risk.from_market import MarketRows
+from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.results import GreekName, Risk, RiskResult
 from sabrlmm.risk.strikes import with_strike
 
@@ -30,35 +34,56 @@ _SMILE_FORMULA = Notice(
 )
 
 
-def analytic_risk(model: Model, trades: Sequence[Trade], greeks: Sequence[GreekName]) -> RiskResult:
-    """Greeks for each trade that has an analytic price, and for those trades together."""
-    if "gamma" in greeks:
+def analytic_risk(
+    model: Model | Market, trades: Sequence[Trade], greeks: Sequence[GreekName]
+) -> RiskResult:
+    """Greeks for each trade that has an analytic price, and for those trades together.
+
+    Given a market, they are those of the prices from its quotes, and may include gamma.
+    """
+    if "gamma" in greeks and isinstance(model, Model):
         detail = "gamma needs the model refitted twice; ask a job, or `simulate_risk`, for it"
         raise InputError(detail, "greeks", list(greeks).index("gamma"))
     if not greeks:
         raise InputError("name at least one, such as delta", "greeks")
-    buckets = Buckets(model, greeks)
-    places = [place for place, each in enumerate(price(model, trades)) if each.pv is not None]
-    priced = [with_strike(model, _with_smile(trades[place])) for place in places]
+    rows = MarketRows(model, greeks) if isinstance(model, Market) else Buckets(model, greeks)
+    prices = price_from(source_of(model), trades)
+    places = [place for place, each in enumerate(prices) if each.pv is not None]
+    priced, gammas = [with_strike(model, trades[place]) for place in places], None
+    if isinstance(rows, MarketRows):
+        table, warnings = rows.table(priced), rows.warnings
+        gammas = rows.gammas(priced) if "gamma" in greeks else None
+    else:
+        assert isinstance(model, Model)
+        table = _table(model, rows, [_with_smile(trade) for trade in priced])
+        changed = any(_with_smile(trade) is not trade for trade in trades)
+        warnings = rows.warnings + (_SMILE_FORMULA,) * changed
 
-    def values(on: Model) -> FloatArray:
-        return np.array([each.pv for each in price(on, priced)], dtype=np.float64)
+    def risk(columns: slice) -> Risk:
+        gamma = None if gammas is None else gammas[columns].sum(keepdims=True)
+        return Risk(greeks=rows.report(table[:, columns].sum(axis=1, keepdims=True), gamma))
 
-    base, bumped = values(model), buckets.bumped
-    by_pillar = np.array([values(each) - base for each in bumped]).reshape(len(bumped), len(base))
-    by_entry = np.zeros((Layout(model.grid.size).size, len(priced)))
-    for column, trade in enumerate(priced if model.calibration else ()):
-        by_entry[:, column] = _by_entry(model, trade)
-    table = buckets.values(by_entry, by_pillar / CURVE_STEP)
-
-    risks = {p: Risk(greeks=buckets.report(table[:, [k]])) for k, p in enumerate(places)}
-    changed = any(_with_smile(trade) is not trade for trade in trades)
+    risks = {place: risk(slice(k, k + 1)) for k, place in enumerate(places)}
     return RiskResult(
         prices=None,
         trades=tuple(risks.get(place, Risk()) for place in range(len(trades))),
-        book=Risk(greeks=buckets.report(table.sum(axis=1, keepdims=True))),
-        warnings=buckets.warnings + (_SMILE_FORMULA,) * changed,
+        book=risk(slice(None)),
+        warnings=warnings,
     )
+
+
+def _table(model: Model, buckets: Buckets, trades: Sequence[Trade]) -> FloatArray:
+    """`[bucket, trade]`."""
+    base, bumped = _values(model, trades), buckets.bumped
+    by_pillar = np.array([_values(each, trades) - base for each in bumped])
+    by_entry = np.zeros((Layout(model.dynamics.knots).size, len(trades)))
+    for column, trade in enumerate(trades if model.calibration else ()):
+        by_entry[:, column] = _by_entry(model, trade)
+    return buckets.values(by_entry, by_pillar.reshape(len(bumped), len(base)) / CURVE_STEP)
+
+
+def _values(model: Model, trades: Sequence[Trade]) -> FloatArray:
+    return np.array([each.pv for each in price_from(source_of(model), trades)], dtype=np.float64)
 
 
 def _with_smile(trade: Trade) -> Trade:
@@ -74,22 +99,20 @@ class _Probe(Mapper):
     seen: dict[Hashable, Mapped] = field(default_factory=dict)
     nudges: dict[Hashable, FloatArray] = field(default_factory=dict)
 
-    def map(
-        self, rate: Exposure, parameters: Parameters, first_period: int | None = None
-    ) -> Mapped:
+    def map(self, rate: Exposure, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
         key = rate.expiry, rate.slopes.tobytes()
         if key not in self.seen:
-            self.seen[key] = super().map(rate, parameters, 0)
+            self.seen[key] = super().map(rate, dynamics, 0)
         return self.seen[key]._replace(values=self.seen[key].values + self.nudges.get(key, 0.0))
 
 
 def _by_entry(model: Model, trade: Trade) -> FloatArray:
-    pieces: list[Callable[[Model], float]] = [lambda on: price(on, [trade])[0].pv or 0.0]
+    pieces: list[Callable[[Model], float]] = [lambda on: float(_values(on, [trade])[0])]
     if isinstance(trade, CapFloor):
         pieces = caplet_pricers(model.market, trade)
-    layout, mapper = Layout(model.grid.size), model.mapper
+    layout, mapper = Layout(model.dynamics.knots), model.mapper
     total = np.zeros(layout.size)
-    cells = total[: 3 * layout.rates**2].reshape(3, layout.rates, layout.rates)
+    cells = total[:-1].reshape(layout.shape)
     for piece in pieces:
         probe = _Probe(**{each.name: getattr(mapper, each.name) for each in fields(mapper)})
         base = piece(model.mapped_by(probe))
@@ -99,7 +122,6 @@ def _by_entry(model: Model, trade: Trade) -> FloatArray:
                 probe.nudges[key] = nudge
                 slopes[output] = (piece(model.mapped_by(probe)) - base) / _STEPS[output]
             del probe.nudges[key]
-            cells[:, mapped.periods, mapped.rates] += np.tensordot(slopes, mapped.by_entry, 1)
-            total[layout.decay[mapped.periods]] += slopes @ mapped.by_decay
+            cells[:, mapped.intervals, mapped.rates] += np.tensordot(slopes, mapped.by_entry, 1)
             total[layout.kappa] += slopes @ mapped.by_kappa
-    return np.asarray(total * layout.scales(model.parameters))
+    return np.asarray(total * layout.scales(model.dynamics))

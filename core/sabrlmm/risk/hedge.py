@@ -11,7 +11,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.response import FitResponse
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.model import Model
 from sabrlmm.simulation.observations import Observation
 from sabrlmm.simulation.payoffs.observer import Observer
@@ -33,7 +33,7 @@ class Hedge:
     """
 
     vegas: FloatArray
-    targets: list[Target]
+    targets: list[RateTarget]
     amounts: list[FloatArray]
 
     @classmethod
@@ -46,6 +46,9 @@ class Hedge:
         for target, own, vols in zip(
             response.targets, parts, np.split(response.vols, ends), strict=True
         ):
+            if not isinstance(target, RateTarget):  # a cap's vega goes by the mapping alone
+                own[:] = 0.0
+                continue
             root = np.sqrt(target.expiry)
             near = np.abs(target.offsets) < _DEVIATIONS * vols * root
             end = target.expiry + target.tenors[0]

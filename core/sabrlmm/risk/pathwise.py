@@ -10,13 +10,14 @@ from functools import cached_property, partial
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.errors import InputError
 from sabrlmm.model import Model
+from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.products import StructuredSwap, Trade
-from sabrlmm.risk._reverse_paths import PERIOD_COLUMNS, STEP_COLUMNS, Adjoints, reverse_paths
-from sabrlmm.risk.buckets import CURVE_STEP
+from sabrlmm.risk._reverse_paths import INTERVAL_COLUMNS, STEP_COLUMNS, Adjoints, reverse_paths
 from sabrlmm.risk.hedge import NO_HEDGE, Hedge
+from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation, plan
 from sabrlmm.simulation import steps as column
@@ -70,7 +71,7 @@ class Pathwise:
         self._batch = min(plan.batch_paths(rows), taped)
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
         # The last time simulated, and the end of the last rate.
-        rates = evolver.steps.by_period.shape[1]
+        rates = evolver.steps.by_interval.shape[1]
         self.extent = float(evolver.times[-1]), float(model.grid.times[rates])
         self.seconds = COST_IN_PRICES * plan.seconds_a_path(evolver.cost, rows, operations)
 
@@ -81,7 +82,7 @@ class Pathwise:
         evolver, steps = self._evolver, self._evolver.steps
         adjoints = Adjoints(
             weights=np.zeros((len(evolver.readings.weights), REPLICATES)),
-            by_period=np.zeros((*steps.by_period.shape[:2], PERIOD_COLUMNS, REPLICATES)),
+            by_interval=np.zeros((*steps.by_interval.shape[:2], INTERVAL_COLUMNS, REPLICATES)),
             log_scales=np.zeros((*steps.scales.shape, REPLICATES)),
             by_step=np.zeros((len(steps.periods), STEP_COLUMNS, REPLICATES)),
         )
@@ -112,54 +113,50 @@ class Pathwise:
         seeds = np.pad(seeds, ((0, 0), (0, -seeds.shape[1] % LANES)))
         return np.ascontiguousarray(seeds.reshape(len(seeds), -1, LANES).swapaxes(0, 1))
 
-    def _coefficients(self, model: Model) -> Coefficients:
+    def _coefficients(self, model: Model, dynamics: Dynamics) -> Coefficients:
         steps = self._evolver.steps
         return step_coefficients(
-            model, self._evolver.times, steps.by_period.shape[1], steps.first_rates
+            model, dynamics, self._evolver.times, steps.by_interval.shape[1], steps.first_rates
         )
 
     @cached_property
     def _base(self) -> Coefficients:
-        return self._coefficients(self._model)
+        return self._coefficients(self._model, self._model.dynamics)
 
-    def _effect(self, adjoints: Adjoints, model: Model) -> tuple[FloatArray, FloatArray]:
-        """The change in the sums that another model's coefficients make: `[period, rate]`, and
+    def _effect(self, adjoints: Adjoints, moved: Coefficients) -> tuple[FloatArray, FloatArray]:
+        """The change in the sums that other coefficients make: `[interval, rate]`, and
         the part that belongs to no rate."""
-        moved, base = self._coefficients(model), self._base
-        change = (moved.by_period - base.by_period)[..., :PERIOD_COLUMNS]
-        by_rate = np.einsum("kic,kicr->kir", change, adjoints.by_period)
+        base = self._base
+        change = (moved.by_interval - base.by_interval)[..., :INTERVAL_COLUMNS]
+        by_rate = np.einsum("kic,kicr->kir", change, adjoints.by_interval)
         logs = np.log(np.maximum(moved.scales, 1e-300) / np.maximum(base.scales, 1e-300))
-        np.add.at(by_rate, self._evolver.steps.periods, logs[..., None] * adjoints.log_scales)
+        np.add.at(by_rate, self._evolver.steps.intervals, logs[..., None] * adjoints.log_scales)
         change = (moved.by_step - base.by_step)[:, :STEP_COLUMNS]
         return by_rate, np.einsum("sc,scr->r", change, adjoints.by_step)
 
     def _by_entry(self, adjoints: Adjoints) -> FloatArray:
-        model, layout = self._model, Layout(self._model.grid.size)
-        parameters, steps = model.parameters, self._evolver.steps
-        used, rates = steps.by_period.shape[:2]
+        dynamics, steps = self._model.dynamics, self._evolver.steps
+        layout, (used, rates) = Layout(dynamics.knots), steps.by_interval.shape[:2]
 
         def slopes(**moved: FloatArray | float) -> tuple[FloatArray, FloatArray]:
-            other = replace(model, parameters=replace(parameters, **moved))  # type: ignore[arg-type]
-            by_rate, rest = self._effect(adjoints, other)
+            other = replace(dynamics, **moved)  # type: ignore[arg-type]
+            by_rate, rest = self._effect(adjoints, self._coefficients(self._model, other))
             return by_rate / _STEP, rest / _STEP
 
-        # Each of these moves only its own period's coefficients, so one difference serves them all.
-        total = np.zeros((layout.size, REPLICATES))
-        total[layout.matrix(VOL)[:used, :rates]] = slopes(vol=parameters.vol * (1.0 + _STEP))[0]
-        total[layout.matrix(SKEW)[:used, :rates]] = slopes(skew=parameters.skew + _STEP)[0]
-        decay = parameters.correlation_decay * (1.0 + _STEP)
-        total[layout.decay[:used]] = slopes(correlation_decay=decay)[0].sum(axis=1)
-        by_rate, rest = slopes(vol_mean_reversion=parameters.vol_mean_reversion + _STEP)
+        # Each of these entries moves only its own coefficients, so one difference serves them all.
+        total, cells = np.zeros((layout.size, REPLICATES)), layout.cells[:, :used, :rates]
+        total[cells[VOL]] = slopes(vol=dynamics.vol * (1.0 + _STEP))[0]
+        total[cells[SKEW]] = slopes(skew=dynamics.skew + _STEP)[0]
+        total[cells[DECAY]] = slopes(correlation_decay=dynamics.correlation_decay * (1 + _STEP))[0]
+        by_rate, rest = slopes(vol_mean_reversion=dynamics.vol_mean_reversion + _STEP)
         total[layout.kappa] = by_rate.sum(axis=(0, 1)) + rest
 
-        # A period's nu also moves the offsets of all later steps, which are linear in its square.
-        own = np.eye(used)[steps.periods]
-        offsets = vol_steps(np.diff(self._evolver.times), own, parameters.vol_mean_reversion)[1]
+        # An interval's nu also moves the offsets of all later steps, linearly in its square.
+        own = np.eye(used)[steps.intervals]
+        offsets = vol_steps(np.diff(self._evolver.times), own, dynamics.vol_mean_reversion)[1]
         by_square = np.tensordot(offsets, adjoints.log_scales, (0, 0))
-        by_nu = 2.0 * parameters.vol_of_vol[:used, :rates, None] * by_square
-        total[layout.matrix(VOL_OF_VOL)[:used, :rates]] = (
-            by_nu + adjoints.by_period[:, :, column.NU]
-        )
+        by_nu = 2.0 * dynamics.vol_of_vol[:used, :rates, None] * by_square
+        total[cells[VOL_OF_VOL]] = by_nu + adjoints.by_interval[:, :, column.NU]
         return total
 
     def _by_pillar(
@@ -168,7 +165,7 @@ class Pathwise:
         total = np.zeros((len(bumped), REPLICATES))
         for place, model in enumerate(bumped):
             weights, today = self._claim_moves(model)
-            by_rate = self._effect(adjoints, model)[0]
+            by_rate = self._effect(adjoints, self._coefficients(model, self._model.dynamics))[0]
             total[place] = weights @ adjoints.weights + today @ by_row + by_rate.sum(axis=(0, 1))
         return total / CURVE_STEP
 

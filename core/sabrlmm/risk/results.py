@@ -8,6 +8,7 @@ from sabrlmm.simulation import SimulationResult
 
 GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma"]
 CurveName = Literal["discount", "forward"]
+Instrument = Literal["swaption", "cap"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,8 +27,11 @@ class CurveRisk(Sensitivity):
 
 @dataclass(frozen=True, kw_only=True)
 class NodeRisk(Sensitivity):
+    """For the caps of one maturity, `expiry` is that maturity and `tenor` their period."""
+
     expiry: float
     tenor: float
+    instrument: Instrument = "swaption"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,7 +45,8 @@ class SpreadRisk(Sensitivity):
 class Greeks:
     """Those asked for. Each is a derivative times its move, with the model refitted.
 
-    - `delta`: +1 bp in a pillar's zero rate or par quote, with normal vols held at each offset.
+    - `delta`: +1 bp in a pillar's zero rate or par quote, with swaptions' normal vols held at
+      each offset, and caps' at each strike.
     - `vega`: +1 bp in all of a node's normal vols.
     - `skew`, `smile`: +1 bp at a strike offset of +100 bp, linear or quadratic in the offset.
     - `correlation`: +0.01 in a spread quote's correlation.

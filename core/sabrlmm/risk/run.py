@@ -10,9 +10,11 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
+from sabrlmm.model.parameters import parameters_of
 from sabrlmm.products import Trade
-from sabrlmm.risk.buckets import BASIS_POINT, Buckets, sensitivity
+from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
+from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.strikes import with_strike
 from sabrlmm.risk.trade import TradeRisk
@@ -22,8 +24,6 @@ from sabrlmm.simulation.estimates import path_counts
 from sabrlmm.simulation.run import SimulationRun
 from sabrlmm.simulation.settings import DEFAULT_PATHS
 
-# Gamma is the second difference over this parallel shift, either way.
-GAMMA_SHIFT = 0.001
 # Rough seconds of one refit, for estimating work.
 _REFIT_SECONDS = 4.0
 # A Greek chunk's result is some 60 kB, and all are kept to the end: they are made fewer by being
@@ -95,7 +95,7 @@ class RiskRun:
         model = self._shocks[scenario - 1].refitted()
         run = SimulationRun(model, self._trades, self.simulation)
         prepared = merge(map(run.prepare, range(run.preparation_count)))
-        prepared["entries"] = Layout(model.grid.size).pack(model.parameters)
+        prepared["entries"] = Layout(self._model.dynamics.knots).pack(model.dynamics)
         return {f"{scenario}/{name}": array for name, array in prepared.items()}
 
     def chunk(self, index: int, prepared: Arrays) -> Arrays:
@@ -116,7 +116,7 @@ class RiskRun:
             }
         run = self._repricing.get(number)
         if run is None:
-            parameters = Layout(self._model.grid.size).unpack(prepared["entries"])
+            parameters = parameters_of(Layout(self._model.dynamics.knots).read(prepared["entries"]))
             model = replace(self._shocks[number - 1].moved, parameters=parameters)
             run = SimulationRun(model, self._trades, self.simulation)
             self._repricing = {0: self._prices, number: run}

@@ -2,16 +2,20 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from typing import get_args
 
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.calibration.quote_moves import Node
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Time
 from sabrlmm.market.cube import build_cube
 from sabrlmm.model import Model
-from sabrlmm.risk.buckets import ModelRisk, pillars, require_quotes, shifted
-from sabrlmm.risk.results import CurveName
+from sabrlmm.risk.buckets import ModelRisk, require_quotes
+from sabrlmm.risk.pillars import pillars, shifted
+from sabrlmm.risk.results import CurveName, Instrument
 
 _LARGEST_CURVE_SHIFT, _LARGEST_VOL_SHIFT = 0.1, 0.05
 # A bucket is named by its time to within this share of it: a label's roll and its spot lag.
@@ -29,11 +33,16 @@ class CurveShift:
 
 @dataclass(frozen=True, kw_only=True)
 class VolShift:
-    """Added to the normal vols of the nodes with this expiry and tenor; one left out means any."""
+    """Added to the normal vols of the nodes with this expiry and tenor; one left out means any.
+
+    For caps, those are the maturity and the period. Without `instrument`, a shift that names an
+    expiry or a tenor is for swaptions, and one that names neither is for caps too.
+    """
 
     shift: float
     expiry: Time | None = None
     tenor: Time | None = None
+    instrument: Instrument | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,13 +99,20 @@ def _by_node(model: Model, shifts: float | Sequence[VolShift]) -> FloatArray:
         return np.zeros(1)
     require_quotes(model)
     market = model.market
-    nodes = [node for node in build_cube(market).nodes if not node.wild]
-    expiries, tenors = np.array([(node.expiry, node.tenor) for node in nodes]).T
+    swaptions, caps = [n for n in build_cube(market).nodes if not n.wild], build_caps(market).nodes
+    nodes: list[Node] = [*swaptions, *caps]
+    places = [(n.expiry, n.tenor) for n in swaptions] + [(cap.expiry, cap.period) for cap in caps]
+    (expiries, tenors), is_cap = np.array(places).T, np.arange(len(nodes)) >= len(swaptions)
     total = np.zeros(len(nodes))
     if not isinstance(shifts, Sequence):
         total += _checked(shifts, _LARGEST_VOL_SHIFT)
     for place, each in enumerate(shifts if isinstance(shifts, Sequence) else ()):
-        chosen = np.ones(len(nodes), dtype=bool)
+        if each.instrument not in (None, *get_args(Instrument)):
+            raise InputError("use swaption or cap", place, "instrument")
+        everything = each.instrument is each.expiry is each.tenor is None
+        chosen = (is_cap == (each.instrument == "cap")) | everything
+        if not chosen.any():
+            raise InputError("the market has no cap quotes to shift", place, "instrument")
         if each.expiry is not None:
             with inside(place, "expiry"):
                 chosen = _at(expiries, market.time(each.expiry), chosen)

@@ -1,12 +1,15 @@
 """A book of trades as payoffs on one set of observations."""
 
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
 from sabrlmm import products
 from sabrlmm._arrays import FloatArray
-from sabrlmm.errors import InputError, inside
+from sabrlmm.analytic.misses import missed_quotes
+from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.model import Model
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import Means, Tally
@@ -56,6 +59,7 @@ class Book:
 
     def __init__(self, model: Model, trades: Sequence[products.Trade]) -> None:
         observer = Observer(model)
+        self._model, self._trades = model, trades
         self.payoffs: list[AnyPayoff] = []
         self.exercisables: dict[int, Exercisable] = {}
         self._plain: dict[int, Payoff] = {}
@@ -130,4 +134,11 @@ class Book:
         if self._swaptions is not None:
             reports = self._swaptions.reports(part(self._swaption_places[0]))
             prices.update(zip(self._swaption_places, reports, strict=True))
+        for place, missed in self._missed.items():
+            prices[place] = replace(prices[place], warnings=prices[place].warnings + missed)
         return [prices[place] for place in range(len(self.payoffs))]
+
+    @cached_property
+    def _missed(self) -> dict[int, tuple[Notice, ...]]:
+        found = (missed_quotes(self._model, trade) for trade in self._trades)
+        return {place: missed for place, missed in enumerate(found) if missed}

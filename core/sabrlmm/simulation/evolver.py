@@ -21,7 +21,7 @@ from sabrlmm.simulation.observations import (
     VolDriver,
     VolState,
 )
-from sabrlmm.simulation.steps import build_steps, step_periods, step_times
+from sabrlmm.simulation.steps import build_steps, step_intervals, step_times
 
 Sampler = Literal["sobol", "pseudo"]
 
@@ -71,11 +71,11 @@ class Evolver:
         stream: int = 0,
     ) -> None:
         self.seed, self.key = seed, stream_key(seed, stream)
-        grid = model.grid
+        grid, knots = model.grid, model.dynamics.knots
         events = np.array([each.time for each in observations], dtype=np.float64)
-        self.times = step_times(grid.times, np.unique(events), steps_per_year)
+        self.times = step_times(knots, np.unique(events), steps_per_year)
         self.steps_taken = self._steps_to(events)
-        periods = step_periods(grid.times, self.times)
+        periods = knots.periods[step_intervals(knots, self.times)]
 
         weights = np.zeros((len(observations), kernel.LEDGER + grid.size + 1))
         bonds = weights[:, kernel.LEDGER :]
@@ -122,7 +122,7 @@ class Evolver:
     @property
     def cost(self) -> int:
         """Rate-steps a path."""
-        live = self.steps.by_period.shape[1] - self.steps.first_rates
+        live = self.steps.by_interval.shape[1] - self.steps.first_rates
         return int(live[self.steps.periods].sum())
 
     def by_reading(self, bonds: FloatArray) -> FloatArray:

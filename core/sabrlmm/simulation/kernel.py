@@ -74,7 +74,7 @@ def advance(
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
     one, half = f32(1.0), f32(0.5)
     for i in range(first, len(state)):
-        row, rate = steps.by_period[period, i], state[i]
+        row, rate = steps.by_interval[steps.intervals[step], i], state[i]
         base, slope, power = row[column.BASE], row[column.SLOPE], row[column.POWER]
         floor, nu, growth = row[column.FLOOR], row[column.NU], row[column.GROWTH]
         scale, cap = steps.scales[step, i], row[column.CAP] * steps.by_step[step, column.ROOT_TIME]
@@ -129,7 +129,7 @@ def draw_step(
 ) -> None:
     """Fill the step's independent `shocks`, from the first live rate on, and its vol shocks."""
     period = steps.periods[step]
-    shapes = steps.shapes[period, steps.first_rates[period] :]
+    shapes = steps.shapes[steps.intervals[step], steps.first_rates[period] :]
     fill_normals(keys, step, DRIVERS // 2, shocks[: len(shapes) + 1].reshape(-1))
     if shaped:
         impose_shapes(shapes, drivers, shocks, carried[: SHAPES * LANES])
@@ -248,7 +248,7 @@ def evolve(
     `given` holds states `[2, rate, n]`, their ledgers, and the one that each path starts from at
     step `start`. `kept` receives states and ledgers, after each step with a place in its last part.
     """
-    rates, count = steps.by_period.shape[1], len(steps.periods)
+    rates, count = steps.by_interval.shape[1], len(steps.periods)
     keys = np.empty(LANES, np.uint64)
     drivers = np.empty((count, DRIVERS, LANES), np.float32)
     shocks, state = (

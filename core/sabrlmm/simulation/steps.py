@@ -8,6 +8,7 @@ from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm._jit import compiled
 from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model import Model
+from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.simulation.draws import SHAPES, Single
 
 # No rate's normal vol exceeds this (2,500 bp). Lognormal vol has no moments to speak of at long
@@ -19,8 +20,11 @@ DISPLACED_FLOOR = 0.10
 # Default steps a year, by the time up to which they hold. A step's error counts in proportion to
 # its share of the time to expiry, and short expiries have the steepest smiles.
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
+# A model with knots between its dates follows short expiries, and takes at least this many steps
+# to its first knot, and steps in proportion after it.
+_FIRST_STEPS = 4
 
-# Columns of `Steps.by_period`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
+# Columns of `Steps.by_interval`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
 BASE, SLOPE, POWER, FLOOR, NU, GROWTH, CAP, LINK, ROOT = range(9)
 # Columns of `Steps.by_step`: how Y moves, to its end and on average; and the bank's bond.
 FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = range(7)
@@ -28,17 +32,18 @@ FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = rang
 
 class Steps(NamedTuple):
     periods: IntArray  # the grid period of each step
+    intervals: IntArray  # the interval between knots of each step
     first_rates: IntArray  # by period: its own rate where that is needed, or else the next
     by_step: Single
-    by_period: Single  # [period, rate, column]
+    by_interval: Single  # [interval, rate, column]
     scales: Single  # [step, rate]: the step's deviation of x, at x = 1 and Y = 0
-    shapes: Single  # [period, rate, shape]
+    shapes: Single  # [interval, rate, shape]
     growths: FloatArray  # d(1 + delta L) / dx, relative to today's 1 + delta L
 
 
-def step_times(grid: FloatArray, events: FloatArray, steps_per_year: float | None) -> FloatArray:
-    """Today, every event, the grid dates before the last event, and equal steps between them."""
-    inner = grid[:-1][grid[:-1] < events.max(initial=0.0) + SAME_TIME]
+def step_times(knots: Knots, events: FloatArray, steps_per_year: float | None) -> FloatArray:
+    """Today, every event, the knots before the last event, and equal steps between them."""
+    inner = knots.times[:-1][knots.times[:-1] < events.max(initial=0.0) + SAME_TIME]
     apart = np.abs(events[:, None] - inner).min(axis=1) >= SAME_TIME
     marks = np.union1d(inner, events[apart])
     marks = marks[np.append(True, np.diff(marks) >= SAME_TIME)]
@@ -46,6 +51,10 @@ def step_times(grid: FloatArray, events: FloatArray, steps_per_year: float | Non
     if steps_per_year is None:
         ends, counts = np.array(DEFAULT_STEPS).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
+        if len(knots) > knots.grid.size:
+            density = np.maximum(
+                density, _FIRST_STEPS / np.maximum(starts + lengths, knots.times[1])
+            )
     else:
         density = np.full(len(starts), steps_per_year)
     # The margin keeps a period that a roll made a few days longer from gaining a step.
@@ -55,42 +64,46 @@ def step_times(grid: FloatArray, events: FloatArray, steps_per_year: float | Non
     return np.append(starts[owner] + lengths[owner] * place / pieces[owner], marks[-1])
 
 
-def step_periods(grid: FloatArray, times: FloatArray) -> IntArray:
-    return np.searchsorted(grid[1:-1], times[:-1] + SAME_TIME / 2)
+def step_intervals(knots: Knots, times: FloatArray) -> IntArray:
+    return np.searchsorted(knots.times[1:-1], times[:-1] + SAME_TIME / 2)
 
 
 class Coefficients(NamedTuple):
     """The tables of `Steps` that follow from the model, before they are rounded to single."""
 
     by_step: FloatArray
-    by_period: FloatArray
+    by_interval: FloatArray
     scales: FloatArray
 
 
 def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray) -> Steps:
     """Tables for the first `rates` rates. `accruing` marks the periods that need their own rate."""
     first_rates = np.arange(len(accruing)) + ~accruing
-    exact = step_coefficients(model, times, rates, first_rates)
+    exact = step_coefficients(model, model.dynamics, times, rates, first_rates)
+    knots = model.dynamics.knots
+    intervals, links = step_intervals(knots, times), exact.by_interval[..., LINK].copy()
     return Steps(
-        periods=step_periods(model.grid.times, times),
+        periods=knots.periods[intervals],
+        intervals=intervals,
         first_rates=first_rates,
         by_step=exact.by_step.astype(np.float32),
-        by_period=exact.by_period.astype(np.float32),
+        by_interval=exact.by_interval.astype(np.float32),
         scales=exact.scales.astype(np.float32),
-        shapes=_shapes(exact.by_period[..., LINK].copy(), first_rates).astype(np.float32),
-        growths=exact.by_period[0, :, GROWTH].copy(),
+        shapes=_shapes(links, first_rates[knots.periods[: len(links)]]).astype(np.float32),
+        growths=exact.by_interval[0, :, GROWTH].copy(),
     )
 
 
 def step_coefficients(
-    model: Model, times: FloatArray, rates: int, first_rates: IntArray
+    model: Model, dynamics: Dynamics, times: FloatArray, rates: int, first_rates: IntArray
 ) -> Coefficients:
-    grid, parameters = model.grid, model.parameters
-    periods, used = step_periods(grid.times, times), len(first_rates)
+    """`model` gives the curves and the settings, and `dynamics` stands in for its own."""
+    grid, knots, intervals = model.grid, dynamics.knots, step_intervals(dynamics.knots, times)
+    periods, used = knots.periods[intervals], intervals.max(initial=0) + 1
     accruals, forwards = grid.periods[:rates], model.forwards[:rates]
     shifted = forwards + model.shift
     growths = accruals * shifted / (1.0 + accruals * forwards)
-    skew, nu = parameters.skew[:used, :rates], parameters.vol_of_vol[:used, :rates]
+    skew, nu = dynamics.skew[:used, :rates], dynamics.vol_of_vol[:used, :rates]
 
     table = np.zeros((used, rates, 9))
     # Whatever the shift, 1 + delta L stays above a half.
@@ -102,19 +115,19 @@ def step_coefficients(
         table[..., BASE], table[..., SLOPE], table[..., POWER] = 1.0 - skew, skew, 1.0
         vanishing = 1.0 - 1.0 / np.maximum(skew, 1e-9)
         table[..., FLOOR] = np.maximum(vanishing, np.maximum(lowest, -DISPLACED_FLOOR / shifted))
-    links = np.exp(-np.outer(parameters.correlation_decay[:used], np.append(0.0, accruals[:-1])))
-    links[np.arange(rates) <= first_rates[:, None]] = 0.0
+    links = dynamics.links[:used, :rates].copy()
+    links[np.arange(rates) <= first_rates[knots.periods[:used], None]] = 0.0
     table[..., LINK], table[..., ROOT] = links, np.sqrt(1.0 - links**2)
     table[..., NU], table[..., GROWTH], table[..., CAP] = nu, growths, VOL_CAP / shifted
 
     lengths = np.diff(times)
-    by_step, offsets = vol_steps(lengths, nu[periods], parameters.vol_mean_reversion)
+    by_step, offsets = vol_steps(lengths, nu[intervals], dynamics.vol_mean_reversion)
     # The bank holds the bond whose exposure is the root mean square of the overnight one's.
     before, after = (
         (grid.times[periods + 1] - t) / accruals[periods] for t in (times[:-1], times[1:])
     )
     share = np.copysign(np.sqrt((before**2 + before * after + after**2) / 3.0), before + after)
-    scales = parameters.vol[periods, :rates] / shifted * np.sqrt(lengths)[:, None] * np.exp(offsets)
+    scales = dynamics.vol[intervals, :rates] / shifted * np.sqrt(lengths)[:, None] * np.exp(offsets)
     return Coefficients(np.column_stack((by_step, np.sqrt(lengths), share)), table, scales)
 
 
@@ -149,9 +162,9 @@ def _shapes(links: FloatArray, first_rates: IntArray) -> FloatArray:
 
     Cosines are nearly the principal components of an exponential correlation, and cost O(N).
     """
-    periods, rates = links.shape
-    shapes = np.zeros((periods, rates, SHAPES))
-    for k in range(periods):
+    intervals, rates = links.shape
+    shapes = np.zeros((intervals, rates, SHAPES))
+    for k in range(intervals):
         first = first_rates[k]
         for m in range(min(SHAPES, rates - first)):
             shape, carry = shapes[k, :, m], 0.0

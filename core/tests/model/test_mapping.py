@@ -8,7 +8,10 @@ import pytest
 from sabrlmm.analytic import price
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.formula import Formula
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import CapTarget, RateTarget
+from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.market import CapQuote
+from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Calibration, Grid, build_model
@@ -67,21 +70,30 @@ def test_a_mapping_is_near_simulation_on_any_curve(mapping, curve):
 @pytest.mark.parametrize(("mapping", "tolerance"), [("refined", 2e-3), ("paper", 0.15)])
 def test_the_jacobian_matches_differences(mapping, tolerance):
     """The paper's leaves out the dispersion of nu, which these scattered parameters magnify."""
-    chance, layout = np.random.default_rng(0), Layout(12)
-    model = model_of(
-        mapping,
-        vol=chance.uniform(0.007, 0.011, (12, 12)),
-        skew=chance.uniform(0, 1, (12, 12)),
-        vol_of_vol=chance.uniform(0.2, 0.5, (12, 12)),
+    chance, model = np.random.default_rng(0), model_of(mapping)
+    knots = Knots.of(model.grid, np.array([0.1, 0.5, 2.25]))
+    layout, shape = Layout(knots), (len(knots), 12)
+    dynamics = Dynamics(
+        knots=knots,
+        vol=chance.uniform(0.007, 0.011, shape),
+        skew=chance.uniform(0, 1, shape),
+        vol_of_vol=chance.uniform(0.2, 0.5, shape),
+        correlation_decay=chance.uniform(0.02, 0.3, shape),
         vol_mean_reversion=0.2,
     )
     long, short = (swap_rate(model.market, model.market.swap_schedule(3.5, n)) for n in (8, 2))
+    quote = CapQuote(maturity=3, period=0.5, vol_type="normal", vol=0.01)
+    (cap,) = build_caps(replace(model.market, cap_quotes=[quote])).nodes
+    two = np.ones(2)
     targets = [
-        Target.unquoted((long,), (8,), np.array([-0.01, 0.0, 0.02])),
-        Target.unquoted((long, short), (8, 2), np.zeros(1), cms=True),
+        RateTarget.unquoted((long,), (8,), np.array([-0.01, 0.0, 0.02])),
+        CapTarget(
+            node=cap, caplets=cap.caplets, strikes=np.array([0.02, 0.05]), vols=two, weights=two
+        ),
+        RateTarget.unquoted((long, short), (8, 2), np.zeros(1), cms=True),
     ]
-    formula, entries = Formula(model, targets), layout.pack(model.parameters)
-    _, by_sabr, by_entry = formula.linearise(model.parameters)
+    formula, entries = Formula(model, targets), layout.pack(dynamics)
+    _, by_sabr, by_entry = formula.linearise(dynamics)
     move = 1e-4 * chance.normal(size=layout.size)
     up, down = (formula.vols(layout.unpack(entries + side * move)) for side in (1, -1))
     assert by_sabr @ (by_entry @ move) == pytest.approx((up - down) / 2, rel=tolerance)

@@ -6,12 +6,14 @@ import numpy as np
 import pytest
 
 from sabrlmm import products as p
-from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.risk import simulate_risk
-from sabrlmm.risk.buckets import ModelRisk, shifted
+from sabrlmm.risk.buckets import ModelRisk
+from sabrlmm.risk.pillars import shifted
+from sabrlmm.model.parameters import parameters_of
 from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation
@@ -32,10 +34,14 @@ TRADES = {
         start=0, maturity=6, side="payer", coupon=p.SnowballCoupon(first_rate=0.03, strike=0.035)
     ),
 }
+SCATTER = np.random.default_rng(0).uniform(0.7, 1.3, (4, 11, 8))
+REFINEMENT = dict(zip(("vol", "skew", "vol_of_vol", "correlation_decay"), SCATTER, strict=True))
+REFINEMENT |= {"starts": [0, 0.1, 0.5, 1, 2, 3, 3.25, 4, 5, 6, 7], "skew": SCATTER[1] - 1}
 MODELS = {
     "cev": {"skew": np.linspace(0.3, 1.6, 8), "shift": 0.02},
     "near the barrier": {"skew": 0.6, "shift": 0.0},
     "displaced": {"skew": np.linspace(-0.5, 1.4, 8), "shift": 0.01, "local_vol": "displaced"},
+    "with knots inside periods": {"skew": 0.5, "shift": 0.02, "refinement": REFINEMENT},
 }
 
 
@@ -47,18 +53,19 @@ def plain_mean(model, trade):
 @pytest.mark.parametrize("trade", TRADES.values(), ids=TRADES)
 def test_it_matches_differences_on_the_same_draws(trade, terms):
     common = {"vol": 0.01, "vol_of_vol": 0.45, "correlation_decay": 0.1, "vol_mean_reversion": 0.2}
-    model, layout = build_model(MARKET, Grid.regular(8), **common, **terms), Layout(8)
+    model = build_model(MARKET, Grid.regular(8), **common, **terms)
+    layout = Layout(model.dynamics.knots)
     bumped = ModelRisk.of(model).bumped
     by_entry, by_pillar = (
         each.sum(axis=1) / len(PATHS)
         for each in Pathwise(model, trade, SIMULATION).sums(PATHS, None, bumped)
     )
-    entries, chance = layout.pack(model.parameters), np.random.default_rng(1)
-    for rows in (*map(layout.matrix, (VOL, SKEW, VOL_OF_VOL)), layout.decay, layout.kappa):
+    entries, chance = layout.pack(model.dynamics), np.random.default_rng(1)
+    for rows in (*layout.cells, layout.kappa):
         move = np.zeros(layout.size)
         move[rows] = 1e-3 * chance.uniform(0, 2, rows.shape)
         up, down = (
-            plain_mean(replace(model, parameters=layout.unpack(entries + side * move)), trade)
+            plain_mean(replace(model, parameters=parameters_of(layout.unpack(entries + side * move))), trade)
             for side in (1, -1)
         )
         assert by_entry @ move == pytest.approx((up - down) / 2, rel=0.01, abs=3e-9)

@@ -11,7 +11,9 @@ from sabrlmm_service import web
 from sabrlmm_service.api import health, jobs, markets, models, prices, sabr
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
-from sabrlmm_service.api.hot_models import HotModels
+from sabrlmm.market import market_from_dict
+from sabrlmm_service.api.hot import Hot
+from sabrlmm_service.store.models import model_from
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
 from sabrlmm_service.api.problems import documented, handle_problems
@@ -50,7 +52,10 @@ def create_app(settings: Settings) -> FastAPI:
     app.state.store = store
     app.state.metrics = metrics
     app.state.intake = Intake(store, settings)
-    app.state.hot_models = HotModels(store, metrics)
+    app.state.hot_models = Hot(
+        store.models, model_from, "model_id", lambda hit: metrics.count_look_up("memory", hit=hit)
+    )
+    app.state.hot_markets = Hot(store.markets, market_from_dict, "market_id")
     app.state.closing = False
     handle_problems(app)
     for router in _V1:

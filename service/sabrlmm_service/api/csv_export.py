@@ -76,7 +76,7 @@ def results_csv(priced: BaseModel | None, table: Table) -> Response:
 
 
 def fit_csv(fit: BaseModel | None) -> Response:
-    """A row for each strike of each swaption node, and one for each spread quote."""
+    """A row for each strike of each swaption node and cap, and one for each spread quote."""
     if fit is None:
         raise InputError("a model made from `parameters` has no fit to download", "format")
     report = fit.model_dump(mode="json")
@@ -92,6 +92,20 @@ def fit_csv(fit: BaseModel | None) -> Response:
         for k, scored in enumerate(node["scored"])
     ]
     rows += [{"instrument": "cms_spread", **_flat(spread)} for spread in report["spreads"]]
+    rows += [
+        {
+            "instrument": "cap",
+            "expiry": cap["maturity"],
+            "tenor": cap["period"],
+            "forward": cap["forward"],
+            "strike_offset": cap["strikes"][k] - cap["forward"],
+            **{column: cap[name][k] for name, column in _BY_STRIKE.items() if name in cap},
+            "scored": scored,
+            "flags": " ".join(cap["flags"]),
+        }
+        for cap in report["caps"]
+        for k, scored in enumerate(cap["scored"])
+    ]
     return _download("fit", rows)
 
 

@@ -4,7 +4,9 @@ from typing import Annotated, cast
 
 from fastapi import Depends, Request
 
-from sabrlmm_service.api.hot_models import HotModels
+from sabrlmm.market import Market
+from sabrlmm.model import Model
+from sabrlmm_service.api.hot import Hot
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.store import Store
@@ -22,11 +24,16 @@ async def _intake(request: Request) -> Intake:
     return cast(Intake, request.app.state.intake)
 
 
-async def _hot_models(request: Request) -> HotModels:
-    return cast(HotModels, request.app.state.hot_models)
+async def _hot_models(request: Request) -> Hot[Model]:
+    return cast(Hot[Model], request.app.state.hot_models)
+
+
+async def _hot_markets(request: Request) -> Hot[Market]:
+    return cast(Hot[Market], request.app.state.hot_markets)
 
 
 IntakeDep = Annotated[Intake, Depends(_intake)]
-HotModelsDep = Annotated[HotModels, Depends(_hot_models)]
+HotModelsDep = Annotated[Hot[Model], Depends(_hot_models)]
+HotMarketsDep = Annotated[Hot[Market], Depends(_hot_markets)]
 StoreDep = Annotated[Store, Depends(_store)]
 MetricsDep = Annotated[Metrics, Depends(_metrics)]

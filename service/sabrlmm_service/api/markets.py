@@ -4,6 +4,7 @@ from typing import Annotated
 
 from fastapi import APIRouter, File, Response
 
+from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.market.cube import build_cube
 from sabrlmm_service.api.dependencies import StoreDep
 from sabrlmm_service.api.problems import documented
@@ -20,7 +21,7 @@ router = APIRouter(prefix="/markets", tags=["markets"])
 def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
     """Check a market and keep it. Returns the reply, and whether the market is new."""
     market = body.to_core()
-    warnings = build_cube(market).warnings
+    warnings = build_cube(market).warnings + build_caps(market).warnings
     market_id, created = store.markets.save(body.content(), body.content_id())
     return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created
 

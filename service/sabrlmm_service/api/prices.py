@@ -6,10 +6,11 @@ from fastapi import APIRouter, Response
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm import analytic
+from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.risk import analytic_risk
 from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, Table, results_csv
-from sabrlmm_service.api.dependencies import HotModelsDep
+from sabrlmm_service.api.dependencies import HotMarketsDep, HotModelsDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.schemas.prices import PriceRequest, Prices, with_risk
 from sabrlmm_service.schemas.trades import to_trades
@@ -21,15 +22,23 @@ _QUICK = ("zero_bond", "swap", "swaption")
 
 
 @router.post("", response_model=Prices, responses=documented(404) | CSV_REPLY)
-async def price(body: PriceRequest, hot_models: HotModelsDep, csv: CsvTable) -> Response:
-    """Price trades analytically. One that needs simulation gets an `error` that says so."""
+async def price(
+    body: PriceRequest, hot_models: HotModelsDep, hot_markets: HotMarketsDep, csv: CsvTable
+) -> Response:
+    """Price trades by formula, on a model or from a market's quotes.
+
+    A trade that needs simulation gets an `error` that says so.
+    """
+    if (model_id := body.model_id) is None:
+        market_id = str(body.market_id)
+        return await run_in_threadpool(lambda: _priced(hot_markets.get(market_id), body, csv))
     quick = len(body.trades) == 1 and body.trades[0].type in _QUICK and not body.greeks
-    if quick and (model := hot_models.peek(body.model_id)):
+    if quick and (model := hot_models.peek(model_id)):
         return _priced(model, body, csv)
-    return await run_in_threadpool(lambda: _priced(hot_models.get(body.model_id), body, csv))
+    return await run_in_threadpool(lambda: _priced(hot_models.get(model_id), body, csv))
 
 
-def _priced(model: Model, body: PriceRequest, csv: Table | None) -> Response:
+def _priced(model: Model | Market, body: PriceRequest, csv: Table | None) -> Response:
     trades = to_trades(body.trades)
     reply: dict[str, Any] = {"results": analytic.price(model, trades)}
     if body.greeks:

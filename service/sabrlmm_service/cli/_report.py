@@ -63,8 +63,16 @@ def fit_summary(model: "Model") -> str:
     fit = model.fit
     if fit is None or fit.rms_error is None:
         return f"Model {model.id}"
+    others = {
+        "Spread options": (fit.spread_rms_error, fit.spread_max_error),
+        "Caps": (fit.cap_rms_error, fit.cap_max_error),
+    }
     return (
         f"Model {model.id} misses the quotes by {figure(fit.rms_error, 2, BP)} bp of normal vol "
         f"RMS, and {figure(fit.max_error, 2, BP)} at worst "
         f"({'in simulation' if fit.paths else 'by its formulas'})."
+    ) + "".join(
+        f" {name}: {figure(rms, 2, BP)} and {figure(worst, 2, BP)}."
+        for name, (rms, worst) in others.items()
+        if rms is not None
     )

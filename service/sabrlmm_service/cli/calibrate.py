@@ -8,7 +8,7 @@ from sabrlmm_service.cli._connection import add_connection, connected
 from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
 
 if TYPE_CHECKING:
-    from sabrlmm_service.client import Client, Model
+    from sabrlmm_service.client import Client, MarketImported, Model
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -28,11 +28,19 @@ def add_calibration(parser: argparse.ArgumentParser) -> None:
         metavar="FIELD=VALUE",
         help="settle what the market's files leave open, as in --set vol_units=bp",
     )
-    group.add_argument("--maturity", type=_time, default=30.0, help="the grid's; default: 30")
+    group.add_argument(
+        "--maturity",
+        type=_time,
+        default=30.0,
+        help="the grid's, or auto to choose it from the market; default: 30",
+    )
     group.add_argument("--period", type=_time, default=1.0, help="the grid's; default: 1")
     group.add_argument("--local-vol", choices=["cev", "displaced"], default="cev")
     group.add_argument("--shift", type=float, help="a decimal; default: chosen from the market")
     group.add_argument("--method", choices=["global", "coterminal", "bootstrap"], default="global")
+    group.add_argument(
+        "--cap-weight", type=float, default=1.0, help="of cap quotes against swaptions; default: 1"
+    )
     group.add_argument("--no-polish", action="store_true", help="fit the formulas alone: faster")
     group.add_argument("--warm-start", metavar="MODEL_ID", help="start from an earlier model")
 
@@ -43,7 +51,7 @@ def run(arguments: argparse.Namespace) -> None:
     print(model.model_dump_json(indent=2) if arguments.json else _fit_tables(model))
 
 
-def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
+def imported(client: "Client", arguments: argparse.Namespace) -> "MarketImported":
     market = client.import_market(*arguments.market, **dict(arguments.set))
     for read in market.files:
         units = ", ".join(f"{kind} in {unit}" for kind, unit in read.units.items())
@@ -51,12 +59,19 @@ def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
         facts = [read.layout or "not read", read.vol_type, units, skipped and f"{skipped} skipped"]
         name = f"{read.file}, {read.sheet}" if read.sheet else read.file
         note(f"{name}: " + "; ".join(str(fact) for fact in facts if fact))
+    return market
+
+
+def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
+    market = imported(client, arguments)
+    maturity = None if arguments.maturity == "auto" else arguments.maturity
+    settings = {"method": arguments.method, "cap_weight": arguments.cap_weight}
     model = client.calibrate(
         market.id,
-        {"maturity": arguments.maturity, "period": arguments.period},
+        {"maturity": maturity, "period": arguments.period},
         local_vol=arguments.local_vol,
         shift=arguments.shift,
-        calibration={"method": arguments.method, "polish": not arguments.no_polish},
+        calibration=settings | {"polish": not arguments.no_polish},
         warm_start=arguments.warm_start,
         progress=progress_bar("calibrating"),
     )

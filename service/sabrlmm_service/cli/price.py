@@ -10,10 +10,10 @@ from sabrlmm.errors import InputError
 from sabrlmm_service.cli._connection import add_connection, connected
 from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
 from sabrlmm_service.cli._servers import positive
-from sabrlmm_service.cli.calibrate import add_calibration, calibrated
+from sabrlmm_service.cli.calibrate import add_calibration, calibrated, imported
 
 if TYPE_CHECKING:
-    from sabrlmm_service.client import Prices, SimulationResult
+    from sabrlmm_service.client import Client, Prices, SimulationResult
 
 _GREEKS = ["delta", "vega", "skew", "smile", "correlation", "gamma"]
 
@@ -24,6 +24,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     source.add_argument("--model", metavar="MODEL_ID", help="as `sabrlmm calibrate` prints it")
     source.add_argument("--market", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--analytic", action="store_true", help="use formulas, not simulation")
+    parser.add_argument(
+        "--from-quotes",
+        action="store_true",
+        help="price vanilla trades straight from the quotes of --market, with no calibration",
+    )
     parser.add_argument("--greeks", nargs="+", choices=_GREEKS)
     parser.add_argument("--json", action="store_true", help="print the API's reply")
     group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
@@ -36,17 +41,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    reply: Prices | SimulationResult
     with connected(arguments) as client:
-        request, model_id = _request(arguments), arguments.model
-        if model_id is None:
-            model = calibrated(client, arguments)
-            model_id = model.id
-            note(fit_summary(model))
-        if arguments.analytic:
-            reply = client.price(model_id, **request)
-        else:
-            reply = client.simulate(model_id, **request, progress=progress_bar("simulating"))
+        reply = _priced(client, arguments)
     warn(reply.warnings)
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
     for name, result in named:
@@ -58,6 +54,23 @@ def run(arguments: argparse.Namespace) -> None:
         note(failure)
     if failures:
         sys.exit(1)
+
+
+def _priced(client: "Client", arguments: argparse.Namespace) -> "Prices | SimulationResult":
+    request, model_id = _request(arguments), arguments.model
+    if arguments.from_quotes:
+        if model_id is not None:
+            raise InputError("--from-quotes uses no model; give --market in place of --model")
+        market = imported(client, arguments)
+        warn(market.warnings)
+        return client.price_from_market(market.id, **request)
+    if model_id is None:
+        model = calibrated(client, arguments)
+        model_id = model.id
+        note(fit_summary(model))
+    if arguments.analytic:
+        return client.price(model_id, **request)
+    return client.simulate(model_id, **request, progress=progress_bar("simulating"))
 
 
 def _request(arguments: argparse.Namespace) -> dict[str, Any]:
@@ -74,8 +87,9 @@ def _request(arguments: argparse.Namespace) -> dict[str, Any]:
         own = request.get("simulation", {})
         request["simulation"] = own | given if isinstance(own, dict) else own
     request |= {n: value for n in ("greeks", "upper_bound") if (value := getattr(arguments, n))}
-    if arguments.analytic and (extra := request.keys() - {"trades", "greeks"}):
-        raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop --analytic")
+    formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
+    if formulas and (extra := request.keys() - {"trades", "greeks"}):
+        raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request
 
 

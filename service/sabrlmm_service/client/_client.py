@@ -70,7 +70,7 @@ class Client:
     def calibrate(
         self,
         market: str | Json,
-        grid: Json,
+        grid: Json | None = None,
         *,
         local_vol: LocalVol = "cev",
         shift: float | None = None,
@@ -78,7 +78,10 @@ class Client:
         warm_start: str | None = None,
         progress: Progress | None = None,
     ) -> Model:
-        """`market` is an id or a body, and `grid` is like `{"maturity": 30, "period": 1}`."""
+        """`market` is an id or a body, and `grid` is like `{"maturity": 30, "period": 1}`.
+
+        What `grid` leaves out is chosen from the market.
+        """
         terms = {"calibration": calibration, "warm_start": warm_start}
         reply = self._post_model(market, grid, local_vol=local_vol, shift=shift, **terms)
         if reply.status_code != httpx.codes.ACCEPTED:
@@ -107,6 +110,13 @@ class Client:
     ) -> Prices:
         """Analytic prices. A trade that needs simulation has an `error` in its result."""
         body = {"model_id": model_id, "trades": trades, "greeks": greeks}
+        return Prices(**self._post("/v1/price", body).json())
+
+    def price_from_market(
+        self, market_id: str, trades: Sequence[Trade | Json], *, greeks: Sequence[GreekName] = ()
+    ) -> Prices:
+        """As `price`, straight from a market's curves and quotes, with no calibration."""
+        body = {"market_id": market_id, "trades": trades, "greeks": greeks}
         return Prices(**self._post("/v1/price", body).json())
 
     def submit(
@@ -184,7 +194,7 @@ class Client:
         reply = self._transport.send("GET", _path("jobs", job_id), params={"wait": seconds})
         return Job(**reply.json())
 
-    def _post_model(self, market: str | Json, grid: Json, **terms: object) -> httpx.Response:
+    def _post_model(self, market: str | Json, grid: Json | None, **terms: object) -> httpx.Response:
         source = {"market_id" if isinstance(market, str) else "market": market}
         return self._post("/v1/models?wait=0", {**source, "grid": grid, **terms})
 

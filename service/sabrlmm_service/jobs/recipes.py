@@ -10,6 +10,7 @@ from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, market_from_dict
 from sabrlmm.model import Grid, Model, build_model
 from sabrlmm_service.schemas.models import Calibration, ModelRequest
+from sabrlmm_service.schemas.models import Grid as GridBody
 from sabrlmm_service.store.formats import Document, content_id
 from sabrlmm_service.store.models import model_document
 
@@ -40,7 +41,7 @@ class Recipe:
 
     @cached_property
     def _grid(self) -> Grid:
-        return self.request.grid.to_core(self._market)
+        return (self.request.grid or GridBody()).to_core(self._market)
 
     @property
     def _calibration(self) -> Calibration:
@@ -100,7 +101,9 @@ class Recipe:
         return self._document(model)
 
     def _document(self, model: Model) -> Document:
-        source = self.request.model_dump(include={"market_id", "grid", "warm_start"})
-        if source["grid"]["dates"] is None and source["grid"]["period"] is None:
-            source["grid"]["period"] = 1.0
+        source = self.request.model_dump(include={"market_id", "warm_start"})
+        grid = source["grid"] = (self.request.grid or GridBody()).model_dump()
+        if grid["dates"] is None:
+            grid["period"] = grid["period"] or 1.0
+            grid["maturity"] = grid["maturity"] or model.grid.maturity
         return model_document(model, source | {"market": self.market_content})

@@ -136,6 +136,23 @@ class CmsSpreadQuote(Schema):
     correlation: float | None = None
 
 
+class CapQuote(Schema):
+    """The flat vol of a cap on the market's index, from the spot date.
+
+    A cap on a term rate leaves out its first period, and one on a compounded rate does not.
+    """
+
+    maturity: MarketTime
+    period: MarketTime | None = None
+    """Default: that of a swap's floating leg."""
+    strike: float | None = None
+    """Null is at the money."""
+    vol_type: Literal["normal", "lognormal"]
+    shift: float = 0.0
+    """Of a lognormal vol."""
+    vol: float
+
+
 class Fixing(Schema):
     """A published rate, for seasoned trades."""
 
@@ -178,6 +195,7 @@ class MarketBody(Schema):
     swaption_quotes: Annotated[list[SwaptionQuote], _at_most(MAX_NODES)] = Field(default=[])
     swaption_sabr: Annotated[list[SwaptionSabr], _at_most(MAX_NODES)] = Field(default=[])
     cms_spread_quotes: Annotated[list[CmsSpreadQuote], _at_most(MAX_NODES)] = Field(default=[])
+    cap_quotes: Annotated[list[CapQuote], _at_most(MAX_NODES)] = Field(default=[])
     fixings: Annotated[list[Fixing], _at_most(MAX_FIXINGS)] = Field(default=[])
 
     def to_core(self) -> core.Market:
@@ -189,6 +207,7 @@ class MarketBody(Schema):
             "swaption_quotes": _in_order([_by_strike(node) for node in self.swaption_quotes]),
             "swaption_sabr": _in_order(self.swaption_sabr),
             "cms_spread_quotes": _in_order(self.cms_spread_quotes),
+            "cap_quotes": _in_order(self.cap_quotes),
             "fixings": _in_order(list(dict.fromkeys(self.fixings))),
         }
         for name in ("discount_curve", "forward_curve"):
@@ -217,6 +236,7 @@ _ORDERED_BY = ("expiry", "tenor", "long_tenor", "short_tenor", "date", "maturity
 def _in_order(items: list[Any]) -> list[Any]:
     def place(item: Schema) -> tuple[list[float], str]:
         times = [getattr(item, name, None) for name in _ORDERED_BY]
+        times.append(getattr(item, "strike", None))
         return [_rank(time) for time in times], item.model_dump_json(exclude_defaults=True)
 
     return sorted(items, key=place)

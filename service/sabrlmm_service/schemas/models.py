@@ -5,17 +5,20 @@ from typing import Annotated, Any, Self
 from pydantic import Field, model_validator
 
 from sabrlmm import model as core
+from sabrlmm.calibration import choose_grid
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.model.fit import Method
 from sabrlmm.model.grid import MAX_RATES
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.model import LocalVol
+from sabrlmm.model.parameters import MAX_FINER_KNOTS
 from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema, Time
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.store.formats import Document
 
 _Row = Annotated[list[float], Field(max_length=MAX_RATES, fail_fast=True)]
+_BY_INTERVAL = Field(max_length=MAX_RATES + MAX_FINER_KNOTS, fail_fast=True)
 _Table = Annotated[
     float | _Row | Annotated[list[_Row], Field(max_length=MAX_RATES, fail_fast=True)],
     Field(description="A number, a list by rate, or a matrix [period][rate]. Rate 0 starts today."),
@@ -26,18 +29,22 @@ class Grid(Schema):
     """The model's dates: equal periods up to `maturity`, or the given `dates`."""
 
     maturity: Time | None = None
+    """Default: far enough to hold the market's cap and spread quotes, and its swaptions up to
+    30 years."""
     period: Time | None = None
     """Default: 1."""
     dates: Annotated[list[Time], Field(max_length=MAX_RATES + 1, fail_fast=True)] | None = None
 
     def to_core(self, market: Market) -> core.Grid:
         with inside("grid"):
-            if self.dates is None and self.maturity is not None:
-                period = 1.0 if self.period is None else self.period
-                return core.Grid.regular(self.maturity, period, market)
-            if self.dates is not None and self.maturity is None and self.period is None:
+            if self.dates is not None:
+                if self.maturity is not None or self.period is not None:
+                    raise InputError("give `dates` alone, or else `maturity` and `period`")
                 return core.Grid.from_dates(self.dates, market)
-            raise InputError("give either `maturity`, with an optional `period`, or `dates`")
+            period = 1.0 if self.period is None else self.period
+            if self.maturity is None:
+                return choose_grid(market, period)
+            return core.Grid.regular(self.maturity, period, market)
 
 
 class Calibration(Schema):
@@ -51,6 +58,9 @@ class Calibration(Schema):
     """If given, it is held fixed."""
     atm_matrix: bool = True
     """For `coterminal`: go on to fit vols by period to every ATM quote."""
+    cap_weight: float = 1.0
+    """Multiplies the error in a cap quote, where a swaption's counts 1. At 0, caps are reported
+    and not fitted."""
 
     def to_core(self) -> core.Calibration:
         terms = self.model_dump()
@@ -58,6 +68,20 @@ class Calibration(Schema):
             terms["correlation_decay"] = tuple(self.correlation_decay)
         with inside("calibration"):
             return core.Calibration(**terms)
+
+
+class Refinement(Schema):
+    """How a calibrated model's parameters vary inside each period, and its decay between rates.
+
+    Matrices are [interval][rate]. `skew` is added to the period's value, and the others multiply it.
+    """
+
+    starts: Annotated[list[float], _BY_INTERVAL]
+    """Each interval's start, counted in periods: 1.5 is halfway through period 1."""
+    vol: Annotated[list[_Row], _BY_INTERVAL]
+    skew: Annotated[list[_Row], _BY_INTERVAL]
+    vol_of_vol: Annotated[list[_Row], _BY_INTERVAL]
+    correlation_decay: Annotated[list[_Row], _BY_INTERVAL]
 
 
 class Parameters(Schema):
@@ -69,6 +93,8 @@ class Parameters(Schema):
     correlation_decay: float | _Row
     """A number or a list by period; 0 is one factor."""
     vol_mean_reversion: float = 0.0
+    refinement: Refinement | None = None
+    """As a calibrated model gives it."""
 
 
 class ModelRequest(Schema):
@@ -76,7 +102,8 @@ class ModelRequest(Schema):
 
     market_id: Id | None = None
     market: MarketBody | None = None
-    grid: Grid
+    grid: Grid | None = None
+    """Default: annual rates, as far as the market's quotes call for."""
     local_vol: LocalVol = "cev"
     shift: float | None = None
     """Default: chosen from the market by a calibration, and 0 with `parameters`."""
@@ -103,6 +130,8 @@ class FullParameters(Reply):
     vol_of_vol: list[list[float]]
     correlation_decay: list[float]
     vol_mean_reversion: float
+    refinement: Refinement | None = None
+    """With one, the tables above are each period's averages."""
 
 
 class NodeFit(Reply):
@@ -137,14 +166,37 @@ class SpreadFit(Reply):
     std_error: float | None
 
 
+class CapFit(Reply):
+    """The quoted caps of one maturity and period. Each list runs over strikes, in flat normal vol."""
+
+    maturity: float
+    period: float
+    forward: float
+    strikes: list[float]
+    market_vols: list[float]
+    analytic_vols: list[float | None]
+    simulated_vols: list[float | None]
+    std_errors: list[float | None]
+    scored: list[bool]
+    rms_error: float | None
+    max_error: float | None
+    flags: list[str]
+
+
 class FitReport(Reply):
     """Model less market: simulated on `paths` fresh paths if polished, and otherwise analytic."""
 
     rms_error: float | None
+    """Over the swaption quotes of every expiry, within 200 bp and two deviations of the forward."""
     max_error: float | None
     paths: int
     nodes: list[NodeFit]
     spreads: list[SpreadFit]
+    spread_rms_error: float | None = None
+    spread_max_error: float | None = None
+    caps: list[CapFit] = Field(default=[])
+    cap_rms_error: float | None = None
+    cap_max_error: float | None = None
 
 
 class Model(Reply):

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from sabrlmm import risk as core
-from sabrlmm.risk.results import CurveName, GreekName
+from sabrlmm.risk.results import CurveName, GreekName, Instrument
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Reply, Text, Time
 from sabrlmm_service.schemas.trades_base import Length, Terms
@@ -33,6 +33,9 @@ class VolShift(Terms):
     """Default: every expiry."""
     tenor: Length | None = None
     """Default: every tenor."""
+    instrument: Instrument | None = None
+    """For caps, `expiry` is the maturity and `tenor` the period. Default: swaptions if either is
+    given, and otherwise caps too."""
 
 
 class Scenario(Terms):
@@ -62,6 +65,8 @@ class CurveRisk(Sensitivity):
 class NodeRisk(Sensitivity):
     expiry: float
     tenor: float
+    instrument: Instrument = "swaption"
+    """For the caps of one maturity, `expiry` is that maturity and `tenor` their period."""
 
 
 class SpreadRisk(Sensitivity):
@@ -74,7 +79,8 @@ class Greeks(Reply):
     """Those that were asked for. Each is the change in pv for its move, with the model refitted."""
 
     delta: list[CurveRisk] | None
-    """+1 bp in a pillar's zero rate or par quote, with normal vols held at each strike offset."""
+    """+1 bp in a pillar's zero rate or par quote, with swaptions' normal vols held at each
+    strike offset, and caps' at each strike."""
     vega: list[NodeRisk] | None
     """+1 bp in all of a node's normal vols."""
     skew: list[NodeRisk] | None

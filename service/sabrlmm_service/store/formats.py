@@ -14,7 +14,7 @@ from sabrlmm_service.errors import UnavailableError
 
 # Raise this when a stored form changes, and keep reading the older ones:
 # service/tests/formats/ holds a sample of each.
-FORMAT = 1
+FORMAT = 2
 
 Document = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]

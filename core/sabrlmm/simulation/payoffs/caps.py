@@ -3,7 +3,7 @@
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.caps import Caplets
+from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
 from sabrlmm.errors import inside
 from sabrlmm.products import CapFloor

@@ -7,6 +7,7 @@ from typing import Protocol
 import numpy as np
 
 from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.errors import InputError
 from sabrlmm.market import Schedule, SwapSchedule
 from sabrlmm.model import Model
@@ -52,7 +53,7 @@ class Observer:
 
     def __init__(self, model: Model) -> None:
         self.model, self.market = model, model.market
-        self.cms = CmsPricer(model)
+        self.cms = CmsPricer(ModelSource(model))
         self.observations: list[Observation] = []
         self._rows: dict[Hashable, int] = {}
 

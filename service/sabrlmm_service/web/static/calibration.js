@@ -6,12 +6,13 @@ import { Form } from "./form.js";
 import { startsJobs } from "./job-form.js";
 
 const FIELDS = [
-  { path: "grid/maturity", label: "Last date", kind: "time", value: "30Y" },
+  { path: "grid/maturity", label: "Last date", kind: "time", value: "30Y", hint: "from the quotes" },
   { path: "grid/period", label: "Rates", kind: "time", choices: { "1Y": "Annual", "6M": "Semiannual", "3M": "Quarterly" } },
   { path: "calibration/method", label: "Method", choices: { global: "Global", coterminal: "Co-terminal", bootstrap: "Bootstrap" } },
   { path: "local_vol", label: "Local vol", choices: { cev: "CEV", displaced: "Displaced" } },
   { path: "shift", label: "Shift, %", kind: "percent", hint: "automatic" },
   { path: "calibration/correlation_decay", label: "Correlation decay", kind: "number", hint: "from spreads" },
+  { path: "calibration/cap_weight", label: "Weight of caps", kind: "number", hint: "1" },
   { path: "calibration/polish", label: "Polish against the simulation", value: true, wide: true },
 ];
 

@@ -16,7 +16,9 @@ export async function showFit(model) {
   showTiles("fit-tiles", [
     ["RMS error", bp(fit.rms_error), fit.paths ? `simulated, ${fixed(fit.paths)} paths` : "analytic"],
     ["Worst error", bp(fit.max_error), "normal vol"],
-    ["Quotes scored", fixed(scored), `of ${fit.nodes.length} nodes`],
+    ["Quotes scored", fixed(scored), `on ${fit.nodes.length} nodes`],
+    fit.spread_rms_error != null && ["Spread options", bp(fit.spread_rms_error), `RMS; worst ${bp(fit.spread_max_error)}`],
+    fit.cap_rms_error != null && ["Caps", bp(fit.cap_rms_error), `RMS; worst ${bp(fit.cap_max_error)}`],
     ["Rates", fixed(model.times.length - 1), `to ${label(model.times.at(-1))}`],
     ["Shift", percent(model.shift, 1), model.local_vol === "cev" ? "CEV" : "displaced"],
     ["Vol mean reversion", fixed(model.parameters.vol_mean_reversion, 3), "a year"],

@@ -21,17 +21,26 @@ export function showParameters({ parameters, times, fit }) {
 
   const decays = parameters.correlation_decay;
   const picker = byId("period");
-  const name = (k) => `${k ? `from ${label(times[k])}` : "today"}, decay ${fixed(decays[k], 3)}`;
+  const name = (k) => `${k ? `from ${label(times[k])}` : "today"}, mean decay ${fixed(decays[k], 3)}`;
   picker.replaceChildren(...starts.map((_, k) => new Option(name(k), k)));
   picker.onchange = () => {
-    const live = starts.slice(picker.value);
-    const z = live.map((a) => live.map((b) => 100 * Math.exp(-decays[picker.value] * Math.abs(a - b))));
+    const period = Number(picker.value);
+    const live = starts.slice(period);
+    const places = correlationPlaces(parameters, starts, period).slice(period);
+    const z = places.map((a) => places.map((b) => 100 * Math.exp(-Math.abs(a - b))));
     const hovertemplate = "%{x:.3~f}y with %{y:.3~f}y: %{z:.1f}%<extra></extra>";
     const trace = heatMap({ x: live, y: live, z, zmin: 0, zmax: 100, colorscale: RISING, hovertemplate });
     draw("correlation", [trace], { x: RATE_AXIS, y: RATE_AXIS });
   };
   picker.onchange();
   showSpreads(fit?.spreads ?? []);
+}
+
+/** Each rate's place on a line along which correlation is exp(-distance), as the period starts. */
+function correlationPlaces({ correlation_decay: decays, refinement }, starts, period) {
+  const factors = refinement?.correlation_decay[refinement.starts.indexOf(period)];
+  let place = 0;
+  return starts.map((start, k) => (place += k && decays[period] * (factors?.[k] ?? 1) * (start - starts[k - 1])));
 }
 
 function showSpreads(spreads) {

@@ -29,7 +29,9 @@ export function resultView(trade, analytic) {
     drawByTime("exercise", price?.exercise_probabilities, (each) => 100 * each.probability);
     drawByTime("cash-flows", price?.cash_flows, (each) => each.amount);
     drawDelta(price?.greeks?.delta);
-    drawVega(price?.greeks?.vega);
+    const vegas = (instrument) => price?.greeks?.vega?.filter((bucket) => bucket.instrument === instrument);
+    drawVega(vegas("swaption"));
+    drawByTime("cap-vega", vegas("cap")?.map((each) => ({ time: each.expiry, ...each })), (each) => each.value);
   };
 }
 

@@ -1,0 +1,114 @@
+"""A model as the source of a formula's vols."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic import notices, spread
+from sabrlmm.analytic.caplets import Caplets
+from sabrlmm.analytic.copula import SpreadLaw
+from sabrlmm.analytic.covariance import covariance
+from sabrlmm.analytic.replication import CmsLaw, annuity_map, strike_offsets
+from sabrlmm.analytic.smiles import normal_vols, remembered_smile, swap_smile
+from sabrlmm.analytic.source import Source, Swaps
+from sabrlmm.errors import Notice
+from sabrlmm.market import SwapSchedule
+from sabrlmm.model import Model
+from sabrlmm.model.claims import bond_claim, swap_rate
+from sabrlmm.model.smile import ModelSmile
+from sabrlmm.options.vanilla import time_value
+from sabrlmm.products.vanilla import ResolvedCap
+
+
+class ModelSource(Source[ModelSmile]):
+    def __init__(self, model: Model) -> None:
+        self.model, self.market = model, model.market
+        self._spread_levels: dict[Swaps, float] = {}
+
+    def reach(self, time: float, *field: str | int) -> list[Notice]:
+        self.model.require_within(time, *field)
+        return []
+
+    def smile(self, swap: SwapSchedule) -> ModelSmile:
+        return swap_smile(self.model, swap)
+
+    def normal_vols(self, smiles: Sequence[ModelSmile], offsets: FloatArray) -> FloatArray:
+        return normal_vols(smiles, offsets)
+
+    def option_notices(self, swap: SwapSchedule, forward: float, strike: float) -> list[Notice]:
+        return notices.option_notices(self.model, swap, forward, strike)
+
+    def caplet_values(
+        self, caplets: Caplets, terms: ResolvedCap
+    ) -> tuple[FloatArray, list[Notice]]:
+        values = self._time_values(caplets, caplets.expiries)
+        if terms.compounded:
+            # By Jensen's inequality each is worth at least the option on its term rate. Two mapped
+            # smiles need not respect that in the far wings.
+            values = np.maximum(values, self._time_values(caplets, caplets.periods.fixing))
+        return values, notices.cap_notices(self.model, caplets, terms)
+
+    def _time_values(self, caplets: Caplets, expiries: FloatArray) -> FloatArray:
+        periods = caplets.periods
+        keys = np.array([expiries, periods.start, periods.end, periods.payment, periods.accrual]).T
+
+        def smile(index: int) -> ModelSmile:
+            key = tuple(keys[index].tolist())
+            return remembered_smile(self.model, key, lambda: caplets.swap(index, key[0]))
+
+        live, values = np.flatnonzero(expiries > 0), np.zeros(len(expiries))
+        if len(live):
+            offsets = (caplets.strikes - caplets.forwards)[live]
+            vols = normal_vols([smile(index) for index in live.tolist()], offsets)
+            values[live] = time_value(0.0, offsets, expiries[live], vols)
+        return values
+
+    def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
+        smile, corrections = self.smile(swap), self.model.cms_corrections
+        sabr = smile.sabr
+        reach = 1.0 if sabr.local_vol == "cev" else max(sabr.beta, 1e-9)
+        lowest = -(sabr.forward + sabr.shift) / reach
+        offsets = strike_offsets(sabr.level * math.sqrt(sabr.expiry), lowest)
+        ratio = 1.0 if corrections is None else corrections.convexity(smile.expiry, smile.tenor)
+        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets), ratio)
+
+    def _annuity_map(self, swap: SwapSchedule, payment: float, offsets: FloatArray) -> FloatArray:
+        """Every rate of the model moves by its regression on the swap rate."""
+        model, grid, rate = self.model, self.model.grid, swap_rate(self.market, swap)
+        claims = rate.floating, rate.annuity, bond_claim(self.market, payment)
+        weights = np.array([grid.weights(claim) for claim in claims])
+        first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
+        rates = slice(first, last)
+        exposure = model.mapper.weights(model.mapper.exposure(rate))[rates]
+        with_swap = covariance(model, swap.expiry, rates, stochastic_vol=False) @ exposure
+        variance = exposure @ with_swap
+        regression = with_swap / variance if variance > 0 else np.ones(len(exposure))
+
+        periods, forwards = grid.periods[rates], model.forwards[rates]
+        growth = 1.0 + np.outer(offsets, regression * periods / (1.0 + periods * forwards))
+        bonds = np.ones((len(offsets), len(periods) + 1))
+        bonds[:, 1:] = np.cumprod(1.0 / np.maximum(growth, 0.5), axis=1)
+        return annuity_map(weights[:, first : last + 1] @ bonds.T, rate.forward, offsets)
+
+    def spread_laws(
+        self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
+    ) -> list[SpreadLaw]:
+        return spread.smile_laws(self.model, swaps, laws, tails)
+
+    def spread_ratio(self, swaps: Swaps, offset: float) -> float:
+        if (corrections := self.model.cms_corrections) is None:
+            return 1.0
+        if swaps not in self._spread_levels:
+            self._spread_levels[swaps] = self.model.spread_smile(*swaps).level
+        expiry, (first, second) = swaps[0].expiry, (self.smile(swap).tenor for swap in swaps)
+        deviation = max(self._spread_levels[swaps] * math.sqrt(expiry), 1e-300)
+        return corrections.spread(expiry, first, second, offset / deviation)
+
+    def spread_atm_vol(self, swaps: Swaps) -> float:
+        return spread.paper_vol(self.model, swaps)
+
+    def spread_notices(self, swaps: Swaps) -> list[Notice]:
+        beyond = [each for swap in swaps for each in notices.extrapolation(self.model, swap)]
+        return beyond + notices.default_decay(self.model)

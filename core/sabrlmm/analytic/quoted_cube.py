@@ -1,0 +1,99 @@
+"""Swaption vols read straight from a cube's quotes, with no model.
+
+A vol is the ATM vol plus the smile's excess over it. Both are bilinear in expiry and tenor, the
+first over every node and the second over those with a smile. So each quote comes back exactly, and
+a node's vega stays on that node.
+"""
+
+from collections.abc import Mapping
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import ComputationError
+from sabrlmm.market.cube import Cube, CubeNode
+from sabrlmm.market.cube_conversion import NU_DECAY
+from sabrlmm.market.cube_holes import find_holes
+from sabrlmm.market.cube_surface import Shares
+from sabrlmm.sabr import UncorrelatedSabr
+from sabrlmm.sabr.convert import fit_uncorrelated
+
+# Any shift serves a displaced smile, whose beta then scales with it.
+_SHIFTED_FORWARD = 0.1
+# A node's share below this is a date's roll, or rounding.
+_LEAST_SHARE = 1e-9
+
+
+class NodeSmile:
+    """A spline through a node's quotes, and beyond them the shape of its fitted SABR smile."""
+
+    def __init__(self, node: CubeNode) -> None:
+        self._node = node
+        self._variance = CubicSpline(node.offsets, node.normal_vols**2)
+        self.atm_vol = float(self.normal_vols(np.zeros(1))[0])
+
+    @cached_property
+    def sabr(self) -> UncorrelatedSabr | None:
+        if (self._node.weights > 0.1).sum() < 3:
+            return None
+        return fit_uncorrelated(self._node, _SHIFTED_FORWARD - self._node.forward, "displaced")[0]
+
+    def normal_vols(self, offsets: FloatArray) -> FloatArray:
+        node = self._node
+        inside = np.clip(offsets, node.offsets[0], node.offsets[-1])
+        # A spline may swing between wild quotes, but a vol cannot fall to nothing.
+        vols = np.sqrt(np.maximum(self._variance(inside), node.normal_vols.min() ** 2 / 4.0))
+        beyond = offsets != inside
+        if beyond.any() and self.sabr is not None:
+            far, edge = self.sabr.normal_vols(node.forward + np.array([offsets, inside])[:, beyond])
+            vols[beyond] *= np.divide(far, edge, out=np.ones_like(far), where=edge > 0.0)
+        return np.asarray(vols)
+
+
+class QuotedCube:
+    """`nodes` are all but the wild ones."""
+
+    def __init__(self, cube: Cube) -> None:
+        self.nodes = [node for node in cube.nodes if not node.wild]
+        self._smiles = {node: NodeSmile(node) for node in self.nodes if len(node.offsets) > 1}
+        quoted = {(round(n.expiry, 6), round(n.tenor, 6)) for n in self.nodes}
+        self._levels: list[Mapping[CubeNode, float]] = [{node: 1.0} for node in self.nodes]
+        holes = [
+            h for h in find_holes(cube) if (round(h.expiry, 6), round(h.tenor, 6)) not in quoted
+        ]
+        self._levels += [hole.level for hole in holes]
+        self._by_level = Shares([(n.expiry, n.tenor) for n in self.nodes] + [(h.expiry, h.tenor) for h in holes])
+        self._by_shape = Shares([(node.expiry, node.tenor) for node in self._smiles])
+        self._with_smile = list(self._smiles)
+
+    def level(self, expiry: float, tenor: float) -> dict[CubeNode, float]:
+        """Each node's share in the ATM vol."""
+        if not self.nodes:
+            raise ComputationError("the market has no swaption quote to price this from; add some")
+        shares: dict[CubeNode, float] = {}
+        for place, weight in self._by_level.at(expiry, tenor).items():
+            for node, share in self._levels[place].items():
+                shares[node] = shares.get(node, 0.0) + weight * share
+        return {node: share for node, share in shares.items() if abs(share) > _LEAST_SHARE}
+
+    def shape(self, expiry: float, tenor: float) -> dict[CubeNode, float]:
+        """Each node's share in the smile's excess over the ATM vol."""
+        shares = self._by_shape.at(expiry, tenor) if self._smiles else {}
+        return {self._with_smile[i]: x for i, x in shares.items() if abs(x) > _LEAST_SHARE}
+
+    def flattening(self, expiry: float) -> float:
+        """Past the last smile, strikes count as this much nearer the money."""
+        last = max((node.expiry for node in self._smiles), default=expiry)
+        return float((last / expiry) ** NU_DECAY) if expiry > last else 1.0
+
+    def atm_vol(self, node: CubeNode) -> float:
+        return self._smiles[node].atm_vol if node in self._smiles else float(node.normal_vols[0])
+
+    def over_atm(self, node: CubeNode, offsets: FloatArray) -> FloatArray:
+        return self._smiles[node].normal_vols(offsets) - self._smiles[node].atm_vol
+
+    def nu(self, node: CubeNode) -> float:
+        sabr = self._smiles[node].sabr
+        return 0.0 if sabr is None else sabr.nu

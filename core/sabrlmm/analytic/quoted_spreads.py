@@ -1,0 +1,56 @@
+"""The correlation of two swap rates, read from a market's spread quotes."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from sabrlmm.errors import Notice
+from sabrlmm.market.spreads import SpreadNode
+
+Pair = tuple[float, float]
+
+# With no quote, the 10y and 2y rates are this correlated, as in a model with the default decay.
+_ASSUMED_PAIR, _ASSUMED_CORRELATION = (10.0, 2.0), 0.9
+
+
+def correlation_terms(
+    nodes: Sequence[SpreadNode], expiry: float, pair: Pair
+) -> tuple[dict[SpreadNode, float], float]:
+    """Each quote's share in a correlation, and the factor from their pair's 1 - rho to this one's.
+
+    Correlation is linear in expiry between a pair's quotes, and flat beyond them. A pair with no
+    quote follows the nearest that has some, with 1 - rho in proportion to log(long / short).
+    """
+    nearest = _nearest(nodes, pair)
+    own = sorted((node for node in nodes if node.pair == nearest), key=lambda node: node.expiry)
+    expiries = [node.expiry for node in own]
+    shares = (float(np.interp(expiry, expiries, unit)) for unit in np.eye(len(own)))
+    factor = math.log(pair[0] / pair[1]) / math.log(nearest[0] / nearest[1])
+    return {node: share for node, share in zip(own, shares, strict=True) if share}, factor
+
+
+def scaled_correlation(quoted: float | None, factor: float) -> float:
+    correlation = _ASSUMED_CORRELATION if quoted is None else quoted
+    return max(1.0 - factor * (1.0 - correlation), min(correlation, 0.0))
+
+
+def correlation_notices(
+    nodes: Sequence[SpreadNode], pair: Pair, correlation: float
+) -> list[Notice]:
+    nearest = _nearest(nodes, pair)
+    if nodes and np.allclose(nearest, pair):
+        return []
+    source = f"scaled from that of {nearest[0]:g}-{nearest[1]:g}" if nodes else "as an assumption"
+    detail = (
+        f"no CMS spread quote is on {pair[0]:g}-{pair[1]:g}, so this price takes a correlation of "
+        f"{correlation:.3f}, {source}; add the pair to cms_spread_quotes"
+    )
+    return [Notice(code="default_correlation", detail=detail)]
+
+
+def _nearest(nodes: Sequence[SpreadNode], pair: Pair) -> Pair:
+    def distance(other: Pair) -> float:
+        return float(np.abs(np.log(np.divide(other, pair))).sum())
+
+    return min(sorted({node.pair for node in nodes}), key=distance, default=_ASSUMED_PAIR)

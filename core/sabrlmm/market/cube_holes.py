@@ -1,0 +1,87 @@
+"""Smiles for the nodes that a cube lacks, where its other quotes surround them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import CubicSpline
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.market.cube import Cube, CubeNode
+from sabrlmm.market.cube_slips import cube_table
+from sabrlmm.market.times import Time
+from sabrlmm.sabr.quotes import NormalQuotes
+
+# A node with less than this share in a hole's ATM vol has none.
+_LEAST_SHARE = 1e-6
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Hole(NormalQuotes):
+    """Its ATM vol is a mix of those in `level`, and the rest of its smile of those in `shape`.
+
+    `forward` is 0: the strikes are offsets alone.
+    """
+
+    tenor: float
+    expiry_label: Time
+    tenor_label: Time
+    level: dict[CubeNode, float]
+    shape: dict[CubeNode, float]
+
+
+def find_holes(cube: Cube) -> list[Hole]:
+    """Each quoted expiry that a tenor lacks, where that tenor goes on to a later one."""
+    nodes = [node for node in cube.nodes if node.weights.any()]
+    table, holes = cube_table(nodes), []
+    if not table.gaps:
+        return []
+    rows = sorted({round(node.expiry, 9): node for node in nodes}.items())
+    tenors = sorted({round(node.tenor, 9) for node in nodes})
+    for (row, place), shares in zip(table.gaps, table.shares, strict=True):
+        column = [node for node in nodes if round(node.tenor, 9) == tenors[place]]
+        if column[-1].expiry > rows[row][1].expiry:
+            used = np.flatnonzero(np.abs(shares) > _LEAST_SHARE).tolist()
+            level = {nodes[index]: float(shares[index]) for index in used}
+            following = rows[row + 1][1].expiry
+            holes.append(_hole(rows[row][1], following, level, column))
+    return [hole for hole in holes if hole.normal_vols.min() > 0.0]
+
+
+def _hole(
+    beside: CubeNode, following: float, level: dict[CubeNode, float], column: list[CubeNode]
+) -> Hole:
+    """At the expiry of `beside`. It has a smile if it lies between two, or just before one."""
+    expiry, smiles = beside.expiry, [node for node in column if (node.weights > 0.0).sum() > 2]
+    ends = [n for n in smiles if n.expiry < expiry][-1:] + [n for n in smiles if n.expiry > expiry][
+        :1
+    ]
+    shape: dict[CubeNode, float] = {}
+    offsets, over_atm = np.zeros(1), np.zeros(1)
+    if len(ends) == 2 or (ends and expiry < ends[0].expiry <= following):
+        roots = np.sqrt([node.expiry for node in ends])
+        shares = (float(np.interp(math.sqrt(expiry), roots, unit)) for unit in np.eye(len(ends)))
+        shape, offsets = dict(zip(ends, shares, strict=True)), np.union1d(ends[0].offsets, [0.0])
+        over_atm = np.sum([x * _over_atm(node, expiry, offsets) for node, x in shape.items()], 0)
+    atm_vol = sum(share * node.atm_vol for node, share in level.items())
+    known = np.isfinite(over_atm) | (offsets == 0.0)
+    return Hole(
+        forward=0.0,
+        expiry=expiry,
+        offsets=offsets[known],
+        normal_vols=atm_vol + np.nan_to_num(over_atm[known]),
+        weights=np.ones(known.sum()),
+        atm_vol=atm_vol,
+        tenor=column[0].tenor,
+        expiry_label=beside.expiry_label,
+        tenor_label=column[0].tenor_label,
+        level=level,
+        shape=shape,
+    )
+
+
+def _over_atm(node: CubeNode, expiry: float, offsets: FloatArray) -> FloatArray:
+    """The node's vols less its ATM one, as many deviations out as `offsets` are at `expiry`."""
+    used = node.weights > 0.0
+    smile = CubicSpline(node.offsets[used], node.normal_vols[used], extrapolate=False)
+    return np.asarray(smile(offsets * math.sqrt(node.expiry / expiry)) - smile(0.0))

@@ -1,0 +1,31 @@
+"""One expiry and tenor of a swaption cube."""
+
+from dataclasses import dataclass
+
+from sabrlmm.market.schedule import SwapSchedule
+from sabrlmm.market.times import Time
+from sabrlmm.sabr.quotes import NormalQuotes
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class CubeNode(NormalQuotes):
+    """`expiry` and `tenor` are years; the labels are as the caller gave them.
+
+    A wild node and a slipped quote have weights of 0. They are kept so that reports can show them,
+    and `atm_vol` is then what a slipped quote's neighbours imply.
+    """
+
+    tenor: float
+    expiry_label: Time
+    tenor_label: Time
+    swap: SwapSchedule
+    wild: bool = False
+
+    @property
+    def name(self) -> str:
+        return node_name(self.expiry_label, self.tenor_label)
+
+
+def node_name(expiry: Time, tenor: Time) -> str:
+    labels = (f"{time:.10g}" if isinstance(time, float) else time for time in (expiry, tenor))
+    return "expiry {}, tenor {}".format(*labels)

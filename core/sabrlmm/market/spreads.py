@@ -1,0 +1,71 @@
+"""A market's CMS spread quotes, each as both a vol and a correlation."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from sabrlmm.errors import InputError
+from sabrlmm.market.market import Market
+from sabrlmm.market.quotes import CmsSpreadQuote
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class SpreadNode:
+    """`legs` are the ATM normal vols of the two swaptions. Times are in years."""
+
+    quote: CmsSpreadQuote
+    expiry: float
+    tenors: tuple[float, float]
+    legs: tuple[float, float]
+    vol: float
+    correlation: float
+
+    @property
+    def pair(self) -> tuple[float, float]:
+        """The tenors, the longer first."""
+        return max(self.tenors), min(self.tenors)
+
+    @property
+    def name(self) -> str:
+        return f"the {self.quote.long_tenor}-{self.quote.short_tenor} spread at {self.quote.expiry}"
+
+
+def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> list[SpreadNode]:
+    """`atm_vol` gives a swaption's from its expiry and tenor."""
+    nodes = []
+    for index, quote in enumerate(market.cms_spread_quotes):
+        expiry = market.time(quote.expiry)
+        tenors = market.years(quote.long_tenor), market.years(quote.short_tenor)
+        long, short = (atm_vol(expiry, tenor) for tenor in tenors)
+        vol, correlation = quote.normal_vol, quote.correlation
+        if vol is None:
+            assert correlation is not None
+            vol = spread_vol(long, short, correlation)
+        elif vol > 2.0 * (long + short):
+            detail = (
+                f"{vol:g} is far above the {long + short:.4g} that its two swaptions allow: "
+                "give a decimal, such as 0.004 for 40 bp"
+            )
+            raise InputError(detail, "cms_spread_quotes", index, "normal_vol")
+        if correlation is None:
+            correlation = implied_correlation(long, short, vol)
+        nodes.append(
+            SpreadNode(
+                quote=quote,
+                expiry=expiry,
+                tenors=tenors,
+                legs=(long, short),
+                vol=vol,
+                correlation=correlation,
+            )
+        )
+    return nodes
+
+
+def spread_vol(long: float, short: float, correlation: float) -> float:
+    """A correlation beyond 1, as a quote's vol can imply, gives that vol back."""
+    return math.sqrt(max((long - short) ** 2 + 2.0 * (1.0 - correlation) * long * short, 0.0))
+
+
+def implied_correlation(long: float, short: float, vol: float) -> float:
+    return (long**2 + short**2 - vol**2) / max(2.0 * long * short, 1e-300)

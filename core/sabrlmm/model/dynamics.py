@@ -1,0 +1,61 @@
+"""The model's coefficients, in the form that the mapping and the simulation read.
+
+Time is cut at *knots*: every grid date, and any finer times between them. The stretch between two
+knots is an *interval*, and every coefficient is constant within one. With no finer knots, the
+intervals are the grid's periods.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.model.grid import Grid
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Knots:
+    """`starts` has each interval's start, counted in periods: 1.5 is halfway through period 1."""
+
+    grid: Grid
+    starts: FloatArray
+
+    @classmethod
+    def of(cls, grid: Grid, times: FloatArray | None = None) -> "Knots":
+        """The grid's dates, and any other `times` in years."""
+        dates = np.arange(grid.size + 1.0)
+        finer = np.interp([] if times is None else times, grid.times, dates)
+        return cls(grid=grid, starts=np.union1d(dates, finer)[:-1])
+
+    def __len__(self) -> int:
+        return len(self.starts)
+
+    @cached_property
+    def periods(self) -> IntArray:
+        """The grid period that each interval lies in."""
+        return self.starts.astype(np.int64)
+
+    @cached_property
+    def times(self) -> FloatArray:
+        """In years, from today to the grid's maturity."""
+        grid, periods = self.grid, self.periods
+        starts = grid.times[periods] + (self.starts - periods) * grid.periods[periods]
+        return np.append(starts, grid.maturity)
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Dynamics:
+    """Matrices are `[interval, rate]`. Decay i acts between rate i and the rate before it."""
+
+    knots: Knots
+    vol: FloatArray
+    skew: FloatArray
+    vol_of_vol: FloatArray
+    correlation_decay: FloatArray
+    vol_mean_reversion: float
+
+    @cached_property
+    def links(self) -> FloatArray:
+        """The correlation of each rate with the one before. Any other is a product of these."""
+        return np.exp(-self.correlation_decay * self.knots.grid.gaps)

@@ -1,0 +1,92 @@
+"""Greeks of prices that come straight from a market's quotes, by moving each quote in turn."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.cap_quotes import CapNode
+from sabrlmm.analytic.market_source import Bump, MarketSource, MarketVols, Node
+from sabrlmm.analytic.pricing import price_from
+from sabrlmm.calibration.quote_moves import SHAPE_OFFSET
+from sabrlmm.errors import Notice
+from sabrlmm.market import Market
+from sabrlmm.market.cube import CubeNode
+from sabrlmm.products import Trade
+from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
+from sabrlmm.risk.results import GreekName
+from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, Rows
+
+# Each quote is moved by this share of its Greek's own move.
+_STEP = 0.01
+_POWERS: dict[GreekName, int] = {"vega": 0, "skew": 1, "smile": 2}
+_NO_SPREAD_QUOTES = Notice(
+    code="no_spread_quotes",
+    detail="the market has no cms_spread_quotes, so `correlation` has no bucket",
+)
+
+_CURVES: WeakKeyDictionary[Market, CurveBuckets] = WeakKeyDictionary()
+
+
+class MarketRows(Rows):
+    def __init__(self, market: Market, names: Sequence[GreekName]) -> None:
+        if market not in _CURVES:
+            _CURVES[market] = CurveBuckets(replace(market))  # a copy, or the key would never go
+        super().__init__(names, _CURVES[market])
+        self._market, self._vols = market, MarketVols.of(market)
+
+    def nodes(self) -> list[CubeNode | CapNode]:
+        return [*self._vols.cube.nodes, *self._vols.caps]
+
+    def spreads(self) -> list[tuple[float, ...]]:
+        return [(node.expiry, *node.tenors) for node in self._vols.spreads]
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        unquoted = "correlation" in self.names and not self._vols.spreads
+        return self.curves.warnings * ("delta" in self.names) + (_NO_SPREAD_QUOTES,) * unquoted
+
+    def table(self, trades: Sequence[Trade]) -> FloatArray:
+        """`[bucket, trade]`."""
+        rows = [np.empty((0, len(trades)))]
+        if "delta" in self.names:
+            base = self._values(trades, self._market)
+            moved = np.array([self._values(trades, market) for market in self.curves.bumped])
+            rows.append((moved - base) * (BASIS_POINT / CURVE_STEP))
+        by_quote = np.zeros((len(self._bumps), len(trades)))
+        for column, trade in enumerate(trades if self._bumps else ()):
+            source = MarketSource(self._market)
+            value = price_from(source, [trade])[0].pv
+            for row, bump in enumerate(self._bumps):
+                if bump.node in source.touched:
+                    by_quote[row, column] = self._values([trade], self._market, bump)[0] - value
+        return np.concatenate([*rows, by_quote / _STEP])
+
+    def gammas(self, trades: Sequence[Trade]) -> FloatArray:
+        markets = (self._market.bumped(shift, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
+        up, down = (self._values(trades, market) for market in markets)
+        bend = up + down - 2.0 * self._values(trades, self._market)
+        return np.asarray(bend * (BASIS_POINT / GAMMA_SHIFT) ** 2)
+
+    @cached_property
+    def _bumps(self) -> list[Bump]:
+        bumps: list[Bump] = []
+        for name in self.names:
+            nodes: Sequence[Node] = [
+                n for n in self.nodes() if name == "vega" or len(n.offsets) > 1
+            ]
+            if name == "correlation":
+                bumps += [Bump(node, _STEP * CORRELATION_MOVE) for node in self._vols.spreads]
+            elif name in _POWERS:
+                size = _STEP * BASIS_POINT / SHAPE_OFFSET ** _POWERS[name]
+                bumps += [Bump(node, size, _POWERS[name]) for node in nodes]
+        return bumps
+
+    def _values(
+        self, trades: Sequence[Trade], curves: Market, bump: Bump | None = None
+    ) -> FloatArray:
+        prices = price_from(MarketSource(curves, self._market, bump), trades)
+        return np.array([each.pv for each in prices], dtype=np.float64)

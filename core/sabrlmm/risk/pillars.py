@@ -1,0 +1,60 @@
+"""The points of a market's curves, and the buckets that deltas are reported in."""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import Notice
+from sabrlmm.market import Market
+from sabrlmm.risk.results import CurveName
+
+# Curves are differenced over this: far above a bootstrap's rounding, and with no gamma to speak of.
+CURVE_STEP = 1e-6
+# Each bucket costs a pass over the cube. Curves with more pillars than this, as daily ones have,
+# are bucketed on the key tenors.
+_MOST_PILLARS = 400
+_KEY_TENORS = np.array([1 / 12, 0.25, 0.5, 0.75, 1, 1.5, *range(2, 11), 12, *range(15, 61, 5)])
+_GROUPED = Notice(
+    code="deltas_grouped",
+    detail=f"the curves have over {_MOST_PILLARS} pillars, so each delta moves the pillars around "
+    "a key tenor, by an amount that falls to nothing at the key tenors on either side",
+)
+
+
+def pillars(market: Market) -> list[tuple[CurveName, float]]:
+    curves: dict[CurveName, Any] = {
+        "discount": market.discount_curve,
+        "forward": market.forward_curve,
+    }
+    return [(name, t) for name, curve in curves.items() if curve for t in curve.pillars.tolist()]
+
+
+def shifted(market: Market, shifts: FloatArray) -> Market:
+    """With a shift for each of `pillars`."""
+    return market.bumped(*np.split(shifts, [len(market.discount_curve.pillars)]))
+
+
+class CurveBuckets:
+    """`labels` name each bucket's curve and time. All together, they move every pillar alike."""
+
+    def __init__(self, market: Market) -> None:
+        self._market, self.labels = market, pillars(market)
+        self.warnings = (_GROUPED,) * (len(self.labels) > _MOST_PILLARS)
+        if not self.warnings:
+            self._moves = np.eye(len(self.labels))
+            return
+        curves, times = map(np.array, zip(*self.labels, strict=True))
+        moves = {
+            (curve, key): np.interp(times, _KEY_TENORS, unit) * (curves == curve)
+            for curve in dict.fromkeys(name for name, _ in self.labels)
+            for key, unit in zip(_KEY_TENORS.tolist(), np.eye(len(_KEY_TENORS)), strict=True)
+        }
+        self.labels = [label for label, move in moves.items() if move.any()]
+        self._moves = np.array([moves[label] for label in self.labels])
+
+    @cached_property
+    def bumped(self) -> list[Market]:
+        """For each bucket, the market with that one up by CURVE_STEP."""
+        return [shifted(self._market, CURVE_STEP * move) for move in self._moves]

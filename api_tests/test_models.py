@@ -145,7 +145,7 @@ def test_a_deleted_model_is_gone_but_its_jobs_finish(client):
         ({"market_id": "both"}, "/market_id"),
         ({"calibration": {}}, "/calibration"),
         ({"parameters": None}, "/calibration"),
-        ({"grid": {}}, "/grid"),
+        ({"grid": {"maturity": 2, "dates": [1, 2]}}, "/grid"),
         ({"grid": {"maturity": 1000}}, "/grid/maturity"),
         ({"grid": {"dates": [1, "soon"]}}, "/grid/dates/1"),
         ({"parameters": PARAMETERS | {"vol": 90}}, "/parameters/vol"),

@@ -2,8 +2,7 @@
 
     python -m benchmarks.fit [PART ...] [--market MARKET.json]
 
-A fit is scored by a separate simulation, with a seed that the polish never uses, on every quote
-with whole-year expiry and tenor inside the grid and a strike within 200 bp and two deviations.
+A fit is scored by a separate simulation: see `scoring`.
 """
 
 from dataclasses import replace
@@ -11,15 +10,22 @@ from dataclasses import replace
 import numpy as np
 
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, timed
-from sabrlmm.analytic import price
-from sabrlmm.calibration import Calibration, calibrate
+from benchmarks.scoring import (
+    analytic_vols,
+    cap_quotes,
+    score,
+    simulated_correlations,
+    simulated_vols,
+    sizes,
+    swaption_quotes,
+)
+from sabrlmm.calibration import Calibration, calibrate, choose_grid
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
-from sabrlmm.market.cube import build_cube, in_band
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import CmsSpreadOption, Swaption
+from sabrlmm.risk import analytic_risk
 from sabrlmm.simulation import Simulation, simulate
 
-SCORING = Simulation(paths=2**19, seed=7)
 UNPOLISHED = Calibration(polish=False)
 YEARS = np.arange(1.0, 31.0)
 CURVES = {
@@ -30,47 +36,48 @@ CURVES = {
 }
 
 
-def scored_quotes(market):
-    """Swaptions, and the normal vol quoted for each."""
-    trades, vols = [], []
-    for node in build_cube(market).nodes:
-        expiry, tenor = round(node.expiry), round(node.tenor)
-        whole = max(abs(node.expiry - expiry), abs(node.tenor - tenor)) < 0.03
-        if whole and expiry >= 1 and expiry + tenor <= 30 and not node.wild:
-            terms = {"expiry": node.expiry_label, "tenor": node.tenor_label, "side": "payer"}
-            trades += [Swaption(**terms, strike_offset=x) for x in node.offsets[in_band(node)]]
-            vols += node.normal_vols[in_band(node)].tolist()
-    return trades, np.array(vols)
-
-
-def simulated_vols(model, trades):
-    return np.array([each.normal_vol for each in simulate(model, trades, SCORING).results])
-
-
-def analytic_vols(model, trades):
-    return np.array([each.normal_vol for each in price(model, trades)])
-
-
-def sizes(errors):
-    return f"{BP * np.sqrt(np.mean(errors**2)):.2f} / {BP * np.abs(errors).max():.2f}"
-
-
 def report(name, market, grid=GRID, **settings):
     model, seconds = timed(lambda: calibrate(market, grid, threads=2, **settings))
-    trades, quoted = scored_quotes(market)
-    simulated = simulated_vols(model, trades)
-    print(
-        f"{name:14}{len(trades):4} quotes, shift {model.shift:.0%}: simulated less market "
-        f"{sizes(simulated - quoted)}; analytic less simulated "
-        f"{sizes(analytic_vols(model, trades) - simulated)}; {seconds:.1f} s on two threads",
-        flush=True,
-    )
+    print(f"{name}, {seconds:.1f} s on two threads: {score(model)}", flush=True)
+    return model
 
 
 def default(path):
     """The default calibration"""
-    report("unpolished", read_market(path), calibration=UNPOLISHED)
-    report("polished", read_market(path))
+    market = read_market(path)
+    report("unpolished", replace(market, cap_quotes=()), calibration=UNPOLISHED)
+    report("polished", replace(market, cap_quotes=()))
+    if market.cap_quotes:
+        report("with caps", market)
+
+
+def spreads(path):
+    """Spread quotes on a grid that holds them, and the correlation simulated at each year"""
+    market = replace(read_market(path), cap_quotes=())
+    model = report("automatic grid", market, choose_grid(market))
+    pairs = {}
+    for quote in market.cms_spread_quotes:
+        pairs.setdefault((quote.long_tenor, quote.short_tenor), []).append(quote)
+    for (long, short), quotes in pairs.items():
+        years = range(1, int(model.grid.maturity - market.years(long)) + 1)
+        found = simulated_correlations(model, [f"{year}Y" for year in years], long, short)
+        print(f"{long}-{short}, quoted at", {str(q.expiry): q.correlation for q in quotes})
+        print("   ", " ".join(f"{correlation:.3f}" for correlation in found), flush=True)
+
+
+def from_market(path):
+    """Every quoted cap and swaption in the band, priced from the market with no model"""
+    market = read_market(path)
+    for name, quotes in (("swaptions", swaption_quotes), ("caps", cap_quotes)):
+        trades, quoted = quotes(market, np.inf)
+        if trades:
+            vols, seconds = timed(lambda trades=trades: analytic_vols(market, trades))
+            risks = analytic_risk(market, trades, ["vega"]).trades
+            vegas = [np.abs([node.value for node in each.greeks.vega]) for each in risks]
+            print(
+                f"{len(trades)} {name} in {seconds:.2f} s: {sizes(vols - quoted)}; the least "
+                f"share of vega on one node is {min(v.max() / v.sum() for v in vegas):.1%}"
+            )
 
 
 def variants(path):
@@ -86,12 +93,12 @@ def variants(path):
 
 def prediction(path):
     """Every third node left out, and priced on the fit to the others"""
-    market = read_market(path)
+    market = replace(read_market(path), cap_quotes=())
     nodes = market.swaption_quotes
     for first in range(3):
         kept = [node for place, node in enumerate(nodes) if place % 3 != first]
         model = calibrate(replace(market, swaption_quotes=kept), GRID, threads=2)
-        trades, quoted = scored_quotes(replace(market, swaption_quotes=nodes[first::3]))
+        trades, quoted = swaption_quotes(replace(market, swaption_quotes=nodes[first::3]), 30)
         print(f"from node {first}: {sizes(simulated_vols(model, trades) - quoted)}", flush=True)
 
 
@@ -148,10 +155,10 @@ def recovery(_):
         ],
     )  # fmt: skip
     model = calibrate(market, GRID, threads=2)
-    swaptions, quoted = scored_quotes(market)
+    swaptions, quoted = swaption_quotes(market, 30)
     print(f"swaptions: {sizes(simulated_vols(model, swaptions) - quoted)}")
-    spreads = [each.normal_vol for each in market.cms_spread_quotes]
-    print(f"spreads: {sizes(simulated_vols(model, trades[-len(expiries) :]) - spreads)}")
+    quoted = [each.normal_vol for each in market.cms_spread_quotes]
+    print(f"spreads: {sizes(simulated_vols(model, trades[-len(expiries) :]) - quoted)}")
     ratios = (model.parameters.correlation_decay / decay)[: expiries[-1]]
     print("fitted over true decay, by period:", " ".join(f"{ratio:.2f}" for ratio in ratios))
 
@@ -177,7 +184,7 @@ def mappings(_):
         print(f"{name:25}" + "refined {}; paper {}".format(*map(sizes, errors)), flush=True)
 
 
-SECTIONS = [default, variants, prediction, stability, recovery, mappings]
+SECTIONS = [default, spreads, from_market, variants, prediction, stability, recovery, mappings]
 
 if __name__ == "__main__":
     run_sections(__doc__, SECTIONS)

@@ -110,17 +110,21 @@ class MarketSource(Source[QuotedSmile]):
             return np.zeros(len(offsets))
         return self._bump.size * offsets**self._bump.power
 
+    @cached_property
+    def _cube(self) -> QuotedCube:
+        node = self._bump and self._bump.node
+        if isinstance(node, CubeNode):
+            return self._vols.cube.bumped(node, self._bumped(node, node.offsets))
+        return self._vols.cube
+
     def cube_vols(self, expiry: float, tenor: float, offsets: FloatArray) -> FloatArray:
-        cube, zero = self._vols.cube, np.zeros(1)
-        atm_vol = sum(
-            share * (cube.atm_vol(node) + self._bumped(node, zero))
-            for node, share in cube.level(expiry, tenor).items()
-        )
-        vols, offsets = atm_vol + np.zeros(len(offsets)), offsets * cube.flattening(expiry)
-        for node, share in cube.shape(expiry, tenor).items() if offsets.any() else ():
-            inside = np.clip(offsets, node.offsets[0], node.offsets[-1])
-            bump = self._bumped(node, inside) - self._bumped(node, zero)
-            vols += share * (cube.over_atm(node, offsets) + bump)
+        cube = self._cube
+        level, shape = cube.level(expiry, tenor), cube.shape(expiry, tenor) if offsets.any() else {}
+        self.touched.update(level, shape)
+        atm_vol = sum(share * cube.atm_vol(node) for node, share in level.items())
+        vols, offsets = np.full(len(offsets), atm_vol), offsets * cube.flattening(expiry)
+        for node, share in shape.items():
+            vols += share * cube.over_atm(node, offsets)
         return np.asarray(np.maximum(vols, _LEAST_SHARE_OF_ATM * atm_vol))
 
     def _atm_vol(self, expiry: float, tenor: float) -> float:
@@ -190,7 +194,7 @@ class MarketSource(Source[QuotedSmile]):
     def spread_laws(
         self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
     ) -> list[SpreadLaw]:
-        cube, expiry, pair = self._vols.cube, swaps[0].expiry, _pair(swaps)
+        cube, expiry, pair = self._cube, swaps[0].expiry, _pair(swaps)
         nu = sum(share * cube.nu(node) for node, share in cube.shape(expiry, pair[0]).items())
         spreads = join(
             laws[0],

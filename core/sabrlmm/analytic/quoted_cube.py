@@ -6,6 +6,8 @@ a node's vega stays on that node.
 """
 
 from collections.abc import Mapping
+from copy import copy
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -58,6 +60,8 @@ class QuotedCube:
     def __init__(self, cube: Cube) -> None:
         self.nodes = [node for node in cube.nodes if not node.wild]
         self._smiles = {node: NodeSmile(node) for node in self.nodes if len(node.offsets) > 1}
+        self._atm_vols = {node: float(node.normal_vols[0]) for node in self.nodes}
+        self._atm_vols |= {node: smile.atm_vol for node, smile in self._smiles.items()}
         quoted = {(round(n.expiry, 6), round(n.tenor, 6)) for n in self.nodes}
         self._levels: list[Mapping[CubeNode, float]] = [{node: 1.0} for node in self.nodes]
         holes = [
@@ -67,6 +71,16 @@ class QuotedCube:
         self._by_level = Shares([(n.expiry, n.tenor) for n in self.nodes] + [(h.expiry, h.tenor) for h in holes])
         self._by_shape = Shares([(node.expiry, node.tenor) for node in self._smiles])
         self._with_smile = list(self._smiles)
+
+    def bumped(self, node: CubeNode, moves: FloatArray) -> "QuotedCube":
+        """With `moves` added to one node's vols."""
+        cube, moved = copy(self), replace(node, normal_vols=node.normal_vols + moves)
+        atm_vol = float(moved.normal_vols[0])
+        if node in self._smiles:
+            cube._smiles = self._smiles | {node: NodeSmile(moved)}
+            atm_vol = cube._smiles[node].atm_vol
+        cube._atm_vols = self._atm_vols | {node: atm_vol}
+        return cube
 
     def level(self, expiry: float, tenor: float) -> dict[CubeNode, float]:
         """Each node's share in the ATM vol."""
@@ -89,7 +103,7 @@ class QuotedCube:
         return float((last / expiry) ** NU_DECAY) if expiry > last else 1.0
 
     def atm_vol(self, node: CubeNode) -> float:
-        return self._smiles[node].atm_vol if node in self._smiles else float(node.normal_vols[0])
+        return self._atm_vols[node]
 
     def over_atm(self, node: CubeNode, offsets: FloatArray) -> FloatArray:
         return self._smiles[node].normal_vols(offsets) - self._smiles[node].atm_vol

@@ -29,10 +29,11 @@ _SKEW = Prior(
     high=2.0,
     centre=DEFAULT_BETA,
     level=0.02,
-    slope=0.2,
-    bend=0.25,
+    slope=0.15,
+    bend=0.18,
     name="skew",
-    twist=0.1,
+    stiffening=4.0,
+    twist=0.07,
     accrual=0.2,
     early_room=4.0,
 )
@@ -43,12 +44,13 @@ _VOL_OF_VOL = Prior(
     high=2.0,
     centre=DEFAULT_NU,
     level=2.0,
-    slope=1.5,
-    bend=0.7,
+    slope=1.1,
+    bend=0.5,
     name="vol_of_vol",
     across=2.0,
     scatter=3.0,
-    twist=0.5,
+    stiffening=4.0,
+    twist=0.35,
     accrual=3.0,
     early_room=2.0,
 )
@@ -63,8 +65,9 @@ _DECAY = Prior(
     logarithmic=True,
     lives=(0, 1, 2, 5, 10, 20, 30, 50),
 )
+# Without some mean reversion, the vol's tail grows without limit over a long trade's life.
 _KAPPA = Prior(
-    low=0.0, high=2.0, centre=0.0, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
+    low=0.1, high=2.0, centre=0.1, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
 )
 # For log g; the bounds and the centre follow the market.
 _VOL = Prior(

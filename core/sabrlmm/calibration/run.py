@@ -49,7 +49,7 @@ _FIT_WORK = 1 << 18
 # Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
 # what the mapping describes, and the polish would chase it. More mean reversion bounds it.
 _ADRIFT = 0.85
-_STEADYING_REVERSIONS = (0.1, 0.25)
+_STEADYING_REVERSIONS = (0.25, 0.5)
 _STEADIED = Notice(
     code="mean_reversion_held",
     detail="with vol_mean_reversion free, the simulation fell far short of the fitted formulas, so "

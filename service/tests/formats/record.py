@@ -26,6 +26,9 @@ DATED = {
 def record(service):
     client, fitted = service.client, calibration_request(4, polish=True)
     fitted["market"]["cms_spread_quotes"] = [SPREAD | {"correlation": 0.95}]
+    fitted["market"]["cap_quotes"] = [{"maturity": 3, "vol_type": "normal", "vol": 0.0098}]
+    short = {"expiry": "3M", "tenor": 1, "vol_type": "normal", "vols": [0.008]}
+    fitted["market"]["swaption_quotes"].append(short)
     calibration = job(client, ok(client.post("/v1/models?wait=0", json=fitted), 202)["id"], 300)
     given = {"market": DATED, "grid": {"dates": [1, "2Y", "2030-01-15"]}, "parameters": PARAMETERS}
     models = calibration["model_id"], ok(client.post("/v1/models", json=given))["id"]

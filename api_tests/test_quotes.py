@@ -39,7 +39,9 @@ def test_a_market_prices_its_own_quotes_with_no_model(client, market_id):
 
 def test_a_price_needs_one_source(client, market_id, model_id):
     for ids in ({}, {"market_id": market_id, "model_id": model_id}):
-        assert list(refused(client.post("/v1/price", json=ids | {"trades": [CAP]}))) == ["/model_id"]
+        assert list(refused(client.post("/v1/price", json=ids | {"trades": [CAP]}))) == [
+            "/model_id"
+        ]
     unknown = client.post("/v1/price", json={"market_id": "gone", "trades": [CAP]})
     assert list(refused(unknown, 404)) == ["/market_id"]
 

@@ -13,10 +13,10 @@ import redis
 from api_tests.calls import BERMUDAN, LONG_SWAPTION, SWAPTION, job, job_request, ok
 from api_tests.stacks import megabytes, metric, serve
 
-from sabrlmm_service.store.models import model_document
 from benchmarks.common import calibrated, market_body, run_sections, timed
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
+from sabrlmm_service.store.models import model_document
 
 LONG_BERMUDAN = BERMUDAN | {"maturity": 30}
 _JSON = {"Content-Type": "application/json"}

@@ -68,7 +68,9 @@ class QuotedCube:
             h for h in find_holes(cube) if (round(h.expiry, 6), round(h.tenor, 6)) not in quoted
         ]
         self._levels += [hole.level for hole in holes]
-        self._by_level = Shares([(n.expiry, n.tenor) for n in self.nodes] + [(h.expiry, h.tenor) for h in holes])
+        self._by_level = Shares(
+            [(n.expiry, n.tenor) for n in self.nodes] + [(h.expiry, h.tenor) for h in holes]
+        )
         self._by_shape = Shares([(node.expiry, node.tenor) for node in self._smiles])
         self._with_smile = list(self._smiles)
 

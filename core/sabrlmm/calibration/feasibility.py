@@ -28,7 +28,7 @@ def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
 
 
 def negative_forward_variance(rows: Sequence[Stage], entries: FloatArray) -> list[RateTarget]:
-    """The bootstrap's nodes whose ATM vol is exceeded even with no vol in the interval being fitted.
+    """The bootstrap's nodes whose ATM vol is exceeded even with no vol in the fitted interval.
 
     That is tried for all of the node's rates, and for its last one alone.
     """

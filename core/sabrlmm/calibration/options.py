@@ -1,4 +1,4 @@
-"""Targets as the single options that they are made of, and the way back from those options' vols."""
+"""Targets as the single options that they are made of, and the way back from those options."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -97,7 +97,7 @@ class Options:
         return self._sum(by_option[self._strips.options])
 
     def flat_vols(self, time_values: FloatArray) -> FloatArray:
-        """Newton's method for every cap quote at once, in logs, where the price is nearly linear."""
+        """Newton's method for all cap quotes at once, in logs, where prices are nearly linear."""
         caps, options, _ = self._strips
         offsets, expiries = self.offsets[options], self.expiries[options]
         wanted, vols = np.log(np.maximum(time_values, _TINY)), np.full(len(time_values), 0.01)

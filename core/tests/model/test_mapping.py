@@ -6,16 +6,15 @@ import numpy as np
 import pytest
 
 from sabrlmm.analytic import price
+from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.targets import CapTarget, RateTarget
-from sabrlmm.analytic.cap_quotes import build_caps
-from sabrlmm.market import CapQuote
-from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.errors import InputError
-from sabrlmm.market import Curve, Market
+from sabrlmm.market import CapQuote, Curve, Market
 from sabrlmm.model import Calibration, Grid, build_model
 from sabrlmm.model.claims import bond_claim, swap_rate
+from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
 

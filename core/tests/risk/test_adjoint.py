@@ -10,11 +10,11 @@ from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
+from sabrlmm.model.parameters import parameters_of
 from sabrlmm.risk import simulate_risk
 from sabrlmm.risk.buckets import ModelRisk
-from sabrlmm.risk.pillars import shifted
-from sabrlmm.model.parameters import parameters_of
 from sabrlmm.risk.pathwise import Pathwise
+from sabrlmm.risk.pillars import shifted
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.run import SimulationRun
@@ -65,7 +65,10 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
         move = np.zeros(layout.size)
         move[rows] = 1e-3 * chance.uniform(0, 2, rows.shape)
         up, down = (
-            plain_mean(replace(model, parameters=parameters_of(layout.unpack(entries + side * move))), trade)
+            plain_mean(
+                replace(model, parameters=parameters_of(layout.unpack(entries + side * move))),
+                trade,
+            )
             for side in (1, -1)
         )
         assert by_entry @ move == pytest.approx((up - down) / 2, rel=0.01, abs=3e-9)

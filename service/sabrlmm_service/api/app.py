@@ -7,13 +7,12 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
+from sabrlmm.market import market_from_dict
 from sabrlmm_service import web
 from sabrlmm_service.api import health, jobs, markets, models, prices, sabr
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
-from sabrlmm.market import market_from_dict
 from sabrlmm_service.api.hot import Hot
-from sabrlmm_service.store.models import model_from
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
 from sabrlmm_service.api.problems import documented, handle_problems
@@ -21,6 +20,7 @@ from sabrlmm_service.api.tracing import Tracing
 from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
+from sabrlmm_service.store.models import model_from
 
 _V1 = (sabr.router, markets.router, models.router, prices.router, jobs.router)
 

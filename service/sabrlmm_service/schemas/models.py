@@ -73,7 +73,7 @@ class Calibration(Schema):
 class Refinement(Schema):
     """How a calibrated model's parameters vary inside each period, and its decay between rates.
 
-    Matrices are [interval][rate]. `skew` is added to the period's value, and the others multiply it.
+    Matrices are [interval][rate]. `skew` is added to the period's value; the others multiply it.
     """
 
     starts: Annotated[list[float], _BY_INTERVAL]
@@ -167,7 +167,7 @@ class SpreadFit(Reply):
 
 
 class CapFit(Reply):
-    """The quoted caps of one maturity and period. Each list runs over strikes, in flat normal vol."""
+    """The quoted caps of one maturity and period. Lists run over strikes, in flat normal vol."""
 
     maturity: float
     period: float

@@ -69,3 +69,8 @@ def test_a_bad_cap_quote_names_its_field(client):
     market = calibration_request()["market"]
     market["cap_quotes"] = [{"maturity": 3, "strike": 4, "vol_type": "normal", "vol": 0.01}]
     assert list(refused(client.post("/v1/markets", json=market))) == ["/cap_quotes/0/strike"]
+
+
+def test_a_job_needs_a_model(client, market_id):
+    job = client.post("/v1/jobs", json={"market_id": market_id, "trades": [BERMUDAN]})
+    assert set(refused(job)) == {"/market_id", "/model_id"}

@@ -21,7 +21,7 @@ def held_parameters(stages: Sequence[Stage], entries: FloatArray) -> list[str]:
         for block, unknowns in zip(stage.basis.blocks, parts, strict=True):
             prior, (*bounds, centre) = block.prior, block.limits
             for bound in bounds:
-                # A bound that is also the prior's centre, as kappa = 0 is, holds nothing back.
+                # A bound that is also the prior's centre holds nothing back.
                 for value in bound[(np.abs(unknowns - bound) < TOUCHING) & (bound != centre)][-1:]:
                     held.add(f"{prior.name} ({np.exp(value) if prior.logarithmic else value:.4g})")
     return sorted(held)

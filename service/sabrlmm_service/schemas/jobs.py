@@ -12,8 +12,8 @@ from sabrlmm.errors import inside
 from sabrlmm.risk import RiskResult
 from sabrlmm.simulation.evolver import Sampler
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import WHOLE, Notice, Problem, Reply, Schema
-from sabrlmm_service.schemas.prices import PriceRequest, SimulatedPrice, with_risk
+from sabrlmm_service.schemas.base import WHOLE, Id, Notice, Problem, Reply, Schema
+from sabrlmm_service.schemas.prices import Book, SimulatedPrice, with_risk
 from sabrlmm_service.schemas.risk import Risk, Scenario
 from sabrlmm_service.store.ledger import Kind, Status
 
@@ -35,7 +35,8 @@ class Simulation(Schema):
             return core.Simulation(**self.model_dump())
 
 
-class JobRequest(PriceRequest):
+class JobRequest(Book):
+    model_id: Id
     simulation: Simulation = Simulation()
     upper_bound: bool = False
     """Also bound each exercise right from above, by nested simulation."""

@@ -13,25 +13,30 @@ from sabrlmm_service.schemas.risk import GreekNames, Greeks, Risk, ScenarioPrice
 from sabrlmm_service.schemas.trades import Trades
 
 
-class PriceRequest(Schema):
-    model_id: Id | None = None
-    market_id: Id | None = None
-    """In place of `model_id`: prices come straight from the market's curves and quotes."""
+class Book(Schema):
+    """What a request for prices and a job have in common."""
+
     trades: Trades
     greeks: GreekNames = Field(default=[])
     """For each trade and for the book. On a model, only a job gives gamma."""
-
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.model_id is None) == (self.market_id is None):
-            raise InputError("give either `model_id` or `market_id`", "model_id")
-        return self
 
     @model_validator(mode="after")
     def _few_enough_for_greeks(self) -> Self:
         if self.greeks and len(self.trades) > limits.TRADES_WITH_GREEKS:
             most = limits.TRADES_WITH_GREEKS
             raise InputError(f"Greeks are for {most} trades at a time; split the book", "trades")
+        return self
+
+
+class PriceRequest(Book):
+    model_id: Id | None = None
+    market_id: Id | None = None
+    """In place of `model_id`: prices come straight from the market's curves and quotes."""
+
+    @model_validator(mode="after")
+    def _one_source(self) -> Self:
+        if (self.model_id is None) == (self.market_id is None):
+            raise InputError("give either `model_id` or `market_id`", "model_id")
         return self
 
 

@@ -62,8 +62,10 @@ def test_unknown_routes_methods_and_parameters_are_problems_too(client):
 
 @pytest.mark.parametrize("announced", [True, False])
 def test_an_oversized_body_is_a_413(client, announced):
-    pieces = [b" " * 2**20] * 9
-    assert "8 MB" in refused(post(client, b"".join(pieces) if announced else iter(pieces)), 413)[""]
+    pieces = [b" " * 2**20] * 13
+    assert (
+        "12 MB" in refused(post(client, b"".join(pieces) if announced else iter(pieces)), 413)[""]
+    )
 
 
 def test_too_many_values_and_too_deep_a_nesting_are_refused(client):

@@ -46,9 +46,9 @@ def codes(result):
 
 
 @pytest.fixture(scope="module")
-def quoted():
+def truth():
     period, rate = np.indices((7, 7))
-    truth = build_model(
+    return build_model(
         Market(discount_curve=CURVE),
         GRID,
         vol=0.008 + 0.003 * np.exp(-np.maximum(rate - period, 0) / 4),
@@ -57,6 +57,10 @@ def quoted():
         correlation_decay=DECAY,
         shift=0.03,
     )
+
+
+@pytest.fixture(scope="module")
+def quoted(truth):
     return simulated_vols(truth, seed=11)
 
 
@@ -87,11 +91,14 @@ def with_node(market, place, vols):
     return replace(market, swaption_quotes=nodes)
 
 
-def test_a_known_model_comes_back(polished, quoted):
+def test_a_known_model_comes_back(polished, truth, quoted):
     simulated = simulated_vols(polished)
     assert rms(simulated - quoted) < 0.3 * BP
     assert rms(analytic_vols(polished) - simulated) < 0.3 * BP
-    assert polished.parameters.correlation_decay[:3] == pytest.approx(DECAY[:3], rel=0.1)
+    # One pair's quotes do not decide the decay between every two rates, so other pairs show it.
+    pairs = (2, 1), (3, 1), (4, 2)
+    others = [replace(each, long_tenor=a, short_tenor=b) for each in SPREADS for a, b in pairs]
+    assert simulated_vols(polished, others) == pytest.approx(simulated_vols(truth, others), rel=0.1)
 
 
 def test_the_report_tells_what_a_separate_simulation_finds(polished, quoted):
@@ -151,8 +158,9 @@ def test_the_paper_s_method_keeps_parameters_constant_and_matches_coterminals(ma
 
 
 def test_the_bootstrap_names_a_node_that_needs_negative_variance(market):
-    place = NODES.index((3, 1))
-    low = with_node(market, place, 0.62 * np.array(market.swaption_quotes[place].vols))
+    low = market
+    for place in (NODES.index((3, tenor)) for tenor in range(1, 5)):  # one alone would be a slip
+        low = with_node(low, place, 0.62 * np.array(market.swaption_quotes[place].vols))
     model = calibrate(low, GRID, calibration=replace(UNPOLISHED, method="bootstrap"))
     (warning,) = [each for each in model.warnings if each.code == "negative_forward_variance"]
     assert "3 x 1" in warning.detail

@@ -14,7 +14,7 @@ from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import Swap
 from sabrlmm.risk import analytic_risk
-from sabrlmm.risk.buckets import shifted
+from sabrlmm.risk.pillars import shifted
 
 # The index, the fixed leg's day count, and the spot and payment lags.
 STANDARDS = {

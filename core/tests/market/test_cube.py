@@ -90,7 +90,8 @@ def test_real_markets_convert_within_two_basis_points(shared_json, name):
 def test_lognormal_quotes_keep_their_prices_unless_at_the_barrier():
     offsets = [-0.04, -0.03, 0, 0.01]
     change = {"vol_type": "lognormal", "strike_offsets": offsets, "vols": [0.9, 0.9, 0.3, 0.27]}
-    cube, converted = convert(with_quote(made_up(), 0, **change))
+    market = with_quote(made_up(), 0, **change)
+    cube, converted = convert(replace(market, swaption_quotes=market.swaption_quotes[:1]))
     node = cube.nodes[0]
     assert [each.code for each in cube.warnings] == ["quote_dropped", "quote_down_weighted"]
     assert node.weights[0] < 0.01

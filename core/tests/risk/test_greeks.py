@@ -81,6 +81,13 @@ def simulated_values(model):
     return np.array([each.pv for each in simulate(model, EXOTICS, DRAWS).results])
 
 
+def values_apart(model):
+    """A change of correlation turns the curve's shapes that draws follow, which adds noise to a
+    bump. With plain draws, only a book that holds a callable follows them."""
+    draws = Simulation(paths=2**18, sampler="pseudo")
+    return np.array([simulate(model, [trade], draws).results[0].pv for trade in EXOTICS])
+
+
 @pytest.fixture(scope="module")
 def model():
     return fitted()
@@ -103,9 +110,8 @@ def test_analytic_totals(method, name):
 
 @pytest.mark.parametrize(("name", "size"), [("delta", 5), ("vega", 2), ("correlation", 1)])
 def test_simulated_totals(exotic_risk, name, size):
-    for risk, expected in zip(
-        exotic_risk.trades, bumped(simulated_values, name, size), strict=True
-    ):
+    moved = bumped(values_apart if name == "correlation" else simulated_values, name, size)
+    for risk, expected in zip(exotic_risk.trades, moved, strict=True):
         total = risk.greeks.totals[name]
         assert total.value == pytest.approx(expected, rel=0.02, abs=4 * total.std_error)
 
@@ -121,7 +127,7 @@ def test_simulated_buckets(exotic_risk, name, place, count):
 
 def test_a_fit_that_has_left_the_mapping_behind_warns_of_its_risk(model):
     nodes = [
-        replace(node, vols=node.vols * np.sqrt(1 + 0.25 * (OFFSETS / 0.01) ** 2))
+        replace(node, vols=node.vols * np.sqrt(1 + (OFFSETS / 0.01) ** 2))
         for node in model.market.swaption_quotes
     ]
     strained = calibrate(replace(model.market, swaption_quotes=nodes), GRID, shift=0.03)

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from typing import Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sabrlmm.errors import InputError
 from sabrlmm.risk import RiskResult
@@ -29,15 +29,17 @@ class Book(Schema):
 
 
 class PriceRequest(Book):
-    model_id: Id | None = None
     market_id: Id | None = None
     """In place of `model_id`: prices come straight from the market's curves and quotes."""
+    model_id: Id | None = Field(default=None, validate_default=True)
 
-    @model_validator(mode="after")
-    def _one_source(self) -> Self:
-        if (self.model_id is None) == (self.market_id is None):
-            raise InputError("give either `model_id` or `market_id`", "model_id")
-        return self
+    @field_validator("model_id")
+    @classmethod
+    def _one_source(cls, model_id: str | None, info: ValidationInfo) -> str | None:
+        # A market_id that is itself at fault is missing from `info.data`, and has its own error.
+        if "market_id" in info.data and (model_id is None) == (info.data["market_id"] is None):
+            raise InputError("give either `model_id` or `market_id`")
+        return model_id
 
 
 class Price(Reply):

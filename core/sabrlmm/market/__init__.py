@@ -1,13 +1,16 @@
 """Market data: curves, option quotes, conventions, and the schedules that follow from them."""
 
-from sabrlmm.market.conventions import Conventions
+from sabrlmm.dates.conventions import Conventions
+from sabrlmm.dates.indices import RateIndex
+from sabrlmm.dates.rules import Stub
+from sabrlmm.dates.schedule import Schedule, SwapSchedule
+from sabrlmm.dates.times import Time
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.from_dict import market_from_dict
 from sabrlmm.market.market import Market
-from sabrlmm.market.par_curve import ParCurve, ParQuote
+from sabrlmm.market.par_curve import ParCurve
+from sabrlmm.market.par_quotes import ParQuote
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
-from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
-from sabrlmm.market.times import Time
 
 __all__ = [
     "CapQuote",
@@ -18,6 +21,7 @@ __all__ = [
     "Market",
     "ParCurve",
     "ParQuote",
+    "RateIndex",
     "Schedule",
     "Stub",
     "SwapSchedule",

@@ -7,9 +7,9 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.times import Time
 from sabrlmm.market.cube import Cube, CubeNode
 from sabrlmm.market.cube_slips import cube_table
-from sabrlmm.market.times import Time
 from sabrlmm.sabr.quotes import NormalQuotes
 
 # A node with less than this share in a hole's ATM vol has none.

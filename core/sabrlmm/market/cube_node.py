@@ -2,8 +2,8 @@
 
 from dataclasses import dataclass
 
-from sabrlmm.market.schedule import SwapSchedule
-from sabrlmm.market.times import Time
+from sabrlmm.dates.schedule import SwapSchedule
+from sabrlmm.dates.times import Time
 from sabrlmm.sabr.quotes import NormalQuotes
 
 

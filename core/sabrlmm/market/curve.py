@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.times import MAX_YEARS
 from sabrlmm.errors import InputError
-from sabrlmm.market.times import MAX_YEARS
 
 # Continuously compounded zero rates outside these are a mistake of units in any currency.
 LOWEST_ZERO_RATE = -0.2
@@ -71,13 +71,7 @@ class Curve:
 
     def discount(self, times: ArrayLike) -> FloatArray:
         """Discount factors at `times`; 1 for times in the past."""
-        at = np.asarray(times, dtype=np.float64)
-        points, logs = self.times, self._logs
-        slope = (logs[-1] - logs[-2]) / (points[-1] - points[-2])
-        factors: FloatArray = np.exp(
-            np.interp(at, points, logs) + slope * np.maximum(at - points[-1], 0.0)
-        )
-        return factors
+        return log_linear(self.times, self._logs, times)
 
     @property
     def pillars(self) -> FloatArray:
@@ -94,6 +88,16 @@ class Curve:
         if moves.ndim and moves.shape != self.pillars.shape:
             raise InputError(f"give one shift, or one for each of {len(self.pillars)} pillars")
         return np.broadcast_to(moves, self.pillars.shape)
+
+
+def log_linear(points: FloatArray, logs: FloatArray, times: ArrayLike) -> FloatArray:
+    """Discount factors at `times`, from their logarithms at `points`."""
+    at = np.asarray(times, dtype=np.float64)
+    slope = (logs[-1] - logs[-2]) / (points[-1] - points[-2])
+    factors: FloatArray = np.exp(
+        np.interp(at, points, logs) + slope * np.maximum(at - points[-1], 0.0)
+    )
+    return factors
 
 
 def check_times(times: FloatArray, values: FloatArray, name: str) -> None:

@@ -1,133 +1,96 @@
-"""What past fixings have already settled of a floating leg."""
+"""Published rates, by index and by day."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import pairwise
+from collections import ChainMap
+from collections.abc import Mapping, Sequence
+from copy import copy
 
-import numpy as np
-
-from sabrlmm._arrays import FloatArray
+from sabrlmm.dates import calendars
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import DAYS_A_YEAR, Label, Time, When, nominal_years, parse_time
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import Conventions
+from sabrlmm.market.indices import OWN, Indices, NamedIndex
 from sabrlmm.market.quotes import Fixing
-from sabrlmm.market.schedule import Schedule
-from sabrlmm.market.times import DAYS_A_YEAR, Label, Time, nominal_years, parse_time
+
+# Whose fixings: an index's key, or a swap rate's tenor in years.
+Series = str | float
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Accrued:
-    """Period k pays growth[k] P(resume[k]) / P(end[k]) - 1, with P the projection curve.
-
-    A period yet to fix has growth 1 and resumes at its start. One that is fully known resumes at
-    its end. An overnight period under way has the growth so far, and resumes about today.
-    """
-
-    growth: FloatArray
-    resume: FloatArray
-
-
-def _day_number(time: float) -> int:
-    return round(time * DAYS_A_YEAR)
-
-
-def _index_key(tenor: Time | None) -> int:
-    return 0 if tenor is None else _day_number(nominal_years(tenor))
+def swap_series(tenor: Time) -> Series:
+    return round(DAYS_A_YEAR * nominal_years(tenor)) / DAYS_A_YEAR
 
 
 class FixingHistory:
-    """Fixings by index and by day, counted from as_of."""
+    """Days are counted from as_of, so that a market with no dates can have fixings too."""
 
-    def __init__(
-        self,
-        fixings: Sequence[Fixing],
-        as_of: datetime.date | None,
-        conventions: Conventions | None,
-    ) -> None:
-        self._as_of, self._conventions = as_of, conventions
-        self._rates: dict[tuple[int, int], float] = {}
-        for index, fixing in enumerate(fixings):
-            with inside(index, "date"):
-                key = _index_key(fixing.tenor), self._day_of(fixing.date)
-                if self._rates.setdefault(key, fixing.rate) != fixing.rate:
-                    rates = f"{self._rates[key]:g} and {fixing.rate:g}"
-                    raise InputError(f"{fixing.date} has two fixings, {rates}; keep one")
+    def __init__(self, fixings: Sequence[Fixing], timeline: Timeline, indices: Indices) -> None:
+        self.timeline, self.indices = timeline, indices
+        self._rates: Mapping[tuple[Series, int], float] = self._read(fixings)
 
-    def _day_of(self, date: Time) -> int:
-        parsed = parse_time(date)
-        if isinstance(parsed, Label):
-            raise InputError("give a fixing's ISO date, or a negative number of years")
-        if not isinstance(parsed, datetime.date):
-            day = _day_number(parsed)
-        elif self._as_of is None:
-            raise InputError("a date needs the market's as_of")
-        else:
-            day = (parsed - self._as_of).days
-        if day > 0:
-            raise InputError(f"{date} is after as_of, so it cannot have fixed")
-        return day
+    def overlaid(self, fixings: Sequence[Fixing]) -> "FixingHistory":
+        """With a trade's own fixings, which come before the market's."""
+        history = copy(self)
+        history._rates = (
+            ChainMap(self._read(fixings), dict(self._rates)) if fixings else self._rates
+        )
+        return history
 
-    def get(self, time: float, tenor: Time | None = None) -> float | None:
-        return self._rates.get((_index_key(tenor), _day_number(time)))
+    def _read(self, fixings: Sequence[Fixing]) -> dict[tuple[Series, int], float]:
+        rates: dict[tuple[Series, int], float] = {}
+        for place, fixing in enumerate(fixings):
+            with inside(place, "index"):
+                index = self.indices.named(fixing.index).key
+            with inside(place, "date"):
+                when = parse_time(fixing.date)
+                if isinstance(when, Label):
+                    raise InputError("give a fixing's ISO date, or a negative number of years")
+                key = index if fixing.tenor is None else swap_series(fixing.tenor), self.day(when)
+                if key[1] > 0:
+                    raise InputError(f"{fixing.date} is after as_of, so it cannot have fixed")
+                if rates.setdefault(key, fixing.rate) != fixing.rate:
+                    both = f"{rates[key]:g} and {fixing.rate:g}"
+                    raise InputError(f"{fixing.date} has two fixings, {both}; keep one")
+        return rates
 
-    def rate(self, time: float, tenor: Time | None = None) -> float:
-        rate = self.get(time, tenor)
-        if rate is None:
-            raise self._missing([time], tenor)
+    def day(self, when: When) -> int:
+        return round(self.timeline.years(when) * DAYS_A_YEAR)
+
+    def on_day(self, series: Series, day: int) -> float | None:
+        return self._rates.get((series, day))
+
+    def settled(self, series: Series, when: When) -> float | None:
+        """None for a rate yet to fix. Today's is forecast until it is published."""
+        time = self.timeline.years(when)
+        rate = self.on_day(series, self.day(when)) if time <= 0 else None
+        if rate is None and time < 0:
+            raise self.missing(series, [when])
         return rate
 
-    def accrued(self, schedule: Schedule, compounded: bool) -> Accrued:
-        growth, resume = np.ones(len(schedule)), schedule.start.copy()
-        missing: list[float] = []
-        first_fixing = schedule.start if compounded else schedule.fixing
-        for k in np.flatnonzero(first_fixing <= 0):
-            start, end = schedule.start[k], schedule.end[k]
-            whole = [(schedule.fixing[k], end, schedule.accrual[k])]
-            for fixing, until, accrual in self._nights(start, end) if compounded else whole:
-                rate = self.get(fixing)
-                if rate is not None:
-                    growth[k] *= 1 + rate * accrual
-                    resume[k] = until
-                elif fixing < 0:
-                    missing.append(fixing)
-                else:  # today's fixing is forecast until it is published
-                    break
-        if missing:
-            raise self._missing(missing)
-        return Accrued(growth=growth, resume=resume)
+    def term_fixing(self, index: NamedIndex, when: When) -> float | None:
+        """As `settled`. On a holiday, a spot swap reads the last business day's fixing, which then
+        counts as today's."""
+        day, as_of = self.day(when), self.timeline.as_of
+        if as_of and day < 0 and self.on_day(index.key, day) is None:
+            latest = calendars.roll(index.terms.calendar, as_of, "preceding")
+            if index.terms.fixing_lag and day == self.day(latest):
+                return None
+        return self.settled(index.key, when)
 
-    def _nights(self, start: float, end: float) -> list[tuple[float, float, float]]:
-        """The fixing time, end and accrual of each part of a period that has begun by today."""
-        if self._conventions is None or self._as_of is None:
-            # With no calendar to say which days fix, each rate given holds until the next.
-            last = min(end, 0.0)
-            days = range(_day_number(start) + 1, _day_number(last))
-            given = [day / DAYS_A_YEAR for day in days if (0, day) in self._rates]
-            return [(a, b, b - a) for a, b in pairwise([start, *given, last]) if b > a]
-        from sabrlmm.market import _quantlib
-
-        nights = []
-        dates = self._date(self._as_of, start), self._date(self._as_of, end)
-        for fixing, until, accrual in _quantlib.overnight_periods(self._conventions, *dates):
-            if fixing > self._as_of:
-                break
-            ends = end if until == dates[1] else (until - self._as_of).days / DAYS_A_YEAR
-            nights.append(((fixing - self._as_of).days / DAYS_A_YEAR, ends, accrual))
-        return nights
-
-    @staticmethod
-    def _date(as_of: datetime.date, time: float) -> datetime.date:
-        return as_of + datetime.timedelta(_day_number(time))
-
-    def _missing(self, times: Sequence[float], tenor: Time | None = None) -> InputError:
-        first, last = (
-            f"{time:.6g}" if self._as_of is None else f'"{self._date(self._as_of, time)}"'
-            for time in (times[0], times[-1])
-        )
-        index = "floating rate" if tenor is None else f"{nominal_years(tenor):g}-year swap rate"
-        more = f" (and {len(times) - 1} more, up to {last})" if len(times) > 1 else ""
-        with_tenor = "" if tenor is None else f', "tenor": {nominal_years(tenor):g}'
+    def missing(self, series: Series, whens: Sequence[When]) -> InputError:
+        first, last = map(self._spelled, (whens[0], whens[-1]))
+        name, which = "floating rate", ""
+        if isinstance(series, float):
+            tenor = round(12 * series) / 12 if series > 0.07 else series
+            name, which = f"{tenor:g}-year swap rate", f', "tenor": {tenor:g}'
+        elif series != OWN:
+            name, which = series, f', "index": "{series}"'
+        more = f" (and {len(whens) - 1} more, up to {last})" if len(whens) > 1 else ""
         return InputError(
-            f"the {index} fixing of {first} is missing{more}; "
-            f'add {{"date": {first}, "rate": ...{with_tenor}}} to the market\'s fixings'
+            f"the {name} fixing of {first} is missing{more}; "
+            f'add {{"date": {first}, "rate": ...{which}}} to the market\'s fixings'
         )
+
+    def _spelled(self, when: When) -> str:
+        if isinstance(when, datetime.date):
+            return f'"{when}"'
+        return f"{when:.6g}" if self.timeline.as_of is None else f'"{self.timeline.date(when)}"'

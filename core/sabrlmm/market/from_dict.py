@@ -2,17 +2,22 @@
 
 import datetime
 from collections.abc import Callable, Mapping
-from dataclasses import fields, replace
-from typing import Any, TypeVar
+from dataclasses import dataclass, fields, replace
+from typing import Any, TypeVar, cast
 
+from sabrlmm.dates.calendars import Calendar
+from sabrlmm.dates.conventions import NAMED, Conventions
+from sabrlmm.dates.indices import RateIndex, known_as
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import nominal_years, parse_time, whole_months
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import PLAIN, Conventions
 from sabrlmm.market.curve import Curve
+from sabrlmm.market.fixings import FixingHistory
+from sabrlmm.market.indices import Indices, NamedIndex
 from sabrlmm.market.market import Market
-from sabrlmm.market.par_curve import ParCurve, ParQuote
+from sabrlmm.market.par_curve import ParCurve
+from sabrlmm.market.par_quotes import ParQuote
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
-from sabrlmm.market.timeline import Timeline
-from sabrlmm.market.times import nominal_years, parse_time
 
 T = TypeVar("T")
 
@@ -51,13 +56,24 @@ def market_from_dict(body: Mapping[str, Any]) -> Market:
     timeline = Timeline(as_of=values.get("as_of"), conventions=values.get("conventions"))
     fixed_period = values.get("fixed_period", 1.0)
     timeline.check_period(fixed_period, "fixed_period")
-    discounting = None
+    defined = values["indices"] = dict(values.get("indices", {}))
+    for name, terms in defined.items():
+        with inside("indices", name):
+            defined[name] = _built(RateIndex, terms)
+    with inside("indices"):
+        indices = Indices(timeline.conventions, defined)
+    with inside("fixings"):
+        history = FixingHistory(values["fixings"], timeline, indices)
+    curves = _Curves(history, values["fixings"], fixed_period)
     for name in ("discount_curve", "forward_curve"):
         if name in values:
             with inside(name):
-                values[name] = discounting = _curve(
-                    values[name], timeline, fixed_period, discounting
-                )
+                values[name] = curves.read(values[name])
+            curves.discounting = values["discount_curve"]
+    others = values["index_curves"] = dict(values.get("index_curves", {}))
+    for name, curve in others.items():
+        with inside("index_curves", name):
+            others[name] = curves.read(curve, indices.named(name))
     return Market(**values)
 
 
@@ -70,14 +86,18 @@ def _given(body: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
     return {name: value for name, value in body.items() if value is not None}
 
 
+def _built(kind: Callable[..., T], body: Mapping[str, Any]) -> T:
+    try:
+        return kind(**{key: each for key, each in body.items() if each is not None})
+    except TypeError as error:  # a field is missing, unknown or of the wrong type
+        raise InputError(str(error)) from None
+
+
 def _each(kind: Callable[..., T], items: Any, name: str) -> list[T]:
     built = []
     for index, item in enumerate(items):
         with inside(name, index):
-            try:
-                built.append(kind(**{key: each for key, each in item.items() if each is not None}))
-            except TypeError as error:  # a field is missing, unknown or of the wrong type
-                raise InputError(str(error)) from None
+            built.append(_built(kind, item))
     return built
 
 
@@ -93,28 +113,66 @@ def conventions_from(body: str | Mapping[str, Any]) -> Conventions:
     return replace(base, **values)
 
 
-def _curve(
-    body: Mapping[str, Any], timeline: Timeline, fixed_period: float, discounting: Curve | None
-) -> Curve:
-    forms = [name for name in _CURVE_FIELDS if body.get(name) is not None]
-    if len(forms) != 1:
-        raise InputError("give times with discount_factors, times with zero_rates, or par quotes")
-    given = {name: value for name, value in body.items() if value is not None}
-    values = _given(given, [forms[0], *_CURVE_FIELDS[forms[0]]])
-    if "quotes" in values:
+@dataclass
+class _Curves:
+    """Reads a market's curves. Par swaps are discounted on `discounting`, once there is one."""
+
+    history: FixingHistory
+    fixings: list[Fixing]
+    fixed_period: float
+    discounting: Curve | None = None
+
+    def read(self, body: Mapping[str, Any], index: NamedIndex | None = None) -> Curve:
+        forms = [name for name in _CURVE_FIELDS if body.get(name) is not None]
+        if len(forms) != 1:
+            detail = "give times with discount_factors, times with zero_rates, or par quotes"
+            raise InputError(detail)
+        given = {name: value for name, value in body.items() if value is not None}
+        values = _given(given, [forms[0], *_CURVE_FIELDS[forms[0]]])
+        if "quotes" in values:
+            return self._par_curve(values, index)
+        times = []
+        for place, time in enumerate(values.pop("times", ())):
+            with inside("times", place):
+                times.append(self.history.timeline.time(time))
+        return (Curve.from_zero_rates if "zero_rates" in values else Curve)(times, **values)
+
+    def _par_curve(self, values: Mapping[str, Any], index: NamedIndex | None) -> ParCurve:
+        timeline, indices = self.history.timeline, self.history.indices
         if timeline.as_of is None:
             raise InputError("par quotes need the market's as_of date", "quotes")
         with inside("conventions"):
-            own = conventions_from(values["conventions"]) if "conventions" in values else None
+            if "conventions" in values:
+                rules = conventions_from(values["conventions"])
+            else:
+                rules = timeline.rules if index is None else _swaps_on(index, timeline.rules)
+        if index is None and (rules.index == indices.own.terms or known_as(rules.index)):
+            index = indices.named(
+                None if rules.index == indices.own.terms else known_as(rules.index)
+            )
         return ParCurve(
             _each(ParQuote, values["quotes"], "quotes"),
             as_of=timeline.as_of,
-            conventions=own or timeline.conventions or PLAIN,
-            fixed_period=values.get("fixed_period", fixed_period),
-            discount_curve=discounting,
+            conventions=rules,
+            fixed_period=values.get("fixed_period", self.fixed_period),
+            discount_curve=self.discounting,
+            fixings=[
+                f for f in self.fixings if f.tenor is None and indices.named(f.index) == index
+            ],
         )
-    times = []
-    for index, time in enumerate(values.pop("times", ())):
-        with inside("times", index):
-            times.append(timeline.time(time))
-    return (Curve.from_zero_rates if "zero_rates" in values else Curve)(times, **values)
+
+
+def _swaps_on(index: NamedIndex, rules: Conventions) -> Conventions:
+    """The usual swaps on an index: those named after it, or else the market's with that index."""
+    terms = index.terms
+    named = next((each for each in NAMED.values() if each.index == terms), None)
+    if named:
+        return named
+    if "+" in terms.calendar or (terms.tenor and not whole_months(nominal_years(terms.tenor))):
+        raise InputError("par quotes on this index need conventions of their own")
+    return replace(
+        rules,
+        index_calendar=cast(Calendar, terms.calendar),
+        float_day_count=terms.day_count,
+        index_period=None if terms.tenor is None else nominal_years(terms.tenor),
+    )

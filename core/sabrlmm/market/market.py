@@ -1,22 +1,27 @@
 """A market snapshot, and the schedules and forwards that follow from it."""
 
 import datetime
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Mapping, Sequence
+from copy import copy
+from dataclasses import dataclass, field
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.conventions import Conventions
+from sabrlmm.dates.indices import RateIndex
+from sabrlmm.dates.rules import Stub
+from sabrlmm.dates.schedule import Schedule, SwapSchedule
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import Conventions
 from sabrlmm.market.curve import Curve
-from sabrlmm.market.fixings import Accrued, FixingHistory
+from sabrlmm.market.fixings import FixingHistory, swap_series
+from sabrlmm.market.indices import OWN, Indices
 from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
-from sabrlmm.market.schedule import Schedule, Stub, SwapSchedule
-from sabrlmm.market.timeline import Timeline
-from sabrlmm.market.times import SAME_TIME, Time, nominal_years
+from sabrlmm.market.rates import Accrued, accrued
 
 _NODE_LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes"
 
@@ -27,6 +32,7 @@ class Market:
 
     Without `forward_curve`, rates project on the discount curve. Without `float_period`, a
     floating leg follows the conventions' term index, or else its swap's fixed leg.
+    `index_curves` project other indices, by name: well-known ones, or those defined in `indices`.
     """
 
     discount_curve: Curve
@@ -42,26 +48,44 @@ class Market:
     float_period: float | None = None
     conventions: Conventions | None = None
     fixings: Sequence[Fixing] = ()
-    _timeline: Timeline = field(init=False, repr=False)
-    _history: FixingHistory = field(init=False, repr=False)
+    index_curves: Mapping[str, Curve] = field(default_factory=dict)
+    indices: Mapping[str, RateIndex] = field(default_factory=dict)
+    # For the library's own use, and no part of its promises.
+    timeline: Timeline = field(init=False, repr=False)
+    history: FixingHistory = field(init=False, repr=False)
 
     def __post_init__(self) -> None:
         for name in (*_NODE_LISTS, "cap_quotes", "fixings"):
             object.__setattr__(self, name, tuple(getattr(self, name)))
         timeline = Timeline(as_of=self.as_of, conventions=self.conventions)
-        object.__setattr__(self, "_timeline", timeline)
+        object.__setattr__(self, "timeline", timeline)
         timeline.check_period(self.fixed_period, "fixed_period")
         if self.float_period is not None:
             timeline.check_period(self.float_period, "float_period")
+        with inside("indices"):
+            indices = Indices(self.conventions, self.indices)
         with inside("fixings"):
-            history = FixingHistory(self.fixings, self.as_of, self.conventions)
-        object.__setattr__(self, "_history", history)
+            object.__setattr__(self, "history", FixingHistory(self.fixings, timeline, indices))
+        object.__setattr__(self, "index_curves", self._curves_by_key(indices))
+        self._give_fixings_to_the_curve(indices)
         self._check_nodes()
         self._check_caps()
 
     @property
     def projection_curve(self) -> Curve:
         return self.forward_curve or self.discount_curve
+
+    def index_curve(self, key: str) -> Curve:
+        """The curve that projects an index. Term SOFR needs none of its own beside SOFR's, and nor
+        does ESTR in a market that discounts on a curve apart from Euribor's."""
+        own = self.history.indices.own_name or ""
+        if key in self.index_curves:
+            return self.index_curves[key]
+        if key == OWN or (own == "USD-SOFR" and key.startswith("USD-TERM-SOFR")):
+            return self.projection_curve
+        if key == "EUR-ESTR" and own.startswith("EUR-EURIBOR") and self.forward_curve:
+            return self.discount_curve
+        raise InputError(f'the market has no curve for {key}; add "{key}" to its index_curves')
 
     @property
     def compounded(self) -> bool:
@@ -70,15 +94,15 @@ class Market:
 
     def time(self, time: Time) -> float:
         """Years from today, ACT/365F. Only labels roll, and only under conventions."""
-        return self._timeline.time(time)
+        return self.timeline.time(time)
 
     def date(self, time: float) -> datetime.date:
         """The day on which a time in years falls."""
-        return self._timeline.date(time)
+        return self.timeline.date(time)
 
     def expiry_for(self, start: float) -> float:
         """When an option expires, or a rate fixes, whose swap begins at `start`."""
-        return self._timeline.expiry_for(start)
+        return self.timeline.expiry_for(start)
 
     def years(self, tenor: Time) -> float:
         """The nominal length of a tenor or a period."""
@@ -89,13 +113,13 @@ class Market:
     ) -> Schedule:
         """Every period, past ones too. Under conventions, labels count from the spot date."""
         period = self.fixed_period if period is None else period
-        return self._timeline.leg(start, end, period, stub, floating=False)
+        return self.timeline.leg(start, end, period, stub, floating=False)
 
     def float_schedule(
         self, start: Time, end: Time, period: Time | None = None, stub: Stub = "short_front"
     ) -> Schedule:
         period = self.floating_period() if period is None else period
-        return self._timeline.leg(start, end, period, stub, floating=True)
+        return self.timeline.leg(start, end, period, stub, floating=True)
 
     def floating_period(self, fixed_period: Time | None = None) -> Time:
         """The floating leg's period in a swap whose fixed leg has `fixed_period`."""
@@ -106,7 +130,7 @@ class Market:
         self, expiry: Time, tenor: Time, fixed_period: Time | None = None
     ) -> SwapSchedule:
         """The swap that starts at the spot date of `expiry`. A date for `tenor` is its maturity."""
-        start, end = self._timeline.swap_span(expiry, tenor)
+        start, end = self.timeline.swap_span(expiry, tenor)
         return SwapSchedule(
             expiry=self.time(expiry),
             fixed=self.fixed_schedule(start, end, fixed_period),
@@ -129,20 +153,23 @@ class Market:
 
     def fixing(self, time: float, tenor: Time | None = None) -> float:
         """The past fixing of the floating index, or of the swap rate of `tenor`."""
-        return self._history.rate(time, tenor)
+        series = OWN if tenor is None else swap_series(tenor)
+        if (rate := self.history.on_day(series, self.history.day(time))) is None:
+            raise self.history.missing(series, [time])
+        return rate
 
     def accrued(self, schedule: Schedule, compounded: bool | None = None) -> Accrued:
         """What fixings settle of each period. Pass `schedule.unpaid()` to need no older ones."""
-        return self._history.accrued(
-            schedule, self.compounded if compounded is None else compounded
+        return accrued(
+            self.history, schedule, self.compounded if compounded is None else compounded
         )
 
     def forward_rates(self, schedule: Schedule, compounded: bool | None = None) -> FloatArray:
         """Each period's rate: from fixings as far as they go, and from the curve after that."""
         discount = self.projection_curve.discount
         if len(schedule) and schedule.fixing[0] <= 0:
-            accrued = self.accrued(schedule, compounded)
-            grown = accrued.growth * discount(accrued.resume)
+            past = self.accrued(schedule, compounded)
+            grown = past.growth * discount(past.resume)
         else:
             grown = discount(schedule.start)
         return (grown / discount(schedule.end) - 1) / schedule.accrual
@@ -153,23 +180,61 @@ class Market:
 
     def forward(self, swap: SwapSchedule) -> float:
         floating = swap.floating
-        coupons = floating.accrual * self.forward_rates(floating)
+        coupons = floating.accrual * self.forward_rates(floating) * swap.notionals
         return float(coupons @ self.discount_curve.discount(floating.payment)) / self.annuity(swap)
 
-    def bumped(self, discount: ArrayLike = 0.0, forward: ArrayLike = 0.0) -> "Market":
+    def bumped(
+        self,
+        discount: ArrayLike = 0.0,
+        forward: ArrayLike = 0.0,
+        indices: Mapping[str, ArrayLike] | None = None,
+    ) -> "Market":
         """The market with shifts (one, or one a pillar) added to its curves' inputs.
 
-        A forward curve built from par quotes is built again on the new discount curve, so that it
-        still reprices them.
+        A curve built from par quotes is built again on the new discount curve, so that it still
+        reprices them.
         """
-        discount_curve, forward_curve = self.discount_curve, self.forward_curve
+        discounting = self.discount_curve
         if np.any(discount):
-            discount_curve = discount_curve.bumped(discount)
-        if isinstance(forward_curve, ParCurve):
-            forward_curve = forward_curve.bumped(forward, discount_curve)
-        elif forward_curve is not None:
-            forward_curve = forward_curve.bumped(forward)
-        return replace(self, discount_curve=discount_curve, forward_curve=forward_curve)
+            discounting = discounting.bumped(discount)
+
+        def moved(curve: Curve, shifts: ArrayLike) -> Curve:
+            if isinstance(curve, ParCurve):
+                return curve.bumped(shifts, discounting)
+            return curve.bumped(shifts) if np.any(shifts) else curve
+
+        by_key = {self.history.indices.named(name).key: x for name, x in (indices or {}).items()}
+        if unknown := by_key.keys() - self.index_curves.keys():
+            raise InputError(f"{min(unknown) or 'its own index'} is not in index_curves", "indices")
+        market = copy(self)  # the dates, quotes and fixings are checked already
+        vars(market).update(
+            discount_curve=discounting,
+            forward_curve=self.forward_curve and moved(self.forward_curve, forward),
+            index_curves={k: moved(c, by_key.get(k, 0.0)) for k, c in self.index_curves.items()},
+        )
+        return market
+
+    def _curves_by_key(self, indices: Indices) -> dict[str, Curve]:
+        curves: dict[str, Curve] = {}
+        for name, curve in self.index_curves.items():
+            with inside("index_curves", name):
+                key = indices.named(name).key
+                if key == OWN:
+                    raise InputError("this is the market's own index; give it as forward_curve")
+                if curves.setdefault(key, curve) is not curve:
+                    raise InputError(f"{key} has two curves; keep one")
+        return dict(sorted(curves.items()))
+
+    def _give_fixings_to_the_curve(self, indices: Indices) -> None:
+        """Its quoted swaps must read today's fixing as trades do."""
+        name, curve = (
+            "forward_curve" if self.forward_curve else "discount_curve",
+            self.projection_curve,
+        )
+        own = [f for f in self.fixings if f.tenor is None and indices.named(f.index).key == OWN]
+        if own and isinstance(curve, ParCurve) and curve.conventions.index == indices.own.terms:
+            with inside(name):
+                object.__setattr__(self, name, curve.with_fixings(own))
 
     def _check_nodes(self) -> None:
         seen: dict[tuple[float, ...], str] = {}
@@ -195,7 +260,7 @@ class Market:
         for index, quote in enumerate(self.cap_quotes):
             with inside("cap_quotes", index):
                 if quote.period is not None:
-                    self._timeline.check_period(nominal_years(quote.period), "period")
+                    self.timeline.check_period(nominal_years(quote.period), "period")
                 schedule = self.cap_schedule(quote)
                 key = round(float(schedule.end[-1]), 6), len(schedule), quote.strike
                 if seen.setdefault(key, index) != index:

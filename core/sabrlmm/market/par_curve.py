@@ -2,88 +2,35 @@
 
 import datetime
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from copy import copy
+from dataclasses import dataclass, field, replace
 from itertools import pairwise
-from typing import Literal, NamedTuple, get_args
 
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sabrlmm.dates import calendars
+from sabrlmm.dates.conventions import Conventions
+from sabrlmm.dates.schedule import dated_schedule
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import Label, parse_time, years_between
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import MAX_LAG, NAMED, Conventions
+from sabrlmm.market.bootstrap import Bootstrap, ParSwap, Solution
 from sabrlmm.market.curve import Curve
-from sabrlmm.market.quotes import check_rate
-from sabrlmm.market.times import Label, Time, as_label, parse_time
-
-Instrument = Literal["deposit", "future", "fra", "ois", "swap"]
-
-_OVERNIGHT = Label(days=1)
-_ANNUAL = Label(months=12)
-
-
-@dataclass(frozen=True, kw_only=True)
-class ParQuote:
-    """An instrument that the curve must reprice.
-
-    `start` and `maturity` are dates, or lengths from the spot date: a 6x12 FRA is 6M to 12M.
-    A 1D deposit starts today unless `spot_lag` says otherwise. A future gives its `price` and
-    the two dates of its period; its forward rate is 1 - price / 100 - `convexity_adjustment`.
-    """
-
-    type: Instrument
-    maturity: Time
-    start: Time | None = None
-    rate: float | None = None
-    price: float | None = None
-    convexity_adjustment: float = 0.0
-    spot_lag: int | None = None
-
-    def __post_init__(self) -> None:
-        if self.type not in get_args(Instrument):
-            raise InputError(f"use one of {', '.join(get_args(Instrument))}", "type")
-        needed, other = ("price", "rate") if self.type == "future" else ("rate", "price")
-        if getattr(self, needed) is None or getattr(self, other) is not None:
-            raise InputError(f"a {self.type} is quoted by its {needed}, with no {other}", needed)
-        if self.price is not None and not 50 <= self.price <= 110:
-            raise InputError(f"{self.price:g} is not a future's price, such as 95.25", "price")
-        if self.convexity_adjustment and self.type != "future":
-            raise InputError("only a future has one", "convexity_adjustment")
-        check_rate(self.convexity_adjustment, "convexity_adjustment")
-        check_rate(self.par_rate, needed)
-        if self.start is None and self.type in ("future", "fra"):
-            raise InputError(f"a {self.type} needs the start of its period", "start")
-        if self.spot_lag is not None and self.spot_lag not in range(MAX_LAG + 1):
-            raise InputError(f"a lag is 0 to {MAX_LAG} whole business days", "spot_lag")
-
-    @property
-    def par_rate(self) -> float:
-        if self.price is None:
-            return self.rate or 0.0
-        return 1 - self.price / 100 - self.convexity_adjustment
-
-    def bumped(self, shift: float) -> "ParQuote":
-        if self.price is None:
-            return replace(self, rate=self.par_rate + shift)
-        return replace(self, price=self.price - 100 * shift)
-
-
-class DatedQuote(NamedTuple):
-    """A par quote on the calendar. `float_period` is None for a single payment."""
-
-    rate: float
-    start: datetime.date
-    end: datetime.date
-    pillar: datetime.date
-    conventions: Conventions
-    fixed_period: Label
-    float_period: Label | None
+from sabrlmm.market.fixings import FixingHistory
+from sabrlmm.market.indices import OWN, Indices
+from sabrlmm.market.par_quotes import DatedQuote, ParQuote, coupon_period, on_calendar
+from sabrlmm.market.quotes import Fixing
+from sabrlmm.market.rates import Accrued, ForwardRate, accrued, overnight_rate
 
 
 @dataclass(frozen=True, eq=False, init=False)
 class ParCurve(Curve):
     """The log-linear curve that reprices `quotes`, with one pillar for each, in order of time.
 
-    A forward curve takes the `discount_curve` that its swaps are discounted on.
+    A forward curve takes the `discount_curve` that its swaps are discounted on. `fixings` are those
+    of the conventions' index: today's sets a swap's first coupon, and a future that has begun
+    needs its past ones.
     """
 
     quotes: tuple[ParQuote, ...]
@@ -91,6 +38,9 @@ class ParCurve(Curve):
     conventions: Conventions
     fixed_period: float
     discount_curve: Curve | None
+    fixings: tuple[Fixing, ...]
+    _bootstrap: Bootstrap = field(repr=False)
+    _solution: Solution = field(repr=False)
 
     def __init__(
         self,
@@ -100,93 +50,127 @@ class ParCurve(Curve):
         conventions: Conventions,
         fixed_period: float = 1.0,
         discount_curve: Curve | None = None,
+        fixings: Sequence[Fixing] = (),
     ) -> None:
-        from sabrlmm.market import _quantlib
-
         if not quotes:
             raise InputError("a curve needs at least one quote", "quotes")
         with inside("fixed_period"):
-            period = _coupon_period(fixed_period)
-        dated = []
-        for index, quote in enumerate(quotes):
-            with inside("quotes", index):
+            period = coupon_period(fixed_period)
+        timeline = Timeline(as_of=as_of, conventions=conventions)
+        fixings = tuple(replace(each, index=None) for each in fixings)
+        with inside("fixings"):
+            history = FixingHistory(fixings, timeline, Indices(conventions, {}))
+        dated, instruments = [], []
+        for place, quote in enumerate(quotes):
+            with inside("quotes", place):
                 dated.append(on_calendar(quote, as_of, conventions, period))
-        order = sorted(range(len(dated)), key=lambda index: dated[index].pillar)
+                instruments.append(_instrument(dated[-1], period, history))
+        pillars = _pillars(quotes, dated)
+        order = sorted(range(len(quotes)), key=pillars.__getitem__)
         for earlier, later in pairwise(order):
-            if dated[earlier].pillar == dated[later].pillar:
+            if pillars[earlier] == pillars[later]:
                 first, second = quotes[earlier], quotes[later]
                 raise InputError(
                     f"the {second.maturity} {second.type} and the {first.maturity} {first.type} "
-                    f"both end on {dated[later].pillar}; keep one",
+                    f"both end on {pillars[later]}; keep one",
                     "quotes",
                     later,
                 )
+        times = np.array([years_between(as_of, pillars[place]) for place in order])
+        vars(self).update(
+            as_of=as_of,
+            conventions=conventions,
+            fixed_period=fixed_period,
+            fixings=fixings,
+            _bootstrap=Bootstrap(times, [instruments[place] for place in order]),
+        )
+        self._fit([quotes[place] for place in order], discount_curve, None)
+
+    def _fit(
+        self, quotes: Sequence[ParQuote], discount_curve: Curve | None, near: Solution | None
+    ) -> None:
+        pillars, rates = self._bootstrap.pillars, np.array([each.par_rate for each in quotes])
         with inside("quotes"):
-            points = _quantlib.bootstrap([dated[index] for index in order], as_of, discount_curve)
+            solution = self._bootstrap.solve(rates, discount_curve, near)
         try:
-            super().__init__(*points)
+            super().__init__(pillars, np.exp(-solution.zero_rates * pillars))
         except InputError as error:
             raise InputError(f"these give a curve where {error.detail}", "quotes") from None
-        object.__setattr__(self, "quotes", tuple(quotes[index] for index in order))
-        object.__setattr__(self, "as_of", as_of)
-        object.__setattr__(self, "conventions", conventions)
-        object.__setattr__(self, "fixed_period", fixed_period)
-        object.__setattr__(self, "discount_curve", discount_curve)
+        vars(self).update(quotes=tuple(quotes), discount_curve=discount_curve, _solution=solution)
 
     def bumped(self, shifts: ArrayLike, discount_curve: Curve | None = None) -> "ParCurve":
         """The curve with `shifts` added to its par rates, on a new discount curve if given."""
         moves = self._by_pillar(shifts)
         if not np.any(moves) and discount_curve in (None, self.discount_curve):
             return self
+        quotes = [each.bumped(float(move)) for each, move in zip(self.quotes, moves, strict=True)]
+        moved = copy(self)
+        moved._fit(quotes, discount_curve or self.discount_curve, self._solution)
+        return moved
+
+    def with_fixings(self, fixings: Sequence[Fixing]) -> "ParCurve":
+        """Built again on these, unless it has them already."""
+        if {replace(each, index=None) for each in fixings} == set(self.fixings):
+            return self
         return ParCurve(
-            [quote.bumped(float(move)) for quote, move in zip(self.quotes, moves, strict=True)],
+            self.quotes,
             as_of=self.as_of,
             conventions=self.conventions,
             fixed_period=self.fixed_period,
-            discount_curve=discount_curve or self.discount_curve,
+            discount_curve=self.discount_curve,
+            fixings=fixings,
         )
 
 
-def _coupon_period(years: float) -> Label:
-    period = as_label(years)
-    if period.months not in (1, 2, 3, 4, 6, 12):
-        raise InputError("a par swap pays 1, 2, 3, 4, 6 or 12 times a year")
-    return period
+def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[datetime.date]:
+    """A swap's pillar is its last payment. But an OIS up to a central bank's meeting has its pillar
+    on that date, since the forward rate steps there."""
+    meetings: set[datetime.date] = set()
+    for quote, each in zip(quotes, dated, strict=True):
+        starts_on_a_date = quote.start and isinstance(parse_time(quote.start), datetime.date)
+        if each.float_period and not each.conventions.index_period and starts_on_a_date:
+            meetings |= {each.start, each.end}
+    return [
+        calendars.roll(each.conventions.calendar, each.end, each.conventions.roll)
+        if each.float_period and each.end in meetings
+        else each.pillar
+        for each in dated
+    ]
 
 
-def on_calendar(
-    quote: ParQuote, as_of: datetime.date, rules: Conventions, fixed_period: Label = _ANNUAL
-) -> DatedQuote:
-    from sabrlmm.market import _quantlib
-
-    if quote.type == "ois" and rules.index_period:
-        if rules != NAMED["EUR-EURIBOR-6M"]:
-            detail = "an OIS needs an overnight index; give this curve conventions of its own"
-            raise InputError(detail, "type")
-        rules = NAMED["EUR-ESTR"]
-    with inside("maturity"):
-        overnight = quote.type == "deposit" and parse_time(quote.maturity) == _OVERNIGHT
-    lag = quote.spot_lag if quote.spot_lag is not None else 0 if overnight else rules.spot_lag
-    spot = _quantlib.add_business_days(rules, as_of, lag)
-
-    def date(time: Time, name: str) -> datetime.date:
-        with inside(name):
-            parsed = parse_time(time)
-            if isinstance(parsed, datetime.date):
-                return parsed
-            if quote.type == "future":
-                raise InputError("give the ISO dates on which a future's period starts and ends")
-            return _quantlib.add(rules, spot, as_label(time))
-
-    start = spot if quote.start is None else date(quote.start, "start")
-    end = date(quote.maturity, "maturity")
-    first, last = _quantlib.roll(rules, start), _quantlib.roll(rules, end)
-    if first < as_of:
-        raise InputError(f"this {quote.type} began on {first}, before as_of; leave it out", "start")
-    if last <= first:
-        raise InputError(f"the maturity, {last}, must come after the start, {first}", "maturity")
-    if quote.type not in ("ois", "swap"):
-        return DatedQuote(quote.par_rate, first, last, last, rules, fixed_period, None)
-    paid = _quantlib.payment_date(rules, last)
-    float_period = _coupon_period(rules.index_period) if rules.index_period else fixed_period
-    return DatedQuote(quote.par_rate, start, end, paid, rules, fixed_period, float_period)
+def _instrument(
+    quote: DatedQuote, fixed_period: Label, history: FixingHistory
+) -> ParSwap | ForwardRate:
+    rules, today = quote.conventions, history.timeline.date(0.0)
+    if quote.is_overnight_future:
+        try:
+            rate, _ = overnight_rate(
+                history, history.indices.own, quote.start, quote.end, averaged=quote.averaged
+            )
+        except InputError as error:
+            detail = f"this future began on {quote.start}, before as_of, and {error.detail}"
+            raise InputError(detail, "start") from None
+        if not isinstance(rate, ForwardRate):
+            raise InputError("all of this future's nights have fixed; leave it out", "maturity")
+        return rate
+    if quote.float_period is None:
+        start, end = years_between(today, quote.start), years_between(today, quote.end)
+        if not (accrual := calendars.year_fraction(rules.float_day_count, quote.start, quote.end)):
+            raise InputError(f"nothing accrues from {quote.start} to {quote.end}", "maturity")
+        return ForwardRate(
+            index=OWN, known=start, start=start, end=end, accrual=accrual, compounded=False
+        )
+    fixed, floating = (
+        dated_schedule(today, rules, day_count, quote.start, quote.end, period)
+        for day_count, period in (
+            (rules.fixed_day_count, fixed_period),
+            (rules.float_day_count, quote.float_period),
+        )
+    )
+    past = Accrued(growth=np.ones(len(floating)), resume=floating.start)
+    has_fixed = history.on_day(OWN, history.day(float(floating.fixing[0]))) is not None
+    if has_fixed and rules == history.timeline.conventions:
+        settled = accrued(history, floating, rules.index_period is None)
+        # A swap that the fixing settles whole would say nothing of the curve.
+        past = settled if settled.resume[-1] < floating.end[-1] else past
+    return ParSwap(fixed, floating, past)

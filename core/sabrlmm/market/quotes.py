@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Literal
 
+from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.times import SAME_TIME, Time, nominal_years
 
 # No desk quotes a strike, a shift or a fixing this far from zero: it is a mistake of units.
 LARGEST_RATE = 0.5
@@ -125,7 +125,8 @@ class CapQuote:
 
 @dataclass(frozen=True, kw_only=True)
 class Fixing:
-    """A published rate: the floating index or, with a `tenor`, that swap rate.
+    """A published rate: of the market's floating index, of a named `index`, or of the swap rate
+    of `tenor`.
 
     `date` is a date or, for a trade given in years, a number of years at or below zero.
     """
@@ -133,10 +134,13 @@ class Fixing:
     date: Time
     rate: float
     tenor: Time | None = None
+    index: str | None = None
 
     def __post_init__(self) -> None:
         if self.tenor is not None:
             _check_tenor(self.tenor, "tenor")
+            if self.index is not None:
+                raise InputError("give `tenor` for a swap rate or `index`, not both", "index")
         check_rate(self.rate, "rate")
 
 

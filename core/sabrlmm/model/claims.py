@@ -92,6 +92,6 @@ class SwapRate:
 def swap_rate(market: Market, swap: SwapSchedule) -> SwapRate:
     return SwapRate(
         expiry=swap.expiry,
-        floating=floating_claim(market, swap.floating),
+        floating=floating_claim(market, swap.floating, swap.notionals),
         annuity=annuity_claim(market, swap.fixed),
     )

@@ -8,9 +8,9 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import compiled
+from sabrlmm.dates.times import SAME_TIME, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, Time
-from sabrlmm.market.times import SAME_TIME, nominal_years
 from sabrlmm.model.claims import Claim
 
 # Sixty years of quarters. Work and memory grow with the square of this number.

@@ -8,8 +8,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import compiled
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.market import Market
-from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model._across_rates import Swap, dispersion, pull_back, sum_across_rates
 from sabrlmm.model._across_time import average_over_time
 from sabrlmm.model.claims import SwapRate

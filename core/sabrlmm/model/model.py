@@ -1,5 +1,6 @@
 """The SABR forward market model: a market, a grid and parameters."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -91,9 +92,11 @@ class Model:
         """Refuse a time beyond the model's maturity, naming `field`."""
         margin = _LEAP_DAYS if self.market.as_of is None else OVERHANG
         if time > self.grid.maturity + margin:
+            enough = math.ceil(time - margin)
             raise InputError(
                 f"this runs to {time:.6g} years, beyond the model's maturity of "
-                f"{self.grid.maturity:.6g}: shorten it, or build a model on a longer grid",
+                f"{self.grid.maturity:.6g}: shorten it, or build a model on a grid with a maturity "
+                f"of {enough}",
                 *field,
             )
 

@@ -4,10 +4,10 @@ import datetime
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.times import SAME_TIME, nominal_years, parse_time
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, SwapSchedule, Time
-from sabrlmm.market.schedule import MAX_PERIODS
-from sabrlmm.market.times import SAME_TIME, nominal_years, parse_time
 
 _SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 _MOST_KEPT = 20_000

@@ -4,9 +4,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sabrlmm.dates.times import SAME_TIME, Label, parse_time
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, Schedule, Stub, SwapSchedule, Time
-from sabrlmm.market.times import SAME_TIME, Label, parse_time
 from sabrlmm.products import _dates
 from sabrlmm.products._checks import check_choice
 from sabrlmm.products.trade import StruckTrade

@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 from typing import Literal
 
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, SwapSchedule, Time
-from sabrlmm.market.times import SAME_TIME
 from sabrlmm.products import _dates
 from sabrlmm.products._checks import check_choice
 from sabrlmm.products.trade import StruckTrade

@@ -6,9 +6,9 @@ from typing import Literal
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, Schedule, Stub, Time
-from sabrlmm.market.times import SAME_TIME
 from sabrlmm.products import _dates
 from sabrlmm.products._checks import LARGEST_NOTIONAL, ByPeriod, by_period, check_choice, check_size
 from sabrlmm.products.coupons.base import Coupon, CouponPeriod

@@ -16,7 +16,7 @@ from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.products import Trade
-from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
+from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets, shifted
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, Rows
 
@@ -66,7 +66,7 @@ class MarketRows(Rows):
         return np.concatenate([*rows, by_quote / _STEP])
 
     def gammas(self, trades: Sequence[Trade]) -> FloatArray:
-        markets = (self._market.bumped(shift, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
+        markets = (shifted(self._market, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
         up, down = (self._values(trades, market) for market in markets)
         bend = up + down - 2.0 * self._values(trades, self._market)
         return np.asarray(bend * (BASIS_POINT / GAMMA_SHIFT) ** 2)

@@ -1,13 +1,12 @@
 """The points of a market's curves, and the buckets that deltas are reported in."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import Notice
-from sabrlmm.market import Market
+from sabrlmm.market import Curve, Market
 from sabrlmm.risk.results import CurveName
 
 # Curves are differenced over this: far above a bootstrap's rounding, and with no gamma to speak of.
@@ -23,17 +22,21 @@ _GROUPED = Notice(
 )
 
 
+def _curves(market: Market) -> dict[CurveName, Curve]:
+    forward = {"forward": market.forward_curve} if market.forward_curve else {}
+    return {"discount": market.discount_curve, **forward, **market.index_curves}
+
+
 def pillars(market: Market) -> list[tuple[CurveName, float]]:
-    curves: dict[CurveName, Any] = {
-        "discount": market.discount_curve,
-        "forward": market.forward_curve,
-    }
-    return [(name, t) for name, curve in curves.items() if curve for t in curve.pillars.tolist()]
+    return [(name, t) for name, curve in _curves(market).items() for t in curve.pillars.tolist()]
 
 
-def shifted(market: Market, shifts: FloatArray) -> Market:
-    """With a shift for each of `pillars`."""
-    return market.bumped(*np.split(shifts, [len(market.discount_curve.pillars)]))
+def shifted(market: Market, shifts: ArrayLike) -> Market:
+    """With a shift for each of `pillars`, or one for them all."""
+    curves = _curves(market)
+    ends = np.cumsum([len(curve.pillars) for curve in curves.values()])
+    parts = dict(zip(curves, np.split(np.broadcast_to(shifts, ends[-1]), ends[:-1]), strict=True))
+    return market.bumped(parts.pop("discount"), parts.pop("forward", 0.0), parts)
 
 
 class CurveBuckets:

@@ -7,7 +7,8 @@ from sabrlmm.errors import Notice
 from sabrlmm.simulation import SimulationResult
 
 GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma"]
-CurveName = Literal["discount", "forward"]
+# "discount", "forward", or the name of one of the market's `index_curves`.
+CurveName = str
 Instrument = Literal["swaption", "cap"]
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.calibration.quote_moves import Node
+from sabrlmm.dates.indices import index_key
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Time
 from sabrlmm.market.cube import build_cube
@@ -47,7 +48,7 @@ class VolShift:
 
 @dataclass(frozen=True, kw_only=True)
 class Scenario:
-    """A number shifts every pillar of both curves, or every node. Shifts in a list add up."""
+    """A number shifts every pillar of every curve, or every node. Shifts in a list add up."""
 
     id: str | None = None
     curve_shift: float | Sequence[CurveShift] = 0.0
@@ -84,9 +85,11 @@ def _by_pillar(model: Model, shifts: float | Sequence[CurveShift]) -> FloatArray
     total = np.zeros(len(times))
     for place, each in enumerate(shifts):
         with inside(place):
-            chosen = curves == each.curve
+            with inside("curve"):
+                chosen = curves == (each.curve if each.curve in curves else index_key(each.curve))
             if not chosen.any():
-                raise InputError("the market has no such curve; use discount", "curve")
+                known = " or ".join(dict.fromkeys(curves.tolist()))
+                raise InputError(f"the market has no such curve; use {known}", "curve")
             if each.time is not None:
                 with inside("time"):
                     chosen = _at(times, model.market.time(each.time), chosen)

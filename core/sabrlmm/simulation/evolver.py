@@ -7,8 +7,8 @@ from typing import Literal
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import ComputationError
-from sabrlmm.market.times import SAME_TIME
 from sabrlmm.model import Model
 from sabrlmm.simulation import kernel
 from sabrlmm.simulation._fastmath import u64

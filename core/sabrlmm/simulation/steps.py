@@ -6,7 +6,7 @@ import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm._jit import compiled
-from sabrlmm.market.times import SAME_TIME
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.simulation.draws import SHAPES, Single

@@ -39,7 +39,7 @@ class Reference:
         self.discounting = self._handle(market.discount_curve)
         self.index = make_index(self._handle(market.projection_curve))
         self.calendar = self.index.fixingCalendar()
-        self.spot = self.calendar.advance(self.calendar.adjust(self.today), self.spot_lag, ql.Days)
+        self.spot = self.calendar.advance(self.today, self.spot_lag, ql.Days)
         self.fixings = market.fixings
 
     def _handle(self, curve):
@@ -52,9 +52,9 @@ class Reference:
 
         def schedule(period):
             roll = ql.ModifiedFollowing
-            return ql.Schedule(
-                start, end, ql.Period(period), self.calendar, roll, roll, rule, False
-            )
+            overnight = isinstance(self.index, ql.OvernightIndex)
+            ends = overnight and self.calendar.isEndOfMonth(start) and ql.Date.isEndOfMonth(end)
+            return ql.Schedule(start, end, ql.Period(period), self.calendar, roll, roll, rule, ends)
 
         with ql.SavedSettings():
             ql.Settings.instance().evaluationDate = self.today
@@ -68,6 +68,19 @@ class Reference:
                 swap = ql.VanillaSwap(*terms, schedule("6M"), self.index, 0.0, ql.Actual360())
             swap.setPricingEngine(ql.DiscountingSwapEngine(self.discounting))
             return swap.NPV(), swap.fairRate()
+
+    def quoted_rate(self, tenor):
+        """The par rate of the market's standard swap, with QuantLib's own rule for month ends."""
+        if not isinstance(self.index, ql.OvernightIndex):
+            end = self.spot + ql.Period(tenor)
+            whole_years = tenor.endswith("Y")  # these keep the start's day of the month
+            rule = ql.DateGeneration.Forward if whole_years else ql.DateGeneration.Backward
+            return self.value(self.spot, end, 0, rule)[1]
+        with ql.SavedSettings():
+            ql.Settings.instance().evaluationDate = self.today
+            self.index.clearFixings()
+            terms = {"effectiveDate": self.spot, "paymentLag": self.payment_lag}
+            return ql.MakeOIS(ql.Period(tenor), self.index, 0.0, **terms).fairRate()
 
 
 def history(name, as_of, with_today):
@@ -136,7 +149,8 @@ def par_quotes(kind, level):
 
 @pytest.mark.parametrize("name", STANDARDS)
 @pytest.mark.parametrize(
-    ("as_of", "level"), [("2024-03-19", 0.05), ("2024-02-27", -0.002), ("2024-03-30", 0.12)]
+    ("as_of", "level"),
+    [("2024-03-19", 0.05), ("2024-02-27", -0.002), ("2024-03-30", 0.12), ("2026-05-27", 0.04)],
 )
 def test_par_curves_reprice_their_swaps(name, as_of, level):
     curves = {"discount_curve": {"quotes": par_quotes("ois", level)}}
@@ -144,10 +158,11 @@ def test_par_curves_reprice_their_swaps(name, as_of, level):
     if name == "EUR-EURIBOR-6M":
         quotes = par_quotes("swap", level + 0.002)[2:]
         curves["forward_curve"] = {"quotes": quotes}
+        fixed_on = ql.TARGET().adjust(ql.DateParser.parseISO(as_of), ql.Preceding)
+        curves["fixings"] = [{"date": fixed_on.ISO(), "rate": level + 0.005}]
     reference = Reference(name, market_from_dict({"as_of": as_of, "conventions": name, **curves}))
     for quote in quotes:
-        _, rate = reference.value(reference.spot, reference.spot + ql.Period(quote["maturity"]), 0)
-        assert rate == pytest.approx(quote["rate"], abs=1e-11)
+        assert reference.quoted_rate(quote["maturity"]) == pytest.approx(quote["rate"], abs=1e-11)
 
 
 def test_deposits_futures_and_fras_reprice():

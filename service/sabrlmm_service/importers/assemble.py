@@ -8,10 +8,10 @@ from typing import Any, TypeVar
 
 from pydantic import ValidationError
 
+from sabrlmm.dates.timeline import Timeline
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market
 from sabrlmm.market.from_dict import conventions_from
-from sabrlmm.market.timeline import Timeline
 from sabrlmm_service.importers import cells
 from sabrlmm_service.importers.files import Upload
 from sabrlmm_service.importers.findings import Findings, FoundCurve

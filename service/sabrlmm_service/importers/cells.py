@@ -7,8 +7,8 @@ from contextlib import suppress
 from decimal import Decimal
 from typing import NamedTuple
 
+from sabrlmm.dates.times import Label, parse_time
 from sabrlmm.errors import InputError
-from sabrlmm.market.times import Label, parse_time
 from sabrlmm_service.schemas.market_import import Units
 
 _EXPONENTS: dict[Units, int] = {"decimal": 0, "percent": -2, "bp": -4}

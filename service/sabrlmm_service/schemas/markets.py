@@ -6,15 +6,10 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sabrlmm import market as core
-from sabrlmm.market.conventions import (
-    Calendar,
-    ConventionsName,
-    DayCount,
-    Roll,
-    conventions_name,
-)
-from sabrlmm.market.par_curve import Instrument
-from sabrlmm.market.times import parse_time
+from sabrlmm.dates.calendars import Calendar, DayCount, Roll
+from sabrlmm.dates.conventions import ConventionsName, conventions_name
+from sabrlmm.dates.times import parse_time
+from sabrlmm.market.par_quotes import Instrument, night_name
 from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
 from sabrlmm_service.store.formats import Document, content_id
 
@@ -23,6 +18,7 @@ MAX_NODE_STRIKES = 101
 MAX_CURVE_POINTS = 25_000  # a daily curve for 60 years
 MAX_PAR_QUOTES = 200
 MAX_FIXINGS = 50_000
+MAX_INDICES = 20
 
 
 def _one_spelling(time: float | str) -> float | str:
@@ -39,6 +35,8 @@ def _at_most(count: int) -> Any:
 
 
 MarketTime = Annotated[Time, AfterValidator(_one_spelling)]
+ParMaturity = Annotated[Time, AfterValidator(lambda time: night_name(time) or _one_spelling(time))]
+IndexName = Annotated[str, Field(max_length=32)]
 Lag = Annotated[int, Field(ge=0, le=10), WHOLE]
 Currency = Annotated[str, Field(pattern="^[A-Za-z]{3}$"), AfterValidator(str.upper)]
 
@@ -56,13 +54,16 @@ class CustomConventions(Schema):
     roll: Roll | None = None
     """Default: modified_following."""
     end_of_month: bool | None = None
-    """Whether a swap that starts at a month's end rolls on month ends. Default: false."""
+    """Whether a swap that starts at a month's end rolls on month ends. By default, one on an
+    overnight index does if it also ends at one."""
     spot_lag: Lag | None = None
     """Business days from a trade, an expiry or a term fixing to the start. Default: 2."""
     payment_lag: Lag | None = None
     """Business days from a period's end to its payment. Default: 0."""
     index_period: MarketTime | None = None
     """The length of a term index, such as "3M". Default: an overnight index, compounded."""
+    index_calendar: Calendar | None = None
+    """The days on which the index fixes. Default: `calendar`."""
 
 
 Conventions = Annotated[ConventionsName | CustomConventions, BeforeValidator(_known_name)]
@@ -72,8 +73,8 @@ class ParQuote(Schema):
     """An instrument that the curve must reprice."""
 
     type: Instrument
-    maturity: MarketTime
-    """A date, or a length from the spot date."""
+    maturity: ParMaturity
+    """A date, or a length from the spot date; or "ON", "TN" or "SN" for one night."""
     start: MarketTime | None = None
     """Default: the spot date. A 6x12 FRA runs from "6M" to "12M"; a future gives two dates."""
     rate: float | None = None
@@ -83,6 +84,22 @@ class ParQuote(Schema):
     """Taken off a future's rate."""
     spot_lag: Lag | None = None
     """Default: the conventions', but 0 for a "1D" deposit."""
+    averaged: bool | None = None
+    """Whether an overnight future averages or compounds. Default: averaged if it runs a month."""
+
+
+class RateIndex(Schema):
+    """An index of your own: overnight, or with a `tenor` a term rate."""
+
+    calendar: Text = "weekends"
+    """The days on which it fixes. Join calendars as in "TARGET+UK"."""
+    day_count: DayCount = "ACT/360"
+    tenor: MarketTime | None = None
+    fixing_lag: Lag = 0
+    """Business days from a term rate's fixing to its period's start."""
+    roll: Roll = "modified_following"
+    """Of the end of a term rate's period."""
+    end_of_month: bool = True
 
 
 class Curve(Schema):
@@ -160,7 +177,9 @@ class Fixing(Schema):
     """An ISO date, or a negative number of years."""
     rate: float
     tenor: MarketTime | None = None
-    """A swap rate's tenor. Left out for the floating index."""
+    """A swap rate's tenor. Left out for a floating index."""
+    index: IndexName | None = None
+    """A named index. With neither this nor `tenor`, it is the market's own."""
 
 
 class MarketBody(Schema):
@@ -197,6 +216,14 @@ class MarketBody(Schema):
     cms_spread_quotes: Annotated[list[CmsSpreadQuote], _at_most(MAX_NODES)] = Field(default=[])
     cap_quotes: Annotated[list[CapQuote], _at_most(MAX_NODES)] = Field(default=[])
     fixings: Annotated[list[Fixing], _at_most(MAX_FIXINGS)] = Field(default=[])
+    index_curves: Annotated[dict[IndexName, Curve], Field(max_length=MAX_INDICES)] = Field(
+        default={}
+    )
+    """Curves of indices other than the market's own, such as "EUR-EURIBOR-3M"."""
+    indices: Annotated[dict[IndexName, RateIndex], Field(max_length=MAX_INDICES)] = Field(
+        default={}
+    )
+    """Indices that you define, beside the well-known ones."""
 
     def to_core(self) -> core.Market:
         return core.market_from_dict(self.model_dump())
@@ -211,8 +238,9 @@ class MarketBody(Schema):
             "fixings": _in_order(list(dict.fromkeys(self.fixings))),
         }
         for name in ("discount_curve", "forward_curve"):
-            if (curve := getattr(self, name)) and curve.quotes:
-                ordered[name] = curve.model_copy(update={"quotes": _in_order(curve.quotes)})
+            if curve := getattr(self, name):
+                ordered[name] = _by_maturity(curve)
+        ordered["index_curves"] = {k: _by_maturity(c) for k, c in sorted(self.index_curves.items())}
         return self.model_copy(update=ordered)
 
     def content(self) -> Document:
@@ -222,6 +250,10 @@ class MarketBody(Schema):
     def content_id(self) -> str:
         """Defaults are left out of the hash, so a new optional field changes no id."""
         return content_id(self.canonical().model_dump(mode="json", exclude_defaults=True))
+
+
+def _by_maturity(curve: Curve) -> Curve:
+    return curve.model_copy(update={"quotes": _in_order(curve.quotes)}) if curve.quotes else curve
 
 
 def _by_strike(node: SwaptionQuote) -> SwaptionQuote:
@@ -243,7 +275,7 @@ def _in_order(items: list[Any]) -> list[Any]:
 
 
 def _rank(time: float | str | None) -> float:
-    parsed = 0.0 if time is None else parse_time(time)
+    parsed = 0.0 if time is None or night_name(time) else parse_time(time)
     if isinstance(parsed, datetime.date):
         return parsed.toordinal()
     return parsed if isinstance(parsed, float) else parsed.years

@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from sabrlmm import risk as core
-from sabrlmm.risk.results import CurveName, GreekName, Instrument
+from sabrlmm.risk.results import GreekName, Instrument
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Reply, Text, Time
 from sabrlmm_service.schemas.trades_base import Length, Terms
@@ -19,7 +19,8 @@ class CurveShift(Terms):
 
     shift: float
     """Added to a pillar's zero rate, or to its par quote: 10 bp is 0.001."""
-    curve: CurveName = "discount"
+    curve: Text = "discount"
+    """Or "forward", or the name of one of the market's `index_curves`."""
     time: Time | None = None
     """The pillar's, as a delta gives it. Default: every pillar of the curve."""
 
@@ -45,7 +46,7 @@ class Scenario(Terms):
 
     id: Text | None = None
     curve_shift: float | Annotated[list[CurveShift], _AT_MOST] = 0.0
-    """A number shifts every pillar of both curves. Shifts in a list add up."""
+    """A number shifts every pillar of every curve. Shifts in a list add up."""
     vol_shift: float | Annotated[list[VolShift], _AT_MOST] = 0.0
     """A number shifts every node."""
 
@@ -58,7 +59,8 @@ class Sensitivity(Reply):
 
 
 class CurveRisk(Sensitivity):
-    curve: CurveName
+    curve: str
+    """Either "discount", "forward", or the name of one of the market's `index_curves`."""
     time: float
 
 

@@ -5,8 +5,8 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
+from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.schedule import MAX_PERIODS
 from sabrlmm_service.schemas.base import Schema
 
 Length = Annotated[

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market import Time
-from sabrlmm.market.times import nominal_years
 from sabrlmm.products import _dates
 from sabrlmm.products._checks import ByPeriod, check_order, check_rates, check_smoothing
 from sabrlmm.products.coupons.base import Coupon, CouponPeriod, Index, SwapIndex, Values, reached

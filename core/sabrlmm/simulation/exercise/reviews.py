@@ -11,7 +11,7 @@ from itertools import pairwise
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
-from sabrlmm.market.times import SAME_TIME
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.products.coupons.base import Values
 from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.observations import RateDriver, VolDriver, VolState

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabrlmm.analytic.notices import default_decay
+from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market.times import DAYS_A_YEAR, SAME_TIME
 from sabrlmm.products import (
     CMS_TAIL,
     CouponPeriod,

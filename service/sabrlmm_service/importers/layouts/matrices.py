@@ -6,7 +6,7 @@ A block is named in a column of its own, in a row above it, in its corner or by 
 from collections.abc import Iterator
 from typing import NamedTuple
 
-from sabrlmm.market.times import nominal_years
+from sabrlmm.dates.times import nominal_years
 from sabrlmm_service.importers import cells
 from sabrlmm_service.importers.cells import Number
 from sabrlmm_service.importers.findings import Findings, Vol, VolTable

@@ -4,11 +4,11 @@ import datetime
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from sabrlmm.dates.times import Label, as_label, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market import Conventions, ParQuote
 from sabrlmm.market.from_dict import conventions_from
-from sabrlmm.market.par_curve import DatedQuote, on_calendar
-from sabrlmm.market.times import Label, as_label, nominal_years
+from sabrlmm.market.par_quotes import DatedQuote, on_calendar
 from sabrlmm_service.importers import cells, units
 from sabrlmm_service.importers.cells import Number
 from sabrlmm_service.importers.findings import Findings, FoundCurve

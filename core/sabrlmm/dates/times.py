@@ -3,12 +3,15 @@
 import datetime
 import math
 import re
+from collections.abc import Iterable
 from functools import lru_cache
 from typing import NamedTuple
 
-from sabrlmm.errors import InputError
+from sabrlmm.errors import InputError, Notice
 
 Time = float | str | datetime.date
+# A time once it is settled: a date or, where there is no calendar, years from today.
+When = float | datetime.date
 
 DAYS_A_YEAR = 365.0
 # Beyond the longest quoted swaption (50Y x 50Y), and inside QuantLib's calendars from any as_of.
@@ -23,25 +26,36 @@ _LABEL = re.compile(
     rf"(?:([0-9]{{1,3}}(?:\.[0-9]{{1,6}})?) ?{_UNITS['y']} ?)?"
     rf"(?:([0-9]{{1,4}}) ?{_UNITS['m']} ?)?"
     rf"(?:([0-9]{{1,4}}) ?{_UNITS['w']} ?)?"
-    r"(?:([0-9]{1,5}) ?d(?:ays?)?)?"
+    r"(?:([0-9]{1,5}) ?([bc]?)d(?:ays?)?)?"
 )
+_BARE_DAYS = re.compile(r"\s*([0-9]{1,5})\s*d(?:ays?)?\s*", re.IGNORECASE)
 _ISO_DATE = re.compile(r"[0-9]{4}-[0-9]{2}-[0-9]{2}")
 
 
 class Label(NamedTuple):
-    """A length of time such as 18M. Weeks are kept apart: days roll as business days."""
+    """A length of time such as 18M. `unit` is "B" for business days and "C" for calendar days.
+
+    With neither, days alone are business days in a time, and calendar days in a notice or a period.
+    """
 
     months: int = 0
     weeks: int = 0
     days: int = 0
+    unit: str = ""
+
+    @property
+    def is_days(self) -> bool:
+        return not self.months and not self.weeks
 
     @property
     def years(self) -> float:
-        return self.months / 12 + (7 * self.weeks + self.days) / DAYS_A_YEAR
+        """With no calendar to ask, five business days make a week."""
+        weeks, days = divmod(self.days, 5) if self.unit == "B" else (0, self.days)
+        return self.months / 12 + (7 * (self.weeks + weeks) + days) / DAYS_A_YEAR
 
     def __str__(self) -> str:
         months = f"{self.months}M" if self.months % 12 else f"{self.months // 12}Y"
-        parts = zip(self, (months, f"{self.weeks}W", f"{self.days}D"), strict=True)
+        parts = zip(self[:3], (months, f"{self.weeks}W", f"{self.days}{self.unit}D"), strict=True)
         return "".join(text for count, text in parts if count) or "0D"
 
 
@@ -73,11 +87,13 @@ def _parse_text(text: str) -> Label | datetime.date:
             f"{text[:40]!r} is not a time; give a number of years (1.5), a label ('18M') "
             "or an ISO date ('2030-06-14')"
         )
-    years, months, weeks, days = (float(part or 0) for part in match.groups())
+    years, months, weeks, days = (float(part or 0) for part in match.groups()[:4])
     whole = whole_months(years + months / 12)
     if whole is None:
         raise InputError(f"{text!r} is not a whole number of months; give it as a number of years")
-    label = Label(whole, int(weeks), int(days))
+    label = Label(whole, int(weeks), int(days), (match[5] or "").upper())
+    if label.unit == "B" and not label.is_days:
+        raise InputError(f"{text!r} mixes business days with a longer unit; give one or the other")
     if label.years > MAX_YEARS:
         raise InputError(f"{text!r} is longer than {MAX_YEARS:g} years")
     return label
@@ -118,3 +134,16 @@ def as_label(length: Time) -> Label:
 
 def years_between(start: datetime.date, end: datetime.date) -> float:
     return (end - start).days / DAYS_A_YEAR
+
+
+def bare_day_notices(values: Iterable[object]) -> tuple[Notice, ...]:
+    """A warning if a text such as "90D" is among `values`. Past a week, its meanings part."""
+    for value in values:
+        if isinstance(value, str) and (match := _BARE_DAYS.fullmatch(value)) and int(match[1]) > 7:
+            count = int(match[1])
+            detail = (
+                f"{count}D counts business days in a time or a tenor, and calendar days in a "
+                f"notice or a period; write {count}BD or {count}CD to say which you mean"
+            )
+            return (Notice(code="ambiguous_days", detail=detail),)
+    return ()

@@ -4,16 +4,18 @@ import datetime
 import math
 from dataclasses import dataclass, fields
 from functools import lru_cache
-from typing import Literal, get_args
+from itertools import pairwise
+from typing import get_args
 
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.dates import calendars
+from sabrlmm.dates.calendars import DayCount
+from sabrlmm.dates.conventions import Conventions, rolls_on_month_ends
+from sabrlmm.dates.rules import DateRule, Stub, coupon_dates
+from sabrlmm.dates.times import SAME_TIME, Label, years_between
 from sabrlmm.errors import InputError
-from sabrlmm.market.conventions import Conventions, DayCount
-from sabrlmm.market.times import SAME_TIME, Label
-
-Stub = Literal["short_front", "long_front", "short_back", "long_back"]
 
 MAX_PERIODS = 1500  # monthly for the longest swap
 
@@ -41,11 +43,16 @@ class Schedule:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SwapSchedule:
-    """The swap under a swaption or a CMS fixing."""
+    """The swap under a swaption or a CMS fixing.
+
+    One that amortises has each floating period's share of the largest notional in `notionals`, and
+    the fixed periods' shares in their accruals.
+    """
 
     expiry: float
     fixed: Schedule
     floating: Schedule
+    notionals: FloatArray | float = 1.0
 
 
 def check_periods(length: float, period: float, stub: Stub) -> None:
@@ -88,11 +95,28 @@ def dated_schedule(
     period: Label,
     stub: Stub = "short_front",
 ) -> Schedule:
-    """Periods between two unadjusted dates, rolled on the calendar."""
-    from sabrlmm.market import _quantlib
-
+    """A standard swap's periods between two unadjusted dates, less any that accrues nothing."""
     check_periods((end - start).days / 366, period.years, stub)
-    columns = _quantlib.periods(as_of, conventions, day_count, start, end, period, stub)
+    rule = DateRule(
+        start=start,
+        end=end,
+        period=period,
+        calendar=conventions.calendar,
+        roll=conventions.roll,
+        stub=None if stub == "short_front" else stub,
+        end_of_month=rolls_on_month_ends(conventions, start, end),
+    )
+    index, rows = conventions.index, []
+    for first, last in pairwise(coupon_dates(rule).dates):
+        lag = index.fixing_lag
+        fixing = calendars.advance(index.calendar, first, -lag) if lag else first
+        payment = calendars.advance(conventions.calendar, last, conventions.payment_lag)
+        if (accrual := calendars.year_fraction(day_count, first, last)) > 0:
+            times = (years_between(as_of, day) for day in (fixing, first, last, payment))
+            rows.append((*times, accrual))
+    if not rows:
+        raise InputError(f"nothing accrues between {start} and {end} once they are rolled")
+    columns = np.array(rows).T.copy()
     columns.setflags(write=False)  # the cache hands the same arrays to every caller
-    fixing, starts, ends, payment, accrual = columns
-    return Schedule(fixing=fixing, start=starts, end=ends, payment=payment, accrual=accrual)
+    fixings, starts, ends, payments, accruals = columns
+    return Schedule(fixing=fixings, start=starts, end=ends, payment=payments, accrual=accruals)

@@ -1,21 +1,16 @@
 """How a market counts days and rolls dates."""
 
+import datetime
 from dataclasses import dataclass
 from typing import Literal, get_args
 
+from sabrlmm.dates import calendars
+from sabrlmm.dates.calendars import Calendar, DayCount, LegDayCount, Roll
+from sabrlmm.dates.indices import MAX_LAG, RateIndex
+from sabrlmm.dates.times import Label, whole_months
 from sabrlmm.errors import InputError
-from sabrlmm.market.times import whole_months
 
-Calendar = Literal[
-    "none", "weekends", "TARGET", "US-SOFR", "US-GovernmentBond", "US-FederalReserve",
-    "US-Settlement", "UK", "Japan", "Switzerland", "Canada", "Australia", "NewZealand", "Sweden",
-    "Norway", "Denmark",
-]  # fmt: skip
-DayCount = Literal["ACT/360", "ACT/365F", "ACT/ACT", "30/360", "30E/360"]
-Roll = Literal["modified_following", "following", "preceding", "modified_preceding", "unadjusted"]
 ConventionsName = Literal["USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA"]
-
-MAX_LAG = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -23,17 +18,20 @@ class Conventions:
     """Swap conventions. Lags are in business days.
 
     `index_period` is the length of a term index such as Euribor 6M, which fixes `spot_lag` days
-    before its period. None is an overnight index, compounded in arrears.
+    before its period. None is an overnight index, compounded in arrears. The index fixes on
+    `index_calendar`, or else on `calendar`. With `end_of_month` None, overnight swaps roll on month
+    ends if they start and end at one, and other swaps do not.
     """
 
     calendar: Calendar = "weekends"
     fixed_day_count: DayCount = "ACT/360"
     float_day_count: DayCount = "ACT/360"
     roll: Roll = "modified_following"
-    end_of_month: bool = False
+    end_of_month: bool | None = None
     spot_lag: int = 2
     payment_lag: int = 0
     index_period: float | None = None
+    index_calendar: Calendar | None = None
 
     def __post_init__(self) -> None:
         choices = {
@@ -41,6 +39,7 @@ class Conventions:
             "fixed_day_count": DayCount,
             "float_day_count": DayCount,
             "roll": Roll,
+            **({"index_calendar": Calendar} if self.index_calendar else {}),
         }
         for name, kind in choices.items():
             if getattr(self, name) not in get_args(kind):
@@ -57,9 +56,35 @@ class Conventions:
         """Case and separators do not matter: 'usd_sofr' is 'USD-SOFR'."""
         return NAMED[conventions_name(name)]
 
+    @property
+    def index(self) -> RateIndex:
+        """The index of these swaps' floating leg."""
+        return RateIndex(
+            calendar=self.index_calendar or self.calendar,
+            day_count=self.float_day_count,
+            tenor=self.index_period,
+            fixing_lag=self.spot_lag if self.index_period else 0,
+        )
+
+
+def spot_date(rules: Conventions, day: datetime.date) -> datetime.date:
+    return calendars.advance(rules.calendar, day, rules.spot_lag)
+
+
+def maturity_date(rules: Conventions, start: datetime.date, tenor: Label) -> datetime.date:
+    """The end of a swap of `tenor`, not yet rolled."""
+    usual = rules.index_period is None and rules.end_of_month is None
+    return calendars.add(rules.calendar, start, tenor, usual or bool(rules.end_of_month))
+
+
+def rolls_on_month_ends(rules: Conventions, start: datetime.date, end: datetime.date) -> bool:
+    if rules.end_of_month is not None or rules.index_period:
+        return bool(rules.end_of_month)
+    return calendars.is_month_end(rules.calendar, start) and calendars.is_month_end("none", end)
+
 
 NAMED: dict[ConventionsName, Conventions] = {
-    "USD-SOFR": Conventions(calendar="US-SOFR", payment_lag=2),
+    "USD-SOFR": Conventions(calendar="US-SOFR", payment_lag=2, index_calendar="US-SOFR"),
     "EUR-ESTR": Conventions(calendar="TARGET", payment_lag=1),
     "EUR-EURIBOR-6M": Conventions(calendar="TARGET", fixed_day_count="30/360", index_period=0.5),
     "GBP-SONIA": Conventions(
@@ -73,6 +98,7 @@ PLAIN = Conventions(
     fixed_day_count="ACT/365F",
     float_day_count="ACT/365F",
     roll="unadjusted",
+    end_of_month=False,
     spot_lag=0,
 )
 
@@ -85,6 +111,6 @@ def conventions_name(text: str) -> ConventionsName:
     raise InputError(f"{text[:40]!r} is unknown; use {', '.join(NAMED)}, or give each convention")
 
 
-def accrual_per_year(day_count: DayCount) -> float:
+def accrual_per_year(day_count: LegDayCount) -> float:
     """What a year of 365 days accrues, for periods that are given in years and have no dates."""
-    return 365 / 360 if day_count == "ACT/360" else 1.0
+    return {"ACT/360": 365 / 360, "ACT/364": 365 / 364}.get(day_count, 1.0)

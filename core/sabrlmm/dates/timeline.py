@@ -4,21 +4,24 @@ import datetime
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sabrlmm.errors import InputError, inside
-from sabrlmm.market.conventions import PLAIN, Conventions, accrual_per_year
-from sabrlmm.market.schedule import Schedule, Stub, dated_schedule, nominal_schedule
-from sabrlmm.market.times import (
+from sabrlmm.dates import calendars
+from sabrlmm.dates.conventions import PLAIN, Conventions, accrual_per_year, maturity_date, spot_date
+from sabrlmm.dates.rules import Stub
+from sabrlmm.dates.schedule import Schedule, dated_schedule, nominal_schedule
+from sabrlmm.dates.times import (
     DAYS_A_YEAR,
     SAME_TIME,
     Label,
     ParsedTime,
     Time,
+    When,
     as_label,
     checked_date,
     nominal_years,
     parse_time,
     years_between,
 )
+from sabrlmm.errors import InputError, inside
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -51,12 +54,12 @@ class Timeline:
         return years_between(self._today, self._expiry_date(parsed))
 
     def leg(self, start: Time, end: Time, period: Time, stub: Stub, *, floating: bool) -> Schedule:
-        rules = self.conventions or PLAIN
+        rules = self.rules
         day_count = rules.float_day_count if floating else rules.fixed_day_count
-        first, last = parse_time(start), parse_time(end)
-        if self._is_dated(first) and self._is_dated(last):
-            dates = self._leg_date(first), self._leg_date(last)
-            return dated_schedule(self._today, rules, day_count, *dates, as_label(period), stub)
+        first, last = self.leg_date(start), self.leg_date(end)
+        if isinstance(first, datetime.date) and isinstance(last, datetime.date):
+            label = as_label(period)
+            return dated_schedule(self._today, rules, day_count, first, last, label, stub)
         return nominal_schedule(
             self.time(start),
             self.time(end),
@@ -74,23 +77,38 @@ class Timeline:
             if isinstance(when, float) or not self._is_dated(when):
                 dated = isinstance(length, datetime.date)
                 return start, self.time(tenor) if dated else start + nominal_years(tenor)
-            from sabrlmm.market import _quantlib
-
-            rules = self.conventions or PLAIN
-            spot = _quantlib.add_business_days(rules, self._expiry_date(when), rules.spot_lag)
+            spot = spot_date(self.rules, self._expiry_date(when))
             if isinstance(length, datetime.date):
                 return spot, length
-            return spot, _quantlib.add(rules, spot, as_label(tenor))
+            return spot, maturity_date(self.rules, spot, as_label(tenor))
 
     def date(self, time: float) -> datetime.date:
         return self._today + datetime.timedelta(days=round(time * DAYS_A_YEAR))
 
     def expiry_for(self, start: float) -> float:
-        from sabrlmm.market import _quantlib
-
-        rules = self.conventions or PLAIN
-        expiry = _quantlib.add_business_days(rules, self.date(start), -rules.spot_lag)
+        expiry = calendars.advance(self.rules.calendar, self.date(start), -self.rules.spot_lag)
         return years_between(self._today, expiry)
+
+    def years(self, when: When) -> float:
+        return years_between(self._today, when) if isinstance(when, datetime.date) else when
+
+    def expiry(self, time: Time) -> When:
+        """As an option's expiry, whose label counts from today."""
+        parsed = parse_time(time)
+        if isinstance(parsed, float) or not self._is_dated(parsed):
+            return self.time(time)
+        return self._expiry_date(parsed)
+
+    def leg_date(self, time: Time) -> When:
+        """As a leg's date, not yet rolled, whose label counts from the spot date."""
+        parsed = parse_time(time)
+        if isinstance(parsed, Label) and self._is_dated(parsed):
+            return maturity_date(self.rules, spot_date(self.rules, self._today), parsed)
+        return parsed.years if isinstance(parsed, Label) else parsed
+
+    @property
+    def rules(self) -> Conventions:
+        return self.conventions or PLAIN
 
     @property
     def _today(self) -> datetime.date:
@@ -105,26 +123,11 @@ class Timeline:
 
     def _expiry_date(self, time: Label | datetime.date) -> datetime.date:
         if isinstance(time, Label):
-            return _rolled(self.conventions or PLAIN, self._today, time)
+            return _rolled(self.rules, self._today, time)
         return time
-
-    def _leg_date(self, time: ParsedTime) -> datetime.date:
-        if isinstance(time, datetime.date):
-            return time
-        from sabrlmm.market import _quantlib
-
-        assert isinstance(time, Label)
-        rules = self.conventions or PLAIN
-        spot = _quantlib.add_business_days(rules, self._today, rules.spot_lag)
-        return _quantlib.add(rules, spot, time)
 
 
 @lru_cache(maxsize=4096)
-def _rolled(conventions: Conventions, day: datetime.date, label: Label) -> datetime.date:
-    from sabrlmm.market import _quantlib
-
-    if not label.months and not label.weeks:
-        # From a holiday, the next business day is already one day on.
-        rest = _quantlib.add_business_days(conventions, day, 0) > day
-        return _quantlib.add_business_days(conventions, day, max(label.days - rest, 0))
-    return _quantlib.roll(conventions, _quantlib.add(conventions, day, label))
+def _rolled(rules: Conventions, day: datetime.date, label: Label) -> datetime.date:
+    end = calendars.add(rules.calendar, day, label, bool(rules.end_of_month))
+    return calendars.roll(rules.calendar, end, rules.roll)

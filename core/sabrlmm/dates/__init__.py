@@ -1,0 +1,1 @@
+"""Calendars, day counts, indices and schedules. `sabrlmm.market` exports what is public."""

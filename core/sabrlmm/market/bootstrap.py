@@ -1,0 +1,103 @@
+"""The log-linear curve on which a set of instruments are at par, by Newton's method.
+
+The instruments are the schedules and rates that trades themselves are valued with, past fixings
+included. So a quoted swap, priced as a trade, is worth exactly nothing.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.schedule import Schedule
+from sabrlmm.errors import InputError
+from sabrlmm.market.curve import Curve, log_linear
+from sabrlmm.market.rates import Accrued, ForwardRate
+
+_NO_CURVE = "no curve reprices these quotes; look for one that is out of line with the rest"
+_MOST_STEPS = 60
+# In zero rates: the step of a finite difference, and the longest that Newton's method may take.
+_DIFFERENCE, _LONGEST_STEP = 1e-7, 0.05
+# In par rates. Below the first, the fit is good enough; it goes on until only rounding is left.
+_CLOSE, _ROUNDING = 1e-11, 2e-16
+
+
+class ParSwap(NamedTuple):
+    fixed: Schedule
+    floating: Schedule
+    accrued: Accrued
+
+
+class Solution(NamedTuple):
+    """A zero rate for each pillar, and the par rates' derivatives by them."""
+
+    zero_rates: FloatArray
+    jacobian: FloatArray | None = None
+
+
+@dataclass(frozen=True)
+class _Trial:
+    times: FloatArray
+    logs: FloatArray
+
+    def discount(self, times: ArrayLike) -> FloatArray:
+        return log_linear(self.times, self.logs, times)
+
+
+class Bootstrap:
+    """Instrument k decides the curve at `pillars[k]`, and the pillars increase."""
+
+    def __init__(self, pillars: FloatArray, instruments: Sequence[ParSwap | ForwardRate]) -> None:
+        self.pillars = pillars
+        self._single = {
+            k: each for k, each in enumerate(instruments) if not isinstance(each, ParSwap)
+        }
+        swaps = {k: each for k, each in enumerate(instruments) if isinstance(each, ParSwap)}
+        fixed, floating = [np.empty((3, 0))], [np.empty((5, 0))]
+        for k, (leg, other, past) in swaps.items():
+            fixed.append(np.array(np.broadcast_arrays(k, leg.payment, leg.accrual)))
+            columns = k, other.payment, past.resume, other.end, past.growth
+            floating.append(np.array(np.broadcast_arrays(*columns)))
+        self._fixed, self._floating = np.hstack(fixed), np.hstack(floating)
+
+    def solve(
+        self, quoted: FloatArray, discounting: Curve | None, near: Solution | None
+    ) -> Solution:
+        """`near` is the solution for quotes close to these, which saves most of the work."""
+
+        def misses(zero_rates: FloatArray) -> FloatArray:
+            return self._par_rates(zero_rates, discounting) - quoted
+
+        zero_rates, jacobian = near or Solution(np.log1p(np.maximum(quoted, -0.5)))
+        worst = np.inf
+        with np.errstate(all="ignore"):
+            for _ in range(_MOST_STEPS):
+                missed = misses(zero_rates)
+                before, worst = worst, float(np.abs(missed).max())
+                slow = not worst < 0.1 * before
+                if worst < _ROUNDING or (worst < _CLOSE and slow):
+                    return Solution(zero_rates, jacobian)
+                if jacobian is None or slow:
+                    moved = zero_rates + _DIFFERENCE * np.eye(len(quoted))
+                    jacobian = np.array([misses(each) - missed for each in moved]).T / _DIFFERENCE
+                try:
+                    step = np.linalg.solve(jacobian, missed)
+                except np.linalg.LinAlgError:
+                    break
+                zero_rates = zero_rates - np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
+        raise InputError(_NO_CURVE)
+
+    def _par_rates(self, zero_rates: FloatArray, discounting: Curve | None) -> FloatArray:
+        curve = _Trial(np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars))
+        discount, count = (discounting or curve).discount, len(self.pillars)
+        owners, payments, accruals = self._fixed
+        annuities = np.bincount(owners.astype(int), accruals * discount(payments), count)
+        owners, payments, resumes, ends, growths = self._floating
+        coupons = growths * curve.discount(resumes) / curve.discount(ends) - 1.0
+        rates = np.bincount(owners.astype(int), coupons * discount(payments), count) / annuities
+        for k, rate in self._single.items():
+            rates[k] = rate.project(curve)[0]
+        return np.asarray(rates)

@@ -1,6 +1,6 @@
 """Closed-form and replication prices."""
 
 from sabrlmm.analytic.pricing import price
-from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.result import DatedFlow, Price
 
-__all__ = ["Price", "price"]
+__all__ = ["DatedFlow", "Price", "price"]

@@ -30,31 +30,27 @@ class CmsPricer:
     """Prices the CMS trades of one batch. Strikes on one underlying share its law."""
 
     def __init__(self, source: Source[Any]) -> None:
-        self._source = source
-        self._cms_law = lru_cache(maxsize=1024)(source.cms_law)
-        self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, source, self._cms_law))
+        self._source, self.market = source, source.market
+        self.law = lru_cache(maxsize=1024)(source.cms_law)
+        self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, source, self.law))
 
     def resolve(self, trade: CmsOption | CmsSpreadOption) -> ResolvedCms:
         """The checked terms, with any `strike_offset` counted from the mean, convexity and all."""
-        source, terms = self._source, trade.resolve(self._source.market)
-        source.reach(terms.expiry, "expiry")
-        fields = ("tenor",) if isinstance(trade, CmsOption) else ("long_tenor", "short_tenor")
-        for swap, field in zip(terms.swaps, fields, strict=False):
-            source.reach(float(swap.fixed.end[-1]), field)
-        source.reach(terms.payment, "payment")
+        terms = trade.resolve(self.market)
+        self._source.reach_all(terms.spans)
         if trade.strike is not None or terms.expiry <= 0:
             return terms
         return replace(terms, strike=trade.strike_at(self.mean(terms.swaps, terms.payment)))
 
     def mean(self, swaps: Swaps, payment: float, tail: float = CMS_TAIL) -> float:
         """Of the first swap's rate less any second's, under the payment's measure."""
-        first, *others = (self._cms_law(swap, payment).mean(tail) for swap in swaps)
+        first, *others = (self.law(swap, payment).mean(tail) for swap in swaps)
         return first - sum(others)
 
     def normal_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
         """The smile of a spread, at offsets from its mean."""
         mean = self.mean(swaps, payment)
-        values = [self._spread(swaps, payment, mean + x, CMS_TAIL) for x in offsets.tolist()]
+        values = [self.time_value(swaps, payment, mean + x, CMS_TAIL) for x in offsets.tolist()]
         return vol_from_time_value(mean, mean + offsets, swaps[0].expiry, values)
 
     def price(self, trade: CmsOption | CmsSpreadOption) -> Price:
@@ -100,21 +96,26 @@ class CmsPricer:
         if terms.expiry <= 0:
             return terms.forward, 0.0
         mean = self.mean(terms.swaps, terms.payment, tail)
-        if len(terms.swaps) == 1:
-            sign = 1.0 if terms.strike > mean else -1.0
-            value = self._cms_law(terms.swaps[0], terms.payment).option(terms.strike, sign, tail)
-        elif paper:
+        if paper:
             vol = self._source.spread_atm_vol(terms.swaps)
-            value = float(time_value(mean, terms.strike, terms.expiry, vol))
-        else:
-            value = self._spread(terms.swaps, terms.payment, terms.strike, tail)
-        return mean, max(value, 0.0)
+            return mean, float(time_value(mean, terms.strike, terms.expiry, vol))
+        return mean, self.time_value(terms.swaps, terms.payment, terms.strike, tail)
 
-    def _spread(self, swaps: Swaps, payment: float, strike: float, tail: float) -> float:
-        """The time value of a spread option, with smile."""
+    def time_value(
+        self, swaps: Swaps, payment: float, strike: float, tail: float, gearing: float = 1.0
+    ) -> float:
+        """Of an option on one swap rate, or on the first less `gearing` times the second."""
+        if len(swaps) == 1:
+            single = self.law(swaps[0], payment)
+            return max(
+                single.option(strike, 1.0 if strike > single.mean(tail) else -1.0, tail), 0.0
+            )
         law, expiry = self._spread_laws(swaps, payment)[tail], swaps[0].expiry
+        law = law if gearing == 1.0 else replace(law, gearing=gearing)
         value = max(law.option(strike, 1.0 if strike > law.mean else -1.0), 0.0)
-        if (ratio := self._source.spread_ratio(swaps, strike - law.mean)) == 1.0:
+        # The correction is measured on the plain spread, and fades as the gearing departs from it.
+        nearness = max(1.0 - abs(1.0 - gearing), 0.0)
+        if (ratio := self._source.spread_ratio(swaps, strike - law.mean) ** nearness) == 1.0:
             return value
         vol = ratio * vol_from_time_value(law.mean, strike, expiry, value)
         return float(time_value(law.mean, strike, expiry, vol))

@@ -8,7 +8,7 @@ scaled by one lognormal vol, and that drift in proportion to its square.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Self
+from functools import cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
@@ -35,21 +35,33 @@ def _normal_weights(nodes: FloatArray, variance: float) -> FloatArray:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpreadLaw:
-    """A mixture of normals, with the given `mean`."""
+    """The long rate less `gearing` times the short one, as a mixture of normals.
 
-    mean: float
+    `rates[long or short, corner, part]` holds four points of each part, which give its mean and its
+    deviation. The spread's distance from its mean is multiplied by `stretch`.
+    """
+
+    rate_means: tuple[float, float]
     weights: FloatArray
-    means: FloatArray
-    deviations: FloatArray
+    rates: FloatArray
+    gearing: float = 1.0
+    stretch: float = 1.0
 
-    def stretched(self, factor: float) -> Self:
-        means = self.mean + factor * (self.means - self.mean)
-        return replace(self, means=means, deviations=factor * self.deviations)
+    @property
+    def mean(self) -> float:
+        return self.rate_means[0] - self.gearing * self.rate_means[1]
+
+    @cached_property
+    def _normals(self) -> tuple[FloatArray, FloatArray]:
+        spreads = self.stretch * (self.rates[0] - self.gearing * self.rates[1])
+        means = spreads.mean(axis=0)
+        return means + (self.mean - self.weights @ means), spreads.std(axis=0)
 
     def option(self, strike: float, sign: float) -> float:
         """The undiscounted call (`sign` 1) or put (-1)."""
-        values = time_value(self.means, strike, 1.0, self.deviations)
-        return float(self.weights @ (values + np.maximum(sign * (self.means - strike), 0.0)))
+        means, deviations = self._normals
+        values = time_value(means, strike, 1.0, deviations)
+        return float(self.weights @ (values + np.maximum(sign * (means - strike), 0.0)))
 
 
 def join(
@@ -76,15 +88,16 @@ def join(
         drivers, rates = _quantiles(law, drifts, vols, vol_weights)
         return np.asarray(np.interp(drifts[vol] + vols[vol] * normals, drivers, rates))
 
-    longs, shorts = fixings(long, together + apart), fixings(short, together - apart)
-    laws = []
-    for tail in tails:
-        spreads = np.minimum(longs, long.smile.forward + tail)
-        spreads -= np.minimum(shorts, short.smile.forward + tail)
-        means, mean = spreads.mean(axis=0), long.mean(tail) - short.mean(tail)
-        means += mean - weights @ means
-        laws.append(SpreadLaw(mean=mean, weights=weights, means=means, deviations=spreads.std(0)))
-    return laws
+    rates = np.array([fixings(long, together + apart), fixings(short, together - apart)])
+    forwards = np.array([long.smile.forward, short.smile.forward])[:, None, None]
+    return [
+        SpreadLaw(
+            rate_means=(long.mean(tail), short.mean(tail)),
+            weights=weights,
+            rates=np.minimum(rates, forwards + tail),
+        )
+        for tail in tails
+    ]
 
 
 def log_vol_spread(nu: float, expiry: float) -> float:
@@ -94,7 +107,7 @@ def log_vol_spread(nu: float, expiry: float) -> float:
 def stretched_to(laws: Sequence[SpreadLaw], atm_value: float) -> list[SpreadLaw]:
     """All by the factor that gives the first one's ATM option this value."""
     factor = atm_value / max(laws[0].option(laws[0].mean, 1.0), 1e-300)
-    return [law.stretched(factor) for law in laws]
+    return [replace(law, stretch=factor * law.stretch) for law in laws]
 
 
 def _drifts(law: CmsLaw, vols: FloatArray, vol_weights: FloatArray, tail: float) -> FloatArray:

@@ -1,13 +1,20 @@
 """The vanilla options that would hedge a trade, and so whose quotes its price rests on."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from itertools import combinations
 from typing import NamedTuple
 
+import numpy as np
+
 from sabrlmm import products as p
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.market import Market, Schedule, SwapSchedule
-from sabrlmm.products.structured import ResolvedStructure
+from sabrlmm.market.rates import ForwardRate
+from sabrlmm.products.contract import Contract
+from sabrlmm.products.standard_swap import entered
 
 SWAPTION, CAP, SPREAD = range(3)
 ANY_STRIKE = math.nan
@@ -23,25 +30,24 @@ class Need(NamedTuple):
     detail: float
 
 
-def footprint(market: Market, trade: p.Trade, *, has_caps: bool) -> list[Need]:
+def footprint(market: Market, trade: Settled, *, has_caps: bool) -> list[Need]:
     """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
     needs: list[Need] = []
     match trade:
         case p.Swaption():
             swaption = trade.resolve(market)
             needs = [_swaption(swaption.swap, swaption.strike - swaption.forward)]
-        case p.BermudanSwaption():
-            bermudan = trade.resolve(market)
-            needs = [_swaption(s, bermudan.strike - market.forward(s)) for s in bermudan.swaps]
         case p.CapFloor():
             cap = trade.resolve(market)
-            needs = _caplets(market, cap.schedule, cap.strike, has_caps)
+            schedule = cap.schedule if cap.compounded else cap.schedule[cap.schedule.fixing > 0.0]
+            forwards = market.forward_rates(schedule, cap.compounded)
+            needs = _caplets(schedule.start, schedule.end, cap.strike, forwards, has_caps)
         case p.CmsOption() | p.CmsSpreadOption():
             cms = trade.resolve(market)
-            needs = list(_swap_rates(cms.expiry, [_length(swap.fixed) for swap in cms.swaps]))
+            needs = list(_swap_rates(cms.swaps))
             needs += [_swaption(s, cms.strike - cms.forward) for s in cms.swaps if len(needs) == 1]
-        case p.StructuredSwap():
-            needs = list(_structure(market, trade.coupon, trade.resolve(market), has_caps))
+        case Contract():
+            needs = list(_contract(market, trade, has_caps))
     return [need for need in needs if need.time > 0.0]
 
 
@@ -53,41 +59,43 @@ def _swaption(swap: SwapSchedule, offset: float) -> Need:
     return Need(SWAPTION, swap.expiry, _length(swap.fixed), offset)
 
 
-def _swap_rates(expiry: float, tenors: Sequence[float]) -> Iterator[Need]:
+def _swap_rates(swaps: Sequence[SwapSchedule]) -> Iterator[Need]:
     """A CMS rate is replicated with swaptions at every strike."""
-    yield from (Need(SWAPTION, expiry, tenor, ANY_STRIKE) for tenor in tenors)
-    for short, long in combinations(sorted(set(tenors)), 2):
-        yield Need(SPREAD, expiry, long, short)
+    tenors: dict[float, set[float]] = defaultdict(set)
+    for swap in swaps:
+        tenors[swap.expiry].add(_length(swap.fixed))
+        yield _swaption(swap, ANY_STRIKE)
+    for expiry, own in tenors.items():
+        yield from (
+            Need(SPREAD, expiry, long, short) for short, long in combinations(sorted(own), 2)
+        )
 
 
-def _caplets(market: Market, schedule: Schedule, strike: float, has_caps: bool) -> list[Need]:
-    schedule = schedule[schedule.fixing > 0.0] if not market.compounded else schedule.unpaid()
-    if not len(schedule):
+def _caplets(
+    starts: FloatArray, ends: FloatArray, strike: float, forwards: FloatArray, has_caps: bool
+) -> list[Need]:
+    if not len(starts):
         return []
-    period = _length(schedule) / len(schedule)
+    period = float(np.mean(ends - starts))
     if has_caps:  # it is the cap to its end, less any to its start
-        ends = [schedule.end[-1], *schedule.start[:1][schedule.start[:1] > 1.5 * period]]
-        return [Need(CAP, float(end), period, strike) for end in ends]
-    schedule = schedule[schedule.fixing > 0.0]
-    offsets = strike - market.forward_rates(schedule)
-    return [Need(SWAPTION, t, period, x) for t, x in zip(schedule.fixing, offsets, strict=True)]
+        caps = [ends.max(), *[starts.min()] * bool(starts.min() > 1.5 * period)]
+        return [Need(CAP, float(end), period, strike) for end in caps]
+    return [Need(SWAPTION, t, period, strike - f) for t, f in zip(starts, forwards, strict=True)]
 
 
-def _structure(
-    market: Market, coupon: p.Coupon, terms: ResolvedStructure, has_caps: bool
-) -> Iterator[Need]:
-    reads_index = False
-    for period in terms.periods:
-        tenors: dict[float, list[float]] = {}
-        for index in coupon.indices(period):
-            if isinstance(index, p.SwapIndex):
-                tenors.setdefault(market.time(index.time), []).append(market.years(index.tenor))
-            else:
-                reads_index = True
-        for expiry, own in tenors.items():
-            yield from _swap_rates(expiry, own)
-    is_linear = isinstance(coupon, p.FloatingCoupon) and coupon.cap is coupon.floor is None
-    if reads_index and not is_linear:
-        yield from _caplets(market, terms.index_schedule, ANY_STRIKE, has_caps)
-    for time in terms.calls.decision.tolist() if terms.calls else ():
-        yield Need(SWAPTION, time, float(terms.schedule.end[-1]) - time, ANY_STRIKE)
+def _contract(market: Market, contract: Contract, has_caps: bool) -> Iterator[Need]:
+    counted = contract.target and contract.target.leg
+    flows = [f for f in contract.flows if f.line is None or f.leg == counted]
+    groups = [flow.rates for flow in flows] + [check.rates for check in contract.checks]
+    for rates in groups:
+        yield from _swap_rates([rate for rate in rates if isinstance(rate, SwapSchedule)])
+    spans = [(r.start, r.end) for rates in groups for r in rates if isinstance(r, ForwardRate)]
+    starts, ends = np.reshape(spans, (-1, 2)).T
+    yield from _caplets(starts, ends, ANY_STRIKE, np.zeros(len(starts)), has_caps)
+    for exercise in contract.option.exercises if contract.option else ():
+        if (swap := None if flows else entered(contract, exercise, market)) is not None:
+            yield _swaption(swap.swap, swap.strike - swap.forward)
+        else:
+            yield Need(
+                SWAPTION, exercise.decision, contract.maturity - exercise.decision, ANY_STRIKE
+            )

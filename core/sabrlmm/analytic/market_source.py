@@ -32,12 +32,16 @@ from sabrlmm.market.spreads import SpreadNode, build_spreads, implied_correlatio
 from sabrlmm.model.claims import bond_claim, swap_rate
 from sabrlmm.model.model import curve_notices
 from sabrlmm.options.vanilla import time_value
+from sabrlmm.products.standard_swap import Entered
 from sabrlmm.products.vanilla import ResolvedCap
 
 Node = CubeNode | CapNode | SpreadNode
 
 # Where a smile falls steeply from a node with a higher ATM vol, it stops at this share of its own.
 _LEAST_SHARE_OF_ATM = 0.05
+# A swap is not a quoted one if it starts this many years after its expiry, or if its notional
+# changes by this share.
+_MID_CURVE, _AMORTISING = 0.1, 0.02
 
 
 class Bump(NamedTuple):
@@ -152,6 +156,8 @@ class MarketSource(Source[QuotedSmile]):
         if vols.range and (phrases := vols.range.beyond(expiry, tenor, strike - forward)):
             detail = f"the swaption cube is extrapolated to {' and '.join(phrases)}"
             notices.append(Notice(code="cube_extrapolated", detail=detail))
+        if swap.fixed.start[0] > expiry + _MID_CURVE or np.ptp(swap.notionals) > _AMORTISING:
+            notices.append(_NOT_QUOTED)
         shape = vols.cube.shape(expiry, tenor)
         if not shape and strike != forward:
             notices.append(_FLAT_SMILE)
@@ -174,7 +180,7 @@ class MarketSource(Source[QuotedSmile]):
                 self._vols.caps,
                 caplets.periods,
                 terms.strike,
-                lambda node: node.normal_vols + self._bumped(node, node.offsets),
+                self._cap_vols,
             )
         else:
             swaps = [caplets.swap(*each) for each in enumerate(caplets.expiries.tolist())]
@@ -190,6 +196,28 @@ class MarketSource(Source[QuotedSmile]):
         claims = rate.floating, rate.annuity, bond_claim(self.market, payment)
         moved = [np.exp(np.outer(offsets, swap.expiry - c.times)) @ c.values for c in claims]
         return CmsLaw.of(smile, offsets, annuity_map(np.array(moved), rate.forward, offsets))
+
+    def timing(self, period: SwapSchedule, payment: float) -> float:
+        """The market's own formula, at the caplet's ATM vol. It is for a rate paid early, as in
+        arrears; one that is paid late is left at its forward."""
+        dates, forward = period.fixed, self.market.forward(period)
+        early = float((dates.end[0] - payment) / (dates.end[0] - dates.start[0]))
+        if early <= 0:
+            return 0.0
+        if self._vols.caps:
+            vol = caplet_vols(self.market, self._vols.caps, dates, forward, self._cap_vols)[0][0]
+        else:
+            vol = self.smile(period).normal_vols(forward)[0]
+        accrual = float(dates.accrual[0])
+        return float(early * vol**2 * period.expiry * accrual / (1.0 + accrual * forward))
+
+    def par_yield_annuity(self, terms: Entered, side: float) -> float:
+        """The market's own formula: that annuity at today's forward."""
+        discount = self.market.discount_curve.discount(terms.settlement)
+        return float(discount * terms.cash_annuity(terms.forward))
+
+    def _cap_vols(self, node: CapNode) -> FloatArray:
+        return node.normal_vols + self._bumped(node, node.offsets)
 
     def spread_laws(
         self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
@@ -233,6 +261,11 @@ _FLAT_SMILE = Notice(
     code="default_smile",
     detail="the market quotes no smile, so this strike is priced at the ATM normal vol",
 )
+_NOT_QUOTED = Notice(
+    code="approximate_vol",
+    detail="no quote is on a swap that amortises or starts later than spot, so this takes the vol "
+    "of a plain one of the same mean life; a model prices the difference",
+)
 _NO_CAPS = Notice(
     code="no_cap_quotes",
     detail="the market has no cap_quotes, so each caplet takes the vol of the shortest swaption",
@@ -241,8 +274,14 @@ _NO_CAPS = Notice(
 
 def _tenor(swap: SwapSchedule) -> float:
     """In whole months, as it is quoted: rolls and leap days make it a few days longer."""
-    years = float(swap.fixed.end[-1] - swap.fixed.start[0])
+    years = float(swap.fixed.end[-1] - swap.fixed.start[0]) * _mean_notional(swap)
     return round(12.0 * years) / 12.0 or years
+
+
+def _mean_notional(swap: SwapSchedule) -> float:
+    if isinstance(swap.notionals, float):
+        return 1.0
+    return float(np.average(swap.notionals, weights=swap.floating.accrual))
 
 
 def _pair(swaps: Swaps) -> Pair:
@@ -256,4 +295,4 @@ def _period(swap: SwapSchedule) -> float:
 def _by_zero_rate(swap: SwapSchedule, forward: float) -> float:
     """How far a par rate moves with the continuous rate over one of its periods."""
     accrual_a_year = float(swap.fixed.accrual.sum() / (swap.fixed.end[-1] - swap.fixed.start[0]))
-    return 1.0 / accrual_a_year + _period(swap) * forward
+    return _mean_notional(swap) / accrual_a_year + _period(swap) * forward

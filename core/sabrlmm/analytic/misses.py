@@ -7,8 +7,8 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from sabrlmm import products
 from sabrlmm.analytic.footprint import CAP, SPREAD, SWAPTION, Need, footprint
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.errors import Notice
 from sabrlmm.model import FitReport, Model
 from sabrlmm.model.fit import MISS, fitted_vols
@@ -51,7 +51,7 @@ class _Misses:
 _KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
 
 
-def missed_quotes(model: Model, trade: products.Trade) -> tuple[Notice, ...]:
+def missed_quotes(model: Model, trade: Settled) -> tuple[Notice, ...]:
     """A trade rests on the nearest quotes on each side of those that would hedge it."""
     if model.fit is None:
         return ()

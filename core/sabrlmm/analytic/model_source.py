@@ -19,7 +19,11 @@ from sabrlmm.model import Model
 from sabrlmm.model.claims import bond_claim, swap_rate
 from sabrlmm.model.smile import ModelSmile
 from sabrlmm.options.vanilla import time_value
+from sabrlmm.products.standard_swap import Entered
 from sabrlmm.products.vanilla import ResolvedCap
+
+# No tail rule caps a floating rate. Its law is followed this far above the forward.
+_UNCAPPED = 1.0
 
 
 class ModelSource(Source[ModelSmile]):
@@ -67,12 +71,36 @@ class ModelSource(Source[ModelSmile]):
 
     def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
         smile, corrections = self.smile(swap), self.model.cms_corrections
+        offsets = self._offsets(smile)
+        ratio = 1.0 if corrections is None else corrections.convexity(smile.expiry, smile.tenor)
+        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets), ratio)
+
+    def timing(self, period: SwapSchedule, payment: float) -> float:
+        smile = self.smile(period)
+        offsets = self._offsets(smile)
+        law = CmsLaw.of(smile, offsets, self._annuity_map(period, payment, offsets))
+        return law.mean(_UNCAPPED) - smile.forward
+
+    def par_yield_annuity(self, terms: Entered, side: float) -> float:
+        """By replication, as the ratio of the two payoffs' values."""
+        discount = float(self.market.discount_curve.discount(terms.settlement))
+        if terms.swap.expiry <= 0:
+            return discount * float(terms.cash_annuity(terms.forward))
+        law = self.cms_law(terms.swap, terms.settlement)
+        rates = law.rates[1:-1] + (terms.forward - law.smile.forward)
+        physical = law.masses[1:-1] * np.maximum(side * (rates - terms.strike), 0.0)
+        if not physical.sum() > 0:
+            return discount * float(terms.cash_annuity(terms.strike))
+        return discount * float(
+            physical @ (law.tilts[1:-1] * terms.cash_annuity(rates)) / physical.sum()
+        )
+
+    @staticmethod
+    def _offsets(smile: ModelSmile) -> FloatArray:
         sabr = smile.sabr
         reach = 1.0 if sabr.local_vol == "cev" else max(sabr.beta, 1e-9)
         lowest = -(sabr.forward + sabr.shift) / reach
-        offsets = strike_offsets(sabr.level * math.sqrt(sabr.expiry), lowest)
-        ratio = 1.0 if corrections is None else corrections.convexity(smile.expiry, smile.tenor)
-        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets), ratio)
+        return strike_offsets(sabr.level * math.sqrt(sabr.expiry), lowest)
 
     def _annuity_map(self, swap: SwapSchedule, payment: float, offsets: FloatArray) -> FloatArray:
         """Every rate of the model moves by its regression on the swap rate."""

@@ -1,5 +1,6 @@
 """What a price should warn of. Simulated prices carry the same warnings."""
 
+from collections.abc import Iterable
 from weakref import WeakKeyDictionary
 
 from sabrlmm.analytic.caplets import Caplets
@@ -19,6 +20,11 @@ NO_LOGNORMAL_VOL = Notice(
 _ROLL = 0.05
 
 _RANGES: WeakKeyDictionary[Market, CubeRange | None] = WeakKeyDictionary()
+
+
+def one_of_each(notices: Iterable[Notice]) -> tuple[Notice, ...]:
+    """Many flows give the same kind of warning. The last one's stands for them."""
+    return tuple({notice.code: notice for notice in notices}.values())
 
 
 def option_notices(model: Model, swap: SwapSchedule, forward: float, strike: float) -> list[Notice]:

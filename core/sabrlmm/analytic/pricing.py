@@ -8,36 +8,45 @@ from typing import Any
 from sabrlmm.analytic import swaps
 from sabrlmm.analytic.caps import price_cap
 from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.contracts import analytic_flows, price_contract
 from sabrlmm.analytic.market_source import MarketSource
 from sabrlmm.analytic.misses import missed_quotes
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.settled import Settled, contracts_of, settle, wording_notices
 from sabrlmm.analytic.source import Source
 from sabrlmm.errors import ComputationError, InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.products import CapFloor, CmsOption, CmsSpreadOption, Swap, Swaption, Trade, ZeroBond
+from sabrlmm.products.contract import Contract
 
-_NO_FORMULA = (
-    "this trade has no analytic price: simulate it with POST /v1/jobs, or `simulate` in Python"
+_NOT_FINITE = (
+    "the formula gives no finite price here; check any division or logarithm in a coupon, lower "
+    "the vol of vol, or simulate"
 )
-_NOT_FINITE = "the formula gives no finite price on this model; lower its vol of vol, or simulate"
 
 
-def price(model: Model | Market, trades: Sequence[Trade]) -> list[Price]:
+def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False) -> list[Price]:
     """A price for each trade, in their order: on a model, or straight from a market's quotes.
 
     Bad input, such as a date beyond the model's maturity, raises InputError. A sound trade that
-    no formula can price gets an `error`, and the others are still priced.
+    no formula can price gets an `error`, and the others are still priced. With `flows`, each
+    result lists its trade's.
     """
-    prices = price_from(source_of(model), trades)
+    source = source_of(model)
+    settled = settle(trades, source.market)
+    prices = price_from(source, settled)
     for place, (trade, result) in enumerate(zip(trades, prices, strict=True)):
-        if (
-            isinstance(model, Model)
-            and not result.error
-            and (missed := missed_quotes(model, trade))
-        ):
-            prices[place] = replace(result, warnings=result.warnings + missed)
+        notices = wording_notices(trade, source.market)
+        if isinstance(model, Model) and not result.error:
+            notices += missed_quotes(model, settled[place])
+        if notices:
+            prices[place] = replace(result, warnings=result.warnings + notices)
+    cms = CmsPricer(source) if flows else None
+    for place, contract in enumerate(contracts_of(settled, cms) if cms else ()):
+        assert cms is not None
+        prices[place] = replace(prices[place], flows=analytic_flows(source, cms, contract))
     return prices
 
 
@@ -45,7 +54,7 @@ def source_of(model: Model | Market) -> Source[Any]:
     return MarketSource(model) if isinstance(model, Market) else ModelSource(model)
 
 
-def price_from(source: Source[Any], trades: Sequence[Trade]) -> list[Price]:
+def price_from(source: Source[Any], trades: Sequence[Settled]) -> list[Price]:
     prices: dict[int, Price] = {}
     swaptions: dict[int, swaps.MappedSwaption] = {}
     cms: CmsPricer | None = None
@@ -63,8 +72,9 @@ def price_from(source: Source[Any], trades: Sequence[Trade]) -> list[Price]:
                 case CmsOption() | CmsSpreadOption():
                     cms = cms or CmsPricer(source)
                     prices[index] = cms.price(trade)
-                case _:
-                    prices[index] = Price(id=trade.id, error=_NO_FORMULA)
+                case Contract():
+                    cms = cms or CmsPricer(source)
+                    prices[index] = price_contract(source, cms, trade)
         except InputError as error:
             raise InputError(error.detail, "trades", index, *error.field) from None
         except ComputationError as error:

@@ -5,6 +5,7 @@ annuity map m is the payment's bond over the annuity, given S. The swaption smil
 S, and a rule for how the curve moves with S gives m.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, Self
 
@@ -20,6 +21,9 @@ _LOWEST_OFFSET, _HIGHEST_OFFSET = -0.25, 1.0
 # One point this far out on each side carries what is left of the tail. Beyond the last strike
 # every payoff is linear, so only that tail's option value matters, and the point preserves it.
 _REMOTE = 1e4
+_WITHIN_A_GAP = (np.arange(8) - 3.5) / 8
+# A formula need not be finite at rates with no more than this chance.
+_NO_MASS = 1e-12
 
 
 class RateSmile(Protocol):
@@ -72,6 +76,17 @@ class CmsLaw:
         if strike >= cap:
             return 0.0 if sign > 0 else strike - self.mean(tail)
         return self._uncapped(strike, sign) - (self._uncapped(cap, 1.0) if sign > 0 else 0.0)
+
+    def expectation(self, payoff: Callable[[FloatArray], FloatArray], tail: float) -> float:
+        """Of any function of the capped fixing. Each mass is spread out a little, so that a jump
+        between two strikes is not lost."""
+        rates = np.clip(self.rates, self.rates[1], self.rates[-2])
+        gaps = np.diff(rates, prepend=rates[0], append=rates[-1])
+        points = rates[:, None] + np.minimum(gaps[:-1], gaps[1:])[:, None] * _WITHIN_A_GAP
+        values = payoff(np.minimum(points, self.smile.forward + tail).ravel()).reshape(points.shape)
+        weights = self.masses * self.tilts
+        used = np.abs(weights) > _NO_MASS
+        return float(weights[used] @ values.mean(axis=1)[used])
 
     def _uncapped(self, strike: float, sign: float) -> float:
         """The swaption at the strike carries the payoff's kink, so the sum is of a smooth rest."""

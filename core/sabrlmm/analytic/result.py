@@ -2,7 +2,30 @@
 
 from dataclasses import dataclass
 
+from sabrlmm.dates.times import When
 from sabrlmm.errors import Notice
+from sabrlmm.products.contract import FlowKind
+
+
+@dataclass(frozen=True, kw_only=True)
+class DatedFlow:
+    """A flow of the trade's legs, as if no right were exercised and nothing ended it.
+
+    A trade with no dates has years in their place. `rate` and `amount` are means under the
+    payment's measure, and `amount` is positive if we receive it. `fixing_date` is the last one.
+    """
+
+    leg: int | None
+    kind: FlowKind
+    accrual_start: When | None
+    accrual_end: When | None
+    fixing_date: When | None
+    payment_date: When
+    accrual: float | None
+    notional: float | None
+    rate: float | None
+    amount: float | None
+    pv: float | None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,3 +50,4 @@ class Price:
     tail_sensitivity: float | None = None
     warnings: tuple[Notice, ...] = ()
     error: str | None = None
+    flows: tuple[DatedFlow, ...] | None = None

@@ -8,8 +8,10 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.replication import CmsLaw, RateSmile
-from sabrlmm.errors import Notice
+from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, SwapSchedule
+from sabrlmm.products.contract import Field
+from sabrlmm.products.standard_swap import Entered
 from sabrlmm.products.vanilla import ResolvedCap
 
 Swaps = tuple[SwapSchedule, ...]
@@ -22,6 +24,18 @@ class Source(ABC, Generic[S]):
     @abstractmethod
     def reach(self, time: float, *field: str | int) -> list[Notice]:
         """Check that a trade may run to `time`. An error names `field`."""
+
+    def reach_all(self, spans: Sequence[tuple[float, Field]]) -> list[Notice]:
+        """An error gives the furthest of the times, and names the first field that is too far."""
+        try:
+            return self.reach(max(time for time, _ in spans))
+        except InputError as whole:
+            for time, field in spans:
+                try:
+                    self.reach(time)
+                except InputError:
+                    raise InputError(whole.detail, *field) from None
+            raise
 
     @abstractmethod
     def smile(self, swap: SwapSchedule) -> S: ...
@@ -42,6 +56,15 @@ class Source(ABC, Generic[S]):
 
     @abstractmethod
     def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw: ...
+
+    @abstractmethod
+    def timing(self, period: SwapSchedule, payment: float) -> float:
+        """The convexity of one period's rate, if it is paid at a time other than its end."""
+
+    @abstractmethod
+    def par_yield_annuity(self, terms: Entered, side: float) -> float:
+        """The annuity on which a call (`side` 1) or a put, settled on its par yield, has the vol of
+        a physical one."""
 
     @abstractmethod
     def spread_laws(

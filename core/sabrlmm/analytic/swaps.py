@@ -46,8 +46,8 @@ def price_swap(source: Source[Any], trade: Swap) -> Price:
 def map_swaption(source: Source[Any], trade: Swaption) -> MappedSwaption:
     """The part of a swaption's pricing that can fail, so that the rest can be done in bulk."""
     terms = trade.resolve(source.market)
-    source.reach(terms.swap.expiry, "expiry")
-    warnings = source.reach(float(terms.swap.fixed.end[-1]), "tenor")
+    end = float(terms.swap.fixed.end[-1])
+    warnings = source.reach_all(((terms.swap.expiry, ("expiry",)), (end, ("tenor",))))
     return MappedSwaption(trade, terms, source.smile(terms.swap), warnings)
 
 

@@ -1,26 +1,44 @@
-"""Term sheets. Each checks its own fields, and `resolve(market)` turns its times into schedules."""
+"""Term sheets. Each checks its own fields; `MultiLegTrade` is the general one."""
 
 from sabrlmm.products.bermudan import BermudanSwaption
 from sabrlmm.products.cms import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.coupons.base import Coupon, CouponPeriod, PeriodIndex, SwapIndex
 from sabrlmm.products.coupons.cms import CmsCoupon, CmsSpreadCoupon
-from sabrlmm.products.coupons.fixed import FixedCoupon
+from sabrlmm.products.coupons.fixed import FixedCoupon, ZeroCoupon
 from sabrlmm.products.coupons.floating import FloatingCoupon, InverseFloatingCoupon
-from sabrlmm.products.coupons.range_accrual import RangeAccrualCoupon
+from sabrlmm.products.coupons.formula import FormulaCoupon
+from sabrlmm.products.coupons.range_accrual import DigitalCoupon, RangeAccrualCoupon
 from sabrlmm.products.coupons.snowball import SnowballCoupon
-from sabrlmm.products.features import CallRight, Funding, Target
-from sabrlmm.products.structured import StructuredSwap
+from sabrlmm.products.features import KnockOut, Payment, Right, Target
+from sabrlmm.products.leg import CouponChange, Leg
+from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.structured import CallRight, Funding, StructuredSwap
+from sabrlmm.products.terms import Step
 from sabrlmm.products.vanilla import CapFloor, Swap, Swaption, ZeroBond
 
+# The API offers the members of these two unions, and the page lists them in this order.
 Trade = (
-    ZeroBond
-    | Swap
+    BermudanSwaption
+    | StructuredSwap
+    | MultiLegTrade
     | Swaption
     | CapFloor
     | CmsOption
     | CmsSpreadOption
-    | BermudanSwaption
-    | StructuredSwap
+    | Swap
+    | ZeroBond
+)
+BuiltInCoupon = (
+    CmsSpreadCoupon
+    | CmsCoupon
+    | FixedCoupon
+    | FloatingCoupon
+    | InverseFloatingCoupon
+    | RangeAccrualCoupon
+    | SnowballCoupon
+    | DigitalCoupon
+    | ZeroCoupon
+    | FormulaCoupon
 )
 
 __all__ = [
@@ -33,14 +51,23 @@ __all__ = [
     "CmsSpreadCoupon",
     "CmsSpreadOption",
     "Coupon",
+    "CouponChange",
     "CouponPeriod",
+    "DigitalCoupon",
     "FixedCoupon",
     "FloatingCoupon",
+    "FormulaCoupon",
     "Funding",
     "InverseFloatingCoupon",
+    "KnockOut",
+    "Leg",
+    "MultiLegTrade",
+    "Payment",
     "PeriodIndex",
     "RangeAccrualCoupon",
+    "Right",
     "SnowballCoupon",
+    "Step",
     "StructuredSwap",
     "Swap",
     "SwapIndex",
@@ -48,4 +75,5 @@ __all__ = [
     "Target",
     "Trade",
     "ZeroBond",
+    "ZeroCoupon",
 ]

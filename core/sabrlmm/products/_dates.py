@@ -5,11 +5,10 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from sabrlmm.dates.schedule import MAX_PERIODS
-from sabrlmm.dates.times import SAME_TIME, nominal_years, parse_time
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, SwapSchedule, Time
 
-_SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 _MOST_KEPT = 20_000
 
 
@@ -30,7 +29,7 @@ def underlying(
     expiry: Time,
     tenor: Time,
     fixed_period: Time | None = None,
-    tenor_field: str = "tenor",
+    tenor_field: str | None = "tenor",
 ) -> Underlying:
     """The swap under an option. Equal requests get the same object, so a book can share it."""
     kept = _UNDERLYINGS.setdefault(market, {})
@@ -41,35 +40,12 @@ def underlying(
             swap = market.swap_schedule(expiry, tenor, fixed_period)
         except InputError as error:
             field = "expiry" if error.field[:1] == ("expiry",) else tenor_field
-            raise InputError(error.detail, field) from None
+            raise InputError(error.detail, *[field] if field and tenor_field else ()) from None
         found = Underlying(swap=swap, forward=market.forward(swap), annuity=market.annuity(swap))
         if len(kept) >= _MOST_KEPT:
             kept.clear()
         kept[key] = found
     return found
-
-
-def check_times(**times: Time | None) -> None:
-    for field, time in times.items():
-        if isinstance(time, float) and abs(time) < 100:  # the usual case, in books of thousands
-            continue
-        if time is not None:
-            with inside(field):
-                parse_time(time)
-
-
-def check_lengths(**lengths: Time | None) -> None:
-    for field, length in lengths.items():
-        if length is not None:
-            with inside(field):
-                if nominal_years(length) < _SHORTEST_LENGTH:
-                    raise InputError("must be a length of time of a day or more, such as '6M'")
-
-
-def check_notice(notice: Time) -> None:
-    with inside("notice"):
-        if nominal_years(notice) < 0:
-            raise InputError("must not be negative")
 
 
 def time_of(market: Market, time: Time, field: str) -> float:
@@ -100,14 +76,3 @@ def is_dated(market: Market, *times: Time) -> bool:
 
 def matured() -> InputError:
     return InputError("the last payment is not after as_of: nothing is left to price", "maturity")
-
-
-def check_spread_tenors(long_tenor: Time, short_tenor: Time) -> None:
-    check_lengths(long_tenor=long_tenor, short_tenor=short_tenor)
-    if abs(nominal_years(long_tenor) - nominal_years(short_tenor)) < SAME_TIME:
-        raise InputError("must differ from long_tenor, or the spread is always 0", "short_tenor")
-
-
-def underlying_start(market: Market, expiry: Time) -> float:
-    """When a swap entered at `expiry` starts."""
-    return float(market.swap_schedule(expiry, "1Y").fixed.start[0])

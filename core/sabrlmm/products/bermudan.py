@@ -1,94 +1,112 @@
 """The Bermudan swaption."""
 
+import datetime
 from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar
 
-import numpy as np
-
-from sabrlmm.dates.times import SAME_TIME, Label, parse_time
+from sabrlmm.dates import calendars
+from sabrlmm.dates.conventions import spot_date
+from sabrlmm.dates.rules import months_between
+from sabrlmm.dates.times import SAME_TIME, Label, Time, When, parse_time
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market import Market, Schedule, Stub, SwapSchedule, Time
+from sabrlmm.market import Market
 from sabrlmm.products import _dates
-from sabrlmm.products._checks import check_choice
-from sabrlmm.products.trade import StruckTrade
-from sabrlmm.products.vanilla import SwapSide, swap_legs
+from sabrlmm.products.contract import Contract, Field
+from sabrlmm.products.features import NoticePeriod, Right
+from sabrlmm.products.resolve import as_short_form
+from sabrlmm.products.resolve.rights import moved
+from sabrlmm.products.standard_swap import par_rate, standard_swap
+from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import FixedPeriod, FixedSide, Maturity, StruckTrade, StubTerm
 
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedBermudan:
-    """The swap entered at each exercise still to come; `forward` and `annuity` are the first's."""
-
-    swaps: tuple[SwapSchedule, ...]
-    forward: float
-    annuity: float
-    strike: float
-    sign: float
+_FIELDS: dict[Field, Field] = {
+    ("right", "dates"): ("first_exercise",),
+    ("legs", 0, "period"): ("fixed_period",),
+    ("legs", 1, "coupon"): ("first_exercise",),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
 class BermudanSwaption(StruckTrade):
     """The right to enter, once, what is left of a swap that ends at `maturity`.
 
-    It can be exercised at `first_exercise` and every `exercise_period` after it (by default, the
-    fixed leg's period). The holder decides `notice` before each of those dates. A swap entered
-    between coupon dates begins with a short period; no date is moved.
+    A swap entered between coupon dates begins with a short period; no date is moved.
     """
 
-    first_exercise: Time
-    maturity: Time
-    side: SwapSide
-    exercise_period: Time | None = None
-    fixed_period: Time | None = None
-    notice: Time = 0.0
-    stub: Stub = "short_front"
+    tag: ClassVar = "bermudan_swaption"
+    title: ClassVar[str] = "Bermudan swaption"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self.side, SwapSide, "side")
-        check_choice(self.stub, Stub, "stub")
-        _dates.check_times(first_exercise=self.first_exercise, maturity=self.maturity)
-        _dates.check_lengths(exercise_period=self.exercise_period, fixed_period=self.fixed_period)
-        _dates.check_notice(self.notice)
+    first_exercise: Annotated[
+        Time, Term("The first exercise; its swap starts at the spot date.", "time", example="1Y")
+    ]
+    maturity: Maturity
+    side: FixedSide
+    exercise_period: Annotated[
+        Time | None,
+        Term(
+            "The time between exercises; by default, the fixed leg's period.",
+            "length",
+            "Exercise every",
+        ),
+    ] = None
+    fixed_period: FixedPeriod = None
+    notice: NoticePeriod = 0.0
+    stub: StubTerm = "short_front"
 
-    def resolve(self, market: Market) -> ResolvedBermudan:
+    def contract(self, market: Market) -> Contract:
         periods = {"exercise_period": self.exercise_period, "fixed_period": self.fixed_period}
         _dates.check_span(market, self.first_exercise, self.maturity, "first_exercise", **periods)
-        dated = _dates.is_dated(market, self.first_exercise, self.maturity)
-        start = self.first_exercise
-        if dated and not isinstance(parse_time(start), Label):  # labels count from spot already
-            start = market.date(_dates.underlying_start(market, start))
-        fixed, floating = swap_legs(market, start, self.maturity, self.fixed_period, self.stub)
+        timeline, rules = market.timeline, market.conventions
+        start = self._start(market)
         with inside("exercise_period"):
             period = self.exercise_period or self.fixed_period
-            entries = market.fixed_schedule(start, self.maturity, period, "short_back").start
-        swaps = []
-        for entry in entries.tolist():
-            fixing = market.expiry_for(entry) if dated else entry
-            expiry = fixing - market.years(self.notice)
-            if expiry > -SAME_TIME:
-                legs = _from(fixed, entry, fixing), _from(floating, entry, fixing)
-                swaps.append(SwapSchedule(expiry=max(expiry, 0.0), fixed=legs[0], floating=legs[1]))
-        if not swaps:
+            steps = market.fixed_schedule(start, self.maturity, period, "short_back").start.tolist()
+        entries: list[When] = list(steps)
+        decisions: list[When] = list(steps)
+        if rules and _dates.is_dated(market, start, self.maturity):
+            entries = [*(days := [market.date(each) for each in steps])]
+            decisions = [calendars.days_before(rules.calendar, day, rules.spot_lag) for day in days]
+        decisions = [
+            moved(d, self.notice, -1, timeline.rules.calendar, timeline) for d in decisions
+        ]
+        if timeline.years(decisions[-1]) < -SAME_TIME:
             raise InputError("every exercise date is before as_of", "first_exercise")
-        forward = market.forward(swaps[0])
-        return ResolvedBermudan(
-            swaps=tuple(swaps),
-            forward=forward,
-            annuity=market.annuity(swaps[0]),
-            strike=self.strike_at(forward),
-            sign=1.0 if self.side == "payer" else -1.0,
+        right = Right(
+            action="enter",
+            holder="us" if self.notional >= 0 else "counterparty",
+            dates=entries,
+            notice_dates=decisions,
+            mid_period="stub",
         )
 
+        def struck_at(strike: float, notional: float) -> Contract:
+            swap = standard_swap(
+                market,
+                start,
+                self.maturity,
+                self.side,
+                notional,
+                strike,
+                self.fixed_period,
+                self.stub,
+            )
+            return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS)
 
-def _from(leg: Schedule, entry: float, fixing: float) -> Schedule:
-    """What is left of a leg at `entry`, with a period under way cut to begin there."""
-    rest = leg[leg.end > min(entry + SAME_TIME, leg.start[-1])]
-    if rest.start[0] >= entry:
-        return rest
-    first = np.arange(len(rest)) == 0
-    start = np.where(first, entry, rest.start)
-    return replace(
-        rest,
-        fixing=np.where(first, fixing, rest.fixing),
-        start=start,
-        accrual=rest.accrual * (rest.end - start) / (rest.end - rest.start),
-    )
+        forward = 0.0 if self.strike is not None else par_rate(struck_at(0.0, 1.0), market)
+        return struck_at(self.strike_at(forward), self.notional)
+
+    def _start(self, market: Market) -> Time:
+        """The first swap's start. If that is a coupon date moved off a holiday, it is given as it
+        was before the move, so that later dates step from the right day."""
+        first, rules = parse_time(self.first_exercise), market.conventions
+        if rules is None or isinstance(first, float | Label):  # labels count from spot already
+            return self.first_exercise
+        end = market.timeline.leg_date(self.maturity)
+        if not isinstance(end, datetime.date):
+            return first
+        start = spot_date(rules, first)
+        for months in (months_between(end, start), months_between(end, start) - 1):
+            written = calendars.add_months(end, months)
+            if calendars.roll(rules.calendar, written, rules.roll) == start:
+                return written
+        return start

@@ -1,77 +1,179 @@
-"""The parts that a structured swap adds to its coupon: funding, a call right, a target."""
+"""What a trade adds to its legs: a right, a target, a knock-out, and payments on dates."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Annotated, Literal
 
-from sabrlmm.errors import InputError
-from sabrlmm.market import Time
-from sabrlmm.products import _dates
-from sabrlmm.products._checks import ByPeriod, check_choice, check_rates, check_smoothing
-from sabrlmm.products.vanilla import RateKind, SwapSide
+import numpy as np
 
-FinalCoupon = Literal["capped", "full"]
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.times import Time
+from sabrlmm.errors import InputError, inside
+from sabrlmm.products.coupons import names
+from sabrlmm.products.coupons.base import CouponPeriod, Smoothing
+from sabrlmm.products.formula import Values, reached
+from sabrlmm.products.terms import ByPeriod, Step, Term, Terms, check_order, is_list
+
+Settlement = Literal["physical", "collateralised_price", "par_yield"]
+
+NoticePeriod = Annotated[
+    Time,
+    Term('How long before each date the holder must decide; "10BD" is business days.', "notice"),
+]
 
 _LARGEST_TARGET = 1e6
 _LARGEST_CALL_PRICE = 10.0
 
 
-@dataclass(frozen=True, kw_only=True)
-class Funding:
-    """The floating leg: the market's index unless `rate` says otherwise, plus `spread`.
-
-    `period` defaults to the coupon's. A list of spreads has one for each coupon period.
-    """
-
-    rate: RateKind | None = None
-    spread: ByPeriod = 0.0
-    period: Time | None = None
-
-    def __post_init__(self) -> None:
-        if self.rate is not None:
-            check_choice(self.rate, RateKind, "rate")
-        check_rates(spread=self.spread)
-        _dates.check_lengths(period=self.period)
-
-
-@dataclass(frozen=True, kw_only=True)
-class CallRight:
-    """The right of `party` (the coupon's payer or receiver) to end the trade early.
-
-    A call cancels the periods that start on or after its date; earlier ones are paid in full.
-    It can be made at `first_call`, then on coupon dates `period` apart, deciding `notice` before
-    each. A called note repays `price` times its notional.
-    """
-
-    party: SwapSide
-    first_call: Time
-    period: Time | None = None
-    notice: Time = 0.0
-    price: float = 1.0
-
-    def __post_init__(self) -> None:
-        check_choice(self.party, SwapSide, "party")
-        _dates.check_times(first_call=self.first_call)
-        _dates.check_lengths(period=self.period)
-        _dates.check_notice(self.notice)
-        if not 0 <= self.price <= _LARGEST_CALL_PRICE:
+def check_call_price(price: ByPeriod) -> None:
+    for each in price if is_list(price) else [price]:  # type: ignore[union-attr]
+        if not 0 <= (each.value if isinstance(each, Step) else each) <= _LARGEST_CALL_PRICE:  # type: ignore[operator]
             raise InputError("is a share of the notional, so par is 1, not 100", "price")
 
 
 @dataclass(frozen=True, kw_only=True)
-class Target:
-    """The trade ends with the coupon that takes the sum of rate x accrual to `level`.
+class Right(Terms):
+    """A right to enter, or to cancel, every period that starts on or after an exercise date.
 
-    That coupon is cut to land on the level, or paid in full. If `guaranteed`, the coupon at
-    maturity makes up any shortfall. The end is a ramp of width `smoothing`, centred on the level.
+    Give `dates`, or else `first_date` for dates by rule. A list of prices or fees has one for each
+    exercise date, past ones included.
     """
 
-    level: float
-    final_coupon: FinalCoupon = "capped"
-    guaranteed: bool = False
-    smoothing: float = 0.001
+    action: Annotated[Literal["cancel", "enter"], Term("What exercise does to the legs.")]
+    holder: Annotated[Literal["us", "counterparty"], Term("Who decides.", label="Held by")] = "us"
+    first_date: Annotated[Time | None, Term("The first exercise date.", "time", example="1Y")] = (
+        None
+    )
+    period: Annotated[
+        Time | None,
+        Term(
+            "The time between exercises; by default, each period start of the first leg.", "length"
+        ),
+    ] = None
+    last_date: Annotated[Time | None, Term("No exercise by rule is later than this.", "time")] = (
+        None
+    )
+    dates: Annotated[
+        Sequence[Time] | None,
+        Term("Every exercise date; one is a European.", "time", most=MAX_PERIODS),
+    ] = None
+    notice: NoticePeriod = 0.0
+    notice_dates: Annotated[
+        Sequence[Time] | None,
+        Term("In place of `notice`: the deadline of each of `dates`.", "time", most=MAX_PERIODS),
+    ] = None
+    calendar: Annotated[
+        str | None, Term("Of the notice and the fee; by default, the first leg's.", "calendar")
+    ] = None
+    price: Annotated[
+        ByPeriod, Term("What is paid for the principal, as a share of it.", "number")
+    ] = 1.0
+    fee: Annotated[ByPeriod, Term("An amount that the holder pays to exercise.", "amount")] = 0.0
+    fee_rate: Annotated[
+        ByPeriod, Term("The same, as a share of the first leg's notional at that time.", "rate")
+    ] = 0.0
+    fee_lag: Annotated[Time, Term("From the exercise date to the fee's payment.", "notice")] = 0.0
+    settlement: Annotated[
+        Settlement,
+        Term("Entered legs run on, or are paid out: at their value, or on the par-yield annuity."),
+    ] = "physical"
+    mid_period: Annotated[
+        Literal["next", "stub"],
+        Term("Entered between its dates, a leg waits for its next period, or starts with a stub."),
+    ] = "next"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_call_price(self.price)
+        if (self.dates is None) == (self.first_date is None) or (
+            self.dates is not None and not len(self.dates)
+        ):
+            raise InputError("give either `dates` or `first_date`", "dates")
+        for name in ("period", "last_date") if self.dates is not None else ():
+            if getattr(self, name) is not None:
+                raise InputError("goes with `first_date`; leave it out, or leave out `dates`", name)
+        if self.notice_dates is not None:
+            if self.dates is None or len(self.dates) != len(self.notice_dates) or self.notice:
+                raise InputError("give one for each of `dates`, and no `notice`", "notice_dates")
+        if self.action == "cancel" and self.mid_period == "stub":
+            raise InputError("a cancelled leg pays out its period; leave this out", "mid_period")
+        if self.action == "cancel" and self.settlement != "physical":
+            raise InputError("only a right to enter is settled in cash", "settlement")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Target(Terms):
+    """Target redemption: the trade ends with the coupon that takes their sum to `level`."""
+
+    level: Annotated[
+        float,
+        Term(
+            "The sum of rate x accrual from the leg's start: 15% is 0.15.", "share", "Target", "15"
+        ),
+    ]
+    final_coupon: Annotated[
+        Literal["capped", "full"],
+        Term(
+            "Whether the coupon that reaches the level is cut to land on it.", label="Last coupon"
+        ),
+    ] = "capped"
+    guaranteed: Annotated[bool, Term("Whether the coupon at maturity makes up a shortfall.")] = (
+        False
+    )
+    smoothing: Smoothing = 0.001
+    leg: Annotated[int, Term("The place of the leg whose coupons count, from 0.")] = 0
 
     def __post_init__(self) -> None:
         if not 0 < self.level <= _LARGEST_TARGET:
             raise InputError("must be a positive share of the notional: 15% is 0.15", "level")
-        check_choice(self.final_coupon, FinalCoupon, "final_coupon")
-        check_smoothing(self.smoothing)
+        super().__post_init__()
+
+
+@dataclass(frozen=True, kw_only=True)
+class KnockOut(Terms):
+    """A barrier that is read as each period of a leg starts. A rate at or past it ends the trade
+    there, and any principal is repaid."""
+
+    index: Annotated[
+        str,
+        Term(
+            'A rate or a formula on rates, such as "sofr" or "cms10y - cms2y".',
+            "formula",
+            example="cms2y",
+        ),
+    ]
+    upper: Annotated[ByPeriod | None, Term("It ends at or above this.", "rate", example="6")] = None
+    lower: Annotated[ByPeriod | None, Term("It ends at or below this.", "rate")] = None
+    start: Annotated[
+        Time | None,
+        Term("The barrier holds for periods that start on or after this.", "time", example="1Y"),
+    ] = None
+    leg: Annotated[int, Term("The place of the leg whose periods it follows, from 0.")] = 0
+    smoothing: Smoothing = 0.001
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        with inside("index"):
+            names.of_rates(self.index)
+        if self.upper is None and self.lower is None:
+            raise InputError("give `upper`, `lower` or both", "upper")
+        check_order(lower=self.lower, upper=self.upper)
+
+    def survives(self, period: CouponPeriod, fixings: Sequence[Values]) -> Values:
+        """1 if the period is paid, and 0 if the trade ends before it."""
+        formula = names.of_rates(self.index)
+        level = formula.value(dict(zip(formula.names, fixings, strict=True)), self.smoothing)
+        alive: Values = 1.0
+        if self.upper is not None:
+            alive = alive - reached(level - period.pick(self.upper), self.smoothing)
+        if self.lower is not None:
+            alive = alive - reached(period.pick(self.lower) - level, self.smoothing)
+        return np.maximum(alive, 0.0)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Payment(Terms):
+    """A premium or a fee, which is paid whatever becomes of the legs."""
+
+    date: Annotated[Time, Term("When it is paid.", "time", example="2D")]
+    amount: Annotated[float, Term("Positive if we receive it.", "amount", example="-10k")]

@@ -1,192 +1,200 @@
 """Structured swaps and notes: a coupon, with funding or principal, and a call or a target."""
 
-from dataclasses import dataclass, fields
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.dates.times import SAME_TIME, Time
 from sabrlmm.errors import InputError, Notice, inside
-from sabrlmm.market import Market, Schedule, Stub, Time
-from sabrlmm.products import _dates
-from sabrlmm.products._checks import LARGEST_NOTIONAL, ByPeriod, by_period, check_choice, check_size
-from sabrlmm.products.coupons.base import Coupon, CouponPeriod
-from sabrlmm.products.features import CallRight, Funding, Target
-from sabrlmm.products.vanilla import SwapSide
+from sabrlmm.market import Market
+from sabrlmm.products.contract import Contract, Field
+from sabrlmm.products.coupons.base import Coupon, RateKind
+from sabrlmm.products.coupons.floating import FloatingCoupon
+from sabrlmm.products.features import NoticePeriod, Right, Target, check_call_price
+from sabrlmm.products.leg import Leg
+from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.resolve import as_short_form
+from sabrlmm.products.resolve.periods import Period, by_period, leg_periods
+from sabrlmm.products.resolve.rights import USUAL_LEAD, moved
+from sabrlmm.products.standard_swap import usual_stub
+from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
+from sabrlmm.products.trade import Maturity, NamedTrade, Start, StubTerm, SwapSide, other_side
 
-Form = Literal["swap", "note"]
-
-# Spot lags and rolls put up to this much between a call date and the coupon date it is meant for.
-_USUAL_LEAD = 8 / 365
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedFunding:
-    """Unpaid funding periods, each with its spread and the coupon period in which it starts."""
-
-    schedule: Schedule
-    compounded: bool
-    spreads: FloatArray
-    coupon_period: IntArray
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedCalls:
-    """For each call to come: when it is decided, and the first coupon period that it cancels."""
-
-    decision: FloatArray
-    first_cancelled: IntArray
-    warnings: tuple[Notice, ...]
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedStructure:
-    """Every coupon period, past ones too. `index_schedule` has the floating index's day count."""
-
-    schedule: Schedule
-    index_schedule: Schedule
-    periods: tuple[CouponPeriod, ...]
-    notionals: FloatArray
-    funding: ResolvedFunding | None
-    calls: ResolvedCalls | None
+_FIELDS: dict[Field, Field] = {("legs", 1, "coupon"): ("funding",), ("right",): ("call",)}
 
 
 @dataclass(frozen=True, kw_only=True)
-class StructuredSwap:
-    """A coupon against funding or, in the note form, a coupon and the principal.
+class Funding(Terms):
+    """The floating leg that is paid against the coupon."""
 
-    `side` is who we are on the coupon: a note's investor is its receiver. `notional`, and the
-    coupon's terms, may be lists with an entry for each period. `period` defaults to the market's
-    fixed period, and a swap's `funding` to the market's index with no spread.
-    """
+    rate: Annotated[RateKind | None, Term("By default, as the market's swaps pay it.")] = None
+    spread: Annotated[
+        ByPeriod, Term("A list has one for each coupon period.", "spread", "Funding spread")
+    ] = 0.0
+    period: Annotated[Time | None, Term("By default, the coupon's period.", "length")] = None
 
-    id: str | None = None
-    notional: ByPeriod = 1.0
-    start: Time
-    maturity: Time
-    side: SwapSide
-    coupon: Coupon
-    period: Time | None = None
-    form: Form = "swap"
-    funding: Funding | None = None
-    call: CallRight | None = None
-    target: Target | None = None
-    stub: Stub = "short_front"
+
+@dataclass(frozen=True, kw_only=True)
+class CallRight(Terms):
+    """A right to cancel the periods that start on or after a call date."""
+
+    party: Annotated[
+        SwapSide,
+        Term(
+            "Who holds the right: the coupon's payer (a note's issuer) or its receiver.",
+            label="Held by",
+        ),
+    ]
+    first_call: Annotated[Time, Term("Later calls are on coupon dates.", "time", example="1Y")]
+    period: Annotated[
+        Time | None,
+        Term("The time between calls, a whole number of coupon periods; by default one.", "length"),
+    ] = None
+    notice: NoticePeriod = 0.0
+    price: Annotated[
+        float, Term("What a called note repays, as a share of its notional.", "number")
+    ] = 1.0
 
     def __post_init__(self) -> None:
-        check_size(self.notional, LARGEST_NOTIONAL, "notional")
-        if np.any(np.asarray(self.notional) < 0):
-            raise InputError("must not be negative; for the other party, change side", "notional")
-        check_choice(self.side, SwapSide, "side")
-        check_choice(self.form, Form, "form")
-        check_choice(self.stub, Stub, "stub")
-        _dates.check_times(start=self.start, maturity=self.maturity)
-        _dates.check_lengths(period=self.period)
+        check_call_price(self.price)
+        super().__post_init__()
+
+
+@dataclass(frozen=True, kw_only=True)
+class StructuredSwap(NamedTrade):
+    """A coupon against funding, or a note, with an optional call and target."""
+
+    tag: ClassVar = "structured_swap"
+    title: ClassVar[str] = "Structured swap or note"
+
+    notional: Annotated[ByPeriod, Term("What the coupon is paid on.", "amount", example="10m")] = (
+        1.0
+    )
+    start: Start
+    maturity: Maturity
+    side: Annotated[
+        SwapSide,
+        Term(
+            "Whether we pay or receive the coupon. A note's investor receives it.",
+            example="receiver",
+        ),
+    ]
+    coupon: Annotated[Coupon, Term("What each period pays.")]
+    period: Annotated[
+        Time | None, Term("The coupon's period; by default, the market's fixed period.", "length")
+    ] = None
+    form: Annotated[
+        Literal["swap", "note"], Term("A note has no funding leg, and repays its principal.")
+    ] = "swap"
+    funding: Annotated[Funding | None, Term("By default, the market's index with no spread.")] = (
+        None
+    )
+    call: Annotated[CallRight | None, Term("A right to end the trade.", example="on")] = None
+    target: Annotated[Target | None, Term("An end once coupons add up to a level.")] = None
+    stub: StubTerm = "short_front"
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_not_negative(self.notional, "notional", "for the other party, change side")
         if self.form == "note" and self.funding is not None:
             raise InputError("a note has no funding leg; leave it out", "funding")
-        if self.call is not None and self.target is not None:
-            raise InputError("a trade may have a call or a target, not both", "target")
         if self.call is not None and self.form == "swap" and self.call.price != 1:
             raise InputError("only a note has a call price; leave it out", "call", "price")
+        if self.target is not None and self.target.leg:
+            raise InputError("the coupon is leg 0 here; leave this out", "target", "leg")
 
-    def resolve(self, market: Market) -> ResolvedStructure:
-        _dates.check_span(market, self.start, self.maturity, period=self.period)
+    def contract(self, market: Market) -> Contract:
         period = self.period or market.fixed_period
-        with inside("maturity"):
-            floating = market.float_schedule(self.start, self.maturity, period, self.stub)
-            fixed = market.fixed_schedule(self.start, self.maturity, period, self.stub)
-        if fixed.payment[-1] <= 0:
-            raise _dates.matured()
-        for term in fields(self.coupon):
-            value = getattr(self.coupon, term.name)
-            if np.ndim(value):
-                with inside("coupon"):
-                    by_period(value, len(fixed), term.name)
-        with inside("call"):
-            calls = _calls(market, self.call, fixed, market.years(period)) if self.call else None
-        funding = None
-        if self.form == "swap":
-            with inside("funding"):
-                funding = self._funding(market, fixed, calls)
-        return ResolvedStructure(
-            schedule=floating if self.coupon.accrues_as_floating else fixed,
-            index_schedule=floating,
-            periods=_periods(market, fixed, _dates.is_dated(market, self.start, self.maturity)),
-            notionals=by_period(self.notional, len(fixed), "notional"),
-            funding=funding,
-            calls=calls,
+        leg = Leg(
+            side=self.side,
+            notional=self.notional,
+            start=self.start,
+            maturity=self.maturity,
+            period=period,
+            coupon=self.coupon,
+            principal="repaid" if self.form == "note" else "none",
+            stub=usual_stub(self.stub),
         )
+        periods = leg_periods(leg, period, market.timeline)
+        if not isinstance(periods[0].start, float):
+            leg = replace(leg, payment_lag=market.timeline.rules.payment_lag)
+        right, called, warnings = None, [], []
+        if self.call is not None:
+            with inside("call"):
+                right, called, warnings = self._right(self.call, market, periods, period)
+        legs = [leg] if self.form == "note" else [leg, self._funding(market, leg, periods, called)]
+        trade = MultiLegTrade(id=self.id, legs=legs, right=right, target=self.target)
+        contract = as_short_form(trade, market, _FIELDS)
+        return replace(contract, warnings=(*warnings, *contract.warnings))
+
+    def _right(
+        self, call: CallRight, market: Market, periods: list[Period], period: Time
+    ) -> tuple[Right, list[int], list[Notice]]:
+        """With the first period that each call cancels."""
+        timeline, length = market.timeline, market.years(period)
+        every = 1.0 if call.period is None else market.years(call.period) / length
+        if abs(every - round(every)) > 1e-4 or round(every) < 1:
+            raise InputError(
+                f"must be a whole number of coupon periods of {length:g} years", "period"
+            )
+        with inside("first_call"):
+            first_call = timeline.expiry(call.first_call)
+            time = timeline.years(first_call)
+        first = int(np.searchsorted([each.anchor for each in periods], time - SAME_TIME))
+        if first == len(periods):
+            last = timeline.years(periods[-1].start)
+            detail = f"cancels nothing: the last period starts at {last:.4g} years"
+            raise InputError(detail, "first_call")
+        called = list(range(first, len(periods), round(every)))
+        dates, warnings = [periods[k].start for k in called], []
+        if (start := timeline.years(dates[0])) - time > USUAL_LEAD:
+            detail = (
+                f"the first call, at {time:.4f} years, is not on a coupon date: it cancels the "
+                f"periods from {start:.4f} years"
+            )
+            warnings.append(Notice(code="call_between_coupons", detail=detail))
+        notified = [min(dates[0], first_call, key=timeline.years), *dates[1:]]
+        right = Right(
+            action="cancel",
+            holder="us" if call.party == self.side else "counterparty",
+            dates=dates,
+            notice_dates=[
+                moved(d, call.notice, -1, timeline.rules.calendar, timeline) for d in notified
+            ],
+            price=call.price,
+        )
+        return right, called, warnings
 
     def _funding(
-        self, market: Market, coupons: Schedule, calls: ResolvedCalls | None
-    ) -> ResolvedFunding:
-        terms = self.funding or Funding()
+        self, market: Market, coupons: Leg, periods: list[Period], called: list[int]
+    ) -> Leg:
+        terms, timeline = self.funding or Funding(), market.timeline
         period = terms.period or self.period or market.fixed_period
-        with inside("period"):
-            whole = market.float_schedule(self.start, self.maturity, period, self.stub)
-        notionals = by_period(self.notional, len(coupons), "notional")
+        anchors = [each.anchor for each in periods]
+        with inside("notional"):
+            notionals = np.array(by_period(self.notional, anchors, timeline))
+        with inside("funding"):
+            own = np.array([each.anchor for each in leg_periods(coupons, period, timeline)])
+            with inside("spread"):
+                spreads = np.array(by_period(terms.spread, anchors, timeline))
         # The dates at which the trade can end or change size must not cut a funding period.
         cuts = np.diff(notionals, prepend=notionals[0]) != 0
-        cuts[calls.first_cancelled if calls else []] = True
-        for start in coupons.start[cuts | (self.target is not None)]:
-            if np.abs(whole.start - start).min() > SAME_TIME:
+        cuts[called] = True
+        for start in np.array(anchors)[cuts | (self.target is not None)]:
+            if np.abs(own - start).min() > SAME_TIME:
                 raise InputError(
                     f"the trade can end or change size at {start:.4g} years, inside a funding "
                     "period; use a period that divides the coupon's",
+                    "funding",
                     "period",
                 )
-        schedule = whole.unpaid()
-        owner = np.searchsorted(coupons.start, schedule.start + SAME_TIME, side="right") - 1
-        return ResolvedFunding(
-            schedule=schedule,
-            compounded=market.compounded if terms.rate is None else terms.rate == "compounded",
-            spreads=by_period(terms.spread, len(coupons), "spread")[owner],
-            coupon_period=owner,
+        owners = np.searchsorted(anchors, own + SAME_TIME, side="right") - 1
+        rate = terms.rate or ("compounded" if market.compounded else "term")
+        return replace(
+            coupons,
+            side=other_side(self.side),
+            notional=notionals[owners].tolist(),
+            period=period,
+            coupon=FloatingCoupon(rate=rate, spread=spreads[owners].tolist()),
         )
-
-
-def _periods(market: Market, schedule: Schedule, dated: bool) -> tuple[CouponPeriod, ...]:
-    def fixing(time: float) -> Time:
-        return market.date(market.expiry_for(time)) if dated else time
-
-    spans = zip(schedule.start.tolist(), schedule.end.tolist(), strict=True)
-    return tuple(
-        CouponPeriod(
-            number=number, start=start, end=end, advance=fixing(start), arrears=fixing(end)
-        )
-        for number, (start, end) in enumerate(spans)
-    )
-
-
-def _calls(market: Market, call: CallRight, coupons: Schedule, period: float) -> ResolvedCalls:
-    every = 1.0 if call.period is None else market.years(call.period) / period
-    if abs(every - round(every)) > 1e-4 or round(every) < 1:
-        raise InputError(f"must be a whole number of coupon periods of {period:g} years", "period")
-    first_call = _dates.time_of(market, call.first_call, "first_call")
-    first = int(np.searchsorted(coupons.start, first_call - SAME_TIME))
-    if first == len(coupons):
-        raise InputError(
-            f"cancels nothing: the last period starts at {coupons.start[-1]:.4g} years",
-            "first_call",
-        )
-    cancelled = np.arange(first, len(coupons), round(every))
-    dates = coupons.start[cancelled]
-    warnings = []
-    if dates[0] - first_call > _USUAL_LEAD:
-        detail = (
-            f"the first call, at {first_call:.4f} years, is not on a coupon date: it cancels the "
-            f"periods from {dates[0]:.4f} years"
-        )
-        warnings.append(Notice(code="call_between_coupons", detail=detail))
-    dates[0] = min(dates[0], first_call)
-    decision = dates - market.years(call.notice)
-    to_come = decision > -SAME_TIME
-    if not to_come.any():
-        detail = "every call date has passed, so the trade is priced as running to maturity"
-        warnings.append(Notice(code="calls_passed", detail=detail))
-    return ResolvedCalls(
-        decision=np.maximum(decision[to_come], 0.0),
-        first_cancelled=cancelled[to_come],
-        warnings=tuple(warnings),
-    )

@@ -1,17 +1,36 @@
-"""Bonds, swaps, swaptions, caps and floors."""
+"""Bonds, swaps, swaptions, caps and floors.
+
+Books hold these by the thousand. So beside its `contract`, which lists every flow, each can
+`resolve` to the few arrays that its formula needs.
+"""
 
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+from dataclasses import dataclass, replace
+from typing import Annotated, ClassVar, Literal
 
 from sabrlmm.errors import InputError, inside
-from sabrlmm.market import Market, Schedule, Stub, SwapSchedule, Time
+from sabrlmm.market import Market, Schedule, SwapSchedule, Time
 from sabrlmm.products import _dates
-from sabrlmm.products._checks import check_choice
-from sabrlmm.products.trade import SizedTrade, StruckTrade
+from sabrlmm.products.contract import Contract, Flow, Listing
+from sabrlmm.products.coupons.base import RateKind
+from sabrlmm.products.coupons.floating import FloatingCoupon
+from sabrlmm.products.features import Right
+from sabrlmm.products.leg import Leg
+from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.resolve import as_short_form
+from sabrlmm.products.standard_swap import standard_swap, usual_stub
+from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import (
+    Expiry,
+    FixedPeriod,
+    FixedSide,
+    Maturity,
+    SizedTrade,
+    Start,
+    StruckTrade,
+    StubTerm,
+)
 
-SwapSide = Literal["payer", "receiver"]
-RateKind = Literal["term", "compounded"]
 CapSide = Literal["cap", "floor"]
 
 
@@ -48,11 +67,15 @@ class ResolvedCap:
 class ZeroBond(SizedTrade):
     """Pays the notional at `maturity`."""
 
-    maturity: Time
+    tag: ClassVar = "zero_bond"
+    title: ClassVar[str] = "Zero bond"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        _dates.check_times(maturity=self.maturity)
+    maturity: Annotated[Time, Term("When it pays.", "time", example="10Y")]
+
+    def contract(self, market: Market) -> Contract:
+        payment, listing = self.resolve(market), Listing(market.timeline.expiry(self.maturity))
+        flow = Flow(leg=0, kind="principal", payment=payment, listing=listing, amount=self.notional)
+        return Contract(id=self.id, flows=(flow,), spans=((payment, ("maturity",)),))
 
     def resolve(self, market: Market) -> float:
         """The time of the payment."""
@@ -64,24 +87,31 @@ class ZeroBond(SizedTrade):
 
 @dataclass(frozen=True, kw_only=True)
 class Swap(StruckTrade):
-    """Fixed against the market's floating index. `side` is who we are on the fixed leg."""
+    """A fixed rate against the market's index. A past `start` needs the market's fixings."""
 
-    start: Time
-    maturity: Time
-    side: SwapSide
-    fixed_period: Time | None = None
-    stub: Stub = "short_front"
+    tag: ClassVar = "swap"
+    title: ClassVar[str] = "Swap"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self.side, SwapSide, "side")
-        check_choice(self.stub, Stub, "stub")
-        _dates.check_times(start=self.start, maturity=self.maturity)
-        _dates.check_lengths(fixed_period=self.fixed_period)
+    start: Start
+    maturity: Maturity
+    side: FixedSide
+    fixed_period: FixedPeriod = None
+    stub: StubTerm = "short_front"
+
+    def contract(self, market: Market) -> Contract:
+        terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period, self.stub
+        swap = standard_swap(market, self.start, self.maturity, *terms)
+        return as_short_form(replace(swap, id=self.id), market, {})
 
     def resolve(self, market: Market) -> ResolvedSwap:
         _dates.check_span(market, self.start, self.maturity, fixed_period=self.fixed_period)
-        fixed, floating = swap_legs(market, self.start, self.maturity, self.fixed_period, self.stub)
+        span, floating_period = (
+            (self.start, self.maturity),
+            market.floating_period(self.fixed_period),
+        )
+        with inside("maturity"):
+            fixed = market.fixed_schedule(*span, self.fixed_period, self.stub)
+            floating = market.float_schedule(*span, floating_period, self.stub)
         if fixed.payment[-1] <= 0:
             raise _dates.matured()
         expiry = max(float(floating.fixing[0]), 0.0)
@@ -99,18 +129,22 @@ class Swap(StruckTrade):
 
 @dataclass(frozen=True, kw_only=True)
 class Swaption(StruckTrade):
-    """The right, at `expiry`, to enter a swap of `tenor`. It is physically settled."""
+    """A European option on a swap, physically settled."""
 
-    expiry: Time
-    tenor: Time
-    side: SwapSide
-    fixed_period: Time | None = None
+    tag: ClassVar = "swaption"
+    title: ClassVar[str] = "European swaption"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self.side, SwapSide, "side")
-        _dates.check_times(expiry=self.expiry, tenor=self.tenor)
-        _dates.check_lengths(fixed_period=self.fixed_period)
+    expiry: Expiry
+    tenor: Annotated[Time, Term("The swap's length, or its maturity date.", "time", example="10Y")]
+    side: FixedSide
+    fixed_period: FixedPeriod = None
+
+    def contract(self, market: Market) -> Contract:
+        terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period
+        swap = standard_swap(market, *market.timeline.swap_span(self.expiry, self.tenor), *terms)
+        holder: Literal["us", "counterparty"] = "us" if self.notional >= 0 else "counterparty"
+        right = Right(action="enter", holder=holder, dates=[market.timeline.expiry(self.expiry)])
+        return as_short_form(replace(swap, id=self.id, right=right), market, {})
 
     def resolve(self, market: Market) -> ResolvedSwap:
         """Swaptions on one underlying share one `swap` object."""
@@ -128,25 +162,36 @@ class Swaption(StruckTrade):
 
 @dataclass(frozen=True, kw_only=True)
 class CapFloor(StruckTrade):
-    """An option on each period's rate, the first period included, paid at the period's end.
+    """An option on each period's rate, the first period included, paid at the period's end."""
 
-    A term rate fixes as its period starts; a compounded one is known only as it ends.
-    """
+    tag: ClassVar = "cap_floor"
+    title: ClassVar[str] = "Cap or floor"
 
-    start: Time
-    maturity: Time
-    side: CapSide
-    period: Time | None = None
-    rate: RateKind = "term"
-    stub: Stub = "short_front"
+    start: Start
+    maturity: Maturity
+    side: Annotated[CapSide, Term("Whether it pays above the strike or below it.")]
+    period: Annotated[
+        Time | None, Term("By default, the period of the market's floating leg.", "length")
+    ] = None
+    rate: Annotated[
+        RateKind,
+        Term("A term rate fixes as its period starts; a compounded one is known as it ends."),
+    ] = "term"
+    stub: StubTerm = "short_front"
 
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_choice(self.side, CapSide, "side")
-        check_choice(self.rate, RateKind, "rate")
-        check_choice(self.stub, Stub, "stub")
-        _dates.check_times(start=self.start, maturity=self.maturity)
-        _dates.check_lengths(period=self.period)
+    def contract(self, market: Market) -> Contract:
+        strike = self.resolve(market).strike
+        cap, floor = (strike, None) if self.side == "cap" else (None, strike)
+        leg = Leg(
+            side="receiver" if self.notional >= 0 else "payer",
+            notional=abs(self.notional),
+            start=self.start,
+            maturity=self.maturity,
+            period=self.period,
+            coupon=FloatingCoupon(rate=self.rate, cap=cap, floor=floor, options_only=True),
+            stub=usual_stub(self.stub),
+        )
+        return as_short_form(MultiLegTrade(id=self.id, legs=[leg]), market, {})
 
     def resolve(self, market: Market) -> ResolvedCap:
         _dates.check_span(market, self.start, self.maturity, period=self.period)
@@ -176,14 +221,3 @@ def resolve_cap(
         strike=strike_at(forward),
         sign=1.0 if side == "cap" else -1.0,
     )
-
-
-def swap_legs(
-    market: Market, start: Time, maturity: Time, fixed_period: Time | None, stub: Stub
-) -> tuple[Schedule, Schedule]:
-    """Every period of the fixed and the floating leg."""
-    with inside("maturity"):
-        return (
-            market.fixed_schedule(start, maturity, fixed_period, stub),
-            market.float_schedule(start, maturity, market.floating_period(fixed_period), stub),
-        )

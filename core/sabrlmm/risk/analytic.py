@@ -11,7 +11,9 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.caps import caplet_pricers
+from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.pricing import price_from, source_of
+from sabrlmm.analytic.settled import Settled, settle, with_strike
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market
@@ -20,11 +22,11 @@ from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.exposure import Exposure
 from sabrlmm.model.mapping import Mapped, Mapper
 from sabrlmm.products import CapFloor, CmsSpreadOption, Trade
+from sabrlmm.products.contract import Contract
 from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.from_market import MarketRows
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.results import GreekName, Risk, RiskResult
-from sabrlmm.risk.strikes import with_strike
 
 # Steps in the mapped level, slope and nu: each moves a vol by about a hundredth of a basis point.
 _STEPS = np.array([1e-6, 1e-2, 1e-4])
@@ -47,16 +49,18 @@ def analytic_risk(
     if not greeks:
         raise InputError("name at least one, such as delta", "greeks")
     rows = MarketRows(model, greeks) if isinstance(model, Market) else Buckets(model, greeks)
-    prices = price_from(source_of(model), trades)
+    source = source_of(model)
+    settled, cms = settle(trades, source.market), CmsPricer(source)
+    prices = price_from(source, settled)
     places = [place for place, each in enumerate(prices) if each.pv is not None]
-    priced, gammas = [with_strike(model, trades[place]) for place in places], None
+    priced, gammas = [with_strike(settled[place], cms) for place in places], None
     if isinstance(rows, MarketRows):
         table, warnings = rows.table(priced), rows.warnings
         gammas = rows.gammas(priced) if "gamma" in greeks else None
     else:
         assert isinstance(model, Model)
         table = _table(model, rows, [_with_smile(trade) for trade in priced])
-        changed = any(_with_smile(trade) is not trade for trade in trades)
+        changed = any(_with_smile(trade) is not trade for trade in settled)
         warnings = rows.warnings + (_SMILE_FORMULA,) * changed
 
     def risk(columns: slice) -> Risk:
@@ -72,7 +76,7 @@ def analytic_risk(
     )
 
 
-def _table(model: Model, buckets: Buckets, trades: Sequence[Trade]) -> FloatArray:
+def _table(model: Model, buckets: Buckets, trades: Sequence[Settled]) -> FloatArray:
     """`[bucket, trade]`."""
     base, bumped = _values(model, trades), buckets.bumped
     by_pillar = np.array([_values(each, trades) - base for each in bumped])
@@ -82,11 +86,11 @@ def _table(model: Model, buckets: Buckets, trades: Sequence[Trade]) -> FloatArra
     return buckets.values(by_entry, by_pillar.reshape(len(bumped), len(base)) / CURVE_STEP)
 
 
-def _values(model: Model, trades: Sequence[Trade]) -> FloatArray:
+def _values(model: Model, trades: Sequence[Settled]) -> FloatArray:
     return np.array([each.pv for each in price_from(source_of(model), trades)], dtype=np.float64)
 
 
-def _with_smile(trade: Trade) -> Trade:
+def _with_smile(trade: Settled) -> Settled:
     if isinstance(trade, CmsSpreadOption) and trade.formula == "paper":
         return replace(trade, formula="smile")
     return trade
@@ -106,14 +110,24 @@ class _Probe(Mapper):
         return self.seen[key]._replace(values=self.seen[key].values + self.nudges.get(key, 0.0))
 
 
-def _by_entry(model: Model, trade: Trade) -> FloatArray:
-    pieces: list[Callable[[Model], float]] = [lambda on: float(_values(on, [trade])[0])]
+def _pieces(market: Market, trade: Settled) -> list[Callable[[Model], float]]:
+    """Parts that add up to all of the trade that depends on vol. Each reads only a few rates."""
     if isinstance(trade, CapFloor):
-        pieces = caplet_pricers(model.market, trade)
+        return caplet_pricers(market, trade)
+    parts = [trade]
+    if isinstance(trade, Contract):
+        alone = replace(trade, option=None, payments=())
+        parts = [replace(alone, flows=(f,)) for f in trade.flows if f.line is None and f.listing]
+        linear = tuple(flow for flow in trade.flows if flow.line is not None)
+        parts += [replace(trade, flows=linear)] if trade.option else []
+    return [lambda on, part=part: float(_values(on, [part])[0]) for part in parts]  # type: ignore[misc]
+
+
+def _by_entry(model: Model, trade: Settled) -> FloatArray:
     layout, mapper = Layout(model.dynamics.knots), model.mapper
     total = np.zeros(layout.size)
     cells = total[:-1].reshape(layout.shape)
-    for piece in pieces:
+    for piece in _pieces(model.market, trade):
         probe = _Probe(**{each.name: getattr(mapper, each.name) for each in fields(mapper)})
         base = piece(model.mapped_by(probe))
         for key, mapped in list(probe.seen.items()):

@@ -11,11 +11,11 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.analytic.market_source import Bump, MarketSource, MarketVols, Node
 from sabrlmm.analytic.pricing import price_from
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET
 from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
-from sabrlmm.products import Trade
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets, shifted
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, Rows
@@ -49,7 +49,7 @@ class MarketRows(Rows):
         unquoted = "correlation" in self.names and not self._vols.spreads
         return self.curves.warnings * ("delta" in self.names) + (_NO_SPREAD_QUOTES,) * unquoted
 
-    def table(self, trades: Sequence[Trade]) -> FloatArray:
+    def table(self, trades: Sequence[Settled]) -> FloatArray:
         """`[bucket, trade]`."""
         rows = [np.empty((0, len(trades)))]
         if "delta" in self.names:
@@ -65,7 +65,7 @@ class MarketRows(Rows):
                     by_quote[row, column] = self._values([trade], self._market, bump)[0] - value
         return np.concatenate([*rows, by_quote / _STEP])
 
-    def gammas(self, trades: Sequence[Trade]) -> FloatArray:
+    def gammas(self, trades: Sequence[Settled]) -> FloatArray:
         markets = (shifted(self._market, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
         up, down = (self._values(trades, market) for market in markets)
         bend = up + down - 2.0 * self._values(trades, self._market)
@@ -86,7 +86,7 @@ class MarketRows(Rows):
         return bumps
 
     def _values(
-        self, trades: Sequence[Trade], curves: Market, bump: Bump | None = None
+        self, trades: Sequence[Settled], curves: Market, bump: Bump | None = None
     ) -> FloatArray:
         prices = price_from(MarketSource(curves, self._market, bump), trades)
         return np.array([each.pv for each in prices], dtype=np.float64)

@@ -14,7 +14,8 @@ from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.errors import InputError
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.products import StructuredSwap, Trade
+from sabrlmm.products import Trade
+from sabrlmm.products.contract import Contract
 from sabrlmm.risk._reverse_paths import INTERVAL_COLUMNS, STEP_COLUMNS, Adjoints, reverse_paths
 from sabrlmm.risk.hedge import NO_HEDGE, Hedge
 from sabrlmm.risk.pillars import CURVE_STEP
@@ -47,10 +48,13 @@ class Pathwise:
     """
 
     def __init__(
-        self, model: Model, trade: Trade, simulation: Simulation, hedge: Hedge = NO_HEDGE
+        self, model: Model, trade: Trade | Contract, simulation: Simulation, hedge: Hedge = NO_HEDGE
     ) -> None:
-        _require_smooth(trade)
-        self._model, self._trade, self._book = model, trade, Book(model, [trade])
+        self._model, self._book = model, Book(model, [trade])
+        (self._trade,) = self._book.trades
+        if isinstance(self._trade, Contract) and self._trade.exact_digital:
+            detail = "an exact digital has no pathwise Greeks; give a width, such as 0.001"
+            raise InputError(detail, *self._trade.exact_digital)
         self._hedge, self._own = hedge, len(self._book.observations)
         hedge_observations, self._hedge_rows = hedge.observe(model)
         self._observations = [*self._book.observations, *hedge_observations]
@@ -186,10 +190,3 @@ class Pathwise:
             today = moves.sum(axis=1) * (evolver.steps_taken == 0)
             self._known_moves[model] = evolver.by_reading(moves), today
         return self._known_moves[model]
-
-
-def _require_smooth(trade: Trade) -> None:
-    for name in ("coupon", "target") if isinstance(trade, StructuredSwap) else ():
-        if getattr(getattr(trade, name), "smoothing", None) == 0:
-            detail = "an exact digital has no pathwise Greeks; give a width, such as 0.001"
-            raise InputError(detail, name, "smoothing")

@@ -7,6 +7,9 @@ from functools import lru_cache, partial
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.cms import CmsPricer
+from sabrlmm.analytic.model_source import ModelSource
+from sabrlmm.analytic.settled import with_strike
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
@@ -16,7 +19,6 @@ from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
-from sabrlmm.risk.strikes import with_strike
 from sabrlmm.risk.trade import TradeRisk
 from sabrlmm.simulation import Simulation, plan
 from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
@@ -45,17 +47,23 @@ class RiskRun:
         upper_bound: bool = False,
         greeks: Sequence[GreekName] = (),
         scenarios: Sequence[Scenario] = (),
+        flows: bool = False,
     ) -> None:
-        self._prices = SimulationRun(model, trades, simulation, upper_bound)
+        self._prices = SimulationRun(model, trades, simulation, upper_bound, flows)
         self._model, self.simulation = model, self._prices.simulation
         self._buckets, self._scenarios = Buckets(model, greeks), scenarios
-        self._trades = (
-            [with_strike(model, trade) for trade in trades] if greeks or scenarios else []
-        )
+        cms, moved = CmsPricer(ModelSource(model)), self._prices.book.trades
+        self._trades = [with_strike(trade, cms) for trade in moved if greeks or scenarios]
         most = self.simulation.most_paths
         self._paths = min(most, DEFAULT_PATHS) if self.simulation.target_error else most
         self._risk_of = lru_cache(2)(self._make_risk)
-        self._repricing: dict[int, SimulationRun] = {0: self._prices}
+        # Listing flows adds time steps, and the scenarios must share their draws with their base.
+        self._base = (
+            SimulationRun(model, self._trades, simulation)
+            if flows and self._trades
+            else self._prices
+        )
+        self._repricing: dict[int, SimulationRun] = {0: self._base}
 
         self._shocks = []
         for place, scenario in enumerate(scenarios):
@@ -119,7 +127,7 @@ class RiskRun:
             parameters = parameters_of(Layout(self._model.dynamics.knots).read(prepared["entries"]))
             model = replace(self._shocks[number - 1].moved, parameters=parameters)
             run = SimulationRun(model, self._trades, self.simulation)
-            self._repricing = {0: self._prices, number: run}
+            self._repricing = {0: self._base, number: run}
         return {f"scenario_{number}": run.values(paths, prepared), "extras": np.ones(1)}
 
     def combine(self, chunks: Iterable[Arrays]) -> RiskResult:
@@ -176,7 +184,9 @@ def simulate_risk(
     greeks: Sequence[GreekName] = (),
     scenarios: Sequence[Scenario] = (),
     upper_bound: bool = False,
+    flows: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> RiskResult:
     """As `simulate`, with Greeks by a pathwise adjoint, and scenarios on the same draws."""
-    return run_here(RiskRun(model, trades, simulation, upper_bound, greeks, scenarios), progress)
+    run = RiskRun(model, trades, simulation, upper_bound, greeks, scenarios, flows)
+    return run_here(run, progress)

@@ -19,6 +19,7 @@ _PARTIALS: dict[Any, Callable[..., tuple[Any, ...]]] = {
     np.divide: lambda a, b, ratio: (1.0 / b, -ratio / b),
     np.negative: lambda a, _: (-1.0,),
     np.absolute: lambda a, _: (np.sign(a),),
+    np.power: lambda a, b, _: (b * a ** (b - 1.0), None),
     np.exp: lambda a, power: (power,),
     np.log: lambda a, _: (1.0 / a,),
     np.sqrt: lambda a, root: (0.5 / root,),
@@ -46,6 +47,8 @@ class Traced(NDArrayOperatorsMixin):
             raise TypeError(f"a payoff that uses {function.__name__} so cannot be differentiated")
         result = Traced(self.tape, function(*plain))
         partials = zip(arguments, _PARTIALS[function](*plain, result.values), strict=True)
+        if function is np.power and isinstance(arguments[1], Traced):
+            raise TypeError("a payoff's powers must be fixed numbers to be differentiated")
         result.parents = [pair for pair in partials if isinstance(pair[0], Traced)]
         return result
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
-from sabrlmm.products import Trade
 from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.hedge import Hedge
 from sabrlmm.risk.pathwise import Pathwise
@@ -24,7 +24,7 @@ class TradeRisk:
     """`seconds` is the estimated cost of one path."""
 
     def __init__(
-        self, model: Model, trade: Trade, simulation: Simulation, buckets: Buckets
+        self, model: Model, trade: Settled, simulation: Simulation, buckets: Buckets
     ) -> None:
         self._model, self._trade, self._simulation = model, trade, simulation
         self._buckets, self._pathwise = buckets, Pathwise(model, trade, simulation)

@@ -9,29 +9,31 @@ import numpy as np
 from sabrlmm import products
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.misses import missed_quotes
-from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.analytic.settled import Settled, contracts_of, settle, wording_notices
+from sabrlmm.errors import Notice, inside
 from sabrlmm.model import Model
+from sabrlmm.products.contract import Contract
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.exercise.exercisable import Exercisable
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.payoffs.base import Payoff
-from sabrlmm.simulation.payoffs.bermudan import BermudanPayoff
-from sabrlmm.simulation.payoffs.callable import CallablePayoff
 from sabrlmm.simulation.payoffs.caps import CapPayoff
 from sabrlmm.simulation.payoffs.cms import CmsPayoff
-from sabrlmm.simulation.payoffs.legs import Legs
+from sabrlmm.simulation.payoffs.contract import ContractPayoff, FlowListing
 from sabrlmm.simulation.payoffs.linear import BondPayoff, SwapPayoff
 from sabrlmm.simulation.payoffs.observer import Observer
+from sabrlmm.simulation.payoffs.right import RightPayoff
+from sabrlmm.simulation.payoffs.right_on_claims import RightOnClaims, enters_claims
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
-from sabrlmm.simulation.payoffs.structured import StructuredPayoff
 from sabrlmm.simulation.payoffs.swaptions import SwaptionBook, SwaptionPayoff
 from sabrlmm.simulation.results import SimulatedPrice
 
 AnyPayoff = Payoff | SwaptionPayoff | StoppingPayoff
+_Part = Payoff | Exercisable | SwaptionBook | FlowListing
 
 
-def make_payoff(trade: products.Trade, observer: Observer) -> AnyPayoff:
+def make_payoff(trade: Settled, observer: Observer) -> AnyPayoff:
     match trade:
         case products.Swaption():
             return SwaptionPayoff(trade, observer)
@@ -43,28 +45,30 @@ def make_payoff(trade: products.Trade, observer: Observer) -> AnyPayoff:
             return CapPayoff(trade, observer)
         case products.CmsOption() | products.CmsSpreadOption():
             return CmsPayoff(trade, observer)
-        case products.BermudanSwaption():
-            return BermudanPayoff(trade, observer)
-        case products.StructuredSwap():
-            legs = Legs(trade, observer)
-            calls = legs.terms.calls
-            if trade.call is None or calls is None or not len(calls.decision):
-                return StructuredPayoff(legs)
-            return CallablePayoff(legs, trade.call, calls, observer)
-    raise InputError(f"{type(trade).__name__} is not a trade; use one of sabrlmm.products")
+    observer.source.reach_all(trade.spans)
+    if trade.option is None:
+        return ContractPayoff(trade, observer)
+    if enters_claims(trade, trade.option):
+        return RightOnClaims(trade, trade.option, observer)
+    return RightPayoff(trade, trade.option, observer)
 
 
 class Book:
-    """`payoffs` has one for each trade, and `exercisables` those with a right, by their place."""
+    """`payoffs` has one for each trade, and `exercisables` those with a right, by their place.
 
-    def __init__(self, model: Model, trades: Sequence[products.Trade]) -> None:
+    With `flows`, each report lists its trade's.
+    """
+
+    def __init__(
+        self, model: Model, trades: Sequence[products.Trade | Contract], flows: bool = False
+    ) -> None:
         observer = Observer(model)
-        self._model, self._trades = model, trades
+        self._model, self._written, self.trades = model, trades, settle(trades, model.market)
         self.payoffs: list[AnyPayoff] = []
         self.exercisables: dict[int, Exercisable] = {}
         self._plain: dict[int, Payoff] = {}
         swaptions: dict[int, SwaptionPayoff] = {}
-        for place, trade in enumerate(trades):
+        for place, trade in enumerate(self.trades):
             with inside("trades", place):
                 payoff = make_payoff(trade, observer)
                 if isinstance(payoff, SwaptionPayoff):
@@ -74,20 +78,22 @@ class Book:
                 else:
                     self._plain[place] = payoff
             self.payoffs.append(payoff)
+        contracts = contracts_of(self.trades, observer.cms) if flows else ()
+        self._listings = [FlowListing(contract, observer) for contract in contracts]
         self.observations = observer.observations
         self._swaption_places = list(swaptions)
         self._swaptions = SwaptionBook(list(swaptions.values())) if swaptions else None
 
-        # The swaptions share one part of the tally, kept under the place of the first.
-        parts: dict[int, Payoff | Exercisable | SwaptionBook] = {**self._plain, **self.exercisables}
-        if self._swaptions is not None:
-            parts[self._swaption_places[0]] = self._swaptions
-        self.operations = sum(part.operations for part in parts.values())
-        self._rows: dict[int, tuple[slice, slice]] = {}
+        # Each part owns some rows of the tally. The swaptions are all one part.
+        parts: list[_Part] = [*self._plain.values(), *self.exercisables.values()]
+        parts += [self._swaptions] if self._swaptions else []
+        parts += self._listings
+        self.operations = sum(part.operations for part in parts)
+        self._rows: dict[_Part, tuple[slice, slice]] = {}
         sums = totals = 0
-        for place, part in parts.items():
+        for part in parts:
             ends = sums + part.estimates, totals + part.averages
-            self._rows[place] = slice(sums, ends[0]), slice(totals, ends[1])
+            self._rows[part] = slice(sums, ends[0]), slice(totals, ends[1])
             sums, totals = ends
         self._size = sums, totals
 
@@ -97,16 +103,15 @@ class Book:
     def sample(
         self, values: FloatArray, tally: Tally, rules: Mapping[int, Rule], hedged: bool
     ) -> None:
-        def part(place: int) -> Tally:
-            sums, totals = self._rows[place]
+        def own(part: _Part) -> Tally:
+            sums, totals = self._rows[part]
             return Tally(sums=tally.sums[sums], totals=tally.totals[totals])
 
-        if self._swaptions is not None:
-            self._swaptions.sample(values, part(self._swaption_places[0]))
-        for place, payoff in self._plain.items():
-            payoff.sample(values, part(place))
+        for part in self._rows:
+            if not isinstance(part, Exercisable):
+                part.sample(values, own(part))
         for place, exercisable in self.exercisables.items():
-            exercisable.sample(values, part(place), rules[place], hedged)
+            exercisable.sample(values, own(exercisable), rules[place], hedged)
 
     def add_values(
         self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool
@@ -121,24 +126,29 @@ class Book:
             tally.add(place, value, values.shape[1])
 
     def report(self, means: Means) -> list[SimulatedPrice]:
-        def part(place: int) -> Means:
-            sums, totals = self._rows[place]
+        def own(part: _Part) -> Means:
+            sums, totals = self._rows[part]
             return Means(
                 replicates=means.replicates[sums],
                 averages=means.averages[totals],
                 use_controls=means.use_controls,
             )
 
-        prices = {place: payoff.report(part(place)) for place, payoff in self._plain.items()}
-        prices |= {place: each.report(part(place)) for place, each in self.exercisables.items()}
+        prices = {place: payoff.report(own(payoff)) for place, payoff in self._plain.items()}
+        prices |= {place: each.report(own(each)) for place, each in self.exercisables.items()}
         if self._swaptions is not None:
-            reports = self._swaptions.reports(part(self._swaption_places[0]))
+            reports = self._swaptions.reports(own(self._swaptions))
             prices.update(zip(self._swaption_places, reports, strict=True))
-        for place, missed in self._missed.items():
-            prices[place] = replace(prices[place], warnings=prices[place].warnings + missed)
+        for place, notices in self._notices.items():
+            prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
+        for place, listing in enumerate(self._listings):
+            prices[place] = replace(prices[place], flows=listing.report(own(listing)))
         return [prices[place] for place in range(len(self.payoffs))]
 
     @cached_property
-    def _missed(self) -> dict[int, tuple[Notice, ...]]:
-        found = (missed_quotes(self._model, trade) for trade in self._trades)
-        return {place: missed for place, missed in enumerate(found) if missed}
+    def _notices(self) -> dict[int, tuple[Notice, ...]]:
+        found = (
+            wording_notices(written, self._model.market) + missed_quotes(self._model, trade)
+            for written, trade in zip(self._written, self.trades, strict=True)
+        )
+        return {place: notices for place, notices in enumerate(found) if notices}

@@ -42,7 +42,9 @@ def finite_sums(compute: Callable[[], Arrays]) -> Arrays:
     with np.errstate(all="ignore"):
         sums = compute()
     if not all(np.isfinite(each).all() for each in sums.values()):
-        raise ComputationError("a path is not finite: lower the vol or the vol of vol")
+        raise ComputationError(
+            "a path is not finite: lower the vol or the vol of vol, or check a coupon's formula for a division by zero or the logarithm of a negative rate"
+        )
     return sums
 
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm._jit import vectorised
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.results import Estimate
 

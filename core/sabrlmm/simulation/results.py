@@ -1,5 +1,6 @@
 """What a simulation returns."""
 
+import datetime
 from dataclasses import dataclass
 
 from sabrlmm.analytic.result import Price
@@ -35,6 +36,7 @@ class ExerciseProbability:
 
     time: float
     probability: float
+    date: datetime.date | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,14 +46,16 @@ class CashFlow:
     time: float
     amount: float
     pv: float
+    date: datetime.date | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulatedPrice(Price):
     """A price with its standard error, and what the paths show of an exotic's life.
 
-    `underlying` is the trade without its call or target (for a Bermudan, the swap from its first
-    exercise), and `option` is what the call, the target or the Bermudan right is worth to us.
+    `underlying` is the trade without its right (for a right to enter, the legs from its first
+    exercise), and `option` is what the right is worth to us. With no right, the same two figures
+    are for its target and its knock-out.
     `expected_life` is the mean time to exercise or early end, or else to maturity.
     """
 

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
-from sabrlmm.products import Trade
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
 from sabrlmm.simulation.evolver import Evolver, Sampler
@@ -31,7 +31,7 @@ class Right:
     """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
 
     def __init__(
-        self, model: Model, trade: Trade, simulation: Simulation, reviews: int, seconds: float
+        self, model: Model, trade: Settled, simulation: Simulation, reviews: int, seconds: float
     ) -> None:
         """`seconds` is the estimated cost of one of the trade's paths."""
         self._model, self._trade, self._simulation = model, trade, simulation

@@ -10,6 +10,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.model import Model
 from sabrlmm.products import Trade
+from sabrlmm.products.contract import Contract
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
 from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
@@ -39,14 +40,15 @@ class SimulationRun:
     def __init__(
         self,
         model: Model,
-        trades: Sequence[Trade],
+        trades: Sequence[Trade | Contract],
         simulation: Simulation | None = None,
         upper_bound: bool = False,
+        flows: bool = False,
     ) -> None:
         if not trades:
             raise InputError("give at least one trade", "trades")
         self.model, self.simulation = model, simulation or Simulation()
-        self.book = book = Book(model, trades)
+        self.book = book = Book(model, trades, flows)
         self.evolver = Evolver(
             model,
             book.observations,
@@ -66,7 +68,7 @@ class SimulationRun:
         self._rights = {
             place: Right(
                 model,
-                trades[place],
+                book.trades[place],
                 self.simulation,
                 len(each.reviews),
                 plan.seconds_a_path(self.evolver.cost, 20 * len(each.reviews), each.operations),
@@ -191,7 +193,8 @@ def simulate(
     simulation: Simulation | None = None,
     *,
     upper_bound: bool = False,
+    flows: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> SimulationResult:
     """Price a book on shared paths, in this thread. `progress` may raise, to cancel."""
-    return run_here(SimulationRun(model, trades, simulation, upper_bound), progress)
+    return run_here(SimulationRun(model, trades, simulation, upper_bound, flows), progress)

@@ -1,30 +1,60 @@
-"""What a coupon is: the rates it reads, and a formula on them."""
+"""What a coupon is: the rates that it asks for, and a formula on them."""
 
+import datetime
 from abc import ABC, abstractmethod
+from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Any, ClassVar, Literal
+from dataclasses import dataclass, field
+from functools import lru_cache
+from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from sabrlmm.market import Time
-from sabrlmm.products._checks import LARGEST_GEARING, ByPeriod, check_order, check_rates, check_size
-
-# A number, an array over paths, or any type with numpy's operators and ufuncs, such as one that
-# records derivatives. Formulas must not write to one in place.
-Values = Any
+from sabrlmm.dates import calendars
+from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
+from sabrlmm.errors import InputError
+from sabrlmm.products.formula import Values
+from sabrlmm.products.terms import ByPeriod, Term, Terms, check_order
 
 FixingTime = Literal["advance", "arrears"]
+RateKind = Literal["term", "compounded"]
+Projection = Literal["period", "tenor"]
 
-# Two sums of coupons this close are equal but for rounding.
-_ROUNDING = 1e-12
+Gearing = Annotated[ByPeriod, Term("Multiplies the rate.", "gearing")]
+Spread = Annotated[ByPeriod, Term("Added to the geared rate.", "spread")]
+Floor = Annotated[
+    ByPeriod | None, Term("The least that a period's rate can be; null for no floor.", "rate")
+]
+Smoothing = Annotated[
+    float,
+    Term("The width of the ramp that stands for each jump; 0 is the exact digital.", "smoothing"),
+]
+FixingDays = Annotated[
+    int | None,
+    Term(
+        "Business days from a fixing to the period's start or end; by default, the index's.", "days"
+    ),
+]
 
 
 @dataclass(frozen=True, kw_only=True)
 class PeriodIndex:
-    """The floating rate of the coupon's own period."""
+    """The floating rate of the coupon's own period; `FloatingCoupon` describes each field.
 
-    compounded: bool
+    With no `index` it is the market's, as a term or a `compounded` rate, or with None as the
+    market's swaps pay it. `spread` is added to each night's fixing.
+    """
+
+    compounded: bool | None
+    index: str | None = None
+    fixing: FixingTime | None = None
+    fixing_days: int | None = None
+    projection: Projection | None = None
+    averaged: bool = False
+    lookback: int = 0
+    observation_shift: int = 0
+    cutoff: int = 0
+    spread: float = 0.0
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -35,35 +65,82 @@ class SwapIndex:
     time: Time
 
 
-Index = PeriodIndex | SwapIndex
+@dataclass(frozen=True, kw_only=True)
+class IndexFixing:
+    """One fixing of an index: that of `time` or, if `is_start`, that for a period from then."""
+
+    index: str | None
+    time: Time
+    is_start: bool = False
+
+
+@dataclass(frozen=True)
+class CouponsSoFar:
+    """The sum of rate x accrual over the leg's earlier periods."""
+
+
+Index = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar
 
 
 @dataclass(frozen=True, kw_only=True)
 class CouponPeriod:
-    """One period. `number` counts from the trade's first; the fixing dates are for swap rates."""
+    """One period. `number` counts from the leg's first; the fixing dates are for swap rates."""
 
     number: int
     start: float
     end: float
     advance: Time
     arrears: Time
+    # Where the period has dates: the calendar on which swap rates fix, the first and the last day.
+    days: tuple[str, datetime.date, datetime.date] | None = field(default=None, repr=False)
 
-    def fixing(self, when: FixingTime) -> Time:
-        return self.advance if when == "advance" else self.arrears
+    def fixing(self, when: FixingTime, days_before: int | None = None) -> Time:
+        if days_before is None or self.days is None:
+            return self.advance if when == "advance" else self.arrears
+        calendar, first, last = self.days
+        return calendars.days_before(calendar, first if when == "advance" else last, days_before)
 
     def pick(self, term: ByPeriod) -> float:
         """This period's value of a term that may vary by period."""
-        return term if isinstance(term, float | int) else term[self.number]
+        return term if isinstance(term, float | int) else term[self.number]  # type: ignore[return-value]
+
+    def observations(self, every: Time) -> Sequence[tuple[Time, float]]:
+        """The middle of each interval of about that length, with its share of the period.
+
+        A holiday reads the business day before it, so a daily Friday stands for three days.
+        """
+        length = self.end - self.start
+        daily = nominal_years(every) < 1.5 / DAYS_A_YEAR
+        count = max(round(length * DAYS_A_YEAR if daily else length / nominal_years(every)), 1)
+        if self.days is None:
+            return [(self.start + (k + 0.5) * length / count, 1 / count) for k in range(count)]
+        return _observation_days(*self.days, count)
+
+
+@lru_cache(maxsize=1024)
+def _observation_days(
+    calendar: str, first: datetime.date, last: datetime.date, count: int
+) -> list[tuple[datetime.date, float]]:
+    middles = (int((k + 0.5) * (last - first).days / count) for k in range(count))
+    days = Counter(
+        calendars.roll(calendar, first + datetime.timedelta(each), "preceding") for each in middles
+    )
+    return [(day, times / count) for day, times in days.items()]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Coupon(ABC):
-    """A structured swap's coupon. Any subclass can be called, given a target or made a note."""
+class Coupon(Terms, ABC):
+    """What a leg pays. Any subclass can be called, given a target or made a note."""
 
     # Whether `pays` reads `previous`, so that a seasoned trade needs its whole history.
     has_memory: ClassVar[bool] = False
     # Whether it accrues on the floating leg's day count, not the fixed leg's.
     accrues_as_floating: ClassVar[bool] = False
+
+    @property
+    def reads_past(self) -> bool:
+        """`has_memory`, for a coupon where that depends on its terms."""
+        return self.has_memory
 
     @abstractmethod
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
@@ -78,31 +155,30 @@ class Coupon(ABC):
 class CollaredCoupon(Coupon):
     """A coupon with an optional cap and floor."""
 
-    cap: ByPeriod | None = None
-    floor: ByPeriod | None = None
+    cap: Annotated[ByPeriod | None, Term("The most that a period's rate can be.", "rate")] = None
+    floor: Floor = None
+    options_only: Annotated[
+        bool,
+        Term(
+            "Pay just the rate's excess over the cap, or its shortfall under the floor. With both, "
+            "it is a collar: the first less the second."
+        ),
+    ] = False
 
     def __post_init__(self) -> None:
-        check_rates(cap=self.cap, floor=self.floor)
+        super().__post_init__()
         check_order(floor=self.floor, cap=self.cap)
+        if self.options_only and self.cap is None and self.floor is None:
+            raise InputError(
+                "with no cap and no floor there is no option; give one", "options_only"
+            )
 
     def collar(self, period: CouponPeriod, rate: Values) -> Values:
+        within = rate
         if self.floor is not None:
-            rate = np.maximum(rate, period.pick(self.floor))
-        return rate if self.cap is None else np.minimum(rate, period.pick(self.cap))
-
-
-def check_gearings(**gearings: ByPeriod) -> None:
-    for field, gearing in gearings.items():
-        check_size(gearing, LARGEST_GEARING, field)
-
-
-def reached(excess: Values, width: float) -> Values:
-    """1 where `excess` >= 0 and 0 elsewhere, joined by a ramp of `width` centred on the jump.
-
-    The ramp gives a digital a pathwise derivative. A number known today, or a path exactly on the
-    barrier (as fixed or capped coupons can be), needs none and gets the contract's answer.
-    """
-    if width == 0 or isinstance(excess, float):
-        return np.where(excess >= -_ROUNDING, 1.0, 0.0)[()]
-    ramp = np.minimum(np.maximum(excess / width + 0.5, 0.0), 1.0)
-    return np.where((excess >= -_ROUNDING) & (excess <= _ROUNDING), 1.0, ramp)
+            within = np.maximum(within, period.pick(self.floor))
+        if self.cap is not None:
+            within = np.minimum(within, period.pick(self.cap))
+        if not self.options_only:
+            return within
+        return within - rate if self.cap is None else rate - within

@@ -2,68 +2,95 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Annotated, ClassVar
 
-from sabrlmm.market import Time
-from sabrlmm.products import _dates
-from sabrlmm.products._checks import ByPeriod, check_choice, check_rates
+from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
+from sabrlmm.errors import InputError
 from sabrlmm.products.coupons.base import (
     CollaredCoupon,
     CouponPeriod,
+    FixingDays,
     FixingTime,
+    Gearing,
     Index,
+    Spread,
     SwapIndex,
-    Values,
-    check_gearings,
 )
+from sabrlmm.products.formula import Values
+from sabrlmm.products.terms import Term
+
+Tenor = Annotated[Time, Term("The swap rate's tenor.", "length", example="10Y")]
+LongTenor = Annotated[Time, Term("The tenor of the rate that is added.", "length", example="10Y")]
+ShortTenor = Annotated[Time, Term("The tenor of the rate taken off.", "length", example="2Y")]
+
+
+def check_spread_tenors(long_tenor: Time, short_tenor: Time) -> None:
+    if abs(nominal_years(long_tenor) - nominal_years(short_tenor)) < SAME_TIME:
+        raise InputError("must differ from long_tenor, or the spread is always 0", "short_tenor")
 
 
 @dataclass(frozen=True, kw_only=True)
 class _SwapRateCoupon(CollaredCoupon):
-    spread: ByPeriod = 0.0
-    fixing: FixingTime = "advance"
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_rates(spread=self.spread)
-        check_choice(self.fixing, FixingTime, "fixing")
+    spread: Spread = 0.0
+    fixing: Annotated[
+        FixingTime, Term("Whether swap rates fix at the period's start or at its end.")
+    ] = "advance"
+    fixing_days: FixingDays = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class CmsCoupon(_SwapRateCoupon):
-    """Pays gearing x swap rate + spread, within the floor and the cap."""
+    """Pays gearing x the swap rate of `tenor` + spread, within the floor and the cap."""
 
-    tenor: Time
-    gearing: ByPeriod = 1.0
+    tag: ClassVar = "cms"
+    title: ClassVar[str] = "CMS"
+
+    tenor: Tenor
+    gearing: Gearing = 1.0
+    duration: Annotated[
+        int | None,
+        Term(
+            "All but the spread is multiplied by an annuity of this many years, at the swap rate."
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _dates.check_lengths(tenor=self.tenor)
-        check_gearings(gearing=self.gearing)
+        if self.duration is not None and self.duration not in range(1, 101):
+            raise InputError("must be 1 to 100 whole years", "duration")
 
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
-        return (SwapIndex(tenor=self.tenor, time=period.fixing(self.fixing)),)
+        return (SwapIndex(tenor=self.tenor, time=period.fixing(self.fixing, self.fixing_days)),)
 
     def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:
-        rate = period.pick(self.gearing) * fixings[0] + period.pick(self.spread)
-        return self.collar(period, rate)
+        spread = period.pick(self.spread)
+        rate = self.collar(period, period.pick(self.gearing) * fixings[0] + spread)
+        if self.duration is None:
+            return rate
+        annuity, discount = 0.0, 1.0 / (1.0 + fixings[0])
+        for _ in range(int(self.duration)):
+            annuity = discount * (1.0 + annuity)
+        return rate * annuity if self.options_only else (rate - spread) * annuity + spread
 
 
 @dataclass(frozen=True, kw_only=True)
 class CmsSpreadCoupon(_SwapRateCoupon):
     """Pays long_gearing x long rate - short_gearing x short rate + spread, within floor and cap."""
 
-    long_tenor: Time
-    short_tenor: Time
-    long_gearing: ByPeriod = 1.0
-    short_gearing: ByPeriod = 1.0
+    tag: ClassVar = "cms_spread"
+    title: ClassVar[str] = "CMS spread"
+
+    long_tenor: LongTenor
+    short_tenor: ShortTenor
+    long_gearing: Gearing = 1.0
+    short_gearing: Gearing = 1.0
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        _dates.check_spread_tenors(self.long_tenor, self.short_tenor)
-        check_gearings(long_gearing=self.long_gearing, short_gearing=self.short_gearing)
+        check_spread_tenors(self.long_tenor, self.short_tenor)
 
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
-        time = period.fixing(self.fixing)
+        time = period.fixing(self.fixing, self.fixing_days)
         return [SwapIndex(tenor=tenor, time=time) for tenor in (self.long_tenor, self.short_tenor)]
 
     def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:

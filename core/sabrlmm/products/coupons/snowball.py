@@ -2,26 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Annotated, ClassVar
 
-from sabrlmm.products._checks import ByPeriod, check_rates
-from sabrlmm.products.coupons.base import CouponPeriod, Index, Values
+from sabrlmm.products.coupons.base import CouponPeriod, Floor, Index
 from sabrlmm.products.coupons.floating import GearedCoupon
+from sabrlmm.products.formula import Values
+from sabrlmm.products.terms import ByPeriod, Term
 
 
 @dataclass(frozen=True, kw_only=True)
 class SnowballCoupon(GearedCoupon):
     """Pays `first_rate`, then the last coupon + strike - gearing x rate, within floor and cap."""
 
+    tag: ClassVar = "snowball"
+    title: ClassVar[str] = "Snowball"
     has_memory: ClassVar[bool] = True
 
-    first_rate: float
-    strike: ByPeriod
-    floor: ByPeriod | None = 0.0
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        check_rates(first_rate=self.first_rate, strike=self.strike)
+    first_rate: Annotated[
+        float, Term("The rate of the leg's first period.", "rate", "First coupon", "5")
+    ]
+    strike: Annotated[ByPeriod, Term("Added to the last coupon.", "rate", example="4")]
+    floor: Floor = 0.0
 
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
         return super().indices(period) if period.number else ()

@@ -45,21 +45,20 @@ class Exercisable:
         return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=False).stops
 
     def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
-        outcomes = self.payoff.outcomes(values)
-        return self.payoff.scale * rule.follow(self.reviews, values, outcomes, hedged=hedged).value
+        followed = rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
+        whole = self.payoff.whole(values, followed.value, followed.underlying)
+        return np.asarray(self.payoff.scale * whole)
 
     def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
         outcomes = self.payoff.outcomes(values)
         followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
-        tally.add(_PRICE, followed.value, values.shape[1])
+        whole = self.payoff.whole(values, followed.value, followed.underlying)
+        tally.add(_PRICE, whole, values.shape[1])
         tally.add(_UNDERLYING, followed.underlying, values.shape[1])
         self.payoff.sample(values, outcomes, followed.stops, tally)
 
     def report(self, means: Means) -> SimulatedPrice:
-        price, underlying = means.replicates
-        estimates = (means.estimate_of(each) for each in (price, underlying, price - underlying))
-        pv, without, option = (each.scaled(self.payoff.scale) for each in estimates)
-        return replace(self.payoff.report(means, pv, without), option=option)
+        return self.payoff.report(means, means.replicates[_PRICE], means.replicates[_UNDERLYING])
 
 
 def _joined(batches: list[Snapshot]) -> Snapshot:

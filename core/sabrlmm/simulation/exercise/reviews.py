@@ -12,7 +12,7 @@ import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.dates.times import SAME_TIME
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.observations import RateDriver, VolDriver, VolState
 from sabrlmm.simulation.payoffs.observer import Observer
@@ -63,11 +63,13 @@ class Review:
         ]
         begun = int(np.searchsorted(calendar.starts, time - SAME_TIME))
         self._kept = begun if decision is None else int(calendar.kept[decision])
-        known = np.flatnonzero((calendar.known > 0) & (calendar.known < time + SAME_TIME))
-        self._coupon = int(known[-1]) if len(known) else None
+        self._coupon = _latest(calendar.known, time)
+        self._states = [_latest(known, time) for known in calendar.states_known]
 
     def sunk(self, outcomes: Outcomes) -> Values:
-        return outcomes.earned[self._kept]
+        if self.decision is None:
+            return outcomes.earned[self._kept]
+        return outcomes.sunk(self._kept, self.decision)
 
     def snapshot(self, values: FloatArray, outcomes: Outcomes, hedged: bool) -> Snapshot:
         count, k = values.shape[1], self.decision
@@ -77,9 +79,13 @@ class Review:
         extras = []
         if self._coupon is not None:
             extras = self._with_carry(outcomes.coupons[self._coupon], bonds / deflator, floating)
+        pairs = zip(outcomes.states, self._states, strict=True)
+        extras += [series[latest] for series, latest in pairs if latest is not None]
         payout, allowed = 0.0, None
         if k is not None:
             payout, allowed = outcomes.payouts[k], np.ones(count, dtype=bool)
+            if outcomes.is_open is not None:
+                allowed &= outcomes.is_open[k]
             if outcomes.floors is not None:
                 allowed = payout > outcomes.floors[k]
                 extras.append(payout / deflator)
@@ -122,10 +128,16 @@ class Review:
         return gains
 
 
+def _latest(known: FloatArray, time: float) -> int | None:
+    """The last of some values that is not known today, and is by `time`."""
+    places = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
+    return int(places[-1]) if len(places) else None
+
+
 def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
     """From today until nothing about the trade is left to chance."""
     decisions = calendar.decisions.tolist()
-    last = max([decisions[-1], *calendar.known, *calendar.starts])
+    last = max(decisions[-1], calendar.last)
     dates: list[tuple[float, int | None]] = [(time, k) for k, time in enumerate(decisions)]
     if decisions[0] > SAME_TIME:
         dates.append((0.0, None))

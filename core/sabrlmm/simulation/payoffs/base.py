@@ -3,7 +3,7 @@
 from abc import ABC, abstractmethod
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.payoffs.observer import Observed
 from sabrlmm.simulation.results import SimulatedPrice

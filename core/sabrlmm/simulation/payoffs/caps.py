@@ -5,9 +5,9 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
-from sabrlmm.errors import inside
+from sabrlmm.market.rates import ForwardRate
 from sabrlmm.products import CapFloor
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.implied import barrier_notices
@@ -27,10 +27,11 @@ class CapPayoff(Payoff):
         schedule = self._terms.schedule
         observer.model.require_within(float(schedule.end[-1]), "maturity")
         self._caplets = []
-        for k, accrual in enumerate(schedule.accrual.tolist()):
-            with inside("start"):
-                rate = observer.period_rate(schedule[k : k + 1], self._terms.compounded)
-            self._caplets.append((rate, accrual, observer.bond(rate.known, schedule.payment[k])))
+        for flow in trade.contract(observer.market).flows:
+            (rate,) = flow.rates
+            assert isinstance(rate, float | ForwardRate)
+            deflator = observer.bond(flow.known, flow.payment)
+            self._caplets.append((observer.rate(rate, flow), flow.accrual, deflator))
         self._market = observer.market
         self._warnings = barrier_notices(observer.model, self._terms.strike)
         self.operations = 12 * len(schedule)
@@ -39,7 +40,7 @@ class CapPayoff(Payoff):
         """The option and the swap on its side, for a notional of 1."""
         option = swap = 0.0
         for rate, accrual, deflator in self._caplets:
-            excess = rate.read(observed) - self._terms.strike
+            excess = rate(observed, np.inf) - self._terms.strike
             flow = excess * observed[deflator] * (self._terms.sign * accrual)
             option, swap = option + np.maximum(flow, 0.0), swap + flow
         return option, swap

@@ -5,7 +5,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.notices import default_decay
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally, is_constant
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols

@@ -2,7 +2,7 @@
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.products import Swap, ZeroBond
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
@@ -34,7 +34,8 @@ class SwapPayoff(_Linear):
 
     def __init__(self, trade: Swap, observer: Observer) -> None:
         self.trade, self._terms = trade, trade.resolve(observer.market)
-        self._rows = observer.swap(self._terms.swap, "maturity")
+        observer.model.require_within(float(self._terms.swap.fixed.end[-1]), "maturity")
+        self._rows = observer.swap(self._terms.swap)
 
     def value(self, observed: Observed) -> Values:
         terms = self._terms

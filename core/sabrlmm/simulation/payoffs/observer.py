@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Protocol
 
 import numpy as np
@@ -10,9 +11,12 @@ from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.errors import InputError
 from sabrlmm.market import Schedule, SwapSchedule
+from sabrlmm.market.rates import ForwardRate
 from sabrlmm.model import Model
 from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, floating_claim
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.contract import Flow
+from sabrlmm.products.formula import Values
+from sabrlmm.products.linear import linear_pieces
 from sabrlmm.simulation.observations import BankValue, ClaimValue, Observation
 
 # The evolver keeps a weight for each observation and grid date, and a batch a value for each path.
@@ -25,12 +29,8 @@ class Observed(Protocol):
     def __getitem__(self, row: int, /) -> Values: ...
 
 
-@dataclass(frozen=True)
-class Rate:
-    """A rate that is known from the time `known` on."""
-
-    known: float
-    read: Callable[[Observed], Values]
+# A rate on each path, given how far above today's forward a swap rate is capped.
+RateReader = Callable[[Observed, float], Values]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -53,7 +53,9 @@ class Observer:
 
     def __init__(self, model: Model) -> None:
         self.model, self.market = model, model.market
-        self.cms = CmsPricer(ModelSource(model))
+        self.source = ModelSource(model)
+        self.cms = CmsPricer(self.source)
+        self._pieces: dict[Flow, list[tuple[float, float]]] = {}
         self.observations: list[Observation] = []
         self._rows: dict[Hashable, int] = {}
 
@@ -93,15 +95,16 @@ class Observer:
         key = "annuity", schedule.payment.tobytes(), schedule.accrual.tobytes()
         return self.claim(time, key, lambda: annuity_claim(self.market, schedule))
 
-    def floating(self, time: float, schedule: Schedule, compounded: bool | None = None) -> int:
-        dates = schedule.start.tobytes(), schedule.end.tobytes(), schedule.payment.tobytes()
-        key = "floating", *dates, compounded if schedule.fixing[0] <= 0 else None
-        return self.claim(time, key, lambda: floating_claim(self.market, schedule, 1.0, compounded))
-
-    def swap(self, swap: SwapSchedule, *field: str) -> SwapRows:
-        self.model.require_within(float(swap.fixed.end[-1]), *field)
+    def swap(self, swap: SwapSchedule) -> SwapRows:
+        floating = swap.floating
+        key = (
+            "floating",
+            floating.start.tobytes(),
+            floating.end.tobytes(),
+            floating.payment.tobytes(),
+        )
         return SwapRows(
-            floating=self.floating(swap.expiry, swap.floating),
+            floating=self.claim(swap.expiry, key, lambda: floating_claim(self.market, floating)),
             annuity=self.annuity(swap.expiry, swap.fixed),
         )
 
@@ -112,34 +115,63 @@ class Observer:
             0.0, key, lambda: Claim(times=np.zeros(1), values=np.array([self.market.forward(swap)]))
         )
 
-    def period_rate(self, period: Schedule, compounded: bool) -> Rate:
-        """The floating rate of a schedule of one period."""
-        fixing, start, end, accrual = (
-            float(each[0]) for each in (period.fixing, period.start, period.end, period.accrual)
+    def flows(
+        self, time: float, flows: tuple[Flow, ...], size: float, *, floating_only: bool = False
+    ) -> int:
+        """The row of some linear flows together, over `size`."""
+
+        def make() -> Claim:
+            for flow in flows:
+                if flow not in self._pieces:
+                    self._pieces[flow] = linear_pieces(flow, self.market)
+            pieces = [each for flow in flows for each in self._pieces[flow][floating_only:]]
+            times, values = np.reshape(pieces, (-1, 2)).T
+            # A rate that began to accrue a few days ago is read as if it began now.
+            return Claim(times=np.maximum(times, time), values=values / size)
+
+        return self.claim(time, (flows, size, floating_only), make)
+
+    def rate(self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None) -> RateReader:
+        """`flow` is the one that pays the rate, if any does."""
+        if isinstance(rate, SwapSchedule):
+            legs, forward = self.swap(rate), self.forward(rate)
+            return lambda seen, tail: np.minimum(legs.rate(seen), seen[forward] + tail)
+        if not isinstance(rate, ForwardRate):
+            return lambda seen, tail: rate
+        # Trades on the same period share its rows.
+        key = rate if rate.nights else (rate.index, rate.start, rate.end, rate.accrual, rate.growth)
+        if rate.compounded:
+            return self._compounded(rate, key)
+        paid = flow.payment if flow and flow.is_on_time(rate) and not flow.discounted else rate.end
+
+        def make() -> Claim:
+            forward, slope = rate.project(self.market.index_curve(rate.index))
+            values = np.array([slope, forward - slope]) * self.market.discount_curve.discount(paid)
+            return Claim(times=np.array([rate.start, rate.end]), values=values)
+
+        coupon, bond = (
+            self.claim(rate.known, ("term", key, paid), make),
+            self.bond(rate.known, paid),
         )
-        if (end <= 0) if compounded else (fixing < 0):
-            past = float(self.market.forward_rates(period, compounded)[0])
-            return Rate(0.0, lambda observed: past)
-        if not compounded:
-            coupon = self.floating(fixing, period, compounded)
-            bond = self.bond(fixing, period.payment[0])
-            return Rate(fixing, lambda observed: observed[coupon] / observed[bond] / accrual)
+        return lambda seen, tail: seen[coupon] / seen[bond]
 
-        start = max(start, 0.0)
+    def _compounded(self, rate: ForwardRate, key: Hashable) -> RateReader:
+        """It is a straight line in what the bank account grows by over its period."""
+        start, end = max(rate.start, 0.0), rate.end
 
-        def basis() -> Claim:
-            """What the index earns over the bank, past fixings included."""
-            growth = 1.0 + accrual * self.market.forward_rates(period, compounded)
-            bonds = self.market.discount_curve.discount([start, end])
-            return Claim(times=np.zeros(1), values=growth * bonds[1] / bonds[0])
+        def part(place: int) -> Claim:
+            forward, slope = rate.project(self.market.index_curve(rate.index))
+            opening, closing = self.market.discount_curve.discount([start, end]).tolist()
+            value = (forward - slope, slope * closing / opening)[place]
+            return Claim(times=np.zeros(1), values=np.array([value]))
 
-        # Read as an observation, so that its sensitivity to the curves travels with the others'.
-        factor = self.claim(0.0, ("basis", float(period.start[0]), end), basis)
+        # Read as observations, so that their sensitivity to the curves travels with the others'.
+        level, slope = (self.claim(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
         opening, closing = self.plain(BankValue(start)), self.plain(BankValue(end))
         first, last = self.bond(start, start), self.bond(end, end)
 
-        def read(observed: Observed) -> Values:
-            growth = observed[closing] / observed[last] * (observed[first] / observed[opening])
-            return (observed[factor] * growth - 1.0) / accrual
+        def read(seen: Observed, tail: float) -> Values:
+            growth = seen[closing] / seen[last] * (seen[first] / seen[opening])
+            return seen[level] + seen[slope] * growth
 
-        return Rate(end, read)
+        return read

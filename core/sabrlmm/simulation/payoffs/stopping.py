@@ -7,41 +7,55 @@ from dataclasses import dataclass
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.payoffs.observer import Observed
-from sabrlmm.simulation.results import Estimate, SimulatedPrice
+from sabrlmm.simulation.results import SimulatedPrice
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Outcomes:
     """Deflated values to the holder of the right, for a notional of about 1.
 
-    `earned[n]` is the sum of the flows of the first n periods. Stopping at decision k brings
-    `earned[kept[k]] + payouts[k]`, and never stopping brings `earned[-1]`. Where `floors` is given,
-    going on is surely worth `floors[k]` or more. `coupons` are each period's rate, and `flows`
-    whatever the payoff wants to see again in `sample`.
+    `earned[n]` is the sum of the flows of the first n periods, and never stopping brings
+    `earned[-1]`. Stopping at decision k brings `earned[kept[k]]`, and `payouts[k]`, which is known
+    as the holder decides, and `later[k]`, which is not. Where `floors` is given, going on is surely
+    worth `floors[k]` or more. A path on which `is_open[k]` is false has ended already.
+
+    `coupons` are the leading leg's rates, and `states` whatever else the trade remembers. The
+    payoff sees `evaluated` again in `sample`.
     """
 
     earned: Sequence[Values]
     payouts: Sequence[Values]
+    later: Sequence[Values] | None = None
     floors: Sequence[Values] | None = None
+    is_open: Sequence[Values] | None = None
     coupons: Sequence[Values] = ()
-    flows: Sequence[Values] = ()
+    states: Sequence[Sequence[Values]] = ()
+    evaluated: object = None
+
+    def sunk(self, kept: int, decision: int) -> Values:
+        """What stopping brings, less its payout."""
+        earned = self.earned[kept]
+        return earned if self.later is None else earned + self.later[decision]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Calendar:
     """When the holder decides, and how far the trade looks.
 
-    `kept[k]` periods are paid whatever is decided at `decisions[k]`. Periods begin at `starts`, and
-    their coupons are known at `known`. Rates out to `horizon` bear on the trade.
+    `kept[k]` periods are paid whatever is decided at `decisions[k]`. Periods begin at `starts`.
+    `Outcomes.coupons` are known at `known`, and its `states` at `states_known`. Nothing is left to
+    chance after `last`. Rates out to `horizon` bear on the trade.
     """
 
     decisions: FloatArray
     kept: IntArray
     starts: FloatArray
     known: FloatArray
+    states_known: Sequence[FloatArray] = ()
+    last: float
     maturity: float
     horizon: float
 
@@ -67,12 +81,17 @@ class StoppingPayoff(ABC):
         """Add to the tally's totals what the report needs beside the price."""
 
     @abstractmethod
-    def report(self, means: Means, price: Estimate, underlying: Estimate) -> SimulatedPrice: ...
+    def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:
+        """The holder's value of the whole trade, from those of its rule and of never stopping."""
+
+    @abstractmethod
+    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> SimulatedPrice:
+        """From each replicate's mean of those two."""
 
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """The deflated value on each path, with its decision given."""
         outcomes = self.outcomes(observed)
-        value = outcomes.earned[-1]
+        value = never = outcomes.earned[-1]
         for k, kept in enumerate(self.calendar.kept.tolist()):
-            value = np.where(stops == k, outcomes.earned[kept] + outcomes.payouts[k], value)
-        return self.scale * value
+            value = np.where(stops == k, outcomes.sunk(kept, k) + outcomes.payouts[k], value)
+        return self.scale * self.whole(observed, value, never)

@@ -7,7 +7,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
 from sabrlmm.products import Swaption
-from sabrlmm.products.coupons.base import Values
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally, add_by_replicate, is_constant
 from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
@@ -19,7 +19,8 @@ class SwaptionPayoff:
 
     def __init__(self, trade: Swaption, observer: Observer) -> None:
         self.trade, self.terms = trade, trade.resolve(observer.market)
-        self.rows = observer.swap(self.terms.swap, "tenor")
+        observer.model.require_within(float(self.terms.swap.fixed.end[-1]), "tenor")
+        self.rows = observer.swap(self.terms.swap)
         self.warnings = barrier_notices(observer.model, self.terms.strike)
 
     def value(self, observed: Observed) -> Values:

@@ -1,0 +1,193 @@
+"""A trade once its dates and past fixings are settled: flows, and what switches them on or off.
+
+    term sheet  --resolve(market)-->  contract  --a pricer-->  a value
+
+A contract holds no curve and no vol, so it serves every move of its market. Times are years from
+today, and amounts are ours: positive if we receive them.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from sabrlmm.dates.schedule import SwapSchedule
+from sabrlmm.dates.times import SAME_TIME, When
+from sabrlmm.errors import Notice
+from sabrlmm.market.rates import ForwardRate
+from sabrlmm.products.coupons.base import Coupon, CouponPeriod, CouponsSoFar
+from sabrlmm.products.features import KnockOut, Settlement, Target
+from sabrlmm.products.piecewise import Piecewise
+
+# A fixing, a floating rate, a swap rate, or the sum of the leg's coupons so far.
+Rate = float | ForwardRate | SwapSchedule | CouponsSoFar
+FlowKind = Literal["coupon", "principal", "fee", "payment"]
+Field = tuple[str | int, ...]
+
+# A rate that is paid within this many years of its own end has no convexity to speak of.
+_PAID_ON_TIME = 0.06
+
+
+class Listing(NamedTuple):
+    """What a statement says of a flow. A zero coupon's `rate` is the one that it states."""
+
+    payment_date: When
+    accrual_start: When | None = None
+    accrual_end: When | None = None
+    fixing_date: When | None = None
+    accrual: float | None = None
+    notional: float | None = None
+    rate: float | None = None
+
+
+class Line(NamedTuple):
+    """A coupon rate of constant + gearing x rate, which a portfolio of bonds replicates."""
+
+    constant: float
+    gearing: float = 0.0
+    rate: ForwardRate | None = None
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Flow:
+    """Pays credit x (amount + notional x accrual x the coupon's rate), at `payment`.
+
+    An exercise or an ending switches it if `anchor` is not before that event's cut. If the trade
+    ends at its `end_cut`, `balance` is paid with it. A flow with no `listing` pays nothing by
+    itself: it is there for its balance, or for a later coupon that remembers it.
+    """
+
+    leg: int | None
+    kind: FlowKind
+    payment: float
+    listing: Listing | None
+    start: float = 0.0
+    end: float = 0.0
+    anchor: float = 0.0
+    end_cut: float = 0.0
+    amount: float = 0.0
+    balance: float = 0.0
+    notional: float = 0.0
+    accrual: float = 0.0
+    credit: float = 1.0
+    discounted: bool = False
+    coupon: Coupon | None = None
+    period: CouponPeriod | None = None
+    rates: tuple[Rate, ...] = ()
+
+    @cached_property
+    def known(self) -> float:
+        """When its own rates have all fixed."""
+        return last_known(self.rates)
+
+    @cached_property
+    def shape(self) -> Piecewise | None:
+        """The coupon's rate in terms of `rates`, if it is made of straight lines."""
+        if self.coupon is None or self.period is None:
+            return Piecewise()
+        if self.coupon.reads_past:
+            return None
+        rates = [
+            rate if isinstance(rate, float) else Piecewise(slopes={place: 1.0})
+            for place, rate in enumerate(self.rates)
+        ]
+        try:
+            with np.errstate(all="ignore"):
+                return Piecewise.of(self.coupon.pays(self.period, rates, 0.0))
+        except (TypeError, ValueError, AttributeError):  # however a formula refuses such values
+            return None
+
+    @cached_property
+    def line(self) -> Line | None:
+        """None unless the flow's value follows from the curves alone."""
+        open_rates = [rate for rate in self.rates if not isinstance(rate, float)]
+        if len(open_rates) > 1 or (shape := self.shape) is None or shape.kinks:
+            return None
+        if not shape.slopes:
+            return Line(shape.constant)
+        (rate,), (gearing,) = open_rates, shape.slopes.values()
+        if isinstance(rate, ForwardRate) and self.is_on_time(rate):
+            return Line(shape.constant, gearing, rate)
+        return None
+
+    def is_on_time(self, rate: ForwardRate) -> bool:
+        return self.discounted or abs(self.payment - rate.end) < _PAID_ON_TIME
+
+    def is_switched_by(self, cut: float) -> bool:
+        return self.anchor > cut - SAME_TIME
+
+
+def last_known(rates: tuple[Rate, ...]) -> float:
+    times = [rate.known for rate in rates if isinstance(rate, ForwardRate)]
+    return max([0.0, *times, *(rate.expiry for rate in rates if isinstance(rate, SwapSchedule))])
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Exercise:
+    """Decided at `decision`, it switches the flows from `cut` on, and brings `flows` of its own:
+    a fee, a repayment, or the stubs with which entered legs begin."""
+
+    decision: float
+    cut: float
+    flows: tuple[Flow, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Option:
+    """A right's exercises that are still to come. `sign` is +1 if the right is ours."""
+
+    enters: bool
+    sign: float
+    settlement: Settlement
+    exercises: tuple[Exercise, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Check:
+    """One reading of a knock-out's barrier, which may end the trade at `cut`."""
+
+    cut: float
+    period: CouponPeriod
+    rates: tuple[Rate, ...]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Contract:
+    """`flows` run leg by leg, in order of time. `payments` are made whatever happens to them.
+
+    `spans` say how far the trade reaches, each with the field to blame if a model ends sooner.
+    `exact_digital` is the field of a jump that has no ramp, and so no pathwise Greeks.
+    """
+
+    id: str | None
+    flows: tuple[Flow, ...]
+    payments: tuple[Flow, ...] = ()
+    option: Option | None = None
+    target: Target | None = None
+    knock_out: KnockOut | None = None
+    checks: tuple[Check, ...] = ()
+    spans: tuple[tuple[float, Field], ...] = ()
+    exact_digital: Field | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    @cached_property
+    def size(self) -> float:
+        """The largest notional, by which pricers divide to keep their numbers near 1."""
+        sizes = (max(abs(flow.notional), abs(flow.amount)) for flow in self.flows)
+        return max(sizes, default=0.0) or 1.0
+
+    @cached_property
+    def maturity(self) -> float:
+        return max((flow.end for flow in self.flows), default=0.0)
+
+    @property
+    def horizon(self) -> float:
+        return max(time for time, _ in self.spans)
+
+    @property
+    def has_triggers(self) -> bool:
+        return self.target is not None or bool(self.checks)
+
+    def switched(self, exercise: Exercise) -> list[Flow]:
+        return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]

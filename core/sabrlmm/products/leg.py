@@ -1,0 +1,117 @@
+"""A leg's term sheet: its dates, its notionals and what it pays."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, Literal
+
+from sabrlmm.dates.calendars import LegDayCount, Roll
+from sabrlmm.dates.rules import Stub
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.times import Time
+from sabrlmm.errors import InputError
+from sabrlmm.products.coupons.base import Coupon
+from sabrlmm.products.coupons.fixed import ZeroCoupon
+from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
+from sabrlmm.products.trade import SwapSide
+
+Principal = Literal["none", "repaid", "exchanged"]
+
+_OF_A_RULE = "start", "maturity", "period", "stub", "first_regular", "last_regular", "roll_day"
+
+
+@dataclass(frozen=True, kw_only=True)
+class CouponChange(Terms):
+    """Another coupon, from a date on. Its lists by period still count from the leg's first."""
+
+    start: Annotated[
+        Time, Term("It is paid in the periods that start on or after this.", "time", example="2Y")
+    ]
+    coupon: Annotated[Coupon, Term("What those periods pay.")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Leg(Terms):
+    """A stream of coupons. Give `start` and `maturity` for dates by rule, or else `dates`.
+
+    What is left out follows the market's conventions, and the coupon's index.
+    """
+
+    side: Annotated[SwapSide, Term("Whether we pay or receive it.", example="receiver")]
+    notional: Annotated[ByPeriod, Term("What the coupon is paid on.", "amount", example="10m")] = (
+        1.0
+    )
+    start: Annotated[Time | None, Term("The first period's start.", "time", example="0D")] = None
+    maturity: Annotated[Time | None, Term("The last period's end.", "time", example="10Y")] = None
+    period: Annotated[
+        Time | None, Term("By default, the index's tenor, or the market's period.", "length")
+    ] = None
+    coupon: Annotated[Coupon, Term("What each period pays.")]
+    later_coupons: Annotated[
+        Sequence[CouponChange], Term("Changes of coupon, in order of time.", most=20)
+    ] = ()
+    principal: Annotated[
+        Principal,
+        Term(
+            "`repaid` as the notional falls and at maturity; if `exchanged`, lent at the start too."
+        ),
+    ] = "none"
+    dates: Annotated[
+        Sequence[Time] | None,
+        Term("Each period's start, and then the maturity.", "time", most=MAX_PERIODS + 1),
+    ] = None
+    stub: Annotated[
+        Stub | None,
+        Term("Where an odd period goes, and how long it is. By default it is short, and first."),
+    ] = None
+    first_regular: Annotated[
+        Time | None, Term("The end of an odd first period, for a stub at each end.", "time")
+    ] = None
+    last_regular: Annotated[Time | None, Term("The start of an odd last period.", "time")] = None
+    roll_day: Annotated[
+        int | Literal["imm"] | None,
+        Term("The day of the month on which periods end; `imm` is the third Wednesday."),
+    ] = None
+    end_of_month: Annotated[
+        bool | None, Term("Whether dates that step from a month's end stay on month ends.")
+    ] = None
+    calendar: Annotated[
+        str | None, Term('Such as "TARGET", or "TARGET+UK" for the holidays of both.', "calendar")
+    ] = None
+    roll: Annotated[Roll | None, Term("How an accrual date moves off a holiday.")] = None
+    maturity_roll: Annotated[Roll | None, Term("The same for the last; by default, `roll`.")] = None
+    day_count: Annotated[
+        LegDayCount | None,
+        Term(
+            "By default, the index's for a floating coupon, and the market's fixed one otherwise."
+        ),
+    ] = None
+    payment_lag: Annotated[
+        int | None,
+        Term(
+            "Business days from a period's end to its payment. With `principal`, 0 by default.",
+            "days",
+        ),
+    ] = None
+    payment_calendar: Annotated[str | None, Term("By default, `calendar`.", "calendar")] = None
+    payment_roll: Annotated[Roll, Term("How a payment moves off a holiday.")] = "following"
+    discounted: Annotated[
+        bool, Term("As in a FRA: paid at the period's start, discounted at its own floating rate.")
+    ] = False
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        check_not_negative(self.notional, "notional", "for the other party, change side")
+        if self.dates is not None:
+            if len(self.dates) < 2:
+                raise InputError("give at least a start and a maturity", "dates")
+            for name in (name for name in _OF_A_RULE if getattr(self, name) is not None):
+                raise InputError("is for dates by rule; leave it out, or leave out `dates`", name)
+        for name in ("start", "maturity") if self.dates is None else ():
+            if getattr(self, name) is None:
+                raise InputError("give `start` and `maturity`, or else `dates`", name)
+        if self.roll_day not in (None, "imm", *range(1, 32)):
+            raise InputError("must be a day of the month from 1 to 31, or imm", "roll_day")
+        coupons = [self.coupon, *(each.coupon for each in self.later_coupons)]
+        if self.later_coupons and any(isinstance(each, ZeroCoupon) for each in coupons):
+            detail = "a zero coupon runs for its leg's whole life; give it a leg of its own"
+            raise InputError(detail, "later_coupons")

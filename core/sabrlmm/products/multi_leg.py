@@ -1,0 +1,70 @@
+"""The general trade, of which every other term sheet is a short form."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Annotated, ClassVar
+
+from sabrlmm.errors import InputError
+from sabrlmm.market import Fixing
+from sabrlmm.products.coupons.fixed import ZeroCoupon
+from sabrlmm.products.features import KnockOut, Payment, Right, Target
+from sabrlmm.products.leg import Leg
+from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import NamedTrade
+
+_MOST_LEGS = 20
+
+
+@dataclass(frozen=True, kw_only=True)
+class MultiLegTrade(NamedTrade):
+    """Any legs, with an optional right, target and knock-out. Sides are always ours."""
+
+    tag: ClassVar = "multi_leg"
+    title: ClassVar[str] = "Any legs"
+
+    legs: Annotated[Sequence[Leg], Term("One or more.", label="Leg", most=_MOST_LEGS)]
+    right: Annotated[Right | None, Term("A right to enter the legs, or to cancel them.")] = None
+    target: Annotated[Target | None, Term("An end once coupons add up to a level.")] = None
+    knock_out: Annotated[KnockOut | None, Term("An end at a barrier.", label="Knock-out")] = None
+    payments: Annotated[
+        Sequence[Payment], Term("Premiums and fees.", label="Payment", most=500)
+    ] = ()
+    discount_spread: Annotated[
+        float,
+        Term(
+            "An issuer's spread over the discount curve, continuously compounded. `payments` have none.",
+            "spread",
+        ),
+    ] = 0.0
+    currency: Annotated[
+        str | None, Term("If given, a market in another currency refuses the trade.", "text")
+    ] = None
+    fixings: Annotated[
+        Sequence[Fixing],
+        Term("Past fixings for this trade alone, ahead of the market's.", most=10_000),
+    ] = ()
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if not 1 <= len(self.legs) <= _MOST_LEGS:
+            raise InputError(f"give 1 to {_MOST_LEGS} legs", "legs")
+        for name, trigger in {"target": self.target, "knock_out": self.knock_out}.items():
+            if trigger is None:
+                continue
+            if trigger.leg not in range(len(self.legs)):
+                raise InputError(f"must be from 0 to {len(self.legs) - 1}", name, "leg")
+            if self.right is not None and self.right.action == "enter":
+                raise InputError("can be combined with a right to cancel, but not to enter", name)
+        counted = self.legs[self.target.leg] if self.target else None
+        if counted and (counted.discounted or isinstance(counted.coupon, ZeroCoupon)):
+            raise InputError(
+                "a zero or a discounted coupon cannot count to a target", "target", "leg"
+            )
+        repays = any(leg.principal != "none" for leg in self.legs)
+        if self.right is not None and not repays and not _is_par(self.right.price):
+            detail = "only a leg with `principal` has a price; for a swap, give `fee`"
+            raise InputError(detail, "right", "price")
+
+
+def _is_par(price: object) -> bool:
+    return isinstance(price, int | float) and price == 1

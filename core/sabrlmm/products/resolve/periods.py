@@ -1,0 +1,213 @@
+"""A leg's periods, on a calendar or in plain years; and terms that step, laid on them."""
+
+import datetime
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields, replace
+from itertools import pairwise
+from typing import Any, TypeVar
+
+import numpy as np
+
+from sabrlmm.dates import calendars
+from sabrlmm.dates.calendars import LegDayCount
+from sabrlmm.dates.conventions import accrual_per_year, rolls_on_month_ends
+from sabrlmm.dates.rules import CouponDates, DateRule, coupon_dates, listed_dates
+from sabrlmm.dates.schedule import MAX_PERIODS, nominal_schedule
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import SAME_TIME, Time, When, as_label, nominal_years
+from sabrlmm.errors import InputError, inside
+from sabrlmm.products.leg import Leg
+from sabrlmm.products.terms import ByPeriod, Step, has_steps, is_list
+
+T = TypeVar("T")
+
+_NEED_DATES = (
+    "first_regular", "last_regular", "roll_day", "end_of_month", "calendar", "payment_lag",
+    "payment_calendar",
+)  # fmt: skip
+
+
+@dataclass(frozen=True, kw_only=True)
+class Period:
+    """Its dates are rolled. `anchor` is the latest time that its start may be written as, and
+    `start_cut` and `end_cut` the earliest for its start and its end: so an event finds the same
+    period whether its date is given rolled or not, and on whichever leg."""
+
+    start: When
+    end: When
+    payment: When
+    anchor: float
+    start_cut: float
+    end_cut: float
+    regular: tuple[datetime.date, datetime.date] | None = None
+
+    def accrual(self, day_count: LegDayCount, timeline: Timeline) -> float:
+        if isinstance(self.start, datetime.date) and isinstance(self.end, datetime.date):
+            return calendars.year_fraction(day_count, self.start, self.end, self.regular)
+        length = timeline.years(self.end) - timeline.years(self.start)
+        return 1.0 if day_count == "1/1" else accrual_per_year(day_count) * length
+
+
+def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
+    """`period` is the leg's own, or its default."""
+    if leg.dates is not None:
+        given = [when_of(timeline, time, "dates", place) for place, time in enumerate(leg.dates)]
+    else:
+        given = [when_of(timeline, getattr(leg, name), name) for name in ("start", "maturity")]
+    times = list(map(timeline.years, given))
+    for place in (k for k in range(1, len(times)) if times[k] < times[k - 1] + SAME_TIME):
+        if leg.dates is None:
+            raise InputError("must come after start", "maturity")
+        raise InputError("must come after the date before it", "dates", place)
+    if leg.dates is None and times[1] - times[0] > MAX_PERIODS * nominal_years(period):
+        raise InputError(f"gives more than {MAX_PERIODS} periods; lengthen it", "period")
+    days = [each for each in given if isinstance(each, datetime.date)]
+    if len(days) == len(given):
+        return _dated(leg, days, period, timeline)
+
+    for name in (name for name in _NEED_DATES if getattr(leg, name)):
+        detail = "needs a leg with dates: give ISO dates, or labels on a market with conventions"
+        raise InputError(detail, name)
+    if leg.dates is None:
+        # Beside a number, a label is a time from today.
+        start, end = (timeline.time(getattr(leg, name)) for name in ("start", "maturity"))
+        with inside("maturity"):
+            steps = nominal_schedule(
+                start, end, nominal_years(period), 1, leg.stub or "short_front"
+            )
+        times = [*steps.start.tolist(), float(steps.end[-1])]
+    return [
+        Period(start=a, end=b, payment=b, anchor=a, start_cut=a, end_cut=b)
+        for a, b in pairwise(times)
+    ]
+
+
+def when_of(timeline: Timeline, time: Time, *field: str | int) -> When:
+    with inside(*field):
+        when = timeline.leg_date(time)
+        timeline.years(when)  # a date needs as_of
+    return when
+
+
+def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline) -> list[Period]:
+    rules, inner = timeline.rules, {}
+    for name in ("first_regular", "last_regular"):
+        if (time := getattr(leg, name)) is not None:
+            inner[name] = day = when_of(timeline, time, name)
+            if not (isinstance(day, datetime.date) and days[0] <= day <= days[-1]):
+                raise InputError("must be a date between the start and the maturity", name)
+    with inside("period"):
+        step = as_label(period) if leg.dates is None else None
+    usual = rolls_on_month_ends(rules, days[0], days[-1])
+    rule = DateRule(
+        start=days[0],
+        end=days[-1],
+        period=step,
+        calendar=leg.calendar or rules.calendar,
+        roll=leg.roll
+        or (rules.roll if timeline.conventions or not leg.calendar else "modified_following"),
+        maturity_roll=leg.maturity_roll,
+        stub=leg.stub,
+        first=inner.get("first_regular"),  # type: ignore[arg-type]
+        last=inner.get("last_regular"),  # type: ignore[arg-type]
+        roll_day=leg.roll_day,
+        end_of_month=usual if leg.end_of_month is None else leg.end_of_month,
+    )
+    with inside("period" if step else "dates"):
+        rolled, written = (
+            coupon_dates(each) if step else listed_dates(each, days)
+            for each in (rule, rule.unadjusted())
+        )
+    dates, years = rolled.dates, timeline.years
+    unrolled = written.dates if len(written.dates) == len(dates) else dates
+    cuts = [
+        years(min(day, calendars.roll(rule.calendar, other, "modified_following"), other))
+        for day, other in zip(dates, unrolled, strict=True)
+    ]
+    lag = leg.payment_lag
+    if lag is None:
+        lag = rules.payment_lag if leg.principal == "none" and not leg.discounted else 0
+    paid_on = leg.payment_calendar or rule.calendar
+    return [
+        Period(
+            start=start,
+            end=end,
+            payment=_payment(paid_on, start if leg.discounted else end, lag, leg),
+            anchor=years(max(start, calendars.roll(rule.calendar, unrolled[k], "following"))),
+            start_cut=cuts[k],
+            end_cut=cuts[k + 1],
+            regular=_regular(rule, rolled, k),
+        )
+        for k, (start, end) in enumerate(pairwise(dates))
+    ]
+
+
+def _payment(calendar: str, day: datetime.date, lag: int, leg: Leg) -> datetime.date:
+    if lag:
+        return calendars.advance(calendar, day, lag)
+    return calendars.roll(calendar, day, leg.payment_roll)
+
+
+def _regular(
+    rule: DateRule, rolled: CouponDates, k: int
+) -> tuple[datetime.date, datetime.date] | None:
+    """The whole period that period k is, or that it is an odd part of."""
+    start, end = rolled.dates[k : k + 2]
+    months = rule.period.months if rule.period else 0
+    if months and k == 0 and not rolled.whole[0]:
+        return calendars.roll(rule.calendar, calendars.add_months(end, -months), rule.roll), end
+    if months and k == len(rolled.dates) - 2 and not rolled.whole[1]:
+        return start, calendars.roll(rule.calendar, calendars.add_months(start, months), rule.roll)
+    return start, end
+
+
+def first_from(anchors: Sequence[float], time: Time, timeline: Timeline, *field: str | int) -> int:
+    """The place of the first period that starts on or after `time`."""
+    return int(
+        np.searchsorted(anchors, timeline.years(when_of(timeline, time, *field)) - SAME_TIME)
+    )
+
+
+def by_period(
+    value: ByPeriod, anchors: Sequence[float], timeline: Timeline, what: str = "period"
+) -> tuple[float, ...]:
+    """A value for each period, or each exercise, that starts at one of `anchors`."""
+    given: Any = value
+    if not is_list(given):
+        return (float(given),) * len(anchors)
+    if not has_steps(given):
+        if len(given) != len(anchors):
+            raise InputError(
+                f"lists {len(given)} values for {len(anchors)} {what}s: give one for each {what} "
+                "of the whole trade, past ones too, or a single number"
+            )
+        return tuple(map(float, given))
+    values, last = np.empty(len(anchors)), -np.inf
+    for place, step in enumerate(given):
+        if not isinstance(step, Step):
+            raise InputError("give a list of numbers or a list of steps, not a mix", place)
+        start = -np.inf
+        if step.start is not None:
+            start = timeline.years(when_of(timeline, step.start, place, "start"))
+        if start > anchors[0] + SAME_TIME if place == 0 else start <= last:
+            detail = "the first step needs no start, and each other one starts after the one before"
+            raise InputError(detail, place, "start")
+        values[np.searchsorted(anchors, start - SAME_TIME) :], last = step.value, start
+    return tuple(values.tolist())
+
+
+def laid_on(terms: T, anchors: Sequence[float], timeline: Timeline) -> T:
+    """A coupon or a barrier, with each of its lists checked and its steps made into lists."""
+    changes: dict[str, Any] = {}
+    for field in fields(terms):  # type: ignore[arg-type]
+        value = getattr(terms, field.name)
+        with inside(field.name):
+            if isinstance(value, Mapping) and field.name == "parameters":
+                changes[field.name] = {}
+                for name, each in value.items():
+                    with inside(name):
+                        changes[field.name][name] = by_period(each, anchors, timeline)
+            elif is_list(value):
+                laid = by_period(value, anchors, timeline)
+                changes |= {field.name: laid} if has_steps(value) else {}
+    return replace(terms, **changes) if changes else terms  # type: ignore[type-var]

@@ -1,0 +1,166 @@
+"""The general trade's contract."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sabrlmm.dates.schedule import SwapSchedule
+from sabrlmm.errors import InputError, inside
+from sabrlmm.market import Market
+from sabrlmm.market.rates import ForwardRate
+from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Rate
+from sabrlmm.products.coupons import names
+from sabrlmm.products.features import KnockOut
+from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.resolve.legs import DatedLeg
+from sabrlmm.products.resolve.periods import first_from, laid_on
+from sabrlmm.products.resolve.rates import RateFinder
+from sabrlmm.products.resolve.rights import resolve_right
+from sabrlmm.products.standard_swap import entered
+
+# A payment may lag this far past a model's maturity, as a swap's last one does.
+_PAYMENT_LAG = 0.03
+
+
+def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
+    _check_currency(trade.currency, market)
+    timeline = market.timeline
+    with inside("fixings"):
+        finder = RateFinder(market, market.history.overlaid(trade.fixings))
+    legs = []
+    for place, leg in enumerate(trade.legs):
+        with inside("legs", place):
+            legs.append(DatedLeg(leg, place, market, finder, trade.discount_spread))
+    option, warnings = resolve_right(trade.right, legs, timeline) if trade.right else (None, [])
+
+    flows: list[Flow] = []
+    for place, dated in enumerate(legs):
+        first = dated.first_switched(option.exercises[0].cut) if option and option.enters else 0
+        with inside("legs", place):
+            flows += dated.flows(first, trade.target is not None and trade.target.leg == place)
+    payments = list(_payments(trade, market))
+    extras = [flow for each in option.exercises for flow in each.flows] if option else []
+    if not any(flow.payment > 0 for flow in (*flows, *payments, *extras)):
+        last = max(range(len(legs)), key=lambda place: legs[place].maturity)
+        detail = "the last payment is not after as_of: nothing is left to price"
+        raise InputError(detail, *_maturity_field(legs, last))
+
+    knock_out, checks = trade.knock_out, ()
+    if knock_out is not None:
+        with inside("knock_out"):
+            knock_out = laid_on(knock_out, legs[knock_out.leg].anchors, timeline)
+            checks = tuple(_checks(knock_out, legs[knock_out.leg], market))
+    spans = [(leg.maturity, _maturity_field(legs, place)) for place, leg in enumerate(legs)]
+    for flow in (each for each in (*flows, *extras) if each.leg is not None):
+        field = (
+            legs[flow.leg or 0].coupons[flow.period.number][1] if flow.period else ("payment_lag",)
+        )
+        spans.append(
+            (_reach(flow.rates, flow.payment - _PAYMENT_LAG), ("legs", flow.leg or 0, *field))
+        )
+    spans += [(flow.payment - _PAYMENT_LAG, ("right", "fee_lag")) for flow in extras]
+    spans += [(_reach(check.rates, 0.0), ("knock_out", "index")) for check in checks]
+    contract = Contract(
+        id=trade.id,
+        flows=tuple(flows),
+        payments=tuple(payments),
+        option=option,
+        target=trade.target,
+        knock_out=knock_out,
+        checks=checks,
+        spans=_furthest(spans),
+        exact_digital=next(_exact_digitals(trade, legs), None),
+        warnings=(*warnings, *finder.warnings),
+    )
+    if option and option.settlement == "par_yield":
+        if not all(entered(contract, each, market) for each in option.exercises):
+            detail = "needs a plain floating leg against a fixed one; use collateralised_price"
+            raise InputError(detail, "right", "settlement")
+    return contract
+
+
+def _check_currency(currency: str | None, market: Market) -> None:
+    own = market.currency or (market.history.indices.own_name or "")[:3]
+    if currency and own and currency.upper() != own.upper():
+        detail = (
+            f"the market is in {own}, and this trade is not; price it on one in its own currency"
+        )
+        raise InputError(detail, "currency")
+
+
+def _maturity_field(legs: Sequence[DatedLeg], place: int) -> Field:
+    return "legs", place, "maturity" if legs[place].leg.dates is None else "dates"
+
+
+def _payments(trade: MultiLegTrade, market: Market) -> Iterator[Flow]:
+    for place, payment in enumerate(trade.payments):
+        with inside("payments", place, "date"):
+            when = market.timeline.expiry(payment.date)
+            time = market.timeline.years(when)
+        if time > 0:
+            listing = Listing(payment_date=when)
+            yield Flow(
+                leg=None, kind="payment", payment=time, listing=listing, amount=payment.amount
+            )
+
+
+def _checks(knock_out: KnockOut, leg: DatedLeg, market: Market) -> Iterator[Check]:
+    first = 0
+    if knock_out.start is not None:
+        first = first_from(leg.anchors, knock_out.start, market.timeline, "start")
+    if first == len(leg.periods):
+        raise InputError("no period starts on or after this; give an earlier date", "start")
+    for number, period in list(enumerate(leg.periods))[first:]:
+        seen = leg.coupon_period(number, period)
+        with inside("index"):
+            asked = [names.at_start(name, seen) for name in names.of_rates(knock_out.index).names]
+            rates = tuple(leg.find(each, number, period)[0] for each in asked)
+        yield Check(cut=period.start_cut, period=seen, rates=rates)
+        # Once a past fixing has ended the trade, no later one is needed.
+        if all(isinstance(rate, float) for rate in rates) and not knock_out.survives(seen, rates):
+            return
+
+
+def _reach(rates: Sequence[Rate], least: float) -> float:
+    ends = [rate.end for rate in rates if isinstance(rate, ForwardRate)]
+    ends += [float(rate.fixed.end[-1]) for rate in rates if isinstance(rate, SwapSchedule)]
+    return max([least, *ends])
+
+
+def _furthest(spans: Sequence[tuple[float, Field]]) -> tuple[tuple[float, Field], ...]:
+    furthest: dict[Field, float] = {}
+    for time, field in spans:
+        furthest[field] = max(time, furthest.get(field, time))
+    return tuple((time, field) for field, time in furthest.items())
+
+
+def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[Field]:
+    parts: dict[Field, object] = {("target",): trade.target, ("knock_out",): trade.knock_out}
+    for place, leg in enumerate(legs):
+        parts |= {("legs", place, *field): coupon for coupon, field in leg.coupons}
+    for field, part in parts.items():
+        if getattr(part, "smoothing", None) == 0:
+            yield (*field, "smoothing")
+
+
+def as_short_form(trade: MultiLegTrade, market: Market, fields: dict[Field, Field]) -> Contract:
+    """The contract of a trade that a shorter term sheet spelled out.
+
+    `fields` turns the start of a field of the general trade into the short form's. A leg's field
+    that it does not list keeps its own name.
+    """
+
+    def renamed(field: Field) -> Field:
+        for length in range(len(field), 0, -1):
+            if field[:length] in fields:
+                return (*fields[field[:length]], *field[length:])
+        return field[2:] if field[:1] == ("legs",) else field
+
+    try:
+        contract = resolve_legs(trade, market)
+    except InputError as error:
+        raise InputError(error.detail, *renamed(error.field)) from None
+    return replace(
+        contract,
+        spans=tuple((time, renamed(field)) for time, field in contract.spans),
+        exact_digital=contract.exact_digital and renamed(contract.exact_digital),
+    )

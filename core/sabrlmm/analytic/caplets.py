@@ -4,7 +4,6 @@ from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
-from numpy.typing import ArrayLike
 from scipy.optimize import brentq
 
 from sabrlmm._arrays import BoolArray, FloatArray
@@ -13,6 +12,7 @@ from sabrlmm.options.vanilla import VolType, time_value
 from sabrlmm.products.vanilla import ResolvedCap
 
 _HIGHEST_FLAT_VOL = {"normal": 10.0, "lognormal": 20.0}
+_NIGHT = 1 / 365
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -21,12 +21,15 @@ class Caplets:
 
     Where an overnight period is under way, the option is on the rest of it, with the strike and
     the weight that the fixings so far imply. An overnight rate's vol falls linearly to zero over
-    its period, which adds a third of that period to the expiry.
+    its period, which adds a third of that period to the expiry. But caps on it are quoted at a flat
+    vol that runs to each period's last fixing. So a flat vol runs for `flat_times`: those times in
+    a market with cap quotes, and otherwise the expiries.
     """
 
     intrinsic: float
     periods: Schedule
     expiries: FloatArray
+    flat_times: FloatArray
     forwards: FloatArray
     strikes: FloatArray
     weights: FloatArray
@@ -45,17 +48,21 @@ class Caplets:
         periods = replace(schedule, start=start, accrual=schedule.accrual * left)[live]
         forwards = market.forward_rates(replace(periods, fixing=expiries[live]))
         gearing = (accrued.growth * left)[live]
+        as_quoted = terms.compounded and bool(market.cap_quotes)
         return cls(
             intrinsic=float(weights @ np.maximum(terms.sign * gains, 0.0)),
             periods=periods,
             expiries=expiries[live],
+            flat_times=(np.maximum(schedule.end - _NIGHT, expiries) if as_quoted else expiries)[
+                live
+            ],
             forwards=forwards,
             strikes=forwards - gains[live] / gearing,
             weights=weights[live] * gearing,
         )
 
     def only(self, chosen: slice | BoolArray) -> Self:
-        names = "periods", "expiries", "forwards", "strikes", "weights"
+        names = "periods", "expiries", "flat_times", "forwards", "strikes", "weights"
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def swap(self, index: int, expiry: float) -> SwapSchedule:
@@ -66,9 +73,9 @@ class Caplets:
         """At another strike. Only for periods that have not begun."""
         return replace(self, strikes=np.full(len(self.strikes), strike))
 
-    def value(self, vols: ArrayLike, vol_type: VolType = "normal", shift: float = 0.0) -> float:
-        """The options' time value, at one vol or at one for each."""
-        values = time_value(self.forwards, self.strikes, self.expiries, vols, vol_type, shift)
+    def value(self, vol: float, vol_type: VolType = "normal", shift: float = 0.0) -> float:
+        """The options' time value at a flat vol."""
+        values = time_value(self.forwards, self.strikes, self.flat_times, vol, vol_type, shift)
         return float(self.weights @ values)
 
     def flat_vol(self, value: float, vol_type: VolType) -> float | None:

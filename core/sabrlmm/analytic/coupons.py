@@ -145,10 +145,12 @@ class CouponPricer:
             rates = [rate for _, _, rate, _ in seen]
             forwards = np.array([rate.own_forward for rate in rates])
             offsets = np.array([(strike - mean) / rate.gearing for _, _, rate, mean in seen])
+            expiries = np.array([rate.expiry for rate in rates])
             caplets = Caplets(
                 intrinsic=0.0,
                 periods=_schedule([rate.row for rate in rates]),
-                expiries=np.array([rate.expiry for rate in rates]),
+                expiries=expiries,
+                flat_times=expiries,
                 forwards=forwards,
                 strikes=forwards + offsets,
                 weights=np.ones(len(seen)),

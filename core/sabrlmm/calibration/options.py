@@ -21,6 +21,7 @@ class _Strips(NamedTuple):
     caps: IntArray
     options: IntArray
     weights: FloatArray
+    flat_times: FloatArray
 
 
 class Options:
@@ -50,7 +51,7 @@ class Options:
             for index, key in enumerate(np.column_stack((periods.start, periods.end)).round(7)):
                 uses.setdefault(tuple(key), []).append((cap, index, first_quote))
             first_quote += len(cap.strikes)
-        rows, first_option = [np.empty((3, 0))], self._plain
+        rows, first_option = [np.empty((4, 0))], self._plain
         for users in uses.values():
             (cap, index, _), *_ = users
             strikes = np.unique(np.concatenate([each.strikes for each, _, _ in users]))
@@ -63,12 +64,11 @@ class Options:
             for cap, index, first in users:
                 options = first_option + np.searchsorted(strikes, cap.strikes)
                 quotes = first + np.arange(len(options))
-                rows.append(
-                    np.array(np.broadcast_arrays(quotes, options, cap.caplets.weights[index]))
-                )
+                own = cap.caplets.weights[index], cap.caplets.flat_times[index]
+                rows.append(np.array(np.broadcast_arrays(quotes, options, *own)))
             first_option += len(strikes)
-        quotes, options, weights = np.concatenate(rows, axis=1)
-        return _Strips(quotes.astype(np.int64), options.astype(np.int64), weights)
+        quotes, options, weights, times = np.concatenate(rows, axis=1)
+        return _Strips(quotes.astype(np.int64), options.astype(np.int64), weights, times)
 
     def by_quote(self, by_option: FloatArray, of_caps: FloatArray) -> FloatArray:
         values = np.empty(len(self.is_cap))
@@ -84,9 +84,9 @@ class Options:
 
     def jacobian(self, by_option: FloatArray, by_quote: FloatArray) -> sparse.csr_array:
         """`[quote, option]`: the derivative of `vols`, which gave `by_quote`."""
-        caps, options, weights = self._strips
-        shares = weights * self._vegas(by_option[options])
-        shares /= self._sum(self._vegas(by_quote[self.is_cap][caps]))[caps]
+        caps, options, weights, times = self._strips
+        shares = weights * self._vegas(by_option[options], self.expiries[options])
+        shares /= self._sum(self._vegas(by_quote[self.is_cap][caps], times))[caps]
         rows = np.append(np.flatnonzero(~self.is_cap), np.flatnonzero(self.is_cap)[caps])
         columns = np.append(np.arange(self._plain), options)
         entries = np.append(np.ones(self._plain), shares), (rows, columns)
@@ -98,22 +98,22 @@ class Options:
 
     def flat_vols(self, time_values: FloatArray) -> FloatArray:
         """Newton's method for all cap quotes at once, in logs, where prices are nearly linear."""
-        caps, options, _ = self._strips
-        offsets, expiries = self.offsets[options], self.expiries[options]
+        caps, options, _, times = self._strips
+        offsets = self.offsets[options]
         wanted, vols = np.log(np.maximum(time_values, _TINY)), np.full(len(time_values), 0.01)
         for _ in range(60):
-            values = self._sum(time_value(0.0, offsets, expiries, vols[caps]))
-            slopes = vols * self._sum(self._vegas(vols[caps])) / values
+            values = self._sum(time_value(0.0, offsets, times, vols[caps]))
+            slopes = vols * self._sum(self._vegas(vols[caps], times)) / values
             steps = np.clip((wanted - np.log(values)) / slopes, -0.7, 0.7)
             vols *= np.exp(steps)
             if not (np.abs(steps) > 1e-9).any():
                 break
         return vols
 
-    def _vegas(self, vols: FloatArray) -> FloatArray:
+    def _vegas(self, vols: FloatArray, times: FloatArray) -> FloatArray:
         """By row of the strips."""
         options = self._strips.options
-        root = np.sqrt(self.expiries[options])
+        root = np.sqrt(times)
         distance = self.offsets[options] / np.maximum(vols * root, 1e-100)
         return np.asarray(root * np.exp(-0.5 * distance**2) / np.sqrt(2.0 * np.pi))
 

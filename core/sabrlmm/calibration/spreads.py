@@ -13,7 +13,10 @@ from sabrlmm.market.spreads import SpreadNode, build_spreads, spread_vol
 from sabrlmm.model.claims import swap_rate
 
 # A spread's one quote stands against the dozen strikes of each of its swaptions.
-_QUOTED_WEIGHT, _HELD_WEIGHT, _BEYOND_WEIGHT = 3.0, 3.0, 0.3
+_QUOTED_WEIGHT, _HELD_WEIGHT, _BEYOND_WEIGHT = 3.0, 4.5, 0.3
+# The nearer a correlation is to 1, the more vol a given error in it makes. So a held one that is
+# nearer than this has less weight, in proportion, and pairs that conflict share the miss evenly.
+_FULL_DISTANCE = 0.3
 # Years at which correlation is held, and how near one of them a quote takes its place.
 _HELD_EXPIRIES = (0.25, 0.5, *range(1, 21), *range(22, 61, 2))
 _NEAR_SHARE, _NEAR_YEARS = 0.3, 0.4
@@ -70,7 +73,8 @@ def _held(
         swaps = [quotes.market.swap_schedule(expiry, tenor) for tenor in pair]
         if vol := spread_vol(long, short, correlation):
             own = {each: share for each, share in zip(sources, shares, strict=True) if share}
-            weight = _HELD_WEIGHT if expiry < expiries[-1] else _BEYOND_WEIGHT
+            between = _HELD_WEIGHT * min((1.0 - correlation) / _FULL_DISTANCE, 1.0)
+            weight = between if expiry < expiries[-1] else _BEYOND_WEIGHT
             targets.append(
                 replace(_target(quotes, swaps, pair, vol, correlation, weight), sources=own)
             )

@@ -14,6 +14,8 @@ from sabrlmm.market.quotes import Fixing
 
 # Whose fixings: an index's key, or a swap rate's tenor in years.
 Series = str | float
+# Since ESTR began, EONIA has been defined as that rate plus this.
+_EONIA_OVER_ESTR = 0.00085
 
 
 def swap_series(tenor: Time) -> Series:
@@ -56,7 +58,11 @@ class FixingHistory:
         return round(self.timeline.years(when) * DAYS_A_YEAR)
 
     def on_day(self, series: Series, day: int) -> float | None:
-        return self._rates.get((series, day))
+        rate = self._rates.get((series, day))
+        if rate is None and series == "EUR-EONIA":
+            estr = self._rates.get((self.indices.named("EUR-ESTR").key, day))
+            return None if estr is None else estr + _EONIA_OVER_ESTR
+        return rate
 
     def settled(self, series: Series, when: When) -> float | None:
         """None for a rate yet to fix. Today's is forecast until it is published."""

@@ -53,6 +53,7 @@ class PeriodIndex:
     averaged: bool = False
     lookback: int = 0
     observation_shift: int = 0
+    shifted_accrual: bool = False
     cutoff: int = 0
     spread: float = 0.0
 

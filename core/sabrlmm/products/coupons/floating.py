@@ -62,6 +62,13 @@ class GearedCoupon(CollaredCoupon):
             "The nights, with their weights, are those of this many business days before.", "days"
         ),
     ] = 0
+    shifted_accrual: Annotated[
+        bool,
+        Term(
+            "Pay what the shifted nights earn, as it stands. Otherwise their annual rate is paid "
+            "over the coupon's own days."
+        ),
+    ] = False
     cutoff: Annotated[
         int, Term("This many last fixings repeat the one before them.", "days", "Cut-off")
     ] = 0
@@ -79,6 +86,7 @@ class GearedCoupon(CollaredCoupon):
             averaged=self.averaged,
             lookback=self.lookback,
             observation_shift=self.observation_shift,
+            shifted_accrual=self.shifted_accrual,
             cutoff=self.cutoff,
         )
 

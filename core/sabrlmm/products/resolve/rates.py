@@ -159,12 +159,14 @@ class RateFinder:
     ) -> tuple[float | ForwardRate, When]:
         if asked.fixing_days:
             raise InputError("an overnight rate has a `lookback` in its place", "fixing_days")
+        accrual = calendars.year_fraction(index.terms.day_count, start, end)
         if shift := asked.observation_shift:
             start, end = (calendars.advance(index.terms.calendar, d, -shift) for d in (start, end))
             end = max(end, calendars.advance(index.terms.calendar, start, 1))
         terms = {
             name: getattr(asked, name) for name in ("lookback", "cutoff", "averaged", "spread")
         }
+        terms["accrual"] = accrual if asked.shifted_accrual else None
         return overnight_rate(self._history, index, start, end, **terms)
 
     def _term(

@@ -47,6 +47,7 @@ class BermudanSwaption(StruckTrade):
             "The time between exercises; by default, the fixed leg's period.",
             "length",
             "Exercise every",
+            usual=True,
         ),
     ] = None
     fixed_period: FixedPeriod = None

@@ -48,7 +48,7 @@ class ResolvedCms:
 class _CmsTrade(StruckTrade):
     expiry: Expiry
     side: Annotated[OptionSide, Term("Whether it pays above the strike or below it.")]
-    payment: Annotated[Time | None, Term("By default, the expiry.", "time")] = None
+    payment: Annotated[Time | None, Term("By default, the expiry.", "time", usual=True)] = None
     fixed_period: FixedPeriod = None
 
     @property

@@ -18,7 +18,11 @@ Settlement = Literal["physical", "collateralised_price", "par_yield"]
 
 NoticePeriod = Annotated[
     Time,
-    Term('How long before each date the holder must decide; "10BD" is business days.', "notice"),
+    Term(
+        'How long before each date the holder must decide; "10BD" is business days.',
+        "notice",
+        usual=True,
+    ),
 ]
 
 _LARGEST_TARGET = 1e6
@@ -40,7 +44,9 @@ class Right(Terms):
     """
 
     action: Annotated[Literal["cancel", "enter"], Term("What exercise does to the legs.")]
-    holder: Annotated[Literal["us", "counterparty"], Term("Who decides.", label="Held by")] = "us"
+    holder: Annotated[
+        Literal["us", "counterparty"], Term("Who decides.", label="Held by", usual=True)
+    ] = "us"
     first_date: Annotated[Time | None, Term("The first exercise date.", "time", example="1Y")] = (
         None
     )
@@ -114,12 +120,14 @@ class Target(Terms):
     final_coupon: Annotated[
         Literal["capped", "full"],
         Term(
-            "Whether the coupon that reaches the level is cut to land on it.", label="Last coupon"
+            "Whether the coupon that reaches the level is cut to land on it.",
+            label="Last coupon",
+            usual=True,
         ),
     ] = "capped"
-    guaranteed: Annotated[bool, Term("Whether the coupon at maturity makes up a shortfall.")] = (
-        False
-    )
+    guaranteed: Annotated[
+        bool, Term("Whether the coupon at maturity makes up a shortfall.", usual=True)
+    ] = False
     smoothing: Smoothing = 0.001
     leg: Annotated[int, Term("The place of the leg whose coupons count, from 0.")] = 0
 
@@ -143,7 +151,7 @@ class KnockOut(Terms):
         ),
     ]
     upper: Annotated[ByPeriod | None, Term("It ends at or above this.", "rate", example="6")] = None
-    lower: Annotated[ByPeriod | None, Term("It ends at or below this.", "rate")] = None
+    lower: Annotated[ByPeriod | None, Term("It ends at or below this.", "rate", usual=True)] = None
     start: Annotated[
         Time | None,
         Term("The barrier holds for periods that start on or after this.", "time", example="1Y"),

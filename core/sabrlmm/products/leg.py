@@ -43,7 +43,8 @@ class Leg(Terms):
     start: Annotated[Time | None, Term("The first period's start.", "time", example="0D")] = None
     maturity: Annotated[Time | None, Term("The last period's end.", "time", example="10Y")] = None
     period: Annotated[
-        Time | None, Term("By default, the index's tenor, or the market's period.", "length")
+        Time | None,
+        Term("By default, the index's tenor, or the market's period.", "length", usual=True),
     ] = None
     coupon: Annotated[Coupon, Term("What each period pays.")]
     later_coupons: Annotated[
@@ -52,7 +53,8 @@ class Leg(Terms):
     principal: Annotated[
         Principal,
         Term(
-            "`repaid` as the notional falls and at maturity; if `exchanged`, lent at the start too."
+            "`repaid` as the notional falls and at maturity; if `exchanged`, lent at the start too.",
+            usual=True,
         ),
     ] = "none"
     dates: Annotated[
@@ -82,7 +84,8 @@ class Leg(Terms):
     day_count: Annotated[
         LegDayCount | None,
         Term(
-            "By default, the index's for a floating coupon, and the market's fixed one otherwise."
+            "By default, the index's for a floating coupon, and the market's fixed one otherwise.",
+            usual=True,
         ),
     ] = None
     payment_lag: Annotated[

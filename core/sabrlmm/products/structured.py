@@ -30,7 +30,8 @@ class Funding(Terms):
 
     rate: Annotated[RateKind | None, Term("By default, as the market's swaps pay it.")] = None
     spread: Annotated[
-        ByPeriod, Term("A list has one for each coupon period.", "spread", "Funding spread")
+        ByPeriod,
+        Term("A list has one for each coupon period.", "spread", "Funding spread", usual=True),
     ] = 0.0
     period: Annotated[Time | None, Term("By default, the coupon's period.", "length")] = None
 
@@ -82,10 +83,12 @@ class StructuredSwap(NamedTrade):
     ]
     coupon: Annotated[Coupon, Term("What each period pays.")]
     period: Annotated[
-        Time | None, Term("The coupon's period; by default, the market's fixed period.", "length")
+        Time | None,
+        Term("The coupon's period; by default, the market's fixed period.", "length", usual=True),
     ] = None
     form: Annotated[
-        Literal["swap", "note"], Term("A note has no funding leg, and repays its principal.")
+        Literal["swap", "note"],
+        Term("A note has no funding leg, and repays its principal.", usual=True),
     ] = "swap"
     funding: Annotated[Funding | None, Term("By default, the market's index with no spread.")] = (
         None

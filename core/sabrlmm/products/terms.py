@@ -38,6 +38,7 @@ _SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 class Term:
     """A form calls the term `label`, or else by its name, and first shows `example`.
 
+    It shows a term that is optional and has no example only on request, unless it is `usual`.
     `most` bounds the length of a list.
     """
 
@@ -46,6 +47,7 @@ class Term:
     label: str | None = None
     example: str | None = None
     most: int | None = None
+    usual: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)

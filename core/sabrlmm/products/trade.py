@@ -15,7 +15,7 @@ Start = Annotated[Time, Term("The first period's start.", "time", example="0")]
 Maturity = Annotated[Time, Term("The last period's end.", "time", example="10Y")]
 Expiry = Annotated[Time, Term("When the option is decided.", "time", example="5Y")]
 FixedPeriod = Annotated[
-    Time | None, Term("The fixed leg's period; by default, the market's.", "length")
+    Time | None, Term("The fixed leg's period; by default, the market's.", "length", usual=True)
 ]
 StubTerm = Annotated[Stub, Term("Where an odd period goes, and how long it is.")]
 
@@ -28,7 +28,9 @@ def other_side(side: SwapSide) -> SwapSide:
 class NamedTrade(Terms):
     id: Annotated[
         str | None,
-        Term("The caller's name for the trade, returned with its result.", "text", "Name"),
+        Term(
+            "The caller's name for the trade, returned with its result.", "text", "Name", usual=True
+        ),
     ] = None
 
 

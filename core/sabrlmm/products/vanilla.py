@@ -171,11 +171,15 @@ class CapFloor(StruckTrade):
     maturity: Maturity
     side: Annotated[CapSide, Term("Whether it pays above the strike or below it.")]
     period: Annotated[
-        Time | None, Term("By default, the period of the market's floating leg.", "length")
+        Time | None,
+        Term("By default, the period of the market's floating leg.", "length", usual=True),
     ] = None
     rate: Annotated[
         RateKind,
-        Term("A term rate fixes as its period starts; a compounded one is known as it ends."),
+        Term(
+            "A term rate fixes as its period starts; a compounded one is known as it ends.",
+            usual=True,
+        ),
     ] = "term"
     stub: StubTerm = "short_front"
 

@@ -9,7 +9,7 @@ from starlette.middleware.cors import CORSMiddleware
 
 from sabrlmm.market import market_from_dict
 from sabrlmm_service import web
-from sabrlmm_service.api import health, jobs, markets, models, prices, sabr
+from sabrlmm_service.api import health, jobs, markets, models, prices, sabr, trades
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
 from sabrlmm_service.api.hot import Hot
@@ -22,7 +22,7 @@ from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.models import model_from
 
-_V1 = (sabr.router, markets.router, models.router, prices.router, jobs.router)
+_V1 = (sabr.router, markets.router, models.router, trades.router, prices.router, jobs.router)
 
 
 def create_app(settings: Settings) -> FastAPI:

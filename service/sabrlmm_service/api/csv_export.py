@@ -31,7 +31,7 @@ _BY_STRIKE = {
 }
 
 
-Table = Literal["results", "greeks", "scenarios"]
+Table = Literal["results", "greeks", "scenarios", "flows"]
 _Format = Annotated[
     Literal["json", "csv"] | None,
     Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
@@ -48,7 +48,7 @@ async def _csv_table(
     request: Request,
     chosen: _Format = None,
     table: Annotated[
-        Table, Query(description="The CSV's rows: trades, their buckets, or their scenarios.")
+        Table, Query(description="The CSV's rows: trades, or their buckets, scenarios or flows.")
     ] = "results",
 ) -> Table | None:
     return table if await _wants_csv(request, chosen) else None
@@ -68,7 +68,7 @@ def results_csv(priced: BaseModel | None, table: Table) -> Response:
         return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
     owners = [({"trade": k, "id": each["id"]}, each) for k, each in enumerate(reply["results"])]
     owners.append(({"trade": "book", "id": None}, reply["book"] or {}))
-    make = _greek_rows if table == "greeks" else _scenario_rows
+    make = {"greeks": _greek_rows, "scenarios": _scenario_rows, "flows": _flow_rows}[table]
     rows = [names | row for names, owner in owners for row in make(owner)]
     if not rows:
         raise InputError(f"there are none to download; ask for them with `{table}`", "table")
@@ -125,13 +125,17 @@ def _scenario_rows(owner: Record) -> Iterator[dict[str, Any]]:
         yield {"scenario": place, "scenario_id": each["id"], **figures}
 
 
+def _flow_rows(owner: Record) -> Iterator[dict[str, Any]]:
+    yield from owner.get("flows") or []
+
+
 def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
     """Nested fields as `upper_bound.pv`. Of the lists, only warnings fit in a cell."""
     flat: dict[str, Any] = {}
     for name, value in record.items():
         if name == "warnings":
             flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
-        elif name in ("greeks", "scenarios"):
+        elif name in ("greeks", "scenarios", "flows"):
             continue
         elif isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")

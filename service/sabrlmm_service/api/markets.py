@@ -5,11 +5,12 @@ from typing import Annotated
 from fastapi import APIRouter, File, Response
 
 from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.dates.times import bare_day_notices
 from sabrlmm.market.cube import build_cube
 from sabrlmm_service.api.dependencies import StoreDep
 from sabrlmm_service.api.problems import documented
-from sabrlmm_service.errors import TooLargeError
-from sabrlmm_service.importers import MAX_FILE_BYTES, MAX_FILES, import_market
+from sabrlmm_service.api.uploads import read_uploads
+from sabrlmm_service.importers import import_market
 from sabrlmm_service.schemas.base import Notice
 from sabrlmm_service.schemas.market_import import ImportForm, MarketImported
 from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
@@ -22,6 +23,7 @@ def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
     """Check a market and keep it. Returns the reply, and whether the market is new."""
     market = body.to_core()
     warnings = build_cube(market).warnings + build_caps(market).warnings
+    warnings += bare_day_notices(body.labels()) if market.conventions else ()
     market_id, created = store.markets.save(body.content(), body.content_id())
     return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created
 
@@ -50,10 +52,7 @@ def import_files(
     form: Annotated[ImportForm, File()], store: StoreDep, response: Response
 ) -> MarketImported:
     """Make a market from CSV and xlsx files, and say how each was read."""
-    if len(form.files) > MAX_FILES:
-        raise TooLargeError(f"send {MAX_FILES} files at most", "files")
-    files = [(file.filename or "", file.file.read(MAX_FILE_BYTES + 1)) for file in form.files]
-    imported = import_market(files, form)
+    imported = import_market(read_uploads(form.files), form)
     with imported.traced():
         saved, created = save_market(store, imported.body())
     response.status_code = 201 if created else 200

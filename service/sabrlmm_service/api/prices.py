@@ -32,7 +32,9 @@ async def price(
     if (model_id := body.model_id) is None:
         market_id = str(body.market_id)
         return await run_in_threadpool(lambda: _priced(hot_markets.get(market_id), body, csv))
-    quick = len(body.trades) == 1 and body.trades[0].type in _QUICK and not body.greeks
+    quick = (
+        len(body.trades) == 1 and body.trades[0].type in _QUICK and not (body.greeks or body.flows)
+    )
     if quick and (model := hot_models.peek(model_id)):
         return _priced(model, body, csv)
     return await run_in_threadpool(lambda: _priced(hot_models.get(model_id), body, csv))
@@ -40,7 +42,7 @@ async def price(
 
 def _priced(model: Model | Market, body: PriceRequest, csv: Table | None) -> Response:
     trades = to_trades(body.trades)
-    reply: dict[str, Any] = {"results": analytic.price(model, trades)}
+    reply: dict[str, Any] = {"results": analytic.price(model, trades, flows=body.flows)}
     if body.greeks:
         risk = analytic_risk(model, trades, body.greeks)
         reply = with_risk(reply["results"], risk) | {"warnings": risk.warnings}

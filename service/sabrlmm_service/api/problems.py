@@ -1,7 +1,8 @@
 """Every error leaves as application/problem+json."""
 
 import logging
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
+from itertools import groupby
 from typing import Any
 
 import redis
@@ -13,7 +14,7 @@ from sabrlmm.errors import ComputationError, InputError
 from sabrlmm_service.errors import RefusalError, UnavailableError
 from sabrlmm_service.logs import log
 from sabrlmm_service.schemas.base import FieldError, Problem
-from sabrlmm_service.schemas.problems import field_error, problem, problem_from
+from sabrlmm_service.schemas.problems import body_errors, field_error, problem, problem_from
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
@@ -67,52 +68,16 @@ def documented(*statuses: int) -> dict[int | str, dict[str, Any]]:
 def _field_errors(error: RequestValidationError) -> list[FieldError]:
     if isinstance(error.body, bytes):
         return [field_error("send the body as JSON, with `Content-Type: application/json`")]
-    reasons: dict[tuple[str | int, ...], list[str]] = {}
-    for item in error.errors()[:_MOST_ERRORS]:
-        place, *path = item["loc"]
-        if item["type"] == "json_invalid":
-            return [field_error(f"not JSON: {item['ctx']['error']} at character {path[0]}")]
-        if place == "body" and isinstance(error.body, dict | list):
-            path = _path_in(error.body, path, missing=item["type"] == "missing")
-        reason, further = _reason(item)
-        known = reasons.setdefault((*path, *further), [])
-        if reason not in known:
-            known.append(reason)
-    return [field_error("; or ".join(why), path) for path, why in reasons.items()]
-
-
-def _path_in(body: Any, location: Sequence[str | int], *, missing: bool) -> list[str | int]:
-    """Pydantic's location without the names of union members, which the caller never wrote."""
-    path = []
-    for number, step in enumerate(location, 1):
-        last = number == len(location)
-        if _holds(body, step, last=last):
-            body = body[step]
-            path.append(step)
-        elif missing and last:
-            path.append(step)
-    return path
-
-
-def _holds(body: object, step: str | int, *, last: bool) -> bool:
-    if isinstance(body, dict):
-        return step in body and (last or body.get("type") != step)
-    return isinstance(body, list) and isinstance(step, int) and step < len(body)
-
-
-def _reason(item: Mapping[str, Any]) -> tuple[str, tuple[str | int, ...]]:
-    """Why a value was refused, and the way from it to the field at fault."""
-    context = item.get("ctx", {})
-    cause = context.get("error")
-    if isinstance(cause, InputError):
-        return cause.detail, cause.field
-    if isinstance(cause, ValueError):
-        return str(cause), ()
-    if item["type"] == "extra_forbidden":
-        return "unknown field; check its spelling against /docs", ()
-    if item["type"] in ("union_tag_invalid", "union_tag_not_found"):
-        name = context["discriminator"].strip("'")
-        if name.isidentifier():
-            choices = context.get("expected_tags")
-            return f"must be one of {choices}" if choices else "Field required", (name,)
-    return item["msg"], ()
+    items = error.errors()[:_MOST_ERRORS]
+    for item in (each for each in items if each["type"] == "json_invalid"):
+        return [field_error(f"not JSON: {item['ctx']['error']} at character {item['loc'][1]}")]
+    # A location starts with the part of the request: the body, the query or a header.
+    parts = groupby(items, key=lambda item: item["loc"][0])
+    return [
+        each
+        for part, own in parts
+        for each in body_errors(
+            [{**item, "loc": item["loc"][1:]} for item in own],
+            error.body if part == "body" else None,
+        )
+    ]

@@ -19,7 +19,9 @@ _GREEKS = ["delta", "vega", "skew", "smile", "correlation", "gamma"]
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("trades", type=Path, help="CSV or xlsx with a row a trade, or JSON")
+    parser.add_argument(
+        "trades", type=Path, help="ORE's portfolio XML, CSV or xlsx with a row a trade, or JSON"
+    )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--model", metavar="MODEL_ID", help="as `sabrlmm calibrate` prints it")
     source.add_argument("--market", nargs="+", type=Path, metavar="FILE")
@@ -30,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="price vanilla trades straight from the quotes of --market, with no calibration",
     )
     parser.add_argument("--greeks", nargs="+", choices=_GREEKS)
+    parser.add_argument("--flows", action="store_true", help="list each trade's dated flows")
     parser.add_argument("--json", action="store_true", help="print the API's reply")
     group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
     group.add_argument("--paths", type=positive, help="default: 65536")
@@ -41,8 +44,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
+    request, skipped = _request(arguments)
     with connected(arguments) as client:
-        reply = _priced(client, arguments)
+        reply = _priced(client, arguments, request)
     warn(reply.warnings)
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
     for name, result in named:
@@ -50,14 +54,16 @@ def run(arguments: argparse.Namespace) -> None:
     tables = _tables(reply, [name for name, _ in named])
     print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(tables))
     failures = [f"sabrlmm: {name}: {result.error}" for name, result in named if result.error]
-    for failure in failures:
+    for failure in (failures := skipped + failures):
         note(failure)
     if failures:
         sys.exit(1)
 
 
-def _priced(client: "Client", arguments: argparse.Namespace) -> "Prices | SimulationResult":
-    request, model_id = _request(arguments), arguments.model
+def _priced(
+    client: "Client", arguments: argparse.Namespace, request: dict[str, Any]
+) -> "Prices | SimulationResult":
+    model_id = arguments.model
     if arguments.from_quotes:
         if model_id is not None:
             raise InputError("--from-quotes uses no model; give --market in place of --model")
@@ -73,12 +79,17 @@ def _priced(client: "Client", arguments: argparse.Namespace) -> "Prices | Simula
     return client.simulate(model_id, **request, progress=progress_bar("simulating"))
 
 
-def _request(arguments: argparse.Namespace) -> dict[str, Any]:
+def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
+    """With a line for each trade of the file that had to be left out."""
     from sabrlmm_service.importers.trades import read_request
     from sabrlmm_service.schemas.jobs import JobRequest
 
     fields = JobRequest.model_fields.keys()
-    request = read_request(arguments.trades.name, arguments.trades.read_bytes())
+    request, left_out, warnings = read_request(arguments.trades.name, arguments.trades.read_bytes())
+    warn(warnings)
+    skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in left_out]
+    if skipped and not request["trades"]:
+        raise InputError("\n".join([f"{arguments.trades}: no trade can be priced", *skipped]))
     if "trades" not in request or request.keys() - fields:
         raise InputError(f"{arguments.trades}: give `trades`, and no field but {sorted(fields)}")
     request.pop("model_id", None)
@@ -86,11 +97,13 @@ def _request(arguments: argparse.Namespace) -> dict[str, Any]:
     if given := {name: value for name, value in flags.items() if value is not None}:
         own = request.get("simulation", {})
         request["simulation"] = own | given if isinstance(own, dict) else own
-    request |= {n: value for n in ("greeks", "upper_bound") if (value := getattr(arguments, n))}
+    request |= {
+        n: value for n in ("greeks", "upper_bound", "flows") if (value := getattr(arguments, n))
+    }
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
-    if formulas and (extra := request.keys() - {"trades", "greeks"}):
+    if formulas and (extra := request.keys() - {"trades", "greeks", "flows"}):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
-    return request
+    return request, skipped
 
 
 def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str]:
@@ -116,6 +129,21 @@ def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[st
     )
     yield table(heading, rows)
     owners = [*zip(names, results, strict=True)]
+    for name, flows in ((name, each["flows"]) for name, each in owners if each["flows"]):
+        dates = "accrual_start", "accrual_end", "fixing_date", "payment_date"
+        rows = (
+            [
+                flow["kind"] if flow["leg"] is None else f"leg {flow['leg']} {flow['kind']}",
+                *(
+                    figure(x, 4) if isinstance(x := flow[d], float | None) else str(x)
+                    for d in dates
+                ),
+                figure(flow["rate"], 4, 100),
+                *(money(part, owner=flow) for part in ("amount", "pv")),
+            ]
+            for flow in flows
+        )
+        yield table([name, "start", "end", "fixing", "payment", "rate %", "amount", "pv"], rows)
     if reply.book and len(results) > 1:
         owners.append(("book", reply.book.model_dump()))
     if reply.book and reply.book.greeks:

@@ -10,6 +10,7 @@ from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
 from sabrlmm_service.schemas.prices import Prices
+from sabrlmm_service.schemas.trades import TradesImported
 
 __all__ = [
     "Client",
@@ -20,4 +21,5 @@ __all__ = [
     "Prices",
     "ServiceError",
     "SimulationResult",
+    "TradesImported",
 ]

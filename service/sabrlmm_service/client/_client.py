@@ -18,13 +18,14 @@ from sabrlmm.products import Trade
 from sabrlmm.risk import Scenario
 from sabrlmm.risk.results import GreekName
 from sabrlmm.simulation import Simulation
-from sabrlmm_service.client._bodies import to_json
 from sabrlmm_service.client._transport import ServiceError, Transport, error_from
 from sabrlmm_service.schemas.jobs import Job, SimulationResult
 from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
+from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.prices import Prices
+from sabrlmm_service.schemas.trades import TradesImported
 
 Json = Mapping[str, Any]
 Progress = Callable[[Job], object]
@@ -67,6 +68,12 @@ class Client:
         reply = self._transport.send("POST", "/v1/markets/import", files=files, data=form)
         return MarketImported(**reply.json())
 
+    def import_trades(self, *paths: str | os.PathLike[str]) -> TradesImported:
+        """Trades from ORE's portfolio XML, CSV, xlsx or JSON. Look at the reply's `skipped`."""
+        files = [("files", (path.name, path.read_bytes())) for path in map(Path, paths)]
+        reply = self._transport.send("POST", "/v1/trades/import", files=files)
+        return TradesImported(**reply.json())
+
     def calibrate(
         self,
         market: str | Json,
@@ -106,17 +113,27 @@ class Client:
         return Model(**self._transport.send("GET", _path("models", model_id)).json())
 
     def price(
-        self, model_id: str, trades: Sequence[Trade | Json], *, greeks: Sequence[GreekName] = ()
+        self,
+        model_id: str,
+        trades: Sequence[Trade | Json],
+        *,
+        greeks: Sequence[GreekName] = (),
+        flows: bool = False,
     ) -> Prices:
         """Analytic prices. A trade that needs simulation has an `error` in its result."""
-        body = {"model_id": model_id, "trades": trades, "greeks": greeks}
+        body = {"model_id": model_id, "trades": trades, "greeks": greeks, "flows": flows}
         return Prices(**self._post("/v1/price", body).json())
 
     def price_from_market(
-        self, market_id: str, trades: Sequence[Trade | Json], *, greeks: Sequence[GreekName] = ()
+        self,
+        market_id: str,
+        trades: Sequence[Trade | Json],
+        *,
+        greeks: Sequence[GreekName] = (),
+        flows: bool = False,
     ) -> Prices:
         """As `price`, straight from a market's curves and quotes, with no calibration."""
-        body = {"market_id": market_id, "trades": trades, "greeks": greeks}
+        body = {"market_id": market_id, "trades": trades, "greeks": greeks, "flows": flows}
         return Prices(**self._post("/v1/price", body).json())
 
     def submit(
@@ -128,11 +145,17 @@ class Client:
         upper_bound: bool = False,
         greeks: Sequence[GreekName] = (),
         scenarios: Sequence[Scenario | Json] = (),
+        flows: bool = False,
         idempotency_key: str | None = None,
     ) -> Job:
         """Start a simulation. Give your own key to get the same job after your program restarts."""
         body = {"model_id": model_id, "trades": trades, "simulation": simulation or {}}
-        extras = {"upper_bound": upper_bound, "greeks": greeks, "scenarios": scenarios}
+        extras = {
+            "upper_bound": upper_bound,
+            "greeks": greeks,
+            "scenarios": scenarios,
+            "flows": flows,
+        }
         key = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
         return Job(**self._post("/v1/jobs", body | extras, key).json())
 
@@ -145,6 +168,7 @@ class Client:
         upper_bound: bool = False,
         greeks: Sequence[GreekName] = (),
         scenarios: Sequence[Scenario | Json] = (),
+        flows: bool = False,
         progress: Progress | None = None,
     ) -> SimulationResult:
         """Submit and wait. Ctrl-C cancels the job."""
@@ -155,6 +179,7 @@ class Client:
             upper_bound=upper_bound,
             greeks=greeks,
             scenarios=scenarios,
+            flows=flows,
         )
         try:
             result = self.wait(job.id, progress=progress).result

@@ -23,7 +23,7 @@ MAX_UNPACKED_BYTES = 10 * 2**20
 MAX_CELLS = 300_000
 MAX_SHEETS = 50
 _MAX_ARCHIVE_PARTS = 1000
-_LONGEST_CELL = 300
+LONGEST_CELL = 300
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -44,10 +44,17 @@ class Upload:
         if len(data) > MAX_FILE_BYTES:
             raise self._too_large(f"a file may have {MAX_FILE_BYTES >> 20} MB at most")
 
+    @property
+    def is_xml(self) -> bool:
+        return self._first_character == b"<"
+
+    @property
+    def _first_character(self) -> bytes:
+        return self.data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+
     def json(self, openers: bytes = b"{") -> str | None:
         """The file's text, if it starts as JSON does."""
-        start = self.data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
-        if start and start in openers:
+        if (start := self._first_character) and start in openers:
             return self._decode()[0]
         return None
 
@@ -73,7 +80,7 @@ class Upload:
             self._cells += max(len(raw), 1)
             if self._cells > MAX_CELLS:
                 raise self._too_large(f"a file may have {MAX_CELLS:,} cells, empty ones included")
-            cells = [tidy(cell[:_LONGEST_CELL]) if cell else "" for cell in raw]
+            cells = [tidy(cell[:LONGEST_CELL]) if cell else "" for cell in raw]
             if any(cells):
                 yield Row(number, cells)
 
@@ -165,9 +172,7 @@ class Upload:
         return InputError(f"{self.name}: {detail}", "files", self.index)
 
     def _too_large(self, limit: str) -> TooLargeError:
-        return TooLargeError(
-            f"{self.name}: {limit}; send only the market data", "files", self.index
-        )
+        return TooLargeError(f"{self.name}: {limit}; send only what is needed", "files", self.index)
 
 
 def _separator(lines: list[str]) -> str:

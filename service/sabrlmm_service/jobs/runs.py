@@ -13,4 +13,6 @@ def run_for(model: Model, request: JobRequest) -> RiskRun:
     with inside("scenarios"):
         scenarios = to_core_list(request.scenarios)
     trades, simulation = to_trades(request.trades), request.simulation.to_core()
-    return RiskRun(model, trades, simulation, request.upper_bound, request.greeks, scenarios)
+    return RiskRun(
+        model, trades, simulation, request.upper_bound, request.greeks, scenarios, request.flows
+    )

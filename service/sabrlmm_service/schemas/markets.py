@@ -11,6 +11,7 @@ from sabrlmm.dates.conventions import ConventionsName, conventions_name
 from sabrlmm.dates.times import parse_time
 from sabrlmm.market.par_quotes import Instrument, night_name
 from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
+from sabrlmm_service.schemas.trades_base import Terms
 from sabrlmm_service.store.formats import Document, content_id
 
 MAX_NODES = 2_000
@@ -170,8 +171,10 @@ class CapQuote(Schema):
     vol: float
 
 
-class Fixing(Schema):
+class Fixing(Terms):
     """A published rate, for seasoned trades."""
+
+    core = core.Fixing
 
     date: MarketTime
     """An ISO date, or a negative number of years."""
@@ -227,6 +230,16 @@ class MarketBody(Schema):
 
     def to_core(self) -> core.Market:
         return core.market_from_dict(self.model_dump())
+
+    def labels(self) -> list[object]:
+        """The times of its curves, and the expiries and maturities of its quotes."""
+        curves = [self.discount_curve, self.forward_curve, *self.index_curves.values()]
+        quotes: list[Schema] = [*self.swaption_quotes, *self.swaption_sabr, *self.cap_quotes]
+        quotes += [*self.cms_spread_quotes, *(q for c in curves if c for q in c.quotes or ())]
+        labels = [
+            getattr(q, name, None) for q in quotes for name in ("expiry", "maturity", "start")
+        ]
+        return [*labels, *(time for curve in curves if curve for time in curve.times or ())]
 
     def canonical(self) -> "MarketBody":
         """The same market with every list in a fixed order. Call `to_core` first, to check it."""

@@ -1,16 +1,20 @@
 """The bodies of /v1/price, and the prices that a job returns."""
 
+import datetime
 from collections.abc import Sequence
 from typing import Any, Self
 
 from pydantic import Field, ValidationInfo, field_validator, model_validator
 
 from sabrlmm.errors import InputError
+from sabrlmm.products.contract import FlowKind
 from sabrlmm.risk import RiskResult
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema
 from sabrlmm_service.schemas.risk import GreekNames, Greeks, Risk, ScenarioPrice
 from sabrlmm_service.schemas.trades import Trades
+
+When = datetime.date | float
 
 
 class Book(Schema):
@@ -19,6 +23,8 @@ class Book(Schema):
     trades: Trades
     greeks: GreekNames = Field(default=[])
     """For each trade and for the book. On a model, only a job gives gamma."""
+    flows: bool = False
+    """List each trade's dated flows."""
 
     @model_validator(mode="after")
     def _few_enough_for_greeks(self) -> Self:
@@ -42,6 +48,29 @@ class PriceRequest(Book):
         return model_id
 
 
+class DatedFlow(Reply):
+    """A flow of the trade's legs, as if no right were exercised and nothing ended it early.
+
+    A trade with no dates has years in their place.
+    """
+
+    leg: int | None
+    """Its place in the trade's legs. The fixed leg, or the coupon, of a short form is 0."""
+    kind: FlowKind
+    accrual_start: When | None
+    accrual_end: When | None
+    fixing_date: When | None
+    """The last one that it reads."""
+    payment_date: When
+    accrual: float | None
+    notional: float | None
+    rate: float | None
+    """The mean under the payment's measure. Null where only a simulation gives it."""
+    amount: float | None
+    """Positive if we receive it."""
+    pv: float | None
+
+
 class Price(Reply):
     """A trade's value today. A measure that the trade does not have is null."""
 
@@ -62,6 +91,8 @@ class Price(Reply):
     error: str | None
     """Why this trade has no price. The others are unaffected."""
     greeks: Greeks | None = None
+    flows: list[DatedFlow] | None = None
+    """With `flows`."""
 
 
 class Prices(Reply):
@@ -88,6 +119,7 @@ class UpperBound(Estimate):
 class ExerciseProbability(Reply):
     time: float
     probability: float
+    date: datetime.date | None = None
 
 
 class CashFlow(Reply):
@@ -96,15 +128,16 @@ class CashFlow(Reply):
     time: float
     amount: float
     pv: float
+    date: datetime.date | None = None
 
 
 class SimulatedPrice(Price):
     std_error: float | None
     normal_vol_std_error: float | None
     underlying: Estimate | None
-    """The trade without its call or target; for a Bermudan, the swap from its first exercise."""
+    """The trade without its right, or else its endings. For a right to enter, the legs."""
     option: Estimate | None
-    """What the call, the target or the Bermudan right is worth to us."""
+    """What that right, or those endings, are worth to us."""
     upper_bound: UpperBound | None
     exercise_probabilities: list[ExerciseProbability] | None
     expected_life: float | None

@@ -1,7 +1,8 @@
 """Exceptions as RFC 9457 problems."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from http import HTTPStatus
+from typing import Any
 
 from sabrlmm.errors import ComputationError, InputError
 from sabrlmm_service.errors import RefusalError
@@ -35,3 +36,54 @@ def problem_from(error: Exception) -> Problem:
         return problem(422, [field_error(str(error))])
     detail = "the service failed; its log has the cause under this request's or job's id"
     return problem(500, [field_error(detail)])
+
+
+def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldError]:
+    """Pydantic's errors in `body`, one for each field as the caller wrote it."""
+    reasons: dict[tuple[str | int, ...], list[str]] = {}
+    for item in items:
+        path = list(item["loc"])
+        if isinstance(body, dict | list):
+            path = _path_in(body, path, missing=item["type"] == "missing")
+        reason, further = _reason(item)
+        known = reasons.setdefault((*path, *further), [])
+        if reason not in known:
+            known.append(reason)
+    return [field_error("; or ".join(why), path) for path, why in reasons.items()]
+
+
+def _path_in(body: Any, location: Sequence[str | int], *, missing: bool) -> list[str | int]:
+    """Pydantic's location without the names of union members, which the caller never wrote."""
+    path = []
+    for number, step in enumerate(location, 1):
+        last = number == len(location)
+        if _holds(body, step, last=last):
+            body = body[step]
+            path.append(step)
+        elif missing and last:
+            path.append(step)
+    return path
+
+
+def _holds(body: object, step: str | int, *, last: bool) -> bool:
+    if isinstance(body, dict):
+        return step in body and (last or body.get("type") != step)
+    return isinstance(body, list) and isinstance(step, int) and step < len(body)
+
+
+def _reason(item: Mapping[str, Any]) -> tuple[str, tuple[str | int, ...]]:
+    """Why a value was refused, and the way from it to the field at fault."""
+    context = item.get("ctx", {})
+    cause = context.get("error")
+    if isinstance(cause, InputError):
+        return cause.detail, cause.field
+    if isinstance(cause, ValueError):
+        return str(cause), ()
+    if item["type"] == "extra_forbidden":
+        return "unknown field; check its spelling against /docs", ()
+    if item["type"] in ("union_tag_invalid", "union_tag_not_found"):
+        name = context["discriminator"].strip("'")
+        if name.isidentifier():
+            choices = context.get("expected_tags")
+            return f"must be one of {choices}" if choices else "Field required", (name,)
+    return item["msg"], ()

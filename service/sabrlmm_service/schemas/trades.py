@@ -1,175 +1,98 @@
-"""Trades, as a union told apart by `type`."""
+"""Trades, as a union told apart by `type`. Each body is derived from the core's term sheet."""
 
-from collections.abc import Sequence
-from typing import Annotated, Literal
+import dataclasses
+import datetime
+import inspect
+from collections.abc import Mapping, Sequence
+from functools import cache, reduce
+from operator import or_
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 
-from pydantic import Field
+from pydantic import Field, create_model
 
 from sabrlmm import products
+from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.errors import inside
-from sabrlmm.market import Stub
+from sabrlmm.market import Fixing
+from sabrlmm.products import terms as core
+from sabrlmm.products.formula import LONGEST_FORMULA
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import Text, Time
-from sabrlmm_service.schemas.trades_base import ByPeriod, Length, Terms, to_core_list
-from sabrlmm_service.schemas.trades_structured import CallRight, Coupon, Funding, Target
+from sabrlmm_service.schemas import markets
+from sabrlmm_service.schemas.base import WHOLE, Notice, Reply
+from sabrlmm_service.schemas.trades_base import Terms, to_core_list
 
-_Stub = Annotated[Stub, Field(description="Where an odd period goes, and how long it is.")]
-_FixedPeriod = Annotated[
-    Length | None, Field(description="The fixed leg's period; by default, the market's.")
-]
-_SwapSide = Annotated[
-    Literal["payer", "receiver"], Field(description="Whether the fixed rate is paid or received.")
-]
-
-
-class _Named(Terms):
-    id: Text | None = None
-    """The caller's name for the trade, returned with its result."""
-
-
-class _Sized(_Named):
-    notional: float = 1.0
-    """Negative for a trade that is sold."""
+_LONGEST_TEXT: dict[str | None, int] = {
+    "formula": LONGEST_FORMULA,
+    "text": limits.TEXT,
+    "calendar": limits.TEXT,
+}
+_LONGEST_NAME = 32
+_HOW_TO_WRITE: dict[str | None, str] = {
+    "time": 'Years from `as_of` (ACT/365F), a label such as "18M", or an ISO date.',
+    "length": 'Years, or a label such as "6M".',
+}
+_BY_PERIOD = "One number, or one for each period, past ones included, or steps by date."
 
 
-class _Struck(_Sized):
-    strike: float | None = None
-    """A decimal rate. Give this or `strike_offset`."""
-    strike_offset: float | None = None
-    """The strike less the forward rate, with any CMS convexity; 0 is at the money."""
+@cache
+def _body(kind: type) -> type[Terms]:
+    """The page builds its form from the `x-` notes on each property."""
+    defaults = {field.name: field.default for field in dataclasses.fields(kind)}
+    tag, fields = getattr(kind, "tag", None), dict[str, Any]()
+    if tag:
+        fields["type"] = Literal[tag], Field(title=getattr(kind, "title", None))
+    for name, annotation, term in core.declared(kind):
+        default, steps = defaults[name], Sequence[products.Step] in core.members(annotation)
+        notes = {"x-unit": term.unit, "x-label": term.label, "x-example": term.example}
+        notes |= {"x-usual": "true"} if term.usual else {}
+        about = term.about, _HOW_TO_WRITE.get(term.unit), steps and _BY_PERIOD
+        field = Field(
+            ... if default is dataclasses.MISSING else [] if default == () else default,
+            description=" ".join(filter(None, about)),
+            json_schema_extra={key: note for key, note in notes.items() if note},
+        )
+        fields[name] = _as_json(annotation, term), field
+    body = create_model(kind.__name__, __base__=Terms, __doc__=inspect.getdoc(kind), **fields)
+    body.core = kind
+    return body
 
 
-class ZeroBond(_Sized):
-    """Pays the notional at `maturity`."""
-
-    core = products.ZeroBond
-
-    type: Literal["zero_bond"]
-    maturity: Time
-
-
-class Swap(_Struck):
-    """A fixed rate against the market's index. A past `start` needs the market's fixings."""
-
-    core = products.Swap
-
-    type: Literal["swap"]
-    start: Time
-    maturity: Time
-    side: _SwapSide
-    fixed_period: _FixedPeriod = None
-    stub: _Stub = "short_front"
-
-
-class Swaption(_Struck):
-    """A European option on a swap, physically settled."""
-
-    core = products.Swaption
-
-    type: Literal["swaption"]
-    expiry: Time
-    tenor: Time
-    """The swap's length, or its maturity date."""
-    side: _SwapSide
-    fixed_period: _FixedPeriod = None
+def _as_json(annotation: Any, term: core.Term) -> Any:
+    """The type in which a request gives a term, with the limits of a request."""
+    origin, arguments = get_origin(annotation), get_args(annotation)
+    if len(members := core.members(annotation)) > 1:
+        return reduce(or_, (_as_json(each, term) for each in members if each is not datetime.date))
+    if origin is Sequence:
+        least = 1 if arguments[0] in (float, products.Step) else None
+        bounds = Field(min_length=least, max_length=term.most or MAX_PERIODS, fail_fast=True)
+        return Annotated[list[_as_json(arguments[0], term)], bounds]  # type: ignore[misc]
+    if origin is Mapping:
+        unbounded = dataclasses.replace(term, most=None)
+        key, value = (_as_json(each, unbounded) for each in arguments)
+        return Annotated[dict[key, value], Field(max_length=term.most)]  # type: ignore[valid-type]
+    if annotation is str:
+        return Annotated[str, Field(max_length=_LONGEST_TEXT.get(term.unit, _LONGEST_NAME))]
+    if annotation is int:
+        return Annotated[int, WHOLE]
+    if annotation is products.Coupon:
+        return _union(products.BuiltInCoupon)
+    if annotation is Fixing:
+        return markets.Fixing
+    return _body(annotation) if dataclasses.is_dataclass(annotation) else annotation  # type: ignore[arg-type]
 
 
-class CapFloor(_Struck):
-    """An option on each period's rate, the first period included."""
-
-    core = products.CapFloor
-
-    type: Literal["cap_floor"]
-    start: Time
-    maturity: Time
-    period: Length | None = None
-    """By default, the period of the market's floating leg."""
-    side: Literal["cap", "floor"]
-    rate: Literal["term", "compounded"] = "term"
-    """A term rate fixes as its period starts; a compounded one is known as it ends."""
-    stub: _Stub = "short_front"
+def _union(kinds: Any) -> Any:
+    return Annotated[reduce(or_, map(_body, get_args(kinds))), Field(discriminator="type")]
 
 
-class _OnSwapRates(_Struck):
-    expiry: Time
-    side: Literal["call", "put"]
-    payment: Time | None = None
-    """By default, the expiry."""
-    fixed_period: _FixedPeriod = None
+if TYPE_CHECKING:
 
+    class Trade(Terms):
+        type: str
 
-class CmsOption(_OnSwapRates):
-    """An option on a swap rate, paid once, with no accrual factor."""
+else:
+    Trade = _union(products.Trade)
 
-    core = products.CmsOption
-
-    type: Literal["cms_option"]
-    tenor: Length
-
-
-class CmsSpreadOption(_OnSwapRates):
-    """An option on one swap rate less another, paid once, with no accrual factor."""
-
-    core = products.CmsSpreadOption
-
-    type: Literal["cms_spread_option"]
-    long_tenor: Length
-    short_tenor: Length
-    formula: Literal["smile", "paper"] = "smile"
-    """The analytic price: with smile, or at the paper's at-the-money vol. Jobs ignore it."""
-
-
-class BermudanSwaption(_Struck):
-    """The right to enter, once, what is left of a swap. Priced by a job."""
-
-    core = products.BermudanSwaption
-
-    type: Literal["bermudan_swaption"]
-    first_exercise: Time
-    maturity: Time
-    exercise_period: Length | None = None
-    """The time between exercise dates; by default, the fixed leg's period."""
-    side: _SwapSide
-    fixed_period: _FixedPeriod = None
-    notice: Length = 0.0
-    """How long before each exercise date the holder must decide."""
-    stub: _Stub = "short_front"
-
-
-class StructuredSwap(_Named):
-    """A coupon against funding, or a note, with an optional call or target. Priced by a job."""
-
-    core = products.StructuredSwap
-
-    type: Literal["structured_swap"]
-    notional: ByPeriod = 1.0
-    start: Time
-    maturity: Time
-    period: Length | None = None
-    """The coupon's period; by default, the market's fixed period."""
-    side: Literal["payer", "receiver"]
-    """Whether we pay or receive the coupon. A note's investor receives it."""
-    coupon: Coupon
-    form: Literal["swap", "note"] = "swap"
-    """A note has no funding leg, and repays its principal."""
-    funding: Funding | None = None
-    """By default, the market's index with no spread."""
-    call: CallRight | None = None
-    target: Target | None = None
-    stub: _Stub = "short_front"
-
-
-Trade = Annotated[
-    ZeroBond
-    | Swap
-    | Swaption
-    | CapFloor
-    | CmsOption
-    | CmsSpreadOption
-    | BermudanSwaption
-    | StructuredSwap,
-    Field(discriminator="type"),
-]
 Trades = Annotated[list[Trade], Field(min_length=1, max_length=limits.TRADES)]
 
 
@@ -177,3 +100,16 @@ def to_trades(bodies: Sequence[Trade]) -> list[products.Trade]:
     """The core's term sheets. An error's field starts at `trades`."""
     with inside("trades"):
         return to_core_list(bodies)
+
+
+class SkippedTrade(Reply):
+    id: str | None
+    detail: str
+
+
+class TradesImported(Reply):
+    trades: list[Trade]
+    """Each can be priced as it stands."""
+    skipped: list[SkippedTrade]
+    """Trades that could not be read whole, with the reason."""
+    warnings: list[Notice]

@@ -5,17 +5,12 @@ from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
 
-from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.errors import InputError, inside
 from sabrlmm_service.schemas.base import Schema
 
 Length = Annotated[
     float | Annotated[str, Field(max_length=32)],
     Field(description='A length of time: years, or a label such as "6M".'),
-]
-ByPeriod = Annotated[
-    float | Annotated[list[float], Field(min_length=1, max_length=MAX_PERIODS, fail_fast=True)],
-    Field(description="One number, or one for each coupon period, past periods included."),
 ]
 
 
@@ -29,8 +24,10 @@ class Terms(Schema):
         terms.pop("type", None)
         for name, value in terms.items():
             if type(value) is list:
+                terms[name] = _listed(value, name)
+            elif type(value) is dict:
                 with inside(name):
-                    terms[name] = tuple(to_core_list(value) if _holds_terms(value) else value)
+                    terms[name] = {key: _listed(each, key) for key, each in value.items()}
             elif Terms in type(value).__mro__:  # isinstance on a Pydantic class is slow
                 with inside(name):
                     terms[name] = value.to_core()
@@ -48,5 +45,8 @@ def to_core_list(bodies: Sequence[Terms]) -> list[Any]:
     return items
 
 
-def _holds_terms(values: list[Any]) -> bool:
-    return bool(values) and isinstance(values[0], Terms)
+def _listed(value: Any, name: str) -> Any:
+    if type(value) is not list:
+        return value
+    with inside(name):
+        return tuple(to_core_list(value) if value and isinstance(value[0], Terms) else value)

@@ -20,10 +20,11 @@ FixingTime = Literal["advance", "arrears"]
 RateKind = Literal["term", "compounded"]
 Projection = Literal["period", "tenor"]
 
-Gearing = Annotated[ByPeriod, Term("Multiplies the rate.", "gearing")]
-Spread = Annotated[ByPeriod, Term("Added to the geared rate.", "spread")]
+Gearing = Annotated[ByPeriod, Term("Multiplies the rate.", "gearing", usual=True)]
+Spread = Annotated[ByPeriod, Term("Added to the geared rate.", "spread", usual=True)]
 Floor = Annotated[
-    ByPeriod | None, Term("The least that a period's rate can be; null for no floor.", "rate")
+    ByPeriod | None,
+    Term("The least that a period's rate can be; null for no floor.", "rate", usual=True),
 ]
 Smoothing = Annotated[
     float,
@@ -156,7 +157,9 @@ class Coupon(Terms, ABC):
 class CollaredCoupon(Coupon):
     """A coupon with an optional cap and floor."""
 
-    cap: Annotated[ByPeriod | None, Term("The most that a period's rate can be.", "rate")] = None
+    cap: Annotated[
+        ByPeriod | None, Term("The most that a period's rate can be.", "rate", usual=True)
+    ] = None
     floor: Floor = None
     options_only: Annotated[
         bool,

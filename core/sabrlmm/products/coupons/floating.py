@@ -29,13 +29,18 @@ class GearedCoupon(CollaredCoupon):
         RateKind,
         Term(
             "With no `index`: the market's rate for the period, fixed as it starts or compounded "
-            "through it."
+            "through it.",
+            usual=True,
         ),
     ] = "term"
     gearing: Gearing = 1.0
     index: Annotated[
         str | None,
-        Term('An index by name, such as "EUR-EURIBOR-3M". An overnight one compounds.', "index"),
+        Term(
+            'An index by name, such as "EUR-EURIBOR-3M". An overnight one compounds.',
+            "index",
+            usual=True,
+        ),
     ] = None
     fixing: Annotated[
         FixingTime | None,

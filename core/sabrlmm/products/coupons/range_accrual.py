@@ -96,9 +96,13 @@ class RangeAccrualCoupon(_RangeCoupon):
     ] = None
     long_tenor: Annotated[
         Time | None,
-        Term("With `short_tenor`, in place of `tenor`: the spread between the two.", "length"),
+        Term(
+            "With `short_tenor`, in place of `tenor`: the spread between the two.",
+            "length",
+            usual=True,
+        ),
     ] = None
-    short_tenor: Annotated[Time | None, Term("See `long_tenor`.", "length")] = None
+    short_tenor: Annotated[Time | None, Term("See `long_tenor`.", "length", usual=True)] = None
     index: Annotated[str | None, Term(f"In place of any tenor. {_INDEX}", "formula")] = None
     observation_period: Annotated[
         Time,

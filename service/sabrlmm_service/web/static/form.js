@@ -1,7 +1,8 @@
 // A form from a list of fields, which reads as a request and shows its errors beside the fields.
 //
-// A field is {path, label, kind, value, hint, choices, wide, when} or {heading, when}. `path` is
-// its place in the request, such as "coupon/cap"; one that starts with "_" only steers the form.
+// A field is {path, label, kind, value, hint, about, choices, wide, section, when} or
+// {heading, when}. `path` is its place in the request, such as "legs/0/side"; a last step that
+// starts with "_" only steers the form.
 
 import { Problem } from "./api.js";
 import { element } from "./dom.js";
@@ -14,8 +15,19 @@ export class Form {
     this.node = node;
     this.#rows = fields.map(buildRow);
     node.querySelector(".fields").append(...this.#rows.map((row) => row.box));
-    node.addEventListener("change", () => this.#showWhatApplies());
+    node.addEventListener("change", ({ target }) => {
+      this.#share(target);
+      this.#showWhatApplies();
+    });
     this.#showWhatApplies();
+  }
+
+  // A term that several products have keeps its value when the product changes.
+  #share(changed) {
+    const source = this.#rows.find((row) => row.input === changed)?.field;
+    for (const { field, input } of source && changed.type === "text" ? this.#rows : []) {
+      if (field.path === source.path && field.label === source.label) input.value = changed.value;
+    }
   }
 
   // In order, so that a field can depend on those above it.
@@ -53,7 +65,7 @@ export class Form {
       }
     }
     if (errors.length) throw new Problem(errors[0].detail, 422, errors);
-    return request;
+    return withLists(request);
   }
 
   /** Run `work`, and show a refusal where it belongs. */
@@ -87,6 +99,14 @@ export class Form {
   }
 }
 
+/** Parts that are numbered become a list. */
+function withLists(value) {
+  if (value?.constructor !== Object) return value;
+  const parts = Object.entries(value).map(([key, each]) => [key, withLists(each)]);
+  const numbered = parts.length && parts.every(([key]) => /^\d+$/.test(key));
+  return numbered ? parts.map(([, each]) => each) : Object.fromEntries(parts);
+}
+
 const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value.trim());
 
 function buildRow(field) {
@@ -103,8 +123,8 @@ function buildRow(field) {
     input = element("input", { value: field.value ?? "", placeholder: field.hint ?? "", spellcheck: false });
   }
   const note = element("p", { className: "error", role: "alert" });
-  const className = `field${field.wide ? " wide" : ""}${check ? " check" : ""}`;
-  const box = element("div", { className }, element("label", {}, element("span", {}, field.label), input), note);
+  const className = `field${field.wide ? " wide" : ""}${check ? " check" : ""}${field.section ? " section" : ""}`;
+  const box = element("div", { className, title: field.about ?? "" }, element("label", {}, element("span", {}, field.label), input), note);
   input.ariaLabel = field.label;
   return { field, box, input, note };
 }

@@ -1,30 +1,28 @@
 // The trade's form, and the job that prices it.
 
-import { download, post } from "./api.js";
+import { download, get, post } from "./api.js";
 import { byId } from "./dom.js";
 import { Form } from "./form.js";
 import { startsJobs } from "./job-form.js";
 import { resultView } from "./result.js";
-import { FIELDS } from "./trade-fields.js";
+import { tradeFields } from "./trade-fields.js";
 
-const SIMULATED_ONLY = ["bermudan_swaption", "structured_swap"];
+const { schemas } = (await get("openapi.json")).components;
 
 /** Returns a function that takes the model to price on. */
 export function setUpPricer() {
-  const form = new Form(byId("trade-form"), FIELDS);
+  const form = new Form(byId("trade-form"), tradeFields(schemas));
   let modelId = null;
 
   function request() {
     const { trades, ...settings } = form.read();
     const greeks = form.value("_greeks") ? ["delta", "vega"] : [];
-    return { model_id: modelId, trades: [trades[0]], ...settings, greeks };
+    return { model_id: modelId, trades, ...settings, greeks };
   }
 
   async function run(body, watch) {
     const { model_id, trades } = body;
-    const analytic = SIMULATED_ONLY.includes(trades[0].type)
-      ? null
-      : (await post("v1/price", { model_id, trades })).results[0];
+    const [analytic] = (await post("v1/price", { model_id, trades })).results;
     const job = await post("v1/jobs", body);
     for (const table of ["results", "greeks"]) {
       const path = `v1/jobs/${job.id}?format=csv&table=${table}`;

@@ -36,7 +36,7 @@ export function resultView(trade, analytic) {
 }
 
 function tiles(trade, price, analytic) {
-  const notional = Math.abs([trade.notional ?? 1].flat()[0]);
+  const notional = Math.abs([trade.notional ?? trade.legs?.[0].notional ?? 1].flat()[0]);
   const money = (value) => fixed(value, notional >= 1e6 ? 0 : notional >= 1e3 ? 2 : 6);
   const error = (estimate) => `± ${money(estimate.std_error)}`;
   const estimate = (title, own) => own && [title, money(own.pv), error(own)];
@@ -48,7 +48,7 @@ function tiles(trade, price, analytic) {
     analytic?.pv != null && ["Analytic", money(analytic.pv), analytic.normal_vol ? `vol ${bp(analytic.normal_vol)}` : null],
     bound && [bound.pv >= price.pv ? "Upper bound" : "Lower bound", money(bound.pv), gap],
     option?.pv !== price.pv && estimate("Option", option),
-    trade.type === "structured_swap" && estimate("Underlying", price.underlying),
+    trade.type !== "bermudan_swaption" && estimate("Underlying", price.underlying),
     price.strike != null && ["Strike", percent(price.strike, 3), price.forward != null ? `forward ${percent(price.forward, 3)}` : null],
     price.normal_vol != null && ["Normal vol", bp(price.normal_vol), `± ${bp(price.normal_vol_std_error)}`],
     price.expected_life != null && ["Expected life", `${fixed(price.expected_life, 2)}y`],

@@ -1,105 +1,113 @@
-// The pricer's fields. Their paths are those of a job's request with one trade.
+// The pricer's fields, built from the API's own description of a trade. Their paths are those of a
+// job's request with one trade. So a new term in the core appears here with no edit.
 
 const TRADE = "trades/0/";
-const is = (path, ...values) => (chosen) => values.includes(chosen[TRADE + path]);
-const product = (...types) => is("type", ...types);
-const coupon = (...types) => is("coupon/type", ...types);
-const either = (...tests) => (chosen) => tests.some((test) => test(chosen));
-const structured = product("structured_swap");
-
-const field = (path, label, when, rest) => ({ path: TRADE + path, label, when, ...rest });
-const time = (path, label, when, value, hint) => field(path, label, when, { kind: "time", value, hint });
-const rate = (path, label, when, value, hint) => field(path, `${label}, %`, when, { kind: "percent", value, hint });
-const gearing = (path, label, when) => field(path, label, when, { kind: "number", value: "1" });
-const pick = (path, label, when, choices) => field(path, label, when, { choices });
-
-const INDEX = { term: "Term", compounded: "Compounded" };
-const onRange = (index) => is("_index", index);
-const callable = is("_ending", "call");
-const targeted = is("_ending", "target");
-
-const PRODUCTS = {
-  bermudan_swaption: "Bermudan swaption",
-  structured_swap: "Structured swap or note",
-  swaption: "European swaption",
-  cap_floor: "Cap or floor",
-  cms_option: "CMS option",
-  cms_spread_option: "CMS spread option",
-  swap: "Swap",
-  zero_bond: "Zero bond",
+// The rows that a list of parts gets, and how many of them are filled in at first.
+const LIST_ROWS = { legs: [3, 1], payments: [1, 0], later_coupons: [1, 0] };
+const BY_UNIT = {
+  rate: { kind: "percent", suffix: ", %" },
+  share: { kind: "percent", suffix: ", %" },
+  spread: { kind: "bp", suffix: ", bp" },
+  smoothing: { kind: "bp", suffix: ", bp" },
+  amount: { kind: "amount" },
+  time: { kind: "time" },
+  length: { kind: "time" },
+  notice: { kind: "time" },
 };
-const COUPONS = {
-  cms_spread: "CMS spread",
-  cms: "CMS",
-  fixed: "Fixed",
-  floating: "Floating",
-  inverse_floating: "Inverse floater",
-  range_accrual: "Range accrual",
-  snowball: "Snowball",
-};
+const SCALES = { percent: 1e2, bp: 1e4 };
 
-export const productName = (trade) => PRODUCTS[trade.type];
+const words = (name) => name[0].toUpperCase() + name.slice(1).replaceAll("_", " ");
+const both = (first, second) => (chosen) => first(chosen) && second(chosen);
+const titles = {};
 
-export const FIELDS = [
-  { heading: "Trade" },
-  field("type", "Product", null, { choices: PRODUCTS, wide: true }),
-  field("id", "Name", null, { hint: "optional" }),
-  field("notional", "Notional", null, { kind: "amount", value: "10m" }),
-  pick("side", "Side", product("bermudan_swaption", "swaption", "swap"), { payer: "Payer", receiver: "Receiver" }),
-  pick("side", "Side", structured, { receiver: "Receive coupon", payer: "Pay coupon" }),
-  pick("side", "Side", product("cap_floor"), { cap: "Cap", floor: "Floor" }),
-  pick("side", "Side", product("cms_option", "cms_spread_option"), { call: "Call", put: "Put" }),
-  field("strike", "Strike, % or ATM±bp", (chosen) => !product("structured_swap", "zero_bond")(chosen), { kind: "strike", value: "ATM" }),
-  pick("form", "Form", structured, { swap: "Swap", note: "Note" }),
-  time("first_exercise", "First exercise", product("bermudan_swaption"), "1Y"),
-  time("start", "Start", product("swap", "cap_floor", "structured_swap"), "0"),
-  time("maturity", "Maturity", product("bermudan_swaption", "swap", "cap_floor", "structured_swap", "zero_bond"), "10Y"),
-  time("expiry", "Expiry", product("swaption", "cms_option", "cms_spread_option"), "5Y"),
-  time("tenor", "Tenor", product("swaption", "cms_option"), "10Y"),
-  time("long_tenor", "Long tenor", product("cms_spread_option"), "10Y"),
-  time("short_tenor", "Short tenor", product("cms_spread_option"), "2Y"),
-  time("payment", "Payment", product("cms_option", "cms_spread_option"), "", "at expiry"),
-  time("exercise_period", "Exercise every", product("bermudan_swaption"), "", "fixed period"),
-  time("notice", "Notice", product("bermudan_swaption"), "", "none"),
-  time("fixed_period", "Fixed period", product("bermudan_swaption", "swaption", "swap"), "", "the market's"),
-  time("period", "Period", product("cap_floor", "structured_swap"), "", "the market's"),
-  pick("rate", "Rate", product("cap_floor"), INDEX),
-  field("funding/spread", "Funding spread, bp", is("form", "swap"), { kind: "bp", hint: "0" }),
+export const productName = (trade) => titles[trade.type];
 
-  { heading: "Coupon", when: structured },
-  pick("coupon/type", "Type", structured, COUPONS),
-  rate("coupon/rate", "Coupon", coupon("fixed", "range_accrual"), "4.5"),
-  pick("coupon/rate", "Rate", coupon("floating", "inverse_floating", "snowball"), INDEX),
-  rate("coupon/first_rate", "First coupon", coupon("snowball"), "5"),
-  rate("coupon/strike", "Strike", coupon("inverse_floating"), "8"),
-  rate("coupon/strike", "Strike", coupon("snowball"), "4"),
-  pick("_index", "Index", coupon("range_accrual"), { rate: "A rate", spread: "A spread" }),
-  time("coupon/tenor", "Tenor", either(coupon("cms"), onRange("rate")), "10Y"),
-  time("coupon/long_tenor", "Long tenor", either(coupon("cms_spread"), onRange("spread")), "10Y"),
-  time("coupon/short_tenor", "Short tenor", either(coupon("cms_spread"), onRange("spread")), "2Y"),
-  gearing("coupon/gearing", "Gearing", coupon("floating", "inverse_floating", "snowball", "cms")),
-  gearing("coupon/long_gearing", "Long gearing", coupon("cms_spread")),
-  gearing("coupon/short_gearing", "Short gearing", coupon("cms_spread")),
-  field("coupon/spread", "Spread, bp", coupon("floating", "cms", "cms_spread"), { kind: "bp", hint: "0" }),
-  rate("coupon/lower", "Range from", coupon("range_accrual"), "0", "open"),
-  rate("coupon/upper", "Range to", coupon("range_accrual"), "5", "open"),
-  ...[["floor", "Floor", "0"], ["cap", "Cap", ""]].map(([name, label, value]) => ({
-    ...rate(`coupon/${name}`, label, coupon("floating", "inverse_floating", "snowball", "cms", "cms_spread"), value, "none"),
-    nullable: true,
-  })),
+export function tradeFields(schemas) {
+  const named = (ref) => schemas[ref.split("/").pop()];
+  const options = (property) => (property.anyOf ?? [property]).filter((each) => each.type !== "null");
 
-  { heading: "Early end", when: structured },
-  pick("_ending", "By", structured, { call: "Call right", target: "Target (TARN)", none: "None" }),
-  pick("call/party", "Held by", callable, { payer: "Coupon payer", receiver: "Coupon receiver" }),
-  time("call/first_call", "First call", callable, "1Y"),
-  time("call/notice", "Notice", callable, "", "none"),
-  rate("target/level", "Target", targeted, "15"),
-  pick("target/final_coupon", "Last coupon", targeted, { capped: "Capped", full: "Full" }),
-  field("target/guaranteed", "Guaranteed", targeted, { value: false }),
+  function union(path, { oneOf }, label, when) {
+    const kinds = oneOf.map((each) => named(each.$ref));
+    const choices = Object.fromEntries(kinds.map(({ properties: { type } }) => [type.const, type.title]));
+    if (path === TRADE) Object.assign(titles, choices);
+    const own = (kind) => both(when, (chosen) => chosen[`${path}type`] === kind.properties.type.const);
+    const chooser = { path: `${path}type`, label, choices, when, wide: path === TRADE };
+    return [chooser, ...kinds.flatMap((kind) => part(path, kind, own(kind)))];
+  }
 
-  { heading: "Simulation" },
-  { path: "simulation/paths", label: "Paths", kind: "amount", value: "262,144" },
-  { path: "simulation/seed", label: "Seed", kind: "number", hint: "0" },
-  { path: "_greeks", label: "Delta and vega", value: true },
-  { path: "upper_bound", label: "Upper bound", value: false, when: either(product("bermudan_swaption"), callable) },
-];
+  // A part's plain terms come first, and then its own parts, each under a heading.
+  function part(path, { properties, required = [] }, when) {
+    const plain = [];
+    const parts = [];
+    const more = (chosen) => when(chosen) && chosen[`${TRADE}_all`];
+    for (const [name, property] of Object.entries(properties)) {
+      const [first] = options(property);
+      const label = property["x-label"] ?? words(name);
+      if (property.oneOf) {
+        parts.push({ heading: label, when }, ...union(`${path}${name}/`, property, "Type", when));
+      } else if (first.$ref) {
+        parts.push(...optional(`${path}${name}/`, named(first.$ref), label, when, Boolean(property["x-example"])));
+      } else if (first.items?.$ref) {
+        const [rows, filled] = LIST_ROWS[name] ?? [0, 0];
+        for (let row = 0; row < rows; row++) {
+          const title = rows > 1 ? `${label} ${row + 1}` : label;
+          parts.push(...optional(`${path}${name}/${row}/`, named(first.items.$ref), title, when, row < filled));
+        }
+      } else if (name === "strike" && "strike_offset" in properties) {
+        plain.push({ path: path + name, label: "Strike, % or ATM±bp", kind: "strike", value: "ATM", when });
+      } else if (!["type", "strike_offset"].includes(name) && first.type !== "object") {
+        const usual = required.includes(name) || "x-example" in property || property["x-usual"];
+        plain.push(term(path + name, label, property, required.includes(name), usual ? when : more));
+      }
+    }
+    return [...plain, ...parts];
+  }
+
+  function optional(path, schema, label, when, value) {
+    const switched = `${path}_on`;
+    const on = both(when, (chosen) => chosen[switched]);
+    return [{ path: switched, label, value, when, wide: true, section: true }, ...part(path, schema, on)];
+  }
+
+  function term(path, label, property, required, when) {
+    const [first, ...others] = options(property);
+    const field = { path, label, when, about: property.description, value: property["x-example"] };
+    if (first.type === "boolean" && !property.anyOf) return { ...field, value: property.default };
+    if (first.enum || first.type === "boolean") {
+      const values = first.enum ?? ["true", "false"];
+      const choices = Object.fromEntries(values.map((value) => [value, words(value)]));
+      const unset = required || property.default ? {} : { "": "Default" };
+      return { ...field, choices: { ...unset, ...choices }, value: field.value ?? property.default, kind: first.enum ? "text" : "flag" };
+    }
+    const isText = first.type === "string";
+    const { kind = isText ? "text" : others.some((each) => each.const) ? "time" : "number", suffix = "" } = BY_UNIT[property["x-unit"]] ?? {};
+    const initial = property.default == null ? "" : `${+(property.default * (SCALES[kind] ?? 1)).toPrecision(12) || property.default}`;
+    // A term whose default is a number, and that may be null, shows that number so that it can be cleared.
+    const nullable = initial !== "" && property.anyOf?.some((each) => each.type === "null");
+    return {
+      ...field,
+      label: label + suffix,
+      kind: first.type === "array" ? "times" : kind,
+      value: field.value ?? (nullable ? initial : ""),
+      hint: nullable ? "none" : initial,
+      nullable,
+      wide: property["x-unit"] === "formula",
+    };
+  }
+
+  const always = () => true;
+  const [product, ...rest] = union(TRADE, schemas.JobRequest.properties.trades.items, "Product", always);
+  const hasRight = (chosen) =>
+    chosen[`${TRADE}type`] === "bermudan_swaption" || chosen[`${TRADE}call/_on`] || chosen[`${TRADE}right/_on`];
+  return [
+    { heading: "Trade" },
+    product,
+    { path: `${TRADE}_all`, label: "Show every term", value: false, wide: true },
+    ...rest,
+    { heading: "Simulation" },
+    { path: "simulation/paths", label: "Paths", kind: "amount", value: "262,144" },
+    { path: "simulation/seed", label: "Seed", kind: "number", hint: "0" },
+    { path: "_greeks", label: "Delta and vega", value: true },
+    { path: "upper_bound", label: "Upper bound", value: false, when: hasRight },
+  ];
+}

@@ -56,6 +56,8 @@ const withUnit = (unit, exponent) => (text) =>
 export const READERS = {
   text: (text) => text,
   time: (text) => (NUMBER.test(text) ? Number(text) : text),
+  times: (text) => text.split(/[\s;,]+/).map(READERS.time),
+  flag: (text) => text === "true",
   number: (text) => byPeriod(text, (each) => number(each)),
   amount: (text) => byPeriod(text, amount),
   percent: withUnit(/\s*%/g, -2),

@@ -118,8 +118,10 @@ def test_every_product_and_coupon_prices_as_the_form_first_shows_it(page, base_u
 
     each_choice("Product")
     page.get_by_label("Product").select_option("structured_swap")
-    each_choice("By")
     each_choice("Type")
+    page.get_by_role("checkbox", name="Target").check()
+    page.get_by_role("combobox", name="Type", exact=True).select_option("cms")
+    price(page)
     assert page.faults == []
 
 

@@ -31,7 +31,7 @@ _MOST_RATES = 1000
 
 
 class Floating:
-    """A floating rate as `forward` + `gearing` x the change in the market's own rate on its dates."""
+    """A rate as `forward` + `gearing` x the change in the market's own rate on its dates."""
 
     def __init__(self, rate: ForwardRate, market: Market) -> None:
         self.compounded = rate.compounded

@@ -222,7 +222,8 @@ def step_dates(
     with _explained("no schedule fits these dates"):
         schedule = _ql().Schedule(
             _date(start), _date(end), step, _calendar(calendar), *map(_roll, rolls),
-            getattr(_ql().DateGeneration, _DIRECTIONS[direction]), end_of_month and period.months > 0,
+            getattr(_ql().DateGeneration, _DIRECTIONS[direction]),
+            end_of_month and period.months > 0,
             *(_date(each) if each else _ql().Date() for each in (first, last)),
         )  # fmt: skip
         dates = [_day(date) for date in schedule.dates()]

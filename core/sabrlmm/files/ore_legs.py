@@ -161,7 +161,8 @@ def _digital(node: Node, leg: OreLeg) -> p.Coupon:
             if values := node.listed(f"{side}{tag}s", tag):
                 parameters[name] = one_or_each(leg.schedule.values(values))
         if strike in parameters:
-            formula += f" {sign} {payoff if payoff in parameters else rate} * ({rate} {comparison} {strike})"
+            paid = payoff if payoff in parameters else rate
+            formula += f" {sign} {paid} * ({rate} {comparison} {strike})"
     return p.FormulaCoupon(formula=formula, parameters=parameters, **_fixing(inner))
 
 

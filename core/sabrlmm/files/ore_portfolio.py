@@ -152,7 +152,7 @@ def _fra(node: Node) -> p.MultiLegTrade:
         side="receiver" if notional >= 0 else "payer",
         notional=abs(notional),
         dates=(node.need("StartDate").date(), node.need("EndDate").date()),
-        calendar=known and known.calendar,
+        calendar=known.calendar if known else None,
         roll="unadjusted",
         payment_lag=0,
         payment_roll="unadjusted",

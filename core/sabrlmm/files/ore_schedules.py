@@ -44,7 +44,7 @@ def by_date(nodes: Sequence[Node], dates: Sequence[datetime.date]) -> list[Node]
             )
         if nodes and nodes[0].attribute("startDate") and nodes[0].date("startDate") > dates[0]:
             raise InputError(f"the first <{nodes[0].name}> starts after the first period")
-        return [*nodes, *nodes[-1:] * (len(dates) - len(nodes))]
+        return [*nodes, *list(nodes[-1:]) * (len(dates) - len(nodes))]
     nodes[0].attribute("startDate")
     starts = [node.date("startDate") for node in nodes[1:]]
     if starts != sorted(starts):

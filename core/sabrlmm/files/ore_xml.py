@@ -81,7 +81,7 @@ class Node:
 
     def text_of(self, name: str) -> str | None:
         found = self.child(name)
-        return found and found.text
+        return found.text if found else None
 
     def choice(self, name: str, choices: Mapping[str, T], default: str | None = None) -> T:
         """`choices` has lower-case keys."""
@@ -121,15 +121,15 @@ class Node:
 
     def date_of(self, name: str) -> datetime.date | None:
         found = self.child(name)
-        return found and found.date()
+        return found.date() if found else None
 
     def unread(self) -> Iterator[str]:
         for name, value in self._element.attrib.items():
             if name not in self._attributes and value.strip() and "}" not in name:
                 yield f"the attribute {name[:40]} of <{self.name}>"
         for element in self._element:
-            name, value = _name(element), FLAGS.get((element.text or "").strip().lower())
+            name, flag = _name(element), FLAGS.get((element.text or "").strip().lower())
             if element in self._children:
                 yield from self._children[element].unread()
-            elif not _is_empty(element) and not (name in _HARMLESS and value is _HARMLESS[name]):
+            elif not _is_empty(element) and not (name in _HARMLESS and flag is _HARMLESS[name]):
                 yield f"<{name[:60]}>"

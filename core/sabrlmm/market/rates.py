@@ -147,21 +147,22 @@ def overnight_rate(
     growth = float(1.0 + interest.sum() if averaged else np.prod(1.0 + interest))
     if len(interest) == len(fixings) or not accrual:
         return (growth - 1.0) / (accrual or 1.0), last_fixing
-    starts, ends, weights = (each[len(interest) :] for each in (fixings, days[places + 1], weights))
+    to_come = slice(len(interest), None)
+    starts, ends, weights = fixings[to_come], days[places + 1][to_come], weights[to_come]
     shares = weights / np.maximum(_accruals(terms.day_count, starts, ends), 1e-9)
     telescopes = (shares == 1.0).all() and not (lookback or cutoff or averaged or spread)
-    starts, ends = (starts - today) / DAYS_A_YEAR, (ends - today) / DAYS_A_YEAR
+    opens, closes = (starts - today) / DAYS_A_YEAR, (ends - today) / DAYS_A_YEAR
     # A period that ends on a holiday is paid before its last night is over.
-    until = min(float(ends[-1]), (last - today) / DAYS_A_YEAR)
+    until = min(float(closes[-1]), (last - today) / DAYS_A_YEAR)
     rate = ForwardRate(
         index=index.key,
         known=until,
-        start=float(starts[0]),
+        start=float(opens[0]),
         end=until,
         accrual=accrual,
         compounded=True,
         growth=growth,
-        nights=None if telescopes else Nights(starts, ends, shares, spread * weights, averaged),
+        nights=None if telescopes else Nights(opens, closes, shares, spread * weights, averaged),
     )
     return rate, last_fixing
 

@@ -98,9 +98,10 @@ class Right(Terms):
         for name in ("period", "last_date") if self.dates is not None else ():
             if getattr(self, name) is not None:
                 raise InputError("goes with `first_date`; leave it out, or leave out `dates`", name)
-        if self.notice_dates is not None:
-            if self.dates is None or len(self.dates) != len(self.notice_dates) or self.notice:
-                raise InputError("give one for each of `dates`, and no `notice`", "notice_dates")
+        if self.notice_dates is not None and (
+            self.dates is None or len(self.dates) != len(self.notice_dates) or self.notice
+        ):
+            raise InputError("give one for each of `dates`, and no `notice`", "notice_dates")
         if self.action == "cancel" and self.mid_period == "stub":
             raise InputError("a cancelled leg pays out its period; leave this out", "mid_period")
         if self.action == "cancel" and self.settlement != "physical":

@@ -53,7 +53,7 @@ class Leg(Terms):
     principal: Annotated[
         Principal,
         Term(
-            "`repaid` as the notional falls and at maturity; if `exchanged`, lent at the start too.",
+            "`repaid` as the notional falls and at maturity; `exchanged` is lent at first too.",
             usual=True,
         ),
     ] = "none"

@@ -32,7 +32,8 @@ class MultiLegTrade(NamedTrade):
     discount_spread: Annotated[
         float,
         Term(
-            "An issuer's spread over the discount curve, continuously compounded. `payments` have none.",
+            "An issuer's spread over the discount curve, continuously compounded. It does not "
+            "apply to `payments`.",
             "spread",
         ),
     ] = 0.0

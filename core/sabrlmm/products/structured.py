@@ -122,7 +122,7 @@ class StructuredSwap(NamedTrade):
         periods = leg_periods(leg, period, market.timeline)
         if not isinstance(periods[0].start, float):
             leg = replace(leg, payment_lag=market.timeline.rules.payment_lag)
-        right, called, warnings = None, [], []
+        right, called, warnings = None, list[int](), list[Notice]()
         if self.call is not None:
             with inside("call"):
                 right, called, warnings = self._right(self.call, market, periods, period)

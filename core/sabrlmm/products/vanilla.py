@@ -141,7 +141,8 @@ class Swaption(StruckTrade):
 
     def contract(self, market: Market) -> Contract:
         terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period
-        swap = standard_swap(market, *market.timeline.swap_span(self.expiry, self.tenor), *terms)
+        start, maturity = market.timeline.swap_span(self.expiry, self.tenor)
+        swap = standard_swap(market, start, maturity, *terms)
         holder: Literal["us", "counterparty"] = "us" if self.notional >= 0 else "counterparty"
         right = Right(action="enter", holder=holder, dates=[market.timeline.expiry(self.expiry)])
         return as_short_form(replace(swap, id=self.id, right=right), market, {})

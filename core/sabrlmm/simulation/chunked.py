@@ -43,7 +43,8 @@ def finite_sums(compute: Callable[[], Arrays]) -> Arrays:
         sums = compute()
     if not all(np.isfinite(each).all() for each in sums.values()):
         raise ComputationError(
-            "a path is not finite: lower the vol or the vol of vol, or check a coupon's formula for a division by zero or the logarithm of a negative rate"
+            "a path is not finite: lower the vol or the vol of vol, or check a coupon's formula "
+            "for a division by zero or the logarithm of a negative rate"
         )
     return sums
 

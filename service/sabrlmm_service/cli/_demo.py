@@ -3,14 +3,14 @@
 import sys
 from dataclasses import replace
 
-from sabrlmm.products import BermudanSwaption, CmsSpreadOption, Swap, Swaption, Trade, ZeroBond
+from sabrlmm.products import BermudanSwaption, CmsSpreadOption, Swap, Swaption, ZeroBond
 from sabrlmm_service.cli._report import figure, fit_summary, progress_bar, table
 from sabrlmm_service.client import Client, ServiceError
 from sabrlmm_service.examples import example_market
 from sabrlmm_service.settings import Settings
 
 _NOTIONAL = 1_000_000
-_TRADES: list[Trade] = [
+_TRADES: list[ZeroBond | Swap | Swaption | CmsSpreadOption | BermudanSwaption] = [
     ZeroBond(id="10y zero bond", maturity=10),
     Swap(id="10y payer swap at 3.5%", start=0, maturity=10, side="payer", strike=0.035),
     Swaption(id="1y x 10y payer, ATM", expiry=1, tenor=10, side="payer", strike_offset=0),

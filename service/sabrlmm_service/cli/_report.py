@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
+    from sabrlmm import errors
     from sabrlmm_service.client import Job, Model
     from sabrlmm_service.schemas.base import Notice
 
@@ -21,7 +22,7 @@ def printable(text: str) -> str:
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in text)
 
 
-def warn(warnings: Iterable["Notice"], owner: str = "") -> None:
+def warn(warnings: Iterable["Notice | errors.Notice"], owner: str = "") -> None:
     for warning in warnings:
         note(f"warning: {owner}{warning.detail}")
 

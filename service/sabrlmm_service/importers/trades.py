@@ -173,7 +173,7 @@ def _declared() -> dict[str, tuple[Sequence[str | None], dict[str, str]]]:
     return dict(found)
 
 
-def _kinds(base: type) -> Iterator[type]:
+def _kinds(base: type[terms.Terms]) -> Iterator[type[terms.Terms]]:
     for kind in base.__subclasses__():
         yield kind
         yield from _kinds(kind)

@@ -45,9 +45,10 @@ def _body(kind: type) -> type[Terms]:
         default, steps = defaults[name], Sequence[products.Step] in core.members(annotation)
         notes = {"x-unit": term.unit, "x-label": term.label, "x-example": term.example}
         notes |= {"x-usual": "true"} if term.usual else {}
-        about = term.about, _HOW_TO_WRITE.get(term.unit), steps and _BY_PERIOD
+        about = term.about, _HOW_TO_WRITE.get(term.unit), _BY_PERIOD if steps else None
+        given: Any = ... if default is dataclasses.MISSING else [] if default == () else default
         field = Field(
-            ... if default is dataclasses.MISSING else [] if default == () else default,
+            given,
             description=" ".join(filter(None, about)),
             json_schema_extra={key: note for key, note in notes.items() if note},
         )

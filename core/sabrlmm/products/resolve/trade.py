@@ -44,7 +44,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
         detail = "the last payment is not after as_of: nothing is left to price"
         raise InputError(detail, *_maturity_field(legs, last))
 
-    knock_out, checks = trade.knock_out, ()
+    knock_out, checks = trade.knock_out, tuple[Check, ...]()
     if knock_out is not None:
         with inside("knock_out"):
             knock_out = laid_on(knock_out, legs[knock_out.leg].anchors, timeline)
@@ -71,10 +71,10 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
         exact_digital=next(_exact_digitals(trade, legs), None),
         warnings=(*warnings, *finder.warnings),
     )
-    if option and option.settlement == "par_yield":
-        if not all(entered(contract, each, market) for each in option.exercises):
-            detail = "needs a plain floating leg against a fixed one; use collateralised_price"
-            raise InputError(detail, "right", "settlement")
+    on_par_yield = option.exercises if option and option.settlement == "par_yield" else ()
+    if not all(entered(contract, each, market) for each in on_par_yield):
+        detail = "needs a plain floating leg against a fixed one; use collateralised_price"
+        raise InputError(detail, "right", "settlement")
     return contract
 
 

@@ -75,7 +75,7 @@ class RightPayoff(StoppingPayoff):
         by_period: list[Values] = [0.0] * len(self.calendar.starts)
         for period, value in zip(self._periods.tolist(), evaluated.values, strict=False):
             by_period[period] = by_period[period] + value
-        payouts, later, is_open = [], [], []
+        payouts, later, is_open = list[Values](), list[Values](), list[Values]()
         for decision, own in zip(self.calendar.decisions.tolist(), self._own, strict=True):
             for amounts, at_once in ((payouts, True), (later, False)):
                 chosen = (k for k in own if (flows.seen[k] < decision + SAME_TIME) == at_once)

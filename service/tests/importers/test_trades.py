@@ -37,7 +37,7 @@ TRADE = {
     ids=["csv", "utf-16", "xlsx", "a trade", "a list", "a request"],
 )
 def test_every_form_gives_the_same_trades(data):
-    assert read_request("book", data) == {"trades": [TRADE]}
+    assert read_request("book", data).request == {"trades": [TRADE]}
 
 
 @pytest.mark.parametrize(
@@ -60,7 +60,9 @@ def test_a_fault_is_named(text, message):
 @given(st.integers(0, len(TABLE)), st.text(',;."\n{[%-1a', max_size=6))
 def test_an_edited_table_gives_trades_or_a_clear_error(place, text):
     try:
-        outcome = read_request("book", (TABLE[:place] + text + TABLE[place:]).encode())["trades"]
+        outcome = read_request("book", (TABLE[:place] + text + TABLE[place:]).encode()).request[
+            "trades"
+        ]
     except InputError as error:
         outcome = error.detail
     assert outcome.startswith("book") if isinstance(outcome, str) else all(outcome)

@@ -1,7 +1,6 @@
 """Kinds of dated trade that pricing libraries are known to get wrong."""
 
 import datetime
-from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -158,7 +157,7 @@ def test_days_say_whether_they_are_business_or_calendar_days():
 
     assert paid("90BD") == ("2026-07-20", [])
     assert paid("90CD") == ("2026-06-08", [])
-    assert paid("90D") == ("2026-07-20", ["bare_days"])
+    assert paid("90D") == ("2026-07-20", ["ambiguous_days"])
     assert paid("5D") == ("2026-03-17", [])
 
 
@@ -267,6 +266,6 @@ def test_a_trade_that_outruns_the_grid_is_told_the_maturity_that_holds_all_of_it
     )
     data = market_from_dict({"discount_curve": flat(0.04)})
     for years in (10, 20):
-        with pytest.raises(InputError, match="maturity of at least 24"):
+        with pytest.raises(InputError, match="a maturity of 24"):
             simulate(modelled(data, years), [swap])
-    assert simulate(modelled(data, 24), [replace(swap)], Simulation(paths=256)).results[0].pv
+    assert simulate(modelled(data, 24), [swap], Simulation(paths=256)).results[0].pv

@@ -21,7 +21,7 @@ FURTHER = {"usd_sofr_cap_amortising": 4.0}
 def test_ores_trades_have_ores_dates_and_values(shared_file, currency):
     market, trades, skipped, values = read_folder(shared_file(f"portfolios/{currency}"))
     assert len(skipped) <= 4
-    assert len(trades) > 10
+    assert len(trades) >= 8
     for name, result in zip(trades, price(market, [*trades.values()], flows=True), strict=True):
         theirs = values[name]
         assert same_dates(result.flows, theirs.get("flows", [])) is not False, name

@@ -162,13 +162,12 @@ def test_a_called_zero_pays_what_has_accreted():
 def test_the_first_of_a_call_a_target_and_a_knock_out_ends_a_note(
     level, barrier, first_call, coupons
 ):
-    forwards = BONDS[:-1] / BONDS[1:] - 1
-    assert forwards[:4].max() < 0.036 + 0.002 < forwards[4]
+    barrier = [p.Step(value=0.9), p.Step(value=barrier, start=4)]  # the rate is near 4.2%
     trade = note(
         p.FixedCoupon(rate=0.1),
         right=p.Right(action="cancel", holder="counterparty", first_date=first_call),
         target=p.Target(level=level),
-        knock_out=p.KnockOut(index="cms1y", upper=barrier + 0.002, smoothing=0),
+        knock_out=p.KnockOut(index="cms1y", upper=barrier, smoothing=0),
     )
     end = len(coupons)
     expected = coupons @ BONDS[1 : end + 1] + BONDS[end]

@@ -1,0 +1,38 @@
+<?xml version="1.0"?>
+<Portfolio>
+  <Trade id="3y SOFR payer">
+    <TradeType>Swap</TradeType>
+    <SwapData>
+      <LegData>
+        <LegType>Fixed</LegType>
+        <Payer>true</Payer>
+        <Currency>USD</Currency>
+        <Notionals><Notional>10000000</Notional></Notionals>
+        <DayCounter>30/360</DayCounter>
+        <PaymentLag>2</PaymentLag>
+        <ScheduleData>
+          <Rules>
+            <StartDate>2026-03-18</StartDate><EndDate>2029-03-18</EndDate>
+            <Tenor>6M</Tenor><Calendar>US-FED</Calendar><Convention>MF</Convention>
+          </Rules>
+        </ScheduleData>
+        <FixedLegData><Rates><Rate>0.04</Rate></Rates></FixedLegData>
+      </LegData>
+      <LegData>
+        <LegType>Floating</LegType>
+        <Payer>false</Payer>
+        <Currency>USD</Currency>
+        <Notionals><Notional>10000000</Notional></Notionals>
+        <DayCounter>A360</DayCounter>
+        <PaymentLag>2</PaymentLag>
+        <ScheduleData>
+          <Rules>
+            <StartDate>2026-03-18</StartDate><EndDate>2029-03-18</EndDate>
+            <Tenor>3M</Tenor><Calendar>US-FED</Calendar><Convention>MF</Convention>
+          </Rules>
+        </ScheduleData>
+        <FloatingLegData><Index>USD-SOFR</Index><RateCutoff>2</RateCutoff></FloatingLegData>
+      </LegData>
+    </SwapData>
+  </Trade>
+</Portfolio>

@@ -36,16 +36,24 @@ def add_connection(parser: argparse.ArgumentParser) -> None:
 
 @contextmanager
 def connected(arguments: argparse.Namespace) -> Iterator["Client"]:
-    """A client. A refusal or an unreadable file in the block ends the command with its message."""
-    from sabrlmm_service.client import Client, ServiceError
+    """A client, with `refusals`."""
+    from sabrlmm_service.client import Client
+
+    with refusals(), ExitStack() as stack:
+        url, key = arguments.url, os.environ.get("SABRLMM_API_KEY")
+        if not url:
+            url, own_key = stack.enter_context(_local_service(arguments.data_dir))
+            key = own_key or key
+        yield stack.enter_context(Client(url, api_key=key, retry_seconds=_RETRY_SECONDS))
+
+
+@contextmanager
+def refusals() -> Iterator[None]:
+    """A refusal or an unreadable file in the block ends the command with its message."""
+    from sabrlmm_service.client import ServiceError
 
     try:
-        with ExitStack() as stack:
-            url, key = arguments.url, os.environ.get("SABRLMM_API_KEY")
-            if not url:
-                url, own_key = stack.enter_context(_local_service(arguments.data_dir))
-                key = own_key or key
-            yield stack.enter_context(Client(url, api_key=key, retry_seconds=_RETRY_SECONDS))
+        yield
     except (ServiceError, RefusalError) as error:
         sys.exit(f"sabrlmm: {error}")
     except InputError as error:

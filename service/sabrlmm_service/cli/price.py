@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sabrlmm.errors import InputError
-from sabrlmm_service.cli._connection import add_connection, connected
+from sabrlmm_service.cli._connection import add_connection, connected, refusals
 from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
 from sabrlmm_service.cli._servers import positive
 from sabrlmm_service.cli.calibrate import add_calibration, calibrated, imported
@@ -44,7 +44,8 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    request, skipped = _request(arguments)
+    with refusals():
+        request, skipped = _request(arguments)
     with connected(arguments) as client:
         reply = _priced(client, arguments, request)
     warn(reply.warnings)

@@ -44,7 +44,9 @@ def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldE
     for item in items:
         path = list(item["loc"])
         if isinstance(body, dict | list):
-            path = _path_in(body, path, missing=item["type"] == "missing")
+            # A field that is left out can also fail a check of its default.
+            refused_default = item["type"] == "value_error" and item["input"] is None
+            path = _path_in(body, path, missing=item["type"] == "missing" or refused_default)
         reason, further = _reason(item)
         known = reasons.setdefault((*path, *further), [])
         if reason not in known:

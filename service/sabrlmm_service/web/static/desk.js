@@ -23,7 +23,7 @@ for (const tab of tabs) {
 
 let marketId = null;
 let current = null;
-const priceOn = setUpPricer();
+const pricer = setUpPricer();
 const calibration = setUpCalibration(useModel);
 setUpMarket((id) => {
   marketId = id;
@@ -37,7 +37,7 @@ async function useModel(model) {
   byId("no-model").hidden = true;
   byId("fit-csv").onclick = () => calibration.attempt(() => download(`v1/models/${model.id}?format=csv`, "fit.csv"));
   showContext();
-  priceOn(model);
+  (await pricer)(model);
   showParameters(model);
   await showFit(model);
 }

@@ -7,10 +7,9 @@ import { startsJobs } from "./job-form.js";
 import { resultView } from "./result.js";
 import { tradeFields } from "./trade-fields.js";
 
-const { schemas } = (await get("openapi.json")).components;
-
-/** Returns a function that takes the model to price on. */
-export function setUpPricer() {
+/** Resolves to a function that takes the model to price on. */
+export async function setUpPricer() {
+  const { schemas } = (await get("openapi.json")).components;
   const form = new Form(byId("trade-form"), tradeFields(schemas));
   let modelId = null;
 

@@ -19,7 +19,7 @@ from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
 from sabrlmm.products import Swaption
 from sabrlmm.risk import Scenario, analytic_risk, simulate_risk
-from sabrlmm.risk.buckets import pillars, shifted
+from sabrlmm.risk.pillars import pillars, shifted
 from sabrlmm.simulation import Simulation, simulate
 
 TRADES = [SWAPTION, BERMUDAN_10Y, CALLABLE_SPREAD, TARN]

@@ -16,7 +16,7 @@ from benchmarks.common import BP
 from sabrlmm.analytic import price
 from sabrlmm.analytic.settled import settle
 from sabrlmm.calibration import calibrate
-from sabrlmm.files import read_ore_portfolio
+from sabrlmm.files import import_trades
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid
 from sabrlmm.simulation import Simulation, simulate
@@ -27,7 +27,7 @@ def read_folder(folder):
     market = market_from_dict(json.loads((folder / "market.json").read_bytes()))
     trades, skipped = {}, {}
     for path in sorted(folder.glob("trades/*.xml")):
-        portfolio = read_ore_portfolio(path)
+        portfolio = import_trades(path)
         trades |= {trade.id: trade for trade in portfolio.trades}
         skipped |= {each.id: each.detail for each in portfolio.skipped}
     values = {row["id"]: row for row in rows(folder / "npv.csv")}

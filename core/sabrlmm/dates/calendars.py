@@ -124,7 +124,7 @@ def _explained(what: str) -> Iterator[None]:
     try:
         yield
     except RuntimeError as error:
-        raise InputError(f"{what} ({error})") from None
+        raise InputError(f"{what}; QuantLib gives the reason as: {error}") from None
 
 
 @lru_cache(maxsize=65536)

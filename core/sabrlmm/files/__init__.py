@@ -1,5 +1,21 @@
-"""Reading users' files. No other layer of the library reads or writes anything."""
+"""Markets and trades from the files that desks keep. No other layer reads anything."""
 
-from sabrlmm.files.ore_portfolio import Portfolio, Skipped, read_ore_portfolio
+from sabrlmm.files.library import (
+    FileWarning,
+    ImportedMarket,
+    import_market,
+    import_trades,
+    read_market,
+    read_trades,
+)
+from sabrlmm.files.trades.book import ImportedTrades
 
-__all__ = ["Portfolio", "Skipped", "read_ore_portfolio"]
+__all__ = [
+    "FileWarning",
+    "ImportedMarket",
+    "ImportedTrades",
+    "import_market",
+    "import_trades",
+    "read_market",
+    "read_trades",
+]

@@ -17,7 +17,6 @@ from sabrlmm.errors import InputError
 from sabrlmm.market.curve import Curve, log_linear
 from sabrlmm.market.rates import Accrued, ForwardRate
 
-_NO_CURVE = "no curve reprices these quotes; look for one that is out of line with the rest"
 _MOST_STEPS = 60
 # In zero rates: the step of a finite difference, and the longest that Newton's method may take.
 _DIFFERENCE, _LONGEST_STEP = 1e-7, 0.05
@@ -51,7 +50,7 @@ class Bootstrap:
     """Instrument k decides the curve at `pillars[k]`, and the pillars increase."""
 
     def __init__(self, pillars: FloatArray, instruments: Sequence[ParSwap | ForwardRate]) -> None:
-        self.pillars = pillars
+        self.pillars, self._instruments = pillars, instruments
         self._single = {
             k: each for k, each in enumerate(instruments) if not isinstance(each, ParSwap)
         }
@@ -62,6 +61,9 @@ class Bootstrap:
             columns = k, other.payment, past.resume, other.end, past.growth
             floating.append(np.array(np.broadcast_arrays(*columns)))
         self._fixed, self._floating = np.hstack(fixed), np.hstack(floating)
+
+    def first(self, count: int) -> "Bootstrap":
+        return Bootstrap(self.pillars[:count], self._instruments[:count])
 
     def solve(
         self, quoted: FloatArray, discounting: Curve | None, near: Solution | None
@@ -88,7 +90,7 @@ class Bootstrap:
                 except np.linalg.LinAlgError:
                     break
                 zero_rates = zero_rates - np.clip(step, -_LONGEST_STEP, _LONGEST_STEP)
-        raise InputError(_NO_CURVE)
+        raise InputError("no curve reprices it")
 
     def _par_rates(self, zero_rates: FloatArray, discounting: Curve | None) -> FloatArray:
         curve = _Trial(np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars))

@@ -1,6 +1,7 @@
 """Curves bootstrapped from par quotes."""
 
 import datetime
+from bisect import bisect_left
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
@@ -84,7 +85,10 @@ class ParCurve(Curve):
             fixings=fixings,
             _bootstrap=Bootstrap(times, [instruments[place] for place in order]),
         )
-        self._fit([quotes[place] for place in order], discount_curve, None)
+        try:
+            self._fit([quotes[place] for place in order], discount_curve, None)
+        except InputError:
+            raise _culprit(self._bootstrap, quotes, order, discount_curve) from None
 
     def _fit(
         self, quotes: Sequence[ParQuote], discount_curve: Curve | None, near: Solution | None
@@ -122,20 +126,64 @@ class ParCurve(Curve):
         )
 
 
+def _culprit(
+    bootstrap: Bootstrap, quotes: Sequence[ParQuote], order: list[int], discounting: Curve | None
+) -> InputError:
+    """The error for the first quote with which the curve can no longer be built."""
+
+    def fault(count: int) -> str | None:
+        part, rates = bootstrap.first(count), [quotes[place].par_rate for place in order[:count]]
+        try:
+            zero_rates = part.solve(np.array(rates), discounting, None).zero_rates
+        except InputError as error:
+            return error.detail
+        try:
+            Curve(part.pillars, np.exp(-zero_rates * part.pillars))
+        except InputError:
+            return f"it takes the zero rate to {zero_rates[-1]:.1%}, which is not plausible"
+        return None
+
+    def named(k: int) -> str:
+        quote = quotes[order[k]]
+        return f"the {quote.maturity} {quote.type} at {100 * quote.par_rate:.6g}%"
+
+    k = min(
+        bisect_left(range(1, len(order) + 1), True, key=lambda n: bool(fault(n))), len(order) - 1
+    )
+    cause = "check its units and its maturity"
+    if k and (days := round(365 * (bootstrap.pillars[k] - bootstrap.pillars[k - 1]))) < 8:
+        cause = f"it ends only {days} days after {named(k - 1)}, so keep one of the two"
+    elif k:
+        cause = f"it is out of line with {named(k - 1)}, so check the digits and the units of both"
+    detail = f"{named(k)} breaks the curve ({fault(k + 1)}); {cause}"
+    return InputError(detail, "quotes", order[k])
+
+
 def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[datetime.date]:
     """A swap's pillar is its last payment. But an OIS up to a central bank's meeting has its pillar
-    on that date, since the forward rate steps there."""
+    on that date, since the forward rate steps there.
+
+    The rate of an OIS with one payment does not depend on that payment's date. So where such swaps
+    end within a payment lag of each other, their pillars are their ends too.
+    """
     meetings: set[datetime.date] = set()
     for quote, each in zip(quotes, dated, strict=True):
         starts_on_a_date = quote.start and isinstance(parse_time(quote.start), datetime.date)
         if each.float_period and not each.conventions.index_period and starts_on_a_date:
             meetings |= {each.start, each.end}
-    return [
-        calendars.roll(each.conventions.calendar, each.end, each.conventions.roll)
-        if each.float_period and each.end in meetings
-        else each.pillar
-        for each in dated
+    ends = [calendars.roll(q.conventions.calendar, q.end, q.conventions.roll) for q in dated]
+    pillars = [
+        end if each.float_period and each.end in meetings else each.pillar
+        for each, end in zip(dated, ends, strict=True)
     ]
+    is_short = [(end - each.start).days < 370 for each, end in zip(dated, ends, strict=True)]
+    if any(
+        short and end <= other < pillar
+        for short, end, pillar in zip(is_short, ends, pillars, strict=True)
+        for other in pillars
+    ):
+        return [end if short else x for short, end, x in zip(is_short, ends, pillars, strict=True)]
+    return pillars
 
 
 def _instrument(

@@ -6,14 +6,14 @@ from fastapi import APIRouter, File, Response
 
 from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.dates.times import bare_day_notices
+from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.market.cube import build_cube
 from sabrlmm_service.api.dependencies import StoreDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.uploads import read_uploads
-from sabrlmm_service.importers import import_market
-from sabrlmm_service.schemas.base import Notice
 from sabrlmm_service.schemas.market_import import ImportForm, MarketImported
 from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
+from sabrlmm_service.schemas.problems import validated
 from sabrlmm_service.store import Store
 
 router = APIRouter(prefix="/markets", tags=["markets"])
@@ -51,13 +51,15 @@ def create_market(body: MarketBody, store: StoreDep, response: Response) -> Mark
 def import_files(
     form: Annotated[ImportForm, File()], store: StoreDep, response: Response
 ) -> MarketImported:
-    """Make a market from CSV and xlsx files, and say how each was read."""
-    imported = import_market(read_uploads(form.files), form)
-    with imported.traced():
-        saved, created = save_market(store, imported.body())
+    """Make a market from CSV, xlsx and JSON files, and say how each was read."""
+    draft = assemble(read_uploads(form.files), form.options())
+    with draft.traced():
+        saved, created = save_market(store, validated(MarketBody.model_validate, draft.content))
     response.status_code = 201 if created else 200
-    warnings = [*map(Notice.model_validate, imported.warnings()), *saved.warnings]
-    return MarketImported(id=saved.id, warnings=warnings, files=imported.readings())
+    warnings = [*draft.warnings(), *saved.warnings]
+    return MarketImported.model_validate(
+        {"id": saved.id, "warnings": warnings, "files": draft.readings()}
+    )
 
 
 @router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))

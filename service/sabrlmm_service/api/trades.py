@@ -1,22 +1,42 @@
 """/v1/trades: term sheets from files."""
 
+import json
 from typing import Annotated
 
 from fastapi import APIRouter, File, UploadFile
+from pydantic import TypeAdapter
 
+from sabrlmm import files as core
+from sabrlmm.errors import InputError
 from sabrlmm_service import limits
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.uploads import read_uploads
-from sabrlmm_service.importers.trades import import_trades as read_trades
-from sabrlmm_service.schemas.trades import TradesImported
+from sabrlmm_service.errors import TooLargeError
+from sabrlmm_service.schemas.plain import to_json
+from sabrlmm_service.schemas.problems import validated
+from sabrlmm_service.schemas.trades import Trade, TradesImported
 
 router = APIRouter(prefix="/trades", tags=["trades"])
+
+_TRADE = TypeAdapter(Trade)
 
 
 @router.post("/import", response_model_exclude_unset=True, responses=documented(413))
 def import_trades(files: Annotated[list[UploadFile], File()]) -> TradesImported:
     """Read trades from ORE's portfolio XML, CSV, xlsx or JSON. Nothing is kept.
 
-    A trade with a term that is not handled is skipped by name, and never returned without it.
+    A fault in a table refuses its file, and names the row. One of ORE's trades with a term that is
+    not handled is skipped by name, and never returned without it.
     """
-    return read_trades(read_uploads(files, limits.TRADE_FILES))
+    imported = core.import_trades(*read_uploads(files))
+    if len(imported.trades) + len(imported.skipped) > limits.TRADES:
+        raise TooLargeError(f"send {limits.TRADES:,} trades at most", "files")
+    bodies = []
+    for trade, place in zip(json.loads(to_json(imported.trades)), imported.places, strict=True):
+        try:
+            bodies.append(validated(_TRADE.validate_python, trade))
+        except InputError as error:  # it is past one of the service's limits
+            raise InputError(f"{place}: {error}", "files") from None
+    return TradesImported.model_validate(
+        {"trades": bodies, "skipped": imported.skipped, "warnings": imported.warnings}
+    )

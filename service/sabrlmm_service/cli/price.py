@@ -82,17 +82,23 @@ def _priced(
 
 def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     """With a line for each trade of the file that had to be left out."""
-    from sabrlmm_service.importers.trades import read_request
+    from sabrlmm.files import import_trades
+    from sabrlmm.files.options import ImportOptions
+    from sabrlmm.files.sheets.upload import Upload
     from sabrlmm_service.schemas.jobs import JobRequest
 
-    fields = JobRequest.model_fields.keys()
-    request, left_out, warnings = read_request(arguments.trades.name, arguments.trades.read_bytes())
-    warn(warnings)
-    skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in left_out]
+    path, fields = arguments.trades, JobRequest.model_fields.keys()
+    file, skipped = (path.name, path.read_bytes()), list[str]()
+    request = Upload(0, *file, ImportOptions()).json
+    if not isinstance(request, dict) or "type" in request:  # it is not a whole request
+        imported = import_trades(file)
+        warn(imported.warnings)
+        request = {"trades": imported.trades}
+        skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in imported.skipped]
     if skipped and not request["trades"]:
-        raise InputError("\n".join([f"{arguments.trades}: no trade can be priced", *skipped]))
+        raise InputError("\n".join([f"{path}: no trade can be priced", *skipped]))
     if "trades" not in request or request.keys() - fields:
-        raise InputError(f"{arguments.trades}: give `trades`, and no field but {sorted(fields)}")
+        raise InputError(f"{path}: give `trades`, and no field but {sorted(fields)}")
     request.pop("model_id", None)
     flags = {name: getattr(arguments, name) for name in ("paths", "seed", "target_error")}
     if given := {name: value for name, value in flags.items() if value is not None}:

@@ -6,7 +6,6 @@ import time
 import uuid
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
-from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 
@@ -58,8 +57,8 @@ class Client:
         return MarketSaved(**self._post("/v1/markets", market).json())
 
     def import_market(self, *paths: str | os.PathLike[str], **options: object) -> MarketImported:
-        """A market from CSV, xlsx or JSON files. `options` are the import form's fields."""
-        files = [("files", (path.name, path.read_bytes())) for path in map(Path, paths)]
+        """A market from files, or a folder of them. `options` are the import form's fields."""
+        files = [("files", file) for file in named_files(paths)]
         form = {
             name: to_json(value).decode() if isinstance(value, Mapping) else str(value)
             for name, value in options.items()
@@ -70,7 +69,7 @@ class Client:
 
     def import_trades(self, *paths: str | os.PathLike[str]) -> TradesImported:
         """Trades from ORE's portfolio XML, CSV, xlsx or JSON. Look at the reply's `skipped`."""
-        files = [("files", (path.name, path.read_bytes())) for path in map(Path, paths)]
+        files = [("files", file) for file in named_files(paths)]
         reply = self._transport.send("POST", "/v1/trades/import", files=files)
         return TradesImported(**reply.json())
 

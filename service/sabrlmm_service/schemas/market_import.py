@@ -1,20 +1,16 @@
 """The form of POST /v1/markets/import, and its account of how each file was read."""
 
 import json
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from fastapi import UploadFile
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
+from sabrlmm.files.options import ImportOptions, Units, VolType
+from sabrlmm.files.sheets.sheet import Layout
+from sabrlmm.products.terms import declared
 from sabrlmm_service.schemas.base import Date, Reply, Text
 from sabrlmm_service.schemas.markets import Conventions, Currency, MarketSaved
-
-Units = Literal["decimal", "percent", "bp"]
-VolType = Literal["normal", "lognormal"]
-Layout = Literal[
-    "node_rows", "quote_rows", "atm_matrix", "sabr_blocks", "ore", "curve", "fixings",
-    "cms_spreads", "json",
-]  # fmt: skip
 
 
 def _name_or_json(value: object) -> object:
@@ -23,55 +19,41 @@ def _name_or_json(value: object) -> object:
     return value
 
 
-class ImportOptions(BaseModel):
-    """Each field settles something that a file may leave open."""
+_STRICTER: dict[str, Any] = {
+    "as_of": Date | None,
+    "currency": Currency | None,
+    "conventions": Annotated[Conventions | None, BeforeValidator(_name_or_json)],
+    "shift": Annotated[float, Field(ge=0, le=0.5)] | None,
+    **dict.fromkeys(("forward_curve", "curve_name", "swap_tenor"), Text | None),
+}
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
-
-    as_of: Date | None = None
-    """The market's date. It also picks one day from a file that holds several."""
-    currency: Currency | None = None
-    """It also picks one currency from a file that holds several."""
-    conventions: Annotated[Conventions | None, BeforeValidator(_name_or_json)] = None
-    """A name, or the JSON of custom conventions."""
-    fixed_period: float | None = None
-    float_period: float | None = None
-    vol_type: VolType | None = None
-    vol_units: Units | None = None
-    shift: Annotated[float, Field(ge=0, le=0.5)] | None = None
-    """Of lognormal vols or SABR parameters, as a decimal."""
-    smiles: Literal["vols", "spreads"] | None = None
-    """Whether quotes away from the money are vols, or spreads over the ATM vol."""
-    strikes: Literal["offsets", "absolute"] | None = None
-    """Whether strikes are offsets from the forward."""
-    strike_units: Units | None = None
-    rate_units: Units | None = None
-    """Of par rates, zero rates, forwards, fixings and shifts in the files."""
-    curve_type: Literal["discount_factors", "zero_rates", "par_rates"] | None = None
-    """Which of a curve sheet's columns to read, or what its one `rate` column holds."""
-    compounding: Literal["continuous", "annual", "semiannual", "quarterly", "simple"] | None = None
-    """Of zero rates."""
-    forward_curve: Text | None = None
-    """Of two curves, the name of the file or sheet that holds the forward curve."""
-    curve_name: Text | None = None
-    """Which of an ORE file's named curves and cubes to read, such as SOFR."""
-    matrix_rows: Literal["expiry", "tenor"] | None = None
-    """What runs down the side of a matrix."""
-    date_order: Literal["day_first", "month_first"] | None = None
-    """How to read 03/05/2024."""
-    duplicates: Literal["first", "last"] | None = None
-    """Which value to keep of a key given twice. Without this, that is an error."""
+if TYPE_CHECKING:
+    _Options = BaseModel
+else:
+    _Options = create_model(
+        "_Options",
+        __config__=ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True),
+        **{
+            name: (_STRICTER.get(name, annotation), Field(None, description=term.about))
+            for name, annotation, term in declared(ImportOptions)
+        },
+    )
 
 
-class ImportForm(ImportOptions):
+class ImportForm(_Options):
+    """Each field but `files` settles something that a file may leave open."""
+
     files: list[UploadFile]
-    """CSV, text or xlsx files of vols, curves and fixings, or a market as JSON."""
+    """CSV, text, xlsx or JSON files of vols, curves and fixings."""
 
     @model_validator(mode="before")
     @classmethod
     def _without_blanks(cls, fields: Any) -> Any:
         # A browser sends the boxes that were left empty.
         return {k: v for k, v in fields.items() if v != ""} if isinstance(fields, dict) else fields
+
+    def options(self) -> ImportOptions:
+        return ImportOptions(**self.model_dump(exclude={"files"}, exclude_none=True))
 
 
 class SkippedRows(Reply):

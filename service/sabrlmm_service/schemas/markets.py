@@ -9,6 +9,7 @@ from sabrlmm import market as core
 from sabrlmm.dates.calendars import Calendar, DayCount, Roll
 from sabrlmm.dates.conventions import ConventionsName, conventions_name
 from sabrlmm.dates.times import parse_time
+from sabrlmm.files.markets.assemble import MAX_INDICES, MAX_PAR_QUOTES
 from sabrlmm.market.par_quotes import Instrument, night_name
 from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
 from sabrlmm_service.schemas.trades_base import Terms
@@ -17,9 +18,7 @@ from sabrlmm_service.store.formats import Document, content_id
 MAX_NODES = 2_000
 MAX_NODE_STRIKES = 101
 MAX_CURVE_POINTS = 25_000  # a daily curve for 60 years
-MAX_PAR_QUOTES = 200
 MAX_FIXINGS = 50_000
-MAX_INDICES = 20
 
 
 def _one_spelling(time: float | str) -> float | str:

@@ -1,14 +1,19 @@
 """Exceptions as RFC 9457 problems."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from http import HTTPStatus
-from typing import Any
+from typing import Any, TypeVar
+
+from pydantic import ValidationError
 
 from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.files.sheets.sheet import FileTooLargeError
 from sabrlmm_service.errors import RefusalError
 from sabrlmm_service.schemas.base import FieldError, Problem
 
 _LONGEST_DETAIL = 2000
+
+T = TypeVar("T")
 
 
 def field_error(detail: str, field: Iterable[str | int] = ()) -> FieldError:
@@ -31,11 +36,23 @@ def problem_from(error: Exception) -> Problem:
     if isinstance(error, RefusalError):
         return problem(error.status, [field_error(error.detail, error.field)])
     if isinstance(error, InputError):
-        return problem(422, [field_error(error.detail, error.field)])
+        status = 413 if isinstance(error, FileTooLargeError) else 422
+        return problem(status, [field_error(error.detail, error.field)])
     if isinstance(error, ComputationError):
         return problem(422, [field_error(str(error))])
     detail = "the service failed; its log has the cause under this request's or job's id"
     return problem(500, [field_error(detail)])
+
+
+def validated(validate: Callable[[Any], T], body: object) -> T:
+    """For a body that came from a file: its first fault is raised as an InputError."""
+    try:
+        return validate(body)
+    except ValidationError as error:
+        item = error.errors()[0]
+        detail, further = _reason(item)
+        path = _path_in(body, item["loc"], missing=item["type"] == "missing")
+        raise InputError(detail, *path, *further) from None
 
 
 def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldError]:

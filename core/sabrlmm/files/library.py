@@ -1,0 +1,105 @@
+"""Markets and trades from paths, with no service."""
+
+import os
+import warnings
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.markets.assemble import assemble
+from sabrlmm.files.options import ImportOptions
+from sabrlmm.files.sheets.sheet import FileReading
+from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
+from sabrlmm.files.trades.book import ImportedTrades, read_book
+from sabrlmm.market import Market
+from sabrlmm.market.cube import build_cube
+from sabrlmm.products import Trade
+
+# A path to a file or to a folder of them; or a file's name and its bytes.
+Source = str | os.PathLike[str] | tuple[str, bytes]
+
+_SUFFIXES = ".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".json", ".xml", ".dat"
+
+
+class FileWarning(UserWarning):
+    """Something in a file was assumed or left out, and could change a price."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportedMarket:
+    """`body` is the market as POST /v1/markets takes it, and `files` say how each was read."""
+
+    market: Market
+    body: dict[str, Any]
+    files: tuple[FileReading, ...]
+    warnings: tuple[Notice, ...]
+
+
+def read_market(*paths: Source, **options: Any) -> Market:
+    """One market from CSV, text, xlsx and JSON files, or from a folder of them.
+
+    `options` settle what the files leave open, as the fields of POST /v1/markets/import do. What
+    could change a price is raised as a `FileWarning`; `import_market` returns that instead.
+    """
+    imported = import_market(*paths, **options)
+    _warn(each.detail for each in imported.warnings)
+    return imported.market
+
+
+def read_trades(*paths: Source) -> list[Trade]:
+    """Trades from ORE's portfolio XML, CSV, xlsx or JSON.
+
+    Anything left out is raised as a `FileWarning`; `import_trades` returns that instead.
+    """
+    imported = import_trades(*paths)
+    _warn(f"the trade {each.id!r} is skipped: {each.detail}" for each in imported.skipped)
+    _warn(each.detail for each in imported.warnings)
+    return list(imported.trades)
+
+
+def import_market(*paths: Source, **options: Any) -> ImportedMarket:
+    """As `read_market`, with the account of how each file was read."""
+    known = [each.name for each in fields(ImportOptions)]
+    for name in options.keys() - known:
+        raise InputError(f"there is no such option; they are {', '.join(known)}", name)
+    draft = assemble(list(named_files(paths)), ImportOptions(**options))
+    market = draft.market()
+    with draft.traced():
+        notices = *draft.warnings(), *build_cube(market).warnings, *build_caps(market).warnings
+    return ImportedMarket(
+        market=market, body=draft.content, files=tuple(draft.readings()), warnings=notices
+    )
+
+
+def import_trades(*paths: Source) -> ImportedTrades:
+    """As `read_trades`, with what was skipped."""
+    books = [
+        read_book(Upload(k, *file, ImportOptions())) for k, file in enumerate(named_files(paths))
+    ]
+    parts = {
+        part.name: [x for book in books for x in getattr(book, part.name)]
+        for part in fields(ImportedTrades)
+    }
+    parts["warnings"] = list(dict.fromkeys(parts["warnings"]))
+    return ImportedTrades(**{name: tuple(part) for name, part in parts.items()})
+
+
+def named_files(sources: Iterable[Source]) -> Iterator[tuple[str, bytes]]:
+    """Of a folder, the files of the usual kinds, less hidden ones and Excel's locks."""
+    for source in sources:
+        if isinstance(source, tuple):
+            yield source
+        elif (path := Path(source)).is_dir():
+            inside = sorted(each for each in path.iterdir() if each.suffix.lower() in _SUFFIXES)
+            yield from named_files(x for x in inside if x.is_file() and x.name[0] not in ".~")
+        else:
+            with path.open("rb") as file:
+                yield path.name, file.read(MAX_FILE_BYTES + 1)  # enough to be refused
+
+
+def _warn(details: Iterable[str]) -> None:
+    for detail in details:
+        warnings.warn(detail, FileWarning, stacklevel=3)

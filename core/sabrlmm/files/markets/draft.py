@@ -1,0 +1,77 @@
+"""A market's body as it is put together, with the place in the files of each part."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import Any
+
+from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.sheets.sheet import FileReading, Place, Sheet
+from sabrlmm.market import Market, market_from_dict
+
+TERMS = "as_of", "currency", "conventions", "fixed_period", "float_period"
+
+Path = tuple[str | int, ...]
+
+
+@dataclass
+class Draft:
+    """`content` is a body of POST /v1/markets."""
+
+    content: dict[str, Any] = field(default_factory=dict)
+    sheets: list[Sheet] = field(default_factory=list)
+    origins: dict[Path, tuple[Sheet, int | None]] = field(default_factory=dict)
+
+    def readings(self) -> list[FileReading]:
+        return [sheet.report() for sheet in self.sheets]
+
+    def warnings(self) -> list[Notice]:
+        return [warning for sheet in self.sheets for warning in sheet.warnings]
+
+    def extend(self, name: str, items: Sequence[tuple[dict[str, Any], Place]]) -> None:
+        listed = self.content.setdefault(name, []) if items else []
+        for item, place in items:
+            self.origins[name, len(listed)] = place
+            self.origins.setdefault((name,), (place.sheet, None))
+            listed.append({key: value for key, value in item.items() if value is not None})
+
+    def put_curve(
+        self, path: Path, body: dict[str, Any], sheet: Sheet, rows: Sequence[int]
+    ) -> None:
+        owner = self.content.setdefault(str(path[0]), {}) if len(path) > 1 else self.content
+        owner[str(path[-1])], self.origins[path] = body, (sheet, None)
+        for column in body:
+            self.origins |= {(*path, column, k): (sheet, row) for k, row in enumerate(rows)}
+
+    def market(self, *names: str, **changes: Any) -> Market:
+        """Of its terms, its curves and those other fields; or with no `names`, of everything."""
+        kept = {*TERMS, "indices", "discount_curve", "forward_curve", *names}
+        body = {name: value for name, value in self.content.items() if name in kept or not names}
+        with self.traced():
+            try:
+                return market_from_dict(body | changes)
+            except InputError:
+                raise
+            except (TypeError, ValueError, AttributeError, OverflowError) as error:
+                # Only JSON can bring a value of the wrong type.
+                sheet = next((each for each in self.sheets if each.layout == "json"), None)
+                if sheet is None:
+                    raise
+                raise sheet.error(f"a value is of the wrong type ({str(error)[:100]})") from None
+
+    @contextmanager
+    def traced(self) -> Iterator[None]:
+        """Turn an error about the market's body into one about the row or the option behind it."""
+        try:
+            yield
+        except InputError as error:
+            raise self._traced(error) from None
+
+    def _traced(self, error: InputError) -> InputError:
+        path = error.field
+        for length in range(len(path), 0, -1):
+            if path[:length] in self.origins:
+                sheet, row = self.origins[path[:length]]
+                pointer = f"/{'/'.join(map(str, path))[:200]}: " if sheet.layout == "json" else ""
+                return sheet.error(pointer + error.detail, row)
+        return error if path and path[0] in (*TERMS, "files") else InputError(str(error), "files")

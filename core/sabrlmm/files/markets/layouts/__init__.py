@@ -1,0 +1,69 @@
+"""The layouts that a sheet may have. Each reader returns whether the header was its own."""
+
+from collections.abc import Callable
+
+from sabrlmm.errors import InputError
+from sabrlmm.files.markets import captions
+from sabrlmm.files.markets.findings import Findings
+from sabrlmm.files.markets.layouts import caps, curves, fixings, matrices, ore, rows
+from sabrlmm.files.markets.reshape import reshape
+from sabrlmm.files.markets.table import Table
+from sabrlmm.files.sheets.sheet import Sheet
+
+__all__ = ["read_sheet"]
+
+_READERS: tuple[Callable[[Table, Findings], bool], ...] = (
+    ore.read,
+    rows.read_spreads,
+    caps.read,
+    rows.read_quotes,
+    rows.read_sabr,
+    rows.read_nodes,
+    fixings.read,
+    curves.read,
+    matrices.read,
+)
+_MOST_TITLE_ROWS = 60
+_MOST_COLUMNS = 1300  # a monthly curve for a century, in one row
+
+
+def read_sheet(sheet: Sheet, findings: Findings) -> None:
+    """Read `sheet` from the first row that some layout knows as its header."""
+    try:
+        _read(sheet, findings)
+    except InputError:
+        sheet.require_values()  # the likelier cause
+        raise
+    if sheet.layout:
+        sheet.require_values()
+        _drop_what_is_not_vols(sheet, findings)
+    elif sheet.rows:
+        sheet.warn("sheet_not_read", "no layout fits this sheet, so it was not read")
+
+
+def _read(sheet: Sheet, findings: Findings) -> None:
+    for position in range(min(len(sheet.rows), _MOST_TITLE_ROWS)):
+        table = Table(sheet, position)
+        if not any(table.header.cells[_MOST_COLUMNS:]):
+            reshape(table)
+            if any(read(table, findings) for read in _READERS):
+                for title in sheet.rows[:position]:
+                    sheet.skip(title.number, "above the header")
+                return
+        sheet.titles.append(" ".join(filter(None, table.header.cells))[:300])
+
+
+def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:
+    dropped = False
+    for tables in (findings.tables, findings.caps) if sheet.layout != "ore" else ():
+        for table in [each for each in tables if each.sheet is sheet]:
+            why = captions.not_vols(sheet, table.heading)
+            product = captions.first(sheet, captions.named_product, table.heading)
+            if tables is findings.tables and product == "caps":
+                why = "it is named for caps, but is laid out as swaptions are; caps go by strike"
+            if why:
+                sheet.warn("sheet_not_read", why)
+                sheet.objection = why
+                tables[:], dropped = [each for each in tables if each is not table], True  # type: ignore[assignment]
+    if dropped and sheet not in findings.sheets():
+        sheet.layout = None

@@ -1,0 +1,193 @@
+"""Which curves an ORE market file has, among its many quotes.
+
+ORE's own choice is in its curve configuration, which is not read. Here the overnight swaps discount,
+the swaps on the conventions' index project, and the other Euribors are index curves.
+"""
+
+import re
+from collections.abc import Collection, Sequence
+from decimal import Decimal
+
+from sabrlmm.dates.indices import KNOWN, index_key
+from sabrlmm.dates.times import as_label, nominal_years
+from sabrlmm.files.markets import captions
+from sabrlmm.files.markets.curve_roles import DISCOUNT, FORWARD, term_conventions
+from sabrlmm.files.markets.findings import Findings, FoundCurve
+from sabrlmm.files.markets.layouts import ore_instruments
+from sabrlmm.files.markets.layouts.ore_keys import BASIS, POINTS, Entry
+from sabrlmm.files.sheets import cells
+from sabrlmm.files.sheets.sheet import Sheet
+from sabrlmm.market import Conventions
+from sabrlmm.market.from_dict import conventions_from
+
+_OVERNIGHT = {"USD": "USD-SOFR", "EUR": "EUR-ESTR", "GBP": "GBP-SONIA"}
+_OVERNIGHT_NAMES = ("SOFR", "ESTER", "ESTR", "SONIA")
+_NIGHT, _SWAP = "1D", "IR_SWAP/RATE"
+
+Tenor = float | str | None
+
+
+def read_curves(
+    sheet: Sheet, entries: list[Entry], cube: str, currency: str, findings: Findings
+) -> str | None:
+    """Returns the tenor of the market's own index, if the file or the caller settles it."""
+    entries += _swaps_from_basis(entries) if currency == "EUR" else []
+    tenors = [_index_tenor(each) for each in entries]
+    # A curve's name, by its index's tenor. Swaps come before ready-made points.
+    names: dict[Tenor, set[str]] = {}
+    for kinds in (POINTS, {_SWAP}):
+        given = [
+            (t, each.name) for each, t in zip(entries, tenors, strict=True) if each.kind in kinds
+        ]
+        names |= {tenor: {name for t, name in given if t == tenor} for tenor, _ in given if tenor}
+    if not names and (only := _only_points(sheet, entries)):
+        names, tenors = (
+            {_NIGHT: {only}},
+            [_NIGHT if each.name == only else None for each in entries],
+        )
+    if not names:
+        for each in entries:
+            each.skip("a quote of another curve")
+        asked = sheet.options.conventions
+        return _own_tenor(conventions_from(asked)) if asked else None
+    conventions = _conventions(sheet, names.keys(), cube, currency, findings)
+    own = _own_tenor(conventions)
+    if own not in names:
+        raise sheet.error(
+            f"no swap is on the conventions' {own.replace(_NIGHT, 'overnight')} index"
+        )
+    roles: dict[Tenor, str] = {_NIGHT if _NIGHT in names else own: DISCOUNT}
+    roles.setdefault(own, FORWARD)
+    for tenor in (each for each in names if each not in roles and currency == "EUR"):
+        if (key := index_key(f"EUR-EURIBOR-{tenor}")) in KNOWN:
+            roles[tenor] = key
+    used: set[int] = set()
+    for tenor, role in roles.items():
+        name = _curve_name(sheet, sorted(names[tenor]), cube, tenor == _NIGHT or role in KNOWN)
+        chosen = [
+            each
+            for each, its in zip(entries, tenors, strict=True)
+            if its == tenor and (each.name == name or "FUTURE" in each.kind)
+        ]
+        used |= {each.place.row for each in chosen}
+        if role in KNOWN:
+            with sheet.dispensable(f"its curve for {role}"):
+                rules = term_conventions(role)
+                findings.curves.append(
+                    _curve(sheet, chosen, conventions_from(rules), role, findings, rules)
+                )
+        else:
+            findings.curves.append(_curve(sheet, chosen, conventions, role, findings))
+        kind = role.removesuffix("_curve")
+        sheet.note(f"the {kind} curve is from the {name or 'unnamed'} quotes on a {tenor} index")
+    for each in (entry for entry in entries if entry.place.row not in used):
+        each.skip("a quote of another curve")
+    return own
+
+
+def _own_tenor(conventions: Conventions) -> str:
+    return str(as_label(conventions.index_period)) if conventions.index_period else _NIGHT
+
+
+def _index_tenor(entry: Entry) -> Tenor:
+    """The tenor of the index that a quote is on; None for a form that is not read."""
+    if entry.kind in POINTS:
+        return _named_tenor(entry.name)
+    if entry.kind == "OI_FUTURE/PRICE":
+        # One-month contracts overlap the three-month ones.
+        return _NIGHT if entry.terms[-1:] == ["3M"] else None
+    if entry.kind == BASIS or (entry.kind == _SWAP and any(map(cells.is_date, entry.terms))):
+        return None
+    return entry.length(2 if entry.kind == "MM_FUTURE/PRICE" else 1)
+
+
+def _named_tenor(name: str) -> Tenor:
+    """Of a curve such as EUR6M or EUR-EONIA, and not of a bank's or a government's."""
+    if match := re.fullmatch(r"[A-Z]{3}[-_]?(?:(?:EURIBOR|LIBOR)[-_]?)?([0-9]{1,2}[DMY])", name):
+        return cells.as_label(cells.length(match[1]))
+    index = captions.named_index(name)
+    return _NIGHT if index and index.is_overnight and len(cells.words(name)) < 4 else None
+
+
+def _only_points(sheet: Sheet, entries: Sequence[Entry]) -> str | None:
+    names = sorted({each.name for each in entries if each.kind in POINTS})
+    return _curve_name(sheet, names, "", False) if names else None
+
+
+def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
+    """A Euribor basis is quoted as the difference of two swaps' fixed rates."""
+    swaps = {
+        (each.length(1), each.length(2)): each
+        for each in entries
+        if each.kind == _SWAP and not each.name and _index_tenor(each)
+    }
+    quoted, made = {tenor for tenor, _ in swaps} | {_NIGHT}, list[Entry]()
+    pairs: dict[tuple[float | str, ...], list[Entry]] = {}
+    for each in (entry for entry in entries if entry.kind == BASIS):
+        pairs.setdefault((each.length(0), each.length(1)), []).append(each)
+    for pair, spreads in pairs.items():
+        if _NIGHT in pair or len(quoted.intersection(pair)) != 1:
+            continue
+        known, new = pair if pair[0] in quoted else pair[::-1]
+        # Keys name the two in either order. At the short end, the longer index is the higher.
+        nearest = min(spreads, key=lambda each: nominal_years(each.length(2))).value.value
+        sign = Decimal(1 if (nominal_years(new) > nominal_years(known)) == (nearest >= 0) else -1)
+        for each in spreads:
+            if base := swaps.get((known, each.length(2))):
+                rate = base.value._replace(value=base.value.value + sign * each.value.value)
+                made.append(Entry(_SWAP, "", ["2D", str(new), each.term(2)], rate, each.place))
+                each.place.sheet.note(
+                    f"its {new} swaps are its {known} swaps and the basis between them"
+                )
+        quoted |= {each.length(1) for each in made}
+    return made
+
+
+def _conventions(
+    sheet: Sheet, tenors: Collection[Tenor], cube: str, currency: str, findings: Findings
+) -> Conventions:
+    given = sheet.options.conventions
+    if given is None:
+        given = _OVERNIGHT.get(currency)
+        if currency == "EUR" and cube not in _OVERNIGHT_NAMES and "6M" in tenors:
+            given = "EUR-EURIBOR-6M"
+        if given is None:
+            raise sheet.error(f"no conventions are built in for {currency[:10]}; set conventions")
+        findings.conventions = given
+        tell = sheet.note if cube in _OVERNIGHT_NAMES else lambda text: sheet.warn("assumed", text)
+        tell(f"the conventions are {given}; set conventions for others")
+    return conventions_from(given)
+
+
+def _curve_name(sheet: Sheet, names: list[str], cube: str, may_pick: bool) -> str:
+    asked = (sheet.options.curve_name or "").upper()
+    for name in (*filter(None, (asked, cube)), *_OVERNIGHT_NAMES, ""):
+        if name in names:
+            return name
+    usual = [
+        name
+        for name in names
+        if may_pick and set(cells.words(name.upper())) & {*map(str.lower, _OVERNIGHT_NAMES)}
+    ]
+    if len(usual or names) > 1:
+        raise sheet.error(f"there are curves for {', '.join(names[:20])}; set curve_name to one")
+    return (usual or names)[0]
+
+
+def _curve(
+    sheet: Sheet,
+    entries: list[Entry],
+    conventions: Conventions,
+    role: str,
+    findings: Findings,
+    own_conventions: dict[str, str] | None = None,
+) -> FoundCurve:
+    if not any(each.kind == _SWAP for each in entries):
+        points = [each for each in entries if each.kind in POINTS]
+        return FoundCurve(
+            sheet=sheet, role=role, body=lambda line: ore_instruments.points(points, line)
+        )
+    instruments = [each for each in entries if each.kind not in POINTS]
+    body, rows = ore_instruments.quotes(sheet, instruments, conventions, next(iter(findings.dates)))
+    body |= {"conventions": own_conventions} if own_conventions else {}
+    return FoundCurve(sheet=sheet, role=role, body=lambda _: (body, rows))

@@ -1,0 +1,108 @@
+"""What a caller may settle, where the files of a market leave it open."""
+
+import datetime
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+from sabrlmm.dates.times import parse_time
+from sabrlmm.errors import InputError, inside
+from sabrlmm.market.from_dict import conventions_from
+from sabrlmm.products.terms import Term, Terms
+
+Units = Literal["decimal", "percent", "bp"]
+VolType = Literal["normal", "lognormal"]
+TimeUnits = Literal["years", "months", "days"]
+CurveType = Literal["discount_factors", "zero_rates", "par_rates"]
+Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
+
+_LARGEST_SHIFT = 0.5
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions(Terms):
+    """The import route's form is derived from these fields."""
+
+    as_of: Annotated[
+        datetime.date | None,
+        Term("The market's date. It also picks one day from files that hold several."),
+    ] = None
+    currency: Annotated[
+        str | None, Term("It also picks one currency from files that hold several.", "text")
+    ] = None
+    conventions: Annotated[
+        str | Mapping[str, Any] | None, Term("A name, or the JSON of custom conventions.")
+    ] = None
+    fixed_period: Annotated[float | None, Term("Of swaps' fixed legs, in years.")] = None
+    float_period: Annotated[float | None, Term("Of swaps' floating legs, in years.")] = None
+    vol_type: Annotated[
+        VolType | None, Term("It also picks one type from files that hold both.")
+    ] = None
+    vol_units: Annotated[Units | None, Term("Of vols that state none.")] = None
+    shift: Annotated[float | None, Term("Of lognormal vols or SABR parameters, as a decimal.")] = (
+        None
+    )
+    smiles: Annotated[
+        Literal["vols", "spreads"] | None,
+        Term("Whether quotes away from the money are vols, or spreads over the ATM vol."),
+    ] = None
+    strikes: Annotated[
+        Literal["offsets", "absolute"] | None, Term("Whether strikes are offsets from the forward.")
+    ] = None
+    strike_units: Annotated[Units | None, Term("Of strikes that state none.")] = None
+    rate_units: Annotated[
+        Units | None, Term("Of par rates, zero rates, forwards, fixings and shifts in the files.")
+    ] = None
+    time_units: Annotated[TimeUnits | None, Term("Of times that are bare numbers.")] = None
+    curve_type: Annotated[
+        CurveType | None,
+        Term("Which of a curve sheet's columns to read, or what its one `rate` column holds."),
+    ] = None
+    compounding: Annotated[Compounding | None, Term("Of zero rates.")] = None
+    forward_curve: Annotated[
+        str | None,
+        Term("Of two curves, the name of the file or sheet that holds the forward curve.", "text"),
+    ] = None
+    curve_name: Annotated[
+        str | None,
+        Term("Which of an ORE file's named curves and cubes to read, such as SOFR.", "text"),
+    ] = None
+    futures_month: Annotated[
+        Literal["start", "end"] | None,
+        Term("Whether the month in ORE's key of an overnight future starts or ends its period."),
+    ] = None
+    matrix_rows: Annotated[
+        Literal["expiry", "tenor"] | None, Term("What runs down the side of a matrix.")
+    ] = None
+    matrix_columns: Annotated[
+        Literal["tenors", "cap_strikes"] | None,
+        Term("What the bare numbers along the top of a matrix are."),
+    ] = None
+    swap_tenor: Annotated[
+        str | None,
+        Term("Of swaptions in a matrix of expiries by strikes, such as 10Y.", "length"),
+    ] = None
+    date_order: Annotated[
+        Literal["day_first", "month_first"] | None, Term("How to read 03/05/2024.")
+    ] = None
+    duplicates: Annotated[
+        Literal["first", "last"] | None,
+        Term("Which value to keep of a key given twice. Without this, that is an error."),
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.as_of is not None:
+            with inside("as_of"):
+                if not isinstance(day := parse_time(self.as_of), datetime.date):
+                    raise InputError("give an ISO date, such as '2026-01-15'")
+            object.__setattr__(self, "as_of", day)
+        if self.currency is not None:
+            if not (len(self.currency) == 3 and self.currency.isalpha()):
+                raise InputError("give a code of three letters, such as USD", "currency")
+            object.__setattr__(self, "currency", self.currency.upper())
+        if self.conventions is not None:
+            with inside("conventions"):
+                conventions_from(self.conventions)
+        if not 0 <= (self.shift or 0.0) <= _LARGEST_SHIFT:
+            raise InputError(f"must be from 0 to {_LARGEST_SHIFT}; 2% is 0.02", "shift")

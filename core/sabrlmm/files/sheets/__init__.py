@@ -1,0 +1,1 @@
+"""Any file as sheets of text cells, and the numbers, lengths and dates that cells hold."""

@@ -1,0 +1,201 @@
+"""Numbers, lengths of time and dates, as people type them."""
+
+import datetime
+import re
+import unicodedata
+from contextlib import suppress
+from decimal import Decimal
+from typing import NamedTuple
+
+from sabrlmm.dates.times import Label, parse_time
+from sabrlmm.errors import InputError
+from sabrlmm.files.options import TimeUnits, Units
+
+_EXPONENTS: dict[Units, int] = {"decimal": 0, "percent": -2, "bp": -4}
+_IN_A_YEAR = {"years": 1, "months": 12, "days": 365}
+_TIME_WORDS: dict[TimeUnits, set[str]] = {
+    "months": {"months", "month", "mths", "mo", "m"},
+    "days": {"days", "day", "d"},
+    "years": {"years", "year", "yrs", "yr", "y"},
+}
+_HOLES = {"", "na", "n/a", "n.a.", "n.a", "nan", "null", "none", "nil", "-", "--", "---", ".", "?"}
+_SPREADSHEET_HOLE = re.compile(r"#(n/a.*|na|nv|value!|div/0!|ref!|num!|null!|name\?)")
+# No number in market data reaches a thousand, so a comma can only be a decimal mark.
+_NUMBER = re.compile(
+    r"([-+]?) ?([0-9]{1,20}[.,]?[0-9]{0,40}|[.,][0-9]{1,40})(e[-+]?[0-9]{1,2})? ?(%|bps?)?"
+)
+# As in 1Y-6M, 3-month and Bloomberg's "1 DY".
+_LABEL_NOISE = re.compile(r"(?<=[a-z]) ?-|(?<=[0-9])-(?=[a-z])|(?<=[0-9 ]d)y$")
+_DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
+_INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
+_CLOCK = r"(?:[t ][0-9]{1,2}:[0-9]{2}[0-9:.]*(?: ?[ap]m)?(?:z| ?[-+][0-9:]{4,5})?)?"
+_YEAR_FIRST = re.compile(rf"((?:19|2[01])[0-9]{{2}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_CLOCK}")
+_COMPACT = re.compile(r"((?:19|2[01])[0-9]{2})([0-9]{2})([0-9]{2})")
+_YEAR_LAST = re.compile(rf"([0-9]{{1,2}})([-/.])([0-9]{{1,2}})\2([0-9]{{4}}|[0-9]{{2}}){_CLOCK}")
+_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
+_DAY, _YEAR = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?", rf"(?P<year>[0-9]{{4}}|[0-9]{{2}}){_CLOCK}"
+_NAMED_MONTH = (
+    re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}"),
+    re.compile(rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+{_YEAR}"),
+)
+_AMONG_WORDS = re.compile(
+    r"(?<![0-9])(?:[0-9]{4}[-/._ ][0-9]{1,2}[-/._ ][0-9]{1,2}|[0-9]{8}"
+    r"|[0-9]{1,2}[-/._][0-9]{1,2}[-/._][0-9]{4}|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2}"
+    rf"|[0-9]{{1,2}}(?:st|nd|rd|th)?[-_ ]?(?:{'|'.join(_MONTHS)})[a-z]*[-_, ]*[0-9]{{2,4}}"
+    rf"|(?:{'|'.join(_MONTHS)})[a-z]*[-_ ]?[0-9]{{1,2}}(?:st|nd|rd|th)?[-_, ]+[0-9]{{4}})(?![0-9])"
+)
+_SERIAL = re.compile(r"[2-7][0-9]{4}(?:[.,]0*)?")
+_EXCEL_EPOCH = datetime.date(1899, 12, 30)
+
+
+class Number(NamedTuple):
+    """A number as written, with its units if the cell states them."""
+
+    value: Decimal
+    units: Units | None = None
+
+    def decimal(self, units: Units = "decimal") -> float:
+        return rounded(float(self.value.scaleb(_EXPONENTS[self.units or units])))
+
+    def __str__(self) -> str:
+        return f"{self.value.normalize():f}" + {"percent": "%", "bp": "bp"}.get(
+            self.units or "", ""
+        )
+
+
+def rounded(value: float) -> float:
+    """Spreadsheets keep 15 digits and binary files 17; 12 give both the same market id."""
+    return float(f"{value:.12g}") + 0.0
+
+
+def tidy(text: str) -> str:
+    if not text.isascii() or "\x1a" in text:
+        text = unicodedata.normalize("NFKC", text).translate(_DASHES | _INVISIBLE)
+    text = " ".join(text.split())
+    if text.startswith('="') and text.endswith('"'):  # how exports keep Excel's hands off a cell
+        return text[2:-1].strip()
+    return text.strip("'\" ")
+
+
+def words(text: str) -> list[str]:
+    """'Normal_ATM vol (bp)' and 'NormalATMVol(bp)' are both normal, atm, vol, bp."""
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z])|(?<=[A-Z]{2})(?=[A-Z][a-z]{2})", " ", text)
+    return re.findall(r"[a-z]+|[0-9]+|%", spaced.lower())
+
+
+def is_hole(text: str) -> bool:
+    text = text.lower()
+    return text in _HOLES or bool(_SPREADSHEET_HOLE.fullmatch(text))
+
+
+def as_number(text: str) -> Number | None:
+    text = text.lower()
+    if text.startswith("(") and text.endswith(")"):  # accountants' minus
+        text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
+    match = _NUMBER.fullmatch(text)
+    if not match:
+        return None
+    sign, digits, exponent, suffix = match.groups("")
+    units: Units | None = "percent" if suffix == "%" else "bp" if suffix else None
+    return Number(Decimal(sign + digits.replace(",", ".") + exponent), units)
+
+
+def number(text: str) -> Number | None:
+    """A cell's number, or None for an empty or N/A cell."""
+    found = as_number(text)
+    if found is None and not is_hole(text):
+        raise InputError(f"{text[:40]!r} is not a number; leave a missing one empty or write N/A")
+    return found
+
+
+def offset(text: str) -> Number | None:
+    """A strike such as -50, +25bp, ATM or ATM-1%; None for anything else."""
+    text = text.lower()
+    if match := re.fullmatch(r"atmf?(?:[ _]?vols?)?(?: ?[(\[].*[)\]])?|atmf? ?([-+].*)", text):
+        text = match[1] or "0"
+    return as_number(re.sub(r" ?[(\[](%|bps?)[)\]]$", r"\1", text))
+
+
+def length(text: str, heading: str = "") -> float | str:
+    """A label, or a bare number: of years, unless the column's heading says months or days."""
+    found = as_number(text)
+    if found is None or found.units:
+        if text.lower() in ("on", "o/n", "overnight"):
+            return "1D"
+        try:
+            return str(parse_time(_LABEL_NOISE.sub("", text.lower().replace(",", "."))))
+        except InputError:
+            problem = f"{text[:40]!r} is not a length of time" if text else "a time is missing"
+            raise InputError(f"{problem}; write years (1.5) or a label (18M, 2Y)") from None
+    years = rounded(float(found.value) / _IN_A_YEAR[named_time_units(heading) or "years"])
+    parse_time(years)
+    return years
+
+
+def named_time_units(heading: str) -> TimeUnits | None:
+    said = set(words(heading))
+    return next((units for units, names in _TIME_WORDS.items() if said & names), None)
+
+
+def as_label(time: float | str) -> float | str:
+    """An expiry or tenor of 2 is 2Y, and 0.0833 is 1M, so that both spellings give one market."""
+    if isinstance(time, float) and time > 0 and abs(time - round(12 * time) / 12) < 5e-5:
+        return str(Label(round(12 * time)))
+    return time
+
+
+def is_length(text: str) -> bool:
+    try:
+        length(text)
+    except InputError:
+        return False
+    return True
+
+
+def is_date(text: str) -> bool:
+    return len(text) >= 5 and bool(_readings(text.lower()))
+
+
+def dates(text: str) -> dict[str, datetime.date]:
+    """What `text` can mean, by the order that it takes: plain, serial, day_first or month_first."""
+    days = _readings(text.lower())
+    if not days:
+        raise InputError(f"{text[:40]!r} is not a date; write YYYY-MM-DD")
+    return days
+
+
+def date_in(text: str) -> tuple[set[datetime.date], str]:
+    """What the first date in a name or a title can mean, and the text without any date."""
+    days: set[datetime.date] = set()
+
+    def taken(match: re.Match[str]) -> str:
+        written = match[0].replace("_", "-")
+        found = _readings(written) or _readings(written.replace(" ", "-"))
+        days.update(() if days else found.values())
+        return " " if found else match[0]
+
+    rest = _AMONG_WORDS.sub(taken, re.sub(r"(?<=[a-z]{2})(?=[A-Z])", " ", text).lower())
+    return days, rest
+
+
+def _readings(text: str) -> dict[str, datetime.date]:
+    parts: dict[str, tuple[str, str | int, str]] = {}
+    if _SERIAL.fullmatch(text):
+        return {"serial": _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))}
+    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
+        parts["plain"] = match[1], match[2], match[3]
+    elif match := _YEAR_LAST.fullmatch(text):
+        first, mark, second, year = match.groups()
+        parts["day_first"] = year, second, first
+        if mark != ".":  # dots are written only where the day comes first
+            parts["month_first"] = year, first, second
+    elif match := _NAMED_MONTH[0].fullmatch(text) or _NAMED_MONTH[1].fullmatch(text):
+        parts["plain"] = match["year"], _MONTHS.index(match["month"]) + 1, match["day"]
+    days = {}
+    for order, (year, month, day) in parts.items():
+        with suppress(ValueError):
+            days[order] = datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+    return days

@@ -1,0 +1,230 @@
+"""A sheet of text cells, with the record of how it was read."""
+
+import datetime
+from collections import defaultdict
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Generic, Literal, NamedTuple, TypeVar
+
+from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.options import ImportOptions, Units, VolType
+from sabrlmm.files.sheets import cells
+
+K = TypeVar("K")
+V = TypeVar("V")
+
+Layout = Literal[
+    "node_rows", "quote_rows", "atm_matrix", "offset_matrix", "strike_matrix", "sabr_blocks", "ore",
+    "curve", "fixings", "cms_spreads", "caps", "json",
+]  # fmt: skip
+
+_MOST_NOTES = 30
+_MOST_ROWS_LISTED = 20
+_DAYS_FROM_1900_TO_1904 = 1462
+
+
+class FileTooLargeError(InputError):
+    """A file past one of the limits, whatever it holds."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class SkippedRows:
+    """`rows` has the first 20 row numbers."""
+
+    reason: str
+    count: int
+    rows: list[int]
+
+
+@dataclass(frozen=True, kw_only=True)
+class FileReading:
+    """How one file, or one sheet of a workbook, was read. With no `layout` it was not."""
+
+    file: str
+    sheet: str | None
+    format: str
+    layout: Layout | None
+    vol_type: VolType | None
+    smiles: Literal["vols", "spreads"] | None
+    units: dict[str, Units]
+    rows_read: int
+    rows_skipped: list[SkippedRows]
+    empty_cells: int
+    notes: list[str]
+
+
+class Row(NamedTuple):
+    number: int
+    cells: list[str]
+
+    def at(self, column: int | None) -> str:
+        return self.cells[column] if column is not None and column < len(self.cells) else ""
+
+
+@dataclass(kw_only=True, eq=False)
+class Sheet:
+    """A text file, or one sheet of a workbook. `rows` leaves out the empty ones."""
+
+    file_index: int
+    file: str
+    name: str | None = None
+    format: str
+    rows: list[Row]
+    options: ImportOptions
+    titles: list[str] = field(default_factory=list)
+    uncalculated: list[str] = field(default_factory=list)
+    counts_from_1904: bool = False
+    # A strike offset that only the names of the sheets beside it make clear.
+    offset: float | None = None
+    # Why it was not read, though a layout fits it.
+    objection: str | None = None
+    layout: Layout | None = None
+    vol_type: VolType | None = None
+    smiles: Literal["vols", "spreads"] | None = None
+    units: dict[str, Units] = field(default_factory=dict)
+    holes: int = 0
+    warnings: list[Notice] = field(default_factory=list)
+    _notes: list[str] = field(default_factory=list)
+    _skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
+
+    def __str__(self) -> str:
+        return self.file if self.name is None else f"{self.file}, sheet {self.name!r}"
+
+    def error(self, detail: str, row: int | None = None) -> InputError:
+        where = str(self) if row is None else f"{self}, row {row}"
+        return InputError(f"{where}: {detail}", "files", self.file_index)
+
+    @contextmanager
+    def reading(self, row: int) -> Iterator[None]:
+        """Blame `row` for any error about a cell."""
+        try:
+            yield
+        except InputError as error:
+            if error.field[:1] == ("files",):
+                raise
+            raise self.error(error.detail, row) from None
+
+    @contextmanager
+    def dispensable(self, what: str) -> Iterator[None]:
+        """A part of a large file that the rest can do without: a fault in it is only a warning."""
+        try:
+            yield
+        except InputError as error:
+            self.warn(
+                "part_not_read",
+                f"{what} could not be read: {error.detail.removeprefix(f'{self}, ')}",
+            )
+
+    def note(self, text: str) -> None:
+        if text not in self._notes and len(self._notes) < _MOST_NOTES:
+            self._notes.append(text)
+
+    def warn(self, code: str, text: str) -> None:
+        """A note that could change prices, so it goes among the market's warnings too."""
+        if text not in self._notes and len(self.warnings) < _MOST_NOTES:
+            self._notes.append(text)
+            self.warnings.append(Notice(code=code, detail=f"{self}: {text}"))
+
+    def skip(self, row: int, reason: str) -> None:
+        self._skipped[reason].append(row)
+
+    def require_values(self) -> None:
+        if self.uncalculated:
+            listed = ", ".join(self.uncalculated[:10]) + ", ..." * (len(self.uncalculated) > 10)
+            raise self.error(
+                f"the formulas in {listed} were never calculated, so they have no values; open the "
+                "workbook in a spreadsheet, and save it again"
+            )
+
+    def date(self, text: str) -> datetime.date:
+        days = cells.dates(text)
+        if "serial" in days:
+            return days["serial"] + datetime.timedelta(
+                _DAYS_FROM_1900_TO_1904 * self.counts_from_1904
+            )
+        if len(set(days.values())) == 1:
+            return next(iter(days.values()))
+        if order := self.options.date_order or self._date_order:
+            return days[order]
+        raise InputError(
+            f"{text!r} is {days['day_first']} or {days['month_first']}; write it as YYYY-MM-DD, "
+            "or set date_order to day_first or month_first"
+        )
+
+    @cached_property
+    def _date_order(self) -> str | None:
+        """The order that the sheet's other dates prove, or the form's as_of."""
+        proven = set()
+        for text in {cell for row in self.rows for cell in row.cells if cells.is_date(cell)}:
+            days = cells.dates(text)
+            if len(days) > 1 and days["day_first"] != days["month_first"]:
+                proven |= {order for order, day in days.items() if day == self.options.as_of}
+            elif len(days) == 1:
+                proven |= days.keys() - {"plain", "serial"}
+        return proven.pop() if len(proven) == 1 else None
+
+    def time(self, text: str, heading: str = "") -> float | str:
+        """A cell's time: years, a label or an ISO date."""
+        return str(self.date(text)) if cells.is_date(text) else cells.length(text, heading)
+
+    def report(self) -> FileReading:
+        skipped = {row for rows in self._skipped.values() for row in rows}
+        return FileReading(
+            file=self.file,
+            sheet=self.name,
+            format=self.format,
+            layout=self.layout,
+            vol_type=self.vol_type,
+            smiles=self.smiles,
+            units=self.units,
+            rows_read=len({row.number for row in self.rows} - skipped) if self.layout else 0,
+            rows_skipped=[
+                SkippedRows(reason=reason, count=len(rows), rows=sorted(rows)[:_MOST_ROWS_LISTED])
+                for reason, rows in list(self._skipped.items())[:_MOST_NOTES]
+            ],
+            empty_cells=self.holes,
+            notes=self._notes,
+        )
+
+
+class Place(NamedTuple):
+    sheet: Sheet
+    row: int
+
+    def error(self, detail: str) -> InputError:
+        return self.sheet.error(detail, self.row)
+
+
+class Keyed(Generic[K, V]):
+    """Values by key, each with its place. Two values for one key never pass unreported."""
+
+    def __init__(self, describe: Callable[[K], str], across_sheets: str | None = None) -> None:
+        """`across_sheets` is the cure where two sheets disagree, and may hold different things."""
+        self._describe, self._across_sheets = describe, across_sheets
+        self.values: dict[K, V] = {}
+        self.places: dict[K, Place] = {}
+
+    def add(self, key: K, value: V, place: Place) -> None:
+        if key in self.values:
+            if self.values[key] == value:
+                return
+            first, keep = self.places[key], place.sheet.options.duplicates
+            where = f"row {first.row}" + (
+                "" if first.sheet is place.sheet else f" of {first.sheet}"
+            )
+            clash = (
+                f"{self._describe(key)} is repeated with two values: {self.values[key]} in {where}"
+            )
+            if keep is None:
+                cure = "remove one, or set duplicates to first or last"
+                if first.sheet is not place.sheet and self._across_sheets:
+                    cure = self._across_sheets
+                raise place.error(f"{clash}, and {value} here; {cure}")
+            place.sheet.warn(
+                "duplicate_key", f"{clash}, and {value} in row {place.row}; the {keep} is kept"
+            )
+            if keep == "first":
+                return
+        self.values[key], self.places[key] = value, place

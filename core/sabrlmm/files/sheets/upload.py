@@ -1,0 +1,191 @@
+"""From a file's bytes to sheets of text cells."""
+
+import codecs
+import csv
+import json
+import re
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from functools import cached_property
+from typing import Any
+
+from sabrlmm.errors import InputError
+from sabrlmm.files.options import ImportOptions
+from sabrlmm.files.sheets import json_tables, workbook
+from sabrlmm.files.sheets.cells import date_in, tidy
+from sabrlmm.files.sheets.sheet import FileTooLargeError, Row, Sheet
+
+MAX_FILES = 200
+MAX_FILE_BYTES = 5 * 2**20
+MAX_CELLS = 300_000
+LONGEST_CELL = 1001
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
+
+
+class Upload:
+    """One file. All that it holds, in every sheet, counts towards one limit of cells."""
+
+    def __init__(self, index: int, name: str, data: bytes, options: ImportOptions) -> None:
+        self.index, self.data, self.options = index, data, options
+        self.name = "".join(filter(str.isprintable, name))[:100] or f"file {index + 1}"
+        self.cells = 0
+        with self.blamed():
+            if len(data) > MAX_FILE_BYTES:
+                raise FileTooLargeError(f"a file may have {MAX_FILE_BYTES >> 20} MB at most")
+
+    @contextmanager
+    def blamed(self) -> Iterator[None]:
+        """Name this file in any error that does not yet name one."""
+        try:
+            yield
+        except InputError as error:
+            if error.field[:1] == ("files",):
+                raise
+            cure = "; send only what is needed" if isinstance(error, FileTooLargeError) else ""
+            raise type(error)(f"{self.name}: {error}{cure}", "files", self.index) from None
+
+    @property
+    def is_xml(self) -> bool:
+        return self._first_character == b"<"
+
+    @property
+    def _first_character(self) -> bytes:
+        return self.data[:200].lstrip(b"\xef\xbb\xbf\xff\xfe\0 \t\r\n")[:1]
+
+    @cached_property
+    def json(self) -> Any:
+        """None unless the file starts as JSON does."""
+        if self._first_character not in (b"{", b"["):
+            return None
+        with self.blamed():
+            text = self._decode()[0].lstrip()
+            if text[0] == "[" and not re.match(r'\[\s*[\[{\]"]', text):  # a title in brackets
+                return None
+            try:
+                return json.loads(text)
+            except (ValueError, RecursionError) as error:
+                raise InputError(f"not JSON: {error}") from None
+
+    def sheet(self, form: str, rows: Iterable[Row] = (), name: str | None = None) -> Sheet:
+        return Sheet(
+            file_index=self.index,
+            file=self.name,
+            name=name and tidy(name)[:100],
+            format=form,
+            rows=list(self._tidied(rows)),
+            options=self.options,
+        )
+
+    def sheets(self) -> list[Sheet]:
+        with self.blamed():
+            if self.data.startswith(b"PK\x03\x04"):
+                return self._workbook()
+            if self.data.startswith(b"\xd0\xcf\x11\xe0"):
+                raise InputError(
+                    "this is an old .xls or a protected workbook; save it as xlsx or CSV"
+                )
+            if self.json is None:
+                return [self._text()]
+            tables = list(json_tables.tables(self.json))
+            wanted = self._of_the_day([name for name, _ in tables])
+            return [
+                self.sheet("json", map(Row._make, enumerate(rows, 1)), name or None)
+                for name, rows in tables
+                if name in wanted
+            ]
+
+    def _of_the_day(self, names: list[str]) -> set[str]:
+        """If some sheets are named after as_of, those of other days need not even be loaded."""
+        as_of, days = self.options.as_of, {name: date_in(name)[0] for name in names}
+        if not any(as_of in each for each in days.values()):
+            if len(names) > workbook.MAX_SHEETS:
+                raise FileTooLargeError(f"a file may have {workbook.MAX_SHEETS} tables at most")
+            return set(names)
+        return {name for name, each in days.items() if not each or as_of in each}
+
+    def _tidied(self, rows: Iterable[Row]) -> Iterator[Row]:
+        for number, raw in rows:
+            self.cells += max(len(raw), 1)
+            if self.cells > MAX_CELLS:
+                raise FileTooLargeError(f"a file may have {MAX_CELLS:,} cells, empty ones included")
+            cells = [tidy(cell[:LONGEST_CELL]) if cell else "" for cell in raw]
+            if any(cells):
+                yield Row(number, cells)
+
+    def _decode(self) -> tuple[str, str]:
+        data = self.data
+        names = [name for mark, name in _MARKS if data.startswith(mark)][:1]
+        if not names and data[:200].count(0) > len(data[:200]) / 4:
+            names = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
+        # Numbers and labels are ASCII, so a wrong code page can spoil only titles.
+        for name in names or ["utf-8", "cp1252", "latin-1"]:
+            try:
+                text = data.removeprefix(codecs.BOM_UTF8).decode(name).rstrip("\0")
+            except UnicodeDecodeError:
+                continue
+            if "\0" not in text:
+                return text, name
+        raise InputError("this is neither text nor an xlsx workbook, or it is cut short")
+
+    def _text(self) -> Sheet:
+        text, encoding = self._decode()
+        lines = re.split(r"\r\r\n|\r\n|\r|\n", text, maxsplit=MAX_CELLS)
+        if declared := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0].strip(" "), re.IGNORECASE):
+            separator, lines[0] = declared[1], ""
+        else:
+            separator = _separator(lines)
+        form = f"text, {encoding}, {_SEPARATORS.get(separator, 'space')}-separated"
+        if separator == " ":
+            return self.sheet(form, (Row(n, line.split()) for n, line in enumerate(lines, 1)))
+        reader = csv.reader(
+            (f"{line}\n" for line in lines), delimiter=separator, skipinitialspace=True
+        )
+
+        def rows() -> Iterator[Row]:
+            first = 1
+            for cells in reader:
+                if any(cell.count("\n") > 3 for cell in cells):
+                    raise csv.Error("a quotation mark is never closed")
+                yield Row(first, cells)
+                first = reader.line_num + 1
+
+        try:
+            return self.sheet(form, rows())
+        except csv.Error as error:
+            raise InputError(f"it stops being CSV by row {reader.line_num}: {error}") from None
+
+    def _workbook(self) -> list[Sheet]:
+        with workbook.opened(self.data) as book:
+            wanted, sheets = self._of_the_day(book.names), []
+            for name in book.names:
+                if book.is_hidden(name) or name not in wanted:
+                    sheets.append(sheet := self.sheet("xlsx", name=name))
+                    why = "hidden" if name in wanted else "of another day than as_of"
+                    sheet.note(f"the sheet is {why}, and was not read")
+                    continue
+                sheets.append(sheet := self.sheet("xlsx", book.rows(name), name))
+                sheet.uncalculated = book.uncalculated(name)
+                sheet.counts_from_1904 = book.counts_from_1904
+            return sheets
+
+
+def _separator(lines: list[str]) -> str:
+    """Commas come last, since in a file with another separator they are decimal marks."""
+    sample = [line for line in lines[:2000] if line.strip() and not line.startswith("#")]
+    data = [line for line in sample if re.search("[0-9]", line)]
+    for separator in _SEPARATORS:
+        if 2 * sum(separator in line.strip() for line in data) >= len(data):
+            # A tab that only pads another separator is not one.
+            padded = separator == "\t" and all(
+                re.search("[,;]\t|\t[,;]", line) for line in data[-5:]
+            )
+            if not padded:
+                return separator
+    return " "

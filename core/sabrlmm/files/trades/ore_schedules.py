@@ -1,0 +1,166 @@
+"""ORE's schedules, and the values that it lays on their periods."""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import pairwise
+from typing import Any
+
+from sabrlmm.dates import calendars
+from sabrlmm.dates.rules import DateRule, Stub, coupon_dates, listed_dates
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.times import Label, as_label
+from sabrlmm.errors import InputError
+from sabrlmm.files.trades import ore_names
+from sabrlmm.files.trades.ore_names import ROLLS
+from sabrlmm.files.trades.ore_xml import Node
+
+_RULES = ("forward", "backward", "zero", "thirdwednesday", "thirdwednesdayinclusive")
+_AMORTISATIONS = (
+    "fixedamount", "relativetoinitialnotional", "relativetopreviousnotional", "lineartomaturity",
+)  # fmt: skip
+# An amortisation falls due this many days early, as its date may have been rolled.
+_SLACK = datetime.timedelta(4)
+
+
+@dataclass(frozen=True)
+class OreSchedule:
+    """`terms` are a leg's fields that give the rolled `dates`."""
+
+    terms: dict[str, Any]
+    dates: tuple[datetime.date, ...]
+
+    def values(self, nodes: Sequence[Node]) -> list[float]:
+        """One for each period."""
+        return [each.number() for each in by_date(nodes, self.dates[:-1])]
+
+
+def by_date(nodes: Sequence[Node], dates: Sequence[datetime.date]) -> list[Node]:
+    """The node that holds on each date: by its startDate, or else by place, the last running on."""
+    if not any(node.attribute("startDate") for node in nodes[1:]):
+        if len(nodes) > len(dates):
+            raise InputError(
+                f"there are {len(nodes)} of <{nodes[0].name}> for {len(dates)} periods"
+            )
+        if nodes and nodes[0].attribute("startDate") and nodes[0].date("startDate") > dates[0]:
+            raise InputError(f"the first <{nodes[0].name}> starts after the first period")
+        return [*nodes, *list(nodes[-1:]) * (len(dates) - len(nodes))]
+    nodes[0].attribute("startDate")
+    starts = [node.date("startDate") for node in nodes[1:]]
+    if starts != sorted(starts):
+        raise InputError(f"the start dates of <{nodes[0].name}> are not in order")
+    return [nodes[sum(start <= date for start in starts)] for date in dates]
+
+
+def one_or_each(values: Sequence[float]) -> float | tuple[float, ...]:
+    return values[0] if len(set(values)) == 1 else tuple(values)
+
+
+def read_schedule(node: Node) -> OreSchedule:
+    parts = [_rule(n) if n.name == "Rules" else _listed(n) for n in node.all("Rules", "Dates")]
+    if not parts:
+        raise InputError(f"<{node.name}> has neither <Rules> nor <Dates>")
+    if len(parts) == 1:
+        return parts[0]
+    parts.sort(key=lambda part: part.dates)
+    if any(a.dates[-1] > b.dates[0] for a, b in pairwise(parts)):
+        raise InputError(f"the parts of <{node.name}> overlap")
+    return _as_dates(
+        sorted({day for part in parts for day in part.dates}), parts[0].terms["calendar"]
+    )
+
+
+def _as_dates(dates: Sequence[datetime.date], calendar: str) -> OreSchedule:
+    return OreSchedule(
+        {"dates": tuple(dates), "calendar": calendar, "roll": "unadjusted"}, tuple(dates)
+    )
+
+
+def _listed(node: Node) -> OreSchedule:
+    days = sorted({each.date() for each in node.listed("Dates", "Date")})
+    if not days:
+        raise InputError("<Dates> lists no <Date>")
+    node.ignore("Tenor", "EndOfMonth")
+    terms: dict[str, Any] = {
+        "calendar": ore_names.calendar(node, "Calendar") or "none",
+        "roll": node.choice("Convention", ROLLS, "U"),
+    }
+    if len(days) == 1:  # as an exercise schedule may be
+        return _as_dates(
+            [calendars.roll(terms["calendar"], days[0], terms["roll"])], terms["calendar"]
+        )
+    rule = DateRule(start=days[0], end=days[-1], period=None, **terms)
+    return OreSchedule({"dates": tuple(days), **terms}, listed_dates(rule, days).dates)
+
+
+def _rule(node: Node) -> OreSchedule:
+    start, end = node.need("StartDate").date(), node.need("EndDate").date()
+    name = node.choice("Rule", {each: each for each in _RULES}, "Forward")
+    tenor, roll = node.need("Tenor").text, node.choice("Convention", ROLLS, "MF")
+    period = None if name == "zero" or tenor.upper() == "1T" else as_label(tenor)
+    if name == "thirdwednesdayinclusive":
+        start, end = map(_third_wednesday, (start, end))
+    if end <= start or (period and 0 < MAX_PERIODS * period.years < (end - start).days / 365):
+        raise InputError(f"<Rules> must end after they start, within {MAX_PERIODS} periods")
+    terms: dict[str, Any] = {
+        "calendar": ore_names.calendar(node, "Calendar") or "none",
+        "roll": roll,
+    }
+    if (
+        last_roll := node.choice("TermConvention", ROLLS, node.text_of("Convention") or "MF")
+    ) != roll:
+        terms["maturity_roll"] = last_roll
+    stub: Stub = "short_front" if name == "backward" else "short_back"
+    rule = DateRule(
+        start=start,
+        end=end,
+        period=None if period == Label() else period,
+        stub=stub,
+        first=node.date_of("FirstDate"),
+        last=node.date_of("LastDate"),
+        roll_day="imm" if name.startswith("third") else None,
+        end_of_month=node.flag("EndOfMonth"),
+        **terms,
+    )
+    dates = coupon_dates(rule).dates
+    kept = dates[node.flag("RemoveFirstDate") : len(dates) - node.flag("RemoveLastDate")]
+    if kept != dates:
+        return _as_dates(kept, rule.calendar)
+    if rule.period is None:
+        return OreSchedule({"dates": (start, end), **terms}, dates)
+    terms |= {"start": start, "maturity": end, "stub": stub, "end_of_month": rule.end_of_month}
+    terms |= {"first_regular": rule.first, "last_regular": rule.last, "roll_day": rule.roll_day}
+    days = rule.period.is_days
+    return OreSchedule(
+        {"period": f"{rule.period.days}CD" if days else str(rule.period), **terms}, dates
+    )
+
+
+def _third_wednesday(day: datetime.date) -> datetime.date:
+    return day.replace(day=15 + (2 - day.replace(day=15).weekday()) % 7)
+
+
+def amortised(notionals: list[float], node: Node, starts: Sequence[datetime.date]) -> list[float]:
+    """After one <AmortizationData>, for periods that begin at `starts`."""
+    kind = node.choice("Type", {each: each for each in _AMORTISATIONS})
+    linear = kind == "lineartomaturity"
+    value = 0.0 if linear and not node.child("Value") else node.need("Value").number()
+    first, last = node.date_of("StartDate") or starts[0], node.date_of("EndDate")
+    frequency, underflow = as_label(node.text_of("Frequency") or "0D"), node.flag("Underflow")
+    if linear and (frequency != Label() or last):
+        raise InputError("LinearToMaturity with a <Frequency> or an <EndDate> is not handled")
+    notionals, due = list(notionals), None
+    for k, start in list(enumerate(starts))[1:]:
+        before = notionals[k - 1]
+        if first <= start and (last is None or start < last) and (due is None or start > due):
+            cut = {
+                "fixedamount": value,
+                "relativetoinitialnotional": value * notionals[0],
+                "relativetopreviousnotional": value * before,
+                "lineartomaturity": before / (len(starts) - k + 1),
+            }[kind]
+            notionals[k] = before - cut if underflow else max(before - cut, 0.0)
+            due = calendars.add("none", start, frequency) - _SLACK
+        elif due is not None:
+            notionals[k] = before
+    return notionals

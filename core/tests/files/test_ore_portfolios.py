@@ -1,0 +1,68 @@
+"""ORE's portfolio XML: its own trades against its own values, and what must be refused."""
+
+import pytest
+from benchmarks.portfolios import read_folder, same_dates
+
+from sabrlmm.analytic import price
+from sabrlmm.errors import InputError
+from sabrlmm.files import import_trades
+
+LEG = """<LegData><LegType>Fixed</LegType><Payer>false</Payer><Currency>EUR</Currency>
+<Notionals><Notional>1000000</Notional></Notionals><DayCounter>30/360</DayCounter>
+<ScheduleData><Rules><StartDate>2026-03-12</StartDate><EndDate>2029-03-12</EndDate>
+<Tenor>1Y</Tenor><Calendar>TARGET</Calendar></Rules></ScheduleData>
+<FixedLegData><Rates><Rate>0.03</Rate></Rates></FixedLegData></LegData>"""
+TRADE = f'<Trade id="a"><TradeType>Swap</TradeType><SwapData>{LEG}</SwapData></Trade>'
+# ORE gives a caplet that straddles one of its vol pillars the later pillar's vol.
+FURTHER = {"usd_sofr_cap_amortising": 4.0}
+
+
+@pytest.mark.parametrize("currency", ["eur", "usd"])
+def test_ores_trades_have_ores_dates_and_values(shared_file, currency):
+    market, trades, skipped, values = read_folder(shared_file(f"portfolios/{currency}"))
+    assert len(skipped) <= 4
+    assert len(trades) >= 8
+    for name, result in zip(trades, price(market, [*trades.values()], flows=True), strict=True):
+        theirs = values[name]
+        assert same_dates(result.flows, theirs.get("flows", [])) is not False, name
+        if theirs["kind"] == "model":
+            continue
+        npv, bp = float(theirs["npv"]), 1e-4 * float(theirs["notional"])
+        allowed = (0.25 if "averag" in name.lower() else 0.05) * bp
+        if theirs["kind"] == "european":
+            allowed = max(FURTHER.get(name, 1.0) * bp, 0.02 * abs(npv))
+        assert abs(result.pv - npv) < allowed, name
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "named"),
+    [
+        ("<Payer>", "<Indexings><Indexing>1</Indexing></Indexings><Payer>", "<Indexings>"),
+        ("<Rate>", '<Rate unit="percent">', "attribute unit"),
+        (">Swap<", ">FlexiSwap<", "FlexiSwap"),
+        (">TARGET<", ">Atlantis<", "Atlantis"),
+        (">0.03<", ">3%<", "not a number"),
+        ("2029-03-12", "2029-02-30", "not a date"),
+    ],
+)
+def test_a_trade_that_is_not_understood_is_skipped_by_name_and_the_rest_are_read(old, new, named):
+    odd = TRADE.replace(old, new).replace('id="a"', 'id="odd"')
+    portfolio = import_trades(("book.xml", f"<Portfolio>{odd}{TRADE}</Portfolio>".encode()))
+    assert [trade.id for trade in portfolio.trades] == ["a"]
+    (skipped,) = portfolio.skipped
+    assert skipped.id == "odd"
+    assert named in skipped.detail
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        (f'<!DOCTYPE p [<!ENTITY e "x">]><Portfolio>{TRADE}</Portfolio>', "DTD"),
+        (f"<!DOCTYPE Portfolio><Portfolio>{TRADE}</Portfolio>", "DTD"),
+        (f"<Portfolio>{TRADE}", "well-formed"),
+        ("<Conventions><Swap>1</Swap></Conventions>", "<Portfolio>"),
+    ],
+)
+def test_a_file_that_is_not_a_plain_portfolio_is_refused(text, message):
+    with pytest.raises(InputError, match=message):
+        import_trades(("book.xml", text.encode()))

@@ -1,6 +1,7 @@
 """Small made-up files, one in each layout, and ways to import them."""
 
 import io
+from pathlib import Path
 
 import openpyxl
 
@@ -56,6 +57,11 @@ ORE = """2026-01-15,MM/RATE/USD/SOFR/0D/1D,0.0405
 2026-01-15,CAPFLOOR/RATE_NVOL/USD/10Y/1D/0/0/0.01,0.0104
 """
 SOFR = {"as_of": "2026-01-15", "conventions": "USD-SOFR"}
+
+
+def case(name):
+    """A made-up file in the layout of a real one."""
+    return name, (Path(__file__).parent / "cases" / name).read_bytes()
 
 
 def read(*files, **options):

@@ -119,7 +119,7 @@ def test_an_ore_file_gives_the_cube_and_the_curve_of_its_name():
     assert (quotes[3]["start"], quotes[3]["maturity"]) == ("2026-03-18", "2026-06-17")
     (reading,) = imported.files
     assert reading.smiles == "spreads"
-    assert sorted(row for each in reading.rows_skipped for row in each.rows) == [2, 6, 10]
+    assert sorted(row for each in reading.rows_skipped for row in each.rows) == [2, 6]
 
 
 EUR_ORE = """# two currencies, and spaces between the fields

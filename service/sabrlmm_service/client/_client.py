@@ -11,6 +11,7 @@ from urllib.parse import quote
 
 import httpx
 
+from sabrlmm.files.library import named_files
 from sabrlmm.model import Calibration
 from sabrlmm.model.model import LocalVol
 from sabrlmm.products import Trade

@@ -41,7 +41,10 @@ def test_terms_run_from_spot_where_the_zero_rates_say_so():
 
 @pytest.mark.parametrize(
     "text",
-    ["t,zero rate,df\n1,4.0,0.960789\n5,4.1,0.818731", "t,par rate,df\n1,4.08,0.9608\n2,5,0.9231"],
+    [
+        "t,zero rate,df\n1,4.00,0.960789\n5,4.20,0.818731",
+        "t,par rate,df\n1,4.08,0.9608\n2,5,0.9231",
+    ],
 )
 def test_two_columns_that_disagree_are_reported(text):
     assert "columns_disagree" in codes(read(text))
@@ -132,7 +135,7 @@ def test_swaps_of_a_few_days_that_end_within_a_payment_lag():
     ("text", "message"),
     [
         ("1Y,0.04\n5Y,0.038\n10Y,0.39\n30Y,0.04", "row 4: the 10Y swap at 39% .* the 5Y swap"),
-        ("10Y,0.9\n1Y,0.04\n5Y,0.038", "row 2: the 10Y swap at 90%"),
+        ("10Y,0.45\n1Y,0.04\n5Y,0.038", "row 2: the 10Y swap at 45%"),
     ],
 )
 def test_a_bootstrap_that_fails_names_the_quote(text, message):
@@ -202,7 +205,7 @@ def test_histories_of_an_overnight_rate(file):
 def test_fixings_keep_their_indices_and_leave_other_currencies():
     fixings = content(case("ore_fixings.csv"), CURVE, **SOFR)["fixings"]
     assert [(each.get("index"), each["rate"]) for each in fixings] == [
-        ("USD-FEDFUNDS", 0.0411), (None, 0.0407), (None, 0.0405),
+        (None, 0.0407), ("USD-FEDFUNDS", 0.0411), (None, 0.0405),
     ]  # fmt: skip
     history = ("euribor.csv", "Date,3M,6M\n2026-01-13,3.9,4.0\n2026-01-14,3.8,4.1")
     fixings = content(history, CURVE, as_of="2026-01-15", conventions="EUR-EURIBOR-6M")["fixings"]

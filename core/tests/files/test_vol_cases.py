@@ -27,11 +27,11 @@ def caps(*files, **options):
 
 def test_columns_that_look_like_strikes_are_asked_about():
     file = case("expiry_by_strike.csv")
-    for each in (file, workbook(vols=file[1].decode())):
+    for each in (file, file[1], workbook(vols=file[1].decode())):
         with pytest.raises(InputError, match=r"row 1: .*matrix_columns.*swap_tenor"):
             vols(each, **NORMAL)
     assert caps(file, **NORMAL, matrix_columns="cap_strikes")["2Y", 0.03] == 0.00884
-    assert vols(file, **NORMAL, matrix_columns="tenors")["2Y", "3Y", 0] == 0.00884
+    assert vols(file[1], **NORMAL, matrix_columns="tenors")["2Y", "3Y", 0] == 0.00884
     slices = vols(file, **NORMAL, swap_tenor="10Y", strikes="absolute")
     assert {key[:2] for key in slices} == {("1Y", "10Y"), ("2Y", "10Y"), ("5Y", "10Y")}
 

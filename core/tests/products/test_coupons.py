@@ -115,9 +115,10 @@ def test_a_formula_can_spell_a_target(model):
 @pytest.mark.parametrize(
     "text",
     [
-        "__import__('os')", "cms10y.real", "[cms10y]", "lambda: 1", "cms10y if 1 else 2", "pow(2, 3)",
-        "2 ** cms10y", "9 ** 999", "min(cms10y)", "cms10y == 1", "cms0y", "1 +", "", "cms2y; 1",
-        "-" * 50 + "1", "1" + "+1" * 600, "(" * 400 + "1" + ")" * 400, "max(a=1, b=2)", "1j",
+        "__import__('os')", "cms10y.real", "[cms10y]", "lambda: 1", "cms10y if 1 else 2",
+        "pow(2, 3)", "2 ** cms10y", "9 ** 999", "min(cms10y)", "cms10y == 1", "cms0y", "1 +", "",
+        "cms2y; 1", "-" * 50 + "1", "1" + "+1" * 600, "(" * 400 + "1" + ")" * 400,
+        "max(a=1, b=2)", "1j",
     ],
     ids=lambda text: text[:20],
 )  # fmt: skip

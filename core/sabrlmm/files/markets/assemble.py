@@ -97,9 +97,9 @@ def _why_unread(sheet: Sheet) -> str:
     widest = max(sheet.rows[:20], key=lambda row: sum(map(bool, row.cells)))
     return (
         f"no layout fits it; row {widest.number} reads {' | '.join(widest.cells[:20])[:200]!r}. "
-        "Above the data, a header needs expiry and tenor with strike offsets or a vol; or tenors or "
-        "cap strikes across a matrix; or a time with discount factors, zero rates or par rates; or "
-        "a date with a fixing"
+        "Above the data, a header needs expiry and tenor with strike offsets or a vol; or tenors "
+        "or cap strikes across a matrix; or a time with discount factors, zero rates or par "
+        "rates; or a date with a fixing"
     )
 
 

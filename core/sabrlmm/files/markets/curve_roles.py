@@ -1,5 +1,6 @@
 """Of the curves in the files: which discounts, which projects, and which are of other indices."""
 
+import json
 from collections import Counter
 from collections.abc import Sequence
 from dataclasses import asdict, replace
@@ -73,8 +74,8 @@ def assign(
     if roles[None] or not roles[DISCOUNT] or max(roles.values()) > 1:
         listed = "; ".join(f"{c.sheet} {c.label}".strip() for c in chosen[:5])
         raise InputError(
-            f"there are {len(chosen)} curves ({listed}); send one, or name each file or sheet after "
-            "its index, or send two with forward_curve set to the name of the forward curve's",
+            f"there are {len(chosen)} curves ({listed}); send one, or name each file or sheet "
+            "after its index, or send two with forward_curve set to the forward curve's name",
             "files",
         )
     return chosen
@@ -119,17 +120,11 @@ def on_its_index(
     if curve.role in KNOWN:
         body |= {"conventions": term_conventions(curve.role)} if "EURIBOR" in curve.role else {}
         return
-    if (
-        index
-        and index.family == "EUR-EURIBOR"
-        and (index.key or "EUR-EURIBOR-6M") != own
-        and (index.key or not rules.index_period)
-    ):
-        if not has_forward or curve.role == FORWARD:
-            months = index.tenor or "6M"
-            cure = f'{{"base": "EUR-EURIBOR-6M", "index_period": "{months}"}}'
-            cure = "EUR-EURIBOR-6M" if months == "6M" else cure
-            raise sheet.error(f"its swaps are on Euribor {months}; set conventions to {cure}")
+    is_euribor = index is not None and index.family == "EUR-EURIBOR"
+    if index and is_euribor and (index.key != own if index.key else not rules.index_period):
+        months = index.tenor or "6M"
+        cure = "EUR-EURIBOR-6M" if months == "6M" else json.dumps(term_conventions(months))
+        raise sheet.error(f"its swaps are on Euribor {months}; set conventions to {cure}")
     is_overnight = index.is_overnight if index else has_forward or "ois" in said
     has_ois = any(quote["type"] == "ois" for quote in body["quotes"])
     if curve.role != DISCOUNT or not rules.index_period or not (is_overnight or has_ois):

@@ -71,7 +71,8 @@ class FoundCurve:
     is_par: bool = False
 
 
-class FoundFixing(NamedTuple):
+@dataclass(frozen=True)
+class FoundFixing:
     """With neither `index` nor `tenor`, it is of the market's own index."""
 
     date: datetime.date

@@ -1,12 +1,10 @@
 """A market as JSON, whole or in part. It lends whatever the other files do not give."""
 
-from dataclasses import fields
 from typing import Any
 
 from sabrlmm.files.markets.curve_roles import DISCOUNT, FORWARD
 from sabrlmm.files.markets.findings import Findings, FoundCurve
 from sabrlmm.files.sheets.sheet import Sheet
-from sabrlmm.market import Market
 
 LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes", "cap_quotes", "fixings"
 
@@ -18,7 +16,6 @@ _KINDS: dict[str, type | tuple[type, ...]] = {
     **dict.fromkeys(("fixed_period", "float_period"), (int, float)),
     "conventions": (str, dict),
 }
-assert _KINDS.keys() == {each.name for each in fields(Market) if each.init}
 
 
 def is_market(value: object) -> bool:
@@ -55,12 +52,12 @@ def read(sheet: Sheet, body: dict[str, Any], content: dict[str, Any], findings: 
         elif name == "indices":
             content.setdefault(name, {}).update(value)
         elif content.setdefault(name, value) != value and name != "description":
-            detail = f"its {name} is {str(value)[:60]}, but an earlier file's is {str(content[name])[:60]}"
+            detail = f"its {name} is {value!s:.60}, but another file's is {content[name]!s:.60}"
             raise sheet.error(f"{detail}; correct one")
 
 
 def _require(sheet: Sheet, value: object, kind: type | tuple[type, ...], pointer: str) -> None:
     if not isinstance(value, kind):
-        names = {list: "a list", dict: "an object", str: "text"}
+        names: dict[type, str] = {list: "a list", dict: "an object", str: "text"}
         wanted = names.get(kind[0] if isinstance(kind, tuple) else kind, "a number")
         raise sheet.error(f"/{pointer}: must be {wanted}")

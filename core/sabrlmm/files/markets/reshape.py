@@ -174,9 +174,9 @@ def _row_a_day(table: Table) -> None:
     rows = [row for row in sheet.rows[table.position + 1 :] if cells.is_date(row.at(side))]
     days = [_dated(sheet, row, side) for row in rows]
     is_daily = len(days) > 1 and abs(days[1] - days[0]).days < 7
-    if not nodes and not is_daily and (not header.at(side) or _is_about_vols(table)):
-        if sheet.options.as_of not in days:
-            return  # the dates are a matrix's expiries
+    is_history = nodes or is_daily or sheet.options.as_of in days
+    if not is_history and (not header.at(side) or _is_about_vols(table)):
+        return  # the dates are a matrix's expiries
     names = captions.of(sheet, *tops.values())
     if not nodes and _are_fixings(sheet, names, list(pillars.values())):
         index = captions.first(sheet, captions.named_index, *tops.values())

@@ -96,7 +96,7 @@ def _of_other_currencies(sheets: Sequence[Sheet], options: ImportOptions) -> Ite
 
 
 def _number_offsets(sheets: Sequence[Sheet]) -> None:
-    """Beside a sheet "-100", a sheet "100" is an offset too; and so is "cube-50" beside "cube+50"."""
+    """Beside a sheet "-100", "100" is an offset too; and so is "cube-50" beside "cube+50"."""
     families: dict[str, list[tuple[Sheet, str, int]]] = defaultdict(list)
     for sheet in sheets:
         name = cells.date_in(sheet.name or captions.file_name(sheet))[1].strip(" _")

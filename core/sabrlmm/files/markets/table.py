@@ -62,8 +62,8 @@ _UNIT_WORDS = {
 }  # fmt: skip
 # Words that say whose column it is, or which of several, but not what it holds.
 _QUALIFIERS = {
-    "value", "values", "quote", "quotes", "mid", "final", "cc", "cap", "caps", "ois", "sofr", "estr",
-    "ester", "sonia", "eonia", "euribor", "libor", *captions.CURRENCIES,
+    "value", "values", "quote", "quotes", "mid", "final", "cc", "cap", "caps", "ois", "sofr",
+    "estr", "ester", "sonia", "eonia", "euribor", "libor", *captions.CURRENCIES,
 }  # fmt: skip
 
 

@@ -58,6 +58,11 @@ class Number(NamedTuple):
     def decimal(self, units: Units = "decimal") -> float:
         return rounded(float(self.value.scaleb(_EXPONENTS[self.units or units])))
 
+    @property
+    def last_digit(self) -> Decimal:
+        """What 1 in the last place written is worth."""
+        return Decimal(1).scaleb(int(self.value.as_tuple().exponent))
+
     def __str__(self) -> str:
         return f"{self.value.normalize():f}" + {"percent": "%", "bp": "bp"}.get(
             self.units or "", ""

@@ -55,7 +55,10 @@ class FileReading:
     notes: list[str]
 
 
-class Row(NamedTuple):
+@dataclass(frozen=True, eq=False, slots=True)
+class Row:
+    """`number` is its place in the file, which several rows share once a table is reshaped."""
+
     number: int
     cells: list[str]
 
@@ -206,11 +209,12 @@ class Keyed(Generic[K, V]):
         self.values: dict[K, V] = {}
         self.places: dict[K, Place] = {}
 
-    def add(self, key: K, value: V, place: Place) -> None:
+    def add(self, key: K, value: V, place: Place, usual: str | None = None) -> None:
+        """`usual` is which of two values to keep, if the caller has not said."""
         if key in self.values:
             if self.values[key] == value:
                 return
-            first, keep = self.places[key], place.sheet.options.duplicates
+            first, keep = self.places[key], place.sheet.options.duplicates or usual
             where = f"row {first.row}" + (
                 "" if first.sheet is place.sheet else f" of {first.sheet}"
             )

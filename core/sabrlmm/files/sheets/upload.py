@@ -7,6 +7,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from functools import cached_property
+from itertools import starmap
 from typing import Any
 
 from sabrlmm.errors import InputError
@@ -96,7 +97,7 @@ class Upload:
             tables = list(json_tables.tables(self.json))
             wanted = self._of_the_day([name for name, _ in tables])
             return [
-                self.sheet("json", map(Row._make, enumerate(rows, 1)), name or None)
+                self.sheet("json", starmap(Row, enumerate(rows, 1)), name or None)
                 for name, rows in tables
                 if name in wanted
             ]
@@ -111,13 +112,13 @@ class Upload:
         return {name for name, each in days.items() if not each or as_of in each}
 
     def _tidied(self, rows: Iterable[Row]) -> Iterator[Row]:
-        for number, raw in rows:
-            self.cells += max(len(raw), 1)
+        for row in rows:
+            self.cells += max(len(row.cells), 1)
             if self.cells > MAX_CELLS:
                 raise FileTooLargeError(f"a file may have {MAX_CELLS:,} cells, empty ones included")
-            cells = [tidy(cell[:LONGEST_CELL]) if cell else "" for cell in raw]
+            cells = [tidy(cell[:LONGEST_CELL]) if cell else "" for cell in row.cells]
             if any(cells):
-                yield Row(number, cells)
+                yield Row(row.number, cells)
 
     def _decode(self) -> tuple[str, str]:
         data = self.data
@@ -179,7 +180,7 @@ class Upload:
 def _separator(lines: list[str]) -> str:
     """Commas come last, since in a file with another separator they are decimal marks."""
     sample = [line for line in lines[:2000] if line.strip() and not line.startswith("#")]
-    data = [line for line in sample if re.search("[0-9]", line)]
+    data = [line for line in sample if re.search("[0-9]", line)] or sample
     for separator in _SEPARATORS:
         if 2 * sum(separator in line.strip() for line in data) >= len(data):
             # A tab that only pads another separator is not one.

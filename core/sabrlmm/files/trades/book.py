@@ -21,8 +21,8 @@ class ImportedTrades:
 
 
 def read_book(upload: Upload) -> ImportedTrades:
-    """A fault in a table or in JSON refuses the file. ORE's trades are skipped one by one, since its
-    files hold many kinds that are not ours."""
+    """A fault in a table or in JSON refuses the file. ORE's trades are skipped one by one, since
+    its files hold many kinds that are not ours."""
     with upload.blamed():
         if upload.is_xml:
             book = _from_xml(upload)

@@ -20,8 +20,8 @@ _MULTIPLES = {"k": 3, "000s": 3, "thousands": 3, "m": 6, "mm": 6, "mn": 6, "mill
 # A column with one of these words would change a trade's value, so it is never just left out.
 _OF_VALUE = {
     "buy", "sell", "long", "short", "position", "direction", "quantity", "qty", "amount", "nominal",
-    "notional", "strike", "spread", "rate", "coupon", "cap", "floor", "gearing", "frequency", "freq",
-    "daycount", "count", "index", "settlement", "callable", "call", "amortisation", "amortization",
+    "notional", "strike", "spread", "rate", "coupon", "cap", "floor", "gearing", "frequency",
+    "freq", "daycount", "index", "settlement", "callable", "call", "amortisation", "amortization",
 }  # fmt: skip
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum)\b.*")
 

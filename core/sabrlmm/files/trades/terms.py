@@ -56,10 +56,11 @@ def _built(kind: type, data: Any) -> Any:
         raise InputError(f"give it by its fields, such as `{next(iter(terms_of(kind)))}`")
     terms, values = terms_of(kind), {}
     data = dict(data)
-    if "strike_offset" in terms and isinstance(strike := data.get("strike"), Cell):
-        if (offset := strike.as_offset()) is not None and "strike_offset" not in data:
-            del data["strike"]
-            values["strike_offset"] = offset
+    strike, other = data.get("strike"), data.get("strike_offset")
+    offset = strike.as_offset() if isinstance(strike, Cell) and "strike_offset" in terms else None
+    if offset is not None and other is None:
+        del data["strike"]
+        values["strike_offset"] = offset
     for name, value in data.items():
         if isinstance(value, Cell) and not value.text:
             if name == "notional" and name in terms:

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions
-from sabrlmm.files.markets.findings import Findings
+from sabrlmm.files.markets.findings import CapTable, Findings, VolTable
 from sabrlmm.files.markets.layouts import caps, curves, fixings, matrices, ore, rows
 from sabrlmm.files.markets.reshape import reshape
 from sabrlmm.files.markets.table import Table
@@ -54,16 +54,19 @@ def _read(sheet: Sheet, findings: Findings) -> None:
 
 
 def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:
-    dropped = False
-    for tables in (findings.tables, findings.caps) if sheet.layout != "ore" else ():
-        for table in [each for each in tables if each.sheet is sheet]:
-            why = captions.not_vols(sheet, table.heading)
-            product = captions.first(sheet, captions.named_product, table.heading)
-            if tables is findings.tables and product == "caps":
-                why = "it is named for caps, but is laid out as swaptions are; caps go by strike"
-            if why:
-                sheet.warn("sheet_not_read", why)
-                sheet.objection = why
-                tables[:], dropped = [each for each in tables if each is not table], True  # type: ignore[assignment]
-    if dropped and sheet not in findings.sheets():
+    def is_kept(table: VolTable | CapTable) -> bool:
+        if table.sheet is not sheet or sheet.layout == "ore":
+            return True
+        why = captions.not_vols(sheet, table.heading)
+        product = captions.first(sheet, captions.named_product, table.heading)
+        if isinstance(table, VolTable) and product == "caps":
+            why = "it is named for caps, but is laid out as swaptions are; caps go by strike"
+        if why:
+            sheet.warn("sheet_not_read", why)
+            sheet.objection = why
+        return not why
+
+    findings.tables = list(filter(is_kept, findings.tables))
+    findings.caps = list(filter(is_kept, findings.caps))
+    if sheet.objection and sheet not in findings.sheets():
         sheet.layout = None

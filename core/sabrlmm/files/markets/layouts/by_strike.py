@@ -1,4 +1,4 @@
-"""Matrices with strikes along the top: a surface of caps, or the swaptions of one tenor or expiry."""
+"""Matrices with strikes along the top: caps, or the swaptions of one tenor or expiry."""
 
 import re
 from collections.abc import Sequence
@@ -7,6 +7,7 @@ from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.findings import CapTable, CapVol, Findings, Vol, VolTable
 from sabrlmm.files.markets.layouts.blocks import Block, axes
 from sabrlmm.files.markets.layouts.rows import are_absolute
+from sabrlmm.files.markets.table import role
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Sheet
 
@@ -29,7 +30,7 @@ def has_strikes(sheet: Sheet, block: Block) -> bool:
     if (
         len(axes(header.row.at(header.side))) == 2
         or options.matrix_columns == "tenors"
-        or block.name
+        or role(block.name) not in (None, "vol")
     ):
         return False
     if options.matrix_columns or options.swap_tenor:

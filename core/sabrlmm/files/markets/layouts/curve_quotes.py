@@ -10,7 +10,7 @@ from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.findings import CurveBody
 from sabrlmm.files.markets.layouts import futures
-from sabrlmm.files.markets.layouts.curve_points import numbers_by_row, row_times, split_times
+from sabrlmm.files.markets.layouts.curve_rows import numbers_by_row, row_times, split_times
 from sabrlmm.files.markets.table import Table
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
@@ -43,13 +43,15 @@ def body(
     numbers = numbers_by_row(sheet, rows, table.column("price")) | numbers_by_row(
         sheet, rows, value
     )
-    adjustments = numbers_by_row(sheet, rows, convexity := table.column("convexity_adjustment"))
+    adjustments: dict[_Key, Number] = {}
+    given = numbers_by_row(sheet, rows, convexity := table.column("convexity_adjustment"))
     quotes: Keyed[_Key, Number] = Keyed(lambda key: f"the {key[2]} {key[0]}")
     for row in rows:
-        if row.number in numbers:
+        if row in numbers:
             with sheet.reading(row.number):
                 key = _key(table, row, times, timeline)
-            quotes.add(key, numbers[row.number], Place(sheet, row.number))
+            quotes.add(key, numbers[row], Place(sheet, row.number))
+            adjustments |= {key: given[row]} if row in given else {}
             _check_conventions(table, row, key[0], timeline)
         else:
             sheet.skip(row.number, "no value")
@@ -67,7 +69,7 @@ def body(
             quote["price"] = number.decimal()
         else:
             quote["price"] = cells.rounded(100 - 100 * number.decimal(unit))
-        if adjustment := adjustments.get(quotes.places[key].row):
+        if adjustment := adjustments.get(key):
             own = captions.named_units(table.heading(convexity))
             quote["convexity_adjustment"] = adjustment.decimal(own or unit)
         found.append(quote)
@@ -90,9 +92,7 @@ def _key(table: Table, row: Row, times: Sequence[int], timeline: Timeline) -> _K
         # A term beside the day that it starts from is a length from there, which is usually spot.
         begins = None if abs(timeline.time(begins)) < 0.02 else begins
     by_date = isinstance(begins, str) and cells.is_date(written)
-    ends = _as_term(
-        sheet, row_times(table, [row], times, timeline, by_date=by_date)[row.number], term
-    )
+    ends = _as_term(sheet, row_times(table, [row], times, timeline, by_date=by_date)[row], term)
     if kind:
         return _instrument(sheet, kind, ends, timeline), begins, ends
     if night:
@@ -109,9 +109,7 @@ def _as_term(sheet: Sheet, time: float | str, text: str) -> float | str:
     if not isinstance(time, float) or number is None or not number.value or time <= 0:
         return time
     # The last digit written, in years; and at least what day counts make of the same term.
-    slack = max(
-        10.0 ** int(number.value.as_tuple().exponent) * time / float(number.value), 0.02 * time
-    )
+    slack = max(float(number.last_digit) * time / float(number.value), 0.02 * time)
     labels = (
         Label(round(12 * time)),
         Label(weeks=round(365 * time / 7)),

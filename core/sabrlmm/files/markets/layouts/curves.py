@@ -5,7 +5,7 @@ from functools import partial
 
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.findings import Findings, FoundCurve
-from sabrlmm.files.markets.layouts import curve_points, curve_quotes
+from sabrlmm.files.markets.layouts import curve_points, curve_quotes, curve_rows
 from sabrlmm.files.markets.table import Table, exact_role, role
 from sabrlmm.files.options import CurveType
 from sabrlmm.files.sheets import cells
@@ -41,7 +41,7 @@ def read(table: Table, findings: Findings) -> bool:
     for row in table.snapshot_rows(findings, snapshot):
         by_name[row.at(name).lower()].append(row)
     for label, rows in by_name.items():
-        curve_points.note_first_day(table, rows, times, findings)
+        curve_rows.note_first_day(table, rows, times, findings)
         for value in values:
             if kind == "par_rates":
                 body = partial(curve_quotes.body, table, rows, times, value)

@@ -6,7 +6,7 @@ from typing import Any
 
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.findings import Findings, FoundFixing
-from sabrlmm.files.markets.table import Table, is_remark, role
+from sabrlmm.files.markets.table import Table, exact_role, is_remark
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Place, Row, Sheet
 
@@ -115,7 +115,7 @@ def _with_header(table: Table) -> Iterable[_Line] | None:
     columns = {k: series for k, text in enumerate(headings) if (series := _series(text))}
     rate = table.column("fixing", "value")
     if name is not None and not any(_series(row.at(name)) for row in table.sample(50)):
-        name = name if role(headings[name]) == "index" else None
+        name = name if exact_role(headings[name]) == "index" else None
     if rate is not None and (rate not in columns or name is not None):
         if not (is_called or name is not None or _is_history(table, date)):
             return None

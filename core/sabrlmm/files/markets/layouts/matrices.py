@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 from sabrlmm.dates.times import nominal_years
@@ -62,6 +63,10 @@ def _of_the_day(sheet: Sheet, found: list[Block], findings: Findings) -> list[Bl
     if len({min(each) for each in days if each}) < 2:
         return found
     as_of = sheet.options.as_of
+    if as_of and not any(as_of in each for each in days):
+        raise sheet.error(
+            f"it has no {as_of}; set as_of, as in {max(map(min, filter(None, days)))}"
+        )
     written = [str(as_of if as_of in each else min(each, default="")) for each in days]
     return [
         b
@@ -95,25 +100,13 @@ def _add_vols(table: Table, block: Block, entries: list[_Entry], findings: Findi
 
 
 def _offset(sheet: Sheet, block: Block) -> float:
-    own = [text for text in (block.title, block.header.corner) if text]
-    # Of two titles, "ATM" may be part of the cube's name.
-    titled = next(
-        filter(None, map(captions.named_offset, (*own, *sheet.titles[::-1] * (not block.title)))),
-        None,
-    )
-    if titled is not None and (
-        block.title or sheet.name or not captions.named_offset(captions.file_name(sheet))
-    ):
-        offset: float | None = titled
-        if not block.title and captions.named_offset(
-            sheet.name or captions.file_name(sheet)
-        ) not in (None, titled):
-            captions.agreed(sheet, captions.named_offset)
-    else:
-        offset = (
-            captions.agreed(sheet, captions.named_offset, *own)
-            if sheet.offset is None
-            else sheet.offset
+    own = block.title, block.header.corner
+    # Of two titles, "ATM" may be only a part of the cube's name.
+    titles = [title for title in sheet.titles if captions.named_offset(title)]
+    offset = sheet.offset
+    if titles or offset is None or any(captions.named_offset(text) is not None for text in own):
+        offset = captions.agreed(
+            replace(sheet, titles=titles or sheet.titles), captions.named_offset, *own
         )
     if offset:
         sheet.note(f"{'a block' if block.title else 'it'} holds the offset of {1e4 * offset:+g} bp")
@@ -133,9 +126,9 @@ def _time_units(sheet: Sheet, block: Block) -> tuple[TimeUnits, TimeUnits]:
     across = units.settle_times(sheet, header.tops.values(), top or side * (len(axes(side)) != 1))
     down = units.settle_times(sheet, sides, side, top)
     numbers = [number.value for number in map(cells.as_number, sides) if number]
-    if (across, down) == ("months", "years") and numbers and not cells.named_time_units(side):
-        if not any(number % 1 or number in (5, 7, 10) for number in numbers):
-            return "months", across
+    like_years = not numbers or any(number % 1 or number in (5, 7, 10) for number in numbers)
+    if across == "months" and not (like_years or cells.named_time_units(side)):
+        return "months", across
     return down, across
 
 

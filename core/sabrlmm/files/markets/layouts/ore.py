@@ -106,7 +106,7 @@ def _offset(entry: Entry) -> float:
 
 
 def _read_caps(sheet: Sheet, entries: list[Entry], index: str | None, findings: Findings) -> None:
-    """A key ends in maturity/index tenor/is ATM/is relative/strike. `index` is the market's tenor."""
+    """Keys end in maturity/index tenor/is ATM/is relative/strike. `index` is our own tenor."""
     shifts = {
         each.length(0): each.value.decimal() for each in entries if each.kind.endswith("SHIFT")
     }

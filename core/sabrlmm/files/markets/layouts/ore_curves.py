@@ -1,6 +1,6 @@
 """Which curves an ORE market file has, among its many quotes.
 
-ORE's own choice is in its curve configuration, which is not read. Here the overnight swaps discount,
+ORE's own choice is in its configuration, which is not read. Here the overnight swaps discount,
 the swaps on the conventions' index project, and the other Euribors are index curves.
 """
 

@@ -86,7 +86,9 @@ def quotes(
                 case _:
                     terms = _future(each, entries, as_of)
             value = each.value.decimal("decimal" if "FUTURE" in each.kind else unit)
-            values.add(tuple(terms.items()), value, each.place)
+            # ORE's own examples repeat their FRAs, and it takes the first of each.
+            usual = None if each.kind == "IR_SWAP/RATE" else "first"
+            values.add(tuple(terms.items()), value, each.place, usual)
     candidates = []
     for key, value in values.values.items():
         quote, row = dict(key), values.places[key].row
@@ -159,7 +161,7 @@ def _month(entry: Entry) -> int:
 
 
 def _future(entry: Entry, entries: Sequence[Entry], as_of: datetime.date) -> Quote:
-    """The key's month starts a term future's period. For an overnight future, ORE's versions differ."""
+    """The key's month starts a term future. For an overnight one, ORE's versions differ."""
     sheet, month, length = entry.place.sheet, _month(entry), as_label(entry.length(2)).months
     if entry.kind == "OI_FUTURE/PRICE":
         meaning = sheet.options.futures_month

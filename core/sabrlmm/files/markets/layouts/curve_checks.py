@@ -1,0 +1,160 @@
+"""A curve sheet's discount factors, checked against its other columns.
+
+A term such as 1W may run from today or from the spot date. Where a sheet has both discount factors
+and zero rates, only one of those readings makes them agree, and that one is taken.
+"""
+
+import math
+from collections.abc import Sequence
+from itertools import product
+from statistics import fmean, median
+from typing import NamedTuple, get_args
+
+from sabrlmm.dates import calendars
+from sabrlmm.dates.conventions import spot_date
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import DAYS_A_YEAR, Label, parse_time
+from sabrlmm.files.markets.table import Table
+from sabrlmm.files.options import Compounding, Units
+from sabrlmm.files.sheets import cells
+from sabrlmm.files.sheets.cells import Number
+from sabrlmm.files.sheets.sheet import Row
+
+_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
+_UNITS: tuple[Units, ...] = get_args(Units)
+# Gaps between two columns' rates: one that says which reading is better, one that is worth a
+# warning, and one so wide that a column must be wrong.
+_TELLING, _NOTABLE, _GROSS = 0.2e-4, 2e-4, 25e-4
+_MOST_ROWS_COMPARED = 200
+
+
+class Accrual(NamedTuple):
+    """How a zero rate grows. `days` is the length of its year."""
+
+    compounding: Compounding
+    days: int
+
+    def discount(self, rate: float, time: float) -> float:
+        rate, years = min(max(rate, -0.5), 5.0), time * DAYS_A_YEAR / self.days
+        if self.compounding in _TIMES_A_YEAR:
+            times = _TIMES_A_YEAR[self.compounding]
+            return float((1 + rate / times) ** (-times * years))
+        return (
+            1 / max(1 + rate * years, 1e-9)
+            if self.compounding == "simple"
+            else math.exp(-rate * years)
+        )
+
+
+class _Pair(NamedTuple):
+    """A row with both values, and how far the rounding of each could put it out."""
+
+    row: Row
+    discount: float
+    zero: float
+    discount_rounding: float
+    zero_rounding: float
+
+    def gap(self, accrual: Accrual, time: float) -> float:
+        """As a rate, beyond what rounding explains."""
+        gap = abs(math.log(self.discount / accrual.discount(self.zero, time)))
+        return max((gap - self.discount_rounding / self.discount) / time - self.zero_rounding, 0.0)
+
+
+class _Fit(NamedTuple):
+    accrual: Accrual
+    gaps: dict[Row, float]
+    times: dict[Row, float]
+
+    @property
+    def mean_gap(self) -> float:
+        return fmean(self.gaps.values())
+
+
+def reconcile(
+    table: Table, written: dict[Row, float | str], years: dict[Row, float], timeline: Timeline
+) -> tuple[dict[Row, float], Accrual | None]:
+    """Each row's time, and how the zero rates accrue if the two columns show it."""
+    sheet, pairs = table.sheet, _pairs(table, years)
+    if not pairs:
+        return years, None
+    from_spot = {row: _from_spot(time, timeline) for row, time in written.items()}
+    fit, other = (
+        _best_fit(pairs, {row: [x] for row, x in years.items()}),
+        _best_fit(pairs, from_spot),
+    )
+    if fit.mean_gap > _TELLING and other.mean_gap < fit.mean_gap / 2:
+        sheet.note("its terms run from the spot date, as its zero rates show")
+        fit, years = other, {row: times[0] for row, times in from_spot.items()} | other.times
+    row = max(fit.gaps, key=fit.gaps.__getitem__)
+    detail = f"its discount factors and zero rates disagree, by {1e4 * fit.gaps[row]:.1f} bp"
+    if median(fit.gaps.values()) > _GROSS and not sheet.options.curve_type:
+        is_undated = timeline.conventions is None and isinstance(written[row], str)
+        cure = "if its terms run from spot, set as_of and conventions; or else " * is_undated
+        raise sheet.error(f"{detail}; {cure}remove the column that is wrong", row.number)
+    if fit.gaps[row] > _NOTABLE:
+        sheet.warn("columns_disagree", f"{detail} in row {row.number}")
+        return years, None
+    return years, fit.accrual
+
+
+def _pairs(table: Table, years: dict[Row, float]) -> list[_Pair]:
+    found = []
+    for row in [row for row, time in years.items() if time > 0][:_MOST_ROWS_COMPARED]:
+        discount, zero = (
+            cells.as_number(row.at(table.column(x))) for x in ("discount_factors", "zero_rates")
+        )
+        if discount and zero and discount.value > 0:
+            found.append((row, discount, zero))
+    if not found:
+        return []
+    # The discount factors themselves say what units the zero rates are in.
+    typical = median(abs(math.log(discount.decimal())) / years[row] for row, discount, _ in found)
+    unit = min(_UNITS, key=lambda u: abs(median(abs(x[2].decimal(u)) for x in found) - typical))
+    return [
+        _Pair(
+            row, discount.decimal(), zero.decimal(unit), _rounding(discount), _rounding(zero, unit)
+        )
+        for row, discount, zero in found
+    ]
+
+
+def _rounding(number: Number, units: Units = "decimal") -> float:
+    return Number(number.last_digit / 2, number.units).decimal(units)
+
+
+def _best_fit(pairs: Sequence[_Pair], times: dict[Row, list[float]]) -> _Fit:
+    fits = []
+    for days, compounding in product((365, 360), get_args(Compounding)):
+        accrual = Accrual(compounding, days)
+        best = {p.row: min((p.gap(accrual, t), t) for t in times[p.row]) for p in pairs}
+        fits.append(_Fit(accrual, *({row: x[k] for row, x in best.items()} for k in (0, 1))))
+    return min(fits, key=lambda fit: fit.mean_gap)
+
+
+def _from_spot(time: float | str, timeline: Timeline) -> list[float]:
+    """With and without the roll off a holiday, since the sheet's calendar may not be ours."""
+    label, rules = parse_time(time), timeline.conventions
+    if not isinstance(label, Label) or label.is_days or rules is None:
+        return [timeline.time(time)]
+    end = calendars.add(rules.calendar, spot_date(rules, timeline.date(0.0)), label)
+    return [
+        timeline.years(calendars.roll(x, end, rules.roll)) for x in (rules.calendar, "weekends")
+    ]
+
+
+def against_par_rates(table: Table, years: dict[Row, float], discounts: dict[Row, float]) -> None:
+    """Only roughly, as the swaps' conventions are not known."""
+    annuity, before, last = 0.0, 0.0, 1.0
+    for row in sorted((each for each in years if discounts[each] > 0), key=years.__getitem__):
+        annuity += (years[row] - before) * math.sqrt(last * discounts[row])
+        before, last = years[row], discounts[row]
+        rate = cells.as_number(row.at(table.column("par_rates")))
+        if before < 1 or rate is None or abs(rate.value) > 50 or annuity <= 0:
+            continue
+        implied = (1.0 - last) / annuity
+        gap = min(abs(rate.decimal(unit) - implied) for unit in _UNITS)
+        if gap > _GROSS + 0.04 * abs(implied):
+            detail = f"its discount factors and par rates disagree, by {1e4 * gap:.0f} bp"
+            table.sheet.warn("columns_disagree", f"{detail} in row {row.number}")
+            return

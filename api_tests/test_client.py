@@ -110,7 +110,7 @@ def test_the_commands_start_a_service_of_their_own_and_keep_its_models(tmp_path)
     ("text", "message"),
     [
         (json.dumps([SWAPTION | {"strike": 4}]), "/trades/0/strike: "),
-        ('type,notional\nswap,"250,000"\n', "trades.txt, row 2: write the notional"),
+        ('type,notional\nswap,"25,0,00"\n', "trades.txt, row 2: `notional`"),
         (None, "No such file"),
     ],
 )

@@ -49,9 +49,8 @@ def test_imported_trades_price_as_they_stand_with_dated_flows(client):
 
 
 def test_a_table_of_legs_prices_by_formula_and_by_simulation(client, model_id):
-    reply = ok(imported(client, "book.csv", TABLE))
-    (skipped,) = reply["skipped"]
-    assert (skipped["id"], "formula" in skipped["detail"]) == ("broken", True)
+    assert "row 3: `legs.0.coupon.formula`" in refused(imported(client, "a.csv", TABLE))["/files/0"]
+    reply = ok(imported(client, "book.csv", TABLE.partition("broken")[0]))
     body = {"model_id": model_id, "trades": reply["trades"], "flows": True}
     (formula,) = ok(client.post("/v1/price", json=body))["results"]
     (paths,) = job(client, submit(client, body), 120)["result"]["results"]

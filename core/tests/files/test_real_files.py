@@ -30,4 +30,4 @@ def test_ores_market_file_gives_ores_own_curves(shared_file, shared_json, curren
     assert set(ours.cap_quotes) == set(theirs.cap_quotes)
     assert set(ours.cms_spread_quotes) == {q for q in theirs.cms_spread_quotes if q.expiry == "1Y"}
     assert len(ours.swaption_quotes) == len(theirs.swaption_quotes)
-    assert ours.fixing(ours.time("2025-02-07")) == theirs.fixing(theirs.time("2025-02-07"))
+    assert ours.fixing(0.0) == theirs.fixing(0.0)

@@ -65,7 +65,8 @@ def _usual_period(table: CapTable, market: Market) -> str | None:
         return said
     if market.float_period or market.timeline.rules.index_period:
         return None
-    sheet.warn("assumed", "the caps were taken as quarterly; if not, title them as in '6M period'")
+    cure = "" if sheet.layout == "ore" else "; if they are not, title them as in '6M period'"
+    sheet.warn("assumed", f"the caps were taken as quarterly{cure}")
     return "3M"
 
 

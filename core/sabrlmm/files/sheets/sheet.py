@@ -1,6 +1,7 @@
 """A sheet of text cells, with the record of how it was read."""
 
 import datetime
+import re
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -88,7 +89,7 @@ class Sheet:
     smiles: Literal["vols", "spreads"] | None = None
     units: dict[str, Units] = field(default_factory=dict)
     holes: int = 0
-    warnings: list[Notice] = field(default_factory=list)
+    _warnings: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     _notes: list[str] = field(default_factory=list)
     _skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
 
@@ -126,9 +127,22 @@ class Sheet:
 
     def warn(self, code: str, text: str) -> None:
         """A note that could change prices, so it goes among the market's warnings too."""
-        if text not in self._notes and len(self.warnings) < _MOST_NOTES:
-            self._notes.append(text)
-            self.warnings.append(Notice(code=code, detail=f"{self}: {text}"))
+        self.note(text)
+        kind = code, re.sub(r"[-0-9][^ ]*", "", text)
+        if kind in self._warnings or len(self._warnings) < _MOST_NOTES:
+            same = self._warnings.setdefault(kind, [])
+            same += [text] * (text not in same[-_MOST_NOTES:])
+
+    @property
+    def warnings(self) -> list[Notice]:
+        """Those that differ only in their numbers make one."""
+        return [
+            Notice(
+                code=code,
+                detail=f"{self}: {first}" + f" (and {len(rest)} more like it)" * bool(rest),
+            )
+            for (code, _), (first, *rest) in self._warnings.items()
+        ]
 
     def skip(self, row: int, reason: str) -> None:
         self._skipped[reason].append(row)

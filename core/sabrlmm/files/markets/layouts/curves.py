@@ -96,7 +96,7 @@ def _kind(table: Table, value: int) -> CurveType:
         raise sheet.error(f"{detail}; head the column with what it holds", table.header.number)
     if asked:
         return asked
-    if own == "price" or (table.has("type") and said is None):
+    if own == "price" or (table.has("type") and said in (None, "par_rates")):
         return "par_rates"
     if said:
         sheet.warn("assumed", f"by its captions it holds {said.replace('_', ' ')}; see curve_type")

@@ -104,6 +104,8 @@ def test_futures_codes_have_their_contracts_dates():
     assert discount(market, "2026-09-16") == pytest.approx(0.9737)
     assert discount(market, "2026-12-16") == pytest.approx(0.96425)
     assert quotes(case("futures_codes.csv"), **PAR)[1] == ("future", "2026-09-16", 96.05)
+    for text in ("code,price\nSFRM6,96.05", "type,maturity,price\nfuture,Jun-26,96.05"):
+        assert quotes(text, **SOFR) == [("future", "2026-09-16", 96.05)]
 
 
 def test_dates_beside_days_and_a_dataframes_columns():
@@ -189,6 +191,8 @@ def test_ores_basis_swaps_caps_and_correlations():
         "2026-01-13,USD-SOFR,0.0407\n2026-01-14,USD-SOFR,0.0405\n2026-01-14,EQ-SPX,6000",
         "observation_date,SOFR\n2026-01-12,\n2026-01-13,4.07\n2026-01-14,4.05\n2026-01-16,4",
         "Date,SOFR Index,SOFR,EFFR\n13 Jan 26,1.2,4.07,4.1\n14 Jan 26,1.2,4.05,4.1",
+        "Effective Date,Rate Type,Rate (%),SOFR Index\n01/14/2026,SOFR,4.05,\n01/14/2026,TGCR,4,\n"
+        "01/14/2026,SOFRAI,,1.2\n01/13/2026,SOFR,4.07,",
         ("sofr.csv", "Date,Rate\n2026-01-13,4.07\n2026-01-14,4.05"),
         ("sofr.csv", "2026-01-13,4.07\n2026-01-14,4.05"),
         '{"refRates": [{"effectiveDate": "2026-01-14", "type": "SOFR", "percentRate": 4.05},'

@@ -3,6 +3,7 @@
 import io
 import re
 import zipfile
+from pathlib import Path
 
 import pytest
 from core.tests.files.samples import (
@@ -14,6 +15,7 @@ from core.tests.files.samples import (
     QUOTES,
     SABR,
     SOFR,
+    case,
     content,
     market_id,
     read,
@@ -170,6 +172,19 @@ def imports_or_is_refused(*data, **options):
 
 seeded = settings(max_examples=100)
 PIECES = sorted({piece for text, *_ in SAMPLES.values() for piece in re.split("[,\n/]", text)})
+WORDS = [
+    "bid",
+    "ask",
+    "unit",
+    "cap",
+    "strike",
+    "ATM",
+    "SOFR",
+    "SFRH6",
+    "1Yx5Y",
+    "days",
+    "2026-01-15",
+]
 ODD = [
     "0",
     "-1",
@@ -215,6 +230,27 @@ def test_edited_cells_give_a_market_or_a_clear_error(name, edits, options):
     for position, piece in edits:
         pieces[position % len(pieces)] = piece
     imports_or_is_refused("".join(pieces), *others, **options)
+
+
+CASES = sorted(x.name for x in (Path(__file__).parent / "cases").iterdir() if x.suffix != ".xlsx")
+
+
+@settings(max_examples=600)
+@given(
+    name=st.sampled_from([name for name in CASES if not name.startswith("trades")]),
+    edits=st.lists(
+        st.tuples(st.integers(0, 999), st.sampled_from([*PIECES, *ODD, *WORDS, ""])),
+        min_size=1,
+        max_size=3,
+    ),
+    options=st.sampled_from([SOFR | {"vol_type": "normal", "curve_type": "par_rates"}, SOFR, {}]),
+    is_alone=st.booleans(),
+)
+def test_edited_real_layouts_give_a_market_or_a_clear_error(name, edits, options, is_alone):
+    pieces = re.split("([,\n/ ])", case(name)[1].decode())
+    for position, piece in edits:
+        pieces[position % len(pieces)] = piece
+    imports_or_is_refused((name, "".join(pieces)), *[CURVE] * (not is_alone), **options)
 
 
 BOOK = workbook(cube=NODES, curve=CURVE)

@@ -229,6 +229,8 @@ def not_vols(sheet: Sheet, *own: str) -> str | None:
         if says_vols(text) or named_vol_type(text):
             return None
         is_smile = STRIKES.intersection(said) and sheet.layout != "atm_matrix"
-        if (other := next(filter(None, map(_NOT_VOLS.get, said)), None)) and not is_smile:
+        other = next(filter(None, map(_NOT_VOLS.get, said)), None)
+        # Any file of quotes may be called prices.
+        if other and not is_smile and (other, text) != ("prices", file_name(sheet)):
             return f"{text[:80]!r} says that it holds {other}, not vols"
     return None

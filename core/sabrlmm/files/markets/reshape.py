@@ -11,7 +11,7 @@ from collections.abc import Callable, Sequence
 
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.files.markets import captions, units
-from sabrlmm.files.markets.table import Table, is_remark, role
+from sabrlmm.files.markets.table import Table, is_remark, report_unread, role
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Row, Sheet
 
@@ -187,6 +187,7 @@ def _row_a_day(table: Table) -> None:
         return
     day = _the_day(sheet, days, header.number)
     chosen = [row for row, each in zip(rows, days, strict=True) if each == day]
+    report_unread(sheet, table.position, sorted(tops.keys() - (nodes or pillars).keys()))
     sheet.note(f"of {len(set(days))} days, that of {day} was read")
     if nodes:
         new = [["date", "expiry", "tenor", "vol"]]

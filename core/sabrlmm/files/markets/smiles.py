@@ -15,7 +15,7 @@ from sabrlmm.market import Market
 
 # The typical quote away from the money, as a share of its node's ATM vol.
 _LARGEST_SPREAD = 0.4
-_SMALLEST_VOL = 0.7
+_SMALLEST_VOL, _LARGEST_VOL = 0.7, 20
 
 
 class _Atm(NamedTuple):
@@ -72,6 +72,7 @@ class Smiles:
         sheet, at_the_money = table.sheet, _atm_vols(table)
         wings = [vol for vol in table.vols if vol.strike or table.absolute]
         known = next((self.atm[vol.node] for vol in wings if vol.node in self.atm), None)
+        borrows_units = False
         if at_the_money or known is None:
             whole = [vol.value for vol in at_the_money or table.vols]
             vol_type, units = settle_vols(sheet, whole, table.vol_type, table.heading)
@@ -80,15 +81,15 @@ class Smiles:
             vol_type = table.vol_type or stated_vol_type(sheet, table.heading) or known.vol_type
             units = said or sheet.options.vol_units or known.units
             sheet.vol_type, sheet.units["vols"] = vol_type, units
-            if any(vol.value.units is None for vol in wings) and not (
-                said or sheet.options.vol_units
-            ):
-                sheet.warn("assumed", f"the smiles were taken in the ATM vols' units ({units})")
+            is_bare = any(vol.value.units is None for vol in wings)
+            borrows_units = is_bare and not (said or sheet.options.vol_units)
         for vol in at_the_money:
             self._put(table, vol, 0.0, vol.value.decimal(units), vol_type)
             self.atm[vol.node] = _Atm(self._vols.values[vol.node, 0.0], vol_type, units)
         if wings:
             sheet.smiles = "spreads" if self._are_spreads(table, wings, units) else "vols"
+        if borrows_units and sheet.smiles == "spreads":  # whole vols would show a wrong unit
+            sheet.warn("assumed", f"the smiles were taken in the ATM vols' units ({units})")
         if sheet.smiles != "spreads":
             # A zero at the money is only a place-holder among spreads.
             wings += [vol for vol in table.vols if not vol.strike and not vol.value.value]
@@ -138,6 +139,11 @@ class Smiles:
             raise sheet.error(
                 f"quotes away from the money are about {share:.0%} of the ATM vols, so they could "
                 "be vols or spreads over ATM; set smiles to vols or spreads"
+            )
+        if share > _LARGEST_VOL:
+            raise sheet.error(
+                f"quotes away from the money are about {share:.0f} times the ATM vols; write their "
+                "units in their title, or after each"
             )
         return share <= _LARGEST_SPREAD
 

@@ -34,7 +34,7 @@ _NAMES = {
     "vol": "vol vols volatility impliedvol normalvol normalvols blackvol lognormalvol nvol "
     "normalvolatility blackvolatility lognormalvolatility shiftedlognormalvol bpvol "
     "impliedvolatility volspread flatvol flatvols",
-    "value": "value quote mid rate rates yield pxlast last close obsvalue",
+    "value": "value quote mid rate rates yield pxlast last lastprice close obsvalue",
     "discount_factors": "discount discounts discountfactor discountfactors df dfs",
     "zero_rates": "zero zeros zerorate zerorates spotrate spotrates spot zerocoupon "
     "zerocouponrate zeroyield",
@@ -208,13 +208,16 @@ def report_unread(sheet: Sheet, position: int, columns: list[int]) -> None:
 
 
 def is_remark(row: Row) -> bool:
-    """A comment, or words with no number or time among them."""
+    """A comment, a total, or words with no number or time among them."""
     filled = [cell for cell in row.cells if cell]
     if filled[0].startswith(("#", "//")) and not cells.is_hole(filled[0]):
         return True
+    if filled[0].lower() in ("total", "sum", "average", "mean"):
+        return True
     if len(filled) == 1:
         return not cells.is_length(filled[0])
-    return not any(cells.as_number(cell) or cells.is_length(cell) for cell in filled)
+    has_data = any(cells.as_number(cell) or cells.is_length(cell) for cell in filled)
+    return not (has_data or cells.is_date(filled[0]))
 
 
 def check_width(sheet: Sheet, row: Row, header: Row) -> None:

@@ -157,7 +157,7 @@ def is_length(text: str) -> bool:
         length(text)
     except InputError:
         return False
-    return True
+    return not is_date(text)
 
 
 def is_date(text: str) -> bool:

@@ -42,15 +42,23 @@ def read_sheet(sheet: Sheet, findings: Findings) -> None:
 
 
 def _read(sheet: Sheet, findings: Findings) -> None:
-    for position in range(min(len(sheet.rows), _MOST_TITLE_ROWS)):
+    for position in range(_MOST_TITLE_ROWS):
+        if position >= len(sheet.rows):  # which reshaping may have made fewer
+            return
         table = Table(sheet, position)
-        if not any(table.header.cells[_MOST_COLUMNS:]):
-            reshape(table)
-            if any(read(table, findings) for read in _READERS):
+        with sheet.reading(table.header.number):
+            if _is_read(table, findings):
                 for title in sheet.rows[:position]:
                     sheet.skip(title.number, "above the header")
                 return
         sheet.titles.append(" ".join(filter(None, table.header.cells))[:300])
+
+
+def _is_read(table: Table, findings: Findings) -> bool:
+    if any(table.header.cells[_MOST_COLUMNS:]):
+        return False
+    reshape(table)
+    return any(read(table, findings) for read in _READERS)
 
 
 def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:

@@ -82,6 +82,8 @@ def _key(table: Table, row: Row, times: Sequence[int], timeline: Timeline) -> _K
     if code := next(filter(futures.is_code, (term, row.at(table.column("ticker")), kind)), None):
         start, end = futures.by_code(code, timeline.as_of)
         return "future", str(start), str(end)
+    if set(cells.words(kind)) & set(_INSTRUMENTS["future"]) and (future := futures.by_name(term)):
+        return "future", str(future.start), str(future.end)
     if fra := _FRA.fullmatch(term.lower()):
         return "fra", str(Label(int(fra[1]))), str(Label(int(fra[2])))
     if (night := night_name(term)) and night != "ON":

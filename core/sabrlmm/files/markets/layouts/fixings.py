@@ -103,19 +103,27 @@ def _is_history(table: Table, column: int | None) -> bool:
     )
 
 
+def _name_column(table: Table) -> int | None:
+    """The one that says whose fixing each row is."""
+    for column in table.columns("index", "type"):
+        texts = {row.at(column) for row in table.sample(200)}
+        is_headed_so = exact_role(table.heading(column)) == "index"
+        if any(map(_series, texts)) or (is_headed_so and not any(map(cells.as_number, texts))):
+            return column
+    return None
+
+
 def _with_header(table: Table) -> Iterable[_Line] | None:
     sheet, headings = table.sheet, table.header.cells
     date = table.column("date", "effective_date")
     if date is None or (table.column(*_OF_A_CURVE) is not None and not table.has("fixing")):
         return None
-    name, tenor = table.column("index", "type"), table.column("tenor")
+    name, tenor = _name_column(table), table.column("tenor")
     is_called = "fixing" in f"{sheet} {table.heading(date)}".lower() or table.has("fixing")
     if tenor is not None and not is_called:
         return None
     columns = {k: series for k, text in enumerate(headings) if (series := _series(text))}
     rate = table.column("fixing", "value")
-    if name is not None and not any(_series(row.at(name)) for row in table.sample(50)):
-        name = name if exact_role(headings[name]) == "index" else None
     if rate is not None and (rate not in columns or name is not None):
         if not (is_called or name is not None or _is_history(table, date)):
             return None

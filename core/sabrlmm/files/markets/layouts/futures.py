@@ -42,6 +42,15 @@ def by_code(text: str, as_of: datetime.date | None) -> Future:
     return future
 
 
+def by_name(text: str) -> Future | None:
+    """A three-month contract that is named by the month of its start, as in "Jun-26"."""
+    try:
+        named = datetime.datetime.strptime(re.sub(r"[- ']", "", text), "%b%y")
+    except ValueError:
+        return None
+    return by_month(12 * named.year + named.month - 1, 3)
+
+
 def by_month(month: int, length: int) -> Future:
     """`month` counts from January of year 0. Longer contracts run between third Wednesdays."""
     first, last = (datetime.date(m // 12, m % 12 + 1, 1) for m in (month, month + length))

@@ -1,19 +1,20 @@
 """The warning for a price that rests on quotes which its model misses."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from sabrlmm._arrays import BoolArray
 from sabrlmm.analytic.footprint import CAP, SPREAD, SWAPTION, Need, footprint
 from sabrlmm.analytic.settled import Settled
 from sabrlmm.errors import Notice
 from sabrlmm.model import FitReport, Model
 from sabrlmm.model.fit import MISS, fitted_vols
 
-_NAMED = 3
+_NAMED, _TRADES_AT_ONCE = 3, 64
 # A trade this share of the way from a quote's neighbour to the quote still rests on the neighbour.
 _SLACK = 0.1
 
@@ -39,32 +40,47 @@ class _Misses:
             2, 0, 1
         )
 
-    def reached_by(self, needs: Sequence[Need]) -> list[_Miss]:
-        table = np.array(needs)[:, None]
-        places = table[..., 1:]
-        inside = (self._low < places) & (places < self._high)
-        inside[..., 2] |= np.isnan(places[..., 2]) & self._in_band
-        reached = (inside.all(axis=2) & (table[..., 0] == self._kinds)).any(axis=0)
-        return [self.all[index] for index in np.flatnonzero(reached).tolist()]
+    def reached_by(self, needs: Sequence[Sequence[Need]]) -> BoolArray:
+        """`[trade, miss]`, for all of some trades' needs at once."""
+        table = np.reshape([need for own in needs for need in own], (-1, 4, 1))
+        inside = table[:, 0] == self._kinds
+        for span in range(3):
+            places = table[:, 1 + span]
+            within = (self._low[:, span] < places) & (places < self._high[:, span])
+            inside &= within | (np.isnan(places) & self._in_band)
+        reached = np.zeros((len(needs), len(self.all)), dtype=bool)
+        rows, misses = np.nonzero(inside)
+        reached[np.repeat(np.arange(len(needs)), list(map(len, needs)))[rows], misses] = True
+        return reached
+
+    def notice(self, reached: BoolArray) -> Notice:
+        places = np.flatnonzero(reached).tolist()
+        named = "; ".join(self.all[place].text for place in places[:_NAMED])
+        more = f"; and {len(places) - _NAMED} more" if len(places) > _NAMED else ""
+        detail = f"this rests on quotes that the model misses by over 2 bp: {named}{more}"
+        return Notice(code="quote_missed", detail=detail)
 
 
 _KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
 
 
-def missed_quotes(model: Model, trade: Settled) -> tuple[Notice, ...]:
-    """A trade rests on the nearest quotes on each side of those that would hedge it."""
+def missed_quotes(model: Model, trades: Mapping[int, Settled]) -> dict[int, Notice]:
+    """By the trade's place. A trade rests on the nearest quotes on each side of its hedges."""
     if model.fit is None:
-        return ()
+        return {}
     if model not in _KEPT:
         _KEPT[model] = _Misses(model.fit)
-    misses = _KEPT[model]
-    needs = footprint(model.market, trade, has_caps=bool(model.fit.caps)) if misses.all else []
-    if not needs or not (reached := misses.reached_by(needs)):
-        return ()
-    named = "; ".join(miss.text for miss in reached[:_NAMED])
-    more = f"; and {len(reached) - _NAMED} more" if len(reached) > _NAMED else ""
-    detail = f"this rests on quotes that the model misses by over 2 bp: {named}{more}"
-    return (Notice(code="quote_missed", detail=detail),)
+    misses, has_caps, notices = _KEPT[model], bool(model.fit.caps), {}
+    places = list(trades) if misses.all else []
+    for first in range(0, len(places), _TRADES_AT_ONCE):
+        batch = places[first : first + _TRADES_AT_ONCE]
+        reached = misses.reached_by(
+            [footprint(model.market, trades[k], has_caps=has_caps) for k in batch]
+        )
+        notices |= {
+            batch[k]: misses.notice(reached[k]) for k in np.flatnonzero(reached.any(axis=1))
+        }
+    return notices
 
 
 def _find(fit: FitReport) -> Iterator[_Miss]:

@@ -37,10 +37,11 @@ def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False
     source = source_of(model)
     settled = settle(trades, source.market)
     prices = price_from(source, settled)
+    priced = {place: settled[place] for place, result in enumerate(prices) if not result.error}
+    misses = missed_quotes(model, priced) if isinstance(model, Model) else {}
     for place, (trade, result) in enumerate(zip(trades, prices, strict=True)):
         notices = wording_notices(trade, source.market)
-        if isinstance(model, Model) and not result.error:
-            notices += missed_quotes(model, settled[place])
+        notices += (misses[place],) if place in misses else ()
         if notices:
             prices[place] = replace(result, warnings=result.warnings + notices)
     cms = CmsPricer(source) if flows else None

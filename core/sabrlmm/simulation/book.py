@@ -147,8 +147,9 @@ class Book:
 
     @cached_property
     def _notices(self) -> dict[int, tuple[Notice, ...]]:
+        misses = missed_quotes(self._model, dict(enumerate(self.trades)))
         found = (
-            wording_notices(written, self._model.market) + missed_quotes(self._model, trade)
-            for written, trade in zip(self._written, self.trades, strict=True)
+            wording_notices(written, self._model.market) + ((misses[k],) if k in misses else ())
+            for k, written in enumerate(self._written)
         )
         return {place: notices for place, notices in enumerate(found) if notices}

@@ -70,7 +70,7 @@ def missed_quotes(model: Model, trades: Mapping[int, Settled]) -> dict[int, Noti
         return {}
     if model not in _KEPT:
         _KEPT[model] = _Misses(model.fit)
-    misses, has_caps, notices = _KEPT[model], bool(model.fit.caps), {}
+    misses, has_caps, notices = _KEPT[model], bool(model.fit.caps), dict[int, Notice]()
     places = list(trades) if misses.all else []
     for first in range(0, len(places), _TRADES_AT_ONCE):
         batch = places[first : first + _TRADES_AT_ONCE]

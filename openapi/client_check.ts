@@ -30,6 +30,8 @@ export function firstDate(trade: Trade): number | string {
       return trade.first_exercise;
     case "structured_swap":
       return trade.coupon.type === "cms" ? trade.coupon.tenor : trade.start;
+    case "multi_leg":
+      return trade.legs[0].start ?? 0;
   }
 }
 

@@ -70,6 +70,12 @@ def test_strikes_from_the_money(text, offset):
     assert (trade.strike, trade.strike_offset, trade.notional) == (None, offset, -1e6)
 
 
+def test_a_list_in_every_row_does_not_make_bars_the_separator():
+    table = "type,start,maturity,side,notional,coupon.type,coupon.rate\n"
+    (trade,) = imported(table + "structured_swap,0,3,payer,3m|2m|1m,fixed,4%").trades
+    assert trade.notional == (3e6, 2e6, 1e6)
+
+
 def test_serial_dates_extra_columns_and_totals():
     assert read_trades(case("trades_serial_date.csv"))[0].expiry == "2028-01-15"
     for name, note in (("extra_column", "'book'"), ("total_row", "row 3 is a total")):

@@ -225,7 +225,7 @@ def test_a_swap_s_deltas(name, par):
     [
         ({"type": "swap", "maturity": "12M", "rate": 0.04}, "quotes/9: .* both end on 2025-03-25"),
         ({"type": "swap", "maturity": "3Y", "rate": 4.1}, "quotes/9/rate: .*decimals"),
-        ({"type": "swap", "maturity": "49Y", "rate": 0.45}, "quotes: no curve reprices"),
+        ({"type": "swap", "maturity": "49Y", "rate": 0.45}, "quotes/9: the 49Y swap at 45%"),
         ({"type": "fra", "maturity": "9M", "rate": 0.04}, "quotes/9/start: "),
         (
             {"type": "future", "start": "2024-02-21", "maturity": "2024-05-15", "price": 95},

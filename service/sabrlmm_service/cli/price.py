@@ -90,7 +90,9 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     path, fields = arguments.trades, JobRequest.model_fields.keys()
     file, skipped = (path.name, path.read_bytes()), list[str]()
     request = Upload(0, *file, ImportOptions()).json
-    if not isinstance(request, dict) or "type" in request:  # it is not a whole request
+    if isinstance(request, list) or "type" in (request or ()):  # JSON is the API's own to check
+        request = {"trades": request if isinstance(request, list) else [request]}
+    elif request is None:
         imported = import_trades(file)
         warn(imported.warnings)
         request = {"trades": imported.trades}

@@ -187,6 +187,8 @@ def _separator(lines: list[str]) -> str:
             padded = separator == "\t" and all(
                 re.search("[,;]\t|\t[,;]", line) for line in data[-5:]
             )
-            if not padded:
+            # A bar may instead part the items of a list, in a cell of a file with commas.
+            counts = [sum(mark in line for line in sample) for mark in "|,;\t"]
+            if not padded and (separator != "|" or counts[0] == max(counts)):
                 return separator
     return " "

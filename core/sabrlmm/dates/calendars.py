@@ -4,6 +4,7 @@ Every call takes explicit dates, so nothing here reads QuantLib's global evaluat
 """
 
 import datetime
+from calendar import WEDNESDAY
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from functools import cache, lru_cache, reduce
@@ -154,6 +155,11 @@ def add_months(day: datetime.date, months: int, day_of_month: int | None = None)
     with _explained(_BEYOND):
         last = _day(_ql().Date.endOfMonth(_date(day) + _ql().Period(months, _ql().Months)))
     return last.replace(day=min(day_of_month or day.day, last.day))
+
+
+def third_wednesday(day: datetime.date) -> datetime.date:
+    """The IMM date of `day`'s month."""
+    return day.replace(day=15 + (WEDNESDAY - day.replace(day=15).weekday()) % 7)
 
 
 def add(

@@ -14,6 +14,8 @@ Time = float | str | datetime.date
 When = float | datetime.date
 
 DAYS_A_YEAR = 365.0
+# How often interest compounds, by its name.
+TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 # Beyond the longest quoted swaption (50Y x 50Y), and inside QuantLib's calendars from any as_of.
 MAX_YEARS = 120.0
 FIRST_DATE = datetime.date(1950, 1, 1)

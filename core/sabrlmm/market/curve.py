@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.dates.times import MAX_YEARS
+from sabrlmm.dates.times import MAX_YEARS, TIMES_A_YEAR
 from sabrlmm.errors import InputError
 
 # Continuously compounded zero rates outside these are a mistake of units in any currency.
@@ -50,18 +50,17 @@ class Curve:
             if not LOWEST_ZERO_RATE / 2 <= rate <= HIGHEST_ZERO_RATE:
                 detail = f"{rate:g} is not a plausible rate; give decimals (0.04 for 4%)"
                 raise InputError(detail, "zero_rates", index)
-        frequencies = {"annual": 1, "semiannual": 2, "quarterly": 4}
         if compounding == "continuous":
             return Curve(points, np.exp(-rates * points))
         if compounding == "simple":
             if np.any(rates * points <= -1):
                 raise InputError("a simple rate times its time must be above -1", "zero_rates")
             return Curve(points, 1 / (1 + rates * points))
-        if compounding not in frequencies:
+        if compounding not in TIMES_A_YEAR:
             raise InputError(
                 "use continuous, annual, semiannual, quarterly or simple", "compounding"
             )
-        frequency = frequencies[compounding]
+        frequency = TIMES_A_YEAR[compounding]
         return Curve(points, (1 + rates / frequency) ** (-frequency * points))
 
     @staticmethod

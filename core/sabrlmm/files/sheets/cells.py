@@ -11,6 +11,8 @@ from sabrlmm.dates.times import Label, parse_time
 from sabrlmm.errors import InputError
 from sabrlmm.files.options import TimeUnits, Units
 
+FLAGS = {"true": True, "y": True, "yes": True, "1": True}
+FLAGS |= {"false": False, "n": False, "no": False, "0": False}
 _EXPONENTS: dict[Units, int] = {"decimal": 0, "percent": -2, "bp": -4}
 _IN_A_YEAR = {"years": 1, "months": 12, "days": 365}
 _TIME_WORDS: dict[TimeUnits, set[str]] = {

@@ -12,8 +12,6 @@ from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Sheet
 from sabrlmm.products.terms import Term
 
-_FLAGS = {"true": True, "yes": True, "y": True, "1": True}
-_FLAGS |= {"false": False, "no": False, "n": False, "0": False}
 _SYNONYMS = {"pay": "payer", "receive": "receiver", "rec": "receiver"}
 _AMOUNT = re.compile(
     r"([-+]?)[$€£¥]? ?([0-9][0-9.,' ]{0,30}?)(e[-+]?[0-9]{1,2})? ?(k|mm?|mn|mio|bn?)?"
@@ -53,8 +51,8 @@ class Cell:
         for choice in choices:
             if spelled(choice) == spelled(_SYNONYMS.get(text.lower(), text)):
                 return choice
-        if bool in kinds and text.lower() in _FLAGS:
-            return _FLAGS[text.lower()]
+        if bool in kinds and text.lower() in cells.FLAGS:
+            return cells.FLAGS[text.lower()]
         if term.unit in ("time", "length", "notice"):
             return self._time()
         if term.unit == "amount":

@@ -12,6 +12,7 @@ from sabrlmm.files.trades import ore_names
 from sabrlmm.files.trades.ore_schedules import OreSchedule, amortised, one_or_each, read_schedule
 from sabrlmm.files.trades.ore_xml import Node
 from sabrlmm.market import Fixing
+from sabrlmm.products.trade import other_side
 
 _POSITIONS = {"long": 1, "l": 1, "short": -1, "s": -1}
 
@@ -91,7 +92,7 @@ def _collared(node: Node, leg: OreLeg) -> dict[str, Any]:
     if node.flag("NakedOption"):
         terms["options_only"] = True
         if {"cap", "floor"} <= terms.keys():  # ORE's naked collar is long the floor
-            leg.terms["side"] = "payer" if leg.terms["side"] == "receiver" else "receiver"
+            leg.terms["side"] = other_side(leg.terms["side"])
     return terms
 
 

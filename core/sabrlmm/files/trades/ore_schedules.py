@@ -99,7 +99,7 @@ def _rule(node: Node) -> OreSchedule:
     tenor, roll = node.need("Tenor").text, node.choice("Convention", ROLLS, "MF")
     period = None if name == "zero" or tenor.upper() == "1T" else as_label(tenor)
     if name == "thirdwednesdayinclusive":
-        start, end = map(_third_wednesday, (start, end))
+        start, end = map(calendars.third_wednesday, (start, end))
     if end <= start or (period and 0 < MAX_PERIODS * period.years < (end - start).days / 365):
         raise InputError(f"<Rules> must end after they start, within {MAX_PERIODS} periods")
     terms: dict[str, Any] = {
@@ -134,10 +134,6 @@ def _rule(node: Node) -> OreSchedule:
     return OreSchedule(
         {"period": f"{rule.period.days}CD" if days else str(rule.period), **terms}, dates
     )
-
-
-def _third_wednesday(day: datetime.date) -> datetime.date:
-    return day.replace(day=15 + (2 - day.replace(day=15).weekday()) % 7)
 
 
 def amortised(notionals: list[float], node: Node, starts: Sequence[datetime.date]) -> list[float]:

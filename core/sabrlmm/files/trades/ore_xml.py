@@ -13,11 +13,10 @@ from xml.etree.ElementTree import Element
 
 from sabrlmm.dates.times import checked_date
 from sabrlmm.errors import InputError
+from sabrlmm.files.sheets.cells import FLAGS
 
 T = TypeVar("T")
 
-FLAGS = {"true": True, "y": True, "yes": True, "1": True}
-FLAGS |= {"false": False, "n": False, "no": False, "0": False}
 # Tags that we do not handle, but that change nothing at these values.
 _HARMLESS = dict.fromkeys(
     (

@@ -4,12 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Annotated, ClassVar, Literal
 
+from sabrlmm.dates.times import TIMES_A_YEAR
 from sabrlmm.errors import InputError
 from sabrlmm.products.coupons.base import Coupon, CouponPeriod, Index
 from sabrlmm.products.formula import Values
 from sabrlmm.products.terms import ByPeriod, Term
-
-_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -46,5 +45,5 @@ class ZeroCoupon(FixedCoupon):
             return growth + rate * accrual
         if rate <= -1:
             raise InputError("a compounded rate must be above -1", "rate")
-        times = _TIMES_A_YEAR[self.compounding]
+        times = TIMES_A_YEAR[self.compounding]
         return float(growth * (1.0 + rate / times) ** (times * accrual))

@@ -13,14 +13,13 @@ from typing import NamedTuple, get_args
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import spot_date
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import DAYS_A_YEAR, Label, parse_time
+from sabrlmm.dates.times import DAYS_A_YEAR, TIMES_A_YEAR, Label, parse_time
 from sabrlmm.files.markets.table import Table
 from sabrlmm.files.options import Compounding, Units
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Row
 
-_TIMES_A_YEAR = {"annual": 1, "semiannual": 2, "quarterly": 4}
 _UNITS: tuple[Units, ...] = get_args(Units)
 # Gaps between two columns' rates: one that says which reading is better, one that is worth a
 # warning, and one so wide that a column must be wrong.
@@ -36,8 +35,8 @@ class Accrual(NamedTuple):
 
     def discount(self, rate: float, time: float) -> float:
         rate, years = min(max(rate, -0.5), 5.0), time * DAYS_A_YEAR / self.days
-        if self.compounding in _TIMES_A_YEAR:
-            times = _TIMES_A_YEAR[self.compounding]
+        if self.compounding in TIMES_A_YEAR:
+            times = TIMES_A_YEAR[self.compounding]
             return float((1 + rate / times) ** (-times * years))
         return (
             1 / max(1 + rate * years, 1e-9)

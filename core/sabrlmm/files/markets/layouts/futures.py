@@ -4,6 +4,7 @@ import datetime
 import re
 from typing import NamedTuple
 
+from sabrlmm.dates.calendars import third_wednesday
 from sabrlmm.errors import InputError
 
 _MONTH_CODES = "fghjkmnquvxz"
@@ -13,7 +14,6 @@ _QUARTERLY = "sfr|sr3|sra|er|fei|ed|ge|sfi|so3|son3|tky|er3|esr|ssy|sa3"
 _CODE = re.compile(
     rf"(?:({_MONTHLY})|{_QUARTERLY}) ?([{_MONTH_CODES}])([0-9]{{1,2}})(?: comdty| index)?"
 )
-_WEDNESDAY = 2
 
 
 class Future(NamedTuple):
@@ -56,6 +56,4 @@ def by_month(month: int, length: int) -> Future:
     first, last = (datetime.date(m // 12, m % 12 + 1, 1) for m in (month, month + length))
     if length == 1:
         return Future(first, last)
-    return Future(
-        *(day.replace(day=15 + (_WEDNESDAY - day.weekday()) % 7) for day in (first, last))
-    )
+    return Future(third_wednesday(first), third_wednesday(last))

@@ -123,7 +123,7 @@ def serve(*arguments, workers=2, data_dir=None, **settings):
         try:
             with httpx.Client(base_url=command.url(), timeout=330, trust_env=False) as client:
                 command.client = client
-                until(lambda: is_ready(client, workers))
+                until(lambda: is_ready(client, workers), START_SECONDS)
                 yield command
         finally:
             command.stop()

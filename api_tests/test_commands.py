@@ -22,6 +22,21 @@ from api_tests.calls import (
 from api_tests.stacks import Command, free_port, is_alive, is_ready, scratch, serve, until
 
 
+def test_a_first_start_answers_while_it_compiles(monkeypatch):
+    with scratch() as directory:
+        monkeypatch.setenv("NUMBA_CACHE_DIR", str(directory / "kernels"))
+        command = Command(directory, "serve", "--port", 0, "--data-dir", directory)
+        try:
+            with httpx.Client(base_url=command.url(), timeout=60, trust_env=False) as client:
+                assert "the kernels for Greeks" in ok(client.get("/health"))["waiting_for"]
+                assert "waiting for the kernels" in refused(client.get("/ready"), 503)[""]
+                assert "<main" in client.get("/").text
+            children = until(lambda: command.children("compiler"))
+        finally:
+            assert command.stop(signal.SIGINT) == 0
+        assert not any(map(is_alive, children))
+
+
 def test_serve_keeps_its_data_and_leaves_no_process_however_it_ends(tmp_path):
     # The folder's path is too long for a socket, and has a space in it.
     data_dir = tmp_path / ("my data " * 12).strip()

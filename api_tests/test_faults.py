@@ -64,6 +64,23 @@ def test_a_job_survives_a_kill_bit_for_bit(service, request_body, undisturbed, v
     assert metric(client, "sabrlmm_paths_total") == paths + PATHS
 
 
+@pytest.mark.parametrize("version", ["0.1.0", "99.0.0"])
+def test_a_job_from_an_earlier_release_starts_again_and_one_from_a_later_fails(
+    service, request_body, undisturbed, version
+):
+    client = service.client
+    job_id = submit(client, request_body)
+    under_way(client, job_id)
+    store = redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+    kill(service.children("worker"))
+    store.hset(f"sabrlmm:job:{job_id}", mapping={"version": version, "tasks": 99})
+    store.hset(f"sabrlmm:parts:{job_id}", "merged", "as another release wrote it")
+    if version == "0.1.0":
+        assert result(client, job_id) == undisturbed
+    else:
+        assert "upgrade them all" in job(client, job_id, wait=300)["error"]["detail"]
+
+
 def test_workers_drain_on_sigterm(service, request_body, undisturbed):
     client = service.client
     retries = metric(client, "sabrlmm_retries_total")

@@ -103,6 +103,7 @@ def test_a_warm_start_refits_a_moved_market(client):
         node["vols"] = [vol + 2e-4 for vol in node["vols"]]
     noon = ok(client.post("/v1/models?wait=300", json=request | {"warm_start": morning["id"]}), 201)
     assert noon["warm_start"] == morning["id"]
+    assert (noon["fit"]["polish"], noon["parameters"]["vol_ceiling"]) == ("none", None)
     assert noon["fit"]["rms_error"] < 1e-4
     moved = noon["parameters"]["vol"][0][2] - morning["parameters"]["vol"][0][2]
     assert moved == pytest.approx(2e-4, abs=1e-4)

@@ -80,3 +80,22 @@ def test_a_scenario_names_a_node_that_is_not_quoted(client, small_model):
     body = job_request(small_model["id"], EUROPEAN) | {"scenarios": [move]}
     (pointer,) = refused(client.post("/v1/jobs", json=body))
     assert pointer.startswith("/scenarios/0/vol_shift/0")
+
+
+def test_a_book_s_hedges_can_be_priced_as_they_stand(client, small_model):
+    body = job_request(small_model["id"], EUROPEAN, CALLABLE, target_error={"vega": 5e-6})
+    job_id = submit(client, body | {"hedges": True, "book_only": True})
+    outcome = result(client, job_id)
+    book, (european, bermudan) = outcome["book"], outcome["results"]
+    assert european["greeks"] is european["hedges"] is european["europeans"] is None
+    assert bermudan["switch_value"]["pv"] < 0
+    assert len(bermudan["europeans"]) == 4
+    assert max(node["std_error"] for node in book["greeks"]["vega"]) <= 5e-6
+
+    trades = [each["trade"] for each in book["hedges"]]
+    request = {"market_id": small_model["market_id"], "trades": trades, "greeks": ["delta", "vega"]}
+    totals = ok(client.post("/v1/price", json=request))["book"]["greeks"]["totals"]
+    for name, total in book["greeks"]["totals"].items():
+        assert totals[name]["value"] == pytest.approx(-total["value"], rel=1e-3)
+    table = rows(client.get(f"/v1/jobs/{job_id}?format=csv&table=hedges"))
+    assert [float(row["notional"]) for row in table] == [each["notional"] for each in trades]

@@ -6,18 +6,17 @@ Accuracy has its own commands: python -m benchmarks.NAME, for fit, paper, cms, b
 and risk. The long checks of the service are in benchmarks.soak.
 """
 
-from benchmarks import convergence, fit, kernel, risk, sabr, service
+from benchmarks import convergence, desk, kernel, sabr, service
 from benchmarks.common import run_sections
 
 run_sections(
     __doc__,
     [
-        risk.cost,  # first, as it reads this process's peak memory
+        *desk.SECTIONS,
         *kernel.SECTIONS,
         convergence.savings,
         sabr.smiles,
         sabr.conversion,
-        fit.default,
         *service.SECTIONS,
     ],
 )

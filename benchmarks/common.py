@@ -3,6 +3,7 @@
 import argparse
 import json
 import time
+from dataclasses import replace
 from functools import cache
 from pathlib import Path
 
@@ -35,6 +36,18 @@ def read_market(path):
 def calibrated(path):
     """The market's model with default settings, on 30 annual rates."""
     return calibrate(read_market(path), GRID, threads=2)
+
+
+def with_vols(market, shift, chosen=None):
+    """Normal vols moved: of the `chosen` swaption nodes, or of them all and of the caps."""
+    nodes = [
+        replace(node, vols=[vol and vol + shift for vol in node.vols])
+        if chosen is None or chosen(node)
+        else node
+        for node in market.swaption_quotes
+    ]
+    caps = [replace(cap, vol=cap.vol + shift * (chosen is None)) for cap in market.cap_quotes]
+    return replace(market, swaption_quotes=nodes, cap_quotes=caps)
 
 
 def timed(work):

@@ -9,6 +9,9 @@ BERMUDAN_10Y, BERMUDAN_30Y = (
     )
     for years in (10, 30)
 )
+RECEIVER_30Y = p.BermudanSwaption(
+    id="30y Bermudan receiver", first_exercise=1, maturity=30, side="receiver", strike=0.035
+)
 CALLABLE_SPREAD = p.StructuredSwap(
     id="20y callable 10y-2y swap",
     start=0,

@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 import numba
 
-from sabrlmm._kernel_cache import cache_folder
+from sabrlmm._kernel_cache import cache_folder, locked
 
 _F = TypeVar("_F", bound=Callable[..., Any])
 
@@ -35,6 +35,11 @@ def _cached(function: _F, fastmath: bool | set[str]) -> _F:
     # numba reads this setting as it wraps a function. The caller's own functions keep theirs.
     numba.config.CACHE_DIR = str(folder or usual)
     try:
-        return cast(_F, jit(function))
+        dispatcher = jit(function)
     finally:
         numba.config.CACHE_DIR = usual
+    # numba numbers a function's files from an index that it does not lock, so two processes that
+    # saved at once could each be given the other's code.
+    if folder is not None and (saved := getattr(dispatcher, "_cache", None)) is not None:
+        saved.save_overload = locked("saving")(saved.save_overload)
+    return cast(_F, dispatcher)

@@ -8,9 +8,10 @@ after every source file of the core, and any change to one of them starts an emp
 import hashlib
 import os
 import shutil
+import sys
 import tempfile
 from collections.abc import Iterator
-from contextlib import suppress
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 
@@ -36,6 +37,23 @@ def cache_folder() -> Path | None:
                 _clear_all_but(folder)
             return folder
     return None
+
+
+@contextmanager
+def locked(name: str, *, wait: bool = True) -> Iterator[bool]:
+    """One process at a time, of those that share the cache. Unless it is to `wait`, it yields
+    False where another has the lock. Where nothing can be locked, it just goes ahead."""
+    with ExitStack() as stack:
+        is_ours = True
+        if sys.platform != "win32" and (folder := cache_folder()):
+            import fcntl
+
+            try:
+                file = stack.enter_context((folder / f"{name}.lock").open("a"))
+                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+            except OSError as error:
+                is_ours = not isinstance(error, BlockingIOError)
+        yield is_ours
 
 
 def _roots() -> Iterator[Path]:

@@ -67,6 +67,7 @@ class Supervisor:
         self._signals = 0
 
     def __enter__(self) -> Self:
+        self._handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
         for number in _STOP_SIGNALS:
             if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # nohup
                 signal.signal(number, self._on_signal)
@@ -77,14 +78,15 @@ class Supervisor:
 
     def start(
         self, name: str, target: Callable[[], None], *, last: bool = False, restart: bool = True
-    ) -> None:
+    ) -> Process:
         child = _Child(name=name, target=target, restart=restart)
         child.start()
         self._groups[last].append(child)
+        return child.process
 
-    def watch(self) -> None:
-        """Restart children as they die, until a signal says to stop."""
-        while not self._signals:
+    def watch(self, until: Callable[[], bool] = lambda: False) -> bool:
+        """Restart children as they die, `until` that holds. False if a signal says to stop."""
+        while not self._signals and not until():
             for child in (*self._groups[True], *self._groups[False]):
                 rested = time.monotonic() - child.started > _SECONDS_BETWEEN_STARTS
                 if not child.process.is_alive() and child.restart and rested:
@@ -92,6 +94,7 @@ class Supervisor:
                     log("process died", logging.WARNING, process=child.name, exit_code=code)
                     child.start()
             time.sleep(_POLL_SECONDS)
+        return not self._signals
 
     def __exit__(self, *error: object) -> None:
         for group in self._groups:
@@ -104,3 +107,5 @@ class Supervisor:
             for process in processes:
                 process.kill()
                 process.join()
+        for number, handler in self._handlers.items():
+            signal.signal(number, handler)

@@ -1,25 +1,24 @@
-"""Run every kernel once before serving, so that no request waits for numba.
+"""Run every kernel once before it is needed, so that no request waits for numba.
 
-The first start compiles them and caches the code on disk; later ones only load it.
+The first start compiles them and caches the code on disk; later ones only load it. They come in
+parts that need little of each other, so that several processes can share the compiling.
 """
 
-import os
-import sys
-from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from typing import Any, get_args
 
 from sabrlmm import analytic, sabr
-from sabrlmm._kernel_cache import cache_folder
+from sabrlmm._kernel_cache import cache_folder, locked
 from sabrlmm.calibration import calibrate
-from sabrlmm.calibration.run import rehearse
+from sabrlmm.calibration.measure import rehearse
 from sabrlmm.market import market_from_dict
-from sabrlmm.model import Calibration, Grid, Model
+from sabrlmm.model import Calibration, Grid, Model, build_model
 from sabrlmm.model.model import LocalVol
 from sabrlmm.options import implied_vol
-from sabrlmm.risk import analytic_risk, simulate_risk
-from sabrlmm.simulation.chunked import run_here
+from sabrlmm.risk import analytic_risk, pathwise, simulate_risk
+from sabrlmm.simulation import simulate
 from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.schemas.jobs import JobRequest
 from sabrlmm_service.schemas.trades import to_trades
@@ -62,53 +61,90 @@ _TRADES = [
         "side": "payer",
         "strike": 0.04,
     },
+    {
+        "type": "structured_swap",
+        "start": 0,
+        "maturity": 3,
+        "side": "payer",
+        "coupon": {"type": "inverse_floating", "strike": 0.08},
+        "call": {"party": "payer", "first_call": 1},
+    },
 ]
 _JOB = {"model_id": "", "trades": _TRADES, "simulation": {"paths": 128}}
+
+
+FORMULAS = "the kernels for formulas and calibration"
+_PATHS, _GREEKS = "the kernels for simulation", "the kernels for Greeks"
 
 
 @cache
 def warm_up(role: str) -> None:
     """`role` is "api" or "worker". A forked child finds it done."""
-    with _one_process_at_a_time():
-        _run_kernels(role)
-
-
-@contextmanager
-def _one_process_at_a_time() -> Iterator[None]:
-    """Processes that share a cache would each compile everything, and numba does not lock it."""
-    with ExitStack() as stack:
-        if sys.platform != "win32" and (folder := cache_folder()):
-            import fcntl
-
-            with suppress(OSError):  # a folder that cannot be locked
-                shared = os.open(folder, os.O_RDONLY)
-                stack.callback(os.close, shared)
-                fcntl.flock(shared, fcntl.LOCK_EX)
-        yield
-
-
-def _run_kernels(role: str) -> None:
+    for name in _PARTS if role == "worker" else [FORMULAS]:
+        with locked(_PARTS[name].__name__):
+            _run(name)
     request = JobRequest.model_validate(_JOB)
-    trades = to_trades(request.trades)
-    for local_vol in get_args(LocalVol):
-        model = _model(local_vol)
-        if role == "api":
-            analytic.price(model, trades)
-        run = run_for(model, request)
     if role == "api":
-        analytic_risk(model, trades[2:3], ["delta", "vega"])
-        analytic.price(model.market, trades)
+        run_for(_given_model(), request)
         _price_smiles()
     else:
-        run_here(run, None)
-        simulate_risk(model, trades[2:3], run.simulation, greeks=["delta", "vega"])
-        rehearse(model)
+        simulate_risk(
+            _given_model(),
+            to_trades(request.trades),
+            request.simulation.to_core(),
+            greeks=["delta"],
+        )
+
+
+def compile_some() -> None:
+    """Compile each part that no other process has done or is doing."""
+    for name in uncompiled():
+        with locked(_PARTS[name].__name__, wait=False) as is_ours:
+            if is_ours and name in uncompiled():
+                _run(name)
+
+
+def uncompiled() -> list[str]:
+    """The parts that are not in the cache yet. With no cache, no other process could help."""
+    folder = cache_folder()
+    return [n for n, part in _PARTS.items() if folder and not (folder / part.__name__).exists()]
 
 
 @cache
-def _model(local_vol: LocalVol) -> Model:
+def _run(name: str) -> None:
+    _PARTS[name]()
+    if folder := cache_folder():
+        with suppress(OSError):
+            (folder / _PARTS[name].__name__).touch()
+
+
+def _formulas() -> None:
+    trades = to_trades(JobRequest.model_validate(_JOB).trades)
     market, settings = market_from_dict(_MARKET), Calibration(polish=False)
-    return calibrate(market, Grid.regular(4.0), local_vol=local_vol, calibration=settings)
+    for local_vol in get_args(LocalVol):
+        model = calibrate(market, Grid.regular(4.0), local_vol=local_vol, calibration=settings)
+        analytic.price(model, trades)
+    analytic_risk(model, trades[2:3], ["delta", "vega"])
+    analytic.price(market, trades)
+
+
+def _paths() -> None:
+    request = JobRequest.model_validate(_JOB)
+    simulate(_given_model(), to_trades(request.trades[-1:]), request.simulation.to_core())
+    rehearse(_given_model())
+
+
+def _greeks() -> None:
+    pathwise.rehearse(_given_model())
+
+
+_PARTS: dict[str, Callable[[], None]] = {FORMULAS: _formulas, _PATHS: _paths, _GREEKS: _greeks}
+
+
+@cache
+def _given_model() -> Model:
+    market, terms = market_from_dict(_MARKET), {"skew": 0.5, "correlation_decay": 0.05}
+    return build_model(market, Grid.regular(4.0), vol=0.01, vol_of_vol=0.3, **terms)  # type: ignore[arg-type]
 
 
 def _price_smiles() -> None:

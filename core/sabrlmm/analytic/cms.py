@@ -6,6 +6,8 @@ from dataclasses import replace
 from functools import lru_cache, partial
 from typing import Any
 
+import numpy as np
+
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic import notices
 from sabrlmm.analytic.copula import SpreadLaw
@@ -49,9 +51,14 @@ class CmsPricer:
 
     def normal_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
         """The smile of a spread, at offsets from its mean."""
-        mean = self.mean(swaps, payment)
-        values = [self.time_value(swaps, payment, mean + x, CMS_TAIL) for x in offsets.tolist()]
-        return vol_from_time_value(mean, mean + offsets, swaps[0].expiry, values)
+        ratios = [self._source.spread_ratio(swaps, x) for x in offsets.tolist()]
+        return np.asarray(ratios * self.copula_vols(swaps, payment, offsets))
+
+    def copula_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
+        """The same, before the source corrects it."""
+        law = self._spread_laws(swaps, payment)[CMS_TAIL]
+        values = [max(law.option(law.mean + x, 1.0 if x > 0 else -1.0), 0.0) for x in offsets]
+        return vol_from_time_value(law.mean, law.mean + offsets, swaps[0].expiry, values)
 
     def price(self, trade: CmsOption | CmsSpreadOption) -> Price:
         source, terms, single = self._source, self.resolve(trade), isinstance(trade, CmsOption)

@@ -8,14 +8,15 @@ scaled by one lognormal vol, and that drift in proportion to its square.
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 from scipy.special import ndtr, ndtri
 
-from sabrlmm._arrays import FloatArray
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._jit import compiled
 from sabrlmm.analytic.replication import CmsLaw
-from sabrlmm.options.vanilla import time_value
+from sabrlmm.options.kernels import mills
 
 _VOL_NODES = np.linspace(-4.9, 4.9, 15)
 # Each normal is a lattice point plus a small normal of its own, which is integrated in closed
@@ -24,6 +25,7 @@ _BLUR = 0.35
 _LATTICE = np.linspace(-5.0, 5.0, 21)
 _CORNERS = _BLUR * np.array([[1, 1, -1, -1], [1, -1, 1, -1]])[..., None]
 _LEAST_WEIGHT = 1e-11
+_NO_TIME_VALUE = 9.0  # deviations, where it is under 1e-19 of one
 # The mean vol's log has variance nu^2 T / 3 at short expiries, and grows far more slowly later.
 _WIDEST_LOG_VOL = 1.5
 
@@ -59,9 +61,33 @@ class SpreadLaw:
 
     def option(self, strike: float, sign: float) -> float:
         """The undiscounted call (`sign` 1) or put (-1)."""
-        means, deviations = self._normals
-        values = time_value(means, strike, 1.0, deviations)
-        return float(self.weights @ (values + np.maximum(sign * (means - strike), 0.0)))
+        return _mixed_option(self.weights, *self._normals, float(strike), float(sign))
+
+
+@compiled
+def _mixed_option(
+    weights: FloatArray, means: FloatArray, deviations: FloatArray, strike: float, sign: float
+) -> float:
+    total = 0.0
+    for k in range(len(weights)):
+        value, distance = max(sign * (means[k] - strike), 0.0), abs(means[k] - strike)
+        # Most parts are narrow, and so far from the strike that they have no time value.
+        if distance < _NO_TIME_VALUE * deviations[k]:
+            d = distance / deviations[k]
+            value += deviations[k] * math.exp(-0.5 * d * d) * mills(d)[1] / math.sqrt(2 * math.pi)
+        total += weights[k] * value
+    return total
+
+
+@cache
+def _parts() -> tuple[FloatArray, IntArray, FloatArray, FloatArray]:
+    """Each part's weight, its vol's node, and its two normals. Those have a row for each of four
+    points around the lattice point, which give the part's mean and deviation."""
+    on_lattice = _normal_weights(_LATTICE, 1.0 - _BLUR**2)
+    weights = np.multiply.outer(_normal_weights(_VOL_NODES, 1.0), np.outer(on_lattice, on_lattice))
+    vol, common, opposed = kept = np.nonzero(weights > _LEAST_WEIGHT)
+    normals = _LATTICE[common] + _CORNERS[0], _LATTICE[opposed] + _CORNERS[1]
+    return weights[kept] / weights[kept].sum(), vol, *normals
 
 
 def join(
@@ -75,13 +101,9 @@ def join(
     """The law of long less short for each tail. `log_vol_spread` is the log vol's deviation."""
     correlation = min(max(correlation, -1.0), 1.0)
     vols, vol_weights = np.exp(log_vol_spread * _VOL_NODES), _normal_weights(_VOL_NODES, 1.0)
-    on_lattice = _normal_weights(_LATTICE, 1.0 - _BLUR**2)
-    weights = np.multiply.outer(vol_weights, np.outer(on_lattice, on_lattice))
-    vol, common, opposed = kept = np.nonzero(weights > _LEAST_WEIGHT)
-    weights = weights[kept] / weights[kept].sum()
-    # A row for each of four points around the lattice point, which give its mean and deviation.
-    together = (_LATTICE[common] + _CORNERS[0]) * math.sqrt((1 + correlation) / 2)
-    apart = (_LATTICE[opposed] + _CORNERS[1]) * math.sqrt((1 - correlation) / 2)
+    weights, vol, common, opposed = _parts()
+    together = common * math.sqrt((1 + correlation) / 2)
+    apart = opposed * math.sqrt((1 - correlation) / 2)
 
     def fixings(law: CmsLaw, normals: FloatArray) -> FloatArray:
         drifts = _drifts(law, vols, vol_weights, tails[0])

@@ -19,6 +19,8 @@ TOUCHING = 1e-4
 _KNOTS = (0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120)
 # Before this many years, each interval's start is a knot too, if it is this many times the last.
 _EARLY, _EARLY_RATIO = 2.9, 1.22
+# The times, and the times to fixing, over which the two evenings come in.
+_EVENING_TIMES, _EVENING_LIVES = (0.5, 1.0), (2.0, 5.0)
 
 
 class Prior(NamedTuple):
@@ -34,6 +36,10 @@ class Prior(NamedTuple):
     logarithmic: bool = False
     # A surface's slope from rate to rate costs this many times its slope in time.
     across: float = 1.0
+    # A surface's roughness from rate to rate costs this many times as much after a year; and,
+    # before that, among rates that are years from fixing.
+    evening: float = 1.0
+    far_evening: float = 1.0
     # The cost of each of a surface's departures from its own mean.
     scatter: float = 0.0
     # A surface's roughness costs this many times as much after ten years as it does today.
@@ -88,9 +94,17 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     by_rate = np.vstack(
         (live @ np.eye(len(lives))[1:], prior.accrual * _differences(len(lives), 1)[:1])
     )
+    evening = np.maximum.outer(
+        np.interp(times, _EVENING_TIMES, [1.0, prior.evening]),
+        np.interp(
+            abs(by_rate) @ lives / (abs(by_rate).sum(axis=1) + 1e-300),
+            _EVENING_LIVES,
+            [1.0, prior.far_evening],
+        ),
+    )
     along = [
         sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
-        sparse.kron(sparse.eye_array(len(times)), by_rate),
+        sparse.diags_array(evening.ravel()) @ sparse.kron(sparse.eye_array(len(times)), by_rate),
         prior.twist * sparse.kron(_differences(len(times), 1), _differences(len(lives), 1)),
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
@@ -158,6 +172,12 @@ class Basis:
     def limits(self) -> FloatArray:
         return np.hstack([block.limits for block in self.blocks])
 
+    @cached_property
+    def _inverse(self) -> tuple[FloatArray, bool]:
+        """Some unknowns move the entries alike, and only their roughness tells them apart."""
+        normal = (self.matrix.T @ self.matrix).toarray() + 1e-8 * self.stiffness
+        return linalg.cho_factor(normal + 1e-13 * np.eye(len(normal)), check_finite=False)  # type: ignore[no-any-return]
+
     def on_bound(self, unknowns: FloatArray) -> BoolArray:
         return np.asarray((np.abs(unknowns - self.limits[:2]) < TOUCHING).any(axis=0))
 
@@ -171,10 +191,8 @@ class Basis:
     def unknowns(self, entries: FloatArray) -> FloatArray:
         """The smoothest unknowns within bounds that give `entries`, or come nearest to them."""
         low, high, centre = self.limits
-        normal = (self.matrix.T @ self.matrix).toarray() + 1e-10 * self.stiffness
         moves = linalg.cho_solve(
-            linalg.cho_factor(normal + 1e-12 * np.eye(len(centre))),
-            self.matrix.T @ (entries - self.matrix @ centre),
+            self._inverse, self.matrix.T @ (entries - self.matrix @ centre), check_finite=False
         )
         return np.asarray(np.clip(centre + moves, low, high))
 

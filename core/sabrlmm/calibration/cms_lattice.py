@@ -104,5 +104,5 @@ class CmsLattice:
         return (simulated * analytic + _SMALL_CONVEXITY**2) / (analytic**2 + _SMALL_CONVEXITY**2)
 
     def _smile(self, pricer: CmsPricer, target: RateTarget, measured: Measured) -> FloatArray:
-        analytic = pricer.normal_vols(self._swaps(target), target.expiry, target.offsets)
+        analytic = pricer.copula_vols(self._swaps(target), target.expiry, target.offsets)
         return np.asarray(measured_smiles(_MONEYNESS, measured, analytic)[0])

@@ -14,9 +14,14 @@ _LOG_ZERO = -800.0
 
 @dataclass(frozen=True)
 class Layout:
-    """Where each coefficient sits in the vector."""
+    """Where each coefficient sits in the vector. The `vol_ceiling` is not one of them."""
 
     knots: Knots
+    vol_ceiling: float | None = None
+
+    @classmethod
+    def of(cls, dynamics: Dynamics) -> "Layout":
+        return cls(dynamics.knots, dynamics.vol_ceiling)
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -51,15 +56,8 @@ class Layout:
             vol_of_vol=matrices[VOL_OF_VOL].copy(),
             correlation_decay=np.exp(matrices[DECAY]),
             vol_mean_reversion=float(entries[-1]),
+            vol_ceiling=self.vol_ceiling,
         )
-
-    def read(self, stored: FloatArray) -> Dynamics:
-        """As `unpack`, for entries that a job kept. Format 1 had one decay for each period."""
-        if len(stored) != self.size:
-            rates = self.knots.grid.size
-            tables, decay, kappa = np.split(stored, [3 * rates**2, -1])
-            stored = np.concatenate((tables, np.repeat(decay, rates), kappa))
-        return self.unpack(stored)
 
     def scales(self, dynamics: Dynamics) -> FloatArray:
         """The derivative of each coefficient by its entry."""

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.curvature import mapping_curvature
 from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
 from sabrlmm.calibration.options import Options
 from sabrlmm.calibration.targets import Target
@@ -44,11 +46,19 @@ class Formula:
         mapped, options = self._map(dynamics, None), self._options
         vols = self._smiles(mapped)[0]
         if corrections is not None:
-            levels = np.array([each.values[0] for each in mapped])[options.owners]
-            tenors = np.array([each.rates[0].tenor for each in options.smiles])[options.owners]
-            moneyness = options.offsets / (levels * np.sqrt(options.expiries))
-            vols *= corrections.swaption(options.expiries, tenors, moneyness)
+            vols *= corrections.swaption(*self._points(mapped))
         return options.vols(vols)
+
+    def points(self, dynamics: Dynamics) -> FloatArray:
+        """Rows of each option's expiry, tenor and moneyness, by which corrections are read."""
+        return self._points(self._map(dynamics, None))
+
+    def _points(self, mapped: Sequence[Mapped]) -> FloatArray:
+        options = self._options
+        levels = np.array([each.values[0] for each in mapped])[options.owners]
+        tenors = np.array([each.rates[0].tenor for each in options.smiles])[options.owners]
+        moneyness = options.offsets / (levels * np.sqrt(options.expiries))
+        return np.array([options.expiries, tenors, moneyness])
 
     def linearise(
         self, dynamics: Dynamics, first_interval: int = 0
@@ -75,6 +85,27 @@ class Formula:
         )
         vols = options.vols(by_option)
         return vols, options.jacobian(by_option, vols) @ by_sabr, by_entry
+
+    def curvature(
+        self, dynamics: Dynamics, by_sabr: FloatArray, by_entry: sparse.csr_array
+    ) -> sparse.csr_array:
+        """Of a sum of vols, from its derivatives by each smile's SABR, and that one's by entry."""
+        layout, smiles = Layout.of(dynamics), np.arange(len(by_sabr)) // 3
+        kinds, intervals, rates = layout.shape
+        cells = layout.cells.ravel()
+        together = sparse.csr_array(
+            (np.ones(len(cells)), (cells, cells // rates)), shape=(layout.size, kinds * intervals)
+        )
+        by_smile = sparse.csr_array((by_sabr, (smiles, np.arange(len(smiles)))))
+        gradients = by_smile @ (by_entry @ together).toarray()
+        return mapping_curvature(dynamics, self._weights, gradients.reshape(-1, kinds, intervals))
+
+    @cached_property
+    def _weights(self) -> FloatArray:
+        refined = self._mapper.name == "refined"
+        return np.array(
+            [self._mapper.weights(e) if refined else e.frozen_weights for e in self._exposures]
+        )
 
     def _map(self, dynamics: Dynamics, first_interval: int | None) -> list[Mapped]:
         return [

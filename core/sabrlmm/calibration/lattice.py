@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
+from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cms import CmsPricer
@@ -40,6 +41,9 @@ _PLACES = np.array(
 )
 # A ratio noisier than this is replaced by its neighbour's, nearer the money.
 _NOISE = 0.01
+# How far a quote's difference from the table reaches: in log expiry, log tenor and moneyness. The
+# slack is the share of its variance that is taken for noise.
+_REACH, _SLACK = (0.15, 0.4, 1.3), 0.05
 
 
 class Lattice:
@@ -74,6 +78,30 @@ class Lattice:
             ratios=ratios,
         )
         return replace(model, corrections=table)
+
+
+def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -> Corrections:
+    """The table, bent smoothly towards `ratios` at `points`, which are as `Formula` gives them.
+
+    A model moves a little after its lattice is measured, and only its quotes are followed from
+    then on. Their differences from the table are spread by Gaussian-process regression.
+    """
+    inside = (points[2] > table.moneyness[0]) & (points[2] < table.moneyness[-1])
+    points, misses = points[:, inside], ratios[inside] - table.swaption(*points[:, inside])
+    if not len(misses):
+        return table
+
+    def nearness(axis: int, places: FloatArray) -> FloatArray:
+        ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], places))
+        return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _REACH[axis]) ** 2))
+
+    among = np.prod([nearness(axis, own) for axis, own in enumerate(points)], axis=0)
+    pulls = linalg.solve(among + _SLACK * np.eye(len(misses)), misses, assume_a="pos")
+    axes = table.expiries[1:], table.tenors, table.moneyness
+    by_expiry, by_tenor, by_strike = (nearness(axis, own) for axis, own in enumerate(axes))
+    bent = table.ratios.copy()
+    bent[1:] += (by_expiry[:, None] * by_tenor * pulls) @ by_strike.T
+    return replace(table, ratios=bent)
 
 
 def _nearest(times: FloatArray) -> FloatArray:

@@ -1,8 +1,10 @@
 """The simulated normal vols of many targets on shared paths."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
-from functools import cache
+from dataclasses import replace
+from functools import partial
+from itertools import compress
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,21 +13,25 @@ from scipy.special import ndtr
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
 from sabrlmm.calibration.options import Options
-from sabrlmm.calibration.targets import Target
+from sabrlmm.calibration.targets import CapTarget, RateTarget, Target
 from sabrlmm.market import Market, Schedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import Claim, annuity_claim, bond_claim
+from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, swap_rate
+from sabrlmm.model.dynamics import Dynamics
+from sabrlmm.model.parameters import parameters_of
 from sabrlmm.options.vanilla import vol_from_time_value
 from sabrlmm.products import CMS_TAIL
 from sabrlmm.simulation._fastmath import lesser
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.observations import BankValue, ClaimValue, Observation
+from sabrlmm.simulation.steps import DEFAULT_STEPS, Pace
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
 _BATCH, _TASK = 256, 32
 # A seed of the calibrator's own. Its streams are none that a price uses, whatever the price's seed.
 _SEED, _FIRST_STREAM = 0, 1 << 62
+_SHORT = 1.1  # years
 
 
 class Measured(NamedTuple):
@@ -39,29 +45,36 @@ class Measured(NamedTuple):
         return Measured(*(each[start:stop] for each in self))
 
 
-def measure(
-    model: Model,
-    targets: Sequence[Target],
-    *,
-    paths: int,
-    stream: int,
-    threads: int,
-    progress: Callable[[float], None],
-) -> Measured:
-    book = _Book(model, targets, _FIRST_STREAM + stream)
-    firsts = range(0, paths, _BATCH * _TASK)
-    options, legs = np.zeros((len(book.strikes), REPLICATES)), np.zeros((book.rows, REPLICATES))
-    pool = ThreadPoolExecutor(threads)
-    try:
-        # Sums merge in path order, so the number of threads changes no bit.
-        for done, (more_options, more_legs) in enumerate(pool.map(book.sums, firsts), start=1):
-            options += more_options
-            legs += more_legs
-            progress(done / len(firsts))
-    finally:
-        pool.shutdown(cancel_futures=True)
-    each = len(firsts) * _BATCH * _TASK / REPLICATES
-    return book.vols(options / each, legs / each)
+class Measurer:
+    """For models on the curves and the grid of `model`. `progress` is told of each batch's paths.
+
+    Short expiries have paths of their own. Sobol points are then spent on their few steps, so that
+    half as many paths leave less noise.
+    """
+
+    def __init__(
+        self, model: Model, targets: Sequence[Target], threads: int, progress: Callable[[int], None]
+    ) -> None:
+        expiries = [
+            each.node.expiry if isinstance(each, CapTarget) else each.expiry for each in targets
+        ]
+        is_short = np.array(expiries) < _SHORT
+        self._is_short = np.repeat(is_short, [len(each.vols) for each in targets])
+        self._books = {
+            short: _Book(model, list(compress(targets, is_short == short)), threads, progress)
+            for short in set(is_short.tolist())
+        }
+
+    def measure(
+        self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
+    ) -> Measured:
+        found = np.empty((len(Measured._fields), len(self._is_short)))
+        for short, book in self._books.items():
+            own = max(paths // 2, 1) if short else paths
+            found[:, self._is_short == short] = book.measure(
+                dynamics, own, 2 * stream + short, pace
+            )
+        return Measured(*found)
 
 
 class _Book:
@@ -72,19 +85,26 @@ class _Book:
     functions of several. They have rows of their own, after the observations.
     """
 
-    def __init__(self, model: Model, targets: Sequence[Target], stream: int) -> None:
+    def __init__(
+        self, model: Model, targets: Sequence[Target], threads: int, progress: Callable[[int], None]
+    ) -> None:
+        self._model, self._threads, self._progress = model, threads, progress
         self.options = Options(model.market, targets)
         smiles, compounded = self.options.smiles, self.options.compounded
         self.cms = np.array([smile.cms for smile in smiles])
         observations: list[Observation] = []
+        rows: dict[Hashable, int] = {}
 
-        @cache
         def row(time: float, claim: Claim | Literal["bond", "bank"]) -> int:
             held = bond_claim(model.market, time) if claim == "bond" else claim
-            observations.append(
-                ClaimValue(time, held) if isinstance(held, Claim) else BankValue(time)
+            key = (
+                time,
+                held if held == "bank" else np.append(held.times, held.values).round(9).tobytes(),
             )
-            return len(observations) - 1
+            if key not in rows:
+                rows[key] = len(observations)
+                observations.append(BankValue(time) if held == "bank" else ClaimValue(time, held))
+            return rows[key]
 
         # By smile: the rows of its two swaps' legs and of its bond, and each swap's sign.
         self.sources = np.zeros((len(smiles), 5), dtype=np.int64)
@@ -102,7 +122,7 @@ class _Book:
                 self.sources[place] = [*(row(smile.expiry, leg) for leg in legs), paid]
             self.signs[place] = 1.0, -float(smile.is_spread)
             self.par_rates[place] = [rate.forward for rate in rates]
-        self.evolver = Evolver(model, observations, seed=_SEED, stream=stream)
+        self._observations = observations
         self.today = np.array(
             [each.claim.value if isinstance(each, ClaimValue) else 1.0 for each in observations]
         )
@@ -114,17 +134,40 @@ class _Book:
         self.legs[derived, 0] = np.arange(len(observations), self.rows)
 
         self.owners, self.offsets = self.options.owners, self.options.offsets
-        pilot = self._values(0, 16 * _BATCH).mean(axis=1) if self.cms.any() else None
-        forwards = self.par_rates[:, 0] if pilot is None else self._forwards(pilot)
-        self.strikes = forwards[self.owners] + self.offsets
         self.sides = np.where(self.offsets >= 0.0, 1.0, -1.0)
 
-    def sums(self, first: int) -> tuple[FloatArray, FloatArray]:
-        options, legs = np.zeros((len(self.strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
+    def measure(
+        self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
+    ) -> Measured:
+        model = replace(self._model, parameters=parameters_of(dynamics))
+        evolver = Evolver(
+            model, self._observations, seed=_SEED, stream=_FIRST_STREAM + stream, pace=pace
+        )
+        forwards = self.par_rates[:, 0]
+        if self.cms.any():  # these are struck from their means, so those are needed first
+            forwards = self._forwards(self._values(evolver, 0, 8 * _BATCH).mean(axis=1))
+        strikes, firsts = forwards[self.owners] + self.offsets, range(0, paths, _BATCH * _TASK)
+        options, legs = np.zeros((len(strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
+        pool = ThreadPoolExecutor(self._threads)
+        try:
+            # Sums merge in path order, so the number of threads changes no bit.
+            for more_options, more_legs in pool.map(partial(self._sums, evolver, strikes), firsts):
+                options += more_options
+                legs += more_legs
+                self._progress(_BATCH * _TASK)
+        finally:
+            pool.shutdown(cancel_futures=True)
+        each = len(firsts) * _BATCH * _TASK / REPLICATES
+        return self._vols(strikes, options / each, legs / each)
+
+    def _sums(
+        self, evolver: Evolver, strikes: FloatArray, first: int
+    ) -> tuple[FloatArray, FloatArray]:
+        options, legs = np.zeros((len(strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
         rows = self.legs[self.owners]
         for batch in range(_TASK):
-            values = self._values(first + batch * _BATCH, _BATCH)
-            _accumulate(values, rows, self.strikes, self.sides, options, legs)
+            values = self._values(evolver, first + batch * _BATCH, _BATCH)
+            _accumulate(values, rows, strikes, self.sides, options, legs)
         return options, legs
 
     def _forwards(self, means: FloatArray) -> FloatArray:
@@ -136,22 +179,21 @@ class _Book:
         excess = (means[fixing] - par * means[bond]) / self.today[bond]
         return np.asarray(par + self.cms * (excess - (self.signs * swaps).sum(axis=1)))
 
-    def vols(self, options: FloatArray, legs: FloatArray) -> Measured:
+    def _vols(self, strikes: FloatArray, options: FloatArray, legs: FloatArray) -> Measured:
         floating, fixed = self.legs[self.owners].T
         forward, annuity = self._forwards(legs.mean(axis=1))[self.owners], self.today[fixed, None]
         expiry = self.options.expiries
         values = options / annuity
         # The swap, of known value, is a control variate at about the option's delta.
-        swaps = (legs[floating] - self.strikes[:, None] * legs[fixed]) / annuity
-        surprise = self.sides[:, None] * (swaps - (forward - self.strikes)[:, None])
-        values -= np.maximum(self.sides * (forward - self.strikes), 0.0)[:, None]
-        rough = vol_from_time_value(forward, self.strikes, expiry, values.mean(axis=1))
+        swaps = (legs[floating] - strikes[:, None] * legs[fixed]) / annuity
+        surprise = self.sides[:, None] * (swaps - (forward - strikes)[:, None])
+        values -= np.maximum(self.sides * (forward - strikes), 0.0)[:, None]
+        rough = vol_from_time_value(forward, strikes, expiry, values.mean(axis=1))
         distance = np.abs(self.offsets) / np.maximum(rough * np.sqrt(expiry), 1e-12)
         values -= ndtr(-distance)[:, None] * surprise
         mean, error = _mean_and_error(values)
         vols, higher = (
-            vol_from_time_value(forward, self.strikes, expiry, each)
-            for each in (mean, mean + error)
+            vol_from_time_value(forward, strikes, expiry, each) for each in (mean, mean + error)
         )
         if (quotes := self.options).is_cap.any():
             of_caps, cap_errors = _mean_and_error(
@@ -164,9 +206,9 @@ class _Book:
         seen = np.where(mean > 4.0 * error, 1.0, np.nan)
         return Measured(seen * vols, seen * (higher - vols), forward)
 
-    def _values(self, first: int, count: int) -> FloatArray:
+    def _values(self, evolver: Evolver, first: int, count: int) -> FloatArray:
         values, observed = np.empty((self.rows, count)), len(self.today)
-        values[:observed] = self.evolver.run(first, count).values
+        evolver.fill(first, values[:observed])
         if len(self.caplets):
             opening, at_start, closing, at_end, annuity = values[self.sources[self.caplets].T]
             factor, accrual = self.growths.T[..., None]
@@ -175,6 +217,13 @@ class _Book:
         caps = self.par_rates[self.cms] + CMS_TAIL
         _fix(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
         return values
+
+
+def rehearse(model: Model) -> None:
+    """Run a measure's kernels on a few paths, so that they are compiled before they are needed."""
+    rate = swap_rate(model.market, model.market.swap_schedule(1.0, 1.0))
+    target = RateTarget.unquoted((rate,), (1.0,), np.zeros(1), cms=True)
+    Measurer(model, [target], 1, lambda _: None).measure(model.dynamics, 1, stream=0)
 
 
 def _growth(market: Market, period: Schedule) -> tuple[float, float]:

@@ -39,53 +39,62 @@ _SKEW = Prior(
 )
 # Left free, late periods trade g for nu until all their variance lies in paths too rare for the
 # mapping to describe, and the polish then drifts. Hence the costs on its level and its scatter.
+# The mapping also gives a swap its rates' mean nu, which misleads a fit where they differ much.
 _VOL_OF_VOL = Prior(
     low=0.01,
     high=2.0,
     centre=DEFAULT_NU,
-    level=2.0,
-    slope=1.1,
-    bend=0.5,
+    level=1.3,
+    slope=0.7,
+    bend=0.3,
     name="vol_of_vol",
     across=2.0,
+    evening=8.0,
+    far_evening=2.4,
     scatter=3.0,
     stiffening=4.0,
-    twist=0.35,
+    twist=0.2,
     accrual=3.0,
     early_room=2.0,
 )
 _DECAY = Prior(
     low=-7.0,
-    high=1.0,
+    high=1.6,
     centre=np.log(DEFAULT_DECAY),
-    level=0.1,
-    slope=0.5,
-    bend=0.7,
+    level=0.2,
+    slope=0.9,
+    bend=0.35,
     name="correlation_decay",
     logarithmic=True,
+    stiffening=4.0,
     lives=(0, 1, 2, 5, 10, 20, 30, 50),
 )
 # Without some mean reversion, the vol's tail grows without limit over a long trade's life.
 _KAPPA = Prior(
     low=0.1, high=2.0, centre=0.1, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
 )
-# For log g; the bounds and the centre follow the market.
+# For log g; the bounds and the centre follow the market. Bends are cheap, so that one quote can
+# move alone and keep its own vega. The cost on scatter stops them from growing into large swings.
 _VOL = Prior(
     low=0.0,
     high=0.0,
     centre=0.0,
     level=0.05,
-    slope=1.0,
-    bend=2.5,
+    slope=1.2,
+    bend=0.9,
     name="vol",
     logarithmic=True,
-    twist=1.0,
-    accrual=3.0,
+    scatter=1.0,
+    stiffening=1.4,
+    twist=0.35,
+    accrual=1.5,
 )
 # g stays between these multiples of the lowest and the highest ATM vol, and under 1,500 bp.
 _VOL_RANGE, _HIGHEST_VOL = (0.05, 4.0), 0.15
 # The log of the factor by period that the co-terminal method's second step puts on each rate's g.
-_VOL_FACTOR = _VOL._replace(low=-1.2, high=1.2, level=0.5, name="the factor by period on vol")
+_VOL_FACTOR = _VOL._replace(
+    low=-1.2, high=1.2, level=0.5, scatter=0.0, name="the factor by period on vol"
+)
 # The paper's methods have as many unknowns as targets, and only need steadying.
 _STEADYING = 0.1
 # A bootstrap row fits every tenor up to this many periods, and then about as many again.
@@ -207,7 +216,7 @@ class Methods:
     def _stage(
         self, targets: Sequence[Target], blocks: list[Block], first_interval: int = 0
     ) -> Stage:
-        unknowns = Basis(layout=Layout(self.quotes.knots), blocks=blocks)
+        unknowns = Basis(layout=Layout.of(self.start), blocks=blocks)
         return Stage(self.model, targets, unknowns, 0.01 * self.vol_scale[1], first_interval)
 
 

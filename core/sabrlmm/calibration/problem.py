@@ -19,6 +19,10 @@ from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.model import LocalVol, check_shift, curve_notices
 from sabrlmm.model.parameters import dynamics_of
 
+# With no ceiling, a few paths on which rates explode, or linger by their floor, make most of the
+# noise in a Greek. This one moves the quoted vols by a few per cent, which the polish makes up.
+DEFAULT_CEILING = 6.0
+
 
 def set_up(
     market: Market,
@@ -88,6 +92,8 @@ def set_up(
 def _flat(quotes: Quotes, settings: Calibration) -> Parameters:
     """Whatever no stage fits keeps the value that it is given here."""
     grid, decay = quotes.grid, settings.correlation_decay
+    # The mapping knows nothing of a ceiling, and the paper's methods keep the paper's dynamics.
+    tamed = settings.polish and settings.method == "global"
     return Parameters.expand(
         grid.size,
         vol=[
@@ -97,6 +103,7 @@ def _flat(quotes: Quotes, settings: Calibration) -> Parameters:
         vol_of_vol=DEFAULT_NU,
         correlation_decay=DEFAULT_DECAY if decay is None else decay,
         vol_mean_reversion=settings.vol_mean_reversion or 0.0,
+        vol_ceiling=settings.vol_ceiling or (DEFAULT_CEILING if tamed else None),
     )
 
 
@@ -127,6 +134,7 @@ def _resampled(dynamics: Dynamics, knots: Knots) -> Dynamics:
         vol_of_vol=dynamics.vol_of_vol[cells],
         correlation_decay=dynamics.correlation_decay[cells],
         vol_mean_reversion=dynamics.vol_mean_reversion,
+        vol_ceiling=dynamics.vol_ceiling,
     )
 
 

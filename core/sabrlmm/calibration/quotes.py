@@ -19,9 +19,9 @@ from sabrlmm.model.grid import OVERHANG
 from sabrlmm.sabr.quotes import NormalQuotes
 
 # Weights multiply errors, so they count squared. A quote in the band has 1.
-_ATM_WEIGHT = 1.75
+_ATM_WEIGHT = 1.9
 # A node with one quote stands against the dozen strikes of the smiles beside it.
-_LONE_WEIGHT = 3.0
+_LONE_WEIGHT = 4.0
 # Plain least squares leaves its worst misses at the band's edges, which have no outer neighbour.
 _EDGE_WEIGHT = 1.5
 # Beyond the band quotes are thin, but they steer the wings that CMS prices depend on.

@@ -60,6 +60,7 @@ class Reporter:
                 offsets=node.offsets,
                 vols=node.normal_vols,
                 weights=node.weights,
+                swaps=(node.swap,),
             )
             for node, _ in self._nodes
         ]

@@ -4,17 +4,18 @@ Both keep the fit's own strike offsets, weights and priors, so that nothing jump
 """
 
 from collections.abc import Sequence
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
+from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.gauge import SLOPES, Gauge, moved_to, nearest, places_of
 from sabrlmm.calibration.lattice import corrected_ratios
-from sabrlmm.calibration.measure import measure
 from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.quote_moves import QuoteMoves
 from sabrlmm.calibration.stage import Stage, loss_slopes
@@ -23,13 +24,12 @@ from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.parameters import parameters_of
 
-# Paths that measure how far a move changes the polish's corrections. Both sides use the same.
-_REFIT_PATHS = 1 << 15
 _REFIT_TOLERANCE = 1e-6
 # Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
 _LARGEST_RATIO = 1.5
-# A simulated vol whose relative standard error is above this corrects nothing.
-_NOISE = 0.03
+_MARGIN = 1.05
+# The kinds of parameter that the ratios have slopes by.
+_SLOPED = VOL, SKEW, VOL_OF_VOL
 
 
 class FitResponse:
@@ -37,13 +37,13 @@ class FitResponse:
 
     def __init__(self, model: Model) -> None:
         assert model.calibration is not None
-        self._model, self._layout = model, Layout(model.dynamics.knots)
+        self._model, self._layout = model, Layout.of(model.dynamics)
         methods = set_up(
             model.market,
             model.grid,
             local_vol=model.local_vol,
             shift=model.shift,
-            settings=model.calibration,
+            settings=replace(model.calibration, vol_ceiling=model.parameters.vol_ceiling),
             knots=model.dynamics.knots,
         )
         # The bootstrap keeps from its opening all that its rows do not fit.
@@ -52,23 +52,23 @@ class FitResponse:
         self.targets = [target for stage in self._stages for target in stage.targets]
         self._entries = self._layout.pack(model.dynamics)
         self._ends = np.cumsum([len(stage.vols) for stage in self._stages])[:-1]
-        self._ratios = corrected_ratios(model, self.targets)
+        self._ratios, self._slopes = _ratios_and_slopes(model, self.targets)
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
             stage.ratios = ratios
         self.moves = QuoteMoves(methods.quotes, self.targets)
 
-    def pull_back(self, by_entry: FloatArray) -> FloatArray:
+    def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
         """From derivatives by the model's entries to those by quote. Each column is one value's.
 
-        At the optimum the cost's gradient stays zero, which ties the unknowns to the quotes.
+        At the optimum the cost's gradient stays zero, which ties the unknowns to the quotes. A
+        polish holds the simulated vols, whose ratios to the mapped ones move with the parameters.
+        That counts for a `simulated` value. An analytic one has those ratios in it too.
         """
         by_entry, parts = by_entry.copy(), []
-        for stage, (solve, by_others) in zip(
-            self._stages[::-1], self._linearised[::-1], strict=True
-        ):
-            by_quote = solve @ (stage.basis.matrix.T @ by_entry)
+        for stage, linear in zip(self._stages[::-1], self._linearised[::-1], strict=True):
+            by_quote = linear.pull_back(stage.basis.matrix.T @ by_entry, simulated)
             if len(self._stages) > 1:
-                by_entry -= by_others[1].T @ (by_others[0].T @ (stage.ratios[:, None] * by_quote))
+                by_entry -= linear.by_entry(by_quote, simulated)
                 for block in stage.basis.blocks:
                     by_entry[block.rows] = 0.0
             parts.append(by_quote)
@@ -78,21 +78,17 @@ class FitResponse:
     def is_strained(self) -> bool:
         return bool((np.abs(np.log(self._ratios)) > np.log(_LARGEST_RATIO)).any())
 
-    @property
-    def vols(self) -> FloatArray:
-        """By quote: the model's own, with the polish's corrections."""
-        return self._ratios * self._mapped
-
-    def by_entry(self, weights: FloatArray) -> FloatArray:
-        """The derivatives of `weights @ vols` by the model's entries."""
-        parts = zip(self._linearised, np.split(self._ratios * weights, self._ends), strict=True)
-        return np.asarray(sum(rows[1].T @ (rows[0].T @ part) for (_, rows), part in parts))
-
     def drift(self, market: Market) -> FloatArray:
-        """By quote: how the model's vols move when the curves do, with its parameters held."""
-        moved = replace(self._model, market=market)
-        vols = Formula(moved, _on(market, self.targets)).vols(moved.dynamics)
-        return np.asarray(self._ratios * (vols - self._mapped))
+        """By quote: how the model's vols move when the curves do, with its parameters held. The
+        first row is for an analytic value, and the second for a simulated one."""
+        moved, targets = replace(self._model, market=market), _on(market, self.targets)
+        vols = Formula(moved, targets).vols(moved.dynamics)
+        analytic = self._ratios * (vols - self._mapped)
+        rises = np.array(
+            [new.level - old.level for new, old in zip(targets, self.targets, strict=True)]
+        )
+        rises = np.repeat(rises, [len(target.vols) for target in targets])
+        return np.array([analytic, analytic + self._ratios * vols * self._slopes[:, -1] * rises])
 
     def refit(self, market: Market, by_quote: FloatArray) -> Model:
         """The model on these curves, fitted again to its quotes plus `by_quote`.
@@ -106,7 +102,7 @@ class FitResponse:
         ]
         entries = _solved(stages, self._settled)
         if model.corrections is not None:
-            change = _simulated_ratios(self._plus(model, entries), _on(market, self.targets))
+            change = _pilot(self._plus(model, entries), _on(market, self.targets))
             changes = np.split(np.nan_to_num(change / self._simulated, nan=1.0), self._ends)
             for stage, part in zip(stages, changes, strict=True):
                 stage.ratios = stage.ratios * part
@@ -130,25 +126,82 @@ class FitResponse:
 
     @cached_property
     def _simulated(self) -> FloatArray:
-        return _simulated_ratios(self._model, self.targets)
+        return _pilot(self._model, self.targets)
 
     @cached_property
-    def _linearised(self) -> list[tuple[FloatArray, tuple[sparse.csr_array, sparse.csr_array]]]:
-        """For each stage: its unknowns' derivatives `[quote, unknown]`, and its vols' by entry."""
-        return [_linearise(stage, self._model, self._entries) for stage in self._stages]
+    def _linearised(self) -> list["_Linearised"]:
+        slopes = np.split(self._slopes, self._ends)
+        pairs = zip(self._stages, slopes, strict=True)
+        return [_Linearised(stage, self._entries, own) for stage, own in pairs]
 
 
-def _linearise(
-    stage: Stage, model: Model, entries: FloatArray
-) -> tuple[FloatArray, tuple[sparse.csr_array, sparse.csr_array]]:
-    unknowns = stage.basis.unknowns(entries)
-    at, free = stage.linearise(unknowns, entries), ~stage.basis.on_bound(unknowns)
-    pulls = at.jacobian[:, free].T * loss_slopes(at.residuals) ** 3
-    hessian = pulls @ at.jacobian[:, free] + stage.basis.stiffness[np.ix_(free, free)]
-    hessian += 1e-9 * np.eye(len(hessian))
-    solve = np.zeros(at.jacobian.shape)
-    solve[:, free] = linalg.cho_solve(linalg.cho_factor(hessian), pulls * stage.weights).T
-    return solve, stage.formula.linearise(model.dynamics)[1:]
+class _Linearised:
+    """One stage at its optimum."""
+
+    def __init__(self, stage: Stage, entries: FloatArray, slopes: FloatArray) -> None:
+        self._stage, basis = stage, stage.basis
+        unknowns = basis.unknowns(entries)
+        at, self._free = stage.linearise(unknowns, entries), ~basis.on_bound(unknowns)
+        self._by_sabr, self._by_entry = at.factors
+        if stage.first_interval:  # its vols depend on earlier stages' entries too
+            self._by_sabr, self._by_entry = stage.formula.linearise(basis.layout.unpack(entries))[
+                1:
+            ]
+        self._jacobian = at.jacobian[:, self._free]
+        self._pulls = self._jacobian * loss_slopes(at.residuals)[:, None] ** 3
+        self._curvature = _steady(
+            self._jacobian.T @ self._pulls + basis.stiffness[np.ix_(self._free, self._free)],
+            stage.curvature(unknowns, entries, at)[np.ix_(self._free, self._free)],
+        )
+        # A ratio's slope is known for a move of all the cells together. It is shared among them as
+        # the vol's own sensitivity to g is, and that sums to about the vol.
+        self._slopes = stage.ratios[:, None] * slopes
+        self._shares = self._by_entry[:, basis.layout.cells[VOL].ravel()]
+        self._factors: dict[bool, tuple[FloatArray, FloatArray]] = {}
+
+    def pull_back(self, by_unknown: FloatArray, simulated: bool) -> FloatArray:
+        simulated = simulated and bool(self._slopes.any())
+        if simulated not in self._factors:
+            basis, free, hessian = self._stage.basis, self._free, self._curvature
+            beyond = np.zeros_like(self._jacobian)
+            for place, kind in enumerate(_SLOPED if simulated else ()):
+                moved = self._shares @ basis.matrix[basis.layout.cells[kind].ravel()][:, free]
+                weights = self._stage.weights * self._slopes[:, place]
+                beyond += weights[:, None] * (self._by_sabr @ moved.toarray())
+            hessian = hessian + beyond.T @ self._pulls if simulated else hessian
+            self._factors[simulated] = linalg.lu_factor(hessian + 1e-9 * np.eye(len(hessian)))
+        solved = linalg.lu_solve(self._factors[simulated], by_unknown[self._free])
+        return np.asarray(self._stage.weights[:, None] * (self._pulls @ solved))
+
+    def by_entry(self, weights: FloatArray, simulated: bool) -> FloatArray:
+        """The derivatives of `weights.T @ vols` by the model's entries."""
+        total = self._by_entry.T @ (self._by_sabr.T @ (self._stage.ratios[:, None] * weights))
+        for place, kind in enumerate(_SLOPED if simulated else ()):
+            shared = self._shares.T @ (self._by_sabr.T @ (self._slopes[:, [place]] * weights))
+            total[self._stage.basis.layout.cells[kind].ravel()] += shared
+        return np.asarray(total)
+
+
+def _steady(gauss_newton: FloatArray, rest: FloatArray) -> FloatArray:
+    """Their sum. A model that is not at this fit's optimum, as an earlier release's is not, gets
+    only as much of the `rest` as leaves the sum well short of singular."""
+    for share in (1.0, 0.5):
+        with suppress(linalg.LinAlgError):
+            linalg.cho_factor(gauss_newton + _MARGIN * share * rest, check_finite=False)
+            return gauss_newton + share * rest
+    return gauss_newton
+
+
+def _ratios_and_slopes(model: Model, targets: Sequence[Target]) -> tuple[FloatArray, FloatArray]:
+    """Those of the polish. A model that was stored without them has its corrections' ratios."""
+    table, places = model.corrections.quotes if model.corrections else None, places_of(targets)
+    ratios = np.ones(len(places))
+    if table is None or not nearest(table.places, places)[1].all():
+        ratios = corrected_ratios(model, targets)
+    if table is None:
+        return ratios, np.zeros((len(places), SLOPES))
+    table = moved_to(table, places, ratios)
+    return table.fitted, table.slopes
 
 
 def _solved(stages: Sequence[Stage], entries: FloatArray) -> FloatArray:
@@ -161,9 +214,5 @@ def _on(market: Market, targets: Sequence[Target]) -> list[Target]:
     return [target.on(market) for target in targets]
 
 
-def _simulated_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
-    vols, errors, _ = measure(
-        model, targets, paths=_REFIT_PATHS, stream=0, threads=1, progress=lambda _: None
-    )
-    mapped = Formula(model, targets).vols(model.dynamics)
-    return np.asarray(vols / np.where((errors < _NOISE * vols) & (mapped > 0.0), mapped, np.nan))
+def _pilot(model: Model, targets: Sequence[Target]) -> FloatArray:
+    return Gauge(model, targets).pilot(model.dynamics).usable

@@ -13,7 +13,7 @@ from sabrlmm.market.spreads import SpreadNode, build_spreads, spread_vol
 from sabrlmm.model.claims import swap_rate
 
 # A spread's one quote stands against the dozen strikes of each of its swaptions.
-_QUOTED_WEIGHT, _HELD_WEIGHT, _BEYOND_WEIGHT = 3.0, 4.5, 0.3
+_QUOTED_WEIGHT, _HELD_WEIGHT, _BEYOND_WEIGHT = 4.0, 5.8, 0.3
 # The nearer a correlation is to 1, the more vol a given error in it makes. So a held one that is
 # nearer than this has less weight, in proportion, and pairs that conflict share the miss evenly.
 _FULL_DISTANCE = 0.3

@@ -9,7 +9,7 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg
+from scipy import linalg, sparse
 
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.calibration.basis import Basis
@@ -22,7 +22,9 @@ from sabrlmm.model import Model
 # market. Beyond this many units the loss turns from quadratic to linear.
 _ROBUST_SCALE = 6.0
 _MAX_ITERATIONS = 80
-_MAX_DAMPING = 1e8
+_MAX_DAMPING, _HELD = 1e8, 1e4
+# A fit is near its end once a step gains less than this share of the cost.
+_NEARLY = 0.05
 
 
 class Linearised(NamedTuple):
@@ -32,6 +34,7 @@ class Linearised(NamedTuple):
     jacobian: FloatArray  # of the residuals by the unknowns
     gradient: FloatArray  # of half the cost
     free: BoolArray  # unknowns that no bound holds
+    factors: tuple[sparse.csr_array, sparse.csr_array]  # as `Formula.linearise` gives them
 
 
 class Stage:
@@ -71,7 +74,25 @@ class Stage:
         gradient = jacobian.T @ (residuals * loss_slopes(residuals))
         gradient += self.basis.stiffness @ (unknowns - centre)
         held = ((unknowns <= low) & (gradient > 0.0)) | ((unknowns >= high) & (gradient < 0.0))
-        return Linearised(residuals, jacobian, gradient, ~held)
+        return Linearised(residuals, jacobian, gradient, ~held, (by_sabr, by_entry))
+
+    def curvature(self, unknowns: FloatArray, others: FloatArray, at: Linearised) -> FloatArray:
+        """What the vols' own second derivatives add to those of half the cost."""
+        dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
+        by_vol = self.weights * self.ratios * at.residuals * loss_slopes(at.residuals)
+        by_entries = self.formula.curvature(dynamics, at.factors[0].T @ by_vol, at.factors[1])
+        return np.asarray((self.basis.matrix.T @ by_entries @ self.basis.matrix).toarray())
+
+    def nudged(self, entries: FloatArray, lift: float) -> FloatArray:
+        """`entries`, moved by one Gauss-Newton step for a `lift` in each vol that they now give."""
+        unknowns = self.basis.unknowns(entries)
+        at = self.linearise(unknowns, entries)
+        pulls = at.jacobian.T * loss_slopes(at.residuals) ** 3
+        at = at._replace(
+            gradient=-lift * (pulls @ self.weights), free=~self.basis.on_bound(unknowns)
+        )
+        moved = self._step(unknowns, pulls @ at.jacobian + self.basis.stiffness, at, 1e-6)
+        return entries if moved is None else entries + self.basis.matrix @ (moved - unknowns)
 
     def cost(self, entries: FloatArray) -> float:
         return self._cost(self.basis.unknowns(entries), entries)
@@ -84,17 +105,25 @@ class Stage:
         `caution` is the cost of moving an unknown by 1 from where it starts.
         """
         start = unknowns = self.basis.unknowns(entries)
-        cost, damping = self._cost(unknowns, entries), 1e-3
+        cost, gain, damping = self._cost(unknowns, entries), np.inf, 1e-3
         if not np.isfinite(cost):
             raise ComputationError("the model's vols are not finite at the start of the fit")
         for _ in range(_MAX_ITERATIONS):
             tick()
             at = self.linearise(unknowns, entries)
-            scaled = at.jacobian * np.sqrt(loss_slopes(at.residuals))[:, None]
-            normal = scaled.T @ scaled + self.basis.stiffness + caution * np.eye(len(start))
+            # Gauss-Newton, with the loss's slope for its curvature, is safe but ends slowly.
+            is_near = gain < _NEARLY * cost
+            scaled = at.jacobian * (loss_slopes(at.residuals) ** (1.5 if is_near else 0.5))[:, None]
+            normal = scaled.T @ scaled
+            if is_near:
+                normal += self.curvature(unknowns, entries, at)
+            normal += self.basis.stiffness
+            normal.flat[:: len(normal) + 1] += caution
             at = at._replace(gradient=at.gradient + caution * (unknowns - start))
             while damping < _MAX_DAMPING:
-                trial = self._step(unknowns, normal, at, damping)
+                if (trial := self._step(unknowns, normal, at, damping)) is None:
+                    damping = max(8.0 * damping, 0.01)
+                    continue
                 gain = cost - self._cost(trial, entries) - caution * np.sum((trial - start) ** 2)
                 move = trial - unknowns
                 promised = float(-2.0 * at.gradient @ move - move @ normal @ move)
@@ -111,20 +140,31 @@ class Stage:
 
     def _step(
         self, unknowns: FloatArray, normal: FloatArray, at: Linearised, damping: float
-    ) -> FloatArray:
-        """A damped Newton step, redone with any unknown that it takes past a bound held there."""
+    ) -> FloatArray | None:
+        """A damped Newton step, redone with any unknown that it takes past a bound held there.
+
+        None if the cost curves downwards somewhere, and needs more damping.
+        """
         low, high, _ = self.basis.limits
         # Damping in proportion to the prior keeps a cautious step smooth.
-        damped = normal + damping * (self.basis.stiffness + np.eye(len(unknowns)))
-        free, trial = at.free.copy(), unknowns.copy()
+        damped = damping * self.basis.stiffness
+        damped += normal
+        # Unknowns on a bound stay there, so however the cost curves along them counts for nothing.
+        damped.flat[:: len(damped) + 1] += damping + _HELD * ~at.free
+        try:
+            factor = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
+        except linalg.LinAlgError:
+            return None
+        unheld = unknowns - linalg.cho_solve(factor, at.gradient, check_finite=False)
+        held, trial = ~at.free, unknowns
         for _ in range(4):
-            if not free.any():
-                break
-            pull = at.gradient + damped @ np.where(free, 0.0, trial - unknowns)
-            factor = linalg.cho_factor(damped[np.ix_(free, free)], check_finite=False)
-            trial[free] = unknowns[free] - linalg.cho_solve(factor, pull[free], check_finite=False)
-            outside = (trial < low) | (trial > high)
-            trial, free = np.clip(trial, low, high), free & ~outside
+            # Forces on the few held unknowns keep them in place, with no need to factor again.
+            forces = np.zeros((len(unknowns), held.sum()))
+            forces[held] = np.eye(held.sum())
+            effects = linalg.cho_solve(factor, forces, check_finite=False)
+            free = unheld + effects @ np.linalg.solve(effects[held], (trial - unheld)[held])
+            outside = ~held & ((free < low) | (free > high))
+            trial, held = np.where(held, trial, np.clip(free, low, high)), held | outside
             if not outside.any():
                 break
         return trial

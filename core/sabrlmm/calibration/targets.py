@@ -54,6 +54,11 @@ class RateTarget:
         return self.rates[0].expiry
 
     @property
+    def level(self) -> float:
+        """The mean of its rates' forwards."""
+        return sum(rate.forward for rate in self.rates) / len(self.rates)
+
+    @property
     def is_spread(self) -> bool:
         return len(self.rates) == 2
 
@@ -71,6 +76,10 @@ class CapTarget:
     @property
     def offsets(self) -> FloatArray:
         return self.strikes - self.node.forward
+
+    @property
+    def level(self) -> float:
+        return float(self.caplets.forwards.mean())
 
     def on(self, market: Market) -> "CapTarget":
         """The same strikes and vols, on other curves."""

@@ -50,11 +50,30 @@ class CmsCorrections(_Table):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
+class QuoteRatios:
+    """Simulated over mapped vol at each quote, as `calibration.gauge` finds and follows it.
+
+    `fitted` are the ratios that the fit used. `measured`, with its relative `errors`, is from the
+    last long simulation, and `pilots` from a pilot of the same model; each is 0 where too few paths
+    paid. `slopes[quote]` has the derivatives of the ratio's log by log g, beta and nu, and by
+    a rise in all rates.
+    """
+
+    places: FloatArray
+    fitted: FloatArray
+    measured: FloatArray
+    errors: FloatArray
+    pilots: FloatArray
+    slopes: FloatArray
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Corrections(_Table):
     """Simulated over mapped normal vol of swaptions, as `ratios[expiry, tenor, moneyness]`."""
 
     ratios: FloatArray
     cms: CmsCorrections | None = None
+    quotes: QuoteRatios | None = None
 
     def swaption(self, expiry: FloatArray, tenor: FloatArray, moneyness: FloatArray) -> FloatArray:
         """The ratio at each point; the three arrays have one length."""

@@ -54,6 +54,7 @@ class Dynamics:
     vol_of_vol: FloatArray
     correlation_decay: FloatArray
     vol_mean_reversion: float
+    vol_ceiling: float | None = None
 
     @cached_property
     def links(self) -> FloatArray:

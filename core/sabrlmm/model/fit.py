@@ -11,6 +11,7 @@ from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.parameters import check_range
 
 Method = Literal["global", "coterminal", "bootstrap"]
+PolishKind = Literal["full", "quick", "none"]
 
 _MOST_CAP_WEIGHT = 100.0
 # A price that rests on a quote missed by more than MISS is warned of. The fit itself is warned of
@@ -24,7 +25,8 @@ class Calibration:
 
     `atm_matrix` is the co-terminal method's second step: g by period, fitted to every ATM quote.
     `cap_weight` multiplies the error in a cap quote, where a swaption's counts 1. At 0, caps are
-    reported and not fitted.
+    reported and not fitted. `vol_ceiling` is that of the model's `Parameters`: by default 6 for a
+    polished global fit, and otherwise none.
     """
 
     method: Method = "global"
@@ -34,12 +36,13 @@ class Calibration:
     vol_mean_reversion: float | None = None
     atm_matrix: bool = True
     cap_weight: float = 1.0
+    vol_ceiling: float | None = None
 
     def __post_init__(self) -> None:
         for name, choices in (("method", Method), ("mapping", MappingName)):
             if getattr(self, name) not in get_args(choices):
                 raise InputError(f"use one of {', '.join(get_args(choices))}", name)
-        for name in ("correlation_decay", "vol_mean_reversion"):
+        for name in ("correlation_decay", "vol_mean_reversion", "vol_ceiling"):
             if getattr(self, name) is not None:
                 check_range(name, getattr(self, name))
         if not 0.0 <= self.cap_weight <= _MOST_CAP_WEIGHT:
@@ -109,8 +112,11 @@ class CapFit:
 class FitReport:
     """Errors are model less market over the scored strikes: of swaptions, spreads and caps apart.
 
-    A polished model's are measured by simulation, on `paths` paths that the polish did not see.
-    Without polish they are analytic, and `paths` is 0. They are None if no quote is in the grid.
+    A polished model's are measured by a simulation of `paths` paths. Without polish they are
+    analytic, and `paths` is 0. They are None if no quote is in the grid.
+
+    `polish` is "quick" where that simulation was a warm start's, and a short one has followed the
+    move since. It is None in a model that was stored before there was such a choice.
     """
 
     rms_error: float | None
@@ -123,6 +129,7 @@ class FitReport:
     caps: tuple[CapFit, ...] = ()
     cap_rms_error: float | None = None
     cap_max_error: float | None = None
+    polish: PolishKind | None = None
 
 
 def fitted_vols(fit: NodeFit | CapFit) -> FloatArray:

@@ -147,6 +147,7 @@ def build_model(
     correlation_decay: ArrayLike,
     vol_mean_reversion: float = 0.0,
     refinement: Refinement | Mapping[str, ArrayLike] | None = None,
+    vol_ceiling: float | None = None,
     local_vol: LocalVol = "cev",
     shift: float = 0.0,
 ) -> Model:
@@ -154,7 +155,7 @@ def build_model(
 
     `vol`, `skew` and `vol_of_vol` are each a number, a list by rate or a matrix `[period][rate]`.
     `correlation_decay` is a number or a list by period. To repeat a calibrated model, pass its
-    `refinement` too.
+    `refinement` and `vol_ceiling` too.
     """
     with inside("parameters"):
         parameters = Parameters.expand(
@@ -165,6 +166,7 @@ def build_model(
             correlation_decay=correlation_decay,
             vol_mean_reversion=vol_mean_reversion,
             refinement=refinement,
+            vol_ceiling=vol_ceiling,
         )
     return Model(
         market=market,

@@ -25,6 +25,7 @@ _RANGES = {
     "vol_of_vol": (0.0, 6.0, "a decimal such as 0.3"),
     "correlation_decay": (0.0, 100.0, "a rate a year such as 0.05, or 0 for one factor"),
     "vol_mean_reversion": (0.0, 10.0, "a speed a year such as 0.3, or 0 for none"),
+    "vol_ceiling": (1.0, 1000.0, "a multiple of the vol such as 5"),
 }
 _TABLES = "vol", "skew", "vol_of_vol", "correlation_decay"
 # A refinement this near to changing nothing is rounding.
@@ -54,6 +55,9 @@ class Parameters:
     Where a rate has fixed, the entry repeats the rate's last live one, which is what drives it
     through its own accrual period. Rate 0 is never live, and takes rate 1's first entry. With a
     `refinement`, the live entries and `correlation_decay` are each period's averages.
+
+    With a `vol_ceiling`, a rate's vol is at most that many times its g, and less in proportion as
+    the rate falls from today's value towards its floor.
     """
 
     vol: FloatArray
@@ -62,6 +66,7 @@ class Parameters:
     correlation_decay: FloatArray
     vol_mean_reversion: float
     refinement: Refinement | None = None
+    vol_ceiling: float | None = None
 
     @classmethod
     def expand(
@@ -74,11 +79,14 @@ class Parameters:
         correlation_decay: ArrayLike,
         vol_mean_reversion: float = 0.0,
         refinement: Refinement | Mapping[str, ArrayLike] | None = None,
+        vol_ceiling: float | None = None,
     ) -> "Parameters":
         """Check and fill out numbers, lists by rate or matrices, for a grid of `size` rates."""
         decay = _shaped("correlation_decay", correlation_decay, (size,), "a list by period")
         check_range("correlation_decay", decay)
         check_range("vol_mean_reversion", vol_mean_reversion)
+        if vol_ceiling is not None:
+            check_range("vol_ceiling", vol_ceiling)
         with inside("refinement"):
             detail = None if refinement is None else _checked_refinement(refinement, size)
         parameters = cls(
@@ -88,6 +96,7 @@ class Parameters:
             correlation_decay=decay,
             vol_mean_reversion=float(vol_mean_reversion),
             refinement=detail,
+            vol_ceiling=vol_ceiling,
         )
         with inside("refinement"):
             for name, table in parameters._tables().items():
@@ -114,6 +123,7 @@ def dynamics_of(parameters: Parameters, grid: Grid) -> Dynamics:
     return Dynamics(
         knots=Knots.of(grid) if detail is None else Knots(grid=grid, starts=detail.starts),
         vol_mean_reversion=parameters.vol_mean_reversion,
+        vol_ceiling=parameters.vol_ceiling,
         **parameters._tables(),
     )
 
@@ -150,6 +160,7 @@ def parameters_of(dynamics: Dynamics, correlation_decay: FloatArray | None = Non
         correlation_decay=decay,
         vol_mean_reversion=dynamics.vol_mean_reversion,
         refinement=detail if np.abs(changes).max() > _ROUNDING else None,
+        vol_ceiling=dynamics.vol_ceiling,
     )
 
 

@@ -4,6 +4,7 @@ from sabrlmm.risk.analytic import analytic_risk
 from sabrlmm.risk.results import (
     CurveRisk,
     Greeks,
+    HedgeTrade,
     NodeRisk,
     Risk,
     RiskResult,
@@ -18,6 +19,7 @@ __all__ = [
     "CurveRisk",
     "CurveShift",
     "Greeks",
+    "HedgeTrade",
     "NodeRisk",
     "Risk",
     "RiskResult",

@@ -1,193 +1,238 @@
-"""The adjoint of the path kernel: a block of paths is run again on record, and then backwards."""
+"""The adjoint of the path kernel: recorded paths, read backwards for several payoffs at once.
+
+A name that ends in `_bar` is the derivative of a payoff by the value of that name.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from sabrlmm._arrays import FloatArray
+from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
-from sabrlmm.risk import _reverse_step as reverse
-from sabrlmm.simulation import kernel
+from sabrlmm.risk import _step_partials as partial
+from sabrlmm.risk._step_partials import D, Tangents
 from sabrlmm.simulation import steps as column
-from sabrlmm.simulation.draws import DRIVERS, LANES, REPLICATES, Bridge, Single, Words, fill_keys
-from sabrlmm.simulation.kernel import BANK, FRONT, LEDGER, Readings, Y
+from sabrlmm.simulation._fastmath import f32
+from sabrlmm.simulation.draws import LANES, REPLICATES, Single
+from sabrlmm.simulation.kernel import BANK, FRONT, LEDGER, Readings, Record
 from sabrlmm.simulation.steps import Steps
 
-# The columns of `Steps.by_interval` and of `Steps.by_step` that have an adjoint.
-INTERVAL_COLUMNS, STEP_COLUMNS = column.LINK + 1, column.MEAN_EXTRA + 1
+# The kinds in `Adjoints.by_step`: by the log of the free vol, by log g through the vol's limits,
+# and by the skew, nu and the link.
+LOG_SCALE, LOG_LIMIT, SKEW, NU, LINK = range(5)
+KINDS = 5
+# Offsets in a rate's row of adjoints. The last two only gather.
+_X, _Y, _FORWARD, _KAPPA = (LANES * row for row in range(4))
+# Offsets in a payoff's own row: the adjoints of what rates pass on, and of the ledger's logs.
+_SHOCK, _DRIFT, _FRONT, _BANK, _RESULTS = (LANES * row for row in range(5))
+
+
+class Seeds(NamedTuple):
+    """Each payoff's derivatives by the readings that it uses, in order of step and of payoff."""
+
+    after_step: IntArray  # step s is followed by seeds after_step[s] to after_step[s + 1]
+    payoffs: IntArray
+    readings: IntArray
+    places: IntArray  # where each one's entries begin in `Adjoints.weights`
+    extents: IntArray  # [payoff]: the steps and the rates that it depends on
 
 
 class Adjoints(NamedTuple):
-    """Sums over paths of the payoff's derivatives. Each one's last axis is the replicate."""
+    """Sums over paths of the payoffs' derivatives. Each one's last axis is the replicate."""
 
-    weights: FloatArray  # as `Readings.weights`
-    by_interval: FloatArray  # [interval, rate, column]
-    log_scales: FloatArray  # [step, rate]
-    by_step: FloatArray  # [step, column]
-
-
-@vectorised
-def _fold(total: FloatArray, lanes: Single | FloatArray) -> None:
-    for first in range(0, LANES, REPLICATES):
-        for replicate in range(REPLICATES):
-            total[replicate] += lanes[first + replicate]
+    weights: Single  # by the entries of each seed's reading
+    by_step: Single  # [payoff, step, rate, kind]
+    by_rate: Single  # [payoff, rate]: by today's forward, and by kappa
 
 
 @vectorised
-def _reverse_compound(
-    log_bar: FloatArray,
-    sign: float,
-    state: Single,
-    growth: float,
-    share: float,
-    bar: Single,
-    sums: Single,
-) -> None:
-    """For a log that gained sign * log(1 + share * growth * (x - 1))."""
+def _fold(totals: Single, lanes: Single) -> None:
+    """Add each row of `lanes`, end to end, to its row of `totals`."""
+    for row in range(len(totals)):
+        total, own = totals[row], lanes[row * LANES :]
+        for r in range(REPLICATES):
+            total[r] += (
+                own[r] + own[REPLICATES + r] + own[2 * REPLICATES + r] + own[3 * REPLICATES + r]
+            )
+
+
+@vectorised
+def _compounding(growth: float, move: float, share: float, rate: Single, slopes: Single) -> None:
+    """The derivatives of log(1 + share * growth * (x - 1)), by x and by today's forward."""
     for lane in range(LANES):
-        excess = state[lane] - 1.0
-        gain_bar = sign * log_bar[lane] * share / (1.0 + share * growth * excess)
-        bar[lane] += gain_bar * growth
-        sums[reverse.GROWTH + lane] += gain_bar * excess
+        excess = rate[lane] - f32(1.0)
+        slope = share / (f32(1.0) + share * growth * excess)
+        slopes[lane], slopes[LANES + lane] = slope * growth, slope * excess * move
 
 
 @vectorised
-def _reverse_readings(
-    steps: Steps,
-    readings: Readings,
-    step: int,
-    state: Single,
-    seeds: FloatArray,
-    table: FloatArray,
-    logs_bar: FloatArray,
-    bar: Single,
-    sums: Single,
-    weights_bar: FloatArray,
-) -> None:
-    """`state` and `table`'s ledger are as the step left them. `logs_bar` is by its logs."""
-    period = steps.periods[step]
-    kernel.fill_bonds(steps, period, state, table)
-    table_bar, product = np.zeros(table.shape), np.empty(LANES)
-    for reading in range(readings.after_step[step], readings.after_step[step + 1]):
-        seed = seeds[readings.outputs[reading]]
-        if not seed.any():
-            continue
-        for entry in range(readings.starts[reading], readings.starts[reading + 1]):
-            row, weight = readings.rows[entry], readings.weights[entry]
-            for lane in range(LANES):
-                product[lane] = seed[lane] * table[row, lane]
-                table_bar[row, lane] += weight * product[lane]
-            _fold(weights_bar[entry], product)
-    logs_bar[BANK] += table_bar[BANK]
-    later = table_bar[len(table) - 1]
-    for i in range(len(state) - 1, period, -1):
-        _reverse_compound(later, -1.0, state[i], steps.growths[i], 1.0, bar[i], sums[i])
-        later += table_bar[LEDGER + i]
-    opening = table_bar[LEDGER + period]
-    _reverse_compound(
-        opening, 1.0, state[period], steps.growths[period], 1.0, bar[period], sums[period]
-    )
-    logs_bar[FRONT] += later + opening
-
-
-@vectorised
-def _reverse_rates(
-    steps: Steps,
-    step: int,
-    state: Single,
-    trace: Single,
-    drivers: Single,
-    bar: Single,
-    work: Single,
-    sums: Single,
-    adjoints: Adjoints,
-) -> None:
-    by_step = steps.by_step[step]
-    work[: reverse.LOG_LEVEL] = 0.0
+def _reverse_compound(log_bar: Single, sign: float, slopes: Single, bar: Single) -> None:
     for lane in range(LANES):
-        work[reverse.VOL_END + lane] = by_step[column.END_SHOCK] * drivers[0, lane]
-        mean = by_step[column.MEAN_SHOCK] * drivers[0, lane]
-        work[reverse.VOL_MEAN + lane] = mean + by_step[column.MEAN_EXTRA] * drivers[1, lane]
-    for i in range(len(state) - 1, steps.first_rates[steps.periods[step]] - 1, -1):
-        reverse.reverse_rate(
-            steps, step, i, state[i], trace[i], trace[i + 1], bar[i], work, sums[i]
+        bar[_X + lane] += sign * log_bar[lane] * slopes[lane]
+        bar[_FORWARD + lane] += sign * log_bar[lane] * slopes[LANES + lane]
+
+
+@vectorised
+def _fill_table(
+    steps: Steps,
+    tangents: Tangents,
+    period: int,
+    rates: Single,
+    fronts: FloatArray,
+    table: Single,
+    slopes: Single,
+) -> None:
+    """The kernel's table as a step left it, with the `_compounding` of each rate."""
+    for lane in range(LANES):
+        table[BANK, lane], table[LEDGER + period + 1, lane] = (
+            fronts[BANK, lane],
+            fronts[FRONT, lane],
         )
-        _fold(adjoints.log_scales[step, i], sums[i, reverse.LOG_SCALE :])
-    totals = adjoints.by_step[step]
-    end_bar = work[reverse.VOL_END_BAR : reverse.VOL_END_BAR + LANES]
-    mean_bar = work[reverse.VOL_MEAN_BAR : reverse.VOL_MEAN_BAR + LANES]
-    _fold(totals[column.FADE], work[reverse.FADE_BAR :])
-    _fold(totals[column.MEAN_FADE], work[reverse.MEAN_FADE_BAR :])
-    _fold(totals[column.END_SHOCK], end_bar * drivers[0])
-    _fold(totals[column.MEAN_SHOCK], mean_bar * drivers[0])
-    _fold(totals[column.MEAN_EXTRA], mean_bar * drivers[1])
+    for i in range(period, len(rates)):
+        growth, rate = f32(steps.growths[i]), rates[i]
+        _compounding(growth, tangents.by_forward[0, i, column.GROWTH], f32(1.0), rate, slopes[i])
+        opening, closing = table[LEDGER + i], table[LEDGER + i + 1]
+        if i == period:
+            for lane in range(LANES):
+                opening[lane] = closing[lane] * (f32(1.0) + growth * (rate[lane] - f32(1.0)))
+        else:
+            for lane in range(LANES):
+                closing[lane] = opening[lane] / (f32(1.0) + growth * (rate[lane] - f32(1.0)))
+
+
+@vectorised
+def _reverse_reading(
+    readings: Readings, reading: int, seed: Single, table: Single, logs_bar: Single, sums: Single
+) -> None:
+    """`logs_bar` is by the logs of the table's rows, and `sums` by the reading's weights."""
+    first = readings.starts[reading]
+    for entry in range(first, readings.starts[reading + 1]):
+        weight, total = f32(readings.weights[entry]), sums[entry - first]
+        row, row_bar = table[readings.rows[entry]], logs_bar[readings.rows[entry]]
+        for lane in range(LANES):
+            row_bar[lane] += weight * seed[lane] * row[lane]
+        for r in range(REPLICATES):
+            a, b, c = REPLICATES + r, 2 * REPLICATES + r, 3 * REPLICATES + r
+            total[r] += seed[r] * row[r] + seed[a] * row[a] + seed[b] * row[b] + seed[c] * row[c]
+
+
+@vectorised
+def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, own: Single) -> None:
+    """Pass `logs_bar` on to the rates of `bar` and to the ledger, and leave it clear."""
+    later = logs_bar[FRONT]
+    for i in range(len(bar) - 1, period - 1, -1):
+        closing = logs_bar[LEDGER + i + 1]
+        for lane in range(LANES):
+            later[lane] += closing[lane]
+            closing[lane] = 0.0
+        if i > period:
+            _reverse_compound(later, f32(-1.0), slopes[i], bar[i])
+    opening = logs_bar[LEDGER + period]
+    _reverse_compound(opening, f32(1.0), slopes[period], bar[period])
+    for lane in range(LANES):
+        own[_FRONT + lane] += later[lane] + opening[lane]
+        own[_BANK + lane] += logs_bar[BANK, lane]
+    later[:], opening[:], logs_bar[BANK] = 0.0, 0.0, 0.0
+
+
+@vectorised
+def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, own: Single) -> None:
+    """Take a rate's `bar` back over the step. The step's results are left in `own`, by kind."""
+    link = steps.by_interval[steps.intervals[step], i, column.LINK]
+    fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
+    for lane in range(LANES):
+        x_bar = bar[_X + lane]
+        z_bar = x_bar * work[partial.BY_SHOCK + lane]
+        drift_bar = own[_DRIFT + lane] + z_bar
+        moved_bar = drift_bar * work[partial.BY_SHOCK + D + lane]
+        shock_bar, linked_bar = own[_SHOCK + lane] + z_bar + moved_bar, drift_bar + moved_bar
+        own[_SHOCK + lane], own[_DRIFT + lane] = link * shock_bar, link * linked_bar
+        by_link = shock_bar * work[partial.LINKED_SHOCK + lane]
+        own[_RESULTS + LINK * LANES + lane] = (
+            by_link + linked_bar * work[partial.LINKED_DRIFT + lane]
+        )
+        by_skew = (
+            x_bar * work[partial.BY_SKEW + lane] + drift_bar * work[partial.BY_SKEW + D + lane]
+        )
+        own[_RESULTS + SKEW * LANES + lane] = by_skew
+        by_forward = x_bar * work[partial.BY_FORWARD + lane]
+        bar[_FORWARD + lane] += by_forward + drift_bar * work[partial.BY_FORWARD + D + lane]
+        bar[_X + lane] = (
+            x_bar * work[partial.BY_X + lane] + drift_bar * work[partial.BY_X + D + lane]
+        )
+
+        e_bar = x_bar * work[partial.BY_E + lane] + drift_bar * work[partial.BY_E + D + lane]
+        vol_bar, y_bar = e_bar * work[partial.FREE + lane], bar[_Y + lane]
+        own[_RESULTS + LOG_SCALE * LANES + lane] = vol_bar
+        own[_RESULTS + LOG_LIMIT * LANES + lane] = e_bar * work[partial.LIMITED + lane]
+        by_nu = vol_bar * work[partial.VOL_MEAN + lane] + y_bar * work[partial.VOL_END + lane]
+        own[_RESULTS + NU * LANES + lane] = by_nu
+        by_kappa = vol_bar * work[partial.VOL_BY_KAPPA + lane]
+        bar[_KAPPA + lane] += by_kappa + y_bar * work[partial.Y_BY_KAPPA + lane]
+        bar[_Y + lane] = y_bar * fade + vol_bar * mean_fade
 
 
 @vectorised
 def reverse_paths(
     steps: Steps,
+    tangents: Tangents,
     readings: Readings,
-    bridge: Bridge,
-    points: Words,
-    key: int,
-    first_path: int,
-    seeds: FloatArray,
+    record: Record,
+    seeds: Seeds,
+    values: Single,
     adjoints: Adjoints,
 ) -> None:
-    """Add to `adjoints`, given the payoff's derivatives `seeds[block, observation, lane]`."""
-    rates, count = steps.by_interval.shape[1], len(steps.periods)
-    keys, drivers = np.empty(LANES, np.uint64), np.empty((count, DRIVERS, LANES), np.float32)
-    shocks, carried = np.empty((rates + 1, LANES), np.float32), np.zeros(kernel.CARRIED, np.float32)
-    states = np.empty((count + 1, rates, 2 * LANES), np.float32)
-    traces = np.zeros((count, rates + 1, 2 * LANES), np.float32)
-    state, table = np.empty_like(states[0]), np.empty((LEDGER + rates + 1, LANES))
-    ledgers, logs_bar = np.empty((count, BANK + 1, LANES)), np.empty((BANK + 1, LANES))
-    bar, work = np.empty_like(state), np.empty(reverse.WORK, np.float32)
-    sums = np.zeros((rates, reverse.RATE_SUMS), np.float32)
-    for block in range(len(seeds)):
-        fill_keys(keys, key, first_path + block * LANES)
-        own_points = points[block * (LANES // REPLICATES) :]
-        kernel.draw_drivers(bridge, own_points, readings.shaped, keys, 0, drivers)
-        state[:, :Y], state[:, Y:], table[:] = 1.0, 0.0, 1.0
-        _copy(state, states[0], 0)
-        for step in range(count):
-            kernel.draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
-            kernel.take_step(
-                steps, readings, step, drivers[step], shocks, carried, state, table, traces[step]
-            )
-            _copy(state, states[step + 1], steps.periods[step])
-            ledgers[step] = table[: BANK + 1]
+    """Add to `adjoints`, given the derivatives `values[seed, path]` on whole blocks of paths."""
+    payoffs, (count, rates) = len(seeds.extents), steps.scales.shape
+    bars = np.empty((payoffs, rates, 4 * LANES), np.float32)
+    owns = np.empty((payoffs, _RESULTS + KINDS * LANES), np.float32)
+    table = np.zeros((LEDGER + rates + 1, LANES), np.float32)
+    logs_bar, slopes = np.zeros_like(table), np.empty((rates, 2 * LANES), np.float32)
+    work = np.zeros(partial.WORK + column.COLUMNS, np.float32)
 
-        bar[:], logs_bar[:] = 0.0, 0.0
+    def compound(ledger: int, sign: float, share: float, period: int, rate: Single) -> None:
+        growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
+        _compounding(growth, move, f32(share), rate, slopes[period])
+        for k in range(payoffs):
+            _reverse_compound(owns[k, ledger:], f32(sign), slopes[period], bars[k, period])
+
+    for block in range(values.shape[1] // LANES):
+        bars[:], owns[:] = 0.0, 0.0
         for step in range(count - 1, -1, -1):
-            period, before, after = steps.periods[step], states[step], states[step + 1]
-            growth, share = steps.growths[period], steps.by_step[step, column.BANK_SHARE]
-            if readings.after_step[step] < readings.after_step[step + 1]:
-                table[: BANK + 1] = ledgers[step]
-                _reverse_readings(
-                    steps, readings, step, after, seeds[block], table, logs_bar, bar, sums,
-                    adjoints.weights,
-                )  # fmt: skip
-            own = bar[period], sums[period]
+            period, share = steps.periods[step], steps.by_step[step, column.BANK_SHARE]
+            before, after = record.rates[block, step], record.rates[block, step + 1]
+            first, last = seeds.after_step[step], seeds.after_step[step + 1]
+            if first < last:
+                _fill_table(
+                    steps, tangents, period, after, record.fronts[block, step], table, slopes
+                )
+            for seed in range(first, last):
+                k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
+                value = values[seed, block * LANES :]
+                _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
+                if seed + 1 == last or seeds.payoffs[seed + 1] != k:
+                    _reverse_bonds(
+                        period, logs_bar, slopes, bars[k, : seeds.extents[k, 1]], owns[k]
+                    )
+
             if readings.banked:
-                _reverse_compound(logs_bar[BANK], 1.0, after[period], growth, share, *own)
-            _reverse_rates(
-                steps, step, before, traces[step], drivers[step], bar, work, sums, adjoints
-            )
+                compound(_BANK, 1.0, share, period, after[period])
+            draws = record.vol_draws[block, step]
+            partial.start_step(steps, step, draws, work)
+            owns[:, :_FRONT] = 0.0
+            for i in range(rates - 1, steps.first_rates[period] - 1, -1):
+                known = False
+                for k in range(payoffs):
+                    if step < seeds.extents[k, 0] and i < seeds.extents[k, 1]:
+                        if not known:
+                            partial.fill_partials(steps, tangents, step, i, before, draws, work)
+                        known = True
+                        _reverse_rate(steps, step, i, work, bars[k, i], owns[k])
+                        _fold(adjoints.by_step[k, step, i], owns[k, _RESULTS:])
             if readings.banked:
-                _reverse_compound(logs_bar[BANK], -1.0, before[period], growth, share, *own)
+                compound(_BANK, -1.0, share, period, before[period])
             if step > 0 and steps.periods[step - 1] != period:
-                _reverse_compound(logs_bar[FRONT], -1.0, before[period], growth, 1.0, *own)
-            interval = steps.intervals[step]
-            if step == 0 or steps.intervals[step - 1] != interval:
-                for i in range(period, rates):
-                    for place in range(INTERVAL_COLUMNS):
-                        _fold(adjoints.by_interval[interval, i, place], sums[i, place * LANES :])
-                sums[period:] = 0.0
-
-
-@vectorised
-def _copy(source: Single, target: Single, first: int) -> None:
-    for i in range(first, len(source)):
-        for lane in range(2 * LANES):
-            target[i, lane] = source[i, lane]
+                compound(_FRONT, -1.0, 1.0, period, before[period])
+        for k in range(payoffs):
+            for i in range(seeds.extents[k, 1]):
+                _fold(adjoints.by_rate[k, i], bars[k, i, _FORWARD:])

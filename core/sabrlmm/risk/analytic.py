@@ -23,8 +23,9 @@ from sabrlmm.model.exposure import Exposure
 from sabrlmm.model.mapping import Mapped, Mapper
 from sabrlmm.products import CapFloor, CmsSpreadOption, Trade
 from sabrlmm.products.contract import Contract
-from sabrlmm.risk.buckets import Buckets
+from sabrlmm.risk.buckets import Buckets, require_quotes
 from sabrlmm.risk.from_market import MarketRows
+from sabrlmm.risk.hedges import Hedger, hedged_greeks
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.results import GreekName, Risk, RiskResult
 
@@ -37,18 +38,30 @@ _SMILE_FORMULA = Notice(
 
 
 def analytic_risk(
-    model: Model | Market, trades: Sequence[Trade], greeks: Sequence[GreekName]
+    model: Model | Market,
+    trades: Sequence[Trade],
+    greeks: Sequence[GreekName] = (),
+    *,
+    hedges: bool = False,
 ) -> RiskResult:
     """Greeks for each trade that has an analytic price, and for those trades together.
 
     Given a market, they are those of the prices from its quotes, and may include gamma.
+    `hedges` adds the trades that offset delta and vega.
     """
+    if hedges and isinstance(model, Model):
+        require_quotes(model, "hedges")
+    greeks = hedged_greeks(greeks, hedges)
     if "gamma" in greeks and isinstance(model, Model):
         detail = "gamma needs the model refitted twice; ask a job, or `simulate_risk`, for it"
         raise InputError(detail, "greeks", list(greeks).index("gamma"))
     if not greeks:
         raise InputError("name at least one, such as delta", "greeks")
-    rows = MarketRows(model, greeks) if isinstance(model, Market) else Buckets(model, greeks)
+    rows = (
+        MarketRows(model, greeks)
+        if isinstance(model, Market)
+        else Buckets(model, greeks, simulated=False)
+    )
     source = source_of(model)
     settled, cms = settle(trades, source.market), CmsPricer(source)
     prices = price_from(source, settled)
@@ -63,9 +76,16 @@ def analytic_risk(
         changed = any(_with_smile(trade) is not trade for trade in settled)
         warnings = rows.warnings + (_SMILE_FORMULA,) * changed
 
+    hedger = None
+    if hedges:
+        hedger = rows.hedger if isinstance(rows, Buckets) else Hedger(source.market, rows)
+
     def risk(columns: slice) -> Risk:
         gamma = None if gammas is None else gammas[columns].sum(keepdims=True)
-        return Risk(greeks=rows.report(table[:, columns].sum(axis=1, keepdims=True), gamma))
+        samples = table[:, columns].sum(axis=1)[:, None, None]
+        return Risk(
+            greeks=rows.report(samples, gamma), hedges=hedger.hedges(samples) if hedger else None
+        )
 
     risks = {place: risk(slice(k, k + 1)) for k, place in enumerate(places)}
     return RiskResult(

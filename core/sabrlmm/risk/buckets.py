@@ -12,6 +12,7 @@ from sabrlmm.calibration.quote_moves import Node
 from sabrlmm.calibration.response import FitResponse
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.model import Model
+from sabrlmm.risk.hedges import Hedger
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, Rows
@@ -41,6 +42,7 @@ class ModelRisk:
 
     def __init__(self, model: Model) -> None:
         self._model, self.curves = model, CurveBuckets(model.market)
+        self.hedger: Hedger | None = None
 
     @staticmethod
     def of(model: Model) -> "ModelRisk":
@@ -59,7 +61,7 @@ class ModelRisk:
 
     @cached_property
     def drifts(self) -> FloatArray:
-        """`[pillar, quote]`: the derivative of the model's vols, which a refit would undo."""
+        """`[pillar, analytic or simulated, quote]`: the move in vol that a refit would undo."""
         return np.array([self.response.drift(each.market) for each in self.bumped]) / CURVE_STEP
 
 
@@ -69,12 +71,17 @@ _KEPT: WeakKeyDictionary[Model, ModelRisk] = WeakKeyDictionary()
 class Buckets(Rows):
     """The Greeks asked for on a model."""
 
-    def __init__(self, model: Model, names: Sequence[GreekName]) -> None:
-        self._model, self.shared = model, ModelRisk.of(model)
+    def __init__(self, model: Model, names: Sequence[GreekName], *, simulated: bool) -> None:
+        self._model, self.shared, self._simulated = model, ModelRisk.of(model), simulated
         super().__init__(names, self.shared.curves)
         for place, name in enumerate(names):
             if name not in ("delta", "gamma"):
                 require_quotes(model, "greeks", place)
+
+    @property
+    def hedger(self) -> Hedger:
+        self.shared.hedger = self.shared.hedger or Hedger(self._model.market, self)
+        return self.shared.hedger
 
     def nodes(self) -> list[Node]:
         return self.shared.response.moves.nodes
@@ -99,9 +106,11 @@ class Buckets(Rows):
         if self._model.calibration is None:
             return BASIS_POINT * by_pillar
         response = self.shared.response
-        by_quote, moves = response.pull_back(by_entry), response.moves
+        by_quote, moves = response.pull_back(by_entry, simulated=self._simulated), response.moves
         rows: dict[GreekName, Callable[[], FloatArray]] = {
-            "delta": lambda: BASIS_POINT * (by_pillar - self.shared.drifts @ by_quote),
+            "delta": lambda: (
+                BASIS_POINT * (by_pillar - self.shared.drifts[:, int(self._simulated)] @ by_quote)
+            ),
             "vega": lambda: BASIS_POINT * moves.level.T @ by_quote,
             "skew": lambda: BASIS_POINT * moves.shape(1).T @ by_quote,
             "smile": lambda: BASIS_POINT * moves.shape(2).T @ by_quote,

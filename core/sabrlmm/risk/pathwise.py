@@ -1,192 +1,193 @@
-"""One trade's pathwise derivatives by the model's parameters and curves.
+"""Pathwise derivatives of some trades by the model's parameters and curves, on shared paths.
 
 The exercise rule is frozen. At its optimum a small change in it costs nothing to first order.
 """
 
-from collections.abc import Sequence
-from dataclasses import replace
-from functools import cached_property, partial
+from collections.abc import Mapping, Sequence
+from functools import partial
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
-from sabrlmm.errors import InputError
+from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
-from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.products import Trade
-from sabrlmm.products.contract import Contract
-from sabrlmm.risk._reverse_paths import INTERVAL_COLUMNS, STEP_COLUMNS, Adjoints, reverse_paths
-from sabrlmm.risk.hedge import NO_HEDGE, Hedge
+from sabrlmm.risk._reverse_paths import KINDS, Adjoints, Seeds, reverse_paths
+from sabrlmm.risk.coefficients import CoefficientMap
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation, plan
-from sabrlmm.simulation import steps as column
-from sabrlmm.simulation._fastmath import u64
 from sabrlmm.simulation.book import Book, make_payoff
-from sabrlmm.simulation.draws import LANES, REPLICATES, sobol_points
+from sabrlmm.simulation.draws import LANES, REPLICATES, Single
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.exercise.rule import Rule
-from sabrlmm.simulation.observations import ClaimValue
+from sabrlmm.simulation.observations import BankValue, ClaimValue
 from sabrlmm.simulation.payoffs.observer import Observer
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
-from sabrlmm.simulation.steps import Coefficients, step_coefficients, vol_steps
 
-# The record of a block of paths takes 2 kB for each rate and step, so this holds it to 400 MB.
-_MOST_RATE_STEPS = 200_000
+# A batch's record takes 16 bytes for each path, step and rate, and is held to about 64 MB.
+_RECORDED = 2**22
 # The tape keeps a few arrays for each of a payoff's operations; this holds them to about 200 MB.
 _MOST_TAPED_VALUES = 2**23
-# The kernel's coefficients are smooth in the parameters, and are differenced over this.
-_STEP = 1e-7
-COST_IN_PRICES = 4.0
+
+Gradient = dict[int, FloatArray]
 
 
 class Pathwise:
-    """It runs on paths of the trade's own, so that its Greeks never depend on the book.
-
-    The derivatives are those of the trade less `hedge`, whose observations follow the trade's.
-    """
+    """There is a column of results for each trade, or if `together` one for their sum."""
 
     def __init__(
-        self, model: Model, trade: Trade | Contract, simulation: Simulation, hedge: Hedge = NO_HEDGE
+        self,
+        model: Model,
+        trades: Sequence[Settled],
+        simulation: Simulation,
+        pace: float,
+        together: bool = False,
     ) -> None:
-        self._model, self._book = model, Book(model, [trade])
-        (self._trade,) = self._book.trades
-        if isinstance(self._trade, Contract) and self._trade.exact_digital:
-            detail = "an exact digital has no pathwise Greeks; give a width, such as 0.001"
-            raise InputError(detail, *self._trade.exact_digital)
-        self._hedge, self._own = hedge, len(self._book.observations)
-        hedge_observations, self._hedge_rows = hedge.observe(model)
-        self._observations = [*self._book.observations, *hedge_observations]
+        self._model, self._book, self._together = model, Book(model, trades), together
         self._evolver = evolver = Evolver(
             model,
-            self._observations,
+            self._book.observations,
             seed=simulation.seed,
-            steps_per_year=simulation.steps_per_year,
+            pace=pace,
             sampler=simulation.sampler,
         )
-        if evolver.steps.scales.size > _MOST_RATE_STEPS:
-            raise InputError(
-                f"Greeks can follow {_MOST_RATE_STEPS:,} steps times rates, and this has "
-                f"{evolver.steps.scales.size:,}; lower simulation.steps_per_year"
-            )
-        rows, operations = len(self._observations), self._book.payoffs[0].operations
-        taped = plan.power_of_two(_MOST_TAPED_VALUES / (rows + operations), LANES, 2**20)
-        self._batch = min(plan.batch_paths(rows), taped)
+        self._map = CoefficientMap(model, evolver)
+        rows, operations = (
+            len(self._book.observations),
+            max(p.operations for p in self._book.payoffs),
+        )
+        fitting = (
+            _MOST_TAPED_VALUES / (rows + operations),
+            _RECORDED / (evolver.steps.scales.size + 1),
+        )
+        self._batch = plan.power_of_two(min(fitting), LANES, plan.batch_paths(rows))
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
-        # The last time simulated, and the end of the last rate.
-        rates = evolver.steps.by_interval.shape[1]
-        self.extent = float(evolver.times[-1]), float(model.grid.times[rates])
-        self.seconds = COST_IN_PRICES * plan.seconds_a_path(evolver.cost, rows, operations)
 
     def sums(
-        self, paths: range, rule: Rule | None, bumped: Sequence[Model]
-    ) -> tuple[FloatArray, FloatArray]:
-        """Summed over `paths`: `[entry, replicate]`, and `[curve bump, replicate]`."""
-        evolver, steps = self._evolver, self._evolver.steps
-        adjoints = Adjoints(
-            weights=np.zeros((len(evolver.readings.weights), REPLICATES)),
-            by_interval=np.zeros((*steps.by_interval.shape[:2], INTERVAL_COLUMNS, REPLICATES)),
-            log_scales=np.zeros((*steps.scales.shape, REPLICATES)),
-            by_step=np.zeros((len(steps.periods), STEP_COLUMNS, REPLICATES)),
-        )
-        by_row = np.zeros((len(self._observations), REPLICATES))
+        self, paths: range, rules: Mapping[int, Rule], bumped: Sequence[Model]
+    ) -> list[tuple[FloatArray, FloatArray]]:
+        """For each column, summed over `paths`: `[entry, replicate]` and `[bump, replicate]`."""
+        evolver, record = self._evolver, self._evolver.new_record(self._batch // LANES)
+        back = None
         for first in paths[:: self._batch]:
-            seeds = self._seeds(
-                evolver.run(first, min(self._batch, paths.stop - first)).values, rule
-            )
-            by_row += seeds.sum(axis=0).reshape(len(by_row), -1, REPLICATES).sum(axis=1)
-            points = sobol_points(evolver.bridge, first // LANES, len(seeds))
-            key = u64(evolver.key)
-            reverse_paths(
-                steps, evolver.readings, evolver.bridge, points, key, first, seeds, adjoints
-            )
-        return self._by_entry(adjoints), self._by_pillar(adjoints, by_row, bumped)
+            values = evolver.run(first, min(self._batch, paths.stop - first), record).values
+            gradients = self._gradients(values, rules)
+            back = back or _PassBack(evolver, gradients)
+            adjoints, seeds = back.adjoints, back.seed_values(gradients, values.shape[1])
+            tangents, readings = self._map.tangents, evolver.readings
+            reverse_paths(evolver.steps, tangents, readings, record, back.seeds, seeds, adjoints)
+        assert back is not None
+        rows = sorted({row for own in gradients for row in own})
+        moves = [self._claim_moves(model, rows) for model in bumped]
+        weights, today = (np.array([each[k] for each in moves]) for k in range(2))
+        forwards = np.array([model.forwards - self._model.forwards for model in bumped])
+        columns = []
+        for column, (by_step, by_rate) in enumerate(zip(*back.adjoints[1:], strict=True)):
+            by_entry, by_forward = self._map.pull_back(by_step.astype(float), by_rate.astype(float))
+            by_pillar = np.zeros((0, REPLICATES))
+            if bumped:
+                by_pillar = forwards[:, : len(by_forward)] @ by_forward
+                by_pillar += back.by_claims(column, weights, today)
+            columns.append((by_entry, by_pillar / CURVE_STEP))
+        return columns
 
-    def _seeds(self, values: FloatArray, rule: Rule | None) -> FloatArray:
-        """The payoff's derivatives as `[block, observation, lane]`, with spare lanes at zero."""
-        payoff = self._book.payoffs[0]
-        values, hedged = values[: self._own], values[self._own :]
-        if isinstance(payoff, StoppingPayoff):
-            assert rule is not None
-            stops = self._book.exercisables[0].stops(values, rule)
-            seeds = gradient(partial(payoff.value, stops=stops), values)
-        else:
-            seeds = gradient(payoff.value, values)
-        seeds = np.concatenate((seeds, -self._hedge.seeds(hedged, self._hedge_rows)))
-        seeds = np.pad(seeds, ((0, 0), (0, -seeds.shape[1] % LANES)))
-        return np.ascontiguousarray(seeds.reshape(len(seeds), -1, LANES).swapaxes(0, 1))
+    def _gradients(self, values: FloatArray, rules: Mapping[int, Rule]) -> list[Gradient]:
+        gradients: list[Gradient] = []
+        for place, payoff in enumerate(self._book.payoffs):
+            if isinstance(payoff, StoppingPayoff):
+                stops, own = self._book.exercisables[place].decide(values, rules[place])
+                _add(own, gradient(partial(payoff.value, stops=stops), values))
+            else:
+                own = gradient(payoff.value, values)
+            if self._together and gradients:
+                _add(gradients[0], own)
+            else:
+                gradients.append(own)
+        return gradients
 
-    def _coefficients(self, model: Model, dynamics: Dynamics) -> Coefficients:
-        steps = self._evolver.steps
-        return step_coefficients(
-            model, dynamics, self._evolver.times, steps.by_interval.shape[1], steps.first_rates
+    def _claim_moves(self, model: Model, rows: Sequence[int]) -> tuple[FloatArray, FloatArray]:
+        """How other curves change the readings' weights, and each observation's value today."""
+        if model not in self._known_moves:
+            book, weigh = self._book, model.grid.weights
+            wanted = {book.keys[row]: row for row in rows}
+            observer = Observer(model, only=wanted)
+            for trade in book.trades:
+                make_payoff(trade, observer)
+            moves = np.zeros((len(book.observations), model.grid.size + 1))
+            for key, moved in zip(observer.rows, observer.observations, strict=True):
+                base = book.observations[wanted[key]]
+                if isinstance(moved, ClaimValue) and isinstance(base, ClaimValue):
+                    moves[wanted[key]] = weigh(moved.claim) - weigh(base.claim)
+            self._known_moves[model] = self._evolver.by_reading(moves), moves.sum(axis=1)
+        return self._known_moves[model]
+
+
+def rehearse(model: Model) -> None:
+    """Compile the pass back, on no paths, so that the pass forward need not be compiled first."""
+    evolver = Evolver(model, [BankValue(1.0)], seed=0)
+    back, tangents = _PassBack(evolver, [{0: np.zeros(0)}]), CoefficientMap(model, evolver).tangents
+    record, none = evolver.new_record(1), np.zeros((1, 0), np.float32)
+    reverse_paths(
+        evolver.steps, tangents, evolver.readings, record, back.seeds, none, back.adjoints
+    )
+
+
+def _add(total: Gradient, more: Gradient) -> None:
+    total |= {row: total[row] + each if row in total else each for row, each in more.items()}
+
+
+class _PassBack:
+    """The layout of the kernel's seeds and sums, for gradients that read these observations."""
+
+    def __init__(self, evolver: Evolver, gradients: Sequence[Gradient]) -> None:
+        readings, (count, rates) = evolver.readings, evolver.steps.scales.shape
+        taken, reading_of = evolver.steps_taken, np.zeros(len(evolver.steps_taken), dtype=np.int64)
+        reading_of[readings.outputs] = np.arange(len(readings.outputs))
+        used = sorted((taken[row], k, row) for k, own in enumerate(gradients) for row in own)
+        self._today = {(k, row): np.zeros(REPLICATES) for steps, k, row in used if steps == 0}
+        self._later = [(k, row) for steps, k, row in used if steps > 0]
+        columns, rows = np.array(self._later, dtype=np.int64).reshape(-1, 2).T.copy()
+        spans = [np.arange(*readings.starts[each : each + 2]) for each in reading_of[rows]]
+        sizes = np.array([len(each) for each in spans], dtype=np.int64)
+        self._entries = np.concatenate([np.zeros(0, dtype=np.int64), *spans])
+        self._columns = np.repeat(columns, sizes)
+        extents = np.zeros((len(gradients), 2), dtype=np.int64)
+        np.maximum.at(extents[:, 0], columns, taken[rows])
+        np.maximum.at(extents[:, 1], columns, evolver.steps.periods[taken[rows] - 1] + 1)
+        np.maximum.at(extents[:, 1], self._columns, evolver.read_dates[self._entries])
+        self.seeds = Seeds(
+            after_step=np.searchsorted(taken[rows], np.arange(count + 1), side="right"),
+            payoffs=columns,
+            readings=reading_of[rows],
+            places=np.cumsum(sizes) - sizes,
+            extents=extents,
+        )
+        self._values = np.empty((0, 0), np.float32)
+        self.adjoints = Adjoints(
+            weights=np.zeros((len(self._entries), REPLICATES), np.float32),
+            by_step=np.zeros((len(gradients), count, rates, KINDS, REPLICATES), np.float32),
+            by_rate=np.zeros((len(gradients), rates, 2, REPLICATES), np.float32),
         )
 
-    @cached_property
-    def _base(self) -> Coefficients:
-        return self._coefficients(self._model, self._model.dynamics)
+    def seed_values(self, gradients: Sequence[Gradient], paths: int) -> Single:
+        """`[seed, path]`, with spare lanes at zero. Today's observations are summed here."""
+        for (k, row), sums in self._today.items():
+            spare = -paths % REPLICATES
+            own = np.pad(np.broadcast_to(gradients[k][row], paths), (0, spare))
+            sums += own.reshape(-1, REPLICATES).sum(axis=0)
+        shape = len(self._later), paths + -paths % LANES
+        values = self._values = (
+            self._values if self._values.shape == shape else np.empty(shape, np.float32)
+        )
+        values[:, paths:] = 0.0
+        for seed, (k, row) in enumerate(self._later):
+            values[seed, :paths] = gradients[k][row]
+        return values
 
-    def _effect(self, adjoints: Adjoints, moved: Coefficients) -> tuple[FloatArray, FloatArray]:
-        """The change in the sums that other coefficients make: `[interval, rate]`, and
-        the part that belongs to no rate."""
-        base = self._base
-        change = (moved.by_interval - base.by_interval)[..., :INTERVAL_COLUMNS]
-        by_rate = np.einsum("kic,kicr->kir", change, adjoints.by_interval)
-        logs = np.log(np.maximum(moved.scales, 1e-300) / np.maximum(base.scales, 1e-300))
-        np.add.at(by_rate, self._evolver.steps.intervals, logs[..., None] * adjoints.log_scales)
-        change = (moved.by_step - base.by_step)[:, :STEP_COLUMNS]
-        return by_rate, np.einsum("sc,scr->r", change, adjoints.by_step)
-
-    def _by_entry(self, adjoints: Adjoints) -> FloatArray:
-        dynamics, steps = self._model.dynamics, self._evolver.steps
-        layout, (used, rates) = Layout(dynamics.knots), steps.by_interval.shape[:2]
-
-        def slopes(**moved: FloatArray | float) -> tuple[FloatArray, FloatArray]:
-            other = replace(dynamics, **moved)  # type: ignore[arg-type]
-            by_rate, rest = self._effect(adjoints, self._coefficients(self._model, other))
-            return by_rate / _STEP, rest / _STEP
-
-        # Each of these entries moves only its own coefficients, so one difference serves them all.
-        total, cells = np.zeros((layout.size, REPLICATES)), layout.cells[:, :used, :rates]
-        total[cells[VOL]] = slopes(vol=dynamics.vol * (1.0 + _STEP))[0]
-        total[cells[SKEW]] = slopes(skew=dynamics.skew + _STEP)[0]
-        total[cells[DECAY]] = slopes(correlation_decay=dynamics.correlation_decay * (1 + _STEP))[0]
-        by_rate, rest = slopes(vol_mean_reversion=dynamics.vol_mean_reversion + _STEP)
-        total[layout.kappa] = by_rate.sum(axis=(0, 1)) + rest
-
-        # An interval's nu also moves the offsets of all later steps, linearly in its square.
-        own = np.eye(used)[steps.intervals]
-        offsets = vol_steps(np.diff(self._evolver.times), own, dynamics.vol_mean_reversion)[1]
-        by_square = np.tensordot(offsets, adjoints.log_scales, (0, 0))
-        by_nu = 2.0 * dynamics.vol_of_vol[:used, :rates, None] * by_square
-        total[cells[VOL_OF_VOL]] = by_nu + adjoints.by_interval[:, :, column.NU]
-        return total
-
-    def _by_pillar(
-        self, adjoints: Adjoints, by_row: FloatArray, bumped: Sequence[Model]
-    ) -> FloatArray:
-        total = np.zeros((len(bumped), REPLICATES))
-        for place, model in enumerate(bumped):
-            weights, today = self._claim_moves(model)
-            by_rate = self._effect(adjoints, self._coefficients(model, self._model.dynamics))[0]
-            total[place] = weights @ adjoints.weights + today @ by_row + by_rate.sum(axis=(0, 1))
-        return total / CURVE_STEP
-
-    def _claim_moves(self, model: Model) -> tuple[FloatArray, FloatArray]:
-        """How other curves change the readings' weights, and the observations made today."""
-        if model not in self._known_moves:
-            evolver, observer = self._evolver, Observer(model)
-            make_payoff(self._trade, observer)
-            moves = np.zeros((len(self._observations), model.grid.size + 1))
-            # The payoff's observations come first, and those of its exercise rule do not count.
-            for row, moved in (
-                *enumerate(observer.observations),
-                *enumerate(self._hedge.observe(model)[0], self._own),
-            ):
-                base = self._observations[row]
-                if isinstance(moved, ClaimValue) and isinstance(base, ClaimValue):
-                    moves[row] = model.grid.weights(moved.claim - base.claim)
-            today = moves.sum(axis=1) * (evolver.steps_taken == 0)
-            self._known_moves[model] = evolver.by_reading(moves), today
-        return self._known_moves[model]
+    def by_claims(self, column: int, weights: FloatArray, today: FloatArray) -> FloatArray:
+        """`[move, replicate]`, for moves of the readings' `weights` and of `today`'s values."""
+        own = self._columns == column
+        total = weights[:, self._entries[own]] @ self.adjoints.weights[own]
+        for (k, row), sums in self._today.items():
+            total += np.outer(today[:, row], sums) if k == column else 0.0
+        return np.asarray(total)

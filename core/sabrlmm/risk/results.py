@@ -1,9 +1,10 @@
 """What the risk functions return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Literal
 
 from sabrlmm.errors import Notice
+from sabrlmm.products import CapFloor, Swap, Swaption
 from sabrlmm.simulation import SimulationResult
 
 GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma"]
@@ -14,10 +15,12 @@ Instrument = Literal["swaption", "cap"]
 
 @dataclass(frozen=True, kw_only=True)
 class Sensitivity:
-    """A change in pv. An analytic one has no `std_error`."""
+    """A change in pv. An analytic one has no `std_error`. A simulated one is `in_noise` if it is
+    within two standard errors of zero, so that not even its sign is known."""
 
     value: float
     std_error: float | None
+    in_noise: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,6 +57,7 @@ class Greeks:
     - `gamma`: the change in the total delta when all pillars rise by 1 bp.
 
     `totals` has each list's sum, whose standard error is not that of its buckets added up.
+    `paths` is the number that simulated Greeks took; for a book, the fewest of any trade.
     """
 
     delta: tuple[CurveRisk, ...] | None = None
@@ -63,6 +67,16 @@ class Greeks:
     correlation: tuple[SpreadRisk, ...] | None = None
     gamma: Sensitivity | None = None
     totals: dict[str, Sensitivity]
+    paths: int | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class HedgeTrade:
+    """A trade to deal, at today's strike. `std_error` and `in_noise` are those of its notional."""
+
+    trade: Swaption | CapFloor | Swap
+    std_error: float | None
+    in_noise: bool
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,10 +91,15 @@ class ScenarioPrice:
 
 @dataclass(frozen=True, kw_only=True)
 class Risk:
-    """Of one trade, or of a book. `scenarios` are in the order given."""
+    """Of one trade, or of a book. `scenarios` are in the order given.
+
+    `hedges` offset its vega ladder with options at the money, and then with par swaps the delta of
+    the trade and of those options. A negative notional is sold.
+    """
 
     greeks: Greeks | None = None
     scenarios: tuple[ScenarioPrice, ...] | None = None
+    hedges: tuple[HedgeTrade, ...] | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,3 +110,4 @@ class RiskResult:
     trades: tuple[Risk, ...]
     book: Risk
     warnings: tuple[Notice, ...] = ()
+    _has_all_paths: bool = field(default=False, repr=False, compare=False)

@@ -17,6 +17,7 @@ BASIS_POINT = 1e-4
 CORRELATION_MOVE = 0.01
 # Gamma is the second difference over this parallel shift, either way.
 GAMMA_SHIFT = 0.001
+_SIGNIFICANT = 2.0  # standard errors
 
 
 class Rows(ABC):
@@ -38,15 +39,14 @@ class Rows(ABC):
         """The expiry and the two tenors of each bucket of correlation."""
 
     def report(self, samples: FloatArray, gamma: FloatArray | None = None) -> Greeks:
-        """`samples[bucket]` are independent estimates, or else a single exact value."""
-        rows, found, totals = iter(samples), {}, {}
+        """`samples[bucket]` and `gamma` are as `estimates` takes them."""
+        found, totals = dict[str, Any](), {}
         for name in self.names:
             labels = list(self._labels(name))
-            own = np.array([next(rows) for _ in labels]).reshape(-1, samples.shape[1])
-            figures = zip(labels, *mean_and_error(own), strict=True)
+            own, samples = samples[: len(labels)], samples[len(labels) :]
             found[name] = tuple(
-                kind(**label, value=value, std_error=error)
-                for (kind, label), value, error in figures
+                kind(**label, **vars(each))
+                for (kind, label), each in zip(labels, estimates(own), strict=True)
             )
             totals[name] = sensitivity(own.sum(axis=0))
         return Greeks(**found, gamma=None if gamma is None else sensitivity(gamma), totals=totals)
@@ -69,14 +69,27 @@ class Rows(ABC):
                     yield NodeRisk, {"expiry": node.expiry, "tenor": node.tenor}
 
 
-def mean_and_error(samples: FloatArray) -> tuple[list[float], list[float | None]]:
-    """Along each row."""
-    count, means = samples.shape[1], (samples.mean(axis=1) + 0.0).tolist()
-    if count == 1:
-        return means, [None] * len(means)
-    return means, (samples.std(axis=1, ddof=1) / np.sqrt(count)).tolist()
+def estimates(samples: FloatArray) -> list[Sensitivity]:
+    """From `samples[figure, exercise rule, replicate]`. A lone sample is an exact value.
+
+    Replicates are independent, and each has paths under every rule. So their scatter gives the
+    noise of the paths, and the rules' own noise is what their means differ by beyond that.
+    """
+    (_, rules, replicates), means = samples.shape, samples.mean(axis=(1, 2)) + 0.0
+    if replicates == 1:
+        return [Sensitivity(value=mean, std_error=None) for mean in means.tolist()]
+    by_replicate = samples.mean(axis=1, keepdims=True)
+    variances = by_replicate[:, 0].var(axis=1, ddof=1) / replicates
+    if rules > 1:
+        apart = samples - by_replicate
+        excess = apart.mean(axis=2) ** 2 - apart.var(axis=2, ddof=1) / replicates
+        variances += np.maximum(excess.sum(axis=1), 0.0) / (rules * (rules - 1))
+    return [
+        Sensitivity(value=mean, std_error=error, in_noise=abs(mean) < _SIGNIFICANT * error)
+        for mean, error in zip(means.tolist(), np.sqrt(variances).tolist(), strict=True)
+    ]
 
 
 def sensitivity(samples: FloatArray) -> Sensitivity:
-    (value,), (error,) = mean_and_error(samples[None])
-    return Sensitivity(value=value, std_error=error)
+    """One figure, from its `[exercise rule, replicate]`, or from its replicates alone."""
+    return estimates(np.atleast_2d(samples)[None])[0]

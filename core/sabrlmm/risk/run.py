@@ -1,8 +1,9 @@
 """A simulation with Greeks and scenarios, in chunks that any worker can compute."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Sequence
 from dataclasses import replace
-from functools import lru_cache, partial
+from functools import partial
 
 import numpy as np
 
@@ -10,150 +11,129 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.settled import with_strike
-from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
-from sabrlmm.model.parameters import parameters_of
 from sabrlmm.products import Trade
-from sabrlmm.risk.buckets import Buckets
-from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
+from sabrlmm.risk import noise
+from sabrlmm.risk.buckets import Buckets, require_quotes
+from sabrlmm.risk.hedges import hedged_greeks
+from sabrlmm.risk.repricing import Repricing
+from sabrlmm.risk.results import GreekName, Greeks, Risk, RiskResult, ScenarioPrice
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
-from sabrlmm.risk.trade import TradeRisk
-from sabrlmm.simulation import Simulation, plan
+from sabrlmm.risk.simulated import Samples, SimulatedGreeks
+from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
-from sabrlmm.simulation.estimates import path_counts
 from sabrlmm.simulation.run import SimulationRun
-from sabrlmm.simulation.settings import DEFAULT_PATHS
-
-# Rough seconds of one refit, for estimating work.
-_REFIT_SECONDS = 4.0
-# A Greek chunk's result is some 60 kB, and all are kept to the end: they are made fewer by being
-# this many times as long, and their number is bounded.
-_LONGER, _MOST_CHUNKS = 3.0, 5000
 
 
 class RiskRun:
-    """A `SimulationRun` with more chunks after its first: each trade's Greeks, then the scenarios.
-
-    Scenario 0 is the model as it stands, priced as the others are, so that their noise cancels.
-    """
+    """A `SimulationRun` with more preparations, and with more chunks after its first."""
 
     def __init__(
         self,
         model: Model,
         trades: Sequence[Trade],
         simulation: Simulation | None = None,
-        upper_bound: bool = False,
+        *,
         greeks: Sequence[GreekName] = (),
         scenarios: Sequence[Scenario] = (),
+        upper_bound: bool = False,
         flows: bool = False,
+        hedges: bool = False,
+        book_only: bool = False,
     ) -> None:
-        self._prices = SimulationRun(model, trades, simulation, upper_bound, flows)
-        self._model, self.simulation = model, self._prices.simulation
-        self._buckets, self._scenarios = Buckets(model, greeks), scenarios
-        cms, moved = CmsPricer(ModelSource(model)), self._prices.book.trades
-        self._trades = [with_strike(trade, cms) for trade in moved if greeks or scenarios]
-        most = self.simulation.most_paths
-        self._paths = min(most, DEFAULT_PATHS) if self.simulation.target_error else most
-        self._risk_of = lru_cache(2)(self._make_risk)
-        # Listing flows adds time steps, and the scenarios must share their draws with their base.
-        self._base = (
-            SimulationRun(model, self._trades, simulation)
-            if flows and self._trades
-            else self._prices
-        )
-        self._repricing: dict[int, SimulationRun] = {0: self._base}
-
-        self._shocks = []
+        self._prices = prices = SimulationRun(model, trades, simulation, upper_bound, flows)
+        self.simulation = simulation = prices.simulation
+        if hedges:
+            require_quotes(model, "hedges")
+        self._buckets = Buckets(model, hedged_greeks(greeks, hedges), simulated=True)
+        self._scenarios, self._hedges, self._book_only = scenarios, hedges, book_only
+        self._has_gamma = "gamma" in greeks
+        for name in simulation.greek_targets.keys() - set(self._buckets.names):
+            detail = f"add {name} to `greeks`, or drop its target"
+            raise InputError(detail, "simulation", "target_error", name)
+        shocks = []
         for place, scenario in enumerate(scenarios):
             with inside("scenarios", place):
-                self._shocks.append(Shock(model, scenario))
-        self._has_gamma = "gamma" in greeks
+                shocks.append(Shock(model, scenario))
         for shift in (GAMMA_SHIFT, -GAMMA_SHIFT) if self._has_gamma else ():
             with inside("greeks"):
-                self._shocks.append(Shock(model, Scenario(curve_shift=shift)))
+                shocks.append(Shock(model, Scenario(curve_shift=shift)))
 
-        self._extras: list[Callable[[Arrays], Arrays]] = []
-        self.work = self._prices.work
-        for place in range(len(trades) if self._buckets.names else 0):
-            with inside("trades", place):
-                self._add(partial(self._greeks, place), self._risk_of(place).seconds, _LONGER)
-        for number in range(len(self._shocks) + 1 if self._shocks else 0):
-            self._add(partial(self._reprice, number), self._prices.seconds_a_path, 1.0)
-            self.work += _REFIT_SECONDS + self._prices.preparation_seconds
-        self.preparation_count = self._prices.preparation_count + len(self._shocks)
-        self.chunk_count = self._prices.chunk_count + len(self._extras)
+        cms, self._has_risk = CmsPricer(ModelSource(model)), bool(shocks or self._buckets.names)
+        struck = [with_strike(trade, cms) for trade in prices.book.trades if self._has_risk]
+        # Listing flows adds time steps, and the scenarios must share their draws with their base.
+        base = SimulationRun(model, struck, simulation) if flows and shocks else prices
+        self._repricing = repricing = Repricing(base, struck, shocks)
+        self._greeks = SimulatedGreeks(
+            model, struck, simulation, self._buckets, prices.rights, book_only
+        )
+        self._order = self._in_order()
+        self.preparation_count = prices.preparation_count + repricing.preparation_count
+        self.chunk_count = prices.chunk_count + len(self._order)
+        self.work = prices.work + repricing.work + self._greeks.work
+        # Greeks on paths of their own choosing stop once they are quiet.
+        self._till_quiet = not (simulation.paths or simulation.target_error)
+        self.may_stop_early = bool(
+            simulation.target_error or (self._till_quiet and self._buckets.names)
+        )
 
-    def _add(self, work: Callable[[range, Arrays], Arrays], seconds: float, longer: float) -> None:
-        chunks = plan.Chunks.cut(self._paths, seconds / longer)
-        self.work += seconds * self._paths
-        if len(self._extras) + len(chunks) > _MOST_CHUNKS:
-            raise InputError("the risk is too much work for one run; use fewer paths or trades")
-        self._extras += [partial(work, chunks[index]) for index in range(len(chunks))]
+    def _in_order(self) -> list[tuple[int, Callable[[Arrays], Arrays]]]:
+        """The chunks of risk, each with its index. Those of prices fill the indices between.
 
-    def _make_risk(self, place: int) -> TradeRisk:
-        return TradeRisk(self._model, self._trades[place], self.simulation, self._buckets)
+        What may stop early comes last, so that nothing else is cut short. If both the prices and
+        the Greeks may, they take turns.
+        """
+        simulation, later = self.simulation, self._prices.chunk_count - 1
+        if not simulation.price_target:
+            before = [later] * len(self._greeks.chunks)
+        else:
+            turns = later * bool(simulation.greek_targets)
+            before = [int(share * turns) for share, *_ in self._greeks.chunks]
+        chunks = [
+            (0, partial(self._repricing.chunk, k)) for k in range(len(self._repricing.chunks))
+        ]
+        chunks += [(count, partial(self._greeks.chunk, k)) for k, count in enumerate(before)]
+        return [(1 + k + count, work) for k, (count, work) in enumerate(chunks)]
 
     def prepare(self, number: int) -> Arrays:
-        """An exercise rule; or a scenario's parameters, with the rules fitted on them."""
-        scenario = number - self._prices.preparation_count + 1
-        if scenario <= 0:
-            return self._prices.prepare(number)
-        model = self._shocks[scenario - 1].refitted()
-        run = SimulationRun(model, self._trades, self.simulation)
-        prepared = merge(map(run.prepare, range(run.preparation_count)))
-        prepared["entries"] = Layout(self._model.dynamics.knots).pack(model.dynamics)
-        return {f"{scenario}/{name}": array for name, array in prepared.items()}
+        """A trade's exercise rules, or else a scenario's model and rules."""
+        if number >= self._prices.preparation_count:
+            return self._repricing.prepare(number - self._prices.preparation_count)
+        prepared, place = self._prices.prepare(number), list(self._prices.rights)[number]
+        return prepared | self._greeks.prepare(place, self._prices.rules(prepared, [place])[place])
 
     def chunk(self, index: int, prepared: Arrays) -> Arrays:
-        if 1 <= index <= len(self._extras):
-            return finite_sums(partial(self._extras[index - 1], prepared))
-        return self._prices.chunk(max(index - len(self._extras), 0), prepared)
-
-    def _greeks(self, place: int, paths: range, prepared: Arrays) -> Arrays:
-        rule = self._prices.rules(prepared, [place]).get(place)
-        sums = self._risk_of(place).sums(paths, rule)
-        return {f"greeks_{place}": sums.astype(np.float32), "extras": np.ones(1)}
-
-    def _reprice(self, number: int, paths: range, prepared: Arrays) -> Arrays:
-        if number:
-            prefix = f"{number}/"
-            prepared = {
-                k.removeprefix(prefix): v for k, v in prepared.items() if k.startswith(prefix)
-            }
-        run = self._repricing.get(number)
-        if run is None:
-            parameters = parameters_of(Layout(self._model.dynamics.knots).read(prepared["entries"]))
-            model = replace(self._shocks[number - 1].moved, parameters=parameters)
-            run = SimulationRun(model, self._trades, self.simulation)
-            self._repricing = {0: self._base, number: run}
-        return {f"scenario_{number}": run.values(paths, prepared), "extras": np.ones(1)}
+        earlier = bisect_left(self._order, index, key=lambda each: each[0])
+        if earlier < len(self._order) and self._order[earlier][0] == index:
+            return finite_sums(partial(self._order[earlier][1], prepared))
+        return self._prices.chunk(index - earlier, prepared)
 
     def combine(self, chunks: Iterable[Arrays]) -> RiskResult:
-        """The result of any prefix of the chunks. Risk appears once all of its chunks are in."""
+        """The result of any prefix of the chunks. Risk appears once there is some of all of it."""
         merged = merge(chunks)
         prices = self._prices.combine([merged])
-        if not self._extras or merged.get("extras", [0])[0] < len(self._extras):
+        changes, columns = self._repricing.changes(merged), self._greeks.samples(merged)
+        if not self._has_risk or changes is None or columns is None:
             return RiskResult(prices=prices, trades=(Risk(),) * len(prices.results), book=Risk())
-        counts, places = path_counts(self._paths), range(len(self._trades))
-        greeks = np.array([merged.get(f"greeks_{k}", np.zeros((0, len(counts)))) for k in places])
-        changes = np.zeros((len(places), len(self._shocks), len(counts)))
-        for number in range(len(self._shocks)):
-            changes[:, number] = merged[f"scenario_{number + 1}"] - merged["scenario_0"]
-        greeks, changes = greeks / counts, changes / counts
         pvs = [price.pv or 0.0 for price in prices.results]
-        return RiskResult(
-            prices=prices,
-            trades=tuple(map(self._risk, pvs, greeks, changes)),
-            book=self._risk(sum(pvs), greeks.sum(axis=0), changes.sum(axis=0)),
-            warnings=self._buckets.warnings,
+        trades = tuple(
+            self._risk(pv, columns.get(place), changes[place], not self._book_only)
+            for place, pv in enumerate(pvs)
+        )
+        book = Samples.added(list(columns.values())) if columns else None
+        result = RiskResult(
+            prices=prices, trades=trades, book=self._risk(sum(pvs), book, changes.sum(axis=0), True)
+        )
+        complete, watched = self._greeks.is_complete(merged), self._watched(result).values()
+        notices = noise.missed_targets(watched, self.simulation.greek_targets if complete else {})
+        notices += noise.noisy_ladders(watched)
+        return replace(
+            result, warnings=(*self._buckets.warnings, *notices), _has_all_paths=complete
         )
 
-    def _risk(self, pv: float, greeks: FloatArray, changes: FloatArray) -> Risk:
-        gamma = (
-            changes[-2:].sum(axis=0) * (BASIS_POINT / GAMMA_SHIFT) ** 2 if self._has_gamma else None
-        )
+    def _risk(self, pv: float, samples: Samples | None, changes: FloatArray, greeks: bool) -> Risk:
         scenarios = tuple(
             ScenarioPrice(
                 id=scenario.id,
@@ -163,17 +143,37 @@ class RiskRun:
             )
             for scenario, each in zip(self._scenarios, map(sensitivity, changes), strict=False)
         )
-        wanted = self._buckets.names or self._has_gamma
-        return Risk(
-            greeks=self._buckets.report(greeks, gamma) if wanted else None,
-            scenarios=scenarios or None,
+        risk, gamma = Risk(scenarios=scenarios or None), None
+        if not greeks or not (samples or self._has_gamma):
+            return risk
+        if self._has_gamma:
+            gamma = changes[-2:].sum(axis=0) * (BASIS_POINT / GAMMA_SHIFT) ** 2
+        values, paths = samples or (np.zeros(0), None)
+        return replace(
+            risk,
+            greeks=replace(self._buckets.report(values, gamma), paths=paths),
+            hedges=self._buckets.hedger.hedges(values) if self._hedges else None,
         )
 
+    def _watched(self, result: RiskResult) -> dict[int | None, Greeks]:
+        """The Greeks that a target is for, by their trade's place, or None for the book."""
+        risks = [(None, result.book)] if self._book_only else enumerate(result.trades)
+        return {place: risk.greeks for place, risk in risks if risk.greeks}
+
     def reached(self, result: RiskResult) -> bool:
-        """Whether `target_error`, which is for the prices alone, is met with all the risk in."""
-        assert result.prices is not None
-        complete = not self._extras or result.book != Risk()
-        return complete and self._prices.reached(result.prices)
+        """Whether the chunks still to come can be dropped."""
+        simulation, prices = self.simulation, result.prices
+        assert prices is not None
+        if not self.may_stop_early or (self._has_risk and result.book == Risk()):
+            return False
+        if not self._prices.reached(prices):
+            return False
+        watched = self._watched(result)
+        if simulation.greek_targets:
+            return not noise.missed_targets(watched.values(), simulation.greek_targets)
+        if self._till_quiet:
+            return all(noise.is_quiet(own, self._greeks.quiet(k)) for k, own in watched.items())
+        return result._has_all_paths or not self._has_risk
 
 
 def simulate_risk(
@@ -185,8 +185,24 @@ def simulate_risk(
     scenarios: Sequence[Scenario] = (),
     upper_bound: bool = False,
     flows: bool = False,
+    hedges: bool = False,
+    book_only: bool = False,
     progress: Callable[[float], None] | None = None,
 ) -> RiskResult:
-    """As `simulate`, with Greeks by a pathwise adjoint, and scenarios on the same draws."""
-    run = RiskRun(model, trades, simulation, upper_bound, greeks, scenarios, flows)
+    """As `simulate`, with Greeks by a pathwise adjoint, and scenarios on the same draws.
+
+    `hedges` adds the trades that offset delta and vega. With `book_only`, Greeks and hedges are for
+    the book alone, which takes one pass back along the paths for all its trades.
+    """
+    run = RiskRun(
+        model,
+        trades,
+        simulation,
+        greeks=greeks,
+        scenarios=scenarios,
+        upper_bound=upper_bound,
+        flows=flows,
+        hedges=hedges,
+        book_only=book_only,
+    )
     return run_here(run, progress)

@@ -11,10 +11,11 @@ from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sabrlmm._arrays import FloatArray
 
+_ONE = 1.0  # known by its identity, which saves multiplying by it
 # Each function's partial derivatives, from its arguments and then its result.
 _PARTIALS: dict[Any, Callable[..., tuple[Any, ...]]] = {
-    np.add: lambda a, b, _: (1.0, 1.0),
-    np.subtract: lambda a, b, _: (1.0, -1.0),
+    np.add: lambda a, b, _: (_ONE, _ONE),
+    np.subtract: lambda a, b, _: (_ONE, -1.0),
     np.multiply: lambda a, b, _: (b, a),
     np.divide: lambda a, b, ratio: (1.0 / b, -ratio / b),
     np.negative: lambda a, _: (-1.0,),
@@ -65,19 +66,16 @@ class _Rows(dict[int, Traced]):
         return self[row]
 
 
-def gradient(payoff: Callable[[Any], Any], values: FloatArray) -> FloatArray:
-    """The derivative of `payoff(values)` by `values[observation, path]`, path by path."""
+def gradient(payoff: Callable[[Any], Any], values: FloatArray) -> dict[int, FloatArray]:
+    """The derivative of `payoff(values)` by each row `values[observation]` that it depends on."""
     tape: list[Traced] = []
-    rows, adjoints = _Rows(tape, values), np.zeros(values.shape)
+    rows = _Rows(tape, values)
     result = payoff(rows)
     if isinstance(result, Traced):
         result.adjoint = 1.0
     while tape:
         node = tape.pop()
         for parent, partial in node.parents if node.adjoint is not None else ():
-            share = node.adjoint * partial
+            share = node.adjoint if partial is _ONE else node.adjoint * partial
             parent.adjoint = share if parent.adjoint is None else parent.adjoint + share
-    for row, leaf in rows.items():
-        if leaf.adjoint is not None:
-            adjoints[row] = leaf.adjoint
-    return adjoints
+    return {row: leaf.adjoint for row, leaf in rows.items() if leaf.adjoint is not None}

@@ -73,10 +73,15 @@ def log(x: float) -> float:
 
 
 @inlined
-def normal_pair(bits: int) -> tuple[float, float]:
-    """Two independent normals from 64 random bits, by Box and Muller. They reach 6.66."""
-    uniform = (f32(i32(bits >> u64(33))) + f32(0.5)) * f32(2.0**-31)
-    radius = np.sqrt(f32(-2.0) * log(uniform))
+def normal_radius(bits: int) -> float:
+    """The length of a pair of independent normals, from 32 random bits. It reaches 6.66."""
+    uniform = (f32(i32(u32(bits) >> u32(1))) + f32(0.5)) * f32(2.0**-31)
+    return f32(np.sqrt(f32(-2.0) * log(uniform)))
+
+
+@inlined
+def normal_pair(radius: float, bits: int) -> tuple[float, float]:
+    """The pair itself, by Box and Muller, at an angle drawn from 32 more bits."""
     low = i32(bits)
     angle = f32(i32(low | 1)) * f32(np.pi * 2.0**-32)  # a half turn; the last bit picks the half
     square = angle * angle

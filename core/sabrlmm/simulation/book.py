@@ -80,7 +80,7 @@ class Book:
             self.payoffs.append(payoff)
         contracts = contracts_of(self.trades, observer.cms) if flows else ()
         self._listings = [FlowListing(contract, observer) for contract in contracts]
-        self.observations = observer.observations
+        self.observations, self.keys = observer.observations, list(observer.rows)
         self._swaption_places = list(swaptions)
         self._swaptions = SwaptionBook(list(swaptions.values())) if swaptions else None
 

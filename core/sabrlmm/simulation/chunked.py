@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sabrlmm.errors import ComputationError
-from sabrlmm.simulation.settings import Simulation
 
 Arrays = dict[str, NDArray[Any]]
 Result = TypeVar("Result")
@@ -18,7 +17,7 @@ _CHECKPOINT_GROWTH, _LONGEST_GAP = 0.25, 16
 
 
 class Chunked(Protocol[Result]):
-    simulation: Simulation
+    may_stop_early: bool
     preparation_count: int
     chunk_count: int
 
@@ -70,6 +69,6 @@ def run_here(run: Chunked[Result], progress: Callable[[float], None] | None) -> 
             if progress is not None:
                 progress((index + 1) / run.chunk_count)
         checked = length
-        if run.simulation.target_error and run.reached(run.combine([merged])):
+        if run.may_stop_early and run.reached(run.combine([merged])):
             break
     return run.combine([merged])

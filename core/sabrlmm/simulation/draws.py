@@ -1,8 +1,9 @@
 """Counter-based draws: each is a function of the seed, the stream, the path and its place in it.
 
-Pseudo-random draws are SplitMix64 on a key for each path. With Sobol sampling, a few drivers (the
-vol's, and the smoothest shapes of the curve's shock) are built by a Brownian bridge whose coarse
-levels come from Sobol points. All else stays pseudo-random.
+Each path and each place has a 64-bit key from SplitMix64, and a pseudo-random draw hashes the two
+together in 32-bit halves, which every vector unit can multiply. With Sobol sampling, a few drivers
+(the vol's, and the smoothest shapes of the curve's shock) are built by a Brownian bridge whose
+coarse levels come from Sobol points. All else stays pseudo-random.
 """
 
 from collections import deque
@@ -13,10 +14,17 @@ from numpy.typing import NDArray
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import inlined, vectorised
-from sabrlmm.simulation._fastmath import f32, normal_pair, normal_quantile, reverse_bits, u32, u64
+from sabrlmm.simulation._fastmath import (
+    f32,
+    normal_pair,
+    normal_quantile,
+    normal_radius,
+    reverse_bits,
+    u32,
+    u64,
+)
 
 Single = NDArray[np.float32]
-Keys = NDArray[np.uint64]
 Words = NDArray[np.uint32]
 
 # Paths evolved together: enough to hide a loop's overhead, few enough to stay in the first cache.
@@ -110,6 +118,14 @@ def _mix(state: int) -> int:
 
 
 @inlined
+def _hash(x: int) -> int:
+    """Two rounds of multiply and shift, with the constants of Wellons's `lowbias32`."""
+    x = u32(u32(x ^ (x >> u32(16))) * u32(0x7FEB352D))
+    x = u32(u32(x ^ (x >> u32(15))) * u32(0x846CA68B))
+    return u32(x ^ (x >> u32(16)))
+
+
+@inlined
 def _scramble(point: int, offset: int, factor: int) -> int:
     """A nested scramble in the manner of Laine and Karras: each bit hashes the bits above it."""
     x = reverse_bits(point)
@@ -121,19 +137,26 @@ def _scramble(point: int, offset: int, factor: int) -> int:
 
 
 @vectorised
-def fill_keys(keys: Keys, key: int, first_path: int) -> None:
+def fill_keys(keys: Words, key: int, first_path: int) -> None:
+    """`keys` has three rows of lanes, end to end: the halves of each path's key, and a spare."""
     for lane in range(LANES):
-        keys[lane] = _mix(u64(key) + u64(first_path + lane) * u64(_GOLDEN))
+        whole = _mix(u64(key) + u64(first_path + lane) * u64(_GOLDEN))
+        keys[lane], keys[LANES + lane] = u32(whole), u32(whole >> u64(32))
 
 
 @vectorised
-def fill_normals(keys: Keys, step: int, place: int, rows: Single) -> None:
+def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
     """Fill whole pairs of the flattened `rows` with the step's normals, from pair `place` on."""
     for pair in range(len(rows) // (2 * LANES)):
-        counter = u64((step << 8) + place + pair + 1) * u64(_GOLDEN)
-        both = rows[2 * LANES * pair :]
+        counter = _mix(u64((step << 8) + place + pair + 1) * u64(_GOLDEN))
+        low, high, both = u32(counter), u32(counter >> u64(32)), rows[2 * LANES * pair :]
         for lane in range(LANES):
-            both[lane], both[LANES + lane] = normal_pair(_mix(keys[lane] + counter))
+            keys[2 * LANES + lane] = _hash(u32(keys[lane] + low))
+        for lane in range(LANES):
+            both[lane] = normal_radius(keys[2 * LANES + lane])
+        for lane in range(LANES):
+            angle = _hash(u32(u32(keys[LANES + lane] ^ high) + keys[2 * LANES + lane]))
+            both[lane], both[LANES + lane] = normal_pair(both[lane], angle)
 
 
 @vectorised
@@ -178,11 +201,14 @@ def impose_shapes(shapes: Single, drivers: Single, shocks: Single, gaps: Single)
         for lane in range(LANES):
             gaps[shape * LANES + lane] = drivers[2 + shape, lane]
     for i in range(len(shapes)):
+        a, b, c, d = shapes[i, 0], shapes[i, 1], shapes[i, 2], shapes[i, 3]
         row = shocks[i]
-        for shape in range(SHAPES):
-            weight = shapes[i, shape]
-            for lane in range(LANES):
-                gaps[shape * LANES + lane] -= weight * row[lane]
+        for lane in range(LANES):
+            shock = row[lane]
+            gaps[lane] -= a * shock
+            gaps[LANES + lane] -= b * shock
+            gaps[2 * LANES + lane] -= c * shock
+            gaps[3 * LANES + lane] -= d * shock
     for i in range(len(shapes)):
         a, b, c, d = shapes[i, 0], shapes[i, 1], shapes[i, 2], shapes[i, 3]
         row = shocks[i]

@@ -10,6 +10,7 @@ from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
+from sabrlmm.model.grid import OVERHANG
 from sabrlmm.simulation import kernel
 from sabrlmm.simulation._fastmath import u64
 from sabrlmm.simulation.draws import LANES, Bridge, Single, build_bridge, sobol_points, stream_key
@@ -21,7 +22,7 @@ from sabrlmm.simulation.observations import (
     VolDriver,
     VolState,
 )
-from sabrlmm.simulation.steps import build_steps, step_intervals, step_times
+from sabrlmm.simulation.steps import DEFAULT_STEPS, Pace, build_steps, step_intervals, step_times
 
 Sampler = Literal["sobol", "pseudo"]
 
@@ -29,7 +30,6 @@ _LEDGER_ROWS = {
     BankValue: kernel.BANK,
     VolDriver: kernel.VOL_DRIVER,
     RateDriver: kernel.RATE_DRIVER,
-    VolState: kernel.VOL_STATE,
 }
 
 
@@ -66,25 +66,27 @@ class Evolver:
         observations: Sequence[Observation],
         *,
         seed: int,
-        steps_per_year: float | None = None,
+        pace: Pace = DEFAULT_STEPS,
         sampler: Sampler = "sobol",
         stream: int = 0,
     ) -> None:
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
         events = np.array([each.time for each in observations], dtype=np.float64)
-        self.times = step_times(knots, np.unique(events), steps_per_year)
+        self.times = step_times(knots, np.unique(events), pace)
         self.steps_taken = self._steps_to(events)
         periods = knots.periods[step_intervals(knots, self.times)]
 
-        weights = np.zeros((len(observations), kernel.LEDGER + grid.size + 1))
-        bonds = weights[:, kernel.LEDGER :]
+        has_vols = any(isinstance(each, VolState) for each in observations)
+        vol_sums = kernel.LEDGER + grid.size + 1
+        weights = np.zeros((len(observations), vol_sums + grid.size * has_vols))
+        bonds = weights[:, kernel.LEDGER : vol_sums]
         for row, each in enumerate(observations):
             if isinstance(each, ClaimValue):
                 if each.claim.times.min(initial=np.inf) < each.time - 2 * SAME_TIME:
                     raise ValueError(f"a claim read at {each.time} pays before that time")
                 bonds[row] = grid.weights(each.claim)
-            else:
+            elif not isinstance(each, VolState):
                 weights[row, _LEDGER_ROWS[type(each)]] = 1.0
         self._today = bonds.sum(axis=1) + weights[:, kernel.BANK]
         # A floating leg telescopes: all that is left between its ends is rounding.
@@ -100,6 +102,14 @@ class Evolver:
             accruing[: periods[banked.max()] + 1] = True
         rates = max(int(np.flatnonzero(bonds.any(axis=0)).max(initial=0)), len(accruing))
         self.steps = build_steps(model, self.times, rates, accruing)
+        # Only a trade's own rates count, so that its exercise rule sees the same in any book.
+        for row in later.tolist():
+            if isinstance(each := observations[row], VolState):
+                first = min(periods[self.steps_taken[row] - 1] + 1, rates - 1)
+                last = np.clip(
+                    np.searchsorted(grid.times, each.until - OVERHANG) - 1, first, rates - 1
+                )
+                weights[row, vol_sums + last] = 1.0 / (last - first + 1)
 
         readings, rows = np.nonzero(weights[later])
         self.readings = kernel.Readings(
@@ -110,7 +120,7 @@ class Evolver:
             weights=weights[later[readings], rows],
             shaped=sampler == "sobol" or bool(weights[:, kernel.RATE_DRIVER].any()),
             banked=len(banked) > 0,
-            vol_state=bool(weights[:, kernel.VOL_STATE].any()),
+            vol_sums=vol_sums * has_vols,
         )
         self._no_bridge = build_bridge(self.times[:1], self.key)
         self.bridge = build_bridge(self.times, self.key) if sampler == "sobol" else self._no_bridge
@@ -125,15 +135,37 @@ class Evolver:
         live = self.steps.by_interval.shape[1] - self.steps.first_rates
         return int(live[self.steps.periods].sum())
 
+    @property
+    def read_dates(self) -> IntArray:
+        """The grid date of each of `readings.weights`, or less than 0 if it is not of a bond."""
+        rows = self.readings.rows
+        return np.where(rows < (self.readings.vol_sums or np.inf), rows - kernel.LEDGER, -1)
+
     def by_reading(self, bonds: FloatArray) -> FloatArray:
         """Values `[observation, grid date]`, picked out in the order of `readings.weights`."""
         readings = self.readings
         owners = np.repeat(readings.outputs, np.diff(readings.starts))
-        dates = readings.rows - kernel.LEDGER
+        dates = self.read_dates
         return np.where(dates >= 0, bonds[owners, np.maximum(dates, 0)], 0.0)
 
-    def run(self, first_path: int, count: int) -> Paths:
-        return self._from_today(first_path, count, ())[0]
+    def new_record(self, blocks: int) -> kernel.Record:
+        count, rates = self.steps.scales.shape
+        states = np.empty((blocks, count + 1, rates, 4 * LANES), np.float32)
+        states[:, 0, :, :LANES], states[:, 0, :, LANES:] = 1.0, 0.0
+        return kernel.Record(
+            rates=states,
+            vol_draws=np.empty((blocks, count, 2, LANES), np.float32),
+            fronts=np.empty((blocks, count, 2, LANES)),
+        )
+
+    def run(self, first_path: int, count: int, record: kernel.Record | None = None) -> Paths:
+        """A `record` is filled from its first block on, so `first_path` should start a block."""
+        return self._from_today(first_path, count, (), record)[0]
+
+    def fill(self, first_path: int, values: FloatArray) -> None:
+        """As `run`, for whole blocks of paths, into memory that the caller uses again."""
+        sources = np.zeros(values.shape[1], dtype=np.int64)
+        self._evolve(self.bridge, self.key, first_path, self._origin, sources, (), None, values)
 
     def states(self, first_path: int, count: int, times: Sequence[float]) -> list[State]:
         """The same paths as `run` gives, as they stand at some of the observations' times."""
@@ -152,10 +184,10 @@ class Evolver:
         return np.searchsorted((self.times[:-1] + self.times[1:]) / 2.0, times)
 
     def _from_today(
-        self, first_path: int, count: int, keep: Sequence[int]
+        self, first_path: int, count: int, keep: Sequence[int], record: kernel.Record | None = None
     ) -> tuple[Paths, list[State]]:
         sources = np.zeros(count, dtype=np.int64)
-        return self._evolve(self.bridge, self.key, first_path, self._origin, sources, keep)
+        return self._evolve(self.bridge, self.key, first_path, self._origin, sources, keep, record)
 
     def _evolve(
         self,
@@ -165,6 +197,8 @@ class Evolver:
         start: State,
         sources: IntArray,
         keep: Sequence[int],
+        record: kernel.Record | None = None,
+        values: FloatArray | None = None,
     ) -> tuple[Paths, list[State]]:
         first_block, lead = divmod(first_path, LANES)
         wanted = slice(lead, lead + len(sources))
@@ -176,7 +210,7 @@ class Evolver:
         places[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
         rates = np.empty((len(kept_steps), *start.rates.shape[:2], len(padded)), np.float32)
         ledgers = np.empty((len(kept_steps), kernel.LEDGER, len(padded)))
-        values = np.empty((len(self._today), len(padded)))
+        values = np.empty((len(self._today), len(padded))) if values is None else values
         excess = np.zeros(len(padded), np.float32)
         past = self.steps_taken <= start.step
         values[past] = self._today[past, None] if start.step == 0 else np.nan
@@ -192,6 +226,7 @@ class Evolver:
             start.step,
             (np.ascontiguousarray(start.rates), np.ascontiguousarray(start.ledgers), padded),
             (rates, ledgers, places),
+            record or self.new_record(0),
             values,
             excess,
         )
@@ -202,5 +237,6 @@ class Evolver:
             states[step] = State(
                 step=step, rates=rates[place, ..., wanted], ledgers=ledgers[place, :, wanted]
             )
-        paths = Paths(values=values[:, wanted], capped=int(np.count_nonzero(excess[wanted])))
+        capped = int(np.count_nonzero(excess[wanted]))
+        paths = Paths(values=np.ascontiguousarray(values[:, wanted]), capped=capped)
         return paths, [states[step] for step in keep]

@@ -1,8 +1,4 @@
-"""The path kernel: rates in the outer loop, a block of paths in the vector lanes.
-
-A step costs O(N) at full rank. The drift enters as a shift of each rate's shock (Girsanov), taken
-at mid-step, and like the correlated shock it is carried from each rate to the next. Lanes are
-passed over in several short loops, as one long one would wait on its own results.
+"""The path kernel: it takes blocks of paths through every step, and reads what was asked for.
 
 Rates are single precision, as ratios to today's. Bonds and all that follows are double.
 """
@@ -14,13 +10,12 @@ import numpy as np
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
 from sabrlmm.simulation import steps as column
-from sabrlmm.simulation._fastmath import f32, greater, lesser
+from sabrlmm.simulation.advance import CARRIED, EXCESS, VOL_END, VOL_MEAN, Y, advance
 from sabrlmm.simulation.draws import (
     DRIVERS,
     LANES,
     SHAPES,
     Bridge,
-    Keys,
     Single,
     Words,
     bridge_drivers,
@@ -28,28 +23,16 @@ from sabrlmm.simulation.draws import (
     fill_normals,
     impose_shapes,
 )
-from sabrlmm.simulation.scheme import (
-    ABSORBED,
-    free_deviation,
-    growth_factor,
-    law,
-    room_above,
-    room_needed,
-)
 from sabrlmm.simulation.steps import Steps
 
 # Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
-FRONT, BANK, VOL_DRIVER, RATE_DRIVER, VOL_STATE = range(5)
-LEDGER = 5
-# Offsets within a rate's row of state, and within the row carried from rate to rate.
-Y = LANES
-SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
-W, C, B, BY_MEAN, BEND, BOND_VOL = (LANES * row for row in range(5, 11))
-CARRIED = 11 * LANES
+FRONT, BANK, VOL_DRIVER, RATE_DRIVER = range(4)
+LEDGER = 4
 
 
 class Readings(NamedTuple):
-    """Observations as sparse sums over a table whose rows are the ledger's, then the bonds'."""
+    """Observations as sparse sums over a table. Its rows are the ledger's, then the bonds', and
+    from `vol_sums` on, if that is not 0, the sum of Y over the live rates up to each one."""
 
     after_step: IntArray  # step s is followed by readings after_step[s] to after_step[s + 1]
     outputs: IntArray
@@ -58,71 +41,24 @@ class Readings(NamedTuple):
     weights: FloatArray
     shaped: bool  # whether the shape drivers are drawn
     banked: bool
-    vol_state: bool
+    vol_sums: int
+
+
+class Record(NamedTuple):
+    """What the adjoint needs of each block and step. With no blocks, nothing is recorded."""
+
+    # [block, step, rate]: the state as the step began, and then the shock and the drift passed on.
+    rates: Single
+    vol_draws: Single  # [block, step]: the first two drivers
+    fronts: FloatArray  # [block, step]: FRONT and BANK as the step ended
 
 
 @vectorised
-def advance(
-    steps: Steps, step: int, state: Single, shocks: Single, carried: Single, trace: Single
-) -> None:
-    """Move every live rate through one step.
-
-    If `trace` has rows, row i + 1 receives the shock and the drift that rate i passes on.
-    """
-    period = steps.periods[step]
-    first = steps.first_rates[period]
-    fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
-    one, half = f32(1.0), f32(0.5)
-    for i in range(first, len(state)):
-        row, rate = steps.by_interval[steps.intervals[step], i], state[i]
-        base, slope, power = row[column.BASE], row[column.SLOPE], row[column.POWER]
-        floor, nu, growth = row[column.FLOOR], row[column.NU], row[column.GROWTH]
-        scale, cap = steps.scales[step, i], row[column.CAP] * steps.by_step[step, column.ROOT_TIME]
-        for lane in range(LANES):
-            x, y = rate[lane], rate[Y + lane]
-            level = greater(f32(ABSORBED), base + slope * x)
-            log_vol = mean_fade * y + nu * carried[VOL_MEAN + lane]
-            carried[W + lane] = free_deviation(level, power, log_vol, scale)
-            rate[Y + lane] = fade * y + nu * carried[VOL_END + lane]
-
-        # The accruing rate is a martingale under this period's numeraire, and moves no other.
-        exposure = growth if i > period else f32(0.0)
-        curvature = f32(0.25) * power * (power - one)
-        for lane in range(LANES):
-            x = rate[lane]
-            room = room_above(x, floor)
-            ratio = slope * room / greater(f32(ABSORBED), base + slope * x)
-            needed, free = room_needed(power * ratio), carried[W + lane]
-            excess = lesser(room - cap * needed, free - cap)
-            carried[EXCESS + lane] = greater(excess, carried[EXCESS + lane])
-            deviation = lesser(cap, free)
-            e = deviation / greater(room, deviation * needed + f32(1e-30))
-            w, c, b, by_mean, regression = law(e, power * ratio, curvature * ratio * ratio)
-            carried[W + lane], carried[C + lane] = w, c
-            carried[B + lane], carried[BY_MEAN + lane] = b, by_mean
-            carried[BEND + lane] = lesser(half, greater(-half, power * ratio * e))
-            carried[BOND_VOL + lane] = exposure * room * regression / (one + growth * (x - one))
-
-        link, root, draws = row[column.LINK], row[column.ROOT], shocks[i - first]
-        for lane in range(LANES):
-            x, bond_vol = rate[lane], carried[BOND_VOL + lane]
-            shock = link * carried[SHOCK + lane] + root * draws[lane]
-            drift = link * carried[DRIFT + lane]
-            drift += bond_vol * (one + half * (carried[BEND + lane] - bond_vol) * (shock + drift))
-            carried[SHOCK + lane], carried[DRIFT + lane] = shock, drift
-            w, c, b = carried[W + lane], carried[C + lane], carried[B + lane]
-            factor = growth_factor(shock + drift, w, c, b, carried[BY_MEAN + lane])
-            rate[lane] = x + room_above(x, floor) * (factor - one)
-        for lane in range(VOL_END if len(trace) else 0):
-            trace[i + 1, lane] = carried[lane]
-
-
-@vectorised
-def draw_step(
+def _draw_step(
     steps: Steps,
     step: int,
     shaped: bool,
-    keys: Keys,
+    keys: Words,
     drivers: Single,
     shocks: Single,
     carried: Single,
@@ -136,14 +72,13 @@ def draw_step(
     to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
     extra = steps.by_step[step, column.MEAN_EXTRA]
     for lane in range(LANES):
-        carried[SHOCK + lane] = carried[DRIFT + lane] = 0.0
         carried[VOL_END + lane] = to_end * drivers[0, lane]
         carried[VOL_MEAN + lane] = to_mean * drivers[0, lane] + extra * drivers[1, lane]
 
 
 @vectorised
-def draw_drivers(
-    bridge: Bridge, points: Words, shaped: bool, keys: Keys, start: int, drivers: Single
+def _draw_drivers(
+    bridge: Bridge, points: Words, shaped: bool, keys: Words, start: int, drivers: Single
 ) -> None:
     for step in range(start, len(drivers)):
         fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2].reshape(-1))
@@ -152,7 +87,7 @@ def draw_drivers(
 
 
 @vectorised
-def compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
+def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
     """Grow or discount `values` at a rate, relative to doing so at today's value of that rate."""
     for lane in range(LANES):
         factor = 1.0 + growth * (rate[lane] - 1.0)
@@ -160,7 +95,7 @@ def compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
 
 
 @vectorised
-def fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
+def _fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
     """The deflated bonds from the period's start on, relative to today's."""
     bonds = table[LEDGER:]
     running = np.empty(LANES)
@@ -169,7 +104,7 @@ def fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> N
     for j in (period, period + 1):
         for lane in range(LANES):
             bonds[j, lane] = running[lane]
-    compound(bonds[period], state[period], steps.growths[period], True)
+    _compound(bonds[period], state[period], steps.growths[period], True)
     for i in range(period + 1, len(state)):
         growth = steps.growths[i]
         for lane in range(LANES):
@@ -183,14 +118,24 @@ def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, 
         total = values[readings.outputs[reading], at : at + LANES]
         for lane in range(LANES):
             total[lane] = 0.0
-        for entry in range(readings.starts[reading], readings.starts[reading + 1]):
-            row, weight = table[readings.rows[entry]], readings.weights[entry]
+        entry, end = readings.starts[reading], readings.starts[reading + 1]
+        rows, weights = readings.rows, readings.weights
+        # Four at a time, so that the total is stored a quarter as often.
+        while entry + 4 <= end:
+            a, b, c, d = rows[entry], rows[entry + 1], rows[entry + 2], rows[entry + 3]
+            p, q, r, s = weights[entry], weights[entry + 1], weights[entry + 2], weights[entry + 3]
+            for lane in range(LANES):
+                pair = p * table[a, lane] + q * table[b, lane]
+                total[lane] += pair + r * table[c, lane] + s * table[d, lane]
+            entry += 4
+        for left in range(entry, end):
+            row, weight = table[rows[left]], weights[left]
             for lane in range(LANES):
                 total[lane] += weight * row[lane]
 
 
 @vectorised
-def take_step(
+def _take_step(
     steps: Steps,
     readings: Readings,
     step: int,
@@ -205,13 +150,13 @@ def take_step(
     period = steps.periods[step]
     own, growth = state[period], steps.growths[period]
     if step > 0 and steps.periods[step - 1] != period:
-        compound(table[FRONT], own, growth, False)
+        _compound(table[FRONT], own, growth, False)
     held = growth * steps.by_step[step, column.BANK_SHARE]
     if readings.banked:
-        compound(table[BANK], own, held, False)
+        _compound(table[BANK], own, held, False)
     advance(steps, step, state, shocks, carried, trace)
     if readings.banked:
-        compound(table[BANK], own, held, True)
+        _compound(table[BANK], own, held, True)
     root_time = steps.by_step[step, column.ROOT_TIME]
     for lane in range(LANES):
         table[VOL_DRIVER, lane] += root_time * drivers[0, lane]
@@ -220,13 +165,15 @@ def take_step(
             table[RATE_DRIVER, lane] += root_time * drivers[2, lane]
     if readings.after_step[step] == readings.after_step[step + 1]:
         return
-    fill_bonds(steps, period, state, table)
-    if readings.vol_state:
-        first = min(period + 1, len(state) - 1)
-        table[VOL_STATE] = 0.0
-        for i in range(first, len(state)):
+    _fill_bonds(steps, period, state, table)
+    if readings.vol_sums:
+        sums, first = table[readings.vol_sums :], min(period + 1, len(state) - 1)
+        for lane in range(LANES):
+            sums[first, lane] = state[first, Y + lane]
+        for i in range(first + 1, len(state)):
+            before, total, rate = sums[i - 1], sums[i], state[i]
             for lane in range(LANES):
-                table[VOL_STATE, lane] += state[i, Y + lane] / (len(state) - first)
+                total[lane] = before[lane] + rate[Y + lane]
 
 
 @vectorised
@@ -240,6 +187,7 @@ def evolve(
     start: int,
     given: tuple[Single, FloatArray, IntArray],
     kept: tuple[Single, FloatArray, IntArray],
+    record: Record,
     values: FloatArray,
     excess: Single,
 ) -> None:
@@ -249,30 +197,54 @@ def evolve(
     step `start`. `kept` receives states and ledgers, after each step with a place in its last part.
     """
     rates, count = steps.by_interval.shape[1], len(steps.periods)
-    keys = np.empty(LANES, np.uint64)
+    keys = np.empty(3 * LANES, np.uint32)
     drivers = np.empty((count, DRIVERS, LANES), np.float32)
     shocks, state = (
         np.empty((rates + 1, LANES), np.float32),
         np.empty((rates, 2 * LANES), np.float32),
     )
-    carried, table = np.empty(CARRIED, np.float32), np.empty((LEDGER + rates + 1, LANES))
+    carried = np.empty(CARRIED, np.float32)
+    table = np.empty((max(LEDGER + 1, readings.vol_sums) + rates, LANES))
     no_trace = np.empty((0, 0), np.float32)
     each = len(points) * LANES // len(excess)
     for block in range(len(excess) // LANES):
         at = block * LANES
         fill_keys(keys, key, first_path + at)
-        draw_drivers(bridge, points[block * each :], readings.shaped, keys, start, drivers)
+        _draw_drivers(bridge, points[block * each :], readings.shaped, keys, start, drivers)
         _load(given, at, state, table)
         carried[EXCESS:] = 0.0
         for step in range(start, count):
-            draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
-            take_step(steps, readings, step, drivers[step], shocks, carried, state, table, no_trace)
+            trace = record.rates[block, step] if len(record.rates) else no_trace
+            _draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
+            _take_step(steps, readings, step, drivers[step], shocks, carried, state, table, trace)
+            if len(record.rates):
+                _record(record, block, step, steps.periods[step], drivers[step], state, table)
             _read(readings, step, table, values, at)
             if kept[2][step] >= 0:
                 _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)
         # A rate that is not finite stays so, and spoils the last bond: its mark becomes NaN.
         for lane in range(LANES if count > start else 0):
-            excess[at + lane] = carried[EXCESS + lane] + 0.0 * table[-1, lane]
+            excess[at + lane] = carried[EXCESS + lane] + 0.0 * table[LEDGER + rates, lane]
+
+
+@vectorised
+def _record(
+    record: Record,
+    block: int,
+    step: int,
+    period: int,
+    drivers: Single,
+    state: Single,
+    table: FloatArray,
+) -> None:
+    for i in range(period, len(state)):
+        own, kept = state[i], record.rates[block, step + 1, i]
+        for lane in range(2 * LANES):
+            kept[lane] = own[lane]
+    for row in range(2):
+        for lane in range(LANES):
+            record.vol_draws[block, step, row, lane] = drivers[row, lane]
+            record.fronts[block, step, row, lane] = table[row, lane]
 
 
 @vectorised

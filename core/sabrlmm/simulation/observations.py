@@ -22,9 +22,10 @@ class BankValue:
 
 @dataclass(frozen=True)
 class VolState:
-    """The random part Y of the log vol, averaged over the live rates."""
+    """The random part Y of the log vol, averaged over the live rates that start before `until`."""
 
     time: float
+    until: float
 
 
 @dataclass(frozen=True)

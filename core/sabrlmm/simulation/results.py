@@ -40,6 +40,14 @@ class ExerciseProbability:
 
 
 @dataclass(frozen=True, kw_only=True)
+class European(Estimate):
+    """What a Bermudan's right is worth to us, if it could be exercised at `time` alone."""
+
+    time: float
+    date: datetime.date | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class CashFlow:
     """The net payment expected at `time`: `pv` today, or `amount` = pv / discount factor."""
 
@@ -57,6 +65,9 @@ class SimulatedPrice(Price):
     exercise), and `option` is what the right is worth to us. With no right, the same two figures
     are for its target and its knock-out.
     `expected_life` is the mean time to exercise or early end, or else to maturity.
+
+    A right to enter plain legs has its co-terminal `europeans`, on the same paths. `switch_value`
+    is what `option` is worth beyond the dearest of them.
     """
 
     normal_vol_std_error: float | None = None
@@ -66,6 +77,8 @@ class SimulatedPrice(Price):
     exercise_probabilities: tuple[ExerciseProbability, ...] | None = None
     expected_life: float | None = None
     cash_flows: tuple[CashFlow, ...] | None = None
+    europeans: tuple[European, ...] | None = None
+    switch_value: Estimate | None = None
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -13,17 +13,19 @@ from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
 from sabrlmm.simulation.evolver import Evolver, Sampler
 from sabrlmm.simulation.exercise.dual import INNER_PATHS, duality_gaps
+from sabrlmm.simulation.exercise.exercisable import Exercisable
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.results import SimulatedPrice, UpperBound
 from sabrlmm.simulation.settings import Simulation
+from sabrlmm.simulation.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace, long_steps
 
 # Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
-_FIT_STREAM, _OUTER_STREAM, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
+_OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
 
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
-# A review keeps about 150 bytes a path, so this holds a fit to about 300 MB.
+# A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
 _MOST_SNAPSHOTS = 2**21
-_FIT_SECONDS_A_SNAPSHOT = 1.2e-6
+_FIT_SECONDS_A_SNAPSHOT = 0.6e-6
 OUTER_PATHS = 1024
 
 
@@ -31,16 +33,23 @@ class Right:
     """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
 
     def __init__(
-        self, model: Model, trade: Settled, simulation: Simulation, reviews: int, seconds: float
+        self,
+        model: Model,
+        trade: Settled,
+        simulation: Simulation,
+        exercisable: Exercisable,
+        seconds: float,
     ) -> None:
         """`seconds` is the estimated cost of one of the trade's paths."""
         self._model, self._trade, self._simulation = model, trade, simulation
-        wanted = _TARGET_FIT_PATHS if simulation.target_error else simulation.most_paths / 4
-        self.fit_paths = min(
-            plan.power_of_two(wanted, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS),
-            plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS),
-        )
-        self.fit_seconds = self.fit_paths * (seconds + reviews * _FIT_SECONDS_A_SNAPSHOT)
+        reviews = len(exercisable.reviews)
+        wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
+        wanted *= 1 + exercisable.payoff.calendar.is_structured
+        self._most_fit_paths = plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
+        wanted = plan.power_of_two(wanted, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+        self._fit_paths = min(wanted, self._most_fit_paths)
+        self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
+        self.fit_seconds = self._fit_paths * self._fit_seconds_a_path
         # An inner path covers about a third of the trade, and a third of the decisions need none.
         outer_seconds = reviews * INNER_PATHS * seconds / 4
         self.bound_seconds = OUTER_PATHS * outer_seconds
@@ -53,20 +62,34 @@ class Right:
     def _book(self) -> Book:
         return Book(self._model, [self._trade])
 
-    def _evolver(self, sampler: Sampler, stream: int) -> Evolver:
+    def _evolver(self, sampler: Sampler, stream: int, pace: Pace) -> Evolver:
         return Evolver(
             self._model,
             self._book.observations,
             seed=self._simulation.seed,
-            steps_per_year=self._simulation.steps_per_year,
+            pace=self._simulation.steps_per_year or pace,
             sampler=sampler,
             stream=stream,
         )
 
+    @property
+    def _life(self) -> float:
+        return self._book.exercisables[0].reviews[-1].time
+
+    def seconds_to_refit(self, paths: int) -> float:
+        return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
+
     def fit(self) -> Rule:
+        return self._fitted(self._fit_paths, _FIT_STREAMS, None)
+
+    def refit(self, rule: Rule, paths: int, number: int) -> Rule:
+        """`rule` with its decisions fitted again. Each `number` has paths of its own."""
+        return self._fitted(min(paths, self._most_fit_paths), _FIT_STREAMS + 1 + number, rule)
+
+    def _fitted(self, paths: int, stream: int, like: Rule | None) -> Rule:
         batch = plan.batch_paths(len(self._book.observations))
-        evolver = self._evolver(self._simulation.sampler, _FIT_STREAM)
-        return self._book.exercisables[0].fit(evolver, self.fit_paths, batch)
+        evolver = self._evolver(self._simulation.sampler, stream, long_steps(self._life))
+        return self._book.exercisables[0].fit(evolver, paths, batch, like)
 
     def gaps(self, chunk: int, rule: Rule) -> FloatArray:
         """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
@@ -76,7 +99,9 @@ class Right:
             exercisable.payoff,
             exercisable.reviews,
             rule,
-            self._evolver("pseudo", _OUTER_STREAM),
+            self._evolver(
+                "pseudo", _OUTER_STREAM, LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
+            ),
             paths,
             _INNER_STREAMS + paths.start * len(exercisable.reviews),
             plan.batch_paths(len(self._book.observations)),

@@ -21,7 +21,7 @@ from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.results import SimulationResult
 from sabrlmm.simulation.rights import Right, with_upper_bound
 from sabrlmm.simulation.settings import Simulation
-from sabrlmm.simulation.steps import VOL_CAP
+from sabrlmm.simulation.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, VOL_CAP
 
 # Fewer paths than this do not show the noise reliably enough to stop on.
 _FEWEST_TO_STOP = 1024
@@ -49,11 +49,14 @@ class SimulationRun:
             raise InputError("give at least one trade", "trades")
         self.model, self.simulation = model, simulation or Simulation()
         self.book = book = Book(model, trades, flows)
+        self.may_stop_early = self.simulation.price_target is not None
+        lives = [each.reviews[-1].time for each in book.exercisables.values()]
+        all_long = len(lives) == len(trades) and min(lives) >= LONG_LIFE
         self.evolver = Evolver(
             model,
             book.observations,
             seed=self.simulation.seed,
-            steps_per_year=self.simulation.steps_per_year,
+            pace=self.simulation.steps_per_year or (LONG_STEPS if all_long else DEFAULT_STEPS),
             sampler=self.simulation.sampler,
         )
         self.batch = plan.batch_paths(len(book.observations))
@@ -63,41 +66,40 @@ class SimulationRun:
         self.pricing = plan.Chunks.cut(
             self.simulation.most_paths,
             self.seconds_a_path,
-            _DOUBLINGS if self.simulation.target_error is None else _DOUBLINGS_TO_TARGET,
+            _DOUBLINGS if self.simulation.price_target is None else _DOUBLINGS_TO_TARGET,
         )
-        self._rights = {
+        self.rights = {
             place: Right(
                 model,
                 book.trades[place],
                 self.simulation,
-                len(each.reviews),
+                each,
                 plan.seconds_a_path(self.evolver.cost, 20 * len(each.reviews), each.operations),
             )
             for place, each in book.exercisables.items()
         }
-        self._bounded = list(self._rights) if upper_bound else []
-        counts = (self._rights[place].bound_chunks for place in self._bounded)
+        self._bounded = list(self.rights) if upper_bound else []
+        counts = (self.rights[place].bound_chunks for place in self._bounded)
         self._bound_starts = list(accumulate(counts, initial=0))
         self._bound_chunks = self._bound_starts[-1]
-        self.preparation_count = len(self._rights)
+        self.preparation_count = len(self.rights)
         self.chunk_count = len(self.pricing) + self._bound_chunks
         # Estimated seconds on one core: to prepare, and in all if every path is run.
-        self.preparation_seconds = sum(right.fit_seconds for right in self._rights.values())
-        bounds = sum(self._rights[place].bound_seconds for place in self._bounded)
+        self.preparation_seconds = sum(right.fit_seconds for right in self.rights.values())
+        bounds = sum(self.rights[place].bound_seconds for place in self._bounded)
         self.work = self.preparation_seconds + bounds + self.seconds_a_path * self.pricing.paths
 
     def prepare(self, number: int) -> Arrays:
         """One exercise rule, fitted on paths that no price uses. Chunks need them all, merged."""
-        place = list(self._rights)[number]
-        numbers, shapes = self._rights[place].fit().to_arrays()
-        return {f"rule_{place}": numbers, f"shapes_{place}": shapes}
+        place = list(self.rights)[number]
+        return self.rights[place].fit().to_arrays(str(place))
 
     def rules(self, prepared: Arrays, places: Iterable[int]) -> dict[int, Rule]:
         """For those of the trades at `places` that have one."""
         return {
-            place: Rule.from_arrays(prepared[f"rule_{place}"], prepared[f"shapes_{place}"])
+            place: Rule.from_arrays(prepared, str(place))
             for place in places
-            if place in self._rights
+            if place in self.rights
         }
 
     def chunk(self, index: int, prepared: Arrays) -> Arrays:
@@ -112,7 +114,7 @@ class SimulationRun:
     def values(self, paths: range, prepared: Arrays) -> FloatArray:
         """Each trade's value, summed over `paths` as `[trade, replicate]`, with no report."""
         rules, sums = (
-            self.rules(prepared, self._rights),
+            self.rules(prepared, self.rights),
             np.zeros((len(self.book.payoffs), REPLICATES)),
         )
         for batch in self._batches(paths):
@@ -124,7 +126,7 @@ class SimulationRun:
             yield self.evolver.run(first, min(self.batch, paths.stop - first))
 
     def _price(self, paths: range, prepared: Arrays) -> Arrays:
-        rules, tally, capped = self.rules(prepared, self._rights), self.book.new_tally(), 0
+        rules, tally, capped = self.rules(prepared, self.rights), self.book.new_tally(), 0
         for batch in self._batches(paths):
             self.book.sample(batch.values, tally, rules, self.simulation.sampler == "sobol")
             capped += batch.capped
@@ -135,7 +137,7 @@ class SimulationRun:
         number = bisect_right(self._bound_starts, index) - 1
         place = self._bounded[number]
         chunk = index - self._bound_starts[number]
-        gaps = self._rights[place].gaps(chunk, self.rules(prepared, [place])[place])
+        gaps = self.rights[place].gaps(chunk, self.rules(prepared, [place])[place])
         return {f"gaps_{place}": np.append(gaps, 1.0)}
 
     def combine(self, chunks: Iterable[Arrays]) -> SimulationResult:
@@ -150,7 +152,7 @@ class SimulationRun:
         prices = self.book.report(means)
         for place in self._bounded:
             sums = merged.get(f"gaps_{place}")
-            if sums is not None and sums[-1] == self._rights[place].bound_chunks:
+            if sums is not None and sums[-1] == self.rights[place].bound_chunks:
                 prices[place] = with_upper_bound(prices[place], sums[:-1])
         worst = max(price.std_error or 0.0 for price in prices)
         return SimulationResult(
@@ -162,14 +164,15 @@ class SimulationRun:
         )
 
     def reached(self, result: SimulationResult) -> bool:
-        """Whether `target_error` is met, so that the chunks still to come can be dropped."""
-        target = self.simulation.target_error
-        return (
+        """Whether the prices need no more chunks: all are in, or `target_error` is met."""
+        target = self.simulation.price_target
+        is_met = (
             target is not None
             and result.paths >= _FEWEST_TO_STOP
             and all((price.std_error or 0.0) <= target for price in result.results)
-            and all(result.results[place].upper_bound for place in self._bounded)
         )
+        has_bounds = all(result.results[place].upper_bound for place in self._bounded)
+        return has_bounds and (is_met or result.paths == self.pricing.paths)
 
     def _notices(self, paths: int, capped: int, worst: float) -> Iterable[Notice]:
         if capped:
@@ -178,7 +181,7 @@ class SimulationRun:
                 f"({capped / paths:.3%})"
             )
             yield Notice(code="vol_capped", detail=detail)
-        target = self.simulation.target_error
+        target = self.simulation.price_target
         if target is not None and worst > target and paths == self.pricing.paths:
             detail = (
                 f"after all {paths:,} paths the largest standard error is {worst:.3g}, above the "

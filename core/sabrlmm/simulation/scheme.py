@@ -13,7 +13,7 @@ order two. The move is exact for a lognormal rate, and for a normal one clear of
 import numpy as np
 
 from sabrlmm._jit import inlined
-from sabrlmm.simulation._fastmath import exp, f32, greater, log
+from sabrlmm.simulation._fastmath import exp, f32, greater
 
 # A step resolves e up to WIDEST, e (1 - B) up to NEAREST and e (B - 1) up to STEEPEST. A rate that
 # is nearer to its floor, or faster, takes a few steps over what the model does in one.
@@ -37,12 +37,6 @@ def room_above(x: float, floor: float) -> float:
 
 
 @inlined
-def free_deviation(level: float, power: float, log_vol: float, scale: float) -> float:
-    """The step's deviation of x before any limit, where local vol is `level ** power`."""
-    return scale * exp(log_vol + power * log(level))
-
-
-@inlined
 def room_needed(elasticity: float) -> float:
     """The room that a step needs for each unit of deviation that it resolves."""
     below, above = f32(1.0) - elasticity, elasticity - f32(1.0)
@@ -58,8 +52,8 @@ def tail_mean(t: float) -> float:
 
 
 @inlined
-def law(e: float, elasticity: float, curvature: float) -> tuple[float, float, float, float, float]:
-    """w, c, b, one over the mean, and the move's regression on z.
+def law(e: float, elasticity: float, curvature: float) -> tuple[float, float, float]:
+    """w, c and b.
 
     `curvature` is a quarter of room^2 phi'' / phi, which corrects the variance at second order.
     """
@@ -71,13 +65,19 @@ def law(e: float, elasticity: float, curvature: float) -> tuple[float, float, fl
     tilted = straight * (one + f32(TILT) * nearness)
     w = tilted + straight * f32(REACH) * nearness * nearness
     lift = (f32(LIFT[0]) * straight + f32(LIFT[1]) * widened) * nearness * nearness
-    c = widened - tilted + lift
-    b = f32(0.5) * e * e * greater(f32(0.0), elasticity - one)
-    t = greater(f32(0.0), one - f32(1.0 / TAIL_END) / greater(f32(0.1), w))
-    scale = one / (one + w * tail_mean(t))
-    # The chance of absorption, to 0.005: it only shapes the drift.
-    absorbed = f32(0.5) * (t * t) * (t * t) * (f32(0.25) + f32(0.75) * t)
-    return w, c, b, scale, c + w * (one - absorbed) * scale
+    return w, widened - tilted + lift, f32(0.5) * e * e * greater(f32(0.0), elasticity - one)
+
+
+@inlined
+def tail_reach(w: float) -> float:
+    """The t of `tail_mean`. It is 0 where the floor is out of the step's reach."""
+    return greater(f32(0.0), f32(1.0) - f32(1.0 / TAIL_END) / greater(f32(0.1), w))
+
+
+@inlined
+def survival(t: float) -> float:
+    """The chance of not being absorbed, to 0.005: it only shapes the drift."""
+    return f32(1.0) - (t * t) * (t * t) * (f32(0.125) + f32(0.375) * t)
 
 
 @inlined

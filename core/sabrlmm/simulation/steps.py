@@ -17,15 +17,25 @@ VOL_CAP = 0.25
 # A displaced rate may cross -shift, and is absorbed this far below it. Lower still, long bonds
 # would draw their value from paths too rare to be seen.
 DISPLACED_FLOOR = 0.10
-# Default steps a year, by the time up to which they hold. A step's error counts in proportion to
-# its share of the time to expiry, and short expiries have the steepest smiles.
+# Steps a year: one number, or a table of them by the time up to which they hold.
+Pace = float | tuple[tuple[float, int], ...]
+# A step's error counts in proportion to its share of the time to expiry, and short expiries have
+# the steepest smiles.
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
+# A callable trade of this many years or more has little of its value in any short expiry.
+LONG_LIFE, LONG_STEPS = 8.0, 4.0
+# For measuring a change, from which the steps' error cancels.
+ROUGH_STEPS = ((1.0, 8), (2.0, 4), (5.0, 2), (np.inf, 1))
 # A model with knots between its dates follows short expiries, and takes at least this many steps
 # to its first knot, and steps in proportion after it.
 _FIRST_STEPS = 4
 
 # Columns of `Steps.by_interval`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
-BASE, SLOPE, POWER, FLOOR, NU, GROWTH, CAP, LINK, ROOT = range(9)
+# A year's deviation of x is at most CAP, and at most RELATIVE times the room above FLOOR.
+BASE, SLOPE, POWER, FLOOR, GROWTH, CAP, RELATIVE, NU, LINK, ROOT = range(10)
+COLUMNS = 10
+# Stands for no limit, and leaves room for products in single precision.
+_UNLIMITED = 1e6
 # Columns of `Steps.by_step`: how Y moves, to its end and on average; and the bank's bond.
 FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME, BANK_SHARE = range(7)
 
@@ -39,29 +49,38 @@ class Steps(NamedTuple):
     scales: Single  # [step, rate]: the step's deviation of x, at x = 1 and Y = 0
     shapes: Single  # [interval, rate, shape]
     growths: FloatArray  # d(1 + delta L) / dx, relative to today's 1 + delta L
+    vol_caps: Single  # VOL_CAP, as a year's deviation of each rate's x
 
 
-def step_times(knots: Knots, events: FloatArray, steps_per_year: float | None) -> FloatArray:
+def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
     """Today, every event, the knots before the last event, and equal steps between them."""
     inner = knots.times[:-1][knots.times[:-1] < events.max(initial=0.0) + SAME_TIME]
     apart = np.abs(events[:, None] - inner).min(axis=1) >= SAME_TIME
     marks = np.union1d(inner, events[apart])
     marks = marks[np.append(True, np.diff(marks) >= SAME_TIME)]
     starts, lengths = marks[:-1], np.diff(marks)
-    if steps_per_year is None:
-        ends, counts = np.array(DEFAULT_STEPS).T
+    if isinstance(pace, tuple):
+        ends, counts = np.array(pace).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
         if len(knots) > knots.grid.size:
             density = np.maximum(
                 density, _FIRST_STEPS / np.maximum(starts + lengths, knots.times[1])
             )
     else:
-        density = np.full(len(starts), steps_per_year)
+        density = np.full(len(starts), pace)
     # The margin keeps a period that a roll made a few days longer from gaining a step.
     pieces = np.maximum(np.ceil(0.97 * lengths * density), 1).astype(int)
     owner = np.repeat(np.arange(len(starts)), pieces)
     place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
     return np.append(starts[owner] + lengths[owner] * place / pieces[owner], marks[-1])
+
+
+def long_steps(horizon: float) -> float:
+    """Steps a year for exercise rules and Greeks, which need many paths more than short steps.
+
+    They are a year long, or short enough for about eight to reach the `horizon`.
+    """
+    return float(2.0 ** np.ceil(np.log2(np.clip(6.0 / max(horizon, 1e-9), 1.0, 256.0))))
 
 
 def step_intervals(knots: Knots, times: FloatArray) -> IntArray:
@@ -79,7 +98,7 @@ class Coefficients(NamedTuple):
 def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray) -> Steps:
     """Tables for the first `rates` rates. `accruing` marks the periods that need their own rate."""
     first_rates = np.arange(len(accruing)) + ~accruing
-    exact = step_coefficients(model, model.dynamics, times, rates, first_rates)
+    exact = step_coefficients(model, model.dynamics, model.forwards[:rates], times, first_rates)
     knots = model.dynamics.knots
     intervals, links = step_intervals(knots, times), exact.by_interval[..., LINK].copy()
     return Steps(
@@ -91,21 +110,22 @@ def build_steps(model: Model, times: FloatArray, rates: int, accruing: BoolArray
         scales=exact.scales.astype(np.float32),
         shapes=_shapes(links, first_rates[knots.periods[: len(links)]]).astype(np.float32),
         growths=exact.by_interval[0, :, GROWTH].copy(),
+        vol_caps=(VOL_CAP / (model.forwards[:rates] + model.shift)).astype(np.float32),
     )
 
 
 def step_coefficients(
-    model: Model, dynamics: Dynamics, times: FloatArray, rates: int, first_rates: IntArray
+    model: Model, dynamics: Dynamics, forwards: FloatArray, times: FloatArray, first_rates: IntArray
 ) -> Coefficients:
-    """`model` gives the curves and the settings, and `dynamics` stands in for its own."""
+    """`model` gives the settings. `dynamics` and the first `forwards` stand in for its own."""
     grid, knots, intervals = model.grid, dynamics.knots, step_intervals(dynamics.knots, times)
     periods, used = knots.periods[intervals], intervals.max(initial=0) + 1
-    accruals, forwards = grid.periods[:rates], model.forwards[:rates]
-    shifted = forwards + model.shift
+    rates = len(forwards)
+    accruals, shifted = grid.periods[:rates], forwards + model.shift
     growths = accruals * shifted / (1.0 + accruals * forwards)
     skew, nu = dynamics.skew[:used, :rates], dynamics.vol_of_vol[:used, :rates]
 
-    table = np.zeros((used, rates, 9))
+    table = np.zeros((used, rates, COLUMNS))
     # Whatever the shift, 1 + delta L stays above a half.
     lowest = (model.shift - 0.5 / accruals) / shifted
     if model.local_vol == "cev":
@@ -118,7 +138,13 @@ def step_coefficients(
     links = dynamics.links[:used, :rates].copy()
     links[np.arange(rates) <= first_rates[knots.periods[:used], None]] = 0.0
     table[..., LINK], table[..., ROOT] = links, np.sqrt(1.0 - links**2)
-    table[..., NU], table[..., GROWTH], table[..., CAP] = nu, growths, VOL_CAP / shifted
+    table[..., NU], table[..., GROWTH] = nu, growths
+    table[..., CAP], table[..., RELATIVE] = VOL_CAP / shifted, _UNLIMITED
+    if dynamics.vol_ceiling is not None:
+        vol = np.maximum(dynamics.vol[:used, :rates], 1e-12)
+        ceiling = dynamics.vol_ceiling * vol / shifted
+        table[..., CAP] = np.minimum(table[..., CAP], ceiling)
+        table[..., RELATIVE] = ceiling / np.minimum(1.0 - table[..., FLOOR], 1.0)
 
     lengths = np.diff(times)
     by_step, offsets = vol_steps(lengths, nu[intervals], dynamics.vol_mean_reversion)

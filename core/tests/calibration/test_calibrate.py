@@ -5,9 +5,12 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from scipy.linalg import null_space
 
 from sabrlmm.analytic import price
-from sabrlmm.calibration import Calibration, calibrate, run
+from sabrlmm.calibration import Calibration, calibrate, polish, run
+from sabrlmm.calibration.problem import set_up
+from sabrlmm.calibration.stage import loss_slopes
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import CmsSpreadOption, Swaption, ZeroBond
@@ -107,6 +110,47 @@ def test_the_report_tells_what_a_separate_simulation_finds(polished, quoted):
     reported = np.concatenate([node.simulated_vols for node in fit.nodes])
     assert rms(reported - simulated_vols(polished, SWAPTIONS)) < 0.2 * BP
     assert fit.rms_error == pytest.approx(rms(reported - quoted[:-3]))
+
+
+def lifted(market, shift):
+    nodes = [replace(node, vols=np.add(node.vols, shift)) for node in market.swaption_quotes]
+    return replace(market, swaption_quotes=nodes)
+
+
+def test_a_warm_start_after_a_small_move_is_quick_and_still_reprices(market, polished, quoted):
+    model = polished
+    for step in (1, 2):  # a quick refit can be the start of another
+        moved = lifted(market.bumped(step * BP), step * BP)
+        model = calibrate(moved, GRID, shift=polished.shift, warm_start=model)
+        assert (polished.fit.polish, model.fit.polish) == ("full", "quick")
+    simulated = simulated_vols(model, SWAPTIONS)
+    assert rms(simulated - quoted[: len(SWAPTIONS)] - 2 * BP) < 0.3 * BP
+    assert rms(analytic_vols(model, SWAPTIONS) - simulated) < 0.3 * BP
+
+
+def test_a_warm_start_whose_corrections_no_longer_hold_is_polished_in_full(market, polished):
+    bends = 25 * np.square(OFFSETS) / 5
+    model = calibrate(lifted(market, bends), GRID, shift=polished.shift, warm_start=polished)
+    assert model.fit.polish == "full"
+    assert model.fit.rms_error < 1.5 * BP
+
+
+def test_the_fit_s_curvature_is_the_change_in_its_gradient(market):
+    """With beta and nu the same for every rate, and little nu, only a small part is left out."""
+    methods = set_up(market, GRID, local_vol="cev", shift=0.03, settings=UNPOLISHED)
+    start = replace(methods.start, vol_of_vol=0.1 * methods.start.vol_of_vol)
+    stage, chance = methods.whole_cube(), np.random.default_rng(0)
+    entries = stage.basis.layout.pack(start)
+    unknowns = stage.basis.unknowns(entries)
+    at = stage.linearise(unknowns, entries)
+    # A move that changes no quote's vol, which is where the curvature decides a fit.
+    move = null_space(at.jacobian, 1e-6)
+    move = move @ chance.normal(size=move.shape[1])
+    move[stage.basis.blocks[0].matrix.shape[1] :] = 0.0
+    move -= np.linalg.lstsq(at.jacobian, at.jacobian @ move, rcond=1e-3)[0]
+    change = (stage.linearise(unknowns + 1e-5 * move, entries).jacobian - at.jacobian) / 1e-5
+    expected = move @ change.T @ (at.residuals * loss_slopes(at.residuals))
+    assert move @ stage.curvature(unknowns, entries, at) @ move == pytest.approx(expected, rel=0.1)
 
 
 def test_corrections_hold_between_nodes(polished):
@@ -242,8 +286,7 @@ def test_the_paper_s_experiment():
 
 def test_a_fit_that_goes_adrift_starts_again_with_its_mean_reversion_held(market, monkeypatch):
     # So strict a bound has any fit adrift; a real case takes 30 years, and is among the imports.
-    monkeypatch.setattr(run, "_ADRIFT", 1.1)
-    monkeypatch.setattr(run, "_PASSES", (4096,) * 3)
+    monkeypatch.setattr(polish, "_ADRIFT", 1.1)
     monkeypatch.setattr(run, "_STEADYING_REVERSIONS", (1.5, 1.8))
     shares = []
     model = calibrate(market, GRID, progress=shares.append)

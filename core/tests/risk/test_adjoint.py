@@ -37,10 +37,17 @@ TRADES = {
 SCATTER = np.random.default_rng(0).uniform(0.7, 1.3, (4, 11, 8))
 REFINEMENT = dict(zip(("vol", "skew", "vol_of_vol", "correlation_decay"), SCATTER, strict=True))
 REFINEMENT |= {"starts": [0, 0.1, 0.5, 1, 2, 3, 3.25, 4, 5, 6, 7], "skew": SCATTER[1] - 1}
+DISPLACED = {"shift": 0.01, "local_vol": "displaced"}
 MODELS = {
     "cev": {"skew": np.linspace(0.3, 1.6, 8), "shift": 0.02},
     "near the barrier": {"skew": 0.6, "shift": 0.0},
-    "displaced": {"skew": np.linspace(-0.5, 1.4, 8), "shift": 0.01, "local_vol": "displaced"},
+    "displaced": {"skew": np.linspace(-0.5, 1.4, 8), **DISPLACED},
+    "under a ceiling": {"skew": np.linspace(-0.5, 1.6, 8), "shift": 0.01, "vol_ceiling": 1.5},
+    "displaced, under a ceiling": {
+        "skew": np.linspace(-0.5, 1.4, 8),
+        **DISPLACED,
+        "vol_ceiling": 1.5,
+    },
     "with knots inside periods": {"skew": 0.5, "shift": 0.02, "refinement": REFINEMENT},
 }
 
@@ -54,16 +61,16 @@ def plain_mean(model, trade):
 def test_it_matches_differences_on_the_same_draws(trade, terms):
     common = {"vol": 0.01, "vol_of_vol": 0.45, "correlation_decay": 0.1, "vol_mean_reversion": 0.2}
     model = build_model(MARKET, Grid.regular(8), **common, **terms)
-    layout = Layout(model.dynamics.knots)
+    layout = Layout.of(model.dynamics)
     bumped = ModelRisk.of(model).bumped
     by_entry, by_pillar = (
         each.sum(axis=1) / len(PATHS)
-        for each in Pathwise(model, trade, SIMULATION).sums(PATHS, None, bumped)
+        for each in Pathwise(model, [trade], SIMULATION, 3).sums(PATHS, {}, bumped)[0]
     )
     entries, chance = layout.pack(model.dynamics), np.random.default_rng(1)
     for rows in (*layout.cells, layout.kappa):
         move = np.zeros(layout.size)
-        move[rows] = 1e-3 * chance.uniform(0, 2, rows.shape)
+        move[rows] = 4e-4 * chance.uniform(0, 2, rows.shape)
         up, down = (
             plain_mean(
                 replace(model, parameters=parameters_of(layout.unpack(entries + side * move))),

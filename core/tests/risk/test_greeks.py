@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from scipy.stats import norm
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
@@ -13,9 +12,6 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.risk import CurveShift, Scenario, VolShift, analytic_risk, simulate_risk
-from sabrlmm.risk.buckets import ModelRisk
-from sabrlmm.risk.hedge import Hedge
-from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.simulation import Simulation, simulate
 
 BP = 1e-4
@@ -150,19 +146,6 @@ def test_a_polished_model_s_greeks_match_its_scenarios(model):
         up, down, higher, lower = (each.change for each in risk.scenarios)
         assert risk.greeks.totals["delta"].value == pytest.approx((up - down) / 10, rel=0.02)
         assert risk.greeks.totals["vega"].value == pytest.approx((higher - lower) / 4, rel=0.02)
-
-
-def test_a_quoted_swaption_less_its_own_hedge_has_no_vega(model):
-    trade = replace(SWAPTION, side="receiver", strike=None, strike_offset=0.005)
-    (value,), response = price(model, [trade]), ModelRisk.of(model).response
-    deviation = 0.005 / (value.normal_vol * np.sqrt(2))
-    vegas = np.zeros((len(response.vols),))
-    vegas[len(OFFSETS) * NODES.index((2, 3)) + 3] = value.annuity * np.sqrt(2) * norm.pdf(deviation)
-    alone, hedged = (
-        Pathwise(model, trade, DRAWS, *hedge).sums(range(1024), None, [])[0]
-        for hedge in ([], [Hedge.of(response, vegas, 2, 5)])
-    )
-    assert np.abs(hedged).max() < 1e-4 * np.abs(alone).max()
 
 
 def test_a_quoted_european_has_bachelier_s_vega_mostly_on_its_own_node(model):

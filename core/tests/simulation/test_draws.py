@@ -42,7 +42,8 @@ def test_the_quantile_matches_scipy_out_to_the_last_bit():
 
 def normals(seed, blocks=1024, steps=2, rates=8):
     """`[step and rate, path]`."""
-    drawn, keys = np.empty((blocks, steps, rates * LANES), np.float32), np.empty(LANES, np.uint64)
+    drawn = np.empty((blocks, steps, rates * LANES), np.float32)
+    keys = np.empty(3 * LANES, np.uint32)
     for block in range(blocks):
         draws.fill_keys(keys, np.uint64(draws.stream_key(seed, 0)), block * LANES)
         for step in range(steps):

@@ -103,3 +103,15 @@ def test_a_trade_beyond_the_model_is_refused():
     with pytest.raises(InputError, match="beyond the model's maturity") as refusal:
         simulate(model_of(4), [ZeroBond(maturity=1), SWAPTION])
     assert refusal.value.field == ("trades", 1, "tenor")
+
+
+def test_a_ceiling_bounds_the_vol_and_keeps_bonds_fair():
+    market = Market(discount_curve=Curve.flat(0.04))
+    terms = {"vol": 0.01, "skew": 0.0, "correlation_decay": 0.0, "shift": 0.9}
+    # With so high a vol of vol, a rate's vol is nearly always at its ceiling or near zero.
+    wild = build_model(market, Grid.regular(3), vol_of_vol=1.5, vol_ceiling=1.0, **terms)
+    caplet = Swaption(expiry=2, tenor=1, side="payer", strike_offset=0.03)
+    option, bond = simulate(wild, [caplet, ZeroBond(maturity=3)]).results
+    free = simulate(replace(wild, parameters=replace(wild.parameters, vol_ceiling=None)), [caplet])
+    assert option.normal_vol < 0.01 < free.results[0].normal_vol
+    assert bond.pv == pytest.approx(np.exp(-0.12), abs=3.5 * bond.std_error)

@@ -16,6 +16,7 @@ from sabrlmm_service.api.hot import Hot
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
 from sabrlmm_service.api.problems import documented, handle_problems
+from sabrlmm_service.api.starting import HoldWhileStarting, Starting
 from sabrlmm_service.api.tracing import Tracing
 from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
@@ -25,9 +26,9 @@ from sabrlmm_service.store.models import model_from
 _V1 = (sabr.router, markets.router, models.router, trades.router, prices.router, jobs.router)
 
 
-def create_app(settings: Settings) -> FastAPI:
+def create_app(settings: Settings, starting: Starting | None = None) -> FastAPI:
     """Build the API. Nothing touches the store until a request needs it."""
-    store = Store(settings)
+    store, starting = Store(settings), starting or Starting()
     metrics = Metrics(store)
     app = FastAPIOffline(
         title="sabrlmm",
@@ -46,10 +47,12 @@ def create_app(settings: Settings) -> FastAPI:
                 expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
             ),
             Middleware(Access, settings=settings),
+            Middleware(HoldWhileStarting, starting=starting),
             Middleware(BodyLimits),
         ],
     )
     app.state.store = store
+    app.state.starting = starting
     app.state.metrics = metrics
     app.state.intake = Intake(store, settings)
     app.state.hot_models = Hot(

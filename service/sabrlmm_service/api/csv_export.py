@@ -31,7 +31,7 @@ _BY_STRIKE = {
 }
 
 
-Table = Literal["results", "greeks", "scenarios", "flows"]
+Table = Literal["results", "greeks", "hedges", "scenarios", "flows"]
 _Format = Annotated[
     Literal["json", "csv"] | None,
     Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
@@ -48,7 +48,8 @@ async def _csv_table(
     request: Request,
     chosen: _Format = None,
     table: Annotated[
-        Table, Query(description="The CSV's rows: trades, or their buckets, scenarios or flows.")
+        Table,
+        Query(description="The CSV's rows: trades, or their buckets, hedges, scenarios or flows."),
     ] = "results",
 ) -> Table | None:
     return table if await _wants_csv(request, chosen) else None
@@ -68,7 +69,12 @@ def results_csv(priced: BaseModel | None, table: Table) -> Response:
         return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
     owners = [({"trade": k, "id": each["id"]}, each) for k, each in enumerate(reply["results"])]
     owners.append(({"trade": "book", "id": None}, reply["book"] or {}))
-    make = {"greeks": _greek_rows, "scenarios": _scenario_rows, "flows": _flow_rows}[table]
+    make = {
+        "greeks": _greek_rows,
+        "hedges": _hedge_rows,
+        "scenarios": _scenario_rows,
+        "flows": _flow_rows,
+    }[table]
     rows = [names | row for names, owner in owners for row in make(owner)]
     if not rows:
         raise InputError(f"there are none to download; ask for them with `{table}`", "table")
@@ -112,11 +118,18 @@ def fit_csv(fit: BaseModel | None) -> Response:
 def _greek_rows(owner: Record) -> Iterator[dict[str, Any]]:
     greeks = dict(owner.get("greeks") or {})
     totals = greeks.pop("totals", {})
+    greeks.pop("paths", None)
     for greek, buckets in greeks.items():
         for bucket in [buckets] if isinstance(buckets, dict) else buckets or []:
             yield {"greek": greek, **bucket}
     for greek, total in totals.items():
         yield {"greek": f"total {greek}", **total}
+
+
+def _hedge_rows(owner: Record) -> Iterator[dict[str, Any]]:
+    for each in owner.get("hedges") or []:
+        terms = {name: term for name, term in each["trade"].items() if term is not None}
+        yield terms | {"std_error": each["std_error"], "in_noise": each["in_noise"]}
 
 
 def _scenario_rows(owner: Record) -> Iterator[dict[str, Any]]:
@@ -135,7 +148,7 @@ def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
     for name, value in record.items():
         if name == "warnings":
             flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
-        elif name in ("greeks", "scenarios", "flows"):
+        elif name in ("greeks", "hedges", "scenarios", "flows", "europeans"):
             continue
         elif isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")

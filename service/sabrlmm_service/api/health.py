@@ -2,8 +2,9 @@
 
 from typing import Literal
 
-from fastapi import APIRouter, Response
+from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
+from pydantic import ConfigDict
 from starlette.responses import PlainTextResponse
 
 from sabrlmm_service.api.dependencies import MetricsDep, StoreDep
@@ -18,19 +19,28 @@ class Health(Reply):
     status: Literal["ok"] = "ok"
 
 
+class Liveness(Health):
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
+    waiting_for: list[str] | None = None
+    """Only while it starts: what is still being compiled or loaded."""
+
+
 class Readiness(Health):
     workers: int
 
 
-@router.get("/health")
-async def health() -> Health:
+@router.get("/health", response_model_exclude_none=True)
+async def health(request: Request) -> Liveness:
     """The process lives."""
-    return Health()
+    return Liveness(waiting_for=request.app.state.starting.waiting_for() or None)
 
 
 @router.get("/ready", responses=documented(503))
-def ready(store: StoreDep) -> Readiness:
-    """The store answers, and a worker is there."""
+def ready(request: Request, store: StoreDep) -> Readiness:
+    """It has started, the store answers, and a worker is there."""
+    if waiting := request.app.state.starting.waiting_for():
+        raise UnavailableError(f"it is starting, and waiting for {' and '.join(waiting)}")
     workers = store.jobs.live_workers()
     if not workers:
         raise UnavailableError("no worker is running; start one with `sabrlmm worker`")

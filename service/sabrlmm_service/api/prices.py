@@ -32,9 +32,8 @@ async def price(
     if (model_id := body.model_id) is None:
         market_id = str(body.market_id)
         return await run_in_threadpool(lambda: _priced(hot_markets.get(market_id), body, csv))
-    quick = (
-        len(body.trades) == 1 and body.trades[0].type in _QUICK and not (body.greeks or body.flows)
-    )
+    extras = body.greeks or body.hedges or body.flows
+    quick = len(body.trades) == 1 and body.trades[0].type in _QUICK and not extras
     if quick and (model := hot_models.peek(model_id)):
         return _priced(model, body, csv)
     return await run_in_threadpool(lambda: _priced(hot_models.get(model_id), body, csv))
@@ -43,8 +42,8 @@ async def price(
 def _priced(model: Model | Market, body: PriceRequest, csv: Table | None) -> Response:
     trades = to_trades(body.trades)
     reply: dict[str, Any] = {"results": analytic.price(model, trades, flows=body.flows)}
-    if body.greeks:
-        risk = analytic_risk(model, trades, body.greeks)
+    if body.greeks or body.hedges:
+        risk = analytic_risk(model, trades, body.greeks, hedges=body.hedges)
         reply = with_risk(reply["results"], risk) | {"warnings": risk.warnings}
     prices = Prices.model_validate(reply)
     if csv:

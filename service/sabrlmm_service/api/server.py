@@ -7,9 +7,9 @@ from types import FrameType
 import uvicorn
 
 from sabrlmm_service.api.app import create_app
+from sabrlmm_service.api.starting import Starting
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import Settings
-from sabrlmm_service.warm_up import warm_up
 
 # Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
 _KEEP_ALIVE_SECONDS = 75
@@ -17,13 +17,14 @@ _SHUTDOWN_SECONDS = 5
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
-def run_api(settings: Settings, listener: socket.socket) -> None:
+def run_api(settings: Settings, listener: socket.socket, *, with_workers: bool = False) -> None:
+    """`with_workers` says that workers on this machine are starting too."""
     configure_logs(settings.log_level)
-    warm_up("api")
-    app = create_app(settings)
+    starting = Starting(with_workers)
+    app = create_app(settings, starting)
     # A large request makes many objects, and the collector would then walk all of numba's and
     # scipy's, several times.
-    gc.freeze()
+    starting.begin(then=gc.freeze)
     gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
 
     class Server(uvicorn.Server):

@@ -5,22 +5,20 @@ import ipaddress
 import os
 import socket
 import sys
-import threading
 from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from sabrlmm_service.logs import configure_logs
-from sabrlmm_service.settings import Settings
+from sabrlmm_service.settings import Settings, available_cores
 from sabrlmm_service.supervisor import Supervisor
 
 SERVING = "sabrlmm is serving on "
+COMPILING = "sabrlmm is compiling its kernels for this processor: about a minute, once"
 
 _BLAS_THREADS = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _STORE_SCHEMES = ("redis://", "rediss://", "unix://")
-# Kernels that take longer than this to load were not in the cache.
-_SECONDS_TO_LOAD = 6.0
 
 
 def positive(text: str) -> int:
@@ -89,17 +87,24 @@ def url_of(listener: socket.socket) -> str:
 
 
 def load_kernels(*roles: str) -> None:
-    """Before any child is forked, so that they are compiled once and shared."""
+    """Before any worker is forked, so that they are compiled once and shared."""
     from sabrlmm_service.warm_up import warm_up
 
-    message = "sabrlmm is compiling its kernels for this processor: a minute or two, once"
-    notice = threading.Timer(_SECONDS_TO_LOAD, print, [message], {"flush": True})
-    notice.daemon = True
-    notice.start()
+    with Supervisor(grace_seconds=0.0) as supervisor:
+        if not compile_kernels(supervisor):
+            sys.exit(0)
     for role in roles:
         warm_up(role)
-    notice.cancel()
-    notice.join()
+
+
+def compile_kernels(supervisor: Supervisor) -> bool:
+    """Compile what the cache lacks, on every core that can help. False if told to stop."""
+    from sabrlmm_service.warm_up import compile_some, uncompiled
+
+    if count := min(len(uncompiled()), available_cores()):
+        print(COMPILING, flush=True)
+    helpers = [supervisor.start("compiler", compile_some, restart=False) for _ in range(count)]
+    return supervisor.watch(until=lambda: not any(each.is_alive() for each in helpers))
 
 
 def supervisor_for(settings: Settings) -> Supervisor:

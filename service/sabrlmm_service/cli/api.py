@@ -2,7 +2,7 @@
 
 import argparse
 
-from sabrlmm_service.cli._servers import SERVING, add_address, bind, load_kernels, prepare, url_of
+from sabrlmm_service.cli._servers import SERVING, add_address, bind, prepare, url_of
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -14,8 +14,10 @@ def run(arguments: argparse.Namespace) -> None:
     listener = bind(arguments, settings)
 
     from sabrlmm_service.api.server import run_api
+    from sabrlmm_service.warm_up import FORMULAS, uncompiled, warm_up
 
-    load_kernels("api")
+    if FORMULAS not in uncompiled():  # loading takes a moment; compiling is done while it serves
+        warm_up("api")
     listener.listen()
     print(SERVING + url_of(listener), flush=True)
     run_api(settings, listener)

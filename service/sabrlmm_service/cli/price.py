@@ -32,6 +32,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="price vanilla trades straight from the quotes of --market, with no calibration",
     )
     parser.add_argument("--greeks", nargs="+", choices=_GREEKS)
+    parser.add_argument("--hedges", action="store_true", help="list the book's hedge trades")
     parser.add_argument("--flows", action="store_true", help="list each trade's dated flows")
     parser.add_argument("--json", action="store_true", help="print the API's reply")
     group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
@@ -39,6 +40,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--seed", type=int, help="default: 0")
     group.add_argument("--target-error", type=float, help="stop at this standard error of pv")
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
+    group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
     add_calibration(parser)
     add_connection(parser)
 
@@ -106,11 +108,10 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if given := {name: value for name, value in flags.items() if value is not None}:
         own = request.get("simulation", {})
         request["simulation"] = own | given if isinstance(own, dict) else own
-    request |= {
-        n: value for n in ("greeks", "upper_bound", "flows") if (value := getattr(arguments, n))
-    }
+    extras = "greeks", "hedges", "book_only", "upper_bound", "flows"
+    request |= {name: value for name in extras if (value := getattr(arguments, name))}
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
-    if formulas and (extra := request.keys() - {"trades", "greeks", "flows"}):
+    if formulas and (extra := request.keys() - {"trades", "greeks", "hedges", "flows"}):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request, skipped
 
@@ -153,13 +154,25 @@ def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[st
             for flow in flows
         )
         yield table([name, "start", "end", "fixing", "payment", "rate %", "amount", "pv"], rows)
-    if reply.book and len(results) > 1:
+    if reply.book and (len(results) > 1 or not results[0]["greeks"]):
         owners.append(("book", reply.book.model_dump()))
     if reply.book and reply.book.greeks:
         paths = [("greeks", "totals", greek, "value") for greek in _GREEKS[:-1]]
         paths.append(("greeks", "gamma", "value"))
         rows = ([name, *(money(*path, owner=each) for path in paths)] for name, each in owners)
         yield table(["totals", *_GREEKS], rows)
+    if reply.book and reply.book.hedges:
+        rows = (
+            [
+                _hedge_name(each["trade"]),
+                figure(each["trade"]["strike"], 4, 100),
+                money("trade", "notional", owner=each),
+                money("std_error", owner=each),
+                "in noise" * each["in_noise"],
+            ]
+            for each in reply.book.model_dump()["hedges"]
+        )
+        yield table(["hedge", "strike %", "notional", "std error", ""], rows)
     if reply.book and reply.book.scenarios:
         labels = [each.id or f"scenario {k}" for k, each in enumerate(reply.book.scenarios)]
         rows = (
@@ -167,3 +180,9 @@ def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[st
             for name, each in owners
         )
         yield table(["change in pv", *labels], rows)
+
+
+def _hedge_name(trade: dict[str, Any]) -> str:
+    if trade["type"] == "swaption":
+        return f"{trade['expiry']} x {trade['tenor']} payer swaption"
+    return f"{trade['maturity']} {'payer swap' if trade['type'] == 'swap' else 'cap'}"

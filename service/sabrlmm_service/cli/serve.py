@@ -32,6 +32,7 @@ def run(arguments: argparse.Namespace) -> None:
     from sabrlmm_service.api.server import run_api
     from sabrlmm_service.cli._demo import run_demo
     from sabrlmm_service.store.embedded import embedded_store
+    from sabrlmm_service.warm_up import uncompiled, warm_up
 
     with ExitStack() as stack:
         try:
@@ -42,14 +43,19 @@ def run(arguments: argparse.Namespace) -> None:
             )
             sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
         settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
-        _servers.load_kernels("api", "worker")
+        # With the kernels in the cache, they are loaded once for all. Otherwise the API goes first.
+        if not uncompiled():
+            _servers.load_kernels("api", "worker")
         supervisor = stack.enter_context(_servers.supervisor_for(settings))
         supervisor.start("store", store.run, last=True)
         store.wait()
-        _servers.start_workers(supervisor, settings, arguments.workers)
         listener.listen()
-        supervisor.start("api", partial(run_api, settings, listener))
+        supervisor.start("api", partial(run_api, settings, listener, with_workers=True))
         print(_servers.SERVING + url, flush=True)
+        if not _servers.compile_kernels(supervisor):
+            return
+        warm_up("worker")
+        _servers.start_workers(supervisor, settings, arguments.workers)
         if arguments.demo:
             supervisor.start("demo", partial(run_demo, settings, url), restart=False)
         supervisor.watch()

@@ -118,11 +118,12 @@ class Client:
         trades: Sequence[Trade | Json],
         *,
         greeks: Sequence[GreekName] = (),
+        hedges: bool = False,
         flows: bool = False,
     ) -> Prices:
         """Analytic prices. A trade that needs simulation has an `error` in its result."""
         body = {"model_id": model_id, "trades": trades, "greeks": greeks, "flows": flows}
-        return Prices(**self._post("/v1/price", body).json())
+        return Prices(**self._post("/v1/price", body | {"hedges": hedges}).json())
 
     def price_from_market(
         self,
@@ -130,11 +131,12 @@ class Client:
         trades: Sequence[Trade | Json],
         *,
         greeks: Sequence[GreekName] = (),
+        hedges: bool = False,
         flows: bool = False,
     ) -> Prices:
         """As `price`, straight from a market's curves and quotes, with no calibration."""
         body = {"market_id": market_id, "trades": trades, "greeks": greeks, "flows": flows}
-        return Prices(**self._post("/v1/price", body).json())
+        return Prices(**self._post("/v1/price", body | {"hedges": hedges}).json())
 
     def submit(
         self,
@@ -144,6 +146,8 @@ class Client:
         *,
         upper_bound: bool = False,
         greeks: Sequence[GreekName] = (),
+        hedges: bool = False,
+        book_only: bool = False,
         scenarios: Sequence[Scenario | Json] = (),
         flows: bool = False,
         idempotency_key: str | None = None,
@@ -153,6 +157,8 @@ class Client:
         extras = {
             "upper_bound": upper_bound,
             "greeks": greeks,
+            "hedges": hedges,
+            "book_only": book_only,
             "scenarios": scenarios,
             "flows": flows,
         }
@@ -167,6 +173,8 @@ class Client:
         *,
         upper_bound: bool = False,
         greeks: Sequence[GreekName] = (),
+        hedges: bool = False,
+        book_only: bool = False,
         scenarios: Sequence[Scenario | Json] = (),
         flows: bool = False,
         progress: Progress | None = None,
@@ -178,6 +186,8 @@ class Client:
             simulation,
             upper_bound=upper_bound,
             greeks=greeks,
+            hedges=hedges,
+            book_only=book_only,
             scenarios=scenarios,
             flows=flows,
         )

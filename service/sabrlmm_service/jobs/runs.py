@@ -14,5 +14,13 @@ def run_for(model: Model, request: JobRequest) -> RiskRun:
         scenarios = to_core_list(request.scenarios)
     trades, simulation = to_trades(request.trades), request.simulation.to_core()
     return RiskRun(
-        model, trades, simulation, request.upper_bound, request.greeks, scenarios, request.flows
+        model,
+        trades,
+        simulation,
+        greeks=request.greeks,
+        scenarios=scenarios,
+        upper_bound=request.upper_bound,
+        flows=request.flows,
+        hedges=request.hedges,
+        book_only=request.book_only,
     )

@@ -1,10 +1,13 @@
 """What a worker does for each kind of task. Any task may be run twice, to no ill effect."""
 
+import re
 import threading
 import time
 from collections.abc import Sequence
 from contextlib import suppress
 from functools import lru_cache
+
+import numpy as np
 
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
@@ -22,6 +25,8 @@ from sabrlmm_service.store.models import model_from
 
 _KEPT_READY = 4
 _SECONDS_BETWEEN_REPORTS = 0.1
+_MADE_BY = "__version__"
+_MIXED = "workers of two releases shared this job; upgrade them all, and submit it again"
 
 
 class DrainingError(Exception):
@@ -42,16 +47,29 @@ class Performer:
         self._run = lru_cache(_KEPT_READY)(self._load_run)
         self._prepared = lru_cache(_KEPT_READY)(self._load_prepared)
 
-    def perform(self, task: Task) -> None:
+    def perform(self, task: Task) -> list[Task]:
+        """Returns the tasks that may be sent next."""
         job = self._ledger.read(task.job_id, "version", "request_id", "kind")
-        if job["version"].decode() != VERSION:
-            # Chunks from two versions might not belong together.
-            raise ComputationError("the service was upgraded while this job ran; submit it again")
+        version, calibrates = job["version"].decode(), job["kind"] == b"calibration"
         with tagged(request_id=job["request_id"].decode()), suppress(_EndedError):
-            if job["kind"] == b"calibration":
+            if version != VERSION:
+                return self._restart(task, version, calibrates)
+            if calibrates:
                 self._calibrate(task.job_id)
             else:
                 self._simulate(task)
+        return self._ledger.complete(task)
+
+    def _restart(self, task: Task, version: str, calibrates: bool) -> list[Task]:
+        """Chunks from two versions do not belong together, so those done so far are dropped."""
+        if _release(version) > _release(VERSION):
+            raise ComputationError(_MIXED)
+        log("job restarted after an upgrade", earlier=version)
+        if calibrates:
+            recipe = Recipe.from_stored(self._request(task.job_id))
+            return self._ledger.restart(task, 0, 1, recipe.model_id)
+        run = self._run(task.job_id)
+        return self._ledger.restart(task, run.preparation_count, run.chunk_count, "")
 
     def _calibrate(self, job_id: str) -> None:
         recipe = Recipe.from_stored(self._request(job_id))
@@ -80,7 +98,7 @@ class Performer:
             output = run.prepare(number)
         else:
             output = run.chunk(number - first, self._prepared(task.job_id))
-        part = pack_arrays(output)
+        part = _packed(output)
         checked, arrived = self._ledger.record(task, part) or (0, 0)
         while checked < (length := next_checkpoint(checked, run.chunk_count)) <= arrived:
             # One read, so while these chunks are there, "merged" is the sum of those before them.
@@ -106,7 +124,7 @@ class Performer:
         if length == run.chunk_count or run.reached(result):
             self._succeed(job_id, text, reply.paths)
         else:
-            self._ledger.publish(job_id, text.encode(), pack_arrays(sums), length, reply.paths)
+            self._ledger.publish(job_id, text.encode(), _packed(sums), length, reply.paths)
 
     def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
         if self._ledger.finish(job_id, "succeeded", result.encode(), paths):
@@ -120,7 +138,13 @@ class Performer:
 
     def _parts(self, job_id: str, names: Sequence[int | str]) -> list[Arrays] | None:
         stored = self._ledger.parts(job_id, list(map(str, names))) if names else []
-        return None if stored is None else list(map(unpack_arrays, stored))
+        if stored is None:
+            return None
+        parts = list(map(unpack_arrays, stored))
+        # An earlier release's worker may have handed in a chunk after its job was restarted.
+        if any(str(part.pop(_MADE_BY, "")) != VERSION for part in parts):
+            raise ComputationError(_MIXED)
+        return parts
 
     def _load_model(self, model_id: str) -> Model:
         return model_from(self._ledger.model_for_job(model_id))
@@ -134,3 +158,11 @@ class Performer:
         if parts is None:
             raise _EndedError
         return merge(parts)
+
+
+def _packed(arrays: Arrays) -> bytes:
+    return pack_arrays(arrays | {_MADE_BY: np.array(VERSION)})
+
+
+def _release(version: str) -> list[int]:
+    return [int(number) for number in re.findall(r"\d+", version)]

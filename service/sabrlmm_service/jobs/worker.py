@@ -116,7 +116,7 @@ class _Worker:
 
     def _perform(self, task: Task, token: str) -> None:
         try:
-            self._performer.perform(task)
+            following = self._performer.perform(task)
         except DrainingError:
             self._ledger.release(task, token)
             self._queues.send([task])
@@ -126,7 +126,7 @@ class _Worker:
         except Exception as error:
             self._fail(task, error)
         else:
-            self._queues.send(self._ledger.complete(task))
+            self._queues.send(following)
 
     def _fail(self, task: Task, error: Exception) -> None:
         problem = problem_from(error)

@@ -11,6 +11,7 @@ from sabrlmm import simulation as core
 from sabrlmm.errors import inside
 from sabrlmm.risk import RiskResult
 from sabrlmm.simulation.evolver import Sampler
+from sabrlmm.simulation.settings import Target
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import WHOLE, Id, Notice, Problem, Reply, Schema
 from sabrlmm_service.schemas.prices import Book, SimulatedPrice, with_risk
@@ -23,12 +24,14 @@ _LARGEST_SEED = 2**53 - 1
 
 class Simulation(Schema):
     paths: Annotated[int, Field(ge=1, le=limits.PATHS), WHOLE] | None = None
-    """Default: 65,536. With `target_error` it is the most to use, by default 4,194,304."""
+    """Default: 65,536. With `target_error` it is the most to use, by default 4,194,304.
+    Left out, Greeks choose a number of their own."""
     seed: Annotated[int, Field(ge=0, le=_LARGEST_SEED), WHOLE] = 0
     steps_per_year: float | None = None
     sampler: Sampler = "sobol"
-    target_error: float | None = None
-    """Stop once every trade's `std_error` is at or under this."""
+    target_error: float | dict[Target, float] | None = None
+    """Stop once every trade's `std_error` is at or under this. `{"pv": 500, "vega": 20}` sets
+    targets for Greeks too: for each of their buckets, and their total."""
 
     def to_core(self) -> core.Simulation:
         with inside("simulation"):
@@ -40,6 +43,8 @@ class JobRequest(Book):
     simulation: Simulation = Simulation()
     upper_bound: bool = False
     """Also bound each exercise right from above, by nested simulation."""
+    book_only: bool = False
+    """Give Greeks and hedges for the book alone, which is quicker than for each trade too."""
     scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = Field(default=[])
 
 

@@ -8,7 +8,7 @@ from sabrlmm import model as core
 from sabrlmm.calibration import choose_grid
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
-from sabrlmm.model.fit import Method
+from sabrlmm.model.fit import Method, PolishKind
 from sabrlmm.model.grid import MAX_RATES
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.model import LocalVol
@@ -61,6 +61,8 @@ class Calibration(Schema):
     cap_weight: float = 1.0
     """Multiplies the error in a cap quote, where a swaption's counts 1. At 0, caps are reported
     and not fitted."""
+    vol_ceiling: float | None = None
+    """That of the model's `parameters`. Default: 6 for a polished global fit, and else none."""
 
     def to_core(self) -> core.Calibration:
         terms = self.model_dump()
@@ -95,6 +97,8 @@ class Parameters(Schema):
     vol_mean_reversion: float = 0.0
     refinement: Refinement | None = None
     """As a calibrated model gives it."""
+    vol_ceiling: float | None = None
+    """A rate's vol is at most this many times its g, and less as the rate nears its floor."""
 
 
 class ModelRequest(Schema):
@@ -132,6 +136,7 @@ class FullParameters(Reply):
     vol_mean_reversion: float
     refinement: Refinement | None = None
     """With one, the tables above are each period's averages."""
+    vol_ceiling: float | None = None
 
 
 class NodeFit(Reply):
@@ -184,7 +189,7 @@ class CapFit(Reply):
 
 
 class FitReport(Reply):
-    """Model less market: simulated on `paths` fresh paths if polished, and otherwise analytic."""
+    """Model less market: simulated on `paths` paths if polished, and otherwise analytic."""
 
     rms_error: float | None
     """Over the swaption quotes of every expiry, within 200 bp and two deviations of the forward."""
@@ -197,6 +202,8 @@ class FitReport(Reply):
     caps: list[CapFit] = Field(default=[])
     cap_rms_error: float | None = None
     cap_max_error: float | None = None
+    polish: PolishKind | None = None
+    """It is `quick` if a warm start's long simulation still held, as a short one showed."""
 
 
 class Model(Reply):

@@ -11,7 +11,7 @@ from sabrlmm.products.contract import FlowKind
 from sabrlmm.risk import RiskResult
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema
-from sabrlmm_service.schemas.risk import GreekNames, Greeks, Risk, ScenarioPrice
+from sabrlmm_service.schemas.risk import GreekNames, Greeks, HedgeTrade, Risk, ScenarioPrice
 from sabrlmm_service.schemas.trades import Trades
 
 When = datetime.date | float
@@ -23,12 +23,14 @@ class Book(Schema):
     trades: Trades
     greeks: GreekNames = Field(default=[])
     """For each trade and for the book. On a model, only a job gives gamma."""
+    hedges: bool = False
+    """Add the options at the money and the par swaps that offset delta and vega."""
     flows: bool = False
     """List each trade's dated flows."""
 
     @model_validator(mode="after")
     def _few_enough_for_greeks(self) -> Self:
-        if self.greeks and len(self.trades) > limits.TRADES_WITH_GREEKS:
+        if (self.greeks or self.hedges) and len(self.trades) > limits.TRADES_WITH_GREEKS:
             most = limits.TRADES_WITH_GREEKS
             raise InputError(f"Greeks are for {most} trades at a time; split the book", "trades")
         return self
@@ -91,6 +93,8 @@ class Price(Reply):
     error: str | None
     """Why this trade has no price. The others are unaffected."""
     greeks: Greeks | None = None
+    hedges: list[HedgeTrade] | None = None
+    """With `hedges`."""
     flows: list[DatedFlow] | None = None
     """With `flows`."""
 
@@ -122,6 +126,13 @@ class ExerciseProbability(Reply):
     date: datetime.date | None = None
 
 
+class European(Estimate):
+    """What the right is worth to us, if it could be exercised at `time` alone."""
+
+    time: float
+    date: datetime.date | None = None
+
+
 class CashFlow(Reply):
     """The net payment expected at `time`."""
 
@@ -143,6 +154,10 @@ class SimulatedPrice(Price):
     expected_life: float | None
     """The mean time to exercise or early end, or else to maturity, in years."""
     cash_flows: list[CashFlow] | None
+    europeans: list[European] | None = None
+    """For a right to enter plain legs, such as a Bermudan's: its co-terminal Europeans."""
+    switch_value: Estimate | None = None
+    """What `option` is worth beyond the dearest of those."""
     scenarios: list[ScenarioPrice] | None = None
 
 

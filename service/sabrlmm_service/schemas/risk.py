@@ -1,13 +1,17 @@
 """Greeks and scenarios, as asked for and as returned."""
 
+import dataclasses
+import json
 from typing import Annotated
 
-from pydantic import Field
+from pydantic import Field, field_validator
 
 from sabrlmm import risk as core
 from sabrlmm.risk.results import GreekName, Instrument
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Reply, Text, Time
+from sabrlmm_service.schemas.plain import to_json
+from sabrlmm_service.schemas.trades import Trade
 from sabrlmm_service.schemas.trades_base import Length, Terms
 
 GreekNames = Annotated[list[GreekName], Field(max_length=12)]
@@ -56,6 +60,8 @@ class Sensitivity(Reply):
     """A change in pv."""
     std_error: float | None
     """Null for an analytic figure."""
+    in_noise: bool = False
+    """Whether it is within two standard errors of zero, so that not even its sign is known."""
 
 
 class CurveRisk(Sensitivity):
@@ -95,6 +101,23 @@ class Greeks(Reply):
     """The change in the total delta when every pillar rises by 1 bp."""
     totals: dict[str, Sensitivity]
     """The sum of each list."""
+    paths: int | None = None
+    """The number that simulated Greeks took; for a book, the fewest of any trade."""
+
+
+class HedgeTrade(Reply):
+    """A trade to deal, at today's strike. A negative notional is sold."""
+
+    trade: Trade
+    """It can be priced as it stands."""
+    std_error: float | None
+    """Of its notional."""
+    in_noise: bool
+
+    @field_validator("trade", mode="before")
+    @classmethod
+    def _as_a_request_gives_it(cls, trade: object) -> object:
+        return json.loads(to_json(trade)) if dataclasses.is_dataclass(trade) else trade
 
 
 class ScenarioPrice(Reply):
@@ -109,3 +132,5 @@ class Risk(Reply):
     greeks: Greeks | None = None
     scenarios: list[ScenarioPrice] | None = None
     """In the order given."""
+    hedges: list[HedgeTrade] | None = None
+    """Options at the money that offset the vega, and then par swaps for all the delta."""

@@ -99,6 +99,20 @@ function commands.create()
   return { "created", open_tasks() }
 end
 
+-- A job that an earlier release accepted begins again, cut up as this one would cut it.
+function commands.restart()
+  if not is_unfinished() or get("version") == args.version then return {} end
+  call("DEL", "parts:" .. args.id)
+  for _, name in ipairs(call("SMEMBERS", "open:" .. args.id)) do
+    close(name)
+    call("HDEL", job, "attempts:" .. name)
+  end
+  call("HDEL", job, "partial_result", "recorded")
+  set("format", args.format, "version", args.version, "makes", args.makes, "tasks", args.tasks,
+    "preparations", args.preparations, "progress", 0, "issued", 0, "prefix", 0, "checked", 0)
+  return open_tasks()
+end
+
 function commands.begin()
   local deadline, holder = call("ZSCORE", "tasks", task), call("HGET", "leases", task)
   if holder == args.token then return "run" end

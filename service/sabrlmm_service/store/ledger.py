@@ -184,6 +184,19 @@ class Ledger:
         )
         return verdict.decode()  # type: ignore[no-any-return]
 
+    def restart(self, task: Task, preparations: int, chunks: int, makes_model: str) -> list[Task]:
+        """Begin an earlier release's job again, once, and return the tasks to send."""
+        names = self._run(
+            "restart",
+            id=task.job_id,
+            format=FORMAT,
+            version=VERSION,
+            preparations=preparations,
+            tasks=preparations + chunks,
+            makes=makes_model,
+        )
+        return _tasks(task.job_id, names, task.lane)
+
     def release(self, task: Task, token: str) -> None:
         """Hand back a task, as if it had never begun."""
         self._run("release", id=task.job_id, task=task.name, token=token)

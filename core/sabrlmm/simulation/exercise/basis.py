@@ -5,10 +5,12 @@ and compressed, and the curvature comes from ramps along an index: the one mix o
 best explains the value.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
+from sabrlmm._jit import vectorised
+from sabrlmm.simulation._fastmath import f32, greater, lesser
 from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.exercise.reviews import BUCKETS, GAMMA, VOL
 
@@ -16,49 +18,122 @@ from sabrlmm.simulation.exercise.reviews import BUCKETS, GAMMA, VOL
 _KNEE = 3.6
 KNOT_QUANTILES = (0.003, 0.03, 0.12, 0.28, 0.5, 0.72, 0.88, 0.97, 0.997)
 _RAMPS = len(KNOT_QUANTILES) - 1
+# The first rows of the basis. The features' scores begin with the vol's.
+_ONE, _SQUASHED, _FIRST_RAMP, _SCORES = 0, 1, 2, 2 + _RAMPS
+# Every gain's hedge ratio is linear in these rows. Three gains have a ramp in theirs too.
+_PLAIN = (_ONE, _SQUASHED, _SCORES)
 
 
-def standardised(features: Single, centre: Single, scale: Single) -> Single:
-    scores = features - centre[:, None]
-    scores /= scale[:, None]
-    scores /= np.sqrt(np.sqrt(1.0 + (scores / _KNEE) ** 2))
-    return scores
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class Basis:
-    """`index` weighs the standardised features, and `hedge` the buckets' gains into a main one."""
+class Basis(NamedTuple):
+    """`mix` weighs the features' scores into the index, and `hedge` the buckets' gains into one."""
 
     centre: Single
     scale: Single
-    index: Single
+    mix: Single
     knots: Single
     hedge: Single
 
-    def values(self, features: Single) -> Single:
-        """Rows: 1, the index squashed, the ramps, the vol, the other features, and products."""
-        scores = standardised(features, self.centre, self.scale)
-        size, count = scores.shape
-        rows = np.empty((2 + 2 * _RAMPS + 4 * size, count), dtype=np.float32)
-        ramps, linear, vol_ramps, by_index, by_vol, bends = np.split(
-            rows[2:], np.cumsum([_RAMPS, size, _RAMPS, size, size])
-        )
-        index = self.index @ scores
-        rows[0] = 1.0
-        np.tanh(index * np.float32(0.7), out=rows[1])
-        np.subtract(index, self.knots[:-1, None], out=ramps)
-        ramps /= np.diff(self.knots)[:, None]
-        np.clip(ramps, 0.0, 1.0, out=ramps)
-        linear[:] = scores
-        np.multiply(ramps, scores[0], out=vol_ramps)
-        np.multiply(scores, rows[1], out=by_index)
-        softened = np.tanh(scores * np.float32(0.4))
-        np.multiply(scores, softened[0], out=by_vol)
-        np.multiply(scores, softened, out=bends)
-        return rows
 
-    def hedges(self, values: Single, gains: Single) -> list[tuple[Single, Single]]:
-        """Pairs of gains, and of functions of today in which their hedge ratios are linear."""
-        vol = 2 + _RAMPS
-        main = np.stack((self.hedge @ gains[BUCKETS:], gains[VOL], gains[GAMMA]))
-        return [(gains, values[[0, 1, vol]]), (main, values[2:vol])]
+@vectorised
+def standardise(
+    features: Single, centre: Single, scale: Single, scores: Single, softened: Single
+) -> None:
+    """Fill the `scores`, and their `softened` form, which stays between -1 and 1."""
+    for k in range(len(features)):
+        feature, score, soft = features[k], scores[k], softened[k]
+        middle, by_scale = centre[k], f32(1.0 / _KNEE) / scale[k]
+        for path in range(len(feature)):
+            plain = (feature[path] - middle) * by_scale
+            shrink = f32(1.0) / np.sqrt(np.sqrt(f32(1.0) + plain * plain))
+            score[path], soft[path] = f32(_KNEE) * plain * shrink, plain * shrink * shrink
+
+
+@vectorised
+def _product(first: Single, second: Single, target: Single) -> None:
+    for path in range(len(target)):
+        target[path] = first[path] * second[path]
+
+
+@vectorised
+def _add(weight: float, row: Single, total: Single) -> None:
+    for path in range(len(total)):
+        total[path] += weight * row[path]
+
+
+@vectorised
+def basis_values(basis: Basis, features: Single) -> Single:
+    """Rows: 1, the index squashed, the ramps, the scores, and products of those."""
+    size, count = features.shape
+    rows = np.empty((_SCORES + _RAMPS + 4 * size, count), dtype=np.float32)
+    scores, vol_ramps = rows[_SCORES : _SCORES + size], rows[len(rows) - _RAMPS :]
+    by_index, by_vol, bends = (
+        rows[_SCORES + size :],
+        rows[_SCORES + 2 * size :],
+        rows[_SCORES + 3 * size :],
+    )
+    standardise(features, basis.centre, basis.scale, scores, bends)
+    index, squashed = np.zeros(count, np.float32), rows[_SQUASHED]
+    for k in range(size):
+        _add(basis.mix[k], scores[k], index)
+    for path in range(count):
+        squashed[path] = index[path] / np.sqrt(f32(2.0) + index[path] * index[path])
+    rows[_ONE] = 1.0
+    for k in range(_RAMPS):
+        ramp, knot = rows[_FIRST_RAMP + k], basis.knots[k]
+        slope = f32(1.0) / (basis.knots[k + 1] - knot)
+        for path in range(count):
+            ramp[path] = lesser(f32(1.0), greater(f32(0.0), (index[path] - knot) * slope))
+        _product(ramp, scores[0], vol_ramps[k])
+    for k in range(size - 1, -1, -1):  # the vol's softened score is overwritten last
+        score, bend = scores[k], bends[k]
+        _product(score, squashed, by_index[k])
+        _product(score, bends[0], by_vol[k])
+        for path in range(count):
+            bend[path] *= score[path]
+    return rows
+
+
+def scores_in(values: Single, features: int) -> Single:
+    return values[_SCORES : _SCORES + features]
+
+
+@vectorised
+def hedge_regressors(basis: Basis, values: Single, gains: Single) -> Single:
+    """Each gain times each function of today in which its hedge ratio is linear."""
+    rows = np.empty((len(_PLAIN) * len(gains) + 3 * _RAMPS, gains.shape[1]), np.float32)
+    main, row = np.zeros(gains.shape[1], np.float32), 0
+    for k in range(len(gains)):
+        for function in _PLAIN:
+            _product(gains[k], values[function], rows[row])
+            row += 1
+        if k >= BUCKETS:
+            _add(basis.hedge[k - BUCKETS], gains[k], main)
+    for gain in (main, gains[VOL], gains[GAMMA]):
+        for k in range(_RAMPS):
+            _product(gain, values[_FIRST_RAMP + k], rows[row])
+            row += 1
+    return rows
+
+
+@vectorised
+def hedge_ratios(basis: Basis, values: Single, weights: Single) -> Single:
+    """`[gain, path]`: the amounts held, for these `weights` of the `hedge_regressors`."""
+    gains, count = BUCKETS + len(basis.hedge), values.shape[1]
+    ratios, ramped = np.empty((gains, count), np.float32), np.zeros((3, count), np.float32)
+    for k in range(3 * _RAMPS):
+        _add(weights[3 * gains + k], values[_FIRST_RAMP + k % _RAMPS], ramped[k // _RAMPS])
+    squashed, vol = values[_SQUASHED], values[_SCORES]
+    for k in range(gains):
+        ratio, level, by_index, by_vol = (
+            ratios[k],
+            weights[3 * k],
+            weights[3 * k + 1],
+            weights[3 * k + 2],
+        )
+        share = basis.hedge[k - BUCKETS] if k >= BUCKETS else f32(k in (VOL, GAMMA))
+        ramps = ramped[1 if k == VOL else 2 if k == GAMMA else 0]
+        for path in range(count):
+            ratio[path] = (
+                level + by_index * squashed[path] + by_vol * vol[path] + share * ramps[path]
+            )
+    return ratios

@@ -15,6 +15,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.simulation.evolver import Evolver, State
+from sabrlmm.simulation.exercise.basis import basis_values
 from sabrlmm.simulation.exercise.reviews import Review
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
@@ -52,7 +53,7 @@ def duality_gaps(
     for place, state in zip(deciding, states, strict=True):
         step, snapshot = rule.steps[place], reviews[place].snapshot(outer, outcomes, hedged=False)
         assert snapshot.allowed is not None
-        stops = step.stops(snapshot, step.basis.values(snapshot.features))
+        stops = step.stops(snapshot, basis_values(step.basis, snapshot.features))
         advantage = np.zeros(count) - snapshot.payout
         allowed, together = np.flatnonzero(snapshot.allowed), max(batch // INNER_PATHS, 1)
         for start in range(0, len(allowed), together):

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.exercise.regression import fit_rule
@@ -14,20 +15,18 @@ from sabrlmm.simulation.payoffs.observer import Observer
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 from sabrlmm.simulation.results import SimulatedPrice
 
-_PRICE, _UNDERLYING = range(2)
+_PRICE, _UNDERLYING, _OWN = range(3)
 _OPERATIONS_A_REVIEW = 150
 
 
 class Exercisable:
-    estimates = 2
-
     def __init__(self, payoff: StoppingPayoff, observer: Observer) -> None:
         self.payoff = payoff
         self.reviews = plan_reviews(observer, payoff.calendar)
-        self.averages = payoff.averages
+        self.estimates, self.averages = _OWN + payoff.estimates, payoff.averages
         self.operations = payoff.operations + _OPERATIONS_A_REVIEW * len(self.reviews)
 
-    def fit(self, evolver: Evolver, paths: int, batch: int) -> Rule:
+    def fit(self, evolver: Evolver, paths: int, batch: int, like: Rule | None) -> Rule:
         """Keeps only each review's snapshot, so memory does not grow with the observations."""
         never, batches = np.zeros(paths), []
         for first in range(0, paths, batch):
@@ -36,13 +35,21 @@ class Exercisable:
             never[first : first + batch] = outcomes.earned[-1]
             snapshots = [review.snapshot(values, outcomes, True) for review in self.reviews]
             # A view would keep the whole batch alive.
-            batches.append([replace(each, payout=np.copy(each.payout)) for each in snapshots])
+            batches.append(
+                [
+                    replace(each, payout=np.copy(each.payout), bonds=each.bonds[:0].copy())
+                    for each in snapshots
+                ]
+            )
         backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
-        return fit_rule(backwards, never, self.payoff.has_underlying)
+        return fit_rule(backwards, never, self.payoff, like)
 
-    def stops(self, values: FloatArray, rule: Rule) -> IntArray:
-        """Each path's decision, for `payoff.value`."""
-        return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=False).stops
+    def decide(self, values: FloatArray, rule: Rule) -> tuple[IntArray, dict[int, Values]]:
+        """Each path's decision, for `payoff.value`; and what hedging adds to that value's
+        derivatives by the observations. The hedge changes no mean, and takes out noise."""
+        payoff = self.payoff
+        weights = -payoff.scale, payoff.scale * payoff.less_underlying
+        return rule.decide(self.reviews, values, payoff.outcomes(values), weights)
 
     def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
         followed = rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
@@ -55,10 +62,11 @@ class Exercisable:
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         tally.add(_PRICE, whole, values.shape[1])
         tally.add(_UNDERLYING, followed.underlying, values.shape[1])
-        self.payoff.sample(values, outcomes, followed.stops, tally)
+        self.payoff.sample(values, outcomes, followed.stops, replace(tally, sums=tally.sums[_OWN:]))
 
     def report(self, means: Means) -> SimulatedPrice:
-        return self.payoff.report(means, means.replicates[_PRICE], means.replicates[_UNDERLYING])
+        own = replace(means, replicates=means.replicates[_OWN:])
+        return self.payoff.report(own, means.replicates[_PRICE], means.replicates[_UNDERLYING])
 
 
 def _joined(batches: list[Snapshot]) -> Snapshot:

@@ -1,13 +1,15 @@
 """A fitted exercise rule with its hedge, and what following them brings."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
+from sabrlmm.products.formula import Values
+from sabrlmm.simulation.chunked import Arrays
 from sabrlmm.simulation.draws import Single
-from sabrlmm.simulation.exercise.basis import Basis
+from sabrlmm.simulation.exercise.basis import Basis, basis_values, hedge_ratios
 from sabrlmm.simulation.exercise.reviews import Review, Snapshot
 from sabrlmm.simulation.payoffs.stopping import Outcomes
 
@@ -33,16 +35,11 @@ class Step:
         better = snapshot.payout / snapshot.deflator > going_on + _INDIFFERENCE
         return np.asarray(better & snapshot.allowed)
 
-    def hedge_gains(self, snapshot: Snapshot, values: Single) -> FloatArray:
+    def hedge_gains(self, snapshot: Snapshot, values: Single, targets: int = 2) -> FloatArray:
         """`[target, path]`, deflated. Their mean is zero, whatever the ratios."""
-        total = np.zeros((len(self.ratios), values.shape[1]), dtype=np.float32)
-        first = 0
-        for gains, functions in self.basis.hedges(values, snapshot.gains):
-            last = first + len(gains) * len(functions)
-            ratios = self.ratios[:, first:last].reshape(-1, len(functions)) @ functions
-            total += np.einsum("tgp,gp->tp", ratios.reshape(len(total), *gains.shape), gains)
-            first = last
-        return np.asarray(total * snapshot.deflator)
+        held = (hedge_ratios(self.basis, values, weights) for weights in self.ratios[:targets])
+        gained = [np.einsum("gp,gp->p", each, snapshot.gains) for each in held]
+        return np.asarray(gained * snapshot.deflator)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -83,7 +80,7 @@ class Rule:
             if not (decides or hedged):
                 continue
             snapshot = review.snapshot(values, outcomes, hedged)
-            basis = step.basis.values(snapshot.features)
+            basis = basis_values(step.basis, snapshot.features)
             if decides:
                 stopping = step.stops(snapshot, basis) & going
                 np.copyto(stops, review.decision or 0, where=stopping)
@@ -96,24 +93,50 @@ class Rule:
                     underlying -= gained[1]
         return Followed(stops=stops, value=value - gains, underlying=underlying)
 
-    def to_arrays(self) -> tuple[Single, IntArray]:
+    def decide(
+        self,
+        reviews: Sequence[Review],
+        values: FloatArray,
+        outcomes: Outcomes,
+        weights: tuple[float, float],
+    ) -> tuple[IntArray, dict[int, Values]]:
+        """Each path's decision; and the derivatives by each observation of the hedges' gains, with
+        their amounts held. `weights` multiply the trade's hedge and the underlying's."""
+        count, gradient = values.shape[1], dict[int, Values]()
+        stops, going = np.full(count, len(outcomes.payouts)), np.ones(count, dtype=bool)
+        for review, step in zip(reviews, self.steps, strict=True):
+            snapshot = review.snapshot(values, outcomes, hedged=False)
+            basis = basis_values(step.basis, snapshot.features)
+            if review.decision is not None:
+                stopping = step.stops(snapshot, basis) & going
+                np.copyto(stops, review.decision, where=stopping)
+                going &= ~stopping
+            ratios = hedge_ratios(step.basis, basis, step.ratios[0])
+            ratios *= going * np.float32(weights[0])
+            if weights[1]:
+                ratios += np.float32(weights[1]) * hedge_ratios(step.basis, basis, step.ratios[1])
+            review.add_hedge(snapshot, ratios, gradient)
+        return stops, gradient
+
+    def to_arrays(self, name: str) -> Arrays:
         """All the numbers in one row, and the shape of each part."""
         parts = [
             np.atleast_2d(part)
             for step in self.steps
-            for part in (*vars(step.basis).values(), step.continuation, step.ratios)
+            for part in (*step.basis, step.continuation, step.ratios)
         ]
         shapes = np.array([part.shape for part in parts], dtype=np.int64)
-        return np.concatenate([part.ravel() for part in parts]), shapes
+        numbers = np.concatenate([part.ravel() for part in parts])
+        return {f"rule_{name}": numbers, f"shapes_{name}": shapes}
 
     @classmethod
-    def from_arrays(cls, numbers: Single, shapes: IntArray) -> "Rule":
+    def from_arrays(cls, arrays: Arrays, name: str) -> "Rule":
+        numbers, shapes = arrays[f"rule_{name}"], arrays[f"shapes_{name}"]
         parts = np.split(numbers.astype(np.float32), np.cumsum(shapes.prod(axis=1))[:-1])
-        names = [each.name for each in fields(Basis)]
         steps = []
-        for first in range(0, len(parts), len(names) + 2):
-            last = first + len(names) + 1
-            basis = Basis(**dict(zip(names, parts[first : last - 1], strict=True)))
+        for first in range(0, len(parts), len(Basis._fields) + 2):
+            last = first + len(Basis._fields) + 1
+            basis = Basis(*parts[first : last - 1])
             ratios = parts[last].reshape(shapes[last])
             steps.append(Step(basis=basis, continuation=parts[last - 1], ratios=ratios))
         return cls(steps)

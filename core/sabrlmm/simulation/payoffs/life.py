@@ -74,7 +74,7 @@ class Life:
         shortened += sum(chance * (contract.maturity - end) for _, end, chance in events)
         events += [(each.time, each.time, chance) for each, chance in endings if not each.over]
         chances = tuple(
-            ExerciseProbability(time=time, probability=chance, date=self._date(time))
+            ExerciseProbability(time=time, probability=chance, date=self.date(time))
             for time, _, chance in sorted(events)
         )
         past = {_ENDED[each.is_target]: None for each, chance in endings if each.over and chance}
@@ -96,7 +96,7 @@ class Life:
         netted = np.bincount(places, values[payments > 0], len(times))
         amounts = netted / self._market.discount_curve.discount(times)
         rows = zip(times.tolist(), amounts.tolist(), netted.tolist(), strict=True)
-        return tuple(CashFlow(time=t, amount=x, pv=pv, date=self._date(t)) for t, x, pv in rows)
+        return tuple(CashFlow(time=t, amount=x, pv=pv, date=self.date(t)) for t, x, pv in rows)
 
-    def _date(self, time: float) -> datetime.date | None:
+    def date(self, time: float) -> datetime.date | None:
         return None if self._market.as_of is None else self._market.date(time)

@@ -1,6 +1,6 @@
 """Collects what a book's payoffs need to see, each thing once, and hands out its row."""
 
-from collections.abc import Callable, Hashable
+from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, replace
 from functools import partial
 from typing import Protocol
@@ -51,23 +51,27 @@ class SwapRows:
 class Observer:
     """Rows depend on the trades' dates alone, so a bumped market gives the same rows."""
 
-    def __init__(self, model: Model) -> None:
+    def __init__(self, model: Model, only: Container[Hashable] | None = None) -> None:
+        """With `only`, observations under any other key are not made, and have no row."""
+        self._only = only
         self.model, self.market = model, model.market
         self.source = ModelSource(model)
         self.cms = CmsPricer(self.source)
         self._pieces: dict[Flow, list[tuple[float, float]]] = {}
         self.observations: list[Observation] = []
-        self._rows: dict[Hashable, int] = {}
+        self.rows: dict[Hashable, int] = {}
 
     def row(self, key: Hashable, make: Callable[[], Observation]) -> int:
-        row = self._rows.get(key)
+        row = self.rows.get(key)
         if row is None:
+            if self._only is not None and key not in self._only:
+                return -1
             if len(self.observations) == MOST_OBSERVATIONS:
                 raise InputError(
                     f"by this trade the book needs over {MOST_OBSERVATIONS:,} observations of the "
                     "curve on each path; split it over several jobs"
                 )
-            row = self._rows[key] = len(self.observations)
+            row = self.rows[key] = len(self.observations)
             self.observations.append(make())
         return row
 
@@ -85,11 +89,13 @@ class Observer:
 
         return self.row((round(time, 9), key), observation)
 
-    def bond(self, time: float, maturity: float) -> int:
-        """The deflator of a payment at `maturity` that is known at `time`."""
-        return self.claim(
-            time, round(float(maturity), 9), lambda: bond_claim(self.market, maturity)
-        )
+    def bond(self, time: float, maturity: float, *, hedge: bool = False) -> int:
+        """The deflator of a payment at `maturity` that is known at `time`.
+
+        A `hedge` has a row apart from any payoff's, as a delta leaves its amount unmoved.
+        """
+        key = round(float(maturity), 9), hedge
+        return self.claim(time, key, lambda: bond_claim(self.market, maturity))
 
     def annuity(self, time: float, schedule: Schedule) -> int:
         key = "annuity", schedule.payment.tobytes(), schedule.accrual.tobytes()

@@ -30,7 +30,7 @@ class RightPayoff(StoppingPayoff):
         self._flows = flows = PathFlows(contract, observer)
         self._payments = payments_reader(contract, observer)
         self._life = Life(contract, observer.market, flows.payments, flows.endings, flows.has_tail)
-        self.scale = option.sign * contract.size
+        self.scale, self.less_underlying = option.sign * contract.size, option.enters
         # Turns our value of a leg's flow into what the holder earns while it has not stopped.
         self._earns = -option.sign if option.enters else option.sign
 
@@ -95,7 +95,7 @@ class RightPayoff(StoppingPayoff):
         )
 
     def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:
-        value = stopped - never if self._option.enters else stopped
+        value = stopped - never if self.less_underlying else stopped
         return (
             value + self._option.sign * self._payments(observed)
             if self._contract.payments

@@ -6,6 +6,7 @@ decides. That is quicker than following each flow, and leaves the rule far less 
 
 from collections import defaultdict
 from collections.abc import Callable
+from functools import cached_property
 from operator import itemgetter
 
 import numpy as np
@@ -15,14 +16,14 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.products.contract import Contract, Exercise, Flow, Option
 from sabrlmm.products.formula import Values
 from sabrlmm.products.linear import linear_value
-from sabrlmm.products.standard_swap import entered
+from sabrlmm.products.standard_swap import Entered, entered
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.payoffs.flows import payments_reader
 from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.life import Life
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.payoffs.stopping import Calendar, Outcomes, StoppingPayoff
-from sabrlmm.simulation.results import Estimate, SimulatedPrice
+from sabrlmm.simulation.results import Estimate, European, SimulatedPrice
 
 Reader = Callable[[Observed], Values]
 
@@ -62,7 +63,8 @@ class RightOnClaims(StoppingPayoff):
             maturity=contract.maturity,
             horizon=contract.maturity,
         )
-        self.averages, self.operations = self._life.size, len(times) + 3 * len(self._paid)
+        self.averages, self.operations = self._life.size, 3 * (len(times) + len(self._paid))
+        self.estimates = len(times)
 
     def _value(self, time: float, exercise: int) -> Reader:
         """Ours, at `time`. A term rate that has fixed by then is read as it fixed."""
@@ -125,6 +127,12 @@ class RightOnClaims(StoppingPayoff):
         floors += [0.0] * (len(self._entered) - len(floors))
         return Outcomes(earned=[0.0], payouts=list(map(to_holder, self._entered)), floors=floors)
 
+    def value(self, observed: Observed, stops: IntArray) -> Values:
+        """As for any right, but with no need of the floors or of what was earned before."""
+        sign = self._option.sign
+        parts = (read(observed) * ((stops == k) * sign) for k, read in enumerate(self._entered))
+        return self.scale * self.whole(observed, sum(parts, 0.0), 0.0)
+
     def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:
         return (
             stopped + self._option.sign * self._payments(observed)
@@ -140,13 +148,27 @@ class RightOnClaims(StoppingPayoff):
         ]
         exercised = np.bincount(stops, minlength=dates + 1)[:dates] / count
         self._life.add(tally, count, paid=paid, exercised=exercised.tolist())
+        for row, payout in enumerate(outcomes.payouts):
+            tally.add(row, np.maximum(payout, 0.0), count)
+
+    @cached_property
+    def _underlying(self) -> tuple[float, Entered | None]:
+        market, first = self._observer.market, self._option.exercises[0]
+        legs = sum(linear_value(flow, market) for flow in self._brought[0] if flow.kind != "fee")
+        return legs, entered(self._contract, first, market)
 
     def report(self, means: Means, whole: FloatArray, never: FloatArray) -> SimulatedPrice:
-        contract, market = self._contract, self._observer.market
+        contract, (legs, swap) = self._contract, self._underlying
         price = means.estimate_of(whole).scaled(self.scale)
-        legs = sum(linear_value(flow, market) for flow in self._brought[0] if flow.kind != "fee")
-        swap = entered(contract, self._option.exercises[0], market)
         barrier = barrier_notices(self._observer.model, swap.strike) if swap else ()
+        europeans = [
+            European(
+                time=time, date=self._life.date(time), **vars(means.estimate(k).scaled(self.scale))
+            )
+            for k, time in enumerate(self.calendar.decisions.tolist())
+        ]
+        dearest = means.replicates[means.replicates.mean(axis=1).argmax()]
+        switch = means.estimate_of(whole - self._life.payments_value / self.scale - dearest)
         result = SimulatedPrice(
             id=contract.id,
             pv=price.pv,
@@ -156,6 +178,8 @@ class RightOnClaims(StoppingPayoff):
             strike=swap.strike if swap else None,
             underlying=Estimate(pv=legs, std_error=0.0),
             option=Estimate(pv=price.pv - self._life.payments_value, std_error=price.std_error),
+            europeans=tuple(europeans),
+            switch_value=switch.scaled(self.scale),
             warnings=(*barrier, *contract.warnings),
         )
         return self._life.report(means.averages, result)

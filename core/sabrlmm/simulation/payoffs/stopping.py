@@ -59,6 +59,11 @@ class Calendar:
     maturity: float
     horizon: float
 
+    @property
+    def is_structured(self) -> bool:
+        """Whether its coupons are more than a portfolio of bonds, which makes its rule harder."""
+        return len(self.known) > 0
+
 
 class StoppingPayoff(ABC):
     """A trade that one party may stop. Our pv is `scale` times that party's value.
@@ -70,6 +75,10 @@ class StoppingPayoff(ABC):
     calendar: Calendar
     scale: float
     has_underlying: bool
+    # Whether `whole` takes off the value of never stopping.
+    less_underlying = False
+    # The rows of a tally's sums that it fills after the exercise rule's own two, and of its totals.
+    estimates = 0
     averages: int
     operations: int
 
@@ -78,7 +87,7 @@ class StoppingPayoff(ABC):
 
     @abstractmethod
     def sample(self, values: FloatArray, outcomes: Outcomes, stops: IntArray, tally: Tally) -> None:
-        """Add to the tally's totals what the report needs beside the price."""
+        """Add to the tally what the report needs beside the price."""
 
     @abstractmethod
     def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:

@@ -49,6 +49,16 @@ function showContext() {
   byId("context").textContent = `Model ${current.id}${fit}${stale}`;
 }
 
+// A first start compiles for a minute, and requests wait meanwhile.
+async function showStarting() {
+  const { waiting_for: waiting } = await get("health").catch(() => ({}));
+  byId("starting").hidden = !waiting;
+  if (!waiting) return;
+  byId("starting").textContent = `The service is starting. It is preparing ${waiting.join(", ")}. Requests will wait.`;
+  setTimeout(showStarting, 1000);
+}
+showStarting();
+
 if (/^#\w+$/.test(location.hash)) {
   calibration.attempt(async () => useModel(await get(`v1/models/${location.hash.slice(1)}`)));
 }

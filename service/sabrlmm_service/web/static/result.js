@@ -51,6 +51,7 @@ function tiles(trade, price, analytic) {
     trade.type !== "bermudan_swaption" && estimate("Underlying", price.underlying),
     price.strike != null && ["Strike", percent(price.strike, 3), price.forward != null ? `forward ${percent(price.forward, 3)}` : null],
     price.normal_vol != null && ["Normal vol", bp(price.normal_vol), `± ${bp(price.normal_vol_std_error)}`],
+    estimate("Over its best European", price.switch_value),
     price.expected_life != null && ["Expected life", `${fixed(price.expected_life, 2)}y`],
     greek("Delta", greeks?.totals.delta),
     greek("Vega", greeks?.totals.vega),

@@ -1,0 +1,126 @@
+"""The time that a desk waits for its answers, in CPU seconds beside ORE's on the same machine.
+
+    python -m benchmarks.desk [PART ...] [--market MARKET.json]
+
+T is ORE's time for the 342 deltas and vegas of a 30-year Bermudan. It needs ../shared/peers/ore,
+and `pip install open-source-risk-engine` here or in the Python that ORE_PYTHON names.
+"""
+
+import json
+import os
+import resource
+import subprocess
+import sys
+import time
+from dataclasses import replace
+from functools import cache
+from pathlib import Path
+
+from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
+from benchmarks.trades import BERMUDAN_30Y
+from sabrlmm.calibration import calibrate
+from sabrlmm.risk import simulate_risk
+from sabrlmm.simulation import Simulation, simulate
+from sabrlmm_service.warm_up import warm_up
+
+ORE = Path(__file__).resolve().parents[2] / "shared/peers/ore/run.py"
+AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+lzcnt,+popcnt"}
+GREEKS = ["delta", "vega"]
+
+
+def cpu_timed(work):
+    started = time.process_time()
+    return work(), time.process_time() - started
+
+
+@cache
+def ore_seconds():
+    """Its price and its risk, or None."""
+    command = [os.environ.get("ORE_PYTHON", sys.executable), ORE]
+    ran = subprocess.run(command, capture_output=True, text=True, check=False)
+    if ran.returncode:
+        print("ORE is skipped: pip install open-source-risk-engine, or set ORE_PYTHON")
+        return None
+    found = json.loads(ran.stdout.splitlines()[-1])
+    return found["price_seconds"], found["risk_seconds"]
+
+
+def bermudans(count):
+    """Of 10 to 30 years, payers and receivers by turns."""
+    return [
+        replace(
+            BERMUDAN_30Y,
+            maturity=10 + round(20 * (k % 20) / 19),
+            side=("payer", "receiver")[k % 2],
+            strike=0.036 + 0.0005 * (k // 20),
+        )
+        for k in range(count)
+    ]
+
+
+def answers(path):
+    """Calibrations, prices and Greeks with default settings, on one core"""
+    warm_up("worker")
+    market, ore = read_market(path), ore_seconds()
+    if ore:
+        print(f"ORE: T is {ore[1]:.1f} s, and its price takes {ore[0] / ore[1]:.2f} T")
+
+    def row(name, work, describe=lambda _: ""):
+        outcome, seconds = cpu_timed(work)
+        ratio = f"{seconds / ore[1]:5.2f} T" if ore else ""
+        print(f"{name:46}{seconds:6.1f} s {ratio}  {describe(outcome)}", flush=True)
+        return outcome
+
+    def error(result):
+        return f"±{BP * result.results[0].std_error:.2f} bp"
+
+    def paths(result):
+        return f"{result.book.greeks.paths:,} paths"
+
+    model = row("a calibration from nothing", lambda: calibrate(market, GRID))
+    moved = with_vols(market.bumped(2e-4, 2e-4), 2e-4)
+    row(
+        "with warm_start, curves and vols up 2 bp",
+        lambda: calibrate(moved, GRID, warm_start=model),
+        lambda refitted: refitted.fit.polish,
+    )
+    row("the 30-year Bermudan", lambda: simulate(model, [BERMUDAN_30Y]), error)
+    # A copy has none of the set-up that a model keeps for its Greeks.
+    for name, own in (
+        ("its deltas and vegas", replace(model)),
+        ("the same, on a model used before", None),
+    ):
+        model = own or model
+        row(name, lambda on=model: simulate_risk(on, [BERMUDAN_30Y], greeks=GREEKS), paths)
+    for name, alone in (("20 Bermudans, each one's Greeks", False), ("the book's alone", True)):
+        row(
+            name,
+            lambda only=alone: simulate_risk(model, bermudans(20), greeks=GREEKS, book_only=only),
+            paths,
+        )
+
+
+def avx2(path):
+    """The same, and paths a second, with the kernels compiled for a plain AVX2 processor"""
+    market = ["--market", str(path)] if path else []
+    for module, part in (("desk", "answers"), ("kernel", "quantlib")):
+        command = [sys.executable, "-m", f"benchmarks.{module}", part, *market]
+        subprocess.run(command, env=os.environ | AVX2, check=True)
+
+
+def books(path):
+    """Time and peak memory for 20 and for 200 Bermudans with their Greeks, on 16,384 paths"""
+    model, draws = calibrated(path), Simulation(paths=2**14)
+    simulate_risk(model, bermudans(1), draws, greeks=GREEKS)
+    for count in (20, 200):
+        _, seconds = cpu_timed(
+            lambda n=count: simulate_risk(model, bermudans(n), draws, greeks=GREEKS)
+        )
+        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
+        print(f"{count:3} trades: {seconds:.0f} s, {peak:.0f} MB", flush=True)
+
+
+SECTIONS = [books, answers, avx2]  # books first, as it reads this process's peak memory
+
+if __name__ == "__main__":
+    run_sections(__doc__, SECTIONS)

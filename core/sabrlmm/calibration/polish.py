@@ -1,0 +1,181 @@
+"""The polish: refits that make the simulation, and not only the mapping, meet the quotes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.cms_lattice import CmsLattice
+from sabrlmm.calibration.fitting import FINE, ROUGH, Fitting
+from sabrlmm.calibration.gauge import (
+    PILOT_PATHS,
+    Gauge,
+    Ratios,
+    followed,
+    moved_to,
+    nearest,
+    places_of,
+)
+from sabrlmm.calibration.lattice import Lattice, corrected_ratios, through_quotes
+from sabrlmm.calibration.measure import Measured, Measurer
+from sabrlmm.calibration.targets import Target
+from sabrlmm.model import Model
+from sabrlmm.model.corrections import Corrections, QuoteRatios
+
+# The long simulation's paths. Grids of more rates than `_MANY_RATES` use half as many.
+_LONG_PATHS, _MANY_RATES = 1 << 18, 64
+# Passes on pilots alone, which remove the mapping's bias before the long simulation.
+_COLD_PASSES, _WARM_PASSES = 2, 1
+# After it, pilots go on until one moves the targets by less than this many units of error, as an
+# RMS, or until there have been this many.
+_SETTLED, _MOST_LATE_PASSES = 0.05, 3
+# A pass is worse than the last if its cost is this many times as high, beyond this many times what
+# noise explains. The mapping has then misled the fit, and later steps are kept short.
+_WORSE, _NOISE_MARGIN, _CAUTION = 1.1, 4.0, 1000.0
+# Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
+# what the mapping describes, and the polish would chase it.
+_ADRIFT = 0.8
+# A warm start's corrections still hold if it knows this share of the quotes, and if their ratios
+# have changed since its long simulation by no more than this: as an RMS, and at worst.
+_KNOWN_SHARE, _STILL_RMS, _STILL_WORST = 0.9, 0.003, 0.02
+# A quote whose relative standard error is under this bends the table of corrections.
+_CLEAR = 0.01
+
+
+class AdriftError(Exception):
+    """The fit should start again, with more mean reversion."""
+
+
+class Polish:
+    """`reported` are the quotes of the report. `progress` is told of each batch of paths."""
+
+    def __init__(
+        self,
+        fitting: Fitting,
+        reported: Sequence[Target],
+        threads: int,
+        progress: Callable[[int], None],
+    ) -> None:
+        self._fitting, self._threads, self._progress = fitting, threads, progress
+        model, known = fitting.methods.model, places_of(reported)
+        self._reported = len(known)
+        # Most targets are quotes. The others are interpolated, and are measured after them.
+        ends = np.cumsum([len(target.vols) for target in fitting.targets])[:-1]
+        rows, same = nearest(known, wanted := places_of(fitting.targets))
+        same &= np.isclose(known[rows], wanted).all(axis=1) if len(known) else False
+        others = [
+            t for t, own in zip(fitting.targets, np.split(same, ends), strict=True) if not own.all()
+        ]
+        self._gauge = Gauge(model, [*reported, *others], threads, progress)
+        self._rows = nearest(self._gauge.places, wanted)[0]
+        self._ratios = np.ones(len(self._gauge.places))
+        self._best, self._caution = (np.inf, fitting.entries, self._ratios), 0.0
+        self.long_paths = _LONG_PATHS // (1 + (model.grid.size > _MANY_RATES))
+        # All that it usually takes, with the half as many again for short expiries.
+        self.paths = 3 * (self.long_paths + (_COLD_PASSES + 7) * PILOT_PATHS) // 2
+
+    def start_from(self, corrections: Corrections) -> QuoteRatios | None:
+        """Take up a warm start's ratios, and return its table of them if it has one."""
+        earlier = replace(self._fitting.model(), corrections=corrections)
+        table, places = corrections.quotes, self._gauge.places
+        if table is None or not nearest(table.places, places)[1].all():
+            self._ratios = corrected_ratios(earlier, self._gauge.targets)
+        table = table and moved_to(table, places, self._ratios)
+        self._use(table.fitted if table else self._ratios)
+        return table
+
+    def quickly(
+        self, corrections: Corrections, table: QuoteRatios
+    ) -> tuple[Model, Measured] | None:
+        """One pilot, and one refit by it. None if it shows that `corrections` no longer hold."""
+        weights = self._fitting.weights**2
+        known = weights * (table.pilots[self._rows] > 0.0)
+        if known.sum() < _KNOWN_SHARE * weights.sum():
+            return None
+        table, changes = followed(table, self._gauge.pilot(self._fitting.dynamics))
+        moves = (changes[self._rows] - 1.0) ** 2
+        worst = (moves * np.minimum(known / np.median(weights), 1.0)).max()
+        if np.average(moves, weights=known) > _STILL_RMS**2 or worst > _STILL_WORST**2:
+            return None
+        self._use(table.fitted)
+        self._fitting.solve(FINE)
+        return self._finished(replace(corrections, quotes=table), changes)
+
+    def fully(self, warm: bool, least_reversion: float) -> tuple[Model, Measured]:
+        """It gives up if it goes adrift with less mean reversion than `least_reversion`."""
+        fitting, gauge = self._fitting, self._gauge
+        for _ in range(_WARM_PASSES if warm else _COLD_PASSES):
+            pilot = self._pilot(least_reversion)
+            self._refit(np.where(np.isnan(pilot.usable), self._ratios, pilot.values), pilot, ROUGH)
+        pilot = self._pilot(least_reversion)
+        corrections, long = self._measure_long()
+        table = gauge.table(long, pilot, self._ratios)
+        table = replace(table, slopes=gauge.slopes(fitting.dynamics, pilot, fitting.lifted()))
+        self._refit(table.fitted, pilot, FINE)
+        for _ in range(_MOST_LATE_PASSES):
+            before, pilot = self._ratios, gauge.pilot(fitting.dynamics)
+            self._refit(followed(table, pilot)[0].fitted, pilot, FINE)
+            moves = (self._ratios / before - 1.0)[self._rows] * fitting.vols * fitting.weights
+            if np.sqrt(np.mean(moves**2)) < _SETTLED:
+                break
+        changes = np.where(table.pilots > 0.0, self._ratios / table.fitted, 1.0)
+        table = replace(table, fitted=self._ratios)
+        return self._finished(replace(corrections, quotes=table), changes)
+
+    def _pilot(self, least_reversion: float) -> Ratios:
+        dynamics = self._fitting.dynamics
+        pilot = self._gauge.pilot(dynamics)
+        highest = (pilot.usable * (1.0 + 2.0 * pilot.errors))[self._rows]
+        if (highest < _ADRIFT).any() and dynamics.vol_mean_reversion < least_reversion:
+            raise AdriftError
+        return pilot
+
+    def _refit(self, ratios: FloatArray, pilot: Ratios, tolerance: float) -> None:
+        """Move the targets, and fit again. A pass that made things worse is first taken back."""
+        fitting = self._fitting
+        self._use(ratios)
+        cost = fitting.cost()
+        if cost < self._best[0]:
+            errors = (pilot.errors * pilot.usable)[self._rows] * fitting.vols * fitting.weights
+            noise = float(np.nansum(errors**2))
+            self._best = _WORSE * cost + _NOISE_MARGIN * noise, fitting.entries, ratios
+        else:
+            _, fitting.entries, ratios = self._best
+            self._use(ratios)
+            self._caution = max(10.0 * self._caution, _CAUTION)
+        fitting.solve(tolerance, self._caution)
+
+    def _use(self, ratios: FloatArray) -> None:
+        self._ratios = ratios
+        self._fitting.set_ratios(ratios[self._rows])
+
+    def _measure_long(self) -> tuple[Corrections, Ratios]:
+        """The quotes, and the lattices that correct analytic prices between them."""
+        model = self._fitting.model()
+        lattice = Lattice(model)
+        cms = CmsLattice(model, lattice.expiries, self._fitting.methods.spreads.quoted)
+        groups: tuple[Sequence[Target], ...] = self._gauge.targets, lattice.targets, cms.targets
+        targets = [target for group in groups for target in group]
+        measurer = Measurer(model, targets, self._threads, self._progress)
+        measured = measurer.measure(model.dynamics, self.long_paths, stream=1)
+        first, second, end = np.cumsum([sum(len(t.offsets) for t in group) for group in groups])
+        model = lattice.corrected(model, measured.part(first, second))
+        corrections = cms.corrected(model, measured.part(second, end)).corrections
+        assert corrections is not None
+        return corrections, self._gauge.ratios(model.dynamics, measured.part(0, first))
+
+    def _finished(self, corrections: Corrections, changes: FloatArray) -> tuple[Model, Measured]:
+        """The model, and its simulated vols at the reported quotes."""
+        model, table = self._fitting.model(), corrections.quotes
+        assert table is not None
+        ratios = np.where(table.measured > 0.0, table.measured * changes, np.nan)
+        vols = ratios * self._gauge.formula.vols(model.dynamics)
+        measured = Measured(vols, vols * table.errors, vols * np.nan).part(0, self._reported)
+        # The report's swaptions come first, and so they do among the formula's options.
+        count = int(np.argmax(np.append(table.places[: self._reported, 2], 1.0) > 0.0))
+        clear = np.flatnonzero(table.errors[:count] < _CLEAR)
+        points = self._gauge.formula.points(model.dynamics)[:, clear]
+        return replace(
+            model, corrections=through_quotes(corrections, points, ratios[clear])
+        ), measured

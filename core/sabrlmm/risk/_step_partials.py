@@ -1,0 +1,309 @@
+"""The partial derivatives of one rate's step: `simulation.advance` and `scheme`, differentiated.
+
+A step gives a rate's new value x' and the drift D that it passes on to the next rate. Neither
+depends on any trade, so their derivatives are worked out once, and serve every trade's pass back.
+They come in pairs: a name's row holds the derivative of x', and the row after it that of D.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._jit import inlined, vectorised
+from sabrlmm.simulation import scheme
+from sabrlmm.simulation import steps as column
+from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
+from sabrlmm.simulation.draws import LANES, Single
+from sabrlmm.simulation.scheme import ABSORBED, LIFT, REACH, TAIL, TILT
+from sabrlmm.simulation.steps import Steps
+
+# Offsets in a row of `Record.rates`.
+_Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES
+
+# Offsets in the working row. First the pairs: by the shock, by x, by the log of the step's relative
+# deviation e, by the model's skew, and by today's forward rate. D is the second of each.
+D = LANES
+BY_SHOCK, BY_X, BY_E, BY_SKEW, BY_FORWARD = (2 * LANES * row for row in range(5))
+_BY_ROOM, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (2 * LANES * row for row in range(5, 10))
+# Log e by the log of the free vol, and by log g through the limits. The shock and the drift that
+# the rate receives, by its link. The vol's shocks. The log vol and the new Y, by kappa.
+FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(20, 24))
+VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 28))
+_CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _BY_LEVEL, _ROOM = (LANES * row for row in range(28, 34))
+_RATIO, _E, _W, _C, _B, _TAIL, _BY_MEAN, _MEAN_SLOPE = (LANES * row for row in range(34, 42))
+_X_BY_B, _D_BY_BEND, _D_BY_BOND, _PER_ROOM, _TILT = (LANES * row for row in range(42, 47))
+WORK = 47 * LANES
+
+
+class Tangents(NamedTuple):
+    """How the kernel's tables move with the model. CAP and RELATIVE move in their logs."""
+
+    by_vol: Single  # as `Steps.by_interval`, by log g
+    by_skew: Single
+    by_forward: Single  # each rate's columns, by its own value today
+    by_kappa: Single  # as `Steps.by_step`
+
+
+@inlined
+def _only(condition: bool, value: float) -> float:
+    return value if condition else f32(0.0)
+
+
+@inlined
+def _tail_slope(t: float) -> float:
+    high = f32(8 * TAIL[4]) + t * (f32(9 * TAIL[5]) + t * f32(10 * TAIL[6]))
+    low = f32(4 * TAIL[0]) + t * (f32(5 * TAIL[1]) + t * (f32(6 * TAIL[2]) + t * f32(7 * TAIL[3])))
+    return t * t * t * (low + (t * t) * (t * t) * high)
+
+
+@inlined
+def _is_pure(row: Single) -> bool:
+    """Whether local vol is a pure power of the room. The ratio of the room to the level is then 1
+    on every path, and a loop that is given that constant has far less to do."""
+    return bool(row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0)
+
+
+@inlined
+def _limit(work: Single, lane: int, elasticity: float, cap: float, least_needed: float) -> None:
+    """`advance._limit`, noting which limit held."""
+    one, free, room = f32(1.0), work[_E + lane], work[_ROOM + lane]
+    deviation, by_scheme = lesser(cap, free), scheme.room_needed(elasticity)
+    needed = deviation * greater(least_needed, by_scheme) + f32(1e-30)
+    steep = f32(-1 / scheme.STEEPEST) if elasticity > one else f32(1 / scheme.NEAREST)
+    steep = _only((by_scheme >= least_needed) & (by_scheme > f32(1 / scheme.WIDEST)), steep)
+    # A step that its room cannot resolve has an e that does not depend on its deviation.
+    resolved, by_room = _only(room > needed, one), one / greater(room, needed)
+    is_free, e = _only(free < cap, resolved), deviation * by_room
+    work[_E + lane], work[FREE + lane], work[_CAPPED + lane] = e, is_free, resolved - is_free
+    work[_RELATIVE + lane] = _only(least_needed > by_scheme, one - resolved)
+    work[_STEEP + lane], work[_PER_ROOM + lane] = steep * (one - resolved) * e, resolved * by_room
+
+
+@inlined
+def _law(work: Single, lane: int, power: float, ratio: float) -> None:
+    curvature = f32(0.25) * power * (power - f32(1.0)) * ratio * ratio
+    w, c, b = scheme.law(work[_E + lane], power * ratio, curvature)
+    work[_W + lane], work[_C + lane], work[_B + lane] = w, c, b
+    work[_TAIL + lane] = scheme.tail_reach(w)
+
+
+@vectorised
+def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
+    """The step's law again."""
+    row, root_time = (
+        steps.by_interval[steps.intervals[step], i],
+        steps.by_step[step, column.ROOT_TIME],
+    )
+    base, slope, power = row[column.BASE], row[column.SLOPE], row[column.POWER]
+    floor, nu, mean_fade = row[column.FLOOR], row[column.NU], steps.by_step[step, column.MEAN_FADE]
+    one, scale, cap = f32(1.0), steps.scales[step, i], row[column.CAP] * root_time
+    least_needed = one / (row[column.RELATIVE] * root_time)
+    for lane in range(LANES):
+        work[_LOG_LEVEL + lane] = log(greater(f32(ABSORBED), base + slope * own[lane]))
+        work[_ROOM + lane] = scheme.room_above(own[lane], floor)
+    for lane in range(LANES):
+        log_vol = mean_fade * own[_Y + lane] + nu * work[VOL_MEAN + lane]
+        work[_E + lane] = scale * exp(log_vol + power * work[_LOG_LEVEL + lane])
+    if _is_pure(row):
+        for lane in range(LANES):
+            _limit(work, lane, power, cap, least_needed)
+        for lane in range(LANES):
+            _law(work, lane, power, one)
+            work[_RATIO + lane] = one
+    else:
+        for lane in range(LANES):
+            work[_BY_LEVEL + lane] = one / greater(f32(ABSORBED), base + slope * own[lane])
+            work[_RATIO + lane] = slope * work[_ROOM + lane] * work[_BY_LEVEL + lane]
+            _limit(work, lane, power * work[_RATIO + lane], cap, least_needed)
+        for lane in range(LANES):
+            _law(work, lane, power, work[_RATIO + lane])
+    for lane in range(LANES):
+        t = work[_TAIL + lane]
+        tail, t_by_log_w = scheme.tail_mean(t), one - t
+        work[_BY_MEAN + lane] = one / (one + work[_W + lane] * tail)
+        work[_MEAN_SLOPE + lane] = work[_BY_MEAN + lane] * (tail + _tail_slope(t) * t_by_log_w)
+
+
+@vectorised
+def _by_law(steps: Steps, step: int, i: int, own: Single, before: Single, work: Single) -> None:
+    """The derivatives by the shock, the room, the bond, and the law's w, c and b."""
+    row, one, half = steps.by_interval[steps.intervals[step], i], f32(1.0), f32(0.5)
+    growth, power, link = row[column.GROWTH], row[column.POWER], row[column.LINK]
+    exposed = one if i > steps.periods[step] else f32(0.0)
+    rooted = link / (row[column.ROOT] * row[column.ROOT]) if row[column.ROOT] > 0 else f32(0.0)
+    for lane in range(LANES):
+        z, c = own[_SHOCK + lane] + own[_DRIFT + lane], work[_C + lane]
+        work[_TILT + lane] = work[_BY_MEAN + lane] * exp(c * (z - half * c))
+    for lane in range(LANES):
+        w, c, b, room = work[_W + lane], work[_C + lane], work[_B + lane], work[_ROOM + lane]
+        u, tilt = own[_SHOCK + lane] + own[_DRIFT + lane] - c, work[_TILT + lane]
+        bent = greater(f32(0.0), one - b + u * (w + b * u))
+        by_bent = _only(bent > 0, room * tilt)
+        moved, by_u = by_bent * bent, by_bent * (w + f32(2.0) * b * u)
+        work[BY_SHOCK + lane], work[_BY_ROOM + lane] = by_u + moved * c, bent * tilt - one
+        work[_BY_W + lane] = by_bent * u - moved * work[_MEAN_SLOPE + lane]
+        work[_BY_C + lane], work[_X_BY_B + lane] = moved * u - by_u, by_bent * (u * u - one)
+    for lane in range(LANES):
+        earlier = before[_SHOCK + lane]
+        work[LINKED_SHOCK + lane] = earlier - rooted * (own[_SHOCK + lane] - link * earlier)
+        work[LINKED_DRIFT + lane] = before[_DRIFT + lane]
+    for lane in range(LANES):
+        t, w, by_mean = work[_TAIL + lane], work[_W + lane], work[_BY_MEAN + lane]
+        alive, falling = scheme.survival(t), t * t * t * (half + f32(1.875) * t) * (one - t)
+        work[_TILT + lane] = work[_C + lane] + w * alive * by_mean  # now the regression on z
+        work[_BY_W + D + lane] = by_mean * (alive * (one - w * work[_MEAN_SLOPE + lane]) - falling)
+    for lane in range(LANES):
+        by_bond, room = exposed / (one + growth * (own[lane] - one)), work[_ROOM + lane]
+        per_room = work[_TILT + lane] * by_bond
+        bond_vol = growth * room * per_room
+        bend = lesser(half, greater(-half, power * work[_RATIO + lane] * work[_E + lane]))
+        moved = own[_SHOCK + lane] + link * work[LINKED_DRIFT + lane]
+        by_bond_vol = one + (half * bend - bond_vol) * moved
+        work[BY_SHOCK + D + lane] = half * bond_vol * (bend - bond_vol)
+        work[_D_BY_BEND + lane] = _only(abs(bend) < half, half * bond_vol * moved)
+        work[_BY_ROOM + D + lane] = by_bond_vol * growth * per_room
+        work[_D_BY_BOND + lane] = by_bond_vol * room * per_room * by_bond
+        work[_BY_C + D + lane] = by_bond_vol * growth * room * by_bond
+        work[_BY_W + D + lane] *= work[_BY_C + D + lane]
+
+
+@inlined
+def _through_law(
+    e: float, elasticity: float, curvature: float, by_w: float, by_c: float
+) -> tuple[float, float, float]:
+    """From derivatives by `scheme.law`'s w and c, those by log e, elasticity and curvature."""
+    one, two = f32(1.0), f32(2.0)
+    softness = greater(f32(0.0), one - elasticity)
+    root, widened = np.sqrt(softness), e * (one + curvature * e * e)
+    straight, nearness = widened * root, (e * softness) * (e * softness)
+    square, by_tilted = nearness * nearness, by_w - by_c
+    by_far = by_w * f32(REACH) + by_c * f32(LIFT[0])
+    by_straight = by_tilted * (one + f32(TILT) * nearness) + by_far * square
+    by_square = by_far * straight + by_c * f32(LIFT[1]) * widened
+    by_nearness = two * (by_tilted * straight * f32(TILT) + two * nearness * by_square)
+    by_widened = by_c * (one + f32(LIFT[1]) * square) + by_straight * root
+    by_softness = by_nearness * e * e * softness
+    by_softness += by_straight * widened * f32(0.5) / greater(f32(1e-9), root)
+    by_log_e = by_nearness * nearness + by_widened * e * (one + f32(3.0) * curvature * e * e)
+    return by_log_e, _only(elasticity < one, -by_softness), by_widened * e * e * e
+
+
+@inlined
+def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
+    one, e, elasticity = f32(1.0), work[_E + lane], power * ratio
+    curvature = f32(0.25) * power * (power - one) * ratio * ratio
+    by_b, by_bend = work[_X_BY_B + lane], work[_D_BY_BEND + lane] * e
+    by_e, by_elasticity, work[_BY_CURVATURE + lane] = _through_law(
+        e, elasticity, curvature, work[_BY_W + lane], work[_BY_C + lane]
+    )
+    work[BY_E + lane] = by_e + f32(2.0) * by_b * work[_B + lane]
+    work[_BY_ELASTICITY + lane] = by_elasticity + _only(elasticity >= one, f32(0.5)) * by_b * e * e
+    by_e, by_elasticity, work[_BY_CURVATURE + D + lane] = _through_law(
+        e, elasticity, curvature, work[_BY_W + D + lane], work[_BY_C + D + lane]
+    )
+    work[BY_E + D + lane] = by_e + by_bend * elasticity
+    work[_BY_ELASTICITY + D + lane] = by_elasticity + by_bend
+
+
+@vectorised
+def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
+    """The three `_along`s, for a pure power. Its skew is that power."""
+    one, power, growth = f32(1.0), row[column.POWER], row[column.GROWTH]
+    cap_move, relative_move = forward_moves[column.CAP], forward_moves[column.RELATIVE]
+    bending, growth_move = f32(0.5) * power - f32(0.25), forward_moves[column.GROWTH]
+    for lane in range(LANES):
+        by_e, drift_by_e, free = work[BY_E + lane], work[BY_E + D + lane], work[FREE + lane]
+        log_e = (free * power - one) * work[_PER_ROOM + lane]
+        work[BY_X + lane] = (
+            one + _only(work[_ROOM + lane] > 0, work[_BY_ROOM + lane]) + by_e * log_e
+        )
+        by_x = work[_BY_ROOM + D + lane] - growth * growth * work[_D_BY_BOND + lane]
+        work[BY_X + D + lane] = _only(work[_ROOM + lane] > 0, by_x) + drift_by_e * log_e
+        log_e = free * work[_LOG_LEVEL + lane] + work[_STEEP + lane]
+        by_shape = work[_BY_ELASTICITY + lane] + bending * work[_BY_CURVATURE + lane]
+        work[BY_SKEW + lane] = by_e * log_e + by_shape
+        by_shape = work[_BY_ELASTICITY + D + lane] + bending * work[_BY_CURVATURE + D + lane]
+        work[BY_SKEW + D + lane] = drift_by_e * log_e + by_shape
+        log_e = work[_CAPPED + lane] * cap_move + work[_RELATIVE + lane] * relative_move
+        work[BY_FORWARD + lane] = by_e * log_e
+        work[BY_FORWARD + D + lane] = drift_by_e * log_e + work[_D_BY_BOND + lane] * growth_move
+
+
+@vectorised
+def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single, pair: int) -> None:
+    """Fill a `pair` for a move of x and `moves` of the `row` of `Steps.by_interval`."""
+    slope, power, growth = row[column.SLOPE], row[column.POWER], row[column.GROWTH]
+    level_move, slope_move = moves[column.BASE] + slope * x_move, moves[column.SLOPE]
+    power_move, growth_move = moves[column.POWER], moves[column.GROWTH]
+    cap_move, relative_move = moves[column.CAP], moves[column.RELATIVE]
+    one, gap_move = f32(1.0), x_move - moves[column.FLOOR]
+    bending = f32(0.5) * power * (power - one)
+    bending_move = power_move * (f32(0.5) * power - f32(0.25))
+    for lane in range(LANES):
+        x, room, ratio = own[lane], work[_ROOM + lane], work[_RATIO + lane]
+        by_level, room_move = work[_BY_LEVEL + lane], _only(room > 0, gap_move)
+        log_level = _only(room > 0, (level_move + slope_move * x) * by_level)
+        ratio_move = (slope_move * room + slope * room_move) * by_level - ratio * log_level
+        elasticity = power_move * ratio + power * ratio_move
+        curvature = ratio * (bending_move * ratio + bending * ratio_move)
+        log_room = room_move * work[_PER_ROOM + lane]
+        log_free = power_move * work[_LOG_LEVEL + lane] + power * log_level
+        log_e = work[FREE + lane] * (log_free - log_room) + work[_STEEP + lane] * elasticity
+        log_e += (
+            work[_CAPPED + lane] * (cap_move - log_room) + work[_RELATIVE + lane] * relative_move
+        )
+        x_total = x_move + work[_BY_ROOM + lane] * room_move + work[BY_E + lane] * log_e
+        x_total += work[_BY_ELASTICITY + lane] * elasticity + work[_BY_CURVATURE + lane] * curvature
+        total = work[_D_BY_BOND + lane] * (growth_move - growth * growth * x_move)
+        total += work[_BY_ROOM + D + lane] * room_move + work[BY_E + D + lane] * log_e
+        total += work[_BY_ELASTICITY + D + lane] * elasticity
+        work[_BY_W + lane] = x_total
+        work[_BY_W + D + lane] = total + work[_BY_CURVATURE + D + lane] * curvature
+    # An offset that is known only as the loop runs would keep it from being vectorised.
+    target = work[pair : pair + 2 * LANES]
+    for lane in range(2 * LANES):
+        target[lane] = work[_BY_W + lane]
+
+
+@vectorised
+def start_step(steps: Steps, step: int, draws: Single, work: Single) -> None:
+    """What all of a step's rates share."""
+    row = steps.by_step[step]
+    to_end, to_mean, extra = row[column.END_SHOCK], row[column.MEAN_SHOCK], row[column.MEAN_EXTRA]
+    for lane in range(LANES):
+        work[VOL_END + lane] = to_end * draws[0, lane]
+        work[VOL_MEAN + lane] = to_mean * draws[0, lane] + extra * draws[1, lane]
+
+
+@vectorised
+def fill_partials(
+    steps: Steps, tangents: Tangents, step: int, i: int, rates: Single, draws: Single, work: Single
+) -> None:
+    """`rates` and `draws` are the step's record."""
+    interval, own = steps.intervals[step], rates[i]
+    # The first live rate has no link, so what it reads of the rate before it counts for nothing.
+    before = rates[max(i - 1, steps.first_rates[steps.periods[step]])]
+    row, still = steps.by_interval[interval, i], tangents.by_vol[interval, i]
+    _retrace(steps, step, i, own, work)
+    _by_law(steps, step, i, own, before, work)
+    power = row[column.POWER]
+    if _is_pure(row):
+        for lane in range(LANES):
+            _by_deviation(work, lane, power, f32(1.0))
+        _along_pure(row, tangents.by_forward[interval, i], work)
+    else:
+        for lane in range(LANES):
+            _by_deviation(work, lane, power, work[_RATIO + lane])
+        _along(row, tangents.by_skew[interval, i], f32(0.0), own, work, BY_SKEW)
+        _along(row, tangents.by_forward[interval, i], f32(0.0), own, work, BY_FORWARD)
+        _along(row, work[WORK:], f32(1.0), own, work, BY_X)  # with no column moved
+
+    by_cap, by_relative, nu = still[column.CAP], still[column.RELATIVE], row[column.NU]
+    moves = tangents.by_kappa[step]
+    fade, mean_fade, to_end = moves[column.FADE], moves[column.MEAN_FADE], moves[column.END_SHOCK]
+    to_mean, extra = moves[column.MEAN_SHOCK], moves[column.MEAN_EXTRA]
+    for lane in range(LANES):
+        y, first, second = own[_Y + lane], draws[0, lane], draws[1, lane]
+        work[VOL_BY_KAPPA + lane] = mean_fade * y + nu * (to_mean * first + extra * second)
+        work[Y_BY_KAPPA + lane] = fade * y + nu * to_end * first
+        work[LIMITED + lane] = by_cap * work[_CAPPED + lane] + by_relative * work[_RELATIVE + lane]

@@ -1,0 +1,55 @@
+"""How noisy simulated Greeks are: when to stop, and when to warn."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping
+
+from sabrlmm.errors import Notice
+from sabrlmm.risk.results import Greeks
+
+# A ladder's noise is the length of its standard errors over that of its values. Deltas are cheap
+# to make this quiet, whatever suffices for the others.
+_QUIET_DELTA = 0.015
+# With more noise than this, a ladder should not be hedged on.
+_NOISY = 0.25
+# With more than this it cannot be told from nothing, as a swap's vega cannot.
+_ALL_NOISE = 0.75
+
+
+def _noises(greeks: Greeks) -> Iterator[tuple[str, float]]:
+    for name in greeks.totals:
+        buckets = getattr(greeks, name)
+        if size := math.hypot(*(each.value for each in buckets)):
+            yield name, math.hypot(*(each.std_error for each in buckets)) / size
+
+
+def is_quiet(greeks: Greeks, level: float) -> bool:
+    """Whether more paths are not worth the wait."""
+    return all(
+        noise <= (_QUIET_DELTA if name == "delta" else level) or noise > _ALL_NOISE
+        for name, noise in _noises(greeks)
+    )
+
+
+def noisy_ladders(watched: Collection[Greeks]) -> list[Notice]:
+    noisy = [(noise, name) for each in watched for name, noise in _noises(each) if noise > _NOISY]
+    if not noisy:
+        return []
+    names = " and ".join(sorted({name for _, name in noisy}))
+    detail = (
+        f"noise makes up as much as {min(max(noisy)[0], 1.0):.0%} of a ladder of {names}; do not "
+        "hedge a bucket that is `in_noise`, and for more of them give more `paths`"
+    )
+    return [Notice(code="noisy_greeks", detail=detail)]
+
+
+def missed_targets(watched: Collection[Greeks], targets: Mapping[str, float]) -> list[Notice]:
+    notices = []
+    for name, target in targets.items():
+        figures = (each for own in watched for each in (*getattr(own, name), own.totals[name]))
+        if (worst := max(each.std_error or 0.0 for each in figures)) > target:
+            detail = (
+                f"after all its paths the largest standard error of {name} is {worst:.3g}, above "
+                f"the target of {target:.3g}; allow more paths"
+            )
+            notices.append(Notice(code="target_error_missed", detail=detail))
+    return notices

@@ -27,7 +27,7 @@ RULES = 4
 # differences between neighbouring years and rates, so it needs far more paths than a price. Each
 # class takes a few seconds, and there are few, so that a book's trades fall into the same ones.
 _CLASSES = (
-    (180, 6 << 18, 0.026),
+    (180, 1 << 21, 0.026),
     (260, 1 << 19, 0.06),
     (2000, 1 << 18, 0.088),
     (np.inf, 1 << 16, 0.18),
@@ -46,7 +46,7 @@ _SECONDS_SHARED, _SECONDS_A_TRADE, _SECONDS_AN_OPERATION = 18e-9, 3e-9, 0.6e-9
 _CHUNK_SECONDS, _SECONDS_A_RESULT = 1.0, 0.2
 _FEWEST_ROUNDS, _SMALLEST_CHUNK = 8, 4096
 # Each rule is fitted on this share of the usual paths, within these bounds.
-_FIT_SHARE, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS = 1 / 32, 2**12, 2**15
+_FIT_SHARE, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS = 1 / 24, 2**12, 2**16
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

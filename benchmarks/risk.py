@@ -17,7 +17,7 @@ from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
 from sabrlmm.products import Swaption
 from sabrlmm.risk import Scenario, analytic_risk, simulate_risk
-from sabrlmm.risk.pillars import pillars, shifted
+from sabrlmm.risk.pillars import CurveBuckets, shifted
 from sabrlmm.simulation import Simulation, simulate
 
 GREEKS = ["delta", "vega"]
@@ -89,8 +89,8 @@ def bumping(path):
     compare("total delta", lambda x: shifted(market, x), 5e-4, [g.totals["delta"] for g in greeks])
     compare("total vega", lambda x: with_vols(market, x), 2e-4, [g.totals["vega"] for g in greeks])
     for place in sorted({int(np.argmax([abs(b.value) for b in g.delta])) for g in greeks}):
-        unit = np.eye(len(pillars(market)))[place]
-        name, own = f"delta {pillars(market)[place][1]:.3g}y", [g.delta[place] for g in greeks]
+        unit, own = CurveBuckets(market).moves[place], [g.delta[place] for g in greeks]
+        name = f"delta {own[0].time:.3g}y"
         compare(name, lambda x, unit=unit: shifted(market, x * unit), 2e-4, own)
     sizes = [[abs(b.value) * (b.instrument == "swaption") for b in g.vega] for g in greeks]
     for place in np.unique(np.argmax(sizes, axis=1)):

@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -92,11 +93,24 @@ _VOL = Prior(
 # g stays between these multiples of the lowest and the highest ATM vol, and under 1,500 bp.
 _VOL_RANGE, _HIGHEST_VOL = (0.05, 4.0), 0.15
 # The log of the factor by period that the co-terminal method's second step puts on each rate's g.
-_VOL_FACTOR = _VOL._replace(
-    low=-1.2, high=1.2, level=0.5, scatter=0.0, name="the factor by period on vol"
+_VOL_FACTOR = Prior(
+    low=-1.2,
+    high=1.2,
+    centre=0.0,
+    level=0.5,
+    slope=1.0,
+    bend=2.5,
+    name="the factor by period on vol",
+    logarithmic=True,
+    twist=1.0,
+    accrual=3.0,
 )
 # The paper's methods have as many unknowns as targets, and only need steadying.
-_STEADYING = 0.1
+_STEADYING: dict[str, dict[str, Any]] = {
+    "vol": {"slope": 0.1, "bend": 0.25},
+    "skew": {"slope": 0.015, "bend": 0.018},
+    "vol_of_vol": {"level": 2.0, "slope": 0.11, "bend": 0.05},
+}
 # A bootstrap row fits every tenor up to this many periods, and then about as many again.
 _EVERY_TENOR = 15
 
@@ -225,7 +239,7 @@ def _has_smile(targets: Sequence[Target]) -> bool:
 
 
 def _steadied(prior: Prior) -> Prior:
-    return prior._replace(slope=_STEADYING * prior.slope, bend=_STEADYING * prior.bend)
+    return prior._replace(**_STEADYING[prior.name])
 
 
 def _lengths(longest: int) -> IntArray:

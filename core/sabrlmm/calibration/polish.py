@@ -94,9 +94,7 @@ class Polish:
         if known.sum() < _KNOWN_SHARE * weights.sum():
             return None
         table, changes = followed(table, self._gauge.pilot(self._fitting.dynamics))
-        moves = (changes[self._rows] - 1.0) ** 2
-        worst = (moves * np.minimum(known / np.median(weights), 1.0)).max()
-        if np.average(moves, weights=known) > _STILL_RMS**2 or worst > _STILL_WORST**2:
+        if not self._is_still(changes, table):
             return None
         self._use(table.fitted)
         self._fitting.solve(FINE)
@@ -112,16 +110,30 @@ class Polish:
         corrections, long = self._measure_long()
         table = gauge.table(long, pilot, self._ratios)
         table = replace(table, slopes=gauge.slopes(fitting.dynamics, pilot, fitting.lifted()))
+        # Costs on the pilot's ratios alone do not compare with those from now on.
+        self._best = np.inf, fitting.entries, self._ratios
         self._refit(table.fitted, pilot, FINE)
         for _ in range(_MOST_LATE_PASSES):
             before, pilot = self._ratios, gauge.pilot(fitting.dynamics)
-            self._refit(followed(table, pilot)[0].fitted, pilot, FINE)
-            moves = (self._ratios / before - 1.0)[self._rows] * fitting.vols * fitting.weights
-            if np.sqrt(np.mean(moves**2)) < _SETTLED:
+            latest, changes = followed(table, pilot)
+            self._refit(latest.fitted, pilot, FINE)
+            moves = (latest.fitted / before - 1.0)[self._rows] * fitting.vols * fitting.weights
+            if is_settled := np.sqrt(np.mean(moves**2)) < _SETTLED:
                 break
-        changes = np.where(table.pilots > 0.0, self._ratios / table.fitted, 1.0)
+        if not (is_settled and self._is_still(changes, table)):
+            # The model has moved too far for a pilot to follow, so it is measured again as it ends.
+            corrections, long = self._measure_long()
+            again = gauge.table(long, gauge.pilot(fitting.dynamics), self._ratios)
+            table, changes = replace(again, slopes=table.slopes), np.ones_like(changes)
         table = replace(table, fitted=self._ratios)
         return self._finished(replace(corrections, quotes=table), changes)
+
+    def _is_still(self, changes: FloatArray, table: QuoteRatios) -> bool:
+        """Whether the fitted quotes' ratios have changed little since the long simulation."""
+        weights, moves = self._fitting.weights**2, (changes[self._rows] - 1.0) ** 2
+        known = weights * (table.pilots[self._rows] > 0.0)
+        worst = (moves * np.minimum(known / np.median(weights), 1.0)).max()
+        return bool(moves @ known <= _STILL_RMS**2 * known.sum() and worst <= _STILL_WORST**2)
 
     def _pilot(self, least_reversion: float) -> Ratios:
         dynamics = self._fitting.dynamics

@@ -40,13 +40,14 @@ def shifted(market: Market, shifts: ArrayLike) -> Market:
 
 
 class CurveBuckets:
-    """`labels` name each bucket's curve and time. All together, they move every pillar alike."""
+    """`labels` name each bucket's curve and time. `moves[bucket]` has its move of each pillar,
+    and together they move every pillar alike."""
 
     def __init__(self, market: Market) -> None:
         self._market, self.labels = market, pillars(market)
         self.warnings = (_GROUPED,) * (len(self.labels) > _MOST_PILLARS)
         if not self.warnings:
-            self._moves = np.eye(len(self.labels))
+            self.moves = np.eye(len(self.labels))
             return
         curves, times = map(np.array, zip(*self.labels, strict=True))
         moves = {
@@ -55,9 +56,9 @@ class CurveBuckets:
             for key, unit in zip(_KEY_TENORS.tolist(), np.eye(len(_KEY_TENORS)), strict=True)
         }
         self.labels = [label for label, move in moves.items() if move.any()]
-        self._moves = np.array([moves[label] for label in self.labels])
+        self.moves = np.array([moves[label] for label in self.labels])
 
     @cached_property
     def bumped(self) -> list[Market]:
         """For each bucket, the market with that one up by CURVE_STEP."""
-        return [shifted(self._market, CURVE_STEP * move) for move in self._moves]
+        return [shifted(self._market, CURVE_STEP * move) for move in self.moves]

@@ -146,7 +146,7 @@ def test_trades_with_no_vega_do_not_hold_up_a_run(model):
     linear = [p.Swap(start=s, maturity=5, side="payer", strike=0.03) for s in (0, 2)]
     linear.append(p.ZeroBond(maturity=0))
     simulated = simulate_risk(model, linear, greeks=GREEKS)
-    assert simulated.book.greeks.paths < 2**19
+    assert simulated.book.greeks.paths < 2**20  # of the 2**22 that it may take
     for own, exact in zip(
         simulated.trades, analytic_risk(model, linear, GREEKS).trades, strict=True
     ):

@@ -62,7 +62,10 @@ class ModelRisk:
     @cached_property
     def drifts(self) -> FloatArray:
         """`[pillar, analytic or simulated, quote]`: the move in vol that a refit would undo."""
-        return np.array([self.response.drift(each.market) for each in self.bumped]) / CURVE_STEP
+        # No quote is on another index, and those curves' buckets come last.
+        own = sum(curve in ("discount", "forward") for curve, _ in self.curves.labels)
+        drifts = np.array([self.response.drift(each.market) for each in self.bumped[:own]])
+        return np.pad(drifts / CURVE_STEP, ((0, len(self.bumped) - own), (0, 0), (0, 0)))
 
 
 _KEPT: WeakKeyDictionary[Model, ModelRisk] = WeakKeyDictionary()

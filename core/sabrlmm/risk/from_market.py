@@ -53,22 +53,20 @@ class MarketRows(Rows):
         """`[bucket, trade]`."""
         rows = [np.empty((0, len(trades)))]
         if "delta" in self.names:
-            base = self._values(trades, self._market)
-            moved = np.array([self._values(trades, market) for market in self.curves.bumped])
-            rows.append((moved - base) * (BASIS_POINT / CURVE_STEP))
+            rows.append(curve_deltas(self._market, self.curves.bumped, trades))
         by_quote = np.zeros((len(self._bumps), len(trades)))
         for column, trade in enumerate(trades if self._bumps else ()):
             source = MarketSource(self._market)
             value = price_from(source, [trade])[0].pv
             for row, bump in enumerate(self._bumps):
                 if bump.node in source.touched:
-                    by_quote[row, column] = self._values([trade], self._market, bump)[0] - value
+                    by_quote[row, column] = _values([trade], self._market, bump=bump)[0] - value
         return np.concatenate([*rows, by_quote / _STEP])
 
     def gammas(self, trades: Sequence[Settled]) -> FloatArray:
         markets = (shifted(self._market, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
-        up, down = (self._values(trades, market) for market in markets)
-        bend = up + down - 2.0 * self._values(trades, self._market)
+        up, down = (_values(trades, self._market, market) for market in markets)
+        bend = up + down - 2.0 * _values(trades, self._market)
         return np.asarray(bend * (BASIS_POINT / GAMMA_SHIFT) ** 2)
 
     @cached_property
@@ -85,8 +83,18 @@ class MarketRows(Rows):
                 bumps += [Bump(node, size, _POWERS[name]) for node in nodes]
         return bumps
 
-    def _values(
-        self, trades: Sequence[Settled], curves: Market, bump: Bump | None = None
-    ) -> FloatArray:
-        prices = price_from(MarketSource(curves, self._market, bump), trades)
-        return np.array([each.pv for each in prices], dtype=np.float64)
+
+def curve_deltas(market: Market, moved: Sequence[Market], trades: Sequence[Settled]) -> FloatArray:
+    """`[move, trade]`, for a basis point. Each of `moved` has its curves up by CURVE_STEP."""
+    values = np.array([_values(trades, market, each) for each in moved])
+    return (values - _values(trades, market)) * (BASIS_POINT / CURVE_STEP)
+
+
+def _values(
+    trades: Sequence[Settled],
+    market: Market,
+    curves: Market | None = None,
+    bump: Bump | None = None,
+) -> FloatArray:
+    prices = price_from(MarketSource(curves or market, market, bump), trades)
+    return np.array([each.pv for each in prices], dtype=np.float64)

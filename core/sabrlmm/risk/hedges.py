@@ -18,12 +18,16 @@ from sabrlmm.analytic.settled import with_strike
 from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.products import CapFloor, Swap, Swaption
-from sabrlmm.risk.from_market import MarketRows
+from sabrlmm.risk.from_market import MarketRows, curve_deltas
+from sabrlmm.risk.pillars import CURVE_STEP, shifted
 from sabrlmm.risk.results import GreekName, HedgeTrade
-from sabrlmm.risk.rows import Rows, estimates
+from sabrlmm.risk.rows import BASIS_POINT, Rows, estimates
 
-# The swaps that may be dealt, by their months. Each pillar of the curve takes the nearest.
+# The swaps that may be dealt, by their months. Each bucket of the curve takes the nearest.
 _SWAP_MONTHS = np.array([1, 2, 3, 6, 9, 12, 18, *range(24, 721, 12)])
+# A short swap whose only rate has fixed hedges nothing. It has less than this share of the delta
+# that its maturity suggests.
+_LEAST_DURATION = 0.1
 # A trade whose own Greek is under this share of the largest of its kind is left out.
 _NEGLIGIBLE = 1e-4
 
@@ -36,30 +40,33 @@ def hedged_greeks(greeks: Sequence[GreekName], hedges: bool) -> Sequence[GreekNa
 
 
 class _Instruments(NamedTuple):
-    """For a notional of 1: `deltas[pillar, trade]`, and each one's own Greek."""
+    """For a notional of 1: `deltas[key rate, trade]`, and each one's own Greek."""
 
-    trades: list[Option] | list[Swap]
+    trades: Sequence[Option | Swap]
     deltas: FloatArray
     sizes: FloatArray
 
 
 class Hedger:
-    """For ladders with the buckets of `rows`, which begin with delta and then vega."""
+    """For ladders with the buckets of `rows`, which begin with delta and then vega.
+
+    Each swap has a *key rate*: a move of all the curves that is whole at its maturity, and nothing
+    at its neighbours'. Together they make a parallel move, so total delta is offset too.
+    """
 
     def __init__(self, market: Market, rows: Rows) -> None:
-        self._market, self._nodes, self._labels = market, rows.nodes(), rows.curves.labels
-        self._priced = MarketRows(market, ["delta"])
+        self._market, self._nodes, self._curves = market, rows.nodes(), rows.curves
 
     def hedges(self, samples: FloatArray) -> tuple[HedgeTrade, ...]:
         """`samples[bucket]` are as `Rows.report` takes them. Hedges are linear in the ladders, so
         they have standard errors in the same way."""
         options, swaps = self._options, self._swaps
-        deltas, vegas = np.split(samples, np.cumsum([len(self._labels), len(self._nodes)]))[:2]
+        ends = np.cumsum([len(self._curves.labels), len(self._nodes)])
+        deltas, vegas = np.split(samples, ends)[:2]
         option_sizes = -vegas / options.sizes[:, None, None]
-        deltas = deltas + np.tensordot(options.deltas, option_sizes, 1)
-        # Swaps on one index cannot hedge a basis, so every curve's buckets count towards theirs.
-        solve = np.linalg.pinv(self._key_rates @ swaps.deltas, rcond=1e-9) @ self._key_rates
-        swap_sizes = -np.tensordot(solve, deltas, 1)
+        deltas = np.tensordot(self._key_rates, deltas, 1)
+        deltas += np.tensordot(options.deltas, option_sizes, 1)
+        swap_sizes = -np.tensordot(np.linalg.pinv(swaps.deltas, rcond=1e-9), deltas, 1)
         return (*_listed(options, option_sizes), *_listed(swaps, swap_sizes))
 
     @cached_property
@@ -68,7 +75,7 @@ class Hedger:
         trades = [with_strike(self._at_the_money(node), cms) for node in self._nodes]
         # Each has all of its vega on its own node.
         vegas = MarketRows(self._market, ["vega"]).table(trades).sum(axis=0)
-        return _Instruments(trades, self._priced.table(trades), vegas)  # type: ignore[arg-type]
+        return _Instruments(trades, curve_deltas(self._market, self._moved, trades), vegas)  # type: ignore[arg-type]
 
     def _at_the_money(self, node: CubeNode | CapNode) -> Option:
         if isinstance(node, CubeNode):
@@ -88,27 +95,44 @@ class Hedger:
         )
 
     @cached_property
-    def _months(self) -> list[int]:
-        pillars = self._market.projection_curve.pillars
-        nearest = np.abs(pillars[:, None] - _SWAP_MONTHS / 12).argmin(axis=1)
-        return _SWAP_MONTHS[np.unique(nearest)].tolist()  # type: ignore[no-any-return]
+    def _dealt(self) -> dict[float, Swap]:
+        """By maturity: the swap nearest to each bucket of the market's own index."""
+        market, labels = self._market, self._curves.labels
+        own = "forward" if market.forward_curve else "discount"
+        times = np.array([time for curve, time in labels if curve == own])
+        nearest = np.abs(times[:, None] - _SWAP_MONTHS / 12).argmin(axis=1)
+        # A curve of a few months still needs one swap with a rate that is yet to fix.
+        chosen = np.union1d(_SWAP_MONTHS[nearest], [24] if times.max() < 2.0 else [])
+        cms = CmsPricer(source_of(market))
+        swaps = [with_strike(_par_swap(int(months)), cms) for months in chosen]
+        deltas = curve_deltas(market, [shifted(market, CURVE_STEP)], swaps)[0]
+        return {
+            years: swap  # type: ignore[misc]
+            for years, swap, delta in zip(chosen / 12, swaps, deltas, strict=True)
+            if delta > _LEAST_DURATION * BASIS_POINT * min(years, 1.0)
+        }
 
     @cached_property
     def _key_rates(self) -> FloatArray:
-        """`[swap, pillar]`: each pillar is shared between the swaps on either side of it."""
-        times, maturities = [time for _, time in self._labels], np.divide(self._months, 12)
+        """`[swap, bucket]`. Swaps on one index cannot hedge a basis, so every curve counts."""
+        times, maturities = [time for _, time in self._curves.labels], list(self._dealt)
         return np.array([np.interp(times, maturities, unit) for unit in np.eye(len(maturities))])
 
     @cached_property
+    def _moved(self) -> list[Market]:
+        moves = CURVE_STEP * self._key_rates @ self._curves.moves
+        return [shifted(self._market, move) for move in moves]
+
+    @cached_property
     def _swaps(self) -> _Instruments:
-        cms = CmsPricer(source_of(self._market))
-        labels = (f"{months}M" if months % 12 else f"{months // 12}Y" for months in self._months)
-        trades = [
-            with_strike(Swap(start="0D", maturity=label, side="payer", strike_offset=0.0), cms)
-            for label in labels
-        ]
-        deltas = self._priced.table(trades)
-        return _Instruments(trades, deltas, deltas.sum(axis=0))  # type: ignore[arg-type]
+        trades = list(self._dealt.values())
+        deltas = curve_deltas(self._market, self._moved, trades)
+        return _Instruments(trades, deltas, deltas.sum(axis=0))
+
+
+def _par_swap(months: int) -> Swap:
+    maturity = f"{months}M" if months % 12 else f"{months // 12}Y"
+    return Swap(start="0D", maturity=maturity, side="payer", strike_offset=0.0)
 
 
 def _listed(instruments: _Instruments, notionals: FloatArray) -> list[HedgeTrade]:

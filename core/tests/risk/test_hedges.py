@@ -1,6 +1,7 @@
 """Greeks that can be dealt on: honest errors, targets, books, and the trades that offset them."""
 
 from dataclasses import replace
+from datetime import date
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ import pytest
 from sabrlmm import products as p
 from sabrlmm.analytic import price
 from sabrlmm.calibration import Calibration, calibrate
+from sabrlmm.dates.conventions import Conventions
 from sabrlmm.errors import InputError
-from sabrlmm.market import CapQuote, Curve, Market, SwaptionQuote
+from sabrlmm.market import CapQuote, Curve, Fixing, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.risk import analytic_risk, simulate_risk
 from sabrlmm.risk.rows import estimates
@@ -227,3 +229,21 @@ def test_a_bermudan_lists_its_coterminal_europeans(model, notional):
     dearest = max((each.pv for each in bermudan.europeans), key=abs)
     assert bermudan.switch_value.pv == pytest.approx(bermudan.pv - dearest)
     assert bermudan.switch_value.pv / notional > 10 * bermudan.switch_value.std_error
+
+
+def test_swaps_on_daily_curves_are_few_small_and_offset_the_total():
+    days = np.arange(1, 2600) / 365
+    market = replace(
+        MARKET,
+        as_of=date(2025, 3, 3),
+        conventions=Conventions(calendar="TARGET", index_period=0.5),
+        discount_curve=Curve.from_zero_rates(days, 0.025 + 0.001 * days),
+        forward_curve=Curve.from_zero_rates(days, 0.027 + 0.001 * days),
+        fixings=[Fixing(date=date(2025, 3, 3), rate=0.027)],
+    )
+    trade = p.Swaption(expiry="7M", tenor="51M", side="receiver", strike=0.03, notional=1e7)
+    (risk,) = analytic_risk(market, [trade], hedges=True).trades
+    hedges = [each.trade for each in risk.hedges]
+    assert sum(abs(each.notional) for each in hedges if isinstance(each, p.Swap)) < 4e7
+    offset = analytic_risk(market, hedges, ["delta"]).book.greeks.totals["delta"].value
+    assert offset == pytest.approx(-risk.greeks.totals["delta"].value, rel=1e-3)

@@ -23,15 +23,25 @@ def vectorised(function: _F) -> _F:
     return _cached(function, fastmath=_FAST)
 
 
+def uncounted(function: _F) -> _F:
+    """As `vectorised`, for a function that makes no array and returns none.
+
+    numba then counts no references, which otherwise costs an atomic operation for each array at
+    each call: a tenth of a kernel's time.
+    """
+    return _cached(function, fastmath=_FAST, counted=False)
+
+
 def inlined(function: _F) -> _F:
     """A scalar helper merged into its caller: a call left in a loop stops the vectoriser."""
     jit = numba.njit(forceinline=True, error_model="numpy", fastmath={"contract"})
     return cast(_F, jit(function))
 
 
-def _cached(function: _F, fastmath: bool | set[str]) -> _F:
+def _cached(function: _F, fastmath: bool | set[str], counted: bool = True) -> _F:
     folder, usual = cache_folder(), numba.config.CACHE_DIR
-    jit = numba.njit(cache=folder is not None, nogil=True, error_model="numpy", fastmath=fastmath)
+    options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": counted}
+    jit = numba.njit(cache=folder is not None, nogil=True, **options)
     # numba reads this setting as it wraps a function. The caller's own functions keep theirs.
     numba.config.CACHE_DIR = str(folder or usual)
     try:

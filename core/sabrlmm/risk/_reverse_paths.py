@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._jit import vectorised
+from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.risk import _step_partials as partial
 from sabrlmm.risk._step_partials import D, Tangents
 from sabrlmm.simulation import steps as column
@@ -45,7 +45,7 @@ class Adjoints(NamedTuple):
     by_rate: Single  # [payoff, rate]: by today's forward, and by kappa
 
 
-@vectorised
+@uncounted
 def _fold(totals: Single, lanes: Single) -> None:
     """Add each row of `lanes`, end to end, to its row of `totals`."""
     for row in range(len(totals)):
@@ -56,7 +56,7 @@ def _fold(totals: Single, lanes: Single) -> None:
             )
 
 
-@vectorised
+@uncounted
 def _compounding(growth: float, move: float, share: float, rate: Single, slopes: Single) -> None:
     """The derivatives of log(1 + share * growth * (x - 1)), by x and by today's forward."""
     for lane in range(LANES):
@@ -65,14 +65,14 @@ def _compounding(growth: float, move: float, share: float, rate: Single, slopes:
         slopes[lane], slopes[LANES + lane] = slope * growth, slope * excess * move
 
 
-@vectorised
+@uncounted
 def _reverse_compound(log_bar: Single, sign: float, slopes: Single, bar: Single) -> None:
     for lane in range(LANES):
         bar[_X + lane] += sign * log_bar[lane] * slopes[lane]
         bar[_FORWARD + lane] += sign * log_bar[lane] * slopes[LANES + lane]
 
 
-@vectorised
+@uncounted
 def _fill_table(
     steps: Steps,
     tangents: Tangents,
@@ -100,7 +100,7 @@ def _fill_table(
                 closing[lane] = opening[lane] / (f32(1.0) + growth * (rate[lane] - f32(1.0)))
 
 
-@vectorised
+@uncounted
 def _reverse_reading(
     readings: Readings, reading: int, seed: Single, table: Single, logs_bar: Single, sums: Single
 ) -> None:
@@ -116,7 +116,7 @@ def _reverse_reading(
             total[r] += seed[r] * row[r] + seed[a] * row[a] + seed[b] * row[b] + seed[c] * row[c]
 
 
-@vectorised
+@uncounted
 def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, own: Single) -> None:
     """Pass `logs_bar` on to the rates of `bar` and to the ledger, and leave it clear."""
     later = logs_bar[FRONT]
@@ -135,7 +135,7 @@ def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, o
     later[:], opening[:], logs_bar[BANK] = 0.0, 0.0, 0.0
 
 
-@vectorised
+@uncounted
 def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, own: Single) -> None:
     """Take a rate's `bar` back over the step. The step's results are left in `own`, by kind."""
     link = steps.by_interval[steps.intervals[step], i, column.LINK]
@@ -172,6 +172,89 @@ def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, ow
         bar[_Y + lane] = y_bar * fade + vol_bar * mean_fade
 
 
+class _Scratch(NamedTuple):
+    """A block's working arrays."""
+
+    bars: Single  # [payoff, rate]
+    owns: Single  # [payoff]
+    table: Single
+    logs_bar: Single
+    slopes: Single  # [rate]: its `_compounding`
+    work: Single
+
+
+@uncounted
+def _reverse_ledger(
+    steps: Steps,
+    tangents: Tangents,
+    ledger: int,
+    sign: float,
+    share: float,
+    period: int,
+    rate: Single,
+    scratch: _Scratch,
+) -> None:
+    """Undo one compounding of every payoff's `ledger` at the period's own rate."""
+    growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
+    slopes = scratch.slopes[period]
+    _compounding(growth, move, f32(share), rate, slopes)
+    for k in range(len(scratch.owns)):
+        _reverse_compound(scratch.owns[k, ledger:], f32(sign), slopes, scratch.bars[k, period])
+
+
+@uncounted
+def _reverse_block(
+    steps: Steps,
+    tangents: Tangents,
+    readings: Readings,
+    record: Record,
+    seeds: Seeds,
+    values: Single,
+    adjoints: Adjoints,
+    block: int,
+    scratch: _Scratch,
+) -> None:
+    payoffs, (count, rates) = len(seeds.extents), steps.scales.shape
+    bars, owns, table, logs_bar, slopes, work = scratch
+    bars[:], owns[:] = 0.0, 0.0
+    for step in range(count - 1, -1, -1):
+        period, share = steps.periods[step], steps.by_step[step, column.BANK_SHARE]
+        before, after = record.rates[block, step], record.rates[block, step + 1]
+        first, last = seeds.after_step[step], seeds.after_step[step + 1]
+        if first < last:
+            _fill_table(steps, tangents, period, after, record.fronts[block, step], table, slopes)
+        for seed in range(first, last):
+            k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
+            value = values[seed, block * LANES :]
+            _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
+            if seed + 1 == last or seeds.payoffs[seed + 1] != k:
+                _reverse_bonds(period, logs_bar, slopes, bars[k, : seeds.extents[k, 1]], owns[k])
+
+        if readings.banked:
+            _reverse_ledger(steps, tangents, _BANK, 1.0, share, period, after[period], scratch)
+        draws = record.vol_draws[block, step]
+        partial.start_step(steps, step, draws, work)
+        owns[:, :_FRONT] = 0.0
+        for i in range(rates - 1, steps.first_rates[period] - 1, -1):
+            known = False
+            for k in range(payoffs):
+                if step < seeds.extents[k, 0] and i < seeds.extents[k, 1]:
+                    if not known:
+                        partial.fill_partials(steps, tangents, step, i, before, draws, work)
+                    known = True
+                    _reverse_rate(steps, step, i, work, bars[k, i], owns[k])
+                    _fold(adjoints.by_step[k, step, i], owns[k, _RESULTS:])
+        if readings.banked:
+            _reverse_ledger(steps, tangents, _BANK, -1.0, share, period, before[period], scratch)
+        if step > 0 and steps.periods[step - 1] != period:
+            _reverse_ledger(
+                steps, tangents, _FRONT, -1.0, f32(1.0), period, before[period], scratch
+            )
+    for k in range(payoffs):
+        for i in range(seeds.extents[k, 1]):
+            _fold(adjoints.by_rate[k, i], bars[k, i, _FORWARD:])
+
+
 @vectorised
 def reverse_paths(
     steps: Steps,
@@ -183,56 +266,14 @@ def reverse_paths(
     adjoints: Adjoints,
 ) -> None:
     """Add to `adjoints`, given the derivatives `values[seed, path]` on whole blocks of paths."""
-    payoffs, (count, rates) = len(seeds.extents), steps.scales.shape
-    bars = np.empty((payoffs, rates, 4 * LANES), np.float32)
-    owns = np.empty((payoffs, _RESULTS + KINDS * LANES), np.float32)
-    table = np.zeros((LEDGER + rates + 1, LANES), np.float32)
-    logs_bar, slopes = np.zeros_like(table), np.empty((rates, 2 * LANES), np.float32)
-    work = np.zeros(partial.WORK + column.COLUMNS, np.float32)
-
-    def compound(ledger: int, sign: float, share: float, period: int, rate: Single) -> None:
-        growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
-        _compounding(growth, move, f32(share), rate, slopes[period])
-        for k in range(payoffs):
-            _reverse_compound(owns[k, ledger:], f32(sign), slopes[period], bars[k, period])
-
+    payoffs, rates = len(seeds.extents), steps.scales.shape[1]
+    scratch = _Scratch(
+        np.empty((payoffs, rates, 4 * LANES), np.float32),
+        np.empty((payoffs, _RESULTS + KINDS * LANES), np.float32),
+        np.zeros((LEDGER + rates + 1, LANES), np.float32),
+        np.zeros((LEDGER + rates + 1, LANES), np.float32),
+        np.empty((rates, 2 * LANES), np.float32),
+        np.zeros(partial.WORK + column.COLUMNS, np.float32),
+    )
     for block in range(values.shape[1] // LANES):
-        bars[:], owns[:] = 0.0, 0.0
-        for step in range(count - 1, -1, -1):
-            period, share = steps.periods[step], steps.by_step[step, column.BANK_SHARE]
-            before, after = record.rates[block, step], record.rates[block, step + 1]
-            first, last = seeds.after_step[step], seeds.after_step[step + 1]
-            if first < last:
-                _fill_table(
-                    steps, tangents, period, after, record.fronts[block, step], table, slopes
-                )
-            for seed in range(first, last):
-                k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
-                value = values[seed, block * LANES :]
-                _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
-                if seed + 1 == last or seeds.payoffs[seed + 1] != k:
-                    _reverse_bonds(
-                        period, logs_bar, slopes, bars[k, : seeds.extents[k, 1]], owns[k]
-                    )
-
-            if readings.banked:
-                compound(_BANK, 1.0, share, period, after[period])
-            draws = record.vol_draws[block, step]
-            partial.start_step(steps, step, draws, work)
-            owns[:, :_FRONT] = 0.0
-            for i in range(rates - 1, steps.first_rates[period] - 1, -1):
-                known = False
-                for k in range(payoffs):
-                    if step < seeds.extents[k, 0] and i < seeds.extents[k, 1]:
-                        if not known:
-                            partial.fill_partials(steps, tangents, step, i, before, draws, work)
-                        known = True
-                        _reverse_rate(steps, step, i, work, bars[k, i], owns[k])
-                        _fold(adjoints.by_step[k, step, i], owns[k, _RESULTS:])
-            if readings.banked:
-                compound(_BANK, -1.0, share, period, before[period])
-            if step > 0 and steps.periods[step - 1] != period:
-                compound(_FRONT, -1.0, 1.0, period, before[period])
-        for k in range(payoffs):
-            for i in range(seeds.extents[k, 1]):
-                _fold(adjoints.by_rate[k, i], bars[k, i, _FORWARD:])
+        _reverse_block(steps, tangents, readings, record, seeds, values, adjoints, block, scratch)

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabrlmm._jit import inlined, vectorised
+from sabrlmm._jit import inlined, uncounted
 from sabrlmm.simulation import scheme
 from sabrlmm.simulation import steps as column
 from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
@@ -87,7 +87,7 @@ def _law(work: Single, lane: int, power: float, ratio: float) -> None:
     work[_TAIL + lane] = scheme.tail_reach(w)
 
 
-@vectorised
+@uncounted
 def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
     """The step's law again."""
     row, root_time = (
@@ -124,7 +124,7 @@ def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None
         work[_MEAN_SLOPE + lane] = work[_BY_MEAN + lane] * (tail + _tail_slope(t) * t_by_log_w)
 
 
-@vectorised
+@uncounted
 def _by_law(steps: Steps, step: int, i: int, own: Single, before: Single, work: Single) -> None:
     """The derivatives by the shock, the room, the bond, and the law's w, c and b."""
     row, one, half = steps.by_interval[steps.intervals[step], i], f32(1.0), f32(0.5)
@@ -205,7 +205,7 @@ def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
     work[_BY_ELASTICITY + D + lane] = by_elasticity + by_bend
 
 
-@vectorised
+@uncounted
 def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
     """The three `_along`s, for a pure power. Its skew is that power."""
     one, power, growth = f32(1.0), row[column.POWER], row[column.GROWTH]
@@ -229,7 +229,7 @@ def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
         work[BY_FORWARD + D + lane] = drift_by_e * log_e + work[_D_BY_BOND + lane] * growth_move
 
 
-@vectorised
+@uncounted
 def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single, pair: int) -> None:
     """Fill a `pair` for a move of x and `moves` of the `row` of `Steps.by_interval`."""
     slope, power, growth = row[column.SLOPE], row[column.POWER], row[column.GROWTH]
@@ -265,7 +265,7 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
         target[lane] = work[_BY_W + lane]
 
 
-@vectorised
+@uncounted
 def start_step(steps: Steps, step: int, draws: Single, work: Single) -> None:
     """What all of a step's rates share."""
     row = steps.by_step[step]
@@ -275,7 +275,7 @@ def start_step(steps: Steps, step: int, draws: Single, work: Single) -> None:
         work[VOL_MEAN + lane] = to_mean * draws[0, lane] + extra * draws[1, lane]
 
 
-@vectorised
+@uncounted
 def fill_partials(
     steps: Steps, tangents: Tangents, step: int, i: int, rates: Single, draws: Single, work: Single
 ) -> None:

@@ -5,7 +5,7 @@ at mid-step, and like the correlated shock it is carried from each rate to the n
 passed over in several short loops, as one long one would wait on its own results.
 """
 
-from sabrlmm._jit import inlined, vectorised
+from sabrlmm._jit import inlined, uncounted
 from sabrlmm.simulation import steps as column
 from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
 from sabrlmm.simulation.draws import LANES, Single
@@ -52,7 +52,7 @@ def _shape(carried: Single, lane: int, elasticity: float, curvature: float) -> N
     carried[_BEND + lane] = lesser(f32(0.5), greater(f32(-0.5), elasticity * e))
 
 
-@vectorised
+@uncounted
 def advance(
     steps: Steps, step: int, state: Single, shocks: Single, carried: Single, trace: Single
 ) -> None:

@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._jit import inlined, vectorised
+from sabrlmm._jit import inlined, uncounted, vectorised
 from sabrlmm.simulation._fastmath import (
     f32,
     normal_pair,
@@ -136,7 +136,7 @@ def _scramble(point: int, offset: int, factor: int) -> int:
     return u32(reverse_bits(x))
 
 
-@vectorised
+@uncounted
 def fill_keys(keys: Words, key: int, first_path: int) -> None:
     """`keys` has three rows of lanes, end to end: the halves of each path's key, and a spare."""
     for lane in range(LANES):
@@ -144,7 +144,7 @@ def fill_keys(keys: Words, key: int, first_path: int) -> None:
         keys[lane], keys[LANES + lane] = u32(whole), u32(whole >> u64(32))
 
 
-@vectorised
+@uncounted
 def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
     """Fill whole pairs of the flattened `rows` with the step's normals, from pair `place` on."""
     for pair in range(len(rows) // (2 * LANES)):
@@ -191,7 +191,7 @@ def bridge_drivers(bridge: Bridge, points: Words, drivers: Single, motion: Singl
                 drivers[step, driver, lane] = (motion[step + 1, lane] - motion[step, lane]) * scale
 
 
-@vectorised
+@uncounted
 def impose_shapes(shapes: Single, drivers: Single, shocks: Single, gaps: Single) -> None:
     """Replace the part of `shocks` along the orthonormal `shapes[rate]` by the step's drivers.
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._jit import vectorised
+from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.simulation import steps as column
 from sabrlmm.simulation.advance import CARRIED, EXCESS, VOL_END, VOL_MEAN, Y, advance
 from sabrlmm.simulation.draws import (
@@ -53,7 +53,7 @@ class Record(NamedTuple):
     fronts: FloatArray  # [block, step]: FRONT and BANK as the step ended
 
 
-@vectorised
+@uncounted
 def _draw_step(
     steps: Steps,
     step: int,
@@ -86,7 +86,7 @@ def _draw_drivers(
         bridge_drivers(bridge, points, drivers, np.empty((len(drivers) + 1, LANES), np.float32))
 
 
-@vectorised
+@uncounted
 def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
     """Grow or discount `values` at a rate, relative to doing so at today's value of that rate."""
     for lane in range(LANES):
@@ -94,25 +94,21 @@ def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None
         values[lane] *= factor if up else 1.0 / factor
 
 
-@vectorised
+@uncounted
 def _fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
     """The deflated bonds from the period's start on, relative to today's."""
     bonds = table[LEDGER:]
-    running = np.empty(LANES)
-    for lane in range(LANES):
-        running[lane] = table[FRONT, lane]
     for j in (period, period + 1):
         for lane in range(LANES):
-            bonds[j, lane] = running[lane]
+            bonds[j, lane] = table[FRONT, lane]
     _compound(bonds[period], state[period], steps.growths[period], True)
     for i in range(period + 1, len(state)):
-        growth = steps.growths[i]
+        growth, opening, closing = steps.growths[i], bonds[i], bonds[i + 1]
         for lane in range(LANES):
-            running[lane] /= 1.0 + growth * (state[i, lane] - 1.0)
-            bonds[i + 1, lane] = running[lane]
+            closing[lane] = opening[lane] / (1.0 + growth * (state[i, lane] - 1.0))
 
 
-@vectorised
+@uncounted
 def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, at: int) -> None:
     for reading in range(readings.after_step[step], readings.after_step[step + 1]):
         total = values[readings.outputs[reading], at : at + LANES]
@@ -134,7 +130,7 @@ def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, 
                 total[lane] += weight * row[lane]
 
 
-@vectorised
+@uncounted
 def _take_step(
     steps: Steps,
     readings: Readings,
@@ -227,7 +223,7 @@ def evolve(
             excess[at + lane] = carried[EXCESS + lane] + 0.0 * table[LEDGER + rates, lane]
 
 
-@vectorised
+@uncounted
 def _record(
     record: Record,
     block: int,
@@ -265,7 +261,7 @@ def _load(
             table[row, lane] = ledgers[row, sources[lane]]
 
 
-@vectorised
+@uncounted
 def _keep(states: Single, ledgers: FloatArray, at: int, state: Single, table: FloatArray) -> None:
     for lane in range(LANES):
         for i in range(len(state)):

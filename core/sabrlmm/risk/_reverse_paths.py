@@ -33,6 +33,7 @@ class Seeds(NamedTuple):
     after_step: IntArray  # step s is followed by seeds after_step[s] to after_step[s + 1]
     payoffs: IntArray
     readings: IntArray
+    rows: IntArray  # of the seeds' values
     places: IntArray  # where each one's entries begin in `Adjoints.weights`
     extents: IntArray  # [payoff]: the steps and the rates that it depends on
 
@@ -225,8 +226,9 @@ def _reverse_block(
             _fill_table(steps, tangents, period, after, record.fronts[block, step], table, slopes)
         for seed in range(first, last):
             k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
-            value = values[seed, block * LANES :]
+            value = values[seeds.rows[seed], block * LANES : (block + 1) * LANES]
             _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
+            value[:] = 0.0
             if seed + 1 == last or seeds.payoffs[seed + 1] != k:
                 _reverse_bonds(period, logs_bar, slopes, bars[k, : seeds.extents[k, 1]], owns[k])
 
@@ -264,8 +266,10 @@ def reverse_paths(
     seeds: Seeds,
     values: Single,
     adjoints: Adjoints,
+    blocks: int,
 ) -> None:
-    """Add to `adjoints`, given the derivatives `values[seed, path]` on whole blocks of paths."""
+    """Add to `adjoints`, given the derivatives `values[row, path]`. Those are left at zero, ready
+    for the next batch."""
     payoffs, rates = len(seeds.extents), steps.scales.shape[1]
     scratch = _Scratch(
         np.empty((payoffs, rates, 4 * LANES), np.float32),
@@ -275,5 +279,5 @@ def reverse_paths(
         np.empty((rates, 2 * LANES), np.float32),
         np.zeros(partial.WORK + column.COLUMNS, np.float32),
     )
-    for block in range(values.shape[1] // LANES):
+    for block in range(blocks):
         _reverse_block(steps, tangents, readings, record, seeds, values, adjoints, block, scratch)

@@ -4,7 +4,8 @@ All of it follows from the request, so every worker lays it out alike.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -22,14 +23,17 @@ from sabrlmm.simulation.steps import long_steps, step_intervals, step_times
 # A trade with a right is valued by this many exercise rules in turn, each fitted on paths of its
 # own. Their disagreement is part of the standard error.
 RULES = 4
-# By the most rate-steps that a path may have: the paths that Greeks usually take, and the noise at
-# which they stop. They take at most `_SPARE` times those paths. A vega ladder is made of
+# The noise at which Greeks stop is the first of these for a trade of up to `_SHORT` years. It grows
+# with the square of the years, up to the second: a longer trade's ladder is spread over more nodes.
+_QUIETEST, _QUIET, _SHORT = 0.028, 0.088, 10.2
+# By the most rate-steps that a path may have: the paths that Greeks usually take, and the lowest
+# noise worth their time. They take at most `_SPARE` times those paths. A vega ladder is made of
 # differences between neighbouring years and rates, so it needs far more paths than a price. Each
 # class takes a few seconds, and there are few, so that a book's trades fall into the same ones.
 _CLASSES = (
-    (180, 1 << 21, 0.026),
+    (180, 1 << 21, _QUIETEST),
     (260, 1 << 19, 0.06),
-    (2000, 1 << 18, 0.088),
+    (2000, 1 << 18, _QUIET),
     (np.inf, 1 << 16, 0.18),
 )
 _SPARE = 2
@@ -39,7 +43,8 @@ _MOST_RATE_STEPS = 200_000
 _LONGER = 1.3
 # Each trade's sums take 640 bytes for each rate and step, so this holds a group's to about 30 MB.
 _MOST_SUMS = 2**15
-_MOST_TRADES = 32
+# More trades than this crowd each other out of the cache. Those that share a column do so less.
+_MOST_TRADES, _MOST_TOGETHER = 16, 32
 # Rough costs on one core: of a rate-step there and back, and of each further trade's pass back.
 _SECONDS_SHARED, _SECONDS_A_TRADE, _SECONDS_AN_OPERATION = 18e-9, 3e-9, 0.6e-9
 # A chunk is this long, and this much longer for each result that it carries to the quotes.
@@ -71,20 +76,22 @@ class _Extent:
         return int(np.maximum(self.rates - periods, 0).sum()), len(periods) * self.rates
 
 
-@dataclass(kw_only=True, eq=False)
-class Group:
-    """The trades at `places` share `paths`, of `pace` steps a year.
+class Member(NamedTuple):
+    """A trade's ladders are `quiet` at that noise. Each of its rules is fitted on `fit_paths`."""
 
-    Their ladders are `quiet` at that noise. Each of their rules is fitted on `fit_paths`.
-    """
-
-    paths: int
     quiet: float
     fit_paths: int
+
+
+@dataclass(kw_only=True, eq=False)
+class Group:
+    """The `members`, by their places in the book, share up to `paths` of `pace` steps a year."""
+
+    members: dict[int, Member]
+    paths: int
     pace: float
     extent: _Extent
     rate_steps: int
-    places: list[int] = field(default_factory=list)
 
     def seconds_a_path(self, columns: int) -> float:
         stepping = self.rate_steps * (_SECONDS_SHARED + columns * _SECONDS_A_TRADE)
@@ -106,26 +113,26 @@ def plan_groups(
     alone = []
     for place, trade in enumerate(trades):
         with inside("trades", place):
-            alone.append(_alone(model, trade, simulation))
+            alone.append(_alone(model, place, trade, simulation))
     groups: list[Group] = []
     for place in sorted(range(len(trades)), key=lambda k: -alone[k].rate_steps):
         own = alone[place]
-        for group in groups[::-1][:_MOST_TRADES]:
+        for group in groups[::-1][:_MOST_TOGETHER]:
             if (together or group.paths == own.paths) and group.pace >= own.pace:
                 live, recorded = (group.extent | own.extent).steps(model, group.pace)
-                count = len(group.places) + 1
-                fits = count <= _MOST_TRADES and (together or count * recorded <= _MOST_SUMS)
+                count = len(group.members) + 1
+                fits = count <= min(_MOST_TRADES, _MOST_SUMS // max(recorded, 1))
+                fits |= together and count <= _MOST_TOGETHER
                 if fits and live <= _LONGER * group.rate_steps:
                     group.extent |= own.extent
-                    group.fit_paths = max(group.fit_paths, own.fit_paths)
+                    group.members |= own.members
                     break
         else:
-            groups.append(group := own)
-        group.places.append(place)
+            groups.append(own)
     return groups
 
 
-def _alone(model: Model, trade: Settled, simulation: Simulation) -> Group:
+def _alone(model: Model, place: int, trade: Settled, simulation: Simulation) -> Group:
     if isinstance(trade, Contract) and trade.exact_digital:
         detail = "an exact digital has no pathwise Greeks; give a width, such as 0.001"
         raise InputError(detail, *trade.exact_digital)
@@ -144,16 +151,18 @@ def _alone(model: Model, trade: Settled, simulation: Simulation) -> Group:
             f"Greeks can follow {_MOST_RATE_STEPS:,} steps times rates, and this has "
             f"{recorded:,}; lower simulation.steps_per_year"
         )
-    usual, quiet = next((paths, quiet) for most, paths, quiet in _CLASSES if live <= most)
+    usual, lowest = next((paths, quiet) for most, paths, quiet in _CLASSES if live <= most)
+    quiet = max(lowest, min(_QUIETEST * (reach / _SHORT) ** 2, _QUIET))
     paths = min(_SPARE * usual, simulation.most_greek_paths)
     if simulation.greek_targets or (simulation.paths and not simulation.price_target):
         paths = simulation.most_greek_paths
         usual = min(paths, _SPARE * usual) if simulation.greek_targets else paths
     elif simulation.price_target:  # the run then stops for the prices' sake alone
         paths = min(usual, paths)
+    else:
+        usual = int(usual * (lowest / quiet) ** 2)
     # As for its price, a structured trade's rule takes twice the paths.
     usual *= 1 + any(each.payoff.calendar.is_structured for each in book.exercisables.values())
     fit_paths = plan.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
-    return Group(
-        paths=paths, quiet=quiet, fit_paths=fit_paths, pace=pace, extent=extent, rate_steps=live
-    )
+    members = {place: Member(quiet, fit_paths)}
+    return Group(members=members, paths=paths, pace=pace, extent=extent, rate_steps=live)

@@ -4,15 +4,15 @@ The exercise rule is frozen. At its optimum a small change in it costs nothing t
 """
 
 from collections.abc import Mapping, Sequence
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 
-from sabrlmm._arrays import FloatArray
+from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
-from sabrlmm.risk._reverse_paths import KINDS, Adjoints, Seeds, reverse_paths
 from sabrlmm.risk.coefficients import CoefficientMap
+from sabrlmm.risk.pass_back import PassBack
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation, plan
@@ -28,8 +28,6 @@ from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 _RECORDED = 2**22
 # The tape keeps a few arrays for each of a payoff's operations; this holds them to about 200 MB.
 _MOST_TAPED_VALUES = 2**23
-
-Gradient = dict[int, FloatArray]
 
 
 class Pathwise:
@@ -64,52 +62,70 @@ class Pathwise:
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
 
     def sums(
-        self, paths: range, rules: Mapping[int, Rule], bumped: Sequence[Model]
+        self,
+        paths: range,
+        rules: Mapping[int, Rule],
+        bumped: Sequence[Model],
+        places: Sequence[int],
     ) -> list[tuple[FloatArray, FloatArray]]:
-        """For each column, summed over `paths`: `[entry, replicate]` and `[bump, replicate]`."""
+        """For the trades at `places`. For each column, summed over `paths`: `[entry, replicate]`
+        and `[bump, replicate]`. A trade's sums do not depend on which others are asked for."""
         evolver, record = self._evolver, self._evolver.new_record(self._batch // LANES)
-        back = None
+        columns = [places] if self._together else [[place] for place in places]
+        rows = [set().union(*(self._rows[place] for place in own)) for own in columns]
+        back = PassBack(evolver, self._map.tangents, rows, self._batch)
         for first in paths[:: self._batch]:
             values = evolver.run(first, min(self._batch, paths.stop - first), record).values
-            gradients = self._gradients(values, rules)
-            back = back or _PassBack(evolver, gradients)
-            adjoints, seeds = back.adjoints, back.seed_values(gradients, values.shape[1])
-            tangents, readings = self._map.tangents, evolver.readings
-            reverse_paths(evolver.steps, tangents, readings, record, back.seeds, seeds, adjoints)
-        assert back is not None
-        rows = sorted({row for own in gradients for row in own})
-        moves = [self._claim_moves(model, rows) for model in bumped]
+            for column, own in zip(back.places, columns, strict=True):
+                for place in own:
+                    self._seed(place, values, rules.get(place), column, back.seeds)
+            back.run(record, values.shape[1])
+        moves = [self._claim_moves(model) for model in bumped]
         weights, today = (np.array([each[k] for each in moves]) for k in range(2))
         forwards = np.array([model.forwards - self._model.forwards for model in bumped])
-        columns = []
-        for column, (by_step, by_rate) in enumerate(zip(*back.adjoints[1:], strict=True)):
+        found = []
+        for number, (by_step, by_rate) in enumerate(zip(*back.adjoints[1:], strict=True)):
             by_entry, by_forward = self._map.pull_back(by_step.astype(float), by_rate.astype(float))
             by_pillar = np.zeros((0, REPLICATES))
             if bumped:
                 by_pillar = forwards[:, : len(by_forward)] @ by_forward
-                by_pillar += back.by_claims(column, weights, today)
-            columns.append((by_entry, by_pillar / CURVE_STEP))
-        return columns
+                by_pillar += back.by_claims(number, weights, today)
+            found.append((by_entry, by_pillar / CURVE_STEP))
+        return found
 
-    def _gradients(self, values: FloatArray, rules: Mapping[int, Rule]) -> list[Gradient]:
-        gradients: list[Gradient] = []
-        for place, payoff in enumerate(self._book.payoffs):
-            if isinstance(payoff, StoppingPayoff):
-                stops, own = self._book.exercisables[place].decide(values, rules[place])
-                _add(own, gradient(partial(payoff.value, stops=stops), values))
-            else:
-                own = gradient(payoff.value, values)
-            if self._together and gradients:
-                _add(gradients[0], own)
-            else:
-                gradients.append(own)
-        return gradients
+    def _seed(
+        self, place: int, values: FloatArray, rule: Rule | None, rows: IntArray, seeds: Single
+    ) -> None:
+        """Add one trade's derivative by each observation to that one's row of `seeds`."""
+        right = self._book.exercisables.get(place)
+        stops = right.decide(values, rule, rows, seeds) if right and rule else None
+        for row, derivative in self._gradient(place, values, stops).items():
+            seeds[rows[row], : values.shape[1]] += derivative
 
-    def _claim_moves(self, model: Model, rows: Sequence[int]) -> tuple[FloatArray, FloatArray]:
+    def _gradient(
+        self, place: int, values: FloatArray, stops: IntArray | None
+    ) -> dict[int, FloatArray]:
+        payoff = self._book.payoffs[place]
+        if isinstance(payoff, StoppingPayoff):
+            assert stops is not None
+            return gradient(partial(payoff.value, stops=stops), values)
+        return gradient(payoff.value, values)
+
+    @cached_property
+    def _rows(self) -> list[set[int]]:
+        """The observations that each trade's value depends on. Any path shows them."""
+        values, book = self._evolver.run(0, 1).values, self._book
+        return [
+            self._gradient(place, values, np.zeros(1, np.int64)).keys()
+            | (book.exercisables[place].hedge_rows if place in book.exercisables else set())
+            for place in range(len(book.payoffs))
+        ]
+
+    def _claim_moves(self, model: Model) -> tuple[FloatArray, FloatArray]:
         """How other curves change the readings' weights, and each observation's value today."""
         if model not in self._known_moves:
             book, weigh = self._book, model.grid.weights
-            wanted = {book.keys[row]: row for row in rows}
+            wanted = {book.keys[row]: row for own in self._rows for row in own}
             observer = Observer(model, only=wanted)
             for trade in book.trades:
                 make_payoff(trade, observer)
@@ -125,69 +141,5 @@ class Pathwise:
 def rehearse(model: Model) -> None:
     """Compile the pass back, on no paths, so that the pass forward need not be compiled first."""
     evolver = Evolver(model, [BankValue(1.0)], seed=0)
-    back, tangents = _PassBack(evolver, [{0: np.zeros(0)}]), CoefficientMap(model, evolver).tangents
-    record, none = evolver.new_record(1), np.zeros((1, 0), np.float32)
-    reverse_paths(
-        evolver.steps, tangents, evolver.readings, record, back.seeds, none, back.adjoints
-    )
-
-
-def _add(total: Gradient, more: Gradient) -> None:
-    total |= {row: total[row] + each if row in total else each for row, each in more.items()}
-
-
-class _PassBack:
-    """The layout of the kernel's seeds and sums, for gradients that read these observations."""
-
-    def __init__(self, evolver: Evolver, gradients: Sequence[Gradient]) -> None:
-        readings, (count, rates) = evolver.readings, evolver.steps.scales.shape
-        taken, reading_of = evolver.steps_taken, np.zeros(len(evolver.steps_taken), dtype=np.int64)
-        reading_of[readings.outputs] = np.arange(len(readings.outputs))
-        used = sorted((taken[row], k, row) for k, own in enumerate(gradients) for row in own)
-        self._today = {(k, row): np.zeros(REPLICATES) for steps, k, row in used if steps == 0}
-        self._later = [(k, row) for steps, k, row in used if steps > 0]
-        columns, rows = np.array(self._later, dtype=np.int64).reshape(-1, 2).T.copy()
-        spans = [np.arange(*readings.starts[each : each + 2]) for each in reading_of[rows]]
-        sizes = np.array([len(each) for each in spans], dtype=np.int64)
-        self._entries = np.concatenate([np.zeros(0, dtype=np.int64), *spans])
-        self._columns = np.repeat(columns, sizes)
-        extents = np.zeros((len(gradients), 2), dtype=np.int64)
-        np.maximum.at(extents[:, 0], columns, taken[rows])
-        np.maximum.at(extents[:, 1], columns, evolver.steps.periods[taken[rows] - 1] + 1)
-        np.maximum.at(extents[:, 1], self._columns, evolver.read_dates[self._entries])
-        self.seeds = Seeds(
-            after_step=np.searchsorted(taken[rows], np.arange(count + 1), side="right"),
-            payoffs=columns,
-            readings=reading_of[rows],
-            places=np.cumsum(sizes) - sizes,
-            extents=extents,
-        )
-        self._values = np.empty((0, 0), np.float32)
-        self.adjoints = Adjoints(
-            weights=np.zeros((len(self._entries), REPLICATES), np.float32),
-            by_step=np.zeros((len(gradients), count, rates, KINDS, REPLICATES), np.float32),
-            by_rate=np.zeros((len(gradients), rates, 2, REPLICATES), np.float32),
-        )
-
-    def seed_values(self, gradients: Sequence[Gradient], paths: int) -> Single:
-        """`[seed, path]`, with spare lanes at zero. Today's observations are summed here."""
-        for (k, row), sums in self._today.items():
-            spare = -paths % REPLICATES
-            own = np.pad(np.broadcast_to(gradients[k][row], paths), (0, spare))
-            sums += own.reshape(-1, REPLICATES).sum(axis=0)
-        shape = len(self._later), paths + -paths % LANES
-        values = self._values = (
-            self._values if self._values.shape == shape else np.empty(shape, np.float32)
-        )
-        values[:, paths:] = 0.0
-        for seed, (k, row) in enumerate(self._later):
-            values[seed, :paths] = gradients[k][row]
-        return values
-
-    def by_claims(self, column: int, weights: FloatArray, today: FloatArray) -> FloatArray:
-        """`[move, replicate]`, for moves of the readings' `weights` and of `today`'s values."""
-        own = self._columns == column
-        total = weights[:, self._entries[own]] @ self.adjoints.weights[own]
-        for (k, row), sums in self._today.items():
-            total += np.outer(today[:, row], sums) if k == column else 0.0
-        return np.asarray(total)
+    back = PassBack(evolver, CoefficientMap(model, evolver).tangents, [{0}], LANES)
+    back.run(evolver.new_record(1), 0)

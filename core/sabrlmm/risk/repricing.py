@@ -1,6 +1,6 @@
 """Scenarios in chunks: the model is refitted to each, and the trades priced on the same draws."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -53,7 +53,7 @@ class Repricing:
         prepared["entries"] = self._layout.pack(model.dynamics)
         return {f"{number + 1}/{name}": array for name, array in prepared.items()}
 
-    def chunk(self, index: int, prepared: Arrays) -> Arrays:
+    def chunk(self, index: int, prepared: Arrays, finished: Collection[int]) -> Arrays:
         number, paths = self.chunks[index]
         if number:
             prefix = f"{number}/"
@@ -68,9 +68,12 @@ class Repricing:
             self._runs = {0: self._base, number: run}
         return {f"scenario_{number}": run.values(paths, prepared), "repriced": np.ones(1)}
 
+    def is_complete(self, merged: Arrays) -> bool:
+        return bool(merged.get("repriced", [0])[0] == len(self.chunks))
+
     def changes(self, merged: Arrays) -> FloatArray | None:
         """`[trade, scenario, replicate]`, once all the chunks are in."""
-        if merged.get("repriced", [0])[0] < len(self.chunks):
+        if not self.is_complete(merged):
             return None
         changes = np.zeros((len(self._trades), len(self._shocks), REPLICATES))
         for number in range(len(self._shocks)):

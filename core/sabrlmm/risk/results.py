@@ -1,6 +1,6 @@
 """What the risk functions return."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Literal
 
 from sabrlmm.errors import Notice
@@ -110,4 +110,3 @@ class RiskResult:
     trades: tuple[Risk, ...]
     book: Risk
     warnings: tuple[Notice, ...] = ()
-    _has_all_paths: bool = field(default=False, repr=False, compare=False)

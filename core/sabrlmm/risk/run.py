@@ -1,7 +1,7 @@
 """A simulation with Greeks and scenarios, in chunks that any worker can compute."""
 
 from bisect import bisect_left
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Collection, Iterable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -18,12 +18,12 @@ from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets, require_quotes
 from sabrlmm.risk.hedges import hedged_greeks
 from sabrlmm.risk.repricing import Repricing
-from sabrlmm.risk.results import GreekName, Greeks, Risk, RiskResult, ScenarioPrice
+from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.simulated import Samples, SimulatedGreeks
 from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
 from sabrlmm.simulation.run import SimulationRun
 
 
@@ -73,13 +73,8 @@ class RiskRun:
         self.preparation_count = prices.preparation_count + repricing.preparation_count
         self.chunk_count = prices.chunk_count + len(self._order)
         self.work = prices.work + repricing.work + self._greeks.work
-        # Greeks on paths of their own choosing stop once they are quiet.
-        self._till_quiet = not (simulation.paths or simulation.target_error)
-        self.may_stop_early = bool(
-            simulation.target_error or (self._till_quiet and self._buckets.names)
-        )
 
-    def _in_order(self) -> list[tuple[int, Callable[[Arrays], Arrays]]]:
+    def _in_order(self) -> list[tuple[int, Callable[[Arrays, Collection[int]], Arrays]]]:
         """The chunks of risk, each with its index. Those of prices fill the indices between.
 
         What may stop early comes last, so that nothing else is cut short. If both the prices and
@@ -104,17 +99,17 @@ class RiskRun:
         prepared, place = self._prices.prepare(number), list(self._prices.rights)[number]
         return prepared | self._greeks.prepare(place, self._prices.rules(prepared, [place])[place])
 
-    def chunk(self, index: int, prepared: Arrays) -> Arrays:
+    def chunk(self, index: int, prepared: Arrays, finished: Collection[int] = ()) -> Arrays:
         earlier = bisect_left(self._order, index, key=lambda each: each[0])
         if earlier < len(self._order) and self._order[earlier][0] == index:
-            return finite_sums(partial(self._order[earlier][1], prepared))
+            return finite_sums(partial(self._order[earlier][1], prepared, finished))
         return self._prices.chunk(index - earlier, prepared)
 
     def combine(self, chunks: Iterable[Arrays]) -> RiskResult:
         """The result of any prefix of the chunks. Risk appears once there is some of all of it."""
         merged = merge(chunks)
         prices = self._prices.combine([merged])
-        changes, columns = self._repricing.changes(merged), self._greeks.samples(merged)
+        changes, columns = self._repricing.changes(merged), self._greeks.all_samples(merged)
         if not self._has_risk or changes is None or columns is None:
             return RiskResult(prices=prices, trades=(Risk(),) * len(prices.results), book=Risk())
         pvs = [price.pv or 0.0 for price in prices.results]
@@ -126,12 +121,11 @@ class RiskRun:
         result = RiskResult(
             prices=prices, trades=trades, book=self._risk(sum(pvs), book, changes.sum(axis=0), True)
         )
-        complete, watched = self._greeks.is_complete(merged), self._watched(result).values()
+        risks = [result.book] if self._book_only else result.trades
+        complete, watched = self._greeks.is_complete(merged), [r.greeks for r in risks if r.greeks]
         notices = noise.missed_targets(watched, self.simulation.greek_targets if complete else {})
         notices += noise.noisy_ladders(watched)
-        return replace(
-            result, warnings=(*self._buckets.warnings, *notices), _has_all_paths=complete
-        )
+        return replace(result, warnings=(*self._buckets.warnings, *notices))
 
     def _risk(self, pv: float, samples: Samples | None, changes: FloatArray, greeks: bool) -> Risk:
         scenarios = tuple(
@@ -155,25 +149,14 @@ class RiskRun:
             hedges=self._buckets.hedger.hedges(values) if self._hedges else None,
         )
 
-    def _watched(self, result: RiskResult) -> dict[int | None, Greeks]:
-        """The Greeks that a target is for, by their trade's place, or None for the book."""
-        risks = [(None, result.book)] if self._book_only else enumerate(result.trades)
-        return {place: risk.greeks for place, risk in risks if risk.greeks}
-
-    def reached(self, result: RiskResult) -> bool:
-        """Whether the chunks still to come can be dropped."""
-        simulation, prices = self.simulation, result.prices
-        assert prices is not None
-        if not self.may_stop_early or (self._has_risk and result.book == Risk()):
-            return False
-        if not self._prices.reached(prices):
-            return False
-        watched = self._watched(result)
-        if simulation.greek_targets:
-            return not noise.missed_targets(watched.values(), simulation.greek_targets)
-        if self._till_quiet:
-            return all(noise.is_quiet(own, self._greeks.quiet(k)) for k, own in watched.items())
-        return result._has_all_paths or not self._has_risk
+    def checkpoint(self, sums: Arrays) -> Checkpoint:
+        sums, finished = self._greeks.settled(sums)
+        is_last = (
+            self._greeks.is_complete(sums)
+            and self._repricing.is_complete(sums)
+            and self._prices.checkpoint(sums).is_last
+        )
+        return Checkpoint(sums, finished, is_last)
 
 
 def simulate_risk(

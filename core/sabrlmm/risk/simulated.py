@@ -1,7 +1,8 @@
 """Simulated Greeks in chunks, which any worker can compute."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +10,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
+from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.groups import RULES, plan_groups
 from sabrlmm.risk.pathwise import Pathwise
@@ -36,7 +38,8 @@ class Samples(NamedTuple):
 class SimulatedGreeks:
     """A *column* is one trade's Greeks, or if `together` the sum of a group's.
 
-    `chunks` has each chunk's share of the way through, its group, its rule and its paths.
+    `chunks` has each chunk's share of the way through, its group, its rule and its paths. A column
+    whose noise is low enough at a checkpoint is *final*, and later paths no longer count for it.
     """
 
     def __init__(
@@ -54,7 +57,7 @@ class SimulatedGreeks:
         self._pathwise = lru_cache(_KEPT_READY)(self._make_pathwise)
         self.chunks: list[tuple[float, int, int, range]] = []
         self._rules: list[int] = []
-        self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.places}
+        self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
         self.work = 0.0
         for number, group in enumerate(self._groups):
             columns = len(self._columns(number))
@@ -65,21 +68,17 @@ class SimulatedGreeks:
                 share = share if len(self._groups) <= _KEPT_READY else share // 0.5 * 0.5
                 self.chunks.append((share, number, k % RULES, paths))
             self.work += group.paths * group.seconds_a_path(columns)
-            own = (rights[place] for place in group.places if place in rights)
-            self.work += sum(rules * right.seconds_to_refit(group.fit_paths) for right in own)
+            for place in group.members.keys() & rights.keys():
+                self.work += rules * rights[place].seconds_to_refit(group.members[place].fit_paths)
         self.chunks.sort(key=lambda chunk: chunk[0])
-
-    def quiet(self, place: int | None) -> float:
-        """The noise that is low enough for the trade at `place`, or for the book."""
-        return max(g.quiet for g in self._groups if place is None or place in g.places)
 
     def _columns(self, group: int) -> list[int]:
         """Each is named by the place of its first trade."""
-        return self._groups[group].places[: 1 if self._together else None]
+        return list(self._groups[group].members)[: 1 if self._together else None]
 
     def _make_pathwise(self, number: int) -> Pathwise:
         group = self._groups[number]
-        trades = [self._trades[place] for place in group.places]
+        trades = [self._trades[place] for place in group.members]
         return Pathwise(self._model, trades, self._simulation, group.pace, self._together)
 
     def prepare(self, place: int, rule: Rule) -> Arrays:
@@ -87,38 +86,81 @@ class SimulatedGreeks:
         prepared: Arrays = {}
         if (number := self._group_of.get(place)) is not None:
             for k in range(self._rules[number]):
-                own = self._rights[place].refit(rule, self._groups[number].fit_paths, k)
-                prepared |= own.to_arrays(f"{place}_{k}")
+                paths = self._groups[number].members[place].fit_paths
+                prepared |= self._rights[place].refit(rule, paths, k).to_arrays(f"{place}_{k}")
         return prepared
 
-    def chunk(self, index: int, prepared: Arrays) -> Arrays:
+    def chunk(self, index: int, prepared: Arrays, finished: Collection[int]) -> Arrays:
         _, group, rule, paths = self.chunks[index]
+        columns = [place for place in self._columns(group) if place not in finished]
+        if not columns:
+            return {}
+        members = enumerate(self._groups[group].members)
+        wanted = {own: place for own, place in members if place not in finished}
         rules = {
             own: Rule.from_arrays(prepared, f"{place}_{rule}")
-            for own, place in enumerate(self._groups[group].places)
+            for own, place in wanted.items()
             if place in self._rights
         }
-        columns = self._pathwise(group).sums(paths, rules, self._buckets.bumped)
-        sums = {f"greek_paths_{group}_{rule}": path_counts(len(paths))}
-        for place, column in zip(self._columns(group), columns, strict=True):
+        found = self._pathwise(group).sums(paths, rules, self._buckets.bumped, list(wanted))
+        sums = {}
+        for place, column in zip(columns, found, strict=True):
+            sums[f"greek_paths_{place}_{rule}"] = path_counts(len(paths))
             sums[f"greeks_{place}_{rule}"] = self._buckets.values(*column).astype(np.float32)
         return sums
 
-    def samples(self, merged: Arrays) -> dict[int, Samples] | None:
-        """By column. None until every rule of every group has some."""
-        found = {}
-        for number, rules in enumerate(self._rules):
-            names = [f"greek_paths_{number}_{rule}" for rule in range(rules)]
-            if not merged.keys() >= set(names):
-                return None
-            counts, turns = np.array([merged[name] for name in names]), np.arange(RULES) % rules
-            for place in self._columns(number):
-                sums = np.stack([merged[f"greeks_{place}_{rule}"] for rule in range(rules)], axis=1)
-                found[place] = Samples((sums / counts)[:, turns], int(counts.sum()))
-        return found
+    def _samples(self, merged: Arrays, place: int) -> Samples | None:
+        """None until every rule has some paths."""
+        if f"final_{place}" in merged:
+            return Samples(merged[f"final_{place}"], int(merged[f"final_paths_{place}"][0]))
+        rules = range(self._rules[self._group_of[place]])
+        if not all(f"greeks_{place}_{rule}" in merged for rule in rules):
+            return None
+        counts = np.array([merged[f"greek_paths_{place}_{rule}"] for rule in rules])
+        sums = np.stack([merged[f"greeks_{place}_{rule}"] for rule in rules], axis=1)
+        return Samples((sums / counts)[:, np.arange(RULES) % len(rules)], int(counts.sum()))
+
+    @property
+    def _all_columns(self) -> list[int]:
+        return [place for number in range(len(self._groups)) for place in self._columns(number)]
+
+    def all_samples(self, merged: Arrays) -> dict[int, Samples] | None:
+        """By column. None until each has some."""
+        found = {place: self._samples(merged, place) for place in self._all_columns}
+        return found if all(found.values()) else None  # type: ignore[return-value]
+
+    def settled(self, merged: Arrays) -> tuple[Arrays, list[int]]:
+        """The sums with each column that has enough made final; and all the final columns."""
+        simulation, merged, columns = self._simulation, dict(merged), self._all_columns
+        if not simulation.greek_targets and (simulation.paths or simulation.price_target):
+            return merged, []
+        for judged in [columns] if self._together else [[place] for place in columns]:
+            going = [place for place in judged if f"final_{place}" not in merged]
+            found = {place: each for place in going if (each := self._samples(merged, place))}
+            if found and len(found) == len(going) and self._is_enough(found):
+                for place, (values, paths) in found.items():
+                    merged[f"final_{place}"] = values
+                    merged[f"final_paths_{place}"] = np.array([paths])
+        finished = [place for place in columns if f"final_{place}" in merged]
+        for place, rule in product(finished, range(RULES)):
+            merged.pop(f"greeks_{place}_{rule}", None)
+            merged.pop(f"greek_paths_{place}_{rule}", None)
+        return merged, finished
+
+    def _is_enough(self, columns: dict[int, Samples]) -> bool:
+        """Whether their sum meets its targets, or else is quiet."""
+        greeks = self._buckets.report(Samples.added(list(columns.values())).values)
+        if targets := self._simulation.greek_targets:
+            return not noise.missed_targets([greeks], targets)
+        places = self._group_of if self._together else columns
+        quiet = max(self._groups[self._group_of[k]].members[k].quiet for k in places)
+        return noise.is_quiet(greeks, quiet)
 
     def is_complete(self, merged: Arrays) -> bool:
-        done = sum(
-            counts.sum() for name, counts in merged.items() if name.startswith("greek_paths")
+        """Whether each column is final, or has had all its paths."""
+        return all(
+            f"final_{place}" in merged
+            or sum(np.sum(merged.get(f"greek_paths_{place}_{rule}", 0)) for rule in range(RULES))
+            == self._groups[self._group_of[place]].paths
+            for place in self._all_columns
         )
-        return bool(done == sum(group.paths for group in self._groups))

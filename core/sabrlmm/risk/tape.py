@@ -54,7 +54,16 @@ class Traced(NDArrayOperatorsMixin):
         return result
 
     def __array_function__(self, function: Any, _: Any, arguments: Any, options: Any) -> Any:
-        return self.__array_ufunc__(function, "__call__", *arguments, **options)
+        if function is not np.select:
+            return self.__array_ufunc__(function, "__call__", *arguments, **options)
+        # Its conditions are taken not to overlap, and its default to be a fixed number.
+        conditions, choices, default = arguments
+        result = Traced(self.tape, np.full(len(conditions[0]), default))
+        for condition, each in zip(conditions, choices, strict=True):
+            np.copyto(result.values, getattr(each, "values", each), where=condition)
+        pairs = zip(choices, conditions, strict=True)
+        result.parents = [pair for pair in pairs if isinstance(pair[0], Traced)]
+        return result
 
 
 class _Rows(dict[int, Traced]):

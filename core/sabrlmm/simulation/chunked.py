@@ -1,7 +1,7 @@
 """Work in pieces that any worker can compute, and that combine in a fixed order."""
 
-from collections.abc import Callable, Iterable
-from typing import Any, Protocol, TypeVar
+from collections.abc import Callable, Collection, Iterable
+from typing import Any, NamedTuple, Protocol, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -9,22 +9,33 @@ from numpy.typing import NDArray
 from sabrlmm.errors import ComputationError
 
 Arrays = dict[str, NDArray[Any]]
-Result = TypeVar("Result")
+Result = TypeVar("Result", covariant=True)
 
 # Checkpoints thin out, since a report on a large book costs as much as a chunk. The longest gap
 # bounds the chunks that are held unmerged.
 _CHECKPOINT_GROWTH, _LONGEST_GAP = 0.25, 16
 
 
+class Checkpoint(NamedTuple):
+    """What a run makes of its first chunks. `sums` stand for them from then on.
+
+    Later chunks may leave out the trades that are `finished`. The result is the same if they do
+    not, so a worker need not have heard. If this `is_last`, no later chunk is needed.
+    """
+
+    sums: Arrays
+    finished: Collection[int] = ()
+    is_last: bool = False
+
+
 class Chunked(Protocol[Result]):
-    may_stop_early: bool
     preparation_count: int
     chunk_count: int
 
     def prepare(self, number: int) -> Arrays: ...
-    def chunk(self, index: int, prepared: Arrays) -> Arrays: ...
+    def chunk(self, index: int, prepared: Arrays, finished: Collection[int] = ()) -> Arrays: ...
     def combine(self, chunks: Iterable[Arrays]) -> Result: ...
-    def reached(self, result: Result) -> bool: ...
+    def checkpoint(self, sums: Arrays) -> Checkpoint: ...
 
 
 def merge(chunks: Iterable[Arrays]) -> Arrays:
@@ -60,15 +71,12 @@ def next_checkpoint(checked: int, chunk_count: int) -> int:
 def run_here(run: Chunked[Result], progress: Callable[[float], None] | None) -> Result:
     """Do all of a run in this thread."""
     prepared = merge(map(run.prepare, range(run.preparation_count)))
-    merged: Arrays = {}
-    checked = 0
-    while checked < run.chunk_count:
+    checked, (merged, finished, is_last) = 0, Checkpoint({})
+    while checked < run.chunk_count and not is_last:
         length = next_checkpoint(checked, run.chunk_count)
         for index in range(checked, length):
-            merged = merge((merged, run.chunk(index, prepared)))
+            merged = merge((merged, run.chunk(index, prepared, finished)))
             if progress is not None:
                 progress((index + 1) / run.chunk_count)
-        checked = length
-        if run.may_stop_early and run.reached(run.combine([merged])):
-            break
+        checked, (merged, finished, is_last) = length, run.checkpoint(merged)
     return run.combine([merged])

@@ -1,7 +1,7 @@
 """A simulation in chunks, which any worker can compute and which combine in a fixed order."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
 from itertools import accumulate
 
 import numpy as np
@@ -13,7 +13,7 @@ from sabrlmm.products import Trade
 from sabrlmm.products.contract import Contract
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
-from sabrlmm.simulation.chunked import Arrays, finite_sums, merge, run_here
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import Means, path_counts
 from sabrlmm.simulation.evolver import Evolver, Paths
@@ -49,7 +49,6 @@ class SimulationRun:
             raise InputError("give at least one trade", "trades")
         self.model, self.simulation = model, simulation or Simulation()
         self.book = book = Book(model, trades, flows)
-        self.may_stop_early = self.simulation.price_target is not None
         lives = [each.reviews[-1].time for each in book.exercisables.values()]
         all_long = len(lives) == len(trades) and min(lives) >= LONG_LIFE
         self.evolver = Evolver(
@@ -102,7 +101,7 @@ class SimulationRun:
             if place in self.rights
         }
 
-    def chunk(self, index: int, prepared: Arrays) -> Arrays:
+    def chunk(self, index: int, prepared: Arrays, finished: Collection[int] = ()) -> Arrays:
         """Sums that add across chunks, as `merge` does."""
         if not 0 <= index < self.chunk_count:
             raise IndexError(f"this run has {self.chunk_count} chunks")
@@ -151,9 +150,8 @@ class SimulationRun:
         )
         prices = self.book.report(means)
         for place in self._bounded:
-            sums = merged.get(f"gaps_{place}")
-            if sums is not None and sums[-1] == self.rights[place].bound_chunks:
-                prices[place] = with_upper_bound(prices[place], sums[:-1])
+            if (gaps := self._gaps(merged, place)) is not None:
+                prices[place] = with_upper_bound(prices[place], gaps)
         worst = max(price.std_error or 0.0 for price in prices)
         return SimulationResult(
             paths=paths,
@@ -163,16 +161,22 @@ class SimulationRun:
             warnings=tuple(self._notices(paths, capped, worst)),
         )
 
-    def reached(self, result: SimulationResult) -> bool:
-        """Whether the prices need no more chunks: all are in, or `target_error` is met."""
-        target = self.simulation.price_target
-        is_met = (
-            target is not None
-            and result.paths >= _FEWEST_TO_STOP
-            and all((price.std_error or 0.0) <= target for price in result.results)
-        )
-        has_bounds = all(result.results[place].upper_bound for place in self._bounded)
-        return has_bounds and (is_met or result.paths == self.pricing.paths)
+    def checkpoint(self, sums: Arrays) -> Checkpoint:
+        """It is the last if all the prices' chunks are in, or `target_error` is met."""
+        paths, target = int(sums["counts"][0]), self.simulation.price_target
+        is_last = all(self._gaps(sums, place) is not None for place in self._bounded)
+        if is_last and paths < self.pricing.paths:
+            is_last = (
+                target is not None
+                and paths >= _FEWEST_TO_STOP
+                and all((each.std_error or 0.0) <= target for each in self.combine([sums]).results)
+            )
+        return Checkpoint(sums, is_last=is_last)
+
+    def _gaps(self, merged: Arrays, place: int) -> FloatArray | None:
+        """The sums of a trade's bound, once all its chunks are in."""
+        sums = merged.get(f"gaps_{place}")
+        return None if sums is None or sums[-1] < self.rights[place].bound_chunks else sums[:-1]
 
     def _notices(self, paths: int, capped: int, worst: float) -> Iterable[Notice]:
         if capped:

@@ -65,7 +65,7 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
     bumped = ModelRisk.of(model).bumped
     by_entry, by_pillar = (
         each.sum(axis=1) / len(PATHS)
-        for each in Pathwise(model, [trade], SIMULATION, 3).sums(PATHS, {}, bumped)[0]
+        for each in Pathwise(model, [trade], SIMULATION, 3).sums(PATHS, {}, bumped, [0])[0]
     )
     entries, chance = layout.pack(model.dynamics), np.random.default_rng(1)
     for rows in (*layout.cells, layout.kappa):

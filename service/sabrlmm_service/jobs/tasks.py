@@ -97,7 +97,8 @@ class Performer:
         if number < first:
             output = run.prepare(number)
         else:
-            output = run.chunk(number - first, self._prepared(task.job_id))
+            finished = self._ledger.finished_trades(task.job_id)
+            output = run.chunk(number - first, self._prepared(task.job_id), finished)
         part = _packed(output)
         checked, arrived = self._ledger.record(task, part) or (0, 0)
         while checked < (length := next_checkpoint(checked, run.chunk_count)) <= arrived:
@@ -118,13 +119,15 @@ class Performer:
 
     def _check(self, job_id: str, run: RiskRun, sums: Arrays, length: int) -> None:
         """End the job on the sums of its first `length` chunks, or show what they give."""
-        result = run.combine([sums])
-        reply = SimulationResult.of(result)
+        sums, finished, is_last = run.checkpoint(sums)
+        reply = SimulationResult.of(run.combine([sums]))
         text = reply.model_dump_json()
-        if length == run.chunk_count or run.reached(result):
+        if length == run.chunk_count or is_last:
             self._succeed(job_id, text, reply.paths)
         else:
-            self._ledger.publish(job_id, text.encode(), _packed(sums), length, reply.paths)
+            self._ledger.publish(
+                job_id, text.encode(), _packed(sums), length, reply.paths, finished
+            )
 
     def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
         if self._ledger.finish(job_id, "succeeded", result.encode(), paths):

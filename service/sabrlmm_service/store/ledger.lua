@@ -107,7 +107,7 @@ function commands.restart()
     close(name)
     call("HDEL", job, "attempts:" .. name)
   end
-  call("HDEL", job, "partial_result", "recorded")
+  call("HDEL", job, "partial_result", "recorded", "finished_trades")
   set("format", args.format, "version", args.version, "makes", args.makes, "tasks", args.tasks,
     "preparations", args.preparations, "progress", 0, "issued", 0, "prefix", 0, "checked", 0)
   return open_tasks()
@@ -160,7 +160,7 @@ function commands.publish()
       call("HDEL", "parts:" .. args.id, get("preparations") + chunk)
     end
     call("HSET", "parts:" .. args.id, "merged", ARGV[4])
-    set("checked", args.checked, "partial_result", payload)
+    set("checked", args.checked, "partial_result", payload, "finished_trades", args.done)
     count_paths()
   end
 end

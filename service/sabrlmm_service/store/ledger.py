@@ -2,7 +2,7 @@
 
 import json
 import uuid
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
@@ -224,10 +224,30 @@ class Ledger:
         """Note a calibration's progress. Returns False if the job has ended."""
         return bool(self._run("report", id=job_id, progress=round(progress, 4)))
 
-    def publish(self, job_id: str, partial: bytes, merged: bytes, checked: int, paths: int) -> None:
+    def publish(
+        self,
+        job_id: str,
+        partial: bytes,
+        merged: bytes,
+        checked: int,
+        paths: int,
+        finished: Collection[int],
+    ) -> None:
         """Show the result of the first `checked` chunks, unless one of more is on show, and keep
         their sum in their place."""
-        self._run("publish", partial, merged, id=job_id, checked=checked, paths=paths)
+        self._run(
+            "publish",
+            partial,
+            merged,
+            id=job_id,
+            checked=checked,
+            paths=paths,
+            done=json.dumps(list(finished)),
+        )
+
+    def finished_trades(self, job_id: str) -> set[int]:
+        """Those that need no more paths, as of the last `publish`."""
+        return set(json.loads(self.read(job_id, "finished_trades").get("finished_trades", b"[]")))
 
     def complete(self, task: Task) -> list[Task]:
         """Close `task`, and return the chunks that may now be sent."""

@@ -9,10 +9,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from sabrlmm._jit import vectorised
+from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.simulation._fastmath import f32, greater, lesser
 from sabrlmm.simulation.draws import Single
-from sabrlmm.simulation.exercise.reviews import BUCKETS, GAMMA, VOL
+from sabrlmm.simulation.exercise.features import BUCKETS, GAMMA, VOL
 
 # Past this many deviations a score grows as a square root. A clip would hide how wild a path is.
 _KNEE = 3.6
@@ -34,7 +34,7 @@ class Basis(NamedTuple):
     hedge: Single
 
 
-@vectorised
+@uncounted
 def standardise(
     features: Single, centre: Single, scale: Single, scores: Single, softened: Single
 ) -> None:
@@ -48,14 +48,14 @@ def standardise(
             score[path], soft[path] = f32(_KNEE) * plain * shrink, plain * shrink * shrink
 
 
-@vectorised
+@uncounted
 def _product(first: Single, second: Single, target: Single) -> None:
     for path in range(len(target)):
         target[path] = first[path] * second[path]
 
 
-@vectorised
-def _add(weight: float, row: Single, total: Single) -> None:
+@uncounted
+def add_row(weight: float, row: Single, total: Single) -> None:
     for path in range(len(total)):
         total[path] += weight * row[path]
 
@@ -74,7 +74,7 @@ def basis_values(basis: Basis, features: Single) -> Single:
     standardise(features, basis.centre, basis.scale, scores, bends)
     index, squashed = np.zeros(count, np.float32), rows[_SQUASHED]
     for k in range(size):
-        _add(basis.mix[k], scores[k], index)
+        add_row(basis.mix[k], scores[k], index)
     for path in range(count):
         squashed[path] = index[path] / np.sqrt(f32(2.0) + index[path] * index[path])
     rows[_ONE] = 1.0
@@ -107,7 +107,7 @@ def hedge_regressors(basis: Basis, values: Single, gains: Single) -> Single:
             _product(gains[k], values[function], rows[row])
             row += 1
         if k >= BUCKETS:
-            _add(basis.hedge[k - BUCKETS], gains[k], main)
+            add_row(basis.hedge[k - BUCKETS], gains[k], main)
     for gain in (main, gains[VOL], gains[GAMMA]):
         for k in range(_RAMPS):
             _product(gain, values[_FIRST_RAMP + k], rows[row])
@@ -121,7 +121,7 @@ def hedge_ratios(basis: Basis, values: Single, weights: Single) -> Single:
     gains, count = BUCKETS + len(basis.hedge), values.shape[1]
     ratios, ramped = np.empty((gains, count), np.float32), np.zeros((3, count), np.float32)
     for k in range(3 * _RAMPS):
-        _add(weights[3 * gains + k], values[_FIRST_RAMP + k % _RAMPS], ramped[k // _RAMPS])
+        add_row(weights[3 * gains + k], values[_FIRST_RAMP + k % _RAMPS], ramped[k // _RAMPS])
     squashed, vol = values[_SQUASHED], values[_SCORES]
     for k in range(gains):
         ratio, level, by_index, by_vol = (

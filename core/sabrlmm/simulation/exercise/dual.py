@@ -51,7 +51,7 @@ def duality_gaps(
 
     gaps, carried = np.zeros(count), np.zeros(count)
     for place, state in zip(deciding, states, strict=True):
-        step, snapshot = rule.steps[place], reviews[place].snapshot(outer, outcomes, hedged=False)
+        step, snapshot = rule.steps[place], reviews[place].snapshot(outer, outcomes)
         assert snapshot.allowed is not None
         stops = step.stops(snapshot, basis_values(step.basis, snapshot.features))
         advantage = np.zeros(count) - snapshot.payout

@@ -5,7 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.products.formula import Values
+from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.estimates import Means, Tally
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.exercise.regression import fit_rule
@@ -33,23 +33,23 @@ class Exercisable:
             values = evolver.run(first, min(batch, paths - first)).values
             outcomes = self.payoff.outcomes(values)
             never[first : first + batch] = outcomes.earned[-1]
-            snapshots = [review.snapshot(values, outcomes, True) for review in self.reviews]
-            # A view would keep the whole batch alive.
-            batches.append(
-                [
-                    replace(each, payout=np.copy(each.payout), bonds=each.bonds[:0].copy())
-                    for each in snapshots
-                ]
-            )
+            batches.append([review.snapshot(values, outcomes) for review in self.reviews])
         backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
         return fit_rule(backwards, never, self.payoff, like)
 
-    def decide(self, values: FloatArray, rule: Rule) -> tuple[IntArray, dict[int, Values]]:
-        """Each path's decision, for `payoff.value`; and what hedging adds to that value's
-        derivatives by the observations. The hedge changes no mean, and takes out noise."""
+    @property
+    def hedge_rows(self) -> set[int]:
+        """The observations by which `decide` gives derivatives."""
+        views = (review.view for review in self.reviews)
+        return {row for view in views for row in (*view.bonds[1:].tolist(), *view.later.tolist())}
+
+    def decide(self, values: FloatArray, rule: Rule, places: IntArray, seeds: Single) -> IntArray:
+        """Each path's decision, for `payoff.value`. What hedging adds to that value's derivative
+        by an observation is added to `seeds[places[observation]]`. The hedge changes no mean, and
+        takes out noise."""
         payoff = self.payoff
-        weights = -payoff.scale, payoff.scale * payoff.less_underlying
-        return rule.decide(self.reviews, values, payoff.outcomes(values), weights)
+        weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
+        return rule.decide(self.reviews, values, payoff.outcomes(values), weights, places, seeds)
 
     def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
         followed = rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)

@@ -5,7 +5,6 @@ of its noise. A few thousand paths then fit a rule as well as a great many would
 """
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 
@@ -20,7 +19,8 @@ from sabrlmm.simulation.exercise.basis import (
     scores_in,
     standardise,
 )
-from sabrlmm.simulation.exercise.reviews import BUCKETS, Snapshot
+from sabrlmm.simulation.exercise.features import BUCKETS
+from sabrlmm.simulation.exercise.reviews import Snapshot
 from sabrlmm.simulation.exercise.rule import Rule, Step
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 
@@ -84,12 +84,13 @@ def _mended(
     far_weight: float,
 ) -> Step:
     """Only the boundary matters to the decision, so the value of going on is fitted again there."""
+    assert snapshot.allowed is not None
     going_on = step.continuation @ values
     distance = np.abs(going_on - snapshot.payout / snapshot.deflator)
     width = _quantiles(distance[snapshot.allowed], near_share) + _TINY
     nearness = snapshot.allowed / (1.0 + (distance / width) ** 2) ** 2 + far_weight
     change = _regress([values], (hedged - going_on)[None], weights * nearness)[0]
-    return replace(step, continuation=step.continuation + change)
+    return step._replace(continuation=step.continuation + change)
 
 
 def _path_weights(snapshot: Snapshot, scores: Single) -> FloatArray:
@@ -112,7 +113,7 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
 
     ones = np.ones((1, len(target)), dtype=np.float32)
     excess = target - snapshot.payout / snapshot.deflator
-    fitted = _regress([ones, scores, snapshot.gains], np.stack((excess, target)), weights)
+    fitted = _regress([ones, scores, snapshot.gains], np.array([excess, target]), weights)
     index = fitted[0, 1 : 1 + len(scores)]
     index = index / np.float32(np.std(index @ scores[:, :_SAMPLE]) + _TINY)
     knots = _quantiles(index @ scores[:, :_SAMPLE], *KNOT_QUANTILES)

@@ -22,7 +22,7 @@ from sabrlmm.simulation.payoffs.flows import payments_reader
 from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.life import Life
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
-from sabrlmm.simulation.payoffs.stopping import Calendar, Outcomes, StoppingPayoff
+from sabrlmm.simulation.payoffs.stopping import Calendar, Outcomes, StoppingPayoff, chosen
 from sabrlmm.simulation.results import Estimate, European, SimulatedPrice
 
 Reader = Callable[[Observed], Values]
@@ -129,9 +129,8 @@ class RightOnClaims(StoppingPayoff):
 
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """As for any right, but with no need of the floors or of what was earned before."""
-        sign = self._option.sign
-        parts = (read(observed) * ((stops == k) * sign) for k, read in enumerate(self._entered))
-        return self.scale * self.whole(observed, sum(parts, 0.0), 0.0)
+        entered = chosen(stops, [read(observed) for read in self._entered])
+        return self.scale * self.whole(observed, self._option.sign * entered, 0.0)
 
     def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:
         return (

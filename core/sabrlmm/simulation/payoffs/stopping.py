@@ -100,7 +100,11 @@ class StoppingPayoff(ABC):
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """The deflated value on each path, with its decision given."""
         outcomes = self.outcomes(observed)
-        value = never = outcomes.earned[-1]
-        for k, kept in enumerate(self.calendar.kept.tolist()):
-            value = np.where(stops == k, outcomes.sunk(kept, k) + outcomes.payouts[k], value)
-        return self.scale * self.whole(observed, value, never)
+        kept, never = enumerate(self.calendar.kept.tolist()), outcomes.earned[-1]
+        stopped = [outcomes.sunk(count, k) + outcomes.payouts[k] for k, count in kept]
+        return self.scale * self.whole(observed, chosen(stops, [*stopped, never]), never)
+
+
+def chosen(stops: IntArray, values: Sequence[Values]) -> Values:
+    """On each path, the one of `values` that `stops` names, or 0 if it is past the last."""
+    return np.select(list(stops == np.arange(len(values))[:, None]), list(values), 0.0)

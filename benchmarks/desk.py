@@ -2,18 +2,20 @@
 
     python -m benchmarks.desk [PART ...] [--market MARKET.json]
 
-T is ORE's time for the 342 deltas and vegas of a 30-year Bermudan. It needs ../shared/peers/ore,
+T is ORE's time for the 342 deltas and vegas of a 30-year Bermudan. A shared machine's speed drifts,
+so ORE runs before and after each group of rows, and T is the mean. It needs ../shared/peers/ore,
 and `pip install open-source-risk-engine` here or in the Python that ORE_PYTHON names.
 """
 
 import json
 import os
 import resource
+import statistics
 import subprocess
 import sys
 import time
 from dataclasses import replace
-from functools import cache
+from functools import partial
 from pathlib import Path
 
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
@@ -33,13 +35,11 @@ def cpu_timed(work):
     return work(), time.process_time() - started
 
 
-@cache
 def ore_seconds():
     """Its price and its risk, or None."""
     command = [os.environ.get("ORE_PYTHON", sys.executable), ORE]
     ran = subprocess.run(command, capture_output=True, text=True, check=False)
     if ran.returncode:
-        print("ORE is skipped: pip install open-source-risk-engine, or set ORE_PYTHON")
         return None
     found = json.loads(ran.stdout.splitlines()[-1])
     return found["price_seconds"], found["risk_seconds"]
@@ -58,46 +58,58 @@ def bermudans(count):
     ]
 
 
+class Table:
+    def __init__(self):
+        self._ore, self._rows = ore_seconds(), []
+        if not self._ore:
+            print("ORE is skipped: pip install open-source-risk-engine, or set ORE_PYTHON")
+
+    def time(self, name, work, describe=lambda _: "", runs=3):
+        outcomes, seconds = zip(*(cpu_timed(work) for _ in range(runs)), strict=True)
+        self._rows.append((name, statistics.median(seconds), describe(outcomes[0])))
+        return outcomes[0]
+
+    def show(self):
+        """The rows since the last call."""
+        before, self._ore = self._ore, self._ore and ore_seconds()
+        if before:
+            price, risk = map(statistics.mean, zip(before, self._ore, strict=True))
+            print(f"ORE: T is {risk:.1f} s, and its price takes {price / risk:.2f} T")
+        for name, seconds, remark in self._rows:
+            ratio = f"{seconds / risk:5.2f} T" if before else ""
+            print(f"  {name:46}{seconds:6.1f} s {ratio}  {remark}", flush=True)
+        self._rows = []
+
+
 def answers(path):
     """Calibrations, prices and Greeks with default settings, on one core"""
     warm_up("worker")
-    market, ore = read_market(path), ore_seconds()
-    if ore:
-        print(f"ORE: T is {ore[1]:.1f} s, and its price takes {ore[0] / ore[1]:.2f} T")
-
-    def row(name, work, describe=lambda _: ""):
-        outcome, seconds = cpu_timed(work)
-        ratio = f"{seconds / ore[1]:5.2f} T" if ore else ""
-        print(f"{name:46}{seconds:6.1f} s {ratio}  {describe(outcome)}", flush=True)
-        return outcome
+    market, table = read_market(path), Table()
 
     def error(result):
         return f"±{BP * result.results[0].std_error:.2f} bp"
 
     def paths(result):
-        return f"{result.book.greeks.paths:,} paths"
+        counts = {risk.greeks.paths for risk in (*result.trades, result.book) if risk.greeks}
+        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)})) + " paths"
 
-    model = row("a calibration from nothing", lambda: calibrate(market, GRID))
+    model = table.time("a calibration from nothing", lambda: calibrate(market, GRID), runs=1)
     moved = with_vols(market.bumped(2e-4, 2e-4), 2e-4)
-    row(
+    table.time(
         "with warm_start, curves and vols up 2 bp",
         lambda: calibrate(moved, GRID, warm_start=model),
         lambda refitted: refitted.fit.polish,
     )
-    row("the 30-year Bermudan", lambda: simulate(model, [BERMUDAN_30Y]), error)
+    table.show()
+    table.time("the 30-year Bermudan", lambda: simulate(model, [BERMUDAN_30Y]), error)
+    risk = partial(simulate_risk, trades=[BERMUDAN_30Y], greeks=GREEKS)
     # A copy has none of the set-up that a model keeps for its Greeks.
-    for name, own in (
-        ("its deltas and vegas", replace(model)),
-        ("the same, on a model used before", None),
-    ):
-        model = own or model
-        row(name, lambda on=model: simulate_risk(on, [BERMUDAN_30Y], greeks=GREEKS), paths)
+    table.time("its deltas and vegas", lambda: risk(replace(model)), paths)
+    table.time("the same, on a model used before", lambda: risk(model), paths)
+    table.show()
     for name, alone in (("20 Bermudans, each one's Greeks", False), ("the book's alone", True)):
-        row(
-            name,
-            lambda only=alone: simulate_risk(model, bermudans(20), greeks=GREEKS, book_only=only),
-            paths,
-        )
+        table.time(name, partial(risk, model, trades=bermudans(20), book_only=alone), paths, 1)
+    table.show()
 
 
 def avx2(path):

@@ -8,6 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration._products import dense_product
 from sabrlmm.calibration.curvature import mapping_curvature
 from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
 from sabrlmm.calibration.options import Options
@@ -97,7 +98,7 @@ class Formula:
             (np.ones(len(cells)), (cells, cells // rates)), shape=(layout.size, kinds * intervals)
         )
         by_smile = sparse.csr_array((by_sabr, (smiles, np.arange(len(smiles)))))
-        gradients = by_smile @ (by_entry @ together).toarray()
+        gradients = by_smile @ dense_product(by_entry, together)
         return mapping_curvature(dynamics, self._weights, gradients.reshape(-1, kinds, intervals))
 
     @cached_property

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration._products import dense_product
 from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.gauge import SLOPES, Gauge, moved_to, nearest, places_of
@@ -165,9 +166,11 @@ class _Linearised:
             basis, free, hessian = self._stage.basis, self._free, self._curvature
             beyond = np.zeros_like(self._jacobian)
             for place, kind in enumerate(_SLOPED if simulated else ()):
-                moved = self._shares @ basis.matrix[basis.layout.cells[kind].ravel()][:, free]
+                moved = dense_product(
+                    self._shares, basis.matrix[basis.layout.cells[kind].ravel()][:, free]
+                )
                 weights = self._stage.weights * self._slopes[:, place]
-                beyond += weights[:, None] * (self._by_sabr @ moved.toarray())
+                beyond += weights[:, None] * (self._by_sabr @ moved)
             hessian = hessian + beyond.T @ self._pulls if simulated else hessian
             self._factors[simulated] = linalg.lu_factor(hessian + 1e-9 * np.eye(len(hessian)))
         solved = linalg.lu_solve(self._factors[simulated], by_unknown[self._free])

@@ -12,6 +12,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.calibration._products import dense_product
 from sabrlmm.calibration.basis import Basis
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.targets import Target
@@ -68,7 +69,7 @@ class Stage:
         dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
         vols, by_sabr, by_entry = self.formula.linearise(dynamics, self.first_interval)
         residuals = self.weights * (self.ratios * vols - self.vols)
-        jacobian = by_sabr @ (by_entry @ self.basis.matrix).toarray()
+        jacobian = by_sabr @ dense_product(by_entry, self.basis.matrix)
         jacobian *= (self.weights * self.ratios)[:, None]
         low, high, centre = self.basis.limits
         gradient = jacobian.T @ (residuals * loss_slopes(residuals))
@@ -81,7 +82,7 @@ class Stage:
         dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
         by_vol = self.weights * self.ratios * at.residuals * loss_slopes(at.residuals)
         by_entries = self.formula.curvature(dynamics, at.factors[0].T @ by_vol, at.factors[1])
-        return np.asarray((self.basis.matrix.T @ by_entries @ self.basis.matrix).toarray())
+        return dense_product(self.basis.matrix.T @ by_entries, self.basis.matrix)
 
     def nudged(self, entries: FloatArray, lift: float) -> FloatArray:
         """`entries`, moved by one Gauss-Newton step for a `lift` in each vol that they now give."""

@@ -5,16 +5,14 @@ included. So a quoted swap, priced as a trade, is worth exactly nothing.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.schedule import Schedule
 from sabrlmm.errors import InputError
-from sabrlmm.market.curve import Curve, log_linear
+from sabrlmm.market.curve import Curve, LogLinear
 from sabrlmm.market.rates import Accrued, ForwardRate
 
 _MOST_STEPS = 60
@@ -35,15 +33,6 @@ class Solution(NamedTuple):
 
     zero_rates: FloatArray
     jacobian: FloatArray | None = None
-
-
-@dataclass(frozen=True)
-class _Trial:
-    times: FloatArray
-    logs: FloatArray
-
-    def discount(self, times: ArrayLike) -> FloatArray:
-        return log_linear(self.times, self.logs, times)
 
 
 class Bootstrap:
@@ -93,7 +82,7 @@ class Bootstrap:
         raise InputError("no curve reprices it")
 
     def _par_rates(self, zero_rates: FloatArray, discounting: Curve | None) -> FloatArray:
-        curve = _Trial(np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars))
+        curve = LogLinear(np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars))
         discount, count = (discounting or curve).discount, len(self.pillars)
         owners, payments, accruals = self._fixed
         annuities = np.bincount(owners.astype(int), accruals * discount(payments), count)

@@ -12,6 +12,7 @@ from sabrlmm.errors import InputError
 # Continuously compounded zero rates outside these are a mistake of units in any currency.
 LOWEST_ZERO_RATE = -0.2
 HIGHEST_ZERO_RATE = 1.0
+_FAR = 10_000.0  # years
 
 
 @dataclass(frozen=True, eq=False, init=False)
@@ -23,7 +24,7 @@ class Curve:
 
     times: FloatArray
     discount_factors: FloatArray
-    _logs: FloatArray = field(repr=False)
+    _between: "LogLinear" = field(repr=False)
 
     def __init__(self, times: ArrayLike, discount_factors: ArrayLike) -> None:
         points = np.array(times, dtype=np.float64, ndmin=1)
@@ -33,8 +34,8 @@ class Curve:
         if points[0] > 0:
             points, factors = np.r_[0.0, points], np.r_[1.0, factors]
         factors[0] = 1.0
-        arrays = {"times": points, "discount_factors": factors, "_logs": np.log(factors)}
-        for name, array in arrays.items():
+        object.__setattr__(self, "_between", LogLinear(points, np.log(factors)))
+        for name, array in (("times", points), ("discount_factors", factors)):
             array.setflags(write=False)
             object.__setattr__(self, name, array)
 
@@ -70,7 +71,7 @@ class Curve:
 
     def discount(self, times: ArrayLike) -> FloatArray:
         """Discount factors at `times`; 1 for times in the past."""
-        return log_linear(self.times, self._logs, times)
+        return self._between.discount(times)
 
     @property
     def pillars(self) -> FloatArray:
@@ -89,14 +90,17 @@ class Curve:
         return np.broadcast_to(moves, self.pillars.shape)
 
 
-def log_linear(points: FloatArray, logs: FloatArray, times: ArrayLike) -> FloatArray:
-    """Discount factors at `times`, from their logarithms at `points`."""
-    at = np.asarray(times, dtype=np.float64)
-    slope = (logs[-1] - logs[-2]) / (points[-1] - points[-2])
-    factors: FloatArray = np.exp(
-        np.interp(at, points, logs) + slope * np.maximum(at - points[-1], 0.0)
-    )
-    return factors
+class LogLinear:
+    """Discount factors from their logarithms at `points`."""
+
+    def __init__(self, points: FloatArray, logs: FloatArray) -> None:
+        # One far point carries the last forward rate on, so that a look-up is a single call.
+        slope = (logs[-1] - logs[-2]) / (points[-1] - points[-2])
+        self._points = np.append(points, points[-1] + _FAR)
+        self._logs = np.append(logs, logs[-1] + slope * _FAR)
+
+    def discount(self, times: ArrayLike) -> FloatArray:
+        return np.exp(np.interp(times, self._points, self._logs))  # type: ignore[arg-type]
 
 
 def check_times(times: FloatArray, values: FloatArray, name: str) -> None:

@@ -28,6 +28,7 @@ from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 _RECORDED = 2**22
 # The tape keeps a few arrays for each of a payoff's operations; this holds them to about 200 MB.
 _MOST_TAPED_VALUES = 2**23
+_MOST_PATHS = 4096
 
 
 class Pathwise:
@@ -58,7 +59,7 @@ class Pathwise:
             _MOST_TAPED_VALUES / (rows + operations),
             _RECORDED / (evolver.steps.scales.size + 1),
         )
-        self._batch = plan.power_of_two(min(fitting), LANES, plan.batch_paths(rows))
+        self._batch = plan.power_of_two(min(fitting), LANES, _MOST_PATHS)
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
 
     def sums(

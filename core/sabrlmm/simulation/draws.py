@@ -13,7 +13,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._jit import inlined, uncounted, vectorised
+from sabrlmm._jit import inlined, uncounted
 from sabrlmm.simulation._fastmath import (
     f32,
     normal_pair,
@@ -126,9 +126,11 @@ def _hash(x: int) -> int:
 
 
 @inlined
-def _scramble(point: int, offset: int, factor: int) -> int:
-    """A nested scramble in the manner of Laine and Karras: each bit hashes the bits above it."""
-    x = reverse_bits(point)
+def _scramble(x: int, offset: int, factor: int) -> int:
+    """A nested scramble in the manner of Laine and Karras: each bit hashes the bits above it.
+
+    `x` is the point with its bits reversed.
+    """
     x = u32(x ^ u32(x * u32(0x3D20ADEA)))
     x = u32(u32(x + offset) * u32(factor | u32(1)))
     x = u32(x ^ u32(x * u32(0x05526C56)))
@@ -159,10 +161,11 @@ def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
             both[lane], both[LANES + lane] = normal_pair(both[lane], angle)
 
 
-@vectorised
-def bridge_drivers(bridge: Bridge, points: Words, drivers: Single, motion: Single) -> None:
+@uncounted
+def bridge_drivers(
+    bridge: Bridge, points: Words, drivers: Single, motion: Single, lanes: Words
+) -> None:
     """Turn pseudo-random `drivers[step, driver]` into the steps of Sobol-led Brownian bridges."""
-    lanes = np.empty(LANES, np.uint32)
     for rank in range(len(_BRIDGED)):
         driver = _BRIDGED[rank]
         for lane in range(LANES):
@@ -172,7 +175,7 @@ def bridge_drivers(bridge: Bridge, points: Words, drivers: Single, motion: Singl
             if level < _SOBOL_LEVELS:
                 dimension = level * len(_BRIDGED) + rank
                 for point in range(LANES // REPLICATES):
-                    word = points[point, dimension]
+                    word = reverse_bits(points[point, dimension])
                     for lane in range(REPLICATES):
                         lanes[point * REPLICATES + lane] = word
                 offsets, factors = bridge.scrambles[dimension, 0], bridge.scrambles[dimension, 1]

@@ -83,7 +83,8 @@ def _draw_drivers(
     for step in range(start, len(drivers)):
         fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2].reshape(-1))
     if len(bridge.nodes):
-        bridge_drivers(bridge, points, drivers, np.empty((len(drivers) + 1, LANES), np.float32))
+        motion = np.empty((len(drivers) + 1, LANES), np.float32)
+        bridge_drivers(bridge, points, drivers, motion, keys[2 * LANES :])
 
 
 @uncounted

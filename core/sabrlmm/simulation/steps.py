@@ -23,7 +23,7 @@ Pace = float | tuple[tuple[float, int], ...]
 # the steepest smiles.
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
 # A callable trade of this many years or more has little of its value in any short expiry.
-LONG_LIFE, LONG_STEPS = 8.0, 4.0
+LONG_LIFE, LONG_STEPS = 8.0, ((5.0, 4), (np.inf, 2))
 # For measuring a change, from which the steps' error cancels.
 ROUGH_STEPS = ((1.0, 8), (2.0, 4), (5.0, 2), (np.inf, 1))
 # A model with knots between its dates follows short expiries, and takes at least this many steps
@@ -62,7 +62,7 @@ def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
     if isinstance(pace, tuple):
         ends, counts = np.array(pace).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
-        if len(knots) > knots.grid.size:
+        if len(knots) > knots.grid.size and pace is not LONG_STEPS:
             density = np.maximum(
                 density, _FIRST_STEPS / np.maximum(starts + lengths, knots.times[1])
             )

@@ -17,7 +17,7 @@ from sabrlmm.risk import analytic_risk, simulate_risk
 from sabrlmm.risk.rows import estimates
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.simulation import Simulation, simulate
-from sabrlmm.simulation.chunked import merge
+from sabrlmm.simulation.chunked import merge, run_here
 
 OFFSETS, GREEKS = np.array([-0.01, 0, 0.01]), ["delta", "vega"]
 NODES = [(e, t) for e in range(1, 6) for t in range(1, 7 - e)]
@@ -142,6 +142,22 @@ def test_chunks_of_greeks_give_the_same_bits_in_any_order(model):
     reversed_ = [backward.chunk(k, prepared) for k in reversed(range(count))]
     assert forward.combine(ordered) == backward.combine(reversed_[::-1])
     assert forward.combine(ordered).book.greeks.paths == 5000
+
+
+def test_each_trade_stops_by_itself_whether_or_not_a_chunk_has_heard(model):
+    book, draws = (
+        [BERMUDAN, replace(BERMUDAN, notional=0.05)],
+        Simulation(target_error={"vega": 3e-7}),
+    )
+    heard = simulate_risk(model, book, draws, greeks=["vega"])
+    large, small = (each.greeks.paths for each in heard.trades)
+    assert large > 2 * small
+
+    class Deaf(RiskRun):
+        def chunk(self, index, prepared, finished=()):
+            return super().chunk(index, prepared)
+
+    assert run_here(Deaf(model, book, draws, greeks=["vega"]), None) == heard
 
 
 def test_trades_with_no_vega_do_not_hold_up_a_run(model):

@@ -76,8 +76,8 @@ def test_bridged_sobol_steps_are_independent_normals_and_stratified():
     points, each = draws.sobol_points(bridge, 0, blocks), LANES // REPLICATES
     drivers = np.zeros((blocks, 5, DRIVERS, LANES), np.float32)
     for block in range(blocks):
-        motion = np.empty((6, LANES), np.float32)
-        draws.bridge_drivers(bridge, points[block * each :], drivers[block], motion)
+        motion, spare = np.empty((6, LANES), np.float32), np.empty(LANES, np.uint32)
+        draws.bridge_drivers(bridge, points[block * each :], drivers[block], motion, spare)
     steps = drivers[:, :, [0, 2, 3, 4, 5]].transpose(1, 2, 0, 3).reshape(5, 5, -1).astype(float)
     assert np.cov(steps.reshape(25, -1)) == pytest.approx(np.eye(25), abs=0.02)
     # Each replicate puts one end point in each of its equally likely intervals.

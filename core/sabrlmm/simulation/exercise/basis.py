@@ -65,6 +65,13 @@ def basis_values(basis: Basis, features: Single) -> Single:
     """Rows: 1, the index squashed, the ramps, the scores, and products of those."""
     size, count = features.shape
     rows = np.empty((_SCORES + _RAMPS + 4 * size, count), dtype=np.float32)
+    _fill_basis(basis, features, rows)
+    return rows
+
+
+@uncounted
+def _fill_basis(basis: Basis, features: Single, rows: Single) -> None:
+    size, count = features.shape
     scores, vol_ramps = rows[_SCORES : _SCORES + size], rows[len(rows) - _RAMPS :]
     by_index, by_vol, bends = (
         rows[_SCORES + size :],
@@ -72,12 +79,12 @@ def basis_values(basis: Basis, features: Single) -> Single:
         rows[_SCORES + 3 * size :],
     )
     standardise(features, basis.centre, basis.scale, scores, bends)
-    index, squashed = np.zeros(count, np.float32), rows[_SQUASHED]
+    index, squashed = rows[_ONE], rows[_SQUASHED]  # the index borrows the constant's row
+    index[:] = 0.0
     for k in range(size):
         add_row(basis.mix[k], scores[k], index)
     for path in range(count):
         squashed[path] = index[path] / np.sqrt(f32(2.0) + index[path] * index[path])
-    rows[_ONE] = 1.0
     for k in range(_RAMPS):
         ramp, knot = rows[_FIRST_RAMP + k], basis.knots[k]
         slope = f32(1.0) / (basis.knots[k + 1] - knot)
@@ -90,7 +97,7 @@ def basis_values(basis: Basis, features: Single) -> Single:
         _product(score, bends[0], by_vol[k])
         for path in range(count):
             bend[path] *= score[path]
-    return rows
+    index[:] = 1.0
 
 
 def scores_in(values: Single, features: int) -> Single:

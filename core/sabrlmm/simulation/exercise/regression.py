@@ -5,6 +5,7 @@ of its noise. A few thousand paths then fit a rule as well as a great many would
 """
 
 from collections.abc import Iterable
+from functools import lru_cache
 
 import numpy as np
 
@@ -33,6 +34,7 @@ _TINY = 1e-9
 # The second pass gives most of the weight to a share of the paths, those nearest the boundary, and
 # a little to the rest. A structured trade fits the basis less well, and has the second pair.
 _NEAR_AND_FAR = (0.3, 0.01), (0.15, 0.003)
+_THINNED_BELOW = 0.06
 
 
 def fit_rule(
@@ -88,9 +90,20 @@ def _mended(
     going_on = step.continuation @ values
     distance = np.abs(going_on - snapshot.payout / snapshot.deflator)
     width = _quantiles(distance[snapshot.allowed], near_share) + _TINY
-    nearness = snapshot.allowed / (1.0 + (distance / width) ** 2) ** 2 + far_weight
-    change = _regress([values], (hedged - going_on)[None], weights * nearness)[0]
+    nearness = snapshot.allowed / (1.0 + np.square(distance / width)) ** 2 + far_weight
+    # Paths of little weight are thinned, and those that stay count for the rest. A path's lot is
+    # fixed, so that a slightly different model keeps the same paths.
+    chances = np.minimum(nearness / _THINNED_BELOW, 1.0)
+    kept = np.flatnonzero(_lots(len(chances)) < chances)
+    weights = (weights * nearness / chances)[kept]
+    change = _regress([values.take(kept, axis=1)], (hedged - going_on)[None, kept], weights)[0]
     return step._replace(continuation=step.continuation + change)
+
+
+@lru_cache(4)
+def _lots(paths: int) -> FloatArray:
+    """Evenly spread over 0 to 1, by the golden ratio."""
+    return np.asarray(np.arange(paths) * 0.6180339887498949 % 1.0, np.float64)
 
 
 def _path_weights(snapshot: Snapshot, scores: Single) -> FloatArray:

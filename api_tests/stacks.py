@@ -82,7 +82,7 @@ class Command:
         return [json.loads(line) for line in self.err.read_text().split("\n")[:-1]]
 
     def children(self, name):
-        """The live child processes called `name`: "store", "api" or "worker"."""
+        """The live child processes called `name`: "store", "api", "helper" or "worker"."""
         ids = {line.get("process_id") for line in self.logs() if line.get("process") == name}
         return [child for child in self.process.children() if child.pid in ids and is_alive(child)]
 

@@ -1,10 +1,25 @@
 """The most that one request may hold: each well above real use, and in docs/operations.md."""
 
-BODY_BYTES = 12 * 2**20
-UPLOAD_BYTES = 32 * 2**20
+from typing import NamedTuple
+
+
+class Body(NamedTuple):
+    """A parsed value takes up to a hundred times the bytes of its text, so both are bounded."""
+
+    bytes: int
+    values: int
+
+
+BODY = Body(12 * 2**20, 450_000)
+# For an upload, and for what holds a market or many smiles.
+LARGE_BODY = Body(32 * 2**20, 1_000_000)
+LARGE_ROUTES = ("/v1/markets", "/v1/models", "/v1/sabr/convert", "/v1/sabr/fit")
+# Of all the bodies that one API process has in hand.
+HELD_BYTES = 160 * 2**20
+RESULT_BYTES = 64 * 2**20
+# A job whose result is larger shows none until it ends.
+PARTIAL_RESULT_BYTES = 8 * 2**20
 NESTING = 32
-# A parsed value takes up to a hundred times the bytes of its text, so bytes alone bound too little.
-JSON_VALUES = 450_000
 TEXT = 200
 
 TRADES = 10_000

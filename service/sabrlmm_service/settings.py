@@ -1,7 +1,8 @@
 """Every setting, each read from the environment as SABRLMM_<NAME>."""
 
 import os
-from typing import Annotated, Literal, Self
+import re
+from typing import Annotated, Literal, Self, cast
 
 from pydantic import BeforeValidator, Field, SecretStr, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
@@ -20,7 +21,19 @@ def _split(value: object) -> object:
     return value
 
 
+def _named(value: object) -> object:
+    """NAME:KEY, NAME:KEY as pairs. A name may have several keys, so that one can be replaced."""
+    if not isinstance(value, str):
+        return value
+    found = [_NAMED_KEY.fullmatch(item) for item in cast(list[str], _split(value))]
+    if not all(found):
+        raise ValueError("write each as NAME:KEY, with a name of up to 40 letters, digits, - or _")
+    return [each.groups() for each in found if each]
+
+
+_NAMED_KEY = re.compile(r"([A-Za-z0-9_-]{1,40}):\s*(\S.*)")
 _COMMAS = BeforeValidator(_split)
+_NamedKeys = Annotated[list[tuple[str, SecretStr]], NoDecode, BeforeValidator(_named)]
 
 
 class Settings(BaseSettings):
@@ -32,12 +45,16 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
 
     api_keys: Annotated[list[SecretStr], NoDecode, _COMMAS] = []
+    named_keys: _NamedKeys = []
+    read_only_keys: _NamedKeys = []
     allow_no_keys: bool = False
     allowed_hosts: Annotated[list[str], NoDecode, _COMMAS] = []
     cors_origins: Annotated[list[str], NoDecode, _COMMAS] = []
 
     max_unfinished_jobs: int = Field(default=1000, ge=1)
     max_job_core_seconds: float = Field(default=4 * 3600, gt=0)
+    max_price_core_seconds: float = Field(default=100, gt=0)
+    max_process_megabytes: float = Field(default=1024, ge=512)
     max_store_megabytes: float = Field(default=2048, gt=0)
 
     market_days: float = Field(default=30, gt=0)
@@ -47,6 +64,23 @@ class Settings(BaseSettings):
     lease_seconds: float = Field(default=10, ge=1)
     drain_seconds: float = Field(default=20, ge=0)
     calibration_threads: int = Field(default_factory=lambda: min(available_cores(), 4), ge=1)
+    api_helpers: int = Field(default_factory=lambda: min(available_cores(), 7) + 1, ge=1)
+
+    @property
+    def has_keys(self) -> bool:
+        return bool(self.api_keys or self.named_keys or self.read_only_keys)
+
+    def most_unfinished(self, owner: str) -> int:
+        """Named keys split the queue evenly. The others have a whole one between them."""
+        names = {name for name, _ in (*self.named_keys, *self.read_only_keys)}
+        return max(self.max_unfinished_jobs // (len(names) if owner else 1), 1)
+
+    @model_validator(mode="after")
+    def _a_key_has_one_holder(self) -> Self:
+        named = [key.get_secret_value() for _, key in (*self.named_keys, *self.read_only_keys)]
+        if len(set(named) - {key.get_secret_value() for key in self.api_keys}) < len(named):
+            raise ValueError("a named or read-only key is listed twice; give each holder its own")
+        return self
 
     @model_validator(mode="after")
     def _models_outlive_jobs(self) -> Self:

@@ -24,6 +24,8 @@ _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.05
 # A child that dies at once is not restarted in a tight loop.
 _SECONDS_BETWEEN_STARTS = 1.0
+# A child that exits with this has logged a fault that a restart would not mend, and all stop.
+CANNOT_GO_ON = 78
 
 
 @dataclass(kw_only=True)
@@ -90,8 +92,10 @@ class Supervisor:
             for child in (*self._groups[True], *self._groups[False]):
                 rested = time.monotonic() - child.started > _SECONDS_BETWEEN_STARTS
                 if not child.process.is_alive() and child.restart and rested:
-                    code = child.process.exitcode
-                    log("process died", logging.WARNING, process=child.name, exit_code=code)
+                    if (code := child.process.exitcode) == CANNOT_GO_ON:
+                        sys.exit(1)
+                    if code:
+                        log("process died", logging.WARNING, process=child.name, exit_code=code)
                     child.start()
             time.sleep(_POLL_SECONDS)
         return not self._signals

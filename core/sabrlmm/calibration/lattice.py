@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 
 import numpy as np
 from scipy import linalg
@@ -44,6 +45,8 @@ _NOISE = 0.01
 # How far a quote's difference from the table reaches: in log expiry, log tenor and moneyness. The
 # slack is the share of its variance that is taken for noise.
 _REACH, _SLACK = (0.15, 0.4, 1.3), 0.05
+# That takes memory as the square of the quotes, so of more than these, a sample is used.
+_MOST_POINTS = 2000
 
 
 class Lattice:
@@ -90,12 +93,15 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
     points, misses = points[:, inside], ratios[inside] - table.swaption(*points[:, inside])
     if not len(misses):
         return table
+    if len(misses) > _MOST_POINTS:
+        chosen = np.random.default_rng(0).choice(len(misses), _MOST_POINTS, replace=False)
+        points, misses = points[:, chosen], misses[chosen]
 
     def nearness(axis: int, places: FloatArray) -> FloatArray:
         ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], places))
         return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _REACH[axis]) ** 2))
 
-    among = np.prod([nearness(axis, own) for axis, own in enumerate(points)], axis=0)
+    among = reduce(np.multiply, (nearness(axis, own) for axis, own in enumerate(points)))
     pulls = linalg.solve(among + _SLACK * np.eye(len(misses)), misses, assume_a="pos")
     axes = table.expiries[1:], table.tenors, table.moneyness
     by_expiry, by_tenor, by_strike = (nearness(axis, own) for axis, own in enumerate(axes))

@@ -17,6 +17,7 @@ from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.gauge import SLOPES, Gauge, moved_to, nearest, places_of
 from sabrlmm.calibration.lattice import corrected_ratios
+from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.quote_moves import QuoteMoves
 from sabrlmm.calibration.stage import Stage, loss_slopes
@@ -33,20 +34,26 @@ _MARGIN = 1.05
 _SLOPED = VOL, SKEW, VOL_OF_VOL
 
 
+def methods_of(model: Model) -> Methods:
+    """The problem that a calibrated model was fitted to."""
+    assert model.calibration is not None
+    return set_up(
+        model.market,
+        model.grid,
+        local_vol=model.local_vol,
+        shift=model.shift,
+        settings=replace(model.calibration, vol_ceiling=model.parameters.vol_ceiling),
+        knots=model.dynamics.knots,
+    )
+
+
 class FitResponse:
     """Vectors "by quote" run over the strikes of the fit's targets, stage after stage."""
 
     def __init__(self, model: Model) -> None:
         assert model.calibration is not None
         self._model, self._layout = model, Layout.of(model.dynamics)
-        methods = set_up(
-            model.market,
-            model.grid,
-            local_vol=model.local_vol,
-            shift=model.shift,
-            settings=replace(model.calibration, vol_ceiling=model.parameters.vol_ceiling),
-            knots=model.dynamics.knots,
-        )
+        methods = methods_of(model)
         # The bootstrap keeps from its opening all that its rows do not fit.
         opening = methods.openings() if model.calibration.method == "bootstrap" else []
         self._stages = opening + methods.stages()

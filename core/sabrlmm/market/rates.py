@@ -5,6 +5,7 @@ Each function here returns a plain number for a rate that is fully known, and ot
 """
 
 import datetime
+from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import NamedTuple, Protocol
@@ -39,7 +40,7 @@ class Nights(NamedTuple):
     averaged: bool
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+@dataclass(frozen=True, kw_only=True, eq=False, slots=True)
 class ForwardRate:
     """The rate (growth P(start) / P(end) - 1) / accrual, with P the curve of `index`.
 
@@ -56,6 +57,12 @@ class ForwardRate:
     compounded: bool
     growth: float = 1.0
     nights: Nights | None = None
+
+    @property
+    def key(self) -> Hashable:
+        """Equal for the same rate in different trades, unless it lists its nights."""
+        terms = self.index, self.start, self.end, self.accrual, self.growth
+        return self if self.nights else terms
 
     def project(self, curve: Discounting) -> tuple[float, float]:
         """The forward rate, and its slope in the relative change of P(start) / P(end)."""

@@ -6,9 +6,9 @@ A contract holds no curve and no vol, so it serves every move of its market. Tim
 today, and amounts are ours: positive if we receive them.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -49,7 +49,11 @@ class Line(NamedTuple):
     rate: ForwardRate | None = None
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
+_UNKNOWN: Any = object()
+
+
+# A book may hold hundreds of thousands, so a flow has slots and no `cached_property`.
+@dataclass(frozen=True, kw_only=True, eq=False, slots=True)
 class Flow:
     """Pays credit x (amount + notional x accrual x the coupon's rate), at `payment`.
 
@@ -75,15 +79,29 @@ class Flow:
     coupon: Coupon | None = None
     period: CouponPeriod | None = None
     rates: tuple[Rate, ...] = ()
+    _shape: Piecewise | None = field(default=_UNKNOWN, init=False, repr=False)
+    _line: Line | None = field(default=_UNKNOWN, init=False, repr=False)
 
-    @cached_property
+    @property
     def known(self) -> float:
         """When its own rates have all fixed."""
         return last_known(self.rates)
 
-    @cached_property
+    @property
     def shape(self) -> Piecewise | None:
         """The coupon's rate in terms of `rates`, if it is made of straight lines."""
+        if self._shape is _UNKNOWN:
+            object.__setattr__(self, "_shape", self._find_shape())
+        return self._shape
+
+    @property
+    def line(self) -> Line | None:
+        """None unless the flow's value follows from the curves alone."""
+        if self._line is _UNKNOWN:
+            object.__setattr__(self, "_line", self._find_line())
+        return self._line
+
+    def _find_shape(self) -> Piecewise | None:
         if self.coupon is None or self.period is None:
             return Piecewise()
         if self.coupon.reads_past:
@@ -98,11 +116,9 @@ class Flow:
         except (TypeError, ValueError, AttributeError):  # however a formula refuses such values
             return None
 
-    @cached_property
-    def line(self) -> Line | None:
-        """None unless the flow's value follows from the curves alone."""
+    def _find_line(self) -> Line | None:
         open_rates = [rate for rate in self.rates if not isinstance(rate, float)]
-        if len(open_rates) > 1 or (shape := self.shape) is None or shape.kinks:
+        if len(open_rates) > 1 or (shape := self._find_shape()) is None or shape.kinks:
             return None
         if not shape.slopes:
             return Line(shape.constant)
@@ -119,8 +135,13 @@ class Flow:
 
 
 def last_known(rates: tuple[Rate, ...]) -> float:
-    times = [rate.known for rate in rates if isinstance(rate, ForwardRate)]
-    return max([0.0, *times, *(rate.expiry for rate in rates if isinstance(rate, SwapSchedule))])
+    last = 0.0
+    for rate in rates:
+        if isinstance(rate, ForwardRate):
+            last = max(last, rate.known)
+        elif isinstance(rate, SwapSchedule):
+            last = max(last, rate.expiry)
+    return last
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

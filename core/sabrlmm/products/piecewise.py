@@ -5,7 +5,6 @@ own decomposition: a constant, a slope in each rate, and a strip of calls. So a 
 digital or a formula has an analytic price with no code of its own.
 """
 
-from collections import Counter
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from itertools import pairwise
@@ -39,7 +38,7 @@ class Piecewise(NDArrayOperatorsMixin):
     def of(value: Any) -> "Piecewise":
         if isinstance(value, Piecewise):
             return value
-        if np.ndim(value):
+        if not isinstance(value, float) and np.ndim(value):
             raise NotPiecewiseError
         return Piecewise(float(value))
 
@@ -48,7 +47,7 @@ class Piecewise(NDArrayOperatorsMixin):
         return not self.slopes and not self.kinks
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any, **options: Any) -> Any:
-        a, b, *_ = *map(Piecewise.of, arguments), Piecewise()
+        a, b, *_ = *map(Piecewise.of, arguments), _NOTHING
         if method != "__call__" or options:
             raise NotPiecewiseError
         if a.is_constant and b.is_constant:
@@ -119,7 +118,11 @@ class Piecewise(NDArrayOperatorsMixin):
         return Piecewise(float(intercept), _sum(slopes, {}), _sum(kinks, {}))
 
 
+_NOTHING = Piecewise()
+
+
 def _sum(first: Mapping[Any, float], second: Mapping[Any, float]) -> dict[Any, float]:
-    total: Any = Counter(first)
-    total.update(second)
+    total = dict(first)
+    for key, value in second.items():
+        total[key] = total.get(key, 0.0) + value
     return {key: value for key, value in total.items() if abs(value) > _TINY}

@@ -92,10 +92,17 @@ class Group:
     pace: float
     extent: _Extent
     rate_steps: int
+    recorded: int
 
     def seconds_a_path(self, columns: int) -> float:
         stepping = self.rate_steps * (_SECONDS_SHARED + columns * _SECONDS_A_TRADE)
         return stepping + self.extent.operations * _SECONDS_AN_OPERATION + 1e-7
+
+    def working_bytes(self, columns: int) -> int:
+        """The record, each column's sums with one's copy in double, and a batch's arrays."""
+        record = min(max(2**26, 2048 * self.recorded), 2**16 * self.recorded)
+        arrays = min(2**27, 2**15 * self.extent.operations)
+        return record + 640 * self.recorded * (columns + 2) + arrays
 
     def chunks(self, columns: int) -> list[range]:
         """Chunk k uses rule k % RULES. The last one takes any odd paths."""
@@ -124,7 +131,7 @@ def plan_groups(
                 fits = count <= min(_MOST_TRADES, _MOST_SUMS // max(recorded, 1))
                 fits |= together and count <= _MOST_TOGETHER
                 if fits and live <= _LONGER * group.rate_steps:
-                    group.extent |= own.extent
+                    group.extent, group.recorded = group.extent | own.extent, recorded
                     group.members |= own.members
                     break
         else:
@@ -165,4 +172,6 @@ def _alone(model: Model, place: int, trade: Settled, simulation: Simulation) -> 
     usual *= 1 + any(each.payoff.calendar.is_structured for each in book.exercisables.values())
     fit_paths = plan.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
     members = {place: Member(quiet, fit_paths)}
-    return Group(members=members, paths=paths, pace=pace, extent=extent, rate_steps=live)
+    return Group(
+        members=members, paths=paths, pace=pace, extent=extent, rate_steps=live, recorded=recorded
+    )

@@ -31,6 +31,12 @@ def pillars(market: Market) -> list[tuple[CurveName, float]]:
     return [(name, t) for name, curve in _curves(market).items() for t in curve.pillars.tolist()]
 
 
+def bucket_count(market: Market) -> int:
+    """At most, with no need to make the buckets."""
+    counts = [len(curve.pillars) for curve in _curves(market).values()]
+    return sum(counts) if sum(counts) <= _MOST_PILLARS else len(counts) * len(_KEY_TENORS)
+
+
 def shifted(market: Market, shifts: ArrayLike) -> Market:
     """With a shift for each of `pillars`, or one for them all."""
     curves = _curves(market)

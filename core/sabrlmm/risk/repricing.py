@@ -41,7 +41,7 @@ class Repricing:
         if count * len(cut) > _MOST_CHUNKS:
             raise InputError("these are too much work for one run; use fewer paths", "scenarios")
         self.chunks = [(number, cut[k]) for number in range(count) for k in range(len(cut))]
-        self.preparation_count = len(shocks)
+        self.preparation_count, self.model_bytes = len(shocks), 8 * self._layout.size
         each = _REFIT_SECONDS + base.preparation_seconds + base.seconds_a_path * self._paths
         self.work = count * each
 

@@ -15,7 +15,8 @@ from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.groups import RULES, plan_groups
 from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import Arrays
+from sabrlmm.simulation.chunked import Arrays, Footprint
+from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import path_counts
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.rights import Right
@@ -71,6 +72,20 @@ class SimulatedGreeks:
             for place in group.members.keys() & rights.keys():
                 self.work += rules * rights[place].seconds_to_refit(group.members[place].fit_paths)
         self.chunks.sort(key=lambda chunk: chunk[0])
+
+    def footprint(self, buckets: int) -> Footprint:
+        groups = list(enumerate(self._groups))
+        passes = [group.working_bytes(len(self._columns(k))) for k, group in groups]
+        members = {k: each for _, group in groups for k, each in group.members.items()}
+        rights = {place: right for place, right in self._rights.items() if place in members}
+        fits = [right.bytes_to_fit(members[place].fit_paths) for place, right in rights.items()]
+        column = 4 * REPLICATES * (buckets + 8)
+        return Footprint(
+            working=max(passes + fits, default=0),
+            prepared=RULES * sum(right.rule_bytes for right in rights.values()),
+            chunk=column * max((len(self._columns(k)) for k, _ in groups), default=0),
+            merged=2 * RULES * column * len(self._all_columns),
+        )
 
     def _columns(self, group: int) -> list[int]:
         """Each is named by the place of its first trade."""

@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
+from functools import lru_cache
 
 import numpy as np
 
@@ -24,9 +24,16 @@ _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
 
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
 # A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
-_MOST_SNAPSHOTS = 2**21
+_MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 160
+# What the review in hand takes for each path, and what its fitted step takes.
+_REGRESSION_BYTES, _STEP_BYTES = 1000, 1400
 _FIT_SECONDS_A_SNAPSHOT = 0.6e-6
 OUTER_PATHS = 1024
+
+
+@lru_cache(2)  # a book's rules are fitted one after another, and keeping all would double its size
+def _alone(model: Model, trade: Settled) -> Book:
+    return Book(model, [trade])
 
 
 class Right:
@@ -42,7 +49,8 @@ class Right:
     ) -> None:
         """`seconds` is the estimated cost of one of the trade's paths."""
         self._model, self._trade, self._simulation = model, trade, simulation
-        reviews = len(exercisable.reviews)
+        self._reviews = reviews = len(exercisable.reviews)
+        self.rule_bytes = reviews * _STEP_BYTES
         wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
         wanted *= 1 + exercisable.payoff.calendar.is_structured
         self._most_fit_paths = plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
@@ -58,9 +66,14 @@ class Right:
         )
         self.bound_chunks = OUTER_PATHS // self._outer_paths
 
-    @cached_property
+    @property
     def _book(self) -> Book:
-        return Book(self._model, [self._trade])
+        return _alone(self._model, self._trade)
+
+    def bytes_to_fit(self, paths: int = 0) -> int:
+        """For its own rule, or for one on more `paths`."""
+        paths = min(max(paths, self._fit_paths), self._most_fit_paths)
+        return paths * (self._reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
     def _evolver(self, sampler: Sampler, stream: int, pace: Pace) -> Evolver:
         return Evolver(
@@ -87,7 +100,7 @@ class Right:
         return self._fitted(min(paths, self._most_fit_paths), _FIT_STREAMS + 1 + number, rule)
 
     def _fitted(self, paths: int, stream: int, like: Rule | None) -> Rule:
-        batch = plan.batch_paths(len(self._book.observations))
+        batch = plan.batch_paths(self._book.arrays)
         evolver = self._evolver(self._simulation.sampler, stream, long_steps(self._life))
         return self._book.exercisables[0].fit(evolver, paths, batch, like)
 
@@ -104,7 +117,7 @@ class Right:
             ),
             paths,
             _INNER_STREAMS + paths.start * len(exercisable.reviews),
-            plan.batch_paths(len(self._book.observations)),
+            plan.batch_paths(self._book.arrays),
         )
         gaps *= exercisable.payoff.scale
         return np.array([gaps.sum(), (gaps**2).sum()])

@@ -3,6 +3,7 @@
 import hashlib
 import hmac
 import ipaddress
+from typing import NamedTuple
 from urllib.parse import urlsplit
 
 from starlette.datastructures import Headers
@@ -12,30 +13,58 @@ from sabrlmm_service.api.problems import problem_response
 from sabrlmm_service.errors import ForbiddenError, RefusalError, UnauthorizedError
 from sabrlmm_service.settings import Settings
 
+# A read-only key may change nothing but what is under these, so a new resource starts out closed.
+_NOT_SHARED = ("price", "jobs", "sabr", "trades")
+
+
+class _Caller(NamedTuple):
+    """One with no `name` sees every job."""
+
+    name: str = ""
+    read_only: bool = False
+
 
 class Access:
+    """It leaves the caller's name in the scope, as "owner"."""
+
     def __init__(self, app: ASGIApp, settings: Settings) -> None:
         self._app = app
         self._settings = settings
-        self._digests = [_digest(key.get_secret_value().encode()) for key in settings.api_keys]
+        keys = [(key, _Caller()) for key in settings.api_keys]
+        keys += [(key, _Caller(name)) for name, key in settings.named_keys]
+        keys += [(key, _Caller(name, read_only=True)) for name, key in settings.read_only_keys]
+        self._callers = {_digest(key.get_secret_value().encode()): each for key, each in keys}
         self._hosts = {host.lower() for host in settings.allowed_hosts}
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         app = self._app
         if scope["type"] == "http" and scope["path"].startswith("/v1"):
-            check = self._require_key if self._digests else self._require_own_site
             try:
-                check(Headers(scope=scope))
+                scope["owner"] = self._admit(scope).name
             except RefusalError as refusal:
                 app = problem_response(refusal)
         await app(scope, receive, send)
 
-    def _require_key(self, headers: Headers) -> None:
+    def _admit(self, scope: Scope) -> _Caller:
+        if not self._callers:
+            self._require_own_site(Headers(scope=scope))
+            return _Caller()
+        caller = self._holder(Headers(scope=scope))
+        resource = scope["path"].removeprefix("/v1/").partition("/")[0]
+        if caller.read_only and scope["method"] != "GET" and resource not in _NOT_SHARED:
+            raise ForbiddenError(
+                "this key is read-only: it can price on markets and models and run its own jobs, "
+                "but not add, calibrate or delete them; use a key that can"
+            )
+        return caller
+
+    def _holder(self, headers: Headers) -> _Caller:
         scheme, _, key = headers.get("authorization", "").partition(" ")
         offered = _digest(key.strip().encode("latin-1"))
-        matches = sum(hmac.compare_digest(offered, digest) for digest in self._digests)
-        if scheme.lower() != "bearer" or not matches:
+        found = [each for own, each in self._callers.items() if hmac.compare_digest(offered, own)]
+        if scheme.lower() != "bearer" or not found:
             raise UnauthorizedError("send a valid API key, as `Authorization: Bearer KEY`")
+        return found[0]
 
     def _require_own_site(self, headers: Headers) -> None:
         host = headers.get("host", "").lower()

@@ -12,6 +12,7 @@ from sabrlmm_service import web
 from sabrlmm_service.api import health, jobs, markets, models, prices, sabr, trades
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
+from sabrlmm_service.api.helpers import Helpers, LookUps
 from sabrlmm_service.api.hot import Hot
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.openapi import DESCRIPTION, complete_openapi
@@ -26,7 +27,9 @@ from sabrlmm_service.store.models import model_from
 _V1 = (sabr.router, markets.router, models.router, trades.router, prices.router, jobs.router)
 
 
-def create_app(settings: Settings, starting: Starting | None = None) -> FastAPI:
+def create_app(
+    settings: Settings, starting: Starting | None = None, helpers: Helpers | None = None
+) -> FastAPI:
     """Build the API. Nothing touches the store until a request needs it."""
     store, starting = Store(settings), starting or Starting()
     metrics = Metrics(store)
@@ -43,27 +46,45 @@ def create_app(settings: Settings, starting: Starting | None = None) -> FastAPI:
                 CORSMiddleware,
                 allow_origins=settings.cors_origins,
                 allow_methods=["GET", "POST", "DELETE"],
-                allow_headers=["Authorization", "Idempotency-Key", "X-Request-ID"],
+                allow_headers=["Authorization", "Idempotency-Key", "Last-Event-ID", "X-Request-ID"],
                 expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
             ),
             Middleware(Access, settings=settings),
             Middleware(HoldWhileStarting, starting=starting),
             Middleware(BodyLimits),
+            Middleware(health.HeadAsGet),
         ],
     )
-    app.state.store = store
     app.state.starting = starting
-    app.state.metrics = metrics
-    app.state.intake = Intake(store, settings)
-    app.state.hot_models = Hot(
-        store.models, model_from, "model_id", lambda hit: metrics.count_look_up("memory", hit=hit)
-    )
+    _add_v1(app, settings, store, metrics, helpers)
+    app.include_router(health.router)
+    app.include_router(web.router)
+    complete_openapi(app)
+    return app
+
+
+def create_helper_app(settings: Settings) -> FastAPI:
+    """The same routes, for requests that the API has let in."""
+    app = FastAPI(openapi_url=None, middleware=[Middleware(Access, settings=settings)])
+    _add_v1(app, settings, Store(settings), LookUps(), None)
+    return app
+
+
+def _add_v1(
+    app: FastAPI,
+    settings: Settings,
+    store: Store,
+    metrics: Metrics | LookUps,
+    helpers: Helpers | None,
+) -> None:
+    def count(hit: bool) -> None:
+        metrics.count_look_up("memory", hit=hit)
+
+    app.state.settings, app.state.store, app.state.metrics = settings, store, metrics
+    app.state.helpers, app.state.intake = helpers, Intake(store, settings)
+    app.state.hot_models = Hot(store.models, model_from, "model_id", count)
     app.state.hot_markets = Hot(store.markets, market_from_dict, "market_id")
     app.state.closing = False
     handle_problems(app)
     for router in _V1:
         app.include_router(router, prefix="/v1", responses=documented(401, 403, 422, 503))
-    app.include_router(health.router)
-    app.include_router(web.router)
-    complete_openapi(app)
-    return app

@@ -59,10 +59,9 @@ WantsCsv = Annotated[bool, Depends(_wants_csv)]
 CsvTable = Annotated[Table | None, Depends(_csv_table)]
 
 
-def results_csv(priced: BaseModel | None, table: Table) -> Response:
-    """The `results` of a price reply or of a job's result."""
-    reply = priced.model_dump(mode="json") if priced else {}
-    if not reply.get("results"):
+def results_csv(reply: Record | None, table: Table) -> Response:
+    """The `results` of a price reply or of a job's result, as they are in JSON."""
+    if not reply or not reply.get("results"):
         raise InputError("there are no results to download; see the job as JSON", "format")
     if table == "results":
         results = enumerate(reply["results"])

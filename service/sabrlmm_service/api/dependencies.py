@@ -9,6 +9,7 @@ from sabrlmm.model import Model
 from sabrlmm_service.api.hot import Hot
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.jobs.intake import Intake
+from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
 
@@ -32,6 +33,16 @@ async def _hot_markets(request: Request) -> Hot[Market]:
     return cast(Hot[Market], request.app.state.hot_markets)
 
 
+async def _settings(request: Request) -> Settings:
+    return cast(Settings, request.app.state.settings)
+
+
+async def _owner(request: Request) -> str:
+    return cast(str, request.scope["owner"])
+
+
+OwnerDep = Annotated[str, Depends(_owner)]
+SettingsDep = Annotated[Settings, Depends(_settings)]
 IntakeDep = Annotated[Intake, Depends(_intake)]
 HotModelsDep = Annotated[Hot[Model], Depends(_hot_models)]
 HotMarketsDep = Annotated[Hot[Market], Depends(_hot_markets)]

@@ -6,6 +6,7 @@ from fastapi import APIRouter, Request, Response
 from prometheus_client import CONTENT_TYPE_LATEST, generate_latest
 from pydantic import ConfigDict
 from starlette.responses import PlainTextResponse
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sabrlmm_service.api.dependencies import MetricsDep, StoreDep
 from sabrlmm_service.api.problems import documented
@@ -13,6 +14,21 @@ from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.schemas.base import Reply
 
 router = APIRouter(tags=["operations"])
+
+
+class HeadAsGet:
+    """Load balancers probe with HEAD. The server leaves out the body of its reply."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        if scope.get("method") != "HEAD" or scope["path"].startswith("/v1"):
+            return await self._app(scope, receive, send)
+        as_get = {**scope, "method": "GET"}
+        await self._app(as_get, receive, send)
+        scope["route"] = as_get.get("route")
+        return None
 
 
 class Health(Reply):

@@ -4,16 +4,24 @@ import threading
 import time
 from collections import OrderedDict
 from collections.abc import Callable
-from typing import Generic, TypeVar
+from typing import Generic, NamedTuple, TypeVar
 
+from sabrlmm_service.api.routing import LIGHT_STORED_BYTES, hand_over
 from sabrlmm_service.store.documents import Documents
 from sabrlmm_service.store.formats import Document
 
 T = TypeVar("T")
 
-_KEPT = 32
-# How long a model deleted through another API process may still be priced on here.
+# So many are kept, or as many as had this many bytes in the store.
+_KEPT, _KEPT_BYTES = 32, 24 * 2**20
+# How long `peek` may still give a model that was deleted through another process.
 _TRUSTED_SECONDS = 1.0
+
+
+class _Kept(NamedTuple, Generic[T]):
+    item: T
+    stored_bytes: int
+    seen: float
 
 
 class Hot(Generic[T]):
@@ -27,32 +35,37 @@ class Hot(Generic[T]):
         count: Callable[[bool], None] = lambda hit: None,
     ) -> None:
         self._documents, self._read, self._field, self._count = documents, read, field, count
-        self._kept: OrderedDict[str, tuple[T, float]] = OrderedDict()
+        self._kept: OrderedDict[str, _Kept[T]] = OrderedDict()
         self._lock = threading.Lock()
 
     def peek(self, item_id: str) -> T | None:
         """The item, if it can be had with no word to the store."""
-        item, seen = self._kept.get(item_id, (None, 0.0))
-        if item is None or time.monotonic() - seen > _TRUSTED_SECONDS:
+        kept = self._kept.get(item_id)
+        if kept is None or time.monotonic() - kept.seen > _TRUSTED_SECONDS:
             return None
         self._count(True)
-        return item
+        return kept.item
 
     def get(self, item_id: str) -> T:
-        if item := self.peek(item_id):
-            return item
-        item, _ = self._kept.get(item_id, (None, 0.0))
-        hit = item is not None and self._documents.touch(item_id)
-        self._count(hit)
-        if item is None or not hit:
+        kept = self._kept.get(item_id)
+        if kept is not None and self._documents.touch(item_id):
+            self._count(True)
+        else:
             self.forget(item_id)
-            item = self._read(self._documents.load(item_id, self._field))
+            size = self._documents.size(item_id)
+            hand_over(size > LIGHT_STORED_BYTES)
+            self._count(False)
+            kept = _Kept(self._read(self._documents.load(item_id, self._field)), size, 0.0)
         with self._lock:
-            self._kept[item_id] = item, time.monotonic()
+            self._kept[item_id] = kept._replace(seen=time.monotonic())
             self._kept.move_to_end(item_id)
-            if len(self._kept) > _KEPT:
+            while len(self._kept) > 1 and self._is_crowded():
                 self._kept.popitem(last=False)
-        return item
+        return kept.item
+
+    def _is_crowded(self) -> bool:
+        sizes = [kept.stored_bytes for kept in self._kept.values()]
+        return len(sizes) > _KEPT or sum(sizes) > _KEPT_BYTES
 
     def forget(self, item_id: str) -> None:
         with self._lock:

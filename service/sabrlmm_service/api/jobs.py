@@ -5,76 +5,84 @@ from collections.abc import AsyncIterator
 from contextlib import suppress
 from typing import Annotated
 
+import pydantic_core
 import redis
 from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
-from starlette.concurrency import run_in_threadpool
+from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
 from sabrlmm_service import limits
 from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
-from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, StoreDep
+from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, OwnerDep, StoreDep
+from sabrlmm_service.api.job_replies import JobReply
 from sabrlmm_service.api.problems import documented
+from sabrlmm_service.api.routing import LIGHT_REPLY_BYTES, Route, followed_by, hand_over, to_follow
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
-from sabrlmm_service.logs import log
+from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.ledger import ENDINGS
 
-router = APIRouter(prefix="/jobs", tags=["jobs"])
+router = APIRouter(prefix="/jobs", tags=["jobs"], route_class=Route)
 
 # Proxies drop a stream that stays silent for long.
 _KEEP_ALIVE_SECONDS = 15
+_LAST_EVENT = "end"
+
+
+async def _after_simulation(request: Request, accepted: Response, seconds: float) -> Response:
+    store, location = request.app.state.store, accepted.headers["location"]
+    job_id = location.rpartition("/")[2]
+    await wait_for_end(request, store.jobs, job_id, seconds)
+    try:
+        job = await run_in_threadpool(_job, store, job_id)
+    except redis.RedisError:  # the job was accepted, so the reply still says so
+        return accepted
+    return job.response(200 if job.status in ENDINGS else 202, {"Location": location})
 
 
 @router.post(
     "",
     status_code=202,
+    response_model=Job,
     responses={
         200: {"model": Job, "description": "It ended within `wait`."},
         **documented(404, 429),
     },
 )
-async def create_job(
+@followed_by(_after_simulation)
+def create_job(
     body: JobRequest,
-    request: Request,
-    response: Response,
     store: StoreDep,
     intake: IntakeDep,
     hot_models: HotModelsDep,
+    owner: OwnerDep,
     idempotency_key: Annotated[
         str | None,
         Header(alias="Idempotency-Key", max_length=255, description="A repeat gets the same job."),
     ] = None,
     wait: Wait = 0,
-) -> Job:
+) -> Response:
     """Price trades by simulation, on shared paths."""
-
-    def start() -> Job:
-        job_id = intake.earlier(body, idempotency_key)
-        job_id = job_id or intake.simulation(hot_models.get(body.model_id), body, idempotency_key)
-        return _job(store, job_id)
-
-    job = await run_in_threadpool(start)
-    if wait and job.status not in ENDINGS:
-        await wait_for_end(request, store.jobs, job.id, wait)
-        # The job was accepted, so if the store has gone since, the reply still says so.
-        with suppress(redis.RedisError):
-            job = await run_in_threadpool(_job, store, job.id)
-    response.status_code = 200 if wait and job.status in ENDINGS else 202
-    response.headers["Location"] = f"/v1/jobs/{job.id}"
-    return job
+    if not (job_id := intake.earlier(body, idempotency_key, owner)):
+        model = hot_models.get(body.model_id)
+        cost = intake.cost(model, body)
+        hand_over(not cost.is_light)
+        job_id = intake.simulation(model, body, cost, idempotency_key, owner)
+    return to_follow(_job(store, job_id).response(202, {"Location": f"/v1/jobs/{job_id}"}), wait)
 
 
 @router.get("")
 def list_jobs(
     store: StoreDep,
+    owner: OwnerDep,
     limit: Annotated[int, Query(ge=1, le=limits.PAGE)] = 50,
     cursor: Annotated[
         str | None, Query(pattern="^[0-9]{1,15}$", description="The last page's `next_cursor`.")
     ] = None,
 ) -> JobPage:
-    """Jobs, newest first, without their results."""
-    jobs, following = store.jobs.page(limit, int(cursor) if cursor else None)
+    """Jobs, newest first, without their results. A named key sees its own."""
+    jobs, following = store.jobs.page(limit, int(cursor) if cursor else None, owner)
     return JobPage(
         jobs=[JobSummary.from_stored(job_id, job) for job_id, job in jobs.items()],
         next_cursor=None if following is None else str(following),
@@ -87,22 +95,42 @@ async def get_job(
     request: Request,
     store: StoreDep,
     csv: CsvTable,
+    owner: OwnerDep,
     wait: Wait = 0,
-) -> Job | Response:
+) -> Response:
     """A job's state, and its result or the result so far. As CSV, a table of its result."""
-    job = await run_in_threadpool(_job, store, job_id)
-    if wait and job.status not in ENDINGS:
+    if wait:
+        await run_in_threadpool(store.jobs.read, job_id, owner=owner)
         await wait_for_end(request, store.jobs, job_id, wait)
-        job = await run_in_threadpool(_job, store, job_id)
-    return await run_in_threadpool(results_csv, job.result, csv) if csv else job
+
+    def reply() -> Response:
+        job = _job(store, job_id, owner)
+        hand_over(bool(csv or job.is_parsed) and job.result_bytes > LIGHT_REPLY_BYTES)
+        if csv:
+            return results_csv(pydantic_core.from_json(b"".join(job.result_pieces())), csv)
+        return job.response()
+
+    return await run_in_threadpool(reply)
 
 
-@router.delete("/{job_id}", responses=documented(404))
-def cancel_job(job_id: str, store: StoreDep) -> Job:
-    """Cancel a job. One that has ended stays as it is."""
-    if store.jobs.finish(job_id, "cancelled"):
-        log("job cancelled", job_id=job_id)
-    return _job(store, job_id)
+@router.delete("/{job_id}", response_model=Job, responses=documented(404))
+def cancel_job(
+    job_id: str,
+    store: StoreDep,
+    intake: IntakeDep,
+    owner: OwnerDep,
+    purge: Annotated[
+        bool, Query(description="Also forget the job, and free its result. The reply has none.")
+    ] = False,
+) -> Response:
+    """Cancel a job. One that has ended stays as it is, unless it is purged."""
+    store.jobs.read(job_id, owner=owner)
+    intake.cancel(job_id)
+    if not purge:
+        return _job(store, job_id).response()
+    job = JobReply(store.jobs, job_id, store.jobs.summary(job_id))
+    store.jobs.purge(job_id)
+    return job.response()
 
 
 _EVENT = {"type": "object", "properties": {"data": {"type": "string"}}}
@@ -115,32 +143,50 @@ class EventStream(StreamingResponse):
 @router.get(
     "/{job_id}/events",
     response_class=Response,
-    responses={200: {"content": {EventStream.media_type: {"schema": _EVENT}}}, **documented(404)},
+    responses={
+        200: {"content": {EventStream.media_type: {"schema": _EVENT}}},
+        204: {"description": "The caller has had the last event."},
+        **documented(404),
+    },
 )
-def watch_job(job_id: str, request: Request, store: StoreDep) -> EventStream:
+def watch_job(
+    job_id: str,
+    request: Request,
+    store: StoreDep,
+    owner: OwnerDep,
+    last_event: Annotated[
+        str | None,
+        Header(alias="Last-Event-ID", description="A browser sends it as it connects again."),
+    ] = None,
+) -> Response:
     """Server-sent events. Each one's data is the whole job, and the last is its ending."""
-    store.jobs.read(job_id)
+    store.jobs.read(job_id, owner=owner)
+    if last_event == _LAST_EVENT:  # only this status makes a browser stop
+        return Response(status_code=204)
     headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
     return EventStream(_events(request, store, job_id), headers=headers)
 
 
-async def _events(request: Request, store: Store, job_id: str) -> AsyncIterator[str]:
+async def _events(request: Request, store: Store, job_id: str) -> AsyncIterator[str | bytes]:
     spoke = time.monotonic()
-    async for changed in changes(request, store.jobs, job_id):
-        if changed:
-            try:
+    # After a break in the stream the caller connects again, and hears of an outage or a purge.
+    with suppress(redis.RedisError, NotFoundError):
+        async for changed in changes(request, store.jobs, job_id):
+            if changed:
                 job = await run_in_threadpool(_job, store, job_id)
-            except redis.RedisError:
-                return  # the caller reconnects, as after any break in the stream
-            yield f"data: {job.model_dump_json()}\n\n"
-            if job.status in ENDINGS:
-                return
-        elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
-            yield ": still here\n\n"
-        else:
-            continue
-        spoke = time.monotonic()
+                yield "data: "
+                async for piece in iterate_in_threadpool(job.pieces()):
+                    yield piece
+                yield "\n\n"
+                if job.status in ENDINGS:
+                    yield f"id: {_LAST_EVENT}\n\n"
+                    return
+            elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
+                yield ": still here\n\n"
+            else:
+                continue
+            spoke = time.monotonic()
 
 
-def _job(store: Store, job_id: str) -> Job:
-    return Job.from_stored(job_id, store.jobs.view(job_id))
+def _job(store: Store, job_id: str, owner: str = "") -> JobReply:
+    return JobReply(store.jobs, job_id, store.jobs.view(job_id, owner))

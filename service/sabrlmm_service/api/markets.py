@@ -10,13 +10,19 @@ from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.market.cube import build_cube
 from sabrlmm_service.api.dependencies import StoreDep
 from sabrlmm_service.api.problems import documented
+from sabrlmm_service.api.routing import (
+    HEAVY,
+    LIGHT_REPLY_BYTES,
+    Route,
+    hand_over,
+)
 from sabrlmm_service.api.uploads import read_uploads
 from sabrlmm_service.schemas.market_import import ImportForm, MarketImported
 from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
 from sabrlmm_service.schemas.problems import validated
 from sabrlmm_service.store import Store
 
-router = APIRouter(prefix="/markets", tags=["markets"])
+router = APIRouter(prefix="/markets", tags=["markets"], route_class=Route)
 
 
 def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
@@ -30,6 +36,7 @@ def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
 
 @router.post(
     "",
+    dependencies=HEAVY,
     status_code=201,
     responses={200: {"model": MarketSaved, "description": "Already known"}, **documented(422, 503)},
 )
@@ -42,6 +49,7 @@ def create_market(body: MarketBody, store: StoreDep, response: Response) -> Mark
 
 @router.post(
     "/import",
+    dependencies=HEAVY,
     status_code=201,
     responses={
         200: {"model": MarketImported, "description": "Already known"},
@@ -65,4 +73,5 @@ def import_files(
 @router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))
 def get_market(market_id: str, store: StoreDep) -> MarketReply:
     """The market's canonical content, which can be posted again."""
+    hand_over(store.markets.size(market_id) > LIGHT_REPLY_BYTES)
     return MarketReply(id=market_id, market=MarketBody(**store.markets.load(market_id)))

@@ -58,8 +58,9 @@ class _StoreCollector(Collector):
 
     def _read(self) -> Iterator[Metric]:
         jobs = self._store.jobs
-        used, limit = self._store.memory()
+        used, reserved, limit, _ = self._store.space.usage()
         yield GaugeMetricFamily("sabrlmm_store_bytes", "Memory that the store uses.", used)
+        yield GaugeMetricFamily("sabrlmm_store_reserved_bytes", "Kept for jobs in hand.", reserved)
         yield GaugeMetricFamily("sabrlmm_store_limit_bytes", "Where it refuses new work.", limit)
         yield GaugeMetricFamily("sabrlmm_workers", "Live workers.", jobs.live_workers())
         counters = jobs.counters()

@@ -1,16 +1,23 @@
 """/v1/models: calibrated or given models, kept under the hash of what decides them."""
 
-from contextlib import suppress
-
 import redis
 from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm.errors import inside
 from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, fit_csv
-from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep, StoreDep
+from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep, OwnerDep, StoreDep
 from sabrlmm_service.api.markets import save_market
 from sabrlmm_service.api.problems import documented, send_problem
+from sabrlmm_service.api.routing import (
+    HEAVY,
+    LIGHT_REPLY_BYTES,
+    LIGHT_STORED_BYTES,
+    Route,
+    followed_by,
+    hand_over,
+    to_follow,
+)
 from sabrlmm_service.api.watching import Wait, wait_for_end
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.base import Reply
@@ -18,11 +25,30 @@ from sabrlmm_service.schemas.jobs import Job
 from sabrlmm_service.schemas.models import Model, ModelRequest
 from sabrlmm_service.store import Store
 
-router = APIRouter(prefix="/models", tags=["models"])
+router = APIRouter(prefix="/models", tags=["models"], route_class=Route)
+
+
+async def _after_calibration(request: Request, accepted: Response, seconds: float) -> Response:
+    store, job_id = request.app.state.store, accepted.headers["location"].rpartition("/")[2]
+    await wait_for_end(request, store.jobs, job_id, seconds)
+
+    def conclude() -> Response:
+        job = Job.from_stored(job_id, store.jobs.view(job_id))
+        if job.status == "succeeded":
+            return _model_reply(store, job.model_id, cached=False)
+        if job.error is not None and job.error.status < 500:
+            return send_problem(job.error)
+        return _reply(job, 202, f"/v1/jobs/{job_id}")
+
+    try:
+        return await run_in_threadpool(conclude)
+    except redis.RedisError:  # the job was accepted, so the reply still says so
+        return accepted
 
 
 @router.post(
     "",
+    dependencies=HEAVY,
     status_code=201,
     response_model=Model,
     responses={
@@ -32,46 +58,31 @@ router = APIRouter(prefix="/models", tags=["models"])
         **documented(404, 429),
     },
 )
-async def create_model(
+@followed_by(_after_calibration)
+def create_model(
     body: ModelRequest,
-    request: Request,
     store: StoreDep,
     intake: IntakeDep,
     metrics: MetricsDep,
+    owner: OwnerDep,
     wait: Wait = 30,
 ) -> Response:
     """Calibrate a model, or build one from `parameters`. Equal requests share one calibration."""
-
-    def start() -> Response | Job:
-        recipe = _recipe(store, body)
-        cached = store.models.touch(recipe.model_id)
-        metrics.count_look_up("store", hit=cached)
-        if not cached and body.parameters is not None:
-            store.models.save(recipe.build(), recipe.model_id)
-        elif not cached and (job_id := intake.calibration(recipe)):
-            return Job.from_stored(job_id, store.jobs.view(job_id))
-        return _model_reply(store, recipe.model_id, cached=cached)
-
-    def conclude(job: Job) -> Response:
-        # The job was accepted, so if the store has gone since, the reply still says so.
-        with suppress(redis.RedisError):
-            job = Job.from_stored(job.id, store.jobs.view(job.id))
-            if job.status == "succeeded":
-                return _model_reply(store, job.model_id, cached=False)
-        if job.error is not None and job.error.status < 500:
-            return send_problem(job.error)
-        return _reply(job, 202, f"/v1/jobs/{job.id}")
-
-    outcome = await run_in_threadpool(start)
-    if isinstance(outcome, Response):
-        return outcome
-    await wait_for_end(request, store.jobs, outcome.id, wait)
-    return await run_in_threadpool(conclude, outcome)
+    recipe = _recipe(store, body)
+    cached = store.models.touch(recipe.model_id)
+    metrics.count_look_up("store", hit=cached)
+    if not cached and body.parameters is not None:
+        store.models.save(recipe.build(), recipe.model_id)
+    elif not cached and (job_id := intake.calibration(recipe, owner)):
+        job = Job.from_stored(job_id, store.jobs.view(job_id))
+        return to_follow(_reply(job, 202, f"/v1/jobs/{job_id}"), wait)
+    return _model_reply(store, recipe.model_id, cached=cached)
 
 
 @router.get("/{model_id}", response_model=Model, responses=documented(404) | CSV_REPLY)
 def get_model(model_id: str, store: StoreDep, csv: WantsCsv) -> Model | Response:
     """A model's parameters and its fit. As CSV, the fit report."""
+    hand_over(store.models.size(model_id) > (LIGHT_REPLY_BYTES if csv else LIGHT_STORED_BYTES))
     model = Model.from_stored(model_id, store.models.load(model_id), cached=True)
     return fit_csv(model.fit) if csv else model
 

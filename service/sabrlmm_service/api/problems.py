@@ -15,6 +15,8 @@ from sabrlmm_service.errors import RefusalError, UnavailableError
 from sabrlmm_service.logs import log
 from sabrlmm_service.schemas.base import FieldError, Problem
 from sabrlmm_service.schemas.problems import body_errors, field_error, problem, problem_from
+from sabrlmm_service.store.check import cause_of
+from sabrlmm_service.store.connection import is_passing
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
@@ -24,7 +26,8 @@ def problem_response(error: Exception) -> Response:
     headers: dict[str, str] = {}
     if isinstance(error, redis.RedisError):
         log("the store failed", logging.WARNING, cause=str(error))
-        error = UnavailableError("the store is not answering; try again shortly")
+        passing = "the store is not answering; try again shortly"
+        error = UnavailableError(passing if is_passing(error) else cause_of(error))
     if isinstance(error, RequestValidationError):
         body = problem(422, _field_errors(error))
     elif isinstance(error, HTTPException):

@@ -3,6 +3,9 @@
 from fastapi import APIRouter
 
 from sabrlmm import options, sabr
+from sabrlmm_service.api.routing import (
+    Route,
+)
 from sabrlmm_service.schemas.sabr import (
     ConvertedSmiles,
     ConvertRequest,
@@ -15,7 +18,7 @@ from sabrlmm_service.schemas.sabr import (
     to_smiles,
 )
 
-router = APIRouter(prefix="/sabr", tags=["sabr"])
+router = APIRouter(prefix="/sabr", tags=["sabr"], route_class=Route)
 
 
 @router.post("/smile")

@@ -6,10 +6,12 @@ from types import FrameType
 
 import uvicorn
 
-from sabrlmm_service.api.app import create_app
+from sabrlmm_service.api.app import create_app, create_helper_app
+from sabrlmm_service.api.helpers import Helpers, take_calls
 from sabrlmm_service.api.starting import Starting
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import Settings
+from sabrlmm_service.warm_up import warm_up
 
 # Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
 _KEEP_ALIVE_SECONDS = 75
@@ -17,11 +19,23 @@ _SHUTDOWN_SECONDS = 5
 _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
-def run_api(settings: Settings, listener: socket.socket, *, with_workers: bool = False) -> None:
-    """`with_workers` says that workers on this machine are starting too."""
+def run_helper(settings: Settings, calls: socket.socket) -> None:
+    configure_logs(settings.log_level)
+    warm_up("api")
+    app = create_helper_app(settings)
+    gc.freeze()
+    gc.set_threshold(_OBJECTS_BETWEEN_COLLECTIONS)
+    take_calls(app, calls)
+
+
+def run_api(
+    settings: Settings, listener: socket.socket, calls: socket.socket, *, with_workers: bool = False
+) -> None:
+    """Helpers listen at the other end of `calls`. `with_workers` says that workers on this machine
+    are starting too."""
     configure_logs(settings.log_level)
     starting = Starting(with_workers)
-    app = create_app(settings, starting)
+    app = create_app(settings, starting, Helpers(calls, settings))
     # A large request makes many objects, and the collector would then walk all of numba's and
     # scipy's, several times.
     starting.begin(then=gc.freeze)

@@ -8,6 +8,7 @@ import time
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sabrlmm_service.api.helpers import CALLER_LEFT
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.problems import problem_response
 from sabrlmm_service.logs import log, tagged
@@ -15,7 +16,6 @@ from sabrlmm_service.logs import log, tagged
 _CALLERS_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _PROBES = ("/health", "/ready", "/metrics")
 _METHODS = ("GET", "POST", "DELETE", "OPTIONS", "HEAD")
-_NO_REPLY = 499  # nginx's code for a caller who left first
 
 
 class Tracing:
@@ -30,7 +30,7 @@ class Tracing:
         request_id = Headers(scope=scope).get("x-request-id", "")
         if not _CALLERS_ID.fullmatch(request_id):
             request_id = secrets.token_hex(8)
-        status = _NO_REPLY
+        status = CALLER_LEFT
 
         async def send_with_id(message: Message) -> None:
             nonlocal status
@@ -49,7 +49,7 @@ class Tracing:
                 await self._app(scope, receive, send_with_id)
             except Exception as error:
                 log("the request failed", logging.ERROR, trace=True)
-                if status == _NO_REPLY:
+                if status == CALLER_LEFT:
                     await problem_response(error)(scope, receive, send_with_id)
             self._record(scope, status, time.perf_counter() - started)
 

@@ -10,18 +10,24 @@ from sabrlmm import files as core
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
 from sabrlmm_service.api.problems import documented
+from sabrlmm_service.api.routing import (
+    HEAVY,
+    Route,
+)
 from sabrlmm_service.api.uploads import read_uploads
 from sabrlmm_service.errors import TooLargeError
 from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.problems import validated
 from sabrlmm_service.schemas.trades import Trade, TradesImported
 
-router = APIRouter(prefix="/trades", tags=["trades"])
+router = APIRouter(prefix="/trades", tags=["trades"], route_class=Route)
 
 _TRADE = TypeAdapter(Trade)
 
 
-@router.post("/import", response_model_exclude_unset=True, responses=documented(413))
+@router.post(
+    "/import", dependencies=HEAVY, response_model_exclude_unset=True, responses=documented(413)
+)
 def import_trades(files: Annotated[list[UploadFile], File()]) -> TradesImported:
     """Read trades from ORE's portfolio XML, CSV, xlsx or JSON. Nothing is kept.
 

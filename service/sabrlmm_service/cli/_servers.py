@@ -2,15 +2,17 @@
 
 import argparse
 import ipaddress
+import logging
 import os
 import socket
 import sys
+from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
 from pydantic import ValidationError
 
-from sabrlmm_service.logs import configure_logs
+from sabrlmm_service.logs import configure_logs, log
 from sabrlmm_service.settings import Settings, available_cores
 from sabrlmm_service.supervisor import Supervisor
 
@@ -65,7 +67,7 @@ def bind(arguments: argparse.Namespace, settings: Settings) -> socket.socket:
         family, kind, protocol, _, address = min(found)  # IPv4, where the name has both
         if not (
             ipaddress.ip_address(address[0]).is_loopback
-            or settings.api_keys
+            or settings.has_keys
             or settings.allow_no_keys
         ):
             sys.exit(
@@ -109,6 +111,42 @@ def compile_kernels(supervisor: Supervisor) -> bool:
 
 def supervisor_for(settings: Settings) -> Supervisor:
     return Supervisor(grace_seconds=settings.drain_seconds + 2)
+
+
+def start_api(
+    supervisor: Supervisor, settings: Settings, listener: socket.socket, *, with_workers: bool
+) -> Callable[[], None]:
+    """Returns what starts its helpers, which is best called once the kernels are loaded."""
+    from sabrlmm_service.api.server import run_api, run_helper
+
+    ours, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
+    listener.listen()
+    supervisor.start("api", partial(run_api, settings, listener, ours, with_workers=with_workers))
+    print(SERVING + url_of(listener), flush=True)
+
+    def start_helpers() -> None:
+        for _ in range(settings.api_helpers):
+            supervisor.start("helper", partial(run_helper, settings, theirs))
+
+    return start_helpers
+
+
+def check_store(settings: Settings) -> None:
+    """Stop now, with the cause, if the store can never serve. One that is down may yet come up."""
+    import redis
+
+    from sabrlmm_service.store.check import UnfitStoreError, require_fit
+    from sabrlmm_service.store.connection import connect
+
+    try:
+        with connect(settings, patient=False) as client:
+            require_fit(client)
+    except UnfitStoreError as error:
+        sys.exit(f"sabrlmm: {error}")
+    except (ValueError, TypeError):  # the message could hold the password
+        sys.exit("sabrlmm: SABRLMM_REDIS_URL has a part that the Redis client cannot read")
+    except redis.RedisError as error:
+        log("the store is not answering yet", logging.WARNING, cause=str(error))
 
 
 def start_workers(supervisor: Supervisor, settings: Settings, count: int) -> None:

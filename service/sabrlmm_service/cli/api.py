@@ -2,22 +2,25 @@
 
 import argparse
 
-from sabrlmm_service.cli._servers import SERVING, add_address, bind, prepare, url_of
+from sabrlmm_service.cli import _servers
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    add_address(parser)
+    _servers.add_address(parser)
 
 
 def run(arguments: argparse.Namespace) -> None:
-    settings = prepare()
-    listener = bind(arguments, settings)
+    settings = _servers.prepare()
+    listener = _servers.bind(arguments, settings)
+    _servers.check_store(settings)
 
-    from sabrlmm_service.api.server import run_api
     from sabrlmm_service.warm_up import FORMULAS, uncompiled, warm_up
 
     if FORMULAS not in uncompiled():  # loading takes a moment; compiling is done while it serves
         warm_up("api")
-    listener.listen()
-    print(SERVING + url_of(listener), flush=True)
-    run_api(settings, listener)
+    with _servers.supervisor_for(settings) as supervisor:
+        start_helpers = _servers.start_api(supervisor, settings, listener, with_workers=False)
+        if supervisor.watch(until=lambda: FORMULAS not in uncompiled()):
+            warm_up("api")
+            start_helpers()
+            supervisor.watch()

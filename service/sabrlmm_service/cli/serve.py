@@ -29,7 +29,6 @@ def run(arguments: argparse.Namespace) -> None:
     listener = _servers.bind(arguments, settings)
     url = _servers.url_of(listener)
 
-    from sabrlmm_service.api.server import run_api
     from sabrlmm_service.cli._demo import run_demo
     from sabrlmm_service.store.embedded import embedded_store
     from sabrlmm_service.warm_up import uncompiled, warm_up
@@ -49,11 +48,11 @@ def run(arguments: argparse.Namespace) -> None:
         supervisor = stack.enter_context(_servers.supervisor_for(settings))
         supervisor.start("store", store.run, last=True)
         store.wait()
-        listener.listen()
-        supervisor.start("api", partial(run_api, settings, listener, with_workers=True))
-        print(_servers.SERVING + url, flush=True)
+        start_helpers = _servers.start_api(supervisor, settings, listener, with_workers=True)
         if not _servers.compile_kernels(supervisor):
             return
+        warm_up("api")
+        start_helpers()
         warm_up("worker")
         _servers.start_workers(supervisor, settings, arguments.workers)
         if arguments.demo:

@@ -3,6 +3,7 @@
 import argparse
 
 from sabrlmm_service.cli._servers import (
+    check_store,
     load_kernels,
     positive,
     prepare,
@@ -20,6 +21,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 def run(arguments: argparse.Namespace) -> None:
     settings = prepare()
+    check_store(settings)
     load_kernels("worker")
     with supervisor_for(settings) as supervisor:
         start_workers(supervisor, settings, arguments.processes)

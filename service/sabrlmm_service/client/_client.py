@@ -225,6 +225,11 @@ class Client:
     def cancel(self, job_id: str) -> Job:
         return Job(**self._transport.send("DELETE", _path("jobs", job_id)).json())
 
+    def purge(self, job_id: str) -> Job:
+        """Cancel a job if it is unfinished, and have the service forget it and its result."""
+        reply = self._transport.send("DELETE", _path("jobs", job_id), params={"purge": True})
+        return Job(**reply.json())
+
     def _look(self, job_id: str, seconds: float) -> Job:
         reply = self._transport.send("GET", _path("jobs", job_id), params={"wait": seconds})
         return Job(**reply.json())

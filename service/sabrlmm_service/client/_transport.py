@@ -12,7 +12,7 @@ from sabrlmm_service.schemas.base import FieldError, Problem
 
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
-_TIMEOUT = httpx.Timeout(120, connect=5)
+_TIMEOUT = httpx.Timeout(300, connect=5)
 _OWN_MACHINE = ("localhost", "127.0.0.1", "::1")
 
 
@@ -61,6 +61,9 @@ class Transport:
             try:
                 reply = self._http.request(method, path, **request)
             except httpx.TransportError as cause:
+                if isinstance(cause, httpx.ReadTimeout) and method == "POST":
+                    # The service has dropped that work, and would only begin it again.
+                    raise ServiceError(f"{path} took too long; send smaller requests") from None
                 host = self._http.base_url.netloc.decode()
                 error = ServiceError(f"no answer from {host} ({cause}); is the service running?")
             else:

@@ -2,11 +2,14 @@
 
 import hashlib
 import logging
+from collections.abc import Sequence
 
 import redis
 
 from sabrlmm.errors import InputError
 from sabrlmm.model import Model
+from sabrlmm_service.costs import Cost, job_cost, require_memory, require_work
+from sabrlmm_service.jobs.needs import calibration_needs, simulation_needs
 from sabrlmm_service.jobs.queues import Queues
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.runs import run_for
@@ -15,34 +18,44 @@ from sabrlmm_service.schemas.jobs import JobRequest
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import content_id
-from sabrlmm_service.store.ledger import Order
+from sabrlmm_service.store.ledger import Order, Task
 
 # Jobs of up to this many core-seconds have a lane of their own, which long ones never hold up.
 _SHORT_CORE_SECONDS = 3.0
+_SECONDS_A_REPLY_BYTE = 1e-7
 
 
 class Intake:
+    """`owner` is the name of the caller's key, or "" for one with no name."""
+
     def __init__(self, store: Store, settings: Settings) -> None:
-        self._store = store
-        self._most_work = settings.max_job_core_seconds
+        self._store, self._settings = store, settings
         self._queues = Queues(store.client)
 
-    def calibration(self, recipe: Recipe) -> str | None:
+    def calibration(self, recipe: Recipe, owner: str) -> str | None:
         """The job that makes the model, shared with equal requests, or None if it is made."""
-        recipe.check_calibration()
+        claim = _owned(f"model:{recipe.model_id}", owner)
+        if job_id := self._store.jobs.claimant(claim):
+            return job_id
+        market_bytes = self._store.markets.size(str(recipe.request.market_id))
+        needs = calibration_needs(recipe.check_calibration(), recipe.model_id, market_bytes)
+        cure = "give a grid of fewer rates, or a market with fewer nodes or strikes"
+        require_memory(needs.memory, self._settings, cure, "grid")
         order = Order(
             kind="calibration",
             lane="calibration",
+            owner=owner,
             request=recipe.stored(),
+            plan=needs.plan,
+            reserved=needs.reserved,
             uses_model=recipe.request.warm_start or "",
-            makes_model=recipe.model_id,
-            claim=f"model:{recipe.model_id}",
+            claim=claim,
         )
-        return self._store.jobs.claimant(order.claim) or self._accept(order)
+        return self._accept(order)
 
-    def earlier(self, request: JobRequest, key: str | None) -> str | None:
+    def earlier(self, request: JobRequest, key: str | None, owner: str) -> str | None:
         """The job that was accepted under this idempotency key, if any."""
-        job_id = self._store.jobs.claimant(_claim(key)) if key else None
+        job_id = self._store.jobs.claimant(_claim(key, owner)) if key else None
         if job_id:
             fingerprint = self._store.jobs.read(job_id, "fingerprint")["fingerprint"]
             if fingerprint.decode() != _fingerprint(request):
@@ -52,45 +65,62 @@ class Intake:
                 )
         return job_id
 
-    def simulation(self, model: Model, request: JobRequest, key: str | None) -> str:
-        run = run_for(model, request)
-        if run.work > self._most_work:
-            raise InputError(
-                f"this is about {run.work:,.0f} core-seconds of work, and a job may have "
-                f"{self._most_work:,g}; ask for fewer paths or steps, or split the trades",
-                "simulation",
-                "paths",
-            )
+    def cost(self, model: Model, request: JobRequest) -> Cost:
+        """Refuses at once what is too large."""
+        return job_cost(model, request, self._settings)
+
+    def simulation(
+        self, model: Model, request: JobRequest, cost: Cost, key: str | None, owner: str
+    ) -> str:
+        self._store.space.require(int(cost.reply_bytes))
+        run = run_for(model, request, cost.trades)
+        require_work(run.work, self._settings)
+        needs = simulation_needs(model, run, cost, self._store.jobs.live_workers())
+        cure = "split the trades, or ask for fewer Greeks, scenarios or steps"
+        require_memory(needs.memory, self._settings, cure, "trades")
+        seconds = run.work + cost.seconds + _SECONDS_A_REPLY_BYTE * cost.reply_bytes
         order = Order(
             kind="simulation",
-            lane="short" if run.work <= _SHORT_CORE_SECONDS else "long",
-            request=request.model_dump(mode="json", exclude_none=True),
-            preparations=run.preparation_count,
-            chunks=run.chunk_count,
+            lane="short" if seconds <= _SHORT_CORE_SECONDS else "long",
+            owner=owner,
+            request=request.model_dump(mode="json", exclude_unset=True),
+            plan=needs.plan,
+            reserved=needs.reserved,
             uses_model=request.model_id,
-            claim=_claim(key) if key else "",
+            claim=_claim(key, owner) if key else "",
             fingerprint=_fingerprint(request) if key else "",
         )
         job_id = self._accept(order)
         assert job_id is not None
         # Another request with this key may have got in first, and must then have been the same.
-        return self.earlier(request, key) or job_id
+        return self.earlier(request, key, owner) or job_id
+
+    def cancel(self, job_id: str) -> None:
+        if (opened := self._store.jobs.finish(job_id, "cancelled")) is not None:
+            log("job cancelled", job_id=job_id)
+            self._announce(opened)
 
     def _accept(self, order: Order) -> str | None:
-        self._store.require_room()
-        job_id, tasks = self._store.jobs.create(order)
-        if tasks:
+        job_id, opened = self._store.jobs.create(order)
+        if opened is not None:
             log("job accepted", job_id=job_id, queue=order.lane)
+            self._announce(opened)
+        return job_id
+
+    def _announce(self, tasks: Sequence[Task]) -> None:
         try:
             self._queues.send(tasks)
         except redis.RedisError as error:
-            # The job is in the ledger, so it is accepted; a worker's sweep will send its tasks.
-            log("job not announced", logging.WARNING, job_id=job_id, cause=str(error))
-        return job_id
+            # They are in the ledger, so a worker's sweep will send them.
+            log("tasks not announced", logging.WARNING, cause=str(error))
 
 
-def _claim(key: str) -> str:
-    return "key:" + hashlib.sha256(key.encode()).hexdigest()
+def _owned(claim: str, owner: str) -> str:
+    return f"{claim}:{owner}" if owner else claim
+
+
+def _claim(key: str, owner: str) -> str:
+    return _owned("key:" + hashlib.sha256(key.encode()).hexdigest(), owner)
 
 
 def _fingerprint(request: JobRequest) -> str:

@@ -1,6 +1,8 @@
 """Dramatiq's queues, one for each lane, so that no kind of work waits behind another."""
 
+import logging
 import threading
+import time
 from collections.abc import Iterable
 from typing import Any, cast
 
@@ -8,7 +10,8 @@ import redis
 from dramatiq import Consumer, Message, MessageProxy
 from dramatiq.brokers.redis import RedisBroker
 
-from sabrlmm_service.store.connection import PREFIX
+from sabrlmm_service.logs import log
+from sabrlmm_service.store.connection import EVEN_IF_FULL, PREFIX
 from sabrlmm_service.store.ledger import LANES, Task
 
 ACTOR = "run_task"
@@ -27,6 +30,8 @@ class Queues(RedisBroker):
             heartbeat_timeout=15_000,
             maintenance_chance=100_000,
         )
+        dispatch: Any = self.scripts["dispatch"].script
+        self.scripts["dispatch"] = client.register_script(EVEN_IF_FULL.encode() + dispatch)
         for lane in LANES:
             self.declare_queue(lane)
         # No message is ever delayed, so no thread need poll for one.
@@ -73,18 +78,24 @@ class _PromptConsumer(Consumer):
         if not self._free.wait(_IDLE_SECONDS):
             self._queues.do_qsize(self._lane)  # any command is a heartbeat to Dramatiq
             return None
-        message = next(self._polling)
-        if message is None:
-            # Moving a list's head to its head changes nothing, but blocks until there is one.
-            queue = _list(self._lane)
-            self._queues.client.blmove(queue, queue, _IDLE_SECONDS, "LEFT", "LEFT")
-        else:
-            self._free.clear()
+        try:
+            if (message := next(self._polling)) is None:
+                # Moving a list's head to its head changes nothing, but blocks until there is one.
+                queue = _list(self._lane)
+                self._queues.client.blmove(queue, queue, _IDLE_SECONDS, "LEFT", "LEFT")
+                return None
+        except redis.ResponseError as error:
+            # A full store will not block, so it is polled. The worker's own watch logs the rest.
+            time.sleep(0.1 if isinstance(error, redis.OutOfMemoryError) else _IDLE_SECONDS)
+            return None
+        self._free.clear()
         return message
 
     def ack(self, message: MessageProxy) -> None:
         try:
             self._polling.ack(message)
+        except redis.ResponseError as error:  # a message that comes again is skipped
+            log("the store failed", logging.WARNING, cause=str(error))
         finally:
             self._free.set()
 

@@ -6,6 +6,7 @@ from functools import cached_property
 
 from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
 from sabrlmm.calibration.problem import set_up
+from sabrlmm.calibration.size import FitSize, fit_size
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, market_from_dict
 from sabrlmm.model import Grid, Model, build_model
@@ -60,14 +61,15 @@ class Recipe:
             inputs |= {"calibration": self._calibration.model_dump(), "by": CALIBRATOR_REVISION}
         return content_id(inputs)
 
-    def check_calibration(self) -> None:
+    def check_calibration(self) -> FitSize:
         """Refuse now what a worker would refuse at once."""
         calibration = self._calibration.to_core()
         if not self._has_vols:
             why = "the market has no swaption vols to calibrate to; add some, or give `parameters`"
             raise InputError(why, "calibration")
         local_vol, shift = self.request.local_vol, self.request.shift
-        set_up(self._market, self._grid, local_vol=local_vol, shift=shift, settings=calibration)
+        terms = {"local_vol": local_vol, "shift": shift, "settings": calibration}
+        return fit_size(set_up(self._market, self._grid, **terms))  # type: ignore[arg-type]
 
     def build(self) -> Document:
         """The stored form of the model with the request's own parameters."""

@@ -1,10 +1,12 @@
 """What a worker does for each kind of task. Any task may be run twice, to no ill effect."""
 
+import json
 import re
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -13,17 +15,21 @@ from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.simulation.chunked import merge, next_checkpoint
+from sabrlmm_service import limits
+from sabrlmm_service.costs import job_cost
+from sabrlmm_service.jobs.needs import calibration_needs, simulation_needs
 from sabrlmm_service.jobs.recipes import Recipe
+from sabrlmm_service.jobs.room import Room
 from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
-from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack, unpack_arrays
-from sabrlmm_service.store.ledger import VERSION, Task
+from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack_arrays
+from sabrlmm_service.store.ledger import VERSION, JobGoneError, Task
 from sabrlmm_service.store.models import model_from
 
-_KEPT_READY = 4
+_KEPT_MODELS, _KEPT_RUNS = 4, 8
 _SECONDS_BETWEEN_REPORTS = 0.1
 _MADE_BY = "__version__"
 _MIXED = "workers of two releases shared this job; upgrade them all, and submit it again"
@@ -37,41 +43,70 @@ class _EndedError(Exception):
     """The job was cancelled or finished while this task ran."""
 
 
+class _CheckedError(Exception):
+    """Another worker has merged these chunks, or the job has ended."""
+
+
+@dataclass
+class _Ready:
+    """A job's run, kept between its tasks. Its results are `shown` as it goes, if small enough."""
+
+    model: Model
+    run: RiskRun
+    shown: bool = True
+    prepared: Arrays | None = None
+
+
 class Performer:
     def __init__(self, store: Store, settings: Settings, stop: threading.Event) -> None:
-        self._models = store.models
-        self._ledger = store.jobs
-        self._threads = settings.calibration_threads
-        self._stop = stop
-        self._model = lru_cache(_KEPT_READY)(self._load_model)
-        self._run = lru_cache(_KEPT_READY)(self._load_run)
-        self._prepared = lru_cache(_KEPT_READY)(self._load_prepared)
+        self._models, self._ledger = store.models, store.jobs
+        self._settings, self._stop = settings, stop
+        self._model = lru_cache(_KEPT_MODELS)(self._load_model)
+        self._ready: dict[str, _Ready] = {}
+        self._room = Room(settings.max_process_megabytes, self._clear)
 
     def perform(self, task: Task) -> list[Task]:
         """Returns the tasks that may be sent next."""
-        job = self._ledger.read(task.job_id, "version", "request_id", "kind")
-        version, calibrates = job["version"].decode(), job["kind"] == b"calibration"
-        with tagged(request_id=job["request_id"].decode()), suppress(_EndedError):
-            if version != VERSION:
-                return self._restart(task, version, calibrates)
-            if calibrates:
-                self._calibrate(task.job_id)
-            else:
-                self._simulate(task)
-        return self._ledger.complete(task)
+        names = "version", "request_id", "kind", "megabytes"
+        opened: list[Task] = []
+        with suppress(_EndedError, JobGoneError):
+            job = self._ledger.read(task.job_id, *names)
+            version, calibrates = job["version"].decode(), job["kind"] == b"calibration"
+            room = self._room.taken(task.job_id, float(job.get("megabytes", 0)))
+            with tagged(request_id=job["request_id"].decode()), room:
+                if version != VERSION:
+                    return self._restart(task, version, calibrates)
+                opened = self._calibrate(task.job_id) if calibrates else self._simulate(task)
+        return opened + self._ledger.complete(task)
+
+    def forget_ended(self) -> None:
+        """Let go of the runs of jobs that have ended."""
+        for job_id in list(self._ready):
+            if not self._ledger.is_unfinished(job_id):
+                self._ready.pop(job_id, None)
+
+    def _clear(self, spared: set[str]) -> None:
+        for job_id in set(self._ready) - spared:
+            self._ready.pop(job_id, None)
+        self._model.cache_clear()
 
     def _restart(self, task: Task, version: str, calibrates: bool) -> list[Task]:
         """Chunks from two versions do not belong together, so those done so far are dropped."""
         if _release(version) > _release(VERSION):
             raise ComputationError(_MIXED)
         log("job restarted after an upgrade", earlier=version)
+        stored = self._request(task.job_id)
         if calibrates:
-            recipe = Recipe.from_stored(self._request(task.job_id))
-            return self._ledger.restart(task, 0, 1, recipe.model_id)
-        run = self._run(task.job_id)
-        return self._ledger.restart(task, run.preparation_count, run.chunk_count, "")
+            recipe = Recipe.from_stored(stored)
+            needs = calibration_needs(recipe.check_calibration(), recipe.model_id, 0)
+        else:
+            ready, workers = self._prepare(task.job_id), self._ledger.live_workers()
+            # It was accepted, so today's limits do not apply.
+            cost = job_cost(ready.model, JobRequest(**stored), None)
+            needs = simulation_needs(ready.model, ready.run, cost, workers)
+        return self._ledger.restart(task, needs.plan)
 
-    def _calibrate(self, job_id: str) -> None:
+    def _calibrate(self, job_id: str) -> list[Task]:
         recipe = Recipe.from_stored(self._request(job_id))
         reported = 0.0
 
@@ -86,81 +121,101 @@ class Performer:
 
         # A worker that died just after storing the model has left nothing to do.
         if not self._models.touch(recipe.model_id):
-            start = recipe.request.warm_start
-            model = recipe.calibrate(self._model(start) if start else None, progress, self._threads)
+            start, threads = recipe.request.warm_start, self._settings.calibration_threads
+            model = recipe.calibrate(self._model(start) if start else None, progress, threads)
             self._models.put(model, recipe.model_id)
-        self._succeed(job_id, CalibrationResult(model_id=recipe.model_id).model_dump_json())
+        result = CalibrationResult(model_id=recipe.model_id)
+        return self._succeed(job_id, result.model_dump_json().encode())
 
-    def _simulate(self, task: Task) -> None:
-        run, number = self._run(task.job_id), int(task.name)
-        first = run.preparation_count
+    def _simulate(self, task: Task) -> list[Task]:
+        job_id, ready, number = task.job_id, self._prepare(task.job_id), int(task.name)
+        run, first = ready.run, ready.run.preparation_count
         if number < first:
-            output = run.prepare(number)
+            part = _packed(run.prepare(number))
         else:
-            finished = self._ledger.finished_trades(task.job_id)
-            output = run.chunk(number - first, self._prepared(task.job_id), finished)
-        part = _packed(output)
+            finished = self._ledger.read(job_id, "finished_trades").get("finished_trades", b"[]")
+            part = _packed(
+                run.chunk(number - first, self._prepared(job_id, ready), json.loads(finished))
+            )
         checked, arrived = self._ledger.record(task, part) or (0, 0)
         while checked < (length := next_checkpoint(checked, run.chunk_count)) <= arrived:
-            # One read, so while these chunks are there, "merged" is the sum of those before them.
+            # A checkpoint drops its chunks as it replaces "merged". So if they are still there
+            # after "merged" is read, that was the sum of those before them.
             names = ["merged"] if checked else []
             names += map(str, range(first + checked, first + length))
-            if (parts := self._parts(task.job_id, names)) is not None:
-                self._check(task.job_id, run, merge(parts), length)
-                checked = length
-            elif (counts := self._ledger.record(task, part)) is None:
-                return
-            elif counts[0] == checked:
-                raise ComputationError(
-                    "the store has lost some of this job's paths; submit it again"
-                )
-            else:  # another worker has checked them
+            try:
+                sums = merge(self._parts(job_id, names))
+            except _CheckedError:
+                if (counts := self._ledger.record(task, part)) is None:
+                    break
+                if counts[0] == checked:
+                    lost = "the store has lost some of this job's paths; submit it again"
+                    raise ComputationError(lost) from None
                 checked, arrived = counts
+            else:
+                if (opened := self._check(job_id, ready, sums, length)) is not None:
+                    return opened
+                checked = length
+        return []
 
-    def _check(self, job_id: str, run: RiskRun, sums: Arrays, length: int) -> None:
-        """End the job on the sums of its first `length` chunks, or show what they give."""
-        sums, finished, is_last = run.checkpoint(sums)
-        reply = SimulationResult.of(run.combine([sums]))
-        text = reply.model_dump_json()
-        if length == run.chunk_count or is_last:
-            self._succeed(job_id, text, reply.paths)
-        else:
-            self._ledger.publish(
-                job_id, text.encode(), _packed(sums), length, reply.paths, finished
-            )
+    def _check(self, job_id: str, ready: _Ready, sums: Arrays, length: int) -> list[Task] | None:
+        """End the job on the sums of its first `length` chunks; or show what they give, and
+        return None."""
+        sums, finished, is_last = ready.run.checkpoint(sums)
+        is_last |= length == ready.run.chunk_count
+        paths, text = int(sums["counts"][0]), b""
+        if is_last or ready.shown:
+            text = SimulationResult.json_of(ready.run.combine([sums]))
+        if is_last:
+            return self._succeed(job_id, text, paths)
+        if len(text) > limits.PARTIAL_RESULT_BYTES:
+            ready.shown, text = False, b""
+        self._ledger.publish(job_id, text, _packed(sums), length, paths, finished)
+        return None
 
-    def _succeed(self, job_id: str, result: str, paths: int = 0) -> None:
-        if self._ledger.finish(job_id, "succeeded", result.encode(), paths):
+    def _succeed(self, job_id: str, result: bytes, paths: int = 0) -> list[Task]:
+        opened = self._ledger.finish(job_id, "succeeded", result, paths)
+        self._ready.pop(job_id, None)
+        if opened is not None:
             log("job succeeded", paths=paths)
+        return opened or []
 
     def _request(self, job_id: str) -> Document:
-        stored = self._ledger.read(job_id, "request").get("request")
-        if stored is None:
+        if (stored := self._ledger.request(job_id)) is None:
             raise _EndedError
-        return unpack(stored)
+        return stored
 
-    def _parts(self, job_id: str, names: Sequence[int | str]) -> list[Arrays] | None:
-        stored = self._ledger.parts(job_id, list(map(str, names))) if names else []
-        if stored is None:
-            return None
-        parts = list(map(unpack_arrays, stored))
-        # An earlier release's worker may have handed in a chunk after its job was restarted.
-        if any(str(part.pop(_MADE_BY, "")) != VERSION for part in parts):
-            raise ComputationError(_MIXED)
-        return parts
+    def _parts(self, job_id: str, names: Sequence[int | str]) -> Iterator[Arrays]:
+        """One at a time, so that memory does not grow with their number."""
+        for name in names:
+            if not (stored := self._ledger.part(job_id, str(name))):
+                raise _CheckedError
+            part = unpack_arrays(stored)
+            # An earlier release's worker may have handed in a chunk after its job was restarted.
+            if str(part.pop(_MADE_BY, "")) != VERSION:
+                raise ComputationError(_MIXED)
+            yield part
 
     def _load_model(self, model_id: str) -> Model:
         return model_from(self._ledger.model_for_job(model_id))
 
-    def _load_run(self, job_id: str) -> RiskRun:
-        request = JobRequest(**self._request(job_id))
-        return run_for(self._model(request.model_id), request)
+    def _prepare(self, job_id: str) -> _Ready:
+        if (ready := self._ready.pop(job_id, None)) is None:
+            request = JobRequest(**self._request(job_id))
+            model = self._model(request.model_id)
+            ready = _Ready(model, run_for(model, request))
+        self._ready[job_id] = ready
+        for oldest in list(self._ready)[:-_KEPT_RUNS]:
+            self._ready.pop(oldest, None)
+        return ready
 
-    def _load_prepared(self, job_id: str) -> Arrays:
-        parts = self._parts(job_id, range(self._run(job_id).preparation_count))
-        if parts is None:
-            raise _EndedError
-        return merge(parts)
+    def _prepared(self, job_id: str, ready: _Ready) -> Arrays:
+        if ready.prepared is None:
+            try:
+                ready.prepared = merge(self._parts(job_id, range(ready.run.preparation_count)))
+            except _CheckedError:
+                raise _EndedError from None
+        return ready.prepared
 
 
 def _packed(arrays: Arrays) -> bytes:

@@ -5,6 +5,7 @@ import os
 import secrets
 import signal
 import socket
+import sys
 import threading
 import time
 
@@ -12,16 +13,21 @@ import dramatiq
 import redis
 
 from sabrlmm.errors import ComputationError
+from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.jobs.queues import ACTOR, Queues
 from sabrlmm_service.jobs.tasks import DrainingError, Performer
 from sabrlmm_service.logs import configure_logs, log, tagged
 from sabrlmm_service.schemas.problems import problem_from
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
+from sabrlmm_service.store.check import UnfitStoreError, cause_of, require_fit, risks
+from sabrlmm_service.store.connection import is_passing
 from sabrlmm_service.store.ledger import LANES, MOST_ATTEMPTS, Lane, Task
+from sabrlmm_service.supervisor import CANNOT_GO_ON
 from sabrlmm_service.warm_up import warm_up
 
 _BEATS_A_LEASE = 5
+_LESS_MEMORY = "split it into smaller jobs, or give the workers more"
 
 
 def run_worker(settings: Settings) -> None:
@@ -37,6 +43,8 @@ def run_worker(settings: Settings) -> None:
     while thread.is_alive() and not stop.is_set():
         time.sleep(0.05)
     thread.join(settings.drain_seconds)
+    if worker.is_shut_out:
+        sys.exit(CANNOT_GO_ON)
 
 
 class _Worker:
@@ -50,9 +58,20 @@ class _Worker:
         self._performer = Performer(self._store, settings, stop)
         self._running: dict[str, Task] = {}
         self._suspects = threading.Lock()
+        self.is_shut_out = False
 
     def run(self) -> None:
-        for risk in self._store.risks():
+        try:
+            self._run()
+        except (UnfitStoreError, redis.RedisError) as error:
+            if isinstance(error, UnfitStoreError) or not is_passing(error):
+                self.is_shut_out = True
+            cause = cause_of(error) if isinstance(error, redis.RedisError) else str(error)
+            log("the worker cannot go on", logging.ERROR, cause=cause)
+
+    def _run(self) -> None:
+        require_fit(self._store.client)
+        for risk in risks(self._store.client):
             log(risk, logging.WARNING)
         dramatiq.actor(actor_name=ACTOR, queue_name=LANES[0], broker=self._queues)(self._deliver)
         threads = dramatiq.Worker(self._queues, worker_threads=len(LANES), worker_timeout=100)
@@ -78,12 +97,17 @@ class _Worker:
                 steady_beats = steady_beats + 1 if prompt else 0
                 if steady_beats > 1:
                     self._resend_lost()
+                self._performer.forget_ended()
             except redis.RedisError as error:
+                if not is_passing(error):
+                    raise
                 log("the store failed", logging.WARNING, cause=str(error))
             self._stop.wait(self._beat_seconds)
 
     def _resend_lost(self) -> None:
-        if doubted := self._ledger.sweep():
+        doubted, opened = self._ledger.sweep()
+        self._queues.send(opened)
+        if doubted:
             lost = set(doubted) - self._queues.waiting()
             for task in lost:
                 log("task lost; sent again", logging.WARNING, job_id=task.job_id, task=task.name)
@@ -92,9 +116,12 @@ class _Worker:
     def _deliver(self, job_id: str, name: str, lane: Lane) -> None:
         task = Task(job_id=job_id, name=name, lane=lane)
         with tagged(job_id=job_id, task=name):
-            if not self._attempt(task, alone=False):
-                with self._suspects:
-                    self._attempt(task, alone=True)
+            try:
+                if not self._attempt(task, alone=False):
+                    with self._suspects:
+                        self._attempt(task, alone=True)
+            except redis.RedisError as error:  # a sweep sends again whatever is still open
+                log("the store failed", logging.WARNING, cause=str(error))
 
     def _attempt(self, task: Task, *, alone: bool) -> bool:
         """Deal with `task`, unless it is a suspect and would not be `alone`."""
@@ -103,7 +130,7 @@ class _Worker:
         if verdict == "exhausted":
             cause = (
                 f"{MOST_ATTEMPTS} workers in a row were lost on one step of this job, most likely "
-                "for want of memory; split it into smaller jobs, or give the workers more"
+                f"for want of memory; {_LESS_MEMORY}"
             )
             self._fail(task, ComputationError(cause))
         elif verdict == "run":
@@ -121,8 +148,14 @@ class _Worker:
             self._ledger.release(task, token)
             self._queues.send([task])
         except redis.RedisError as error:
-            # A refusal, as from a full disk. The lease lapses, and the task is sent again.
-            log("the store failed", logging.WARNING, cause=str(error))
+            if not is_passing(error):
+                self._fail(task, UnavailableError(cause_of(error)))
+                return
+            # As from a full disk. No worker was lost, so this attempt does not count.
+            self._ledger.release(task, token)
+            raise
+        except MemoryError:
+            self._fail(task, ComputationError(f"a worker ran out of memory; {_LESS_MEMORY}"))
         except Exception as error:
             self._fail(task, error)
         else:
@@ -130,7 +163,9 @@ class _Worker:
 
     def _fail(self, task: Task, error: Exception) -> None:
         problem = problem_from(error)
-        if self._ledger.finish(task.job_id, "failed", problem.model_dump_json().encode()):
+        opened = self._ledger.finish(task.job_id, "failed", problem.model_dump_json().encode())
+        if opened is not None:
             ours = problem.status == 500
             level = logging.ERROR if ours else logging.WARNING
             log("job failed", level, trace=ours, cause=problem.detail)
+            self._queues.send(opened)

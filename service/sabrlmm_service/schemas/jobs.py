@@ -14,7 +14,7 @@ from sabrlmm.simulation.evolver import Sampler
 from sabrlmm.simulation.settings import Target
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import WHOLE, Id, Notice, Problem, Reply, Schema
-from sabrlmm_service.schemas.prices import Book, SimulatedPrice, with_risk
+from sabrlmm_service.schemas.prices import Book, SimulatedPrice, results_json, with_risk
 from sabrlmm_service.schemas.risk import Risk, Scenario
 from sabrlmm_service.store.ledger import Kind, Status
 
@@ -60,11 +60,11 @@ class SimulationResult(Reply):
     warnings: list[Notice]
 
     @classmethod
-    def of(cls, result: RiskResult) -> Self:
+    def json_of(cls, result: RiskResult) -> bytes:
         prices = result.prices
         assert prices is not None
         warnings = {"warnings": prices.warnings + result.warnings}
-        return cls.model_validate(vars(prices) | with_risk(prices.results, result) | warnings)
+        return results_json(cls, vars(prices) | with_risk(prices.results, result) | warnings)
 
 
 class CalibrationResult(Reply):
@@ -102,7 +102,7 @@ class Job(JobSummary):
     result: SimulationResult | CalibrationResult | None = None
     """Once it has succeeded."""
     partial_result: SimulationResult | None = None
-    """Until then, the result of the paths so far."""
+    """Until then, the result of the paths so far, unless it is over 8 MB."""
 
 
 class JobPage(Reply):

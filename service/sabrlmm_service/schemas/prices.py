@@ -1,10 +1,11 @@
 """The bodies of /v1/price, and the prices that a job returns."""
 
 import datetime
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from functools import cache
 from typing import Any, Self
 
-from pydantic import Field, ValidationInfo, field_validator, model_validator
+from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
 from sabrlmm.errors import InputError
 from sabrlmm.products.contract import FlowKind
@@ -15,6 +16,8 @@ from sabrlmm_service.schemas.risk import GreekNames, Greeks, HedgeTrade, Risk, S
 from sabrlmm_service.schemas.trades import Trades
 
 When = datetime.date | float
+
+_AT_ONCE = 16
 
 
 class Book(Schema):
@@ -168,3 +171,20 @@ def with_risk(prices: Sequence[object], risk: RiskResult) -> dict[str, Any]:
         "results": [vars(price) | vars(own) for price, own in pairs],
         "book": risk.book if risk.book.greeks or risk.book.scenarios else None,
     }
+
+
+@cache
+def _results_adapter(kind: type[Reply]) -> TypeAdapter[Any]:
+    results: Any = kind.model_fields["results"].annotation
+    return TypeAdapter(results)
+
+
+def results_json(kind: type[Reply], reply: Mapping[str, Any]) -> bytes:
+    """A reply's JSON. Its `results` are written a few at a time, to hold few objects at once."""
+    results, adapter = reply["results"], _results_adapter(kind)
+    groups = (results[at : at + _AT_ONCE] for at in range(0, len(results), _AT_ONCE))
+    written = (adapter.dump_json(adapter.validate_python(group))[1:-1] for group in groups)
+    # No text of the caller's comes before `results`.
+    rest = kind.model_validate({**reply, "results": []}).model_dump_json().encode()
+    before, opening, after = rest.partition(b'"results":[')
+    return b"".join((before, opening, b",".join(written), after))

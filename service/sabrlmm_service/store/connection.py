@@ -1,25 +1,113 @@
-"""Clients of the store. The API's gives up at once; a worker's never does."""
+"""Clients of the store, which tell an outage from a fault that waiting will not mend."""
+
+import logging
+import time
+from typing import Any
 
 import redis
-from redis.backoff import ConstantBackoff, NoBackoff
+from redis import exceptions
+from redis.backoff import NoBackoff
 from redis.retry import Retry
 
+from sabrlmm_service.errors import TooLargeError
+from sabrlmm_service.logs import log
 from sabrlmm_service.settings import Settings
 
 PREFIX = "sabrlmm:"
+# A server at its memory limit lets a script go on once it has deleted something, or tried to.
+# Accepted jobs have their room reserved, so the scripts that serve them begin with this.
+EVEN_IF_FULL = f'redis.call("DEL", "{PREFIX}nothing")\n'
 
 # The API promises a 503 within two seconds.
 _API_TIMEOUT = 1.5
 _WORKER_TIMEOUT = 10.0
+_PAUSE_SECONDS, _SECONDS_BETWEEN_WARNINGS = 0.25, 10.0
+# A command that loses its connection this often, while the server answers others, is the cause.
+_MOST_DROPS = 3
+_LARGE = 2**20
+# What a server says while it is full, short of disk, busy, or between masters.
+_PASSING = ("OOM", "MISCONF", "BUSY", "MASTERDOWN", "NOREPLICAS", "TRYAGAIN", "READONLY")
+_DENIALS = (exceptions.AuthenticationError, exceptions.AuthorizationError)
+
+
+def is_passing(error: redis.RedisError) -> bool:
+    """Whether the same command may work later, with no change of settings."""
+    if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
+        return not isinstance(error, _DENIALS)
+    known = exceptions.OutOfMemoryError | exceptions.ReadOnlyError
+    return isinstance(error, known) or any(word in str(error) for word in _PASSING)
+
+
+class _Client(redis.Redis):
+    """It may repeat a command, so each must be safe to repeat."""
+
+    patient = False
+    _warned = -_SECONDS_BETWEEN_WARNINGS
+
+    def execute_command(self, *args: Any, **options: Any) -> Any:
+        drops, waited = 0, False
+        while True:
+            try:
+                reply = self._send(*args, **options)
+            except (exceptions.ConnectionError, exceptions.TimeoutError) as error:
+                hung = isinstance(error, exceptions.TimeoutError)
+                if not is_passing(error) or (hung and not self.patient):
+                    raise
+                if self._answers():
+                    if (drops := drops + 1) == _MOST_DROPS:
+                        raise _dropped(args, error) from None
+                elif self.patient:
+                    drops, waited = 0, self._wait(error) or waited
+                else:
+                    raise
+            except exceptions.ResponseError as error:
+                if "Protocol error" in str(error):
+                    self.connection_pool.disconnect(inuse_connections=False)
+                    raise _dropped(args, error) from None
+                raise
+            else:
+                if waited:
+                    log("the store answers again")
+                return reply
+
+    def _send(self, *args: Any, **options: Any) -> Any:
+        return super().execute_command(*args, **options)  # type: ignore[no-untyped-call]
+
+    def _answers(self) -> bool:
+        try:
+            return bool(self._send("PING"))
+        except redis.RedisError:
+            return False
+
+    def _wait(self, error: redis.RedisError) -> bool:
+        """Returns whether it has said so in the log."""
+        if is_due := time.monotonic() - self._warned >= _SECONDS_BETWEEN_WARNINGS:
+            self._warned = time.monotonic()
+            log("the store is not answering; waiting for it", logging.WARNING, cause=str(error))
+        time.sleep(_PAUSE_SECONDS)
+        return is_due
+
+
+def _dropped(args: tuple[Any, ...], error: redis.RedisError) -> Exception:
+    size = sum(len(each) for each in args if isinstance(each, bytes | memoryview))
+    if size < _LARGE:
+        return exceptions.ResponseError(f"it answers others, but keeps dropping {args[0]}: {error}")
+    return TooLargeError(
+        f"the store will not take a write of {size / 2**20:.1f} MB; raise Redis's "
+        "proto-max-bulk-len and client-query-buffer-limit, or send a smaller request"
+    )
 
 
 def connect(settings: Settings, *, patient: bool) -> redis.Redis:
-    """A `patient` client repeats a command until it is answered, so each must be safe to repeat."""
+    """A `patient` client waits out an outage, and any other gives up at once."""
     timeout = _WORKER_TIMEOUT if patient else _API_TIMEOUT
-    return redis.Redis.from_url(
+    client = _Client.from_url(
         settings.redis_url.get_secret_value(),
         socket_timeout=timeout,
         socket_connect_timeout=timeout,
-        retry=Retry(ConstantBackoff(0.25), -1) if patient else Retry(NoBackoff(), 0),
+        retry=Retry(NoBackoff(), 0),
         protocol=2,
     )
+    assert isinstance(client, _Client)
+    client.patient = patient
+    return client

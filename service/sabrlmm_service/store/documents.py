@@ -1,16 +1,17 @@
 """Markets and models: JSON documents under a content hash, kept for some days after last use."""
 
-from collections.abc import Callable
 from typing import cast
 
 import redis
 
 from sabrlmm_service.errors import NotFoundError
-from sabrlmm_service.store.connection import PREFIX
+from sabrlmm_service.store.connection import EVEN_IF_FULL, PREFIX
 from sabrlmm_service.store.formats import Document, content_id, pack, unpack
+from sabrlmm_service.store.space import Space
 
 # A use renews the retention only once this share of it has gone, so that reads seldom write.
 _RENEW_AFTER = 0.001
+_SET_IF_NEW = 'return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2], "NX")'
 
 
 def milliseconds(days: float) -> int:
@@ -18,13 +19,12 @@ def milliseconds(days: float) -> int:
 
 
 class Documents:
-    def __init__(
-        self, client: redis.Redis, kind: str, days: float, require_room: Callable[[], None]
-    ) -> None:
+    def __init__(self, client: redis.Redis, kind: str, days: float, space: Space) -> None:
         self._client = client
         self._kind = kind
         self._days = days
-        self._require_room = require_room
+        self._space = space
+        self._set = client.register_script(EVEN_IF_FULL + _SET_IF_NEW)
         self._lifetime_ms = milliseconds(days)
 
     def key(self, document_id: str) -> str:
@@ -42,13 +42,21 @@ class Documents:
         document_id = document_id or content_id(document)
         if self.touch(document_id):
             return document_id, False
-        self._require_room()
-        return document_id, self.put(document, document_id)
+        stored = pack(document)
+        self._space.require(len(stored))
+        return document_id, self._put(stored, document_id)
 
     def put(self, document: Document, document_id: str) -> bool:
-        """Write even to a full store, as an accepted job must. The first writer wins."""
-        key = self.key(document_id)
-        return bool(self._client.set(key, pack(document), px=self._lifetime_ms, nx=True))
+        """Write into the room that an accepted job has reserved."""
+        return self._put(pack(document), document_id)
+
+    def _put(self, stored: bytes, document_id: str) -> bool:
+        """The first writer wins."""
+        return bool(self._set([self.key(document_id)], [stored, self._lifetime_ms]))
+
+    def size(self, document_id: str) -> int:
+        """In bytes; 0 if it is not there."""
+        return int(self._client.strlen(self.key(document_id)))
 
     def load(self, document_id: str, *field: str) -> Document:
         """The document, or a NotFoundError that blames `field`."""

@@ -14,7 +14,7 @@ from sabrlmm_service.errors import UnavailableError
 
 # Raise this when a stored form changes, and keep reading the older ones:
 # service/tests/formats/ holds a sample of each.
-FORMAT = 2
+FORMAT = 3
 
 Document = dict[str, Any]
 Arrays = dict[str, NDArray[Any]]
@@ -47,7 +47,7 @@ def unpack(stored: bytes) -> Document:
 
 def pack_arrays(arrays: Arrays) -> bytes:
     buffer = io.BytesIO()
-    np.savez(buffer, allow_pickle=False, __format__=np.array(FORMAT), **arrays)
+    np.savez(buffer, __format__=np.array(FORMAT), **arrays)  # type: ignore[arg-type]
     return buffer.getvalue()
 
 

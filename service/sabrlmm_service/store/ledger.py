@@ -6,6 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from importlib.resources import files
+from itertools import chain
 from typing import Any, Literal, cast, get_args
 
 import redis
@@ -16,6 +17,7 @@ from sabrlmm_service.settings import Settings
 from sabrlmm_service.store.connection import PREFIX
 from sabrlmm_service.store.documents import Documents, milliseconds
 from sabrlmm_service.store.formats import FORMAT, Document, pack, require_readable, unpack
+from sabrlmm_service.store.space import Space
 
 Kind = Literal["calibration", "simulation"]
 Lane = Literal["calibration", "short", "long"]
@@ -29,6 +31,9 @@ VERSION = version("sabrlmm")
 MOST_ATTEMPTS = 4
 # After this many it no longer runs beside other suspects, so that the blame falls on the right one.
 _SUSPECT_ATTEMPTS = 2
+# Bytes in a piece of a large value. Any Redis takes twice as many in one value.
+PIECE = 2**19
+_READING = ("fetch", "live_workers")
 
 _SUMMARY = (
     "kind",
@@ -43,6 +48,10 @@ _SUMMARY = (
 )
 
 
+class JobGoneError(NotFoundError):
+    pass
+
+
 @dataclass(frozen=True, kw_only=True)
 class Task:
     """One step of a job. Its `name` is its number, counting preparations and then chunks."""
@@ -53,28 +62,56 @@ class Task:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Plan:
+    """How a job is cut up. No chunk is issued until all the `preparations` are in, nor more than
+    `window` past the last checkpoint. A worker needs `megabytes` for any one task."""
+
+    preparations: int = 0
+    chunks: int = 1
+    window: int = 1
+    megabytes: float
+    makes_model: str = ""
+
+    def arguments(self) -> dict[str, object]:
+        return {
+            "format": FORMAT,
+            "version": VERSION,
+            "preparations": self.preparations,
+            "tasks": self.preparations + self.chunks,
+            "window": self.window,
+            "megabytes": round(self.megabytes),
+            "makes": self.makes_model,
+        }
+
+
+@dataclass(frozen=True, kw_only=True)
 class Order:
     """A job to be created. Orders with the same `claim` share one job.
 
-    No chunk is issued until all the `preparations` are in. A calibration is a single chunk.
+    The store keeps `reserved` bytes free for it until it ends. `owner` names the key that sent it.
     """
 
     kind: Kind
     lane: Lane
+    owner: str
     request: Document
-    preparations: int = 0
-    chunks: int = 1
+    plan: Plan
+    reserved: int
     uses_model: str = ""
-    makes_model: str = ""
     claim: str = ""
     fingerprint: str = ""
 
 
 class Ledger:
-    def __init__(self, client: redis.Redis, settings: Settings, models: Documents) -> None:
-        self._client = client
-        self._settings = settings
-        self._models = models
+    """A method that returns tasks has opened them, and its caller sends them.
+
+    Where there is an `owner`, a name sees only its own jobs, and "" sees them all.
+    """
+
+    def __init__(
+        self, client: redis.Redis, settings: Settings, models: Documents, space: Space
+    ) -> None:
+        self._client, self._settings, self._models, self._space = client, settings, models, space
         self._script = client.register_script((files(__package__) / "ledger.lua").read_text())
         self._periods = {
             "lease_ms": round(settings.lease_seconds * 1000),
@@ -82,66 +119,92 @@ class Ledger:
             "model_ms": milliseconds(settings.model_days),
         }
 
-    def _run(self, command: str, *payloads: bytes, **args: object) -> Any:
-        return self._script([PREFIX], [command, json.dumps(self._periods | args), *payloads])
+    def _run(self, command: str, *values: bytes, **args: object) -> Any:
+        pieces = [
+            [memoryview(value)[at : at + PIECE] for at in range(0, len(value), PIECE)]
+            for value in values
+        ]
+        args |= {"pieces": list(map(len, pieces)), "writes": command not in _READING}
+        header = json.dumps(self._periods | args)
+        return self._script([PREFIX], [command, header, *chain.from_iterable(pieces)])
+
+    def _fetch(self, key: str, field: str) -> bytes:
+        """A whole value, which is empty if it is missing."""
+        return b"".join(self._run("fetch", key=key, field=field))
 
     # What the API does
 
-    def create(self, order: Order) -> tuple[str | None, list[Task]]:
-        """The job that answers `order` (None if its model exists), and the tasks to send."""
-        job_id = uuid.uuid4().hex
-        most = self._settings.max_unfinished_jobs
+    def create(self, order: Order) -> tuple[str | None, list[Task] | None]:
+        """The job that answers `order`, which is None if its model exists. There is no list of
+        tasks unless the job is new."""
+        job_id, request = uuid.uuid4().hex, pack(order.request)
+        most, usage = self._settings.most_unfinished(order.owner), self._space.usage()
         outcome, *rest = self._run(
             "create",
-            pack(order.request),
+            request,
+            **order.plan.arguments(),
             id=job_id,
-            format=FORMAT,
-            version=VERSION,
             kind=order.kind,
             lane=order.lane,
-            preparations=order.preparations,
-            tasks=order.preparations + order.chunks,
+            owner=order.owner,
             uses=order.uses_model,
-            makes=order.makes_model,
             claim=order.claim,
             fingerprint=order.fingerprint,
             request_id=current_request_id(),
             most=most,
+            reserved=order.reserved,
+            free=usage.limit - usage.used - len(request),
         )
         if outcome == b"full":
+            whose = " of this key" if order.owner else ""
             raise QueueFullError(
-                f"{most} jobs are unfinished; wait for some to end, or cancel some"
+                f"{most} jobs{whose} are unfinished; wait for some to end, or cancel some"
             )
+        if outcome == b"no room":
+            raise usage.refusal(order.reserved + len(request))
         if outcome == b"no model":
-            raise self._models.not_found("warm_start" if order.makes_model else "model_id")
+            raise self._models.not_found("warm_start" if order.plan.makes_model else "model_id")
         if outcome == b"created":
-            return job_id, _tasks(job_id, rest[0], order.lane)
-        return (rest[0].decode() if rest else None), []
+            return job_id, _tasks(rest[0])
+        return (rest[0].decode() if rest else None), None
 
     def claimant(self, claim: str) -> str | None:
         job_id = cast(bytes | None, self._client.get(f"{PREFIX}claim:{claim}"))
         return job_id.decode() if job_id else None
 
-    def read(self, job_id: str, *fields: str) -> dict[str, bytes]:
-        """Those of `fields` that the job has."""
-        names = ["format", *fields]
+    def read(self, job_id: str, *fields: str, owner: str = "") -> dict[str, bytes]:
+        """Those of `fields` that the job has. Of a large value, that is its first piece."""
+        names = ["format", "owner", *fields]
         job = _present(names, self._client.hmget(_key(job_id), names))
-        if not job:
+        if not job or owner not in ("", job.get("owner", b"").decode()):
             days = self._settings.job_days
-            raise NotFoundError(f"no such job: one is kept for {days:g} days after it ends")
+            raise JobGoneError(f"no such job: one is kept for {days:g} days after it ends")
         return job
 
-    def view(self, job_id: str) -> dict[str, bytes]:
-        return self.read(job_id, *_SUMMARY, "revision", "result", "partial_result")
+    def summary(self, job_id: str, owner: str = "") -> dict[str, bytes]:
+        return self.read(job_id, *_SUMMARY, owner=owner)
+
+    def view(self, job_id: str, owner: str = "") -> dict[str, bytes]:
+        """With a whole `partial_result`, and the first piece of a `result`. If that has more,
+        "result.bytes" is its size, and `result_piece` gives them."""
+        values = "result", "result.bytes", "partial_result", "partial_result.bytes"
+        job = self.read(job_id, *_SUMMARY, *values, owner=owner)
+        if "partial_result.bytes" in job:
+            job["partial_result"] = self._fetch(f"job:{job_id}", "partial_result") or b"null"
+        return job
+
+    def result_piece(self, job_id: str, number: int) -> bytes:
+        return self.read(job_id, f"result.{number}")[f"result.{number}"]
 
     def page(
-        self, limit: int, before: int | None
+        self, limit: int, before: int | None, owner: str
     ) -> tuple[dict[str, dict[str, bytes]], int | None]:
         """Summaries by id, newest first, and the `before` of the next page if there is one."""
         newest = "+inf" if before is None else f"({before}"
+        listed = f"{PREFIX}jobs:{owner}" if owner else f"{PREFIX}jobs"
         rows = cast(
             list[tuple[bytes, float]],
-            self._client.zrevrangebyscore(f"{PREFIX}jobs", newest, 0, 0, limit + 1, True),
+            self._client.zrevrangebyscore(listed, newest, 0, 0, limit + 1, True),
         )
         ids = [job_id.decode() for job_id, _ in rows[:limit]]
         names = ["format", *_SUMMARY]
@@ -152,9 +215,16 @@ class Ledger:
         kept = {job_id: job for job_id, job in zip(ids, jobs, strict=True) if job}
         return kept, int(rows[limit - 1][1]) if len(rows) > limit else None
 
-    def finish(self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0) -> bool:
-        """End a job with its result or error, as JSON. Only the first ending counts."""
-        return bool(self._run("finish", outcome, id=job_id, status=status, paths=paths))
+    def finish(
+        self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0
+    ) -> list[Task] | None:
+        """End a job with its result or error, as JSON. None if it had ended already."""
+        opened = self._run("finish", outcome, id=job_id, status=status, paths=paths)
+        return None if opened is None else _tasks(opened)
+
+    def purge(self, job_id: str) -> None:
+        """Forget an ended job, with its result and its idempotency key."""
+        self._run("purge", id=job_id)
 
     def delete_model(self, model_id: str) -> None:
         if not self._run("delete_model", model=model_id):
@@ -184,22 +254,18 @@ class Ledger:
         )
         return verdict.decode()  # type: ignore[no-any-return]
 
-    def restart(self, task: Task, preparations: int, chunks: int, makes_model: str) -> list[Task]:
-        """Begin an earlier release's job again, once, and return the tasks to send."""
-        names = self._run(
-            "restart",
-            id=task.job_id,
-            format=FORMAT,
-            version=VERSION,
-            preparations=preparations,
-            tasks=preparations + chunks,
-            makes=makes_model,
-        )
-        return _tasks(task.job_id, names, task.lane)
+    def restart(self, task: Task, plan: Plan) -> list[Task]:
+        """Begin an earlier release's job again, once."""
+        return _tasks(self._run("restart", id=task.job_id, **plan.arguments()))
 
     def release(self, task: Task, token: str) -> None:
         """Hand back a task, as if it had never begun."""
         self._run("release", id=task.job_id, task=task.name, token=token)
+
+    def request(self, job_id: str) -> Document | None:
+        """None once the job has ended."""
+        stored = self._fetch(f"job:{job_id}", "request")
+        return unpack(stored) if stored else None
 
     def model_for_job(self, model_id: str) -> Document:
         """The model, even if its caller has deleted it since the job was accepted."""
@@ -215,10 +281,12 @@ class Ledger:
         counts = self._run("record", part, id=task.job_id, task=task.name)
         return (int(counts[0]), int(counts[1])) if counts else None
 
-    def parts(self, job_id: str, names: Sequence[str]) -> list[bytes] | None:
-        """Outputs by task or "merged"; None if one has been merged since, or the job has ended."""
-        stored = cast(list[bytes], self._client.hmget(f"{PREFIX}parts:{job_id}", list(names)))
-        return stored if all(stored) else None
+    def part(self, job_id: str, name: str) -> bytes:
+        """A task's output, or "merged". It is empty once it is merged, or the job has ended."""
+        return self._fetch(f"parts:{job_id}", name)
+
+    def is_unfinished(self, job_id: str) -> bool:
+        return bool(self._client.sismember(f"{PREFIX}unfinished", job_id))
 
     def report(self, job_id: str, progress: float) -> bool:
         """Note a calibration's progress. Returns False if the job has ended."""
@@ -234,24 +302,12 @@ class Ledger:
         finished: Collection[int],
     ) -> None:
         """Show the result of the first `checked` chunks, unless one of more is on show, and keep
-        their sum in their place."""
-        self._run(
-            "publish",
-            partial,
-            merged,
-            id=job_id,
-            checked=checked,
-            paths=paths,
-            done=json.dumps(list(finished)),
-        )
-
-    def finished_trades(self, job_id: str) -> set[int]:
-        """Those that need no more paths, as of the last `publish`."""
-        return set(json.loads(self.read(job_id, "finished_trades").get("finished_trades", b"[]")))
+        their sum in their place. The `finished` trades need no more paths."""
+        done = json.dumps(list(finished))
+        self._run("publish", partial, merged, id=job_id, checked=checked, paths=paths, done=done)
 
     def complete(self, task: Task) -> list[Task]:
-        """Close `task`, and return the chunks that may now be sent."""
-        return _tasks(task.job_id, self._run("complete", id=task.job_id, task=task.name), task.lane)
+        return _tasks(self._run("complete", id=task.job_id, task=task.name))
 
     def heartbeat(self, worker: str, running: Mapping[str, Task]) -> None:
         leases = {token: f"{task.job_id}/{task.name}" for token, task in running.items()}
@@ -260,18 +316,20 @@ class Ledger:
     def sign_off(self, worker: str) -> None:
         self._client.zrem(f"{PREFIX}workers", worker)
 
-    def sweep(self) -> list[Task]:
-        """Open tasks that no worker has vouched for within a lease: queued still, or lost."""
-        doubted = [(*name.decode().split("/"), lane.decode()) for name, lane in self._run("sweep")]
-        return [Task(job_id=job_id, name=name, lane=lane) for job_id, name, lane in doubted]
+    def sweep(self) -> tuple[list[Task], list[Task]]:
+        """Open tasks that no worker has vouched for within a lease, and so are queued still or
+        lost; and tasks that it has just opened."""
+        doubted, opened = self._run("sweep")
+        return _tasks(doubted), _tasks(opened)
 
 
 def _key(job_id: str) -> str:
     return f"{PREFIX}job:{job_id}"
 
 
-def _tasks(job_id: str, names: Sequence[bytes], lane: Lane) -> list[Task]:
-    return [Task(job_id=job_id, name=name.decode(), lane=lane) for name in names]
+def _tasks(rows: Sequence[Sequence[bytes]]) -> list[Task]:
+    named = ((*name.decode().split("/"), lane.decode()) for name, lane in rows)
+    return [Task(job_id=job_id, name=name, lane=cast(Lane, lane)) for job_id, name, lane in named]
 
 
 def _present(names: Sequence[str], values: Any) -> dict[str, bytes]:

@@ -26,7 +26,7 @@ _MOST_RATES = 50_000
 # With no as_of, no day is known to be a holiday, and a fixing holds for up to this many days.
 _LONGEST_HOLIDAY = 4
 _NIGHT = 1 / 365
-_OF_NIGHTS = "averaged", "lookback", "observation_shift", "cutoff", "spread"
+OF_NIGHTS = "averaged", "lookback", "observation_shift", "cutoff", "spread"
 _ESTR_ON_DISCOUNT = Notice(
     code="index_curve_assumed",
     detail="the market has no index curve for EUR-ESTR, so its discount curve projects that rate",
@@ -115,7 +115,7 @@ class RateFinder:
         self, asked: PeriodIndex, period: Period, before: Period | None, usual: float
     ) -> tuple[float | ForwardRate, When]:
         index = self._history.indices.named(asked.index)
-        of_nights = [name for name in _OF_NIGHTS if getattr(asked, name)]
+        of_nights = [name for name in OF_NIGHTS if getattr(asked, name)]
         if asked.index is not None:
             overnight = index.terms.tenor is None
             if not overnight and (asked.compounded or of_nights):
@@ -203,14 +203,12 @@ class RateFinder:
         known, start, end = map(timeline.years, (fixing, period.start, period.end))
         if not (accrual := period.accrual(terms.day_count, timeline)):
             return 0.0, fixing
-        fixings, starts, ends, accruals = np.array([[known], [start], [end], [accrual]])
-        schedule = Schedule(fixing=fixings, start=starts, end=ends, payment=ends, accrual=accruals)
-        past = accrued(self._history, schedule, overnight, index)
-        growth, resume, date = (
-            float(past.growth[0]),
-            float(past.resume[0]),
-            period.end if overnight else fixing,
-        )
+        growth, resume, date = 1.0, start, period.end if overnight else fixing
+        if known < _NIGHT:
+            fixings, starts, ends, accruals = np.array([[known], [start], [end], [accrual]])
+            dates = Schedule(fixing=fixings, start=starts, end=ends, payment=ends, accrual=accruals)
+            past = accrued(self._history, dates, overnight, index)
+            growth, resume = float(past.growth[0]), float(past.resume[0])
         if resume >= end:
             return (growth - 1.0) / accrual, date
         rate = ForwardRate(

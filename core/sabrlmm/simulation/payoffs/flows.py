@@ -43,7 +43,7 @@ class Evaluated:
     alive: Sequence[Values]
 
 
-@dataclass(frozen=True, kw_only=True)
+@dataclass(frozen=True, kw_only=True, slots=True)
 class _Rows:
     """How one flow is read. A linear one is the `claim`; any other is paid on the `bond`."""
 

@@ -135,7 +135,13 @@ class Observer:
             # A rate that began to accrue a few days ago is read as if it began now.
             return Claim(times=np.maximum(times, time), values=values / size)
 
-        return self.claim(time, (flows, size, floating_only), make)
+        key: Hashable = flows, size
+        if len(flows) == 1 and not flows[0].discounted and (line := flows[0].line):
+            # Trades on the same dates share the rows of their funding, whatever their sizes.
+            (flow,) = flows
+            amounts = flow.amount / size, flow.notional / size * flow.accrual, flow.credit
+            key = flow.payment, amounts, line[:2], line.rate and line.rate.key
+        return self.claim(time, (key, floating_only), make)
 
     def rate(self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None) -> RateReader:
         """`flow` is the one that pays the rate, if any does."""
@@ -144,8 +150,7 @@ class Observer:
             return lambda seen, tail: np.minimum(legs.rate(seen), seen[forward] + tail)
         if not isinstance(rate, ForwardRate):
             return lambda seen, tail: rate
-        # Trades on the same period share its rows.
-        key = rate if rate.nights else (rate.index, rate.start, rate.end, rate.accrual, rate.growth)
+        key = rate.key
         if rate.compounded:
             return self._compounded(rate, key)
         paid = flow.payment if flow and flow.is_on_time(rate) and not flow.discounted else rate.end

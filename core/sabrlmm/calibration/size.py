@@ -1,0 +1,45 @@
+"""Roughly what a fit will take, so that one too large can be refused before it begins."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm.calibration.methods import Methods
+from sabrlmm.calibration.stage import Stage
+from sabrlmm.calibration.targets import CapTarget
+
+_POLISH_BYTES = 80 * 2**20
+
+
+class FitSize(NamedTuple):
+    """`working` bytes in memory, and the bytes of the model as JSON."""
+
+    working: int
+    stored: int
+
+
+def fit_size(methods: Methods) -> FitSize:
+    knots, quotes = methods.start.knots, methods.quotes
+    stages = [*methods.openings(), *methods.stages()]
+    working = max(_stage_bytes(stage, methods) for stage in stages)
+    strikes = sum(len(node.offsets) for node in (*quotes.cube.nodes, *quotes.caps))
+    stored = 2**19 + 80 * len(knots) * knots.grid.size + 400 * strikes
+    return FitSize(working + _POLISH_BYTES * methods.settings.polish + 6 * stored, stored)
+
+
+def _stage_bytes(stage: Stage, methods: Methods) -> int:
+    """Copies of the Jacobian by the unknowns, of the normal matrix, and of the sparse Jacobian by
+    the model's entries. A smile has 12 of those for each interval and rate that it reads."""
+    knots, unknowns, smiles, cells = methods.start.knots, stage.basis.matrix.shape[1], 0, 0
+    for target in stage.targets:
+        if isinstance(target, CapTarget):
+            caplets = len(target.caplets.expiries)
+            smiles, cells = smiles + caplets, cells + caplets * len(knots) // 2
+        else:
+            span = target.expiry, target.expiry + max(target.tenors)
+            first, last = np.searchsorted(knots.grid.times, span)
+            smiles += 1
+            cells += int(np.searchsorted(knots.times, target.expiry) * (last - first + 1))
+    dense = 3 * len(stage.vols) + 3 * smiles + 6 * unknowns
+    curvature = len(knots) * knots.grid.size**2 * 120
+    return int(8 * dense * unknowns + 12 * 48 * cells + curvature)

@@ -1,0 +1,172 @@
+"""How large a trade is, from its term sheet alone.
+
+No schedule is made, so this takes microseconds however long the trade. The counts are near enough
+to judge a book's cost before it is built. Faults in the terms are left for the pricers to name.
+"""
+
+import math
+from collections import Counter
+from collections.abc import Sequence
+from contextlib import suppress
+from typing import Literal
+
+from sabrlmm import products as p
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
+from sabrlmm.errors import InputError
+from sabrlmm.market import Market
+from sabrlmm.products.coupons.floating import GearedCoupon
+from sabrlmm.products.resolve.rates import OF_NIGHTS
+
+Part = Literal[
+    "trades",
+    "plain_periods",  # of a swap or a swaption, which are arrays
+    "caplets",  # of a cap, which are arrays to a formula but flows to a simulation
+    "flows",  # of any other trade, each an object of its own
+    "payment_dates",
+    "rates",  # read by coupons that the curves alone do not value
+    "swap_rates",  # those of them that are swap rates
+    "swap_periods",  # in those swaps
+    "nights",  # of overnight rates that are followed night by night
+    "exercises",
+    "reviews",  # of an exercise rule
+    "entered",  # flows that a right brings, summed over its exercises
+]
+Size = Counter[Part]
+
+
+def size_of(trade: p.Trade, market: Market) -> tuple[Size, tuple[object, ...]]:
+    """With a key that is equal for trades on the same dates, which share much of their work."""
+    size = Size({"trades": 1})
+    measure = _Measure(market, size)
+    with suppress(InputError, ArithmeticError):
+        measure.add(trade)
+    dates = (getattr(trade, name, None) for name in ("expiry", "maturity", "payment"))
+    return size, (type(trade), *dates, *measure.dates, *size.items())
+
+
+class _Measure:
+    def __init__(self, market: Market, size: Size) -> None:
+        self._market, self._size = market, size
+        self.dates: list[Time] = []
+
+    def add(self, trade: p.Trade) -> None:
+        market, size = self._market, self._size
+        match trade:
+            case p.Swaption():
+                years = self._length(trade.tenor)
+                size["plain_periods"] += self._swap_periods(years, trade.fixed_period)
+            case p.Swap():
+                years = self._years(trade.start, trade.maturity)
+                size["plain_periods"] += self._swap_periods(years, trade.fixed_period)
+            case p.CapFloor():
+                years = self._years(trade.start, trade.maturity)
+                size["caplets"] += _count(years, trade.period or market.floating_period())
+            case p.CmsOption():
+                self._add_swap_rates([trade.tenor], 1)
+            case p.CmsSpreadOption():
+                self._add_swap_rates([trade.long_tenor, trade.short_tenor], 1)
+            case p.BermudanSwaption():
+                years = self._years(trade.first_exercise, trade.maturity)
+                period = trade.fixed_period or market.fixed_period
+                size["flows"] += self._swap_periods(years, period)
+                size["payment_dates"] += max(fixed := _count(years, period), size["flows"] - fixed)
+                exercises = _count(years, trade.exercise_period or period)
+                self._add_right(exercises, market.time(trade.maturity), enters=True)
+            case p.StructuredSwap():
+                self._add_structured(trade)
+            case p.MultiLegTrade():
+                self._add_legs(trade)
+
+    def _add_structured(self, trade: p.StructuredSwap) -> None:
+        size, years = self._size, self._years(trade.start, trade.maturity)
+        period = trade.period or self._market.fixed_period
+        periods = _count(years, period)
+        others = _count(years, (trade.funding and trade.funding.period) or period)
+        size["flows"] += periods + others
+        size["payment_dates"] += max(periods, others)
+        self._add_coupon(trade.coupon, years, periods, is_read=trade.target is not None)
+        if trade.call:
+            exercises = _count(years, trade.call.period or period)
+            self._add_right(exercises, self._market.time(trade.maturity), enters=False)
+
+    def _add_legs(self, trade: p.MultiLegTrade) -> None:
+        size, spans = self._size, list(map(self._span, trade.legs))
+        for leg, (years, periods) in zip(trade.legs, spans, strict=True):
+            size["flows"] += periods * (1 + (leg.principal != "none"))
+            coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
+            own = [Size() for _ in coupons]
+            for coupon, each in zip(coupons, own, strict=True):
+                _Measure(self._market, each)._add_coupon(coupon, years, periods, bool(trade.target))
+            size.update({part: max(each[part] for each in own) for part in set().union(*own)})
+        size["flows"] += len(trade.payments)
+        size["payment_dates"] += sum(periods for _, periods in set(spans)) + len(trade.payments)
+        if trade.knock_out:
+            self._add_swap_rates(["10Y", "10Y"], spans[trade.knock_out.leg][1])
+        if right := trade.right:
+            years, exercises = spans[0]
+            exercises = _count(years, right.period) if right.period else exercises
+            last = max(
+                self._market.time(leg.maturity or (leg.dates or [0])[-1]) for leg in trade.legs
+            )
+            self._add_right(len(right.dates or ()) or exercises, last, right.action == "enter")
+
+    def _span(self, leg: p.Leg) -> tuple[float, int]:
+        """Its years and its periods."""
+        if leg.dates is not None:
+            return self._years(leg.dates[0], leg.dates[-1]), len(leg.dates) - 1
+        years, market = self._years(leg.start or 0.0, leg.maturity or 0.0), self._market
+        period = leg.period or market.fixed_period
+        if leg.period is None and leg.coupon.accrues_as_floating:
+            named = leg.coupon.index if isinstance(leg.coupon, GearedCoupon) else None
+            tenor = named and market.history.indices.named(named).terms.tenor
+            period = tenor or market.floating_period()
+        return years, _count(years, period)
+
+    def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_read: bool) -> None:
+        """A typical period stands for them all."""
+        end = 1.0 + years / periods
+        typical = p.CouponPeriod(number=0, start=1.0, end=end, advance=1.0, arrears=end)
+        asked: Sequence[object] = [None]
+        with suppress(InputError, LookupError, TypeError):  # as where a term steps by date
+            asked = coupon.indices(typical)
+        tenors = [each.tenor for each in asked if isinstance(each, p.SwapIndex)]
+        self._add_swap_rates(tenors, periods)
+        is_linear = isinstance(coupon, p.FloatingCoupon) and coupon.cap is coupon.floor is None
+        if is_read or not is_linear:
+            self._size["rates"] += (len(asked) - len(tenors)) * periods
+        for each in asked:
+            if isinstance(each, p.PeriodIndex) and any(getattr(each, name) for name in OF_NIGHTS):
+                self._size["nights"] += round(years * DAYS_A_YEAR)
+
+    def _add_swap_rates(self, tenors: Sequence[Time], times: int) -> None:
+        self._size["rates"] += len(tenors) * times
+        self._size["swap_rates"] += len(tenors) * times
+        for tenor, count in Counter(tenors).items():
+            self._size["swap_periods"] += count * times * self._swap_periods(self._length(tenor))
+
+    def _add_right(self, exercises: int, maturity: float, enters: bool) -> None:
+        self._size["exercises"] += exercises
+        self._size["reviews"] += max(exercises + 1, math.ceil(maturity))
+        self._size["entered"] += enters * exercises * self._size["flows"] // 2
+
+    def _swap_periods(self, years: float, fixed_period: Time | None = None) -> int:
+        market = self._market
+        fixed, floating = fixed_period or market.fixed_period, market.floating_period(fixed_period)
+        return _count(years, fixed) + _count(years, floating)
+
+    def _years(self, start: Time, end: Time) -> float:
+        self.dates += start, end
+        return max(self._market.time(end) - self._market.time(start), 0.0)
+
+    def _length(self, tenor: Time) -> float:
+        """A tenor may be given as the date on which it ends."""
+        with suppress(InputError):
+            return nominal_years(tenor)
+        return self._market.time(tenor)
+
+
+def _count(years: float, period: Time) -> int:
+    """A schedule of more periods is refused before it is made."""
+    count = max(round(years / nominal_years(period)), 1)
+    return count if count <= MAX_PERIODS + 5 else 1

@@ -1,0 +1,26 @@
+"""This process's memory."""
+
+import ctypes
+import gc
+import mmap
+import sys
+from contextlib import suppress
+from pathlib import Path
+
+# What a process holds before it does any work: Python, the libraries and the kernels.
+IDLE_MEGABYTES = 300
+
+
+def megabytes_in_use() -> float:
+    """Its resident size, or 0 on a system that does not tell."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
+    return 0.0
+
+
+def give_back() -> None:
+    """Return freed memory to the system, which glibc does not do by itself."""
+    gc.collect()
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).malloc_trim(0)

@@ -16,7 +16,9 @@ RUN uv pip install -r pyproject.toml --extra test -c requirements.lock
 FROM python:3.11-slim AS base
 # Kernels are compiled for the processor that runs them, on the first start, into this folder.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CACHE_DIR=/var/cache/sabrlmm PYTHONUNBUFFERED=1
-RUN useradd --create-home --uid 10001 sabrlmm && install -d -o sabrlmm /var/cache/sabrlmm
+# Both folders are open to any user id, since some clusters choose their own.
+ENV HOME=/home/sabrlmm
+RUN useradd --create-home --uid 10001 sabrlmm && install -d -o sabrlmm -m 1777 /var/cache/sabrlmm $HOME
 USER 10001
 WORKDIR /home/sabrlmm
 

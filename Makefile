@@ -5,13 +5,24 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: run test kernels lint format openapi typescript lock bench install
+.PHONY: run test test-image test-lowest kernels lint format openapi typescript lock bench install
 
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
 
 test: kernels ## Options: make test ARGS="-k bermudan"
 	OPENBLAS_NUM_THREADS=1 $(BIN)/pytest -n 2 --dist loadgroup $(ARGS)
+
+test-image: ## Needs root, buildah and debootstrap.
+	.ci/image $(ARGS)
+
+# With each of the project's own dependencies at the lowest version that pyproject.toml allows.
+test-lowest: $(BIN)/uv
+	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
+	$(BIN)/uv pip compile --quiet --python build/lowest --resolution lowest-direct --no-deps \
+		pyproject.toml > build/lowest.txt
+	$(BIN)/uv pip install --quiet --python build/lowest -c build/lowest.txt -e ".[test]"
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -n 2 --dist loadgroup $(ARGS)
 
 kernels: $(INSTALLED)
 	$(BIN)/python -c 'from sabrlmm_service.cli._servers import load_kernels; load_kernels("api", "worker")'

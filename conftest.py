@@ -33,5 +33,6 @@ def shared_json(shared_file):
 def pytest_collection_modifyitems(items):
     """In parallel, tests of the shared service take turns, since some read its counters."""
     for item in items:
-        group = "shared service" if "base_url" in item.fixturenames else item.path.stem
-        item.add_marker(pytest.mark.xdist_group(group))
+        if is_shared := "base_url" in item.fixturenames:
+            item.add_marker(pytest.mark.shared_service)
+        item.add_marker(pytest.mark.xdist_group("shared service" if is_shared else item.path.stem))

@@ -23,6 +23,8 @@ services:
     environment:
       SABRLMM_REDIS_URL: redis://redis:6379/0
       SABRLMM_API_KEYS: ${SABRLMM_API_KEYS:-}
+      SABRLMM_NAMED_KEYS: ${SABRLMM_NAMED_KEYS:-}
+      SABRLMM_READ_ONLY_KEYS: ${SABRLMM_READ_ONLY_KEYS:-}
       SABRLMM_CORS_ORIGINS: ${SABRLMM_CORS_ORIGINS:-}
       # Safe only while the port is published on loopback. To publish it further, set keys.
       SABRLMM_ALLOW_NO_KEYS: "true"

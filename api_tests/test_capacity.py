@@ -6,7 +6,6 @@ import zipfile
 
 import psutil
 import pytest
-import redis
 
 from api_tests.calls import (
     CURVE,
@@ -21,7 +20,7 @@ from api_tests.calls import (
     result,
     submit,
 )
-from api_tests.stacks import metric, paused, serve, until
+from api_tests.stacks import is_alive, metric, paused, serve, store_of, until
 
 SECOND = 1 / 86_400
 
@@ -52,7 +51,7 @@ def test_a_full_queue_answers_429_until_there_is_room(service):
 def test_a_full_store_refuses_new_work_and_finishes_the_old(service):
     client = service.client
     body = job_request(given_model(client), LONG_SWAPTION, paths=20_000)
-    with redis.Redis(unix_socket_path=str(service.data_dir / "store/socket")) as store:
+    with store_of(service) as store:
         with paused(service.children("worker")[0]):
             accepted = submit(client, body)
             store.set("ballast", bytes(20 * 2**20))
@@ -72,7 +71,7 @@ def test_a_long_job_keeps_one_sum_in_place_of_its_chunks(service):
     client = service.client
     job_id = submit(client, job_request(given_model(client), paths=10**8, target_error=1e-9))
     until(lambda: (job(client, job_id)["partial_result"] or {}).get("paths", 0) > 200_000)
-    with redis.Redis(unix_socket_path=str(service.data_dir / "store/socket")) as store:
+    with store_of(service) as store:
         kept = store.hkeys(f"sabrlmm:parts:{job_id}")
     ok(client.delete(f"/v1/jobs/{job_id}"))
     assert b"merged" in kept
@@ -81,7 +80,7 @@ def test_a_long_job_keeps_one_sum_in_place_of_its_chunks(service):
 
 @pytest.mark.skipif(sys.platform != "linux", reason="caps another process's memory")
 def test_oversized_input_is_refused_within_200_spare_megabytes(service):
-    client, (api,) = service.client, service.children("api")
+    client, processes = service.client, service.children("api") + service.children("helper")
     model_id, megabyte, packed = given_model(client), bytes(2**20), io.BytesIO()
     with zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
         archive.writestr("xl/worksheets/sheet1.xml", 300 * megabyte)
@@ -101,14 +100,16 @@ def test_oversized_input_is_refused_within_200_spare_megabytes(service):
         ("markets/import", {"files": {"files": packed.getvalue()}}, 413),
         ("markets/import", {"files": {"files": b"1," * 2_600_000}}, 413),
     ]
-    limits = api.rlimit(psutil.RLIMIT_DATA)
-    api.rlimit(psutil.RLIMIT_DATA, (api.memory_info().data + 200 * 2**20, limits[1]))
+    limits = processes[0].rlimit(psutil.RLIMIT_DATA)
+    for each in processes:
+        each.rlimit(psutil.RLIMIT_DATA, (each.memory_info().data + 200 * 2**20, limits[1]))
     try:
         for route, request, status in requests:
             refused(client.post(f"/v1/{route}", **request), status)
     finally:
-        api.rlimit(psutil.RLIMIT_DATA, limits)
-    assert service.children("api") == [api]
+        for each in processes:
+            each.rlimit(psutil.RLIMIT_DATA, limits)
+    assert all(map(is_alive, processes))
 
 
 def test_markets_and_ended_jobs_expire_and_a_model_needs_neither(service):

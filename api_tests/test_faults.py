@@ -4,7 +4,6 @@ import time
 
 import httpx
 import pytest
-import redis
 
 from api_tests.calls import (
     BERMUDAN,
@@ -19,7 +18,7 @@ from api_tests.calls import (
     submit,
     under_way,
 )
-from api_tests.stacks import is_alive, is_ready, metric, paused, serve, until
+from api_tests.stacks import is_alive, is_ready, metric, paused, serve, store_of, until
 
 PATHS = 400_000
 
@@ -71,7 +70,7 @@ def test_a_job_from_an_earlier_release_starts_again_and_one_from_a_later_fails(
     client = service.client
     job_id = submit(client, request_body)
     under_way(client, job_id)
-    store = redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+    store = store_of(service)
     kill(service.children("worker"))
     store.hset(f"sabrlmm:job:{job_id}", mapping={"version": version, "tasks": 99})
     store.hset(f"sabrlmm:parts:{job_id}", "merged", "as another release wrote it")
@@ -120,7 +119,7 @@ def test_a_job_whose_messages_are_lost_is_taken_up_again(service, request_body):
     workers = service.children("worker")
     with paused(workers[0]), paused(workers[1]):
         job_id = submit(service.client, job_request(request_body["model_id"], paths=1024))
-        with redis.Redis(unix_socket_path=str(service.data_dir / "store/socket")) as store:
+        with store_of(service) as store:
             assert store.delete("sabrlmm:queue:short", "sabrlmm:queue:short.msgs") == 2
     assert result(service.client, job_id)["paths"] == 1024
 

@@ -58,6 +58,44 @@ def test_events_show_the_price_converge(client, model_id):
     assert abs(first["pv"] - last["pv"]) < 4 * first["std_error"]
 
 
+def test_a_browser_that_has_had_the_last_event_is_told_to_stop(client, model_id):
+    job_id = ok(client.post("/v1/jobs?wait=300", json=job_request(model_id, paths=128)))["id"]
+    ending, mark, _ = client.get(f"/v1/jobs/{job_id}/events").text.split("\n\n")
+    assert json.loads(ending.removeprefix("data: "))["status"] == "succeeded"
+    again = client.get(f"/v1/jobs/{job_id}/events", headers={"Last-Event-ID": mark[len("id: ") :]})
+    assert again.status_code == 204
+
+
+def test_a_purged_job_is_gone_with_its_idempotency_key(client, model_id):
+    body, headers = job_request(model_id, paths=128), {"Idempotency-Key": uuid.uuid4().hex}
+    job_id = ok(client.post("/v1/jobs?wait=300", json=body, headers=headers))["id"]
+    purged = ok(client.delete(f"/v1/jobs/{job_id}?purge=true"))
+    assert (purged["status"], purged["result"]) == ("succeeded", None)
+    refused(client.get(f"/v1/jobs/{job_id}"), 404)
+    assert job_id not in [each["id"] for each in ok(client.get("/v1/jobs"))["jobs"]]
+    assert ok(client.post("/v1/jobs?wait=300", json=body, headers=headers))["id"] != job_id
+
+    running = submit(client, job_request(model_id, LONG_SWAPTION, paths=10**7))
+    under_way(client, running)
+    assert ok(client.delete(f"/v1/jobs/{running}?purge=true"))["status"] == "cancelled"
+    assert result(client, submit(client, body))["paths"] == 128
+
+
+def test_a_term_that_is_null_against_its_default_reaches_the_worker(client, model_id):
+    coupon = {"type": "inverse_floating", "strike": 0.02, "floor": None}
+    trade = {"type": "structured_swap", "start": 0, "maturity": 5, "side": "payer"}
+    trades = [trade | {"coupon": coupon}]
+    exact = ok(client.post("/v1/price", json={"model_id": model_id, "trades": trades}))
+    (simulated,) = result(client, submit(client, job_request(model_id, *trades)))["results"]
+    assert simulated["pv"] == pytest.approx(exact["results"][0]["pv"], rel=1e-3)
+
+
+@pytest.mark.parametrize("path", ["/health", "/ready", "/metrics", "/"])
+def test_a_probe_may_use_head(client, path):
+    reply = client.head(path)
+    assert (reply.status_code, reply.content) == (200, b"")
+
+
 def test_a_target_error_stops_a_job_early(client, model_id):
     body = job_request(model_id, LONG_SWAPTION, paths=10**7, sampler="pseudo", target_error=1e-4)
     outcome = result(client, submit(client, body))

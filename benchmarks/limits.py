@@ -219,8 +219,8 @@ def main():
             print(
                 f"{name:20}{count:7,} {refusal:6.2f} s {first.elapsed.total_seconds():5.1f} s "
                 f"{time.monotonic() - started:5.0f} s {len(last.content) / 2**20:3.0f} MB "
-                f"{seen['probe']:.2f} s {seen['api']:9.0f}{seen['helper']:8.0f}{seen['worker']:8.0f}"
-                f"  {'' if succeeded else last.text[:400]}",
+                f"{seen['probe']:.2f} s {seen['api']:9.0f}{seen['helper']:8.0f}"
+                f"{seen['worker']:8.0f}  {'' if succeeded else last.text[:400]}",
                 flush=True,
             )
             passed &= succeeded and seen["probe"] < SLOWEST_PROBE and refusal < SLOWEST_REFUSAL

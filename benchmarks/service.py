@@ -9,9 +9,8 @@ import statistics
 import time
 from contextlib import closing, contextmanager
 
-import redis
 from api_tests.calls import BERMUDAN, LONG_SWAPTION, SWAPTION, job, job_request, ok
-from api_tests.stacks import megabytes, metric, serve
+from api_tests.stacks import megabytes, metric, serve, store_of
 
 from benchmarks.common import calibrated, market_body, run_sections, timed
 from sabrlmm.products import Swaption
@@ -133,7 +132,7 @@ def traffic(path):
     """What each chunk of a job asks of the store"""
     names = "total_commands_processed", "total_net_input_bytes", "total_net_output_bytes"
     with serving(path) as (service, model_id):
-        store = redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+        store = store_of(service)
 
         def counts():
             info = store.info()

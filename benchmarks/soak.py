@@ -1,6 +1,6 @@
 """Long checks of the service, on real processes on loopback. Each stops by itself.
 
-python -m benchmarks.soak kills     # 200 jobs, 20 random kill -9s
+python -m benchmarks.soak kills     # 2,000 jobs, 100 random kill -9s, and a store that fills up once
 python -m benchmarks.soak load      # 50 clients pricing for five minutes while a job runs
 """
 
@@ -24,10 +24,10 @@ from api_tests.calls import (
     result,
     submit,
 )
-from api_tests.stacks import megabytes, metric, serve, until
+from api_tests.stacks import configured, megabytes, metric, serve, store_of, until
 
-VICTIMS = ("worker", "worker", "store", "api")
-DISTINCT_JOBS = 10
+VICTIMS = ("worker", "worker", "store", "api", "helper")
+DISTINCT_JOBS, FULL_PROBES = 10, 5
 BATCH_SECONDS = 120
 # Memory counts as flat if no process gains more than this after the first fifth of the run.
 FLAT_MEGABYTES = 10
@@ -46,16 +46,28 @@ def insist(call):
     return ok(until(attempt, pause=0.1), 200, 202)
 
 
-def kills(jobs=200, kill_count=20, seed=1):
+def fill_store(service, body):
+    """Take the store past its memory limit until its jobs have ended. Returns its refusals."""
+    client = service.client
+    with store_of(service) as store:
+        store.set("ballast", bytes(64 * 2**20))
+        with configured(store, "maxmemory", 32 * 2**20):
+            replies = [client.post("/v1/jobs", json=body) for _ in range(FULL_PROBES)]
+            until(lambda: metric(client, "sabrlmm_queue_depth") == 0, pause=0.2)
+        store.delete("ballast")
+    return sum(reply.status_code in (413, 503) for reply in replies)
+
+
+def kills(jobs=2000, kill_count=100, seed=1):
     """Each kill comes at a random moment while a batch of jobs is being submitted or run."""
     chance = random.Random(seed)
-    with serve() as service, ThreadPoolExecutor(1) as submitter:
+    with serve(lease_seconds=3) as service, ThreadPoolExecutor(1) as submitter:
         client, model_id = service.client, given_model(service.client)
         bodies = [
             job_request(
                 model_id,
                 BERMUDAN if n % 2 else LONG_SWAPTION,
-                paths=400_000 if n < 2 else 40_000,
+                paths=200_000 if n == 1 else 8192,
                 seed=n,
             )
             for n in range(DISTINCT_JOBS)
@@ -64,14 +76,16 @@ def kills(jobs=200, kill_count=20, seed=1):
 
         def post(number):
             body, headers = bodies[number % DISTINCT_JOBS], {"Idempotency-Key": str(number)}
-            time.sleep(0.05)
+            time.sleep(0.02)
             return insist(lambda: client.post("/v1/jobs", json=body, headers=headers))["id"]
 
         ended, killed, slowest = [], Counter(), 0.0
         for batch in range(kill_count):
             numbers = range(batch * jobs // kill_count, (batch + 1) * jobs // kill_count)
             ids = submitter.map(post, numbers)
-            time.sleep(chance.uniform(0.1, 1.5))
+            time.sleep(chance.uniform(0.05, 0.8))
+            if batch == kill_count // 2:
+                refusals = fill_store(service, bodies[0])
             victim = chance.choice(VICTIMS)
             chance.choice(until(lambda name=victim: service.children(name))).kill()
             killed[victim] += 1
@@ -100,7 +114,8 @@ def kills(jobs=200, kill_count=20, seed=1):
         print(f"{right} of {jobs} jobs match an undisturbed run bit for bit; {left:.0f} unfinished")
         print(f"the service counted {counted:.0f} jobs, and {surplus:.0f} paths too many")
         print(f"longest from a kill to the end of all jobs then in hand: {slowest:.1f} s")
-        return right == counted == jobs and surplus == left == 0
+        print(f"the full store refused {refusals} of {FULL_PROBES} new jobs, and finished the rest")
+        return right == counted == jobs and refusals == FULL_PROBES and surplus == left == 0
 
 
 def load(clients=50, seconds=300):

@@ -7,8 +7,9 @@ import sys
 from contextlib import suppress
 from pathlib import Path
 
-# What a process holds before it does any work: Python, the libraries and the kernels.
-IDLE_MEGABYTES = 300
+# What a process holds before it does any work: Python, the libraries, the kernels, and what its
+# threads have set aside. About 250 of them are resident.
+IDLE_MEGABYTES = 400
 
 
 def megabytes_in_use() -> float:

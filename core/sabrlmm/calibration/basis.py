@@ -85,8 +85,8 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     times = _time_knots(knots)
     lives = np.append(-np.median(grid.periods), _thinned(prior.lives, life.max(), grid))
     by_time, by_life = _linear(knots.times[interval], times), _linear(life, lives)
-    matrix = sparse.kron(by_time, np.ones((1, len(lives)))).multiply(
-        sparse.kron(np.ones((1, len(times))), by_life)
+    matrix = sparse.kron(by_time, np.ones((1, len(lives))), "csr").multiply(
+        sparse.kron(np.ones((1, len(times))), by_life, "csr")
     )
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
     # The accruing rate is drawn towards the first live one, and not along the live ones' trend.
@@ -167,6 +167,16 @@ class Basis:
         """The penalty is (unknowns - centre) @ stiffness @ (unknowns - centre)."""
         squares = ((block.roughness.T @ block.roughness).toarray() for block in self.blocks)
         return np.asarray(linalg.block_diag(*squares))
+
+    @cached_property
+    def by_interval(self) -> list[tuple[IntArray, sparse.csr_array]]:
+        """The unknowns that move each interval's live entries, and how: `[unknown, entry]`."""
+        found, matrix = [], sparse.csr_array(self.matrix)
+        for k, first in enumerate(self.layout.knots.periods.tolist()):
+            rows = matrix[self.layout.cells[:, k, first:].ravel()]
+            unknowns = np.unique(rows.indices).astype(np.int64)
+            found.append((unknowns, rows[:, unknowns].T.tocsr()))
+        return found
 
     @cached_property
     def limits(self) -> FloatArray:

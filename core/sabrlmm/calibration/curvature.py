@@ -10,20 +10,19 @@ left out.
 """
 
 import numpy as np
-from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.basis import Basis
+from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL
 from sabrlmm.model.dynamics import Dynamics
 
 
 def mapping_curvature(
-    dynamics: Dynamics, weights: FloatArray, gradients: FloatArray
-) -> sparse.csr_array:
-    """`[entry, entry]`. `weights[smile]` is each rate's dS/dL, and `gradients[smile]` has the sum's
-    derivatives through that smile, as `[kind, interval]`, for a move of all the rates together."""
-    layout, knots = Layout.of(dynamics), dynamics.knots
-    parts = [(np.zeros(0, dtype=np.int64), np.zeros(0, dtype=np.int64), np.zeros(0))]
+    dynamics: Dynamics, weights: FloatArray, gradients: FloatArray, basis: Basis
+) -> FloatArray:
+    """`[unknown, unknown]`. `weights[smile]` is each rate's dS/dL, and `gradients[smile]` has the
+    sum's derivatives through that smile, as `[kind, interval]`, for a move of all the rates."""
+    knots, total = dynamics.knots, np.zeros((basis.matrix.shape[1],) * 2)
     for k in np.flatnonzero(gradients[:, VOL].any(axis=0)):
         first, used = int(knots.periods[k]), gradients[:, VOL, k] != 0.0
         block = _in_interval(
@@ -32,10 +31,9 @@ def mapping_curvature(
             {SKEW: dynamics.skew[k, first:], VOL_OF_VOL: dynamics.vol_of_vol[k, first:]},
             gradients[used, :, k, None],
         )
-        cells, (rows, columns) = layout.cells[:, k, first:].ravel(), np.nonzero(block)
-        parts.append((cells[rows], cells[columns], block[rows, columns]))
-    rows, columns, values = map(np.concatenate, zip(*parts, strict=True))
-    return sparse.csr_array((values, (rows, columns)), shape=(layout.size, layout.size))
+        unknowns, moves = basis.by_interval[k]
+        total[np.ix_(unknowns, unknowns)] += moves @ (moves @ block).T
+    return total
 
 
 def _in_interval(

@@ -9,6 +9,7 @@ from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration._products import dense_product
+from sabrlmm.calibration.basis import Basis
 from sabrlmm.calibration.curvature import mapping_curvature
 from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
 from sabrlmm.calibration.options import Options
@@ -88,8 +89,8 @@ class Formula:
         return vols, options.jacobian(by_option, vols) @ by_sabr, by_entry
 
     def curvature(
-        self, dynamics: Dynamics, by_sabr: FloatArray, by_entry: sparse.csr_array
-    ) -> sparse.csr_array:
+        self, dynamics: Dynamics, by_sabr: FloatArray, by_entry: sparse.csr_array, basis: Basis
+    ) -> FloatArray:
         """Of a sum of vols, from its derivatives by each smile's SABR, and that one's by entry."""
         layout, smiles = Layout.of(dynamics), np.arange(len(by_sabr)) // 3
         kinds, intervals, rates = layout.shape
@@ -99,7 +100,8 @@ class Formula:
         )
         by_smile = sparse.csr_array((by_sabr, (smiles, np.arange(len(smiles)))))
         gradients = by_smile @ dense_product(by_entry, together)
-        return mapping_curvature(dynamics, self._weights, gradients.reshape(-1, kinds, intervals))
+        gradients = gradients.reshape(-1, kinds, intervals)
+        return mapping_curvature(dynamics, self._weights, gradients, basis)
 
     @cached_property
     def _weights(self) -> FloatArray:

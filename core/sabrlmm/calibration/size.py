@@ -7,8 +7,10 @@ import numpy as np
 from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.calibration.targets import CapTarget
+from sabrlmm.market import Market
+from sabrlmm.model import Grid
 
-_POLISH_BYTES = 80 * 2**20
+_POLISH_BYTES, _JSON_A_STRIKE = 80 * 2**20, 400
 
 
 class FitSize(NamedTuple):
@@ -18,12 +20,22 @@ class FitSize(NamedTuple):
     stored: int
 
 
+def least_bytes(market: Market, grid: Grid) -> int:
+    """What the strikes alone are sure to take. This needs no set-up, which is slow on so many."""
+    strikes = sum(
+        len(node.vols)
+        for node in market.swaption_quotes
+        if market.time(node.expiry) + market.years(node.tenor) <= grid.maturity
+    )
+    return strikes * (8 * 3 * min(25 * grid.size, 900) + 6 * _JSON_A_STRIKE)
+
+
 def fit_size(methods: Methods) -> FitSize:
     knots, quotes = methods.start.knots, methods.quotes
     stages = [*methods.openings(), *methods.stages()]
     working = max(_stage_bytes(stage, methods) for stage in stages)
     strikes = sum(len(node.offsets) for node in (*quotes.cube.nodes, *quotes.caps))
-    stored = 2**19 + 80 * len(knots) * knots.grid.size + 400 * strikes
+    stored = 2**19 + 80 * len(knots) * knots.grid.size + _JSON_A_STRIKE * strikes
     return FitSize(working + _POLISH_BYTES * methods.settings.polish + 6 * stored, stored)
 
 
@@ -41,5 +53,5 @@ def _stage_bytes(stage: Stage, methods: Methods) -> int:
             smiles += 1
             cells += int(np.searchsorted(knots.times, target.expiry) * (last - first + 1))
     dense = 3 * len(stage.vols) + 3 * smiles + 6 * unknowns
-    curvature = len(knots) * knots.grid.size**2 * 120
+    curvature = 400 * knots.grid.size**2
     return int(8 * dense * unknowns + 12 * 48 * cells + curvature)

@@ -81,8 +81,8 @@ class Stage:
         """What the vols' own second derivatives add to those of half the cost."""
         dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
         by_vol = self.weights * self.ratios * at.residuals * loss_slopes(at.residuals)
-        by_entries = self.formula.curvature(dynamics, at.factors[0].T @ by_vol, at.factors[1])
-        return dense_product(self.basis.matrix.T @ by_entries, self.basis.matrix)
+        by_sabr, by_entry = at.factors
+        return self.formula.curvature(dynamics, by_sabr.T @ by_vol, by_entry, self.basis)
 
     def nudged(self, entries: FloatArray, lift: float) -> FloatArray:
         """`entries`, moved by one Gauss-Newton step for a `lift` in each vol that they now give."""
@@ -116,6 +116,7 @@ class Stage:
             is_near = gain < _NEARLY * cost
             scaled = at.jacobian * (loss_slopes(at.residuals) ** (1.5 if is_near else 0.5))[:, None]
             normal = scaled.T @ scaled
+            del scaled
             if is_near:
                 normal += self.curvature(unknowns, entries, at)
             normal += self.basis.stiffness
@@ -137,6 +138,7 @@ class Stage:
             unknowns, cost = trial, cost - gain
             if max(gain, promised) < tolerance * (1.0 + cost):
                 break
+            del at, normal  # these are a fit's largest arrays, and the next are about to be made
         return self.basis.entries(unknowns, entries)
 
     def _step(

@@ -35,7 +35,6 @@ _PIECE = 2**18
 # Estimates of work are rough, and a machine may be busy. This many times the limit is too long.
 _PATIENCE = 3
 _LEAST_PATIENCE_SECONDS = 120
-_RETIRE_MEGABYTES = IDLE_MEGABYTES + 100
 _PASSED_ON = ("method", "path", "scheme", "http_version")
 _LOST = (
     "the process that had this request was lost, most likely for want of memory; send it again, "
@@ -121,12 +120,12 @@ class LookUps(list[tuple[str, bool]]):
 def take_calls(app: FastAPI, calls: socket.socket) -> None:
     """A helper's side. It returns when it should make way for a fresh process."""
     with asyncio.Runner() as runner:
-        while megabytes_in_use() < _RETIRE_MEGABYTES:
+        while megabytes_in_use() < IDLE_MEGABYTES:
             (number,) = socket.recv_fds(calls, 1, 1)[1]
             with closing(socket.socket(fileno=number)) as line:
                 line.setblocking(True)
                 _take(app, runner, line)
-            if megabytes_in_use() >= _RETIRE_MEGABYTES:
+            if megabytes_in_use() >= IDLE_MEGABYTES:
                 give_back()
 
 

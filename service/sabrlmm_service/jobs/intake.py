@@ -38,8 +38,9 @@ class Intake:
         if job_id := self._store.jobs.claimant(claim):
             return job_id
         market_bytes = self._store.markets.size(str(recipe.request.market_id))
-        needs = calibration_needs(recipe.check_calibration(), recipe.model_id, market_bytes)
         cure = "give a grid of fewer rates, or a market with fewer nodes or strikes"
+        require_memory(recipe.least_bytes, self._settings, cure, "grid")
+        needs = calibration_needs(recipe.check_calibration(), recipe.model_id, market_bytes)
         require_memory(needs.memory, self._settings, cure, "grid")
         order = Order(
             kind="calibration",

@@ -6,7 +6,7 @@ from functools import cached_property
 
 from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
 from sabrlmm.calibration.problem import set_up
-from sabrlmm.calibration.size import FitSize, fit_size
+from sabrlmm.calibration.size import FitSize, fit_size, least_bytes
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, market_from_dict
 from sabrlmm.model import Grid, Model, build_model
@@ -60,6 +60,10 @@ class Recipe:
         if self.request.parameters is None:
             inputs |= {"calibration": self._calibration.model_dump(), "by": CALIBRATOR_REVISION}
         return content_id(inputs)
+
+    @property
+    def least_bytes(self) -> int:
+        return least_bytes(self._market, self._grid)
 
     def check_calibration(self) -> FitSize:
         """Refuse now what a worker would refuse at once."""

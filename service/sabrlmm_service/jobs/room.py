@@ -6,8 +6,8 @@ from contextlib import contextmanager
 
 from sabrlmm_service.memory import IDLE_MEGABYTES, give_back, megabytes_in_use
 
-# Memory that was measured to be free is trusted this far. The rest is for the allocator.
-_TRUSTED_SHARE = 0.9
+# What is resident may take this share of the limit. The rest is set aside, and not yet touched.
+_TRUSTED_SHARE = 0.8
 
 
 class Room:

@@ -27,7 +27,6 @@ from sabrlmm_service.supervisor import CANNOT_GO_ON
 from sabrlmm_service.warm_up import warm_up
 
 _BEATS_A_LEASE = 5
-_LESS_MEMORY = "split it into smaller jobs, or give the workers more"
 
 
 def run_worker(settings: Settings) -> None:
@@ -130,7 +129,7 @@ class _Worker:
         if verdict == "exhausted":
             cause = (
                 f"{MOST_ATTEMPTS} workers in a row were lost on one step of this job, most likely "
-                f"for want of memory; {_LESS_MEMORY}"
+                "for want of memory; split it into smaller jobs, or give the workers more"
             )
             self._fail(task, ComputationError(cause))
         elif verdict == "run":
@@ -154,8 +153,6 @@ class _Worker:
             # As from a full disk. No worker was lost, so this attempt does not count.
             self._ledger.release(task, token)
             raise
-        except MemoryError:
-            self._fail(task, ComputationError(f"a worker ran out of memory; {_LESS_MEMORY}"))
         except Exception as error:
             self._fail(task, error)
         else:

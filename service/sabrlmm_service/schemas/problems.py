@@ -40,6 +40,9 @@ def problem_from(error: Exception) -> Problem:
         return problem(status, [field_error(error.detail, error.field)])
     if isinstance(error, ComputationError):
         return problem(422, [field_error(str(error))])
+    if isinstance(error, MemoryError):
+        detail = "this ran out of memory; send it as smaller requests, or give the service more"
+        return problem(422, [field_error(detail)])
     detail = "the service failed; its log has the cause under this request's or job's id"
     return problem(500, [field_error(detail)])
 

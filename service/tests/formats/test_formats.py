@@ -8,9 +8,8 @@ import json
 from pathlib import Path
 
 import pytest
-import redis
 from api_tests.calls import job, ok, refused
-from api_tests.stacks import serve
+from api_tests.stacks import serve, store_of
 
 from sabrlmm_service.store.formats import FORMAT
 
@@ -20,7 +19,7 @@ SAMPLES = [Path(__file__).with_name(f"format_{number}.json") for number in range
 @pytest.fixture(scope="module")
 def service():
     with serve(workers=1) as service:
-        service.store = redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+        service.store = store_of(service)
         yield service
 
 

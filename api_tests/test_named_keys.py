@@ -1,0 +1,112 @@
+"""Several desks on one service, each with a named key."""
+
+import httpx
+import pytest
+
+from api_tests.calls import (
+    CURVE,
+    LONG_SWAPTION,
+    SWAPTION,
+    calibration_request,
+    given_model,
+    job,
+    job_request,
+    ok,
+    refused,
+    result,
+    submit,
+)
+from api_tests.stacks import Command, metric, paused, serve
+
+SHARE = 12
+
+
+@pytest.fixture(scope="module")
+def service():
+    keys = {"api_keys": "a:b", "named_keys": "rates:r, credit:c", "read_only_keys": "sales:s"}
+    with serve(workers=1, max_unfinished_jobs=3 * SHARE, **keys) as service:
+        for name, key in {"admin": "a:b", "rates": "r", "credit": "c", "sales": "s"}.items():
+            headers = {"Authorization": f"Bearer {key}"}
+            client = httpx.Client(base_url=service.url(), headers=headers, trust_env=False)
+            client.timeout = 330
+            setattr(service, name, client)
+        service.model_id = given_model(service.rates)
+        yield service
+
+
+def listed(client):
+    return {each["id"] for each in ok(client.get("/v1/jobs?limit=200"))["jobs"]}
+
+
+def test_a_desk_sees_and_cancels_only_its_own_jobs(service):
+    body, headers = job_request(service.model_id, paths=128), {"Idempotency-Key": "same"}
+    ours, theirs = (
+        ok(desk.post("/v1/jobs?wait=300", json=body, headers=headers))["id"]
+        for desk in (service.rates, service.credit)
+    )
+    assert ours != theirs
+    assert (ours in listed(service.rates), theirs in listed(service.rates)) == (True, False)
+    assert {ours, theirs} <= listed(service.admin)
+    for method, tail in [
+        ("GET", ""),
+        ("GET", "?wait=1"),
+        ("GET", "/events"),
+        ("DELETE", "?purge=1"),
+    ]:
+        refused(service.rates.request(method, f"/v1/jobs/{theirs}{tail}"), 404)
+    assert job(service.admin, theirs) == job(service.credit, theirs)
+
+
+def test_two_desks_can_each_follow_the_same_calibration(service):
+    body = calibration_request()
+    with paused(service.children("worker")[0]):
+        jobs = [
+            (desk, ok(desk.post("/v1/models?wait=0", json=body), 202)["id"])
+            for desk in (service.rates, service.credit)
+        ]
+    assert len({result(*each)["model_id"] for each in jobs}) == 1
+
+
+def test_a_desk_that_fills_its_share_neither_shuts_out_nor_holds_up_another(service):
+    long = job_request(service.model_id, LONG_SWAPTION, paths=10**7)
+    with paused(service.children("worker")[0]):
+        flood = [submit(service.rates, long) for _ in range(SHARE)]
+        assert "of this key" in refused(service.rates.post("/v1/jobs", json=long), 429)[""]
+        other = submit(service.credit, long)
+        before = metric(service.client, "sabrlmm_chunks_total")
+    while not job(service.credit, other, wait=0.05)["progress"]:
+        pass
+    assert metric(service.client, "sabrlmm_chunks_total") - before < SHARE / 2
+    for job_id in (*flood, other):
+        assert ok(service.admin.delete(f"/v1/jobs/{job_id}"))["status"] == "cancelled"
+
+
+def test_a_read_only_key_prices_but_changes_nothing_shared(service):
+    sales, model = service.sales, f"/v1/models/{service.model_id}"
+    ok(sales.get(model))
+    ok(sales.post("/v1/price", json={"model_id": service.model_id, "trades": [SWAPTION]}))
+    assert result(sales, submit(sales, job_request(service.model_id, paths=128)))["paths"] == 128
+    for reply in (
+        sales.delete(model),
+        sales.post("/v1/markets", json={"discount_curve": CURVE}),
+        sales.post("/v1/markets/import", files={"files": b"x"}),
+        sales.post("/v1/models", json=calibration_request()),
+    ):
+        assert "read-only" in refused(reply, 403)[""]
+
+
+@pytest.mark.parametrize(
+    ("settings", "cure"),
+    [
+        ({"named_keys": "hidden-key"}, "NAME:KEY"),
+        ({"named_keys": "a:hidden-key", "read_only_keys": "b:hidden-key"}, "twice"),
+    ],
+)
+def test_a_mistake_in_the_keys_is_named_but_the_key_is_not(tmp_path, settings, cure):
+    command = Command(tmp_path, "api", "--port", 0, **settings)
+    try:
+        assert command.process.wait(60) == 1
+    finally:
+        command.stop()
+    assert cure in command.err.read_text()
+    assert "hidden-key" not in command.err.read_text()

@@ -8,6 +8,8 @@ at the first that does not, and writes it to build/fuzz.
 
 import argparse
 import datetime
+import gc
+import inspect
 import sys
 import tempfile
 from contextlib import suppress
@@ -15,18 +17,17 @@ from pathlib import Path
 
 import atheris
 
+from sabrlmm import products as p
+from sabrlmm.analytic import price
+from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.files import import_market, import_trades
+from sabrlmm.market import Conventions, Curve, Market
+from sabrlmm.products.sizes import size_of
+
 ROOT = Path(__file__).resolve().parents[1]
 CASES = sorted((ROOT / "core/tests/files/cases").iterdir())
-PARSERS = ["sabrlmm.files", "sabrlmm.dates", "sabrlmm.products"]
-
-with atheris.instrument_imports(include=PARSERS, exclude=["sabrlmm"], enable_loader_override=False):
-    from sabrlmm import products as p
-    from sabrlmm.analytic import price
-    from sabrlmm.errors import ComputationError, InputError
-    from sabrlmm.files import import_market, import_trades
-    from sabrlmm.market import Conventions, Curve, Market
-    from sabrlmm.products.sizes import size_of
-
+# Only these are traced, as numba cannot compile a function that is.
+PARSERS = "sabrlmm.files", "sabrlmm.dates", "sabrlmm.products"
 MARKET = Market(
     as_of=datetime.date(2026, 1, 15),
     conventions=Conventions.named("EUR-EURIBOR-6M"),
@@ -94,6 +95,9 @@ def main():
         with suppress(InputError, ComputationError):
             targets[options.target](data)
 
+    for function in filter(inspect.isfunction, gc.get_objects()):
+        if function.__globals__.get("__name__", "").startswith(PARSERS):
+            atheris.instrument_func(function)
     found = ROOT / "build/fuzz"
     found.mkdir(parents=True, exist_ok=True)
     corpus = Path(tempfile.mkdtemp(dir=found))

@@ -1,6 +1,6 @@
 """Long checks of the service, on real processes on loopback. Each stops by itself.
 
-python -m benchmarks.soak kills     # 2,000 jobs, 100 random kill -9s, and a store that fills up once
+python -m benchmarks.soak kills     # 2,000 jobs, 100 random kill -9s, and one full store
 python -m benchmarks.soak load      # 50 clients pricing for five minutes while a job runs
 """
 

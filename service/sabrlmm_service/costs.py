@@ -7,14 +7,21 @@ rates below are measured by `python -m benchmarks.limits`, and are rounded up.
 from collections.abc import Hashable, Iterator, Mapping
 from dataclasses import dataclass, field
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 from sabrlmm import products
+from sabrlmm.calibration.response import methods_of
+from sabrlmm.calibration.size import fit_size
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.products.sizes import Part, Size, size_of
+from sabrlmm.risk.groups import MOST_TRADES, RULES
 from sabrlmm.risk.pillars import bucket_count
+from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.payoffs.observer import MOST_OBSERVATIONS
+from sabrlmm.simulation.plan import batch_bytes
+from sabrlmm.simulation.rights import bytes_to_fit
 from sabrlmm_service import limits
 from sabrlmm_service.memory import IDLE_MEGABYTES
 from sabrlmm_service.schemas.jobs import JobRequest
@@ -40,6 +47,14 @@ _FIRST_OBSERVATIONS: Rates = {"caplets": 2, "flows": 1, "rates": 1, "swap_rates"
 _OBSERVATION_BYTES, _BYTES_A_WEIGHT = 1500, 32
 # No path takes less than this. The run itself gives a closer figure, once it is built.
 _PATH_SECONDS: Rates = {"trades": 1e-9, "caplets": 6e-9, "flows": 2e-9, "rates": 4e-9}
+# The arrays over paths that a trade's payoff holds at once.
+_ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
+# What a pass back along the paths takes, unless it has a great many steps.
+_GREEK_BYTES = 220 * MEGABYTE
+# What a job keeps in the store: each rule, and the sums of each chunk.
+_RULE_BYTES: Rates = {"reviews": 1400}
+_SUM_BYTES: Rates = {"trades": 800, "payment_dates": 18, "exercises": 290}
+_REPLICATES_BYTES = 4 * REPLICATES
 
 # To price by formula. A swap rate's law is worked out once for the trades on its dates.
 _FORMULA_SECONDS: Rates = {
@@ -59,6 +74,8 @@ _BYTES_A_REPLY_BYTE = 7
 
 # Work of less than this is done by the API's own process.
 _LIGHT_SECONDS = 0.05
+
+_FITS: WeakKeyDictionary[Model, int] = WeakKeyDictionary()
 
 
 def _total(rates: Rates, size: Size) -> float:
@@ -96,16 +113,23 @@ class Cost:
     trades: list[products.Trade] = field(default_factory=list)
     buckets: Buckets
     seconds: float = 0.0
-    held_bytes: float = 0.0
     reply_bytes: float = 0.0
+    # In memory: throughout, and at most for any one step.
+    held_bytes: float = 0.0
+    working_bytes: float = 0.0
+    # In the store, for a job: its preparations, one chunk, and the sum of its chunks.
+    prepared_bytes: float = 0.0
+    chunk_bytes: float = 0.0
+    merged_bytes: float = 0.0
 
     @property
     def is_light(self) -> bool:
         return self.seconds < _LIGHT_SECONDS and self.reply_bytes < MEGABYTE
 
     @property
-    def reporting_bytes(self) -> float:
-        return _BYTES_A_REPLY_BYTE * self.reply_bytes
+    def memory_bytes(self) -> float:
+        reporting = _BYTES_A_REPLY_BYTE * self.reply_bytes + 3 * self.merged_bytes
+        return self.held_bytes + 2 * self.prepared_bytes + max(self.working_bytes, reporting)
 
     def sizes(self, book: Book, market: Market) -> Iterator[tuple[Size, Size]]:
         """Each trade's size; and that again if it is the first on its dates, or else nothing."""
@@ -126,7 +150,7 @@ class Cost:
             self.refuse(f"take over {most_seconds:g} core-seconds to {doing}")
         if self.reply_bytes > limits.RESULT_BYTES:
             self.refuse(f"give a result of over {limits.RESULT_BYTES // MEGABYTE} MB")
-        if self.held_bytes + self.reporting_bytes > spare_bytes(settings):
+        if self.memory_bytes > spare_bytes(settings):
             self.refuse(f"need over {settings.max_process_megabytes:,g} MB of memory")
 
     def refuse(self, excess: str) -> None:
@@ -146,11 +170,19 @@ def spare_bytes(settings: Settings) -> float:
     return (settings.max_process_megabytes - IDLE_MEGABYTES) * MEGABYTE
 
 
+def _fit_bytes(model: Model) -> int:
+    """What carrying Greeks to the quotes takes, or a refit for a scenario."""
+    if model not in _FITS:
+        _FITS[model] = fit_size(methods_of(model)).to_refit if model.calibration else 0
+    return _FITS[model]
+
+
 def price_cost(source: Model | Market, request: PriceRequest, settings: Settings) -> Cost:
     market = source if isinstance(source, Market) else source.market
     buckets = Buckets.of(market, request)
     cost = Cost(buckets=buckets, held_bytes=_LAWS_BYTES, reply_bytes=buckets.json_bytes)
     on_model = isinstance(source, Model)
+    cost.held_bytes += _fit_bytes(source) if isinstance(source, Model) and buckets.greeks else 0
     # This is kept with a model, so only a first request pays it, and no limit counts it.
     shared = buckets.nodes * _NODE_SECONDS * (buckets.pillars + 10) * (on_model + request.hedges)
     for size, first in cost.sizes(request, market):
@@ -174,29 +206,41 @@ def price_cost(source: Model | Market, request: PriceRequest, settings: Settings
 
 def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Cost:
     """With no `settings`, there are no limits."""
-    buckets, scenarios = Buckets.of(model.market, request), len(request.scenarios)
+    buckets, simulation = Buckets.of(model.market, request), request.simulation.to_core()
+    refits, greeks = len(request.scenarios) + 2 * ("gamma" in request.greeks), buckets.greeks > 0
     cost = Cost(buckets=buckets, reply_bytes=buckets.json_bytes)
-    # Greeks and scenarios build the book again, with its strikes settled or on a moved model.
-    copies = 1 + bool(buckets.greeks) + (bool(scenarios) or "gamma" in request.greeks)
-    paths = request.simulation.to_core().most_paths
-    observations = running = 0.0
+    cost.held_bytes = _fit_bytes(model) if greeks or refits else 0
+    cost.prepared_bytes = refits * 32 * model.dynamics.vol.size
+    column = greeks * _REPLICATES_BYTES * (buckets.greeks + 8)
+    observations = arrays = fitting = sums = running = 0.0
     for size, first in cost.sizes(request, model.market):
         own = _total(_OBSERVATIONS, size) + _total(_FIRST_OBSERVATIONS, first) + 2 * bool(first)
-        seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
+        observations, arrays = observations + own, max(arrays, _total(_ARRAYS, size))
         held = _total(_BUILD_BYTES, size) + _total(_FIRST_BUILD_BYTES, first)
         held += own * (_OBSERVATION_BYTES + _BYTES_A_WEIGHT * model.grid.size)
-        cost.seconds += (1 + bool(buckets.greeks)) * seconds
-        cost.held_bytes += copies * held
-        cost.reply_bytes += _total(_SIMULATED_JSON, size) + scenarios * _SCENARIO_JSON
+        # Greeks and scenarios build the book again, with its strikes settled or on a moved model.
+        cost.held_bytes += (1 + greeks + (refits > 0)) * held
+        seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
+        cost.seconds += (1 + greeks) * seconds
+        if size["reviews"]:
+            fitting = max(fitting, bytes_to_fit(simulation, size["reviews"]))
+        batch = batch_bytes(observations + arrays)
+        cost.working_bytes = max(batch, fitting + min(batch, fitting / 4), greeks * _GREEK_BYTES)
+
+        cost.prepared_bytes += (1 + refits + RULES * greeks) * _total(_RULE_BYTES, size)
+        sums += _total(_SUM_BYTES, size)
+        columns = len(cost.trades)
+        cost.chunk_bytes = max(sums, column * min(columns, MOST_TRADES))
+        cost.merged_bytes = sums + 2 * RULES * column * columns
+        cost.merged_bytes += bool(refits) * (1 + refits) * 2 * _REPLICATES_BYTES * len(cost.trades)
+        cost.reply_bytes += _total(_SIMULATED_JSON, size) + len(request.scenarios) * _SCENARIO_JSON
         cost.reply_bytes += buckets.json_bytes * (not request.book_only)
-        if settings is None:
-            continue
-        cost.require(settings, settings.max_price_core_seconds, "set up")
-        if (observations := observations + own) > MOST_OBSERVATIONS:
-            cost.refuse(f"need over {MOST_OBSERVATIONS:,} observations of the curve on each path")
-        running += paths * _total(_PATH_SECONDS, size)
-        require_work(running, settings, "over")
-    cost.seconds += (copies > 1) * _LIGHT_SECONDS  # for a look at the fit
+        running += simulation.most_paths * _total(_PATH_SECONDS, size)
+        if settings is not None:
+            cost.require(settings, settings.max_price_core_seconds, "set up")
+            if observations > MOST_OBSERVATIONS:
+                cost.refuse(f"need over {MOST_OBSERVATIONS:,} observations of the curve on a path")
+            require_work(running, settings, "over")
     return cost
 
 

@@ -14,9 +14,10 @@ _POLISH_BYTES, _JSON_A_STRIKE = 80 * 2**20, 400
 
 
 class FitSize(NamedTuple):
-    """`working` bytes in memory, and the bytes of the model as JSON."""
+    """Bytes in memory, to calibrate and only to refit; and the bytes of the model as JSON."""
 
     working: int
+    to_refit: int
     stored: int
 
 
@@ -36,7 +37,7 @@ def fit_size(methods: Methods) -> FitSize:
     working = max(_stage_bytes(stage, methods) for stage in stages)
     strikes = sum(len(node.offsets) for node in (*quotes.cube.nodes, *quotes.caps))
     stored = 2**19 + 80 * len(knots) * knots.grid.size + _JSON_A_STRIKE * strikes
-    return FitSize(working + _POLISH_BYTES * methods.settings.polish + 6 * stored, stored)
+    return FitSize(working + _POLISH_BYTES * methods.settings.polish + 6 * stored, working, stored)
 
 
 def _stage_bytes(stage: Stage, methods: Methods) -> int:

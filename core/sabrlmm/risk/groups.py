@@ -44,7 +44,7 @@ _LONGER = 1.3
 # Each trade's sums take 640 bytes for each rate and step, so this holds a group's to about 30 MB.
 _MOST_SUMS = 2**15
 # More trades than this crowd each other out of the cache. Those that share a column do so less.
-_MOST_TRADES, _MOST_TOGETHER = 16, 32
+MOST_TRADES, _MOST_TOGETHER = 16, 32
 # Rough costs on one core: of a rate-step there and back, and of each further trade's pass back.
 _SECONDS_SHARED, _SECONDS_A_TRADE, _SECONDS_AN_OPERATION = 18e-9, 3e-9, 0.6e-9
 # A chunk is this long, and this much longer for each result that it carries to the quotes.
@@ -128,7 +128,7 @@ def plan_groups(
             if (together or group.paths == own.paths) and group.pace >= own.pace:
                 live, recorded = (group.extent | own.extent).steps(model, group.pace)
                 count = len(group.members) + 1
-                fits = count <= min(_MOST_TRADES, _MOST_SUMS // max(recorded, 1))
+                fits = count <= min(MOST_TRADES, _MOST_SUMS // max(recorded, 1))
                 fits |= together and count <= _MOST_TOGETHER
                 if fits and live <= _LONGER * group.rate_steps:
                     group.extent, group.recorded = group.extent | own.extent, recorded

@@ -37,11 +37,12 @@ class Repricing:
         most = simulation.most_paths
         self._paths = min(most, DEFAULT_PATHS) if simulation.price_target else most
         self._runs = {0: base}
-        cut, count = plan.Chunks.cut(self._paths, base.seconds_a_path), len(shocks) + bool(shocks)
+        cut = plan.Chunks.cut(self._paths, base.seconds_a_path, operations=base.book.operations)
+        count = len(shocks) + bool(shocks)
         if count * len(cut) > _MOST_CHUNKS:
             raise InputError("these are too much work for one run; use fewer paths", "scenarios")
         self.chunks = [(number, cut[k]) for number in range(count) for k in range(len(cut))]
-        self.preparation_count, self.model_bytes = len(shocks), 8 * self._layout.size
+        self.preparation_count = len(shocks)
         each = _REFIT_SECONDS + base.preparation_seconds + base.seconds_a_path * self._paths
         self.work = count * each
 

@@ -23,8 +23,7 @@ from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.simulated import Samples, SimulatedGreeks
 from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import Arrays, Checkpoint, Footprint, finite_sums, merge, run_here
-from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
 from sabrlmm.simulation.run import SimulationRun
 
 
@@ -70,24 +69,10 @@ class RiskRun:
         self._greeks = SimulatedGreeks(
             model, struck, simulation, self._buckets, prices.rights, book_only
         )
-        self._order, self.reads_fit = self._in_order(), self._has_risk
+        self._order, self.greek_bytes = self._in_order(), self._greeks.working_bytes
         self.preparation_count = prices.preparation_count + repricing.preparation_count
         self.chunk_count = prices.chunk_count + len(self._order)
         self.work = prices.work + repricing.work + self._greeks.work
-
-    def footprint(self, buckets: int) -> Footprint:
-        """For Greeks with about so many `buckets`, which the fit need not be asked for."""
-        own, greeks = self._prices.footprint, self._greeks.footprint(buckets)
-        runs = self._repricing.preparation_count
-        values = 8 * REPLICATES * len(self._prices.book.trades) * bool(runs)
-        return Footprint(
-            working=max(own.working, greeks.working),
-            prepared=(1 + runs) * own.prepared
-            + runs * self._repricing.model_bytes
-            + greeks.prepared,
-            chunk=max(own.chunk, greeks.chunk),
-            merged=own.merged + (1 + runs) * values + greeks.merged,
-        )
 
     def _in_order(self) -> list[tuple[int, Callable[[Arrays, Collection[int]], Arrays]]]:
         """The chunks of risk, each with its index. Those of prices fill the indices between.

@@ -15,8 +15,7 @@ from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.groups import RULES, plan_groups
 from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import Arrays, Footprint
-from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.chunked import Arrays
 from sabrlmm.simulation.estimates import path_counts
 from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.rights import Right
@@ -59,7 +58,7 @@ class SimulatedGreeks:
         self.chunks: list[tuple[float, int, int, range]] = []
         self._rules: list[int] = []
         self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
-        self.work = 0.0
+        self.work, self.working_bytes = 0.0, 0
         for number, group in enumerate(self._groups):
             columns = len(self._columns(number))
             chunks = group.chunks(columns)
@@ -68,24 +67,11 @@ class SimulatedGreeks:
                 share = k // RULES * RULES / len(chunks)
                 share = share if len(self._groups) <= _KEPT_READY else share // 0.5 * 0.5
                 self.chunks.append((share, number, k % RULES, paths))
+            self.working_bytes = max(self.working_bytes, group.working_bytes(columns))
             self.work += group.paths * group.seconds_a_path(columns)
             for place in group.members.keys() & rights.keys():
                 self.work += rules * rights[place].seconds_to_refit(group.members[place].fit_paths)
         self.chunks.sort(key=lambda chunk: chunk[0])
-
-    def footprint(self, buckets: int) -> Footprint:
-        groups = list(enumerate(self._groups))
-        passes = [group.working_bytes(len(self._columns(k))) for k, group in groups]
-        members = {k: each for _, group in groups for k, each in group.members.items()}
-        rights = {place: right for place, right in self._rights.items() if place in members}
-        fits = [right.bytes_to_fit(members[place].fit_paths) for place, right in rights.items()]
-        column = 4 * REPLICATES * (buckets + 8)
-        return Footprint(
-            working=max(passes + fits, default=0),
-            prepared=RULES * sum(right.rule_bytes for right in rights.values()),
-            chunk=column * max((len(self._columns(k)) for k, _ in groups), default=0),
-            merged=2 * RULES * column * len(self._all_columns),
-        )
 
     def _columns(self, group: int) -> list[int]:
         """Each is named by the place of its first trade."""

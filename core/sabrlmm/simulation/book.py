@@ -96,7 +96,6 @@ class Book:
             self._rows[part] = slice(sums, ends[0]), slice(totals, ends[1])
             sums, totals = ends
         self._size = sums, totals
-        self.tally_bytes = 8 * (sums * REPLICATES + totals)
         # The arrays over paths that are held at once: the observations, and one trade's own.
         largest = max((each.operations for each in (*self.payoffs, *self._listings)), default=0)
         self.arrays = len(self.observations) + largest // 3

@@ -16,15 +16,6 @@ Result = TypeVar("Result", covariant=True)
 _CHECKPOINT_GROWTH, _LONGEST_GAP = 0.25, 16
 
 
-class Footprint(NamedTuple):
-    """Rough bytes: in memory while a task runs, beside the run itself; and as arrays to keep."""
-
-    working: int
-    prepared: int
-    chunk: int
-    merged: int
-
-
 class Checkpoint(NamedTuple):
     """What a run makes of its first chunks. `sums` stand for them from then on.
 

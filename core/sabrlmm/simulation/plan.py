@@ -11,6 +11,7 @@ _SECONDS_A_RATE_STEP = 2.5e-9
 _SECONDS_AN_OBSERVATION = 1.5e-9
 _SECONDS_AN_OPERATION = 0.5e-9
 _SECONDS_A_CALL = 1e-6
+_SECONDS_TO_BUILD_AN_OPERATION = 4e-6
 CHUNK_SECONDS = 0.5
 
 # Enough paths to hide the cost of calling numpy, and few enough for the second cache.
@@ -30,6 +31,11 @@ def batch_paths(observations: int) -> int:
     return power_of_two(_BATCH_VALUES / max(observations, 1), LANES, _BATCH)
 
 
+def batch_bytes(arrays: float) -> float:
+    """At most, with room for a few more on their way."""
+    return 10 * min(_BATCH * arrays, _BATCH_VALUES)
+
+
 def seconds_a_path(rate_steps: int, observations: int, operations: int) -> float:
     operation = _SECONDS_AN_OPERATION + _SECONDS_A_CALL / batch_paths(observations)
     kernel = rate_steps * _SECONDS_A_RATE_STEP + observations * _SECONDS_AN_OBSERVATION
@@ -45,9 +51,14 @@ class Chunks:
     early: tuple[int, ...]
 
     @classmethod
-    def cut(cls, paths: int, seconds: float, doublings: int = 0) -> "Chunks":
-        """The first chunk is small enough to double up to `doublings` times before full size."""
-        size = power_of_two(CHUNK_SECONDS / seconds, LANES, _LARGEST_CHUNK)
+    def cut(cls, paths: int, seconds: float, doublings: int = 0, operations: int = 0) -> "Chunks":
+        """The first chunk is small enough to double up to `doublings` times before full size.
+
+        A worker that takes turns at large books may have to build one again for each chunk, so
+        a chunk lasts about as long as building its book's `operations` does.
+        """
+        length = max(CHUNK_SECONDS, operations * _SECONDS_TO_BUILD_AN_OPERATION)
+        size = power_of_two(length / seconds, LANES, _LARGEST_CHUNK)
         firsts = (size >> k for k in range(doublings, 0, -1))
         early = (0, *(first for first in firsts if first >= _SMALLEST_FIRST_CHUNK))
         return cls(paths=paths, size=size, early=early)

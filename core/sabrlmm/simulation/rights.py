@@ -25,10 +25,26 @@ _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
 # A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
 _MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 160
-# What the review in hand takes for each path, and what its fitted step takes.
-_REGRESSION_BYTES, _STEP_BYTES = 1000, 1400
+# What the review in hand takes for each path.
+_REGRESSION_BYTES = 1000
 _FIT_SECONDS_A_SNAPSHOT = 0.6e-6
 OUTER_PATHS = 1024
+
+
+def _most_paths(reviews: int) -> int:
+    return plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
+
+
+def _paths(simulation: Simulation, reviews: int, is_structured: bool) -> int:
+    wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
+    wanted = plan.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+    return min(wanted, _most_paths(reviews))
+
+
+def bytes_to_fit(simulation: Simulation, reviews: int) -> int:
+    """At most, for a rule of about so many reviews."""
+    paths = _paths(simulation, max(reviews * 9 // 10, 1), is_structured=True)
+    return paths * (reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
 
 @lru_cache(2)  # a book's rules are fitted one after another, and keeping all would double its size
@@ -49,13 +65,9 @@ class Right:
     ) -> None:
         """`seconds` is the estimated cost of one of the trade's paths."""
         self._model, self._trade, self._simulation = model, trade, simulation
-        self._reviews = reviews = len(exercisable.reviews)
-        self.rule_bytes = reviews * _STEP_BYTES
-        wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
-        wanted *= 1 + exercisable.payoff.calendar.is_structured
-        self._most_fit_paths = plan.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
-        wanted = plan.power_of_two(wanted, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
-        self._fit_paths = min(wanted, self._most_fit_paths)
+        reviews = len(exercisable.reviews)
+        self._most_fit_paths = _most_paths(reviews)
+        self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
         self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
         self.fit_seconds = self._fit_paths * self._fit_seconds_a_path
         # An inner path covers about a third of the trade, and a third of the decisions need none.
@@ -69,11 +81,6 @@ class Right:
     @property
     def _book(self) -> Book:
         return _alone(self._model, self._trade)
-
-    def bytes_to_fit(self, paths: int = 0) -> int:
-        """For its own rule, or for one on more `paths`."""
-        paths = min(max(paths, self._fit_paths), self._most_fit_paths)
-        return paths * (self._reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
     def _evolver(self, sampler: Sampler, stream: int, pace: Pace) -> Evolver:
         return Evolver(

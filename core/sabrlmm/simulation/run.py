@@ -13,7 +13,7 @@ from sabrlmm.products import Trade
 from sabrlmm.products.contract import Contract
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
-from sabrlmm.simulation.chunked import Arrays, Checkpoint, Footprint, finite_sums, merge, run_here
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.estimates import Means, path_counts
 from sabrlmm.simulation.evolver import Evolver, Paths
@@ -66,6 +66,7 @@ class SimulationRun:
             self.simulation.most_paths,
             self.seconds_a_path,
             _DOUBLINGS if self.simulation.price_target is None else _DOUBLINGS_TO_TARGET,
+            book.operations,
         )
         self.rights = {
             place: Right(
@@ -87,14 +88,6 @@ class SimulationRun:
         self.preparation_seconds = sum(right.fit_seconds for right in self.rights.values())
         bounds = sum(self.rights[place].bound_seconds for place in self._bounded)
         self.work = self.preparation_seconds + bounds + self.seconds_a_path * self.pricing.paths
-
-    @property
-    def footprint(self) -> Footprint:
-        rights, tally = self.rights.values(), self.book.tally_bytes
-        fitting = max((right.bytes_to_fit() for right in rights), default=0)
-        batch = 10 * self.batch * self.book.arrays
-        working = max(batch, fitting + min(batch, fitting // 4))
-        return Footprint(working, sum(right.rule_bytes for right in rights), tally, tally)
 
     def prepare(self, number: int) -> Arrays:
         """One exercise rule, fitted on paths that no price uses. Chunks need them all, merged."""

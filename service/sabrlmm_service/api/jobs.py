@@ -65,6 +65,7 @@ def create_job(
 ) -> Response:
     """Price trades by simulation, on shared paths."""
     if not (job_id := intake.earlier(body, idempotency_key, owner)):
+        hand_over(bool(body.greeks or body.hedges or body.scenarios))
         model = hot_models.get(body.model_id)
         cost = intake.cost(model, body)
         hand_over(not cost.is_light)

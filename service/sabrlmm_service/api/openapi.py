@@ -55,9 +55,9 @@ def complete_openapi(app: FastAPI) -> None:
 
 _MEANINGS = {
     "401": "The API key is missing or wrong.",
-    "403": "The request comes from another site's page.",
+    "403": "The key is read-only, or the request comes from another site's page.",
     "404": "The id is unknown, or has expired.",
-    "413": "The body is too large.",
+    "413": "The body is too large, or the work could never fit in the store.",
     "422": "Bad input; `errors` names each field.",
     "429": "The queue is full; see Retry-After.",
     "503": "The service cannot take this now; see Retry-After.",

@@ -47,6 +47,7 @@ async def price(
         return _priced(model, to_trades(body.trades), body, csv)
 
     def checked() -> Response:
+        hand_over(bool(body.greeks or body.hedges))
         source = hot_models if body.model_id is not None else hot_markets
         model = source.get(body.model_id or body.market_id or "")
         cost = price_cost(model, body, settings)

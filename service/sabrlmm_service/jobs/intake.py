@@ -76,8 +76,8 @@ class Intake:
         self._store.space.require(int(cost.reply_bytes))
         run = run_for(model, request, cost.trades)
         require_work(run.work, self._settings)
-        needs = simulation_needs(model, run, cost, self._store.jobs.live_workers())
-        cure = "split the trades, or ask for fewer Greeks, scenarios or steps"
+        needs = simulation_needs(run, cost, self._store.jobs.live_workers())
+        cure = "its Greeks follow many steps, so lower `steps_per_year` or split the trades"
         require_memory(needs.memory, self._settings, cure, "trades")
         seconds = run.work + cost.seconds + _SECONDS_A_REPLY_BYTE * cost.reply_bytes
         order = Order(

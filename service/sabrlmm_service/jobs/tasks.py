@@ -103,7 +103,7 @@ class Performer:
             ready, workers = self._prepare(task.job_id), self._ledger.live_workers()
             # It was accepted, so today's limits do not apply.
             cost = job_cost(ready.model, JobRequest(**stored), None)
-            needs = simulation_needs(ready.model, ready.run, cost, workers)
+            needs = simulation_needs(ready.run, cost, workers)
         return self._ledger.restart(task, needs.plan)
 
     def _calibrate(self, job_id: str) -> list[Task]:

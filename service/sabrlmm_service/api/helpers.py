@@ -27,7 +27,7 @@ from starlette.types import Message
 from sabrlmm.errors import ComputationError
 from sabrlmm_service.api.problems import problem_response
 from sabrlmm_service.logs import current_request_id, log, tagged
-from sabrlmm_service.memory import IDLE_MEGABYTES, give_back, megabytes_in_use
+from sabrlmm_service.memory import give_back, megabytes_in_use
 from sabrlmm_service.settings import Settings
 
 CALLER_LEFT = 499  # nginx's code
@@ -35,6 +35,8 @@ _PIECE = 2**18
 # Estimates of work are rough, and a machine may be busy. This many times the limit is too long.
 _PATIENCE = 3
 _LEAST_PATIENCE_SECONDS = 120
+# Enough to keep the set-up of a model's Greeks between requests.
+_MOST_GROWTH_MEGABYTES = 200
 _PASSED_ON = ("method", "path", "scheme", "http_version")
 _LOST = (
     "the process that had this request was lost, most likely for want of memory; send it again, "
@@ -119,13 +121,14 @@ class LookUps(list[tuple[str, bool]]):
 
 def take_calls(app: FastAPI, calls: socket.socket) -> None:
     """A helper's side. It returns when it should make way for a fresh process."""
+    too_large = megabytes_in_use() + _MOST_GROWTH_MEGABYTES
     with asyncio.Runner() as runner:
-        while megabytes_in_use() < IDLE_MEGABYTES:
+        while megabytes_in_use() < too_large:
             (number,) = socket.recv_fds(calls, 1, 1)[1]
             with closing(socket.socket(fileno=number)) as line:
                 line.setblocking(True)
                 _take(app, runner, line)
-            if megabytes_in_use() >= IDLE_MEGABYTES:
+            if megabytes_in_use() >= too_large:
                 give_back()
 
 

@@ -43,7 +43,13 @@ _BUILD_BYTES: Rates = {
 }  # fmt: skip
 _FIRST_BUILD_BYTES: Rates = {"plain_periods": 130, "swap_periods": 130}
 _OBSERVATIONS: Rates = {"exercises": 3}
-_FIRST_OBSERVATIONS: Rates = {"caplets": 2, "flows": 1, "rates": 1, "swap_rates": 0.9, "reviews": 8}
+_FIRST_OBSERVATIONS: Rates = {
+    "caplets": 2,
+    "flows": 1,
+    "rates": 1,
+    "swap_rates": 0.9,
+    "reviews": 11,
+}
 _OBSERVATION_BYTES, _BYTES_A_WEIGHT = 1500, 32
 # No path takes less than this. The run itself gives a closer figure, once it is built.
 _PATH_SECONDS: Rates = {"trades": 1e-9, "caplets": 6e-9, "flows": 2e-9, "rates": 4e-9}
@@ -223,7 +229,8 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
         seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
         cost.seconds += (1 + greeks) * seconds
         if size["reviews"]:
-            fitting = max(fitting, bytes_to_fit(simulation, size["reviews"]))
+            # A rule is fitted on its trade alone, and the last such copy is still at hand.
+            fitting = max(fitting, bytes_to_fit(simulation, size["reviews"]) + 2 * held)
         batch = batch_bytes(observations + arrays)
         cost.working_bytes = max(batch, fitting + min(batch, fitting / 4), greeks * _GREEK_BYTES)
 

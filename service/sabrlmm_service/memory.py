@@ -10,6 +10,7 @@ from pathlib import Path
 # What a process holds before it does any work: Python, the libraries, the kernels, and what its
 # threads have set aside. About 250 of them are resident.
 IDLE_MEGABYTES = 400
+_M_ARENA_MAX = -8
 
 
 def megabytes_in_use() -> float:
@@ -17,6 +18,13 @@ def megabytes_in_use() -> float:
     with suppress(OSError):
         return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
     return 0.0
+
+
+def share_one_heap() -> None:
+    """glibc gives each thread a heap, and one thread cannot use what another has freed."""
+    if sys.platform == "linux":
+        with suppress(AttributeError):
+            ctypes.CDLL(None).mallopt(_M_ARENA_MAX, 1)
 
 
 def give_back() -> None:

@@ -24,7 +24,7 @@ _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
 
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
 # A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
-_MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 160
+_MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 200
 # What the review in hand takes for each path.
 _REGRESSION_BYTES = 1000
 _FIT_SECONDS_A_SNAPSHOT = 0.6e-6

@@ -13,6 +13,7 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from sabrlmm_service.logs import configure_logs, log
+from sabrlmm_service.memory import share_one_heap
 from sabrlmm_service.settings import Settings, available_cores
 from sabrlmm_service.supervisor import Supervisor
 
@@ -45,6 +46,7 @@ def prepare() -> Settings:
     """Read the settings and set up the process. Call it before numpy is imported."""
     # A worker is one core, and a threaded sum need not give the same bits twice.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
+    share_one_heap()
     try:
         settings = Settings()
     except ValidationError as error:

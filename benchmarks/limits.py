@@ -67,6 +67,9 @@ def books(today):
         dates = {"first_exercise": day(k), "maturity": day(k, 27)}
         return {"type": "bermudan_swaption", "side": "payer", "strike": 0.04, **dates, **terms}
 
+    def desk_bermudan(k):
+        return bermudan(k, maturity=day(k, 8 + k % 20))
+
     scenarios = {"scenarios": [{"curve_shift": 1e-4 * k} for k in range(3)]}
     return {
         "price_swaptions": ("price", swaption, 10_000, {}),
@@ -84,6 +87,7 @@ def books(today):
         "job_callables": ("jobs", callable_monthly, 10_000, FEW_PATHS),
         "job_bermudans": ("jobs", lambda k: bermudan(k, fixed_period="1M"), 10_000, FEW_PATHS),
         "job_greeks": ("jobs", bermudan, 200, FEW_PATHS | ALL_GREEKS),
+        "job_book": ("jobs", desk_bermudan, 200, FEW_PATHS | {"greeks": ["delta", "vega"]}),
         "job_callable_greeks": ("jobs", callable_monthly, 200, FEW_PATHS | {"greeks": ["vega"]}),
         "job_scenarios": ("jobs", swaption, 10_000, FEW_PATHS | scenarios),
     }

@@ -18,6 +18,7 @@ from sabrlmm.model import Model
 from sabrlmm.products.sizes import Part, Size, size_of
 from sabrlmm.risk.groups import MOST_TRADES, RULES
 from sabrlmm.risk.pillars import bucket_count
+from sabrlmm.risk.simulated import KEPT_READY
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.payoffs.observer import MOST_OBSERVATIONS
 from sabrlmm.simulation.plan import batch_bytes
@@ -223,16 +224,19 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
         own = _total(_OBSERVATIONS, size) + _total(_FIRST_OBSERVATIONS, first) + 2 * bool(first)
         observations, arrays = observations + own, max(arrays, _total(_ARRAYS, size))
         held = _total(_BUILD_BYTES, size) + _total(_FIRST_BUILD_BYTES, first)
-        held += own * (_OBSERVATION_BYTES + _BYTES_A_WEIGHT * model.grid.size)
-        # Greeks and scenarios build the book again, with its strikes settled or on a moved model.
-        cost.held_bytes += (1 + greeks + (refits > 0)) * held
+        held += own * _OBSERVATION_BYTES
+        # Scenarios build the book again, on a moved model. Greeks do so a few groups at a time.
+        is_ready = greeks and len(cost.trades) <= KEPT_READY * MOST_TRADES
+        cost.held_bytes += (1 + is_ready + (refits > 0)) * held
         seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
         cost.seconds += (1 + greeks) * seconds
         if size["reviews"]:
             # A rule is fitted on its trade alone, and the last such copy is still at hand.
             fitting = max(fitting, bytes_to_fit(simulation, size["reviews"]) + 2 * held)
         batch = batch_bytes(observations + arrays)
-        cost.working_bytes = max(batch, fitting + min(batch, fitting / 4), greeks * _GREEK_BYTES)
+        weights = observations * _BYTES_A_WEIGHT * model.grid.size
+        steps = batch, weights, fitting + min(batch, fitting / 4), greeks * _GREEK_BYTES
+        cost.working_bytes = max(steps)
 
         cost.prepared_bytes += (1 + refits + RULES * greeks) * _total(_RULE_BYTES, size)
         sums += _total(_SUM_BYTES, size)

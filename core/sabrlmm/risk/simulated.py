@@ -21,7 +21,7 @@ from sabrlmm.simulation.exercise.rule import Rule
 from sabrlmm.simulation.rights import Right
 
 # The groups that a worker keeps ready. So few take turns often, and more take just two each.
-_KEPT_READY = 6
+KEPT_READY = 6
 
 
 class Samples(NamedTuple):
@@ -54,7 +54,7 @@ class SimulatedGreeks:
         self._model, self._trades, self._simulation = model, trades, simulation
         self._buckets, self._rights, self._together = buckets, rights, together
         self._groups = plan_groups(model, trades, simulation, together) if buckets.names else []
-        self._pathwise = lru_cache(_KEPT_READY)(self._make_pathwise)
+        self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
         self.chunks: list[tuple[float, int, int, range]] = []
         self._rules: list[int] = []
         self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
@@ -65,7 +65,7 @@ class SimulatedGreeks:
             self._rules.append(rules := min(RULES, len(chunks)))
             for k, paths in enumerate(chunks):
                 share = k // RULES * RULES / len(chunks)
-                share = share if len(self._groups) <= _KEPT_READY else share // 0.5 * 0.5
+                share = share if len(self._groups) <= KEPT_READY else share // 0.5 * 0.5
                 self.chunks.append((share, number, k % RULES, paths))
             self.working_bytes = max(self.working_bytes, group.working_bytes(columns))
             self.work += group.paths * group.seconds_a_path(columns)

@@ -55,7 +55,7 @@ def create_app(
             Middleware(health.HeadAsGet),
         ],
     )
-    app.state.starting = starting
+    app.state.starting, app.state.is_helper = starting, False
     _add_v1(app, settings, store, metrics, helpers)
     app.include_router(health.router)
     app.include_router(web.router)
@@ -66,6 +66,7 @@ def create_app(
 def create_helper_app(settings: Settings) -> FastAPI:
     """The same routes, for requests that the API has let in."""
     app = FastAPI(openapi_url=None, middleware=[Middleware(Access, settings=settings)])
+    app.state.is_helper = True
     _add_v1(app, settings, Store(settings), LookUps(), None)
     return app
 

@@ -26,6 +26,7 @@ from starlette.types import Message
 
 from sabrlmm.errors import ComputationError
 from sabrlmm_service.api.problems import problem_response
+from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.logs import current_request_id, log, tagged
 from sabrlmm_service.memory import give_back, megabytes_in_use
 from sabrlmm_service.settings import Settings
@@ -39,8 +40,8 @@ _LEAST_PATIENCE_SECONDS = 120
 _MOST_GROWTH_MEGABYTES = 200
 _PASSED_ON = ("method", "path", "scheme", "http_version")
 _LOST = (
-    "the process that had this request was lost, most likely for want of memory; send it again, "
-    "or as several smaller ones"
+    "the process that had this request was lost; send it again, and if that recurs it is short of "
+    "memory, so send smaller ones"
 )
 
 
@@ -83,7 +84,7 @@ class Helpers:
                 raise ComputationError(detail) from None
             except (asyncio.IncompleteReadError, ConnectionError):
                 log("a helper was lost", logging.WARNING)
-                raise ComputationError(_LOST) from None
+                raise UnavailableError(_LOST) from None
             finally:
                 writer.transport.abort()
 

@@ -71,9 +71,8 @@ class Route(APIRoute):
             return await handle(request)
 
         async def route(request: Request) -> Response:
-            if (helpers := request.app.state.helpers) is None:
-                return await here(request)
-            response, token = None, _has_helpers.set(True)
+            helpers, response = request.app.state.helpers, None
+            token = _has_helpers.set(helpers is not None)
             try:
                 with suppress(_HandedOverError):
                     hand_over(len(await request.body()) > _LIGHT_BYTES)
@@ -81,7 +80,7 @@ class Route(APIRoute):
             finally:
                 _has_helpers.reset(token)
             response = response or await helpers.answer(request)
-            if seconds := response.headers.get(_WAIT):
+            if not request.app.state.is_helper and (seconds := response.headers.get(_WAIT)):
                 del response.headers[_WAIT]
                 response = await self.endpoint.sequel(request, response, float(seconds))  # type: ignore[attr-defined]
             return response

@@ -29,13 +29,17 @@ def run_helper(settings: Settings, calls: socket.socket) -> None:
 
 
 def run_api(
-    settings: Settings, listener: socket.socket, calls: socket.socket, *, with_workers: bool = False
+    settings: Settings,
+    listener: socket.socket,
+    calls: socket.socket | None,
+    *,
+    with_workers: bool = False,
 ) -> None:
-    """Helpers listen at the other end of `calls`. `with_workers` says that workers on this machine
+    """Any helpers listen at the far end of `calls`. `with_workers` says that workers on this machine
     are starting too."""
     configure_logs(settings.log_level)
     starting = Starting(with_workers)
-    app = create_app(settings, starting, Helpers(calls, settings))
+    app = create_app(settings, starting, calls and Helpers(calls, settings))
     # A large request makes many objects, and the collector would then walk all of numba's and
     # scipy's, several times.
     starting.begin(then=gc.freeze)

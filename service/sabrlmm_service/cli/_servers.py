@@ -121,14 +121,17 @@ def start_api(
     """Returns what starts its helpers, which is best called once the kernels are loaded."""
     from sabrlmm_service.api.server import run_api, run_helper
 
-    ours, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
+    ours = theirs = None
+    if sys.platform != "win32":  # which cannot pass sockets so; its API does all its own work
+        ours, theirs = socket.socketpair(type=socket.SOCK_DGRAM)
     listener.listen()
     supervisor.start("api", partial(run_api, settings, listener, ours, with_workers=with_workers))
     print(SERVING + url_of(listener), flush=True)
 
     def start_helpers() -> None:
-        for _ in range(settings.api_helpers):
-            supervisor.start("helper", partial(run_helper, settings, theirs))
+        if theirs is not None:
+            for _ in range(settings.api_helpers):
+                supervisor.start("helper", partial(run_helper, settings, theirs), last=True)
 
     return start_helpers
 

@@ -21,7 +21,7 @@ from sabrlmm_service.schemas.problems import problem_from
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.check import UnfitStoreError, cause_of, require_fit, risks
-from sabrlmm_service.store.connection import is_passing
+from sabrlmm_service.store.connection import DENIALS, is_passing
 from sabrlmm_service.store.ledger import LANES, MOST_ATTEMPTS, Lane, Task
 from sabrlmm_service.supervisor import CANNOT_GO_ON
 from sabrlmm_service.warm_up import warm_up
@@ -98,7 +98,7 @@ class _Worker:
                     self._resend_lost()
                 self._performer.forget_ended()
             except redis.RedisError as error:
-                if not is_passing(error):
+                if isinstance(error, DENIALS):
                     raise
                 log("the store failed", logging.WARNING, cause=str(error))
             self._stop.wait(self._beat_seconds)

@@ -27,13 +27,17 @@ _MOST_DROPS = 3
 _LARGE = 2**20
 # What a server says while it is full, short of disk, busy, or between masters.
 _PASSING = ("OOM", "MISCONF", "BUSY", "MASTERDOWN", "NOREPLICAS", "TRYAGAIN", "READONLY")
-_DENIALS = (exceptions.AuthenticationError, exceptions.AuthorizationError)
+DENIALS = (
+    exceptions.AuthenticationError,
+    exceptions.AuthorizationError,
+    exceptions.NoPermissionError,
+)
 
 
 def is_passing(error: redis.RedisError) -> bool:
     """Whether the same command may work later, with no change of settings."""
     if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
-        return not isinstance(error, _DENIALS)
+        return not isinstance(error, DENIALS)
     known = exceptions.OutOfMemoryError | exceptions.ReadOnlyError
     return isinstance(error, known) or any(word in str(error) for word in _PASSING)
 

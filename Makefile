@@ -17,12 +17,14 @@ test-image: ## Needs root, buildah and debootstrap.
 	.ci/image $(ARGS)
 
 # With each of the project's own dependencies at the lowest version that pyproject.toml allows.
+# The text of openapi.json varies with those versions, and is that of the locked ones.
 test-lowest: $(BIN)/uv
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python build/lowest
 	$(BIN)/uv pip compile --quiet --python build/lowest --resolution lowest-direct --no-deps \
 		pyproject.toml > build/lowest.txt
 	$(BIN)/uv pip install --quiet --python build/lowest -c build/lowest.txt -e ".[test]"
-	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -n 2 --dist loadgroup $(ARGS)
+	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -n 2 --dist loadgroup \
+		-k "not committed_document" $(ARGS)
 
 kernels: $(INSTALLED)
 	$(BIN)/python -c 'from sabrlmm_service.cli._servers import load_kernels; load_kernels("api", "worker")'

@@ -38,6 +38,14 @@ def swaptions(service, count, **simulation):
     return job_request(service.model_id, *trades, **simulation)
 
 
+def dense_market(count):
+    offsets = [(k - 50) / 2500 for k in range(101)]
+    smile = {"vol_type": "normal", "strike_offsets": offsets}
+    smile["vols"] = [0.01 + x * x / 3 for x in offsets]
+    nodes = [smile | {"expiry": 1 + k // 40 / 2, "tenor": 1 + k % 40 / 4} for k in range(count)]
+    return {"discount_curve": CURVE, "swaption_quotes": nodes}
+
+
 def purge(client, job_id):
     ok(client.delete(f"/v1/jobs/{job_id}", params={"purge": True}))
 
@@ -52,13 +60,13 @@ def test_too_large_a_book_is_refused_with_the_size_that_would_fit(service, route
     assert 200 < int(re.search(r"send ([\d,]+) like", detail)[1].replace(",", "")) < 5000
 
 
-def test_too_large_a_result_is_refused(service):
-    body = swaptions(service, 10_000) | {"scenarios": [{"curve_shift": 0.001}] * 100}
-    assert "result of over 64 MB" in refused(service.client.post("/v1/jobs", json=body))["/trades"]
+def test_a_listing_of_too_many_flows_is_refused(service):
+    body = {"model_id": service.model_id, "trades": [CAP] * 800, "flows": True}
+    assert "which is the limit" in refused(service.client.post("/v1/jobs", json=body))["/trades"]
 
 
 def test_too_large_a_calibration_is_refused(service):
-    body = calibration_request(30) | {"grid": {"maturity": 30, "period": 0.125}}
+    body = {"market": dense_market(400), "grid": {"maturity": 30}}
     assert "fewer rates" in refused(service.client.post("/v1/models", json=body))["/grid"]
 
 
@@ -155,11 +163,7 @@ def test_light_requests_need_no_helper(service):
 
 
 def test_a_market_of_the_most_nodes_and_strikes_is_kept(service):
-    offsets = [(k - 50) / 2500 for k in range(101)]
-    smile = {"vol_type": "normal", "strike_offsets": offsets}
-    smile["vols"] = [0.01 + x * x / 3 for x in offsets]
-    nodes = [smile | {"expiry": 1 + k // 40 / 2, "tenor": 1 + k % 40 / 4} for k in range(2000)]
-    text = json.dumps({"discount_curve": CURVE, "swaption_quotes": nodes}, indent=4)
+    text = json.dumps(dense_market(2000), indent=4)
     headers = {"Content-Type": "application/json"}
     saved = ok(service.client.post("/v1/markets", content=text, headers=headers))
     kept = ok(service.client.get(f"/v1/markets/{saved['id']}"))["market"]

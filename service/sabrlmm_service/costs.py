@@ -68,7 +68,7 @@ _FORMULA_SECONDS: Rates = {
     "trades": 2e-4, "plain_periods": 1e-6, "caplets": 1.5e-4, "flows": 5e-5, "rates": 2e-4,
 }  # fmt: skip
 _LAW_SECONDS, _MOST_LAWS = 6e-3, 1000
-_FORMULA_BYTES: Rates = {"trades": 4000, "flows": 1250, "rates": 1200, "nights": 32}
+_FORMULA_BYTES: Rates = {"trades": 4000, "flows": 1400, "rates": 1300, "nights": 32}
 _SWAP_BYTES, _LAWS_BYTES = 130, 60 * MEGABYTE
 # How a fit answers to one move of a curve, and how a hedge does, for each quoted node.
 _NODE_SECONDS = 3e-4

@@ -1,13 +1,12 @@
 """The work that an exercise right needs on paths of its own: fitting a rule, and bounding it."""
 
 import math
+from collections.abc import Callable
 from dataclasses import replace
-from functools import lru_cache
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
@@ -47,24 +46,19 @@ def bytes_to_fit(simulation: Simulation, reviews: int) -> int:
     return paths * (reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
 
-@lru_cache(2)  # a book's rules are fitted one after another, and keeping all would double its size
-def _alone(model: Model, trade: Settled) -> Book:
-    return Book(model, [trade])
-
-
 class Right:
     """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
 
     def __init__(
         self,
         model: Model,
-        trade: Settled,
+        alone: Callable[[], Book],
         simulation: Simulation,
         exercisable: Exercisable,
         seconds: float,
     ) -> None:
-        """`seconds` is the estimated cost of one of the trade's paths."""
-        self._model, self._trade, self._simulation = model, trade, simulation
+        """`alone` gives a book of this trade, and `seconds` is about the cost of one path."""
+        self._model, self._alone, self._simulation = model, alone, simulation
         reviews = len(exercisable.reviews)
         self._most_fit_paths = _most_paths(reviews)
         self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
@@ -80,7 +74,7 @@ class Right:
 
     @property
     def _book(self) -> Book:
-        return _alone(self._model, self._trade)
+        return self._alone()
 
     def _evolver(self, sampler: Sampler, stream: int, pace: Pace) -> Evolver:
         return Evolver(

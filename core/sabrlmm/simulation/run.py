@@ -2,6 +2,7 @@
 
 from bisect import bisect_right
 from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from functools import lru_cache, partial
 from itertools import accumulate
 
 import numpy as np
@@ -68,10 +69,12 @@ class SimulationRun:
             _DOUBLINGS if self.simulation.price_target is None else _DOUBLINGS_TO_TARGET,
             book.operations,
         )
+        # Rules are fitted one after another, and keeping each one's book would double the memory.
+        alone = lru_cache(1)(lambda place: Book(model, [book.trades[place]]))
         self.rights = {
             place: Right(
                 model,
-                book.trades[place],
+                partial(alone, place),
                 self.simulation,
                 each,
                 plan.seconds_a_path(self.evolver.cost, 20 * len(each.reviews), each.operations),

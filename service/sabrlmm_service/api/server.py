@@ -35,7 +35,7 @@ def run_api(
     *,
     with_workers: bool = False,
 ) -> None:
-    """Any helpers listen at the far end of `calls`. `with_workers` says that workers on this machine
+    """Any helpers listen on `calls`. `with_workers` says that workers on this machine
     are starting too."""
     configure_logs(settings.log_level)
     starting = Starting(with_workers)

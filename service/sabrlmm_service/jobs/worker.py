@@ -27,6 +27,9 @@ from sabrlmm_service.supervisor import CANNOT_GO_ON
 from sabrlmm_service.warm_up import warm_up
 
 _BEATS_A_LEASE = 5
+# A thread that is building a book holds the interpreter for this long at a time. One that is
+# simulating waits as long after each call to a kernel, and Python's usual 5 ms would starve it.
+_TURN_SECONDS = 2e-4
 
 
 def run_worker(settings: Settings) -> None:
@@ -35,6 +38,7 @@ def run_worker(settings: Settings) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     warm_up("worker")
+    sys.setswitchinterval(_TURN_SECONDS)
     worker = _Worker(settings, stop)
     # In a thread of its own, because while the store is down it cannot even stop.
     thread = threading.Thread(target=worker.run, daemon=True)
@@ -153,6 +157,11 @@ class _Worker:
             # As from a full disk. No worker was lost, so this attempt does not count.
             self._ledger.release(task, token)
             raise
+        except MemoryError:
+            # Earlier work may have left the heap in pieces, so a fresh process tries again. This
+            # attempt counts as a lost worker.
+            log("the worker is out of memory, and makes way for another", logging.WARNING)
+            self._stop.set()
         except Exception as error:
             self._fail(task, error)
         else:

@@ -39,7 +39,7 @@ def run_api(
     are starting too."""
     configure_logs(settings.log_level)
     starting = Starting(with_workers)
-    app = create_app(settings, starting, calls and Helpers(calls, settings))
+    app = create_app(settings, starting, Helpers(calls, settings) if calls else None)
     # A large request makes many objects, and the collector would then walk all of numba's and
     # scipy's, several times.
     starting.begin(then=gc.freeze)

@@ -1,7 +1,7 @@
 """What a book will cost in time, memory and reply, judged from its term sheets.
 
 A request is refused as soon as its trades so far pass a limit, and before anything is built. The
-rates below are measured by `python -m benchmarks.limits`, and are rounded up.
+rates below were measured on one kind of trade at a time; `python -m benchmarks.limits` checks them.
 """
 
 from collections.abc import Hashable, Iterator, Mapping

@@ -4,10 +4,10 @@ import json
 import re
 import threading
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
@@ -28,6 +28,8 @@ from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack_arrays
 from sabrlmm_service.store.ledger import VERSION, JobGoneError, Task
 from sabrlmm_service.store.models import model_from
+
+T = TypeVar("T")
 
 _KEPT_MODELS, _KEPT_RUNS = 4, 8
 _SECONDS_BETWEEN_REPORTS = 0.1
@@ -57,22 +59,35 @@ class _Ready:
     prepared: Arrays | None = None
 
 
+class _Kept(dict[str, T]):
+    """The `most` items that were used last, by id."""
+
+    def __init__(self, most: int) -> None:
+        self._most = most
+
+    def use(self, item_id: str, make: Callable[[], T]) -> T:
+        self[item_id] = item = self.pop(item_id, None) or make()
+        for oldest in list(self)[: -self._most]:
+            self.pop(oldest, None)
+        return item
+
+
 class Performer:
     def __init__(self, store: Store, settings: Settings, stop: threading.Event) -> None:
         self._models, self._ledger = store.models, store.jobs
         self._settings, self._stop = settings, stop
-        self._model = lru_cache(_KEPT_MODELS)(self._load_model)
-        self._ready: dict[str, _Ready] = {}
+        self._loaded, self._ready = _Kept[Model](_KEPT_MODELS), _Kept[_Ready](_KEPT_RUNS)
         self._room = Room(settings.max_process_megabytes, self._clear)
 
     def perform(self, task: Task) -> list[Task]:
         """Returns the tasks that may be sent next."""
-        names = "version", "request_id", "kind", "megabytes"
+        names = "version", "request_id", "kind", "uses", "megabytes"
         opened: list[Task] = []
         with suppress(_EndedError, JobGoneError):
             job = self._ledger.read(task.job_id, *names)
             version, calibrates = job["version"].decode(), job["kind"] == b"calibration"
-            room = self._room.taken(task.job_id, float(job.get("megabytes", 0)))
+            megabytes = float(job.get("megabytes", 0))
+            room = self._room.taken(task.job_id, job["uses"].decode(), megabytes)
             with tagged(request_id=job["request_id"].decode()), room:
                 if version != VERSION:
                     return self._restart(task, version, calibrates)
@@ -86,9 +101,9 @@ class Performer:
                 self._ready.pop(job_id, None)
 
     def _clear(self, spared: set[str]) -> None:
-        for job_id in set(self._ready) - spared:
-            self._ready.pop(job_id, None)
-        self._model.cache_clear()
+        for kept in (self._ready, self._loaded):
+            for item_id in set(kept) - spared:
+                kept.pop(item_id, None)
 
     def _restart(self, task: Task, version: str, calibrates: bool) -> list[Task]:
         """Chunks from two versions do not belong together, so those done so far are dropped."""
@@ -196,18 +211,16 @@ class Performer:
                 raise ComputationError(_MIXED)
             yield part
 
-    def _load_model(self, model_id: str) -> Model:
-        return model_from(self._ledger.model_for_job(model_id))
+    def _model(self, model_id: str) -> Model:
+        return self._loaded.use(model_id, lambda: model_from(self._ledger.model_for_job(model_id)))
 
     def _prepare(self, job_id: str) -> _Ready:
-        if (ready := self._ready.pop(job_id, None)) is None:
+        def build() -> _Ready:
             request = JobRequest(**self._request(job_id))
             model = self._model(request.model_id)
-            ready = _Ready(model, run_for(model, request))
-        self._ready[job_id] = ready
-        for oldest in list(self._ready)[:-_KEPT_RUNS]:
-            self._ready.pop(oldest, None)
-        return ready
+            return _Ready(model, run_for(model, request))
+
+        return self._ready.use(job_id, build)
 
     def _prepared(self, job_id: str, ready: _Ready) -> Arrays:
         if ready.prepared is None:

@@ -1,5 +1,6 @@
 """A worker process: it leases tasks, vouches for them while they run, and resends lost ones."""
 
+import gc
 import logging
 import os
 import secrets
@@ -38,6 +39,7 @@ def run_worker(settings: Settings) -> None:
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     warm_up("worker")
+    gc.freeze()  # so that collections do not walk all of numba's objects
     sys.setswitchinterval(_TURN_SECONDS)
     worker = _Worker(settings, stop)
     # In a thread of its own, because while the store is down it cannot even stop.

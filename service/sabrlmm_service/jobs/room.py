@@ -4,11 +4,17 @@ import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, nullcontext
 
-from sabrlmm_service.memory import IDLE_MEGABYTES, give_back, megabytes_in_use
+from sabrlmm_service.memory import IDLE_MEGABYTES, give_back, megabytes_in_use, megabytes_unused
 
 # What is resident may take this share of the limit. The rest is set aside, and not yet touched.
 _TRUSTED_SHARE = 0.8
-_SMALL_MEGABYTES = 100
+_SMALL_MEGABYTES, _LARGE_SHARE = 100, 0.4
+# A large task can leave the heap with holes that the next one cannot use. This many are too many.
+_MOST_HOLES_MEGABYTES = 200
+
+
+class WornOutError(Exception):
+    """A fresh process should take this task."""
 
 
 class Room:
@@ -17,7 +23,8 @@ class Room:
     def __init__(self, megabytes: float, clear: Callable[[set[str]], None]) -> None:
         self._megabytes, self._clear = megabytes, clear
         self._taken: dict[tuple[str, str], float] = {}
-        self._cleared_for: set[str] = set()
+        self._cleared_for, self._last_large = set[str](), ""
+        self._most_unused = megabytes_unused() + _MOST_HOLES_MEGABYTES
         self._changed, self._next = threading.Condition(), threading.Lock()
 
     @contextmanager
@@ -27,8 +34,14 @@ class Room:
         with self._next if megabytes > _SMALL_MEGABYTES else nullcontext(), self._changed:
             self._changed.wait_for(lambda: not self._taken or self._fits(megabytes))
             self._taken[job_id, model_id] = megabytes
-            self._make_room()
         try:
+            with self._changed:
+                self._make_room()
+                if megabytes > _LARGE_SHARE * self._megabytes:
+                    follows_another = self._last_large not in ("", job_id)
+                    if follows_another and megabytes_unused() > self._most_unused:
+                        raise WornOutError
+                    self._last_large = job_id
             yield
         finally:
             with self._changed:
@@ -41,9 +54,9 @@ class Room:
             return  # nothing else has run since, so there is no more to gain
         self._cleared_for = set()
         if megabytes_in_use() + sum(self._taken.values()) > _TRUSTED_SHARE * self._megabytes:
-            self._cleared_for = in_use
             self._clear(in_use)
             give_back()
+            self._cleared_for = in_use
 
     def _fits(self, megabytes: float) -> bool:
         return IDLE_MEGABYTES + sum(self._taken.values()) + megabytes <= self._megabytes

@@ -16,6 +16,7 @@ import redis
 from sabrlmm.errors import ComputationError
 from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.jobs.queues import ACTOR, Queues
+from sabrlmm_service.jobs.room import WornOutError
 from sabrlmm_service.jobs.tasks import DrainingError, Performer
 from sabrlmm_service.logs import configure_logs, log, tagged
 from sabrlmm_service.schemas.problems import problem_from
@@ -149,7 +150,8 @@ class _Worker:
     def _perform(self, task: Task, token: str) -> None:
         try:
             following = self._performer.perform(task)
-        except DrainingError:
+        except (DrainingError, WornOutError):
+            self._stop.set()
             self._ledger.release(task, token)
             self._queues.send([task])
         except redis.RedisError as error:

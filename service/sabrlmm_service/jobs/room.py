@@ -8,7 +8,7 @@ from sabrlmm_service.memory import IDLE_MEGABYTES, give_back, megabytes_in_use, 
 
 # What is resident may take this share of the limit. The rest is set aside, and not yet touched.
 _TRUSTED_SHARE = 0.8
-_SMALL_MEGABYTES, _LARGE_SHARE = 100, 0.4
+_SMALL_MEGABYTES, _LARGE_SHARE = 128, 0.4
 # A large task can leave the heap with holes that the next one cannot use. This many are too many.
 _MOST_HOLES_MEGABYTES = 200
 
@@ -30,9 +30,11 @@ class Room:
     @contextmanager
     def taken(self, job_id: str, model_id: str, megabytes: float) -> Iterator[None]:
         """Waits until a job's task fits beside the others. One that is alone always does."""
-        # Large tasks go in order of arrival, so that each gets its turn. Small ones may pass them.
-        with self._next if megabytes > _SMALL_MEGABYTES else nullcontext(), self._changed:
-            self._changed.wait_for(lambda: not self._taken or self._fits(megabytes))
+        # Large tasks go in order of arrival, so that each gets its turn. A small one never waits,
+        # as it fits in the margin of the others' estimates.
+        is_small = megabytes <= _SMALL_MEGABYTES
+        with nullcontext() if is_small else self._next, self._changed:
+            self._changed.wait_for(lambda: is_small or not self._taken or self._fits(megabytes))
             self._taken[job_id, model_id] = megabytes
         try:
             with self._changed:

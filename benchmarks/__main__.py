@@ -6,13 +6,14 @@ Accuracy has its own commands: python -m benchmarks.NAME, for fit, paper, cms, b
 and risk. The long checks of the service are in benchmarks.soak.
 """
 
-from benchmarks import convergence, desk, kernel, sabr, service
+from benchmarks import convergence, day, desk, kernel, sabr, service
 from benchmarks.common import run_sections
 
 run_sections(
     __doc__,
     [
         *desk.SECTIONS,
+        *day.SECTIONS,
         *kernel.SECTIONS,
         convergence.savings,
         sabr.smiles,

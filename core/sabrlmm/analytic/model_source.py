@@ -109,10 +109,10 @@ class ModelSource(Source[ModelSmile]):
         weights = np.array([grid.weights(claim) for claim in claims])
         first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
         rates = slice(first, last)
-        exposure = model.mapper.weights(model.mapper.exposure(rate))[rates]
-        with_swap = covariance(model, swap.expiry, rates, stochastic_vol=False) @ exposure
-        variance = exposure @ with_swap
-        regression = with_swap / variance if variance > 0 else np.ones(len(exposure))
+        loadings = model.mapper.weights(model.mapper.loadings(rate))[rates]
+        with_swap = covariance(model, swap.expiry, rates, stochastic_vol=False) @ loadings
+        variance = loadings @ with_swap
+        regression = with_swap / variance if variance > 0 else np.ones(len(loadings))
 
         periods, forwards = grid.periods[rates], model.forwards[rates]
         growth = 1.0 + np.outer(offsets, regression * periods / (1.0 + periods * forwards))

@@ -45,7 +45,7 @@ def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False
         if notices:
             prices[place] = replace(result, warnings=result.warnings + notices)
     cms = CmsPricer(source) if flows else None
-    for place, contract in enumerate(contracts_of(settled, cms) if cms else ()):
+    for place, contract in enumerate(contracts_of(settled, cms, "flows") if cms else ()):
         assert cms is not None
         prices[place] = replace(prices[place], flows=analytic_flows(source, cms, contract))
     return prices

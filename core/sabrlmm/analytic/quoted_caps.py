@@ -40,7 +40,7 @@ def caplet_vols(
     needed = _segments(ends, periods)
     nodes, beyond, notices = nodes[: needed.max() + 1], [], []
     strips = [Caplets.of(market, node.terms).struck_at(strike) for node in nodes]
-    flats = [_flat_vol(node, quoted(node), strike) for node in nodes]
+    flats = [flat_vol(node, quoted(node), strike) for node in nodes]
     for linear in (not market.compounded, False):
         curve, unmet = _strip(strips, flats, linear=linear)
         if not (unmet and linear):
@@ -106,7 +106,7 @@ def _segments(ends: FloatArray, periods: Schedule) -> IntArray:
     return np.searchsorted(ends[:-1], _middles(periods))
 
 
-def _flat_vol(node: CapNode, vols: FloatArray, strike: float) -> float:
+def flat_vol(node: CapNode, vols: FloatArray, strike: float) -> float:
     """An ATM quote may lie right beside a fixed strike's, where a spline would swing."""
     if len(vols) == 1:
         return float(vols[0])

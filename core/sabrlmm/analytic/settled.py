@@ -48,8 +48,8 @@ def with_strike(trade: Settled, cms: CmsPricer) -> Settled:
     return replace(trade, strike=strike, strike_offset=None)
 
 
-def contracts_of(trades: Sequence[Settled], cms: CmsPricer) -> Iterator[Contract]:
-    """Each one's contract, for a list of its flows."""
+def contracts_of(trades: Sequence[Settled], cms: CmsPricer, field: str) -> Iterator[Contract]:
+    """Each one's contract, with all its flows. `field` is the option that needs them."""
     count = 0
     for place, trade in enumerate(trades):
         with inside("trades", place):
@@ -59,7 +59,7 @@ def contracts_of(trades: Sequence[Settled], cms: CmsPricer) -> Iterator[Contract
                 trade = trades[place]
             contract = trade if isinstance(trade, Contract) else trade.contract(cms.market)
         if (count := count + len(contract.flows)) > _MOST_FLOWS:
-            raise InputError(f"the trades have over {_MOST_FLOWS:,} flows; split the book", "flows")
+            raise InputError(f"the trades have over {_MOST_FLOWS:,} flows; split the book", field)
         yield contract
 
 

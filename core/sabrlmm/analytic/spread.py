@@ -10,7 +10,7 @@ from sabrlmm.analytic.replication import CmsLaw
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
 from sabrlmm.model.claims import swap_rate
-from sabrlmm.model.exposure import Exposure
+from sabrlmm.model.loadings import Loadings
 from sabrlmm.sabr import UncorrelatedSabr
 
 # Rolled dates make a tenor a few days longer than its name.
@@ -26,7 +26,7 @@ def smile_laws(
     pair whose ATM vol an unpolished calibration has fitted, the law is stretched to keep it.
     """
     expiry = swaps[0].expiry
-    long, short = (_exposure(model, swap) for swap in swaps)
+    long, short = (_loadings(model, swap) for swap in swaps)
     mapped = [model.mapper.map(each, model.dynamics).values for each in (long, short, long - short)]
     first, second, spread = (_unskewed_atm_vol(expiry, level, nu) for level, _, nu in mapped)
     correlation = (first**2 + second**2 - spread**2) / max(2 * first * second, 1e-300)
@@ -49,7 +49,7 @@ def smile_laws(
 def paper_vol(model: Model, swaps: Sequence[SwapSchedule]) -> float:
     """The root mean variance of the spread, with the weights (12) and local vols frozen."""
     expiry = swaps[0].expiry
-    weights = (_exposure(model, swaps[0]) - _exposure(model, swaps[1])).frozen_weights
+    weights = (_loadings(model, swaps[0]) - _loadings(model, swaps[1])).frozen_weights
     used = np.flatnonzero(weights)
     if expiry == 0 or not len(used):
         return 0.0
@@ -59,8 +59,8 @@ def paper_vol(model: Model, swaps: Sequence[SwapSchedule]) -> float:
         return float(np.sqrt(np.abs(weights[rates] @ matrix @ weights[rates]) / expiry))
 
 
-def _exposure(model: Model, swap: SwapSchedule) -> Exposure:
-    return model.mapper.exposure(swap_rate(model.market, swap))
+def _loadings(model: Model, swap: SwapSchedule) -> Loadings:
+    return model.mapper.loadings(swap_rate(model.market, swap))
 
 
 def _unskewed_atm_vol(expiry: float, level: float, nu: float) -> float:

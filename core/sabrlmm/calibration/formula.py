@@ -17,7 +17,7 @@ from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import Corrections
 from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.model.exposure import Exposure
+from sabrlmm.model.loadings import Loadings
 from sabrlmm.model.mapping import Mapped
 from sabrlmm.model.smile import SPREAD_SCALE
 from sabrlmm.sabr.batch import normal_vols_and_gradients
@@ -31,12 +31,12 @@ class Formula:
 
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
         self._mapper, self._options = model.mapper, Options(model.market, targets)
-        smiles, self._exposures = self._options.smiles, []
+        smiles, self._loadings = self._options.smiles, []
         for smile in smiles:
-            long, *short = (self._mapper.exposure(rate) for rate in smile.rates)
-            self._exposures.append(long - short[0] if short else long)
+            long, *short = (self._mapper.loadings(rate) for rate in smile.rates)
+            self._loadings.append(long - short[0] if short else long)
         spread = np.array([smile.is_spread for smile in smiles])
-        forwards = np.array([each.forward for each in self._exposures])
+        forwards = np.array([each.forward for each in self._loadings])
         self._shifted = np.where(spread, SPREAD_SCALE, forwards + model.shift)
         self._displaced = spread | (model.local_vol == "displaced")
         self._expiries = np.array([smile.expiry for smile in smiles])
@@ -107,7 +107,7 @@ class Formula:
     def _weights(self) -> FloatArray:
         refined = self._mapper.name == "refined"
         return np.array(
-            [self._mapper.weights(e) if refined else e.frozen_weights for e in self._exposures]
+            [self._mapper.weights(e) if refined else e.frozen_weights for e in self._loadings]
         )
 
     def _map(self, dynamics: Dynamics, first_interval: int | None) -> list[Mapped]:
@@ -115,11 +115,11 @@ class Formula:
             (self._map_spread if smile.is_spread else self._mapper.map)(
                 each, dynamics, first_interval
             )
-            for each, smile in zip(self._exposures, self._options.smiles, strict=True)
+            for each, smile in zip(self._loadings, self._options.smiles, strict=True)
         ]
 
     def _map_spread(
-        self, spread: Exposure, dynamics: Dynamics, first_interval: int | None
+        self, spread: Loadings, dynamics: Dynamics, first_interval: int | None
     ) -> Mapped:
         """With no skew, and with its rates' mean nu in each interval.
 

@@ -80,6 +80,12 @@ class QuoteMoves:
                 moves[row, self.spreads.index(source)] = share * self._by_correlation(target)
         return moves[self._owners]
 
+    def correlations_for(self, vols: FloatArray, made: FloatArray) -> FloatArray:
+        """The moves in correlation that move each spread quote's vol by `vols` in all, once the
+        targets have `made` other moves."""
+        rows = np.searchsorted(self._owners, [self._spread_rows[each] for each in self.spreads])
+        return np.asarray((vols - made[rows]) / self.correlation[rows, np.arange(len(rows))])
+
     def _by_correlation(self, target: RateTarget) -> float:
         long, short = self._leg_vols(target)
         return float(-long * short / max(target.vols[0], 1e-12))

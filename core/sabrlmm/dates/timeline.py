@@ -26,10 +26,14 @@ from sabrlmm.errors import InputError, inside
 
 @dataclass(frozen=True, kw_only=True)
 class Timeline:
-    """Dates always follow a calendar, labels do under conventions, and numbers never do."""
+    """Dates always follow a calendar, labels do under conventions, and numbers never do.
+
+    Labels count from as_of, unless they were written on another day, `labels_from`.
+    """
 
     as_of: datetime.date | None
     conventions: Conventions | None
+    labels_from: datetime.date | None = None
 
     def __post_init__(self) -> None:
         if self.as_of is not None:
@@ -103,7 +107,7 @@ class Timeline:
         """As a leg's date, not yet rolled, whose label counts from the spot date."""
         parsed = parse_time(time)
         if isinstance(parsed, Label) and self._is_dated(parsed):
-            return maturity_date(self.rules, spot_date(self.rules, self._today), parsed)
+            return maturity_date(self.rules, spot_date(self.rules, self._written), parsed)
         return parsed.years if isinstance(parsed, Label) else parsed
 
     @property
@@ -116,6 +120,10 @@ class Timeline:
             raise InputError("a date needs the market's as_of; add one, or give a number of years")
         return self.as_of
 
+    @property
+    def _written(self) -> datetime.date:
+        return self.labels_from or self._today
+
     def _is_dated(self, time: ParsedTime) -> bool:
         if isinstance(time, Label):
             return self.conventions is not None
@@ -123,7 +131,7 @@ class Timeline:
 
     def _expiry_date(self, time: Label | datetime.date) -> datetime.date:
         if isinstance(time, Label):
-            return _rolled(self.rules, self._today, time)
+            return _rolled(self.rules, self._written, time)
         return time
 
 

@@ -37,6 +37,16 @@ class FixingHistory:
         )
         return history
 
+    def moved_on(self, timeline: Timeline, later: "FixingHistory | None") -> "FixingHistory":
+        """As of the day of `timeline`, with what a `later` history has up to that day."""
+        history, rates = copy(self), dict[tuple[Series, int], float]()
+        for source in filter(None, (self, later)):
+            since = source.day(timeline.as_of) if timeline.as_of else 0
+            known = ((key, rate) for key, rate in source._rates.items() if key[1] <= since)
+            rates |= {(series, day - since): rate for (series, day), rate in known}
+        history.timeline, history._rates = timeline, rates
+        return history
+
     def _read(self, fixings: Sequence[Fixing]) -> dict[tuple[Series, int], float]:
         rates: dict[tuple[Series, int], float] = {}
         for place, fixing in enumerate(fixings):

@@ -3,7 +3,7 @@
 import datetime
 from collections.abc import Mapping, Sequence
 from copy import copy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -206,12 +206,36 @@ class Market:
         by_key = {self.history.indices.named(name).key: x for name, x in (indices or {}).items()}
         if unknown := by_key.keys() - self.index_curves.keys():
             raise InputError(f"{min(unknown) or 'its own index'} is not in index_curves", "indices")
-        market = copy(self)  # the dates, quotes and fixings are checked already
-        vars(market).update(
-            discount_curve=discounting,
-            forward_curve=self.forward_curve and moved(self.forward_curve, forward),
-            index_curves={k: moved(c, by_key.get(k, 0.0)) for k, c in self.index_curves.items()},
+        return self.on_curves(
+            discounting,
+            self.forward_curve and moved(self.forward_curve, forward),
+            {key: moved(curve, by_key.get(key, 0.0)) for key, curve in self.index_curves.items()},
         )
+
+    # The rest is for the library's own use. Each copies a market that is checked already.
+
+    def on_curves(
+        self, discount: Curve, forward: Curve | None, indices: Mapping[str, Curve]
+    ) -> "Market":
+        return self._with(discount_curve=discount, forward_curve=forward, index_curves=indices)
+
+    def moved_on(
+        self,
+        days: int,
+        *,
+        labels_from: datetime.date | None = None,
+        fixings_of: "Market | None" = None,
+    ) -> "Market":
+        """For resolving trades so many days later, with the fixings that a later market has."""
+        as_of = self.as_of and self.as_of + datetime.timedelta(days)
+        labels_from = labels_from or self.timeline.labels_from
+        timeline = replace(self.timeline, as_of=as_of, labels_from=labels_from)
+        history = self.history.moved_on(timeline, fixings_of.history if fixings_of else None)
+        return self._with(as_of=as_of, timeline=timeline, history=history)
+
+    def _with(self, **changes: object) -> "Market":
+        market = copy(self)
+        vars(market).update(changes)
         return market
 
     def _curves_by_key(self, indices: Indices) -> dict[str, Curve]:

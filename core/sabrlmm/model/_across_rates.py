@@ -55,7 +55,7 @@ def _correlate(x: FloatArray, links: FloatArray, before: FloatArray, after: Floa
 
 @compiled
 def _curve(swap: Swap, x: FloatArray) -> FloatArray:
-    """H x, from the structure that `Exposure` states."""
+    """H x, from the structure that `Loadings` states."""
     size = len(x)
     result = np.zeros(size)
     if not swap.refined:

@@ -5,12 +5,13 @@ knots is an *interval*, and every coefficient is constant within one. With no fi
 intervals are the grid's periods.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.model.grid import Grid
 
 
@@ -55,6 +56,23 @@ class Dynamics:
     correlation_decay: FloatArray
     vol_mean_reversion: float
     vol_ceiling: float | None = None
+
+    def with_knots(self, times: FloatArray) -> "Dynamics":
+        """The same coefficients, with a knot at each of `times` too."""
+        old = self.knots
+        is_new = (np.abs(times[:, None] - old.times).min(axis=1) > SAME_TIME) & (times < old.times[-1])
+        if not is_new.any():
+            return self
+        starts = np.union1d(old.starts, Knots.of(old.grid, times[is_new]).starts)
+        rows = np.searchsorted(old.starts, starts, side="right") - 1
+        return replace(
+            self,
+            knots=Knots(grid=old.grid, starts=starts),
+            vol=self.vol[rows],
+            skew=self.skew[rows],
+            vol_of_vol=self.vol_of_vol[rows],
+            correlation_decay=self.correlation_decay[rows],
+        )
 
     @cached_property
     def links(self) -> FloatArray:

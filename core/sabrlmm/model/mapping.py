@@ -14,8 +14,8 @@ from sabrlmm.model._across_rates import Swap, dispersion, pull_back, sum_across_
 from sabrlmm.model._across_time import average_over_time
 from sabrlmm.model.claims import SwapRate
 from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.model.exposure import Exposure, exposure
 from sabrlmm.model.grid import Grid
+from sabrlmm.model.loadings import Loadings, loadings
 
 MappingName = Literal["refined", "paper"]
 
@@ -53,14 +53,14 @@ class Mapper:
         accruals = periods / (1.0 + periods * forwards)
         return np.array([self.grid.gaps, forwards + self.shift, accruals])
 
-    def exposure(self, rate: SwapRate) -> Exposure:
-        return exposure(self.grid, self._bonds, rate)
+    def loadings(self, rate: SwapRate) -> Loadings:
+        return loadings(self.grid, self._bonds, rate)
 
-    def weights(self, rate: Exposure) -> FloatArray:
+    def weights(self, rate: Loadings) -> FloatArray:
         """dS/dL_i for each of the model's rates, exact."""
         return np.asarray(rate.slopes.sum(axis=0) * self._by_rate[2])
 
-    def map(self, rate: Exposure, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
+    def map(self, rate: Loadings, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
         """Derivatives are taken by the parameters of `first_interval` and later, or by none.
 
         They are exact, but for the paper's mapping they hold still the dispersion of nu in (44).

@@ -103,13 +103,13 @@ class Model:
     def smile(self, swap: SwapSchedule) -> ModelSmile:
         """The analytic smile of a swap rate, under its annuity measure."""
         rate = swap_rate(self.market, swap)
-        exposure = self.mapper.exposure(rate)
-        level, slope, nu = self.mapper.map(exposure, self.dynamics).values.tolist()
+        loadings = self.mapper.loadings(rate)
+        level, slope, nu = self.mapper.map(loadings, self.dynamics).values.tolist()
         sabr = UncorrelatedSabr(
-            forward=exposure.forward,
+            forward=loadings.forward,
             expiry=rate.expiry,
             level=level,
-            beta=slope * (exposure.forward + self.shift),
+            beta=slope * (loadings.forward + self.shift),
             nu=nu,
             shift=self.shift,
             local_vol=self.local_vol,
@@ -124,15 +124,15 @@ class Model:
         It is displaced, since a spread has no barrier. Convexity is left to the caller.
         """
         rates = swap_rate(self.market, long), swap_rate(self.market, short)
-        exposure = self.mapper.exposure(rates[0]) - self.mapper.exposure(rates[1])
-        level, slope, nu = self.mapper.map(exposure, self.dynamics).values.tolist()
+        loadings = self.mapper.loadings(rates[0]) - self.mapper.loadings(rates[1])
+        level, slope, nu = self.mapper.map(loadings, self.dynamics).values.tolist()
         return UncorrelatedSabr(
-            forward=exposure.forward,
+            forward=loadings.forward,
             expiry=long.expiry,
             level=level,
             beta=slope * SPREAD_SCALE,
             nu=nu,
-            shift=SPREAD_SCALE - exposure.forward,
+            shift=SPREAD_SCALE - loadings.forward,
             local_vol="displaced",
         )
 

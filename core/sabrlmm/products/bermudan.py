@@ -55,6 +55,15 @@ class BermudanSwaption(StruckTrade):
     stub: StubTerm = "short_front"
 
     def contract(self, market: Market) -> Contract:
+        return self._contract(market, self.strike_on(market), self.notional)
+
+    def strike_on(self, market: Market) -> float:
+        """An offset counts from the par rate of the swap that the first exercise enters."""
+        if self.strike is not None:
+            return self.strike
+        return self.strike_at(par_rate(self._contract(market, 0.0, 1.0), market))
+
+    def _contract(self, market: Market, strike: float, notional: float) -> Contract:
         periods = {"exercise_period": self.exercise_period, "fixed_period": self.fixed_period}
         _dates.check_span(market, self.first_exercise, self.maturity, "first_exercise", **periods)
         timeline, rules = market.timeline, market.conventions
@@ -79,22 +88,9 @@ class BermudanSwaption(StruckTrade):
             notice_dates=decisions,
             mid_period="stub",
         )
-
-        def struck_at(strike: float, notional: float) -> Contract:
-            swap = standard_swap(
-                market,
-                start,
-                self.maturity,
-                self.side,
-                notional,
-                strike,
-                self.fixed_period,
-                self.stub,
-            )
-            return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS)
-
-        forward = 0.0 if self.strike is not None else par_rate(struck_at(0.0, 1.0), market)
-        return struck_at(self.strike_at(forward), self.notional)
+        terms = self.side, notional, strike, self.fixed_period, self.stub
+        swap = standard_swap(market, start, self.maturity, *terms)
+        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS)
 
     def _start(self, market: Market) -> Time:
         """The first swap's start. If that is a coupon date moved off a holiday, it is given as it

@@ -210,5 +210,11 @@ class Contract:
     def has_triggers(self) -> bool:
         return self.target is not None or bool(self.checks)
 
+    @property
+    def is_linear(self) -> bool:
+        """Whether the curves alone give its value."""
+        is_sure = self.option is None and not self.has_triggers
+        return is_sure and all(flow.line is not None for flow in self.flows)
+
     def switched(self, exercise: Exercise) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]

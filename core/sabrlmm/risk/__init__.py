@@ -1,8 +1,10 @@
-"""Bucketed Greeks, and scenarios."""
+"""Bucketed Greeks, scenarios, explained changes in value, and solving."""
 
 from sabrlmm.risk.analytic import analytic_risk
+from sabrlmm.risk.entry import simulate_risk, solve
 from sabrlmm.risk.results import (
     CurveRisk,
+    Explained,
     Greeks,
     HedgeTrade,
     NodeRisk,
@@ -10,14 +12,16 @@ from sabrlmm.risk.results import (
     RiskResult,
     ScenarioPrice,
     Sensitivity,
+    Solved,
     SpreadRisk,
 )
-from sabrlmm.risk.run import simulate_risk
 from sabrlmm.risk.scenarios import CurveShift, Scenario, VolShift
+from sabrlmm.risk.solving.solver import Solve
 
 __all__ = [
     "CurveRisk",
     "CurveShift",
+    "Explained",
     "Greeks",
     "HedgeTrade",
     "NodeRisk",
@@ -26,8 +30,11 @@ __all__ = [
     "Scenario",
     "ScenarioPrice",
     "Sensitivity",
+    "Solve",
+    "Solved",
     "SpreadRisk",
     "VolShift",
     "analytic_risk",
     "simulate_risk",
+    "solve",
 ]

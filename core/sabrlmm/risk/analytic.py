@@ -19,21 +19,30 @@ from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.model.exposure import Exposure
+from sabrlmm.model.loadings import Loadings
 from sabrlmm.model.mapping import Mapped, Mapper
 from sabrlmm.products import CapFloor, CmsSpreadOption, Trade
 from sabrlmm.products.contract import Contract
 from sabrlmm.risk.buckets import Buckets, require_quotes
+from sabrlmm.risk.days.explain import Explanation, explained
+from sabrlmm.risk.days.overnight import OvernightTheta
 from sabrlmm.risk.from_market import MarketRows
 from sabrlmm.risk.hedges import Hedger, hedged_greeks
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.results import GreekName, Risk, RiskResult
+from sabrlmm.risk.rows import Rows
+from sabrlmm.simulation.chunked import sums_of
 
 # Steps in the mapped level, slope and nu: each moves a vol by about a hundredth of a basis point.
 _STEPS = np.array([1e-6, 1e-2, 1e-4])
 _SMILE_FORMULA = Notice(
     code="greeks_with_smile",
     detail='the Greeks of a spread option are those of formula "smile", not of the paper\'s',
+)
+_NOT_EXPLAINED = Notice(
+    code="not_explained",
+    detail="a trade had no analytic price on the earlier day, so neither it nor the book has an "
+    "`explain`; ask a job for them",
 )
 
 
@@ -43,57 +52,94 @@ def analytic_risk(
     greeks: Sequence[GreekName] = (),
     *,
     hedges: bool = False,
+    explain_from: Model | None = None,
 ) -> RiskResult:
     """Greeks for each trade that has an analytic price, and for those trades together.
 
     Given a market, they are those of the prices from its quotes, and may include gamma.
-    `hedges` adds the trades that offset delta and vega.
+    `hedges` adds the trades that offset delta and vega. `explain_from` is an earlier model, and
+    adds the parts of the change in value since.
     """
+    return priced_with_risk(model, trades, greeks, hedges=hedges, explain_from=explain_from)[1]
+
+
+def priced_with_risk(
+    model: Model | Market,
+    trades: Sequence[Trade],
+    greeks: Sequence[GreekName],
+    *,
+    hedges: bool,
+    explain_from: Model | None,
+) -> tuple[Sequence[Trade | Contract], RiskResult]:
+    """With the trades to price today, of which any that has ended since is worth nothing."""
     if hedges and isinstance(model, Model):
         require_quotes(model, "hedges")
     greeks = hedged_greeks(greeks, hedges)
     if "gamma" in greeks and isinstance(model, Model):
         detail = "gamma needs the model refitted twice; ask a job, or `simulate_risk`, for it"
         raise InputError(detail, "greeks", list(greeks).index("gamma"))
-    if not greeks:
+    if not greeks and explain_from is None:
         raise InputError("name at least one, such as delta", "greeks")
-    rows = (
-        MarketRows(model, greeks)
-        if isinstance(model, Market)
-        else Buckets(model, greeks, simulated=False)
-    )
+    explanation = None
+    if explain_from is not None:
+        if isinstance(model, Market):
+            raise InputError(
+                "a change is explained between two models; calibrate one", "explain_from"
+            )
+        explanation = Explanation(explain_from, model, trades, None)
+    today = explanation.trades if explanation else trades
     source = source_of(model)
-    settled, cms = settle(trades, source.market), CmsPricer(source)
-    prices = price_from(source, settled)
-    places = [place for place, each in enumerate(prices) if each.pv is not None]
-    priced, gammas = [with_strike(settled[place], cms) for place in places], None
-    if isinstance(rows, MarketRows):
-        table, warnings = rows.table(priced), rows.warnings
-        gammas = rows.gammas(priced) if "gamma" in greeks else None
-    else:
-        assert isinstance(model, Model)
-        table = _table(model, rows, [_with_smile(trade) for trade in priced])
-        changed = any(_with_smile(trade) is not trade for trade in settled)
-        warnings = rows.warnings + (_SMILE_FORMULA,) * changed
+    settled, cms = settle(today, source.market), CmsPricer(source)
+    pvs = {k: each.pv for k, each in enumerate(price_from(source, settled)) if each.pv is not None}
+    risks, warnings = [Risk()] * (len(pvs) + 1), tuple[Notice, ...]()
+    if greeks:
+        priced = [with_strike(settled[place], cms) for place in pvs]
+        risks, warnings = _greeks(model, priced, greeks, hedges)
+    if explanation:
+        samples = explanation.samples(sums_of(explanation.parts))
+        assert samples is not None
+        rows = [*samples[list(pvs)], samples[list(pvs)].sum(axis=0)]
+        for k, (row, pv) in enumerate(zip(rows, [*pvs.values(), sum(pvs.values())], strict=True)):
+            risks[k] = replace(risks[k], explain=explained(row, pv, None).explain)
+        warnings += explanation.warnings
+        warnings += (_NOT_EXPLAINED,) * (risks[-1].explain is None)
+    by_place = dict(zip(pvs, risks, strict=False))
+    own = tuple(by_place.get(place, Risk()) for place in range(len(trades)))
+    return today, RiskResult(prices=None, trades=own, book=risks[-1], warnings=warnings)
 
-    hedger = None
-    if hedges:
-        hedger = rows.hedger if isinstance(rows, Buckets) else Hedger(source.market, rows)
+
+def _greeks(
+    model: Model | Market, trades: Sequence[Settled], greeks: Sequence[GreekName], hedges: bool
+) -> tuple[list[Risk], tuple[Notice, ...]]:
+    """Each trade's, and then the book's."""
+    wholes, hedger = {}, None
+    if isinstance(model, Market):
+        rows: Rows
+        rows = market_rows = MarketRows(model, greeks)
+        table, warnings = market_rows.table(trades), market_rows.warnings
+        hedger = Hedger(model, rows) if hedges else None
+        if "gamma" in greeks:
+            wholes["gamma"] = market_rows.gammas(trades)
+    else:
+        rows = buckets = Buckets(model, greeks, simulated=False)
+        smiles = [_with_smile(trade) for trade in trades]
+        table = _table(model, buckets, smiles) if rows.names else np.zeros((0, len(trades)))
+        warnings = buckets.warnings + (_SMILE_FORMULA,) * (smiles != list(trades))
+        hedger = buckets.hedger if hedges else None
+    if "theta" in greeks:
+        theta = OvernightTheta(model, trades, None)
+        changes = theta.changes(sums_of([theta]))
+        assert changes is not None
+        wholes["theta"], warnings = changes[:, 0], warnings + theta.warnings
 
     def risk(columns: slice) -> Risk:
-        gamma = None if gammas is None else gammas[columns].sum(keepdims=True)
         samples = table[:, columns].sum(axis=1)[:, None, None]
+        own = {name: each[columns].sum(keepdims=True) for name, each in wholes.items()}
         return Risk(
-            greeks=rows.report(samples, gamma), hedges=hedger.hedges(samples) if hedger else None
+            greeks=rows.report(samples, **own), hedges=hedger.hedges(samples) if hedger else None
         )
 
-    risks = {place: risk(slice(k, k + 1)) for k, place in enumerate(places)}
-    return RiskResult(
-        prices=None,
-        trades=tuple(risks.get(place, Risk()) for place in range(len(trades))),
-        book=risk(slice(None)),
-        warnings=warnings,
-    )
+    return [*(risk(slice(k, k + 1)) for k in range(len(trades))), risk(slice(None))], warnings
 
 
 def _table(model: Model, buckets: Buckets, trades: Sequence[Settled]) -> FloatArray:
@@ -123,7 +169,7 @@ class _Probe(Mapper):
     seen: dict[Hashable, Mapped] = field(default_factory=dict)
     nudges: dict[Hashable, FloatArray] = field(default_factory=dict)
 
-    def map(self, rate: Exposure, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
+    def map(self, rate: Loadings, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
         key = rate.expiry, rate.slopes.tobytes()
         if key not in self.seen:
             self.seen[key] = super().map(rate, dynamics, 0)

@@ -78,7 +78,7 @@ class Buckets(Rows):
         self._model, self.shared, self._simulated = model, ModelRisk.of(model), simulated
         super().__init__(names, self.shared.curves)
         for place, name in enumerate(names):
-            if name not in ("delta", "gamma"):
+            if name not in ("delta", "gamma", "theta"):
                 require_quotes(model, "greeks", place)
 
     @property
@@ -119,4 +119,4 @@ class Buckets(Rows):
             "smile": lambda: BASIS_POINT * moves.shape(2).T @ by_quote,
             "correlation": lambda: CORRELATION_MOVE * moves.correlation.T @ by_quote,
         }
-        return np.concatenate([rows[name]() for name in self.names])
+        return np.concatenate([by_quote[:0], *(rows[name]() for name in self.names)])

@@ -126,7 +126,8 @@ class Pathwise:
         """How other curves change the readings' weights, and each observation's value today."""
         if model not in self._known_moves:
             book, weigh = self._book, model.grid.weights
-            wanted = {book.keys[row]: row for own in self._rows for row in own}
+            keys = list(book.observer.rows)
+            wanted = {keys[row]: row for own in self._rows for row in own}
             observer = Observer(model, only=wanted)
             for trade in book.trades:
                 make_payoff(trade, observer)

@@ -1,13 +1,13 @@
 """What the risk functions return."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Literal
 
 from sabrlmm.errors import Notice
-from sabrlmm.products import CapFloor, Swap, Swaption
+from sabrlmm.products import CapFloor, Swap, Swaption, Trade
 from sabrlmm.simulation import SimulationResult
 
-GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma"]
+GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma", "theta"]
 # "discount", "forward", or the name of one of the market's `index_curves`.
 CurveName = str
 Instrument = Literal["swaption", "cap"]
@@ -55,6 +55,8 @@ class Greeks:
     - `skew`, `smile`: +1 bp at a strike offset of +100 bp, linear or quadratic in the offset.
     - `correlation`: +0.01 in a spread quote's correlation.
     - `gamma`: the change in the total delta when all pillars rise by 1 bp.
+    - `theta`: the change by the next calendar day, with any cash that is paid. Zero rates and vols
+      stay as they are at each time from then, and rates fix at their forwards.
 
     `totals` has each list's sum, whose standard error is not that of its buckets added up.
     `paths` is the number that simulated Greeks took; for a book, the fewest of any trade.
@@ -66,6 +68,7 @@ class Greeks:
     smile: tuple[NodeRisk, ...] | None = None
     correlation: tuple[SpreadRisk, ...] | None = None
     gamma: Sensitivity | None = None
+    theta: Sensitivity | None = None
     totals: dict[str, Sensitivity]
     paths: int | None = None
 
@@ -90,6 +93,40 @@ class ScenarioPrice:
 
 
 @dataclass(frozen=True, kw_only=True)
+class Explained:
+    """A change in value since an earlier model. The parts from `theta` on sum to
+    pv + cash - from_pv.
+
+    - `cash`: what we received after the earlier day and up to today, less what we paid.
+    - `theta`: the passing of time on the earlier quotes, with the fixings published since.
+    - `delta`, `gamma`: the parts of the curves' move that are odd and even in it.
+    - `vega`, `skew`, `smile`: each node's move at the money, and the slope and bend of the rest.
+    - `correlation`: the rest of the move in spread quotes.
+    - `unexplained`: what today's model shows beyond the earlier one refitted to those moves.
+    """
+
+    from_pv: float
+    cash: float
+    theta: float
+    delta: float
+    gamma: float
+    vega: float
+    skew: float
+    smile: float
+    correlation: float
+    unexplained: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """The number that meets the target, and the `trades` with it. A formula's has no error."""
+
+    value: float
+    std_error: float | None
+    trades: tuple[Trade, ...] = field(repr=False)
+
+
+@dataclass(frozen=True, kw_only=True)
 class Risk:
     """Of one trade, or of a book. `scenarios` are in the order given.
 
@@ -100,6 +137,8 @@ class Risk:
     greeks: Greeks | None = None
     scenarios: tuple[ScenarioPrice, ...] | None = None
     hedges: tuple[HedgeTrade, ...] | None = None
+    explain: Explained | None = None
+    explain_std_errors: Explained | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -110,3 +149,14 @@ class RiskResult:
     trades: tuple[Risk, ...]
     book: Risk
     warnings: tuple[Notice, ...] = ()
+
+    def with_prices(self) -> SimulationResult:
+        """The simulated prices, each with its trade's risk, as a job gives them."""
+        assert self.prices is not None
+        pairs = zip(self.prices.results, self.trades, strict=True)
+        return replace(
+            self.prices,
+            results=tuple(replace(price, **vars(risk)) for price, risk in pairs),
+            book=None if self.book == Risk() else self.book,
+            warnings=self.prices.warnings + self.warnings,
+        )

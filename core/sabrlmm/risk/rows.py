@@ -18,6 +18,8 @@ CORRELATION_MOVE = 0.01
 # Gamma is the second difference over this parallel shift, either way.
 GAMMA_SHIFT = 0.001
 _SIGNIFICANT = 2.0  # standard errors
+# These have no buckets.
+_WHOLE = {"gamma", "theta"}
 
 
 class Rows(ABC):
@@ -27,7 +29,7 @@ class Rows(ABC):
         for place, name in enumerate(names):
             if name not in get_args(GreekName):
                 raise InputError(f"use any of {', '.join(get_args(GreekName))}", "greeks", place)
-        self.names = [name for name in get_args(GreekName) if name in names and name != "gamma"]
+        self.names = [name for name in get_args(GreekName) if name in set(names) - _WHOLE]
         self.curves = curves
 
     @abstractmethod
@@ -38,8 +40,8 @@ class Rows(ABC):
     def spreads(self) -> Sequence[tuple[float, ...]]:
         """The expiry and the two tenors of each bucket of correlation."""
 
-    def report(self, samples: FloatArray, gamma: FloatArray | None = None) -> Greeks:
-        """`samples[bucket]` and `gamma` are as `estimates` takes them."""
+    def report(self, samples: FloatArray, **wholes: FloatArray) -> Greeks:
+        """`samples[bucket]`, and `gamma` and `theta`, are as `sensitivity` takes them."""
         found, totals = dict[str, Any](), {}
         for name in self.names:
             labels = list(self._labels(name))
@@ -49,7 +51,8 @@ class Rows(ABC):
                 for (kind, label), each in zip(labels, estimates(own), strict=True)
             )
             totals[name] = sensitivity(own.sum(axis=0))
-        return Greeks(**found, gamma=None if gamma is None else sensitivity(gamma), totals=totals)
+        found |= {name: sensitivity(each) for name, each in wholes.items()}
+        return Greeks(**found, totals=totals)
 
     def _labels(self, name: GreekName) -> Iterator[tuple[Any, dict[str, Any]]]:
         if name == "delta":

@@ -1,4 +1,4 @@
-"""A simulation with Greeks and scenarios, in chunks that any worker can compute."""
+"""A simulation with its risk, in chunks that any worker can compute."""
 
 from bisect import bisect_left
 from collections.abc import Callable, Collection, Iterable, Sequence
@@ -11,19 +11,23 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.settled import with_strike
-from sabrlmm.errors import InputError, inside
+from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.model import Model
 from sabrlmm.products import Trade
 from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets, require_quotes
+from sabrlmm.risk.days.explain import Explanation, explained
+from sabrlmm.risk.days.overnight import OvernightTheta
 from sabrlmm.risk.hedges import hedged_greeks
-from sabrlmm.risk.repricing import Repricing
-from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice
+from sabrlmm.risk.repricing import Repricing, State
+from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice, Solved
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.simulated import Samples, SimulatedGreeks
-from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
+from sabrlmm.risk.solving.solver import Solver
+from sabrlmm.simulation import Exposure, SimulatedPrice, Simulation
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, Part, finite_sums, merge
+from sabrlmm.simulation.results import Estimate
 from sabrlmm.simulation.run import SimulationRun
 
 
@@ -42,9 +46,18 @@ class RiskRun:
         flows: bool = False,
         hedges: bool = False,
         book_only: bool = False,
+        explain_from: Model | None = None,
+        exposure: Exposure | None = None,
+        solution: tuple[Solver, Solved] | None = None,
     ) -> None:
-        self._prices = prices = SimulationRun(model, trades, simulation, upper_bound, flows)
-        self.simulation = simulation = prices.simulation
+        """`solution` is the solve that gave these trades, if any did."""
+        self.simulation = simulation = simulation or Simulation()
+        self._solution = solution
+        self._explanation = explain_from and Explanation(explain_from, model, trades, simulation)
+        today = self._explanation.trades if self._explanation else trades
+        self._prices = prices = SimulationRun(
+            model, today, simulation, upper_bound, flows, exposure
+        )
         if hedges:
             require_quotes(model, "hedges")
         self._buckets = Buckets(model, hedged_greeks(greeks, hedges), simulated=True)
@@ -61,18 +74,31 @@ class RiskRun:
             with inside("greeks"):
                 shocks.append(Shock(model, Scenario(curve_shift=shift)))
 
-        cms, self._has_risk = CmsPricer(ModelSource(model)), bool(shocks or self._buckets.names)
-        struck = [with_strike(trade, cms) for trade in prices.book.trades if self._has_risk]
-        # Listing flows adds time steps, and the scenarios must share their draws with their base.
-        base = SimulationRun(model, struck, simulation) if flows and shocks else prices
-        self._repricing = repricing = Repricing(base, struck, shocks)
+        cms = CmsPricer(ModelSource(model))
+        has_risk = bool(shocks or greeks or hedges)
+        struck = [with_strike(trade, cms) for trade in prices.book.trades if has_risk]
+        self._repricing = None
+        if shocks:
+            # Flows and exposure add time steps, and scenarios must share their base's draws.
+            base = SimulationRun(model, struck, simulation) if flows or exposure else prices
+            states = [State(model), *(State(each.moved, each.refitted) for each in shocks)]
+            places = range(len(struck))
+            self._repricing = Repricing("scenarios", states, struck, places, simulation, base)
+        self._theta = OvernightTheta(model, struck, simulation) if "theta" in greeks else None
+        self._parts: list[Part] = [each for each in (self._repricing, self._theta) if each]
+        self._parts += self._explanation.parts if self._explanation else ()
         self._greeks = SimulatedGreeks(
             model, struck, simulation, self._buckets, prices.rights, book_only
         )
         self._order, self.greek_bytes = self._in_order(), self._greeks.working_bytes
-        self.preparation_count = prices.preparation_count + repricing.preparation_count
+        self._preparations = [
+            partial(self._prepare_trade, k) for k in range(prices.preparation_count)
+        ]
+        for part in self._parts:
+            self._preparations += (partial(part.prepare, k) for k in range(part.preparation_count))
+        self.preparation_count = len(self._preparations)
         self.chunk_count = prices.chunk_count + len(self._order)
-        self.work = prices.work + repricing.work + self._greeks.work
+        self.work = prices.work + self._greeks.work + sum(part.work for part in self._parts)
 
     def _in_order(self) -> list[tuple[int, Callable[[Arrays, Collection[int]], Arrays]]]:
         """The chunks of risk, each with its index. Those of prices fill the indices between.
@@ -87,17 +113,19 @@ class RiskRun:
             turns = later * bool(simulation.greek_targets)
             before = [int(share * turns) for share, *_ in self._greeks.chunks]
         chunks = [
-            (0, partial(self._repricing.chunk, k)) for k in range(len(self._repricing.chunks))
+            (0, partial(part.chunk, k)) for part in self._parts for k in range(len(part.chunks))
         ]
         chunks += [(count, partial(self._greeks.chunk, k)) for k, count in enumerate(before)]
         return [(1 + k + count, work) for k, (count, work) in enumerate(chunks)]
 
     def prepare(self, number: int) -> Arrays:
-        """A trade's exercise rules, or else a scenario's model and rules."""
-        if number >= self._prices.preparation_count:
-            return self._repricing.prepare(number - self._prices.preparation_count)
-        prepared, place = self._prices.prepare(number), list(self._prices.rights)[number]
-        return prepared | self._greeks.prepare(place, self._prices.rules(prepared, [place])[place])
+        return self._preparations[number]()
+
+    def _prepare_trade(self, number: int) -> Arrays:
+        prepared, place = self._prices.prepare(number), self._prices.prepared_places[number]
+        for rule in self._prices.rules(prepared, [place]).values():
+            prepared |= self._greeks.prepare(place, rule)
+        return prepared
 
     def chunk(self, index: int, prepared: Arrays, finished: Collection[int] = ()) -> Arrays:
         earlier = bisect_left(self._order, index, key=lambda each: each[0])
@@ -109,25 +137,60 @@ class RiskRun:
         """The result of any prefix of the chunks. Risk appears once there is some of all of it."""
         merged = merge(chunks)
         prices = self._prices.combine([merged])
-        changes, columns = self._repricing.changes(merged), self._greeks.all_samples(merged)
-        if not self._has_risk or changes is None or columns is None:
-            return RiskResult(prices=prices, trades=(Risk(),) * len(prices.results), book=Risk())
-        pvs = [price.pv or 0.0 for price in prices.results]
+        total = prices.total
+        assert total is not None
+        notices = tuple[Notice, ...]()
+        if self._solution:
+            solver, solved = self._solution
+            prices = replace(prices, solved=solved)
+            notices += solver.notices(total) if self._is_priced(merged) else ()
+        columns, count = self._greeks.all_samples(merged), len(prices.results)
+        if (moves := self._moves(merged)) is None or columns is None:
+            return RiskResult(prices=prices, trades=(Risk(),) * count, book=Risk())
         trades = tuple(
-            self._risk(pv, columns.get(place), changes[place], not self._book_only)
-            for place, pv in enumerate(pvs)
+            self._risk(
+                price, columns.get(k), {n: x[k] for n, x in moves.items()}, not self._book_only
+            )
+            for k, price in enumerate(prices.results)
         )
-        book = Samples.added(list(columns.values())) if columns else None
-        result = RiskResult(
-            prices=prices, trades=trades, book=self._risk(sum(pvs), book, changes.sum(axis=0), True)
+        samples = Samples.added(list(columns.values())) if columns else None
+        book = self._risk(total, samples, {n: x.sum(axis=0) for n, x in moves.items()}, True)
+        complete = self._greeks.is_complete(merged)
+        watched = [risk.greeks for risk in ([book] if self._book_only else trades) if risk.greeks]
+        notices += self._buckets.warnings if watched or self._repricing else ()
+        notices += (
+            *noise.missed_targets(watched, self.simulation.greek_targets if complete else {}),
         )
-        risks = [result.book] if self._book_only else result.trades
-        complete, watched = self._greeks.is_complete(merged), [r.greeks for r in risks if r.greeks]
-        notices = noise.missed_targets(watched, self.simulation.greek_targets if complete else {})
-        notices += noise.noisy_ladders(watched)
-        return replace(result, warnings=(*self._buckets.warnings, *notices))
+        notices += (*noise.noisy_ladders(watched),)
+        for each in filter(None, (self._explanation, self._theta)):
+            notices += each.warnings
+        return RiskResult(prices=prices, trades=trades, book=book, warnings=notices)
 
-    def _risk(self, pv: float, samples: Samples | None, changes: FloatArray, greeks: bool) -> Risk:
+    def _is_priced(self, merged: Arrays) -> bool:
+        return self._prices.checkpoint(merged).is_last
+
+    def _moves(self, merged: Arrays) -> dict[str, FloatArray] | None:
+        """What each part gives, as `[trade, ..., replicate]`, once they all have their chunks."""
+        found: dict[str, FloatArray | None] = {}
+        if self._repricing:
+            values = self._repricing.values(merged)
+            found["scenarios"] = None if values is None else values[:, 1:] - values[:, :1]
+        if self._theta:
+            found["theta"] = self._theta.changes(merged)
+        if self._explanation:
+            found["explain"] = self._explanation.samples(merged)
+        moves = {name: each for name, each in found.items() if each is not None}
+        return moves if len(moves) == len(found) else None
+
+    def _risk(
+        self,
+        price: SimulatedPrice | Estimate,
+        samples: Samples | None,
+        moves: dict[str, FloatArray],
+        greeks: bool,
+    ) -> Risk:
+        pv, changes = price.pv or 0.0, moves.get("scenarios", np.zeros(0))
+        risk = explained(moves["explain"], pv, price.std_error) if "explain" in moves else Risk()
         scenarios = tuple(
             ScenarioPrice(
                 id=scenario.id,
@@ -137,15 +200,16 @@ class RiskRun:
             )
             for scenario, each in zip(self._scenarios, map(sensitivity, changes), strict=False)
         )
-        risk, gamma = Risk(scenarios=scenarios or None), None
-        if not greeks or not (samples or self._has_gamma):
-            return risk
+        risk = replace(risk, scenarios=scenarios or None)
+        wholes = {"theta": moves["theta"]} if "theta" in moves else {}
         if self._has_gamma:
-            gamma = changes[-2:].sum(axis=0) * (BASIS_POINT / GAMMA_SHIFT) ** 2
+            wholes["gamma"] = changes[-2:].sum(axis=0) * (BASIS_POINT / GAMMA_SHIFT) ** 2
+        if not greeks or not (samples or wholes):
+            return risk
         values, paths = samples or (np.zeros(0), None)
         return replace(
             risk,
-            greeks=replace(self._buckets.report(values, gamma), paths=paths),
+            greeks=replace(self._buckets.report(values, **wholes), paths=paths),
             hedges=self._buckets.hedger.hedges(values) if self._hedges else None,
         )
 
@@ -153,39 +217,7 @@ class RiskRun:
         sums, finished = self._greeks.settled(sums)
         is_last = (
             self._greeks.is_complete(sums)
-            and self._repricing.is_complete(sums)
-            and self._prices.checkpoint(sums).is_last
+            and self._moves(sums) is not None
+            and self._is_priced(sums)
         )
         return Checkpoint(sums, finished, is_last)
-
-
-def simulate_risk(
-    model: Model,
-    trades: Sequence[Trade],
-    simulation: Simulation | None = None,
-    *,
-    greeks: Sequence[GreekName] = (),
-    scenarios: Sequence[Scenario] = (),
-    upper_bound: bool = False,
-    flows: bool = False,
-    hedges: bool = False,
-    book_only: bool = False,
-    progress: Callable[[float], None] | None = None,
-) -> RiskResult:
-    """As `simulate`, with Greeks by a pathwise adjoint, and scenarios on the same draws.
-
-    `hedges` adds the trades that offset delta and vega. With `book_only`, Greeks and hedges are for
-    the book alone, which takes one pass back along the paths for all its trades.
-    """
-    run = RiskRun(
-        model,
-        trades,
-        simulation,
-        greeks=greeks,
-        scenarios=scenarios,
-        upper_bound=upper_bound,
-        flows=flows,
-        hedges=hedges,
-        book_only=book_only,
-    )
-    return run_here(run, progress)

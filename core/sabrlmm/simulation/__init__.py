@@ -1,7 +1,22 @@
-"""Monte Carlo prices, each with its standard error."""
+"""Monte Carlo prices, each with its standard error, and exposure profiles."""
 
-from sabrlmm.simulation.results import SimulatedPrice, SimulationResult
-from sabrlmm.simulation.run import simulate
+from sabrlmm.simulation.entry import simulate
+from sabrlmm.simulation.exposure.settings import Credit, Exposure
+from sabrlmm.simulation.results import (
+    ExposurePoint,
+    ExposureProfile,
+    SimulatedPrice,
+    SimulationResult,
+)
 from sabrlmm.simulation.settings import Simulation
 
-__all__ = ["SimulatedPrice", "Simulation", "SimulationResult", "simulate"]
+__all__ = [
+    "Credit",
+    "Exposure",
+    "ExposurePoint",
+    "ExposureProfile",
+    "SimulatedPrice",
+    "Simulation",
+    "SimulationResult",
+    "simulate",
+]

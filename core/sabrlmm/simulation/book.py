@@ -1,6 +1,6 @@
 """A book of trades as payoffs on one set of observations."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -13,10 +13,11 @@ from sabrlmm.analytic.settled import Settled, contracts_of, settle, wording_noti
 from sabrlmm.errors import Notice, inside
 from sabrlmm.model import Model
 from sabrlmm.products.contract import Contract
+from sabrlmm.products.formula import Values
 from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.exercise.exercisable import Exercisable
-from sabrlmm.simulation.exercise.rule import Rule
+from sabrlmm.simulation.exercise.rule import Followed, Rule
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.caps import CapPayoff
 from sabrlmm.simulation.payoffs.cms import CmsPayoff
@@ -27,7 +28,6 @@ from sabrlmm.simulation.payoffs.right import RightPayoff
 from sabrlmm.simulation.payoffs.right_on_claims import RightOnClaims, enters_claims
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 from sabrlmm.simulation.payoffs.swaptions import SwaptionBook, SwaptionPayoff
-from sabrlmm.simulation.results import SimulatedPrice
 
 AnyPayoff = Payoff | SwaptionPayoff | StoppingPayoff
 _Part = Payoff | Exercisable | SwaptionBook | FlowListing
@@ -62,7 +62,7 @@ class Book:
     def __init__(
         self, model: Model, trades: Sequence[products.Trade | Contract], flows: bool = False
     ) -> None:
-        observer = Observer(model)
+        self.observer = observer = Observer(model)
         self._model, self._written, self.trades = model, trades, settle(trades, model.market)
         self.payoffs: list[AnyPayoff] = []
         self.exercisables: dict[int, Exercisable] = {}
@@ -78,9 +78,9 @@ class Book:
                 else:
                     self._plain[place] = payoff
             self.payoffs.append(payoff)
-        contracts = contracts_of(self.trades, observer.cms) if flows else ()
+        contracts = contracts_of(self.trades, observer.cms, "flows") if flows else ()
         self._listings = [FlowListing(contract, observer) for contract in contracts]
-        self.observations, self.keys = observer.observations, list(observer.rows)
+        self.observations = observer.observations
         self._swaption_places = list(swaptions)
         self._swaptions = SwaptionBook(list(swaptions.values())) if swaptions else None
 
@@ -96,16 +96,26 @@ class Book:
             self._rows[part] = slice(sums, ends[0]), slice(totals, ends[1])
             sums, totals = ends
         self._size = sums, totals
-        # The arrays over paths that are held at once: the observations, and one trade's own.
+
+    @property
+    def arrays(self) -> int:
+        """The arrays over paths that are held at once: the observations, and one trade's own."""
         largest = max((each.operations for each in (*self.payoffs, *self._listings)), default=0)
-        self.arrays = len(self.observations) + largest // 3
+        return len(self.observations) + largest // 3
 
     def new_tally(self) -> Tally:
         return Tally(sums=np.zeros((self._size[0], REPLICATES)), totals=np.zeros(self._size[1]))
 
     def sample(
-        self, values: FloatArray, tally: Tally, rules: Mapping[int, Rule], hedged: bool
+        self,
+        values: FloatArray,
+        tally: Tally,
+        rules: Mapping[int, Rule],
+        hedged: bool,
+        watch: Callable[[int, Followed], None] | None = None,
     ) -> None:
+        """`watch` is told what becomes of each trade with a right, by its place."""
+
         def own(part: _Part) -> Tally:
             sums, totals = self._rows[part]
             return Tally(sums=tally.sums[sums], totals=tally.totals[totals])
@@ -114,21 +124,27 @@ class Book:
             if not isinstance(part, Exercisable):
                 part.sample(values, own(part))
         for place, exercisable in self.exercisables.items():
-            exercisable.sample(values, own(exercisable), rules[place], hedged)
+            followed = exercisable.sample(values, own(exercisable), rules[place], hedged)
+            if watch is not None:
+                watch(place, followed)
 
     def add_values(
         self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool
     ) -> None:
         """Add each trade's value on these paths to `sums[trade, replicate]`."""
         tally = Tally(sums=sums, totals=np.zeros(0))
-        for place, payoff in enumerate(self.payoffs):
-            if isinstance(payoff, StoppingPayoff):
-                value = self.exercisables[place].value(values, rules[place], hedged)
-            else:
-                value = payoff.value(values)
-            tally.add(place, value, values.shape[1])
+        for place in range(len(self.payoffs)):
+            tally.add(place, self.value(place, values, rules, hedged), values.shape[1])
 
-    def report(self, means: Means) -> list[SimulatedPrice]:
+    def value(
+        self, place: int, values: FloatArray, rules: Mapping[int, Rule], hedged: bool
+    ) -> Values:
+        """One trade's deflated value on each path."""
+        if isinstance(payoff := self.payoffs[place], StoppingPayoff):
+            return self.exercisables[place].value(values, rules[place], hedged)
+        return payoff.value(values)
+
+    def report(self, means: Means) -> list[Reported]:
         def own(part: _Part) -> Means:
             sums, totals = self._rows[part]
             return Means(
@@ -137,16 +153,17 @@ class Book:
                 use_controls=means.use_controls,
             )
 
-        prices = {place: payoff.report(own(payoff)) for place, payoff in self._plain.items()}
-        prices |= {place: each.report(own(each)) for place, each in self.exercisables.items()}
+        found = {place: payoff.report(own(payoff)) for place, payoff in self._plain.items()}
+        found |= {place: each.report(own(each)) for place, each in self.exercisables.items()}
         if self._swaptions is not None:
             reports = self._swaptions.reports(own(self._swaptions))
-            prices.update(zip(self._swaption_places, reports, strict=True))
+            found.update(zip(self._swaption_places, reports, strict=True))
+        prices = [found[place].price for place in range(len(self.payoffs))]
         for place, notices in self._notices.items():
             prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
         for place, listing in enumerate(self._listings):
             prices[place] = replace(prices[place], flows=listing.report(own(listing)))
-        return [prices[place] for place in range(len(self.payoffs))]
+        return [Reported(price, found[place].scatter) for place, price in enumerate(prices)]
 
     @cached_property
     def _notices(self) -> dict[int, tuple[Notice, ...]]:

@@ -5,6 +5,7 @@ spread of their means gives the standard error.
 """
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,7 +13,7 @@ from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm._jit import vectorised
 from sabrlmm.products.formula import Values
 from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.results import Estimate
+from sabrlmm.simulation.results import Estimate, SimulatedPrice
 
 # A control that varies by less than this, for a notional of 1, holds nothing but rounding.
 _ROUNDING = 1e-12
@@ -45,6 +46,32 @@ def add_by_replicate(sums: FloatArray, values: FloatArray) -> None:
         sums[path - whole] += values[path]
 
 
+class Sampled(NamedTuple):
+    """A mean, and each replicate's share of its error. Means on the same paths have the error of
+    their summed `scatter`, which is how a book's total gets its own."""
+
+    pv: float
+    scatter: FloatArray
+
+    @property
+    def std_error(self) -> float:
+        return float(np.linalg.norm(self.scatter))
+
+    @property
+    def estimate(self) -> Estimate:
+        return Estimate(pv=self.pv, std_error=self.std_error)
+
+    def scaled(self, factor: float) -> "Sampled":
+        return Sampled(self.pv * factor, self.scatter * factor)
+
+
+class Reported(NamedTuple):
+    """A trade's price, and the scatter of its pv."""
+
+    price: SimulatedPrice
+    scatter: FloatArray
+
+
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Means:
     """A tally's means: `replicates[row, replicate]` and `averages[row]`."""
@@ -53,31 +80,35 @@ class Means:
     averages: FloatArray
     use_controls: bool
 
-    def estimate(self, row: int, control: int | None = None) -> Estimate:
+    def estimate(self, row: int, control: int | None = None) -> Sampled:
         return self.estimate_of(self.replicates[row], control)
 
-    def estimate_of(self, replicates: FloatArray, control: int | None = None) -> Estimate:
+    def estimate_of(self, replicates: FloatArray, control: int | None = None) -> Sampled:
         """`control` is a row whose true mean is zero."""
         controls = None if control is None else self.replicates[control]
-        mean, error = self.estimates_of(replicates, controls)
-        return Estimate(pv=float(mean), std_error=float(error))
+        mean, scatter = self.estimates_of(replicates, controls)
+        return Sampled(float(mean), scatter)
 
-    def option(self, row: int, control: int) -> Estimate:
-        mean, error = self.options(self.replicates[row], self.replicates[control])
-        return Estimate(pv=float(mean), std_error=float(error))
+    def option(self, row: int, control: int) -> Sampled:
+        mean, scatter = self.options(self.replicates[row], self.replicates[control])
+        return Sampled(float(mean), scatter)
 
-    def options(self, replicates: FloatArray, controls: FloatArray) -> FloatArray:
+    def options(
+        self, replicates: FloatArray, controls: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """`estimates_of` for payoffs that are never negative.
 
         On a handful of paying paths a control can overshoot to below zero; the plain mean cannot.
         """
-        controlled = self.estimates_of(replicates, controls)
-        return np.where(controlled[0] > 0, controlled, self.estimates_of(replicates, None))
+        mean, scatter = self.estimates_of(replicates, controls)
+        plain, plain_scatter = self.estimates_of(replicates, None)
+        holds = np.asarray(mean > 0)
+        return np.where(holds, mean, plain), np.where(holds[..., None], scatter, plain_scatter)
 
     def estimates_of(
         self, replicates: FloatArray, controls: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
-        """Means and standard errors along the last axis.
+        """Means along the last axis, and their scatter, whose length is the standard error.
 
         With controls, the mean is the intercept of a regression on them across replicates. That
         finds the weight that suits what Sobol points leave of the noise, which differs from the
@@ -86,13 +117,13 @@ class Means:
         mean = replicates.mean(axis=-1)
         residuals = replicates - mean[..., None]
         if controls is None or not self.use_controls:
-            return mean, np.sqrt((residuals**2).sum(axis=-1) / (REPLICATES * (REPLICATES - 1)))
+            return mean, residuals / np.sqrt(REPLICATES * (REPLICATES - 1))
         miss = controls.mean(axis=-1)
         centred = controls - miss[..., None]
         spread = (centred**2).sum(axis=-1) + _ROUNDING**2
         weight = (centred * residuals).sum(axis=-1) / spread
-        variance = ((residuals - weight[..., None] * centred) ** 2).sum(axis=-1) / (REPLICATES - 2)
-        return mean - weight * miss, np.sqrt(variance * (1 / REPLICATES + miss**2 / spread))
+        share = np.sqrt((1 / REPLICATES + miss**2 / spread) / (REPLICATES - 2))
+        return mean - weight * miss, (residuals - weight[..., None] * centred) * share[..., None]
 
 
 def is_constant(replicates: FloatArray) -> BoolArray:

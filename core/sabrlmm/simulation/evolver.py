@@ -69,11 +69,18 @@ class Evolver:
         pace: Pace = DEFAULT_STEPS,
         sampler: Sampler = "sobol",
         stream: int = 0,
+        times: FloatArray | None = None,
+        least_rates: int = 0,
     ) -> None:
+        """Steps end at `times` if those are given, and they must hold every event and knot.
+
+        The first `least_rates` are simulated to their ends, needed or not. Which draw drives which
+        rate then no longer turns on the observations.
+        """
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
         events = np.array([each.time for each in observations], dtype=np.float64)
-        self.times = step_times(knots, np.unique(events), pace)
+        self.times = step_times(knots, np.unique(events), pace) if times is None else times
         self.steps_taken = self._steps_to(events)
         periods = knots.periods[step_intervals(knots, self.times)]
 
@@ -100,7 +107,9 @@ class Evolver:
         banked = last_steps[weights[later, kernel.BANK] != 0.0]
         if len(banked):
             accruing[: periods[banked.max()] + 1] = True
+        accruing[:least_rates] = True
         rates = max(int(np.flatnonzero(bonds.any(axis=0)).max(initial=0)), len(accruing))
+        self.rates = rates = max(rates, min(least_rates, grid.size))
         self.steps = build_steps(model, self.times, rates, accruing)
         # Only a trade's own rates count, so that its exercise rule sees the same in any book.
         for row in later.tolist():

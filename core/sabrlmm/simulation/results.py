@@ -2,9 +2,13 @@
 
 import datetime
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 from sabrlmm.analytic.result import Price
 from sabrlmm.errors import Notice
+
+if TYPE_CHECKING:
+    from sabrlmm import risk
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -68,6 +72,8 @@ class SimulatedPrice(Price):
 
     A right to enter plain legs has its co-terminal `europeans`, on the same paths. `switch_value`
     is what `option` is worth beyond the dearest of them.
+
+    The fields from `greeks` on are those of the trade's `Risk`, if any was asked for.
     """
 
     normal_vol_std_error: float | None = None
@@ -79,14 +85,54 @@ class SimulatedPrice(Price):
     cash_flows: tuple[CashFlow, ...] | None = None
     europeans: tuple[European, ...] | None = None
     switch_value: Estimate | None = None
+    greeks: "risk.Greeks | None" = None
+    scenarios: "tuple[risk.ScenarioPrice, ...] | None" = None
+    hedges: "tuple[risk.HedgeTrade, ...] | None" = None
+    explain: "risk.Explained | None" = None
+    explain_std_errors: "risk.Explained | None" = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExposurePoint:
+    """With V the value at `time` of the netting set's later flows: `positive` and `negative` are
+    today's values of max(V, 0) and min(V, 0), and `peak` is a quantile of V, not discounted.
+
+    `std_error` is that of `positive`.
+    """
+
+    time: float
+    date: datetime.date | None
+    positive: float
+    negative: float
+    std_error: float
+    negative_std_error: float
+    peak: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class ExposureProfile:
+    """`cva` is what the counterparty's default is expected to cost us, and `dva` what ours is
+    expected to cost them. Allowing for both, the book is worth its total - cva + dva."""
+
+    profile: tuple[ExposurePoint, ...]
+    quantile: float
+    cva: Estimate | None = None
+    dva: Estimate | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class SimulationResult:
-    """A price for each trade, in their order. The vol cap acted on `capped_paths` of `paths`."""
+    """A price for each trade, in their order, and their `total`.
+
+    The vol cap acted on `capped_paths` of `paths`. `book` is the risk of all the trades together.
+    """
 
     paths: int
     seed: int
     results: tuple[SimulatedPrice, ...]
+    total: Estimate | None = None
     capped_paths: int = 0
     warnings: tuple[Notice, ...] = ()
+    book: "risk.Risk | None" = None
+    solved: "risk.Solved | None" = None
+    exposure: ExposureProfile | None = None

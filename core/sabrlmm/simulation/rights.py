@@ -56,10 +56,11 @@ class Right:
         simulation: Simulation,
         exercisable: Exercisable,
         seconds: float,
+        least_rates: int,
     ) -> None:
         """`alone` gives a book of this trade, and `seconds` is about the cost of one path."""
         self._model, self._alone, self._simulation = model, alone, simulation
-        reviews = len(exercisable.reviews)
+        reviews, self._least_rates = len(exercisable.reviews), least_rates
         self._most_fit_paths = _most_paths(reviews)
         self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
         self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
@@ -84,6 +85,7 @@ class Right:
             pace=self._simulation.steps_per_year or pace,
             sampler=sampler,
             stream=stream,
+            least_rates=self._least_rates,
         )
 
     @property
@@ -93,8 +95,8 @@ class Right:
     def seconds_to_refit(self, paths: int) -> float:
         return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
 
-    def fit(self) -> Rule:
-        return self._fitted(self._fit_paths, _FIT_STREAMS, None)
+    def fit(self, paths: int | None = None) -> Rule:
+        return self._fitted(paths or self._fit_paths, _FIT_STREAMS, None)
 
     def refit(self, rule: Rule, paths: int, number: int) -> Rule:
         """`rule` with its decisions fitted again. Each `number` has paths of its own."""

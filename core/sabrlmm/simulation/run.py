@@ -1,7 +1,7 @@
 """A simulation in chunks, which any worker can compute and which combine in a fixed order."""
 
 from bisect import bisect_right
-from collections.abc import Callable, Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from functools import lru_cache, partial
 from itertools import accumulate
 
@@ -14,11 +14,13 @@ from sabrlmm.products import Trade
 from sabrlmm.products.contract import Contract
 from sabrlmm.simulation import plan
 from sabrlmm.simulation.book import Book
-from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge, run_here
+from sabrlmm.simulation.chunked import Arrays, Checkpoint, finite_sums, merge
 from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import Means, path_counts
+from sabrlmm.simulation.estimates import Means, Sampled, path_counts
 from sabrlmm.simulation.evolver import Evolver, Paths
 from sabrlmm.simulation.exercise.rule import Rule
+from sabrlmm.simulation.exposure.netting import NettingSet
+from sabrlmm.simulation.exposure.settings import Exposure
 from sabrlmm.simulation.results import SimulationResult
 from sabrlmm.simulation.rights import Right, with_upper_bound
 from sabrlmm.simulation.settings import Simulation
@@ -45,29 +47,39 @@ class SimulationRun:
         simulation: Simulation | None = None,
         upper_bound: bool = False,
         flows: bool = False,
+        exposure: Exposure | None = None,
+        fit_paths: int | None = None,
+        least_rates: int = 0,
     ) -> None:
+        """`fit_paths` are for rough exercise rules, in place of the usual number. `least_rates` is
+        as an `Evolver` takes it."""
         if not trades:
             raise InputError("give at least one trade", "trades")
         self.model, self.simulation = model, simulation or Simulation()
         self.book = book = Book(model, trades, flows)
+        self._netting = netting = NettingSet(book, exposure, self.simulation) if exposure else None
+        operations = book.operations + (netting.operations if netting else 0)
         lives = [each.reviews[-1].time for each in book.exercisables.values()]
         all_long = len(lives) == len(trades) and min(lives) >= LONG_LIFE
+        self.pace = self.simulation.steps_per_year or (LONG_STEPS if all_long else DEFAULT_STEPS)
+        self._fit_paths = fit_paths
         self.evolver = Evolver(
             model,
             book.observations,
             seed=self.simulation.seed,
-            pace=self.simulation.steps_per_year or (LONG_STEPS if all_long else DEFAULT_STEPS),
+            pace=self.pace,
             sampler=self.simulation.sampler,
+            least_rates=least_rates,
         )
-        self.batch = plan.batch_paths(book.arrays)
+        self.batch = plan.batch_paths(book.arrays + (netting.arrays if netting else 0))
         self.seconds_a_path = plan.seconds_a_path(
-            self.evolver.cost, len(book.observations), book.operations
+            self.evolver.cost, len(book.observations), operations
         )
         self.pricing = plan.Chunks.cut(
             self.simulation.most_paths,
             self.seconds_a_path,
             _DOUBLINGS if self.simulation.price_target is None else _DOUBLINGS_TO_TARGET,
-            book.operations,
+            operations,
         )
         # Rules are fitted one after another, and keeping each one's book would double the memory.
         alone = lru_cache(1)(lambda place: Book(model, [book.trades[place]]))
@@ -78,6 +90,7 @@ class SimulationRun:
                 self.simulation,
                 each,
                 plan.seconds_a_path(self.evolver.cost, 20 * len(each.reviews), each.operations),
+                least_rates,
             )
             for place, each in book.exercisables.items()
         }
@@ -85,17 +98,21 @@ class SimulationRun:
         counts = (self.rights[place].bound_chunks for place in self._bounded)
         self._bound_starts = list(accumulate(counts, initial=0))
         self._bound_chunks = self._bound_starts[-1]
-        self.preparation_count = len(self.rights)
+        self.prepared_places = sorted({*self.rights, *(netting.fitted if netting else ())})
+        self.preparation_count = len(self.prepared_places)
         self.chunk_count = len(self.pricing) + self._bound_chunks
         # Estimated seconds on one core: to prepare, and in all if every path is run.
         self.preparation_seconds = sum(right.fit_seconds for right in self.rights.values())
+        self.preparation_seconds += netting.fit_seconds if netting else 0.0
         bounds = sum(self.rights[place].bound_seconds for place in self._bounded)
         self.work = self.preparation_seconds + bounds + self.seconds_a_path * self.pricing.paths
 
     def prepare(self, number: int) -> Arrays:
-        """One exercise rule, fitted on paths that no price uses. Chunks need them all, merged."""
-        place = list(self.rights)[number]
-        return self.rights[place].fit().to_arrays(str(place))
+        """One trade's regressions, on paths that no price uses. Chunks need them all, merged."""
+        place, netting = self.prepared_places[number], self._netting
+        rule = self.rights[place].fit(self._fit_paths) if place in self.rights else None
+        prepared = rule.to_arrays(str(place)) if rule else {}
+        return prepared | (netting.fit(place, rule) if netting and place in netting.fitted else {})
 
     def rules(self, prepared: Arrays, places: Iterable[int]) -> dict[int, Rule]:
         """For those of the trades at `places` that have one."""
@@ -130,11 +147,16 @@ class SimulationRun:
 
     def _price(self, paths: range, prepared: Arrays) -> Arrays:
         rules, tally, capped = self.rules(prepared, self.rights), self.book.new_tally(), 0
+        exposure = self._netting.tally(prepared, len(paths)) if self._netting else None
         for batch in self._batches(paths):
-            self.book.sample(batch.values, tally, rules, self.simulation.sampler == "sobol")
+            watch = exposure.begin(batch.values) if exposure else None
+            self.book.sample(batch.values, tally, rules, self.simulation.sampler == "sobol", watch)
+            if exposure:
+                exposure.end()
             capped += batch.capped
         counts = np.array([len(paths), capped], dtype=np.int64)
-        return {"counts": counts, "sums": tally.sums, "totals": tally.totals}
+        sums: Arrays = {"counts": counts, "sums": tally.sums, "totals": tally.totals}
+        return sums | (exposure.sums() if exposure else {})
 
     def _bound(self, index: int, prepared: Arrays) -> Arrays:
         number = bisect_right(self._bound_starts, index) - 1
@@ -152,7 +174,12 @@ class SimulationRun:
             averages=merged["totals"] / paths,
             use_controls=self.simulation.sampler == "sobol",
         )
-        prices = self.book.report(means)
+        reports = self.book.report(means)
+        prices = [each.price for each in reports]
+        total = Sampled(
+            sum(each.pv or 0.0 for each in prices), np.sum([r.scatter for r in reports], 0)
+        )
+        profiler = self._netting.profiler if self._netting else None
         for place in self._bounded:
             if (gaps := self._gaps(merged, place)) is not None:
                 prices[place] = with_upper_bound(prices[place], gaps)
@@ -161,8 +188,13 @@ class SimulationRun:
             paths=paths,
             seed=self.simulation.seed,
             results=tuple(prices),
+            total=total.estimate,
             capped_paths=capped,
-            warnings=tuple(self._notices(paths, capped, worst)),
+            warnings=(
+                *self._notices(paths, capped, worst),
+                *(profiler.notices() if profiler else ()),
+            ),
+            exposure=profiler.report(merged, paths) if profiler else None,
         )
 
     def checkpoint(self, sums: Arrays) -> Checkpoint:
@@ -196,16 +228,3 @@ class SimulationRun:
                 f"target of {target:.3g}; allow more paths"
             )
             yield Notice(code="target_error_missed", detail=detail)
-
-
-def simulate(
-    model: Model,
-    trades: Sequence[Trade],
-    simulation: Simulation | None = None,
-    *,
-    upper_bound: bool = False,
-    flows: bool = False,
-    progress: Callable[[float], None] | None = None,
-) -> SimulationResult:
-    """Price a book on shared paths, in this thread. `progress` may raise, to cancel."""
-    return run_here(SimulationRun(model, trades, simulation, upper_bound, flows), progress)

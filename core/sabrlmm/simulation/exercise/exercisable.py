@@ -6,14 +6,13 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.simulation.draws import Single
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.exercise.regression import fit_rule
 from sabrlmm.simulation.exercise.reviews import Snapshot, plan_reviews
-from sabrlmm.simulation.exercise.rule import Rule
+from sabrlmm.simulation.exercise.rule import Followed, Rule
 from sabrlmm.simulation.payoffs.observer import Observer
 from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
-from sabrlmm.simulation.results import SimulatedPrice
 
 _PRICE, _UNDERLYING, _OWN = range(3)
 _OPERATIONS_A_REVIEW = 150
@@ -51,20 +50,24 @@ class Exercisable:
         weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
         return rule.decide(self.reviews, values, payoff.outcomes(values), weights, places, seeds)
 
+    def follow(self, values: FloatArray, rule: Rule, hedged: bool) -> Followed:
+        return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
+
     def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
-        followed = rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
+        followed = self.follow(values, rule, hedged)
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         return np.asarray(self.payoff.scale * whole)
 
-    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
+    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> Followed:
         outcomes = self.payoff.outcomes(values)
         followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         tally.add(_PRICE, whole, values.shape[1])
         tally.add(_UNDERLYING, followed.underlying, values.shape[1])
         self.payoff.sample(values, outcomes, followed.stops, replace(tally, sums=tally.sums[_OWN:]))
+        return followed
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         own = replace(means, replicates=means.replicates[_OWN:])
         return self.payoff.report(own, means.replicates[_PRICE], means.replicates[_UNDERLYING])
 

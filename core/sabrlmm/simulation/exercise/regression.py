@@ -68,6 +68,20 @@ def fit_rule(
     return Rule(steps[::-1])
 
 
+def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tuple[Basis, Single]:
+    """A basis, and the weights on it of a value that has no decision and no hedge."""
+    snapshot = Snapshot(
+        features=features,
+        gains=np.zeros((0, len(target)), np.float32),
+        deflator=deflator,
+        sunk=0.0,
+        payout=np.zeros(len(target)),
+        allowed=None,
+    )
+    basis, weights = _choose_basis(snapshot, target.astype(np.float32))
+    return basis, _regress([basis_values(basis, features)], target[None], weights)[0]
+
+
 def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[Step, Single, FloatArray]:
     basis, weights = _choose_basis(snapshot, targets[0])
     values = basis_values(basis, snapshot.features)

@@ -24,6 +24,7 @@ _CLOSEST = 0.7
 # A bucket is no longer than its distance from the review, over this. A coupon that reads rates may
 # turn on the curve's shape, and needs the second.
 _BUCKETS_AN_OCTAVE = 1.5, 3.0
+_NEAREST_BUCKET = 0.5  # years, where no next review ends it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,8 +53,8 @@ class Review:
         decision: int | None,
     ) -> None:
         self.time, self.decision = time, decision
-        edges = _edges(time, until, calendar)
-        self._coupon = _latest(calendar.known, time)
+        edges = _edges(time, until, calendar.maturity, calendar.horizon, calendar.is_structured)
+        self._coupon = latest(calendar.known, time)
         self.view = View(
             bonds=np.array([observer.bond(time, edge, hedge=True) for edge in (time, *edges)]),
             later=np.array([observer.bond(until, edge, hedge=True) for edge in edges]),
@@ -70,7 +71,7 @@ class Review:
         )
         begun = int(np.searchsorted(calendar.starts, time - SAME_TIME))
         self._kept = begun if decision is None else int(calendar.kept[decision])
-        self._states = [_latest(known, time) for known in calendar.states_known]
+        self._states = [latest(known, time) for known in calendar.states_known]
 
     def sunk(self, outcomes: Outcomes) -> Values:
         if self.decision is None:
@@ -81,7 +82,7 @@ class Review:
         count, k = values.shape[1], self.decision
         pairs = zip(outcomes.states, self._states, strict=True)
         own = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
-        own += [series[latest] for series, latest in pairs if latest is not None]
+        own += [series[last] for series, last in pairs if last is not None]
         payout, allowed = np.empty(count), np.empty(count, dtype=bool)
         payout[:] = 0.0 if k is None else outcomes.payouts[k]
         if k is not None and outcomes.floors is not None:
@@ -107,7 +108,7 @@ class Review:
         )
 
 
-def _latest(known: FloatArray, time: float) -> int | None:
+def latest(known: FloatArray, time: float) -> int | None:
     """The last of some values that is not known today, and is by `time`."""
     places = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
     return int(places[-1]) if len(places) else None
@@ -132,10 +133,29 @@ def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
     ]
 
 
-def _edges(time: float, until: float, calendar: Calendar) -> list[float]:
+def curve_view(
+    observer: Observer, time: float, maturity: float, horizon: float, is_structured: bool
+) -> View:
+    """The vol and the curve at `time` as a review would see them, with no hedges."""
+    edges = _edges(time, time + _NEAREST_BUCKET, maturity, horizon, is_structured)
+    edges = [edge for edge in edges if edge < horizon + SAME_TIME] or [max(horizon, time)]
+    return View(
+        bonds=np.array([observer.bond(time, edge, hedge=True) for edge in (time, *edges)]),
+        later=np.zeros(0, np.int64),
+        vol=observer.plain(VolState(time, horizon)),
+        drivers=np.zeros((0, 2), np.int64),
+        spans=np.zeros(0),
+        length=0.0,
+        has_coupon=False,
+    )
+
+
+def _edges(
+    time: float, until: float, maturity: float, horizon: float, is_structured: bool
+) -> list[float]:
     """The ends of the buckets. Counted from maturity, most are shared with the next review."""
-    years = np.arange(-int(calendar.maturity), int(calendar.horizon - calendar.maturity) + 1)
-    edges, fineness = calendar.maturity + years, _BUCKETS_AN_OCTAVE[calendar.is_structured]
+    years = np.arange(-int(maturity), int(horizon - maturity) + 1)
+    edges, fineness = maturity + years, _BUCKETS_AN_OCTAVE[is_structured]
     spacing = 2 ** np.floor(np.log2(np.maximum((edges - time) / fineness, 1.0)))
-    inner = edges[(years % spacing == 0) & (edges < calendar.horizon - 0.1)]
-    return [until, *(edge for edge in (*inner.tolist(), calendar.horizon) if edge > until + 0.01)]
+    inner = edges[(years % spacing == 0) & (edges < horizon - 0.1)]
+    return [until, *(edge for edge in (*inner.tolist(), horizon) if edge > until + 0.01)]

@@ -2,13 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import NamedTuple
 
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm._jit import uncounted, vectorised
-from sabrlmm.simulation.chunked import Arrays
+from sabrlmm.simulation.chunked import Arrays, flattened, unflattened
 from sabrlmm.simulation.draws import Single
 from sabrlmm.simulation.exercise.basis import Basis, add_row, basis_values, hedge_ratios
 from sabrlmm.simulation.exercise.features import Terms, View, add_holdings, features_of, gains_of
@@ -142,11 +143,15 @@ def _decide(
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Followed:
-    """By path: the decision at which it stops, the holder's value, and that of never stopping."""
+    """By path: the decision at which it stops, the holder's value, and that of never stopping.
+
+    `gains[review, target, path]` is what the hedges gain from each review to the next.
+    """
 
     stops: IntArray
     value: FloatArray
     underlying: FloatArray
+    gains: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -169,7 +174,8 @@ class Rule:
         With `after`, begin at that review and go on past it; the underlying is then not wanted.
         """
         count, never = values.shape[1], len(outcomes.payouts)
-        stops, gained = _Stops(np.full(count, never), never), np.zeros((2, count))
+        stops = _Stops(np.full(count, never), never)
+        gains = np.zeros((len(reviews), len(self.steps[0].ratios) * hedged, count))
         value = np.zeros(count) + outcomes.earned[-1]
         underlying = value.copy()
         for place in range(after or 0, len(reviews)):
@@ -178,12 +184,12 @@ class Rule:
             if k == _NO_DECISION and not hedged:
                 continue
             terms = review.terms(values, outcomes)
-            _follow(step, review.view, terms, values, k, stops, gained[: 2 * hedged])
+            _follow(step, review.view, terms, values, k, stops, gains[place])
             if k != _NO_DECISION:
                 np.copyto(value, review.sunk(outcomes) + terms.payout, where=stops.decisions == k)
-        return Followed(
-            stops=stops.decisions, value=value - gained[0], underlying=underlying - gained[1]
-        )
+        for target, gained in zip((value, underlying), gains.sum(axis=0), strict=False):
+            target -= gained
+        return Followed(stops=stops.decisions, value=value, underlying=underlying, gains=gains)
 
     def decide(
         self,
@@ -205,24 +211,10 @@ class Rule:
         return stops.decisions
 
     def to_arrays(self, name: str) -> Arrays:
-        """All the numbers in one row, and the shape of each part."""
-        parts = [
-            np.atleast_2d(part)
-            for step in self.steps
-            for part in (*step.basis, step.continuation, step.ratios)
-        ]
-        shapes = np.array([part.shape for part in parts], dtype=np.int64)
-        numbers = np.concatenate([part.ravel() for part in parts])
-        return {f"rule_{name}": numbers, f"shapes_{name}": shapes}
+        parts = [(*step.basis, step.continuation, step.ratios) for step in self.steps]
+        return flattened(f"rule_{name}", chain.from_iterable(parts))
 
     @classmethod
     def from_arrays(cls, arrays: Arrays, name: str) -> "Rule":
-        numbers, shapes = arrays[f"rule_{name}"], arrays[f"shapes_{name}"]
-        parts = np.split(numbers.astype(np.float32), np.cumsum(shapes.prod(axis=1))[:-1])
-        steps = []
-        for first in range(0, len(parts), len(Basis._fields) + 2):
-            last = first + len(Basis._fields) + 1
-            basis = Basis(*parts[first : last - 1])
-            ratios = parts[last].reshape(shapes[last])
-            steps.append(Step(basis=basis, continuation=parts[last - 1], ratios=ratios))
-        return cls(steps)
+        steps = unflattened(f"rule_{name}", arrays, len(Basis._fields) + 2)
+        return cls([Step(Basis(*basis), going_on, ratios) for *basis, going_on, ratios in steps])

@@ -4,9 +4,8 @@ from abc import ABC, abstractmethod
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.observer import Observed
-from sabrlmm.simulation.results import SimulatedPrice
 
 
 class Payoff(ABC):
@@ -29,4 +28,4 @@ class Payoff(ABC):
         """Add a batch of paths, `values[observation, path]`, to the tally."""
 
     @abstractmethod
-    def report(self, means: Means) -> SimulatedPrice: ...
+    def report(self, means: Means) -> Reported: ...

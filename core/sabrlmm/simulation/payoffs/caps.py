@@ -8,7 +8,7 @@ from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.products import CapFloor
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
@@ -54,12 +54,12 @@ class CapPayoff(Payoff):
         tally.add(_OPTION, option, count)
         tally.add(_SWAP, swap - terms.sign * terms.annuity * (terms.forward - terms.strike), count)
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         unit, caplets = means.option(_OPTION, _SWAP), Caplets.of(self._market, self._terms)
         price, time_value = unit.scaled(self.trade.notional), unit.pv - caplets.intrinsic
         vol, higher = (caplets.flat_vol(time_value + x, "normal") for x in (0.0, unit.std_error))
         lognormal_vol = caplets.flat_vol(time_value, "lognormal")
-        return SimulatedPrice(
+        result = SimulatedPrice(
             id=self.trade.id,
             pv=price.pv,
             std_error=price.std_error,
@@ -71,3 +71,4 @@ class CapPayoff(Payoff):
             lognormal_vol=lognormal_vol,
             warnings=self._warnings + (NO_LOGNORMAL_VOL,) * (lognormal_vol is None),
         )
+        return Reported(result, price.scatter)

@@ -6,7 +6,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.notices import default_decay
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally, is_constant
+from sabrlmm.simulation.estimates import Means, Reported, Tally, is_constant
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
@@ -65,7 +65,7 @@ class CmsPayoff(Payoff):
         change = self._option(values, nearer, terms.sign) - self._option(values, rate, terms.sign)
         tally.add_total(0, change, count)
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         terms, discount, notional = self._terms, self._discount, self.trade.notional
         convexity = means.estimate(_CONVEXITY, _SWAPS).pv / discount
         forward = terms.forward + convexity
@@ -82,7 +82,7 @@ class CmsPayoff(Payoff):
             is_constant(means.replicates[_SWAPS]) | bool(self._barrier),
         )
         price = price.scaled(notional)
-        return SimulatedPrice(
+        result = SimulatedPrice(
             id=self.trade.id,
             pv=price.pv,
             std_error=price.std_error,
@@ -96,3 +96,4 @@ class CmsPayoff(Payoff):
             tail_sensitivity=notional * float(means.averages[0]),
             warnings=self._warnings + vols.warnings,
         )
+        return Reported(result, price.scatter)

@@ -9,7 +9,7 @@ from sabrlmm.analytic.result import DatedFlow
 from sabrlmm.products import CMS_TAIL
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.flows import PathFlows, payments_reader
 from sabrlmm.simulation.payoffs.life import Life
@@ -47,7 +47,7 @@ class ContractPayoff(Payoff):
         ended = [before - after for before, after in pairwise(evaluated.alive)]
         self._life.add(tally, count, paid=evaluated.values, ended=ended, tail=tail)
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         size = self._contract.size
         price = means.estimate(_PRICE).scaled(size)
         result = SimulatedPrice(
@@ -60,10 +60,10 @@ class ContractPayoff(Payoff):
             ending = means.replicates[_PRICE] - means.replicates[_UNDERLYING]
             result = replace(
                 result,
-                underlying=means.estimate(_UNDERLYING).scaled(size),
-                option=means.estimate_of(ending).scaled(size),
+                underlying=means.estimate(_UNDERLYING).scaled(size).estimate,
+                option=means.estimate_of(ending).scaled(size).estimate,
             )
-        return self._life.report(means.averages, result)
+        return Reported(self._life.report(means.averages, result), price.scatter)
 
 
 class FlowListing:

@@ -8,6 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.notices import default_decay
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.dates.times import SAME_TIME
@@ -103,8 +104,28 @@ class PathFlows:
             8 * (reads + sum(map(len, self._checks))) + 4 * len(self.flows) + 12 * len(self.endings)
         )
 
-    def reads_rate(self, place: int) -> bool:
+        # What a regression may read beside the curve: the coupons of the first leg that is not
+        # linear, and those whose sum the trade remembers.
+        lead = next((flow.leg for flow in contract.flows if flow.line is None), None)
+        summed = lead if self._counted is None and lead in self.remembering else self._counted
+        self.leading, self.counted = (
+            [k for k, f in enumerate(contract.flows) if f.leg == leg and self._reads_rate(k)]
+            for leg in (lead, summed)
+        )
+        self.endings_known = self._known[1:]
+
+    def _reads_rate(self, place: int) -> bool:
         return self._rows[place].readers is not None
+
+    def known(self, places: Sequence[int]) -> FloatArray:
+        return np.array([self.flows[place].known for place in places])
+
+    def is_claim(self, place: int) -> bool:
+        """Whether the flow is read off the curve, and not as an amount."""
+        return self._rows[place].claim is not None
+
+    def endings_before(self, place: int) -> int:
+        return self._rows[place].before
 
     def evaluate(self, observed: Observed, tail: float = CMS_TAIL, ends: bool = True) -> Evaluated:
         """Unless `ends`, the trade runs on as if it had no target and no knock-out."""

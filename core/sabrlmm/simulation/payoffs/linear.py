@@ -3,7 +3,7 @@
 from sabrlmm._arrays import FloatArray
 from sabrlmm.products import Swap, ZeroBond
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.results import SimulatedPrice
@@ -24,9 +24,10 @@ class BondPayoff(_Linear):
     def value(self, observed: Observed) -> Values:
         return self.trade.notional * observed[self._deflator]
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         price = means.estimate(0)
-        return SimulatedPrice(id=self.trade.id, pv=price.pv, std_error=price.std_error)
+        result = SimulatedPrice(id=self.trade.id, pv=price.pv, std_error=price.std_error)
+        return Reported(result, price.scatter)
 
 
 class SwapPayoff(_Linear):
@@ -41,9 +42,9 @@ class SwapPayoff(_Linear):
         terms = self._terms
         return self.trade.notional * terms.sign * self._rows.value(observed, terms.strike)
 
-    def report(self, means: Means) -> SimulatedPrice:
+    def report(self, means: Means) -> Reported:
         price, terms = means.estimate(0), self._terms
-        return SimulatedPrice(
+        result = SimulatedPrice(
             id=self.trade.id,
             pv=price.pv,
             std_error=price.std_error,
@@ -51,3 +52,4 @@ class SwapPayoff(_Linear):
             annuity=terms.annuity,
             strike=terms.strike,
         )
+        return Reported(result, price.scatter)

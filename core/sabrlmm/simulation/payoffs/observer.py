@@ -143,8 +143,11 @@ class Observer:
             key = flow.payment, amounts, line[:2], line.rate and line.rate.key
         return self.claim(time, (key, floating_only), make)
 
-    def rate(self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None) -> RateReader:
-        """`flow` is the one that pays the rate, if any does."""
+    def rate(
+        self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None, time: float = np.inf
+    ) -> RateReader:
+        """`flow` is the one that pays the rate, if any does. A compounded rate that still accrues
+        at `time` is read as it stands then, with its later nights at their forwards."""
         if isinstance(rate, SwapSchedule):
             legs, forward = self.swap(rate), self.forward(rate)
             return lambda seen, tail: np.minimum(legs.rate(seen), seen[forward] + tail)
@@ -152,7 +155,7 @@ class Observer:
             return lambda seen, tail: rate
         key = rate.key
         if rate.compounded:
-            return self._compounded(rate, key)
+            return self._compounded(rate, key, min(time, rate.end))
         paid = flow.payment if flow and flow.is_on_time(rate) and not flow.discounted else rate.end
 
         def make() -> Claim:
@@ -166,7 +169,7 @@ class Observer:
         )
         return lambda seen, tail: seen[coupon] / seen[bond]
 
-    def _compounded(self, rate: ForwardRate, key: Hashable) -> RateReader:
+    def _compounded(self, rate: ForwardRate, key: Hashable, time: float) -> RateReader:
         """It is a straight line in what the bank account grows by over its period."""
         start, end = max(rate.start, 0.0), rate.end
 
@@ -178,8 +181,8 @@ class Observer:
 
         # Read as observations, so that their sensitivity to the curves travels with the others'.
         level, slope = (self.claim(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
-        opening, closing = self.plain(BankValue(start)), self.plain(BankValue(end))
-        first, last = self.bond(start, start), self.bond(end, end)
+        opening, closing = self.plain(BankValue(start)), self.plain(BankValue(time))
+        first, last = self.bond(start, start), self.bond(time, end)
 
         def read(seen: Observed, tail: float) -> Values:
             growth = seen[closing] / seen[last] * (seen[first] / seen[opening])

@@ -14,7 +14,7 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.products import CMS_TAIL
 from sabrlmm.products.contract import Contract, Option
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.flows import Evaluated, PathFlows, payments_reader
 from sabrlmm.simulation.payoffs.life import Life
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
@@ -44,25 +44,12 @@ class RightPayoff(StoppingPayoff):
         )
         self._own = [range(first, last) for first, last in pairwise(ends)]
 
-        # What the rule may read beside the curve: the last coupon, and what the trade remembers.
-        lead = next((flow.leg for flow in contract.flows if flow.line is None), None)
-        counted = contract.target.leg if contract.target else None
-        self._coupons, self._counted = (
-            [k for k, f in enumerate(contract.flows) if f.leg == leg and flows.reads_rate(k)]
-            for leg in (
-                lead,
-                counted if counted is not None or lead not in flows.remembering else lead,
-            )
-        )
         self.calendar = Calendar(
             decisions=np.array([each.decision for each in option.exercises]),
             kept=kept,
             starts=starts,
-            known=np.array([contract.flows[k].known for k in self._coupons]),
-            states_known=(
-                np.array([contract.flows[k].known for k in self._counted]),
-                np.maximum.accumulate([each.known for each in flows.endings]),
-            ),
+            known=flows.known(flows.leading),
+            states_known=(flows.known(flows.counted), flows.endings_known),
             last=max(flows.seen),
             maturity=contract.maturity,
             horizon=max(contract.horizon, contract.maturity),
@@ -89,8 +76,8 @@ class RightPayoff(StoppingPayoff):
             payouts=payouts,
             later=later,
             is_open=is_open,
-            coupons=[evaluated.rates[k] for k in self._coupons],
-            states=([evaluated.sums[k] for k in self._counted], evaluated.alive[1:]),
+            coupons=[evaluated.rates[k] for k in flows.leading],
+            states=([evaluated.sums[k] for k in flows.counted], evaluated.alive[1:]),
             evaluated=evaluated,
         )
 
@@ -123,7 +110,7 @@ class RightPayoff(StoppingPayoff):
         exercised = [taken[k] * evaluated.alive[n] for k, n in enumerate(flows.ended_before)]
         self._life.add(tally, len(stops), paid=paid, exercised=exercised, ended=ended, tail=tail)
 
-    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> SimulatedPrice:
+    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> Reported:
         option, size = self._option, self._contract.size
         payments = self._life.payments_value / size
         underlying = self._earns * never
@@ -136,8 +123,8 @@ class RightPayoff(StoppingPayoff):
             id=self._contract.id,
             pv=pv.pv,
             std_error=pv.std_error,
-            underlying=underlying_pv,
-            option=right_pv,
+            underlying=underlying_pv.estimate,
+            option=right_pv.estimate,
             warnings=self._flows.warnings,
         )
-        return self._life.report(means.averages, result)
+        return Reported(self._life.report(means.averages, result), pv.scatter)

@@ -17,7 +17,7 @@ from sabrlmm.products.contract import Contract, Exercise, Flow, Option
 from sabrlmm.products.formula import Values
 from sabrlmm.products.linear import linear_value
 from sabrlmm.products.standard_swap import Entered, entered
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.flows import payments_reader
 from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.life import Life
@@ -129,8 +129,12 @@ class RightOnClaims(StoppingPayoff):
 
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """As for any right, but with no need of the floors or of what was earned before."""
-        entered = chosen(stops, [read(observed) for read in self._entered])
-        return self.scale * self.whole(observed, self._option.sign * entered, 0.0)
+        entered = self._option.sign * self.entered(observed, stops)
+        return self.scale * self.whole(observed, entered, 0.0)
+
+    def entered(self, observed: Observed, stops: IntArray) -> Values:
+        """What each path's exercise is worth to us as it is decided, for a size of 1."""
+        return chosen(stops, [read(observed) for read in self._entered])
 
     def whole(self, observed: Observed, stopped: Values, never: Values) -> Values:
         return (
@@ -156,15 +160,14 @@ class RightOnClaims(StoppingPayoff):
         legs = sum(linear_value(flow, market) for flow in self._brought[0] if flow.kind != "fee")
         return legs, entered(self._contract, first, market)
 
-    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> SimulatedPrice:
+    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> Reported:
         contract, (legs, swap) = self._contract, self._underlying
         price = means.estimate_of(whole).scaled(self.scale)
         barrier = barrier_notices(self._observer.model, swap.strike) if swap else ()
         europeans = [
-            European(
-                time=time, date=self._life.date(time), **vars(means.estimate(k).scaled(self.scale))
-            )
+            European(time=time, date=self._life.date(time), pv=each.pv, std_error=each.std_error)
             for k, time in enumerate(self.calendar.decisions.tolist())
+            for each in [means.estimate(k).scaled(self.scale)]
         ]
         dearest = means.replicates[means.replicates.mean(axis=1).argmax()]
         switch = means.estimate_of(whole - self._life.payments_value / self.scale - dearest)
@@ -178,7 +181,7 @@ class RightOnClaims(StoppingPayoff):
             underlying=Estimate(pv=legs, std_error=0.0),
             option=Estimate(pv=price.pv - self._life.payments_value, std_error=price.std_error),
             europeans=tuple(europeans),
-            switch_value=switch.scaled(self.scale),
+            switch_value=switch.scaled(self.scale).estimate,
             warnings=(*barrier, *contract.warnings),
         )
-        return self._life.report(means.averages, result)
+        return Reported(self._life.report(means.averages, result), price.scatter)

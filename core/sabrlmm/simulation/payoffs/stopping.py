@@ -8,9 +8,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally
+from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.observer import Observed
-from sabrlmm.simulation.results import SimulatedPrice
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -94,7 +93,7 @@ class StoppingPayoff(ABC):
         """The holder's value of the whole trade, from those of its rule and of never stopping."""
 
     @abstractmethod
-    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> SimulatedPrice:
+    def report(self, means: Means, whole: FloatArray, never: FloatArray) -> Reported:
         """From each replicate's mean of those two."""
 
     def value(self, observed: Observed, stops: IntArray) -> Values:

@@ -8,7 +8,7 @@ from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import vectorised
 from sabrlmm.products import Swaption
 from sabrlmm.products.formula import Values
-from sabrlmm.simulation.estimates import Means, Tally, add_by_replicate, is_constant
+from sabrlmm.simulation.estimates import Means, Reported, Tally, add_by_replicate, is_constant
 from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.results import SimulatedPrice
@@ -56,17 +56,18 @@ class SwaptionBook:
         options = self._order, self._rows, self._strike, self._outer_sign
         _sample(tally.sums, np.ascontiguousarray(values), self._legs, *options)
 
-    def reports(self, means: Means) -> list[SimulatedPrice]:
+    def reports(self, means: Means) -> list[Reported]:
         forward, annuity, strike = self._forward, self._annuity, self._strike
         floating, fixed = means.replicates[self._leg_places.T]
         swap = floating - strike[:, None] * fixed - (annuity * (forward - strike))[:, None]
-        value, error = means.options(means.replicates[len(self._legs) :], swap)
+        value, scatter = means.options(means.replicates[len(self._legs) :], swap)
+        error = np.linalg.norm(scatter, axis=1)
         certain = is_constant(swap) | [bool(each.warnings) for each in self._payoffs]
         vols = implied_vols(
             forward, strike, self._expiry, value / annuity, error / annuity, certain
         )
         value = value + annuity * np.maximum(self._sign * (forward - strike), 0.0)
-        return [
+        prices = [
             SimulatedPrice(
                 id=payoff.trade.id,
                 pv=payoff.trade.notional * pv,
@@ -83,6 +84,8 @@ class SwaptionBook:
                 self._payoffs, value.tolist(), error.tolist(), vols, strict=True
             )
         ]
+        scatter *= [[payoff.trade.notional] for payoff in self._payoffs]
+        return list(map(Reported, prices, scatter))
 
 
 @vectorised

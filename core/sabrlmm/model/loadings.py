@@ -11,7 +11,7 @@ from sabrlmm.model.grid import Grid
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Exposure:
+class Loadings:
     """The slope and curvature of a rate S in l_i = log(1 + delta_i L_i), a row for each leg.
 
     With p = `slopes` and a = `annuity_shares` (the part of the annuity paid after period i starts),
@@ -26,8 +26,8 @@ class Exposure:
     frozen_weights: FloatArray
     period_shares: FloatArray
 
-    def __sub__(self, other: "Exposure") -> "Exposure":
-        return Exposure(
+    def __sub__(self, other: "Loadings") -> "Loadings":
+        return Loadings(
             expiry=self.expiry,
             forward=self.forward - other.forward,
             slopes=np.vstack((self.slopes, -other.slopes)),
@@ -37,7 +37,7 @@ class Exposure:
         )
 
 
-def exposure(grid: Grid, bonds: FloatArray, rate: SwapRate) -> Exposure:
+def loadings(grid: Grid, bonds: FloatArray, rate: SwapRate) -> Loadings:
     """`bonds` are today's discount factors on the grid."""
     span = rate.floating.times
     forward, rows = _rows(
@@ -48,7 +48,7 @@ def exposure(grid: Grid, bonds: FloatArray, rate: SwapRate) -> Exposure:
         span[0],
         span[-1],
     )
-    return Exposure(
+    return Loadings(
         expiry=rate.expiry,
         forward=forward,
         slopes=rows[0:1],

@@ -1,0 +1,113 @@
+"""Solving, explained P&L and exposure: how near they come, and what they cost in prices.
+
+    python -m benchmarks.day [PART ...] [--market MARKET.json]
+
+Values are in basis points of notional.
+"""
+
+import datetime
+from dataclasses import replace
+
+import numpy as np
+
+from benchmarks.common import BP, GRID, calibrated, run_sections
+from benchmarks.desk import cpu_timed
+from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y, TARN
+from sabrlmm import products as p
+from sabrlmm.calibration import calibrate
+from sabrlmm.risk import Solve
+from sabrlmm.simulation import Exposure, Simulation, simulate
+
+NOTE = replace(CALLABLE_SPREAD, id="20y callable 10y-2y note", form="note", side="receiver")
+UNCAPPED = replace(NOTE, id="10y, with no cap", maturity=10, coupon=replace(NOTE.coupon, cap=None))
+SWAP = p.Swap(id="10y payer swap", start=0, maturity=10, side="payer", strike=0.04)
+BOOK = [SWAP, BERMUDAN_10Y, BERMUDAN_30Y, RECEIVER_30Y, CALLABLE_SPREAD]
+
+
+def with_cost(model, trades, **options):
+    """The result, and its time over that of the prices just before and after it."""
+    simulate(model, trades, Simulation(paths=64), exposure=options.get("exposure"))
+    _, before = cpu_timed(lambda: simulate(model, trades))
+    result, seconds = cpu_timed(lambda: simulate(model, trades, **options))
+    _, after = cpu_timed(lambda: simulate(model, trades))
+    return result, 2 * seconds / (before + after)
+
+
+def solving(path):
+    """Solves, with the price at the answer; and its miss there and on five fresh seeds, in errors"""
+    model = calibrated(path)
+    for trade, term, pv in [
+        (NOTE, "coupon/spread", 1.0),
+        (UNCAPPED, "coupon/spread", 1.0),
+        (UNCAPPED, "coupon/long_gearing", 1.0),
+        (CALLABLE_SPREAD, "funding/spread", 0.0),
+        (BERMUDAN_30Y, "strike", 0.05),
+        (TARN, "coupon/strike", 0.0),
+    ]:
+        result, cost = with_cost(model, [trade], solve=Solve(pointer=f"/trades/0/{term}", pv=pv))
+        fresh = [simulate(model, result.solved.trades, Simulation(seed=s)) for s in range(1, 6)]
+        misses = " ".join(f"{(r.total.pv - pv) / r.total.std_error:+.1f}" for r in (result, *fresh))
+        print(f"{trade.id:26}{term:20}{result.solved.value:9.5f}  {cost:.1f} prices  {misses}")
+
+
+def exposure(path):
+    """Quarterly profiles, with the price; and how far their two sides are from the later flows"""
+    model = calibrated(path)
+    for trade in (BERMUDAN_30Y, CALLABLE_SPREAD, TARN):
+        result, cost = with_cost(model, [trade], exposure=Exposure())
+        profile, flows = result.exposure.profile, result.results[0].cash_flows
+        later = [sum(f.pv for f in flows if f.time > each.time + 1e-6) for each in profile]
+        sides = np.array([(each.positive, each.negative) for each in profile])
+        gap = np.abs(sides.sum(axis=1) - later).max() / np.abs(sides).max()
+        print(f"{trade.id:26}{len(profile):4} dates  {cost:.1f} prices  {gap:.2%} of the largest")
+
+
+def moved(market, sign):
+    """Rates by up to 10 bp and vols by up to 3, neither in parallel; with a tilt to the smiles."""
+    times = market.discount_curve.pillars
+    nodes = [
+        replace(
+            node,
+            vols=[
+                vol and vol + sign * (2.5 * np.cos(0.2 * expiry + 0.1 * tenor) + 12 * offset) / BP
+                for vol, offset in zip(node.vols, node.strike_offsets, strict=True)
+            ],
+        )
+        for node in market.swaption_quotes
+        for expiry, tenor in [(market.time(node.expiry), market.years(node.tenor))]
+    ]
+    curves = market.bumped(sign * 10 * np.cos(times / 12) / BP)
+    return replace(curves, swaption_quotes=nodes)
+
+
+def explaining(path):
+    """A day's change in a book, on a market that is only rolled and on two that move"""
+    earlier = calibrated(path)
+    rolled = replace(earlier.market, as_of=earlier.market.as_of + datetime.timedelta(1))
+    thetas = simulate(earlier, BOOK, greeks=["theta"]).results
+    print("theta as a Greek:", *(f"{BP * each.greeks.theta.value:.3f}" for each in thetas))
+    for name, market, warm in [
+        ("rolled, cold start", rolled, None),
+        ("rolled, warm start", rolled, earlier),
+        ("moved, warm start", moved(rolled, 1), earlier),
+        ("the opposite move, cold start", moved(rolled, -1), None),
+    ]:
+        model = calibrate(market, GRID, warm_start=warm, threads=2)
+        result, cost = with_cost(model, BOOK, explain_from=earlier)
+        parts = list(vars(result.book.explain))[1:]
+        print(f"\n{name + f', {cost:.1f} prices':42}", *(f"{part[:7]:>7}" for part in parts))
+        for each in (*result.results, result.book):
+            values = BP * np.array([getattr(each.explain, part) for part in parts])
+            errors = each.explain_std_errors
+            print(
+                f"{getattr(each, 'id', 'book'):42}",
+                *(f"{value:7.2f}" for value in values),
+                f"±{BP * errors.unexplained:.2f}: {abs(values[-1]) / np.abs(values[:-1]).sum():.1%};",
+                f"theta ±{BP * errors.theta:.3f}",
+            )
+
+
+SECTIONS = [solving, exposure]
+
+if __name__ == "__main__":
+    run_sections(__doc__, [*SECTIONS, explaining])

@@ -1,0 +1,124 @@
+"""A contract as it will stand a little later, if each rate that fixes by then is its forward."""
+
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray
+from sabrlmm.dates.schedule import Schedule, SwapSchedule
+from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.market import Market
+from sabrlmm.market.rates import ForwardRate, Nights
+from sabrlmm.products.contract import Contract, Flow, Rate
+from sabrlmm.products.coupons.base import CouponPeriod
+
+# A time of zero would read the market's fixing, which is that of the earlier day.
+_NOT_YET = 1e-9
+
+
+def ended(contract: Contract) -> Contract:
+    """The trade once it has paid everything."""
+    return Contract(id=contract.id, flows=(), spans=((0.0, ()),))
+
+
+def aged(contract: Contract, years: float, market: Market) -> Contract:
+    """A right whose date passes is taken not to have been used."""
+
+    def later(time: float) -> float:
+        return 0.0 if abs(time - years) < SAME_TIME else time - years
+
+    @cache
+    def rate(given: Rate) -> Rate:
+        if isinstance(given, ForwardRate):
+            return _forward_rate(given, years, market)
+        if not isinstance(given, SwapSchedule):
+            return given
+        if later(given.expiry) < 0:
+            return market.forward(given)
+        fixed, floating = (_schedule(leg, years) for leg in (given.fixed, given.floating))
+        return replace(given, expiry=later(given.expiry), fixed=fixed, floating=floating)
+
+    def period(given: CouponPeriod) -> CouponPeriod:
+        return replace(given, start=later(given.start), end=later(given.end))
+
+    counted = contract.target.leg if contract.target else None
+    remembered = {f.leg for f in contract.flows if f.coupon and f.coupon.reads_past} | {counted}
+
+    def flows(given: tuple[Flow, ...]) -> tuple[Flow, ...]:
+        kept = []
+        for flow in given:
+            times = "payment", "start", "end", "anchor", "end_cut"
+            flow = replace(
+                flow,
+                **{name: later(getattr(flow, name)) for name in times},  # type: ignore[arg-type]
+                period=flow.period and period(flow.period),
+                rates=tuple(map(rate, flow.rates)),
+                credit=flow.credit ** (1.0 - years / max(flow.payment, years)),
+            )
+            if flow.payment > 0:
+                kept.append(flow)
+            elif flow.coupon and flow.leg in remembered:
+                kept.append(replace(flow, listing=None, notional=0.0))
+        return tuple(kept)
+
+    option = contract.option
+    if option is not None:
+        exercises = tuple(
+            replace(
+                each, decision=later(each.decision), cut=later(each.cut), flows=flows(each.flows)
+            )
+            for each in option.exercises
+            if later(each.decision) >= 0
+        )
+        if not exercises and option.enters:
+            return replace(ended(contract), payments=flows(contract.payments))
+        option = replace(option, exercises=exercises) if exercises else None
+    return replace(
+        contract,
+        flows=flows(contract.flows),
+        payments=flows(contract.payments),
+        option=option,
+        checks=tuple(
+            replace(c, cut=later(c.cut), period=period(c.period), rates=tuple(map(rate, c.rates)))
+            for c in contract.checks
+        ),
+        spans=tuple((later(time), field) for time, field in contract.spans),
+    )
+
+
+def _schedule(given: Schedule, years: float) -> Schedule:
+    fixing, start, end, payment = (
+        np.maximum(times - years, _NOT_YET)
+        for times in (given.fixing, given.start, given.end, given.payment)
+    )
+    return replace(given, fixing=fixing, start=start, end=end, payment=payment)
+
+
+def _forward_rate(rate: ForwardRate, years: float, market: Market) -> float | ForwardRate:
+    curve, nights = market.index_curve(rate.index), rate.nights
+    start, growth = rate.start, rate.growth
+    has_fixed = rate.known < years + (SAME_TIME if rate.compounded else -SAME_TIME)
+    if has_fixed or (nights is not None and nights.start[-1] < years - SAME_TIME):
+        return rate.project(curve)[0]
+    if nights is not None:
+        fixed = nights.start < years - SAME_TIME
+        past = replace(rate, nights=_some(nights, fixed, 0.0))
+        growth, start = 1.0 + rate.accrual * past.project(curve)[0], float(nights.start[~fixed][0])
+        nights = _some(nights, ~fixed, years)
+    elif rate.compounded and start < years:
+        opening, closing = curve.discount([start, years]).tolist()
+        start, growth = years, growth * opening / closing
+    return replace(
+        rate,
+        known=max(rate.known - years, 0.0),
+        start=start - years,
+        end=rate.end - years,
+        growth=growth,
+        nights=nights,
+    )
+
+
+def _some(nights: Nights, chosen: BoolArray, years: float) -> Nights:
+    start, end, share, extra = (each[chosen] for each in nights[:4])
+    return Nights(start - years, end - years, share, extra, nights.averaged)

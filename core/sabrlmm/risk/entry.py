@@ -1,0 +1,87 @@
+"""The functions that solve, and that run a simulation with its risk, in this thread."""
+
+from collections.abc import Sequence
+from contextlib import suppress
+
+from sabrlmm._progress import Progress, reporting
+from sabrlmm.errors import ComputationError, inside
+from sabrlmm.market import Market
+from sabrlmm.model import Model
+from sabrlmm.products import Trade
+from sabrlmm.risk.results import GreekName, RiskResult, Solved
+from sabrlmm.risk.run import RiskRun
+from sabrlmm.risk.scenarios import Scenario
+from sabrlmm.risk.solving.solver import Solve, Solver
+from sabrlmm.simulation import Exposure, Simulation
+from sabrlmm.simulation.chunked import run_here
+
+
+def simulate_risk(
+    model: Model,
+    trades: Sequence[Trade],
+    simulation: Simulation | None = None,
+    *,
+    greeks: Sequence[GreekName] = (),
+    scenarios: Sequence[Scenario] = (),
+    upper_bound: bool = False,
+    flows: bool = False,
+    hedges: bool = False,
+    book_only: bool = False,
+    solve: Solve | None = None,
+    explain_from: Model | None = None,
+    exposure: Exposure | None = None,
+    progress: Progress = None,
+) -> RiskResult:
+    """As `simulate`, with the prices and the risk apart.
+
+    Greeks come from a pathwise adjoint, and scenarios from the same draws. `hedges` adds the trades
+    that offset delta and vega. With `book_only`, Greeks and hedges are for the book alone, which
+    takes one pass back along the paths for all its trades.
+    """
+    with reporting(progress, "simulating") as report:
+        solver = solve and Solver(model, trades, solve)
+        first = 0.6 if solver else 0.0
+        solved = solver and solver.by_simulation(
+            simulation or Simulation(), flows, lambda share: report(first * share)
+        )
+        run = RiskRun(
+            model,
+            solved.trades if solved else trades,
+            simulation,
+            greeks=greeks,
+            scenarios=scenarios,
+            upper_bound=upper_bound,
+            flows=flows,
+            hedges=hedges,
+            book_only=book_only,
+            explain_from=explain_from,
+            exposure=exposure,
+            solution=(solver, solved) if solver and solved else None,
+        )
+        return run_here(run, lambda share: report(first + (1.0 - first) * share))
+
+
+def solve(
+    model: Model | Market,
+    trades: Sequence[Trade],
+    pointer: str,
+    pv: float = 0.0,
+    *,
+    range: Sequence[float] | None = None,
+    simulation: Simulation | None = None,
+    progress: Progress = None,
+) -> Solved:
+    """The number at `pointer` that makes the trades together worth `pv`; see `Solve`.
+
+    It is by formula if every trade has one and no `simulation` is given, and otherwise simulated.
+    """
+    with inside("solve"):
+        request = Solve(pointer=pointer, pv=pv, range=range)
+    solver = Solver(model, trades, request)
+    if isinstance(model, Market):
+        return solver.by_formula()
+    with suppress(ComputationError):
+        if simulation is None:
+            return solver.by_formula()
+    with reporting(progress, "solving") as report:
+        return solver.by_simulation(simulation or Simulation(), progress=report)

@@ -1,0 +1,1 @@
+"""Solving one number of a trade for a target value."""

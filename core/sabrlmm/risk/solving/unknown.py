@@ -1,0 +1,102 @@
+"""The number that a JSON pointer names in a list of trades."""
+
+import dataclasses
+from collections.abc import Mapping, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any
+
+from sabrlmm.errors import InputError, inside
+from sabrlmm.products import Step, Trade
+from sabrlmm.products.terms import Term, Terms, declared, is_list, members
+from sabrlmm.products.trade import StruckTrade
+
+# By unit: the value to start from if none is given, the first step, and the furthest from zero.
+_RATE = 0.03, 0.0025, 0.5
+_SEARCHES: dict[str | None, tuple[float, float, float]] = {
+    "rate": _RATE,
+    "spread": (0.0, *_RATE[1:]),
+    "share": (0.1, 0.01, 10.0),
+    "gearing": (1.0, 0.1, 100.0),
+    "number": (0.0, 0.0025, 100.0),
+    "amount": (0.0, 1.0, 1e15),
+}
+_EXAMPLE = "such as /trades/0/strike or /trades/0/coupon/spread"
+
+
+class Unknown:
+    """The search begins at `start`, goes by `step` at first, and stays within `reach` of zero."""
+
+    def __init__(self, trades: Sequence[Trade], pointer: str) -> None:
+        steps = [each.replace("~1", "/").replace("~0", "~") for each in pointer.split("/")]
+        if steps[:2] != ["", "trades"] or len(steps) < 4:
+            raise InputError(f"give the path to a number of a trade, {_EXAMPLE}")
+        self._trades, self._path = list(trades), list[str | int]()
+        value: Any = self._trades
+        key: str | int
+        annotation, term = None, Term("")
+        for step in steps[2:]:
+            if value is None:
+                value = _default_part(annotation, self._path[-1])
+            if isinstance(value, Terms):
+                terms = {name: rest for name, *rest in declared(type(value))}
+                if step not in terms:
+                    numbers = ", ".join(n for n, (_, t) in terms.items() if t.unit in _SEARCHES)
+                    raise InputError(f"there is no {step[:40]!r} there; its numbers are: {numbers}")
+                if not isinstance(value, Step) or step != "value":  # that has its term's unit
+                    annotation, term = terms[step]
+                key, value = step, getattr(value, step)
+            elif isinstance(value, Mapping) and step in value:
+                key, value = step, value[step]
+            elif is_list(value) and step.isdecimal() and int(step[:9]) < len(value):
+                key, value = int(step), value[int(step)]
+            else:
+                raise InputError(f"there is no {step[:40]!r} there; give a path {_EXAMPLE}")
+            self._path.append(key)
+        if is_list(value) or isinstance(value, Step):
+            inner = "value" if isinstance(value, Step) else "0"
+            raise InputError(f"this is not one number; point inside it, as in {pointer}/{inner}")
+        if term.unit not in _SEARCHES or isinstance(value, Terms | Mapping):
+            raise InputError("only a rate, a spread, a gearing or an amount can be solved for")
+        usual, step_size, reach = _SEARCHES[term.unit]
+        self.start = usual if value is None else float(value)
+        self.step = max(step_size, abs(self.start) / 20.0)
+        self.reach = max(reach, 2.0 * abs(self.start))
+        self.is_amount = term.unit == "amount"
+
+    @property
+    def place(self) -> int:
+        """That of its trade."""
+        return int(self._path[0])
+
+    def trades_at(self, value: float) -> list[Trade]:
+        """Raises InputError for a value that the term sheet refuses."""
+        with inside("trades"):
+            return list(_with(self._trades, self._path, float(value)))
+
+
+def _default_part(annotation: Any, name: object) -> Any:
+    """A part that was left out, such as `funding`, if its defaults stand for that."""
+    for kind in filter(dataclasses.is_dataclass, members(annotation)):
+        with suppress(TypeError, InputError):
+            return kind()  # type: ignore[operator]
+    raise InputError(f"the trade has no `{name}`; give one, with any value for this number")
+
+
+def _with(whole: Any, path: Sequence[Any], number: float) -> Any:
+    if not path:
+        return number
+    key, rest = path[0], path[1:]
+    if not isinstance(whole, Terms):
+        copy = dict(whole) if isinstance(whole, Mapping) else list(whole)
+        with inside(key):
+            copy[key] = _with(whole[key], rest, number)
+        return copy if isinstance(copy, dict) else tuple(copy)
+    part = getattr(whole, key)
+    if part is None and rest:
+        part = _default_part({n: kind for n, kind, _ in declared(type(whole))}[key], key)
+    with inside(key):
+        changes = {key: _with(part, rest, number)}
+    if isinstance(whole, StruckTrade) and key.startswith("strike"):
+        changes = {"strike": None, "strike_offset": None} | changes
+    return replace(whole, **changes)

@@ -1,0 +1,53 @@
+"""The regression that estimates, on one date, the value of flows that are still uncertain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.simulation.draws import Single
+from sabrlmm.simulation.exercise.basis import Basis, basis_values
+from sabrlmm.simulation.exercise.regression import fit_value
+
+# With fewer paths than this the basis would follow their noise, so their mean stands for them.
+_FEWEST_PATHS = 256
+# An option that is worth nothing on a path still counts on its holder's side.
+_HAIR = 1e-12
+_NONE = np.zeros(0, np.float32)
+PARTS = len(Basis._fields) + 2
+
+
+class Estimator(NamedTuple):
+    """Estimates stay within `bounds`, the least and the most that any path went on to realise."""
+
+    basis: Basis
+    weights: Single
+    bounds: Single
+
+    @classmethod
+    def fit(
+        cls, features: Single, deflator: FloatArray, realised: FloatArray, hedged: FloatArray
+    ) -> "Estimator":
+        """`hedged` has the same mean as `realised` and less noise. Both are deflated."""
+        no_basis = Basis(*[_NONE] * len(Basis._fields))
+        if not len(deflator):
+            return cls(no_basis, _NONE, np.zeros(2, np.float32))
+        if len(deflator) < _FEWEST_PATHS:
+            return cls(no_basis, _NONE, np.full(2, hedged.sum() / deflator.sum(), np.float32))
+        least, most = (realised / deflator).min(), (realised / deflator).max()
+        bounds = np.array([least or _HAIR * (most > 0), most or -_HAIR * (least < 0)], np.float32)
+        return cls(*fit_value(features, deflator, hedged / deflator), bounds)
+
+    @classmethod
+    def of(cls, parts: list[Single]) -> "Estimator":
+        return cls(Basis(*parts[:-2]), *parts[-2:])
+
+    @property
+    def parts(self) -> tuple[Single, ...]:
+        return (*self.basis, self.weights, self.bounds)
+
+    def estimate(self, features: Single) -> Single:
+        """In that day's money."""
+        if not len(self.weights):
+            return self.bounds[:1]
+        return np.asarray(np.clip(self.weights @ basis_values(self.basis, features), *self.bounds))

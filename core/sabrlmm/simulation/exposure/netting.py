@@ -1,0 +1,174 @@
+"""A book as one netting set: its sums over paths on each date, and the regressions behind them."""
+
+from collections.abc import Callable, Mapping
+from itertools import chain
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.analytic.settled import contracts_of
+from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.errors import inside
+from sabrlmm.products.contract import Contract, Flow
+from sabrlmm.simulation import plan
+from sabrlmm.simulation.book import Book
+from sabrlmm.simulation.chunked import Arrays, flattened, unflattened
+from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.estimates import add_by_replicate
+from sabrlmm.simulation.evolver import Evolver
+from sabrlmm.simulation.exercise.rule import Followed, Rule
+from sabrlmm.simulation.exposure.estimator import PARTS, Estimator
+from sabrlmm.simulation.exposure.linear import LinearValue
+from sabrlmm.simulation.exposure.position import Position
+from sabrlmm.simulation.exposure.report import Profiler
+from sabrlmm.simulation.exposure.settings import Exposure
+from sabrlmm.simulation.settings import Simulation
+from sabrlmm.simulation.steps import long_steps
+
+# Apart from the streams of prices, rules and bounds.
+_FIT_STREAM = 2**19
+# A regression keeps about 100 bytes a path, so this holds a trade's fit to about 200 MB.
+_FIT_PATHS, _MOST_KEPT = 2**13, 2**21
+_SECONDS_A_REGRESSION = 0.01
+FIT_BYTES = 100 * _MOST_KEPT
+
+
+class NettingSet:
+    """It adds what it needs to the observations of `book`.
+
+    `fitted` has the places of the trades that need regressions.
+    """
+
+    def __init__(self, book: Book, exposure: Exposure, simulation: Simulation) -> None:
+        self._book, self._simulation, observer = book, simulation, book.observer
+        self._contracts = list(contracts_of(book.trades, observer.cms, "exposure"))
+        last = max(map(_last_payment, self._contracts))
+        with inside("exposure"):
+            self.profiler = Profiler(exposure, observer.market, last)
+        self._quantile = exposure.quantile
+        # From the last payment on there is nothing to value, and the model may have ended.
+        reach = min(last, observer.model.grid.maturity + 0.1)
+        self._times = times = self.profiler.times[self.profiler.times < reach - SAME_TIME]
+        self._positions: dict[int, Position] = {}
+        sure: list[Flow] = []
+        for place, contract in enumerate(self._contracts):
+            sure += contract.payments
+            if contract.is_linear:
+                sure += contract.flows
+                continue
+            with inside("trades", place):
+                self._positions[place] = _position(book, place, contract, times)
+        with inside("exposure"):
+            self._sure = [LinearValue(sure, time, observer) for time in times.tolist()]
+            self._deflators = [observer.bond(time, time) for time in times.tolist()]
+        self.fitted = [place for place, each in self._positions.items() if each.count]
+        parts: list[LinearValue | Position] = [*self._sure, *self._positions.values()]
+        self.operations = sum(each.operations for each in parts) + 20 * len(times)
+        self.arrays = 3 * len(times)
+        self.fit_seconds = _SECONDS_A_REGRESSION * sum(p.count for p in self._positions.values())
+
+    def fit(self, place: int, rule: Rule | None) -> Arrays:
+        """One trade's regressions, on paths that see that trade alone."""
+        model, simulation = self._book.observer.model, self._simulation
+        contract = self._contracts[place]
+        alone = Book(model, [self._book.trades[place]])
+        position = _position(alone, 0, contract, self._times)
+        deflators = [alone.observer.bond(time, time) for time in self._times.tolist()]
+        pace = simulation.steps_per_year or long_steps(contract.maturity)
+        evolver = Evolver(
+            model, alone.observations, seed=simulation.seed, pace=pace, stream=_FIT_STREAM
+        )
+        paths = plan.power_of_two(_MOST_KEPT / position.count, 2048, _FIT_PATHS)
+        batch = min(plan.batch_paths(alone.arrays), paths)
+        kept: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(position.count)]
+        for first in range(0, paths, batch):
+            values = evolver.run(first, batch).values
+            right = alone.exercisables.get(0)
+            followed = right.follow(values, rule, hedged=True) if right and rule else None
+            for each in position.read(values, followed, np.zeros((len(self._times), batch))):
+                columns = each.features, values[deflators[each.date]], each.realised, each.hedged
+                kept[each.number].append(tuple(x.compress(each.among, axis=-1) for x in columns))
+        estimators = (
+            Estimator.fit(*(np.concatenate(x, axis=-1) for x in zip(*batches, strict=True)))
+            for batches in kept
+        )
+        return flattened(f"estimators_{place}", chain.from_iterable(e.parts for e in estimators))
+
+    def tally(self, prepared: Arrays, paths: int) -> "ExposureTally":
+        """For a chunk of so many paths."""
+        estimators = {
+            place: list(map(Estimator.of, unflattened(f"estimators_{place}", prepared, PARTS)))
+            for place in self.fitted
+        }
+        parts = self._positions, estimators, self._sure, self._deflators
+        return ExposureTally(*parts, paths, self._quantile)
+
+
+class ExposureTally:
+    """The sums of one chunk. For each batch: `begin`, sample the book with what that returns, and
+    `end`."""
+
+    def __init__(
+        self,
+        positions: Mapping[int, Position],
+        estimators: Mapping[int, list[Estimator]],
+        sure: list[LinearValue],
+        deflators: list[int],
+        paths: int,
+        quantile: float,
+    ) -> None:
+        self._positions, self._estimators = positions, estimators
+        self._sure, self._deflators, self._quantile = sure, deflators, quantile
+        self._sides = np.zeros((2, len(sure), REPLICATES))
+        self._worths, self._done = np.empty((len(sure), paths), np.float32), 0
+
+    def begin(self, values: FloatArray) -> Callable[[int, Followed], None]:
+        self._values, self._left = values, set(self._positions)
+        self._exact, self._estimated, self._realised = np.zeros(
+            (3, len(self._sure), values.shape[1])
+        )
+        for date, each in enumerate(self._sure):
+            self._exact[date] = each.read(values)
+        return self._add
+
+    def _add(self, place: int, followed: Followed | None) -> None:
+        position = self._positions[place]
+        self._left.remove(place)
+        for each in position.read(self._values, followed, self._exact):
+            sizes = position.size * each.among
+            self._estimated[each.date] += (
+                self._estimators[place][each.number].estimate(each.features) * sizes
+            )
+            self._realised[each.date] += each.hedged * sizes
+
+    def end(self) -> None:
+        for place in sorted(self._left):
+            self._add(place, None)
+        count = self._values.shape[1]
+        for date, deflator in enumerate(self._deflators):
+            worth = self._exact[date] / self._values[deflator] + self._estimated[date]
+            value = self._exact[date] + self._realised[date]
+            positive = value * (worth > 0.0)
+            add_by_replicate(self._sides[0, date], positive)
+            add_by_replicate(self._sides[1, date], value - positive)
+            self._worths[date, self._done : self._done + count] = worth
+        self._done += count
+
+    def sums(self) -> Arrays:
+        """Quantiles do not add, so the peak is the mean of each chunk's own, by its paths."""
+        rank = min(int(self._quantile * self._done), self._done - 1)
+        self._worths.partition(rank, axis=1)
+        peaks = self._worths[:, rank].astype(np.float64) * self._done
+        return {"exposure_sides": self._sides, "exposure_peaks": peaks}
+
+
+def _position(book: Book, place: int, contract: Contract, times: FloatArray) -> Position:
+    return Position(contract, book.exercisables.get(place), times, book.observer)
+
+
+def _last_payment(contract: Contract) -> float:
+    exercises = contract.option.exercises if contract.option else ()
+    if contract.option and contract.option.settlement != "physical":
+        return max([exercises[-1].cut, *(flow.payment for flow in contract.payments)])
+    flows = chain(contract.flows, contract.payments, *(each.flows for each in exercises))
+    return max((flow.payment for flow in flows), default=0.0)

@@ -2,8 +2,11 @@
 
 import datetime
 import json
+import pickle
+import re
 import subprocess
 import sys
+import uuid
 from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
@@ -13,8 +16,11 @@ import pytest
 from api_tests.calls import BERMUDAN, CURVE, PARAMETERS, SWAPTION, calibration_request
 from api_tests.stacks import ROOT, environment, free_port, is_alive, metric, paused, serve, until
 from sabrlmm import products
-from sabrlmm.calibration import Calibration
-from sabrlmm.simulation import Simulation
+from sabrlmm.calibration import Calibration, calibrate
+from sabrlmm.errors import InputError
+from sabrlmm.market import market_from_dict
+from sabrlmm.model import Grid
+from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.client import Client, ServiceError
 
 MARKET = [ROOT / "examples/market/cube.csv", ROOT / "examples/market/curve.csv"]
@@ -25,6 +31,55 @@ QUICKLY = ["--maturity", "5", "--no-polish"]
 def typed(client, base_url, api_key):
     with Client(base_url, api_key=api_key) as own:
         yield own
+
+
+def test_objects_pass_between_the_client_and_the_library(typed, base_url, api_key, capsys):
+    market = market_from_dict(calibration_request()["market"])
+    terms = {"grid": Grid.regular(5), "calibration": Calibration(polish=False)}
+    served, own = typed.calibrate(market, **terms), calibrate(market, **terms)
+    trades = typed.import_trades(
+        ("t.json", json.dumps(SWAPTION | {"expiry": 2, "tenor": 3}).encode())
+    ).trades
+    with Client(base_url, api_key=api_key) as passing:
+        fetched = passing.get_model(served.id)
+    draws = Simulation(paths=4096)
+    there = typed.simulate(own, trades, draws, greeks=["vega"], flows=True, progress=True)
+    here = simulate(fetched, trades, draws, greeks=["vega"], flows=True)
+    assert here.total.pv == pytest.approx(there.total.pv, rel=1e-4)
+    assert list(here.book.greeks.to_frame()) == list(there.book.greeks.to_frame())
+    assert len(there.results[0].flows.to_frame()) == len(here.results[0].flows)
+    assert "100%" in capsys.readouterr().err
+    assert max(len(repr(each)) for each in (served, served.fit, there)) < 900
+    assert pickle.loads(pickle.dumps(served)) == served
+    assert typed.price(fetched.to_core(), trades).model_id == served.id
+    assert typed.price_from_market(typed.get_market(served.market_id), trades).total.pv > 0
+    with pytest.raises(InputError, match="`calibrate` makes one"):
+        typed.price(market, trades)
+
+
+def test_a_day_from_the_command_line(base_url, api_key, tmp_path):
+    def run(*arguments):
+        env, command = environment(url=base_url, api_key=api_key or ""), ["-m", "sabrlmm_service"]
+        ran = subprocess.run(
+            [sys.executable, *command, *arguments], env=env, capture_output=True, text=True
+        )
+        assert ran.returncode == 0, ran.stderr
+        return ran.stdout
+
+    name, book = uuid.uuid4().hex, tmp_path / "book.json"
+    book.write_text(json.dumps([BERMUDAN | {"maturity": 5}, SWAPTION | {"expiry": 1, "tenor": 3}]))
+    dated = ["--set", "conventions=USD-SOFR", *QUICKLY]
+    fit = run("calibrate", *MARKET, *dated, "--name", name)
+    assert re.findall(r"^(\d\S+) ", fit, re.M) == ["3M", "6M", "1Y", "2Y", "3Y", "4Y"]
+    assert name in run("names")
+    assert name in run("list", "models")
+    later = ["--market", ROOT / "examples/next-day", *dated, "--explain-from", f"@{name}"]
+    options = ["--solve", "/trades/0/strike", "--pv", "0.03", "--counterparty", "0.02", "0.4"]
+    printed = run("price", book, *later, *options, "--greeks", "theta", "--paths", "4096")
+    for words in ("Solved: 0.0", "total", "theta", "unexplained", "peak 95.0%", "CVA: 0.0"):
+        assert words in printed
+    run("names", name, "--delete")
+    assert name not in run("names")
 
 
 def test_the_core_s_term_sheets_price_as_their_json_does(typed):

@@ -1,22 +1,32 @@
-"""The desk page, in a real Chromium."""
+"""The desk page, in a real Chromium.
 
+With SABRLMM_TEST_SCREENSHOTS set to a folder, the morning leaves a picture of each step there.
+"""
+
+import contextlib
 import csv
+import itertools
 import json
+import os
 import re
 import shutil
 import subprocess
+import uuid
 
 import pytest
 
-from api_tests.calls import ok
+from api_tests.calls import given_model, ok
 from api_tests.stacks import ROOT, serve
 
 playwright = pytest.importorskip("playwright.sync_api")
 expect = playwright.expect
 
-MARKET = [ROOT / "examples/market/cube.csv", ROOT / "examples/market/curve.csv"]
+MARKET, NEXT_DAY = (
+    [ROOT / "examples" / day / name for name in ("cube.csv", "curve.csv")]
+    for day in ("market", "next-day")
+)
 MARKUP = "=<img src=x onerror=alert(1)> it's"
-PATIENCE_MS = 120_000
+PATIENCE_MS = int(os.environ.get("SABRLMM_TEST_PATIENCE_MS", "120000"))
 expect.set_options(timeout=PATIENCE_MS)
 
 
@@ -30,86 +40,222 @@ def browser():
 
 
 @pytest.fixture
-def page(browser, client, api_key):
-    """Its `faults` are the console's errors, uncaught exceptions and any script's alert."""
-    with browser.new_context(viewport={"width": 1366, "height": 768}) as context:
-        if api_key:
-            context.add_init_script(f"sessionStorage['sabrlmm-key'] = {json.dumps(api_key)}")
-        page = context.new_page()
-        page.set_default_timeout(PATIENCE_MS)
-        page.faults = []
-        page.on("console", lambda line: line.type == "error" and page.faults.append(line.text))
-        page.on("pageerror", lambda error: page.faults.append(str(error)))
-        page.on("dialog", lambda alert: page.faults.append(alert.message) or alert.dismiss())
-        yield page
+def visit(browser, client, base_url, api_key):
+    """Opens an address as a new user. No page may raise an exception or show a script's alert."""
+    faults = []
+    with contextlib.ExitStack() as stack:
+
+        def new_page(address=""):
+            size, rights = {"width": 1440, "height": 900}, ["clipboard-read", "clipboard-write"]
+            context = stack.enter_context(browser.new_context(viewport=size, permissions=rights))
+            if api_key:
+                context.add_init_script(f"sessionStorage['sabrlmm-key'] = {json.dumps(api_key)}")
+            page = context.new_page()
+            page.set_default_timeout(PATIENCE_MS)
+            page.on("pageerror", lambda error: faults.append(error.stack))
+            page.on("dialog", lambda alert: faults.append(alert.message) or alert.dismiss())
+            page.goto(address if "://" in address else f"{base_url}/#{address}")
+            return ready(page)
+
+        yield new_page
+    assert faults == []
+
+
+@pytest.fixture
+def page(visit, model_id):
+    """With one trade open, on a model from parameters."""
+    page = visit(f"view=book&model={model_id}")
+    press(page, "Add a trade")
+    page.get_by_label("More").check()
+    page.get_by_label("Greeks and hedges").uncheck()
+    fill(page, Paths="256")
+    return page
+
+
+def ready(page):
+    expect(page.locator("body[data-ready]")).to_be_attached()
+    return page
 
 
 def press(page, name):
     page.get_by_role("button", name=name, exact=True).click()
 
 
+def box(page, name):
+    return page.get_by_role("textbox", name=name).first
+
+
 def fill(page, **fields):
     for name, text in fields.items():
-        page.get_by_role("textbox", name=name.replace("_", " ")).first.fill(text)
+        box(page, name.replace("_", " ")).fill(text)
+        box(page, name.replace("_", " ")).blur()
 
 
-def pricer(page, base_url, model_id):
-    page.goto(f"{base_url}/#{model_id}")
-    press(page, "Pricer")
+def error_of(page, name):
+    return box(page, name).locator("xpath=../../p")
+
+
+def priced(page):
+    expect(page.locator("#job-state")).to_contain_text("succeeded")
+    expect(page.get_by_role("button", name="Price", exact=True)).to_be_enabled()
+    expect(page.locator("#stale")).to_be_hidden()
+    return re.search(r"job=(\w+)", page.evaluate("location.hash"))[1]
 
 
 def price(page):
+    """The request that was posted."""
     with page.expect_response(lambda reply: reply.url.endswith("/v1/jobs")) as posted:
         press(page, "Price")
     assert posted.value.ok, posted.value.text()
-    expect(page.get_by_role("button", name="Price", exact=True)).to_be_enabled()
-    expect(page.locator("#job-state")).to_contain_text("succeeded")
-    return posted.value.json()["id"]
+    page.wait_for_function("id => location.hash.includes(id)", arg=posted.value.json()["id"])
+    priced(page)
+    return posted.value.request.post_data_json
 
 
-def test_from_files_to_a_downloaded_price(page, base_url, client):
-    page.goto(base_url)
+def clipboard(page):
+    return page.evaluate("navigator.clipboard.readText()")
+
+
+def test_a_whole_morning(visit, client):
+    page, name, steps = visit(), f"close-{uuid.uuid4().hex[:4]}", itertools.count(1)
+
+    def look(step, at=page):
+        if folder := os.environ.get("SABRLMM_TEST_SCREENSHOTS"):
+            at.wait_for_timeout(500)
+            at.screenshot(path=f"{folder}/{next(steps):02}-{step}.png")
+
+    def result():
+        return ok(client.get(f"/v1/jobs/{priced(page)}"))["result"]
+
     page.locator("#files").set_input_files(MARKET)
     expect(page.locator("#reading")).to_contain_text("vols in bp")
-    fill(page, Last_date="6Y")
-    press(page, "Calibrate")
-    cell = page.locator("#errors .heatmap-label text").last
-    cell.click(force=True)
-    expect(page.locator("#node option:checked")).to_have_text("5Y × 1Y")  # noqa: RUF001
-    expect(page.locator("#smile .errorbar").first).to_be_attached()
-    expect(page.locator("#correlation image")).to_be_attached()
+    expect(page.locator("#market-tiles")).to_contain_text("2026-01-15")
+    fill(page, Last_date="21Y", **{"Model's name": name, "Market's name": f"{name}-market"})
+    press(page, "Name it")
+    expect(page.locator("#markets option:checked")).to_contain_text(f"@{name}-market")
+    look("market")
 
-    press(page, "Pricer")
-    fill(page, Name=MARKUP, Maturity="6Y", Strike="4.1", Notional="25m", Paths="16k")
+    page.get_by_label("Polish").uncheck()
+    press(page, "Calibrate")
+    expect(page.locator("#models option:checked")).to_contain_text(f"@{name} ")
+    nodes = ok(client.get(f"/v1/models/@{name}"))["fit"]["nodes"]
+    scored = [sum(node["scored"]) for node in nodes if any(node["scored"])]
+    expect(page.locator("#fit-tiles")).to_contain_text(f"{sum(scored)}at {len(scored)} nodes")
+    page.locator("#errors .heatmap-label text").last.click(force=True)
+    expect(page.locator("#node option:checked")).to_have_text("20Y × 1Y")  # noqa: RUF001
+    look("model")
+
+    press(page, "Book")
+    page.locator("#trade-files").set_input_files(ROOT / "examples/book.csv")
+    expect(page.locator("#trades tr")).to_have_count(5)
+    press(page, "Flows")
+    expect(page.locator("#flows")).to_contain_text("2036-01-20")
+    look("book")
+
+    page.get_by_label("More").check()
+    fill(page, Paths="16,384")
+    press(page, "Overview")
+    page.get_by_role("button", name="Solve for spread").click()
+    look("solving")
+    press(page, "Solve")
+    expect(page.locator("#book-note")).to_contain_text("Solved: spread")
+    note = result()["results"][0]
+    assert note["pv"] == pytest.approx(1e7, rel=1e-3)
+    expect(page.locator("#price-tiles")).to_contain_text(f"Price{note['pv'] / 1e5:.2f}%")
+    guess = page.locator("#price-warnings li", has_text="correlation")
+    expect(guess).to_be_in_viewport(ratio=1)
+    assert guess.bounding_box()["y"] < page.locator("#tabs").bounding_box()["y"]
+    look("solved")
+
+    press(page, "Hedges")
+    largest = max(abs(each["trade"]["notional"]) for each in note["hedges"])
+    expect(page.locator("#hedges")).to_contain_text(f"{largest:,.0f}")
+    look("hedges")
+    press(page, "Ladders")
+    press(page, "Copy Delta, for +1 bp")
+    copied = [float(line.split("\t")[1]) for line in clipboard(page).splitlines()[1:-1]]
+    assert copied == [each["value"] for each in note["greeks"]["delta"]]
+    look("ladders")
+
+    press(page, "Market")
+    page.locator("#files").set_input_files(NEXT_DAY)
+    expect(page.locator("#market-tiles")).to_contain_text("2026-01-16over 2026-01-15")
+    fill(page, **{"Model's name": ""})
+    look("next-day")
+    with page.expect_request(lambda sent: "/v1/models?wait" in sent.url) as calibration:
+        press(page, "Calibrate")
+    assert calibration.value.post_data_json["warm_start"]
+    expect(page.locator("#models option:checked")).to_contain_text("2026-01-16")
+    press(page, "Book")
+    expect(page.locator("#stale")).to_contain_text("the model has changed")
+    expect(page.locator("#price-tiles")).to_have_css("opacity", "0.35")
+    look("stale")
+
+    page.get_by_label("Exposure", exact=True).check()
+    page.get_by_label("Scenarios", exact=True).check()
+    fill(page, Their_hazard_rate="1.5", Rate_shifts="-25 25", Vol_shifts="5")
+    assert price(page)["explain_from"] == calibration.value.post_data_json["warm_start"]
+    press(page, "Total")
+    press(page, "Explained P&L")
+    ended = result()
+    expect(page.locator("#waterfall")).to_contain_text(f"{ended['book']['explain']['delta']:,.0f}")
+    look("explained")
+    press(page, "Scenarios")
+    expect(page.locator("#scenarios")).to_contain_text("Rates +25 bp")
+    look("scenarios")
+    press(page, "Exposure")
+    expect(page.locator("#profile-title")).to_contain_text(
+        f"CVA {ended['exposure']['cva']['pv']:,.0f}"
+    )
+    look("exposure")
+
+    table = page.locator("#trades").inner_text()
+    page.reload()
+    priced(ready(page))
+    assert page.locator("#trades").inner_text() == table
+    expect(page.locator("#market-tiles")).to_contain_text("2026-01-16over 2026-01-15")
+    press(page, "10y Bermudan")
+    press(page, "Overview")
+    press(page, "Copy link")
+    other = visit(clipboard(page))
+    priced(other)
+    assert other.locator("#trades").inner_text() == table
+    expect(other.locator("#trade-name")).to_have_text("10y Bermudan")
+    look("link", other)
+    for each in (name, f"{name}-market"):
+        client.delete(f"/v1/names/{each}")
+
+
+def test_a_price_can_be_downloaded_and_repeated_and_text_stays_text(page, client):
+    fill(page, Name=MARKUP, Strike="4.1", Notional="25m")
     page.get_by_label("Upper bound").check()
-    (result,) = ok(client.get(f"/v1/jobs/{price(page)}"))["result"]["results"]
+    page.get_by_label("Scenarios", exact=True).check()
+    fill(page, Maturity="4Y", Rate_shifts="10", Vol_shifts="")
+    price(page)
+    (result,) = ok(client.get(f"/v1/jobs/{priced(page)}"))["result"]["results"]
     assert (result["id"], result["strike"]) == (MARKUP, 0.041)
     expect(page.locator("#trade-name")).to_have_text(MARKUP)
     for figure in (result["pv"], result["upper_bound"]["pv"]):
         expect(page.locator("#price-tiles")).to_contain_text(f"{figure:,.0f}")
-    expect(page.locator("#exercise .point")).to_have_count(5)
-    expect(page.locator("#delta .point")).to_have_count(len(result["greeks"]["delta"]))
-    expect(page.locator("#vega image")).to_be_attached()
+    expect(page.locator("#exercise .point")).to_have_count(3)
 
     with page.expect_download() as download:
         press(page, "Price CSV")
     (row,) = csv.DictReader(download.value.path().read_text().splitlines())
     assert (row["id"], float(row["pv"])) == (f"'{MARKUP}", result["pv"])
+    press(page, "Scenarios")
+    page.locator("#scenarios button").click()
+    assert f"\n'{MARKUP}\t" in clipboard(page)
 
     press(page, "Copy as curl")
-    expect(page.locator("#curl")).to_have_value(re.compile("^curl"))
+    expect(page.locator("#text")).to_have_value(re.compile("^curl"))
     if shutil.which("curl") and "authorization" not in client.headers:
-        command = page.locator("#curl").input_value() + " --silent --noproxy '*'"
+        command = page.locator("#text").input_value() + " --silent --noproxy '*'"
         again = json.loads(subprocess.check_output(["sh", "-c", command]))
         assert again["result"]["results"] == [result]
-    assert page.faults == []
 
 
-def test_every_product_and_coupon_prices_as_the_form_first_shows_it(page, base_url, model_id):
-    pricer(page, base_url, model_id)
-    fill(page, Paths="256")
-    page.get_by_label("Delta and vega").uncheck()
-
+def test_every_product_and_coupon_prices_as_the_form_first_shows_it(page):
     def each_choice(name):
         chooser = page.get_by_role("combobox", name=name, exact=True)
         for text in chooser.locator("option").all_text_contents():
@@ -122,33 +268,87 @@ def test_every_product_and_coupon_prices_as_the_form_first_shows_it(page, base_u
     page.get_by_role("checkbox", name="Target").check()
     page.get_by_role("combobox", name="Type", exact=True).select_option("cms")
     price(page)
-    assert page.faults == []
+    page.get_by_label("Product").select_option("multi_leg")
+    press(page, "+ Add a leg")
+    press(page, "Copy trade")
+    assert [len(trade["legs"]) for trade in price(page)["trades"]] == [2, 2]
 
 
-def test_errors_stand_beside_their_fields_and_a_job_can_be_cancelled(page, base_url, model_id):
-    pricer(page, base_url, model_id)
-    page.get_by_label("Delta and vega").uncheck()
-    for name, text, message in (("Notional", "1,5", "such as 10m"), ("Maturity", "45Y", "30")):
-        box = page.get_by_role("textbox", name=name)
-        good = box.input_value()
-        box.fill(text)
-        press(page, "Price")
-        expect(box.locator("xpath=../../p")).to_contain_text(message)
-        box.fill(good)
-    fill(page, Paths="100m")
+def test_numbers_are_read_in_the_units_of_their_fields(page):
+    for text, advice in (
+        ("425", "Did you mean 4.25"),
+        ("0.045", "Did you mean 4.5"),
+        ("-50", "ATM-50"),
+    ):
+        fill(page, Strike=text)
+        expect(error_of(page, "Strike")).to_contain_text(advice)
+    fill(page, Strike="425%")
+    expect(error_of(page, "Strike")).to_have_text("must be between -100% and 100%")
+    for text, terms in (("+50", {"strike_offset": 0.005}), ("0.045%", {"strike": 0.00045})):
+        fill(page, Strike=text)
+        assert terms.items() <= price(page)["trades"][0].items()
+    fill(page, Notional="")
+    press(page, "Price")
+    expect(error_of(page, "Notional")).to_contain_text("Give a notional")
+    expect(page.locator("#pricing-form > .error")).to_contain_text("cannot be read")
+
+
+def test_a_refusal_stands_beside_its_field_and_dims_the_old_price(page):
+    price(page)
+    fill(page, Paths="3")
+    press(page, "Price")
+    expect(error_of(page, "Paths")).to_contain_text("32 paths")
+    expect(page.locator("#stale")).to_contain_text("refused")
+    expect(page.locator("#trades .figure").first).to_have_css("opacity", "0.35")
+    fill(page, Paths="100m", Maturity="45Y")
+    press(page, "Price")
+    expect(error_of(page, "Maturity")).to_contain_text("30")
+    fill(page, Maturity="10Y")
     press(page, "Price")
     expect(page.locator("#convergence .point").nth(1)).to_be_attached()
     press(page, "Cancel")
     expect(page.locator("#job-state")).to_contain_text("cancelled")
 
 
-def test_it_asks_for_a_key_until_one_works(page):
+def test_a_link_pasted_into_an_open_tab_changes_the_model_and_keeps_my_book(page, client, base_url):
+    price(page)
+    first, other = page.url, given_model(client, vol=0.0123)
+    fill(page, Name="mine")
+    page.goto(f"{base_url}/#{other}")
+    expect(page.locator("#models")).to_have_value(other)
+    press(page, "Book")
+    assert price(page)["model_id"] == other
+    page.goto(first)
+    expect(page.locator("#trades")).to_contain_text("Trade 1")
+    expect(page.locator("#models")).not_to_have_value(other)
+    press(page, "Back to my book")
+    expect(page.locator("#trades")).to_contain_text("mine")
+    page.goto(f"{base_url}/#model={'0' * 32}")
+    expect(page.locator("#fault")).to_contain_text("no such model")
+    expect(page.locator("#models")).to_have_value("")
+
+
+def test_editing_an_imported_trade_keeps_all_its_other_terms(page, client):
+    press(page, "Clear")
+    portfolio = ROOT / "examples/portfolio.xml"
+    page.locator("#trade-files").set_input_files(portfolio)
+    fill(page, Name="renamed")
+    with page.expect_download() as download:
+        press(page, "Save")
+    read = ok(client.post("/v1/trades/import", files={"files": portfolio.read_bytes()}))["trades"]
+    assert json.loads(download.value.path().read_text())["trades"] == [
+        read[0] | {"id": "renamed"},
+        *read[1:],
+    ]
+
+
+def test_it_asks_for_a_key_until_one_works(visit):
     with serve(workers=1, api_keys="right") as service:
-        page.goto(service.url())
-        press(page, "Load the made-up example")
+        page = visit(service.url())
         for key in ("wrong", "right"):
             page.get_by_label("API key").fill(key)
             press(page, "Use key")
             if key == "wrong":
                 expect(page.locator("#key-reason")).to_contain_text("refused")
+        press(page, "Load the made-up example")
         expect(page.get_by_role("button", name="Calibrate")).to_be_enabled()

@@ -6,12 +6,14 @@ import subprocess
 import sys
 from pathlib import Path
 
+import jsonschema_rs
 import pytest
 
 from api_tests.calls import ok
 from api_tests.stacks import ROOT
 
 COMMITTED = ROOT / "openapi/openapi.json"
+RECORD = "python -m api_tests.record_replies"
 CHECKS = (
     "not_a_server_error,status_code_conformance,content_type_conformance,"
     "response_headers_conformance,response_schema_conformance"
@@ -37,6 +39,21 @@ def test_the_examples_run_from_the_top_of_the_page_down(client, document):
                 reply = ok(client.post(path, json=body, params={"wait": 300} if waits else {}))
                 items = (reply.get("result") or reply).get("results", reply.get("smiles", []))
                 assert not any(item["error"] for item in [*items, {"error": reply.get("error")}])
+
+
+def test_every_field_is_described_and_every_reply_has_an_example_of_its_schema(document):
+    for name, schema in document["components"]["schemas"].items():
+        for field, described in schema.get("properties", {}).items():
+            assert described["description"], f"describe {name}.{field}, as in glossary.toml"
+    for path, operations in document["paths"].items():
+        for operation in operations.values():
+            assert all(each["description"] for each in operation.get("parameters", [])), path
+            for reply in operation["responses"].values():
+                for content in reply.get("content", {}).values():
+                    if "$ref" in content["schema"]:
+                        whole = content["schema"] | {"components": document["components"]}
+                        assert jsonschema_rs.is_valid(whole, content["example"]), (path, RECORD)
+                    assert content["example"], path
 
 
 def test_the_docs_page_needs_no_other_site(client):

@@ -34,7 +34,7 @@ def with_cost(model, trades, **options):
 
 
 def solving(path):
-    """Solves, with the price at the answer; and its miss there and on five fresh seeds, in errors"""
+    """Solves, with the price at the answer; its miss there and on five fresh seeds, in errors"""
     model = calibrated(path)
     for trade, term, pv in [
         (NOTE, "coupon/spread", 1.0),
@@ -102,7 +102,8 @@ def explaining(path):
             print(
                 f"{getattr(each, 'id', 'book'):42}",
                 *(f"{value:7.2f}" for value in values),
-                f"±{BP * errors.unexplained:.2f}: {abs(values[-1]) / np.abs(values[:-1]).sum():.1%};",
+                f"±{BP * errors.unexplained:.2f}:",
+                f"{abs(values[-1]) / np.abs(values[:-1]).sum():.1%};",
                 f"theta ±{BP * errors.theta:.3f}",
             )
 

@@ -25,6 +25,10 @@ class NotFoundError(RefusalError):
     status = 404
 
 
+class ConflictError(RefusalError):
+    status = 409
+
+
 class TooLargeError(RefusalError):
     status = 413
 

@@ -6,6 +6,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from pathlib import Path
 from types import MappingProxyType
 
 _ids: ContextVar[Mapping[str, str]] = ContextVar("ids", default=MappingProxyType({}))
@@ -45,9 +46,11 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def configure_logs(level: str) -> None:
-    """Our own lines from `level` up, and libraries' from warnings up."""
-    handler = logging.StreamHandler()
+def configure_logs(level: str, file: Path | None = None) -> None:
+    """Our own lines from `level` up, and libraries' from warnings up. A `file` starts empty."""
+    if file is not None:
+        file.write_text("")
+    handler = logging.StreamHandler() if file is None else logging.FileHandler(file)
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)

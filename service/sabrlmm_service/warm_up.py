@@ -85,7 +85,7 @@ def warm_up(role: str) -> None:
             _run(name)
     request = JobRequest.model_validate(_JOB)
     if role == "api":
-        run_for(_given_model(), request)
+        run_for(_given_model(), None, request)
         _price_smiles()
     else:
         simulate_risk(

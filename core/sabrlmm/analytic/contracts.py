@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from sabrlmm._views.tables import Rows
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.coupons import NO_FORMULA, CouponPricer
 from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL, one_of_each
@@ -82,7 +83,7 @@ def listed_flows(
         listed.append(
             DatedFlow(leg=flow.leg, kind=flow.kind, **listing._asdict(), amount=amount, pv=pv)
         )
-    return tuple(listed)
+    return Rows(listed)
 
 
 def analytic_flows(

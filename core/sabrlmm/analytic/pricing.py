@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+from sabrlmm._kinds import listed, of_kind
+from sabrlmm._views.tables import RowList
 from sabrlmm.analytic import swaps
 from sabrlmm.analytic.caps import price_cap
 from sabrlmm.analytic.cms import CmsPricer
@@ -27,16 +29,17 @@ _NOT_FINITE = (
 )
 
 
-def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False) -> list[Price]:
+def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False) -> RowList[Price]:
     """A price for each trade, in their order: on a model, or straight from a market's quotes.
 
     Bad input, such as a date beyond the model's maturity, raises InputError. A sound trade that
     no formula can price gets an `error`, and the others are still priced. With `flows`, each
     result lists its trade's.
     """
+    model, trades = model_or_market(model), listed(trades, "trades")
     source = source_of(model)
     settled = settle(trades, source.market)
-    prices = price_from(source, settled)
+    prices = RowList(price_from(source, settled))
     priced = {place: settled[place] for place, result in enumerate(prices) if not result.error}
     misses = missed_quotes(model, priced) if isinstance(model, Model) else {}
     for place, (trade, result) in enumerate(zip(trades, prices, strict=True)):
@@ -49,6 +52,10 @@ def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False
         assert cms is not None
         prices[place] = replace(prices[place], flows=analytic_flows(source, cms, contract))
     return prices
+
+
+def model_or_market(given: object) -> Model | Market:
+    return given if isinstance(given, Market) else of_kind(given, Model, "model")
 
 
 def source_of(model: Model | Market) -> Source[Any]:

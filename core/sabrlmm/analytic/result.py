@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sabrlmm._views.text import brief
 from sabrlmm.dates.times import When
 from sabrlmm.errors import Notice
 from sabrlmm.products.contract import FlowKind
@@ -28,6 +29,7 @@ class DatedFlow:
     pv: float | None
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Price:
     """A trade's value today. A measure that the trade does not have is None.

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sabrlmm import products as p
+from sabrlmm._kinds import WrongTypeError
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.dates.times import bare_day_notices
 from sabrlmm.errors import InputError, Notice, inside
@@ -32,7 +33,9 @@ def settle(trades: Sequence[p.Trade | Contract], market: Market) -> list[Settled
                 settled.append(trade.contract(market))
             else:
                 name = type(trade).__name__
-                raise InputError(f"{name} is not a trade; use one of sabrlmm.products")
+                raise WrongTypeError(
+                    f"{name} is not a trade; use one of sabrlmm.products, or `read_trades`"
+                )
     return settled
 
 

@@ -8,6 +8,8 @@ from itertools import pairwise
 import numpy as np
 from threadpoolctl import threadpool_limits
 
+from sabrlmm._kinds import if_given, of_kind
+from sabrlmm._progress import Progress, reporting
 from sabrlmm.calibration.dates import choose_grid
 from sabrlmm.calibration.feasibility import held_parameters, negative_forward_variance
 from sabrlmm.calibration.fit_notices import fit_notices
@@ -49,24 +51,28 @@ def calibrate(
     shift: float | None = None,
     calibration: Calibration = _DEFAULT,
     warm_start: Model | None = None,
-    progress: Callable[[float], None] | None = None,
+    progress: Progress = None,
     threads: int = 1,
 ) -> Model:
     """Fit the model to the market's swaption, cap and CMS spread quotes.
 
     Without `grid` or `shift`, each is chosen from the market. `warm_start` is an earlier model to
     start from; after a small move its polish is only checked, and `fit.polish` is "quick".
-    `progress` is told the share done, and may raise to stop the fit. The result is the same for
-    any number of `threads`.
+    `progress=True` shows a bar; a function in its place is told the share done, and may raise to
+    stop the fit. The result is the same for any number of `threads`.
     """
-    grid = grid or choose_grid(market)
+    market, calibration = (
+        of_kind(market, Market, "market"),
+        of_kind(calibration, Calibration, "calibration"),
+    )
+    grid = if_given(grid, Grid, "grid") or choose_grid(market)
+    warm_start = if_given(warm_start, Model, "warm_start")
     done = 0.0
 
     def advance(share: float) -> None:
         nonlocal done
         done = max(done, share)  # a second attempt starts again from nothing
-        if progress is not None:
-            progress(done)
+        report(done)
 
     # Each attempt's mean reversion. An intraday refit goes on as its warm start ended.
     attempts = [calibration.vol_mean_reversion]
@@ -75,7 +81,7 @@ def calibrate(
         if warm_start is not None and _STEADIED.code in {w.code for w in warm_start.warnings}:
             attempts = [warm_start.parameters.vol_mean_reversion]
     # A threaded BLAS would make the last bits depend on the machine's core count.
-    with threadpool_limits(1, "blas"):
+    with threadpool_limits(1, "blas"), reporting(progress, "calibrating") as report:
         for kappa, following in pairwise([*attempts, None]):
             settings = replace(calibration, vol_mean_reversion=kappa)
             methods = set_up(

@@ -7,6 +7,7 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
+from sabrlmm._views.text import brief
 from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.markets.assemble import assemble
@@ -28,6 +29,7 @@ class FileWarning(UserWarning):
     """Something in a file was assumed or left out, and could change a price."""
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class ImportedMarket:
     """`body` is the market as POST /v1/markets takes it, and `files` say how each was read."""

@@ -11,6 +11,7 @@ from sabrlmm.market.market import Market
 from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.par_quotes import ParQuote
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
+from sabrlmm.market.to_dict import market_to_dict
 
 __all__ = [
     "CapQuote",
@@ -29,4 +30,5 @@ __all__ = [
     "SwaptionSabr",
     "Time",
     "market_from_dict",
+    "market_to_dict",
 ]

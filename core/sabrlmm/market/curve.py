@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.text import brief
 from sabrlmm.dates.times import MAX_YEARS, TIMES_A_YEAR
 from sabrlmm.errors import InputError
 
@@ -15,6 +16,7 @@ HIGHEST_ZERO_RATE = 1.0
 _FAR = 10_000.0  # years
 
 
+@brief
 @dataclass(frozen=True, eq=False, init=False)
 class Curve:
     """Discount factors, log-linear between points and at the last forward rate beyond them.

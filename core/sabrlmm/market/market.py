@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.text import brief
 from sabrlmm.dates.conventions import Conventions
 from sabrlmm.dates.indices import RateIndex
 from sabrlmm.dates.rules import Stub
@@ -26,6 +27,7 @@ from sabrlmm.market.rates import Accrued, accrued
 _NODE_LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes"
 
 
+@brief
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Market:
     """Curves, option quotes and past fixings on one day.

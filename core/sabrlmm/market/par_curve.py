@@ -10,6 +10,7 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sabrlmm._views.text import brief
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import Conventions
 from sabrlmm.dates.schedule import dated_schedule
@@ -25,6 +26,7 @@ from sabrlmm.market.quotes import Fixing
 from sabrlmm.market.rates import Accrued, ForwardRate, accrued, overnight_rate
 
 
+@brief
 @dataclass(frozen=True, eq=False, init=False)
 class ParCurve(Curve):
     """The log-linear curve that reprices `quotes`, with one pillar for each, in order of time.

@@ -11,6 +11,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._views.text import brief
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -67,6 +68,7 @@ class QuoteRatios:
     slopes: FloatArray
 
 
+@brief
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Corrections(_Table):
     """Simulated over mapped normal vol of swaptions, as `ratios[expiry, tenor, moneyness]`."""

@@ -60,7 +60,9 @@ class Dynamics:
     def with_knots(self, times: FloatArray) -> "Dynamics":
         """The same coefficients, with a knot at each of `times` too."""
         old = self.knots
-        is_new = (np.abs(times[:, None] - old.times).min(axis=1) > SAME_TIME) & (times < old.times[-1])
+        is_new = (np.abs(times[:, None] - old.times).min(axis=1) > SAME_TIME) & (
+            times < old.times[-1]
+        )
         if not is_new.any():
             return self
         starts = np.union1d(old.starts, Knots.of(old.grid, times[is_new]).starts)

@@ -6,6 +6,8 @@ from typing import Literal, get_args
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.results import FitViews
+from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.parameters import check_range
@@ -50,6 +52,7 @@ class Calibration:
             raise InputError(detail, "cap_weight")
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class NodeFit:
     """One quoted swaption node. Each tuple runs over its strikes, and None is no value.
@@ -90,6 +93,7 @@ class SpreadFit:
         return self.analytic_vol if self.simulated_vol is None else self.simulated_vol
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class CapFit:
     """The quoted caps of one maturity and period, in flat vol. Tuples are as in `NodeFit`."""
@@ -108,8 +112,9 @@ class CapFit:
     flags: tuple[str, ...]
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
-class FitReport:
+class FitReport(FitViews):
     """Errors are model less market over the scored strikes: of swaptions, spreads and caps apart.
 
     A polished model's are measured by a simulation of `paths` paths. Without polish they are

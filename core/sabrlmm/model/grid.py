@@ -44,6 +44,9 @@ class Grid:
                 f"increasing dates between one day and {MAX_PERIOD:g} years apart"
             )
 
+    def __repr__(self) -> str:
+        return f"Grid({self.size} periods to {self.maturity:.4g} years)"
+
     @classmethod
     def regular(cls, maturity: Time, period: Time = 1.0, market: Market | None = None) -> "Grid":
         """Equal periods up to `maturity`. With a `market`, labels roll on its calendar."""

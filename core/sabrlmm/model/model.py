@@ -1,6 +1,7 @@
 """The SABR forward market model: a market, a grid and parameters."""
 
 import math
+import os
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._kinds import of_kind
+from sabrlmm._views.tables import html_table
+from sabrlmm._views.text import short_repr
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.model.claims import swap_rate
@@ -53,6 +57,40 @@ class Model:
         if self.local_vol not in get_args(LocalVol):
             raise InputError("use cev or displaced", "local_vol")
         check_shift(self.shift, float(self.forwards.min()))
+
+    def __repr__(self) -> str:
+        return short_repr("Model", self._facts().items())
+
+    def _repr_html_(self) -> str:
+        notes = " ".join(f"Warning: {each.detail}." for each in self.warnings)
+        return html_table([self._facts() | {"warnings": None}], notes)
+
+    def _facts(self) -> dict[str, object]:
+        misses = {n: getattr(self.fit, f"{n}_error", None) for n in ("rms", "max")}
+        return {
+            "as_of": self.market.as_of,
+            "currency": self.market.currency,
+            "grid": self.grid,
+            "local_vol": self.local_vol,
+            "shift": self.shift,
+            **{f"{name}_miss_bp": miss and round(1e4 * miss, 2) for name, miss in misses.items()},
+            "warnings": self.warnings,
+        }
+
+    # Only `files` reads or writes, and it is built on this layer, so these import it when called.
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the model, its market and its fit to a JSON file that any later release loads."""
+        from sabrlmm.files.stored import save_model
+
+        save_model(self, path)
+
+    @staticmethod
+    def load(path: str | os.PathLike[str]) -> "Model":
+        """From `save`, or from the service's GET /v1/models/ID/file."""
+        from sabrlmm.files.stored import load_model
+
+        return load_model(path)
 
     @cached_property
     def forwards(self) -> FloatArray:
@@ -157,6 +195,7 @@ def build_model(
     `correlation_decay` is a number or a list by period. To repeat a calibrated model, pass its
     `refinement` and `vol_ceiling` too.
     """
+    market, grid = of_kind(market, Market, "market"), of_kind(grid, Grid, "grid")
     with inside("parameters"):
         parameters = Parameters.expand(
             grid.size,

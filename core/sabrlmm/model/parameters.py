@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.grid import Grid
@@ -32,6 +33,7 @@ _TABLES = "vol", "skew", "vol_of_vol", "correlation_decay"
 _ROUNDING = 1e-12
 
 
+@brief
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Refinement:
     """How parameters vary inside each period, and how the decay varies from rate to rate.
@@ -48,6 +50,7 @@ class Refinement:
     correlation_decay: FloatArray
 
 
+@brief
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Parameters:
     """`vol`, `skew` and `vol_of_vol` (g, beta, nu) are matrices `[period, rate]`.

@@ -45,6 +45,20 @@ def size_of(trade: p.Trade, market: Market) -> tuple[Size, tuple[object, ...]]:
     return size, (type(trade), *dates, *measure.dates, *size.items())
 
 
+def years_of(trade: p.Trade, market: Market) -> float:
+    """About how long it has to run."""
+    parts = trade.legs if isinstance(trade, p.MultiLegTrade) else [trade]
+    ends = (
+        getattr(part, "maturity", None) or (getattr(part, "dates", None) or [0.0])[-1]
+        for part in parts
+    )
+    with suppress(InputError):
+        if isinstance(trade, p.Swaption):
+            return market.time(trade.expiry) + _Measure(market, Size())._length(trade.tenor)
+        return max(0.0, *map(market.time, ends), market.time(getattr(trade, "expiry", 0.0)))
+    return 0.0
+
+
 class _Measure:
     def __init__(self, market: Market, size: Size) -> None:
         self._market, self._size = market, size

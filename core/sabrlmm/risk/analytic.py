@@ -10,9 +10,10 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._kinds import if_given, listed
 from sabrlmm.analytic.caps import caplet_pricers
 from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.analytic.pricing import price_from, source_of
+from sabrlmm.analytic.pricing import model_or_market, price_from, source_of
 from sabrlmm.analytic.settled import Settled, settle, with_strike
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, Notice
@@ -60,6 +61,8 @@ def analytic_risk(
     `hedges` adds the trades that offset delta and vega. `explain_from` is an earlier model, and
     adds the parts of the change in value since.
     """
+    model, explain_from = model_or_market(model), if_given(explain_from, Model, "explain_from")
+    trades, greeks = listed(trades, "trades"), listed(greeks, "greeks")
     return priced_with_risk(model, trades, greeks, hedges=hedges, explain_from=explain_from)[1]
 
 

@@ -3,7 +3,9 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from sabrlmm._kinds import if_given, listed, of_kind
 from sabrlmm._progress import Progress, reporting
+from sabrlmm.analytic.pricing import model_or_market
 from sabrlmm.errors import ComputationError, inside
 from sabrlmm.market import Market
 from sabrlmm.model import Model
@@ -11,7 +13,7 @@ from sabrlmm.products import Trade
 from sabrlmm.risk.results import GreekName, RiskResult, Solved
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.risk.scenarios import Scenario
-from sabrlmm.risk.solving.solver import Solve, Solver
+from sabrlmm.risk.solving.solver import SHARE_OF_A_SOLVE, Solve, Solver
 from sabrlmm.simulation import Exposure, Simulation
 from sabrlmm.simulation.chunked import run_here
 
@@ -38,25 +40,30 @@ def simulate_risk(
     that offset delta and vega. With `book_only`, Greeks and hedges are for the book alone, which
     takes one pass back along the paths for all its trades.
     """
+    model, trades = of_kind(model, Model, "model"), listed(trades, "trades")
+    simulation = if_given(simulation, Simulation, "simulation") or Simulation()
+    each_scenario = enumerate(listed(scenarios, "scenarios"))
+    scenarios = [of_kind(each, Scenario, "scenarios", k) for k, each in each_scenario]
+    solver = None if solve is None else Solver(model, trades, of_kind(solve, Solve, "solve"))
     with reporting(progress, "simulating") as report:
-        solver = solve and Solver(model, trades, solve)
-        first = 0.6 if solver else 0.0
-        solved = solver and solver.by_simulation(
-            simulation or Simulation(), flows, lambda share: report(first * share)
+        first = SHARE_OF_A_SOLVE if solver else 0.0
+        solved = (
+            solver.by_simulation(simulation, flows, lambda x: report(first * x)) if solver else None
         )
         run = RiskRun(
             model,
-            solved.trades if solved else trades,
+            trades,
             simulation,
-            greeks=greeks,
+            greeks=listed(greeks, "greeks"),
             scenarios=scenarios,
             upper_bound=upper_bound,
             flows=flows,
             hedges=hedges,
             book_only=book_only,
-            explain_from=explain_from,
-            exposure=exposure,
-            solution=(solver, solved) if solver and solved else None,
+            explain_from=if_given(explain_from, Model, "explain_from"),
+            exposure=if_given(exposure, Exposure, "exposure"),
+            solver=solver,
+            solved=solved,
         )
         return run_here(run, lambda share: report(first + (1.0 - first) * share))
 
@@ -77,7 +84,8 @@ def solve(
     """
     with inside("solve"):
         request = Solve(pointer=pointer, pv=pv, range=range)
-    solver = Solver(model, trades, request)
+    model, simulation = model_or_market(model), if_given(simulation, Simulation, "simulation")
+    solver = Solver(model, listed(trades, "trades"), request)
     if isinstance(model, Market):
         return solver.by_formula()
     with suppress(ComputationError):

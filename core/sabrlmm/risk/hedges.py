@@ -11,6 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views import tables
 from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.pricing import source_of
@@ -67,7 +68,7 @@ class Hedger:
         deltas = np.tensordot(self._key_rates, deltas, 1)
         deltas += np.tensordot(options.deltas, option_sizes, 1)
         swap_sizes = -np.tensordot(np.linalg.pinv(swaps.deltas, rcond=1e-9), deltas, 1)
-        return (*_listed(options, option_sizes), *_listed(swaps, swap_sizes))
+        return tables.Rows((*_listed(options, option_sizes), *_listed(swaps, swap_sizes)))
 
     @cached_property
     def _options(self) -> _Instruments:

@@ -22,24 +22,24 @@ _GROUPED = Notice(
 )
 
 
-def _curves(market: Market) -> dict[CurveName, Curve]:
+def curves_of(market: Market) -> dict[CurveName, Curve]:
     forward = {"forward": market.forward_curve} if market.forward_curve else {}
     return {"discount": market.discount_curve, **forward, **market.index_curves}
 
 
 def pillars(market: Market) -> list[tuple[CurveName, float]]:
-    return [(name, t) for name, curve in _curves(market).items() for t in curve.pillars.tolist()]
+    return [(name, t) for name, curve in curves_of(market).items() for t in curve.pillars.tolist()]
 
 
 def bucket_count(market: Market) -> int:
     """At most, with no need to make the buckets."""
-    counts = [len(curve.pillars) for curve in _curves(market).values()]
+    counts = [len(curve.pillars) for curve in curves_of(market).values()]
     return sum(counts) if sum(counts) <= _MOST_PILLARS else len(counts) * len(_KEY_TENORS)
 
 
 def shifted(market: Market, shifts: ArrayLike) -> Market:
     """With a shift for each of `pillars`, or one for them all."""
-    curves = _curves(market)
+    curves = curves_of(market)
     ends = np.cumsum([len(curve.pillars) for curve in curves.values()])
     parts = dict(zip(curves, np.split(np.broadcast_to(shifts, ends[-1]), ends[:-1]), strict=True))
     return market.bumped(parts.pop("discount"), parts.pop("forward", 0.0), parts)

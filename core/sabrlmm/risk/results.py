@@ -3,6 +3,9 @@
 from dataclasses import dataclass, field, replace
 from typing import Literal
 
+from sabrlmm._views.results import GreekViews
+from sabrlmm._views.tables import Rows
+from sabrlmm._views.text import brief
 from sabrlmm.errors import Notice
 from sabrlmm.products import CapFloor, Swap, Swaption, Trade
 from sabrlmm.simulation import SimulationResult
@@ -13,6 +16,7 @@ CurveName = str
 Instrument = Literal["swaption", "cap"]
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Sensitivity:
     """A change in pv. An analytic one has no `std_error`. A simulated one is `in_noise` if it is
@@ -45,8 +49,9 @@ class SpreadRisk(Sensitivity):
     short_tenor: float
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
-class Greeks:
+class Greeks(GreekViews):
     """Those asked for. Each is a derivative times its move, with the model refitted.
 
     - `delta`: +1 bp in a pillar's zero rate or par quote, with swaptions' normal vols held at
@@ -92,6 +97,7 @@ class ScenarioPrice:
     std_error: float
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Explained:
     """A change in value since an earlier model. The parts from `theta` on sum to
@@ -117,6 +123,7 @@ class Explained:
     unexplained: float
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Solved:
     """The number that meets the target, and the `trades` with it. A formula's has no error."""
@@ -126,6 +133,7 @@ class Solved:
     trades: tuple[Trade, ...] = field(repr=False)
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Risk:
     """Of one trade, or of a book. `scenarios` are in the order given.
@@ -141,6 +149,7 @@ class Risk:
     explain_std_errors: Explained | None = None
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class RiskResult:
     """`trades` are in their order. `prices` is None where the Greeks are analytic."""
@@ -156,7 +165,7 @@ class RiskResult:
         pairs = zip(self.prices.results, self.trades, strict=True)
         return replace(
             self.prices,
-            results=tuple(replace(price, **vars(risk)) for price, risk in pairs),
+            results=Rows(replace(price, **vars(risk)) for price, risk in pairs),
             book=None if self.book == Risk() else self.book,
             warnings=self.prices.warnings + self.warnings,
         )

@@ -7,6 +7,7 @@ from typing import Any, get_args
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views import tables
 from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.errors import InputError
 from sabrlmm.market.cube import CubeNode
@@ -46,7 +47,7 @@ class Rows(ABC):
         for name in self.names:
             labels = list(self._labels(name))
             own, samples = samples[: len(labels)], samples[len(labels) :]
-            found[name] = tuple(
+            found[name] = tables.Rows(
                 kind(**label, **vars(each))
                 for (kind, label), each in zip(labels, estimates(own), strict=True)
             )

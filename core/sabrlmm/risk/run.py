@@ -8,6 +8,7 @@ from functools import partial
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.tables import Rows
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.settled import with_strike
@@ -24,7 +25,7 @@ from sabrlmm.risk.results import GreekName, Risk, RiskResult, ScenarioPrice, Sol
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, sensitivity
 from sabrlmm.risk.scenarios import Scenario, Shock
 from sabrlmm.risk.simulated import Samples, SimulatedGreeks
-from sabrlmm.risk.solving.solver import Solver
+from sabrlmm.risk.solving.solver import PRICES_A_SOLVE, Solver
 from sabrlmm.simulation import Exposure, SimulatedPrice, Simulation
 from sabrlmm.simulation.chunked import Arrays, Checkpoint, Part, finite_sums, merge
 from sabrlmm.simulation.results import Estimate
@@ -48,11 +49,14 @@ class RiskRun:
         book_only: bool = False,
         explain_from: Model | None = None,
         exposure: Exposure | None = None,
-        solution: tuple[Solver, Solved] | None = None,
+        solver: Solver | None = None,
+        solved: Solved | None = None,
     ) -> None:
-        """`solution` is the solve that gave these trades, if any did."""
+        """A `solver` has trades of its own. Until it has `solved`, the run is on those that it
+        starts from, and serves only to check the request and to judge its work."""
         self.simulation = simulation = simulation or Simulation()
-        self._solution = solution
+        self._solver, self._solved, self.is_unsolved = solver, solved, bool(solver and not solved)
+        trades = solved.trades if solved else solver.trades if solver else trades
         self._explanation = explain_from and Explanation(explain_from, model, trades, simulation)
         today = self._explanation.trades if self._explanation else trades
         self._prices = prices = SimulationRun(
@@ -99,6 +103,7 @@ class RiskRun:
         self.preparation_count = len(self._preparations)
         self.chunk_count = prices.chunk_count + len(self._order)
         self.work = prices.work + self._greeks.work + sum(part.work for part in self._parts)
+        self.work += PRICES_A_SOLVE * prices.work * self.is_unsolved
 
     def _in_order(self) -> list[tuple[int, Callable[[Arrays, Collection[int]], Arrays]]]:
         """The chunks of risk, each with its index. Those of prices fill the indices between.
@@ -140,10 +145,9 @@ class RiskRun:
         total = prices.total
         assert total is not None
         notices = tuple[Notice, ...]()
-        if self._solution:
-            solver, solved = self._solution
-            prices = replace(prices, solved=solved)
-            notices += solver.notices(total) if self._is_priced(merged) else ()
+        if self._solver:
+            prices = replace(prices, solved=self._solved)
+            notices += self._solver.notices(total) if self._is_priced(merged) else ()
         columns, count = self._greeks.all_samples(merged), len(prices.results)
         if (moves := self._moves(merged)) is None or columns is None:
             return RiskResult(prices=prices, trades=(Risk(),) * count, book=Risk())
@@ -191,7 +195,7 @@ class RiskRun:
     ) -> Risk:
         pv, changes = price.pv or 0.0, moves.get("scenarios", np.zeros(0))
         risk = explained(moves["explain"], pv, price.std_error) if "explain" in moves else Risk()
-        scenarios = tuple(
+        scenarios = Rows(
             ScenarioPrice(
                 id=scenario.id,
                 pv=pv + each.value,

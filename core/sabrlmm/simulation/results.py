@@ -4,6 +4,8 @@ import datetime
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
+from sabrlmm._views.results import PriceViews, ProfileViews
+from sabrlmm._views.text import brief
 from sabrlmm.analytic.result import Price
 from sabrlmm.errors import Notice
 
@@ -11,6 +13,7 @@ if TYPE_CHECKING:
     from sabrlmm import risk
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class Estimate:
     pv: float
@@ -61,6 +64,7 @@ class CashFlow:
     date: datetime.date | None = None
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class SimulatedPrice(Price):
     """A price with its standard error, and what the paths show of an exotic's life.
@@ -109,8 +113,9 @@ class ExposurePoint:
     peak: float
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
-class ExposureProfile:
+class ExposureProfile(ProfileViews):
     """`cva` is what the counterparty's default is expected to cost us, and `dva` what ours is
     expected to cost them. Allowing for both, the book is worth its total - cva + dva."""
 
@@ -120,8 +125,9 @@ class ExposureProfile:
     dva: Estimate | None = None
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
-class SimulationResult:
+class SimulationResult(PriceViews):
     """A price for each trade, in their order, and their `total`.
 
     The vol cap acted on `capped_paths` of `paths`. `book` is the risk of all the trades together.

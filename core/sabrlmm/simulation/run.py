@@ -8,6 +8,7 @@ from itertools import accumulate
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.tables import Rows
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.model import Model
 from sabrlmm.products import Trade
@@ -187,7 +188,7 @@ class SimulationRun:
         return SimulationResult(
             paths=paths,
             seed=self.simulation.seed,
-            results=tuple(prices),
+            results=Rows(prices),
             total=total.estimate,
             capped_paths=capped,
             warnings=(

@@ -42,19 +42,28 @@ def test_each_kind_of_move_goes_to_its_part_and_is_its_greek_times_the_move(earl
     later = on_day(fitted(**{part: 0.5}), 10)
     result = analytic_risk(later, ANALYTIC, explain_from=earlier)
     greeks = analytic_risk(earlier, ANALYTIC, [part]).book.greeks
-    assert getattr(result.book.explain, part) == pytest.approx(greeks.totals[part].value / 2, rel=0.05)
+    assert getattr(result.book.explain, part) == pytest.approx(
+        greeks.totals[part].value / 2, rel=0.05
+    )
     assert rest(result.book.explain, part, "gamma") < 0.03 * abs(getattr(result.book.explain, part))
     for risk, then in zip(result.trades, price(earlier, ANALYTIC), strict=True):
         assert risk.explain.from_pv == pytest.approx(then.pv, abs=1e-8)
 
 
 def test_a_moved_day_is_explained_though_its_pillars_and_nodes_differ(earlier):
-    moved = fitted(delta=np.array([10, 2, -8]), vega=[3 * np.cos(e + t / 2) for e, t in NODES], skew=1)
+    moved = fitted(
+        delta=np.array([10, 2, -8]), vega=[3 * np.cos(e + t / 2) for e, t in NODES], skew=1
+    )
     pillars = [0.5, 1, 2, 3, 4.5, 6]
     curve = Curve(pillars, moved.market.discount_curve.discount(pillars))
-    later = on_day(moved, 11, discount_curve=curve, swaption_quotes=moved.market.swaption_quotes[1:])
+    later = on_day(
+        moved, 11, discount_curve=curve, swaption_quotes=moved.market.swaption_quotes[1:]
+    )
     result = simulate(later, [SWAP, *EXOTICS], DRAWS, explain_from=earlier)
-    for pv, each in [*((r.pv, r.explain) for r in result.results), (result.total.pv, result.book.explain)]:
+    for pv, each in [
+        *((r.pv, r.explain) for r in result.results),
+        (result.total.pv, result.book.explain),
+    ]:
         total = sum(getattr(each, part) for part in PARTS)
         assert total == pytest.approx(pv + each.cash - each.from_pv, abs=1e-12)
         assert abs(each.unexplained) < 0.05 * rest(each, "unexplained")
@@ -65,7 +74,10 @@ def test_a_moved_day_is_explained_though_its_pillars_and_nodes_differ(earlier):
 
 def test_a_rolled_day_is_all_theta_and_that_is_the_greek(earlier):
     # These two are off the curve's pillars, and have no rate that fixes today.
-    trades = [replace(SWAP, start=1.3, maturity=5.3), replace(BERMUDAN, first_exercise=1.3, maturity=5.3)]
+    trades = [
+        replace(SWAP, start=1.3, maturity=5.3),
+        replace(BERMUDAN, first_exercise=1.3, maturity=5.3),
+    ]
     trades += EXOTICS
     result = simulate(on_day(earlier, 11), trades, DRAWS, explain_from=earlier, greeks=["theta"])
     for each in result.results:
@@ -77,9 +89,13 @@ def test_a_rolled_day_is_all_theta_and_that_is_the_greek(earlier):
 def test_simulated_theta_is_that_of_formulas(earlier):
     trades = [*ANALYTIC, p.CapFloor(start=0.1, maturity=0.6, period=0.5, side="cap", strike=0.03)]
     simulated = simulate(earlier, trades, DRAWS, greeks=["theta"]).results
-    for found, exact in zip(simulated, analytic_risk(earlier, trades, ["theta"]).trades, strict=True):
+    for found, exact in zip(
+        simulated, analytic_risk(earlier, trades, ["theta"]).trades, strict=True
+    ):
         theta = found.greeks.theta
-        assert theta.value == pytest.approx(exact.greeks.theta.value, rel=0.15, abs=3 * theta.std_error)
+        assert theta.value == pytest.approx(
+            exact.greeks.theta.value, rel=0.15, abs=3 * theta.std_error
+        )
 
 
 def test_a_bermudans_theta_is_its_change_over_a_month(earlier):
@@ -152,13 +168,17 @@ def test_labels_and_offsets_mean_the_same_trade_on_both_days():
 
 def test_the_same_par_quotes_a_day_later_have_no_delta():
     quotes = [{"type": "swap", "maturity": f"{y}Y", "rate": 0.03 + y / 1000} for y in (1, 3, 20)]
-    days = [modelled(market(d, discount_curve={"quotes": quotes})) for d in ("2026-03-11", "2026-03-12")]
+    days = [
+        modelled(market(d, discount_curve={"quotes": quotes})) for d in ("2026-03-11", "2026-03-12")
+    ]
     assert rest(analytic_risk(days[1], [SWAP], explain_from=days[0]).book.explain, "theta") == 0
 
 
 def test_models_from_parameters_are_explained_by_those():
     earlier = modelled(market())
-    later = replace(earlier, parameters=replace(earlier.parameters, vol=1.02 * earlier.parameters.vol))
+    later = replace(
+        earlier, parameters=replace(earlier.parameters, vol=1.02 * earlier.parameters.vol)
+    )
     explain = analytic_risk(later, [SWAPTION], explain_from=earlier).book.explain
     assert explain.vega > 0
     assert rest(explain, "vega") < 1e-12
@@ -167,10 +187,15 @@ def test_models_from_parameters_are_explained_by_those():
 
 
 def test_an_exercise_date_that_passes_is_warned_of():
-    option = replace(BERMUDAN, id="mine", first_exercise="2026-03-10", maturity="2031-03-12", strike=0.02)
+    option = replace(
+        BERMUDAN, id="mine", first_exercise="2026-03-10", maturity="2031-03-12", strike=0.02
+    )
     fixings = [{"date": "2026-03-10", "rate": 0.04}]
     earlier, later = modelled(market()), modelled(market("2026-03-11", fixings=fixings))
-    result, (then,) = simulate(later, [option], DRAWS, explain_from=earlier), simulate(earlier, [option]).results
+    result, (then,) = (
+        simulate(later, [option], DRAWS, explain_from=earlier),
+        simulate(earlier, [option]).results,
+    )
     assert "mine" in {each.code: each.detail for each in result.warnings}["exercise_passed"]
     assert abs(result.book.explain.from_pv - then.pv) < 4 * result.book.explain_std_errors.from_pv
 

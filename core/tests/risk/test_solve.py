@@ -59,7 +59,9 @@ def test_the_answer_reprices_on_a_fresh_seed(trade, term, pv):
     assert abs(result.total.pv - pv) < 2 * result.total.std_error + 0.01 * (pv > 10 or trade is FEE)
     assert result.results == simulate(MODEL, result.solved.trades, DRAWS).results
     fresh = simulate(MODEL, result.solved.trades, replace(DRAWS, seed=7)).total
-    assert abs(fresh.pv - pv) <= 3 * np.hypot(fresh.std_error, result.total.std_error) + 0.01 * (trade is FEE)
+    assert abs(fresh.pv - pv) <= 3 * np.hypot(fresh.std_error, result.total.std_error) + 0.01 * (
+        trade is FEE
+    )
 
 
 def test_the_answers_error_is_its_scatter_over_seeds():

@@ -65,7 +65,9 @@ KINDS = {
     "tarn note": replace(TARN, form="note"),
     "callable tarn": replace(TARN, call=CALL),
     "callable steepener": p.StructuredSwap(**LEGS, coupon=STEEPENER, call=CALL),
-    "callable note": p.StructuredSwap(**LEGS, coupon=p.FixedCoupon(rate=0.04), form="note", call=CALL),
+    "callable note": p.StructuredSwap(
+        **LEGS, coupon=p.FixedCoupon(rate=0.04), form="note", call=CALL
+    ),
     "snowball": p.StructuredSwap(**LEGS, coupon=p.SnowballCoupon(first_rate=0.04, strike=0.036)),
     "entered": ENTERED,
     "in cash": replace(ENTERED, right=replace(ENTERED.right, settlement="collateralised_price")),
@@ -107,7 +109,9 @@ def test_an_estimated_value_nets_against_an_exact_one():
 @pytest.mark.parametrize("conventions", ["USD-SOFR", "EUR-EURIBOR-6M"])
 def test_a_dated_swap_keeps_what_has_fixed_and_accrued(conventions):
     curve = {"times": [10], "zero_rates": [0.04]}
-    market = market_from_dict({"as_of": "2026-03-10", "conventions": conventions, "discount_curve": curve})
+    market = market_from_dict(
+        {"as_of": "2026-03-10", "conventions": conventions, "discount_curve": curve}
+    )
     model = build_model(market, Grid.regular(12), **TERMS)
     swap = p.Swap(start="0D", maturity="3Y", side="payer", strike=0.04)
     points, flows = profile([swap], model, period="1M"), price(market, [swap], flows=True)[0].flows
@@ -116,7 +120,11 @@ def test_a_dated_swap_keeps_what_has_fixed_and_accrued(conventions):
         later = sum(flow.pv for flow in flows if flow.payment_date > each.date)
         assert each.positive + each.negative == pytest.approx(later, abs=5e-5)
     # In the last month, nearly all of the last coupon is known, and differs from path to path.
-    assert points[-1].peak - points[-1].negative > 0.9 * (points[-4].peak - points[-4].negative) > 0.005
+    assert (
+        points[-1].peak - points[-1].negative
+        > 0.9 * (points[-4].peak - points[-4].negative)
+        > 0.005
+    )
 
 
 def test_cva_and_dva_of_a_bond_have_closed_forms():
@@ -125,7 +133,12 @@ def test_cva_and_dva_of_a_bond_have_closed_forms():
     loss = 0.6 * MARKET.discount_curve.discount(5) * (1 - np.exp(-0.1))
     for sign, credit in ((1, flat), (-1, curve)):
         exposure = Exposure(period="1W", counterparty=credit, own=credit)
-        result = simulate(MODEL, [p.ZeroBond(maturity=5, notional=sign)], Simulation(paths=4096), exposure=exposure)
+        result = simulate(
+            MODEL,
+            [p.ZeroBond(maturity=5, notional=sign)],
+            Simulation(paths=4096),
+            exposure=exposure,
+        )
         owed, owing = (result.exposure.cva, result.exposure.dva)[::sign]
         assert (owed.pv, owing.pv) == (pytest.approx(loss, rel=0.003), 0)
         assert [each.code for each in result.warnings] == ["credit_assumptions"]
@@ -134,7 +147,9 @@ def test_cva_and_dva_of_a_bond_have_closed_forms():
 
 
 def test_dates_after_the_last_payment_and_the_model_have_no_exposure():
-    assert [(each.positive, each.peak) for each in profile([BERMUDAN], times=[8, 40])] == [(0, 0)] * 2
+    assert [(each.positive, each.peak) for each in profile([BERMUDAN], times=[8, 40])] == [
+        (0, 0)
+    ] * 2
 
 
 @pytest.mark.parametrize(

@@ -54,7 +54,7 @@ class Access:
         if caller.read_only and scope["method"] != "GET" and resource not in _NOT_SHARED:
             raise ForbiddenError(
                 "this key is read-only: it can price on markets and models and run its own jobs, "
-                "but not add, calibrate or delete them; use a key that can"
+                "but not add, calibrate, name or delete them; use a key that can"
             )
         return caller
 

@@ -7,9 +7,10 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
+from sabrlmm.files.stored import model_from
 from sabrlmm.market import market_from_dict
 from sabrlmm_service import web
-from sabrlmm_service.api import health, jobs, markets, models, prices, sabr, trades
+from sabrlmm_service.api import health, jobs, markets, models, names, prices, sabr, trades
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
 from sabrlmm_service.api.helpers import Helpers, LookUps
@@ -22,9 +23,8 @@ from sabrlmm_service.api.tracing import Tracing
 from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
-from sabrlmm_service.store.models import model_from
 
-_V1 = (sabr.router, markets.router, models.router, trades.router, prices.router, jobs.router)
+_V1 = [each.router for each in (sabr, markets, models, names, trades, prices, jobs)]
 
 
 def create_app(
@@ -45,7 +45,7 @@ def create_app(
             Middleware(
                 CORSMiddleware,
                 allow_origins=settings.cors_origins,
-                allow_methods=["GET", "POST", "DELETE"],
+                allow_methods=["GET", "POST", "PUT", "DELETE"],
                 allow_headers=["Authorization", "Idempotency-Key", "Last-Event-ID", "X-Request-ID"],
                 expose_headers=["Content-Disposition", "Location", "Retry-After", "X-Request-ID"],
             ),

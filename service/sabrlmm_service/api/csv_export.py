@@ -9,6 +9,7 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query, Request, Response
 from pydantic import BaseModel
 
+from sabrlmm._views.results import fit_rows
 from sabrlmm.errors import InputError
 
 Record = Mapping[str, Any]
@@ -21,17 +22,9 @@ CSV_REPLY: dict[int | str, dict[str, Any]] = {
 # A spreadsheet runs a cell that starts with one of these. Where its list separator is a semicolon
 # or a tab, a cell can start in the middle of our text.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,200}[-=+@\uff0d\uff1d\uff0b\uff20])")
-_BY_STRIKE = {
-    "strike_offsets": "strike_offset",
-    "market_vols": "market_vol",
-    "converted_vols": "converted_vol",
-    "analytic_vols": "analytic_vol",
-    "simulated_vols": "simulated_vol",
-    "std_errors": "std_error",
-}
 
 
-Table = Literal["results", "greeks", "hedges", "scenarios", "flows"]
+Table = Literal["results", "greeks", "hedges", "scenarios", "flows", "explain", "exposure"]
 _Format = Annotated[
     Literal["json", "csv"] | None,
     Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
@@ -49,7 +42,9 @@ async def _csv_table(
     chosen: _Format = None,
     table: Annotated[
         Table,
-        Query(description="The CSV's rows: trades, or their buckets, hedges, scenarios or flows."),
+        Query(
+            description="The CSV's table: a row a trade, or what that option of the request added."
+        ),
     ] = "results",
 ) -> Table | None:
     return table if await _wants_csv(request, chosen) else None
@@ -66,6 +61,8 @@ def results_csv(reply: Record | None, table: Table) -> Response:
     if table == "results":
         results = enumerate(reply["results"])
         return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
+    if table == "exposure" and reply.get("exposure"):
+        return _download(table, reply["exposure"]["profile"])
     owners = [({"trade": k, "id": each["id"]}, each) for k, each in enumerate(reply["results"])]
     owners.append(({"trade": "book", "id": None}, reply["book"] or {}))
     make = {
@@ -73,45 +70,19 @@ def results_csv(reply: Record | None, table: Table) -> Response:
         "hedges": _hedge_rows,
         "scenarios": _scenario_rows,
         "flows": _flow_rows,
-    }[table]
+        "explain": _explain_rows,
+    }.get(table, lambda owner: ())
     rows = [names | row for names, owner in owners for row in make(owner)]
     if not rows:
-        raise InputError(f"there are none to download; ask for them with `{table}`", "table")
+        option = "explain_from" if table == "explain" else table
+        raise InputError(f"there are none to download; ask for them with `{option}`", "table")
     return _download(table, rows)
 
 
 def fit_csv(fit: BaseModel | None) -> Response:
-    """A row for each strike of each swaption node and cap, and one for each spread quote."""
     if fit is None:
         raise InputError("a model made from `parameters` has no fit to download", "format")
-    report = fit.model_dump(mode="json")
-    rows = [
-        {
-            "instrument": "swaption",
-            **{name: node[name] for name in ("expiry", "tenor", "forward")},
-            **{column: node[name][k] for name, column in _BY_STRIKE.items()},
-            "scored": scored,
-            "flags": " ".join(node["flags"]),
-        }
-        for node in report["nodes"]
-        for k, scored in enumerate(node["scored"])
-    ]
-    rows += [{"instrument": "cms_spread", **_flat(spread)} for spread in report["spreads"]]
-    rows += [
-        {
-            "instrument": "cap",
-            "expiry": cap["maturity"],
-            "tenor": cap["period"],
-            "forward": cap["forward"],
-            "strike_offset": cap["strikes"][k] - cap["forward"],
-            **{column: cap[name][k] for name, column in _BY_STRIKE.items() if name in cap},
-            "scored": scored,
-            "flags": " ".join(cap["flags"]),
-        }
-        for cap in report["caps"]
-        for k, scored in enumerate(cap["scored"])
-    ]
-    return _download("fit", rows)
+    return _download("fit", fit_rows(fit))
 
 
 def _greek_rows(owner: Record) -> Iterator[dict[str, Any]]:
@@ -141,13 +112,19 @@ def _flow_rows(owner: Record) -> Iterator[dict[str, Any]]:
     yield from owner.get("flows") or []
 
 
+def _explain_rows(owner: Record) -> Iterator[dict[str, Any]]:
+    yield from filter(None, [owner.get("explain")])
+
+
 def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
     """Nested fields as `upper_bound.pv`. Of the lists, only warnings fit in a cell."""
     flat: dict[str, Any] = {}
     for name, value in record.items():
         if name == "warnings":
             flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
-        elif name in ("greeks", "hedges", "scenarios", "flows", "europeans"):
+        elif name in ("greeks", "hedges", "scenarios", "flows", "europeans") or name.startswith(
+            "explain"
+        ):
             continue
         elif isinstance(value, dict):
             flat |= _flat(value, f"{prefix}{name}.")

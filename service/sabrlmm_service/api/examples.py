@@ -1,10 +1,14 @@
 """The examples of /docs for models, prices and jobs. The later ones name the first one's model."""
 
+from pathlib import Path
 from typing import Any
 
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.schemas.models import ModelRequest
+
+# A reply of each schema, with its lists cut short. api_tests/record_replies.py writes it.
+REPLIES_FILE = Path(__file__).with_name("replies.json")
 
 _MARKET = {
     "description": "Made up",
@@ -37,13 +41,14 @@ def example_ids() -> dict[str, str]:
     market = MarketBody.model_validate(_MARKET)
     request = ModelRequest.model_validate({"market_id": market.content_id(), "grid": _GRID})
     recipe = Recipe(request=request, market_content=market.content())
-    return {"market_id": market.content_id(), "model_id": recipe.model_id}
+    return {"market_id": market.content_id(), "model_id": recipe.model_id, "name": "example"}
 
 
 def example_bodies(model_id: str) -> dict[str, dict[str, Any]]:
     """A body for each schema, by its name."""
     return {
         "ModelRequest": {"market": _MARKET, "grid": _GRID},
+        "NameRequest": {"model_id": model_id},
         "PriceRequest": {"model_id": model_id, "trades": [_SWAPTION]},
         "JobRequest": {
             "model_id": model_id,

@@ -46,7 +46,10 @@ class Hot(Generic[T]):
         self._count(True)
         return kept.item
 
-    def get(self, item_id: str) -> T:
+    def earlier(self, item_id: str | None) -> T | None:
+        return None if item_id is None else self.get(item_id, "explain_from")
+
+    def get(self, item_id: str, field: str | None = None) -> T:
         kept = self._kept.get(item_id)
         if kept is not None and self._documents.touch(item_id):
             self._count(True)
@@ -55,7 +58,7 @@ class Hot(Generic[T]):
             size = self._documents.size(item_id)
             hand_over(size > LIGHT_STORED_BYTES)
             self._count(False)
-            kept = _Kept(self._read(self._documents.load(item_id, self._field)), size, 0.0)
+            kept = _Kept(self._read(self._documents.load(item_id, field or self._field)), size, 0.0)
         with self._lock:
             self._kept[item_id] = kept._replace(seen=time.monotonic())
             self._kept.move_to_end(item_id)

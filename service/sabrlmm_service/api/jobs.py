@@ -11,14 +11,23 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
-from sabrlmm_service import limits
 from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
-from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, OwnerDep, StoreDep
+from sabrlmm_service.api.dependencies import (
+    HotModelsDep,
+    IntakeDep,
+    OwnerDep,
+    SettingsDep,
+    StoreDep,
+)
+from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.job_replies import JobReply
+from sabrlmm_service.api.pages import Limit
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import LIGHT_REPLY_BYTES, Route, followed_by, hand_over, to_follow
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
+from sabrlmm_service.costs.job import job_cost
 from sabrlmm_service.errors import NotFoundError
+from sabrlmm_service.jobs.intake import Claim
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.ledger import ENDINGS
@@ -56,6 +65,7 @@ def create_job(
     store: StoreDep,
     intake: IntakeDep,
     hot_models: HotModelsDep,
+    settings: SettingsDep,
     owner: OwnerDep,
     idempotency_key: Annotated[
         str | None,
@@ -64,12 +74,15 @@ def create_job(
     wait: Wait = 0,
 ) -> Response:
     """Price trades by simulation, on shared paths."""
-    if not (job_id := intake.earlier(body, idempotency_key, owner)):
-        hand_over(bool(body.greeks or body.hedges or body.scenarios))
-        model = hot_models.get(body.model_id)
-        cost = intake.cost(model, body)
+    # A repeat is judged as it was written, so it gets the same job even if a name has moved since.
+    claim = Claim.of(body, idempotency_key, owner)
+    if not (job_id := intake.claimant(claim)):
+        hand_over(bool(body.greeks or body.hedges or body.scenarios or body.explain_from))
+        body = with_whole_ids(store, body)
+        models = hot_models.get(body.model_id), hot_models.earlier(body.explain_from)
+        cost = job_cost(models[0], body, settings)
         hand_over(not cost.is_light)
-        job_id = intake.simulation(model, body, cost, idempotency_key, owner)
+        job_id = intake.simulation(*models, body, cost, claim, owner)
     return to_follow(_job(store, job_id).response(202, {"Location": f"/v1/jobs/{job_id}"}), wait)
 
 
@@ -77,7 +90,7 @@ def create_job(
 def list_jobs(
     store: StoreDep,
     owner: OwnerDep,
-    limit: Annotated[int, Query(ge=1, le=limits.PAGE)] = 50,
+    limit: Limit = 50,
     cursor: Annotated[
         str | None, Query(pattern="^[0-9]{1,15}$", description="The last page's `next_cursor`.")
     ] = None,
@@ -112,6 +125,14 @@ async def get_job(
         return job.response()
 
     return await run_in_threadpool(reply)
+
+
+@router.get("/{job_id}/request", response_model=JobRequest, responses=documented(404))
+def get_job_request(job_id: str, store: StoreDep, owner: OwnerDep) -> Response:
+    """What a simulation was asked, with whole ids in place of any names. It can be posted again."""
+    return Response(
+        pydantic_core.to_json(store.jobs.asked(job_id, owner)), media_type="application/json"
+    )
 
 
 @router.delete("/{job_id}", response_model=Job, responses=documented(404))

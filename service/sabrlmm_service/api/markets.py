@@ -8,7 +8,9 @@ from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.dates.times import bare_day_notices
 from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.market.cube import build_cube
-from sabrlmm_service.api.dependencies import StoreDep
+from sabrlmm_service.api.dependencies import HotMarketsDep, StoreDep
+from sabrlmm_service.api.ids import MarketIdDep
+from sabrlmm_service.api.pages import ListingDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import (
     HEAVY,
@@ -17,8 +19,10 @@ from sabrlmm_service.api.routing import (
     hand_over,
 )
 from sabrlmm_service.api.uploads import read_uploads
+from sabrlmm_service.schemas.levels import MarketLevels
 from sabrlmm_service.schemas.market_import import ImportForm, MarketImported
 from sabrlmm_service.schemas.markets import MarketBody, MarketReply, MarketSaved
+from sabrlmm_service.schemas.names import MarketPage
 from sabrlmm_service.schemas.problems import validated
 from sabrlmm_service.store import Store
 
@@ -70,8 +74,20 @@ def import_files(
     )
 
 
+@router.get("")
+def list_markets(store: StoreDep, listing: ListingDep) -> MarketPage:
+    """Markets, newest first, each with its date and currency."""
+    return MarketPage.model_validate(listing.page(store, "market"))
+
+
 @router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))
-def get_market(market_id: str, store: StoreDep) -> MarketReply:
+def get_market(whole_id: MarketIdDep, store: StoreDep) -> MarketReply:
     """The market's canonical content, which can be posted again."""
-    hand_over(store.markets.size(market_id) > LIGHT_REPLY_BYTES)
-    return MarketReply(id=market_id, market=MarketBody(**store.markets.load(market_id)))
+    hand_over(store.markets.size(whole_id) > LIGHT_REPLY_BYTES)
+    return MarketReply(id=whole_id, market=MarketBody(**store.markets.load(whole_id)))
+
+
+@router.get("/{market_id}/levels", dependencies=HEAVY, responses=documented(404))
+def get_market_levels(whole_id: MarketIdDep, hot_markets: HotMarketsDep) -> MarketLevels:
+    """The market as zero rates and normal vols, to look at."""
+    return MarketLevels.of(whole_id, hot_markets.get(whole_id))

@@ -7,7 +7,9 @@ from starlette.concurrency import run_in_threadpool
 from sabrlmm.errors import inside
 from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, fit_csv
 from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep, OwnerDep, StoreDep
+from sabrlmm_service.api.ids import ModelIdDep, with_whole_ids
 from sabrlmm_service.api.markets import save_market
+from sabrlmm_service.api.pages import ListingDep
 from sabrlmm_service.api.problems import documented, send_problem
 from sabrlmm_service.api.routing import (
     HEAVY,
@@ -23,6 +25,7 @@ from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.base import Reply
 from sabrlmm_service.schemas.jobs import Job
 from sabrlmm_service.schemas.models import Model, ModelRequest
+from sabrlmm_service.schemas.names import ModelPage
 from sabrlmm_service.store import Store
 
 router = APIRouter(prefix="/models", tags=["models"], route_class=Route)
@@ -68,7 +71,7 @@ def create_model(
     wait: Wait = 30,
 ) -> Response:
     """Calibrate a model, or build one from `parameters`. Equal requests share one calibration."""
-    recipe = _recipe(store, body)
+    recipe = _recipe(store, with_whole_ids(store, body))
     cached = store.models.touch(recipe.model_id)
     metrics.count_look_up("store", hit=cached)
     if not cached and body.parameters is not None:
@@ -79,17 +82,34 @@ def create_model(
     return _model_reply(store, recipe.model_id, cached=cached)
 
 
+@router.get("")
+def list_models(store: StoreDep, listing: ListingDep) -> ModelPage:
+    """Models, newest first, each with its market's date and currency, and its fit."""
+    return ModelPage.model_validate(listing.page(store, "model"))
+
+
 @router.get("/{model_id}", response_model=Model, responses=documented(404) | CSV_REPLY)
-def get_model(model_id: str, store: StoreDep, csv: WantsCsv) -> Model | Response:
+def get_model(whole_id: ModelIdDep, store: StoreDep, csv: WantsCsv) -> Model | Response:
     """A model's parameters and its fit. As CSV, the fit report."""
-    hand_over(store.models.size(model_id) > (LIGHT_REPLY_BYTES if csv else LIGHT_STORED_BYTES))
-    model = Model.from_stored(model_id, store.models.load(model_id), cached=True)
+    hand_over(store.models.size(whole_id) > (LIGHT_REPLY_BYTES if csv else LIGHT_STORED_BYTES))
+    model = Model.from_stored(whole_id, store.models.load(whole_id), cached=True)
     return fit_csv(model.fit) if csv else model
 
 
-@router.delete("/{model_id}", status_code=204, responses=documented(404))
+@router.get(
+    "/{model_id}/file",
+    response_class=Response,
+    responses={200: {"content": {"application/json": {"schema": {}}}}, **documented(404)},
+)
+def get_model_file(whole_id: ModelIdDep, store: StoreDep) -> Response:
+    """The whole model with its market, as a file that the library's `Model.load` reads."""
+    headers = {"Content-Disposition": 'attachment; filename="model.json"'}
+    return Response(store.models.stored(whole_id), headers=headers, media_type="application/json")
+
+
+@router.delete("/{model_id}", status_code=204, responses=documented(404, 409))
 def delete_model(model_id: str, store: StoreDep, hot_models: HotModelsDep) -> None:
-    """Forget a model. Jobs already accepted on it still finish."""
+    """Forget a model that has no name, by its whole id. Jobs accepted on it still finish."""
     store.jobs.delete_model(model_id)
     hot_models.forget(model_id)
 

@@ -1,11 +1,15 @@
 """What the generated OpenAPI document cannot learn from the routes."""
 
+import json
+import tomllib
 from functools import cache
+from http import HTTPStatus
+from pathlib import Path
 from typing import Any
 
 from fastapi import FastAPI
 
-from sabrlmm_service.api.examples import example_bodies, example_ids
+from sabrlmm_service.api.examples import REPLIES_FILE, example_bodies, example_ids
 from sabrlmm_service.api.problems import MEDIA_TYPE
 
 DESCRIPTION = """\
@@ -14,8 +18,10 @@ Calibrate the SABR forward market model to a swaption cube, and price on it.
 1. `POST /v1/models` with a market and a grid gives a model's `id`.
 2. `POST /v1/price` prices trades on that model in closed form.
 3. `POST /v1/jobs` prices them by simulation.
+4. `PUT /v1/names/NAME` lets "@NAME" stand for an id.
 
 The examples use made-up data and run as they stand, from the top of the page down.
+In the examples of replies, lists are cut to two items.
 Rates, vols and errors are decimals: 0.0095, never 95.
 """
 
@@ -28,35 +34,65 @@ def complete_openapi(app: FastAPI) -> None:
     def openapi() -> dict[str, Any]:
         document = generate()
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
-        problem = {MEDIA_TYPE: {"schema": {"$ref": "#/components/schemas/Problem"}}}
-        ids = example_ids()
-        for name, body in example_bodies(ids["model_id"]).items():
-            document["components"]["schemas"][name]["examples"] = [body]
+        schemas, ids = document["components"]["schemas"], example_ids()
+        glossary = tomllib.loads(Path(__file__).with_name("glossary.toml").read_text("utf-8"))
+        for name, body in (
+            example_bodies(ids["model_id"]) | json.loads(REPLIES_FILE.read_bytes())
+        ).items():
+            schemas[name]["examples"] = [body]
+        for name, schema in schemas.items():
+            for field, described in schema.get("properties", {}).items():
+                inner = (each.get("description") for each in described.get("anyOf", ()))
+                found = *inner, glossary.get(f"{name}.{field}"), glossary.get(field)
+                described.setdefault("description", next(filter(None, found), ""))
         for path, operations in document["paths"].items():
             for method, operation in operations.items():
                 for parameter in operation.get("parameters", []):
-                    if method == "get" and parameter["name"] in ids:
+                    parameter.setdefault("description", glossary.get(parameter["name"], ""))
+                    if method != "delete" and parameter["name"] in ids:
                         parameter["example"] = ids[parameter["name"]]
                 if path.startswith("/v1"):
                     operation["security"] = [{"key": []}, {}]
                 if "requestBody" in operation:
                     operation["responses"]["413"] = {}
-                for status in operation["responses"]:
+                for status, reply in operation["responses"].items():
                     if int(status) >= 400:
-                        meaning = _MEANINGS[status]
-                        operation["responses"][status] = {
-                            "description": meaning,
-                            "content": problem,
-                        }
+                        operation["responses"][status] = _problem(status)
+                    for media, content in reply.get("content", {}).items():
+                        name = content["schema"].get("$ref", "").rpartition("/")[2]
+                        shown = schemas.get(name, {}).get("examples", [_TEXTS.get(media)])[0]
+                        content["example"] = shown
         return document
 
     app.openapi = openapi  # type: ignore[method-assign]
 
 
+def _problem(status: str) -> dict[str, Any]:
+    meaning, title = _MEANINGS[status], HTTPStatus(int(status)).phrase
+    error = {"pointer": "", "detail": meaning} if status != "422" else _BAD_STRIKE
+    detail = ": ".join(filter(None, error.values()))
+    example = {"type": "about:blank", "title": title, "status": int(status), "detail": detail}
+    schema = {"$ref": "#/components/schemas/Problem"}
+    content = {MEDIA_TYPE: {"schema": schema, "example": example | {"errors": [error]}}}
+    return {"description": meaning, "content": content}
+
+
+_BAD_STRIKE = {
+    "pointer": "/trades/0/strike",
+    "detail": "must be between -1 and 1: rates are decimals, so 4.5% is 0.045",
+}
+# For replies that have no schema of their own, by their type. Each is cut short.
+_TEXTS = {
+    "application/json": {"format": 4, "value": {"source": {}, "model": {}}},
+    "text/csv": "trade,id,pv\r\n0,5y x 5y,29513.4\r\n",
+    "text/event-stream": 'data: {"id": "7f3c", "status": "running", "progress": 0.4}\n\n',
+    "text/plain": "# TYPE sabrlmm_workers gauge\nsabrlmm_workers 2.0\n",
+}
 _MEANINGS = {
     "401": "The API key is missing or wrong.",
     "403": "The key is read-only, or the request comes from another site's page.",
-    "404": "The id is unknown, or has expired.",
+    "404": "The id or the name is unknown, or has expired.",
+    "409": "A name stands in the way.",
     "413": "The body is too large, or the work could never fit in the store.",
     "422": "Bad input; `errors` names each field.",
     "429": "The queue is full; see Retry-After.",

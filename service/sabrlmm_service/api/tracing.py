@@ -15,7 +15,7 @@ from sabrlmm_service.logs import log, tagged
 
 _CALLERS_ID = re.compile(r"[A-Za-z0-9._-]{1,64}")
 _PROBES = ("/health", "/ready", "/metrics")
-_METHODS = ("GET", "POST", "DELETE", "OPTIONS", "HEAD")
+_METHODS = ("GET", "POST", "PUT", "DELETE", "OPTIONS", "HEAD")
 
 
 class Tracing:

@@ -8,9 +8,10 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from sabrlmm_service.cli import api, calibrate, openapi, price, serve, worker
+from sabrlmm_service.cli import api, calibrate, names, openapi, price, serve, worker
+from sabrlmm_service.cli import list as listing
 
-_COMMANDS = (serve, calibrate, price, api, worker, openapi)
+_COMMANDS = (serve, calibrate, price, listing, names, api, worker, openapi)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

@@ -2,6 +2,7 @@
 
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 from sabrlmm.products import BermudanSwaption, CmsSpreadOption, Swap, Swaption, ZeroBond
 from sabrlmm_service.cli._report import figure, fit_summary, progress_bar, table
@@ -30,11 +31,14 @@ _TRADES: list[ZeroBond | Swap | Swaption | CmsSpreadOption | BermudanSwaption] =
 ]
 
 
-def run_demo(settings: Settings, url: str) -> None:
+def run_demo(settings: Settings, url: str, log_file: Path | None = None) -> None:
     key = next((key.get_secret_value() for key in settings.api_keys), None)
     trades = [replace(trade, notional=_NOTIONAL) for trade in _TRADES]
-    print("Calibrating 30 annual rates to a made-up market...", flush=True)
-    # Standard error carries the service's JSON log, which a program may be reading.
+    print(
+        "\nFitting the model to a made-up market of swaptions. The first time takes about 20 s.",
+        flush=True,
+    )
+    # Standard error may carry the service's JSON log, which a program may be reading.
     bar = progress_bar("calibrating") if sys.stderr.isatty() else None
     try:
         with Client(url, api_key=key) as client:
@@ -47,6 +51,11 @@ def run_demo(settings: Settings, url: str) -> None:
         [str(exact.id), *(figure(x, 0) for x in (exact.pv, estimate.pv, estimate.std_error))]
         for exact, estimate in zip(analytic.results, simulated.results, strict=True)
     )
-    print(f"\nValues for a notional of {_NOTIONAL:,}, simulated on {simulated.paths:,} paths:\n")
-    print(table(["", "analytic", "simulated", "std error"], rows))
-    print(f"\nThe desk page is at {url} and the API at {url}/docs. Ctrl-C stops it.", flush=True)
+    print(f"\nSeven trades, each on a notional of {_NOTIONAL:,}:\n")
+    print(table(["", "by formula", "simulated", "std error"], rows))
+    print(
+        f"\nThe simulation took {simulated.paths:,} paths, and its noise is about one standard "
+        "error.\nA Bermudan has no formula, so only the simulation prices it."
+    )
+    print(f"\nOpen {url} to price your own trades, or {url}/docs for the API.")
+    print(f"The log is in {log_file}. " * bool(log_file) + "Ctrl-C stops the service.", flush=True)

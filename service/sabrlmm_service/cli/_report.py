@@ -69,11 +69,12 @@ def fit_summary(model: "Model") -> str:
         "Caps": (fit.cap_rms_error, fit.cap_max_error),
     }
     return (
-        f"Model {model.id} misses the quotes by {figure(fit.rms_error, 2, BP)} bp of normal vol "
-        f"RMS, and {figure(fit.max_error, 2, BP)} at worst "
-        f"({'in simulation' if fit.paths else 'by its formulas'})."
+        f"Model {model.id}\n"
+        f"{'In simulation' if fit.paths else 'By its formulas'}, it misses the swaption quotes by "
+        f"{figure(fit.rms_error, 2, BP)} bp of normal vol (RMS), and by "
+        f"{figure(fit.max_error, 2, BP)} at worst."
     ) + "".join(
-        f" {name}: {figure(rms, 2, BP)} and {figure(worst, 2, BP)}."
+        f"\n{name}: {figure(rms, 2, BP)} and {figure(worst, 2, BP)}."
         for name, (rms, worst) in others.items()
         if rms is not None
     )

@@ -14,6 +14,7 @@ if TYPE_CHECKING:
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("market", nargs="+", type=Path, metavar="FILE", help="CSV, xlsx or JSON")
     parser.add_argument("--json", action="store_true", help="print the API's reply")
+    parser.add_argument("--name", help="point this name at the model, as in usd-live")
     add_calibration(parser)
     add_connection(parser)
 
@@ -30,11 +31,11 @@ def add_calibration(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument(
         "--maturity",
-        type=_time,
+        type=time_in,
         default=30.0,
         help="the grid's, or auto to choose it from the market; default: 30",
     )
-    group.add_argument("--period", type=_time, default=1.0, help="the grid's; default: 1")
+    group.add_argument("--period", type=time_in, default=1.0, help="the grid's; default: 1")
     group.add_argument("--local-vol", choices=["cev", "displaced"], default="cev")
     group.add_argument("--shift", type=float, help="a decimal; default: chosen from the market")
     group.add_argument("--method", choices=["global", "coterminal", "bootstrap"], default="global")
@@ -42,12 +43,16 @@ def add_calibration(parser: argparse.ArgumentParser) -> None:
         "--cap-weight", type=float, default=1.0, help="of cap quotes against swaptions; default: 1"
     )
     group.add_argument("--no-polish", action="store_true", help="fit the formulas alone: faster")
-    group.add_argument("--warm-start", metavar="MODEL_ID", help="start from an earlier model")
+    group.add_argument(
+        "--warm-start", metavar="MODEL_ID", help="start from an earlier model, or @name"
+    )
 
 
 def run(arguments: argparse.Namespace) -> None:
     with connected(arguments) as client:
         model = calibrated(client, arguments)
+        if arguments.name:
+            client.set_name(arguments.name, model)
     print(model.model_dump_json(indent=2) if arguments.json else _fit_tables(model))
 
 
@@ -80,17 +85,17 @@ def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
 
 
 def _fit_tables(model: "Model") -> str:
+    from sabrlmm._views.text import label
+
     nodes = model.fit.nodes if model.fit else []
-    errors = {
-        (round(node.expiry, 2), round(node.tenor, 2)): node.rms_error
-        for node in nodes
-        if node.rms_error is not None
-    }
-    if not errors:
+    scored = [node for node in nodes if node.rms_error is not None]
+    if not scored:
         return fit_summary(model)
-    expiries, tenors = (sorted(set(each)) for each in zip(*errors, strict=True))
-    rows = ([f"{e:g}y", *(figure(errors.get((e, t)), 2, BP) for t in tenors)] for e in expiries)
-    grid = table(["", *(f"{tenor:g}y" for tenor in tenors)], rows)
+    errors = {(label(node.expiry), label(node.tenor)): node.rms_error for node in scored}
+    expiries = dict.fromkeys(map(label, sorted(node.expiry for node in scored)))
+    tenors = dict.fromkeys(map(label, sorted(node.tenor for node in scored)))
+    rows = ([e, *(figure(errors.get((e, t)), 2, BP) for t in tenors)] for e in expiries)
+    grid = table(["", *tenors], rows)
     return f"RMS error in bp, by expiry (down) and tenor:\n\n{grid}\n\n{fit_summary(model)}"
 
 
@@ -101,7 +106,7 @@ def _assignment(text: str) -> tuple[str, str]:
     return name, value
 
 
-def _time(text: str) -> float | str:
+def time_in(text: str) -> float | str:
     try:
         return float(text)
     except ValueError:

@@ -2,20 +2,20 @@
 
 import argparse
 import sys
-from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sabrlmm.errors import InputError
 from sabrlmm_service.cli._connection import add_connection, connected, refusals
-from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
+from sabrlmm_service.cli._report import fit_summary, note, progress_bar, warn
 from sabrlmm_service.cli._servers import positive
-from sabrlmm_service.cli.calibrate import add_calibration, calibrated, imported
+from sabrlmm_service.cli._tables import LADDERS, WHOLES, tables
+from sabrlmm_service.cli.calibrate import add_calibration, calibrated, imported, time_in
 
 if TYPE_CHECKING:
     from sabrlmm_service.client import Client, Prices, SimulationResult
 
-_GREEKS = ["delta", "vega", "skew", "smile", "correlation", "gamma"]
+_BY_FORMULA = {"trades", "greeks", "hedges", "flows", "solve", "explain_from"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +23,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "trades", type=Path, help="ORE's portfolio XML, CSV or xlsx with a row a trade, or JSON"
     )
     source = parser.add_mutually_exclusive_group(required=True)
-    source.add_argument("--model", metavar="MODEL_ID", help="as `sabrlmm calibrate` prints it")
+    source.add_argument("--model", metavar="MODEL_ID", help="its id or the start of that, or @name")
     source.add_argument("--market", nargs="+", type=Path, metavar="FILE")
     parser.add_argument("--analytic", action="store_true", help="use formulas, not simulation")
     parser.add_argument(
@@ -31,9 +31,18 @@ def configure(parser: argparse.ArgumentParser) -> None:
         action="store_true",
         help="price vanilla trades straight from the quotes of --market, with no calibration",
     )
-    parser.add_argument("--greeks", nargs="+", choices=_GREEKS)
+    parser.add_argument("--greeks", nargs="+", choices=LADDERS + WHOLES)
     parser.add_argument("--hedges", action="store_true", help="list the book's hedge trades")
     parser.add_argument("--flows", action="store_true", help="list each trade's dated flows")
+    parser.add_argument(
+        "--solve",
+        metavar="POINTER",
+        help="find the number, such as /trades/0/coupon/spread, that makes the book worth --pv",
+    )
+    parser.add_argument("--pv", type=float, help="the target of --solve; default: 0")
+    parser.add_argument(
+        "--explain-from", metavar="MODEL_ID", help="split the change in value since this model"
+    )
     parser.add_argument("--json", action="store_true", help="print the API's reply")
     group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
     group.add_argument("--paths", type=positive, help="default: 65536")
@@ -41,6 +50,14 @@ def configure(parser: argparse.ArgumentParser) -> None:
     group.add_argument("--target-error", type=float, help="stop at this standard error of pv")
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
     group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
+    group = parser.add_argument_group("exposure", "Of all the trades as one netting set.")
+    group.add_argument(
+        "--exposure", nargs="?", const="3M", type=time_in, metavar="PERIOD", help="default: 3M"
+    )
+    group.add_argument("--quantile", type=float, help="of the peak; default: 0.95")
+    for flag, adds in (("--counterparty", "CVA"), ("--own-credit", "DVA")):
+        terms = "HAZARD_RATE", "RECOVERY"
+        group.add_argument(flag, nargs=2, type=float, metavar=terms, help=f"decimals; adds {adds}")
     add_calibration(parser)
     add_connection(parser)
 
@@ -54,8 +71,8 @@ def run(arguments: argparse.Namespace) -> None:
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
     for name, result in named:
         warn(result.warnings, f"{name}: ")
-    tables = _tables(reply, [name for name, _ in named])
-    print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(tables))
+    shown = tables(reply, [name for name, _ in named])
+    print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(shown))
     failures = [f"sabrlmm: {name}: {result.error}" for name, result in named if result.error]
     for failure in (failures := skipped + failures):
         note(failure)
@@ -76,7 +93,8 @@ def _priced(
     if model_id is None:
         model = calibrated(client, arguments)
         model_id = model.id
-        note(fit_summary(model))
+        for line in fit_summary(model).splitlines():
+            note(line)
     if arguments.analytic:
         return client.price(model_id, **request)
     return client.simulate(model_id, **request, progress=progress_bar("simulating"))
@@ -108,81 +126,31 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if given := {name: value for name, value in flags.items() if value is not None}:
         own = request.get("simulation", {})
         request["simulation"] = own | given if isinstance(own, dict) else own
-    extras = "greeks", "hedges", "book_only", "upper_bound", "flows"
+    extras = "greeks", "hedges", "book_only", "upper_bound", "flows", "explain_from"
     request |= {name: value for name in extras if (value := getattr(arguments, name))}
+    request |= _solve(arguments) | _exposure(arguments, request.get("exposure"))
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
-    if formulas and (extra := request.keys() - {"trades", "greeks", "hedges", "flows"}):
+    if arguments.from_quotes and "explain_from" in request:
+        raise InputError("a change is explained between two models; drop --from-quotes")
+    if formulas and (extra := request.keys() - _BY_FORMULA):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request, skipped
 
 
-def _tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str]:
-    results = reply.model_dump()["results"]
-    # Trades on a notional of 1 need more decimals than real ones.
-    decimals = 2 if max(abs(each["pv"] or 0.0) for each in results) >= 100 else 6
-
-    def money(*path: str, owner: Any) -> str:
-        for step in path:
-            owner = owner and owner.get(step)
-        return figure(owner, decimals)
-
-    heading = ["", "pv", "std error", "option", "upper bound", "forward %", "normal vol bp"]
-    paths = [("pv",), ("std_error",), ("option", "pv"), ("upper_bound", "pv")]
-    rows = (
-        [
-            name,
-            *(money(*path, owner=each) for path in paths),
-            figure(each["forward"], 4, 100),
-            figure(each["normal_vol"], 2, BP),
-        ]
-        for name, each in zip(names, results, strict=True)
+def _solve(arguments: argparse.Namespace) -> dict[str, Any]:
+    if arguments.solve is None and arguments.pv is not None:
+        raise InputError("--pv is the target of --solve; name the number to solve for")
+    return (
+        {"solve": {"pointer": arguments.solve, "pv": arguments.pv or 0.0}}
+        if arguments.solve
+        else {}
     )
-    yield table(heading, rows)
-    owners = [*zip(names, results, strict=True)]
-    for name, flows in ((name, each["flows"]) for name, each in owners if each["flows"]):
-        dates = "accrual_start", "accrual_end", "fixing_date", "payment_date"
-        rows = (
-            [
-                flow["kind"] if flow["leg"] is None else f"leg {flow['leg']} {flow['kind']}",
-                *(
-                    figure(x, 4) if isinstance(x := flow[d], float | None) else str(x)
-                    for d in dates
-                ),
-                figure(flow["rate"], 4, 100),
-                *(money(part, owner=flow) for part in ("amount", "pv")),
-            ]
-            for flow in flows
-        )
-        yield table([name, "start", "end", "fixing", "payment", "rate %", "amount", "pv"], rows)
-    if reply.book and (len(results) > 1 or not results[0]["greeks"]):
-        owners.append(("book", reply.book.model_dump()))
-    if reply.book and reply.book.greeks:
-        paths = [("greeks", "totals", greek, "value") for greek in _GREEKS[:-1]]
-        paths.append(("greeks", "gamma", "value"))
-        rows = ([name, *(money(*path, owner=each) for path in paths)] for name, each in owners)
-        yield table(["totals", *_GREEKS], rows)
-    if reply.book and reply.book.hedges:
-        rows = (
-            [
-                _hedge_name(each["trade"]),
-                figure(each["trade"]["strike"], 4, 100),
-                money("trade", "notional", owner=each),
-                money("std_error", owner=each),
-                "in noise" * each["in_noise"],
-            ]
-            for each in reply.book.model_dump()["hedges"]
-        )
-        yield table(["hedge", "strike %", "notional", "std error", ""], rows)
-    if reply.book and reply.book.scenarios:
-        labels = [each.id or f"scenario {k}" for k, each in enumerate(reply.book.scenarios)]
-        rows = (
-            [name, *(money("change", owner=move) for move in each["scenarios"])]
-            for name, each in owners
-        )
-        yield table(["change in pv", *labels], rows)
 
 
-def _hedge_name(trade: dict[str, Any]) -> str:
-    if trade["type"] == "swaption":
-        return f"{trade['expiry']} x {trade['tenor']} payer swaption"
-    return f"{trade['maturity']} {'payer swap' if trade['type'] == 'swap' else 'cap'}"
+def _exposure(arguments: argparse.Namespace, in_file: object) -> dict[str, Any]:
+    """Any of its flags asks for a profile."""
+    terms = {"period": arguments.exposure, "quantile": arguments.quantile}
+    for name, given in (("counterparty", arguments.counterparty), ("own", arguments.own_credit)):
+        terms[name] = given and {"hazard_rate": given[0], "recovery": given[1]}
+    terms = {name: value for name, value in terms.items() if value is not None}
+    return {"exposure": (in_file if isinstance(in_file, dict) else {}) | terms} if terms else {}

@@ -8,6 +8,7 @@ from functools import partial
 from pydantic import SecretStr
 
 from sabrlmm_service.cli import _servers
+from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import available_cores
 
 
@@ -18,7 +19,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         "--workers", type=_servers.positive, default=available_cores(), help="default: one a core"
     )
     parser.add_argument(
-        "--demo", action="store_true", help="calibrate a made-up market and print some prices"
+        "--demo",
+        action="store_true",
+        help="calibrate a made-up market and print some prices; the log goes to the data folder",
     )
 
 
@@ -41,6 +44,10 @@ def run(arguments: argparse.Namespace) -> None:
                 "another server has it" if isinstance(error, BlockingIOError) else error.strerror
             )
             sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
+        # A log that was not asked for would bury the demo.
+        is_quiet = arguments.demo and "log_level" not in settings.model_fields_set
+        if log_file := arguments.data_dir / "serve.log" if is_quiet else None:
+            configure_logs(settings.log_level, log_file)
         settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
         # With the kernels in the cache, they are loaded once for all. Otherwise the API goes first.
         if not uncompiled():
@@ -56,5 +63,5 @@ def run(arguments: argparse.Namespace) -> None:
         warm_up("worker")
         _servers.start_workers(supervisor, settings, arguments.workers)
         if arguments.demo:
-            supervisor.start("demo", partial(run_demo, settings, url), restart=False)
+            supervisor.start("demo", partial(run_demo, settings, url, log_file), restart=False)
         supervisor.watch()

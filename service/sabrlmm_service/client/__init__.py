@@ -9,6 +9,7 @@ from sabrlmm_service.schemas.jobs import Job, SimulationResult
 from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
+from sabrlmm_service.schemas.names import MarketSummary, ModelSummary, Name
 from sabrlmm_service.schemas.prices import Prices
 from sabrlmm_service.schemas.trades import TradesImported
 
@@ -17,7 +18,10 @@ __all__ = [
     "Job",
     "MarketImported",
     "MarketSaved",
+    "MarketSummary",
     "Model",
+    "ModelSummary",
+    "Name",
     "Prices",
     "ServiceError",
     "SimulationResult",

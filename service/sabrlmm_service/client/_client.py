@@ -4,37 +4,62 @@ import math
 import os
 import time
 import uuid
-from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import closing, suppress
+from functools import cache, partial
 from typing import Any, Self
 from urllib.parse import quote
+from weakref import WeakKeyDictionary
 
 import httpx
+import numpy as np
 
+from sabrlmm import model as core
+from sabrlmm._kinds import WrongTypeError
+from sabrlmm._progress import reporting
 from sabrlmm.files.library import named_files
-from sabrlmm.model import Calibration
+from sabrlmm.files.stored import model_in
+from sabrlmm.market import Market, market_from_dict, market_to_dict
+from sabrlmm.model import Calibration, Grid
 from sabrlmm.model.model import LocalVol
 from sabrlmm.products import Trade
-from sabrlmm.risk import Scenario
+from sabrlmm.risk import Scenario, Solve
 from sabrlmm.risk.results import GreekName
-from sabrlmm.simulation import Simulation
+from sabrlmm.simulation import Exposure, Simulation
+from sabrlmm_service.client._sources import (
+    Json,
+    MarketLike,
+    ModelLike,
+    grid_terms,
+    market_terms,
+    recipe_of,
+)
 from sabrlmm_service.client._transport import ServiceError, Transport, error_from
 from sabrlmm_service.schemas.jobs import Job, SimulationResult
 from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
+from sabrlmm_service.schemas.names import MarketSummary, ModelSummary, Name
 from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.prices import Prices
 from sabrlmm_service.schemas.trades import TradesImported
 
-Json = Mapping[str, Any]
-Progress = Callable[[Job], object]
+# True for a bar, or a function that is given the job at each look.
+Progress = Callable[[Job], object] | bool
 
 _SECONDS_A_LOOK, _SECONDS_A_WATCHED_LOOK = 30.0, 0.25
+# The ids of the library's models that came from a service, or have been made in one.
+_IDS: WeakKeyDictionary[core.Model, str] = WeakKeyDictionary()
+# Two processors may fit the same quotes differently by this share of a vol.
+_SAME_FIT = 1e-3
 
 
 class Client:
-    """An outage or a full queue is waited out for `retry_seconds`. Failures raise ServiceError."""
+    """An outage or a full queue is waited out for `retry_seconds`. Failures raise ServiceError.
+
+    A model or a market may be given as its id, the start of that, "@name", a reply that has its id,
+    or the library's own object.
+    """
 
     def __init__(
         self,
@@ -43,7 +68,8 @@ class Client:
         api_key: str | None = None,
         retry_seconds: float = 30.0,
     ) -> None:
-        self._transport = Transport(url, api_key, retry_seconds)
+        self._connect = partial(Transport, url, api_key, retry_seconds)
+        self._transport = self._connect()
 
     def __enter__(self) -> Self:
         return self
@@ -54,8 +80,13 @@ class Client:
     def close(self) -> None:
         self._transport.close()
 
-    def add_market(self, market: Json) -> MarketSaved:
-        return MarketSaved(**self._post("/v1/markets", market).json())
+    def add_market(self, market: Market | Json) -> MarketSaved:
+        body = market_to_dict(market) if isinstance(market, Market) else market
+        return MarketSaved(**self._post("/v1/markets", body).json())
+
+    def get_market(self, market_id: str) -> Market:
+        """As the library's own object."""
+        return market_from_dict(self._get(_path("markets", market_id))["market"])
 
     def import_market(self, *paths: str | os.PathLike[str], **options: object) -> MarketImported:
         """A market from files, or a folder of them. `options` are the import form's fields."""
@@ -76,71 +107,102 @@ class Client:
 
     def calibrate(
         self,
-        market: str | Json,
-        grid: Json | None = None,
+        market: MarketLike,
+        grid: Grid | Json | None = None,
         *,
         local_vol: LocalVol = "cev",
         shift: float | None = None,
         calibration: Calibration | Json | None = None,
-        warm_start: str | None = None,
+        warm_start: ModelLike | None = None,
         progress: Progress | None = None,
     ) -> Model:
-        """`market` is an id or a body, and `grid` is like `{"maturity": 30, "period": 1}`.
-
-        What `grid` leaves out is chosen from the market.
-        """
-        terms = {"calibration": calibration, "warm_start": warm_start}
-        reply = self._post_model(market, grid, local_vol=local_vol, shift=shift, **terms)
-        if reply.status_code != httpx.codes.ACCEPTED:
-            return Model(**reply.json())
-        job = self.wait(reply.json()["id"], progress=progress)
-        return self.get_model(job.model_id).model_copy(update={"cached": False})
+        """`grid` is like `{"maturity": 30, "period": 1}`. What it leaves out is chosen from the
+        market."""
+        terms = {"grid": grid_terms(grid), "local_vol": local_vol, "shift": shift}
+        more = {
+            "calibration": calibration,
+            "warm_start": self._id_if_given(warm_start, "warm_start"),
+        }
+        return self._made(market_terms(market, "market") | terms | more, progress)
 
     def build_model(
         self,
-        market: str | Json,
-        grid: Json,
-        parameters: Json,
+        market: MarketLike,
+        grid: Grid | Json,
+        parameters: core.Parameters | Json,
         *,
         local_vol: LocalVol = "cev",
         shift: float | None = None,
     ) -> Model:
         """A model with the given parameters, and no calibration."""
-        terms = {"parameters": parameters, "local_vol": local_vol, "shift": shift}
-        return Model(**self._post_model(market, grid, **terms).json())
+        terms = {"grid": grid_terms(grid), "local_vol": local_vol, "shift": shift}
+        return self._made(market_terms(market, "market") | terms | {"parameters": parameters}, None)
 
     def get_model(self, model_id: str) -> Model:
-        return Model(**self._transport.send("GET", _path("models", model_id)).json())
+        return self._model(self._get(_path("models", model_id)))
+
+    def models(self) -> Iterator[ModelSummary]:
+        """Newest first."""
+        return (ModelSummary(**each) for each in self._listed("models"))
+
+    def markets(self) -> Iterator[MarketSummary]:
+        """Newest first."""
+        return (MarketSummary(**each) for each in self._listed("markets"))
+
+    def names(self) -> Iterator[Name]:
+        return (Name(**each) for each in self._listed("names"))
+
+    def get_name(self, name: str) -> Name:
+        return Name(**self._get(_path("names", name)))
+
+    def set_name(
+        self, name: str, model_id: ModelLike | None = None, *, market_id: MarketLike | None = None
+    ) -> Name:
+        """Point a name at a model or a market. "@name" then stands for it."""
+        body = {
+            "model_id": self._id_if_given(model_id, "model_id"),
+            "market_id": None if market_id is None else self._market_id(market_id),
+        }
+        return Name(**self._transport.send("PUT", _path("names", name), json=body).json())
+
+    def delete_name(self, name: str) -> None:
+        self._transport.send("DELETE", _path("names", name))
 
     def price(
         self,
-        model_id: str,
+        model_id: ModelLike,
         trades: Sequence[Trade | Json],
         *,
         greeks: Sequence[GreekName] = (),
         hedges: bool = False,
         flows: bool = False,
+        solve: Solve | Json | None = None,
+        explain_from: ModelLike | None = None,
     ) -> Prices:
         """Analytic prices. A trade that needs simulation has an `error` in its result."""
-        body = {"model_id": model_id, "trades": trades, "greeks": greeks, "flows": flows}
-        return Prices(**self._post("/v1/price", body | {"hedges": hedges}).json())
+        terms = {"greeks": greeks, "hedges": hedges, "flows": flows, "solve": solve}
+        return Prices(
+            **self._post("/v1/price", self._book(model_id, trades, explain_from, terms)).json()
+        )
 
     def price_from_market(
         self,
-        market_id: str,
+        market_id: MarketLike,
         trades: Sequence[Trade | Json],
         *,
         greeks: Sequence[GreekName] = (),
         hedges: bool = False,
         flows: bool = False,
+        solve: Solve | Json | None = None,
     ) -> Prices:
         """As `price`, straight from a market's curves and quotes, with no calibration."""
-        body = {"market_id": market_id, "trades": trades, "greeks": greeks, "flows": flows}
-        return Prices(**self._post("/v1/price", body | {"hedges": hedges}).json())
+        body = {"market_id": self._market_id(market_id), "trades": trades}
+        terms = {"greeks": greeks, "hedges": hedges, "flows": flows, "solve": solve}
+        return Prices(**self._post("/v1/price", body | _given(terms)).json())
 
     def submit(
         self,
-        model_id: str,
+        model_id: ModelLike,
         trades: Sequence[Trade | Json],
         simulation: Simulation | Json | None = None,
         *,
@@ -150,24 +212,31 @@ class Client:
         book_only: bool = False,
         scenarios: Sequence[Scenario | Json] = (),
         flows: bool = False,
+        solve: Solve | Json | None = None,
+        explain_from: ModelLike | None = None,
+        exposure: Exposure | Json | None = None,
         idempotency_key: str | None = None,
     ) -> Job:
         """Start a simulation. Give your own key to get the same job after your program restarts."""
-        body = {"model_id": model_id, "trades": trades, "simulation": simulation or {}}
-        extras = {
+        terms = {
+            "simulation": simulation or {},
             "upper_bound": upper_bound,
             "greeks": greeks,
             "hedges": hedges,
             "book_only": book_only,
             "scenarios": scenarios,
             "flows": flows,
+            "solve": solve,
+            "exposure": exposure,
         }
         key = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return Job(**self._post("/v1/jobs", body | extras, key).json())
+        return Job(
+            **self._post("/v1/jobs", self._book(model_id, trades, explain_from, terms), key).json()
+        )
 
     def simulate(
         self,
-        model_id: str,
+        model_id: ModelLike,
         trades: Sequence[Trade | Json],
         simulation: Simulation | Json | None = None,
         *,
@@ -177,6 +246,9 @@ class Client:
         book_only: bool = False,
         scenarios: Sequence[Scenario | Json] = (),
         flows: bool = False,
+        solve: Solve | Json | None = None,
+        explain_from: ModelLike | None = None,
+        exposure: Exposure | Json | None = None,
         progress: Progress | None = None,
     ) -> SimulationResult:
         """Submit and wait. Ctrl-C cancels the job."""
@@ -190,6 +262,9 @@ class Client:
             book_only=book_only,
             scenarios=scenarios,
             flows=flows,
+            solve=solve,
+            explain_from=explain_from,
+            exposure=exposure,
         )
         try:
             result = self.wait(job.id, progress=progress).result
@@ -207,6 +282,9 @@ class Client:
         self, job_id: str, *, timeout: float = math.inf, progress: Progress | None = None
     ) -> Job:
         """The job, once it has succeeded. After `timeout` seconds, TimeoutError: it runs on."""
+        if progress is True:
+            with reporting(True, "waiting") as report:
+                return self.wait(job_id, timeout=timeout, progress=lambda job: report(job.progress))
         deadline = time.monotonic() + timeout
         longest = _SECONDS_A_WATCHED_LOOK if progress else _SECONDS_A_LOOK
         while True:
@@ -234,13 +312,74 @@ class Client:
         reply = self._transport.send("GET", _path("jobs", job_id), params={"wait": seconds})
         return Job(**reply.json())
 
-    def _post_model(self, market: str | Json, grid: Json | None, **terms: object) -> httpx.Response:
-        source = {"market_id" if isinstance(market, str) else "market": market}
-        return self._post("/v1/models?wait=0", {**source, "grid": grid, **terms})
+    def _book(
+        self, model: ModelLike, trades: object, earlier: ModelLike | None, terms: Json
+    ) -> Json:
+        ids = {"model_id": model, "explain_from": earlier}
+        whole = {field: self._id_if_given(given, field) for field, given in ids.items()}
+        return _given({**whole, "trades": trades, **terms})
+
+    def _id_if_given(self, model: ModelLike | None, field: str) -> str | None:
+        if model is None or isinstance(model, str):
+            return model
+        if isinstance(model, Model | ModelSummary):
+            return model.id
+        if not isinstance(model, core.Model):
+            detail = "must be a model or its id; `calibrate` makes one from a market"
+            raise WrongTypeError(f"this is of type {type(model).__name__}, and {detail}", field)
+        if model in _IDS and self._get("/v1/models", prefix=_IDS[model])["models"]:
+            return _IDS[model]
+        # A service takes no fit from outside, so it makes the model again from its inputs.
+        made = self._made(recipe_of(model), None)
+        if not np.allclose(made.parameters.vol, model.parameters.vol, rtol=_SAME_FIT, atol=0.0):
+            raise ServiceError(
+                "the service fits this model's market a little differently, as after a warm start "
+                f"or in another release; give {made.id} to use the service's fit"
+            )
+        _IDS[model] = made.id
+        return made.id
+
+    def _market_id(self, market: MarketLike) -> str:
+        terms = market_terms(market, "market_id")
+        return str(terms.get("market_id") or self.add_market(terms["market"]).id)
+
+    def _made(self, request: Json, progress: Progress | None) -> Model:
+        reply = self._post("/v1/models?wait=0", request)
+        if reply.status_code != httpx.codes.ACCEPTED:
+            return self._model(reply.json())
+        job = self.wait(reply.json()["id"], progress=progress)
+        return self._model(self._get(_path("models", job.model_id)) | {"cached": False})
+
+    def _model(self, reply: Json) -> Model:
+        connect, model_id = self._connect, reply["id"]
+
+        @cache
+        def fetch() -> core.Model:
+            with closing(connect()) as transport:  # this client may be closed by then
+                stored = transport.send("GET", f"/v1/models/{model_id}/file").content
+            _IDS[whole := model_in(stored, model_id)] = model_id
+            return whole
+
+        model = Model(**reply)
+        model._fetch = fetch
+        return model
+
+    def _listed(self, resource: str) -> Iterator[Json]:
+        page: Json = {}
+        while not page or page["next_cursor"]:
+            page = self._get(f"/v1/{resource}", **_given({"cursor": page.get("next_cursor")}))
+            yield from page[resource]
+
+    def _get(self, path: str, **query: object) -> dict[str, Any]:
+        return dict(self._transport.send("GET", path, params=query).json())
 
     def _post(self, path: str, body: Json, headers: Json | None = None) -> httpx.Response:
         headers = {"Content-Type": "application/json", **(headers or {})}
         return self._transport.send("POST", path, content=to_json(body), headers=headers)
+
+
+def _given(terms: Json) -> dict[str, Any]:
+    return {name: value for name, value in terms.items() if value is not None}
 
 
 def _path(resource: str, item_id: str) -> str:

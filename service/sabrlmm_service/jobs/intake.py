@@ -3,12 +3,13 @@
 import hashlib
 import logging
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import redis
 
 from sabrlmm.errors import InputError
 from sabrlmm.model import Model
-from sabrlmm_service.costs import Cost, job_cost, require_memory, require_work
+from sabrlmm_service.costs.cost import Cost, require_memory, require_work
 from sabrlmm_service.jobs.needs import calibration_needs, simulation_needs
 from sabrlmm_service.jobs.queues import Queues
 from sabrlmm_service.jobs.recipes import Recipe
@@ -23,6 +24,20 @@ from sabrlmm_service.store.ledger import Order, Task
 # Jobs of up to this many core-seconds have a lane of their own, which long ones never hold up.
 _SHORT_CORE_SECONDS = 3.0
 _SECONDS_A_REPLY_BYTE = 1e-7
+
+
+class Claim(NamedTuple):
+    """An idempotency key as the ledger knows it, and the hash of the request that it came with."""
+
+    name: str
+    fingerprint: str
+
+    @classmethod
+    def of(cls, request: JobRequest, key: str | None, owner: str) -> "Claim | None":
+        if not key:
+            return None
+        name = _owned("key:" + hashlib.sha256(key.encode()).hexdigest(), owner)
+        return cls(name, content_id(request.model_dump(mode="json", exclude_defaults=True)))
 
 
 class Intake:
@@ -54,27 +69,32 @@ class Intake:
         )
         return self._accept(order)
 
-    def earlier(self, request: JobRequest, key: str | None, owner: str) -> str | None:
+    def claimant(self, claim: Claim | None) -> str | None:
         """The job that was accepted under this idempotency key, if any."""
-        job_id = self._store.jobs.claimant(_claim(key, owner)) if key else None
-        if job_id:
-            fingerprint = self._store.jobs.read(job_id, "fingerprint")["fingerprint"]
-            if fingerprint.decode() != _fingerprint(request):
-                raise InputError(
-                    "this key was used for a different request; send a new key with each new one",
-                    "Idempotency-Key",
-                )
+        if claim is None or not (job_id := self._store.jobs.claimant(claim.name)):
+            return None
+        if (
+            self._store.jobs.read(job_id, "fingerprint")["fingerprint"].decode()
+            != claim.fingerprint
+        ):
+            raise InputError(
+                "this key was used for a different request; send a new key with each new one",
+                "Idempotency-Key",
+            )
         return job_id
 
-    def cost(self, model: Model, request: JobRequest) -> Cost:
-        """Refuses at once what is too large."""
-        return job_cost(model, request, self._settings)
-
     def simulation(
-        self, model: Model, request: JobRequest, cost: Cost, key: str | None, owner: str
+        self,
+        model: Model,
+        earlier: Model | None,
+        request: JobRequest,
+        cost: Cost,
+        claim: Claim | None,
+        owner: str,
     ) -> str:
+        # Before the run is built, which may take long. The ledger checks the whole need later.
         self._store.space.require(int(cost.reply_bytes))
-        run = run_for(model, request, cost.trades)
+        run = run_for(model, earlier, request, cost.trades)
         require_work(run.work, self._settings)
         needs = simulation_needs(run, cost, self._store.jobs.live_workers())
         cure = "its Greeks follow many steps, so lower `steps_per_year` or split the trades"
@@ -88,13 +108,14 @@ class Intake:
             plan=needs.plan,
             reserved=needs.reserved,
             uses_model=request.model_id,
-            claim=_claim(key, owner) if key else "",
-            fingerprint=_fingerprint(request) if key else "",
+            earlier_model=request.explain_from or "",
+            claim=claim.name if claim else "",
+            fingerprint=claim.fingerprint if claim else "",
         )
         job_id = self._accept(order)
         assert job_id is not None
         # Another request with this key may have got in first, and must then have been the same.
-        return self.earlier(request, key, owner) or job_id
+        return self.claimant(claim) or job_id
 
     def cancel(self, job_id: str) -> None:
         if (opened := self._store.jobs.finish(job_id, "cancelled")) is not None:
@@ -118,11 +139,3 @@ class Intake:
 
 def _owned(claim: str, owner: str) -> str:
     return f"{claim}:{owner}" if owner else claim
-
-
-def _claim(key: str, owner: str) -> str:
-    return _owned("key:" + hashlib.sha256(key.encode()).hexdigest(), owner)
-
-
-def _fingerprint(request: JobRequest) -> str:
-    return content_id(request.model_dump(mode="json", exclude_defaults=True))

@@ -7,7 +7,7 @@ from sabrlmm.calibration.size import FitSize
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.simulation.chunked import next_checkpoint
 from sabrlmm_service import limits
-from sabrlmm_service.costs import MEGABYTE, Cost
+from sabrlmm_service.costs.cost import MEGABYTE, Cost
 from sabrlmm_service.store.ledger import Plan
 
 # A job's record, its messages, and the store's own overhead on small values.
@@ -39,6 +39,8 @@ def simulation_needs(run: RiskRun, cost: Cost, workers: int) -> Needs:
         window=window,
         megabytes=memory / MEGABYTE,
     )
+    if run.is_unsolved:  # that is one task, after which the job is planned again
+        plan = Plan(megabytes=plan.megabytes)
     return Needs(plan, int(max(running, cost.reply_bytes)) + _SMALLEST_JOB)
 
 

@@ -8,12 +8,12 @@ from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
 from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.size import FitSize, fit_size, least_bytes
 from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.stored import model_document
 from sabrlmm.market import Market, market_from_dict
 from sabrlmm.model import Grid, Model, build_model
 from sabrlmm_service.schemas.models import Calibration, ModelRequest
 from sabrlmm_service.schemas.models import Grid as GridBody
 from sabrlmm_service.store.formats import Document, content_id
-from sabrlmm_service.store.models import model_document
 
 _NO_SHIFT = Notice(
     code="no_shift",

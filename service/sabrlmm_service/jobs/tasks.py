@@ -12,22 +12,23 @@ from typing import TypeVar
 import numpy as np
 
 from sabrlmm.errors import ComputationError
+from sabrlmm.files.stored import model_from
 from sabrlmm.model import Model
 from sabrlmm.risk.run import RiskRun
+from sabrlmm.risk.solving.solver import SHARE_OF_A_SOLVE
 from sabrlmm.simulation.chunked import merge, next_checkpoint
 from sabrlmm_service import limits
-from sabrlmm_service.costs import job_cost
-from sabrlmm_service.jobs.needs import calibration_needs, simulation_needs
+from sabrlmm_service.costs.job import job_cost
+from sabrlmm_service.jobs.needs import Needs, calibration_needs, simulation_needs
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.room import Room
-from sabrlmm_service.jobs.runs import run_for
+from sabrlmm_service.jobs.runs import run_for, solver_for
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack_arrays
 from sabrlmm_service.store.ledger import VERSION, JobGoneError, Task
-from sabrlmm_service.store.models import model_from
 
 T = TypeVar("T")
 
@@ -91,6 +92,8 @@ class Performer:
             with tagged(request_id=job["request_id"].decode()), room:
                 if version != VERSION:
                     return self._restart(task, version, calibrates)
+                if not calibrates and self._prepare(task.job_id).run.is_unsolved:
+                    return self._solve(task)
                 opened = self._calibrate(task.job_id) if calibrates else self._simulate(task)
         return opened + self._ledger.complete(task)
 
@@ -110,19 +113,30 @@ class Performer:
         if _release(version) > _release(VERSION):
             raise ComputationError(_MIXED)
         log("job restarted after an upgrade", earlier=version)
-        stored = self._request(task.job_id)
         if calibrates:
-            recipe = Recipe.from_stored(stored)
+            recipe = Recipe.from_stored(self._request(task.job_id))
             needs = calibration_needs(recipe.check_calibration(), recipe.model_id, 0)
         else:
-            ready, workers = self._prepare(task.job_id), self._ledger.live_workers()
-            # It was accepted, so today's limits do not apply.
-            cost = job_cost(ready.model, JobRequest(**stored), None)
-            needs = simulation_needs(ready.run, cost, workers)
+            needs = self._needs(task.job_id, self._prepare(task.job_id))
         return self._ledger.restart(task, needs.plan)
 
-    def _calibrate(self, job_id: str) -> list[Task]:
-        recipe = Recipe.from_stored(self._request(job_id))
+    def _needs(self, job_id: str, ready: _Ready) -> Needs:
+        # It was accepted, so today's limits do not apply.
+        cost = job_cost(ready.model, JobRequest(**self._request(job_id)), None)
+        return simulation_needs(ready.run, cost, self._ledger.live_workers())
+
+    def _solve(self, task: Task) -> list[Task]:
+        job_id, request = task.job_id, JobRequest(**self._request(task.job_id))
+        solver = solver_for(self._model(request.model_id), request)
+        assert solver is not None
+        report, simulation = self._reporter(job_id, SHARE_OF_A_SOLVE), request.simulation.to_core()
+        solved = solver.by_simulation(simulation, request.flows, report)
+        answer = [solved.value, solved.std_error or 0.0]
+        plan = self._needs(job_id, self._built(job_id, answer)).plan
+        return self._ledger.solved(task, json.dumps(answer), SHARE_OF_A_SOLVE, plan)
+
+    def _reporter(self, job_id: str, whole: float) -> Callable[[float], None]:
+        """For one long task, which makes up that share of its job. It stops the task if need be."""
         reported = 0.0
 
         def progress(share: float) -> None:
@@ -131,9 +145,13 @@ class Performer:
                 raise DrainingError
             if time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
                 reported = time.monotonic()
-                if not self._ledger.report(job_id, min(float(share), 0.99)):
+                if not self._ledger.report(job_id, min(whole * float(share), 0.99)):
                     raise _EndedError
 
+        return progress
+
+    def _calibrate(self, job_id: str) -> list[Task]:
+        recipe, progress = Recipe.from_stored(self._request(job_id)), self._reporter(job_id, 1.0)
         # A worker that died just after storing the model has left nothing to do.
         if not self._models.touch(recipe.model_id):
             start, threads = recipe.request.warm_start, self._settings.calibration_threads
@@ -215,12 +233,21 @@ class Performer:
         return self._loaded.use(model_id, lambda: model_from(self._ledger.model_for_job(model_id)))
 
     def _prepare(self, job_id: str) -> _Ready:
-        def build() -> _Ready:
-            request = JobRequest(**self._request(job_id))
-            model = self._model(request.model_id)
-            return _Ready(model, run_for(model, request))
+        """A run that has yet to solve is not kept, as another worker may find its answer."""
 
-        return self._ready.use(job_id, build)
+        def build() -> _Ready:
+            answer = self._ledger.read(job_id, "solved").get("solved", b"null")
+            return self._built(job_id, json.loads(answer))
+
+        if (ready := self._ready.use(job_id, build)).run.is_unsolved:
+            self._ready.pop(job_id, None)
+        return ready
+
+    def _built(self, job_id: str, answer: Sequence[float] | None) -> _Ready:
+        request = JobRequest(**self._request(job_id))
+        model, earlier = self._model(request.model_id), request.explain_from
+        run = run_for(model, self._model(earlier) if earlier else None, request, answer=answer)
+        return _Ready(model, run)
 
     def _prepared(self, job_id: str, ready: _Ready) -> Arrays:
         if ready.prepared is None:

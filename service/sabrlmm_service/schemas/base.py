@@ -1,11 +1,17 @@
 """What every body shares: strict requests, replies read from core objects, and field types."""
 
 import datetime
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeVar
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
+from sabrlmm._views.tables import RowList
+from sabrlmm._views.text import short_repr
 from sabrlmm_service import limits
+
+T = TypeVar("T")
+# A list that has `to_frame`.
+Table = Annotated[list[T], AfterValidator(RowList)]
 
 
 class Schema(BaseModel):
@@ -24,6 +30,11 @@ class Reply(BaseModel):
         use_attribute_docstrings=True,
         json_schema_serialization_defaults_required=True,
     )
+
+    def __repr__(self) -> str:
+        return short_repr(type(self).__name__, self)
+
+    __str__ = __repr__
 
 
 def example(body: dict[str, Any]) -> ConfigDict:
@@ -44,7 +55,9 @@ WHOLE = BeforeValidator(_whole)
 """Put last in `Annotated[int, Field(...), WHOLE]` to accept 1e6 as a whole number."""
 
 Text = Annotated[str, Field(max_length=limits.TEXT)]
-Id = Annotated[str, Field(max_length=64)]
+_OR_NAME = 'id, a unique start of it of four digits or more, or "@name".'
+ModelId = Annotated[str, Field(max_length=64, description=f"A model's {_OR_NAME}")]
+MarketId = Annotated[str, Field(max_length=64, description=f"A market's {_OR_NAME}")]
 Date = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Time = Annotated[
     float | Annotated[str, Field(max_length=32)],
@@ -58,6 +71,15 @@ class Notice(Reply):
 
     code: str
     detail: str
+
+
+class Estimate(Reply):
+    """A simulated value."""
+
+    pv: float
+    """Today's value."""
+    std_error: float
+    """Of `pv`."""
 
 
 class FieldError(Reply):

@@ -8,13 +8,16 @@ from typing import Annotated, Any, Self
 from pydantic import Field
 
 from sabrlmm import simulation as core
+from sabrlmm._views.results import PriceViews
 from sabrlmm.errors import inside
 from sabrlmm.risk import RiskResult
 from sabrlmm.simulation.evolver import Sampler
 from sabrlmm.simulation.settings import Target
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import WHOLE, Id, Notice, Problem, Reply, Schema
-from sabrlmm_service.schemas.prices import Book, SimulatedPrice, results_json, with_risk
+from sabrlmm_service.schemas.base import WHOLE, Estimate, ModelId, Notice, Problem, Reply, Schema
+from sabrlmm_service.schemas.desk import Exposure, ExposureProfile, Solved
+from sabrlmm_service.schemas.names import Page
+from sabrlmm_service.schemas.prices import Book, SimulatedPrice, results_json
 from sabrlmm_service.schemas.risk import Risk, Scenario
 from sabrlmm_service.store.ledger import Kind, Status
 
@@ -39,16 +42,22 @@ class Simulation(Schema):
 
 
 class JobRequest(Book):
-    model_id: Id
+    model_id: ModelId
     simulation: Simulation = Simulation()
     upper_bound: bool = False
     """Also bound each exercise right from above, by nested simulation."""
     book_only: bool = False
     """Give Greeks and hedges for the book alone, which is quicker than for each trade too."""
     scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = Field(default=[])
+    exposure: Exposure | None = None
+    """Add the profile of what the trades, as one netting set, could be worth later."""
+
+    @property
+    def needs_flows(self) -> bool:
+        return super().needs_flows or self.exposure is not None
 
 
-class SimulationResult(Reply):
+class SimulationResult(Reply, PriceViews):
     paths: int
     seed: int
     results: list[SimulatedPrice]
@@ -56,15 +65,18 @@ class SimulationResult(Reply):
     capped_paths: int
     """The paths on which the cap on local vol acted."""
     book: Risk | None
-    """The Greeks and the scenarios of all the trades together."""
+    """The Greeks, the scenarios and the explained change of all the trades together."""
+    total: Estimate | None = None
+    """The value of all the trades together. Null in a result that an earlier release stored."""
+    solved: Solved | None = None
+    """With `solve`."""
+    exposure: ExposureProfile | None = None
+    """With `exposure`."""
     warnings: list[Notice]
 
     @classmethod
     def json_of(cls, result: RiskResult) -> bytes:
-        prices = result.prices
-        assert prices is not None
-        warnings = {"warnings": prices.warnings + result.warnings}
-        return results_json(cls, vars(prices) | with_risk(prices.results, result) | warnings)
+        return results_json(cls, vars(result.with_prices()))
 
 
 class CalibrationResult(Reply):
@@ -79,6 +91,8 @@ class JobSummary(Reply):
     """From 0 to 1."""
     model_id: str
     """The model that it prices on, or that it makes."""
+    explain_from: str | None = None
+    """The earlier model, if it explains a change."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -93,6 +107,7 @@ class JobSummary(Reply):
         for name in ("created", "started", "finished"):
             stamp = job.get(name)
             fields[f"{name}_at"] = stamp and datetime.fromtimestamp(int(stamp) / 1000, UTC)
+        fields["explain_from"] = job.get("earlier", b"").decode() or None
         for name in job.keys() & {"error", "result", "partial_result"}:
             fields[name] = json.loads(job[name])
         return cls(id=job_id, model_id=(job["makes"] or job["uses"]).decode(), **fields)
@@ -105,7 +120,6 @@ class Job(JobSummary):
     """Until then, the result of the paths so far, unless it is over 8 MB."""
 
 
-class JobPage(Reply):
+class JobPage(Page):
     jobs: list[JobSummary]
-    next_cursor: str | None
-    """Null on the last page."""
+    """Newest first."""

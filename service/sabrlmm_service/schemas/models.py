@@ -1,10 +1,13 @@
 """The bodies of /v1/models."""
 
+import os
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
-from pydantic import Field, model_validator
+from pydantic import Field, PrivateAttr, model_validator
 
 from sabrlmm import model as core
+from sabrlmm._views.results import FitViews
 from sabrlmm.calibration import choose_grid
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
@@ -13,7 +16,7 @@ from sabrlmm.model.grid import MAX_RATES
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.model import LocalVol
 from sabrlmm.model.parameters import MAX_FINER_KNOTS
-from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema, Time
+from sabrlmm_service.schemas.base import MarketId, ModelId, Notice, Reply, Schema, Time
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.store.formats import Document
 
@@ -104,7 +107,7 @@ class Parameters(Schema):
 class ModelRequest(Schema):
     """A market and a grid, with settings to calibrate by or parameters to take as they are."""
 
-    market_id: Id | None = None
+    market_id: MarketId | None = None
     market: MarketBody | None = None
     grid: Grid | None = None
     """Default: annual rates, as far as the market's quotes call for."""
@@ -112,8 +115,8 @@ class ModelRequest(Schema):
     shift: float | None = None
     """Default: chosen from the market by a calibration, and 0 with `parameters`."""
     calibration: Calibration | None = None
-    warm_start: Id | None = None
-    """The id of an earlier model, from whose parameters the calibration starts."""
+    warm_start: ModelId | None = None
+    """An earlier model, by its id or "@name", from whose parameters the calibration starts."""
     parameters: Parameters | None = None
 
     @model_validator(mode="after")
@@ -188,7 +191,7 @@ class CapFit(Reply):
     flags: list[str]
 
 
-class FitReport(Reply):
+class FitReport(Reply, FitViews):
     """Model less market: simulated on `paths` paths if polished, and otherwise analytic."""
 
     rms_error: float | None
@@ -222,6 +225,25 @@ class Model(Reply):
     fit: FitReport | None
     """Null for a model from `parameters`."""
     warnings: list[Notice]
+    # A client leaves here the way to fetch the whole model.
+    _fetch: Callable[[], core.Model] | None = PrivateAttr(None)
+
+    def to_core(self) -> core.Model:
+        """The library's model, with its market. Its functions take this reply as it is, too."""
+        if self._fetch is None:
+            raise InputError("this reply is not a client's; `Client.get_model` gives one that is")
+        return self._fetch()
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write a file that the library's `Model.load` reads."""
+        self.to_core().save(path)
+
+    def __getstate__(self) -> dict[Any, Any]:
+        """A pickle holds the reply alone, and so no key."""
+        return super().__getstate__() | {"__pydantic_private__": {"_fetch": None}}
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and vars(self) == vars(other)
 
     @classmethod
     def from_stored(cls, model_id: str, document: Document, *, cached: bool) -> Self:

@@ -29,6 +29,8 @@ def _plain(value: Any) -> Any:
         return {"type": tag, **fields} if tag else fields
     if isinstance(value, BaseModel):  # as an imported trade is
         return value.model_dump(mode="json", exclude_unset=True)
+    if isinstance(value, range):
+        return list(value)
     if isinstance(value, Mapping):
         return dict(value)
     if isinstance(value, np.ndarray | np.generic):

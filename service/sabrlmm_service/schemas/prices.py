@@ -1,17 +1,18 @@
 """The bodies of /v1/price, and the prices that a job returns."""
 
 import datetime
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from functools import cache
 from typing import Any, Self
 
 from pydantic import Field, TypeAdapter, ValidationInfo, field_validator, model_validator
 
+from sabrlmm._views.results import PriceViews
 from sabrlmm.errors import InputError
 from sabrlmm.products.contract import FlowKind
-from sabrlmm.risk import RiskResult
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import Id, Notice, Reply, Schema
+from sabrlmm_service.schemas.base import Estimate, MarketId, ModelId, Notice, Reply, Schema, Table
+from sabrlmm_service.schemas.desk import Explained, Solve, Solved
 from sabrlmm_service.schemas.risk import GreekNames, Greeks, HedgeTrade, Risk, ScenarioPrice
 from sabrlmm_service.schemas.trades import Trades
 
@@ -30,6 +31,15 @@ class Book(Schema):
     """Add the options at the money and the par swaps that offset delta and vega."""
     flows: bool = False
     """List each trade's dated flows."""
+    solve: Solve | None = None
+    """Find the number of one trade that gives them all a target value."""
+    explain_from: ModelId | None = None
+    """An earlier model, by its id or "@name". Each trade's change in value since is split into its
+    parts. Labels and numbers of years still count from today."""
+
+    @property
+    def needs_flows(self) -> bool:
+        return self.flows or self.explain_from is not None or "theta" in self.greeks
 
     @model_validator(mode="after")
     def _few_enough_for_greeks(self) -> Self:
@@ -40,9 +50,9 @@ class Book(Schema):
 
 
 class PriceRequest(Book):
-    market_id: Id | None = None
+    market_id: MarketId | None = None
     """In place of `model_id`: prices come straight from the market's curves and quotes."""
-    model_id: Id | None = Field(default=None, validate_default=True)
+    model_id: ModelId | None = Field(default=None, validate_default=True)
 
     @field_validator("model_id")
     @classmethod
@@ -96,23 +106,37 @@ class Price(Reply):
     error: str | None
     """Why this trade has no price. The others are unaffected."""
     greeks: Greeks | None = None
-    hedges: list[HedgeTrade] | None = None
+    hedges: Table[HedgeTrade] | None = None
     """With `hedges`."""
-    flows: list[DatedFlow] | None = None
+    flows: Table[DatedFlow] | None = None
     """With `flows`."""
+    explain: Explained | None = None
+    """With `explain_from`."""
 
 
-class Prices(Reply):
+class Total(Reply):
+    pv: float
+    """The value of all the trades together."""
+    std_error: float | None
+    """Null for prices by formula."""
+
+
+class Prices(Reply, PriceViews):
     results: list[Price]
     """In the order of the trades."""
     book: Risk | None = None
-    """With `greeks`: those of all the trades that have a price."""
+    """With `greeks` or `explain_from`: those of all the trades that have a price."""
+    total: Total | None = None
+    """Null if a trade has no price."""
+    solved: Solved | None = None
+    """With `solve`."""
+    model_id: str | None = None
+    """The whole id of the model that priced, if one did."""
+    market_id: str | None = None
+    """Or else that of the market."""
+    explain_from: str | None = None
+    """The whole id of the earlier model."""
     warnings: list[Notice] = Field(default=[])
-
-
-class Estimate(Reply):
-    pv: float
-    std_error: float
 
 
 class UpperBound(Estimate):
@@ -153,24 +177,17 @@ class SimulatedPrice(Price):
     option: Estimate | None
     """What that right, or those endings, are worth to us."""
     upper_bound: UpperBound | None
-    exercise_probabilities: list[ExerciseProbability] | None
+    exercise_probabilities: Table[ExerciseProbability] | None
     expected_life: float | None
     """The mean time to exercise or early end, or else to maturity, in years."""
-    cash_flows: list[CashFlow] | None
-    europeans: list[European] | None = None
+    cash_flows: Table[CashFlow] | None
+    europeans: Table[European] | None = None
     """For a right to enter plain legs, such as a Bermudan's: its co-terminal Europeans."""
     switch_value: Estimate | None = None
     """What `option` is worth beyond the dearest of those."""
-    scenarios: list[ScenarioPrice] | None = None
-
-
-def with_risk(prices: Sequence[object], risk: RiskResult) -> dict[str, Any]:
-    """The `results` and the `book` of a reply."""
-    pairs = zip(prices, risk.trades, strict=True)
-    return {
-        "results": [vars(price) | vars(own) for price, own in pairs],
-        "book": risk.book if risk.book.greeks or risk.book.scenarios else None,
-    }
+    scenarios: Table[ScenarioPrice] | None = None
+    explain_std_errors: Explained | None = None
+    """The standard error of each figure in `explain`."""
 
 
 @cache

@@ -7,9 +7,11 @@ from typing import Annotated
 from pydantic import Field, field_validator
 
 from sabrlmm import risk as core
+from sabrlmm._views.results import GreekViews
 from sabrlmm.risk.results import GreekName, Instrument
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import Reply, Text, Time
+from sabrlmm_service.schemas.base import Reply, Table, Text, Time
+from sabrlmm_service.schemas.desk import Explained
 from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.trades import Trade
 from sabrlmm_service.schemas.trades_base import Length, Terms
@@ -83,22 +85,25 @@ class SpreadRisk(Sensitivity):
     short_tenor: float
 
 
-class Greeks(Reply):
+class Greeks(Reply, GreekViews):
     """Those that were asked for. Each is the change in pv for its move, with the model refitted."""
 
-    delta: list[CurveRisk] | None
+    delta: Table[CurveRisk] | None
     """+1 bp in a pillar's zero rate or par quote, with swaptions' normal vols held at each
     strike offset, and caps' at each strike."""
-    vega: list[NodeRisk] | None
+    vega: Table[NodeRisk] | None
     """+1 bp in all of a node's normal vols."""
-    skew: list[NodeRisk] | None
+    skew: Table[NodeRisk] | None
     """+1 bp of normal vol for each +100 bp of strike offset."""
-    smile: list[NodeRisk] | None
+    smile: Table[NodeRisk] | None
     """+1 bp of normal vol at 100 bp either side of the forward, growing as the square."""
-    correlation: list[SpreadRisk] | None
+    correlation: Table[SpreadRisk] | None
     """+0.01 in a spread quote's correlation."""
     gamma: Sensitivity | None
     """The change in the total delta when every pillar rises by 1 bp."""
+    theta: Sensitivity | None = None
+    """The change by the next calendar day, with any cash that is paid. Zero rates and vols stay
+    as they are at each time from then."""
     totals: dict[str, Sensitivity]
     """The sum of each list."""
     paths: int | None = None
@@ -130,7 +135,11 @@ class ScenarioPrice(Reply):
 
 class Risk(Reply):
     greeks: Greeks | None = None
-    scenarios: list[ScenarioPrice] | None = None
+    scenarios: Table[ScenarioPrice] | None = None
     """In the order given."""
-    hedges: list[HedgeTrade] | None = None
+    hedges: Table[HedgeTrade] | None = None
     """Options at the money that offset the vega, and then par swaps for all the delta."""
+    explain: Explained | None = None
+    """With `explain_from`."""
+    explain_std_errors: Explained | None = None
+    """The standard error of each figure in `explain`, if it was simulated."""

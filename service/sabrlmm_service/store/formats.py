@@ -10,13 +10,14 @@ import numpy as np
 import pydantic_core
 from numpy.typing import NDArray
 
+from sabrlmm.files.stored import FORMAT, Document
 from sabrlmm_service.errors import UnavailableError
 
-# Raise this when a stored form changes, and keep reading the older ones:
-# service/tests/formats/ holds a sample of each.
-FORMAT = 3
+__all__ = ["FORMAT", "Document"]
 
-Document = dict[str, Any]
+# A summary ends within so many bytes.
+HEAD = 4096
+
 Arrays = dict[str, NDArray[Any]]
 
 
@@ -34,8 +35,18 @@ def _plain(value: object) -> object:
     return int(value) if isinstance(value, float) and value.is_integer() else value
 
 
-def pack(document: Document) -> bytes:
-    return pydantic_core.to_json({"format": FORMAT, "value": document})
+def pack(document: Document, summary: Document | None = None) -> bytes:
+    """A `summary` has the first line, which `summary_in` reads."""
+    if summary is None:
+        return pydantic_core.to_json({"format": FORMAT, "value": document})
+    head = pydantic_core.to_json({"format": FORMAT, "summary": summary})[:-1]
+    return b"".join((head, b'\n,"value":', pydantic_core.to_json(document), b"}"))
+
+
+def summary_in(head: bytes) -> Document | None:
+    """None for a format that had none."""
+    line, newline, _ = head.partition(b"\n")
+    return pydantic_core.from_json(line + b"}").get("summary") if newline else None
 
 
 def unpack(stored: bytes) -> Document:

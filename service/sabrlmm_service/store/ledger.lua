@@ -1,6 +1,6 @@
 -- The ledger of jobs. Each command is atomic and safe to repeat, and all times are the store's.
 --
--- job:ID         hash    the job: its state, its request until it ends, and its outcome
+-- job:ID         hash    the job: its state, its request, and its outcome
 -- open:ID        set     its tasks that were issued and are not complete
 -- parts:ID       hash    outputs by task; those of checked chunks give way to their sum, "merged"
 -- claim:NAME     string  the job that answers an idempotency key, or that fits a model
@@ -53,6 +53,13 @@ end
 
 local function live_workers()
   return call("ZCOUNT", "workers", now, "+inf")
+end
+
+-- Whether a model is there. One that a name points at has no expiry to renew.
+local function renew(model)
+  local left = call("PTTL", "model:" .. model)
+  if left > 0 then call("PEXPIRE", "model:" .. model, args.model_ms) end
+  return left ~= -2
 end
 
 -- Values in pieces
@@ -117,7 +124,7 @@ local function begin_turns()
   local line = line_of(args.id)
   set("format", args.format, "version", args.version, "makes", args.makes, "tasks", args.tasks,
     "preparations", args.preparations, "window", args.window, "megabytes", args.megabytes,
-    "progress", 0, "issued", 0, "prefix", 0, "checked", 0)
+    "progress", get("head_start") or 0, "issued", 0, "prefix", 0, "checked", 0)
   call("LREM", "turns:" .. line, 0, args.id)
   call("RPUSH", "turns:" .. line, args.id)
   call("SADD", "lines", line)
@@ -179,11 +186,10 @@ function commands.create()
   if args.owner == "" then own = call("SCARD", "unfinished") - counted("owned") end
   if own >= args.most then return { "full" } end
   if counted("reserved") + args.reserved > args.free then return { "no room" } end
-  if args.uses ~= "" and call("PEXPIRE", "model:" .. args.uses, args.model_ms) == 0 then
-    return { "no model" }
-  end
+  if args.uses ~= "" and not renew(args.uses) then return { "no model" } end
+  if args.earlier ~= "" and not renew(args.earlier) then return { "no earlier model" } end
   set("kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
-    "uses", args.uses, "claim", args.claim, "fingerprint", args.fingerprint,
+    "uses", args.uses, "earlier", args.earlier, "claim", args.claim, "fingerprint", args.fingerprint,
     "request_id", args.request_id, "status", "queued", "created", now)
   keep(job, "request", 1)
   if args.claim ~= "" then call("SET", "claim:" .. args.claim, args.id) end
@@ -200,6 +206,14 @@ function commands.restart()
   if not is_unfinished() or get("version") == args.version then return {} end
   drop_work()
   forget(job, "partial_result")
+  return begin_turns()
+end
+
+-- A job that solves is one task at first. With its answer it begins again, as any other would.
+function commands.solved()
+  if not is_unfinished() or get("solved") then return {} end
+  drop_work()
+  set("solved", args.solved, "head_start", args.head_start)
   return begin_turns()
 end
 
@@ -244,6 +258,7 @@ function commands.record()
     count("chunks", 1)
     while call("HEXISTS", parts, length) == 1 do length = length + 1 end
     local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("tasks"))
+    share = share + (1 - share) * tonumber(get("head_start") or 0)
     set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
   return { get("checked"), length - get("preparations") }
@@ -277,6 +292,10 @@ function commands.finish()
   if not is_unfinished() then return nil end
   local line = line_of(args.id)
   drop_work()
+  -- A simulation's request stays on show, unless it is large.
+  if get("kind") == "simulation" and get("request") and not get("request.bytes") then
+    call("HSET", job, "asked", get("request"))
+  end
   forget(job, "request")
   set("status", args.status, "finished", now)
   if args.status == "succeeded" then
@@ -294,7 +313,8 @@ function commands.finish()
   if call("EXISTS", "turns:" .. line) == 0 then call("SREM", "lines", line) end
   call("PEXPIRE", job, args.job_ms)
   call("ZADD", "expiries", now + args.job_ms, expiry_name())
-  call("PEXPIRE", "model:" .. get("uses"), args.model_ms)
+  renew(get("uses"))
+  renew(get("earlier") or "")
   -- An idempotency key lasts as long as its job. A model that was not made may be asked for again.
   call("PEXPIRE", "claim:" .. get("claim"), get("makes") == "" and args.job_ms or 0)
   return take_turns(line, {})
@@ -338,11 +358,15 @@ function commands.sweep()
   return { doubted, opened }
 end
 
--- A model that an unfinished job needs is set aside for it, out of callers' sight.
+-- A model that an unfinished job needs is set aside for it, out of callers' sight. One that
+-- has names stays, and those are returned.
 function commands.delete_model()
   if call("EXISTS", "model:" .. args.model) == 0 then return 0 end
+  local names = call("SMEMBERS", "pins:model:" .. args.model)
+  if #names > 0 then return names end
   for _, id in ipairs(call("SMEMBERS", "unfinished")) do
-    if call("HGET", "job:" .. id, "uses") == args.model then
+    local held = call("HMGET", "job:" .. id, "uses", "earlier")
+    if held[1] == args.model or held[2] == args.model then
       call("RENAME", "model:" .. args.model, prefix .. "retired:" .. args.model)
       return call("PEXPIRE", "retired:" .. args.model, args.job_ms)
     end

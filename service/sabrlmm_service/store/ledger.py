@@ -11,7 +11,7 @@ from typing import Any, Literal, cast, get_args
 
 import redis
 
-from sabrlmm_service.errors import NotFoundError, QueueFullError
+from sabrlmm_service.errors import ConflictError, NotFoundError, QueueFullError
 from sabrlmm_service.logs import current_request_id
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store.connection import PREFIX
@@ -41,6 +41,7 @@ _SUMMARY = (
     "progress",
     "uses",
     "makes",
+    "earlier",
     "created",
     "started",
     "finished",
@@ -98,6 +99,7 @@ class Order:
     plan: Plan
     reserved: int
     uses_model: str = ""
+    earlier_model: str = ""
     claim: str = ""
     fingerprint: str = ""
 
@@ -148,6 +150,7 @@ class Ledger:
             lane=order.lane,
             owner=order.owner,
             uses=order.uses_model,
+            earlier=order.earlier_model,
             claim=order.claim,
             fingerprint=order.fingerprint,
             request_id=current_request_id(),
@@ -164,6 +167,8 @@ class Ledger:
             raise usage.refusal(order.reserved + len(request))
         if outcome == b"no model":
             raise self._models.not_found("warm_start" if order.plan.makes_model else "model_id")
+        if outcome == b"no earlier model":
+            raise self._models.not_found("explain_from")
         if outcome == b"created":
             return job_id, _tasks(rest[0])
         return (rest[0].decode() if rest else None), None
@@ -192,6 +197,14 @@ class Ledger:
         if "partial_result.bytes" in job:
             job["partial_result"] = self._fetch(f"job:{job_id}", "partial_result") or b"null"
         return job
+
+    def asked(self, job_id: str, owner: str) -> Document:
+        """A simulation's request."""
+        job = self.read(job_id, "kind", "asked", "request", "request.bytes", owner=owner)
+        stored = job.get("asked") or job.get("request")
+        if not stored or job["kind"] != b"simulation" or "request.bytes" in job:
+            raise NotFoundError(f"only a simulation's request of up to {PIECE // 1024} kB is kept")
+        return unpack(stored)
 
     def result_piece(self, job_id: str, number: int) -> bytes:
         return self.read(job_id, f"result.{number}")[f"result.{number}"]
@@ -227,8 +240,11 @@ class Ledger:
         self._run("purge", id=job_id)
 
     def delete_model(self, model_id: str) -> None:
-        if not self._run("delete_model", model=model_id):
+        if not (outcome := self._run("delete_model", model=model_id)):
             raise self._models.not_found()
+        if isinstance(outcome, list):
+            names = ", ".join(sorted(name.decode() for name in outcome))
+            raise ConflictError(f"this model has names ({names}); move or delete those first")
 
     def live_workers(self) -> int:
         return int(self._run("live_workers"))
@@ -257,6 +273,11 @@ class Ledger:
     def restart(self, task: Task, plan: Plan) -> list[Task]:
         """Begin an earlier release's job again, once."""
         return _tasks(self._run("restart", id=task.job_id, **plan.arguments()))
+
+    def solved(self, task: Task, answer: str, progress: float, plan: Plan) -> list[Task]:
+        """Keep the `answer` of a job's solve, once, and begin the run at it."""
+        terms = {"solved": answer, "head_start": progress, **plan.arguments()}
+        return _tasks(self._run("solved", id=task.job_id, **terms))
 
     def release(self, task: Task, token: str) -> None:
         """Hand back a task, as if it had never begun."""
@@ -289,7 +310,7 @@ class Ledger:
         return bool(self._client.sismember(f"{PREFIX}unfinished", job_id))
 
     def report(self, job_id: str, progress: float) -> bool:
-        """Note a calibration's progress. Returns False if the job has ended."""
+        """Note the progress of a calibration or a solve. Returns False if the job has ended."""
         return bool(self._run("report", id=job_id, progress=round(progress, 4)))
 
     def publish(

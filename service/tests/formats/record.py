@@ -42,6 +42,15 @@ def record(service):
     (simulated,) = job(client, submit(client, everything), 300)["result"]["results"]
     ok(client.delete(f"/v1/jobs/{submit(client, request | {'simulation': {'paths': 10**7}})}"))
 
+    for model in models:
+        ok(client.put("/v1/names/live", json={"model_id": model}))
+    day = {"solve": {"pointer": "/trades/0/strike", "pv": 0.01}, "explain_from": models[0]}
+    job(
+        client,
+        submit(client, request | day | {"greeks": ["theta"], "exposure": {"period": 1}}),
+        300,
+    )
+
     socket = str(service.data_dir / "store/socket")
     store, keys, replies = redis.Redis(unix_socket_path=socket, decode_responses=True), {}, {}
     for kind in ("market", "model", "job"):
@@ -49,6 +58,10 @@ def record(service):
             keys[key] = store.hgetall(key) if kind == "job" else store.get(key)
             route = f"/v1/{kind}s/{key.rpartition(':')[2]}"
             replies[route] = ok(client.get(route))
+    keys["sabrlmm:names"], replies["/v1/names"] = (
+        store.hgetall("sabrlmm:names"),
+        ok(client.get("/v1/names")),
+    )
     return {"keys": keys, "replies": replies, "prices": prices, "simulation": (request, simulated)}
 
 

@@ -11,6 +11,7 @@ import pytest
 from api_tests.calls import job, ok, refused
 from api_tests.stacks import serve, store_of
 
+from sabrlmm.model import Model
 from sabrlmm_service.store.formats import FORMAT
 
 SAMPLES = [Path(__file__).with_name(f"format_{number}.json") for number in range(1, FORMAT + 1)]
@@ -33,7 +34,7 @@ def holds(now, then):
 
 
 @pytest.mark.parametrize("path", SAMPLES, ids=lambda path: path.stem)
-def test_stored_values_open_whole_and_price_as_they_did(service, path):
+def test_stored_values_open_whole_and_price_as_they_did(service, path, tmp_path):
     sample, client = json.loads(path.read_text()), service.client
     for key, value in sample["keys"].items():
         if isinstance(value, dict):
@@ -44,6 +45,16 @@ def test_stored_values_open_whole_and_price_as_they_did(service, path):
         assert holds(ok(client.get(route)), reply), route
         if "market" in reply:
             assert ok(client.post("/v1/markets", json=reply["market"]), 200)["id"] == reply["id"]
+
+    for kind in ("market", "model"):
+        listed = {each["id"] for each in ok(client.get(f"/v1/{kind}s"))[f"{kind}s"]}
+        assert {key[-32:] for key in sample["keys"] if f":{kind}:" in key} <= listed
+    for key in (key for key in sample["keys"] if ":model:" in key):
+        (tmp_path / "model.json").write_text(sample["keys"][key])
+        assert (
+            Model.load(tmp_path / "model.json").shift
+            == sample["replies"][f"/v1/models/{key[-32:]}"]["shift"]
+        )
 
     for request, then in sample["prices"]:
         (price,) = ok(client.post("/v1/price", json=request))["results"]

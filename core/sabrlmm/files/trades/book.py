@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.files.sheets.upload import Upload
 from sabrlmm.files.trades import table
@@ -10,6 +11,7 @@ from sabrlmm.files.trades.terms import trade_from
 from sabrlmm.products import Trade
 
 
+@brief
 @dataclass(frozen=True, kw_only=True)
 class ImportedTrades:
     """`places` say where in the files each of `trades` is, as in "book.csv, row 4"."""

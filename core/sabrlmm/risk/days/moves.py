@@ -99,7 +99,9 @@ class Moves:
         nodes and strikes, wherever its own are."""
         moves = ModelRisk.of(self._earlier).response.moves
         markets = self._earlier.market, self._later.market
-        shapes = np.array([_shape(node, self._earlier, self._later) for node in moves.nodes]).reshape(-1, 3)
+        shapes = np.array(
+            [_shape(node, self._earlier, self._later) for node in moves.nodes]
+        ).reshape(-1, 3)
         smiles = shapes[[len(node.offsets) > 1 for node in moves.nodes]]
         vega = moves.level @ shapes[:, 0]
         old, new = (
@@ -133,7 +135,7 @@ def _expiry(label: Time, years: float, market: Market) -> float:
 
 
 def _swaption_move(node: CubeNode, earlier: Model, later: Model, offsets: FloatArray) -> FloatArray:
-    """At offsets from each day's forward. A node that is no longer quoted moves as the models do."""
+    """At offsets from each day's forward. A node no longer quoted moves as the models do."""
     expiry = _expiry(node.expiry_label, node.expiry, later.market)
     is_quoted = any(
         abs(each.expiry - expiry) + abs(each.tenor - node.tenor) < _ROLLED
@@ -154,7 +156,10 @@ def _cap_move(node: CapNode, earlier: Market, later: Market, strikes: FloatArray
         caps = [cap for cap in MarketVols.of(market).caps if cap.period == node.period]
         if not caps:
             return np.zeros(len(strikes))
-        expiry, expiries = _expiry(node.maturity_label, node.expiry, market), [c.expiry for c in caps]
+        expiry, expiries = (
+            _expiry(node.maturity_label, node.expiry, market),
+            [c.expiry for c in caps],
+        )
         rows = ([flat_vol(cap, cap.normal_vols, strike) for cap in caps] for strike in strikes)
         vols.append([np.interp(expiry, expiries, row) for row in rows])
     return np.asarray(np.subtract(vols[1], vols[0]))

@@ -91,8 +91,10 @@ class Theta:
     @cached_property
     def _evolvers(self) -> list[Evolver]:
         earlier, later = self._runs
-        events = [np.array([each.time for each in run.book.observations]) for run in self._runs]
-        times = _matched_steps(earlier.model.dynamics.knots, *events, self._years, earlier.pace)
+        before, after = (np.array([o.time for o in run.book.observations]) for run in self._runs)
+        times = _matched_steps(
+            earlier.model.dynamics.knots, before, after, self._years, earlier.pace
+        )
         evolvers = [
             Evolver(
                 run.model,

@@ -66,7 +66,9 @@ class Search:
     def slope(self, root: float) -> float:
         """From there to the nearest number whose miss is clear of the noise."""
         here = self.at(root)
-        others = {x: miss.size - here.size for x, miss in self.tried.items() if miss.size != here.size}
+        others = {
+            x: miss.size - here.size for x, miss in self.tried.items() if miss.size != here.size
+        }
         other = min(others, key=lambda x: (abs(others[x]) < 2.0 * here.slack, abs(x - root)))
         return others[other] / (other - root)
 

@@ -43,6 +43,7 @@ _LEAST_DOUBT, _MOST_CORRECTIONS = 0.04, 4
 _ROUNDING, _JUMP = 1e-14, 1e-9
 # About what a solve costs in prices, before the answer itself is priced.
 PRICES_A_SOLVE = 2.5
+SHARE_OF_A_SOLVE = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -67,15 +68,16 @@ class Solver:
 
     def __init__(self, source: Model | Market, trades: Sequence[Trade], solve: Solve) -> None:
         self._source, self._solve = source, solve
+        self._market = market = source if isinstance(source, Market) else source.market
+        own = settle(trades, market)
         with inside("solve", "pointer"):
             self.unknown = unknown = Unknown(trades, solve.pointer)
         lowest, highest = (-unknown.reach, unknown.reach) if solve.range is None else solve.range
         self._ends = lowest, highest
         self._start = float(np.clip(unknown.start, *self._ends))
         self.trades = unknown.trades_at(self._start)
-        self._market = market = source if isinstance(source, Market) else source.market
-        own = settle(self.trades, market)[unknown.place]
-        self._size = own.size if isinstance(own, Contract) else abs(own.notional) or 1.0
+        trade = own[unknown.place]
+        self._size = trade.size if isinstance(trade, Contract) else abs(trade.notional) or 1.0
         self._step = max(unknown.step, 0.01 * self._size * unknown.is_amount)
 
     def by_formula(self) -> Solved:
@@ -98,9 +100,11 @@ class Solver:
         search = Search(miss, *self._ends)
         number = self._required(search, search.root(self._start, self._step))
         if abs(search.at(number).size) > _JUMP * (self._size + abs(rest)):
-            detail = f"the value jumps past this at {number:.6g}; give each barrier some `smoothing`"
+            detail = (
+                f"the value jumps past this at {number:.6g}; give each barrier some `smoothing`"
+            )
             raise InputError(detail, "solve", "pv")
-        return self._solved(number, None)
+        return self.solved(number, None)
 
     def by_simulation(
         self,
@@ -146,12 +150,14 @@ class Solver:
             last, number = (number, miss), self._allowed(number, -miss / slope)
             if abs(miss) * doubt < _NEAR_ENOUGH * error:
                 break
-        return self._solved(number, total.std_error / abs(slope))
+        return self.solved(number, total.std_error / abs(slope))
 
     def _on_slope(self, fair: Search, number: float, slope: float) -> tuple[float, float, float]:
         """A better number, the slope there, and the share by which that slope may be wrong."""
         first = fair.at(number)
-        width = float(np.clip(_SLOPE_ERRORS * first.slack / abs(slope), self._step / 50, 8 * self._step))
+        width = float(
+            np.clip(_SLOPE_ERRORS * first.slack / abs(slope), self._step / 50, 8 * self._step)
+        )
         number = self._allowed(number, -first.size / slope)
         for _ in range(_MOST_CORRECTIONS):
             low, high = (self._allowed(number, side * width) for side in (-1.0, 1.0))
@@ -205,8 +211,10 @@ class Solver:
             return moved
         return number
 
-    def _solved(self, number: float, error: float | None) -> Solved:
-        return Solved(value=float(number), std_error=error, trades=tuple(self.unknown.trades_at(number)))
+    def solved(self, number: float, error: float | None) -> Solved:
+        return Solved(
+            value=float(number), std_error=error, trades=tuple(self.unknown.trades_at(number))
+        )
 
 
 def _error(replicates: FloatArray) -> float:

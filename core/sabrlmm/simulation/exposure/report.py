@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.tables import Rows
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import Notice, inside
 from sabrlmm.market import Market
@@ -69,7 +70,7 @@ class Profiler:
             for positive, negative in [map(_estimate, both)]
         ]
         return ExposureProfile(
-            profile=tuple(points[self._first :]),
+            profile=Rows(points[self._first :]),
             quantile=self._quantile,
             cva=None if self._theirs is None else _estimate(self._theirs @ sides[0]),
             dva=None if self._ours is None else _estimate(self._ours @ -sides[1]),

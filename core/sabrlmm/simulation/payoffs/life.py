@@ -7,6 +7,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._views.tables import Rows
 from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.products.contract import Contract
@@ -73,7 +74,7 @@ class Life:
         shortened = sum(c * (contract.maturity - max(each.time, 0.0)) for each, c in endings)
         shortened += sum(chance * (contract.maturity - end) for _, end, chance in events)
         events += [(each.time, each.time, chance) for each, chance in endings if not each.over]
-        chances = tuple(
+        chances = Rows(
             ExerciseProbability(time=time, probability=chance, date=self.date(time))
             for time, _, chance in sorted(events)
         )
@@ -96,7 +97,7 @@ class Life:
         netted = np.bincount(places, values[payments > 0], len(times))
         amounts = netted / self._market.discount_curve.discount(times)
         rows = zip(times.tolist(), amounts.tolist(), netted.tolist(), strict=True)
-        return tuple(CashFlow(time=t, amount=x, pv=pv, date=self.date(t)) for t, x, pv in rows)
+        return Rows(CashFlow(time=t, amount=x, pv=pv, date=self.date(t)) for t, x, pv in rows)
 
     def date(self, time: float) -> datetime.date | None:
         return None if self._market.as_of is None else self._market.date(time)

@@ -12,6 +12,7 @@ from operator import itemgetter
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm._views.tables import Rows
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.products.contract import Contract, Exercise, Flow, Option
 from sabrlmm.products.formula import Values
@@ -180,7 +181,7 @@ class RightOnClaims(StoppingPayoff):
             strike=swap.strike if swap else None,
             underlying=Estimate(pv=legs, std_error=0.0),
             option=Estimate(pv=price.pv - self._life.payments_value, std_error=price.std_error),
-            europeans=tuple(europeans),
+            europeans=Rows(europeans),
             switch_value=switch.scaled(self.scale).estimate,
             warnings=(*barrier, *contract.warnings),
         )

@@ -50,9 +50,11 @@ function askForKey(refused) {
 export const get = async (path) => (await send(path)).json();
 export const cancel = (job) => send(`v1/jobs/${job.id}`, { method: "DELETE" });
 
-export async function post(path, body) {
+export const put = (path, body) => post(path, body, "PUT");
+
+export async function post(path, body, method = "POST") {
   const json = { headers: { "Content-Type": "application/json" }, body: JSON.stringify(body) };
-  return (await send(path, { method: "POST", ...(body instanceof FormData ? { body } : json) })).json();
+  return (await send(path, { method, ...(body instanceof FormData ? { body } : json) })).json();
 }
 
 const unfinished = (job) => ["queued", "running"].includes(job.status);
@@ -85,8 +87,10 @@ async function* events(job) {
   }
 }
 
-export async function download(path, name) {
-  const href = URL.createObjectURL(await (await send(path)).blob());
+export const download = async (path, name) => saveAs(await (await send(path)).blob(), name);
+
+export function saveAs(blob, name) {
+  const href = URL.createObjectURL(blob);
   element("a", { href, download: name }).click();
   setTimeout(() => URL.revokeObjectURL(href), 60_000);
 }
@@ -99,10 +103,20 @@ export async function copyAsCurl(path, body) {
     "-H 'Content-Type: application/json'",
     `-d ${quoted(JSON.stringify(body, null, 2))}`,
   ].filter(Boolean).join(" \\\n  ");
+  await copyText(command);
+}
+
+/** The `button` that asked says when it is done. With none, the text is shown too. */
+export async function copyText(text, button) {
   // A page served over plain HTTP from another machine has no clipboard.
-  const copied = await navigator.clipboard?.writeText(command).then(() => true, () => false);
-  byId("curl-title").textContent = copied ? "Copied to the clipboard" : "Copy this command";
-  byId("curl").value = command;
-  byId("curl-dialog").showModal();
-  if (!copied) byId("curl").select();
+  const copied = await navigator.clipboard?.writeText(text).then(() => true, () => false);
+  if (copied && button) {
+    button.classList.add("done");
+    setTimeout(() => button.classList.remove("done"), 1500);
+    return;
+  }
+  byId("text-title").textContent = copied ? "Copied to the clipboard" : "Copy this";
+  byId("text").value = text;
+  byId("text-dialog").showModal();
+  if (!copied) byId("text").select();
 }

@@ -1,53 +1,20 @@
-// The page's two views, and the model that they share. Its id is in the address, to survive a reload.
+// The page's three views, and the model that they share.
 
-import { download, get } from "./api.js";
+import { followAddress, useModel } from "./address.js";
+import { copyText, get } from "./api.js";
+import { setUpBook } from "./book.js";
 import { setUpCalibration } from "./calibration.js";
 import { resizeCharts } from "./charts.js";
-import { byId } from "./dom.js";
-import { showFit } from "./fit.js";
+import { byId, fault } from "./dom.js";
+import { setUpFit } from "./fit.js";
+import { fillChooser, refreshLists } from "./lists.js";
 import { setUpMarket } from "./market.js";
-import { showParameters } from "./parameters.js";
-import { setUpPricer } from "./pricer.js";
-import { bp } from "./units.js";
-
-const tabs = document.querySelectorAll("nav button");
-for (const tab of tabs) {
-  tab.onclick = () => {
-    for (const each of tabs) {
-      each.ariaCurrent = each === tab ? "page" : null;
-      byId(each.dataset.view).hidden = each !== tab;
-    }
-    resizeCharts();
-  };
-}
-
-let marketId = null;
-let current = null;
-const pricer = setUpPricer();
-const calibration = setUpCalibration(useModel);
-setUpMarket((id) => {
-  marketId = id;
-  calibration.setMarket(id);
-  showContext();
-});
-
-async function useModel(model) {
-  current = model;
-  history.replaceState(null, "", `#${model.id}`);
-  byId("no-model").hidden = true;
-  byId("fit-csv").onclick = () => calibration.attempt(() => download(`v1/models/${model.id}?format=csv`, "fit.csv"));
-  showContext();
-  (await pricer)(model);
-  showParameters(model);
-  await showFit(model);
-}
-
-function showContext() {
-  if (!current) return;
-  const fit = current.fit ? `, ${bp(current.fit.rms_error)} RMS` : "";
-  const stale = marketId && marketId !== current.market_id ? ". It is not fitted to the market now loaded" : "";
-  byId("context").textContent = `Model ${current.id}${fit}${stale}`;
-}
+import { setUpMarketView } from "./market-view.js";
+import { setUpPricing } from "./pricing.js";
+import { setUpResult } from "./result.js";
+import { state, update, watch } from "./state.js";
+import { setUpSheet } from "./term-sheet.js";
+import { readSchemas } from "./terms.js";
 
 // A first start compiles for a minute, and requests wait meanwhile.
 async function showStarting() {
@@ -59,6 +26,34 @@ async function showStarting() {
 }
 showStarting();
 
-if (/^#\w+$/.test(location.hash)) {
-  calibration.attempt(async () => useModel(await get(`v1/models/${location.hash.slice(1)}`)));
-}
+const tabs = byId("views").children;
+for (const tab of tabs) tab.onclick = () => update({ view: tab.dataset.view });
+watch(["view"], () => {
+  for (const tab of tabs) tab.ariaCurrent = tab.dataset.view === state.view ? "page" : null;
+  byId("setup").hidden = state.view === "book";
+  byId("book").hidden = state.view !== "book";
+  for (const name of ["market", "model"]) byId(`${name}-board`).hidden = state.view !== name;
+  resizeCharts();
+});
+
+watch(["model", "models", "market"], () => {
+  const { model, market } = state;
+  fillChooser(byId("models"), state.models, model?.id, "No model");
+  byId("context").textContent = model && market && market.id !== model.market_id ? "This model is not fitted to the market in view" : "";
+});
+byId("models").onchange = ({ target }) => target.value && useModel(target.value).catch((error) => fault(error.message));
+byId("share").onclick = ({ target }) => copyText(location.href, target);
+addEventListener("focus", refreshLists);
+
+setUpMarket();
+setUpMarketView();
+setUpCalibration();
+setUpFit();
+readSchemas((await get("openapi.json")).components.schemas);
+const price = setUpPricing();
+setUpBook();
+setUpSheet(price);
+setUpResult();
+refreshLists();
+await followAddress();
+document.body.dataset.ready = "";

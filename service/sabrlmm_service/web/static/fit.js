@@ -1,14 +1,28 @@
 // How the model fits: a heat map of nodes, and the smile of the one that is chosen.
 
+import { download } from "./api.js";
 import { COLOURS, NODE_AXES, draw, heatMap, nodeGrid } from "./charts.js";
-import { byId, showTiles, warningList } from "./dom.js";
+import { byId, fault, showTiles, warningList } from "./dom.js";
+import { showParameters } from "./parameters.js";
+import { state, watch } from "./state.js";
 import { bp, fixed, label, percent, scaled } from "./units.js";
 
 const ERRORS = [[0, "#173a37"], [0.35, "#2a7d68"], [0.65, "#c9982f"], [1, "#d9534a"]];
 // The scale is fixed, so that a good fit looks good.
 const WORST_BP = 3;
 
-export async function showFit(model) {
+export function setUpFit() {
+  byId("fit-csv").onclick = () => download(`v1/models/${state.model.id}?format=csv`, "fit.csv").catch((error) => fault(error.message));
+  watch(["model"], () => {
+    byId("no-model").hidden = Boolean(state.model);
+    byId("fit").hidden = byId("parameters").hidden = !state.model;
+    if (!state.model) return;
+    showParameters(state.model);
+    showFit(state.model);
+  });
+}
+
+async function showFit(model) {
   const { fit } = model;
   byId("fit").hidden = !fit;
   if (!fit) return;
@@ -16,7 +30,7 @@ export async function showFit(model) {
   showTiles("fit-tiles", [
     ["RMS error", bp(fit.rms_error), fit.paths ? `simulated, ${fixed(fit.paths)} paths` : "analytic"],
     ["Worst error", bp(fit.max_error), "normal vol"],
-    ["Quotes scored", fixed(scored), `on ${fit.nodes.length} nodes`],
+    ["Quotes scored", fixed(scored), `at ${fit.nodes.filter((node) => node.scored.includes(true)).length} nodes`],
     fit.spread_rms_error != null && ["Spread options", bp(fit.spread_rms_error), `RMS; worst ${bp(fit.spread_max_error)}`],
     fit.cap_rms_error != null && ["Caps", bp(fit.cap_rms_error), `RMS; worst ${bp(fit.cap_max_error)}`],
     ["Rates", fixed(model.times.length - 1), `to ${label(model.times.at(-1))}`],

@@ -1,50 +1,56 @@
 // A form from a list of fields, which reads as a request and shows its errors beside the fields.
 //
-// A field is {path, label, kind, value, hint, about, choices, wide, section, when} or
-// {heading, when}. `path` is its place in the request, such as "legs/0/side"; a last step that
-// starts with "_" only steers the form.
+// A field is {path, label, kind, value, hint, about, choices, wide, when, read, required}. `path` is
+// its place in the request, such as "grid/period"; one that starts with "_" only steers the form.
 
 import { Problem } from "./api.js";
 import { element } from "./dom.js";
-import { READERS, readStrike } from "./units.js";
+import { READERS, inUnitsOf } from "./units.js";
 
 export class Form {
   #rows;
 
   constructor(node, fields) {
     this.node = node;
-    this.#rows = fields.map(buildRow);
+    this.#rows = fields.map(buildField);
     node.querySelector(".fields").append(...this.#rows.map((row) => row.box));
-    node.addEventListener("change", ({ target }) => {
-      this.#share(target);
-      this.#showWhatApplies();
-    });
-    this.#showWhatApplies();
-  }
-
-  // A term that several products have keeps its value when the product changes.
-  #share(changed) {
-    const source = this.#rows.find((row) => row.input === changed)?.field;
-    for (const { field, input } of source && changed.type === "text" ? this.#rows : []) {
-      if (field.path === source.path && field.label === source.label) input.value = changed.value;
-    }
+    node.addEventListener("change", () => this.showWhatApplies());
+    this.showWhatApplies();
   }
 
   // In order, so that a field can depend on those above it.
-  #showWhatApplies() {
+  showWhatApplies() {
     const chosen = {};
     for (const { field, box, input } of this.#rows) {
       box.hidden = field.when ? !field.when(chosen) : false;
-      if (input && !box.hidden) chosen[field.path] = valueOf(input);
+      if (!box.hidden) chosen[field.path] = valueOf(input);
     }
   }
 
   get #shown() {
-    return this.#rows.filter((row) => row.input && !row.box.hidden);
+    return this.#rows.filter((row) => !row.box.hidden);
   }
 
+  input(path) {
+    return this.#rows.find((row) => row.field.path === path).input;
+  }
+
+  /** Nothing, for a field that is not on show. */
   value(path) {
-    return valueOf(this.#shown.find((row) => row.field.path === path).input);
+    const row = this.#shown.find(({ field }) => field.path === path);
+    return row && valueOf(row.input);
+  }
+
+  /** What each field holds, as `write` takes it. */
+  texts() {
+    return Object.fromEntries(this.#rows.map(({ field, input }) => [field.path, valueOf(input)]));
+  }
+
+  write(texts) {
+    for (const { field, input } of this.#rows) {
+      if (field.path in texts) input[input.type === "checkbox" ? "checked" : "value"] = texts[field.path];
+    }
+    this.showWhatApplies();
   }
 
   /** The request, without the fields that are empty. */
@@ -55,17 +61,16 @@ export class Form {
       const steps = field.path.split("/");
       const name = steps.pop();
       const text = valueOf(input);
-      if (name.startsWith("_") || (text === "" && !field.nullable)) continue;
-      const owner = steps.reduce((part, step) => (part[step] ??= {}), request);
+      if (name.startsWith("_") || (text === "" && !field.required)) continue;
       try {
-        if (field.kind === "strike") Object.assign(owner, readStrike(text));
-        else owner[name] = text === "" ? null : READERS[field.kind ?? "text"](text);
+        if (text === "") throw new Error("This is needed");
+        steps.reduce((part, step) => (part[step] ??= {}), request)[name] = (field.read ?? READERS[field.kind ?? "text"])(text);
       } catch (error) {
-        errors.push({ pointer: `/${field.path}`, detail: error.message });
+        errors.push({ pointer: `/${field.path}`, detail: error.message, isOurs: true });
       }
     }
     if (errors.length) throw new Problem(errors[0].detail, 422, errors);
-    return withLists(request);
+    return request;
   }
 
   /** Run `work`, and show a refusal where it belongs. */
@@ -80,37 +85,34 @@ export class Form {
     }
   }
 
-  #blame({ pointer, detail }) {
-    const place = `${pointer.replace(/strike_offset$/, "strike")}/`;
+  #blame({ pointer, detail, isOurs }) {
+    const place = `${pointer}/`;
     const row =
       this.#shown.find(({ field }) => place.startsWith(`/${field.path}/`)) ??
       // A message about a file names the field that would settle it.
       this.#shown.find(({ field }) => new RegExp(`\\b(set|with) ${field.path}\\b`).test(detail));
     if (!row) {
-      const where = pointer.startsWith("/files") ? "" : pointer.split("/").pop();
+      const where = /^\/(files|solve)/.test(pointer) ? "" : pointer.split("/").pop();
       const note = this.node.querySelector("[role=alert]:not(.field *)");
       note.textContent += `${where && `${where}: `}${detail}\n`;
       return;
     }
-    row.note.textContent = detail;
-    row.input.ariaInvalid = "true";
-    row.box.closest("details")?.setAttribute("open", "");
-    row.box.scrollIntoView({ block: "center" });
+    showError(row, detail, isOurs);
   }
 }
 
-/** Parts that are numbered become a list. */
-function withLists(value) {
-  if (value?.constructor !== Object) return value;
-  const parts = Object.entries(value).map(([key, each]) => [key, withLists(each)]);
-  const numbered = parts.length && parts.every(([key]) => /^\d+$/.test(key));
-  return numbered ? parts.map(([, each]) => each) : Object.fromEntries(parts);
+/** A `detail` of null clears it. One that is not the page's own is the API's, and in decimals. */
+export function showError({ field, box, input, note }, detail, isOurs = false) {
+  note.textContent = detail && !isOurs ? inUnitsOf(field.kind, detail) : detail;
+  input.ariaInvalid = detail ? "true" : null;
+  if (!detail) return;
+  box.closest("details")?.setAttribute("open", "");
+  box.scrollIntoView({ block: "nearest" });
 }
 
 const valueOf = (input) => (input.type === "checkbox" ? input.checked : input.value.trim());
 
-function buildRow(field) {
-  if (field.heading) return { field, box: element("h2", {}, field.heading) };
+export function buildField(field) {
   const check = typeof field.value === "boolean";
   let input;
   if (field.choices) {

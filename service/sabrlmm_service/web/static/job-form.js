@@ -1,12 +1,13 @@
 // A form that starts a job: its buttons, and its progress bar.
 
-import { cancel, copyAsCurl, follow } from "./api.js";
+import { Problem, cancel, copyAsCurl, follow } from "./api.js";
 
 /**
  * `request()` gives the body for `path`. `run(body, watch)` does the work, and calls
- * `watch(job, show)` to follow a job. Returns a function that says whether the form may be used.
+ * `watch(job, show)` to follow a job. `refused` may turn a problem into another to show. Returns a
+ * function that says whether the form may be used.
  */
-export function startsJobs(form, { path, request, run }) {
+export function startsJobs(form, { path, request, run, refused = (problem) => problem }) {
   const [start, stop, curl, bar] = [".primary", ".cancel", ".curl", "progress"].map((each) =>
     form.node.querySelector(each),
   );
@@ -30,11 +31,18 @@ export function startsJobs(form, { path, request, run }) {
 
   form.node.onsubmit = async (event) => {
     event.preventDefault();
+    if (busy || !ready) return;
     busy = true;
     bar.removeAttribute("value");
     refresh();
     try {
-      await form.attempt(() => run(request(), watch));
+      await form.attempt(async () => {
+        try {
+          await run(request(), watch);
+        } catch (error) {
+          throw error instanceof Problem ? refused(error) : error;
+        }
+      });
     } finally {
       busy = false;
       stop.hidden = true;

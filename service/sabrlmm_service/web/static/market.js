@@ -1,12 +1,17 @@
 // Choosing market files, and the account of how they were read.
 
+import { useMarket } from "./address.js";
 import { get, post } from "./api.js";
-import { byId, element, table, warningList } from "./dom.js";
+import { byId, element, onFiles, table, warningList } from "./dom.js";
 import { Form } from "./form.js";
+import { fillChooser, refreshLists } from "./lists.js";
+import { state, update, watch } from "./state.js";
 
 const choice = (path, label, choices) => ({ path, label, choices: { "": "As the file says", ...choices } });
 const UNITS = { decimal: "Decimals", percent: "Per cent", bp: "bp" };
 const named = (...names) => Object.fromEntries(names.map((name) => [name, name]));
+
+const SHOWN_WITH_LEVELS = ["quote_dropped", "slipped_quote", "wild_node"];
 
 const FIELDS = [
   { path: "as_of", label: "Date", hint: "2026-01-15" },
@@ -34,17 +39,19 @@ const FIELDS = [
   choice("duplicates", "Repeated keys", { first: "Keep the first", last: "Keep the last" }),
 ];
 
-/** `changed` is given the market's id, or null while there is none. */
-export function setUpMarket(changed) {
+export function setUpMarket() {
   const form = new Form(byId("market-form"), FIELDS);
   const files = new Map();
-  let latest = 0;
+  // The market that was in view before these files, and the one that they make.
+  let [under, made, latest] = [null, null, 0];
+  const isFitted = () => made !== null && state.model?.market_id === made;
 
   async function read() {
     const turn = ++latest;
     byId("chosen").replaceChildren(...[...files.keys()].map(listed));
     byId("reading").hidden = true;
-    changed(null);
+    // Until they are read, the market in view is not the one that these files say.
+    update({ isReading: files.size > 0 });
     await form.attempt(async () => {
       if (!files.size) return;
       const body = new FormData();
@@ -54,8 +61,11 @@ export function setUpMarket(changed) {
         if (turn === latest) throw error;
       });
       if (turn !== latest) return;
+      made = market.id;
       showReading(market);
-      changed(market.id);
+      update({ view: "market" });
+      await Promise.all([useMarket(market.id, under), refreshLists()]);
+      if (turn === latest) update({ isReading: false });
     });
   }
 
@@ -65,33 +75,35 @@ export function setUpMarket(changed) {
   }
 
   const EXAMPLE = "made-up-example.json";
-  async function add(chosen) {
-    // Copied, as a browser refuses to send a file that was saved again since it was chosen.
-    const copies = await Promise.all(chosen.map(async (file) => new File([await file.arrayBuffer()], file.name)));
-    files.delete(EXAMPLE);
-    for (const file of copies) files.set(file.name, file);
-    await read();
+  function add(chosen) {
+    // Once a model is fitted to these files, more of them are another day's.
+    if (isFitted() || files.has(EXAMPLE)) files.clear();
+    if (!files.size) under = state.market ?? null;
+    for (const file of chosen) files.set(file.name, file);
+    return read();
   }
 
+  onFiles(byId("setup"), byId("files"), add);
   byId("example").onclick = () =>
     form.attempt(async () => {
       const market = await get("desk/market.json");
       files.clear();
-      form.node.reset();
+      form.write(Object.fromEntries(FIELDS.map(({ path }) => [path, ""])));
       await add([new File([JSON.stringify(market)], EXAMPLE)]);
     });
   form.node.onsubmit = (event) => event.preventDefault();
-  form.node.onchange = ({ target }) => {
-    if (target.type !== "file") return read();
-    add([...target.files]).finally(() => (target.value = ""));
+  form.node.onchange = async ({ target }) => {
+    if (target.type === "file") return;
+    const id = target.id === "markets" && target.value;
+    if (target.id === "markets") files.clear();
+    await read();
+    if (id) await form.attempt(() => useMarket(id).then(() => update({ view: "market" })));
   };
-  for (const name of ["dragover", "dragleave", "drop"]) {
-    byId("model").addEventListener(name, (event) => {
-      event.preventDefault();
-      document.body.classList.toggle("dragging", name === "dragover");
-      if (name === "drop") add([...event.dataTransfer.files]);
-    });
-  }
+  watch(["market", "markets", "model"], () => {
+    fillChooser(byId("markets"), state.markets, state.market?.id, "Choose a market");
+    const isNext = state.market && (isFitted() || !files.size);
+    byId("drop-hint").textContent = isNext ? "The next day's are loaded over this one" : "Vols and a curve, as CSV, xlsx or JSON";
+  });
 }
 
 function showReading(market) {
@@ -103,6 +115,8 @@ function showReading(market) {
     [...file.rows_skipped.map((rows) => `${rows.count} skipped: ${rows.reason}`), ...file.notes].join("; "),
   ]);
   const heading = ["File", "Read as", "Units", "Rows", "Notes"];
-  byId("reading").replaceChildren(table(heading, rows), ...warningList(market.warnings));
+  byId("reading").replaceChildren(table(heading, rows), ...warningList(market.warnings.filter(({ code }) => !SHOWN_WITH_LEVELS.includes(code))));
   byId("reading").hidden = false;
+  // A warning about a file goes above the charts, where it will be seen.
+  byId("reading").style.order = market.warnings.length ? -1 : 0;
 }

@@ -8,7 +8,6 @@ const SCALES = { vol: 1e4, skew: 1, vol_of_vol: 100 };
 const RATE_AXIS = { title: "rate's start, years", showgrid: false };
 
 export function showParameters({ parameters, times, fit }) {
-  byId("parameters").hidden = false;
   const starts = times.slice(0, -1);
   for (const [name, scale] of Object.entries(SCALES)) {
     const z = parameters[name].map((row, period) => row.map((value, rate) => (rate > period ? value * scale : null)));

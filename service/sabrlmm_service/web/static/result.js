@@ -1,119 +1,81 @@
-// A trade's price, its exercise and its Greeks, as a job's paths come in.
+// The open trade's price, or the book's, with its warnings; and the tabs below them.
 
-import { COLOURS, NODE_AXES, SIGNED, draw, heatMap, nodeGrid } from "./charts.js";
+import { decimalsOf, greekOf, priceOf, quoted, resultNow, tradeName } from "./book.js";
+import { resizeCharts } from "./charts.js";
+import { showExplained, showExposure } from "./day.js";
 import { byId, showTiles, warningList } from "./dom.js";
-import { productName } from "./trade-fields.js";
-import { bp, fixed, labels, percent } from "./units.js";
+import { showFlows, showLife } from "./life.js";
+import { showHedges, showLadders, showScenarios } from "./risk.js";
+import { state, update, watch } from "./state.js";
+import { principalOf } from "./terms.js";
+import { bp, fixed, percent } from "./units.js";
 
-// Student's 95% quantile, for an error estimated from 32 replicates.
-const BAND = 2.04;
+// What draws each tab and says whether it had anything to draw, and what to do if it had not.
+const PANES = {
+  life: [showLife, "Press Price."],
+  flows: [showFlows, "Choose a model, and open a trade whose terms are whole."],
+  ladders: [showLadders, "Tick Greeks and hedges, and press Price."],
+  hedges: [showHedges, "Tick Greeks and hedges, and press Price. Hedges need a calibrated model."],
+  scenarios: [showScenarios, "Tick Scenarios, and press Price."],
+  explain: [showExplained, "Choose an earlier model under Explain from, and press Price."],
+  exposure: [showExposure, "Tick Exposure, and press Price."],
+};
 
-/** Returns the function that shows each state of the trade's job. */
-export function resultView(trade, analytic) {
-  const history = new Map();
-  byId("no-price").hidden = true;
-  byId("result").hidden = false;
-  byId("trade-name").textContent = trade.id ?? productName(trade);
-  let last = null;
-  return (job) => {
-    last = job.result ?? job.partial_result ?? last;
-    const price = last?.results[0];
-    const paths = last ? `, ${fixed(last.paths)} paths` : "";
-    byId("job-state").textContent = `${job.status}${paths}, on model ${job.model_id.slice(0, 8)}`;
-    byId("results-csv").disabled = !job.result;
-    byId("greeks-csv").disabled = !job.result?.results[0].greeks;
-    if (last) history.set(last.paths, price);
-    showTiles("price-tiles", price ? tiles(trade, price, analytic) : []);
-    byId("price-warnings").replaceChildren(...warningList(last ? [...price.warnings, ...last.warnings] : []));
-    drawConvergence(history, analytic?.pv);
-    drawByTime("exercise", price?.exercise_probabilities, (each) => 100 * each.probability);
-    drawByTime("cash-flows", price?.cash_flows, (each) => each.amount);
-    drawDelta(price?.greeks?.delta);
-    const vegas = (instrument) => price?.greeks?.vega?.filter((bucket) => bucket.instrument === instrument);
-    drawVega(vegas("swaption"));
-    drawByTime("cap-vega", vegas("cap")?.map((each) => ({ time: each.expiry, ...each })), (each) => each.value);
-  };
+export function setUpResult() {
+  const tabs = byId("tabs").querySelectorAll("button");
+  for (const tab of tabs) tab.onclick = () => update({ tab: tab.dataset.tab });
+  watch(["job", "open", "trades", "tab", "byFormula", "view", "models"], () => {
+    const { trades, open } = state;
+    const [result, trade] = [resultNow(), trades[open]];
+    const price = trade ? priceOf(open) : result?.total && { ...result.total, ...result.book, warnings: [] };
+    const shown = { result, price, decimals: decimalsOf(trades) };
+    byId("result").hidden = !price;
+    if (price) {
+      showTiles("price-tiles", tiles(trade, shown));
+      const named = trade ? [] : result.results.flatMap((each, k) => each.warnings.map(({ detail }) => ({ detail: `${tradeName(each, k)}: ${detail}` })));
+      byId("price-warnings").replaceChildren(...warningList([...price.warnings, ...result.warnings, ...named]));
+    }
+    const name = Object.hasOwn(PANES, state.tab) ? state.tab : "life";
+    byId("tabs").hidden = !trades.length;
+    byId("trade-name").textContent = trade ? tradeName(trade, open) : "The whole book";
+    for (const tab of tabs) tab.ariaCurrent = tab.dataset.tab === name ? "page" : null;
+    const panes = [...document.querySelectorAll("[data-pane]")];
+    for (const pane of panes) pane.hidden = pane.dataset.pane !== name;
+    const [show, advice] = PANES[name];
+    const isDrawn = state.view === "book" && (price || name === "flows") && show(shown);
+    if (!isDrawn) panes.find((pane) => !pane.hidden).hidden = true;
+    const isComing = ["queued", "running"].includes(state.job?.status) && name !== "flows";
+    const text = !state.model ? "Calibrate a model under Market, or choose one above." : isComing ? "Working…" : advice;
+    Object.assign(byId("no-tab"), { textContent: text, hidden: Boolean(isDrawn) || !trades.length });
+    resizeCharts();
+  });
 }
 
-function tiles(trade, price, analytic) {
-  const notional = Math.abs([trade.notional ?? trade.legs?.[0].notional ?? 1].flat()[0]);
-  const money = (value) => fixed(value, notional >= 1e6 ? 0 : notional >= 1e3 ? 2 : 6);
+function tiles(trade, { result, price, decimals }) {
+  const money = (value) => fixed(value, decimals);
   const error = (estimate) => `± ${money(estimate.std_error)}`;
   const estimate = (title, own) => own && [title, money(own.pv), error(own)];
-  const greek = (title, own) => own && [title, money(own.value), `${error(own)} for 1 bp`];
-  const { upper_bound: bound, option, greeks } = price;
-  const gap = bound && `gap ${money(bound.gap)}${option.pv ? `, ${percent(bound.gap / Math.abs(option.pv))}` : ""}`;
+  const greek = (title, name, move) => {
+    const own = greekOf(price, name);
+    return own && [title, money(own.value), `${error(own)} ${move}`];
+  };
+  const { upper_bound: bound, option } = price;
+  const exact = trade && state.byFormula?.pv != null && state.byFormula;
+  const isNote = trade && principalOf(trade);
   return [
-    ["Price", money(price.pv), `${error(price)}${notional ? `, ${bp(price.pv / notional, 1)}` : ""}`],
-    analytic?.pv != null && ["Analytic", money(analytic.pv), analytic.normal_vol ? `vol ${bp(analytic.normal_vol)}` : null],
-    bound && [bound.pv >= price.pv ? "Upper bound" : "Lower bound", money(bound.pv), gap],
+    isNote ? ["Price", quoted(trade, price.pv), `${money(price.pv)} ${error(price)}`] : [trade ? "Value" : "Total", money(price.pv), `${error(price)}${trade ? `, ${quoted(trade, price.pv)}` : ""}`],
+    exact && ["By formula", money(exact.pv), exact.normal_vol ? `vol ${bp(exact.normal_vol)}` : null],
+    bound && [bound.pv >= price.pv ? "Upper bound" : "Lower bound", money(bound.pv), `gap ${money(bound.gap)}`],
     option?.pv !== price.pv && estimate("Option", option),
-    trade.type !== "bermudan_swaption" && estimate("Underlying", price.underlying),
+    trade?.type !== "bermudan_swaption" && estimate("Without it", price.underlying),
     price.strike != null && ["Strike", percent(price.strike, 3), price.forward != null ? `forward ${percent(price.forward, 3)}` : null],
     price.normal_vol != null && ["Normal vol", bp(price.normal_vol), `± ${bp(price.normal_vol_std_error)}`],
     estimate("Over its best European", price.switch_value),
-    price.expected_life != null && ["Expected life", `${fixed(price.expected_life, 2)}y`],
-    greek("Delta", greeks?.totals.delta),
-    greek("Vega", greeks?.totals.vega),
+    price.expected_life != null && ["Expected life", `${fixed(price.expected_life, 1)} years`],
+    greek("Delta", "delta", "for 1 bp"),
+    greek("Vega", "vega", "for 1 bp"),
+    greek("Theta", "theta", "for a day"),
+    !trade && estimate("CVA", result.exposure?.cva),
+    !trade && estimate("DVA", result.exposure?.dva),
   ];
-}
-
-function drawConvergence(history, analytic) {
-  const x = [...history.keys()];
-  const at = (side) => [...history.values()].map((price) => price.pv + side * BAND * price.std_error);
-  const edge = { x, mode: "lines", line: { width: 0 }, hoverinfo: "skip", showlegend: false };
-  const error_y = { array: [...history.values()].map((price) => BAND * price.std_error), thickness: 1 };
-  const traces = [
-    { ...edge, y: at(-1) },
-    { ...edge, y: at(1), fill: "tonexty", fillcolor: `${COLOURS.accent}26` },
-    { name: "Simulated", x, y: at(0), error_y, mode: "lines+markers", line: { color: COLOURS.accent } },
-  ];
-  if (analytic != null) {
-    const line = { color: COLOURS.second, dash: "dash" };
-    traces.push({ name: "Analytic", x: [0, x.at(-1)], y: [analytic, analytic], mode: "lines", line });
-  }
-  draw("convergence", x.length ? traces : null, { x: { title: "paths", rangemode: "tozero" }, y: { tickformat: ",~r" } });
-}
-
-const bars = (x, y, rest) => ({
-  type: "bar",
-  x,
-  y,
-  marker: { color: y.map((value) => (value < 0 ? COLOURS.second : COLOURS.accent)) },
-  hovertemplate: "%{x}: %{y:,.4~r}<extra></extra>",
-  ...rest,
-});
-
-function drawByTime(id, items, valueOf) {
-  const trace = items?.length && bars(labels(items.map((each) => each.time)), items.map(valueOf));
-  draw(id, trace ? [trace] : null, { x: { type: "category" } });
-}
-
-function drawDelta(buckets) {
-  if (!buckets) return draw("delta", null);
-  const times = [...new Set(buckets.map((bucket) => bucket.time))].sort((a, b) => a - b);
-  const names = labels(times);
-  const curves = [...new Set(buckets.map((bucket) => bucket.curve))];
-  const traces = curves.map((name, k) => {
-    const own = buckets.filter((bucket) => bucket.curve === name);
-    const error_y = { array: own.map((bucket) => BAND * bucket.std_error), color: COLOURS.muted, thickness: 1, width: 0 };
-    const colour = curves.length > 1 && { marker: { color: k ? COLOURS.second : COLOURS.accent } };
-    const x = own.map((bucket) => names[times.indexOf(bucket.time)]);
-    return bars(x, own.map((bucket) => bucket.value), { name, error_y, ...colour });
-  });
-  return draw("delta", traces, { x: { type: "category", categoryarray: names } });
-}
-
-function drawVega(buckets) {
-  if (!buckets?.length) return draw("vega", null);
-  const { axes, cells } = nodeGrid(buckets);
-  const trace = heatMap({
-    ...axes,
-    z: cells((bucket) => bucket.value),
-    customdata: cells((bucket) => bucket.std_error),
-    colorscale: SIGNED,
-    zmid: 0,
-    hovertemplate: "%{y} × %{x}: %{z:,.4~r} ± %{customdata:,.2~r}<extra></extra>",
-  });
-  return draw("vega", [trace], NODE_AXES);
 }

@@ -36,21 +36,37 @@ function number(text, exponent = 0) {
   return Number(`${text}e${exponent}`);
 }
 
-/** One value, or one for each period, separated by spaces. */
+/** One value, or one for each period, separated by spaces. Steps by date are written as JSON. */
 function byPeriod(text, read) {
-  const values = text.split(/[\s;]+/).map(read);
+  if (text.startsWith("[")) return READERS.json(text);
+  const values = text.replace(/\s+(%|bps?)/gi, "$1").split(/[\s;]+/).map(read);
   return values.length > 1 ? values : values[0];
 }
 
 function amount(text) {
   const [, digits, unit] = text.match(/^(.*?)(k|mm?|bn?)?$/i);
-  const plain = /^-?\d{1,3}(,\d{3})+(\.\d+)?$/.test(digits) ? digits.replaceAll(",", "") : digits;
+  const plain = /^[-+]?\d{1,3}(,\d{3})+(\.\d+)?$/.test(digits) ? digits.replaceAll(",", "") : digits;
   if (!NUMBER.test(plain)) throw new Error("Write an amount such as 10m, 250k or 1,000,000");
   return number(plain, { k: 3, m: 6, b: 9 }[unit?.[0].toLowerCase()] ?? 0);
 }
 
-const withUnit = (unit, exponent) => (text) =>
-  byPeriod(text.replaceAll(unit, ""), (each) => number(each, exponent));
+// A bare number outside these is more likely in the wrong unit than meant. With its unit, it stands.
+const UNITS = {
+  percent: { sign: "%", exponent: 2, least: 0.1, most: 25, words: "per cent" },
+  share: { sign: "%", exponent: 2, least: 1, most: 1000, words: "per cent" },
+  bp: { sign: "bp", exponent: 4, least: 0.1, most: 2500, words: "basis points" },
+};
+const isUsual = (size, { least, most }) => size === 0 || (Math.abs(size) >= least && Math.abs(size) <= most);
+const plain = (value) => value.toLocaleString("en-US", { useGrouping: false, maximumSignificantDigits: 12 });
+
+const inUnit = (unit) => (text) =>
+  byPeriod(text, (each) => {
+    const [, digits, sign] = each.match(/^(.*?)(%|bps?)?$/i);
+    const size = number(digits);
+    if (sign || isUsual(size, unit)) return number(digits, sign ? (sign === "%" ? -2 : -4) : -unit.exponent);
+    const meant = Math.abs(size) < unit.least ? size * 10 ** unit.exponent : size / 100;
+    throw new Error(`This field is in ${unit.words}. Did you mean ${plain(meant)}? If you do mean ${digits}${unit.sign}, write that.`);
+  });
 
 /** By kind of field: its text as the API's value. */
 export const READERS = {
@@ -60,14 +76,61 @@ export const READERS = {
   flag: (text) => text === "true",
   number: (text) => byPeriod(text, (each) => number(each)),
   amount: (text) => byPeriod(text, amount),
-  percent: withUnit(/\s*%/g, -2),
-  bp: withUnit(/\s*bps?/gi, -4),
+  ...Object.fromEntries(Object.entries(UNITS).map(([kind, unit]) => [kind, inUnit(unit)])),
+  json(text) {
+    try {
+      return JSON.parse(text);
+    } catch {
+      throw new Error("Write this term as JSON, in the API's own units");
+    }
+  },
 };
 
-/** "4.25" is a strike in per cent, and "ATM+25" an offset in bp. */
+const listed = (write) => (value) => ([value].flat().some((each) => typeof each === "object") ? JSON.stringify(value) : [value].flat().map(write).join(" "));
+const ofUnit = (unit) => (value) => {
+  const size = value * 10 ** unit.exponent;
+  return plain(size) + (isUsual(Number(plain(size)), unit) ? "" : unit.sign);
+};
+
+/** The inverse of READERS. */
+export const WRITERS = {
+  text: String,
+  time: String,
+  times: listed(String),
+  flag: String,
+  number: listed(plain),
+  amount: listed((value) => (value && value % 1e5 === 0 ? `${plain(value / 1e6)}m` : value.toLocaleString("en-US", { maximumFractionDigits: 8 }))),
+  ...Object.fromEntries(Object.entries(UNITS).map(([kind, unit]) => [kind, listed(ofUnit(unit))])),
+  json: JSON.stringify,
+};
+
+/** "4.25" is a strike in per cent. "ATM+25" and "+25" are offsets in bp. */
 export function readStrike(text) {
-  const atm = text.replaceAll(" ", "").match(/^atm(?:([-+][\d.]+)(?:bps?)?)?$/i);
-  if (atm) return { strike_offset: number(atm[1] ?? "0", -4) };
-  if (!/^[-+]?[\d.]+ ?%?$/.test(text)) throw new Error("Write a rate such as 4.25, or ATM, or ATM+25");
-  return { strike: READERS.percent(text) };
+  const bare = text.replaceAll(" ", "");
+  const offset = bare.match(/^atm(?:([-+][\d.]+)(?:bps?)?)?$/i) ?? bare.match(/^(\+\d+)(?:bps?)?$/i);
+  if (offset) return { strike_offset: number(offset[1] ?? "0", -4) };
+  // No strike is below -5%, and a sign before a fraction could mean either.
+  const isClear = /^-?[\d.]+(%|bps?)?$/i.test(bare) && !(parseFloat(bare) <= -5 && !bare.endsWith("%"));
+  if (!isClear) throw new Error("Write a rate in per cent such as 4.25, or an offset in bp such as ATM+25 or ATM-50");
+  return { strike: READERS.percent(bare) };
+}
+
+export function writeStrike({ strike, strike_offset: offset }) {
+  if (strike != null) return WRITERS.percent(strike);
+  return offset ? `ATM${offset > 0 ? "+" : ""}${plain(1e4 * offset)}` : "ATM";
+}
+
+export function readName(text) {
+  if (!/^[A-Za-z0-9][\w.-]{0,62}$/.test(text)) throw new Error("Use letters, digits, dots and dashes, as in usd-live");
+  return text;
+}
+
+/** The API's advice is in decimals. This gives it in the unit of the field that it stands beside. */
+export function inUnitsOf(kind, detail) {
+  const unit = UNITS[kind === "strike" ? "percent" : kind];
+  if (!unit) return detail;
+  return detail
+    .replace(/(:|;|,) (rates are decimals, so |such as )?([\d.]+ ?(%|bp)( a year)? is [\d.]+|[\d.]+ for [\d.]+%)/g, "")
+    .replace("a decimal", "a number")
+    .replace(/(?<![\w.])(-?0\.\d+|(?<=(to|between|and) )-?1)(?![\d%]|\.\d| years)/g, (x) => `${plain(x * 10 ** unit.exponent)}${unit.sign === "%" ? "%" : " bp"}`);
 }

@@ -1,15 +1,24 @@
-"""A model's stored form. It holds its own copy of the market, so either may expire first."""
+"""A model's stored form, in a file or in the service's store. It holds its own market."""
 
 import dataclasses
+import json
+import os
 import types
 from functools import cache
+from pathlib import Path
 from typing import Any, get_args, get_origin, get_type_hints
 
 import numpy as np
 
-from sabrlmm.market import market_from_dict
+from sabrlmm.errors import InputError
+from sabrlmm.market import market_from_dict, market_to_dict
 from sabrlmm.model import Model
-from sabrlmm_service.store.formats import Document
+
+# Raise this when any stored form changes, and keep reading the older ones:
+# service/tests/formats/ holds a sample of each.
+FORMAT = 4
+
+Document = dict[str, Any]
 
 
 def model_document(model: Model, source: Document) -> Document:
@@ -22,6 +31,35 @@ def model_from(document: Document) -> Model:
         Model, document["model"], market=market_from_dict(document["source"]["market"])
     )
     return model
+
+
+def save_model(model: Model, path: str | os.PathLike[str]) -> None:
+    """The file is written whole or not at all."""
+    document = model_document(model, {"market": market_to_dict(model.market)})
+    draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
+    try:
+        draft.write_text(json.dumps({"format": FORMAT, "value": document}), encoding="utf-8")
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def load_model(path: str | os.PathLike[str]) -> Model:
+    return model_in(Path(path).read_bytes(), Path(path).name)
+
+
+def model_in(stored: bytes, name: str) -> Model:
+    try:
+        envelope = json.loads(stored)
+        if envelope["format"] <= FORMAT:
+            return model_from(envelope["value"])
+    except (ValueError, LookupError, TypeError, AttributeError):
+        detail = f"{name} is not a whole saved model; `Model.save` writes one"
+        raise InputError(f"{detail}, and `read_market` reads a market") from None
+    raise InputError(
+        f"{name} was saved in format {envelope['format']}, and this release reads up to {FORMAT}; "
+        "upgrade sabrlmm"
+    )
 
 
 def _written(value: Any, *left_out: str) -> Any:

@@ -1,0 +1,41 @@
+"""From "@name" and the starts of ids, to the whole ids that they mean at this moment."""
+
+from typing import Annotated, TypeVar
+
+from fastapi import Depends, Path
+
+from sabrlmm_service.api.dependencies import StoreDep
+from sabrlmm_service.schemas.base import Schema
+from sabrlmm_service.store import Store
+from sabrlmm_service.store.names import DocumentKind
+
+T = TypeVar("T", bound=Schema)
+
+_KINDS: dict[str, DocumentKind] = {
+    "market_id": "market",
+    "model_id": "model",
+    "warm_start": "model",
+    "explain_from": "model",
+}
+_Given = Annotated[str, Path(description='An id, a unique start of one, or "@name".')]
+
+
+def with_whole_ids(store: Store, body: T) -> T:
+    whole = {
+        field: store.names.resolve(kind, given, field)
+        for field, kind in _KINDS.items()
+        if (given := getattr(body, field, None)) is not None
+    }
+    return body.model_copy(update=whole)
+
+
+def _market_id(market_id: _Given, store: StoreDep) -> str:
+    return store.names.resolve("market", market_id)
+
+
+def _model_id(model_id: _Given, store: StoreDep) -> str:
+    return store.names.resolve("model", model_id)
+
+
+MarketIdDep = Annotated[str, Depends(_market_id)]
+ModelIdDep = Annotated[str, Depends(_model_id)]

@@ -1,0 +1,106 @@
+"""The bodies of /v1/names, and the lists of markets and models."""
+
+import datetime
+from typing import Any, Self
+
+from pydantic import model_validator
+
+from sabrlmm.errors import InputError
+from sabrlmm_service.schemas.base import MarketId, ModelId, Reply, Schema
+from sabrlmm_service.store.formats import Document
+
+
+class NameRequest(Schema):
+    """Give one of the two."""
+
+    model_id: ModelId | None = None
+    market_id: MarketId | None = None
+
+    @model_validator(mode="after")
+    def _one(self) -> Self:
+        if (self.model_id is None) == (self.market_id is None):
+            raise InputError("give either `model_id` or `market_id`", "model_id")
+        return self
+
+
+class Move(Reply):
+    """Where a name was pointed."""
+
+    model_id: str | None
+    """Null for the name of a market."""
+    market_id: str | None
+    """Null for the name of a model."""
+    moved_at: datetime.datetime
+    """When it was pointed there."""
+    moved_by: str | None
+    """The name of the key that did it, if that has one."""
+
+
+class Name(Move):
+    """A name and what it points at now."""
+
+    name: str
+    """With "@" before it, it stands for the id."""
+    history: list[Move]
+    """Its last moves, newest first, starting with this one. What it has left may since have
+    expired."""
+
+    @classmethod
+    def from_stored(cls, name: str, document: Document) -> Self:
+        moves: list[dict[str, Any]] = [
+            {"model_id": None, "market_id": None, f"{document['kind']}_id": move["id"]}
+            | {"moved_at": move["at"] / 1000, "moved_by": move["by"] or None}
+            for move in document["moves"]
+        ]
+        return cls.model_validate({"name": name, "history": moves, **moves[0]})
+
+
+class Page(Reply):
+    next_cursor: str | None
+    """Give it as `cursor` for the next page. Null on the last."""
+
+
+class NamePage(Page):
+    names: list[Name]
+    """In the order of the alphabet."""
+
+
+class MarketSummary(Reply):
+    id: str
+    """The hash of its content."""
+    names: list[str]
+    """Those that point at it now."""
+    as_of: datetime.date | None
+    """The market's date."""
+    currency: str | None
+    """The market's currency."""
+    description: str | None
+    """The market's description."""
+    created_at: datetime.datetime | None = None
+    """Null for one that an earlier release stored."""
+
+
+class FitSummary(Reply):
+    rms_error: float | None
+    """The root mean square miss of the swaption quotes, in normal vol."""
+    max_error: float | None
+    """The largest miss."""
+
+
+class ModelSummary(MarketSummary):
+    market_id: str
+    """The market that it was made from."""
+    maturity: float
+    """The end of its grid, in years."""
+    fit: FitSummary | None
+    """Null for a model from `parameters`."""
+
+
+class MarketPage(Page):
+    markets: list[MarketSummary]
+    """Newest first."""
+
+
+class ModelPage(Page):
+    models: list[ModelSummary]
+    """Newest first."""

@@ -1,0 +1,14 @@
+"""What a list says of a market or a model. It is stored at the head of each, to be read alone."""
+
+from sabrlmm_service.store.formats import Document
+
+
+def market_summary(market: Document) -> Document:
+    return {name: market.get(name) for name in ("as_of", "currency", "description")}
+
+
+def model_summary(document: Document) -> Document:
+    source, model = document["source"], document["model"]
+    fit = model["fit"] and {name: model["fit"][name] for name in ("rms_error", "max_error")}
+    own = {"market_id": source["market_id"], "maturity": model["grid"]["times"][-1], "fit": fit}
+    return market_summary(source["market"]) | own

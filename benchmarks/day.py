@@ -34,7 +34,7 @@ def with_cost(model, trades, **options):
 
 
 def solving(path):
-    """Solves, with the price at the answer; its miss there and on five fresh seeds, in errors"""
+    """Solves, with the price at the answer; and its misses on 20 fresh seeds, in their errors"""
     model = calibrated(path)
     for trade, term, pv in [
         (NOTE, "coupon/spread", 1.0),
@@ -45,9 +45,14 @@ def solving(path):
         (TARN, "coupon/strike", 0.0),
     ]:
         result, cost = with_cost(model, [trade], solve=Solve(pointer=f"/trades/0/{term}", pv=pv))
-        fresh = [simulate(model, result.solved.trades, Simulation(seed=s)) for s in range(1, 6)]
-        misses = " ".join(f"{(r.total.pv - pv) / r.total.std_error:+.1f}" for r in (result, *fresh))
-        print(f"{trade.id:26}{term:20}{result.solved.value:9.5f}  {cost:.1f} prices  {misses}")
+        fresh = [simulate(model, result.solved.trades, Simulation(seed=s)) for s in range(1, 21)]
+        own, *misses = np.abs([(r.total.pv - pv) / r.total.std_error for r in (result, *fresh)])
+        print(
+            f"{trade.id:26}{term:20}{result.solved.value:9.5f} ± {result.solved.std_error:.6f}",
+            f"{cost:.1f} prices; own seed {own:.1f};",
+            f"fresh RMS {np.mean(np.square(misses)) ** 0.5:.1f},",
+            f"worst {max(misses):.1f}, {sum(miss < 3 for miss in misses)} within 3",
+        )
 
 
 def exposure(path):
@@ -64,7 +69,10 @@ def exposure(path):
 
 def moved(market, sign):
     """Rates by up to 10 bp and vols by up to 3, neither in parallel; with a tilt to the smiles."""
-    times = market.discount_curve.pillars
+
+    def shifts(curve):
+        return 0.0 if curve is None else sign * 10 * np.cos(curve.pillars / 12) / BP
+
     nodes = [
         replace(
             node,
@@ -76,7 +84,8 @@ def moved(market, sign):
         for node in market.swaption_quotes
         for expiry, tenor in [(market.time(node.expiry), market.years(node.tenor))]
     ]
-    curves = market.bumped(sign * 10 * np.cos(times / 12) / BP)
+    indices = {name: shifts(curve) for name, curve in market.index_curves.items()}
+    curves = market.bumped(shifts(market.discount_curve), shifts(market.forward_curve), indices)
     return replace(curves, swaption_quotes=nodes)
 
 

@@ -20,6 +20,9 @@ from sabrlmm.simulation.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace,
 
 # Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
 _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
+# A price's standard error is that of its paths under one rule. So every seed gets the same rule, or
+# prices would scatter by more than their errors. The upper bound measures what that rule loses.
+_RULE_SEED = 0
 
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
 # A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
@@ -77,11 +80,11 @@ class Right:
     def _book(self) -> Book:
         return self._alone()
 
-    def _evolver(self, sampler: Sampler, stream: int, pace: Pace) -> Evolver:
+    def _evolver(self, sampler: Sampler, seed: int, stream: int, pace: Pace) -> Evolver:
         return Evolver(
             self._model,
             self._book.observations,
-            seed=self._simulation.seed,
+            seed=seed,
             pace=self._simulation.steps_per_year or pace,
             sampler=sampler,
             stream=stream,
@@ -96,28 +99,28 @@ class Right:
         return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
 
     def fit(self, paths: int | None = None) -> Rule:
-        return self._fitted(paths or self._fit_paths, _FIT_STREAMS, None)
+        return self._fitted(paths or self._fit_paths, _RULE_SEED, _FIT_STREAMS, None)
 
     def refit(self, rule: Rule, paths: int, number: int) -> Rule:
         """`rule` with its decisions fitted again. Each `number` has paths of its own."""
-        return self._fitted(min(paths, self._most_fit_paths), _FIT_STREAMS + 1 + number, rule)
+        paths = min(paths, self._most_fit_paths)
+        return self._fitted(paths, self._simulation.seed, _FIT_STREAMS + 1 + number, rule)
 
-    def _fitted(self, paths: int, stream: int, like: Rule | None) -> Rule:
+    def _fitted(self, paths: int, seed: int, stream: int, like: Rule | None) -> Rule:
         batch = plan.batch_paths(self._book.arrays)
-        evolver = self._evolver(self._simulation.sampler, stream, long_steps(self._life))
+        evolver = self._evolver(self._simulation.sampler, seed, stream, long_steps(self._life))
         return self._book.exercisables[0].fit(evolver, paths, batch, like)
 
     def gaps(self, chunk: int, rule: Rule) -> FloatArray:
         """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
         exercisable = self._book.exercisables[0]
         paths = range(chunk * self._outer_paths, (chunk + 1) * self._outer_paths)
+        pace = LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
         gaps = duality_gaps(
             exercisable.payoff,
             exercisable.reviews,
             rule,
-            self._evolver(
-                "pseudo", _OUTER_STREAM, LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
-            ),
+            self._evolver("pseudo", self._simulation.seed, _OUTER_STREAM, pace),
             paths,
             _INNER_STREAMS + paths.start * len(exercisable.reviews),
             plan.batch_paths(self._book.arrays),

@@ -9,6 +9,7 @@ from sabrlmm import products as p
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Simulation, simulate
+from sabrlmm.simulation.run import SimulationRun
 
 BP = 1e-4
 MARKET = Market(discount_curve=Curve.from_zero_rates([1, 12], [0.03, 0.04]))
@@ -69,6 +70,15 @@ def test_a_bermudan_lies_between_its_best_european_and_its_bound():
     life = sum(time * chance for time, chance in chances.items()) + 6 * (1 - sum(chances.values()))
     assert bermudan.expected_life == pytest.approx(life)
     assert sum(flow.pv for flow in bermudan.cash_flows) == pytest.approx(bermudan.pv, rel=0.02)
+
+
+def test_seeds_share_a_rule_so_their_prices_scatter_by_the_standard_error():
+    runs = [SimulationRun(MODEL, [BERMUDAN], Simulation(paths=4096, seed=s)) for s in range(40)]
+    rule, other = runs[0].prepare(0), runs[1].prepare(0)
+    assert all(np.array_equal(rule[name], other[name]) for name in rule)
+    totals = [run.combine(run.chunk(k, rule) for k in range(run.chunk_count)).total for run in runs]
+    scatter, error = np.std([t.pv for t in totals]), np.mean([t.std_error for t in totals])
+    assert scatter == pytest.approx(error, rel=0.35)
 
 
 def test_with_no_path_in_the_money_it_is_never_exercised():

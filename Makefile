@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: run test test-image test-lowest kernels lint format openapi typescript lock bench install
+.PHONY: run test test-image test-lowest kernels lint format openapi manual typescript lock bench install
 
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
@@ -42,6 +42,9 @@ format: $(INSTALLED)
 
 openapi: $(INSTALLED)
 	$(BIN)/sabrlmm openapi > openapi/openapi.json
+
+manual: kernels ## Write the generated pages and the examples' outputs. Options: ARGS="api day"
+	$(BIN)/python -m api_tests.manual $(ARGS)
 
 typescript: ## Needs Node.js.
 	npm install --silent --no-save --prefix build openapi-typescript@7.13.0 typescript@5.9.3

@@ -56,12 +56,12 @@ def environment(**settings):
 class Command:
     """A running `sabrlmm` command, with its output in files."""
 
-    def __init__(self, directory, *arguments, **settings):
+    def __init__(self, directory, *arguments, python=(sys.executable,), **settings):
         folder = Path(tempfile.mkdtemp(dir=directory))
         self.out, self.err = folder / "stdout", folder / "stderr"
         with self.out.open("w") as out, self.err.open("w") as err:
             self.process = psutil.Popen(
-                [sys.executable, "-m", "sabrlmm_service", *map(str, arguments)],
+                [*python, "-m", "sabrlmm_service", *map(str, arguments)],
                 stdin=subprocess.DEVNULL,
                 stdout=out,
                 stderr=err,

@@ -75,7 +75,8 @@ def test_a_day_from_the_command_line(base_url, api_key, tmp_path):
     assert name in run("list", "models")
     later = ["--market", ROOT / "examples/next-day", *dated, "--explain-from", f"@{name}"]
     options = ["--solve", "/trades/0/strike", "--pv", "0.03", "--counterparty", "0.02", "0.4"]
-    printed = run("price", book, *later, *options, "--greeks", "theta", "--paths", "4096")
+    printed = run("price", book, *later, *options, "--greeks", "theta", "vega", "--paths", "4096")
+    assert re.search(r"^vega +1Y +2Y +3Y", printed, re.M)
     for words in ("Solved: 0.0", "total", "theta", "unexplained", "peak 95.0%", "CVA: 0.0"):
         assert words in printed
     run("names", name, "--delete")

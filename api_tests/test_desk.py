@@ -66,9 +66,9 @@ def page(visit, model_id):
     """With one trade open, on a model from parameters."""
     page = visit(f"view=book&model={model_id}")
     press(page, "Add a trade")
-    page.get_by_label("More").check()
     page.get_by_label("Greeks and hedges").uncheck()
-    fill(page, Paths="256")
+    settle(page, Paths="256")
+    box(page, "Name").focus()  # which folds the settings away
     return page
 
 
@@ -89,6 +89,12 @@ def fill(page, **fields):
     for name, text in fields.items():
         box(page, name.replace("_", " ")).fill(text)
         box(page, name.replace("_", " ")).blur()
+
+
+def settle(page, **fields):
+    """Fill in some of the pricing's settings."""
+    page.locator("#settings").evaluate("node => node.open = true")
+    fill(page, **fields)
 
 
 def error_of(page, name):
@@ -152,8 +158,7 @@ def test_a_whole_morning(visit, client):
     expect(page.locator("#flows")).to_contain_text("2036-01-20")
     look("book")
 
-    page.get_by_label("More").check()
-    fill(page, Paths="16,384")
+    settle(page, Paths="16,384")
     press(page, "Overview")
     page.get_by_role("button", name="Solve for spread").click()
     look("solving")
@@ -189,11 +194,13 @@ def test_a_whole_morning(visit, client):
     press(page, "Book")
     expect(page.locator("#stale")).to_contain_text("the model has changed")
     expect(page.locator("#price-tiles")).to_have_css("opacity", "0.35")
+    expect(page.locator("#book-note")).to_be_hidden()
     look("stale")
 
     page.get_by_label("Exposure", exact=True).check()
     page.get_by_label("Scenarios", exact=True).check()
     fill(page, Their_hazard_rate="1.5", Rate_shifts="-25 25", Vol_shifts="5")
+    look("settings")
     assert price(page)["explain_from"] == calibration.value.post_data_json["warm_start"]
     press(page, "Total")
     press(page, "Explained P&L")
@@ -228,8 +235,8 @@ def test_a_whole_morning(visit, client):
 
 def test_a_price_can_be_downloaded_and_repeated_and_text_stays_text(page, client):
     fill(page, Name=MARKUP, Strike="4.1", Notional="25m")
-    page.get_by_label("Upper bound").check()
     page.get_by_label("Scenarios", exact=True).check()
+    page.get_by_label("Upper bound").check()
     fill(page, Maturity="4Y", Rate_shifts="10", Vol_shifts="")
     price(page)
     (result,) = ok(client.get(f"/v1/jobs/{priced(page)}"))["result"]["results"]
@@ -295,12 +302,13 @@ def test_numbers_are_read_in_the_units_of_their_fields(page):
 
 def test_a_refusal_stands_beside_its_field_and_dims_the_old_price(page):
     price(page)
-    fill(page, Paths="3")
+    settle(page, Paths="3")
     press(page, "Price")
+    expect(error_of(page, "Paths")).to_be_visible()
     expect(error_of(page, "Paths")).to_contain_text("32 paths")
     expect(page.locator("#stale")).to_contain_text("refused")
     expect(page.locator("#trades .figure").first).to_have_css("opacity", "0.35")
-    fill(page, Paths="100m", Maturity="45Y")
+    settle(page, Paths="100m", Maturity="45Y")
     press(page, "Price")
     expect(error_of(page, "Maturity")).to_contain_text("30")
     fill(page, Maturity="10Y")

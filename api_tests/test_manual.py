@@ -1,44 +1,56 @@
-"""The demo, the requests in examples/, and every `sh` and `python` block of the manual.
+"""The demo, the manual's examples, the notebook and the requests in examples/.
 
-A page's blocks of one language run in order, as one script. `console` blocks install or serve.
+All run on a package that is built and installed outside the checkout.
 """
 
+import ast
 import json
-import os
 import re
 import shutil
 import subprocess
-import sys
-from pathlib import Path
 
 import pytest
 
 from api_tests.calls import ok
-from api_tests.stacks import ROOT, environment
-from sabrlmm_service.cli._demo import run_demo
-from sabrlmm_service.examples import example_market
-from sabrlmm_service.settings import Settings
+from api_tests.manual.examples import EXAMPLE, PAGES, rerun, words_and_numbers
+from api_tests.manual.installed import installed
+from api_tests.manual.tables import GENERATED
+from api_tests.stacks import ROOT
+from sabrlmm_service.api.openapi import warning_codes
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 REQUESTS = sorted((ROOT / "examples/requests").glob("*.json"))
-RUNNERS = {"sh": ["bash", "-euo", "pipefail", "-c"], "python": [sys.executable, "-c"]}
-
-
-def script(page, language):
-    return "".join(re.findall(rf"^```{language}\n(.*?)^```", page.read_text(), re.M | re.S))
+pytestmark = pytest.mark.skipif(not (ROOT / "core").is_dir(), reason="needs the sources")
 
 
 @pytest.fixture(scope="module")
-def demo_model(client):
-    body = {"market": example_market(), "grid": {"maturity": 30}}
-    return ok(client.post("/v1/models?wait=300", json=body))
+def installation():
+    with installed() as installation:
+        yield installation
 
 
-def test_the_demo_prints_both_prices_side_by_side(demo_model, base_url, api_key, capsys):
-    run_demo(Settings(api_keys=api_key or ""), base_url)
-    printed = capsys.readouterr().out
-    assert demo_model["id"] in printed
-    assert base_url in printed
+def in_python(installation, code):
+    folder, env = installation.new_folder(), installation.environment
+    run = subprocess.run(
+        [installation.python, "-c", code], cwd=folder, env=env, capture_output=True, text=True
+    )
+    assert run.returncode == 0, run.stderr[-4000:]
+    return run.stdout
+
+
+def test_the_installation_does_not_lean_on_the_checkout(installation):
+    code = (
+        "import sys, sabrlmm, sabrlmm_service as s; print(sabrlmm.__file__, s.__file__, *sys.path)"
+    )
+    core, service, *path = in_python(installation, code).split()
+    assert all(each.startswith(str(installation.root)) for each in (core, service))
+    assert not {str(ROOT), str(ROOT / "core"), str(ROOT / "service")} & set(path)
+
+
+def test_the_demo_prints_both_prices_side_by_side_and_no_log(installation):
+    service = installation.service
+    printed = service.out.read_text() + service.err.read_text()
+    assert "{" not in printed
+    assert '"level": "info"' in (service.data_dir / "serve.log").read_text()
     rows = re.findall(r"  ([\d,]+) +([\d,]+) +([\d,]+)$", printed, re.M)
     assert len(rows) == 6
     for analytic, simulated, error in ([int(x.replace(",", "")) for x in row] for row in rows):
@@ -46,31 +58,67 @@ def test_the_demo_prints_both_prices_side_by_side(demo_model, base_url, api_key,
 
 
 @pytest.mark.parametrize("path", REQUESTS, ids=lambda path: path.stem)
-def test_each_request_runs_on_the_demo_s_model(client, demo_model, path):
-    body = json.loads(path.read_text())
-    assert body["model_id"] == demo_model["id"]
-    reply = client.post("/v1/jobs?wait=300", json=body | {"simulation": {"paths": 8192}})
+def test_each_request_runs_on_the_demo_s_model(installation, path):
+    body = json.loads(path.read_text()) | {"simulation": {"paths": 8192}}
+    reply = installation.service.client.post("/v1/jobs?wait=300", json=body)
     (price,) = ok(reply, 200)["result"]["results"]
     assert 0 <= price["std_error"] < abs(price["pv"])
 
 
 @pytest.mark.parametrize(
-    ("page", "language"),
-    [(page, language) for page in PAGES for language in RUNNERS if script(page, language)],
-    ids=lambda value: getattr(value, "stem", value),
+    "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.stem
 )
-def test_the_manual_s_examples_run(demo_model, base_url, api_key, tmp_path, page, language):
-    text = script(page, language).replace("http://127.0.0.1:8000", base_url)
-    if api_key or not all(shutil.which(tool) for tool in ("curl", "jq") if f"{tool} " in text):
-        pytest.skip("needs curl, jq, and a service with no keys")
-    (tmp_path / "examples").symlink_to(ROOT / "examples")
-    path = f"{Path(sys.executable).parent}:{os.environ['PATH']}"
-    env = environment(url=base_url) | {"PATH": path, "no_proxy": "*"}
-    run = subprocess.run(
-        [*RUNNERS[language], text], cwd=tmp_path, env=env, capture_output=True, text=True
-    )
-    assert run.returncode == 0, run.stdout[-2000:] + run.stderr
-    assert not re.search(r"^\s*null$", run.stdout, re.M), "a field that is read is missing"
+def test_the_manual_s_examples_print_what_it_shows(installation, page):
+    text = page.read_text()
+    if not all(shutil.which(tool) for tool in ("curl", "jq") if f"{tool} " in text):
+        pytest.skip("needs curl and jq")
+    now = EXAMPLE.finditer(rerun(text, installation))
+    for shown, printed in zip(EXAMPLE.finditer(text), now, strict=True):
+        (words, numbers), found = (words_and_numbers(each["output"]) for each in (shown, printed))
+        why = f"run `make manual`, since this now prints:\n{printed[0]}"
+        assert words == found[0], why
+        assert found[1] == pytest.approx(numbers, abs=0.01 * max([0, *map(abs, numbers)])), why
+        assert not re.search(r"\bnull\b", printed["output"] or ""), (
+            "a field that is read is missing"
+        )
+
+
+def test_the_notebook_solves_and_hedges_a_callable(installation):
+    code = """if True:
+        import nbclient, nbformat
+        notebook = nbformat.read("examples/callable.ipynb", as_version=4)
+        print(nbformat.writes(nbclient.execute(notebook, cwd="examples")))
+    """
+    cells = json.loads(in_python(installation, code))["cells"]
+    outputs = [output for cell in cells for output in cell.get("outputs", ())]
+    kinds = [kind for output in outputs for kind in output.get("data", ())]
+    assert kinds.count("application/vnd.plotly.v1+json") >= 3
+    assert kinds.count("text/html") >= 5
+    printed = "".join(line for output in outputs for line in output.get("text", ()))
+    price, error = re.search(r"fresh seed: ([\d.]+)% ± ([\d.]+)%", printed).groups()
+    assert float(price) == pytest.approx(100, abs=4 * float(error))
+    for greek in ("delta", "vega"):
+        before, after = re.search(rf"{greek}: (\S+) alone, (\S+) hedged", printed).groups()
+        assert abs(float(after)) < 0.05 * abs(float(before))
+
+
+@pytest.mark.parametrize("page", GENERATED, ids=lambda page: page.stem)
+def test_generated_pages_are_current(page):
+    assert page.read_text() == GENERATED[page](), "run `make manual`"
+
+
+def test_the_listed_warning_codes_are_those_that_the_source_raises():
+    raised = set()
+    for path in (*ROOT.glob("core/sabrlmm/**/*.py"), *ROOT.glob("service/sabrlmm_service/**/*.py")):
+        for node in ast.walk(ast.parse(path.read_text())):
+            match node:
+                case ast.keyword("code", ast.Constant(str(code))):
+                    raised.add(code)
+                case ast.Call(ast.Attribute(attr="warn"), [ast.Constant(str(code)), _]):
+                    raised.add(code)
+                case ast.Dict(keys) if path.name == "fit_notices.py":
+                    raised |= {key.value for key in keys}
+    assert raised == {code for codes in warning_codes().values() for code in codes}
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)

@@ -115,7 +115,7 @@ def test_lists_are_paged_and_say_what_each_one_is(client, name, small_model):
 
 def test_names_keep_their_models_and_survive_a_kill():
     with scratch() as folder:
-        with serve(workers=1, data_dir=folder, model_days=2 / 86400, job_days=2 / 86400) as service:
+        with serve(workers=1, data_dir=folder, model_days=4 / 86400, job_days=4 / 86400) as service:
             client, store = service.client, store_of(service)
             left = given_model(client, vol=0.008)
             ok(point(client, "live", model_id=left))

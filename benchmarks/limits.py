@@ -71,6 +71,8 @@ def books(today):
         return bermudan(k, maturity=day(k, 8 + k % 20))
 
     scenarios = {"scenarios": [{"curve_shift": 1e-4 * k} for k in range(3)]}
+    exposure, explained = {"exposure": {}}, {"explain_from": "@earlier", "greeks": ["theta"]}
+    solve = {"solve": {"pointer": "/trades/0/notional", "pv": 100}}
     return {
         "price_swaptions": ("price", swaption, 10_000, {}),
         "price_flows": ("price?format=csv&table=flows", swaption, 10_000, {"flows": True}),
@@ -90,7 +92,23 @@ def books(today):
         "job_book": ("jobs", desk_bermudan, 200, FEW_PATHS | {"greeks": ["delta", "vega"]}),
         "job_callable_greeks": ("jobs", callable_monthly, 200, FEW_PATHS | {"greeks": ["vega"]}),
         "job_scenarios": ("jobs", swaption, 10_000, FEW_PATHS | scenarios),
+        "exposure_swaptions": ("jobs", swaption, 10_000, FEW_PATHS | exposure),
+        "exposure_floaters": ("jobs", like_floater, 10_000, FEW_PATHS | exposure),
+        "exposure_bermudans": ("jobs", desk_bermudan, 10_000, FEW_PATHS | exposure),
+        "explain_prices": ("price", swaption, 200, explained),
+        "explain_bermudans": ("jobs", desk_bermudan, 200, FEW_PATHS | explained),
+        "solve_swaptions": ("jobs", swaption, 10_000, FEW_PATHS | solve),
     }
+
+
+def day_before(market):
+    """With vols that differ in level and in skew."""
+    day = datetime.date.fromisoformat(market["as_of"]) - datetime.timedelta(1)
+    nodes = [
+        node | {"vols": [vol and vol * (1.01 + 1e-3 * k) for k, vol in enumerate(node["vols"])]}
+        for node in market["swaption_quotes"]
+    ]
+    return market | {"as_of": str(day), "swaption_quotes": nodes}
 
 
 def cube(nodes, strikes=101):
@@ -206,6 +224,9 @@ def main():
             process.rlimit(psutil.RLIMIT_DATA, (CAP, CAP))
         request = {"market": market, "grid": {"maturity": 30}}
         model_id = ok(client.post("/v1/models?wait=300", json=request))["id"]
+        request |= {"market": day_before(market), "warm_start": model_id}
+        earlier = ok(client.post("/v1/models?wait=300", json=request))["id"]
+        ok(client.put("/v1/names/earlier", json={"model_id": earlier}))
         kinds = others(client)
         today = datetime.date.fromisoformat(market["as_of"])
         for name, (route, trade, most, rest) in books(today).items():

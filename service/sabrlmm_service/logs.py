@@ -1,4 +1,4 @@
-"""One JSON object a line on stderr, carrying the id of the request or job in hand."""
+"""One JSON object a line, on stderr or in a file, with the id of the request or job in hand."""
 
 import json
 import logging
@@ -46,10 +46,8 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
-def configure_logs(level: str, file: Path | None = None) -> None:
-    """Our own lines from `level` up, and libraries' from warnings up. A `file` starts empty."""
-    if file is not None:
-        file.write_text("")
+def configure_logs(level: str, file: Path | None) -> None:
+    """Our own lines from `level` up, and libraries' from warnings up."""
     handler = logging.StreamHandler() if file is None else logging.FileHandler(file)
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)

@@ -11,10 +11,11 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm._views.tables import Rows
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
-from sabrlmm.analytic.settled import with_strike
+from sabrlmm.analytic.settled import Settled, with_strike
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.model import Model
-from sabrlmm.products import Trade
+from sabrlmm.products import Swap, Trade, ZeroBond
+from sabrlmm.products.contract import Contract
 from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets, require_quotes
 from sabrlmm.risk.days.explain import Explanation, explained
@@ -165,7 +166,10 @@ class RiskRun:
         notices += (
             *noise.missed_targets(watched, self.simulation.greek_targets if complete else {}),
         )
-        notices += (*noise.noisy_ladders(watched),)
+        # A linear trade's vega is nothing but noise, and nobody would hedge it.
+        pairs = zip(trades, self._prices.book.trades, strict=True)
+        optional = [risk.greeks for risk, trade in pairs if risk.greeks and not _is_linear(trade)]
+        notices += (*noise.noisy_ladders(watched if self._book_only else optional),)
         for each in filter(None, (self._explanation, self._theta)):
             notices += each.warnings
         return RiskResult(prices=prices, trades=trades, book=book, warnings=notices)
@@ -225,3 +229,7 @@ class RiskRun:
             and self._is_priced(sums)
         )
         return Checkpoint(sums, finished, is_last)
+
+
+def _is_linear(trade: Settled) -> bool:
+    return trade.is_linear if isinstance(trade, Contract) else isinstance(trade, Swap | ZeroBond)

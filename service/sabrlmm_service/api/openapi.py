@@ -26,6 +26,15 @@ Rates, vols and errors are decimals: 0.0095, never 95.
 """
 
 
+def warning_codes() -> dict[str, dict[str, str]]:
+    """Each code's meaning, under its subject."""
+    return _toml("warning_codes")
+
+
+def _toml(name: str) -> dict[str, Any]:
+    return tomllib.loads(Path(__file__).with_name(f"{name}.toml").read_text("utf-8"))
+
+
 def complete_openapi(app: FastAPI) -> None:
     """Add the examples, and what the middleware does: keys, the body limit and errors."""
     generate = app.openapi
@@ -35,7 +44,11 @@ def complete_openapi(app: FastAPI) -> None:
         document = generate()
         document["components"]["securitySchemes"] = {"key": {"type": "http", "scheme": "bearer"}}
         schemas, ids = document["components"]["schemas"], example_ids()
-        glossary = tomllib.loads(Path(__file__).with_name("glossary.toml").read_text("utf-8"))
+        codes = (
+            f"- `{c}`: {text}" for group in warning_codes().values() for c, text in group.items()
+        )
+        glossary = _toml("glossary")
+        glossary["Notice.code"] = "\n".join([glossary["code"], "", *codes])
         for name, body in (
             example_bodies(ids["model_id"]) | json.loads(REPLIES_FILE.read_bytes())
         ).items():

@@ -20,7 +20,7 @@ _OBJECTS_BETWEEN_COLLECTIONS = 20_000
 
 
 def run_helper(settings: Settings, calls: socket.socket) -> None:
-    configure_logs(settings.log_level)
+    configure_logs(settings.log_level, settings.log_file)
     warm_up("api")
     app = create_helper_app(settings)
     gc.freeze()
@@ -37,7 +37,7 @@ def run_api(
 ) -> None:
     """Any helpers listen on `calls`. `with_workers` says that workers on this machine
     are starting too."""
-    configure_logs(settings.log_level)
+    configure_logs(settings.log_level, settings.log_file)
     starting = Starting(with_workers)
     app = create_app(settings, starting, Helpers(calls, settings) if calls else None)
     # A large request makes many objects, and the collector would then walk all of numba's and

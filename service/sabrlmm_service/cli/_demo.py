@@ -2,7 +2,6 @@
 
 import sys
 from dataclasses import replace
-from pathlib import Path
 
 from sabrlmm.products import BermudanSwaption, CmsSpreadOption, Swap, Swaption, ZeroBond
 from sabrlmm_service.cli._report import figure, fit_summary, progress_bar, table
@@ -31,7 +30,7 @@ _TRADES: list[ZeroBond | Swap | Swaption | CmsSpreadOption | BermudanSwaption] =
 ]
 
 
-def run_demo(settings: Settings, url: str, log_file: Path | None = None) -> None:
+def run_demo(settings: Settings, url: str) -> None:
     key = next((key.get_secret_value() for key in settings.api_keys), None)
     trades = [replace(trade, notional=_NOTIONAL) for trade in _TRADES]
     print(
@@ -58,4 +57,5 @@ def run_demo(settings: Settings, url: str, log_file: Path | None = None) -> None
         "error.\nA Bermudan has no formula, so only the simulation prices it."
     )
     print(f"\nOpen {url} to price your own trades, or {url}/docs for the API.")
-    print(f"The log is in {log_file}. " * bool(log_file) + "Ctrl-C stops the service.", flush=True)
+    where = f"The log is in {settings.log_file}. " if settings.log_file else ""
+    print(f"{where}Ctrl-C stops the service.", flush=True)

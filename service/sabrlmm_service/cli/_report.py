@@ -1,6 +1,7 @@
 """Progress, warnings and tables for a terminal. Only results go to standard output."""
 
 import sys
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Sequence
 from typing import TYPE_CHECKING
 
@@ -58,6 +59,20 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
         "  ".join([row[0].ljust(widths[0]), *map(str.rjust, row[1:], widths[1:])])
         for row in zip(*columns, strict=True)
     )
+
+
+def matrix(corner: str, cells: Iterable[tuple[float, str, float]], decimals: int) -> str:
+    """From each cell's time, column and value. Times with one label share a row, and add up."""
+    from sabrlmm._views.text import label
+
+    sums, times = defaultdict[tuple[str, str], float](float), set[float]()
+    for time, column, value in cells:
+        sums[label(time), column] += value
+        times.add(time)
+    columns = dict.fromkeys(column for _, column in sums)
+    rows = dict.fromkeys(map(label, sorted(times)))
+    body = ([row, *(figure(sums.get((row, c)), decimals) for c in columns)] for row in rows)
+    return table([corner, *columns], body)
 
 
 def fit_summary(model: "Model") -> str:

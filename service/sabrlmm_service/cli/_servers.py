@@ -57,7 +57,10 @@ def prepare() -> Settings:
         sys.exit("sabrlmm: " + "; ".join(faults))
     if not settings.redis_url.get_secret_value().startswith(_STORE_SCHEMES):
         sys.exit(f"sabrlmm: SABRLMM_REDIS_URL must start with one of {', '.join(_STORE_SCHEMES)}")
-    configure_logs(settings.log_level)
+    try:
+        configure_logs(settings.log_level, settings.log_file)
+    except OSError as error:
+        sys.exit(f"sabrlmm: SABRLMM_LOG_FILE: {error.strerror}; name a file that can be written")
     return settings
 
 

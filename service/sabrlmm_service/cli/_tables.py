@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import TYPE_CHECKING, Any
 
-from sabrlmm_service.cli._report import BP, figure, table
+from sabrlmm_service.cli._report import BP, figure, matrix, table
 
 if TYPE_CHECKING:
     from sabrlmm_service.client import Prices, SimulationResult
@@ -18,7 +18,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
 
     def money(*path: str, owner: Any) -> str:
         for step in path:
-            owner = owner and owner.get(step)
+            owner = owner.get(step) if owner else None
         return figure(owner, decimals)
 
     heading = ["", "pv", "std error", "option", "upper bound", "forward %", "normal vol bp"]
@@ -61,8 +61,17 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
     if reply.book and reply.book.greeks:
         paths = [("greeks", "totals", greek, "value") for greek in LADDERS]
         paths += [("greeks", greek, "value") for greek in WHOLES]
-        rows = ([name, *(money(*path, owner=each) for path in paths)] for name, each in owners)
+        rows = (
+            [name, *(money(*path, owner=each) for path in paths)]
+            for name, each in owners
+            if each["greeks"]
+        )
         yield table(["totals", *LADDERS, *WHOLES], rows)
+        for greek in LADDERS:
+            listed = reply.book.greeks.model_dump()[greek] or []
+            buckets = sorted(listed, key=lambda each: each.get("tenor", 0.0))
+            if cells := [(*_place(each), each["value"]) for each in buckets if each["value"]]:
+                yield matrix(greek, cells, decimals)
     if reply.book and reply.book.hedges:
         rows = (
             [
@@ -100,6 +109,17 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
         for name, each in (("CVA", exposure.cva), ("DVA", exposure.dva)):
             if each is not None:
                 yield f"{name}: {figure(each.pv, decimals)} ± {figure(each.std_error, decimals)}"
+
+
+def _place(bucket: dict[str, Any]) -> tuple[float, str]:
+    """Its time and its column in a ladder."""
+    from sabrlmm._views.text import label
+
+    if "curve" in bucket:
+        return bucket["time"], bucket["curve"]
+    if "long_tenor" in bucket:
+        return bucket["expiry"], f"{label(bucket['long_tenor'])}-{label(bucket['short_tenor'])}"
+    return bucket["expiry"], "cap" if bucket["instrument"] == "cap" else label(bucket["tenor"])
 
 
 def _size(result: dict[str, Any]) -> float:

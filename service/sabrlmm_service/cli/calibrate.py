@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from sabrlmm_service.cli._connection import add_connection, connected
-from sabrlmm_service.cli._report import BP, figure, fit_summary, note, progress_bar, table, warn
+from sabrlmm_service.cli._report import BP, fit_summary, matrix, note, progress_bar, warn
 
 if TYPE_CHECKING:
     from sabrlmm_service.client import Client, MarketImported, Model
@@ -60,8 +60,15 @@ def imported(client: "Client", arguments: argparse.Namespace) -> "MarketImported
     market = client.import_market(*arguments.market, **dict(arguments.set))
     for read in market.files:
         units = ", ".join(f"{kind} in {unit}" for kind, unit in read.units.items())
-        skipped = sum(rows.count for rows in read.rows_skipped)
-        facts = [read.layout or "not read", read.vol_type, units, skipped and f"{skipped} skipped"]
+        count = sum(rows.count for rows in read.rows_skipped)
+        reasons = read.rows_skipped[0].reason if len(read.rows_skipped) == 1 else "various reasons"
+        skipped = count and f"{count} row{'s' * (count > 1)} skipped ({reasons})"
+        facts = [
+            f"read as {read.layout}" if read.layout else "not read",
+            read.vol_type,
+            units,
+            skipped,
+        ]
         name = f"{read.file}, {read.sheet}" if read.sheet else read.file
         note(f"{name}: " + "; ".join(str(fact) for fact in facts if fact))
     return market
@@ -87,15 +94,11 @@ def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
 def _fit_tables(model: "Model") -> str:
     from sabrlmm._views.text import label
 
-    nodes = model.fit.nodes if model.fit else []
-    scored = [node for node in nodes if node.rms_error is not None]
-    if not scored:
+    nodes = sorted(model.fit.nodes if model.fit else [], key=lambda node: node.tenor)
+    cells = [(n.expiry, label(n.tenor), BP * n.rms_error) for n in nodes if n.rms_error is not None]
+    if not cells:
         return fit_summary(model)
-    errors = {(label(node.expiry), label(node.tenor)): node.rms_error for node in scored}
-    expiries = dict.fromkeys(map(label, sorted(node.expiry for node in scored)))
-    tenors = dict.fromkeys(map(label, sorted(node.tenor for node in scored)))
-    rows = ([e, *(figure(errors.get((e, t)), 2, BP) for t in tenors)] for e in expiries)
-    grid = table(["", *tenors], rows)
+    grid = matrix("", cells, 2)
     return f"RMS error in bp, by expiry (down) and tenor:\n\n{grid}\n\n{fit_summary(model)}"
 
 

@@ -45,8 +45,9 @@ def run(arguments: argparse.Namespace) -> None:
             )
             sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
         # A log that was not asked for would bury the demo.
-        is_quiet = arguments.demo and "log_level" not in settings.model_fields_set
-        if log_file := arguments.data_dir / "serve.log" if is_quiet else None:
+        if arguments.demo and not settings.model_fields_set & {"log_level", "log_file"}:
+            (log_file := arguments.data_dir / "serve.log").write_text("")
+            settings = settings.model_copy(update={"log_file": log_file})
             configure_logs(settings.log_level, log_file)
         settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
         # With the kernels in the cache, they are loaded once for all. Otherwise the API goes first.
@@ -63,5 +64,5 @@ def run(arguments: argparse.Namespace) -> None:
         warm_up("worker")
         _servers.start_workers(supervisor, settings, arguments.workers)
         if arguments.demo:
-            supervisor.start("demo", partial(run_demo, settings, url, log_file), restart=False)
+            supervisor.start("demo", partial(run_demo, settings, url), restart=False)
         supervisor.watch()

@@ -36,7 +36,7 @@ _TURN_SECONDS = 2e-4
 
 def run_worker(settings: Settings) -> None:
     """Work until SIGTERM; then finish the chunks in hand, and hand back any calibration."""
-    configure_logs(settings.log_level)
+    configure_logs(settings.log_level, settings.log_file)
     stop = threading.Event()
     signal.signal(signal.SIGTERM, lambda *_: stop.set())
     warm_up("worker")

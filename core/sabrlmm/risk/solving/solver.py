@@ -181,8 +181,8 @@ class Solver:
         if abs(miss) <= 4.0 * total.std_error + 10 * _JUMP * self._size:
             return ()
         detail = (
-            f"at the solved number the trades miss `pv` by {miss:.4g}, as their value jumps there "
-            "or `range` stops short; widen the range, or give each barrier some `smoothing`"
+            f"at the solved number the trades miss `pv` by {_amount(miss)}, as their value jumps "
+            "there or `range` stops short; widen the range, or give each barrier some `smoothing`"
         )
         return (Notice(code="solve_missed", detail=detail),)
 
@@ -190,7 +190,7 @@ class Solver:
         if number is not None:
             return number
         low, high = (
-            f"{search.tried[end].size + self._solve.pv:.6g} at {end:.6g}"
+            f"{_amount(search.tried[end].size + self._solve.pv)} at {end:.6g}"
             for end in (min(search.tried), max(search.tried))
         )
         raise InputError(
@@ -215,6 +215,10 @@ class Solver:
         return Solved(
             value=float(number), std_error=error, trades=tuple(self.unknown.trades_at(number))
         )
+
+
+def _amount(value: float) -> str:
+    return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"
 
 
 def _error(replicates: FloatArray) -> float:

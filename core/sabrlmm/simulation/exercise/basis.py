@@ -1,8 +1,8 @@
 """The functions of a snapshot on which values and hedge ratios are regressed.
 
 Polynomials follow the few wild paths that stochastic vol makes. So the features are standardised
-and compressed, and the curvature comes from ramps along an index: the one mix of the features that
-best explains the value.
+and compressed, and a linear regression weighs them into one number, the index. The value is then a
+line with bends in the index: a sum of ramps, each of which rises between two knots.
 """
 
 from typing import NamedTuple

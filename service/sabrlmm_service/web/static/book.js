@@ -55,6 +55,7 @@ export function setUpBook() {
   byId("results-csv").onclick = () => download(`v1/jobs/${state.jobId}?format=csv`, "results.csv").catch(noted);
   onFiles(byId("book"), byId("trade-files"), (files) => load(files).catch(noted));
 
+  watch(["modelId", "trades"], () => state.solved && !isSolvedNow() && update({ note: null, solved: null }));
   watch(["note"], () => Object.assign(byId("book-note"), { textContent: state.note ?? "", hidden: !state.note }));
   watch(["trades", "open", "job", "model", "doubt", "mine"], () => {
     const [stale, { trades, job }] = [staleness(), state];
@@ -71,6 +72,9 @@ export function setUpBook() {
   });
 }
 
+/** The note of a solve stands while its model and its trades do. */
+const isSolvedNow = () => state.solved.modelId === state.modelId && alike(state.solved.trades, state.trades);
+
 function noted(error) {
   if (!(error instanceof Problem)) throw error;
   update({ note: error.errors.map((each) => each.detail).join("\n") });
@@ -81,7 +85,7 @@ async function load(files) {
   for (const file of files) body.append("files", file);
   const { trades, skipped, warnings } = await post("v1/trades/import", body);
   const lines = [...skipped.map((each) => `Left out ${each.id ?? "a trade"}: ${each.detail}`), ...warnings.map((each) => each.detail)];
-  update({ trades: [...state.trades, ...trades], open: trades.length ? state.trades.length : state.open, note: lines.join("\n") });
+  update({ trades: [...state.trades, ...trades], open: trades.length ? state.trades.length : state.open, note: lines.join("\n"), solved: null });
 }
 
 function table() {

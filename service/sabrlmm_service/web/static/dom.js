@@ -45,7 +45,7 @@ export function onFiles(area, input, take) {
 }
 
 export function warningList(warnings) {
-  const details = [...new Set(warnings.map((warning) => warning.detail))];
+  const details = [...new Set(warnings.map((warning) => warning.detail.replace("`in_noise`", "grey").replaceAll("`", "")))];
   if (!details.length) return [];
   const summary = element("summary", {}, `${details.length} warning${details.length > 1 ? "s" : ""}`);
   const list = element("ul", {}, details.map((detail) => element("li", {}, detail[0].toUpperCase() + detail.slice(1))));

@@ -1,7 +1,7 @@
 // A form from a list of fields, which reads as a request and shows its errors beside the fields.
 //
-// A field is {path, label, kind, value, hint, about, choices, wide, when, read, required}. `path` is
-// its place in the request, such as "grid/period"; one that starts with "_" only steers the form.
+// A field is {path, label, kind, value, hint, about, choices, wide, when, read, required, folded}.
+// `path` is its place in the request, such as "grid/period"; one that starts with "_" only steers the form.
 
 import { Problem } from "./api.js";
 import { element } from "./dom.js";
@@ -13,7 +13,7 @@ export class Form {
   constructor(node, fields) {
     this.node = node;
     this.#rows = fields.map(buildField);
-    node.querySelector(".fields").append(...this.#rows.map((row) => row.box));
+    for (const { field, box } of this.#rows) node.querySelector(field.folded ? "details .fields" : ".fields").append(box);
     node.addEventListener("change", () => this.showWhatApplies());
     this.showWhatApplies();
   }

@@ -9,6 +9,7 @@ import { fixed } from "./units.js";
 
 // Student's 95% quantile, for an error estimated from 32 replicates.
 const BAND = 2.04;
+const DAY_MS = 86_400_000;
 // The results of the job on show, by their paths.
 const history = { id: null, results: new Map() };
 
@@ -46,7 +47,12 @@ function drawByTime(id, items, valueOf) {
 }
 
 export function showFlows({ decimals }) {
-  const when = (time) => (typeof time === "number" ? `${fixed(time, 2)}Y` : time);
+  const today = Date.parse(state.models?.find((each) => each.id === state.modelId)?.as_of);
+  const when = (time, _, [start]) => {
+    if (typeof time !== "number") return time;
+    // Without conventions, a dated period's fixing comes in years.
+    return typeof start === "string" && today ? new Date(today + Math.round(365 * time) * DAY_MS).toISOString().slice(0, 10) : `${fixed(time, 2)}Y`;
+  };
   const rows = (state.byFormula?.flows ?? []).map((flow) => [
     flow.leg === null ? words(flow.kind) : `Leg ${flow.leg + 1}, ${flow.kind}`,
     ...[flow.accrual_start, flow.accrual_end, flow.fixing_date, flow.payment_date].map(when),

@@ -15,17 +15,18 @@ const FIELDS = [
   { path: "_scenarios", label: "Scenarios", value: false },
   { path: "_exposure", label: "Exposure", value: false },
   { path: "explain_from", label: "Explain from", choices: {} },
-  { path: "_more", label: "More", value: false },
-  { path: "simulation/paths", label: "Paths", kind: "amount", hint: "automatic", when: when("_more") },
-  { path: "simulation/seed", label: "Seed", kind: "number", hint: "0", when: when("_more") },
-  { path: "upper_bound", label: "Upper bound", value: false, when: when("_more") },
-  { path: "_smile", label: "Skew, smile and correlation", value: false, when: when("_more") },
-  { path: "curves", label: "Rate shifts, bp", kind: "bp", value: "-50 -10 10 50", when: when("_scenarios") },
-  { path: "vols", label: "Vol shifts, bp", kind: "bp", value: "-5 5", when: when("_scenarios") },
-  { path: "exposure/period", label: "Every", kind: "time", value: "3M", required: true, when: when("_exposure") },
-  { path: "exposure/counterparty/hazard_rate", label: "Their hazard rate, %", kind: "percent", hint: "no CVA", when: when("_exposure") },
-  { path: "exposure/own/hazard_rate", label: "Ours, %", kind: "percent", hint: "no DVA", when: when("_exposure") },
-  { path: "recovery", label: "Recovery, %", kind: "share", value: "40", required: true, when: when("_exposure") },
+  ...[
+    { path: "simulation/paths", label: "Paths", kind: "amount", hint: "automatic" },
+    { path: "simulation/seed", label: "Seed", kind: "number", hint: "0" },
+    { path: "upper_bound", label: "Upper bound on each right", value: false, wide: true },
+    { path: "_smile", label: "Skew, smile and correlation Greeks", value: false, wide: true },
+    { path: "curves", label: "Rate shifts, bp", kind: "bp", value: "-50 -10 10 50", when: when("_scenarios") },
+    { path: "vols", label: "Vol shifts, bp", kind: "bp", value: "-5 5", when: when("_scenarios") },
+    { path: "exposure/period", label: "Exposure every", kind: "time", value: "3M", required: true, when: when("_exposure") },
+    { path: "recovery", label: "Recovery, %", kind: "share", value: "40", required: true, when: when("_exposure") },
+    { path: "exposure/counterparty/hazard_rate", label: "Their hazard rate, %", kind: "percent", hint: "no CVA", when: when("_exposure") },
+    { path: "exposure/own/hazard_rate", label: "Our hazard rate, %", kind: "percent", hint: "no DVA", when: when("_exposure") },
+  ].map((field) => ({ ...field, folded: true })),
 ];
 
 /** Returns a function that prices the book. */
@@ -34,7 +35,12 @@ export function setUpPricing() {
   const chooser = form.input("explain_from");
   let earlier = state.options?.explain_from || null;
   form.write(state.options ?? {});
-  form.node.addEventListener("change", () => {
+  for (const kind of ["click", "focusin"]) {
+    addEventListener(kind, ({ target }) => (byId("settings").open &&= Boolean(target.closest("#pricing-form"))));
+  }
+  form.node.addEventListener("change", ({ target }) => {
+    // Scenarios and exposure have settings of their own, which are worth a look.
+    if (["_scenarios", "_exposure"].some((name) => target === form.input(name) && target.checked)) byId("settings").open = true;
     earlier = chooser.value || null;
     update({ options: form.texts() });
   });
@@ -60,6 +66,7 @@ export function setUpPricing() {
   }
 
   async function run(body, follow) {
+    byId("settings").open = false;
     const job = await post("v1/jobs", body);
     update({ job, jobId: job.id, priced: { model_id: body.model_id, trades: body.trades }, doubt: null });
     await follow(job, (now) => state.jobId === now.id && update({ job: now }));

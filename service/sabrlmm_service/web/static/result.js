@@ -33,7 +33,7 @@ export function setUpResult() {
     if (price) {
       showTiles("price-tiles", tiles(trade, shown));
       const named = trade ? [] : result.results.flatMap((each, k) => each.warnings.map(({ detail }) => ({ detail: `${tradeName(each, k)}: ${detail}` })));
-      byId("price-warnings").replaceChildren(...warningList([...price.warnings, ...result.warnings, ...named]));
+      byId("price-warnings").replaceChildren(...warningList([...price.warnings, ...named, ...result.warnings]));
     }
     const name = Object.hasOwn(PANES, state.tab) ? state.tab : "life";
     byId("tabs").hidden = !trades.length;

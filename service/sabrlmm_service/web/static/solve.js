@@ -46,7 +46,7 @@ export function setUpSolve(price) {
     const error = reply.solved.std_error ? ` ± ${show(reply.solved.std_error)}` : "";
     byId("solve-dialog").close();
     update({ trades: withNumber(state.trades, `/trades/${state.open}/${steps.join("/")}`, value) });
-    update({ note: `Solved: ${term.label.split(",")[0].toLowerCase()} is ${show(value)}${error}.` });
+    update({ note: `Solved: ${term.label.split(",")[0].toLowerCase()} is ${show(value)}${error}.`, solved: { modelId: state.modelId, trades: state.trades } });
     price();
   }
 

@@ -95,6 +95,7 @@ function union(steps, label, kinds, value) {
 function part(steps, schema, value) {
   const terms = termsOf(schema);
   const plain = terms.filter((term) => term.kind && (showsAll || term.isUsual || value[term.name] != null));
+  if (steps.length) plain.sort((a, b) => b.isRequired - a.isRequired);
   return [
     ...plain.map((term) => field([...steps, term.name], term, value)),
     ...terms.filter((term) => !term.kind).flatMap((term) => inner([...steps, term.name], term, value[term.name])),
@@ -128,7 +129,7 @@ function field(steps, term, owner) {
   const row = buildField({
     ...term,
     value: kind === "strike" ? writeStrike(owner) : textOf(term, choices ? given ?? term.initial : given),
-    hint: isNullable ? "none" : textOf(term, term.initial),
+    hint: term.hint ?? (isNullable ? "none" : textOf(term, term.initial)),
     choices: choices && { ...unset, ...Object.fromEntries(choices.map((each) => [each, { true: "Yes", false: "No" }[each] ?? words(each)])) },
     wide: term.isWide || kind === "json" || name === "id",
   });

@@ -36,7 +36,7 @@ export function termsOf({ properties, required = [] }) {
     if (property.oneOf) return { ...term, union: kindsOf(property) };
     if (first.$ref) return { ...term, part: named(first.$ref) };
     if (first.items?.$ref && name !== "fixings") return { ...term, list: named(first.items.$ref) };
-    if (name === "strike" && "strike_offset" in properties) return { ...term, label: "Strike, % or ATM±bp", kind: "strike", isUsual: true, isRequired: true, isSolvable: true };
+    if (name === "strike" && "strike_offset" in properties) return { ...term, label: "Strike, %", hint: "4.25 or ATM+50", kind: "strike", isUsual: true, isRequired: true, isSolvable: true };
     if (first.enum) return { ...term, kind: "text", choices: first.enum };
     if (first.type === "boolean") return { ...term, kind: "flag", choices: ["true", "false"] };
     if (first.type === "object" || first.items?.$ref) return { ...term, kind: "json" };

@@ -237,7 +237,7 @@ def test_a_price_can_be_downloaded_and_repeated_and_text_stays_text(page, client
     fill(page, Name=MARKUP, Strike="4.1", Notional="25m")
     page.get_by_label("Scenarios", exact=True).check()
     page.get_by_label("Upper bound").check()
-    fill(page, Maturity="4Y", Rate_shifts="10", Vol_shifts="")
+    fill(page, Rate_shifts="10", Vol_shifts="", Maturity="4Y")
     price(page)
     (result,) = ok(client.get(f"/v1/jobs/{priced(page)}"))["result"]["results"]
     assert (result["id"], result["strike"]) == (MARKUP, 0.041)

@@ -13,7 +13,7 @@ def reporting(progress: Progress, doing: str) -> Iterator[Callable[[float], obje
     if progress is not True:
         yield progress or (lambda share: None)
         return
-    from tqdm.auto import tqdm
+    from tqdm import tqdm
 
     with tqdm(desc=doing, total=1.0, bar_format="{l_bar}{bar}| {elapsed}") as bar:
         yield lambda share: bar.update(share - bar.n)

@@ -193,7 +193,7 @@ def largest(client, route, request, count):
         if reply.is_success or count == 1 or "limit" not in reply.text:
             return reply, count, slowest
         slowest = max(slowest, reply.elapsed.total_seconds())
-        advised = re.search(r"send ([\d,]+) like these", reply.text)
+        advised = re.search(r"([\d,]+) like these", reply.text)
         count = int(advised[1].replace(",", "")) if advised else count * 4 // 5
 
 

@@ -3,6 +3,8 @@
 from collections.abc import Sequence
 from contextlib import suppress
 
+from threadpoolctl import threadpool_limits
+
 from sabrlmm._kinds import if_given, listed, of_kind
 from sabrlmm._progress import Progress, reporting
 from sabrlmm.analytic.pricing import model_or_market
@@ -45,7 +47,8 @@ def simulate_risk(
     each_scenario = enumerate(listed(scenarios, "scenarios"))
     scenarios = [of_kind(each, Scenario, "scenarios", k) for k, each in each_scenario]
     solver = None if solve is None else Solver(model, trades, of_kind(solve, Solve, "solve"))
-    with reporting(progress, "simulating") as report:
+    # As in a worker. More threads would round the regressions differently, and so change the bits.
+    with threadpool_limits(1, "blas"), reporting(progress, "simulating") as report:
         first = SHARE_OF_A_SOLVE if solver else 0.0
         solved = (
             solver.by_simulation(simulation, flows, lambda x: report(first * x)) if solver else None
@@ -91,5 +94,5 @@ def solve(
     with suppress(ComputationError):
         if simulation is None:
             return solver.by_formula()
-    with reporting(progress, "solving") as report:
+    with threadpool_limits(1, "blas"), reporting(progress, "solving") as report:
         return solver.by_simulation(simulation or Simulation(), progress=report)

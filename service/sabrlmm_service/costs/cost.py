@@ -72,6 +72,7 @@ class Cost:
 
     trades: list[products.Trade] = field(default_factory=list)
     buckets: Buckets
+    is_netted: bool = False
     seconds: float = 0.0
     reply_bytes: float = 0.0
     # In memory: throughout, and at most for any one step.
@@ -119,11 +120,14 @@ class Cost:
         if count == 1:
             cure = "ask for less of it, or give it fewer periods or observations"
             raise InputError(f"this trade would {excess}, which is the limit; {cure}", "trades", 0)
-        raise InputError(
-            f"the first {count:,} trades would {excess}, which is the limit; send {count - 1:,} "
-            "like these at a time, or ask for less of each",
-            "trades",
+        cure = (
+            # The exposures of a netting set's parts do not add up.
+            f"{count - 1:,} like these fit, so give `exposure` a longer `period` or fewer `times`"
+            if self.is_netted
+            else f"send {count - 1:,} like these at a time, or ask for less of each"
         )
+        detail = f"the first {count:,} trades would {excess}, which is the limit; {cure}"
+        raise InputError(detail, "trades")
 
 
 def spare_bytes(settings: Settings) -> float:

@@ -74,7 +74,7 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
     )
     # The books that are at hand at once, beside the one that is priced.
     copies = (refits > 0) + has_theta + 3 * explains + (request.solve is not None)
-    cost = Cost(buckets=buckets, reply_bytes=buckets.json_bytes)
+    cost = Cost(buckets=buckets, reply_bytes=buckets.json_bytes, is_netted=bool(request.exposure))
     most_dates = _dates(request, model.grid.maturity)
     cost.reply_bytes += most_dates * _POINT_JSON
     cost.held_bytes = fit_bytes(model) if greeks or refits else 0

@@ -74,7 +74,7 @@ def test_the_answers_error_is_its_scatter_over_seeds():
 def test_with_no_solution_the_values_at_both_ends_are_given():
     option = p.Swaption(expiry=2, tenor=5, side="payer", strike=0.04)
     low, high = (price(MODEL, [replace(option, strike=x)])[0].pv for x in (0.03, 0.05))
-    with pytest.raises(InputError, match=f"worth {low:,.0f} at 0.03, and {high:,.0f} at 0.05"):
+    with pytest.raises(InputError, match=f"worth {low:.6g} at 0.03, and {high:.6g} at 0.05"):
         solve(MODEL, [option], "/trades/0/strike", 0.5, range=(0.03, 0.05))
     for trade in (option, BERMUDAN):  # an option only tends to nothing
         with pytest.raises(InputError, match="no number gives this") as caught:

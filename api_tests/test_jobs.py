@@ -97,10 +97,10 @@ def test_a_probe_may_use_head(client, path):
 
 
 def test_a_target_error_stops_a_job_early(client, model_id):
-    body = job_request(model_id, LONG_SWAPTION, paths=10**7, sampler="pseudo", target_error=1e-4)
+    body = job_request(model_id, LONG_SWAPTION, paths=10**7, sampler="pseudo", target_error=3e-4)
     outcome = result(client, submit(client, body))
     assert outcome["paths"] < 10**7
-    assert 0.5e-4 < outcome["results"][0]["std_error"] <= 1e-4
+    assert 1.5e-4 < outcome["results"][0]["std_error"] <= 3e-4
 
 
 def test_a_small_job_passes_a_large_one_and_cancel_frees_the_workers(client, model_id):

@@ -53,7 +53,11 @@ def _body(kind: type) -> type[Terms]:
             json_schema_extra={key: note for key, note in notes.items() if note},
         )
         fields[name] = _as_json(annotation, term), field
-    body = create_model(kind.__name__, __base__=Terms, __doc__=inspect.getdoc(kind), **fields)
+    # These classes have no source, and Pydantic's search for its docstrings takes over a second.
+    config = {"use_attribute_docstrings": False}
+    body = create_model(
+        kind.__name__, __base__=Terms, __doc__=inspect.getdoc(kind), __cls_kwargs__=config, **fields
+    )
     body.core = kind
     return body
 

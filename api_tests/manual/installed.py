@@ -28,6 +28,7 @@ class Installation(NamedTuple):
     def environment(self):
         given = environment(url=self.service.url())
         path = f"{self.python.parent}:{given['PATH']}"
+        given["JUPYTER_DATA_DIR"] = str(self.root)  # or a user's own kernel would run the notebook
         return given | {"PATH": path, "PYTHONPATH": "", "PYTHONUNBUFFERED": "1", "no_proxy": "*"}
 
     def new_folder(self):

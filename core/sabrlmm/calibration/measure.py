@@ -23,6 +23,7 @@ from sabrlmm.options.vanilla import vol_from_time_value
 from sabrlmm.products import CMS_TAIL
 from sabrlmm.simulation._fastmath import lesser
 from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.estimates import error_of
 from sabrlmm.simulation.evolver import Evolver
 from sabrlmm.simulation.observations import BankValue, ClaimValue, Observation
 from sabrlmm.simulation.steps import DEFAULT_STEPS, Pace
@@ -234,7 +235,7 @@ def _growth(market: Market, period: Schedule) -> tuple[float, float]:
 
 
 def _mean_and_error(replicates: FloatArray) -> tuple[FloatArray, FloatArray]:
-    return replicates.mean(axis=1), replicates.std(axis=1, ddof=1) / np.sqrt(REPLICATES)
+    return replicates.mean(axis=1), error_of(replicates)
 
 
 @vectorised

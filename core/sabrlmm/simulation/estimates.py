@@ -126,6 +126,11 @@ class Means:
         return mean - weight * miss, (residuals - weight[..., None] * centred) * share[..., None]
 
 
+def error_of(replicates: FloatArray) -> FloatArray:
+    """The standard error of their plain mean, along the last axis."""
+    return np.asarray(replicates.std(axis=-1, ddof=1) / np.sqrt(REPLICATES))
+
+
 def is_constant(replicates: FloatArray) -> BoolArray:
     """Whether the paths differ at all, along the last axis."""
     return np.asarray(np.ptp(replicates, axis=-1) < _ROUNDING)

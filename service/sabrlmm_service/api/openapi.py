@@ -11,6 +11,7 @@ from fastapi import FastAPI
 
 from sabrlmm_service.api.examples import REPLIES_FILE, example_bodies, example_ids
 from sabrlmm_service.api.problems import MEDIA_TYPE
+from sabrlmm_service.store.formats import FORMAT
 
 DESCRIPTION = """\
 Calibrate the SABR forward market model to a swaption cube, and price on it.
@@ -96,7 +97,7 @@ _BAD_STRIKE = {
 }
 # For replies that have no schema of their own, by their type. Each is cut short.
 _TEXTS = {
-    "application/json": {"format": 4, "value": {"source": {}, "model": {}}},
+    "application/json": {"format": FORMAT, "value": {"source": {}, "model": {}}},
     "text/csv": "trade,id,pv\r\n0,5y x 5y,29513.4\r\n",
     "text/event-stream": 'data: {"id": "7f3c", "status": "running", "progress": 0.4}\n\n',
     "text/plain": "# TYPE sabrlmm_workers gauge\nsabrlmm_workers 2.0\n",

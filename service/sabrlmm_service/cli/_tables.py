@@ -12,7 +12,8 @@ LADDERS, WHOLES = ["delta", "vega", "skew", "smile", "correlation"], ["gamma", "
 
 
 def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str]:
-    results = reply.model_dump()["results"]
+    whole = reply.model_dump()
+    results, book = whole["results"], whole["book"]
     # Trades on a notional of 1 need more decimals than real ones.
     decimals = 2 if max(_size(each) for each in results) >= 100 else 6
 
@@ -32,7 +33,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
         ]
         for name, each in zip(names, results, strict=True)
     )
-    total = reply.total.model_dump() if reply.total and len(results) > 1 else None
+    total = whole["total"] if len(results) > 1 else None
     last = [["total", *(money(*path, owner=total) for path in paths), "-", "-"]] if total else []
     if solved := reply.solved:
         error = (
@@ -57,7 +58,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
         )
         yield table([name, "start", "end", "fixing", "payment", "rate %", "amount", "pv"], rows)
     if reply.book and (len(results) > 1 or (reply.book.greeks and not results[0]["greeks"])):
-        owners.append(("book", reply.book.model_dump()))
+        owners.append(("book", book))
     if reply.book and reply.book.greeks:
         paths = [("greeks", "totals", greek, "value") for greek in LADDERS]
         paths += [("greeks", greek, "value") for greek in WHOLES]
@@ -68,8 +69,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
         )
         yield table(["totals", *LADDERS, *WHOLES], rows)
         for greek in LADDERS:
-            listed = reply.book.greeks.model_dump()[greek] or []
-            buckets = sorted(listed, key=lambda each: each.get("tenor", 0.0))
+            buckets = sorted(book["greeks"][greek] or [], key=lambda each: each.get("tenor", 0.0))
             if cells := [(*_place(each), each["value"]) for each in buckets if each["value"]]:
                 yield matrix(greek, cells, decimals)
     if reply.book and reply.book.hedges:
@@ -81,7 +81,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
                 money("std_error", owner=each),
                 "in noise" * each["in_noise"],
             ]
-            for each in reply.book.model_dump()["hedges"]
+            for each in book["hedges"]
         )
         yield table(["hedge", "strike %", "notional", "std error", ""], rows)
     if reply.book and reply.book.scenarios:
@@ -101,7 +101,7 @@ def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str
         parts = ["positive", "negative", "std_error", "peak"]
         rows = (
             [str(each["date"] or f"{each['time']:.4g}"), *(money(p, owner=each) for p in parts)]
-            for each in exposure.model_dump()["profile"]
+            for each in whole["exposure"]["profile"]
         )
         yield table(
             ["exposure", "positive", "negative", "std error", f"peak {exposure.quantile:.1%}"], rows

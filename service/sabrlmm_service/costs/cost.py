@@ -103,7 +103,7 @@ class Cost:
             self.reply_bytes += _PRICE_JSON + book.flows * flows * _FLOW_JSON
             self.reply_bytes += _EXPLAIN_JSON * (book.explain_from is not None)
             if book.needs_flows:  # the flows of a plain trade are then made too
-                size["flows"] += flows - size["flows"]
+                size["flows"] = flows
             yield size, Size() if dates in seen else size
             seen.add(dates)
 

@@ -11,7 +11,7 @@ from sabrlmm.risk.groups import MOST_TRADES, RULES
 from sabrlmm.risk.simulated import KEPT_READY
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.exposure.netting import FIT_BYTES
-from sabrlmm.simulation.exposure.settings import MOST_DATES
+from sabrlmm.simulation.exposure.settings import DEFAULT_PERIOD, MOST_DATES
 from sabrlmm.simulation.payoffs.observer import MOST_OBSERVATIONS
 from sabrlmm.simulation.plan import batch_bytes
 from sabrlmm.simulation.rights import bytes_to_fit
@@ -66,12 +66,10 @@ _DATE_OBSERVATIONS, _ESTIMATOR_BYTES, _FLOW_SECONDS, _FLOW_BYTES = 10, 1200, 4e-
 def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Cost:
     """With no `settings`, there are no limits."""
     buckets, simulation = Buckets.of(model.market, request), request.simulation.to_core()
-    refits, greeks = len(request.scenarios) + 2 * ("gamma" in request.greeks), buckets.greeks > 0
     explains, has_theta = request.explain_from is not None, "theta" in request.greeks
-    refits, greeks = (
-        refits + _EXPLAINING * explains + 2 * has_theta,
-        greeks and _has_ladders(request),
-    )
+    refits = len(request.scenarios) + 2 * ("gamma" in request.greeks) + 2 * has_theta
+    refits += _EXPLAINING * explains
+    greeks = request.hedges or bool(set(request.greeks) - {"theta"})
     # The books that are at hand at once, beside the one that is priced.
     copies = (refits > 0) + has_theta + 3 * explains + (request.solve is not None)
     cost = Cost(buckets=buckets, reply_bytes=buckets.json_bytes, is_netted=bool(request.exposure))
@@ -84,7 +82,7 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
     sums = most_dates * 5.0 * _REPLICATES_BYTES
     for size, first in cost.sizes(request, model.market):
         own = total(_OBSERVATIONS, size) + total(_FIRST_OBSERVATIONS, first) + 2 * bool(first)
-        dates = _dates(request, years_of(cost.trades[-1], model.market))
+        dates = most_dates and _dates(request, years_of(cost.trades[-1], model.market))
         regressions = dates * bool(
             size["reviews"]
             or size["rates"]
@@ -132,10 +130,6 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
     return cost
 
 
-def _has_ladders(request: JobRequest) -> bool:
-    return request.hedges or bool(set(request.greeks) - {"theta"})
-
-
 def _dates(request: JobRequest, years: float) -> int:
     """Those of an exposure profile that a trade of so many years lives to see."""
     if (exposure := request.exposure) is None:
@@ -143,5 +137,5 @@ def _dates(request: JobRequest, years: float) -> int:
     if exposure.times is not None:
         return len(exposure.times)
     with suppress(InputError, ArithmeticError):  # the run names the fault
-        return int(min(years / nominal_years(exposure.period or "3M") + 1, MOST_DATES))
+        return int(min(years / nominal_years(exposure.period or DEFAULT_PERIOD) + 1, MOST_DATES))
     return 0

@@ -27,6 +27,7 @@ from sabrlmm.risk.results import Explained, Risk
 from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.chunked import Arrays
 from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.estimates import error_of
 
 _NAMES = [field.name for field in fields(Explained)]
 
@@ -78,9 +79,9 @@ def explained(samples: FloatArray, pv: float, std_error: float | None) -> Risk:
     if not np.isfinite(samples).all():
         return Risk()
     means = samples.mean(axis=1) + 0.0
-    errors = (samples - samples[:, :1]).std(axis=1, ddof=1) / np.sqrt(REPLICATES)
+    errors = error_of(samples - samples[:, :1])
     means[0], errors[0] = means[0] + pv, np.hypot(errors[0], std_error or 0.0)
-    explain, errors = (
+    explain, noise = (
         Explained(**dict(zip(_NAMES, x.tolist(), strict=True))) for x in (means, errors)
     )
-    return Risk(explain=explain, explain_std_errors=None if std_error is None else errors)
+    return Risk(explain=explain, explain_std_errors=None if std_error is None else noise)

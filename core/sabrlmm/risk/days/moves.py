@@ -70,18 +70,14 @@ class Moves:
         old, new = (each.dynamics.knots.starts for each in (earlier, later))
         alike &= np.array_equal(old, new) and abs(earlier.grid.maturity - later.grid.maturity) < 0.1
         self.warnings = () if self._is_quoted or alike else (_UNLIKE,)
-        self.parts: list[VolPart] = [
-            part
-            for part, name in _PARAMETERS.items()
-            if (self._is_quoted and np.abs(self._by_quote[part]).max(initial=0.0) > _NO_MOVE)
-            or (
-                not self._is_quoted
-                and alike
-                and not np.array_equal(
-                    getattr(earlier.dynamics, name), getattr(later.dynamics, name)
-                )
-            )
-        ]
+
+        def has_moved(part: VolPart) -> bool:
+            if self._is_quoted:
+                return bool(np.abs(self._by_quote[part]).max(initial=0.0) > _NO_MOVE)
+            values = (getattr(each.dynamics, _PARAMETERS[part]) for each in (earlier, later))
+            return bool(alike) and not np.array_equal(*values)
+
+        self.parts = list(filter(has_moved, _PARAMETERS))
 
     def refitted(self, model: Model, parts: int) -> Model:
         """`model` is on some curves. This is it with the first so many `parts` moved too."""

@@ -13,7 +13,6 @@ from functools import partial
 
 import numpy as np
 
-from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.pricing import price_from, source_of
 from sabrlmm.analytic.settled import settle
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
@@ -27,6 +26,7 @@ from sabrlmm.risk.solving.unknown import Unknown
 from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.chunked import merge, run_here
 from sabrlmm.simulation.draws import REPLICATES
+from sabrlmm.simulation.estimates import error_of
 from sabrlmm.simulation.results import Estimate
 from sabrlmm.simulation.run import SimulationRun
 
@@ -123,7 +123,7 @@ class Solver:
             run = SimulationRun(model, self.unknown.trades_at(number), few, fit_paths=paths[1])
             prepared = merge(map(run.prepare, range(run.preparation_count)))
             means = run.values(range(paths[0]), prepared).sum(axis=0) * REPLICATES / paths[0]
-            error = errors * _error(means) + _ROUNDING * self._size
+            error = errors * float(error_of(means)) + _ROUNDING * self._size
             return Miss(float(means.mean()) - target, error, means)
 
         def full(number: float, done: float) -> Estimate:
@@ -162,18 +162,19 @@ class Solver:
         for _ in range(_MOST_CORRECTIONS):
             low, high = (self._allowed(number, side * width) for side in (-1.0, 1.0))
             rise = fair.at(high).replicates - fair.at(low).replicates
-            if abs(rise.mean()) <= 2.0 * _error(rise) + _ROUNDING * self._size:
+            mean, error = float(rise.mean()), float(error_of(rise))
+            if abs(mean) <= 2.0 * error + _ROUNDING * self._size:
                 raise InputError(
                     f"the value hardly moves with this number near {number:.6g}, so it has no one "
                     "answer; solve for another, or give another `pv`",
                     "solve",
                     "pointer",
                 )
-            slope = float(rise.mean()) / (high - low)
+            slope = mean / (high - low)
             number = self._allowed(low, -fair.at(low).size / slope)
             if low - width <= number <= high + width:
                 break
-        return number, slope, max(_error(rise) / abs(float(rise.mean())), _LEAST_DOUBT)
+        return number, slope, max(error / abs(mean), _LEAST_DOUBT)
 
     def notices(self, total: Estimate) -> tuple[Notice, ...]:
         """For the book's value at the answer. Other options may have changed its draws."""
@@ -219,7 +220,3 @@ class Solver:
 
 def _amount(value: float) -> str:
     return f"{value:,.0f}" if abs(value) >= 1e5 else f"{value:.6g}"
-
-
-def _error(replicates: FloatArray) -> float:
-    return float(replicates.std(ddof=1)) / math.sqrt(REPLICATES)

@@ -10,8 +10,7 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import Notice, inside
 from sabrlmm.market import Market
 from sabrlmm.simulation.chunked import Arrays
-from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import path_counts
+from sabrlmm.simulation.estimates import error_of, path_counts
 from sabrlmm.simulation.exposure.settings import Credit, Exposure
 from sabrlmm.simulation.results import Estimate, ExposurePoint, ExposureProfile
 
@@ -89,5 +88,4 @@ class Profiler:
 
 
 def _estimate(replicates: FloatArray) -> Estimate:
-    error = replicates.std(ddof=1) / np.sqrt(REPLICATES)
-    return Estimate(pv=float(replicates.mean()) + 0.0, std_error=float(error))
+    return Estimate(pv=float(replicates.mean()) + 0.0, std_error=float(error_of(replicates)))

@@ -14,7 +14,7 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Curve, Market
 
 MOST_DATES = 500
-_DEFAULT_PERIOD = "3M"
+DEFAULT_PERIOD = "3M"
 _RAREST = 0.001
 _HIGHEST_HAZARD = 1.0
 
@@ -85,7 +85,7 @@ class Exposure:
 
     @property
     def step(self) -> Time:
-        return _DEFAULT_PERIOD if self.period is None else self.period
+        return DEFAULT_PERIOD if self.period is None else self.period
 
     def dates(self, market: Market, last_payment: float) -> FloatArray:
         if self.times is not None:

@@ -1,6 +1,7 @@
 // What to work out for the book, and the job that does it.
 
 import { Problem, post } from "./api.js";
+import { tradeName } from "./book.js";
 import { byId } from "./dom.js";
 import { Form } from "./form.js";
 import { startsJobs } from "./job-form.js";
@@ -79,7 +80,7 @@ export function setUpPricing() {
     if (list !== "trades" || place === undefined) return error;
     update({ open: Number(place) });
     blame(steps, detail);
-    return new Problem(`${state.trades[place].id ?? `Trade ${Number(place) + 1}`} cannot be priced. Its term sheet says why.`);
+    return new Problem(`${tradeName(state.trades[place], Number(place))} cannot be priced. Its term sheet says why.`);
   }
 
   const enable = startsJobs(form, { path: "v1/jobs", request, run, refused });

@@ -136,21 +136,27 @@ def test_a_warm_start_whose_corrections_no_longer_hold_is_polished_in_full(marke
 
 
 def test_the_fit_s_curvature_is_the_change_in_its_gradient(market):
-    """With beta and nu the same for every rate, and little nu, only a small part is left out."""
+    """Along every move of g, beta and the decay that changes no quote's vol, which is where the
+    curvature decides a fit. Nu is held, as the curvature in nu itself is left out."""
     methods = set_up(market, GRID, local_vol="cev", shift=0.03, settings=UNPOLISHED)
     start = replace(methods.start, vol_of_vol=0.1 * methods.start.vol_of_vol)
-    stage, chance = methods.whole_cube(), np.random.default_rng(0)
+    stage = methods.whole_cube()
     entries = stage.basis.layout.pack(start)
     unknowns = stage.basis.unknowns(entries)
-    at = stage.linearise(unknowns, entries)
-    # A move that changes no quote's vol, which is where the curvature decides a fit.
-    move = null_space(at.jacobian, 1e-6)
-    move = move @ chance.normal(size=move.shape[1])
-    move[stage.basis.blocks[0].matrix.shape[1] :] = 0.0
-    move -= np.linalg.lstsq(at.jacobian, at.jacobian @ move, rcond=1e-3)[0]
-    change = (stage.linearise(unknowns + 1e-5 * move, entries).jacobian - at.jacobian) / 1e-5
-    expected = move @ change.T @ (at.residuals * loss_slopes(at.residuals))
-    assert move @ stage.curvature(unknowns, entries, at) @ move == pytest.approx(expected, rel=0.1)
+    at, sizes = stage.linearise(unknowns, entries), [b.matrix.shape[1] for b in stage.basis.blocks]
+    vol, skew, _, decay, _ = np.split(np.eye(len(unknowns)), np.cumsum(sizes)[:-1])
+    free = np.vstack((vol, skew, decay)).T
+    moves = free @ null_space(at.jacobian @ free, 1e-6)
+
+    def gradient(move):
+        jacobian = stage.linearise(unknowns + move, entries).jacobian
+        return moves.T @ jacobian.T @ (at.residuals * loss_slopes(at.residuals))
+
+    expected = np.array([gradient(1e-5 * x) - gradient(-1e-5 * x) for x in moves.T]) / 2e-5
+    error = moves.T @ stage.curvature(unknowns, entries, at) @ moves - expected
+    assert np.linalg.norm(error, 2) < 0.005 * np.linalg.norm(expected, 2)
+    for move in np.random.default_rng(0).normal(size=(200, moves.shape[1])):
+        assert np.linalg.norm(error @ move) < 0.1 * np.linalg.norm(expected @ move)
 
 
 def test_corrections_hold_between_nodes(polished):

@@ -145,6 +145,11 @@ def roll(calendar: str, day: datetime.date, rule: Roll) -> datetime.date:
     return _day(_calendar(calendar).adjust(_date(day), _roll(rule)))
 
 
+def paid_on(calendar: str, day: datetime.date, lag: int, rule: Roll) -> datetime.date:
+    """What falls due on `day` is paid `lag` business days later, or with no lag as `rule` says."""
+    return advance(calendar, day, lag) if lag else roll(calendar, day, rule)
+
+
 def is_month_end(calendar: str, day: datetime.date) -> bool:
     """Whether no business day follows it in its month."""
     return bool(_calendar(calendar).isEndOfMonth(_date(day)))
@@ -191,11 +196,15 @@ def year_fraction(
     start: datetime.date,
     end: datetime.date,
     regular: tuple[datetime.date, datetime.date] | None = None,
+    is_last: bool = False,
 ) -> float:
-    """`regular` is the whole period of which a stub is a part. Only ACT/ACT ICMA reads it."""
-    dates = (start, end, *(regular or ()))
+    """ACT/ACT ICMA reads `regular`, the whole period of which a stub is a part. 30E/360 ISDA reads
+    whether the period `is_last`, since February is not filled out to 30 days at maturity."""
+    dates, counter = (start, end, *(regular or ())), _day_count(day_count)
+    if is_last and day_count == "30E/360 ISDA":
+        counter = _ql().Thirty360(_ql().Thirty360.ISDA, _date(end))
     with _explained("this period has no day count"):
-        return float(_day_count(day_count).yearFraction(*map(_date, dates)))
+        return float(counter.yearFraction(*map(_date, dates)))
 
 
 def step_dates(

@@ -12,6 +12,8 @@ from sabrlmm.errors import InputError
 
 Stub = Literal["short_front", "long_front", "short_back", "long_back"]
 
+_DAYS_A_MONTH, _LONGEST_ROLL = 30.44, 4
+
 
 @dataclass(frozen=True, kw_only=True)
 class DateRule:
@@ -48,8 +50,9 @@ class CouponDates(NamedTuple):
 def coupon_dates(rule: DateRule) -> CouponDates:
     if rule.period is None:
         return listed_dates(rule, [rule.start, rule.end])
-    if isinstance(rule.roll_day, int):
-        dates, whole = _on_roll_day(rule, rule.period, rule.roll_day)
+    # QuantLib's own IMM rule steps forward, and so has no stub in front.
+    if isinstance(rule.roll_day, int) or (rule.roll_day and "back" not in (rule.stub or "")):
+        dates, whole = _on_roll_day(rule, rule.period)
     else:
         dates, whole = calendars.step_dates(
             rule.start,
@@ -57,7 +60,7 @@ def coupon_dates(rule: DateRule) -> CouponDates:
             rule.period,
             calendar=rule.calendar,
             rolls=(rule.roll, rule.maturity_roll or rule.roll),
-            direction=_direction(rule),
+            direction="imm" if rule.roll_day else _direction(rule),
             end_of_month=rule.end_of_month and rule.roll_day is None,
             first=rule.first,
             last=rule.last,
@@ -78,13 +81,41 @@ def listed_dates(rule: DateRule, dates: list[datetime.date]) -> CouponDates:
     return CouponDates(tuple(sorted(rolled)), (True, True))
 
 
+def whole_period(
+    rule: DateRule, rolled: CouponDates, k: int, months: int
+) -> tuple[datetime.date, datetime.date]:
+    """Period k if it is whole, or else the period of `months` of which it is an odd part."""
+    start, end = rolled.dates[k : k + 2]
+    if rule.period is None:
+        is_odd = months_in(start, end) != months
+    else:
+        is_odd = (k == 0 and not rolled.whole[0]) or (
+            end == rolled.dates[-1] and not rolled.whole[1]
+        )
+    if not (months and is_odd):
+        return start, end
+    in_front = k == 0 and (rule.period is None or not rolled.whole[0])
+    rule = replace(rule, roll_day=None) if rule.roll_day == "imm" else rule  # as QuantLib has it
+    other = _months_on(rule, end, -months) if in_front else _months_on(rule, start, months)
+    at_end = (
+        rule.end_of_month and calendars.is_month_end("none", other) and rule.roll != "unadjusted"
+    )
+    other = calendars.roll(rule.calendar, other, "preceding" if at_end else rule.roll)
+    return (other, end) if in_front else (start, other)
+
+
+def months_in(start: datetime.date, end: datetime.date) -> int | None:
+    """The months between two dates, if only a roll keeps that from being whole."""
+    months = round((end - start).days / _DAYS_A_MONTH)
+    is_whole = abs((calendars.add_months(start, months) - end).days) <= _LONGEST_ROLL
+    return months if is_whole and months else None
+
+
 def months_between(start: datetime.date, end: datetime.date) -> int:
     return 12 * (end.year - start.year) + end.month - start.month
 
 
 def _direction(rule: DateRule) -> Direction:
-    if rule.roll_day == "imm":
-        return "imm"
     if rule.stub is not None:
         return "backward" if rule.stub.endswith("front") else "forward"
     # Eighteen months from a 31st end on a 30th, and stepping back from there would lose the day.
@@ -94,17 +125,23 @@ def _direction(rule: DateRule) -> Direction:
     return "forward" if is_whole or (rule.first and not rule.last) else "backward"
 
 
-def _on_roll_day(
-    rule: DateRule, period: Label, day: int
-) -> tuple[list[datetime.date], tuple[bool, bool]]:
+def _months_on(rule: DateRule, day: datetime.date, months: int) -> datetime.date:
+    """The rule's own day of that month, not yet rolled."""
+    if rule.roll_day == "imm":
+        return calendars.third_wednesday(calendars.add_months(day, months))
+    at_end = rule.end_of_month and calendars.is_month_end(rule.calendar, day)
+    return calendars.add_months(day, months, rule.roll_day or (31 if at_end else None))
+
+
+def _on_roll_day(rule: DateRule, period: Label) -> tuple[list[datetime.date], tuple[bool, bool]]:
     if period != Label(period.months):
         raise InputError("a roll day needs a period of whole months")
     start, end = rule.first or rule.start, rule.last or rule.end
     steps = range(0, months_between(start, end) + 1, period.months)
     if _direction(rule) == "forward":
-        regular = [calendars.add_months(start, step, day) for step in steps]
+        regular = [_months_on(rule, start, step) for step in steps]
     else:
-        regular = [calendars.add_months(end, -step, day) for step in steps]
+        regular = [_months_on(rule, end, -step) for step in steps]
     inner = {start, end, *(date for date in regular if start < date < end)}
     dates = listed_dates(rule, sorted({rule.start, *inner, rule.end})).dates
     return list(dates), (rule.start in regular, rule.end in regular)

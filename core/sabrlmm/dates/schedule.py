@@ -46,13 +46,17 @@ class SwapSchedule:
     """The swap under a swaption or a CMS fixing.
 
     One that amortises has each floating period's share of the largest notional in `notionals`, and
-    the fixed periods' shares in their accruals.
+    the fixed periods' shares in their accruals. `day_count_ratio` is what its fixed periods would
+    accrue on the market's own day count, over those accruals. `index` projects the floating leg,
+    if the market's own does not.
     """
 
     expiry: float
     fixed: Schedule
     floating: Schedule
     notionals: FloatArray | float = 1.0
+    day_count_ratio: float = 1.0
+    index: str | None = None
 
 
 def check_periods(length: float, period: float, stub: Stub) -> None:

@@ -49,6 +49,7 @@ class Timeline:
             with inside(name):
                 as_label(period)
 
+    @lru_cache(maxsize=8192, typed=True)  # noqa: B019 (a timeline is a few small values)
     def time(self, time: Time) -> float:
         parsed = parse_time(time)
         if isinstance(parsed, float):

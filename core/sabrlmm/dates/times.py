@@ -138,14 +138,18 @@ def years_between(start: datetime.date, end: datetime.date) -> float:
     return (end - start).days / DAYS_A_YEAR
 
 
+def ambiguous_days(value: object) -> int | None:
+    """The count in a text such as "90D". Past a week, business and calendar days part widely."""
+    match = _BARE_DAYS.fullmatch(value) if isinstance(value, str) else None
+    return int(match[1]) if match and int(match[1]) > 7 else None
+
+
 def bare_day_notices(values: Iterable[object]) -> tuple[Notice, ...]:
-    """A warning if a text such as "90D" is among `values`. Past a week, its meanings part."""
-    for value in values:
-        if isinstance(value, str) and (match := _BARE_DAYS.fullmatch(value)) and int(match[1]) > 7:
-            count = int(match[1])
-            detail = (
-                f"{count}D counts business days in a time or a tenor, and calendar days in a "
-                f"notice or a period; write {count}BD or {count}CD to say which you mean"
-            )
-            return (Notice(code="ambiguous_days", detail=detail),)
+    """A warning if such a text is among a market's `values`."""
+    for count in filter(None, map(ambiguous_days, values)):
+        detail = (
+            f"{count}D counts business days in a time or a tenor, and calendar days in a period; "
+            f"write {count}BD or {count}CD to say which you mean"
+        )
+        return (Notice(code="ambiguous_days", detail=detail),)
     return ()

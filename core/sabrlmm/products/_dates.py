@@ -30,14 +30,19 @@ def underlying(
     tenor: Time,
     fixed_period: Time | None = None,
     tenor_field: str | None = "tenor",
+    is_cms: bool = False,
 ) -> Underlying:
     """The swap under an option. Equal requests get the same object, so a book can share it."""
+    is_cms = is_cms and fixed_period is None and market.is_on_shorter_index(tenor)
     kept = _UNDERLYINGS.setdefault(market, {})
-    key = expiry, tenor, fixed_period
+    key = expiry, tenor, fixed_period, is_cms
     found = kept.get(key)
     if found is None:
         try:
-            swap = market.swap_schedule(expiry, tenor, fixed_period)
+            if is_cms:
+                swap = market.published_swap(expiry, tenor)
+            else:
+                swap = market.swap_schedule(expiry, tenor, fixed_period)
         except InputError as error:
             field = "expiry" if error.field[:1] == ("expiry",) else tenor_field
             raise InputError(error.detail, *[field] if field and tenor_field else ()) from None

@@ -54,8 +54,8 @@ class BermudanSwaption(StruckTrade):
     notice: NoticePeriod = 0.0
     stub: StubTerm = "short_front"
 
-    def contract(self, market: Market) -> Contract:
-        return self._contract(market, self.strike_on(market), self.notional)
+    def contract(self, market: Market, used: int | None = None) -> Contract:
+        return self._contract(market, self.strike_on(market), self.notional, used)
 
     def strike_on(self, market: Market) -> float:
         """An offset counts from the par rate of the swap that the first exercise enters."""
@@ -63,7 +63,9 @@ class BermudanSwaption(StruckTrade):
             return self.strike
         return self.strike_at(par_rate(self._contract(market, 0.0, 1.0), market))
 
-    def _contract(self, market: Market, strike: float, notional: float) -> Contract:
+    def _contract(
+        self, market: Market, strike: float, notional: float, used: int | None = None
+    ) -> Contract:
         periods = {"exercise_period": self.exercise_period, "fixed_period": self.fixed_period}
         _dates.check_span(market, self.first_exercise, self.maturity, "first_exercise", **periods)
         timeline, rules = market.timeline, market.conventions
@@ -79,7 +81,7 @@ class BermudanSwaption(StruckTrade):
         decisions = [
             moved(d, self.notice, -1, timeline.rules.calendar, timeline) for d in decisions
         ]
-        if timeline.years(decisions[-1]) < -SAME_TIME:
+        if used is None and timeline.years(decisions[-1]) < -SAME_TIME:
             raise InputError("every exercise date is before as_of", "first_exercise")
         right = Right(
             action="enter",
@@ -90,7 +92,7 @@ class BermudanSwaption(StruckTrade):
         )
         terms = self.side, notional, strike, self.fixed_period, self.stub
         swap = standard_swap(market, start, self.maturity, *terms)
-        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS)
+        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS, used)
 
     def _start(self, market: Market) -> Time:
         """The first swap's start. If that is a coupon date moved off a holiday, it is given as it

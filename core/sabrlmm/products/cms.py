@@ -69,7 +69,9 @@ class _CmsTrade(StruckTrade):
             end=terms.payment,
             notional=self.notional,
             accrual=1.0,
-            coupon=FormulaCoupon(formula=f"max({terms.sign} * ({rate} - {terms.strike!r}), 0)"),
+            coupon=FormulaCoupon(
+                formula=f"max({terms.sign} * ({rate} - {float(terms.strike)!r}), 0)"
+            ),
             period=CouponPeriod(number=0, start=0.0, end=0.0, advance=expiry, arrears=expiry),
             rates=terms.swaps or terms.forwards,
         )
@@ -92,7 +94,9 @@ class _CmsTrade(StruckTrade):
         forwards = tuple(fixing for fixing in fixings if fixing is not None)
         if len(forwards) < len(fixings):
             unders = {
-                field: _dates.underlying(market, self.expiry, tenor, self.fixed_period, field)
+                field: _dates.underlying(
+                    market, self.expiry, tenor, self.fixed_period, field, is_cms=True
+                )
                 for field, tenor in self._tenors.items()
             }
             pairs = zip(fixings, unders.values(), strict=True)

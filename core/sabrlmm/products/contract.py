@@ -6,7 +6,7 @@ A contract holds no curve and no vol, so it serves every move of its market. Tim
 today, and amounts are ours: positive if we receive them.
 """
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, Literal, NamedTuple
 
@@ -26,7 +26,8 @@ FlowKind = Literal["coupon", "principal", "fee", "payment"]
 Field = tuple[str | int, ...]
 
 # A rate that is paid within this many years of its own end has no convexity to speak of.
-_PAID_ON_TIME = 0.06
+PAID_ON_TIME = 0.06
+_JUST_AFTER = 1e-9
 
 
 class Listing(NamedTuple):
@@ -128,10 +129,15 @@ class Flow:
         return None
 
     def is_on_time(self, rate: ForwardRate) -> bool:
-        return self.discounted or abs(self.payment - rate.end) < _PAID_ON_TIME
+        return self.discounted or abs(self.payment - rate.end) < PAID_ON_TIME
 
     def is_switched_by(self, cut: float) -> bool:
         return self.anchor > cut - SAME_TIME
+
+
+def still_due(flow: Flow) -> Flow:
+    """A payment of today counts as made, but not if it waits on a decision that is still open."""
+    return flow if flow.payment > 0 else replace(flow, payment=_JUST_AFTER)
 
 
 def last_known(rates: tuple[Rate, ...]) -> float:
@@ -147,8 +153,10 @@ def last_known(rates: tuple[Rate, ...]) -> float:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exercise:
     """Decided at `decision`, it switches the flows from `cut` on, and brings `flows` of its own:
-    a fee, a repayment, or the stubs with which entered legs begin."""
+    a fee, a repayment, or the stubs with which entered legs begin. `number` counts from the right's
+    first date, which may have passed."""
 
+    number: int
     decision: float
     cut: float
     flows: tuple[Flow, ...]
@@ -178,7 +186,7 @@ class Contract:
     """`flows` run leg by leg, in order of time. `payments` are made whatever happens to them.
 
     `spans` say how far the trade reaches, each with the field to blame if a model ends sooner.
-    `exact_digital` is the field of a jump that has no ramp, and so no pathwise Greeks.
+    `exact_digital` is the field of a jump with a `smoothing` of 0, and so no simulated Greeks.
     """
 
     id: str | None
@@ -215,6 +223,12 @@ class Contract:
         """Whether the curves alone give its value."""
         is_sure = self.option is None and not self.has_triggers
         return is_sure and all(flow.line is not None for flow in self.flows)
+
+    def is_undecided(self, flow: Flow) -> bool:
+        """Whether it is one of the legs' flows that an exercise to come may switch."""
+        if self.option is None or flow.leg is None or flow.payment <= 0:
+            return False
+        return flow.is_switched_by(self.option.exercises[0].cut)
 
     def switched(self, exercise: Exercise) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]

@@ -10,7 +10,7 @@ from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import Time
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products.coupons import names
-from sabrlmm.products.coupons.base import CouponPeriod, Smoothing
+from sabrlmm.products.coupons.base import DEFAULT_SMOOTHING, CouponPeriod, Smoothing
 from sabrlmm.products.formula import Values, reached
 from sabrlmm.products.terms import ByPeriod, Step, Term, Terms, check_order, is_list
 
@@ -53,7 +53,9 @@ class Right(Terms):
     period: Annotated[
         Time | None,
         Term(
-            "The time between exercises; by default, each period start of the first leg.", "length"
+            "The time between exercises; by default, each date on which all the legs start a "
+            "period.",
+            "length",
         ),
     ] = None
     last_date: Annotated[Time | None, Term("No exercise by rule is later than this.", "time")] = (
@@ -69,14 +71,14 @@ class Right(Terms):
         Term("In place of `notice`: the deadline of each of `dates`.", "time", most=MAX_PERIODS),
     ] = None
     calendar: Annotated[
-        str | None, Term("Of the notice and the fee; by default, the first leg's.", "calendar")
+        str | None, Term("Of the notice and the fee; by default, that of `leg`.", "calendar")
     ] = None
     price: Annotated[
         ByPeriod, Term("What is paid for the principal, as a share of it.", "number")
     ] = 1.0
     fee: Annotated[ByPeriod, Term("An amount that the holder pays to exercise.", "amount")] = 0.0
     fee_rate: Annotated[
-        ByPeriod, Term("The same, as a share of the first leg's notional at that time.", "rate")
+        ByPeriod, Term("The same, as a share of the notional of `leg` at that time.", "rate")
     ] = 0.0
     fee_lag: Annotated[Time, Term("From the exercise date to the fee's payment.", "notice")] = 0.0
     settlement: Annotated[
@@ -87,6 +89,14 @@ class Right(Terms):
         Literal["next", "stub"],
         Term("Entered between its dates, a leg waits for its next period, or starts with a stub."),
     ] = "next"
+    leg: Annotated[
+        int | None,
+        Term(
+            "The place, from 0, of the leg whose period starts from `first_date` on are the "
+            "exercise dates. By default a structured leg comes before a fixed one, and that before "
+            "funding."
+        ),
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -129,8 +139,11 @@ class Target(Terms):
     guaranteed: Annotated[
         bool, Term("Whether the coupon at maturity makes up a shortfall.", usual=True)
     ] = False
-    smoothing: Smoothing = 0.001
-    leg: Annotated[int, Term("The place of the leg whose coupons count, from 0.")] = 0
+    smoothing: Smoothing = DEFAULT_SMOOTHING
+    leg: Annotated[
+        int | None,
+        Term("The place, from 0, of the leg whose coupons count; by default, the structured one."),
+    ] = None
 
     def __post_init__(self) -> None:
         if not 0 < self.level <= _LARGEST_TARGET:
@@ -157,8 +170,13 @@ class KnockOut(Terms):
         Time | None,
         Term("The barrier holds for periods that start on or after this.", "time", example="1Y"),
     ] = None
-    leg: Annotated[int, Term("The place of the leg whose periods it follows, from 0.")] = 0
-    smoothing: Smoothing = 0.001
+    leg: Annotated[
+        int | None,
+        Term(
+            "The place, from 0, of the leg whose dates it follows; by default, the structured one."
+        ),
+    ] = None
+    smoothing: Smoothing = DEFAULT_SMOOTHING
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from sabrlmm.errors import InputError
-from sabrlmm.products.piecewise import Piecewise
+from sabrlmm.products.piecewise import ROUNDING
 
 # A number, an array over paths, or any type with numpy's operators and ufuncs, such as one that
 # records derivatives. Formulas must not write to one in place.
@@ -24,8 +24,6 @@ Values = Any
 
 LONGEST_FORMULA = 1000
 _DEEPEST, _LARGEST_POWER = 40, 100
-# Two sums of coupons this close are equal but for rounding.
-_ROUNDING = 1e-12
 
 _ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
 _OF_ONE = {"abs": np.absolute, "exp": np.exp, "log": np.log, "sqrt": np.sqrt}
@@ -40,17 +38,10 @@ _FORMS = (
 
 
 def reached(excess: Values, width: float) -> Values:
-    """1 where `excess` >= 0 and 0 elsewhere, joined by a ramp of `width` centred on the jump.
-
-    The ramp gives a digital a pathwise derivative. A number known today, or a path exactly on the
-    barrier (as fixed or capped coupons can be), needs none and gets the contract's answer.
-    """
-    if isinstance(excess, Piecewise):
-        return reached(excess.constant, width) if excess.is_constant else excess.ramp(width)
-    if width == 0 or isinstance(excess, float):
-        return np.where(excess >= -_ROUNDING, 1.0, 0.0)[()]
-    ramp = np.minimum(np.maximum(excess / width + 0.5, 0.0), 1.0)
-    return np.where((excess >= -_ROUNDING) & (excess <= _ROUNDING), 1.0, ramp)
+    """1 where `excess` >= 0 and 0 elsewhere. `width` is for Greeks alone: see `risk.jumps`."""
+    if hasattr(excess, "step"):
+        return excess.step(width)
+    return np.where(excess >= -ROUNDING, 1.0, 0.0)[()]
 
 
 @dataclass(frozen=True)
@@ -61,7 +52,7 @@ class Formula:
     names: tuple[str, ...]
 
     def value(self, values: Mapping[str, Values], smoothing: float) -> Values:
-        """A comparison is worth 1 or 0, with a ramp of width `smoothing` between."""
+        """A comparison is worth 1 or 0."""
 
         def of(node: ast.expr) -> Values:
             match node:

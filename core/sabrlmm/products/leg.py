@@ -2,7 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from enum import IntEnum
 from typing import Annotated, Literal
+
+import numpy as np
 
 from sabrlmm.dates.calendars import LegDayCount, Roll
 from sabrlmm.dates.rules import Stub
@@ -10,13 +13,29 @@ from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import Time
 from sabrlmm.errors import InputError
 from sabrlmm.products.coupons.base import Coupon
-from sabrlmm.products.coupons.fixed import ZeroCoupon
+from sabrlmm.products.coupons.fixed import FixedCoupon, ZeroCoupon
+from sabrlmm.products.coupons.floating import FloatingCoupon
 from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
 from sabrlmm.products.trade import SwapSide
 
 Principal = Literal["none", "repaid", "exchanged"]
 
-_OF_A_RULE = "start", "maturity", "period", "stub", "first_regular", "last_regular", "roll_day"
+
+class Role(IntEnum):
+    """What a leg is in its trade. A term that names no leg means the first of these it has."""
+
+    STRUCTURED = 0
+    FIXED = 1
+    FUNDING = 2
+
+
+def _role(coupon: Coupon) -> Role:
+    if isinstance(coupon, FloatingCoupon) and coupon.cap is None and coupon.floor is None:
+        return Role.FUNDING if np.all(np.asarray(coupon.gearing) == 1) else Role.STRUCTURED
+    return Role.FIXED if isinstance(coupon, FixedCoupon) else Role.STRUCTURED
+
+
+_OF_A_RULE = "start", "maturity", "stub", "first_regular", "last_regular", "roll_day"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -44,7 +63,12 @@ class Leg(Terms):
     maturity: Annotated[Time | None, Term("The last period's end.", "time", example="10Y")] = None
     period: Annotated[
         Time | None,
-        Term("By default, the index's tenor, or the market's period.", "length", usual=True),
+        Term(
+            "By default, the index's tenor, or the period of the market's swaps or caps. Beside "
+            "`dates`, it is the length of a whole period, which ACT/ACT ICMA needs for a stub.",
+            "length",
+            usual=True,
+        ),
     ] = None
     coupon: Annotated[Coupon, Term("What each period pays.")]
     later_coupons: Annotated[
@@ -95,11 +119,19 @@ class Leg(Terms):
             "days",
         ),
     ] = None
+    principal_lag: Annotated[
+        int | None, Term("The same for the principal; by default, `payment_lag`.", "days")
+    ] = None
     payment_calendar: Annotated[str | None, Term("By default, `calendar`.", "calendar")] = None
     payment_roll: Annotated[Roll, Term("How a payment moves off a holiday.")] = "following"
     discounted: Annotated[
         bool, Term("As in a FRA: paid at the period's start, discounted at its own floating rate.")
     ] = False
+
+    @property
+    def role(self) -> Role:
+        coupons = self.coupon, *(each.coupon for each in self.later_coupons)
+        return min(map(_role, coupons))
 
     def __post_init__(self) -> None:
         super().__post_init__()

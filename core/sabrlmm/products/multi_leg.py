@@ -8,7 +8,7 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import Fixing
 from sabrlmm.products.coupons.fixed import ZeroCoupon
 from sabrlmm.products.features import KnockOut, Payment, Right, Target
-from sabrlmm.products.leg import Leg
+from sabrlmm.products.leg import Leg, Role
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import NamedTrade
 
@@ -49,14 +49,14 @@ class MultiLegTrade(NamedTrade):
         super().__post_init__()
         if not 1 <= len(self.legs) <= _MOST_LEGS:
             raise InputError(f"give 1 to {_MOST_LEGS} legs", "legs")
-        for name, trigger in {"target": self.target, "knock_out": self.knock_out}.items():
-            if trigger is None:
+        for name in ("right", "target", "knock_out"):
+            if (part := getattr(self, name)) is None:
                 continue
-            if trigger.leg not in range(len(self.legs)):
+            if part.leg not in (None, *range(len(self.legs))):
                 raise InputError(f"must be from 0 to {len(self.legs) - 1}", name, "leg")
-            if self.right is not None and self.right.action == "enter":
+            if name != "right" and self.right is not None and self.right.action == "enter":
                 raise InputError("can be combined with a right to cancel, but not to enter", name)
-        counted = self.legs[self.target.leg] if self.target else None
+        counted = None if self.target is None else self.legs[self.counted_leg(self.target)]
         if counted and (counted.discounted or isinstance(counted.coupon, ZeroCoupon)):
             raise InputError(
                 "a zero or a discounted coupon cannot count to a target", "target", "leg"
@@ -65,6 +65,19 @@ class MultiLegTrade(NamedTrade):
         if self.right is not None and not repays and not _is_par(self.right.price):
             detail = "only a leg with `principal` has a price; for a swap, give `fee`"
             raise InputError(detail, "right", "price")
+
+    def counted_leg(self, target: Target) -> int:
+        """The one structured leg, unless a fixed leg is paid the same way, and might count."""
+        if target.leg is not None or len(self.legs) == 1:
+            return target.leg or 0
+        sides = {leg.side for leg in self.legs if leg.role == Role.STRUCTURED}
+        places = [
+            k for k, leg in enumerate(self.legs) if leg.side in sides and leg.role != Role.FUNDING
+        ]
+        if len(places) != 1:
+            detail = "more than one leg could count to the target; give its place in `legs`, from 0"
+            raise InputError(detail, "target", "leg")
+        return places[0]
 
 
 def _is_par(price: object) -> bool:

@@ -18,8 +18,10 @@ Direction = tuple[tuple[int, float], ...]
 
 # Slopes and weights this small are rounding.
 _TINY = 1e-12
-# An exact digital is priced as a call spread this wide.
-_NARROWEST_RAMP = 1e-4
+# A rate, or a sum of coupons, that is this close to a level has reached it but for rounding.
+ROUNDING = 1e-12
+# A digital is priced as a call spread this wide.
+DIGITAL_WIDTH = 1e-5
 
 
 class NotPiecewiseError(TypeError):
@@ -71,9 +73,18 @@ class Piecewise(NDArrayOperatorsMixin):
                 return a._positive_part()._times(2.0)._plus(a._times(-1.0))
         raise NotPiecewiseError
 
-    def ramp(self, width: float) -> "Piecewise":
+    def clip(self, low: Any, high: Any, out: None = None) -> Any:
+        """What `np.clip` calls."""
+        value: Any = self
+        value = value if low is None else np.maximum(value, low)
+        return value if high is None else np.minimum(value, high)
+
+    def step(self, width: float) -> "Piecewise | float":
         """From 0 to 1, as this passes zero."""
-        scaled = self._times(1.0 / max(width, _NARROWEST_RAMP))
+        if self.is_constant:
+            return float(self.constant >= -ROUNDING)
+        steepest = max(map(abs, (*self.slopes.values(), *self.kinks.values())))
+        scaled = self._times(1.0 / (DIGITAL_WIDTH * steepest))
         low, high = (scaled._plus(Piecewise(x))._positive_part() for x in (0.5, -0.5))
         return low._plus(high._times(-1.0))
 

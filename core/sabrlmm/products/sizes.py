@@ -15,7 +15,7 @@ from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market import Market
-from sabrlmm.products.coupons.floating import GearedCoupon
+from sabrlmm.products.resolve.legs import usual_period
 from sabrlmm.products.resolve.rates import OF_NIGHTS
 
 Part = Literal[
@@ -75,7 +75,9 @@ class _Measure:
                 size["plain_periods"] += self._swap_periods(years, trade.fixed_period)
             case p.CapFloor():
                 years = self._years(trade.start, trade.maturity)
-                size["caplets"] += _count(years, trade.period or market.floating_period())
+                size["caplets"] += _count(
+                    years, trade.period or market.cap_period(market.time(trade.maturity))
+                )
             case p.CmsOption():
                 self._add_swap_rates([trade.tenor], 1)
             case p.CmsSpreadOption():
@@ -96,7 +98,8 @@ class _Measure:
         size, years = self._size, self._years(trade.start, trade.maturity)
         period = trade.period or self._market.fixed_period
         periods = _count(years, period)
-        others = _count(years, (trade.funding and trade.funding.period) or period)
+        funding = (trade.funding and trade.funding.period) or self._market.floating_period(period)
+        others = _count(years, funding)
         size["flows"] += periods + others
         size["payment_dates"] += max(periods, others)
         self._add_coupon(trade.coupon, years, periods, is_read=trade.target is not None)
@@ -116,9 +119,11 @@ class _Measure:
         size["flows"] += len(trade.payments)
         size["payment_dates"] += sum(periods for _, periods in set(spans)) + len(trade.payments)
         if trade.knock_out:
-            self._add_swap_rates(["10Y", "10Y"], spans[trade.knock_out.leg][1])
+            self._add_swap_rates(["10Y", "10Y"], max(periods for _, periods in spans))
         if right := trade.right:
-            years, exercises = spans[0]
+            years, exercises = (
+                min(spans, key=lambda x: x[1]) if right.leg is None else spans[right.leg]
+            )
             exercises = _count(years, right.period) if right.period else exercises
             last = max(
                 self._market.time(leg.maturity or (leg.dates or [0])[-1]) for leg in trade.legs
@@ -130,12 +135,7 @@ class _Measure:
         if leg.dates is not None:
             return self._years(leg.dates[0], leg.dates[-1]), len(leg.dates) - 1
         years, market = self._years(leg.start or 0.0, leg.maturity or 0.0), self._market
-        period = leg.period or market.fixed_period
-        if leg.period is None and leg.coupon.accrues_as_floating:
-            named = leg.coupon.index if isinstance(leg.coupon, GearedCoupon) else None
-            tenor = named and market.history.indices.named(named).terms.tenor
-            period = tenor or market.floating_period()
-        return years, _count(years, period)
+        return years, _count(years, leg.period or usual_period(leg, market))
 
     def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_read: bool) -> None:
         """A typical period stands for them all."""

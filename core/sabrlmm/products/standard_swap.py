@@ -1,10 +1,12 @@
 """The market's standard swap, spelled out as legs; and the swap that any linear legs amount to."""
 
+import datetime
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
+from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import accrual_per_year
 from sabrlmm.dates.rules import Stub
 from sabrlmm.dates.schedule import Schedule, SwapSchedule
@@ -32,7 +34,6 @@ def standard_swap(
 ) -> MultiLegTrade:
     """A negative notional is the other side."""
     side = side if notional >= 0 else other_side(side)
-    floating = FloatingCoupon(rate="compounded" if market.compounded else "term")
     legs = [
         Leg(
             side=own,
@@ -45,7 +46,7 @@ def standard_swap(
         )
         for own, period, coupon in (
             (side, fixed_period, FixedCoupon(rate=strike)),
-            (other_side(side), market.floating_period(fixed_period), floating),
+            (other_side(side), market.floating_period(fixed_period), FloatingCoupon()),
         )
     ]
     return MultiLegTrade(legs=legs)
@@ -109,9 +110,13 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
     # The model reads a rate that has begun to accrue as if it began at the decision.
     starts = np.maximum([rate.start for rate in rates], exercise.decision)
     ends = np.array([rate.end for rate in rates])
+    # A leg on another day count than its index's pays so many times that index's interest.
+    gearing = sum(flow.accrual for flow, _ in floating) / sum(rate.accrual for rate in rates)
+    schedule = _schedule(fixed, size)
     swap = SwapSchedule(
         expiry=exercise.decision,
-        fixed=_schedule(fixed, size),
+        fixed=schedule,
+        day_count_ratio=_usual_accrual(fixed, market) / float(schedule.accrual.sum()),
         floating=Schedule(
             fixing=np.maximum(starts, 1e-9),  # its past fixings are in `forward` already
             start=starts,
@@ -119,7 +124,7 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
             payment=np.array([flow.payment for flow, _ in floating]),
             accrual=(ends - starts) * accrual_per_year(market.timeline.rules.float_day_count),
         ),
-        notionals=sizes / size * [flow.credit for flow, _ in floating],
+        notionals=gearing * sizes / size * [flow.credit for flow, _ in floating],
     )
     annuity = market.annuity(swap)
     floats = sum(linear_value(flow, market, floating_only=True) for flow, _ in floating)
@@ -143,6 +148,18 @@ def _schedule(flows: Sequence[Flow], size: float) -> Schedule:
     ]
     start, end, payment, accrual = np.array(rows).T.copy()
     return Schedule(fixing=start, start=start, end=end, payment=payment, accrual=accrual)
+
+
+def _usual_accrual(flows: Sequence[Flow], market: Market) -> float:
+    day_count, total = market.timeline.rules.fixed_day_count, 0.0
+    for flow in flows:
+        assert flow.listing is not None
+        start, end = flow.listing.accrual_start, flow.listing.accrual_end
+        if isinstance(start, datetime.date) and isinstance(end, datetime.date):
+            total += calendars.year_fraction(day_count, start, end)
+        else:
+            total += accrual_per_year(day_count) * (flow.end - flow.start)
+    return total
 
 
 def par_rate(contract: Contract, market: Market) -> float:

@@ -16,7 +16,7 @@ from sabrlmm.products.leg import Leg
 from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.resolve import as_short_form
 from sabrlmm.products.resolve.periods import Period, by_period, leg_periods
-from sabrlmm.products.resolve.rights import USUAL_LEAD, moved
+from sabrlmm.products.resolve.rights import between_coupons, first_notified, moved
 from sabrlmm.products.standard_swap import usual_stub
 from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
 from sabrlmm.products.trade import Maturity, NamedTrade, Start, StubTerm, SwapSide, other_side
@@ -33,7 +33,14 @@ class Funding(Terms):
         ByPeriod,
         Term("A list has one for each coupon period.", "spread", "Funding spread", usual=True),
     ] = 0.0
-    period: Annotated[Time | None, Term("By default, the coupon's period.", "length")] = None
+    period: Annotated[
+        Time | None,
+        Term(
+            "By default, that of the market's floating leg; or the coupon's, if the trade could "
+            "end or change size inside one of those.",
+            "length",
+        ),
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,7 +114,7 @@ class StructuredSwap(NamedTrade):
         if self.target is not None and self.target.leg:
             raise InputError("the coupon is leg 0 here; leave this out", "target", "leg")
 
-    def contract(self, market: Market) -> Contract:
+    def contract(self, market: Market, used: int | None = None) -> Contract:
         period = self.period or market.fixed_period
         leg = Leg(
             side=self.side,
@@ -127,8 +134,9 @@ class StructuredSwap(NamedTrade):
             with inside("call"):
                 right, called, warnings = self._right(self.call, market, periods, period)
         legs = [leg] if self.form == "note" else [leg, self._funding(market, leg, periods, called)]
-        trade = MultiLegTrade(id=self.id, legs=legs, right=right, target=self.target)
-        contract = as_short_form(trade, market, _FIELDS)
+        target = self.target and replace(self.target, leg=0)
+        trade = MultiLegTrade(id=self.id, legs=legs, right=right, target=target)
+        contract = as_short_form(trade, market, _FIELDS, used)
         return replace(contract, warnings=(*warnings, *contract.warnings))
 
     def _right(
@@ -142,7 +150,7 @@ class StructuredSwap(NamedTrade):
                 f"must be a whole number of coupon periods of {length:g} years", "period"
             )
         with inside("first_call"):
-            first_call = timeline.expiry(call.first_call)
+            first_call = timeline.leg_date(call.first_call)
             time = timeline.years(first_call)
         first = int(np.searchsorted([each.anchor for each in periods], time - SAME_TIME))
         if first == len(periods):
@@ -150,14 +158,9 @@ class StructuredSwap(NamedTrade):
             detail = f"cancels nothing: the last period starts at {last:.4g} years"
             raise InputError(detail, "first_call")
         called = list(range(first, len(periods), round(every)))
-        dates, warnings = [periods[k].start for k in called], []
-        if (start := timeline.years(dates[0])) - time > USUAL_LEAD:
-            detail = (
-                f"the first call, at {time:.4f} years, is not on a coupon date: it cancels the "
-                f"periods from {start:.4f} years"
-            )
-            warnings.append(Notice(code="call_between_coupons", detail=detail))
-        notified = [min(dates[0], first_call, key=timeline.years), *dates[1:]]
+        dates = [periods[k].start for k in called]
+        notified = [first_notified(first_call, periods[first], timeline), *dates[1:]]
+        warnings = between_coupons([time], [periods]) if time > -SAME_TIME else []
         right = Right(
             action="cancel",
             holder="us" if call.party == self.side else "counterparty",
@@ -166,6 +169,7 @@ class StructuredSwap(NamedTrade):
                 moved(d, call.notice, -1, timeline.rules.calendar, timeline) for d in notified
             ],
             price=call.price,
+            leg=0,
         )
         return right, called, warnings
 
@@ -173,31 +177,38 @@ class StructuredSwap(NamedTrade):
         self, market: Market, coupons: Leg, periods: list[Period], called: list[int]
     ) -> Leg:
         terms, timeline = self.funding or Funding(), market.timeline
-        period = terms.period or self.period or market.fixed_period
-        anchors = [each.anchor for each in periods]
+        anchors, coupon_period = (
+            [each.anchor for each in periods],
+            self.period or market.fixed_period,
+        )
         with inside("notional"):
             notionals = np.array(by_period(self.notional, anchors, timeline))
-        with inside("funding"):
-            own = np.array([each.anchor for each in leg_periods(coupons, period, timeline)])
-            with inside("spread"):
-                spreads = np.array(by_period(terms.spread, anchors, timeline))
+        with inside("funding", "spread"):
+            spreads = np.array(by_period(terms.spread, anchors, timeline))
         # The dates at which the trade can end or change size must not cut a funding period.
-        cuts = np.diff(notionals, prepend=notionals[0]) != 0
+        cuts = (np.diff(notionals, prepend=notionals[0]) != 0) | (self.target is not None)
         cuts[called] = True
-        for start in np.array(anchors)[cuts | (self.target is not None)]:
-            if np.abs(own - start).min() > SAME_TIME:
-                raise InputError(
-                    f"the trade can end or change size at {start:.4g} years, inside a funding "
-                    "period; use a period that divides the coupon's",
-                    "funding",
-                    "period",
-                )
+        if terms.period is None:
+            cuts |= np.diff(spreads, prepend=spreads[0]) != 0
+        usual = market.floating_period(coupon_period), coupon_period
+        for period in usual if terms.period is None else (terms.period,):
+            with inside("funding"):
+                own = np.array([each.anchor for each in leg_periods(coupons, period, timeline)])
+            inner = [x for x in np.array(anchors)[cuts] if np.abs(own - x).min() > SAME_TIME]
+            if not inner:
+                break
+        else:
+            raise InputError(
+                f"the trade can end or change size at {inner[0]:.4g} years, inside a funding "
+                "period; use a period that divides the coupon's",
+                "funding",
+                "period",
+            )
         owners = np.searchsorted(anchors, own + SAME_TIME, side="right") - 1
-        rate = terms.rate or ("compounded" if market.compounded else "term")
         return replace(
             coupons,
             side=other_side(self.side),
             notional=notionals[owners].tolist(),
             period=period,
-            coupon=FloatingCoupon(rate=rate, spread=spreads[owners].tolist()),
+            coupon=FloatingCoupon(rate=terms.rate, spread=spreads[owners].tolist()),
         )

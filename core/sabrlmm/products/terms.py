@@ -6,11 +6,12 @@ derived from the same declaration.
 """
 
 import math
+import operator
 from collections.abc import Callable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import cache, partial
 from types import UnionType
-from typing import Annotated, Any, ClassVar, Literal, Union, get_args, get_origin
+from typing import Annotated, Any, ClassVar, Literal, TypeVar, Union, get_args, get_origin
 
 import numpy as np
 
@@ -31,6 +32,7 @@ _LARGEST_AMOUNT = 1e15
 _LARGEST_GEARING = 1e3
 _WIDEST_SMOOTHING = 0.02
 _MOST_DAYS = 60
+_OF_TIME = "time", "length", "notice"
 _SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 
 
@@ -61,6 +63,8 @@ class Terms:
     def __post_init__(self) -> None:
         for name, check in _checks(type(self)):  # type: ignore[arg-type]
             if (value := getattr(self, name)) is not None:
+                if isinstance(value, np.generic):  # as from a table of trades
+                    object.__setattr__(self, name, value := value.item())
                 try:
                     check(value)
                 except InputError as error:
@@ -91,13 +95,60 @@ def declared(kind: type) -> Iterator[tuple[str, Any, Term]]:
                 yield field.name, annotation, notes[-1]
 
 
+T = TypeVar("T", bound=Terms)
+
+
+def with_times(terms: T, change: Callable[[Time, str, Unit], Time]) -> T:
+    """The term sheet with each time and each length of time, at any depth, passed through `change`,
+    which is also told the term's name and unit. An error that it raises names that term."""
+    changes = {}
+    for name, unit in _units(type(terms)):  # type: ignore[arg-type]
+        given = getattr(terms, name)
+        if given is not None and (unit or isinstance(given, Terms | list | tuple)):
+            try:
+                if (value := _changed(given, name, unit, change)) is not given:
+                    changes[name] = value
+            except InputError as error:
+                raise InputError(error.detail, name, *error.field) from None
+        elif isinstance(given, dict):
+            with inside(name):
+                values = {key: _changed(each, key, None, change) for key, each in given.items()}
+            changes |= {name: values} if any(values[k] is not given[k] for k in given) else {}
+    return replace(terms, **changes) if changes else terms
+
+
+def _changed(
+    given: Any, name: str, unit: Unit | None, change: Callable[[Time, str, Unit], Time]
+) -> Any:
+    if isinstance(given, Terms):
+        return with_times(given, change)
+    if not is_list(given):
+        return change(given, name, unit) if unit else given
+    values = []
+    for place, each in enumerate(
+        given if unit or (len(given) and isinstance(given[0], Terms)) else ()
+    ):
+        with inside(place):
+            values.append(_changed(each, name, unit, change))
+    return given if all(map(operator.is_, values, given)) else tuple(values)
+
+
+@cache
+def _units(kind: type) -> list[tuple[str, Unit | None]]:
+    """Each field, with its unit if it is a time or a length of time."""
+    units = {name: term.unit for name, _, term in declared(kind) if term.unit in _OF_TIME}
+    return [(field.name, units.get(field.name)) for field in fields(kind)]
+
+
 def members(annotation: Any) -> tuple[Any, ...]:
     """A union's members, or else the type alone."""
     return get_args(annotation) if get_origin(annotation) in (Union, UnionType) else (annotation,)
 
 
 def is_list(value: object) -> bool:
-    return isinstance(value, list | tuple) or (not isinstance(value, str) and np.ndim(value) > 0)  # type: ignore[arg-type]
+    if isinstance(value, str | float | int):
+        return False
+    return isinstance(value, list | tuple) or np.ndim(value) > 0  # type: ignore[arg-type]
 
 
 def has_steps(value: Any) -> bool:

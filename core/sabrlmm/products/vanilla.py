@@ -139,13 +139,16 @@ class Swaption(StruckTrade):
     side: FixedSide
     fixed_period: FixedPeriod = None
 
-    def contract(self, market: Market) -> Contract:
-        terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period
+    def contract(self, market: Market, used: int | None = None) -> Contract:
+        """`used` is as `resolve_legs` takes it, and needs a `strike`."""
+        strike = self.resolve(market).strike if used is None else self.strike
+        assert strike is not None
+        terms = self.side, self.notional, strike, self.fixed_period
         start, maturity = market.timeline.swap_span(self.expiry, self.tenor)
         swap = standard_swap(market, start, maturity, *terms)
         holder: Literal["us", "counterparty"] = "us" if self.notional >= 0 else "counterparty"
         right = Right(action="enter", holder=holder, dates=[market.timeline.expiry(self.expiry)])
-        return as_short_form(replace(swap, id=self.id, right=right), market, {})
+        return as_short_form(replace(swap, id=self.id, right=right), market, {}, used)
 
     def resolve(self, market: Market) -> ResolvedSwap:
         """Swaptions on one underlying share one `swap` object."""
@@ -173,15 +176,21 @@ class CapFloor(StruckTrade):
     side: Annotated[CapSide, Term("Whether it pays above the strike or below it.")]
     period: Annotated[
         Time | None,
-        Term("By default, the period of the market's floating leg.", "length", usual=True),
-    ] = None
-    rate: Annotated[
-        RateKind,
         Term(
-            "A term rate fixes as its period starts; a compounded one is known as it ends.",
+            "By default, that of the market's cap quotes. With none, 3M on an overnight index, and "
+            "otherwise that of a swap's floating leg.",
+            "length",
             usual=True,
         ),
-    ] = "term"
+    ] = None
+    rate: Annotated[
+        RateKind | None,
+        Term(
+            "A term rate fixes as its period starts; a compounded one is known as it ends. By "
+            "default it is as the market's swaps pay it.",
+            usual=True,
+        ),
+    ] = None
     stub: StubTerm = "short_front"
 
     def contract(self, market: Market) -> Contract:
@@ -199,14 +208,14 @@ class CapFloor(StruckTrade):
         return as_short_form(MultiLegTrade(id=self.id, legs=[leg]), market, {})
 
     def resolve(self, market: Market) -> ResolvedCap:
-        _dates.check_span(market, self.start, self.maturity, period=self.period)
-        schedule = market.float_schedule(self.start, self.maturity, self.period, self.stub).unpaid()
+        period = self.period or market.cap_period(_dates.time_of(market, self.maturity, "maturity"))
+        _dates.check_span(market, self.start, self.maturity, period=period)
+        schedule = market.float_schedule(self.start, self.maturity, period, self.stub).unpaid()
         if not len(schedule):
             raise _dates.matured()
+        compounded = market.compounded if self.rate is None else self.rate == "compounded"
         with inside("start"):
-            return resolve_cap(
-                market, schedule, self.rate == "compounded", self.strike_at, self.side
-            )
+            return resolve_cap(market, schedule, compounded, self.strike_at, self.side)
 
 
 def resolve_cap(

@@ -80,7 +80,7 @@ def test_a_cms_option_that_fixes_today_reads_todays_fixing():
 def test_one_nights_rate_never_stands_for_a_term_rate():
     caplet = p.CapFloor(
         start="2026-01-15", maturity="2026-04-15", period="3M", side="cap", strike=0.035,
-        notional=SIZE,
+        notional=SIZE, rate="term",
     )  # fmt: skip
     nights = nightly("2026-01-02", "2026-03-09", 0.043)
     with pytest.raises(InputError, match=r'2026-01-13.*"index": "USD-TERM-SOFR-3M"'):
@@ -157,8 +157,9 @@ def test_days_say_whether_they_are_business_or_calendar_days():
 
     assert paid("90BD") == ("2026-07-20", [])
     assert paid("90CD") == ("2026-06-08", [])
-    assert paid("90D") == ("2026-07-20", ["ambiguous_days"])
     assert paid("5D") == ("2026-03-17", [])
+    with pytest.raises(InputError, match="maturity: write 90BD for business days, or 90CD"):
+        paid("90D")
 
 
 def test_a_stub_may_accrue_nothing():

@@ -2,10 +2,11 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections import Counter
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import lru_cache
+from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
@@ -14,11 +15,16 @@ from sabrlmm.dates import calendars
 from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.products.formula import Values
-from sabrlmm.products.terms import ByPeriod, Term, Terms, check_order
+from sabrlmm.products.terms import ByPeriod, Term, Terms, check_order, is_list
 
 FixingTime = Literal["advance", "arrears"]
 RateKind = Literal["term", "compounded"]
 Projection = Literal["period", "tenor"]
+
+# Days to come are read in the middle of stretches that grow with their distance, up to a month.
+_STRETCHES_AHEAD, _MONTH = 4, DAYS_A_YEAR / 12
+
+DEFAULT_SMOOTHING = 0.001
 
 Gearing = Annotated[ByPeriod, Term("Multiplies the rate.", "gearing", usual=True)]
 Spread = Annotated[ByPeriod, Term("Added to the geared rate.", "spread", usual=True)]
@@ -28,7 +34,10 @@ Floor = Annotated[
 ]
 Smoothing = Annotated[
     float,
-    Term("The width of the ramp that stands for each jump; 0 is the exact digital.", "smoothing"),
+    Term(
+        "Greeks read each jump from the paths within this width of it. Prices ignore it.",
+        "smoothing",
+    ),
 ]
 FixingDays = Annotated[
     int | None,
@@ -54,7 +63,7 @@ class PeriodIndex:
     averaged: bool = False
     lookback: int = 0
     observation_shift: int = 0
-    shifted_accrual: bool = False
+    scale: float = 1.0
     cutoff: int = 0
     spread: float = 0.0
 
@@ -95,6 +104,8 @@ class CouponPeriod:
     arrears: Time
     # Where the period has dates: the calendar on which swap rates fix, the first and the last day.
     days: tuple[str, datetime.date, datetime.date] | None = field(default=None, repr=False)
+    # From the day on which the trade was resolved to the period's start. Theta leaves it alone.
+    days_ahead: int = field(default=365, repr=False)
 
     def fixing(self, when: FixingTime, days_before: int | None = None) -> Time:
         if days_before is None or self.days is None:
@@ -104,30 +115,46 @@ class CouponPeriod:
 
     def pick(self, term: ByPeriod) -> float:
         """This period's value of a term that may vary by period."""
-        return term if isinstance(term, float | int) else term[self.number]  # type: ignore[return-value]
+        return term[self.number] if is_list(term) else term  # type: ignore[index, return-value]
 
-    def observations(self, every: Time) -> Sequence[tuple[Time, float]]:
+    def observations(self, every: Time | None) -> Sequence[tuple[Time, float]]:
         """The middle of each interval of about that length, with its share of the period.
 
+        With None every day counts: each past one by itself, and those to come by a sample.
         A holiday reads the business day before it, so a daily Friday stands for three days.
         """
         length = self.end - self.start
-        daily = nominal_years(every) < 1.5 / DAYS_A_YEAR
-        count = max(round(length * DAYS_A_YEAR if daily else length / nominal_years(every)), 1)
+        edges = _intervals(max(round(length * DAYS_A_YEAR), 1), self.days_ahead, every)
         if self.days is None:
-            return [(self.start + (k + 0.5) * length / count, 1 / count) for k in range(count)]
-        return _observation_days(*self.days, count)
+            return [(self.start + (a + b) / 2 * length, b - a) for a, b in pairwise(edges)]
+        return _observation_days(*self.days, edges)
+
+
+@lru_cache(maxsize=1024)
+def _intervals(days: int, days_ahead: int, every: Time | None) -> tuple[float, ...]:
+    """Their edges, as shares of a period of so many days."""
+    near = [0]
+    while every is None and near[-1] < days:
+        stretch = max((days_ahead + near[-1]) // _STRETCHES_AHEAD, 1)
+        if stretch >= _MONTH:
+            break
+        near.append(min(near[-1] + stretch, days))
+    step = _MONTH if every is None else nominal_years(every) * DAYS_A_YEAR
+    left = days - near[-1]
+    count = left if step < 1.5 else max(round(left / step), min(left, 1))
+    far = (near[-1] + left * (k + 1) / count for k in range(count))
+    return tuple(edge / days for edge in (*near, *far))
 
 
 @lru_cache(maxsize=1024)
 def _observation_days(
-    calendar: str, first: datetime.date, last: datetime.date, count: int
+    calendar: str, first: datetime.date, last: datetime.date, edges: tuple[float, ...]
 ) -> list[tuple[datetime.date, float]]:
-    middles = (int((k + 0.5) * (last - first).days / count) for k in range(count))
-    days = Counter(
-        calendars.roll(calendar, first + datetime.timedelta(each), "preceding") for each in middles
-    )
-    return [(day, times / count) for day, times in days.items()]
+    shares: dict[datetime.date, float] = defaultdict(float)
+    for opening, closing in pairwise(edges):
+        middle = datetime.timedelta(int((opening + closing) / 2 * (last - first).days + 1e-9))
+        shares[calendars.roll(calendar, first + middle, "preceding")] += closing - opening
+    return list(shares.items())
 
 
 @dataclass(frozen=True, kw_only=True)

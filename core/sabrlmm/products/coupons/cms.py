@@ -53,6 +53,7 @@ class CmsCoupon(_SwapRateCoupon):
             "All but the spread is multiplied by an annuity of this many years, at the swap rate."
         ),
     ] = None
+    spread_in_annuity: Annotated[bool, Term("That annuity multiplies the spread too.")] = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -70,7 +71,8 @@ class CmsCoupon(_SwapRateCoupon):
         annuity, discount = 0.0, 1.0 / (1.0 + fixings[0])
         for _ in range(int(self.duration)):
             annuity = discount * (1.0 + annuity)
-        return rate * annuity if self.options_only else (rate - spread) * annuity + spread
+        apart = 0.0 if self.options_only or self.spread_in_annuity else spread
+        return (rate - apart) * annuity + apart
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -26,13 +26,14 @@ class GearedCoupon(CollaredCoupon):
     """A coupon that reads the period's term or overnight rate, times `gearing`."""
 
     rate: Annotated[
-        RateKind,
+        RateKind | None,
         Term(
             "With no `index`: the market's rate for the period, fixed as it starts or compounded "
-            "through it.",
+            "through it. By default it is as the market's swaps pay it; but `fixing_days`, "
+            "`projection` or a `fixing` in advance make it a term rate.",
             usual=True,
         ),
-    ] = "term"
+    ] = None
     gearing: Gearing = 1.0
     index: Annotated[
         str | None,
@@ -82,8 +83,10 @@ class GearedCoupon(CollaredCoupon):
         return (self._own_rate(),)
 
     def _own_rate(self) -> PeriodIndex:
+        is_term = self.fixing == "advance" or self.fixing_days is not None or self.projection
+        kind = self.rate or ("term" if is_term else None)
         return PeriodIndex(
-            compounded=self.rate == "compounded",
+            compounded=None if kind is None else kind == "compounded",
             index=self.index,
             fixing=self.fixing,
             fixing_days=self.fixing_days,
@@ -91,7 +94,6 @@ class GearedCoupon(CollaredCoupon):
             averaged=self.averaged,
             lookback=self.lookback,
             observation_shift=self.observation_shift,
-            shifted_accrual=self.shifted_accrual,
             cutoff=self.cutoff,
         )
 

@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products.coupons import names
 from sabrlmm.products.coupons.base import (
+    DEFAULT_SMOOTHING,
     Coupon,
     CouponPeriod,
     FixingDays,
@@ -49,7 +50,7 @@ class FormulaCoupon(Coupon):
     ] = 0.0
     fixing: Fixing = None
     fixing_days: FixingDays = None
-    smoothing: Smoothing = 0.001
+    smoothing: Smoothing = DEFAULT_SMOOTHING
 
     def __post_init__(self) -> None:
         super().__post_init__()

@@ -8,6 +8,7 @@ from sabrlmm.dates.times import Time
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products.coupons import names
 from sabrlmm.products.coupons.base import (
+    DEFAULT_SMOOTHING,
     Coupon,
     CouponPeriod,
     FixingDays,
@@ -33,7 +34,7 @@ class _RangeCoupon(Coupon):
     upper: Annotated[
         ByPeriod | None, Term("The top of the range; null leaves it open.", "rate", "Range to", "5")
     ] = None
-    smoothing: Smoothing = 0.001
+    smoothing: Smoothing = DEFAULT_SMOOTHING
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,13 +106,14 @@ class RangeAccrualCoupon(_RangeCoupon):
     short_tenor: Annotated[Time | None, Term("See `long_tenor`.", "length", usual=True)] = None
     index: Annotated[str | None, Term(f"In place of any tenor. {_INDEX}", "formula")] = None
     observation_period: Annotated[
-        Time,
+        Time | None,
         Term(
-            'The index is read in the middle of each interval of this length. With "1D" every '
-            "day counts, and a holiday reads the business day before it.",
+            "The index is read in the middle of each interval of this length. By default every day "
+            "counts: past days by their fixings, and later ones by a sample that thins to one a "
+            'month. "1D" reads them all. A holiday reads the business day before it.',
             "length",
         ),
-    ] = "1M"
+    ] = None
 
     def __post_init__(self) -> None:
         super().__post_init__()

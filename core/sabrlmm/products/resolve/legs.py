@@ -7,17 +7,37 @@ from typing import Any
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.calendars import LegDayCount
-from sabrlmm.dates.times import MAX_YEARS, SAME_TIME, Time, When, nominal_years
+from sabrlmm.dates.times import DAYS_A_YEAR, MAX_YEARS, SAME_TIME, Time, When, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.market.indices import NamedIndex
 from sabrlmm.products.contract import Field, Flow, FlowKind, Listing
-from sabrlmm.products.coupons.base import Coupon, CouponPeriod, Index
+from sabrlmm.products.coupons.base import Coupon, CouponPeriod, Index, PeriodIndex
 from sabrlmm.products.coupons.fixed import ZeroCoupon
 from sabrlmm.products.coupons.floating import GearedCoupon
 from sabrlmm.products.leg import Leg
 from sabrlmm.products.resolve.periods import Period, by_period, first_from, laid_on, leg_periods
-from sabrlmm.products.resolve.rates import Answer, RateFinder
+from sabrlmm.products.resolve.rates import Answer, RateFinder, shifted
+
+
+def usual_period(leg: Leg, market: Market) -> Time:
+    """For a leg that gives none."""
+    coupon = leg.coupon
+    if not coupon.accrues_as_floating:
+        return market.fixed_period
+    index, is_named = _index(coupon, market), getattr(coupon, "index", None) is not None
+    if is_named and index.terms.tenor:
+        return index.terms.tenor
+    if isinstance(coupon, GearedCoupon) and coupon.options_only and leg.maturity is not None:
+        return market.cap_period(market.time(leg.maturity))
+    return market.floating_period()
+
+
+def _index(coupon: Coupon, market: Market) -> NamedIndex:
+    with inside("index"):
+        return market.history.indices.named(
+            coupon.index if isinstance(coupon, GearedCoupon) else None
+        )
 
 
 class DatedLeg:
@@ -32,8 +52,11 @@ class DatedLeg:
         self.leg, self._place, self._market, self._finder = leg, place, market, finder
         self._timeline, self._spread = market.timeline, discount_spread
         self._sign = 1.0 if leg.side == "receiver" else -1.0
+        if leg.discounted and isinstance(leg.coupon, GearedCoupon) and leg.coupon.rate is None:
+            # Only a term rate is known in time to be paid at its period's start.
+            self.leg = leg = replace(leg, coupon=replace(leg.coupon, rate="term"))
         with inside("coupon"):
-            period = leg.period or self._usual_period(leg.coupon)
+            period = leg.period or usual_period(leg, market)
         self.periods = leg_periods(leg, period, self._timeline)
         self._usual = None if leg.dates is not None else nominal_years(period)
         self.anchors = [each.anchor for each in self.periods]
@@ -73,10 +96,11 @@ class DatedLeg:
                 flows.append(self.coupon_flow(number, period))
             elif keeps_past:
                 flows.append(replace(self.coupon_flow(number, period), listing=None, notional=0.0))
-            if counts and self.leg.principal != "none":
+            if self.leg.principal != "none" and number >= first:
                 left = (*self.notionals, 0.0)[number + 1]
-                repaid = self._known(period, "principal", self.notionals[number] - left)
-                flows.append(replace(repaid, balance=self._sign * left))
+                amount, date = self.notionals[number] - left, self._repayment_date(period)
+                repaid = self._known(period, "principal", amount, date)
+                flows += [replace(repaid, balance=self._sign * left)] if repaid.payment > 0 else []
         return flows
 
     def repayments(self, number: int, price: float) -> list[Flow]:
@@ -84,11 +108,11 @@ class DatedLeg:
         if number == len(self.periods):
             return []
         period = self.periods[max(number - 1, 0)]
-        date, flows = period.payment if number else self._lending_date, []
+        date, flows = self._repayment_date(period) if number else self._lending_date, []
         if self.leg.principal == "repaid" or (self.leg.principal == "exchanged" and number):
             flows.append(self._known(period, "principal", price * self.notionals[number], date))
         if isinstance(self.leg.coupon, ZeroCoupon) and number:
-            flows.append(self._known(period, "coupon", self._accreted()[number - 1], date))
+            flows.append(self._known(period, "coupon", self._accreted()[number - 1]))
         return flows
 
     def stub(self, number: int, entry: When) -> list[Flow]:
@@ -110,7 +134,8 @@ class DatedLeg:
     def coupon_flow(self, number: int, period: Period) -> Flow:
         (coupon, field), seen = self.coupons[number], self.coupon_period(number, period)
         with inside(*field):
-            answers = [self.find(asked, number, period) for asked in coupon.indices(seen)]
+            asked = (self._as_paid(each, coupon, period) for each in coupon.indices(seen))
+            answers = [self.find(each, number, period) for each in asked]
             accrual = period.accrual(self._day_count(coupon), self._timeline)
         dates = [date for _, date in answers if date is not None]
         listing = Listing(
@@ -139,6 +164,20 @@ class DatedLeg:
             raise InputError(f"the payment of {period.payment} comes before its rate fixes", *field)
         return flow
 
+    def _as_paid(self, asked: Index, coupon: Coupon, period: Period) -> Index:
+        """A rate with `shifted_accrual` is earned over other days than its coupon's."""
+        if not (isinstance(coupon, GearedCoupon) and coupon.shifted_accrual):
+            return asked
+        start, end, day_count = period.start, period.end, self._day_count(coupon)
+        if isinstance(start, datetime.date) and isinstance(end, datetime.date):
+            start, end = shifted(_index(coupon, self._market), start, end, coupon.observation_shift)
+        earned, own = (
+            each.accrual(day_count, self._timeline)
+            for each in (replace(period, start=start, end=end), period)
+        )
+        assert isinstance(asked, PeriodIndex)
+        return replace(asked, scale=earned / own) if earned and own else asked
+
     def find(self, asked: Index, number: int, period: Period) -> Answer:
         years = self._timeline.years
         usual = self._usual or years(period.end) - years(period.start)
@@ -162,6 +201,7 @@ class DatedLeg:
             advance=fixings[0],
             arrears=fixings[1],
             days=days,
+            days_ahead=round(times[0] * DAYS_A_YEAR),
         )
 
     def credit(self, payment: float) -> float:
@@ -169,10 +209,17 @@ class DatedLeg:
 
     @property
     def _lending_date(self) -> When:
-        start = self.periods[0].start
-        if isinstance(start, datetime.date):
-            return calendars.roll(self.leg.payment_calendar or self.calendar, start, "following")
-        return start
+        return self._principal_date(self.periods[0].start, self.leg.principal_lag or 0)
+
+    def _repayment_date(self, period: Period) -> When:
+        lag = self.leg.principal_lag
+        return period.payment if lag is None else self._principal_date(period.end, lag)
+
+    def _principal_date(self, due: When, lag: int) -> When:
+        if isinstance(due, datetime.date):
+            calendar = self.leg.payment_calendar or self.calendar
+            return calendars.paid_on(calendar, due, lag, self.leg.payment_roll)
+        return due
 
     def _placed(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
         years = self._timeline.years
@@ -202,11 +249,18 @@ class DatedLeg:
         if len(set(self.notionals)) > 1:
             raise InputError("a zero coupon accretes by itself; give one number", "notional")
         for number, period in enumerate(self.periods):
-            accrual = period.accrual(self._day_count(coupon), self._timeline)
+            accrual = self._accretion_time(period)
             with inside("coupon"):
                 growth = coupon.grown(self.coupon_period(number, period), accrual, growth)
             interest.append(self.notionals[0] * (growth - 1.0))
         return interest
+
+    def _accretion_time(self, period: Period) -> float:
+        """On a zero coupon, 1/1 counts each whole year as 1."""
+        day_count, years = self._day_count(self.leg.coupon), self._timeline.years
+        if day_count == "1/1":
+            return max(round(years(period.end) - years(period.start)), 1)
+        return period.accrual(day_count, self._timeline)
 
     def _zero_coupon(self, number: int, accreted: list[float]) -> Flow:
         period, coupon = self.periods[number], self.coupons[0][0]
@@ -215,12 +269,11 @@ class DatedLeg:
             return replace(
                 self._known(period, "coupon", 0.0), balance=self._sign * accreted[number]
             )
-        accruals = (each.accrual(self._day_count(coupon), self._timeline) for each in self.periods)
         listing = Listing(
             payment_date=period.payment,
             accrual_start=self.periods[0].start,
             accrual_end=period.end,
-            accrual=sum(accruals),
+            accrual=sum(map(self._accretion_time, self.periods)),
             notional=self.notionals[0],
             rate=self.coupon_period(number, period).pick(coupon.rate),
         )
@@ -245,20 +298,9 @@ class DatedLeg:
             earliest = first + 1
         return coupons
 
-    def _index(self, coupon: Coupon) -> NamedIndex:
-        with inside("index"):
-            name = coupon.index if isinstance(coupon, GearedCoupon) else None
-            return self._market.history.indices.named(name)
-
-    def _usual_period(self, coupon: Coupon) -> Time:
-        if not coupon.accrues_as_floating:
-            return self._market.fixed_period
-        index = self._index(coupon)
-        return (index.key and index.terms.tenor) or self._market.floating_period()
-
     def _day_count(self, coupon: Coupon) -> LegDayCount:
         if self.leg.day_count:
             return self.leg.day_count
         if coupon.accrues_as_floating:
-            return self._index(coupon).terms.day_count
+            return _index(coupon, self._market).terms.day_count
         return self._timeline.rules.fixed_day_count

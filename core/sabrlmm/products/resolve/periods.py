@@ -4,26 +4,26 @@ import datetime
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, fields, replace
 from itertools import pairwise
-from typing import Any, TypeVar
+from typing import Annotated, Any, TypeVar, get_args, get_origin
 
 import numpy as np
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.calendars import LegDayCount
 from sabrlmm.dates.conventions import accrual_per_year, rolls_on_month_ends
-from sabrlmm.dates.rules import CouponDates, DateRule, coupon_dates, listed_dates
+from sabrlmm.dates.rules import DateRule, coupon_dates, listed_dates, months_in, whole_period
 from sabrlmm.dates.schedule import MAX_PERIODS, nominal_schedule
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import SAME_TIME, Time, When, as_label, nominal_years
+from sabrlmm.dates.times import SAME_TIME, Label, Time, When, as_label, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products.leg import Leg
-from sabrlmm.products.terms import ByPeriod, Step, has_steps, is_list
+from sabrlmm.products.terms import ByPeriod, Step, has_steps, is_list, members
 
 T = TypeVar("T")
 
 _NEED_DATES = (
     "first_regular", "last_regular", "roll_day", "end_of_month", "calendar", "payment_lag",
-    "payment_calendar",
+    "payment_calendar", "principal_lag",
 )  # fmt: skip
 
 
@@ -40,10 +40,13 @@ class Period:
     start_cut: float
     end_cut: float
     regular: tuple[datetime.date, datetime.date] | None = None
+    is_last: bool = False
 
     def accrual(self, day_count: LegDayCount, timeline: Timeline) -> float:
         if isinstance(self.start, datetime.date) and isinstance(self.end, datetime.date):
-            return calendars.year_fraction(day_count, self.start, self.end, self.regular)
+            return calendars.year_fraction(
+                day_count, self.start, self.end, self.regular, self.is_last
+            )
         length = timeline.years(self.end) - timeline.years(self.start)
         return 1.0 if day_count == "1/1" else accrual_per_year(day_count) * length
 
@@ -128,37 +131,36 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
     if lag is None:
         lag = rules.payment_lag if leg.principal == "none" and not leg.discounted else 0
     paid_on = leg.payment_calendar or rule.calendar
+    months = _whole_length(leg, step, dates) if leg.day_count == "ACT/ACT ICMA" else 0
     return [
         Period(
             start=start,
             end=end,
-            payment=_payment(paid_on, start if leg.discounted else end, lag, leg),
+            payment=calendars.paid_on(
+                paid_on, start if leg.discounted else end, lag, leg.payment_roll
+            ),
             anchor=years(max(start, calendars.roll(rule.calendar, unrolled[k], "following"))),
             start_cut=cuts[k],
             end_cut=cuts[k + 1],
-            regular=_regular(rule, rolled, k),
+            regular=whole_period(rule, rolled, k, months) if months else None,
+            is_last=end == dates[-1],
         )
         for k, (start, end) in enumerate(pairwise(dates))
     ]
 
 
-def _payment(calendar: str, day: datetime.date, lag: int, leg: Leg) -> datetime.date:
-    if lag:
-        return calendars.advance(calendar, day, lag)
-    return calendars.roll(calendar, day, leg.payment_roll)
-
-
-def _regular(
-    rule: DateRule, rolled: CouponDates, k: int
-) -> tuple[datetime.date, datetime.date] | None:
-    """The whole period that period k is, or that it is an odd part of."""
-    start, end = rolled.dates[k : k + 2]
-    months = rule.period.months if rule.period else 0
-    if months and k == 0 and not rolled.whole[0]:
-        return calendars.roll(rule.calendar, calendars.add_months(end, -months), rule.roll), end
-    if months and k == len(rolled.dates) - 2 and not rolled.whole[1]:
-        return start, calendars.roll(rule.calendar, calendars.add_months(start, months), rule.roll)
-    return start, end
+def _whole_length(leg: Leg, step: Label | None, dates: Sequence[datetime.date]) -> int:
+    """In months. Listed dates with no `period` show it by those that are not at their ends."""
+    if step or leg.period:
+        with inside("period"):
+            return (step or as_label(leg.period or 0.0)).months
+    lengths = [months_in(*each) for each in pairwise(dates)]
+    found = set(filter(None, lengths[1:-1] or lengths))
+    periods = zip(pairwise(dates), lengths, strict=True)
+    if len(found) != 1 and any(calendars.add_months(a, n or 0) != b for (a, b), n in periods):
+        detail = "ACT/ACT ICMA counts an odd period as a share of a whole one; give that length"
+        raise InputError(detail, "period")
+    return found.pop() if len(found) == 1 else 0
 
 
 def first_from(anchors: Sequence[float], time: Time, timeline: Timeline, *field: str | int) -> int:
@@ -207,7 +209,14 @@ def laid_on(terms: T, anchors: Sequence[float], timeline: Timeline) -> T:
                 for name, each in value.items():
                     with inside(name):
                         changes[field.name][name] = by_period(each, anchors, timeline)
-            elif is_list(value):
+            elif has_steps(value) or (is_list(value) and _may_be_one_number(field.type)):
                 laid = by_period(value, anchors, timeline)
                 changes |= {field.name: laid} if has_steps(value) else {}
     return replace(terms, **changes) if changes else terms  # type: ignore[type-var]
+
+
+def _may_be_one_number(annotation: Any) -> bool:
+    """A list in such a field has a value for each period. Any other is just a list."""
+    return float in members(
+        get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
+    )

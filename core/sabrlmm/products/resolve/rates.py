@@ -74,7 +74,8 @@ class RateFinder:
         when = self._day_of_fixing(series, when, self._timeline.rules.calendar)
         if (rate := history.settled(series, when)) is not None:
             return rate, when
-        return _dates.underlying(self._market, asked.time, asked.tenor, tenor_field=None).swap, when
+        under = _dates.underlying(self._market, asked.time, asked.tenor, None, None, is_cms=True)
+        return under.swap, when
 
     def _day_of_fixing(self, series: str | float, when: When, calendar: str) -> When:
         """A past time that fell on no business day reads the one before it."""
@@ -159,14 +160,11 @@ class RateFinder:
     ) -> tuple[float | ForwardRate, When]:
         if asked.fixing_days:
             raise InputError("an overnight rate has a `lookback` in its place", "fixing_days")
-        accrual = calendars.year_fraction(index.terms.day_count, start, end)
-        if shift := asked.observation_shift:
-            start, end = (calendars.advance(index.terms.calendar, d, -shift) for d in (start, end))
-            end = max(end, calendars.advance(index.terms.calendar, start, 1))
+        start, end = shifted(index, start, end, asked.observation_shift)
         terms = {
-            name: getattr(asked, name) for name in ("lookback", "cutoff", "averaged", "spread")
+            name: getattr(asked, name)
+            for name in ("lookback", "cutoff", "averaged", "spread", "scale")
         }
-        terms["accrual"] = accrual if asked.shifted_accrual else None
         return overnight_rate(self._history, index, start, end, **terms)
 
     def _term(
@@ -221,6 +219,16 @@ class RateFinder:
             growth=growth,
         )
         return rate, date
+
+
+def shifted(
+    index: NamedIndex, start: datetime.date, end: datetime.date, days: int
+) -> tuple[datetime.date, datetime.date]:
+    """A period's dates after an observation shift."""
+    if not days:
+        return start, end
+    start, end = (calendars.advance(index.terms.calendar, day, -days) for day in (start, end))
+    return start, max(end, calendars.advance(index.terms.calendar, start, 1))
 
 
 def _months(years: float) -> Time:

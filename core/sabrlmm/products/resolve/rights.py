@@ -1,19 +1,22 @@
 """A right's exercises: when each is decided, what it switches, and what it costs."""
 
 import datetime
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
 from itertools import count, takewhile
+from typing import NamedTuple
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import SAME_TIME, Label, Time, When, as_label, nominal_years, parse_time
 from sabrlmm.errors import InputError, Notice, inside
-from sabrlmm.products.contract import Exercise, Flow, Listing, Option
+from sabrlmm.products.contract import Exercise, Flow, Listing, Option, still_due
 from sabrlmm.products.features import Right
+from sabrlmm.products.leg import Role
 from sabrlmm.products.resolve.legs import DatedLeg
-from sabrlmm.products.resolve.periods import by_period, when_of
+from sabrlmm.products.resolve.periods import Period, by_period, when_of
 
 # Spot lags and rolls put up to this much between an exercise and the coupon date it is meant for.
 USUAL_LEAD = 8 / 365
@@ -40,28 +43,41 @@ def moved(when: When, length: Time, sign: int, calendar: str, timeline: Timeline
     return calendars.roll(calendar, day, "following" if sign > 0 else "preceding")
 
 
+class _Exercises(NamedTuple):
+    """All of a right's dates, past ones too. Each has its deadline, and a fee with its date."""
+
+    dates: list[When]
+    decisions: list[float]
+    prices: tuple[float, ...]
+    fees: list[tuple[float, When] | None]
+
+
 def resolve_right(
-    right: Right, legs: Sequence[DatedLeg], timeline: Timeline
+    right: Right, legs: Sequence[DatedLeg], timeline: Timeline, used: int | None = None
 ) -> tuple[Option | None, list[Notice]]:
-    """None once every date of a right to cancel has passed. Errors name fields of the trade."""
-    calendar, years = right.calendar or legs[0].calendar, timeline.years
+    """None once every date of a right to cancel has passed. Errors name fields of the trade.
+
+    With `used`, it has the exercise of that number alone, even if that has passed.
+    """
+    years = timeline.years
     with inside("right"):
-        dates = _exercise_dates(right, legs, timeline)
-        decisions = _decisions(right, dates, calendar, timeline)
-        terms = {}
-        for name in ("price", "fee", "fee_rate"):
-            with inside(name):
-                latest = [years(moved(date, 0.0, 1, calendar, timeline)) for date in dates]
-                terms[name] = by_period(getattr(right, name), latest, timeline, "exercise")
+        terms, *others = (
+            _exercises(right, lead, legs, timeline) for lead in _leads(right, legs, timeline)
+        )
+        if any(each != terms for each in others):
+            detail = (
+                "the legs differ in their dates or notionals; give the place of the one to follow"
+            )
+            raise InputError(detail, "leg")
     enters, sign = right.action == "enter", 1.0 if right.holder == "us" else -1.0
     exercises = []
-    for k, (date, decision) in enumerate(zip(dates, decisions, strict=True)):
-        if decision < -SAME_TIME:
+    for k, (date, decision, price, fee) in enumerate(zip(*terms, strict=True)):
+        if decision < -SAME_TIME if used is None else k != used:
             continue
         firsts, flows = [leg.first_switched(years(date)) for leg in legs], []
         for place, (leg, first) in enumerate(zip(legs, firsts, strict=True)):
             with inside("legs", place):
-                repaid = leg.repayments(first, terms["price"][k])
+                repaid = leg.repayments(first, price)
                 flows += (
                     [replace(each, amount=-each.amount) for each in repaid] if enters else repaid
                 )
@@ -73,20 +89,23 @@ def resolve_right(
             raise InputError(
                 f"no period starts on or after {date}; give an earlier date", "right", *field
             )
-        notional = legs[0].notionals[min(firsts[0], len(legs[0].periods) - 1)]
-        if fee := terms["fee"][k] + terms["fee_rate"][k] * notional:
-            paid = moved(date, right.fee_lag, 1, calendar, timeline)
+        if fee is not None:
+            amount, paid = fee
             flows.append(
                 Flow(
                     leg=None,
                     kind="fee",
                     payment=years(paid),
                     listing=Listing(payment_date=paid),
-                    amount=-sign * fee,
+                    amount=-sign * amount,
                     credit=legs[0].credit(years(paid)),
                 )
             )
-        exercises.append(Exercise(decision=max(decision, 0.0), cut=years(date), flows=tuple(flows)))
+        if used is None:
+            flows = [still_due(flow) for flow in flows]
+        exercises.append(
+            Exercise(number=k, decision=max(decision, 0.0), cut=years(date), flows=tuple(flows))
+        )
     if not exercises and enters:
         detail = "every exercise date is before as_of; if it was exercised, price the legs alone"
         raise InputError(detail, "right", "first_date" if right.dates is None else "dates")
@@ -95,10 +114,76 @@ def resolve_right(
     option = Option(
         enters=enters, sign=sign, settlement=right.settlement, exercises=tuple(exercises)
     )
-    return option, [] if right.mid_period == "stub" else _between_coupons(exercises, legs)
+    if right.mid_period == "stub":
+        return option, []
+    times = [each.cut for each in exercises]
+    if right.first_date is not None and exercises[0].number == 0:
+        times.insert(0, years(when_of(timeline, right.first_date)))
+    return option, between_coupons(times, [leg.periods for leg in legs])
 
 
-def _exercise_dates(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[When]:
+def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
+    """The legs with the best claim to give the right its dates, its calendar and its notional.
+
+    On coupon dates, an exercise must not cut a period of one leg and leave the others whole.
+    """
+    if right.leg is not None:
+        return [legs[right.leg]]
+    pool = list(legs)
+    if right.first_date is not None and right.period is None:
+        first = timeline.years(when_of(timeline, right.first_date, "first_date"))
+
+        def cuts_no_period(lead: DatedLeg) -> bool:
+            starts = [each.start_cut for each in lead.periods[lead.first_switched(first) :]]
+            return not between_coupons(starts, [leg.periods for leg in legs])
+
+        pool = list(filter(cuts_no_period, legs))
+        roles = [{leg.leg.role for leg in each} - {Role.FUNDING} for each in (pool, legs)]
+        if not pool or (roles[1] and not roles[0]):
+            raise InputError(
+                "some coupon dates fall inside another leg's periods; give the time between "
+                "exercises, or give the other leg a `period` that divides the coupon's",
+                "period",
+            )
+
+    def claim(leg: DatedLeg) -> tuple[Role, int]:
+        return leg.leg.role, -len(leg.periods) if right.period is None else len(leg.periods)
+
+    best = min(map(claim, pool))
+    return [leg for leg in pool if claim(leg) == best]
+
+
+def _exercises(
+    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
+) -> _Exercises:
+    calendar, years = right.calendar or lead.calendar, timeline.years
+    dates = notified = _exercise_dates(right, lead, legs, timeline)
+    if right.first_date is not None and right.period is None and right.leg is None:
+        first = when_of(timeline, right.first_date)
+        period = lead.periods[lead.first_switched(years(first))]
+        notified = [first_notified(first, period, timeline), *dates[1:]]
+    latest, terms = [years(moved(date, 0.0, 1, calendar, timeline)) for date in dates], {}
+    for name in ("price", "fee", "fee_rate"):
+        with inside(name):
+            terms[name] = by_period(getattr(right, name), latest, timeline, "exercise")
+    fees: list[tuple[float, When] | None] = []
+    for date, fee, rate in zip(dates, terms["fee"], terms["fee_rate"], strict=True):
+        if rate:
+            fee += (
+                rate * lead.notionals[min(lead.first_switched(years(date)), len(lead.periods) - 1)]
+            )
+        fees.append((fee, moved(date, right.fee_lag, 1, calendar, timeline)) if fee else None)
+    return _Exercises(dates, _decisions(right, notified, calendar, timeline), terms["price"], fees)
+
+
+def first_notified(first: When, period: Period, timeline: Timeline) -> When:
+    """The date from which a first exercise's notice counts, if it switches `period` on."""
+    return first if timeline.years(first) < period.start_cut - SAME_TIME else period.start
+
+
+def _exercise_dates(
+    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
+) -> list[When]:
     years = timeline.years
     if right.dates is not None:
         dates = [when_of(timeline, time, "dates", place) for place, time in enumerate(right.dates)]
@@ -107,7 +192,7 @@ def _exercise_dates(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) 
                 raise InputError("must come after the date before it", "dates", place)
         return dates
     assert right.first_date is not None
-    first, lead = when_of(timeline, right.first_date, "first_date"), legs[0]
+    first = when_of(timeline, right.first_date, "first_date")
     last = max(leg.anchors[-1] for leg in legs)
     if right.mid_period == "stub":
         last = max(leg.maturity for leg in legs) - USUAL_LEAD
@@ -163,14 +248,15 @@ def _decisions(
     return decisions
 
 
-def _between_coupons(exercises: Sequence[Exercise], legs: Sequence[DatedLeg]) -> list[Notice]:
-    for exercise in exercises:
-        for place, leg in enumerate(legs):
-            first = leg.first_switched(exercise.cut)
-            if first and (end := leg.periods[first - 1].end_cut) > exercise.cut + USUAL_LEAD:
+def between_coupons(times: Sequence[float], legs: Sequence[Sequence[Period]]) -> list[Notice]:
+    """A warning for the first of these exercises that falls inside a period of some leg."""
+    for time in times:
+        for place, periods in enumerate(legs):
+            first = bisect_left(periods, time - SAME_TIME, key=lambda period: period.anchor)
+            if first and (end := periods[first - 1].end_cut) > time + USUAL_LEAD:
                 detail = (
-                    f"the exercise at {exercise.cut:.4f} years is not on a coupon date of leg "
-                    f"{place}: it acts on that leg's periods from {end:.4f} years"
+                    f"the exercise at {time:.4f} years is not on a coupon date of leg {place}: it "
+                    f"acts on that leg's periods from {end:.4f} years"
                 )
                 return [Notice(code="call_between_coupons", detail=detail)]
     return []

@@ -3,25 +3,29 @@
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
+import numpy as np
+
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.market.rates import ForwardRate
-from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Rate
+from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Option, Rate
 from sabrlmm.products.coupons import names
 from sabrlmm.products.features import KnockOut
+from sabrlmm.products.leg import Role
 from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.resolve.legs import DatedLeg
 from sabrlmm.products.resolve.periods import first_from, laid_on
 from sabrlmm.products.resolve.rates import RateFinder
-from sabrlmm.products.resolve.rights import resolve_right
+from sabrlmm.products.resolve.rights import USUAL_LEAD, resolve_right
 from sabrlmm.products.standard_swap import entered
 
 # A payment may lag this far past a model's maturity, as a swap's last one does.
 _PAYMENT_LAG = 0.03
 
 
-def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
+def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) -> Contract:
+    """With `used`, it is what the trade becomes once the exercise of that number is taken."""
     _check_currency(trade.currency, market)
     timeline = market.timeline
     with inside("fixings"):
@@ -30,13 +34,18 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
     for place, leg in enumerate(trade.legs):
         with inside("legs", place):
             legs.append(DatedLeg(leg, place, market, finder, trade.discount_spread))
-    option, warnings = resolve_right(trade.right, legs, timeline) if trade.right else (None, [])
+    option, warnings = (
+        resolve_right(trade.right, legs, timeline, used) if trade.right else (None, [])
+    )
+    target = trade.target and replace(trade.target, leg=trade.counted_leg(trade.target))
 
     flows: list[Flow] = []
     for place, dated in enumerate(legs):
         first = dated.first_switched(option.exercises[0].cut) if option and option.enters else 0
         with inside("legs", place):
-            flows += dated.flows(first, trade.target is not None and trade.target.leg == place)
+            flows += dated.flows(first, target is not None and target.leg == place)
+    if option is not None and used is not None:
+        flows, option = _exercised(flows, option), None
     payments = list(_payments(trade, market))
     extras = [flow for each in option.exercises for flow in each.flows] if option else []
     if not any(flow.payment > 0 for flow in (*flows, *payments, *extras)):
@@ -47,8 +56,9 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
     knock_out, checks = trade.knock_out, tuple[Check, ...]()
     if knock_out is not None:
         with inside("knock_out"):
-            knock_out = laid_on(knock_out, legs[knock_out.leg].anchors, timeline)
-            checks = tuple(_checks(knock_out, legs[knock_out.leg], market))
+            watched = _watched_leg(knock_out, legs)
+            knock_out = laid_on(knock_out, watched.anchors, timeline)
+            checks = tuple(_checks(knock_out, watched, market))
     spans = [(leg.maturity, _maturity_field(legs, place)) for place, leg in enumerate(legs)]
     for flow in (each for each in (*flows, *extras) if each.leg is not None):
         field = (
@@ -64,7 +74,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
         flows=tuple(flows),
         payments=tuple(payments),
         option=option,
-        target=trade.target,
+        target=target,
         knock_out=knock_out,
         checks=checks,
         spans=_furthest(spans),
@@ -76,6 +86,29 @@ def resolve_legs(trade: MultiLegTrade, market: Market) -> Contract:
         detail = "needs a plain floating leg against a fixed one; use collateralised_price"
         raise InputError(detail, "right", "settlement")
     return contract
+
+
+def _exercised(flows: Sequence[Flow], option: Option) -> list[Flow]:
+    (exercise,) = option.exercises
+    kept = [flow for flow in flows if option.enters or not flow.is_switched_by(exercise.cut)]
+    # A target or a barrier that ends the trade first has repaid the principal already.
+    own = [replace(flow, anchor=exercise.cut) for flow in exercise.flows if flow.payment > 0]
+    return sorted([*kept, *own], key=lambda flow: (flow.leg is None, flow.leg or 0, flow.anchor))
+
+
+def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
+    """By default the structured leg; or any, if they have the same periods but for rolls."""
+    if knock_out.leg is not None:
+        return legs[knock_out.leg]
+    pool = [leg for leg in legs if leg.leg.role == Role.STRUCTURED] or legs
+    first = min(pool, key=lambda leg: (-leg.leg.role, leg.anchors))
+    for anchors in (leg.anchors for leg in pool):
+        if len(anchors) != len(first.anchors) or not np.allclose(
+            anchors, first.anchors, 0, USUAL_LEAD
+        ):
+            detail = "the legs have different periods; give the place of the one that it follows"
+            raise InputError(detail, "leg")
+    return first
 
 
 def _check_currency(currency: str | None, market: Market) -> None:
@@ -142,7 +175,9 @@ def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[
             yield (*field, "smoothing")
 
 
-def as_short_form(trade: MultiLegTrade, market: Market, fields: dict[Field, Field]) -> Contract:
+def as_short_form(
+    trade: MultiLegTrade, market: Market, fields: dict[Field, Field], used: int | None = None
+) -> Contract:
     """The contract of a trade that a shorter term sheet spelled out.
 
     `fields` turns the start of a field of the general trade into the short form's. A leg's field
@@ -156,7 +191,7 @@ def as_short_form(trade: MultiLegTrade, market: Market, fields: dict[Field, Fiel
         return field[2:] if field[:1] == ("legs",) else field
 
     try:
-        contract = resolve_legs(trade, market)
+        contract = resolve_legs(trade, market, used)
     except InputError as error:
         raise InputError(error.detail, *renamed(error.field)) from None
     return replace(

@@ -1,0 +1,95 @@
+"""One clock for a term sheet that mixes numbers of years, labels and dates.
+
+Under conventions, "5Y" is five years from the spot date, rolled, and so some days later than 5.0.
+Taken as they stand, a start of 0 and a maturity of "5Y" would leave a stub of those few days, and a
+step at "1Y" would just miss a period that starts at 1.0. So a leg follows one clock:
+
+- If either of its ends is a label or a date, it has dates. A number of whole months at its other
+  end is that label, and 0 is the spot date.
+- If both ends are numbers, it has no calendar, and a label in its terms is a plain fraction.
+"""
+
+import datetime
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any, TypeVar
+
+from sabrlmm.dates import calendars
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import Label, Time, ambiguous_days, parse_time, whole_months
+from sabrlmm.errors import InputError
+from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.terms import Terms, Unit, with_times
+
+T = TypeVar("T", bound=Terms)
+
+
+def on_one_clock(trade: T, timeline: Timeline) -> T:
+    """Also refuses a count of days that could be business or calendar days."""
+    if timeline.as_of is None:  # there are no dates, and every label is a fraction already
+        return trade
+    if timeline.conventions is not None:
+        with_times(trade, _require_clear_days)
+    if not isinstance(trade, MultiLegTrade):
+        return _aligned(trade, timeline)
+    legs = tuple(_aligned(leg, timeline) for leg in trade.legs)
+    changes: dict[str, Any] = {"legs": legs}
+    if timeline.conventions and all(_are_numbers(_ends(leg)[1]) for leg in legs):
+        for name in ("right", "knock_out"):
+            changes[name] = (part := getattr(trade, name)) and with_times(part, _as_years)
+    return replace(trade, **changes)
+
+
+def _aligned(terms: T, timeline: Timeline) -> T:
+    names, ends = _ends(terms)
+    if not ends:
+        return terms
+    if len({isinstance(timeline.leg_date(each), float) for each in ends}) > 1:
+        days = [_as_dated(each, timeline) for each in ends]
+        if None not in days:
+            return replace(
+                terms, **dict(zip(names, days, strict=True)) if names else {"dates": days}
+            )
+    elif not _are_numbers(ends):
+        return terms
+    return with_times(terms, _as_years) if timeline.conventions else terms
+
+
+def _ends(terms: Any) -> tuple[Sequence[str], Sequence[Time]]:
+    """The terms that bound its periods, and their values. Listed dates have no names."""
+    if getattr(terms, "dates", None) is not None:
+        return (), terms.dates
+    for first in ("start", "first_exercise"):
+        if hasattr(terms, first):
+            return (first, "maturity"), (getattr(terms, first), terms.maturity)
+    return (), ()
+
+
+def _are_numbers(times: Sequence[Time]) -> bool:
+    return all(isinstance(parse_time(each), float) for each in times)
+
+
+def _as_dated(time: Time, timeline: Timeline) -> Time | None:
+    """None for a number that no label stands for."""
+    when = timeline.leg_date(time)
+    if isinstance(when, datetime.date):
+        return time
+    if when < 0 or (months := whole_months(when)) is None:
+        return None
+    return (
+        str(Label(months))
+        if timeline.conventions
+        else calendars.add_months(timeline.date(0), months)
+    )
+
+
+def _as_years(time: Time, name: str, unit: Unit) -> Time:
+    parsed = parse_time(time)
+    return parsed.years if unit == "time" and isinstance(parsed, Label) else time
+
+
+def _require_clear_days(time: Time, name: str, unit: Unit) -> Time:
+    """A period can only be counted in calendar days."""
+    if not name.endswith("period") and (count := ambiguous_days(time)):
+        raise InputError(f"write {count}BD for business days, or {count}CD for calendar days")
+    return time

@@ -19,13 +19,17 @@ _WILD_VOL = 0.15
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CapNode(NormalQuotes):
-    """The quotes of one maturity and period. `expiry` is that maturity, in years from today."""
+    """The quotes of one maturity and period. `expiry` is that maturity, in years from today.
+
+    A slipped quote has a weight of 0, and is too high by its `excess`.
+    """
 
     period: float
     maturity_label: Time
     terms: ResolvedCap
     caplets: Caplets
     strikes: FloatArray
+    excess: FloatArray | float = 0.0
 
     @property
     def name(self) -> str:
@@ -124,6 +128,9 @@ def _mark_slips(nodes: list[CapNode], period: float) -> list[Notice]:
     for slip in table.slips([own[place].normal_vols[index] for place, index, _ in cells]):
         place, index, strike = cells[slip.index]
         node = nodes[place]
-        nodes[place] = replace(node, weights=node.weights * (node.strikes != strike))
+        slipped = node.strikes == strike
+        nodes[place] = replace(
+            node, weights=node.weights * ~slipped, excess=node.excess + slip.excess * slipped
+        )
         notices.append(slip.notice(f"{node.name}, at {strike:.4%}", node.normal_vols[index]))
     return notices

@@ -7,6 +7,8 @@ import numpy as np
 from scipy.optimize import brentq
 
 from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.dates import calendars
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.market import Market, Schedule, SwapSchedule
 from sabrlmm.options.vanilla import VolType, time_value
 from sabrlmm.products.vanilla import ResolvedCap
@@ -48,14 +50,14 @@ class Caplets:
         periods = replace(schedule, start=start, accrual=schedule.accrual * left)[live]
         forwards = market.forward_rates(replace(periods, fixing=expiries[live]))
         gearing = (accrued.growth * left)[live]
-        as_quoted = terms.compounded and bool(market.cap_quotes)
+        flat_times = expiries
+        if terms.compounded and market.cap_quotes:
+            flat_times = np.maximum(_last_fixings(market, schedule.end), expiries)
         return cls(
             intrinsic=float(weights @ np.maximum(terms.sign * gains, 0.0)),
             periods=periods,
             expiries=expiries[live],
-            flat_times=(np.maximum(schedule.end - _NIGHT, expiries) if as_quoted else expiries)[
-                live
-            ],
+            flat_times=flat_times[live],
             forwards=forwards,
             strikes=forwards - gains[live] / gearing,
             weights=weights[live] * gearing,
@@ -91,3 +93,12 @@ class Caplets:
         if not excess(highest := _HIGHEST_FLAT_VOL[vol_type]) > 0:
             return None
         return float(brentq(excess, 0.0, highest, xtol=1e-13, maxiter=200))
+
+
+def _last_fixings(market: Market, ends: FloatArray) -> FloatArray:
+    """The business day before each period's end. An end that is no whole day has no calendar."""
+    days = np.round(ends / _NIGHT)
+    if market.conventions is None or not np.allclose(days * _NIGHT, ends, 0.0, SAME_TIME):
+        return ends - _NIGHT
+    calendar = market.conventions.index.calendar
+    return np.array([market.time(calendars.advance(calendar, market.date(x), -1)) for x in ends])

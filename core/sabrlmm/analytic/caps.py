@@ -6,8 +6,7 @@ from typing import Any
 
 from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.model_source import ModelSource
-from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
-from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL, Price
 from sabrlmm.analytic.source import Source
 from sabrlmm.market import Market
 from sabrlmm.model import Model
@@ -16,10 +15,9 @@ from sabrlmm.products import CapFloor
 
 def price_cap(source: Source[Any], trade: CapFloor) -> Price:
     terms = trade.resolve(source.market)
-    warnings = source.reach(float(terms.schedule.end[-1]), "maturity")
+    source.require_within([(float(terms.schedule.end[-1]), ("maturity",))])
     caplets = Caplets.of(source.market, terms)
-    values, notices = source.caplet_values(caplets, terms)
-    value = float(caplets.weights @ values)
+    value = float(caplets.weights @ source.caplet_values(caplets, terms))
     lognormal_vol = caplets.flat_vol(value, "lognormal")
     return Price(
         id=trade.id,
@@ -29,7 +27,7 @@ def price_cap(source: Source[Any], trade: CapFloor) -> Price:
         strike=terms.strike,
         normal_vol=caplets.flat_vol(value, "normal"),
         lognormal_vol=lognormal_vol,
-        warnings=(*warnings, *notices, *[NO_LOGNORMAL_VOL] * (lognormal_vol is None)),
+        warnings=(NO_LOGNORMAL_VOL,) if lognormal_vol is None else (),
     )
 
 
@@ -39,7 +37,7 @@ def caplet_pricers(market: Market, trade: CapFloor) -> list[Callable[[Model], fl
     caplets = Caplets.of(market, terms)
 
     def value(caplet: Caplets, model: Model) -> float:
-        values, _ = ModelSource(model).caplet_values(caplet, terms)
+        values = ModelSource(model).caplet_values(caplet, terms)
         return trade.notional * float(caplet.weights @ values)
 
     return [partial(value, caplets.only(slice(k, k + 1))) for k in range(len(caplets.weights))]

@@ -9,10 +9,9 @@ from typing import Any
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic import notices
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.replication import CmsLaw
-from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL, Price
 from sabrlmm.analytic.source import Source, Swaps
 from sabrlmm.errors import Notice
 from sabrlmm.market import SwapSchedule
@@ -39,7 +38,7 @@ class CmsPricer:
     def resolve(self, trade: CmsOption | CmsSpreadOption) -> ResolvedCms:
         """The checked terms, with any `strike_offset` counted from the mean, convexity and all."""
         terms = trade.resolve(self.market)
-        self._source.reach_all(terms.spans)
+        self._source.require_within(terms.spans)
         if trade.strike is not None or terms.expiry <= 0:
             return terms
         return replace(terms, strike=trade.strike_at(self.mean(terms.swaps, terms.payment)))
@@ -75,14 +74,9 @@ class CmsPricer:
         lognormal_vol = float(convert_vol(mean, terms.strike, expiry, vol, to="lognormal"))
         has_lognormal = single and not math.isnan(lognormal_vol)
 
-        warnings = source.reach(max([terms.payment, *(s.fixed.end[-1] for s in terms.swaps)]))
-        warnings += [_PAPER_FORMULA] * paper
-        if single:
-            for swap in terms.swaps:
-                warnings += source.option_notices(swap, terms.forward, terms.strike)
-            warnings += [] if has_lognormal else [notices.NO_LOGNORMAL_VOL]
-        elif terms.swaps:
-            warnings += source.spread_notices(terms.swaps)
+        warnings = [_PAPER_FORMULA] if paper else []
+        if single and not has_lognormal:
+            warnings.append(NO_LOGNORMAL_VOL)
         return Price(
             id=trade.id,
             pv=pv,
@@ -93,7 +87,7 @@ class CmsPricer:
             lognormal_vol=lognormal_vol if has_lognormal else None,
             convexity=mean - terms.forward,
             tail_sensitivity=shortened - pv,
-            warnings=tuple(dict.fromkeys(warnings)),
+            warnings=tuple(warnings),
         )
 
     def _mean_and_time_value(

@@ -10,8 +10,7 @@ import numpy as np
 from sabrlmm._views.tables import Rows
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.coupons import NO_FORMULA, CouponPricer
-from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL, one_of_each
-from sabrlmm.analytic.result import DatedFlow, Price
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL, DatedFlow, Price
 from sabrlmm.analytic.source import Source
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.errors import ComputationError
@@ -26,7 +25,7 @@ from sabrlmm.products.standard_swap import entered
 def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> Price:
     """Raises ComputationError for one that needs a simulation."""
     market, option = source.market, contract.option
-    warnings = [*source.reach_all(contract.spans), *contract.warnings]
+    source.require_within(contract.spans)
     if contract.has_triggers or (option is not None and len(option.exercises) > 1):
         raise ComputationError(NO_FORMULA)
     result = (
@@ -46,7 +45,7 @@ def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> P
         result,
         pv=(result.pv or 0.0) + legs,
         tail_sensitivity=value(CMS_TAIL / 2) - legs if has_tail else None,
-        warnings=one_of_each([*warnings, *coupons.warnings, *result.warnings]),
+        warnings=contract.warnings + result.warnings,
     )
 
 
@@ -116,7 +115,6 @@ def _european(source: Source[Any], contract: Contract, option: Option) -> Price:
     annuity = terms.annuity
     if option.settlement == "par_yield":
         annuity = source.par_yield_annuity(terms, side)
-    warnings = source.option_notices(swap, smile.forward, smile.forward + strike - forward)
     lognormal_vol = float(convert_vol(forward, strike, swap.expiry, vol, to="lognormal"))
     return Price(
         id=contract.id,
@@ -126,5 +124,5 @@ def _european(source: Source[Any], contract: Contract, option: Option) -> Price:
         strike=strike,
         normal_vol=vol,
         lognormal_vol=None if math.isnan(lognormal_vol) else lognormal_vol,
-        warnings=(*warnings, *[NO_LOGNORMAL_VOL] * math.isnan(lognormal_vol)),
+        warnings=(NO_LOGNORMAL_VOL,) if math.isnan(lognormal_vol) else (),
     )

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import compiled
-from sabrlmm.analytic.replication import CmsLaw
+from sabrlmm.analytic.replication import CmsLaw, atm_deviation
 from sabrlmm.options.kernels import mills
 
 _VOL_NODES = np.linspace(-4.9, 4.9, 15)
@@ -136,7 +136,7 @@ def _drifts(law: CmsLaw, vols: FloatArray, vol_weights: FloatArray, tail: float)
     """A driver's mean at each vol. Convexity is earned in proportion to variance, so a spread is
     widest where it is most volatile, and that is most of its skew."""
     smile = law.smile
-    deviation = float(smile.normal_vols(smile.forward)[0]) * math.sqrt(smile.expiry)
+    deviation = atm_deviation(smile)
     per_vol = max(deviation, 1e-12) / (vol_weights @ vols)
     variances = vols * vols
     convexity = law.mean(tail) - smile.forward

@@ -6,6 +6,7 @@ or spread options. Any other function of a single rate is summed over that rate'
 
 from collections import defaultdict
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -16,10 +17,10 @@ from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.source import Source
 from sabrlmm.dates.conventions import accrual_per_year
 from sabrlmm.dates.schedule import Schedule, SwapSchedule
-from sabrlmm.errors import ComputationError, Notice
+from sabrlmm.errors import ComputationError
 from sabrlmm.market import Market
 from sabrlmm.market.rates import ForwardRate
-from sabrlmm.products.contract import Flow, Rate
+from sabrlmm.products.contract import PAID_ON_TIME, Flow, Rate
 from sabrlmm.products.piecewise import Direction
 from sabrlmm.products.vanilla import ResolvedCap
 
@@ -58,12 +59,11 @@ def _schedule(rows: Sequence[tuple[float, ...]]) -> Schedule:
 
 
 class CouponPricer:
-    """For the flows of one contract. `warnings` gathers what their prices should say."""
+    """For the flows of one contract."""
 
     def __init__(self, source: Source[Any], cms: CmsPricer) -> None:
         self._source, self._cms, self._market = source, cms, source.market
         self._floating: dict[tuple[ForwardRate, float], tuple[Floating, float]] = {}
-        self.warnings: list[Notice] = []
 
     def expected_rates(self, flows: Sequence[Flow], tail: float) -> dict[Flow, float]:
         """For those flows that are not linear. Raises ComputationError if one has no formula."""
@@ -83,7 +83,7 @@ class CouponPricer:
                 total += weight * max(self._mean(flow, direction, tail) - strike, 0.0)
                 rate = flow.rates[direction[0][0]]
                 if len(direction) == 1 and isinstance(rate, ForwardRate):
-                    strips[flow.leg, round(strike, 10)].append((flow, rate, weight))
+                    strips[flow.leg, round(strike, 14)].append((flow, rate, weight))
                 else:
                     total += weight * self._swap_time_value(flow, direction, strike, tail)
             rates[flow] = total
@@ -101,7 +101,6 @@ class CouponPricer:
         assert isinstance(rate, SwapSchedule)
         if rate.expiry <= 0:
             return self._market.forward(rate)
-        self.warnings += self._source.option_notices(rate, 0.0, 0.0)
         return self._cms.mean((rate,), flow.payment, tail)
 
     def _seen(self, flow: Flow, rate: ForwardRate) -> tuple[Floating, float]:
@@ -124,13 +123,9 @@ class CouponPricer:
         if swaps[0].expiry <= 0:
             return 0.0
         if len(swaps) == 1:
-            self.warnings += self._source.option_notices(
-                swaps[0], self._market.forward(swaps[0]), strike
-            )
             return self._cms.time_value(swaps, flow.payment, strike, tail)
         if swaps[0].fixed.end[-1] == swaps[1].fixed.end[-1]:
             raise ComputationError(NO_FORMULA)
-        self.warnings += self._source.spread_notices(swaps)
         return self._cms.time_value(swaps, flow.payment, strike, tail, -direction[1][1])
 
     def _caplets(
@@ -146,9 +141,13 @@ class CouponPricer:
             forwards = np.array([rate.own_forward for rate in rates])
             offsets = np.array([(strike - mean) / rate.gearing for _, _, rate, mean in seen])
             expiries = np.array([rate.expiry for rate in rates])
+            periods = _schedule([rate.row for rate in rates])
+            lags = np.array([flow.payment for flow, _, _, _ in seen]) - periods.end
+            # A lag of days is the caplet's own. A longer one has moved its mean already.
+            lags *= (lags > 0) & (lags < PAID_ON_TIME)
             caplets = Caplets(
                 intrinsic=0.0,
-                periods=_schedule([rate.row for rate in rates]),
+                periods=replace(periods, payment=periods.end + lags),
                 expiries=expiries,
                 flat_times=expiries,
                 forwards=forwards,
@@ -165,8 +164,7 @@ class CouponPricer:
                 strike=own_strike,
                 sign=1.0,
             )
-            time_values, notices = self._source.caplet_values(caplets, terms)
-            self.warnings += notices
+            time_values = self._source.caplet_values(caplets, terms)
             for (flow, weight, rate, _), value in zip(seen, time_values.tolist(), strict=True):
                 values.append((flow, weight * rate.gearing * value))
         return values
@@ -195,7 +193,6 @@ class CouponPricer:
         if not floating.is_open:
             return float(pays(np.array([floating.forward]))[0])
         law = self._cms.law(floating.swap, flow.payment)
-        self.warnings += self._source.option_notices(floating.swap, 0.0, 0.0)
         return law.expectation(
             lambda own: pays(floating.forward + floating.gearing * (own - floating.own_forward)),
             np.inf,

@@ -1,4 +1,7 @@
-"""The vanilla options that would hedge a trade, and so whose quotes its price rests on."""
+"""The vanilla options that would hedge a trade, and so whose quotes its price rests on.
+
+They follow from what the trade pays, so two ways to write one trade have the same footprint.
+"""
 
 import math
 from collections import defaultdict
@@ -9,93 +12,156 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm import products as p
-from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.settled import Settled
-from sabrlmm.market import Market, Schedule, SwapSchedule
+from sabrlmm.analytic.spot_swaps import is_plain, spot_swaps
+from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.rates import ForwardRate
-from sabrlmm.products.contract import Contract
+from sabrlmm.products.contract import Contract, Flow, Rate
 from sabrlmm.products.standard_swap import entered
 
-SWAPTION, CAP, SPREAD = range(3)
+SWAPTION, CAPLET, SPREAD = range(3)
 ANY_STRIKE = math.nan
+# A coupon that reads more rates than this, as a range does, is not searched for its strikes.
+_FEW_RATES = 4
+# Two rates whose lengths are nearer than this share are one, and make no spread.
+_SAME_LENGTH = 0.25
+# Correlation matters to a swap's vol once its two ends' weights multiply to more than this.
+_CROSS_WEIGHT = 0.1
+
+OpenRate = ForwardRate | SwapSchedule
 
 
 class Need(NamedTuple):
-    """A swaption's expiry, tenor and strike offset; a cap's maturity, period and strike; or a
-    spread's expiry and its longer and shorter tenor."""
+    """An option that expires at `time`, on a rate of `length` years. A spread has a `shorter` rate
+    too, and no strike. It `is_read` if the trade reads the rate's published fixing."""
 
     kind: int
     time: float
     length: float
-    detail: float
+    strike: float = ANY_STRIKE
+    forward: float = math.nan
+    shorter: float = math.nan
+    is_read: bool = False
+
+    @property
+    def offset(self) -> float:
+        return self.strike - self.forward
 
 
-def footprint(market: Market, trade: Settled, *, has_caps: bool) -> list[Need]:
-    """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
+def footprint(market: Market, trade: Settled) -> list[Need]:
     needs: list[Need] = []
     match trade:
         case p.Swaption():
             swaption = trade.resolve(market)
-            needs = [_swaption(swaption.swap, swaption.strike - swaption.forward)]
+            needs = [_swaption(swaption.swap, swaption.strike, swaption.forward)]
         case p.CapFloor():
             cap = trade.resolve(market)
-            schedule = cap.schedule if cap.compounded else cap.schedule[cap.schedule.fixing > 0.0]
-            forwards = market.forward_rates(schedule, cap.compounded)
-            needs = _caplets(schedule.start, schedule.end, cap.strike, forwards, has_caps)
+            dates = cap.schedule
+            times = (
+                np.maximum(dates.start, (dates.end - dates.start) / 3)
+                if cap.compounded
+                else dates.fixing
+            )
+            rows = times, dates.end - dates.start, market.forward_rates(dates, cap.compounded)
+            needs = [Need(CAPLET, t, n, cap.strike, f) for t, n, f in np.transpose(rows).tolist()]
         case p.CmsOption() | p.CmsSpreadOption():
             cms = trade.resolve(market)
-            needs = list(_swap_rates(cms.swaps))
-            needs += [_swaption(s, cms.strike - cms.forward) for s in cms.swaps if len(needs) == 1]
+            needs = [*(_option(market, swap) for swap in cms.swaps), *_spreads(cms.swaps)]
+            needs += [_swaption(s, cms.strike, cms.forward) for s in cms.swaps if len(needs) == 1]
         case Contract():
-            needs = list(_contract(market, trade, has_caps))
+            needs = [*_of_coupons(market, trade), *spreads_read(trade), *_of_right(market, trade)]
     return [need for need in needs if need.time > 0.0]
 
 
-def _length(schedule: Schedule) -> float:
-    return float(schedule.end[-1] - schedule.start[0])
+def spreads_read(trade: Settled) -> Iterator[Need]:
+    """The pairs of rates on whose correlation a contract's coupons and barriers depend."""
+    if not isinstance(trade, Contract):
+        return
+    is_switched = trade.option is not None or trade.has_triggers
+    for flow in trade.flows:
+        if len(rates := _open(flow.rates)) < 2:
+            continue
+        shape = None if is_switched or len(rates) > _FEW_RATES else flow.shape
+        if shape is None or any(len(direction) > 1 for direction, _ in shape.kinks):
+            yield from _spreads(rates)
+    for check in trade.checks:
+        yield from _spreads(_open(check.rates))
 
 
-def _swaption(swap: SwapSchedule, offset: float) -> Need:
-    return Need(SWAPTION, swap.expiry, _length(swap.fixed), offset)
+def _open(rates: Sequence[Rate]) -> list[OpenRate]:
+    return [rate for rate in rates if isinstance(rate, OpenRate)]
 
 
-def _swap_rates(swaps: Sequence[SwapSchedule]) -> Iterator[Need]:
-    """A CMS rate is replicated with swaptions at every strike."""
-    tenors: dict[float, set[float]] = defaultdict(set)
-    for swap in swaps:
-        tenors[swap.expiry].add(_length(swap.fixed))
-        yield _swaption(swap, ANY_STRIKE)
-    for expiry, own in tenors.items():
-        yield from (
-            Need(SPREAD, expiry, long, short) for short, long in combinations(sorted(own), 2)
-        )
+def _span(rate: OpenRate) -> tuple[float, float]:
+    """When its option expires, and its length."""
+    if isinstance(rate, SwapSchedule):
+        return rate.expiry, float(rate.fixed.end[-1] - rate.fixed.start[0])
+    length = rate.end - rate.start
+    return max(rate.start, length / 3) if rate.compounded else rate.known, length
 
 
-def _caplets(
-    starts: FloatArray, ends: FloatArray, strike: float, forwards: FloatArray, has_caps: bool
-) -> list[Need]:
-    if not len(starts):
-        return []
-    period = float(np.mean(ends - starts))
-    if has_caps:  # it is the cap to its end, less any to its start
-        caps = [ends.max(), *[starts.min()] * bool(starts.min() > 1.5 * period)]
-        return [Need(CAP, float(end), period, strike) for end in caps]
-    return [Need(SWAPTION, t, period, strike - f) for t, f in zip(starts, forwards, strict=True)]
+def _swaption(swap: SwapSchedule, strike: float = ANY_STRIKE, forward: float = math.nan) -> Need:
+    return Need(SWAPTION, *_span(swap), strike, forward)
 
 
-def _contract(market: Market, contract: Contract, has_caps: bool) -> Iterator[Need]:
-    counted = contract.target and contract.target.leg
-    flows = [f for f in contract.flows if f.line is None or f.leg == counted]
-    groups = [flow.rates for flow in flows] + [check.rates for check in contract.checks]
-    for rates in groups:
-        yield from _swap_rates([rate for rate in rates if isinstance(rate, SwapSchedule)])
-    spans = [(r.start, r.end) for rates in groups for r in rates if isinstance(r, ForwardRate)]
-    starts, ends = np.reshape(spans, (-1, 2)).T
-    yield from _caplets(starts, ends, ANY_STRIKE, np.zeros(len(starts)), has_caps)
-    for exercise in contract.option.exercises if contract.option else ():
-        if (swap := None if flows else entered(contract, exercise, market)) is not None:
-            yield _swaption(swap.swap, swap.strike - swap.forward)
+def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -> Need:
+    """None is at the money."""
+    is_swap, forward = isinstance(rate, SwapSchedule), math.nan
+    if strike is not ANY_STRIKE and isinstance(rate, SwapSchedule):
+        forward = market.forward(rate)
+    elif strike is not ANY_STRIKE and isinstance(rate, ForwardRate):
+        forward = rate.project(market.index_curve(rate.index))[0]
+    strike = forward if strike is None else strike
+    return Need(SWAPTION if is_swap else CAPLET, *_span(rate), strike, forward, is_read=True)
+
+
+def _spreads(rates: Sequence[OpenRate]) -> Iterator[Need]:
+    """A few rates are all read together. Of many, those of one day are."""
+    groups: dict[float, set[tuple[float, float]]] = defaultdict(set)
+    for time, length in map(_span, rates):
+        groups[time if len(rates) > _FEW_RATES else 0.0].add((length, time))
+    for group in groups.values():
+        for (short, first), (long, second) in combinations(sorted(group), 2):
+            if short < (1.0 - _SAME_LENGTH) * long or long - short > 0.5:
+                yield Need(SPREAD, max(first, second), long, shorter=short)
+
+
+def _of_coupons(market: Market, contract: Contract) -> Iterator[Need]:
+    counted = contract.target.leg if contract.target else None
+    for flow in contract.flows:
+        if flow.line is None or flow.leg == counted:
+            yield from _of_flow(market, flow, is_counted=flow.leg == counted)
+    for check in contract.checks:
+        yield from (_option(market, rate) for rate in _open(check.rates))
+
+
+def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Need]:
+    rates = _open(flow.rates)
+    shape = None if len(rates) > _FEW_RATES else flow.shape
+    for rate in rates:
+        # A swap rate's convexity is replicated at every strike, and a late payment's at the money.
+        if shape is None or is_counted or isinstance(rate, SwapSchedule):
+            yield _option(market, rate)
+        elif not flow.is_on_time(rate):
+            yield _option(market, rate, None)
+    for direction, strike in shape.kinks if shape else ():
+        for rate in _open([flow.rates[place] for place, _ in direction]):
+            yield _option(market, rate, strike if len(direction) == 1 else ANY_STRIKE)
+
+
+def _of_right(market: Market, contract: Contract) -> Iterator[Need]:
+    exercises = contract.option.exercises if contract.option else ()
+    is_linear = not contract.has_triggers and all(f.line is not None for f in contract.flows)
+    for exercise in exercises:
+        time = exercise.decision
+        if (terms := entered(contract, exercise, market) if is_linear else None) is None:
+            yield Need(SWAPTION, time, contract.maturity - time)
+        elif is_plain(terms.swap):
+            yield _swaption(terms.swap, terms.strike, terms.forward)
         else:
-            yield Need(
-                SWAPTION, exercise.decision, contract.maturity - exercise.decision, ANY_STRIKE
-            )
+            tenors, weights = spot_swaps(market, terms.swap)
+            for tenor in tenors[np.abs(weights) > _CROSS_WEIGHT * np.abs(weights).max()].tolist():
+                yield Need(SWAPTION, time, tenor, terms.strike, terms.forward)
+            if abs(weights[-1]) * np.abs(weights[:-1]).sum() > _CROSS_WEIGHT:
+                shorter = tenors[np.abs(weights[:-1]).argmax()]
+                yield Need(SPREAD, time, float(tenors[-1]), shorter=float(shorter))

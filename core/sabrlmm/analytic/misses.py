@@ -1,24 +1,26 @@
 """The warning for a price that rests on quotes which its model misses."""
 
 import math
+from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sabrlmm._arrays import BoolArray
-from sabrlmm.analytic.footprint import CAP, SPREAD, SWAPTION, Need, footprint
-from sabrlmm.analytic.settled import Settled
+from sabrlmm.analytic.footprint import ANY_STRIKE, CAPLET, SPREAD, SWAPTION, Need
+from sabrlmm.analytic.market_vols import Span, span_around
 from sabrlmm.errors import Notice
 from sabrlmm.model import FitReport, Model
 from sabrlmm.model.fit import MISS, fitted_vols
 
-_NAMED, _TRADES_AT_ONCE = 3, 64
-# A trade this share of the way from a quote's neighbour to the quote still rests on the neighbour.
-_SLACK = 0.1
+_NAMED = 3
 
-Span = tuple[float, float]
+# A kind of quote, and then a swaption's expiry, tenor and strike offset; a cap's maturity, period
+# and strike; or a spread's expiry and its longer and shorter tenor.
+Point = tuple[int, float, float, float]
 
 
 class _Miss(NamedTuple):
@@ -40,7 +42,7 @@ class _Misses:
             2, 0, 1
         )
 
-    def reached_by(self, needs: Sequence[Sequence[Need]]) -> BoolArray:
+    def reached_by(self, needs: Sequence[Sequence[Point]]) -> BoolArray:
         """`[trade, miss]`, for all of some trades' needs at once."""
         table = np.reshape([need for own in needs for need in own], (-1, 4, 1))
         inside = table[:, 0] == self._kinds
@@ -64,23 +66,36 @@ class _Misses:
 _KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
 
 
-def missed_quotes(model: Model, trades: Mapping[int, Settled]) -> dict[int, Notice]:
+def missed_quotes(model: Model, needs: Mapping[int, Sequence[Need]]) -> dict[int, list[Notice]]:
     """By the trade's place. A trade rests on the nearest quotes on each side of its hedges."""
     if model.fit is None:
         return {}
     if model not in _KEPT:
         _KEPT[model] = _Misses(model.fit)
-    misses, has_caps, notices = _KEPT[model], bool(model.fit.caps), dict[int, Notice]()
-    places = list(trades) if misses.all else []
-    for first in range(0, len(places), _TRADES_AT_ONCE):
-        batch = places[first : first + _TRADES_AT_ONCE]
-        reached = misses.reached_by(
-            [footprint(model.market, trades[k], has_caps=has_caps) for k in batch]
-        )
-        notices |= {
-            batch[k]: misses.notice(reached[k]) for k in np.flatnonzero(reached.any(axis=1))
-        }
-    return notices
+    if not (misses := _KEPT[model]).all:
+        return {}
+    reached = misses.reached_by(
+        [list(_points(own, bool(model.fit.caps))) for own in needs.values()]
+    )
+    places = list(needs)
+    return {places[k]: [misses.notice(reached[k])] for k in np.flatnonzero(reached.any(axis=1))}
+
+
+def _points(needs: Sequence[Need], has_caps: bool) -> Iterator[Point]:
+    """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
+    strips: dict[float, list[Need]] = defaultdict(list)
+    for need in needs:
+        if need.kind == CAPLET and has_caps:
+            strips[round(need.strike, 4) if math.isfinite(need.strike) else ANY_STRIKE].append(need)
+        elif need.kind == SPREAD:
+            yield SPREAD, need.time, need.length, need.shorter
+        else:
+            yield SWAPTION, need.time, need.length, need.offset
+    for strike, strip in strips.items():  # it is the cap to its end, less any to its start
+        period, start = fmean(each.length for each in strip), min(each.time for each in strip)
+        yield CAPLET, max(each.time + each.length for each in strip), period, strike
+        if start > 1.5 * period:
+            yield CAPLET, start, period, strike
 
 
 def _find(fit: FitReport) -> Iterator[_Miss]:
@@ -99,30 +114,30 @@ def _find(fit: FitReport) -> Iterator[_Miss]:
     for node in fit.nodes:
         if np.abs((vols := fitted_vols(node)) - node.market_vols).max() <= MISS:
             continue
-        expiries = _span(node.expiry, [each.expiry for each in fit.nodes])
-        tenors = _span(node.tenor, [each.tenor for each in fit.nodes])
+        expiries = span_around(node.expiry, [each.expiry for each in fit.nodes])
+        tenors = span_around(node.tenor, [each.tenor for each in fit.nodes])
         for k, offset in enumerate(node.strike_offsets):
             name = f"the swaption {node.expiry:.4g} x {node.tenor:.4g} at {1e4 * offset:+.4g} bp"
-            spans = expiries, tenors, _span(offset, node.strike_offsets)
+            spans = expiries, tenors, span_around(offset, node.strike_offsets)
             near = node.scored[k] or offset == 0.0
             yield from miss(SWAPTION, spans, near, name, vols[k], node.market_vols[k])
     for cap in fit.caps:
-        maturities = _span(cap.maturity, [c.maturity for c in fit.caps if c.period == cap.period])
-        periods = _span(cap.period, [each.period for each in fit.caps])
+        maturities = span_around(
+            cap.maturity, [c.maturity for c in fit.caps if c.period == cap.period]
+        )
+        periods = span_around(cap.period, [each.period for each in fit.caps])
         for k, (strike, vol) in enumerate(zip(cap.strikes, fitted_vols(cap), strict=True)):
             name = f"the cap to {cap.maturity:.4g} at {strike:.3%}"
-            spans = maturities, periods, _span(strike, cap.strikes)
-            yield from miss(CAP, spans, cap.scored[k], name, vol, cap.market_vols[k])
+            spans = maturities, periods, span_around(strike, cap.strikes)
+            yield from miss(CAPLET, spans, cap.scored[k], name, vol, cap.market_vols[k])
     pairs = [sorted((each.long_tenor, each.short_tenor)) for each in fit.spreads]
     for spread, pair in zip(fit.spreads, pairs, strict=True):
         own = [s.expiry for s, other in zip(fit.spreads, pairs, strict=True) if other == pair]
         shorts, longs = zip(*pairs, strict=True)
-        spans = _span(spread.expiry, own), _span(pair[1], longs), _span(pair[0], shorts)
+        spans = (
+            span_around(spread.expiry, own),
+            span_around(pair[1], longs),
+            span_around(pair[0], shorts),
+        )
         name = f"the {pair[1]:g}-{pair[0]:g} spread at {spread.expiry:.4g}"
         yield from miss(SPREAD, spans, True, name, spread.model_vol, spread.market_vol)
-
-
-def _span(value: float, others: Sequence[float]) -> Span:
-    below = max((each for each in others if each < value), default=-math.inf)
-    above = min((each for each in others if each > value), default=math.inf)
-    return value - (1 - _SLACK) * (value - below), value + (1 - _SLACK) * (above - value)

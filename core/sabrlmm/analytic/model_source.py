@@ -6,20 +6,19 @@ from collections.abc import Sequence
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic import notices, spread
+from sabrlmm.analytic import spread
 from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.covariance import covariance
-from sabrlmm.analytic.replication import CmsLaw, annuity_map, strike_offsets
+from sabrlmm.analytic.replication import CmsLaw, annuity_map, atm_deviation, strike_offsets
 from sabrlmm.analytic.smiles import normal_vols, remembered_smile, swap_smile
 from sabrlmm.analytic.source import Source, Swaps
-from sabrlmm.errors import Notice
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
 from sabrlmm.model.claims import bond_claim, swap_rate
 from sabrlmm.model.smile import ModelSmile
 from sabrlmm.options.vanilla import time_value
-from sabrlmm.products.standard_swap import Entered
+from sabrlmm.products.contract import Field
 from sabrlmm.products.vanilla import ResolvedCap
 
 # No tail rule caps a floating rate. Its law is followed this far above the forward.
@@ -31,9 +30,12 @@ class ModelSource(Source[ModelSmile]):
         self.model, self.market = model, model.market
         self._spread_levels: dict[Swaps, float] = {}
 
-    def reach(self, time: float, *field: str | int) -> list[Notice]:
-        self.model.require_within(time, *field)
-        return []
+    def require_within(self, spans: Sequence[tuple[float, Field]]) -> None:
+        """An error gives the furthest of the times."""
+        furthest = max(time for time, _ in spans)
+        for time, field in spans:
+            if not self.model.reaches(time):
+                self.model.require_within(furthest, *field)
 
     def smile(self, swap: SwapSchedule) -> ModelSmile:
         return swap_smile(self.model, swap)
@@ -41,18 +43,13 @@ class ModelSource(Source[ModelSmile]):
     def normal_vols(self, smiles: Sequence[ModelSmile], offsets: FloatArray) -> FloatArray:
         return normal_vols(smiles, offsets)
 
-    def option_notices(self, swap: SwapSchedule, forward: float, strike: float) -> list[Notice]:
-        return notices.option_notices(self.model, swap, forward, strike)
-
-    def caplet_values(
-        self, caplets: Caplets, terms: ResolvedCap
-    ) -> tuple[FloatArray, list[Notice]]:
+    def caplet_values(self, caplets: Caplets, terms: ResolvedCap) -> FloatArray:
         values = self._time_values(caplets, caplets.expiries)
         if terms.compounded:
             # By Jensen's inequality each is worth at least the option on its term rate. Two mapped
             # smiles need not respect that in the far wings.
             values = np.maximum(values, self._time_values(caplets, caplets.periods.fixing))
-        return values, notices.cap_notices(self.model, caplets, terms)
+        return values
 
     def _time_values(self, caplets: Caplets, expiries: FloatArray) -> FloatArray:
         periods = caplets.periods
@@ -81,19 +78,12 @@ class ModelSource(Source[ModelSmile]):
         law = CmsLaw.of(smile, offsets, self._annuity_map(period, payment, offsets))
         return law.mean(_UNCAPPED) - smile.forward
 
-    def par_yield_annuity(self, terms: Entered, side: float) -> float:
-        """By replication, as the ratio of the two payoffs' values."""
-        discount = float(self.market.discount_curve.discount(terms.settlement))
-        if terms.swap.expiry <= 0:
-            return discount * float(terms.cash_annuity(terms.forward))
-        law = self.cms_law(terms.swap, terms.settlement)
-        rates = law.rates[1:-1] + (terms.forward - law.smile.forward)
-        physical = law.masses[1:-1] * np.maximum(side * (rates - terms.strike), 0.0)
-        if not physical.sum() > 0:
-            return discount * float(terms.cash_annuity(terms.strike))
-        return discount * float(
-            physical @ (law.tilts[1:-1] * terms.cash_annuity(rates)) / physical.sum()
-        )
+    def cash_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
+        if self.model.cms_corrections is not None:  # those have measured the drift
+            return self.cms_law(swap, payment)
+        smile = self.smile(swap)
+        offsets, variance = self._offsets(smile), atm_deviation(smile) ** 2
+        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets, variance))
 
     @staticmethod
     def _offsets(smile: ModelSmile) -> FloatArray:
@@ -102,8 +92,11 @@ class ModelSource(Source[ModelSmile]):
         lowest = -(sabr.forward + sabr.shift) / reach
         return strike_offsets(sabr.level * math.sqrt(sabr.expiry), lowest)
 
-    def _annuity_map(self, swap: SwapSchedule, payment: float, offsets: FloatArray) -> FloatArray:
-        """Every rate of the model moves by its regression on the swap rate."""
+    def _annuity_map(
+        self, swap: SwapSchedule, payment: float, offsets: FloatArray, drift: float = 0.0
+    ) -> FloatArray:
+        """Every rate of the model moves by its regression on the swap rate. `drift` is the variance
+        of that rate, if each bond is to be kept at its forward price on average."""
         model, grid, rate = self.model, self.model.grid, swap_rate(self.market, swap)
         claims = rate.floating, rate.annuity, bond_claim(self.market, payment)
         weights = np.array([grid.weights(claim) for claim in claims])
@@ -115,9 +108,11 @@ class ModelSource(Source[ModelSmile]):
         regression = with_swap / variance if variance > 0 else np.ones(len(loadings))
 
         periods, forwards = grid.periods[rates], model.forwards[rates]
-        growth = 1.0 + np.outer(offsets, regression * periods / (1.0 + periods * forwards))
+        exposures = regression * periods / (1.0 + periods * forwards)
+        growth = 1.0 + np.outer(offsets, exposures)
         bonds = np.ones((len(offsets), len(periods) + 1))
         bonds[:, 1:] = np.cumprod(1.0 / np.maximum(growth, 0.5), axis=1)
+        bonds[:, 1:] *= np.exp(-0.5 * drift * np.cumsum(exposures) ** 2)
         return annuity_map(weights[:, first : last + 1] @ bonds.T, rate.forward, offsets)
 
     def spread_laws(
@@ -136,7 +131,3 @@ class ModelSource(Source[ModelSmile]):
 
     def spread_atm_vol(self, swaps: Swaps) -> float:
         return spread.paper_vol(self.model, swaps)
-
-    def spread_notices(self, swaps: Swaps) -> list[Notice]:
-        beyond = [each for swap in swaps for each in notices.extrapolation(self.model, swap)]
-        return beyond + notices.default_decay(self.model)

@@ -12,10 +12,11 @@ from sabrlmm.analytic.caps import price_cap
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.contracts import analytic_flows, price_contract
 from sabrlmm.analytic.market_source import MarketSource
-from sabrlmm.analytic.misses import missed_quotes
 from sabrlmm.analytic.model_source import ModelSource
+from sabrlmm.analytic.notices import trade_notices
+from sabrlmm.analytic.reach import require_all_reach
 from sabrlmm.analytic.result import Price
-from sabrlmm.analytic.settled import Settled, contracts_of, settle, wording_notices
+from sabrlmm.analytic.settled import Settled, contracts_of, settle
 from sabrlmm.analytic.source import Source
 from sabrlmm.errors import ComputationError, InputError
 from sabrlmm.market import Market
@@ -40,13 +41,11 @@ def price(model: Model | Market, trades: Sequence[Trade], *, flows: bool = False
     source = source_of(model)
     settled = settle(trades, source.market)
     prices = RowList(price_from(source, settled))
+    on_curves = require_all_reach(model, settled)
     priced = {place: settled[place] for place, result in enumerate(prices) if not result.error}
-    misses = missed_quotes(model, priced) if isinstance(model, Model) else {}
-    for place, (trade, result) in enumerate(zip(trades, prices, strict=True)):
-        notices = wording_notices(trade, source.market)
-        notices += (misses[place],) if place in misses else ()
-        if notices:
-            prices[place] = replace(result, warnings=result.warnings + notices)
+    for found in (on_curves, trade_notices(model, priced)):
+        for place, notices in found.items():
+            prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
     cms = CmsPricer(source) if flows else None
     for place, contract in enumerate(contracts_of(settled, cms, "flows") if cms else ()):
         assert cms is not None

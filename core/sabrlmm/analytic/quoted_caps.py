@@ -6,7 +6,7 @@ between pillars. An overnight rate's are steps, since they rise so steeply in th
 straight lines would zigzag; and so are a term rate's where no lines fit.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -15,7 +15,9 @@ from scipy.optimize import brentq
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.analytic.caplets import Caplets
-from sabrlmm.errors import Notice
+from sabrlmm.analytic.footprint import Need
+from sabrlmm.analytic.quoted_cube import levelling_off
+from sabrlmm.errors import ComputationError, Notice
 from sabrlmm.market import Market, Schedule
 from sabrlmm.options.vanilla import time_value
 
@@ -23,6 +25,8 @@ _STRIKE_SLACK, _PERIOD_SLACK = 1e-4, 0.1
 # Caplets that add less than this share to a cap's value say nothing of their own vol.
 _LEAST_SHARE = 1e-9
 _HIGHEST_VOL = 0.3
+# A cap may be this far below the one before it, for a notional of 1, by the rounding of its quote.
+_ARBITRAGE = 1e-4
 
 
 def caplet_vols(
@@ -31,54 +35,66 @@ def caplet_vols(
     periods: Schedule,
     strike: float,
     quoted: Callable[[CapNode], FloatArray],
-) -> tuple[FloatArray, list[Notice]]:
+) -> FloatArray:
     """A vol for each of `periods`. `quoted` gives a node's flat vols, with any bump."""
-    length = float(np.median(periods.end - periods.start))
-    period = min({node.period for node in nodes}, key=lambda each: abs(np.log(each / length)))
-    nodes = [node for node in nodes if node.period == period]
-    ends = np.array([node.terms.schedule.end[-1] for node in nodes])
-    needed = _segments(ends, periods)
-    nodes, beyond, notices = nodes[: needed.max() + 1], [], []
+    nodes, needed = _caps_for(nodes, periods.start, periods.end)
+    nodes = nodes[: needed.max() + 1]
     strips = [Caplets.of(market, node.terms).struck_at(strike) for node in nodes]
     flats = [flat_vol(node, quoted(node), strike) for node in nodes]
     for linear in (not market.compounded, False):
         curve, unmet = _strip(strips, flats, linear=linear)
         if not (unmet and linear):
             break
-    for place in np.unique(needed).tolist():
-        if place in unmet:
-            detail = (
-                f"at this strike the {nodes[place].name} is quoted below the cap before it, so the "
-                "caplets between them have no time value; check those quotes"
-            )
-            notices.append(Notice(code="cap_arbitrage", detail=detail))
-        if not _covers(nodes[place], strike):
-            beyond = [f"a strike of {strike:.4%}"]
-    if (periods.start[-1] + periods.end[-1]) / 2.0 > ends[-1]:
-        beyond.append(f"{periods.end[-1]:.4g} years (quotes end at {ends[-1]:.4g})")
-    if len(periods) > 2 and abs(length / period - 1.0) > _PERIOD_SLACK:
+    for place in (each for each in np.unique(needed).tolist() if unmet.get(each, 0) > _ARBITRAGE):
+        raise ComputationError(
+            f"at a strike of {strike:.4%}, the {nodes[place].name} is quoted below the cap before "
+            "it, so no vol prices the caplets between them; mend or remove one of those quotes"
+        )
+    return curve(periods)
+
+
+def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Need]) -> Iterator[Notice]:
+    starts, lengths, strikes = np.array([(n.time, n.length, n.strike) for n in caplets]).T
+    nodes, needed = _caps_for(nodes, starts, starts + lengths)
+    lowest, highest = np.array([node.strikes[[0, -1]] for node in nodes])[needed].T
+    outside = (strikes < lowest - _STRIKE_SLACK) | (strikes > highest + _STRIKE_SLACK)
+    beyond = [f"a strike of {strike:.4%}" for strike in strikes[outside][-1:]]
+    length, period, end = np.median(lengths), nodes[0].period, nodes[-1].terms.schedule.end[-1]
+    if (starts + lengths / 2.0).max() > end:
+        beyond.append(f"{(starts + lengths).max():.4g} years (quotes end at {end:.4g})")
+    if len(caplets) > 2 and abs(length / period - 1.0) > _PERIOD_SLACK:
         beyond.append(f"periods of {length:.3g} years (quotes have {period:.3g})")
     if beyond:
-        detail = f"the nearest cap quotes are held flat to {' and '.join(beyond)}"
-        notices.append(Notice(code="caps_extrapolated", detail=detail))
+        detail = f"the cap quotes are extrapolated to {' and '.join(beyond)}"
+        yield Notice(code="caps_extrapolated", detail=detail)
     for node in (nodes[place] for place in np.unique(needed) if not nodes[place].weights.all()):
-        detail = f"this rests on the {node.name}, which has a quote out of line with its neighbours"
-        notices.append(Notice(code="slipped_quote", detail=detail))
-    return curve(periods), notices
+        detail = f"this rests on the {node.name}, where a quote's neighbours stand in for it"
+        yield Notice(code="slipped_quote", detail=detail)
+
+
+def _caps_for(
+    nodes: Sequence[CapNode], starts: FloatArray, ends: FloatArray
+) -> tuple[list[CapNode], IntArray]:
+    """The caps of the nearest period, and for each caplet the first that holds it, or the last."""
+    length = float(np.median(ends - starts))
+    period = min({node.period for node in nodes}, key=lambda each: abs(np.log(each / length)))
+    own = [node for node in nodes if node.period == period]
+    maturities = [node.terms.schedule.end[-1] for node in own]
+    return own, np.searchsorted(maturities[:-1], (starts + ends) / 2.0)
 
 
 def _strip(
     caps: Sequence[Caplets], flats: Sequence[float], *, linear: bool
-) -> tuple[Callable[[Schedule], FloatArray], list[int]]:
-    """The vols of any periods, and the places of the caps that even a vol of zero overprices."""
+) -> tuple[Callable[[Schedule], FloatArray], dict[int, float]]:
+    """The vols of any periods; and, by their place, how far a vol of zero overprices some caps."""
     ends = np.array([cap.periods.end[-1] for cap in caps])
     pillars = np.array([_middles(cap.periods)[-1] for cap in caps])
-    vols, unmet = np.zeros(len(caps)), []
+    vols, unmet = np.zeros(len(caps)), {}
 
     def curve(periods: Schedule) -> FloatArray:
         if linear:
             return np.asarray(np.interp(_middles(periods), pillars, vols))
-        return vols[_segments(ends, periods)]
+        return vols[np.searchsorted(ends[:-1], _middles(periods))]
 
     def excess(vol: float, place: int, whole: float) -> float:
         vols[place:], cap = vol, caps[place]
@@ -89,7 +105,7 @@ def _strip(
         whole = cap.value(flat)
         least = excess(0.0, place, whole)
         if least > _LEAST_SHARE * whole:
-            unmet.append(place)
+            unmet[place] = least
         elif least >= -_LEAST_SHARE * whole or excess(_HIGHEST_VOL, place, whole) < 0:
             vols[place:] = flat
         else:
@@ -101,18 +117,10 @@ def _middles(periods: Schedule) -> FloatArray:
     return (periods.start + periods.end) / 2.0
 
 
-def _segments(ends: FloatArray, periods: Schedule) -> IntArray:
-    """For each period, the first cap that holds its middle, or else the last."""
-    return np.searchsorted(ends[:-1], _middles(periods))
-
-
 def flat_vol(node: CapNode, vols: FloatArray, strike: float) -> float:
     """An ATM quote may lie right beside a fixed strike's, where a spline would swing."""
     if len(vols) == 1:
         return float(vols[0])
-    inside = min(max(strike, node.strikes[0]), node.strikes[-1])
-    return float(PchipInterpolator(node.strikes, vols)(inside))
-
-
-def _covers(node: CapNode, strike: float) -> bool:
-    return bool(node.strikes[0] - _STRIKE_SLACK <= strike <= node.strikes[-1] + _STRIKE_SLACK)
+    smile, inside = PchipInterpolator(node.strikes, vols), np.clip(strike, *node.strikes[[0, -1]])
+    vol = smile(inside)
+    return float(vol * levelling_off(node, smile(inside, 1) / vol, strike - inside))

@@ -5,12 +5,14 @@ first over every node and the second over those with a smile. So each quote come
 a node's vega stays on that node.
 """
 
+import math
 from collections.abc import Mapping
 from copy import copy
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 
 from sabrlmm._arrays import FloatArray
@@ -21,19 +23,33 @@ from sabrlmm.market.cube_holes import find_holes
 from sabrlmm.market.cube_surface import Shares
 from sabrlmm.sabr import UncorrelatedSabr
 from sabrlmm.sabr.convert import fit_uncorrelated
+from sabrlmm.sabr.quotes import NormalQuotes
 
 # Any shift serves a displaced smile, whose beta then scales with it.
 _SHIFTED_FORWARD = 0.1
 # A node's share below this is a date's roll, or rounding.
 _LEAST_SHARE = 1e-9
+# In strike: the step that measures a slope, and the least over which one levels off.
+_STEP, _LEAST_REACH = 1e-5, 0.01
+
+
+def levelling_off(quotes: NormalQuotes, slope: ArrayLike, distance: ArrayLike) -> FloatArray:
+    """A factor on the vol, at a `distance` past the last quoted strike.
+
+    Its logarithm starts with this `slope`, and levels off over about two deviations. A vol that
+    bent sharply there would put a jump in the price of a digital, and a spike in gamma.
+    """
+    reach = max(2.0 * quotes.atm_vol * math.sqrt(quotes.expiry), _LEAST_REACH)
+    return np.asarray(np.exp(np.multiply(slope, reach) * np.tanh(np.divide(distance, reach))))
 
 
 class NodeSmile:
-    """A spline through a node's quotes, and beyond them the shape of its fitted SABR smile."""
+    """A spline through a node's quotes, and beyond them the shape of its fitted SABR smile, which
+    takes over with no kink."""
 
     def __init__(self, node: CubeNode) -> None:
         self._node = node
-        self._variance = CubicSpline(node.offsets, node.normal_vols**2)
+        self._variance = CubicSpline(node.offsets, (node.normal_vols - node.excess) ** 2)
         self.atm_vol = float(self.normal_vols(np.zeros(1))[0])
 
     @cached_property
@@ -48,10 +64,21 @@ class NodeSmile:
         # A spline may swing between wild quotes, but a vol cannot fall to nothing.
         vols = np.sqrt(np.maximum(self._variance(inside), node.normal_vols.min() ** 2 / 4.0))
         beyond = offsets != inside
-        if beyond.any() and self.sabr is not None:
-            far, edge = self.sabr.normal_vols(node.forward + np.array([offsets, inside])[:, beyond])
-            vols[beyond] *= np.divide(far, edge, out=np.ones_like(far), where=edge > 0.0)
+        if beyond.any():
+            vols[beyond] *= self._past_the_quotes(inside[beyond], offsets[beyond], vols[beyond])
         return np.asarray(vols)
+
+    def _past_the_quotes(
+        self, edges: FloatArray, offsets: FloatArray, vols: FloatArray
+    ) -> FloatArray:
+        """The factor on `vols`, which are those at `edges`."""
+        slopes, shape = self._variance(edges, 1) / (2.0 * vols**2), np.ones(len(edges))
+        if self.sabr is not None:
+            strikes = self._node.forward + np.array([offsets, edges, edges + _STEP, edges - _STEP])
+            far, edge, above, below = self.sabr.normal_vols(strikes)
+            np.divide(far, edge, out=shape, where=edge > 0.0)
+            slopes -= (above - below) / (2.0 * _STEP * np.where(edge > 0.0, edge, np.inf))
+        return shape * levelling_off(self._node, slopes, offsets - edges)
 
 
 class QuotedCube:
@@ -60,7 +87,7 @@ class QuotedCube:
     def __init__(self, cube: Cube) -> None:
         self.nodes = [node for node in cube.nodes if not node.wild]
         self._smiles = {node: NodeSmile(node) for node in self.nodes if len(node.offsets) > 1}
-        self._atm_vols = {node: float(node.normal_vols[0]) for node in self.nodes}
+        self._atm_vols = {node: node.atm_vol for node in self.nodes}
         self._atm_vols |= {node: smile.atm_vol for node, smile in self._smiles.items()}
         quoted = {(round(n.expiry, 6), round(n.tenor, 6)) for n in self.nodes}
         self._levels: list[Mapping[CubeNode, float]] = [{node: 1.0} for node in self.nodes]
@@ -73,11 +100,12 @@ class QuotedCube:
         )
         self._by_shape = Shares([(node.expiry, node.tenor) for node in self._smiles])
         self._with_smile = list(self._smiles)
+        self.has_smile = bool(self._smiles)
 
     def bumped(self, node: CubeNode, moves: FloatArray) -> "QuotedCube":
         """With `moves` added to one node's vols."""
         cube, moved = copy(self), replace(node, normal_vols=node.normal_vols + moves)
-        atm_vol = float(moved.normal_vols[0])
+        atm_vol = node.atm_vol + float(moves[0])
         if node in self._smiles:
             cube._smiles = self._smiles | {node: NodeSmile(moved)}
             atm_vol = cube._smiles[node].atm_vol

@@ -12,6 +12,9 @@ Pair = tuple[float, float]
 
 # With no quote, the 10y and 2y rates are this correlated, as in a model with the default decay.
 _ASSUMED_PAIR, _ASSUMED_CORRELATION = (10.0, 2.0), 0.9
+# Two swaps that nearly overlap share most of their rates, so their 1 - rho falls faster than their
+# distance. A model can follow this power for most pairs, and cannot follow a power of 1.
+_NARROWING = 1.4
 
 
 def correlation_terms(
@@ -20,13 +23,15 @@ def correlation_terms(
     """Each quote's share in a correlation, and the factor from their pair's 1 - rho to this one's.
 
     Correlation is linear in expiry between a pair's quotes, and flat beyond them. A pair with no
-    quote follows the nearest that has some, with 1 - rho in proportion to log(long / short).
+    quote follows the nearest that has some, with 1 - rho in proportion to log(long / short), or to
+    a higher power of that if it is the narrower pair.
     """
     nearest = _nearest(nodes, pair)
     own = sorted((node for node in nodes if node.pair == nearest), key=lambda node: node.expiry)
     expiries = [node.expiry for node in own]
     shares = (float(np.interp(expiry, expiries, unit)) for unit in np.eye(len(own)))
     factor = math.log(pair[0] / pair[1]) / math.log(nearest[0] / nearest[1])
+    factor = min(factor, factor**_NARROWING)
     return {node: share for node, share in zip(own, shares, strict=True) if share}, factor
 
 
@@ -35,18 +40,19 @@ def scaled_correlation(quoted: float | None, factor: float) -> float:
     return max(1.0 - factor * (1.0 - correlation), min(correlation, 0.0))
 
 
-def correlation_notices(
-    nodes: Sequence[SpreadNode], pair: Pair, correlation: float
-) -> list[Notice]:
-    nearest = _nearest(nodes, pair)
-    if nodes and np.allclose(nearest, pair):
-        return []
-    source = f"scaled from that of {nearest[0]:g}-{nearest[1]:g}" if nodes else "as an assumption"
-    detail = (
-        f"no CMS spread quote is on {pair[0]:g}-{pair[1]:g}, so this price takes a correlation of "
-        f"{correlation:.3f}, {source}; add the pair to cms_spread_quotes"
-    )
-    return [Notice(code="default_correlation", detail=detail)]
+def correlation_notices(nodes: Sequence[SpreadNode], pairs: Sequence[Pair]) -> list[Notice]:
+    """For the first of `pairs` that has no quote."""
+    for pair in pairs:
+        nearest = _nearest(nodes, pair)
+        if nodes and np.allclose(nearest, pair):
+            continue
+        source = "that of" if nodes else f"an assumed {_ASSUMED_CORRELATION:g} for"
+        detail = (
+            f"no CMS spread quote is on {pair[0]:.3g}-{pair[1]:.3g}, so its correlation is scaled "
+            f"from {source} {nearest[0]:g}-{nearest[1]:g}; add the pair to cms_spread_quotes"
+        )
+        return [Notice(code="default_correlation", detail=detail)]
+    return []
 
 
 def _nearest(nodes: Sequence[SpreadNode], pair: Pair) -> Pair:

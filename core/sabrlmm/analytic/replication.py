@@ -5,6 +5,7 @@ annuity map m is the payment's bond over the annuity, given S. The swaption smil
 S, and a rule for how the curve moves with S gives m.
 """
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Protocol, Self
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.options.vanilla import time_value
+from sabrlmm.products.piecewise import DIGITAL_WIDTH
 
 # Strikes on each side of the forward: even near it, and geometric far from it.
 _STRIKES_A_SIDE = 150
@@ -24,6 +26,8 @@ _REMOTE = 1e4
 _WITHIN_A_GAP = (np.arange(8) - 3.5) / 8
 # A formula need not be finite at rates with no more than this chance.
 _NO_MASS = 1e-12
+# Halvings that find a jump to rounding. After the first few, a mere slope has all but vanished.
+_HALVINGS, _FIRST_HALVINGS = 40, 6
 
 
 class RateSmile(Protocol):
@@ -78,15 +82,20 @@ class CmsLaw:
         return self._uncapped(strike, sign) - (self._uncapped(cap, 1.0) if sign > 0 else 0.0)
 
     def expectation(self, payoff: Callable[[FloatArray], FloatArray], tail: float) -> float:
-        """Of any function of the capped fixing. Each mass is spread out a little, so that a jump
-        between two strikes is not lost."""
+        """Of any function of the capped fixing. Its jumps are digitals, and the rest is summed
+        over the masses, each spread out a little."""
         rates = np.clip(self.rates, self.rates[1], self.rates[-2])
         gaps = np.diff(rates, prepend=rates[0], append=rates[-1])
-        points = rates[:, None] + np.minimum(gaps[:-1], gaps[1:])[:, None] * _WITHIN_A_GAP
-        values = payoff(np.minimum(points, self.smile.forward + tail).ravel()).reshape(points.shape)
         weights = self.masses * self.tilts
         used = np.abs(weights) > _NO_MASS
-        return float(weights[used] @ values.mean(axis=1)[used])
+        points = rates[:, None] + np.minimum(gaps[:-1], gaps[1:])[:, None] * _WITHIN_A_GAP
+        points = np.minimum(points[used], self.smile.forward + tail).ravel()
+        values, digitals = payoff(points), 0.0
+        for strike, size in _jumps(payoff, np.unique(points)):
+            low, high = (self.option(strike + x * DIGITAL_WIDTH, 1.0, tail) for x in (-0.5, 0.5))
+            values, digitals = values - size * (points > strike), digitals + size * (low - high)
+        rest = weights[used] @ values.reshape(-1, len(_WITHIN_A_GAP)).mean(axis=1)
+        return float(rest + digitals / DIGITAL_WIDTH)
 
     def _uncapped(self, strike: float, sign: float) -> float:
         """The swaption at the strike carries the payoff's kink, so the sum is of a smooth rest."""
@@ -96,6 +105,32 @@ class CmsLaw:
         tilt = np.interp(strike, self.rates, self.tilts)
         payoffs = np.maximum(sign * (self.rates - strike), 0.0)
         return float(tilt * swaption + (self.masses * (self.tilts - tilt)) @ payoffs)
+
+
+def _jumps(
+    payoff: Callable[[FloatArray], FloatArray], points: FloatArray
+) -> list[tuple[float, float]]:
+    """Where it jumps between the rising `points`, and by how much. Each gap is halved again and
+    again, keeping the half over which the payoff moves more."""
+    values = payoff(points)
+    ends = np.array([points[:-1], points[1:], values[:-1], values[1:]])
+    for halving in range(_HALVINGS):
+        low, high, before, after = ends
+        if halving % _FIRST_HALVINGS == 0:
+            moves = np.abs(after - before)
+        middle = (low + high) / 2.0
+        value = payoff(middle)
+        is_lower = np.abs(value - before) > np.abs(after - value)
+        ends = np.where(is_lower, [low, middle, before, value], [middle, high, value, after])
+        if (halving + 1) % _FIRST_HALVINGS == 0:
+            ends = ends[:, np.abs(ends[3] - ends[2]) > np.maximum(moves / 4.0, _NO_MASS)]
+        if not ends.size:
+            break
+    return list(zip(ends[0].tolist(), (ends[3] - ends[2]).tolist(), strict=True))
+
+
+def atm_deviation(smile: RateSmile) -> float:
+    return float(smile.normal_vols(smile.forward)[0]) * math.sqrt(smile.expiry)
 
 
 def strike_offsets(deviation: float, lowest: float = _LOWEST_OFFSET) -> FloatArray:

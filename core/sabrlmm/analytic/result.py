@@ -7,6 +7,12 @@ from sabrlmm.dates.times import When
 from sabrlmm.errors import Notice
 from sabrlmm.products.contract import FlowKind
 
+NO_LOGNORMAL_VOL = Notice(
+    code="no_lognormal_vol",
+    detail="no unshifted lognormal vol gives this price: it needs a positive forward and strike, "
+    "and a time value below both",
+)
+
 
 @dataclass(frozen=True, kw_only=True)
 class DatedFlow:

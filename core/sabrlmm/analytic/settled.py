@@ -6,12 +6,11 @@ from dataclasses import replace
 from sabrlmm import products as p
 from sabrlmm._kinds import WrongTypeError
 from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.dates.times import bare_day_notices
-from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
+from sabrlmm.products.clock import on_one_clock
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.resolve import resolve_legs
-from sabrlmm.products.terms import Terms
 
 # Each of these is a few arrays, with a formula and a payoff of its own that are quick in bulk.
 Vanilla = p.ZeroBond | p.Swap | p.Swaption | p.CapFloor | p.CmsOption | p.CmsSpreadOption
@@ -23,20 +22,29 @@ _MOST_FLOWS = 200_000
 def settle(trades: Sequence[p.Trade | Contract], market: Market) -> list[Settled]:
     settled: list[Settled] = []
     for place, trade in enumerate(trades):
-        if isinstance(trade, Settled):
-            settled.append(trade)
-            continue
-        with inside("trades", place):
-            if isinstance(trade, p.MultiLegTrade):
-                settled.append(resolve_legs(trade, market))
-            elif isinstance(trade, p.BermudanSwaption | p.StructuredSwap):
-                settled.append(trade.contract(market))
-            else:
-                name = type(trade).__name__
-                raise WrongTypeError(
-                    f"{name} is not a trade; use one of sabrlmm.products, or `read_trades`"
-                )
+        try:
+            settled.append(_settled(trade, market))
+        except InputError as error:  # `inside` would add a tenth to the time of a swaption
+            raise type(error)(error.detail, "trades", place, *error.field) from None
     return settled
+
+
+def _settled(trade: p.Trade | Contract, market: Market) -> Settled:
+    if isinstance(trade, Contract):
+        return trade
+    if not isinstance(trade, p.Trade):
+        name = type(trade).__name__
+        raise WrongTypeError(
+            f"{name} is not a trade; use one of sabrlmm.products, or `read_trades`"
+        )
+    trade = on_one_clock(trade, market.timeline)
+    if isinstance(trade, Vanilla):
+        return trade
+    return (
+        resolve_legs(trade, market)
+        if isinstance(trade, p.MultiLegTrade)
+        else trade.contract(market)
+    )
 
 
 def with_strike(trade: Settled, cms: CmsPricer) -> Settled:
@@ -64,19 +72,3 @@ def contracts_of(trades: Sequence[Settled], cms: CmsPricer, field: str) -> Itera
         if (count := count + len(contract.flows)) > _MOST_FLOWS:
             raise InputError(f"the trades have over {_MOST_FLOWS:,} flows; split the book", field)
         yield contract
-
-
-def wording_notices(trade: p.Trade | Contract, market: Market) -> tuple[Notice, ...]:
-    """For terms that may not mean what their author thinks."""
-    if market.conventions is None or isinstance(trade, Contract):
-        return ()
-    return bare_day_notices(_texts(trade))
-
-
-def _texts(terms: Terms) -> Iterator[str]:
-    for name, value in vars(terms).items():
-        for each in value if type(value) in (list, tuple) else (value,):
-            if type(each) is str and name != "id":
-                yield each
-            elif isinstance(each, Terms):
-                yield from _texts(each)

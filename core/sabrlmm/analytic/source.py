@@ -4,11 +4,12 @@ from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from typing import Generic, TypeVar
 
+import numpy as np
+
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.caplets import Caplets
 from sabrlmm.analytic.copula import SpreadLaw
 from sabrlmm.analytic.replication import CmsLaw, RateSmile
-from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.products.contract import Field
 from sabrlmm.products.standard_swap import Entered
@@ -21,21 +22,9 @@ S = TypeVar("S", bound=RateSmile)
 class Source(ABC, Generic[S]):
     market: Market
 
-    @abstractmethod
-    def reach(self, time: float, *field: str | int) -> list[Notice]:
-        """Check that a trade may run to `time`. An error names `field`."""
-
-    def reach_all(self, spans: Sequence[tuple[float, Field]]) -> list[Notice]:
-        """An error gives the furthest of the times, and names the first field that is too far."""
-        try:
-            return self.reach(max(time for time, _ in spans))
-        except InputError as whole:
-            for time, field in spans:
-                try:
-                    self.reach(time)
-                except InputError:
-                    raise InputError(whole.detail, *field) from None
-            raise
+    def require_within(self, spans: Sequence[tuple[float, Field]]) -> None:
+        """Check that a trade may run to each time. An error names the first field too far."""
+        return
 
     @abstractmethod
     def smile(self, swap: SwapSchedule) -> S: ...
@@ -45,13 +34,7 @@ class Source(ABC, Generic[S]):
         """The vol of each smile at its offset."""
 
     @abstractmethod
-    def option_notices(self, swap: SwapSchedule, forward: float, strike: float) -> list[Notice]:
-        """For an option on one rate."""
-
-    @abstractmethod
-    def caplet_values(
-        self, caplets: Caplets, terms: ResolvedCap
-    ) -> tuple[FloatArray, list[Notice]]:
+    def caplet_values(self, caplets: Caplets, terms: ResolvedCap) -> FloatArray:
         """Undiscounted time values."""
 
     @abstractmethod
@@ -62,9 +45,26 @@ class Source(ABC, Generic[S]):
         """The convexity of one period's rate, if it is paid at a time other than its end."""
 
     @abstractmethod
+    def cash_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
+        """As `cms_law`, allowing for the drift of the curve's shape.
+
+        On a flat curve that moves in parallel, a par-yield annuity is the true one. So that drift,
+        which is a few per cent of a CMS convexity, is all that parts the two ways to settle.
+        """
+
     def par_yield_annuity(self, terms: Entered, side: float) -> float:
         """The annuity on which a call (`side` 1) or a put, settled on its par yield, has the vol of
-        a physical one."""
+        a physical one. It is by replication, as the ratio of the two payoffs' values."""
+        discount = float(self.market.discount_curve.discount(terms.settlement))
+        if terms.swap.expiry <= 0:
+            return discount * float(terms.cash_annuity(terms.forward))
+        law = self.cash_law(terms.swap, terms.settlement)
+        rates = law.rates[1:-1] + (terms.forward - law.smile.forward)
+        physical = law.masses[1:-1] * np.maximum(side * (rates - terms.strike), 0.0)
+        if not physical.sum() > 0:
+            return discount * float(terms.cash_annuity(terms.strike))
+        in_cash = physical @ (law.tilts[1:-1] * terms.cash_annuity(rates))
+        return discount * float(in_cash / physical.sum())
 
     @abstractmethod
     def spread_laws(
@@ -79,6 +79,3 @@ class Source(ABC, Generic[S]):
     @abstractmethod
     def spread_atm_vol(self, swaps: Swaps) -> float:
         """The one vol that the formula "paper" uses at every strike."""
-
-    @abstractmethod
-    def spread_notices(self, swaps: Swaps) -> list[Notice]: ...

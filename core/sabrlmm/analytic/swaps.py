@@ -6,11 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
 from sabrlmm.analytic.replication import RateSmile
-from sabrlmm.analytic.result import Price
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL, Price
 from sabrlmm.analytic.source import Source
-from sabrlmm.errors import Notice
 from sabrlmm.options.vanilla import convert_vol, time_value
 from sabrlmm.products import Swap, Swaption, ZeroBond
 from sabrlmm.products.vanilla import ResolvedSwap
@@ -20,26 +18,24 @@ class MappedSwaption(NamedTuple):
     trade: Swaption
     terms: ResolvedSwap
     smile: RateSmile
-    warnings: list[Notice]
 
 
 def price_bond(source: Source[Any], trade: ZeroBond) -> Price:
     payment = trade.resolve(source.market)
-    warnings = source.reach(payment, "maturity")
+    source.require_within([(payment, ("maturity",))])
     discount = float(source.market.discount_curve.discount(payment))
-    return Price(id=trade.id, pv=trade.notional * discount, warnings=tuple(warnings))
+    return Price(id=trade.id, pv=trade.notional * discount)
 
 
 def price_swap(source: Source[Any], trade: Swap) -> Price:
     terms = trade.resolve(source.market)
-    warnings = source.reach(float(terms.swap.fixed.end[-1]), "maturity")
+    source.require_within([(float(terms.swap.fixed.end[-1]), ("maturity",))])
     return Price(
         id=trade.id,
         pv=trade.notional * terms.sign * terms.annuity * (terms.forward - terms.strike) + 0.0,
         forward=terms.forward,
         annuity=terms.annuity,
         strike=terms.strike,
-        warnings=tuple(warnings),
     )
 
 
@@ -47,8 +43,8 @@ def map_swaption(source: Source[Any], trade: Swaption) -> MappedSwaption:
     """The part of a swaption's pricing that can fail, so that the rest can be done in bulk."""
     terms = trade.resolve(source.market)
     end = float(terms.swap.fixed.end[-1])
-    warnings = source.reach_all(((terms.swap.expiry, ("expiry",)), (end, ("tenor",))))
-    return MappedSwaption(trade, terms, source.smile(terms.swap), warnings)
+    source.require_within(((terms.swap.expiry, ("expiry",)), (end, ("tenor",))))
+    return MappedSwaption(trade, terms, source.smile(terms.swap))
 
 
 def price_swaptions(source: Source[Any], swaptions: Sequence[MappedSwaption]) -> list[Price]:
@@ -58,13 +54,10 @@ def price_swaptions(source: Source[Any], swaptions: Sequence[MappedSwaption]) ->
     values = time_value(forwards, strikes, expiries, vols)
     lognormal_vols = convert_vol(forwards, strikes, expiries, vols, to="lognormal")
     prices = []
-    for (trade, terms, _, warnings), value, vol, lognormal_vol in zip(
+    for (trade, terms, _), value, vol, lognormal_vol in zip(
         swaptions, values.tolist(), vols.tolist(), lognormal_vols.tolist(), strict=True
     ):
-        warnings += source.option_notices(terms.swap, terms.forward, terms.strike)
-        if math.isnan(lognormal_vol):
-            lognormal_vol = None
-            warnings.append(NO_LOGNORMAL_VOL)
+        has_lognormal = not math.isnan(lognormal_vol)
         value += max(terms.sign * (terms.forward - terms.strike), 0.0)
         prices.append(
             Price(
@@ -74,8 +67,8 @@ def price_swaptions(source: Source[Any], swaptions: Sequence[MappedSwaption]) ->
                 annuity=terms.annuity,
                 strike=terms.strike,
                 normal_vol=vol,
-                lognormal_vol=lognormal_vol,
-                warnings=tuple(warnings),
+                lognormal_vol=lognormal_vol if has_lognormal else None,
+                warnings=() if has_lognormal else (NO_LOGNORMAL_VOL,),
             )
         )
     return prices

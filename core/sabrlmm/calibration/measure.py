@@ -33,6 +33,8 @@ _BATCH, _TASK = 256, 32
 # A seed of the calibrator's own. Its streams are none that a price uses, whatever the price's seed.
 _SEED, _FIRST_STREAM = 0, 1 << 62
 _SHORT = 1.1  # years
+# Where no path pays, the controls leave a value below this, with no error to show it up.
+_ROUNDING = 1e-12
 
 
 class Measured(NamedTuple):
@@ -204,7 +206,7 @@ class _Book:
             higher = quotes.by_quote(higher, quotes.flat_vols(of_caps + cap_errors))
             mean, error = quotes.by_quote(mean, of_caps), quotes.by_quote(error, cap_errors)
             forward = quotes.by_quote(forward, np.full(len(of_caps), np.nan))
-        seen = np.where(mean > 4.0 * error, 1.0, np.nan)
+        seen = np.where(mean > 4.0 * error + _ROUNDING, 1.0, np.nan)
         return Measured(seen * vols, seen * (higher - vols), forward)
 
     def _values(self, evolver: Evolver, first: int, count: int) -> FloatArray:

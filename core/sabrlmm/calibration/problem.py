@@ -14,6 +14,7 @@ from sabrlmm.errors import Notice, inside
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube, choose_shift
 from sabrlmm.market.cube_conversion import DEFAULT_BETA, DEFAULT_NU, convert_cube
+from sabrlmm.market.plausible import future_notices
 from sabrlmm.model import Calibration, Grid, Model, Parameters
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.model import LocalVol, check_shift, curve_notices
@@ -69,7 +70,7 @@ def set_up(
         fitted = _fitted_names(quotes, settings, has_spreads=bool(spreads.quoted))
         start = replace(start, **{name: getattr(warm, name) for name in fitted})
     notices = [*curve_notices(market, grid.maturity), *cube.warnings, *converted.warnings]
-    notices += [*caps.warnings, *spreads.warnings, *_coverage(quotes)]
+    notices += [*future_notices(market), *caps.warnings, *spreads.warnings, *_coverage(quotes)]
     model = Model(
         market=market,
         grid=grid,

@@ -27,8 +27,6 @@ from sabrlmm.model import Model
 from sabrlmm.model.parameters import parameters_of
 
 _REFIT_TOLERANCE = 1e-6
-# Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
-_LARGEST_RATIO = 1.5
 _MARGIN = 1.05
 # The kinds of parameter that the ratios have slopes by.
 _SLOPED = VOL, SKEW, VOL_OF_VOL
@@ -81,10 +79,6 @@ class FitResponse:
                     by_entry[block.rows] = 0.0
             parts.append(by_quote)
         return np.concatenate(parts[::-1])
-
-    @property
-    def is_strained(self) -> bool:
-        return bool((np.abs(np.log(self._ratios)) > np.log(_LARGEST_RATIO)).any())
 
     def drift(self, market: Market) -> FloatArray:
         """By quote: how the model's vols move when the curves do, with its parameters held. The

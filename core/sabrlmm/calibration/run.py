@@ -23,10 +23,10 @@ from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.model import Calibration, Grid, Model
 from sabrlmm.model.fit import PolishKind
-from sabrlmm.model.model import LocalVol
+from sabrlmm.model.model import LocalVol, with_origin
 
 # Part of a cached model's key. Raise it with any change that moves a fit.
-CALIBRATOR_REVISION = 3
+CALIBRATOR_REVISION = 4
 
 # The fit before the polish, in paths of about the same time: it weighs progress reports.
 _FIT_WORK = 1 << 17
@@ -132,7 +132,8 @@ class _Run:
         held = held_parameters(fitting.stages, fitting.entries)
         notices = fit_notices(fit, settings, infeasible, held)
         self._progress(1.0)
-        return replace(model, fit=replace(fit, polish=kind), warnings=(*model.warnings, *notices))
+        model = replace(model, fit=replace(fit, polish=kind), warnings=(*model.warnings, *notices))
+        return with_origin(model)
 
     def _polished(
         self, polish: Polish, least_reversion: float

@@ -1,10 +1,11 @@
 """Spread quotes as targets, and the targets that hold their correlation at other expiries."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
+from sabrlmm.analytic.quoted_spreads import correlation_terms, scaled_correlation
 from sabrlmm.calibration.quotes import Quotes
 from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.errors import Notice
@@ -22,13 +23,18 @@ _HELD_EXPIRIES = (0.25, 0.5, *range(1, 21), *range(22, 61, 2))
 _NEAR_SHARE, _NEAR_YEARS = 0.3, 0.4
 # Correlation is held for this many pairs of tenors, the most quoted first.
 _MOST_PAIRS = 8
+# Pairs that notes often read. Those with no quote are held to the market's rule for such pairs, at
+# fewer expiries and more loosely, since the rule is no quote. A fit that strains for it has noisy
+# vegas.
+_USUAL_PAIRS = (5.0, 2.0), (10.0, 2.0), (10.0, 5.0), (20.0, 10.0), (30.0, 5.0), (30.0, 10.0)
+_RULE_EXPIRIES, _RULE_WEIGHT = (0.25, 0.5, 1.0, 2.0, 3.0, 4.0, 5.0, 7.0, 10.0, 15.0, 20.0), 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
 class Spreads:
     """`held` has each quoted pair at other expiries, with a correlation that is linear between
     its quotes and flat beyond them. Without those, a fit may meet each quote by a swing that it
-    takes back before the next."""
+    takes back before the next. It also has the usual pairs that have no quote."""
 
     quoted: list[RateTarget]
     held: list[RateTarget]
@@ -53,6 +59,9 @@ def spread_targets(quotes: Quotes) -> Spreads:
         pairs.setdefault(node.pair, {})[quoted[-1]] = node
     most_quoted = sorted(pairs, key=lambda pair: (-len(pairs[pair]), pair))[:_MOST_PAIRS]
     held = [target for pair in most_quoted for target in _held(quotes, pair, pairs[pair])]
+    by_node = {node: target for own in pairs.values() for target, node in own.items()}
+    for pair in (each for each in _USUAL_PAIRS if pairs and each not in pairs):
+        held += _by_rule(quotes, pair, by_node)
     return Spreads(quoted=quoted, held=held, warnings=warnings)
 
 
@@ -79,6 +88,23 @@ def _held(
                 replace(_target(quotes, swaps, pair, vol, correlation, weight), sources=own)
             )
     return targets
+
+
+def _by_rule(
+    quotes: Quotes, pair: tuple[float, float], quoted: dict[SpreadNode, RateTarget]
+) -> Iterator[RateTarget]:
+    for expiry in _RULE_EXPIRIES:
+        if expiry + pair[0] > quotes.grid.maturity + 1e-6 or not quotes.follows(expiry):
+            continue
+        shares, factor = correlation_terms(list(quoted), expiry, pair)
+        correlation = scaled_correlation(sum(n.correlation * x for n, x in shares.items()), factor)
+        long, short = (quotes.converted.atm_vol(expiry, tenor) for tenor in pair)
+        swaps = [quotes.market.swap_schedule(expiry, tenor) for tenor in pair]
+        if vol := spread_vol(long, short, correlation):
+            sources = {quoted[node]: factor * share for node, share in shares.items()}
+            yield replace(
+                _target(quotes, swaps, pair, vol, correlation, _RULE_WEIGHT), sources=sources
+            )
 
 
 def _target(

@@ -11,6 +11,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.schedule import Schedule
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import InputError
 from sabrlmm.market.curve import Curve, LogLinear
 from sabrlmm.market.rates import Accrued, ForwardRate
@@ -36,10 +37,27 @@ class Solution(NamedTuple):
 
 
 class Bootstrap:
-    """Instrument k decides the curve at `pillars[k]`, and the pillars increase."""
+    """Instrument k decides the curve at `pillars[k]`, and the pillars increase.
 
-    def __init__(self, pillars: FloatArray, instruments: Sequence[ParSwap | ForwardRate]) -> None:
-        self.pillars, self._instruments = pillars, instruments
+    One that `steps` sets the forward rate on its own dates alone, as over a turn of the year. Up to
+    its start, the rate is that of the first later quote that runs through it, or else the last.
+    """
+
+    def __init__(
+        self,
+        pillars: FloatArray,
+        instruments: Sequence[ParSwap | ForwardRate],
+        steps: Sequence[bool],
+    ) -> None:
+        self.pillars, self._instruments, self._steps = pillars, instruments, steps
+        starts = [x.floating.start[0] if isinstance(x, ParSwap) else x.start for x in instruments]
+        gaps = np.array(steps) & (starts > np.append(0.0, pillars[:-1]) + SAME_TIME)
+        plain = np.flatnonzero(~gaps)
+        # For each start that is no pillar: its instrument, its time, and whose rate leads up to it.
+        self._starts = []
+        for k in np.flatnonzero(gaps).tolist():
+            through = [j for j in plain[plain > k][:1] if starts[j] < starts[k]]
+            self._starts += [(k, starts[k], j) for j in through or plain[plain < k][-1:]]
         self._single = {
             k: each for k, each in enumerate(instruments) if not isinstance(each, ParSwap)
         }
@@ -52,7 +70,16 @@ class Bootstrap:
         self._fixed, self._floating = np.hstack(fixed), np.hstack(floating)
 
     def first(self, count: int) -> "Bootstrap":
-        return Bootstrap(self.pillars[:count], self._instruments[:count])
+        return Bootstrap(self.pillars[:count], self._instruments[:count], self._steps[:count])
+
+    def points(self, zero_rates: FloatArray) -> tuple[FloatArray, FloatArray]:
+        """The curve's times from today on, and the logarithms of its discount factors."""
+        times, logs = np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars)
+        if not self._starts:
+            return times, logs
+        places, starts, donors = map(np.array, zip(*self._starts, strict=True))
+        inner = logs[places] + (np.diff(logs) / np.diff(times))[donors] * (starts - times[places])
+        return np.insert(times, places + 1, starts), np.insert(logs, places + 1, inner)
 
     def solve(
         self, quoted: FloatArray, discounting: Curve | None, near: Solution | None
@@ -82,7 +109,7 @@ class Bootstrap:
         raise InputError("no curve reprices it")
 
     def _par_rates(self, zero_rates: FloatArray, discounting: Curve | None) -> FloatArray:
-        curve = LogLinear(np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars))
+        curve = LogLinear(*self.points(zero_rates))
         discount, count = (discounting or curve).discount, len(self.pillars)
         owners, payments, accruals = self._fixed
         annuities = np.bincount(owners.astype(int), accruals * discount(payments), count)

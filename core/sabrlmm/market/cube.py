@@ -121,7 +121,12 @@ def _node(
             name: getattr(quote, name) for name in ("alpha", "beta", "rho", "nu", "shift")
         }
         try:
-            smile = HaganSabr(forward=forward, expiry=swap.expiry, **parameters)
+            # With a beta of 0 a rate is normal, and has a floor only if a shift gives it one.
+            is_free = quote.beta == 0 and (quote.shift == 0 or forward + quote.shift <= 0)
+            expansion: VolType = "normal" if is_free else "lognormal"
+            smile = HaganSabr(
+                forward=forward, expiry=swap.expiry, expansion=expansion, **parameters
+            )
             quotes, notices = sample_hagan(smile, SABR_OFFSETS), []
         except InputError as error:
             quotes, notices = None, [Notice(code="quote_dropped", detail=f"dropped. {error}")]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.dates.times import Time
 from sabrlmm.sabr.quotes import NormalQuotes
@@ -12,7 +13,7 @@ class CubeNode(NormalQuotes):
     """`expiry` and `tenor` are years; the labels are as the caller gave them.
 
     A wild node and a slipped quote have weights of 0. They are kept so that reports can show them,
-    and `atm_vol` is then what a slipped quote's neighbours imply.
+    and `atm_vol` is then what a slipped quote's neighbours imply. It is too high by its `excess`.
     """
 
     tenor: float
@@ -20,6 +21,7 @@ class CubeNode(NormalQuotes):
     tenor_label: Time
     swap: SwapSchedule
     wild: bool = False
+    excess: FloatArray | float = 0.0
 
     @property
     def name(self) -> str:

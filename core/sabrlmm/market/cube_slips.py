@@ -30,7 +30,10 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
         offset, weights = node.offsets[strike], node.weights.copy()
         weights[strike] = 0.0
         nodes[place] = replace(
-            node, weights=weights, atm_vol=node.atm_vol - slip.excess * (offset == 0.0)
+            node,
+            weights=weights,
+            atm_vol=node.atm_vol - slip.excess * (offset == 0.0),
+            excess=node.excess + slip.excess * (node.offsets == offset),
         )
         name = f"{node.name}, at {1e4 * offset:+.4g} bp"
         notices.append(slip.notice(name, node.normal_vols[strike]))
@@ -44,7 +47,10 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
         node = nodes[places[slip.index]]
         notices.append(slip.notice(node.name, node.atm_vol))
         nodes[places[slip.index]] = replace(
-            node, weights=np.zeros(len(node.offsets)), atm_vol=node.atm_vol - slip.excess
+            node,
+            weights=np.zeros(len(node.offsets)),
+            atm_vol=node.atm_vol - slip.excess,
+            excess=node.excess + slip.excess,
         )
 
     layers: dict[float, list[tuple[int, int]]] = {}

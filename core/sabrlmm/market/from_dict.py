@@ -17,6 +17,7 @@ from sabrlmm.market.indices import Indices, NamedIndex
 from sabrlmm.market.market import Market
 from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.par_quotes import ParQuote
+from sabrlmm.market.plausible import require_plausible
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 
 T = TypeVar("T")
@@ -37,6 +38,13 @@ _CURVE_FIELDS = {
 
 def market_from_dict(body: Mapping[str, Any]) -> Market:
     """Build a market from plain data. A value of None counts as left out."""
+    market = stored_market(body)
+    require_plausible(market, body)
+    return market
+
+
+def stored_market(body: Mapping[str, Any]) -> Market:
+    """One that was accepted once. It opens, whatever later releases find implausible."""
     values = _given(body, [each.name for each in fields(Market) if each.init])
     if "discount_curve" not in values:
         raise InputError("a market needs a discount curve", "discount_curve")

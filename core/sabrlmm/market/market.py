@@ -4,6 +4,7 @@ import datetime
 from collections.abc import Mapping, Sequence
 from copy import copy
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -25,6 +26,7 @@ from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuot
 from sabrlmm.market.rates import Accrued, accrued
 
 _NODE_LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes"
+SHORTER_EURIBOR = "EUR-EURIBOR-3M"
 
 
 @brief
@@ -35,6 +37,7 @@ class Market:
     Without `forward_curve`, rates project on the discount curve. Without `float_period`, a
     floating leg follows the conventions' term index, or else its swap's fixed leg.
     `index_curves` project other indices, by name: well-known ones, or those defined in `indices`.
+    With `extrapolate_curves`, a trade may run any way past a curve's end, at its last forward rate.
     """
 
     discount_curve: Curve
@@ -52,6 +55,7 @@ class Market:
     fixings: Sequence[Fixing] = ()
     index_curves: Mapping[str, Curve] = field(default_factory=dict)
     indices: Mapping[str, RateIndex] = field(default_factory=dict)
+    extrapolate_curves: bool | None = None
     # For the library's own use, and no part of its promises.
     timeline: Timeline = field(init=False, repr=False)
     history: FixingHistory = field(init=False, repr=False)
@@ -128,6 +132,26 @@ class Market:
         index_period = self.conventions.index_period if self.conventions else None
         return self.float_period or index_period or fixed_period or self.fixed_period
 
+    def cap_period(self, maturity: float) -> Time:
+        """That of the quoted cap that ends nearest. With none, caps on an overnight rate are
+        quarterly, as they are dealt, and others follow a swap's floating leg."""
+        usual = self.floating_period()
+        if not self.cap_quotes:
+            return "3M" if self.compounded and self.float_period is None else usual
+
+        def distance(quoted: tuple[float, Time]) -> tuple[float, float]:
+            return round(abs(quoted[0] - maturity), 1), abs(
+                self.years(quoted[1]) - self.years(usual)
+            )
+
+        return min(self._quoted_caps, key=distance)[1]
+
+    @cached_property
+    def _quoted_caps(self) -> list[tuple[float, Time]]:
+        usual = self.floating_period()
+        quoted = {(self.time(each.maturity), each.period or usual) for each in self.cap_quotes}
+        return sorted(quoted, key=lambda each: (each[0], self.years(each[1])))
+
     def swap_schedule(
         self, expiry: Time, tenor: Time, fixed_period: Time | None = None
     ) -> SwapSchedule:
@@ -138,6 +162,18 @@ class Market:
             fixed=self.fixed_schedule(start, end, fixed_period),
             floating=self.float_schedule(start, end, self.floating_period(fixed_period)),
         )
+
+    def published_swap(self, expiry: Time, tenor: Time) -> SwapSchedule:
+        """The swap whose rate a CMS reads. Euribor's for one year is against three months."""
+        swap = self.swap_schedule(expiry, tenor)
+        if not (self.is_on_shorter_index(tenor) and SHORTER_EURIBOR in self.index_curves):
+            return swap
+        floating = self.float_schedule(*self.timeline.swap_span(expiry, tenor), "3M")
+        return replace(swap, floating=floating, index=SHORTER_EURIBOR)
+
+    def is_on_shorter_index(self, tenor: Time) -> bool:
+        is_euribor = self.history.indices.own_name == "EUR-EURIBOR-6M"
+        return is_euribor and not isinstance(tenor, datetime.date) and nominal_years(tenor) == 1.0
 
     def cap_schedule(self, quote: CapQuote) -> Schedule:
         """The periods of a quoted cap."""
@@ -166,10 +202,12 @@ class Market:
             self.history, schedule, self.compounded if compounded is None else compounded
         )
 
-    def forward_rates(self, schedule: Schedule, compounded: bool | None = None) -> FloatArray:
+    def forward_rates(
+        self, schedule: Schedule, compounded: bool | None = None, index: str | None = None
+    ) -> FloatArray:
         """Each period's rate: from fixings as far as they go, and from the curve after that."""
-        discount = self.projection_curve.discount
-        if len(schedule) and schedule.fixing[0] <= 0:
+        discount = self.index_curve(index or OWN).discount
+        if len(schedule) and schedule.fixing[0] <= 0 and index is None:
             past = self.accrued(schedule, compounded)
             grown = past.growth * discount(past.resume)
         else:
@@ -182,7 +220,7 @@ class Market:
 
     def forward(self, swap: SwapSchedule) -> float:
         floating = swap.floating
-        coupons = floating.accrual * self.forward_rates(floating) * swap.notionals
+        coupons = floating.accrual * self.forward_rates(floating, index=swap.index) * swap.notionals
         return float(coupons @ self.discount_curve.discount(floating.payment)) / self.annuity(swap)
 
     def bumped(

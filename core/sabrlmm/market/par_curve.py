@@ -10,12 +10,13 @@ from itertools import pairwise
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sabrlmm._arrays import FloatArray
 from sabrlmm._views.text import brief
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import Conventions
 from sabrlmm.dates.schedule import dated_schedule
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import Label, parse_time, years_between
+from sabrlmm.dates.times import parse_time, years_between
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market.bootstrap import Bootstrap, ParSwap, Solution
 from sabrlmm.market.curve import Curve
@@ -67,7 +68,7 @@ class ParCurve(Curve):
         for place, quote in enumerate(quotes):
             with inside("quotes", place):
                 dated.append(on_calendar(quote, as_of, conventions, period))
-                instruments.append(_instrument(dated[-1], period, history))
+                instruments.append(_instrument(dated[-1], history))
         pillars = _pillars(quotes, dated)
         order = sorted(range(len(quotes)), key=pillars.__getitem__)
         for earlier, later in pairwise(order):
@@ -85,7 +86,11 @@ class ParCurve(Curve):
             conventions=conventions,
             fixed_period=fixed_period,
             fixings=fixings,
-            _bootstrap=Bootstrap(times, [instruments[place] for place in order]),
+            _bootstrap=Bootstrap(
+                times,
+                [instruments[place] for place in order],
+                [_steps(quotes[k], dated[k]) for k in order],
+            ),
         )
         try:
             self._fit([quotes[place] for place in order], discount_curve, None)
@@ -95,14 +100,20 @@ class ParCurve(Curve):
     def _fit(
         self, quotes: Sequence[ParQuote], discount_curve: Curve | None, near: Solution | None
     ) -> None:
-        pillars, rates = self._bootstrap.pillars, np.array([each.par_rate for each in quotes])
+        rates = np.array([each.par_rate for each in quotes])
         with inside("quotes"):
             solution = self._bootstrap.solve(rates, discount_curve, near)
+        times, logs = self._bootstrap.points(solution.zero_rates)
         try:
-            super().__init__(pillars, np.exp(-solution.zero_rates * pillars))
+            super().__init__(times, np.exp(logs))
         except InputError as error:
             raise InputError(f"these give a curve where {error.detail}", "quotes") from None
         vars(self).update(quotes=tuple(quotes), discount_curve=discount_curve, _solution=solution)
+
+    @property
+    def pillars(self) -> FloatArray:
+        """One for each quote. `times` also has the start of each quote that steps the rate."""
+        return self._bootstrap.pillars
 
     def bumped(self, shifts: ArrayLike, discount_curve: Curve | None = None) -> "ParCurve":
         """The curve with `shifts` added to its par rates, on a new discount curve if given."""
@@ -161,6 +172,15 @@ def _culprit(
     return InputError(detail, "quotes", order[k])
 
 
+def _steps(quote: ParQuote, dated: DatedQuote) -> bool:
+    """Whether it is an OIS from a given date, or a deposit or a FRA over a few given days."""
+    if not (quote.start and isinstance(parse_time(quote.start), datetime.date)):
+        return False
+    if dated.float_period:
+        return not dated.conventions.index_period and (dated.end - dated.start).days < 370
+    return quote.type != "future" and (dated.end - dated.start).days < 25
+
+
 def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[datetime.date]:
     """A swap's pillar is its last payment. But an OIS up to a central bank's meeting has its pillar
     on that date, since the forward rate steps there.
@@ -170,8 +190,7 @@ def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[da
     """
     meetings: set[datetime.date] = set()
     for quote, each in zip(quotes, dated, strict=True):
-        starts_on_a_date = quote.start and isinstance(parse_time(quote.start), datetime.date)
-        if each.float_period and not each.conventions.index_period and starts_on_a_date:
+        if _steps(quote, each):
             meetings |= {each.start, each.end}
     ends = [calendars.roll(q.conventions.calendar, q.end, q.conventions.roll) for q in dated]
     pillars = [
@@ -188,9 +207,7 @@ def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[da
     return pillars
 
 
-def _instrument(
-    quote: DatedQuote, fixed_period: Label, history: FixingHistory
-) -> ParSwap | ForwardRate:
+def _instrument(quote: DatedQuote, history: FixingHistory) -> ParSwap | ForwardRate:
     rules, today = quote.conventions, history.timeline.date(0.0)
     if quote.is_overnight_future:
         try:
@@ -213,13 +230,13 @@ def _instrument(
     fixed, floating = (
         dated_schedule(today, rules, day_count, quote.start, quote.end, period)
         for day_count, period in (
-            (rules.fixed_day_count, fixed_period),
+            (rules.fixed_day_count, quote.fixed_period),
             (rules.float_day_count, quote.float_period),
         )
     )
     past = Accrued(growth=np.ones(len(floating)), resume=floating.start)
     has_fixed = history.on_day(OWN, history.day(float(floating.fixing[0]))) is not None
-    if has_fixed and rules == history.timeline.conventions:
+    if has_fixed and rules.index == history.timeline.rules.index:
         settled = accrued(history, floating, rules.index_period is None)
         # A swap that the fixing settles whole would say nothing of the curve.
         past = settled if settled.resume[-1] < floating.end[-1] else past

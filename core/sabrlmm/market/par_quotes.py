@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Literal, NamedTuple, get_args
 
 from sabrlmm.dates import calendars
+from sabrlmm.dates.calendars import DayCount
 from sabrlmm.dates.conventions import NAMED, Conventions, maturity_date
 from sabrlmm.dates.indices import MAX_LAG
 from sabrlmm.dates.times import Label, Time, as_label, parse_time
@@ -27,7 +28,8 @@ class ParQuote:
     A 1D deposit starts today unless `spot_lag` says otherwise. So does "ON"; "TN" starts on the
     next business day, and "SN" at spot. A future gives its `price` and the two dates of its period;
     its forward rate is 1 - price / 100 - `convexity_adjustment`. On an overnight index it is
-    `averaged` or compounded: by default, averaged if it runs for a month.
+    `averaged` or compounded: by default, averaged if it runs for a month. A swap's `fixed_period`
+    and `fixed_day_count` are by default its curve's.
     """
 
     type: Instrument
@@ -38,6 +40,8 @@ class ParQuote:
     convexity_adjustment: float = 0.0
     spot_lag: int | None = None
     averaged: bool | None = None
+    fixed_period: Time | None = None
+    fixed_day_count: DayCount | None = None
 
     def __post_init__(self) -> None:
         if self.type not in get_args(Instrument):
@@ -50,6 +54,9 @@ class ParQuote:
         for name in ("convexity_adjustment", "averaged"):
             if getattr(self, name) and self.type != "future":
                 raise InputError("only a future has this", name)
+        for name in ("fixed_period", "fixed_day_count"):
+            if getattr(self, name) is not None and self.type not in ("ois", "swap"):
+                raise InputError("only a swap or an OIS has this", name)
         check_rate(self.convexity_adjustment, "convexity_adjustment")
         check_rate(self.par_rate, needed)
         if self.start is None and self.type in ("future", "fra"):
@@ -79,9 +86,10 @@ class DatedQuote(NamedTuple):
     float_period: Label | None = None
     is_overnight_future: bool = False
     averaged: bool = False
+    fixed_period: Label = _ANNUAL
 
 
-def coupon_period(years: float) -> Label:
+def coupon_period(years: Time) -> Label:
     period = as_label(years)
     if period.months not in (1, 2, 3, 4, 6, 12):
         raise InputError("a par swap pays 1, 2, 3, 4, 6 or 12 times a year")
@@ -114,8 +122,11 @@ def on_calendar(
         raise InputError(f"the maturity, {last}, must come after the start, {first}", "maturity")
     if quote.type in ("ois", "swap"):
         paid = calendars.advance(rules.calendar, last, rules.payment_lag)
-        float_period = coupon_period(rules.index_period) if rules.index_period else fixed_period
-        return DatedQuote(start, end, paid, rules, float_period)
+        with inside("fixed_period"):
+            own = fixed_period if quote.fixed_period is None else coupon_period(quote.fixed_period)
+        rules = replace(rules, fixed_day_count=quote.fixed_day_count or rules.fixed_day_count)
+        float_period = coupon_period(rules.index_period) if rules.index_period else own
+        return DatedQuote(start, end, paid, rules, float_period, fixed_period=own)
     if quote.averaged and not nightly:
         raise InputError("only a future on an overnight index is averaged", "averaged")
     monthly = nightly and (last - first).days <= _DAYS_IN_A_MONTHLY_FUTURE

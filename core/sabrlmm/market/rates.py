@@ -130,13 +130,13 @@ def overnight_rate(
     cutoff: int = 0,
     averaged: bool = False,
     spread: float = 0.0,
-    accrual: float | None = None,
+    scale: float = 1.0,
 ) -> tuple[float | ForwardRate, datetime.date]:
     """The rate over a period, and the date of its last fixing.
 
     Each night takes the fixing of `lookback` business days before, and the last `cutoff` nights
-    repeat the one before them. `spread` is added to every fixing. What the nights earn is
-    divided by `accrual`, which by default is their own.
+    repeat the one before them. `spread` is added to every fixing. The result is multiplied
+    by `scale`.
     """
     today, terms = history.timeline.date(0.0).toordinal(), index.terms
     margin = datetime.timedelta(_LONGEST_HOLIDAY)
@@ -147,7 +147,7 @@ def overnight_rate(
     places = np.searchsorted(days, edges[:-1], side="right") - 1 - lookback
     places = np.minimum(places, places[max(len(places) - 1 - cutoff, 0)])
     fixings, weights = days[places], _accruals(terms.day_count, edges[:-1], edges[1:])
-    last_fixing, accrual = datetime.date.fromordinal(fixings[-1]), accrual or float(weights.sum())
+    last_fixing, accrual = datetime.date.fromordinal(fixings[-1]), float(weights.sum()) / scale
 
     interest = _published(history, index.key, fixings - today) + spread
     interest *= weights[: len(interest)]

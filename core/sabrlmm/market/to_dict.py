@@ -38,7 +38,7 @@ def _plain(value: Any, as_quotes: bool) -> Any:
     if isinstance(value, ParCurve) and as_quotes:
         value = {name: getattr(value, name) for name in ("quotes", "conventions", "fixed_period")}
     elif isinstance(value, Curve):
-        value = {"times": value.pillars, "discount_factors": value.discount_factors[1:]}
+        value = {"times": value.times[1:], "discount_factors": value.discount_factors[1:]}
     elif dataclasses.is_dataclass(value):
         value = {f.name: getattr(value, f.name) for f in dataclasses.fields(value) if f.init}
     if isinstance(value, Mapping):

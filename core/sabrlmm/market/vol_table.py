@@ -37,7 +37,7 @@ class Slip:
     def notice(self, name: str, vol: float) -> Notice:
         detail = (
             f"{name}: a normal vol of {1e4 * vol:.1f} bp is out of line with its neighbours, which "
-            f"imply {1e4 * (vol - self.excess):.1f}, so no fit follows it; check the quote"
+            f"imply {1e4 * (vol - self.excess):.1f}, and that stands in for it; check the quote"
         )
         return Notice(code="slipped_quote", detail=detail)
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.market import Market, Schedule, SwapSchedule
+from sabrlmm.market.indices import OWN
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -52,7 +53,11 @@ def annuity_claim(market: Market, schedule: Schedule, notionals: ArrayLike = 1.0
 
 
 def floating_claim(
-    market: Market, schedule: Schedule, notionals: ArrayLike = 1.0, compounded: bool | None = None
+    market: Market,
+    schedule: Schedule,
+    notionals: ArrayLike = 1.0,
+    compounded: bool | None = None,
+    index: str | None = None,
 ) -> Claim:
     """A floating leg's unpaid coupons: long a bond at each start, and short one at each end.
 
@@ -60,10 +65,10 @@ def floating_claim(
     so is the discounting over a payment lag.
     """
     starts, growth = schedule.start, np.ones(len(schedule))
-    if len(schedule) and schedule.fixing[0] <= 0:
+    if len(schedule) and schedule.fixing[0] <= 0 and index is None:
         accrued = market.accrued(schedule, compounded)
         starts, growth = accrued.resume, accrued.growth
-    projection = market.projection_curve
+    projection = market.index_curve(index or OWN)
     growth = growth * projection.discount(starts) / projection.discount(schedule.end)
     paid = bond_claim(market, schedule.payment, notionals).values
     return Claim(
@@ -92,6 +97,6 @@ class SwapRate:
 def swap_rate(market: Market, swap: SwapSchedule) -> SwapRate:
     return SwapRate(
         expiry=swap.expiry,
-        floating=floating_claim(market, swap.floating, swap.notionals),
+        floating=floating_claim(market, swap.floating, swap.notionals, index=swap.index),
         annuity=annuity_claim(market, swap.fixed),
     )

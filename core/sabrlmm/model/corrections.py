@@ -4,14 +4,20 @@ Moneyness is the strike offset over the mapped level * sqrt(expiry). Tables are 
 expiry and tenor, and by a spline in moneyness that flattens at its ends, so densities stay smooth.
 """
 
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._views.text import brief
+from sabrlmm.errors import InputError
+
+_LARGEST_RATIO = 1e3
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -84,6 +90,32 @@ class Corrections(_Table):
         corners = self.ratios[rows[:, None], columns[None, :]]
         smiles = (corners * (row_shares[:, None] * column_shares[None, :])[..., None]).sum((0, 1))
         return self._along_smile(smiles, moneyness)
+
+
+def corrections_from(given: Mapping[str, Any] | None) -> Corrections | None:
+    """From plain lists, as a model's reply has them."""
+    if given is None:
+        return None
+    cms = given.get("cms") and CmsCorrections(
+        **_checked(given["cms"], convexities="et", spreads="ettm")
+    )
+    return Corrections(**_checked(given, ratios="etm"), cms=cms)
+
+
+def _checked(given: Mapping[str, Any], **axes_of: str) -> dict[str, Any]:
+    """Each table's axes are named by their initials."""
+    axes = "expiries", "tenors", "moneyness"
+    with suppress(ValueError):
+        arrays = {name: np.array(given[name], dtype=np.float64) for name in (*axes, *axes_of)}
+        sizes = {name[0]: len(arrays[name]) for name in axes}
+        if (
+            all(len(arrays[name]) and (np.diff(arrays[name]) > 0).all() for name in axes)
+            and sizes["m"] > 1
+            and all(arrays[x].shape == tuple(map(sizes.get, own)) for x, own in axes_of.items())
+            and all((np.abs(arrays[name]) < _LARGEST_RATIO).all() for name in axes_of)
+        ):
+            return arrays
+    raise InputError("give these as a calibrated model has them, or give null")
 
 
 def _between(table: FloatArray, knots: FloatArray, point: float) -> FloatArray:

@@ -22,7 +22,7 @@ from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.fit import Calibration, FitReport
 from sabrlmm.model.grid import OVERHANG, Grid
 from sabrlmm.model.mapping import Mapper, MappingName
-from sabrlmm.model.parameters import Parameters, Refinement, dynamics_of
+from sabrlmm.model.parameters import Origin, Parameters, Refinement, dynamics_of
 from sabrlmm.model.smile import SPREAD_SCALE, ModelSmile
 from sabrlmm.sabr import UncorrelatedSabr
 
@@ -39,8 +39,8 @@ _LEAP_DAYS = 0.03
 class Model:
     """With X_i = L_i + shift: dX_i = drift + a_i g_i phi_i(X_i) dW_i, under the spot measure.
 
-    `calibrate` and `build_model` make one. `calibration`, `corrections` and `fit` are None for a
-    model from parameters.
+    `calibrate` and `build_model` make one. `calibration` and `fit` are None for a model from
+    parameters.
     """
 
     market: Market
@@ -126,11 +126,17 @@ class Model:
         vars(model)["mapper"] = mapper
         return model
 
+    @property
+    def _margin(self) -> float:
+        return _LEAP_DAYS if self.market.as_of is None else OVERHANG
+
+    def reaches(self, time: float) -> bool:
+        return time <= self.grid.maturity + self._margin
+
     def require_within(self, time: float, *field: str | int) -> None:
         """Refuse a time beyond the model's maturity, naming `field`."""
-        margin = _LEAP_DAYS if self.market.as_of is None else OVERHANG
-        if time > self.grid.maturity + margin:
-            enough = math.ceil(time - margin)
+        if not self.reaches(time):
+            enough = math.ceil(time - self._margin)
             raise InputError(
                 f"this runs to {time:.6g} years, beyond the model's maturity of "
                 f"{self.grid.maturity:.6g}: shorten it, or build a model on a grid with a maturity "
@@ -187,13 +193,13 @@ def build_model(
     refinement: Refinement | Mapping[str, ArrayLike] | None = None,
     vol_ceiling: float | None = None,
     local_vol: LocalVol = "cev",
-    shift: float = 0.0,
+    shift: float | None = None,
 ) -> Model:
     """A model from given parameters, with no calibration.
 
     `vol`, `skew` and `vol_of_vol` are each a number, a list by rate or a matrix `[period][rate]`.
     `correlation_decay` is a number or a list by period. To repeat a calibrated model, pass its
-    `refinement` and `vol_ceiling` too.
+    `refinement` and `vol_ceiling` too; the first of those brings its shift. Otherwise that is 0.
     """
     market, grid = of_kind(market, Market, "market"), of_kind(grid, Grid, "grid")
     with inside("parameters"):
@@ -207,14 +213,47 @@ def build_model(
             refinement=refinement,
             vol_ceiling=vol_ceiling,
         )
+    origin = parameters.refinement and parameters.refinement.origin
+    if origin and origin.local_vol != local_vol:
+        detail = f"these parameters were fitted with {origin.local_vol}; give that, or no `origin`"
+        raise InputError(detail, "local_vol")
+    is_whole = all(np.ndim(each) == 2 for each in (vol, skew, vol_of_vol))
+    is_fitted = is_whole or refinement is not None or vol_ceiling is not None
+    if (
+        shift is None
+        and not origin
+        and is_fitted
+        and (market.swaption_quotes or market.swaption_sabr)
+    ):
+        raise InputError(
+            "give the shift with which these parameters were fitted, or else 0", "shift"
+        )
+    shift = (origin.shift if origin else 0.0) if shift is None else shift
     return Model(
         market=market,
         grid=grid,
         parameters=parameters,
         local_vol=local_vol,
         shift=shift,
+        corrections=origin.corrections if origin and origin.shift == shift else None,
         warnings=curve_notices(market, grid.maturity),
     )
+
+
+def with_origin(model: Model) -> Model:
+    """A fitted model, whose parameters by themselves say how to build it again."""
+    detail, corrections = model.parameters.refinement, model.corrections
+    if detail is None and corrections is None:
+        return model
+    # The paper's mapping needs other corrections than the one that a built model uses.
+    corrections = corrections if model.mapper.name == "refined" else None
+    origin = Origin(
+        shift=model.shift,
+        local_vol=model.local_vol,
+        corrections=corrections and replace(corrections, quotes=None),
+    )
+    detail = replace(detail or Refinement.of_nothing(model.grid.size), origin=origin)
+    return replace(model, parameters=replace(model.parameters, refinement=detail))
 
 
 def check_shift(shift: float, lowest_forward: float) -> None:
@@ -235,8 +274,8 @@ def curve_notices(market: Market, end: float) -> tuple[Notice, ...]:
     return tuple(
         Notice(
             code="curve_extrapolated",
-            detail=f"the {name} curve ends at {curve.times[-1]:.4g} years; its last forward rate "
-            f"is held flat out to {end:.4g}",
+            detail=f"the {name} curve ends at {curve.times[-1]:.4g} years; the model holds its "
+            f"last forward rate flat out to {end:.4g}",
         )
         for name, curve in curves.items()
         if curve is not None and curve.times[-1] < end - OVERHANG

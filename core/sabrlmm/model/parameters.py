@@ -6,7 +6,8 @@ of those tables. `dynamics_of` multiplies the two out.
 """
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,6 +15,7 @@ from numpy.typing import ArrayLike
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, inside
+from sabrlmm.model.corrections import Corrections, corrections_from
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.grid import Grid
 
@@ -35,6 +37,17 @@ _ROUNDING = 1e-12
 
 @brief
 @dataclass(frozen=True, kw_only=True, eq=False)
+class Origin:
+    """What else the model had for which some parameters were fitted. They give its prices only with
+    its shift and local vol, and its formulas' prices only with the corrections that it measured."""
+
+    shift: float
+    local_vol: str
+    corrections: Corrections | None
+
+
+@brief
+@dataclass(frozen=True, kw_only=True, eq=False)
 class Refinement:
     """How parameters vary inside each period, and how the decay varies from rate to rate.
 
@@ -48,6 +61,12 @@ class Refinement:
     skew: FloatArray
     vol_of_vol: FloatArray
     correlation_decay: FloatArray
+    origin: Origin | None = None
+
+    @classmethod
+    def of_nothing(cls, size: int) -> "Refinement":
+        ones = dict.fromkeys(_TABLES, np.ones((size, size)))
+        return cls(starts=np.arange(float(size)), **ones | {"skew": np.zeros((size, size))})  # type: ignore[arg-type]
 
 
 @brief
@@ -183,8 +202,11 @@ def check_range(name: str, values: ArrayLike) -> None:
 
 
 def _checked_refinement(given: Refinement | Mapping[str, ArrayLike], size: int) -> Refinement:
-    values = vars(given) if isinstance(given, Refinement) else given
-    names = [each.name for each in fields(Refinement)]
+    values: dict[str, Any] = dict(vars(given) if isinstance(given, Refinement) else given)
+    origin, names = values.pop("origin", None), ["starts", *_TABLES]
+    if isinstance(origin, Mapping):
+        with inside("origin", "corrections"):
+            origin = Origin(**{**origin, "corrections": corrections_from(origin["corrections"])})
     if set(values) != set(names):
         raise InputError(f"give {', '.join(names)}, as a calibrated model has them")
     starts = _numbers("starts", values["starts"], "give a list")
@@ -206,7 +228,7 @@ def _checked_refinement(given: Refinement | Mapping[str, ArrayLike], size: int) 
         tables[name] = _numbers(name, values[name], cure)
         if tables[name].shape != (len(starts), size):
             raise InputError(f"the shape {list(tables[name].shape)} does not fit: {cure}", name)
-    return Refinement(starts=starts, **tables)
+    return Refinement(starts=starts, origin=origin, **tables)
 
 
 def _matrix(name: str, given: ArrayLike, size: int) -> FloatArray:

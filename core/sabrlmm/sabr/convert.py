@@ -33,7 +33,8 @@ _REWEIGHTINGS = 8
 def convert_smiles(
     smiles: Sequence[HaganSabr | QuotedSmile], *, shift: float | None = None
 ) -> list[SmileFit]:
-    """Fit level, beta and nu to each smile, with one shift for all: chosen here if not given.
+    """Fit level, beta and nu to each smile, with one shift for all: chosen here if not given,
+    and then at least that of each smile.
 
     The ATM quote is matched. Quotes outside the band of 200 bp and two standard deviations count
     for little; a Hagan smile is sampled at up to 13 strikes across that band.
@@ -45,7 +46,9 @@ def convert_smiles(
         with inside("smiles", index):
             targets.append(_target(smile))
     if shift is None:
-        shift = automatic_shift(each[0] for each in targets if isinstance(each, tuple))
+        usable = {k: each[0] for k, each in enumerate(targets) if isinstance(each, tuple)}
+        # Rates that could fall to a smile's own floor must still be able to.
+        shift = max([automatic_shift(usable.values()), *(smiles[k].shift for k in usable)])
     return [each if isinstance(each, SmileFit) else _convert(*each, shift) for each in targets]
 
 

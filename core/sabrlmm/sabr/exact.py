@@ -25,6 +25,8 @@ _LEAST_NU = 1e-6
 _LEAST_POWER = 1e-9
 # The ATM price cannot pass the shifted forward, so a search for the level must stop somewhere.
 MOST_LEVEL_PER_VOL = 4.0
+# The log of a power that would overflow. Such a strike is all but on the barrier.
+_AT_THE_BARRIER = 300.0
 
 
 @vectorised
@@ -89,6 +91,8 @@ def smile(
         result[4, i], strikes[3, i] = -math.inf, math.inf
         if level > 0.0 and stretch * offsets[i] > -forward:
             log_ratio = math.log1p(stretch * offsets[i] / forward)
+            if abs(g * log_ratio) > _AT_THE_BARRIER:
+                continue
             p = math.sinh(0.5 * g * log_ratio) / g
             root = root_k * math.exp(-0.5 * g * log_ratio)
             strikes[0, i], strikes[1, i], strikes[2, i] = log_ratio, p, root * root

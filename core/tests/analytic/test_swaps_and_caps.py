@@ -81,7 +81,7 @@ def test_a_strike_below_the_shift_is_exact_with_a_warning():
     receiver = Swaption(expiry=1, tenor=4, side="receiver", strike=-0.0039)
     for result in price(model_of(), [floor, receiver]):
         assert (result.pv, result.lognormal_vol) == (0, None)
-        assert codes(result) == ["strike_below_shift", "no_lognormal_vol"]
+        assert set(codes(result)) == {"strike_below_shift", "no_lognormal_vol"}
 
 
 def test_an_exotic_points_to_jobs_and_spares_the_batch():

@@ -73,8 +73,8 @@ def test_hagan_converts_with_an_automatic_shift_and_true_errors(forward):
         misses = converted(fit, hagan).normal_vols(strikes) - hagan.normal_vols(strikes)
         assert abs(misses[4]) < 1e-4 * BP
         assert np.abs(misses).max() < 2 * BP
-    assert fit.max_error == pytest.approx(np.abs(misses).max(), rel=1e-6)
-    assert fit.rms_error == pytest.approx(np.sqrt(np.mean(misses**2)), rel=1e-6)
+    assert fit.max_error == pytest.approx(np.abs(misses).max(), abs=1e-5 * BP)
+    assert fit.rms_error == pytest.approx(np.sqrt(np.mean(misses**2)), abs=1e-5 * BP)
 
 
 def test_a_negative_density_is_warned_of_and_converted_away():

@@ -14,6 +14,7 @@ from sabrlmm._kinds import if_given, listed
 from sabrlmm.analytic.caps import caplet_pricers
 from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.pricing import model_or_market, price_from, source_of
+from sabrlmm.analytic.reach import require_all_reach
 from sabrlmm.analytic.settled import Settled, settle, with_strike
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.errors import InputError, Notice
@@ -94,6 +95,7 @@ def priced_with_risk(
     source = source_of(model)
     settled, cms = settle(today, source.market), CmsPricer(source)
     pvs = {k: each.pv for k, each in enumerate(price_from(source, settled)) if each.pv is not None}
+    require_all_reach(model, settled)
     risks, warnings = [Risk()] * (len(pvs) + 1), tuple[Notice, ...]()
     if greeks:
         priced = [with_strike(settled[place], cms) for place in pvs]
@@ -133,7 +135,7 @@ def _greeks(
         theta = OvernightTheta(model, trades, None)
         changes = theta.changes(sums_of([theta]))
         assert changes is not None
-        wholes["theta"], warnings = changes[:, 0], warnings + theta.warnings
+        wholes["theta"] = changes[:, 0]
 
     def risk(columns: slice) -> Risk:
         samples = table[:, columns].sum(axis=1)[:, None, None]

@@ -17,15 +17,12 @@ from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, Rows
 
+# Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
+_LARGEST_RATIO = 1.5
 _NO_SPREAD_QUOTES = Notice(
     code="no_spread_quotes",
     detail="the model was fitted to no CMS spread quote, so `correlation` has no bucket; add "
     "cms_spread_quotes to the market, and leave correlation_decay to the fit",
-)
-_UNSTEADY_FIT = Notice(
-    code="unsteady_fit",
-    detail="the model's simulated vols are far from its formulas', so a refit may jump, and "
-    "neither Greeks nor scenarios can be trusted; drop the quotes that the fit cannot reach",
 )
 
 
@@ -33,6 +30,17 @@ def require_quotes(model: Model, *field: str | int) -> None:
     if model.calibration is None:
         raise InputError(
             "a model from `parameters` was fitted to no quote, so none can be moved; calibrate one",
+            *field,
+        )
+
+
+def require_steady(model: Model, *field: str | int) -> None:
+    """Any risk but theta follows a refit, which the mapping must be able to steer."""
+    quotes = model.corrections.quotes if model.corrections else None
+    if quotes is not None and (np.abs(np.log(quotes.fitted)) > np.log(_LARGEST_RATIO)).any():
+        raise InputError(
+            "this model's simulated vols differ by over half from its formulas', so a refit may "
+            "jump; calibrate one without the quotes that its fit misses most",
             *field,
         )
 
@@ -78,6 +86,8 @@ class Buckets(Rows):
         self._model, self.shared, self._simulated = model, ModelRisk.of(model), simulated
         super().__init__(names, self.shared.curves)
         for place, name in enumerate(names):
+            if name != "theta":
+                require_steady(model, "greeks", place)
             if name not in ("delta", "gamma", "theta"):
                 require_quotes(model, "greeks", place)
 
@@ -100,9 +110,8 @@ class Buckets(Rows):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         unquoted = "correlation" in self.names and not self.shared.response.moves.spreads
-        strained = self._model.corrections is not None and self.shared.response.is_strained
         grouped = self.curves.warnings * ("delta" in self.names)
-        return grouped + (_NO_SPREAD_QUOTES,) * unquoted + (_UNSTEADY_FIT,) * strained
+        return grouped + (_NO_SPREAD_QUOTES,) * unquoted
 
     def values(self, by_entry: FloatArray, by_pillar: FloatArray) -> FloatArray:
         """`[bucket, column]`, from derivatives `[entry, column]` and `[pillar, column]`."""

@@ -9,7 +9,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.market_source import Bump, MarketSource, MarketVols, Node
+from sabrlmm.analytic.market_source import Bump, MarketSource, Node
+from sabrlmm.analytic.market_vols import MarketVols
 from sabrlmm.analytic.pricing import price_from
 from sabrlmm.analytic.settled import Settled
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET

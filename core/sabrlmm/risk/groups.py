@@ -141,7 +141,9 @@ def plan_groups(
 
 def _alone(model: Model, place: int, trade: Settled, simulation: Simulation) -> Group:
     if isinstance(trade, Contract) and trade.exact_digital:
-        detail = "an exact digital has no pathwise Greeks; give a width, such as 0.001"
+        detail = (
+            "Greeks need a width over which to read a jump; leave this out, which keeps the price"
+        )
         raise InputError(detail, *trade.exact_digital)
     book = Book(model, [trade])
     claims = (each.claim for each in book.observations if isinstance(each, ClaimValue))

@@ -11,10 +11,12 @@ import numpy as np
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
+from sabrlmm.products.formula import Values
 from sabrlmm.risk.coefficients import CoefficientMap
+from sabrlmm.risk.jumps import gradient
 from sabrlmm.risk.pass_back import PassBack
 from sabrlmm.risk.pillars import CURVE_STEP
-from sabrlmm.risk.tape import gradient
+from sabrlmm.risk.tape import Rows, plain
 from sabrlmm.simulation import Simulation, plan
 from sabrlmm.simulation.book import Book, make_payoff
 from sabrlmm.simulation.draws import LANES, REPLICATES, Single
@@ -100,17 +102,26 @@ class Pathwise:
         """Add one trade's derivative by each observation to that one's row of `seeds`."""
         right = self._book.exercisables.get(place)
         stops = right.decide(values, rule, rows, seeds) if right and rule else None
-        for row, derivative in self._gradient(place, values, stops).items():
+        for row, derivative in self._gradient(place, values, stops, rule).items():
             seeds[rows[row], : values.shape[1]] += derivative
 
     def _gradient(
-        self, place: int, values: FloatArray, stops: IntArray | None
+        self, place: int, values: FloatArray, stops: IntArray | None, rule: Rule | None = None
     ) -> dict[int, FloatArray]:
         payoff = self._book.payoffs[place]
-        if isinstance(payoff, StoppingPayoff):
-            assert stops is not None
-            return gradient(partial(payoff.value, stops=stops), values)
-        return gradient(payoff.value, values)
+        if not isinstance(payoff, StoppingPayoff):
+            return gradient(payoff.value, values)
+        assert stops is not None
+
+        def again(rows: Rows) -> Values:
+            """Past a jump, a trade that remembers it is in another state, and is decided afresh."""
+            if rule is None or not any(map(len, payoff.calendar.states_known)):
+                return payoff.value(rows, stops[rows.paths])
+            reviews, outcomes = self._book.exercisables[place].reviews, payoff.outcomes(rows)
+            followed = rule.follow(reviews, rows.observations, outcomes.mapped(plain), hedged=False)
+            return payoff.value(rows, followed.stops)
+
+        return gradient(partial(payoff.value, stops=stops), values, again)
 
     @cached_property
     def _rows(self) -> list[set[int]]:

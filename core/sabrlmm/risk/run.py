@@ -17,7 +17,7 @@ from sabrlmm.model import Model
 from sabrlmm.products import Swap, Trade, ZeroBond
 from sabrlmm.products.contract import Contract
 from sabrlmm.risk import noise
-from sabrlmm.risk.buckets import Buckets, require_quotes
+from sabrlmm.risk.buckets import Buckets, require_quotes, require_steady
 from sabrlmm.risk.days.explain import Explanation, explained
 from sabrlmm.risk.days.overnight import OvernightTheta
 from sabrlmm.risk.hedges import hedged_greeks
@@ -74,6 +74,7 @@ class RiskRun:
         shocks = []
         for place, scenario in enumerate(scenarios):
             with inside("scenarios", place):
+                require_steady(model)
                 shocks.append(Shock(model, scenario))
         for shift in (GAMMA_SHIFT, -GAMMA_SHIFT) if self._has_gamma else ():
             with inside("greeks"):
@@ -170,8 +171,7 @@ class RiskRun:
         pairs = zip(trades, self._prices.book.trades, strict=True)
         optional = [risk.greeks for risk, trade in pairs if risk.greeks and not _is_linear(trade)]
         notices += (*noise.noisy_ladders(watched if self._book_only else optional),)
-        for each in filter(None, (self._explanation, self._theta)):
-            notices += each.warnings
+        notices += self._explanation.warnings if self._explanation else ()
         return RiskResult(prices=prices, trades=trades, book=book, warnings=notices)
 
     def _is_priced(self, merged: Arrays) -> bool:

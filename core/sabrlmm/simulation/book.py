@@ -8,8 +8,9 @@ import numpy as np
 
 from sabrlmm import products
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.misses import missed_quotes
-from sabrlmm.analytic.settled import Settled, contracts_of, settle, wording_notices
+from sabrlmm.analytic.notices import trade_notices
+from sabrlmm.analytic.reach import require_all_reach
+from sabrlmm.analytic.settled import Settled, contracts_of, settle
 from sabrlmm.errors import Notice, inside
 from sabrlmm.model import Model
 from sabrlmm.products.contract import Contract
@@ -45,7 +46,7 @@ def make_payoff(trade: Settled, observer: Observer) -> AnyPayoff:
             return CapPayoff(trade, observer)
         case products.CmsOption() | products.CmsSpreadOption():
             return CmsPayoff(trade, observer)
-    observer.source.reach_all(trade.spans)
+    observer.source.require_within(trade.spans)
     if trade.option is None:
         return ContractPayoff(trade, observer)
     if enters_claims(trade, trade.option):
@@ -63,7 +64,7 @@ class Book:
         self, model: Model, trades: Sequence[products.Trade | Contract], flows: bool = False
     ) -> None:
         self.observer = observer = Observer(model)
-        self._model, self._written, self.trades = model, trades, settle(trades, model.market)
+        self._model, self.trades = model, settle(trades, model.market)
         self.payoffs: list[AnyPayoff] = []
         self.exercisables: dict[int, Exercisable] = {}
         self._plain: dict[int, Payoff] = {}
@@ -78,6 +79,7 @@ class Book:
                 else:
                     self._plain[place] = payoff
             self.payoffs.append(payoff)
+        self._on_curves = require_all_reach(model, self.trades)
         contracts = contracts_of(self.trades, observer.cms, "flows") if flows else ()
         self._listings = [FlowListing(contract, observer) for contract in contracts]
         self.observations = observer.observations
@@ -167,9 +169,6 @@ class Book:
 
     @cached_property
     def _notices(self) -> dict[int, tuple[Notice, ...]]:
-        misses = missed_quotes(self._model, dict(enumerate(self.trades)))
-        found = (
-            wording_notices(written, self._model.market) + ((misses[k],) if k in misses else ())
-            for k, written in enumerate(self._written)
-        )
-        return {place: notices for place, notices in enumerate(found) if notices}
+        found = trade_notices(self._model, dict(enumerate(self.trades)))
+        places = {*self._on_curves, *found}
+        return {k: self._on_curves.get(k, ()) + found.get(k, ()) for k in places}

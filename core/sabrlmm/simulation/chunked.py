@@ -11,6 +11,8 @@ from sabrlmm.errors import ComputationError
 Arrays = dict[str, NDArray[Any]]
 Result = TypeVar("Result", covariant=True)
 
+# An array whose name ends so is no sum. Each of its rows has the largest of some values so far.
+LARGEST = "_largest"
 # Checkpoints thin out, since a report on a large book costs as much as a chunk. The longest gap
 # bounds the chunks that are held unmerged.
 _CHECKPOINT_GROWTH, _LONGEST_GAP = 0.25, 16
@@ -61,8 +63,18 @@ def merge(chunks: Iterable[Arrays]) -> Arrays:
     merged: Arrays = {}
     for chunk in chunks:
         for name, sums in chunk.items():
-            merged[name] = merged[name] + sums if name in merged else sums
+            if name not in merged:
+                merged[name] = sums
+            elif name.endswith(LARGEST):
+                merged[name] = largest(np.hstack((merged[name], sums)), sums.shape[1])
+            else:
+                merged[name] = merged[name] + sums
     return merged
+
+
+def largest(values: NDArray[Any], count: int) -> NDArray[Any]:
+    """So many of each row, in rising order."""
+    return np.sort(np.partition(values, -count, axis=1)[:, -count:], axis=1)
 
 
 def under(prefix: str, arrays: Arrays) -> Arrays:

@@ -148,7 +148,7 @@ class SimulationRun:
 
     def _price(self, paths: range, prepared: Arrays) -> Arrays:
         rules, tally, capped = self.rules(prepared, self.rights), self.book.new_tally(), 0
-        exposure = self._netting.tally(prepared, len(paths)) if self._netting else None
+        exposure = self._netting.tally(prepared, paths) if self._netting else None
         for batch in self._batches(paths):
             watch = exposure.begin(batch.values) if exposure else None
             self.book.sample(batch.values, tally, rules, self.simulation.sampler == "sobol", watch)

@@ -13,9 +13,9 @@ from sabrlmm.model import Grid, build_model
 from sabrlmm.model.parameters import parameters_of
 from sabrlmm.risk import simulate_risk
 from sabrlmm.risk.buckets import ModelRisk
+from sabrlmm.risk.jumps import gradient
 from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.risk.pillars import shifted
-from sabrlmm.risk.tape import gradient
 from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.run import SimulationRun
 
@@ -106,6 +106,6 @@ def test_an_exact_digital_is_refused():
     )
     coupon = p.RangeAccrualCoupon(rate=0.05, tenor=1, upper=0.04, smoothing=0)
     trade = p.StructuredSwap(start=0, maturity=3, side="payer", coupon=coupon)
-    with pytest.raises(InputError, match="give a width") as refusal:
+    with pytest.raises(InputError, match="Greeks need a width") as refusal:
         simulate_risk(model, [trade], greeks=["delta"])
     assert refusal.value.field == ("trades", 0, "coupon", "smoothing")

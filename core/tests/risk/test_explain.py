@@ -186,7 +186,7 @@ def test_models_from_parameters_are_explained_by_those():
     assert [each.code for each in unlike.warnings] == ["models_unlike"]
 
 
-def test_an_exercise_date_that_passes_is_warned_of():
+def test_a_right_whose_date_passes_is_used_if_that_pays():
     option = replace(
         BERMUDAN, id="mine", first_exercise="2026-03-10", maturity="2031-03-12", strike=0.02
     )
@@ -198,6 +198,22 @@ def test_an_exercise_date_that_passes_is_warned_of():
     )
     assert "mine" in {each.code: each.detail for each in result.warnings}["exercise_passed"]
     assert abs(result.book.explain.from_pv - then.pv) < 4 * result.book.explain_std_errors.from_pv
+    swap = p.Swap(start="2026-03-12", maturity="2031-03-12", side="payer", strike=0.02)
+    assert result.results[0].pv == pytest.approx(price(later, [swap])[0].pv, abs=5e-5)
+    assert abs(result.book.explain.theta) < 2e-4
+
+
+@pytest.mark.parametrize("strike", [0.03, 0.05])
+def test_a_swaption_s_last_day_costs_next_to_nothing(strike):
+    trade = p.Swaption(expiry="2026-03-10", tenor="10Y", side="payer", strike=strike)
+    fixings = [{"date": "2026-03-10", "rate": 0.04}]
+    earlier, later = modelled(market()), modelled(market("2026-03-11", fixings=fixings))
+    (by_formula,) = analytic_risk(earlier, [trade], ["theta"]).trades
+    (simulated,) = simulate(earlier, [trade], DRAWS, greeks=["theta"]).results
+    (explained,) = analytic_risk(later, [trade], explain_from=earlier).trades
+    thetas = by_formula.greeks.theta.value, simulated.greeks.theta.value, explained.explain.theta
+    assert thetas == pytest.approx([0, 0, 0], abs=1e-4)
+    assert explained.explain.from_pv == pytest.approx(price(earlier, [trade])[0].pv, abs=1e-9)
 
 
 def test_the_earlier_model_must_be_earlier():

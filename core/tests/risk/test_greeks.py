@@ -121,14 +121,14 @@ def test_simulated_buckets(exotic_risk, name, place, count):
         assert buckets[place].value == pytest.approx(value, abs=allowed)
 
 
-def test_a_fit_that_has_left_the_mapping_behind_warns_of_its_risk(model):
+def test_a_fit_that_has_left_the_mapping_behind_has_no_risk(model):
     nodes = [
         replace(node, vols=node.vols * np.sqrt(1 + (OFFSETS / 0.01) ** 2))
         for node in model.market.swaption_quotes
     ]
     strained = calibrate(replace(model.market, swaption_quotes=nodes), GRID, shift=0.03)
-    warnings = analytic_risk(strained, [SWAPTION], ["vega"]).warnings
-    assert [warning.code for warning in warnings] == ["unsteady_fit"]
+    with pytest.raises(InputError, match="greeks/0: this model's simulated vols differ"):
+        analytic_risk(strained, [SWAPTION], ["vega"])
 
 
 def test_a_polished_model_s_greeks_match_its_scenarios(model):

@@ -12,6 +12,8 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market, market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Credit, Exposure, Simulation, simulate
+from sabrlmm.simulation.chunked import run_here
+from sabrlmm.simulation.run import SimulationRun
 
 TERMS = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05, "shift": 0.03}
 MARKET = Market(discount_curve=Curve.from_zero_rates([1, 12], [0.03, 0.04]))
@@ -142,8 +144,15 @@ def test_cva_and_dva_of_a_bond_have_closed_forms():
         owed, owing = (result.exposure.cva, result.exposure.dva)[::sign]
         assert (owed.pv, owing.pv) == (pytest.approx(loss, rel=0.003), 0)
         assert [each.code for each in result.warnings] == ["credit_assumptions"]
-    sparse = simulate(MODEL, [SWAP], DRAWS, exposure=Exposure(times=[1], counterparty=flat))
-    assert "coarse_profile" in [each.code for each in sparse.warnings]
+
+
+def test_cva_does_not_depend_on_the_dates_that_are_shown():
+    flat = Credit(hazard_rate=0.02, recovery=0.4)
+    dense, sparse = (
+        simulate(MODEL, [SWAP], DRAWS, exposure=Exposure(**dates, counterparty=flat)).exposure.cva
+        for dates in ({"period": "1W"}, {"times": [1]})
+    )
+    assert sparse.pv == pytest.approx(dense.pv, rel=0.01)
 
 
 def test_dates_after_the_last_payment_and_the_model_have_no_exposure():
@@ -176,3 +185,25 @@ def test_a_books_total_has_the_error_of_the_sum():
     totals = [simulate(MODEL, book, Simulation(paths=4096, seed=s)).total for s in range(16)]
     scatter = np.std([each.pv for each in totals], ddof=1)
     assert 0.55 < scatter / np.mean([each.std_error for each in totals]) < 1.6
+
+
+def test_a_far_quantile_is_that_of_all_the_paths_however_they_are_cut_up():
+    option = p.Swaption(expiry=1, tenor=1, side="payer", strike=0.04)
+
+    def peak(draws):
+        run = SimulationRun(
+            MODEL, [SWAP, option], draws, exposure=Exposure(times=[4], quantile=0.999)
+        )
+        return run_here(run, None).exposure.profile[0].peak, run.chunk_count
+
+    (whole, few), (parts, many) = peak(DRAWS), peak(replace(DRAWS, target_error=1e-9))
+    assert many > few
+    assert parts == pytest.approx(whole, rel=1e-6)
+
+
+def test_the_profile_is_drawn_by_the_sampler_that_is_asked_for():
+    sobol, pseudo = (
+        simulate(MODEL, [SWAP], replace(DRAWS, sampler=x), exposure=Exposure(times=[4])).exposure
+        for x in ("sobol", "pseudo")
+    )
+    assert pseudo.profile[0].std_error > 3 * sobol.profile[0].std_error

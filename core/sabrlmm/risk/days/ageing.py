@@ -10,7 +10,7 @@ from sabrlmm.dates.schedule import Schedule, SwapSchedule
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.market import Market
 from sabrlmm.market.rates import ForwardRate, Nights
-from sabrlmm.products.contract import Contract, Flow, Rate
+from sabrlmm.products.contract import Contract, Flow, Rate, still_due
 from sabrlmm.products.coupons.base import CouponPeriod
 
 # A time of zero would read the market's fixing, which is that of the earlier day.
@@ -23,7 +23,7 @@ def ended(contract: Contract) -> Contract:
 
 
 def aged(contract: Contract, years: float, market: Market) -> Contract:
-    """A right whose date passes is taken not to have been used."""
+    """A decision that falls due meanwhile is taken then, so the right is used where that pays."""
 
     def later(time: float) -> float:
         return 0.0 if abs(time - years) < SAME_TIME else time - years
@@ -45,9 +45,10 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
     counted = contract.target.leg if contract.target else None
     remembered = {f.leg for f in contract.flows if f.coupon and f.coupon.reads_past} | {counted}
 
-    def flows(given: tuple[Flow, ...]) -> tuple[Flow, ...]:
+    def flows(given: tuple[Flow, ...], are_undecided: bool = False) -> tuple[Flow, ...]:
         kept = []
         for flow in given:
+            waits = are_undecided or contract.is_undecided(flow)
             times = "payment", "start", "end", "anchor", "end_cut"
             flow = replace(
                 flow,
@@ -56,8 +57,8 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
                 rates=tuple(map(rate, flow.rates)),
                 credit=flow.credit ** (1.0 - years / max(flow.payment, years)),
             )
-            if flow.payment > 0:
-                kept.append(flow)
+            if flow.payment > 0 or waits:
+                kept.append(still_due(flow))
             elif flow.coupon and flow.leg in remembered:
                 kept.append(replace(flow, listing=None, notional=0.0))
         return tuple(kept)
@@ -66,14 +67,14 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
     if option is not None:
         exercises = tuple(
             replace(
-                each, decision=later(each.decision), cut=later(each.cut), flows=flows(each.flows)
+                each,
+                decision=max(later(each.decision), 0.0),
+                cut=later(each.cut),
+                flows=flows(each.flows, are_undecided=True),
             )
             for each in option.exercises
-            if later(each.decision) >= 0
         )
-        if not exercises and option.enters:
-            return replace(ended(contract), payments=flows(contract.payments))
-        option = replace(option, exercises=exercises) if exercises else None
+        option = replace(option, exercises=exercises)
     return replace(
         contract,
         flows=flows(contract.flows),

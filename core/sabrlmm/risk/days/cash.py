@@ -16,15 +16,17 @@ DAY = 1 / DAYS_A_YEAR
 
 
 def paid_by(contract: Contract, time: float, market: Market) -> float:
-    """The amounts of the flows up to `time`, if no right is used.
+    """The amounts of the flows up to `time`, but for those that wait on a decision.
 
     That includes any flow of today that is still in the price, as a bond's on its last day is.
     """
     enters = contract.option is not None and contract.option.enters
     flows = (*(() if enters else contract.flows), *contract.payments)
-    due = [flow.listing is not None or flow.balance for flow in flows]
     due = [
-        is_due and flow.payment < time + SAME_TIME for is_due, flow in zip(due, flows, strict=True)
+        (flow.listing is not None or bool(flow.balance))
+        and flow.payment < time + SAME_TIME
+        and not contract.is_undecided(flow)
+        for flow in flows
     ]
     if not any(due):
         return 0.0

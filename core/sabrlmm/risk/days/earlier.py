@@ -16,13 +16,16 @@ from sabrlmm.analytic.cms import CmsPricer
 from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.analytic.settled import settle, with_strike
 from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME, Label, Time, parse_time
-from sabrlmm.errors import ComputationError, InputError, inside
+from sabrlmm.errors import ComputationError, InputError, Notice, inside
 from sabrlmm.market import Fixing, Market
 from sabrlmm.model import Model
-from sabrlmm.products.contract import Contract
+from sabrlmm.products.clock import on_one_clock
+from sabrlmm.products.contract import Contract, Flow, Listing
+from sabrlmm.products.resolve import resolve_legs
 from sabrlmm.products.terms import Terms, declared
-from sabrlmm.risk.days.ageing import ended
+from sabrlmm.risk.days.ageing import aged, ended
 from sabrlmm.risk.days.cash import DAY, paid_by
+from sabrlmm.risk.days.passed import Used, exercise_used, passed
 
 T = TypeVar("T", bound=Terms)
 # Over longer times, the parts of a change overlap too much to mean anything.
@@ -48,36 +51,93 @@ def days_between(earlier: Market, later: Market) -> int:
 class TwoDays:
     """`before` and `after` are each trade's contract on either day, and `cash` what it has paid.
 
-    `today` has the trades to price today: those that have ended since are worth nothing.
+    `today` has the trades to price today: those that have ended since are worth nothing, and those
+    that were exercised are what that made them.
     """
 
     def __init__(self, earlier: Model, later: Model, trades: Sequence[p.Trade]) -> None:
         with inside("explain_from"):
-            self.days = days = days_between(earlier.market, later.market)
+            self.days = days_between(earlier.market, later.market)
         self._later, self._cms = later.market, CmsPricer(ModelSource(later))
         self._then = earlier.market.moved_on(0, labels_from=later.market.as_of)
         self._with_fixings = cache(lambda day: self._then.moved_on(day, fixings_of=later.market))
         self.today: list[p.Trade | Contract] = []
         self.before, self.after, self.cash = list[Contract](), list[Contract](), list[float]()
+        self._earlier, self._used, self._lapsed = earlier, list[str](), list[str]()
         for place, trade in enumerate(trades):
             with inside("trades", place):
-                refusal = None
-                try:
-                    after = _contract(struck := self._struck(trade), later.market)
-                except InputError as error:
-                    struck, refusal = trade, error
-                try:
-                    before = _contract(self._seen(struck, days), self._then)
-                    ModelSource(earlier).reach_all(before.spans)
-                except InputError as error:
-                    detail = f"on the market of `explain_from`, {error.detail}"
-                    raise refusal or InputError(detail, *error.field) from None
-                if refusal and not _is_paid_by(before, days * DAY):
-                    raise refusal
-                self.today.append(ended(before) if refusal else trade)
-                self.before.append(before)
-                self.after.append(ended(before) if refusal else after)
-                self.cash.append(self._cash(struck, before, self.after[-1]))
+                self._add(trade, getattr(trade, "id", None) or f"trade {place}")
+
+    def _add(self, trade: p.Trade, name: str) -> None:
+        years, refusal = self.days * DAY, None
+        if isinstance(trade, p.Trade):  # anything else is refused below
+            trade = on_one_clock(trade, self._later.timeline)
+        try:
+            _contract(struck := self._struck(trade), self._later)
+        except InputError as error:
+            struck, refusal = trade, error
+        try:
+            before = _contract(self._seen(struck, self.days), self._then)
+            ModelSource(self._earlier).require_within(before.spans)
+        except InputError as error:
+            detail = f"on the market of `explain_from`, {error.detail}"
+            raise refusal or InputError(detail, *error.field) from None
+        used = exercise_used(before, self._earlier, self._later, years)
+        if passed(before, years):
+            (self._used if used else self._lapsed).append(name)
+        if (
+            refusal
+            and before.option
+            and before.option.enters
+            and getattr(struck, "strike", 0) is None
+        ):
+            raise refusal  # today's forward of a swap that has begun cannot say what its strike was
+        after, cash = self._fate(struck, before, used, refusal)
+        self.today.append(after if used or refusal else trade)
+        self.before.append(before)
+        self.after.append(after)
+        self.cash.append(cash)
+
+    def _fate(
+        self, trade: p.Trade, before: Contract, used: Used | None, refusal: InputError | None
+    ) -> tuple[Contract, float]:
+        """Today's contract, and the cash since. `refusal` is what today makes of the term sheet."""
+        years, option = self.days * DAY, before.option
+        has_lapsed = (
+            option and option.enters and len(passed(before, years)) == len(option.exercises)
+        )
+        if used.amount is not None if used else has_lapsed:
+            left = list(before.payments)
+            if used and used.amount:
+                paid, listing = used.exercise.cut, Listing(self._then.date(used.exercise.cut))
+                left.append(
+                    Flow(
+                        leg=None, kind="payment", payment=paid, listing=listing, amount=used.amount
+                    )
+                )
+            after = aged(replace(ended(before), payments=tuple(left)), years, self._then)
+            return after, sum(flow.amount for flow in left if flow.payment < years + SAME_TIME)
+        number = used.exercise.number if used else None
+        if used:
+            before = _contract(self._seen(trade, self.days), self._then, number)
+        if (used or refusal) and _is_paid_by(before, years):
+            after = ended(before)
+        else:
+            after = _contract(trade, self._later, number)
+        return after, self._cash(trade, before, after, number)
+
+    @property
+    def warnings(self) -> tuple[Notice, ...]:
+        def listed(names: Sequence[str]) -> str:
+            return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
+
+        fates = {"exercised": self._used, "not exercised": self._lapsed}
+        taken = "; ".join(f"{listed(names)} as {fate}" for fate, names in fates.items() if names)
+        detail = (
+            "an exercise date passed between the two days, and each right is taken as used only if "
+            f"that paid. So today's values take {taken}"
+        )
+        return (Notice(code="exercise_passed", detail=detail),) if taken else ()
 
     def _struck(self, trade: p.Trade) -> p.Trade:
         if isinstance(trade, p.BermudanSwaption):
@@ -88,14 +148,14 @@ class TwoDays:
             return with_strike(trade, self._cms)  # type: ignore[return-value]
         return trade
 
-    def _cash(self, trade: p.Trade, before: Contract, after: Contract) -> float:
+    def _cash(self, trade: p.Trade, before: Contract, after: Contract, used: int | None) -> float:
         """Each payment is read on the day before it, with the fixings published by then."""
         flows = [f for f in (*before.flows, *before.payments) if f.payment > 0]
         eves = {math.ceil((flow.payment - SAME_TIME) * DAYS_A_YEAR) - 1 for flow in flows}
         cash = paid_by(before, 0.0, self._then) - paid_by(after, 0.0, self._later)
         for day in sorted(eve for eve in eves if eve < self.days):
             market = self._with_fixings(max(day, 0))
-            contract = _contract(self._seen(trade, self.days - max(day, 0)), market)
+            contract = _contract(self._seen(trade, self.days - max(day, 0)), market, used)
             cash += paid_by(contract, DAY, market) - paid_by(contract, 0.0, market)
         return cash
 
@@ -129,7 +189,16 @@ class TwoDays:
         return replace(terms, **changes) if days else terms
 
 
-def _contract(trade: p.Trade, market: Market) -> Contract:
+def _contract(trade: p.Trade, market: Market, used: int | None = None) -> Contract:
+    if used is not None:
+        assert isinstance(
+            trade, p.MultiLegTrade | p.StructuredSwap | p.BermudanSwaption | p.Swaption
+        )
+        return (
+            resolve_legs(trade, market, used)
+            if isinstance(trade, p.MultiLegTrade)
+            else trade.contract(market, used)
+        )
     try:
         (settled,) = settle([trade], market)
     except InputError as error:

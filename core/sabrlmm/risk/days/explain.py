@@ -21,7 +21,7 @@ from sabrlmm.products import Trade
 from sabrlmm.risk.days.cash import DAY
 from sabrlmm.risk.days.earlier import TwoDays
 from sabrlmm.risk.days.moves import Moves
-from sabrlmm.risk.days.theta import Theta, lapsed_rights
+from sabrlmm.risk.days.theta import Theta
 from sabrlmm.risk.repricing import Repricing, State, simulated_places
 from sabrlmm.risk.results import Explained, Risk
 from sabrlmm.simulation import Simulation
@@ -42,7 +42,7 @@ class Explanation:
         with inside("explain_from"):
             self._moves = moves = Moves(earlier, later)
         self.trades = days.today
-        self.warnings = moves.warnings + lapsed_rights(days.before, days.after)
+        self.warnings = moves.warnings + days.warnings
         contracts = days.before, days.after
         self._theta = Theta(
             "rolled", (earlier, moves.rolled), contracts, days.days * DAY, simulation

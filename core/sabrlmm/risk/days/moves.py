@@ -13,7 +13,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.market_source import MarketSource, MarketVols
+from sabrlmm.analytic.market_source import MarketSource
+from sabrlmm.analytic.market_vols import MarketVols
 from sabrlmm.analytic.quoted_caps import flat_vol
 from sabrlmm.analytic.smiles import normal_vols
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET, Node
@@ -156,7 +157,10 @@ def _cap_move(node: CapNode, earlier: Market, later: Market, strikes: FloatArray
             _expiry(node.maturity_label, node.expiry, market),
             [c.expiry for c in caps],
         )
-        rows = ([flat_vol(cap, cap.normal_vols, strike) for cap in caps] for strike in strikes)
+        rows = (
+            [flat_vol(cap, cap.normal_vols - cap.excess, strike) for cap in caps]
+            for strike in strikes
+        )
         vols.append([np.interp(expiry, expiries, row) for row in rows])
     return np.asarray(np.subtract(vols[1], vols[0]))
 
@@ -197,14 +201,14 @@ def _rolled_curve(old: Curve, new: Curve, discount: Curve | None) -> Curve:
         except InputError:  # as when one of its futures has ended
             return old
     # Pillars that are labels move by a day or two, and keep their factors or their zero rates.
-    if len(old.pillars) == len(new.pillars) and np.abs(old.pillars - new.pillars).max() < _ROLLED:
+    if len(old.times) == len(new.times) and np.abs(old.times - new.times).max() < _ROLLED:
         logs = [np.log(curve.discount_factors[1:]) for curve in (old, new)]
-        rates = logs[0] / old.pillars, logs[1] / new.pillars
+        rates = logs[0] / old.times[1:], logs[1] / new.times[1:]
         if any(np.abs(first - second).max() < 1e-13 for first, second in (logs, rates)):
             return new
     return old
 
 
 def _opposite(old: Curve, new: Curve) -> Curve:
-    times = np.union1d(old.pillars.round(8), new.pillars.round(8))
+    times = np.union1d(old.times.round(8), new.times.round(8))
     return Curve(times, old.discount(times) ** 2 / new.discount(times))

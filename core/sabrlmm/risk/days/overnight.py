@@ -12,7 +12,7 @@ from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.risk.days.ageing import aged
 from sabrlmm.risk.days.cash import DAY, paid_by
-from sabrlmm.risk.days.theta import Theta, lapsed_rights
+from sabrlmm.risk.days.theta import Theta
 from sabrlmm.simulation import Simulation
 from sabrlmm.simulation.chunked import Arrays
 
@@ -28,7 +28,6 @@ class OvernightTheta(Theta):
         after = [aged(each, DAY, cms.market) for each in before]
         super().__init__("theta", (source, source), (before, after), DAY, simulation)
         self._cash = np.array([paid_by(each, DAY, cms.market) for each in before])
-        self.warnings = lapsed_rights(before, after)
 
     def changes(self, merged: Arrays) -> FloatArray | None:
         changes = super().changes(merged)

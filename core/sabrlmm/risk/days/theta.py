@@ -12,7 +12,6 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME
-from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Knots
@@ -100,6 +99,7 @@ class Theta:
                 run.model,
                 run.book.observations,
                 seed=run.simulation.seed,
+                sampler=run.simulation.sampler,
                 times=own,
                 least_rates=max(earlier.evolver.rates, later.evolver.rates) + 1,
             )
@@ -128,7 +128,7 @@ class Theta:
                 or len(first.payoff.calendar.decisions) != len(second.payoff.calendar.decisions)
             ):
                 before, after = (
-                    run.book.value(place, own, own_rules, hedged=True)
+                    run.book.value(place, own, own_rules, run.simulation.sampler == "sobol")
                     for run, own, own_rules in zip(runs, values, rules, strict=True)
                 )
                 return after - before
@@ -169,17 +169,3 @@ def _matched_steps(
     early = late + years * np.concatenate(([0], np.ones(len(after)), is_crossed, [1]))
     times = step_times(knots, np.unique(np.append(before, early[:-1])), pace)
     return times, np.interp(times, np.sort(early), np.sort(late))
-
-
-def lapsed_rights(before: Sequence[Contract], after: Sequence[Contract]) -> tuple[Notice, ...]:
-    """A warning that names the trades with an exercise date between the two days."""
-    counts = [[len(c.option.exercises) if c.option else 0 for c in day] for day in (before, after)]
-    names = [c.id or f"trade {k}" for k, c in enumerate(before) if counts[0][k] != counts[1][k]]
-    if not names:
-        return ()
-    more = f" and {len(names) - 3} more" * (len(names) > 3)
-    detail = (
-        f"an exercise date of {', '.join(names[:3])}{more} passes between the two days. The right "
-        "is taken not to be used, so theta includes what that gives up"
-    )
-    return (Notice(code="exercise_passed", detail=detail),)

@@ -14,6 +14,7 @@ from functools import partial
 import numpy as np
 
 from sabrlmm.analytic.pricing import price_from, source_of
+from sabrlmm.analytic.reach import require_all_reach
 from sabrlmm.analytic.settled import settle
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
 from sabrlmm.market import Market
@@ -70,6 +71,7 @@ class Solver:
         self._source, self._solve = source, solve
         self._market = market = source if isinstance(source, Market) else source.market
         own = settle(trades, market)
+        require_all_reach(source, own)
         with inside("solve", "pointer"):
             self.unknown = unknown = Unknown(trades, solve.pointer)
         lowest, highest = (-unknown.reach, unknown.reach) if solve.range is None else solve.range
@@ -100,9 +102,7 @@ class Solver:
         search = Search(miss, *self._ends)
         number = self._required(search, search.root(self._start, self._step))
         if abs(search.at(number).size) > _JUMP * (self._size + abs(rest)):
-            detail = (
-                f"the value jumps past this at {number:.6g}; give each barrier some `smoothing`"
-            )
+            detail = f"the value jumps past this at {number:.6g}, so no number gives it"
             raise InputError(detail, "solve", "pv")
         return self.solved(number, None)
 

@@ -20,7 +20,7 @@ from sabrlmm.simulation.exercise.rule import Followed, Rule
 from sabrlmm.simulation.exposure.estimator import PARTS, Estimator
 from sabrlmm.simulation.exposure.linear import LinearValue
 from sabrlmm.simulation.exposure.position import Position
-from sabrlmm.simulation.exposure.report import Profiler
+from sabrlmm.simulation.exposure.report import SIDES, TAIL, Profiler
 from sabrlmm.simulation.exposure.settings import Exposure
 from sabrlmm.simulation.settings import Simulation
 from sabrlmm.simulation.steps import long_steps
@@ -30,6 +30,8 @@ _FIT_STREAM = 2**19
 # A regression keeps about 100 bytes a path, so this holds a trade's fit to about 200 MB.
 _FIT_PATHS, _MOST_KEPT = 2**13, 2**21
 _SECONDS_A_REGRESSION = 0.01
+# By which a coupon is sized beside a known amount.
+_USUAL_RATE = 0.04
 FIT_BYTES = 100 * _MOST_KEPT
 
 
@@ -42,10 +44,10 @@ class NettingSet:
     def __init__(self, book: Book, exposure: Exposure, simulation: Simulation) -> None:
         self._book, self._simulation, observer = book, simulation, book.observer
         self._contracts = list(contracts_of(book.trades, observer.cms, "exposure"))
-        last = max(map(_last_payment, self._contracts))
+        payments = [each for contract in self._contracts for each in _payments(contract)]
+        last = max((time for time, _ in payments), default=0.0)
         with inside("exposure"):
-            self.profiler = Profiler(exposure, observer.market, last)
-        self._quantile = exposure.quantile
+            self.profiler = Profiler(exposure, observer.market, payments, simulation.most_paths)
         # From the last payment on there is nothing to value, and the model may have ended.
         reach = min(last, observer.model.grid.maturity + 0.1)
         self._times = times = self.profiler.times[self.profiler.times < reach - SAME_TIME]
@@ -76,7 +78,12 @@ class NettingSet:
         deflators = [alone.observer.bond(time, time) for time in self._times.tolist()]
         pace = simulation.steps_per_year or long_steps(contract.maturity)
         evolver = Evolver(
-            model, alone.observations, seed=simulation.seed, pace=pace, stream=_FIT_STREAM
+            model,
+            alone.observations,
+            seed=simulation.seed,
+            pace=pace,
+            sampler=simulation.sampler,
+            stream=_FIT_STREAM,
         )
         paths = plan.power_of_two(_MOST_KEPT / position.count, 2048, _FIT_PATHS)
         batch = min(plan.batch_paths(alone.arrays), paths)
@@ -94,14 +101,14 @@ class NettingSet:
         )
         return flattened(f"estimators_{place}", chain.from_iterable(e.parts for e in estimators))
 
-    def tally(self, prepared: Arrays, paths: int) -> "ExposureTally":
-        """For a chunk of so many paths."""
+    def tally(self, prepared: Arrays, paths: range) -> "ExposureTally":
+        """For the chunk of these paths."""
         estimators = {
             place: list(map(Estimator.of, unflattened(f"estimators_{place}", prepared, PARTS)))
             for place in self.fitted
         }
         parts = self._positions, estimators, self._sure, self._deflators
-        return ExposureTally(*parts, paths, self._quantile)
+        return ExposureTally(*parts, paths, self.profiler)
 
 
 class ExposureTally:
@@ -114,13 +121,14 @@ class ExposureTally:
         estimators: Mapping[int, list[Estimator]],
         sure: list[LinearValue],
         deflators: list[int],
-        paths: int,
-        quantile: float,
+        paths: range,
+        profiler: Profiler,
     ) -> None:
         self._positions, self._estimators = positions, estimators
-        self._sure, self._deflators, self._quantile = sure, deflators, quantile
+        self._sure, self._deflators, self._profiler = sure, deflators, profiler
         self._sides = np.zeros((2, len(sure), REPLICATES))
-        self._worths, self._done = np.empty((len(sure), paths), np.float32), 0
+        self._shown = profiler.shown[profiler.shown < len(sure)]
+        self._tail, self._next_path = profiler.peak.no_paths(len(self._shown)), paths.start
 
     def begin(self, values: FloatArray) -> Callable[[int, Followed], None]:
         self._values, self._left = values, set(self._positions)
@@ -144,31 +152,34 @@ class ExposureTally:
     def end(self) -> None:
         for place in sorted(self._left):
             self._add(place, None)
-        count = self._values.shape[1]
-        for date, deflator in enumerate(self._deflators):
-            worth = self._exact[date] / self._values[deflator] + self._estimated[date]
+        worths = self._exact / self._values[self._deflators] + self._estimated
+        for date, worth in enumerate(worths):
             value = self._exact[date] + self._realised[date]
             positive = value * (worth > 0.0)
             add_by_replicate(self._sides[0, date], positive)
             add_by_replicate(self._sides[1, date], value - positive)
-            self._worths[date, self._done : self._done + count] = worth
-        self._done += count
+        self._tail = self._profiler.peak.added(self._tail, worths[self._shown], self._next_path)
+        self._next_path += worths.shape[1]
 
     def sums(self) -> Arrays:
-        """Quantiles do not add, so the peak is the mean of each chunk's own, by its paths."""
-        rank = min(int(self._quantile * self._done), self._done - 1)
-        self._worths.partition(rank, axis=1)
-        peaks = self._worths[:, rank].astype(np.float64) * self._done
-        return {"exposure_sides": self._sides, "exposure_peaks": peaks}
+        return {SIDES: self._sides, TAIL: self._tail}
 
 
 def _position(book: Book, place: int, contract: Contract, times: FloatArray) -> Position:
     return Position(contract, book.exercisables.get(place), times, book.observer)
 
 
-def _last_payment(contract: Contract) -> float:
+def _payments(contract: Contract) -> list[tuple[float, float]]:
+    """When its value may drop by a payment, and roughly how large that is."""
     exercises = contract.option.exercises if contract.option else ()
-    if contract.option and contract.option.settlement != "physical":
-        return max([exercises[-1].cut, *(flow.payment for flow in contract.payments)])
     flows = chain(contract.flows, contract.payments, *(each.flows for each in exercises))
-    return max((flow.payment for flow in flows), default=0.0)
+    settlements = []
+    if contract.option and contract.option.settlement != "physical":
+        flows, settlements = (
+            chain(contract.payments),
+            [(each.cut, contract.size) for each in exercises],
+        )
+    coupons = [
+        (f.payment, abs(f.amount) + _USUAL_RATE * abs(f.notional * f.accrual)) for f in flows
+    ]
+    return coupons + settlements

@@ -4,13 +4,12 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.analytic.caplets import Caplets
-from sabrlmm.analytic.notices import NO_LOGNORMAL_VOL
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.products import CapFloor
 from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.base import Payoff
-from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.results import SimulatedPrice
 
@@ -33,7 +32,6 @@ class CapPayoff(Payoff):
             deflator = observer.bond(flow.known, flow.payment)
             self._caplets.append((observer.rate(rate, flow), flow.accrual, deflator))
         self._market = observer.market
-        self._warnings = barrier_notices(observer.model, self._terms.strike)
         self.operations = 12 * len(schedule)
 
     def _legs(self, observed: Observed) -> tuple[Values, Values]:
@@ -69,6 +67,6 @@ class CapPayoff(Payoff):
             normal_vol=vol,
             normal_vol_std_error=None if vol is None or higher is None else higher - vol,
             lognormal_vol=lognormal_vol,
-            warnings=self._warnings + (NO_LOGNORMAL_VOL,) * (lognormal_vol is None),
+            warnings=(NO_LOGNORMAL_VOL,) if lognormal_vol is None else (),
         )
         return Reported(result, price.scatter)

@@ -3,12 +3,11 @@
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.notices import default_decay
 from sabrlmm.products import CMS_TAIL, CmsOption, CmsSpreadOption
 from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Reported, Tally, is_constant
 from sabrlmm.simulation.payoffs.base import Payoff
-from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols
+from sabrlmm.simulation.payoffs.implied import implied_vols, is_below_floor
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.results import SimulatedPrice
 
@@ -36,8 +35,7 @@ class CmsPayoff(Payoff):
             for sign, swap in zip((1.0, -1.0), terms.swaps, strict=False)
         ]
         self._outer_sign = 1.0 if terms.strike >= terms.forward else -1.0
-        self._barrier = () if spread else barrier_notices(model, terms.strike)
-        self._warnings = tuple(default_decay(model)) if spread else self._barrier
+        self._is_below_floor = not spread and is_below_floor(model, terms.strike)
 
     def _rate(self, observed: Observed, tail: float) -> Values:
         if not self._swaps:
@@ -79,7 +77,7 @@ class CmsPayoff(Payoff):
             max(terms.expiry, 0.0),
             outer.pv / discount - max(self._outer_sign * (forward - terms.strike), 0.0),
             outer.std_error / discount,
-            is_constant(means.replicates[_SWAPS]) | bool(self._barrier),
+            is_constant(means.replicates[_SWAPS]) | self._is_below_floor,
         )
         price = price.scaled(notional)
         result = SimulatedPrice(
@@ -94,6 +92,6 @@ class CmsPayoff(Payoff):
             lognormal_vol=vols.lognormal,
             convexity=convexity,
             tail_sensitivity=notional * float(means.averages[0]),
-            warnings=self._warnings + vols.warnings,
+            warnings=vols.warnings,
         )
         return Reported(result, price.scatter)

@@ -54,7 +54,7 @@ class ContractPayoff(Payoff):
             id=self._contract.id,
             pv=price.pv,
             std_error=price.std_error,
-            warnings=self._flows.warnings,
+            warnings=self._contract.warnings,
         )
         if self._flows.endings:
             ending = means.replicates[_PRICE] - means.replicates[_UNDERLYING]

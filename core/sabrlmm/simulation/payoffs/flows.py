@@ -3,16 +3,13 @@
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.notices import default_decay
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.dates.times import SAME_TIME
-from sabrlmm.errors import Notice
 from sabrlmm.products import CMS_TAIL, Target
 from sabrlmm.products.contract import Contract, Flow, Rate, last_known
 from sabrlmm.products.coupons.base import CouponsSoFar
@@ -91,14 +88,7 @@ class PathFlows:
         self.payments = [f.payment * (r.bond is not None or r.claim is not None) for f, r in read]
 
         groups = [f.rates for f in self.flows] + [check.rates for check in contract.checks]
-        swaps = [[rate for rate in rates if isinstance(rate, SwapSchedule)] for rates in groups]
-        self.has_tail = any(swaps)
-        pairs = (pair for own in swaps for pair in combinations(own[:3], 2))
-        is_spread = any(a.expiry == b.expiry and a is not b for a, b in pairs)
-        self.warnings: tuple[Notice, ...] = (
-            *(default_decay(observer.model) if is_spread else ()),
-            *contract.warnings,
-        )
+        self.has_tail = any(isinstance(rate, SwapSchedule) for rates in groups for rate in rates)
         reads = sum(1 + len(rows.readers) for rows in self._rows if rows.readers is not None)
         self.operations = (1 + self.has_tail) * (
             8 * (reads + sum(map(len, self._checks))) + 4 * len(self.flows) + 12 * len(self.endings)

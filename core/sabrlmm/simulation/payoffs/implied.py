@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sabrlmm.analytic.result import NO_LOGNORMAL_VOL
 from sabrlmm.errors import Notice
 from sabrlmm.model import Model
 from sabrlmm.options.vanilla import vol_from_time_value
@@ -14,11 +15,6 @@ _UNSEEN = Notice(
     code="no_paths_in_the_money",
     detail="no path crossed the strike, so the option shows no time value and has no implied vol; "
     "use more paths, or the analytic price",
-)
-_NO_BLACK_VOL = Notice(
-    code="no_lognormal_vol",
-    detail="lognormal_vol is null: Black's model needs a positive forward and strike, and a price "
-    "within its bounds",
 )
 
 
@@ -62,16 +58,12 @@ def _vols(seen: bool, normal: float, std_error: float, black: float) -> Vols:
     if not seen:
         return Vols(normal=None, std_error=None, lognormal=None, warnings=(_UNSEEN,))
     if not math.isfinite(black):
-        return Vols(normal=normal, std_error=std_error, lognormal=None, warnings=(_NO_BLACK_VOL,))
+        return Vols(
+            normal=normal, std_error=std_error, lognormal=None, warnings=(NO_LOGNORMAL_VOL,)
+        )
     return Vols(normal=normal, std_error=std_error, lognormal=black, warnings=())
 
 
-def barrier_notices(model: Model, strike: float) -> tuple[Notice, ...]:
-    """A warning for a strike that the model's rates cannot fall below."""
-    if model.local_vol != "cev" or strike > -model.shift:
-        return ()
-    detail = (
-        f"the model's rates stop at {0.0 - model.shift:g}, so the strike {strike:g} has no time "
-        f"value; to give it some, build the model with a shift above {abs(strike):g}"
-    )
-    return (Notice(code="strike_below_shift", detail=detail),)
+def is_below_floor(model: Model, strike: float) -> bool:
+    """Whether the model's rates cannot fall below it."""
+    return model.local_vol == "cev" and strike <= -model.shift

@@ -108,15 +108,17 @@ class Observer:
             floating.start.tobytes(),
             floating.end.tobytes(),
             floating.payment.tobytes(),
+            swap.index,
         )
+        leg = partial(floating_claim, self.market, floating, index=swap.index)
         return SwapRows(
-            floating=self.claim(swap.expiry, key, lambda: floating_claim(self.market, floating)),
+            floating=self.claim(swap.expiry, key, leg),
             annuity=self.annuity(swap.expiry, swap.fixed),
         )
 
     def forward(self, swap: SwapSchedule) -> int:
         """The row of a swap's par rate today. As an observation, it moves with the curves."""
-        key = "forward", swap.fixed.accrual.tobytes(), swap.floating.end.tobytes()
+        key = "forward", swap.fixed.accrual.tobytes(), swap.floating.end.tobytes(), swap.index
         return self.claim(
             0.0, key, lambda: Claim(times=np.zeros(1), values=np.array([self.market.forward(swap)]))
         )

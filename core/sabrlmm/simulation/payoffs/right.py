@@ -125,6 +125,6 @@ class RightPayoff(StoppingPayoff):
             std_error=pv.std_error,
             underlying=underlying_pv.estimate,
             option=right_pv.estimate,
-            warnings=self._flows.warnings,
+            warnings=self._contract.warnings,
         )
         return Reported(self._life.report(means.averages, result), pv.scatter)

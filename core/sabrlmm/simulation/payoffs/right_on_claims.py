@@ -20,7 +20,6 @@ from sabrlmm.products.linear import linear_value
 from sabrlmm.products.standard_swap import Entered, entered
 from sabrlmm.simulation.estimates import Means, Reported, Tally
 from sabrlmm.simulation.payoffs.flows import payments_reader
-from sabrlmm.simulation.payoffs.implied import barrier_notices
 from sabrlmm.simulation.payoffs.life import Life
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.payoffs.stopping import Calendar, Outcomes, StoppingPayoff, chosen
@@ -164,7 +163,6 @@ class RightOnClaims(StoppingPayoff):
     def report(self, means: Means, whole: FloatArray, never: FloatArray) -> Reported:
         contract, (legs, swap) = self._contract, self._underlying
         price = means.estimate_of(whole).scaled(self.scale)
-        barrier = barrier_notices(self._observer.model, swap.strike) if swap else ()
         europeans = [
             European(time=time, date=self._life.date(time), pv=each.pv, std_error=each.std_error)
             for k, time in enumerate(self.calendar.decisions.tolist())
@@ -183,6 +181,6 @@ class RightOnClaims(StoppingPayoff):
             option=Estimate(pv=price.pv - self._life.payments_value, std_error=price.std_error),
             europeans=Rows(europeans),
             switch_value=switch.scaled(self.scale).estimate,
-            warnings=(*barrier, *contract.warnings),
+            warnings=contract.warnings,
         )
         return Reported(self._life.report(means.averages, result), price.scatter)

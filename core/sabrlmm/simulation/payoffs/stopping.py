@@ -1,8 +1,9 @@
 """What any trade with an exercise or call right tells the exercise rule."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -33,6 +34,14 @@ class Outcomes:
     coupons: Sequence[Values] = ()
     states: Sequence[Sequence[Values]] = ()
     evaluated: object = None
+
+    def mapped(self, change: Callable[[Values], Values]) -> "Outcomes":
+        """With each array over paths passed through `change`."""
+
+        def each(given: Any) -> Any:
+            return list(map(each, given)) if isinstance(given, list | tuple) else change(given)
+
+        return Outcomes(**{name: each(given) for name, given in vars(self).items()})
 
     def sunk(self, kept: int, decision: int) -> Values:
         """What stopping brings, less its payout."""

@@ -9,7 +9,7 @@ from sabrlmm._jit import vectorised
 from sabrlmm.products import Swaption
 from sabrlmm.products.formula import Values
 from sabrlmm.simulation.estimates import Means, Reported, Tally, add_by_replicate, is_constant
-from sabrlmm.simulation.payoffs.implied import barrier_notices, implied_vols
+from sabrlmm.simulation.payoffs.implied import implied_vols, is_below_floor
 from sabrlmm.simulation.payoffs.observer import Observed, Observer
 from sabrlmm.simulation.results import SimulatedPrice
 
@@ -21,7 +21,7 @@ class SwaptionPayoff:
         self.trade, self.terms = trade, trade.resolve(observer.market)
         observer.model.require_within(float(self.terms.swap.fixed.end[-1]), "tenor")
         self.rows = observer.swap(self.terms.swap)
-        self.warnings = barrier_notices(observer.model, self.terms.strike)
+        self.is_below_floor = is_below_floor(observer.model, self.terms.strike)
 
     def value(self, observed: Observed) -> Values:
         swap = self.terms.sign * self.rows.value(observed, self.terms.strike)
@@ -62,7 +62,7 @@ class SwaptionBook:
         swap = floating - strike[:, None] * fixed - (annuity * (forward - strike))[:, None]
         value, scatter = means.options(means.replicates[len(self._legs) :], swap)
         error = np.linalg.norm(scatter, axis=1)
-        certain = is_constant(swap) | [bool(each.warnings) for each in self._payoffs]
+        certain = is_constant(swap) | [each.is_below_floor for each in self._payoffs]
         vols = implied_vols(
             forward, strike, self._expiry, value / annuity, error / annuity, certain
         )
@@ -78,7 +78,7 @@ class SwaptionBook:
                 normal_vol=vol.normal,
                 normal_vol_std_error=vol.std_error,
                 lognormal_vol=vol.lognormal,
-                warnings=payoff.warnings + vol.warnings,
+                warnings=vol.warnings,
             )
             for payoff, pv, std_error, vol in zip(
                 self._payoffs, value.tolist(), error.tolist(), vols, strict=True

@@ -1,7 +1,9 @@
 """ORE's portfolio XML: its own trades against its own values, and what must be refused."""
 
 import pytest
-from benchmarks.portfolios import read_folder, same_dates
+from benchmarks.ore_draws import Draws
+from benchmarks.ore_reading import market_of
+from benchmarks.portfolios import read_folder, rows, same_dates
 
 from sabrlmm.analytic import price
 from sabrlmm.errors import InputError
@@ -29,6 +31,8 @@ def test_ores_trades_have_ores_dates_and_values(shared_file, currency):
             continue
         npv, bp = float(theirs["npv"]), 1e-4 * float(theirs["notional"])
         allowed = (0.25 if "averag" in name.lower() else 0.05) * bp
+        if name == "OIS":  # each rate is paid a period late, and ORE gives that no convexity
+            npv, allowed = npv - 0.5 * bp, 0.1 * bp
         if theirs["kind"] == "european":
             allowed = max(FURTHER.get(name, 1.0) * bp, 0.02 * abs(npv))
         assert abs(result.pv - npv) < allowed, name
@@ -66,3 +70,27 @@ def test_a_trade_that_is_not_understood_is_skipped_by_name_and_the_rest_are_read
 def test_a_file_that_is_not_a_plain_portfolio_is_refused(text, message):
     with pytest.raises(InputError, match=message):
         import_trades(("book.xml", text.encode()))
+
+
+def test_each_awkward_trade_has_ores_value_or_is_skipped_by_name(shared_file):
+    book = import_trades(shared_file("faults/ore_trades.xml"))
+    values = {row["id"]: float(row["ore"]) for row in rows(shared_file("faults/ore_values.csv"))}
+    assert {each.id for each in book.skipped} == {
+        "env_discount_curve", "isma_dates", "cal_libor", "f_cal", "cashflow_only", "paydata",
+    }  # fmt: skip
+    for trade in (each for each in book.trades if len(each.right.dates if each.right else ()) < 2):
+        market, more = (market_of(trade.currency, scale) for scale in (1.0, 1.1))
+        (result,), (moved,) = price(market, [trade]), price(more, [trade])
+        allowed = 1.0 if moved.pv == result.pv else 500 + abs(moved.pv - result.pv)
+        assert result.pv == pytest.approx(values[trade.id], abs=allowed), trade.id
+    noted = " ".join(each.detail for each in book.warnings if each.code == "ore_reading")
+    for name in ("no_payer", "exch_empty", "dates_no_convention", "neg_gear_floor", "swpt_notice"):
+        assert repr(name) in noted
+
+
+def test_nearly_every_random_trade_is_read():
+    draws = Draws(0)
+    book = import_trades(
+        ("a.xml", f"<Portfolio>{''.join(map(draws.trade, range(150)))}</Portfolio>".encode())
+    )
+    assert len(book.trades) >= 147

@@ -22,24 +22,25 @@ _CALENDARS = _by_spelling(
         "US-NYSE": "US-NYSE|XNYS|New York stock exchange",
         "US-FederalReserve": "US-FED",
         "US-SOFR": "US-SOFR|SOFR fixing calendar",
-        "UK": "UK|GBP|GB|GBR|LNB|GBLO|UK settlement",
-        "Japan": "JP|JPY|JPN|JPTO|TKB",
-        "Switzerland": "CH|CHF|CHE|ZUB|CHZU",
-        "Canada": "CA|CAD|CAN|TRB|CATO",
-        "Australia": "AU|AUD|AUS|SYB|AUSY",
+        "UK": "UK|GBP|GB|GBR|LNB|GBLO|UK settlement|XLON|London stock exchange",
+        "Japan": "Japan|JP|JPY|JPN|JPTO|TKB",
+        "Switzerland": "Switzerland|CH|CHF|CHE|ZUB|CHZU",
+        "Canada": "Canada|CA|CAD|CAN|TRB|CATO",
+        "Australia": "Australia|AU|AUD|AUS|SYB|AUSY",
         "NewZealand": "NZ|NZD|NZL",
-        "Sweden": "SE|SEK|SWE|SEST",
-        "Norway": "NO|NOK|NOR",
-        "Denmark": "DK|DKK|DNK",
+        "Sweden": "Sweden|SE|SEK|SWE|SEST|SS",
+        "Norway": "Norway|NO|NOK|NOR",
+        "Denmark": "Denmark|DK|DKK|DNK|DEN",
         "Germany": "DE|DEU",
-        "weekends": "WeekendsOnly",
-        "none": "NullCalendar",
+        "weekends": "WeekendsOnly|weekends only",
+        "none": "NullCalendar|Null",
     }
 )
 DAY_COUNTS: dict[str, LegDayCount] = _by_spelling(
     {
         "ACT/360": "A360|Actual/360|ACT/360",
-        "ACT/365F": "A365|A365F|Actual/365 (Fixed)|Actual/365 (fixed)|ACT/365.FIXED|ACT/365",
+        "ACT/365F": "A365|A365F|Actual/365 (Fixed)|Actual/365 (fixed)|ACT/365.FIXED|ACT/365|"
+        "ACT/365L",
         "30U/360": "T360|30/360|30/360 US|30/360 (US)|30U/360|30US/360|ACT/nACT",
         "30/360": "30/360 (Bond Basis)",
         "30E/360": "30E/360|30E/360 (Eurobond Basis)|30E/360.ICMA|30E/360 ICMA|30/360 AIBD (Euro)",
@@ -67,7 +68,8 @@ ROLLS: dict[str, Roll] = _by_spelling(
 def calendar(node: Node, name: str) -> str | None:
     if (text := node.text_of(name)) is None:
         return None
-    parts = [part.strip().lower() for part in text.split(",")]
+    listed = re.sub(r"^JoinHolidays\((.*)\)$", r"\1", text)
+    parts = [part.strip().lower() for part in listed.split(",")]
     if any(part not in _CALENDARS for part in parts):
         raise InputError(f"<{name}> {text[:40]!r} is not handled")
     return "+".join(dict.fromkeys(_CALENDARS[part] for part in parts))
@@ -85,7 +87,9 @@ def is_overnight(index: str) -> bool:
 
 
 def swap_tenor(index: str, currency: str) -> str:
-    match = re.fullmatch(r"[A-Z]{3}-CMS-([0-9]{1,3}[MY])", in_currency(index, currency).upper())
+    match = re.fullmatch(
+        r"[A-Z]{3}-CMS-(?:SOFR-)?([0-9]{1,3}[MY])", in_currency(index, currency).upper()
+    )
     if match is None:
         raise InputError(f"the swap index {index[:40]!r} is not handled")
     return match[1]

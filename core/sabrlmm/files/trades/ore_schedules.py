@@ -1,12 +1,14 @@
 """ORE's schedules, and the values that it lays on their periods."""
 
 import datetime
-from collections.abc import Sequence
+from bisect import bisect_left
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from itertools import pairwise
 from typing import Any
 
 from sabrlmm.dates import calendars
+from sabrlmm.dates.calendars import Roll
 from sabrlmm.dates.rules import DateRule, Stub, coupon_dates, listed_dates
 from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import Label, as_label
@@ -25,28 +27,40 @@ _SLACK = datetime.timedelta(4)
 
 @dataclass(frozen=True)
 class OreSchedule:
-    """`terms` are a leg's fields that give the rolled `dates`."""
+    """`terms` are a leg's fields that give the dates, and `roll` is what rolled them."""
 
     terms: dict[str, Any]
     dates: tuple[datetime.date, ...]
+    roll: Roll
 
     def values(self, nodes: Sequence[Node]) -> list[float]:
         """One for each period."""
-        return [each.number() for each in by_date(nodes, self.dates[:-1])]
+        return [each.number() for each in by_date(nodes, self.dates[:-1], self.rolled)]
+
+    def rolled(self, day: datetime.date) -> datetime.date:
+        return calendars.roll(self.terms["calendar"], day, self.roll)
 
 
-def by_date(nodes: Sequence[Node], dates: Sequence[datetime.date]) -> list[Node]:
+def by_date(
+    nodes: Sequence[Node],
+    dates: Sequence[datetime.date],
+    rolled: Callable[[datetime.date], datetime.date] = lambda day: day,
+) -> list[Node]:
     """The node that holds on each date: by its startDate, or else by place, the last running on."""
     if not any(node.attribute("startDate") for node in nodes[1:]):
-        if len(nodes) > len(dates):
+        if len({node.text for node in nodes[len(dates) - 1 :]}) > 1:
             raise InputError(
                 f"there are {len(nodes)} of <{nodes[0].name}> for {len(dates)} periods"
             )
-        if nodes and nodes[0].attribute("startDate") and nodes[0].date("startDate") > dates[0]:
+        if (
+            nodes
+            and nodes[0].attribute("startDate")
+            and rolled(nodes[0].date("startDate")) > dates[0]
+        ):
             raise InputError(f"the first <{nodes[0].name}> starts after the first period")
-        return [*nodes, *list(nodes[-1:]) * (len(dates) - len(nodes))]
+        return [*nodes, *list(nodes[-1:]) * len(dates)][: len(dates)]
     nodes[0].attribute("startDate")
-    starts = [node.date("startDate") for node in nodes[1:]]
+    starts = [rolled(node.date("startDate")) for node in nodes[1:]]
     if starts != sorted(starts):
         raise InputError(f"the start dates of <{nodes[0].name}> are not in order")
     return [nodes[sum(start <= date for start in starts)] for date in dates]
@@ -65,15 +79,13 @@ def read_schedule(node: Node) -> OreSchedule:
     parts.sort(key=lambda part: part.dates)
     if any(a.dates[-1] > b.dates[0] for a, b in pairwise(parts)):
         raise InputError(f"the parts of <{node.name}> overlap")
-    return _as_dates(
-        sorted({day for part in parts for day in part.dates}), parts[0].terms["calendar"]
-    )
+    dates = sorted({day for part in parts for day in part.dates})
+    return _as_dates(dates, parts[0].terms["calendar"], parts[0].roll)
 
 
-def _as_dates(dates: Sequence[datetime.date], calendar: str) -> OreSchedule:
-    return OreSchedule(
-        {"dates": tuple(dates), "calendar": calendar, "roll": "unadjusted"}, tuple(dates)
-    )
+def _as_dates(dates: Sequence[datetime.date], calendar: str, roll: Roll) -> OreSchedule:
+    terms = {"dates": tuple(dates), "calendar": calendar, "roll": "unadjusted"}
+    return OreSchedule(terms, tuple(dates), roll)
 
 
 def _listed(node: Node) -> OreSchedule:
@@ -81,16 +93,15 @@ def _listed(node: Node) -> OreSchedule:
     if not days:
         raise InputError("<Dates> lists no <Date>")
     node.ignore("Tenor", "EndOfMonth")
-    terms: dict[str, Any] = {
-        "calendar": ore_names.calendar(node, "Calendar") or "none",
-        "roll": node.choice("Convention", ROLLS, "U"),
-    }
+    calendar = ore_names.calendar(node, "Calendar") or "none"
+    roll = node.choice("Convention", ROLLS, "MF")
+    if any(calendars.roll(calendar, day, roll) != day for day in days):
+        node.assumed("Convention", "modified following")
     if len(days) == 1:  # as an exercise schedule may be
-        return _as_dates(
-            [calendars.roll(terms["calendar"], days[0], terms["roll"])], terms["calendar"]
-        )
-    rule = DateRule(start=days[0], end=days[-1], period=None, **terms)
-    return OreSchedule({"dates": tuple(days), **terms}, listed_dates(rule, days).dates)
+        return _as_dates([calendars.roll(calendar, days[0], roll)], calendar, roll)
+    rule = DateRule(start=days[0], end=days[-1], period=None, calendar=calendar, roll=roll)
+    terms = {"dates": tuple(days), "calendar": calendar, "roll": roll}
+    return OreSchedule(terms, listed_dates(rule, days).dates, roll)
 
 
 def _rule(node: Node) -> OreSchedule:
@@ -122,17 +133,19 @@ def _rule(node: Node) -> OreSchedule:
         end_of_month=node.flag("EndOfMonth"),
         **terms,
     )
+    if not rule.end_of_month:
+        node.ignore("EndOfMonthConvention")
     dates = coupon_dates(rule).dates
     kept = dates[node.flag("RemoveFirstDate") : len(dates) - node.flag("RemoveLastDate")]
     if kept != dates:
-        return _as_dates(kept, rule.calendar)
+        return _as_dates(kept, rule.calendar, roll)
     if rule.period is None:
-        return OreSchedule({"dates": (start, end), **terms}, dates)
+        return OreSchedule({"dates": (start, end), **terms}, dates, roll)
     terms |= {"start": start, "maturity": end, "stub": stub, "end_of_month": rule.end_of_month}
     terms |= {"first_regular": rule.first, "last_regular": rule.last, "roll_day": rule.roll_day}
     days = rule.period.is_days
     return OreSchedule(
-        {"period": f"{rule.period.days}CD" if days else str(rule.period), **terms}, dates
+        {"period": f"{rule.period.days}CD" if days else str(rule.period), **terms}, dates, roll
     )
 
 
@@ -146,16 +159,15 @@ def amortised(notionals: list[float], node: Node, starts: Sequence[datetime.date
     if linear and (frequency != Label() or last):
         raise InputError("LinearToMaturity with a <Frequency> or an <EndDate> is not handled")
     notionals, due = list(notionals), None
+    cut = value if kind == "fixedamount" else value * notionals[0]
+    if linear and (begun := bisect_left(starts, first)) < len(starts):
+        cut = notionals[begun] / (len(starts) - begun + 1)
     for k, start in list(enumerate(starts))[1:]:
         before = notionals[k - 1]
+        if not (linear or underflow):
+            cut = max(before, 0.0) if cut > before else cut
         if first <= start and (last is None or start < last) and (due is None or start > due):
-            cut = {
-                "fixedamount": value,
-                "relativetoinitialnotional": value * notionals[0],
-                "relativetopreviousnotional": value * before,
-                "lineartomaturity": before / (len(starts) - k + 1),
-            }[kind]
-            notionals[k] = before - cut if underflow else max(before - cut, 0.0)
+            notionals[k] = before - (value * before if "previous" in kind else cut)
             due = calendars.add("none", start, frequency) - _SLACK
         elif due is not None:
             notionals[k] = before

@@ -40,16 +40,25 @@ def _is_empty(element: Element) -> bool:
 
 
 class Node:
-    """An empty tag counts as left out, as it does in ORE."""
+    """An empty tag counts as left out, as it does in ORE.
 
-    def __init__(self, element: Element) -> None:
+    `notes` say where ORE reads a trade in a way that its author may not expect. An element shares
+    them with its children.
+    """
+
+    def __init__(self, element: Element, notes: list[str] | None = None) -> None:
         self._element, self.name = element, _name(element)
+        self.notes = [] if notes is None else notes
         self._children: dict[Element, Node] = {}
         self._attributes: set[str] = set()
 
     def all(self, *names: str) -> list["Node"]:
         found = (each for each in self._element if _name(each) in names and not _is_empty(each))
-        return [self._children.setdefault(each, Node(each)) for each in found]
+        return [self._children.setdefault(each, Node(each, self.notes)) for each in found]
+
+    def has(self, name: str) -> bool:
+        """Even if it is empty."""
+        return any(_name(each) == name for each in self._element)
 
     def child(self, name: str) -> "Node | None":
         if len(found := self.all(name)) > 1:
@@ -81,6 +90,12 @@ class Node:
     def text_of(self, name: str) -> str | None:
         found = self.child(name)
         return found.text if found else None
+
+    def assumed(self, name: str, default: str) -> str:
+        """The default for a tag that ORE's schema needs, or that its guide gives another."""
+        if self.child(name) is None:
+            self.notes.append(f"<{self.name}> has no <{name}>, so it is {default}")
+        return default
 
     def choice(self, name: str, choices: Mapping[str, T], default: str | None = None) -> T:
         """`choices` has lower-case keys."""

@@ -41,6 +41,7 @@ def record(client):
         "Model": (model := post("models", "ModelRequest", wait=300)),
         "Name": ok(client.put("/v1/names/example", json={"model_id": model["id"]})),
         "TradesImported": upload("trades", "examples/trades.csv"),
+        "TradesUpgraded": post("trades/upgrade", "UpgradeRequest"),
         "Prices": post("price", "PriceRequest"),
         "Job": post("jobs", "JobRequest", wait=300),
     }

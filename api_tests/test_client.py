@@ -180,3 +180,11 @@ def test_a_bad_file_of_trades_gets_one_message(
     assert (ended.returncode, ended.stdout) == (1, "")
     assert message in ended.stderr
     assert "Traceback" not in ended.stderr
+
+
+def test_a_key_may_end_in_a_newline_and_is_never_shown(base_url, api_key):
+    with Client(base_url, api_key=f"{api_key or 'any'}\n", retry_seconds=0) as own:
+        assert own.import_trades(ROOT / "examples/trades.csv").trades
+    with pytest.raises(ValueError, match="line break") as caught:
+        Client(base_url, api_key="secret\nmore")
+    assert "secret" not in str(caught.value)

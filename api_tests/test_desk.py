@@ -275,6 +275,7 @@ def test_every_product_and_coupon_prices_as_the_form_first_shows_it(page):
     page.get_by_role("checkbox", name="Target").check()
     page.get_by_role("combobox", name="Type", exact=True).select_option("cms")
     price(page)
+    page.get_by_role("checkbox", name="Target").uncheck()
     page.get_by_label("Product").select_option("multi_leg")
     press(page, "+ Add a leg")
     press(page, "Copy trade")
@@ -360,3 +361,13 @@ def test_it_asks_for_a_key_until_one_works(visit):
                 expect(page.locator("#key-reason")).to_contain_text("refused")
         press(page, "Load the made-up example")
         expect(page.get_by_role("button", name="Calibrate")).to_be_enabled()
+
+
+def test_a_book_that_an_earlier_release_kept_keeps_its_meaning(page, model_id):
+    cap = {"type": "cap_floor", "start": 1, "maturity": 3, "side": "cap", "strike": 0.04}
+    kept = {"format": 1, "view": "book", "modelId": model_id, "trades": [cap], "mine": [cap]}
+    page.evaluate("(text) => (sessionStorage['sabrlmm-desk'] = text)", json.dumps(kept))
+    page.reload()
+    now = json.loads(ready(page).evaluate("sessionStorage['sabrlmm-desk']"))
+    assert now["format"] == 2
+    assert now["trades"] == now["mine"] == [cap | {"rate": "term", "period": 1}]

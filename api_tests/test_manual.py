@@ -11,7 +11,7 @@ import subprocess
 
 import pytest
 
-from api_tests.calls import ok
+from api_tests.calls import PARAMETERS, ok
 from api_tests.manual.examples import EXAMPLE, PAGES, rerun, words_and_numbers
 from api_tests.manual.installed import installed
 from api_tests.manual.tables import GENERATED
@@ -65,6 +65,29 @@ def test_each_request_runs_on_the_demo_s_model(installation, path):
     assert 0 <= price["std_error"] < abs(price["pv"])
 
 
+@pytest.mark.parametrize("path", REQUESTS, ids=lambda path: path.stem)
+def test_each_request_means_the_same_on_a_market_with_conventions(client, path):
+    """The same curve and vols, with and without a calendar. Day counts alone move a price."""
+    curve = {"times": [1, 40], "zero_rates": [0.037, 0.042]}
+    rules = {"base": "USD-SOFR", "fixed_day_count": "ACT/365F", "float_day_count": "ACT/365F"}
+    body, results = json.loads(path.read_text()), []
+    for conventions in (None, rules | {"index_period": 1}):
+        market = {"as_of": "2026-01-15", "conventions": conventions, "discount_curve": curve}
+        model = {
+            "market": market,
+            "grid": {"maturity": 21},
+            "parameters": PARAMETERS,
+            "shift": 0.03,
+        }
+        request = {"model_id": ok(client.post("/v1/models", json=model))["id"], "flows": True}
+        request |= {"trades": body["trades"], "simulation": {"paths": 8192}}
+        results += ok(client.post("/v1/jobs?wait=300", json=request), 200)["result"]["results"]
+    plain, dated = results
+    assert len(dated["flows"]) == len(plain["flows"])
+    size = max(abs(flow["notional"] or flow["amount"]) for flow in plain["flows"])
+    assert dated["pv"] == pytest.approx(plain["pv"], abs=8e-4 * size + 4 * plain["std_error"])
+
+
 @pytest.mark.parametrize(
     "page", [page for page in PAGES if EXAMPLE.search(page.read_text())], ids=lambda p: p.stem
 )
@@ -77,7 +100,8 @@ def test_the_manual_s_examples_print_what_it_shows(installation, page):
         (words, numbers), found = (words_and_numbers(each["output"]) for each in (shown, printed))
         why = f"run `make manual`, since this now prints:\n{printed[0]}"
         assert words == found[0], why
-        assert found[1] == pytest.approx(numbers, abs=0.01 * max([0, *map(abs, numbers)])), why
+        for (number, tolerance), (other, _) in zip(numbers, found[1], strict=True):
+            assert other == pytest.approx(number, abs=tolerance), why
         assert not re.search(r"\bnull\b", printed["output"] or ""), (
             "a field that is read is missing"
         )

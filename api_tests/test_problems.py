@@ -50,6 +50,11 @@ def test_a_body_that_is_no_json_object_is_a_422(client, content):
     assert list(refused(post(client, content))) == [""]
 
 
+def test_a_field_that_is_given_twice_is_refused(client):
+    body = '{"model_id": "x", "trades": [{"id": "a", "strike": 0.03, "strike": 0.04}]}'
+    assert "'strike' of 'a' is given twice" in refused(post(client, body))[""]
+
+
 def test_a_missing_content_type_is_explained(client):
     assert "Content-Type" in refused(post(client, "{}", headers={}))[""]
 

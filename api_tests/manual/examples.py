@@ -6,6 +6,7 @@ straight after one holds what it prints. `console` blocks install or serve.
 
 import re
 import subprocess
+from decimal import Decimal
 
 from api_tests.stacks import ROOT
 
@@ -17,6 +18,9 @@ EXAMPLE = re.compile(
 _ADDRESS, _BREAK = "http://127.0.0.1:8000", "@@ next example @@"
 # Off a terminal, a progress bar is a line now and then.
 _PROGRESS = re.compile(r"^\w+ \d+%\n|^[^\n]*\r[^\n]*\n", re.M)
+_SHARE = 0.02
+# Explained P&L is made of small differences, which one path's change of exercise moves this much.
+_ONE_PATH = 100.0
 _NUMBER = re.compile(r"[-+]?\d[\d,]*\.?\d*(?:e[-+]?\d+)?")
 _ID = re.compile(r"\b(?=[0-9a-f]*[a-f])(?=[0-9a-f]*\d)[0-9a-f]{8,}\b|\b\d{8}\b(?![.,]\d)")
 
@@ -64,7 +68,10 @@ def _demo(service):
 
 
 def words_and_numbers(output):
-    """Ids and figures differ a little between processors, and a table's spacing with them."""
+    """Ids and figures differ a little between processors, and a table's spacing with them. So each
+    number comes with its tolerance: a share of itself, and its last digit."""
     text = _ID.sub("ID", output or "")
-    numbers = [float(each.replace(",", "")) for each in _NUMBER.findall(text)]
-    return _NUMBER.sub(" # ", text).split(), numbers
+    numbers = [Decimal(each.replace(",", "")) for each in _NUMBER.findall(text)]
+    least = _ONE_PATH if "unexplained" in text else 0.0
+    tolerances = (least + _SHARE * abs(float(x)) + 10.0 ** x.as_tuple().exponent for x in numbers)
+    return _NUMBER.sub(" # ", text).split(), list(zip(map(float, numbers), tolerances, strict=True))

@@ -17,6 +17,7 @@ from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
 from sabrlmm.files.trades.book import ImportedTrades, read_book
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube
+from sabrlmm.market.plausible import future_notices
 from sabrlmm.products import Trade
 
 # A path to a file or to a folder of them; or a file's name and its bytes.
@@ -70,7 +71,12 @@ def import_market(*paths: Source, **options: Any) -> ImportedMarket:
     draft = assemble(list(named_files(paths)), ImportOptions(**options))
     market = draft.market()
     with draft.traced():
-        notices = *draft.warnings(), *build_cube(market).warnings, *build_caps(market).warnings
+        notices = (
+            *draft.warnings(),
+            *build_cube(market).warnings,
+            *build_caps(market).warnings,
+            *future_notices(market),
+        )
     return ImportedMarket(
         market=market, body=draft.content, files=tuple(draft.readings()), warnings=notices
     )

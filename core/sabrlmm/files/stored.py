@@ -11,26 +11,35 @@ from typing import Any, get_args, get_origin, get_type_hints
 import numpy as np
 
 from sabrlmm.errors import InputError
-from sabrlmm.market import market_from_dict, market_to_dict
+from sabrlmm.market import market_to_dict
+from sabrlmm.market.from_dict import stored_market
 from sabrlmm.model import Model
+from sabrlmm.model.model import with_origin
 
 # Raise this when any stored form changes, and keep reading the older ones:
 # service/tests/formats/ holds a sample of each.
-FORMAT = 4
+FORMAT = 5
 
 Document = dict[str, Any]
 
 
 def model_document(model: Model, source: Document) -> Document:
     """`source` has what the caller gave: `market`, `market_id`, `grid` and `warm_start`."""
-    return {"source": source, "model": _written(model, "market")}
+    return {"source": source, "model": _written(model, "market", "origin")}
 
 
 def model_from(document: Document) -> Model:
     model: Model = _read(
-        Model, document["model"], market=market_from_dict(document["source"]["market"])
+        Model, document["model"], market=stored_market(document["source"]["market"])
     )
-    return model
+    if (table := model.cms_corrections) is not None:  # formats before 5 may hold a failed ratio
+        np.nan_to_num(table.convexities, copy=False, nan=1.0)
+    return with_origin(model) if has_origin(document) else model
+
+
+def has_origin(document: Document) -> bool:
+    """Whether its parameters have a refinement. Its `origin` is not stored, but rebuilt."""
+    return document["model"]["parameters"].get("refinement") is not None
 
 
 def save_model(model: Model, path: str | os.PathLike[str]) -> None:
@@ -38,7 +47,9 @@ def save_model(model: Model, path: str | os.PathLike[str]) -> None:
     document = model_document(model, {"market": market_to_dict(model.market)})
     draft = Path(f"{os.fspath(path)}.{os.getpid()}.part")
     try:
-        draft.write_text(json.dumps({"format": FORMAT, "value": document}), encoding="utf-8")
+        draft.write_text(
+            json.dumps({"format": FORMAT, "value": document}, allow_nan=False), encoding="utf-8"
+        )
         draft.replace(path)
     finally:
         draft.unlink(missing_ok=True)
@@ -65,7 +76,7 @@ def model_in(stored: bytes, name: str) -> Model:
 def _written(value: Any, *left_out: str) -> Any:
     if dataclasses.is_dataclass(value):
         names = (field.name for field in dataclasses.fields(value) if field.name not in left_out)
-        return {name: _written(getattr(value, name)) for name in names}
+        return {name: _written(getattr(value, name), *left_out) for name in names}
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
     return [_written(item) for item in value] if isinstance(value, tuple | list) else value

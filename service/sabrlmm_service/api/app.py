@@ -8,7 +8,7 @@ from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
 from sabrlmm.files.stored import model_from
-from sabrlmm.market import market_from_dict
+from sabrlmm.market.from_dict import stored_market
 from sabrlmm_service import web
 from sabrlmm_service.api import health, jobs, markets, models, names, prices, sabr, trades
 from sabrlmm_service.api.access import Access
@@ -84,7 +84,7 @@ def _add_v1(
     app.state.settings, app.state.store, app.state.metrics = settings, store, metrics
     app.state.helpers, app.state.intake = helpers, Intake(store, settings)
     app.state.hot_models = Hot(store.models, model_from, "model_id", count)
-    app.state.hot_markets = Hot(store.markets, market_from_dict, "market_id")
+    app.state.hot_markets = Hot(store.markets, stored_market, "market_id")
     app.state.closing = False
     handle_problems(app)
     for router in _V1:

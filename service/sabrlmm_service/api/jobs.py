@@ -11,6 +11,7 @@ from fastapi import APIRouter, Header, Query, Request, Response
 from fastapi.responses import StreamingResponse
 from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
+from sabrlmm.market import Market
 from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
 from sabrlmm_service.api.dependencies import (
     HotModelsDep,
@@ -28,6 +29,7 @@ from sabrlmm_service.api.watching import Wait, changes, wait_for_end
 from sabrlmm_service.costs.job import job_cost
 from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.jobs.intake import Claim
+from sabrlmm_service.jobs.stored_requests import current_request
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.ledger import ENDINGS
@@ -128,11 +130,19 @@ async def get_job(
 
 
 @router.get("/{job_id}/request", response_model=JobRequest, responses=documented(404))
-def get_job_request(job_id: str, store: StoreDep, owner: OwnerDep) -> Response:
-    """What a simulation was asked, with whole ids in place of any names. It can be posted again."""
-    return Response(
-        pydantic_core.to_json(store.jobs.asked(job_id, owner)), media_type="application/json"
-    )
+def get_job_request(
+    job_id: str, store: StoreDep, hot_models: HotModelsDep, owner: OwnerDep
+) -> Response:
+    """What a simulation was asked, with whole ids in place of any names, and with any default that
+    has moved since written out. It can be posted again."""
+
+    def market_of(model_id: str) -> Market | None:
+        with suppress(NotFoundError):
+            return hot_models.get(model_id).market
+        return None
+
+    request = current_request(store.jobs.asked(job_id, owner), market_of)
+    return Response(pydantic_core.to_json(request), media_type="application/json")
 
 
 @router.delete("/{job_id}", response_model=Job, responses=documented(404))

@@ -8,6 +8,7 @@ from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.dates.times import bare_day_notices
 from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.market.cube import build_cube
+from sabrlmm.market.plausible import future_notices
 from sabrlmm_service.api.dependencies import HotMarketsDep, StoreDep
 from sabrlmm_service.api.ids import MarketIdDep
 from sabrlmm_service.api.pages import ListingDep
@@ -32,7 +33,7 @@ router = APIRouter(prefix="/markets", tags=["markets"], route_class=Route)
 def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
     """Check a market and keep it. Returns the reply, and whether the market is new."""
     market = body.to_core()
-    warnings = build_cube(market).warnings + build_caps(market).warnings
+    warnings = build_cube(market).warnings + build_caps(market).warnings + future_notices(market)
     warnings += bare_day_notices(body.labels()) if market.conventions else ()
     market_id, created = store.markets.save(body.content(), body.content_id())
     return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created

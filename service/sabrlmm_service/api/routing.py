@@ -12,6 +12,8 @@ from typing import Any
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 
+from sabrlmm import _json
+from sabrlmm.errors import InputError
 from sabrlmm_service.api.bodies import body_limit, check_json, is_upload
 
 # A body of up to this many bytes is parsed in a few milliseconds.
@@ -67,7 +69,13 @@ class Route(APIRoute):
 
         async def here(request: Request) -> Response:
             if not is_upload(request.headers):
-                check_json(await request.body(), body_limit(request).values)
+                check_json(body := await request.body(), body_limit(request).values)
+                # FastAPI takes this as the parsed body, and words any other fault itself.
+                try:
+                    request._json = _json.loads(body)
+                except ValueError as error:
+                    if isinstance(error, InputError):
+                        raise
             return await handle(request)
 
         async def route(request: Request) -> Response:

@@ -1,4 +1,4 @@
-"""/v1/trades: term sheets from files."""
+"""/v1/trades: term sheets from files, and from earlier releases."""
 
 import json
 from typing import Annotated
@@ -8,7 +8,10 @@ from pydantic import TypeAdapter
 
 from sabrlmm import files as core
 from sabrlmm.errors import InputError
+from sabrlmm.files.trades.upgrade import upgraded
 from sabrlmm_service import limits
+from sabrlmm_service.api.dependencies import HotModelsDep, StoreDep
+from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import (
     HEAVY,
@@ -18,7 +21,7 @@ from sabrlmm_service.api.uploads import read_uploads
 from sabrlmm_service.errors import TooLargeError
 from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.problems import validated
-from sabrlmm_service.schemas.trades import Trade, TradesImported
+from sabrlmm_service.schemas.trades import Trade, TradesImported, TradesUpgraded, UpgradeRequest
 
 router = APIRouter(prefix="/trades", tags=["trades"], route_class=Route)
 
@@ -46,3 +49,13 @@ def import_trades(files: Annotated[list[UploadFile], File()]) -> TradesImported:
     return TradesImported.model_validate(
         {"trades": bodies, "skipped": imported.skipped, "warnings": imported.warnings}
     )
+
+
+@router.post("/upgrade", dependencies=HEAVY, responses=documented(404))
+def upgrade_trades(
+    body: UpgradeRequest, store: StoreDep, hot_models: HotModelsDep
+) -> TradesUpgraded:
+    """Write out each default that has moved since release 0.4, so trades keep their meaning."""
+    model_id = with_whole_ids(store, body).model_id
+    market = hot_models.get(model_id).market if model_id else None
+    return TradesUpgraded(trades=[upgraded(trade, market) for trade in body.trades])

@@ -19,7 +19,8 @@ from sabrlmm._kinds import WrongTypeError
 from sabrlmm._progress import reporting
 from sabrlmm.files.library import named_files
 from sabrlmm.files.stored import model_in
-from sabrlmm.market import Market, market_from_dict, market_to_dict
+from sabrlmm.market import Market, market_to_dict
+from sabrlmm.market.from_dict import stored_market
 from sabrlmm.model import Calibration, Grid
 from sabrlmm.model.model import LocalVol
 from sabrlmm.products import Trade
@@ -86,7 +87,7 @@ class Client:
 
     def get_market(self, market_id: str) -> Market:
         """As the library's own object."""
-        return market_from_dict(self._get(_path("markets", market_id))["market"])
+        return stored_market(self._get(_path("markets", market_id))["market"])
 
     def import_market(self, *paths: str | os.PathLike[str], **options: object) -> MarketImported:
         """A market from files, or a folder of them. `options` are the import form's fields."""

@@ -37,6 +37,14 @@ def error_from(problem: Problem) -> ServiceError:
     return ServiceError(problem.detail, problem.status, problem.errors)
 
 
+def _authorisation(api_key: str | None) -> dict[str, str]:
+    """A key that is read from a file ends in a newline. No message may show a key."""
+    key = (api_key or "").strip()
+    if not (key.isascii() and key.isprintable()):
+        raise ValueError("api_key has a line break or another character that no key has")
+    return {"Authorization": f"Bearer {key}"} if key else {}
+
+
 class Transport:
     """Every request may be sent twice: ids are hashes of content, and jobs carry a key."""
 
@@ -46,7 +54,7 @@ class Transport:
         self._retry_seconds = retry_seconds
         self._http = httpx.Client(
             base_url=url,
-            headers={"Authorization": f"Bearer {api_key}"} if api_key else {},
+            headers=_authorisation(api_key),
             timeout=_TIMEOUT,
             trust_env=httpx.URL(url).host not in _OWN_MACHINE,  # a proxy has its own localhost
         )

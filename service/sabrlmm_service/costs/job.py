@@ -11,6 +11,8 @@ from sabrlmm.risk.groups import MOST_TRADES, RULES
 from sabrlmm.risk.simulated import KEPT_READY
 from sabrlmm.simulation.draws import REPLICATES
 from sabrlmm.simulation.exposure.netting import FIT_BYTES
+from sabrlmm.simulation.exposure.peak import MOST_IN_TAIL
+from sabrlmm.simulation.exposure.report import MOST_STRETCHES
 from sabrlmm.simulation.exposure.settings import DEFAULT_PERIOD, MOST_DATES
 from sabrlmm.simulation.payoffs.observer import MOST_OBSERVATIONS
 from sabrlmm.simulation.plan import batch_bytes
@@ -79,7 +81,7 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
     cost.prepared_bytes = refits * 32 * model.dynamics.vol.size
     column = greeks * _REPLICATES_BYTES * (buckets.greeks + 8)
     observations = arrays = fitting = running = 0.0
-    sums = most_dates * 5.0 * _REPLICATES_BYTES
+    sums = most_dates * (5.0 * _REPLICATES_BYTES + 4 * MOST_IN_TAIL)
     for size, first in cost.sizes(request, model.market):
         own = total(_OBSERVATIONS, size) + total(_FIRST_OBSERVATIONS, first) + 2 * bool(first)
         dates = most_dates and _dates(request, years_of(cost.trades[-1], model.market))
@@ -131,11 +133,13 @@ def job_cost(model: Model, request: JobRequest, settings: Settings | None) -> Co
 
 
 def _dates(request: JobRequest, years: float) -> int:
-    """Those of an exposure profile that a trade of so many years lives to see."""
+    """Those of an exposure profile, and of its CVA, that a trade of so many years lives to see."""
     if (exposure := request.exposure) is None:
         return 0
+    own = int(min(4 * years + 8, MOST_STRETCHES)) if exposure.counterparty or exposure.own else 0
     if exposure.times is not None:
-        return len(exposure.times)
+        return own + len(exposure.times)
     with suppress(InputError, ArithmeticError):  # the run names the fault
-        return int(min(years / nominal_years(exposure.period or DEFAULT_PERIOD) + 1, MOST_DATES))
+        period = nominal_years(exposure.period or DEFAULT_PERIOD)
+        return own + int(min(years / period + 1, MOST_DATES))
     return 0

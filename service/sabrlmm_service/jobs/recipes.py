@@ -9,7 +9,8 @@ from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.size import FitSize, fit_size, least_bytes
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.stored import model_document
-from sabrlmm.market import Market, market_from_dict
+from sabrlmm.market import Market
+from sabrlmm.market.from_dict import stored_market
 from sabrlmm.model import Grid, Model, build_model
 from sabrlmm_service.schemas.models import Calibration, ModelRequest
 from sabrlmm_service.schemas.models import Grid as GridBody
@@ -17,8 +18,7 @@ from sabrlmm_service.store.formats import Document, content_id
 
 _NO_SHIFT = Notice(
     code="no_shift",
-    detail="no `shift` was given, so it is 0; to repeat a calibrated model from its `parameters`, "
-    "post its `shift` and `local_vol` with them",
+    detail="no `shift` was given, so it is 0, and no rate can fall below that",
 )
 
 
@@ -38,7 +38,7 @@ class Recipe:
 
     @cached_property
     def _market(self) -> Market:
-        return market_from_dict(self.market_content)
+        return stored_market(self.market_content)
 
     @cached_property
     def _grid(self) -> Grid:
@@ -83,10 +83,10 @@ class Recipe:
             self._market,
             self._grid,
             local_vol=request.local_vol,
-            shift=request.shift or 0.0,
+            shift=request.shift,
             **request.parameters.model_dump(),
         )
-        if request.shift is None and self._has_vols:
+        if request.shift is None and not model.shift and self._has_vols:
             model = replace(model, warnings=(*model.warnings, _NO_SHIFT))
         return self._document(model)
 

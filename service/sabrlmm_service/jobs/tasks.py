@@ -6,13 +6,14 @@ import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
 
 from sabrlmm.errors import ComputationError
 from sabrlmm.files.stored import model_from
+from sabrlmm.files.trades.upgrade import DEFAULTS_MOVED
 from sabrlmm.model import Model
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.risk.solving.solver import SHARE_OF_A_SOLVE
@@ -23,11 +24,12 @@ from sabrlmm_service.jobs.needs import Needs, calibration_needs, simulation_need
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.room import Room
 from sabrlmm_service.jobs.runs import run_for, solver_for
+from sabrlmm_service.jobs.stored_requests import current_request
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
-from sabrlmm_service.store.formats import Arrays, Document, pack_arrays, unpack_arrays
+from sabrlmm_service.store.formats import Arrays, Stored, pack_arrays, unpack_arrays
 from sabrlmm_service.store.ledger import VERSION, JobGoneError, Task
 
 T = TypeVar("T")
@@ -114,7 +116,7 @@ class Performer:
             raise ComputationError(_MIXED)
         log("job restarted after an upgrade", earlier=version)
         if calibrates:
-            recipe = Recipe.from_stored(self._request(task.job_id))
+            recipe = Recipe.from_stored(self._stored(task.job_id).value)
             needs = calibration_needs(recipe.check_calibration(), recipe.model_id, 0)
         else:
             needs = self._needs(task.job_id, self._prepare(task.job_id))
@@ -122,12 +124,12 @@ class Performer:
 
     def _needs(self, job_id: str, ready: _Ready) -> Needs:
         # It was accepted, so today's limits do not apply.
-        cost = job_cost(ready.model, JobRequest(**self._request(job_id)), None)
+        cost = job_cost(ready.model, self._request(job_id), None)
         return simulation_needs(ready.run, cost, self._ledger.live_workers())
 
     def _solve(self, task: Task) -> list[Task]:
-        job_id, request = task.job_id, JobRequest(**self._request(task.job_id))
-        solver = solver_for(self._model(request.model_id), request)
+        job_id, request = task.job_id, self._request(task.job_id)
+        solver = solver_for(self._model_for(job_id, request.model_id), request)
         assert solver is not None
         report, simulation = self._reporter(job_id, SHARE_OF_A_SOLVE), request.simulation.to_core()
         solved = solver.by_simulation(simulation, request.flows, report)
@@ -151,7 +153,8 @@ class Performer:
         return progress
 
     def _calibrate(self, job_id: str) -> list[Task]:
-        recipe, progress = Recipe.from_stored(self._request(job_id)), self._reporter(job_id, 1.0)
+        recipe = Recipe.from_stored(self._stored(job_id).value)
+        progress = self._reporter(job_id, 1.0)
         # A worker that died just after storing the model has left nothing to do.
         if not self._models.touch(recipe.model_id):
             start, threads = recipe.request.warm_start, self._settings.calibration_threads
@@ -213,7 +216,18 @@ class Performer:
             log("job succeeded", paths=paths)
         return opened or []
 
-    def _request(self, job_id: str) -> Document:
+    def _request(self, job_id: str) -> JobRequest:
+        stored = self._stored(job_id)
+        return JobRequest(**current_request(stored, lambda each: self._model(each).market))
+
+    def _model_for(self, job_id: str, model_id: str) -> Model:
+        """A job that was accepted while any curve was extended by default still extends them."""
+        model = self._model(model_id)
+        if self._stored(job_id).format >= DEFAULTS_MOVED:
+            return model
+        return replace(model, market=replace(model.market, extrapolate_curves=True))
+
+    def _stored(self, job_id: str) -> Stored:
         if (stored := self._ledger.request(job_id)) is None:
             raise _EndedError
         return stored
@@ -244,9 +258,10 @@ class Performer:
         return ready
 
     def _built(self, job_id: str, answer: Sequence[float] | None) -> _Ready:
-        request = JobRequest(**self._request(job_id))
-        model, earlier = self._model(request.model_id), request.explain_from
-        run = run_for(model, self._model(earlier) if earlier else None, request, answer=answer)
+        request = self._request(job_id)
+        model, before = self._model_for(job_id, request.model_id), request.explain_from
+        earlier = self._model_for(job_id, before) if before else None
+        run = run_for(model, earlier, request, answer=answer)
         return _Ready(model, run)
 
     def _prepared(self, job_id: str, ready: _Ready) -> Arrays:

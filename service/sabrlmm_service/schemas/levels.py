@@ -77,8 +77,8 @@ def _curve(name: str, curve: Curve) -> dict[str, Any]:
     logs = -np.log(curve.discount_factors)
     return {
         "name": name,
-        "times": curve.pillars.tolist(),
-        "zero_rates": (logs[1:] / curve.pillars).tolist(),
+        "times": curve.times[1:].tolist(),
+        "zero_rates": (logs[1:] / curve.times[1:]).tolist(),
         "forward_rates": (np.diff(logs) / np.diff(curve.times)).tolist(),
     }
 

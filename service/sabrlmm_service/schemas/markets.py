@@ -86,6 +86,10 @@ class ParQuote(Schema):
     """Default: the conventions', but 0 for a "1D" deposit."""
     averaged: bool | None = None
     """Whether an overnight future averages or compounds. Default: averaged if it runs a month."""
+    fixed_period: MarketTime | None = None
+    """Of a swap's fixed leg. Default: the curve's."""
+    fixed_day_count: DayCount | None = None
+    """Of a swap's fixed leg. Default: the conventions'."""
 
 
 class RateIndex(Schema):
@@ -226,6 +230,9 @@ class MarketBody(Schema):
         default={}
     )
     """Indices that you define, beside the well-known ones."""
+    extrapolate_curves: bool | None = None
+    """Let a trade run any way past a curve's end, at its last forward rate. By default it may run
+    10 years past a curve of 30 or more, and no way past a shorter one."""
 
     def to_core(self) -> core.Market:
         return core.market_from_dict(self.model_dump())

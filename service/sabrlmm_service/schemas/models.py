@@ -10,6 +10,7 @@ from sabrlmm import model as core
 from sabrlmm._views.results import FitViews
 from sabrlmm.calibration import choose_grid
 from sabrlmm.errors import InputError, inside
+from sabrlmm.files.stored import has_origin
 from sabrlmm.market import Market
 from sabrlmm.model.fit import Method, PolishKind
 from sabrlmm.model.grid import MAX_RATES
@@ -75,6 +76,43 @@ class Calibration(Schema):
             return core.Calibration(**terms)
 
 
+_Axis = Annotated[list[float], Field(max_length=64, fail_fast=True)]
+_Matrix = Annotated[list[_Axis], Field(max_length=64, fail_fast=True)]
+_Cube = Annotated[list[_Matrix], Field(max_length=64, fail_fast=True)]
+
+
+class _CorrectionTable(Schema):
+    expiries: _Axis
+    """Years to each row's expiry."""
+    tenors: _Axis
+    """In years."""
+    moneyness: _Axis
+    """Strike offsets, in deviations."""
+
+
+class CmsCorrections(_CorrectionTable):
+    convexities: _Matrix
+    """Simulated over analytic convexity, as [expiry][tenor]."""
+    spreads: Annotated[list[_Cube], Field(max_length=64, fail_fast=True)]
+    """Simulated over analytic vol, as [expiry][long tenor][short tenor][moneyness]."""
+
+
+class Corrections(_CorrectionTable):
+    ratios: _Cube
+    """Simulated over mapped swaption vol, as [expiry][tenor][moneyness]."""
+    cms: CmsCorrections | None = None
+    """The same for CMS rates and their spreads."""
+
+
+class Origin(Schema):
+    """What else the model had for which these parameters were fitted."""
+
+    shift: float
+    local_vol: LocalVol
+    corrections: Corrections | None
+    """They keep its formulas in line with its simulation."""
+
+
 class Refinement(Schema):
     """How a calibrated model's parameters vary inside each period, and its decay between rates.
 
@@ -87,6 +125,8 @@ class Refinement(Schema):
     skew: Annotated[list[_Row], _BY_INTERVAL]
     vol_of_vol: Annotated[list[_Row], _BY_INTERVAL]
     correlation_decay: Annotated[list[_Row], _BY_INTERVAL]
+    origin: Origin | None = None
+    """With it, the parameters give their own model's prices again."""
 
 
 class Parameters(Schema):
@@ -113,7 +153,8 @@ class ModelRequest(Schema):
     """Default: annual rates, as far as the market's quotes call for."""
     local_vol: LocalVol = "cev"
     shift: float | None = None
-    """Default: chosen from the market by a calibration, and 0 with `parameters`."""
+    """Default: chosen from the market by a calibration. With `parameters`, that of their
+    `refinement.origin`, or else 0."""
     calibration: Calibration | None = None
     warm_start: ModelId | None = None
     """An earlier model, by its id or "@name", from whose parameters the calibration starts."""
@@ -130,7 +171,7 @@ class ModelRequest(Schema):
 
 
 class FullParameters(Reply):
-    """Matrices are [period][rate]. Post them back with the same grid, `shift` and `local_vol`."""
+    """Matrices are [period][rate]. Post them back with the same grid and `local_vol`."""
 
     vol: list[list[float]]
     skew: list[list[float]]
@@ -249,4 +290,17 @@ class Model(Reply):
     def from_stored(cls, model_id: str, document: Document, *, cached: bool) -> Self:
         fields: dict[str, Any] = document["model"] | document["source"]
         times = document["model"]["grid"]["times"]
+        if has_origin(document):
+            parameters, origin = fields["parameters"], _origin(fields)
+            fields["parameters"] = parameters | {"refinement": parameters["refinement"] | origin}
         return cls.model_validate(fields | {"id": model_id, "cached": cached, "times": times})
+
+
+def _origin(model: Document) -> Document:
+    """As `with_origin` gives it, with no need to build the model."""
+    is_refined = (model["calibration"] or {}).get("mapping", "refined") == "refined"
+    tables = model["corrections"] if is_refined else None
+    tables = tables and {name: each for name, each in tables.items() if name != "quotes"}
+    return {
+        "origin": {"shift": model["shift"], "local_vol": model["local_vol"], "corrections": tables}
+    }

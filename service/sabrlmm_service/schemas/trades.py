@@ -18,7 +18,7 @@ from sabrlmm.products import terms as core
 from sabrlmm.products.formula import LONGEST_FORMULA
 from sabrlmm_service import limits
 from sabrlmm_service.schemas import markets
-from sabrlmm_service.schemas.base import WHOLE, Notice, Reply
+from sabrlmm_service.schemas.base import WHOLE, ModelId, Notice, Reply, Schema, example
 from sabrlmm_service.schemas.trades_base import Terms, to_core_list
 
 _LONGEST_TEXT: dict[str | None, int] = {
@@ -118,3 +118,26 @@ class TradesImported(Reply):
     skipped: list[SkippedTrade]
     """Trades that could not be read whole, with the reason."""
     warnings: list[Notice]
+
+
+_Drafts = Annotated[list[dict[str, Any]], Field(max_length=limits.TRADES)]
+
+
+class UpgradeRequest(Schema):
+    model_config = example(
+        {
+            "trades": [
+                {"type": "cap_floor", "start": 1, "maturity": 5, "side": "cap", "strike": 0.04}
+            ]
+        }
+    )
+
+    trades: _Drafts
+    """As they were written for release 0.4 or before."""
+    model_id: ModelId | None = None
+    """The model that they were priced on. Without it, the terms that follow a market, such as a
+    cap's period, are left to today's defaults."""
+
+
+class TradesUpgraded(Reply):
+    trades: _Drafts

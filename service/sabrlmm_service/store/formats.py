@@ -4,7 +4,7 @@ import hashlib
 import io
 import json
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pydantic_core
@@ -49,11 +49,19 @@ def summary_in(head: bytes) -> Document | None:
     return pydantic_core.from_json(line + b"}").get("summary") if newline else None
 
 
-def unpack(stored: bytes) -> Document:
+class Stored(NamedTuple):
+    format: int
+    value: Document
+
+
+def opened(stored: bytes) -> Stored:
     envelope = pydantic_core.from_json(stored)
     require_readable(envelope["format"])
-    document: Document = envelope["value"]
-    return document
+    return Stored(envelope["format"], envelope["value"])
+
+
+def unpack(stored: bytes) -> Document:
+    return opened(stored).value
 
 
 def pack_arrays(arrays: Arrays) -> bytes:

@@ -16,7 +16,15 @@ from sabrlmm_service.logs import current_request_id
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store.connection import PREFIX
 from sabrlmm_service.store.documents import Documents, milliseconds
-from sabrlmm_service.store.formats import FORMAT, Document, pack, require_readable, unpack
+from sabrlmm_service.store.formats import (
+    FORMAT,
+    Document,
+    Stored,
+    opened,
+    pack,
+    require_readable,
+    unpack,
+)
 from sabrlmm_service.store.space import Space
 
 Kind = Literal["calibration", "simulation"]
@@ -198,13 +206,13 @@ class Ledger:
             job["partial_result"] = self._fetch(f"job:{job_id}", "partial_result") or b"null"
         return job
 
-    def asked(self, job_id: str, owner: str) -> Document:
+    def asked(self, job_id: str, owner: str) -> Stored:
         """A simulation's request."""
         job = self.read(job_id, "kind", "asked", "request", "request.bytes", owner=owner)
         stored = job.get("asked") or job.get("request")
         if not stored or job["kind"] != b"simulation" or "request.bytes" in job:
             raise NotFoundError(f"only a simulation's request of up to {PIECE // 1024} kB is kept")
-        return unpack(stored)
+        return opened(stored)
 
     def result_piece(self, job_id: str, number: int) -> bytes:
         return self.read(job_id, f"result.{number}")[f"result.{number}"]
@@ -283,10 +291,10 @@ class Ledger:
         """Hand back a task, as if it had never begun."""
         self._run("release", id=task.job_id, task=task.name, token=token)
 
-    def request(self, job_id: str) -> Document | None:
+    def request(self, job_id: str) -> Stored | None:
         """None once the job has ended."""
         stored = self._fetch(f"job:{job_id}", "request")
-        return unpack(stored) if stored else None
+        return opened(stored) if stored else None
 
     def model_for_job(self, model_id: str) -> Document:
         """The model, even if its caller has deleted it since the job was accepted."""

@@ -2,7 +2,6 @@
 
 import codecs
 import csv
-import json
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -10,6 +9,7 @@ from functools import cached_property
 from itertools import starmap
 from typing import Any
 
+from sabrlmm import _json
 from sabrlmm.errors import InputError
 from sabrlmm.files.options import ImportOptions
 from sabrlmm.files.sheets import json_tables, workbook
@@ -70,7 +70,9 @@ class Upload:
             if text[0] == "[" and not re.match(r'\[\s*[\[{\]"]', text):  # a title in brackets
                 return None
             try:
-                return json.loads(text)
+                return _json.loads(text)
+            except InputError:
+                raise
             except (ValueError, RecursionError) as error:
                 raise InputError(f"not JSON: {error}") from None
 

@@ -1,8 +1,8 @@
 // The page's address names its view, market, model and job. Opening one fetches those.
 
-import { Problem, follow, get } from "./api.js";
+import { Problem, follow, get, post } from "./api.js";
 import { fault } from "./dom.js";
-import { alike, state, update, watch } from "./state.js";
+import { FORMAT, alike, state, update, watch } from "./state.js";
 import { withNumber } from "./terms.js";
 
 const NAMES = { view: "view", market: "marketId", model: "modelId", job: "jobId", trade: "open", tab: "tab" };
@@ -44,6 +44,20 @@ async function useJob(id, isOwn) {
   return job;
 }
 
+/** Write out the defaults that a kept book rests on, if they have moved since. */
+async function upgradeKept() {
+  const upgraded = async (trades, model_id = state.modelId) => {
+    try {
+      return trades && (await post("v1/trades/upgrade", { trades, model_id })).trades;
+    } catch (error) {
+      if (error.status === 404 && model_id) return upgraded(trades, null);
+      throw error;
+    }
+  };
+  const [trades, mine, last] = await Promise.all([state.trades, state.mine, state.priced?.trades].map((each) => upgraded(each)));
+  update({ format: FORMAT, trades, mine, priced: state.priced && { ...state.priced, trades: last } });
+}
+
 function report(error) {
   if (!(error instanceof Problem)) throw error;
   fault(error.message);
@@ -58,6 +72,7 @@ async function open() {
   const wanted = isLink ? given : { market: state.marketId, model: state.modelId, job: state.jobId, ...given };
   fault(null);
   update({ model: null, job: null });
+  if (state.format < FORMAT) await upgradeKept().catch(report);
   const job = wanted.job && (await useJob(wanted.job, wanted.job === state.jobId).catch(report));
   if (turn !== turns.address) return;
   const place = Number(given.trade ?? NaN);

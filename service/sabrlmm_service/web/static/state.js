@@ -3,22 +3,24 @@
 import { fault } from "./dom.js";
 
 const KEY = "sabrlmm-desk";
-const FORMAT = 1;
+// Trades kept in format 1 rest on the defaults of release 0.4.
+export const FORMAT = 2;
 // The rest is fetched again from these.
-const KEPT = ["view", "tab", "marketId", "previousId", "modelId", "jobId", "trades", "open", "options", "priced", "mine"];
+const KEPT = ["format", "view", "tab", "marketId", "previousId", "modelId", "jobId", "trades", "open", "options", "priced", "mine"];
 
 function restored() {
   // This tab's own comes first, so that two tabs can hold two books.
   const text = sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
   try {
-    const { format, ...kept } = JSON.parse(text);
-    return format === FORMAT ? kept : {};
+    const kept = JSON.parse(text);
+    return kept.format <= FORMAT ? kept : {};
   } catch {
     return {};
   }
 }
 
 export const state = {
+  format: FORMAT,
   view: "market",
   tab: "life",
   trades: [],
@@ -48,7 +50,7 @@ export function update(changes) {
 }
 
 function keep() {
-  const text = JSON.stringify({ format: FORMAT, ...Object.fromEntries(KEPT.map((name) => [name, state[name]])) });
+  const text = JSON.stringify(Object.fromEntries(KEPT.map((name) => [name, state[name]])));
   try {
     for (const storage of [sessionStorage, localStorage]) storage.setItem(KEY, text);
   } catch {

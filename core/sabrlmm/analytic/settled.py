@@ -37,6 +37,11 @@ def _settled(trade: p.Trade | Contract, market: Market) -> Settled:
         raise WrongTypeError(
             f"{name} is not a trade; use one of sabrlmm.products, or `read_trades`"
         )
+    if trade.currency:
+        own = market.currency or (market.history.indices.own_name or "")[:3]
+        if own and trade.currency.upper() != own.upper():
+            detail = f"the market is in {own}, and this trade is not; price it on one of its own"
+            raise InputError(detail, "currency")
     trade = on_one_clock(trade, market.timeline)
     if isinstance(trade, Vanilla):
         return trade

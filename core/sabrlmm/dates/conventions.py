@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass
-from typing import Literal, get_args
+from typing import Any, Literal, get_args
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.calendars import Calendar, DayCount, LegDayCount, Roll
@@ -10,7 +10,10 @@ from sabrlmm.dates.indices import MAX_LAG, RateIndex
 from sabrlmm.dates.times import Label, whole_months
 from sabrlmm.errors import InputError
 
-ConventionsName = Literal["USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA"]
+ConventionsName = Literal[
+    "USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA", "JPY-TONA", "CHF-SARON", "CAD-CORRA",
+    "AUD-AONIA",
+]  # fmt: skip
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -83,13 +86,16 @@ def rolls_on_month_ends(rules: Conventions, start: datetime.date, end: datetime.
     return calendars.is_month_end(rules.calendar, start) and calendars.is_month_end("none", end)
 
 
+_ON_365: dict[str, Any] = {"fixed_day_count": "ACT/365F", "float_day_count": "ACT/365F"}
 NAMED: dict[ConventionsName, Conventions] = {
     "USD-SOFR": Conventions(calendar="US-SOFR", payment_lag=2, index_calendar="US-SOFR"),
     "EUR-ESTR": Conventions(calendar="TARGET", payment_lag=1),
     "EUR-EURIBOR-6M": Conventions(calendar="TARGET", fixed_day_count="30/360", index_period=0.5),
-    "GBP-SONIA": Conventions(
-        calendar="UK", fixed_day_count="ACT/365F", float_day_count="ACT/365F", spot_lag=0
-    ),
+    "GBP-SONIA": Conventions(calendar="UK", **_ON_365, spot_lag=0),
+    "JPY-TONA": Conventions(calendar="Japan", **_ON_365, payment_lag=2),
+    "CHF-SARON": Conventions(calendar="Switzerland", payment_lag=2),
+    "CAD-CORRA": Conventions(calendar="Canada", **_ON_365, spot_lag=1, payment_lag=1),
+    "AUD-AONIA": Conventions(calendar="Australia", **_ON_365, spot_lag=1, payment_lag=2),
 }
 
 # What dates follow in a market that names no conventions.

@@ -46,12 +46,15 @@ class RateIndex:
                     raise InputError("a term rate runs for up to a year, such as '3M'")
 
 
-def _term(calendar: str, family: str, tenors: str) -> dict[str, RateIndex]:
+def _term(
+    calendar: str, family: str, tenors: str, lag: int = 2, day_count: DayCount = "ACT/360"
+) -> dict[str, RateIndex]:
     return {
         f"{family}-{tenor}": RateIndex(
             calendar=calendar,
             tenor=tenor,
-            fixing_lag=2,
+            fixing_lag=lag,
+            day_count=day_count,
             roll="following" if tenor.endswith("W") else "modified_following",
         )
         for tenor in tenors.split()
@@ -66,6 +69,9 @@ KNOWN = {
     "GBP-SONIA": RateIndex(calendar="UK", day_count="ACT/365F"),
     "CHF-SARON": RateIndex(calendar="Switzerland"),
     "JPY-TONA": RateIndex(calendar="Japan", day_count="ACT/365F"),
+    "CAD-CORRA": RateIndex(calendar="Canada", day_count="ACT/365F"),
+    "AUD-AONIA": RateIndex(calendar="Australia", day_count="ACT/365F"),
+    **_term("Australia", "AUD-BBSW", "1M 3M 6M", 0, "ACT/365F"),
     **_term("TARGET", "EUR-EURIBOR", "1W 1M 3M 6M 12M"),
     **_term("US-SOFR", "USD-TERM-SOFR", "1M 3M 6M 12M"),
 }

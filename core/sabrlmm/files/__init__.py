@@ -8,12 +8,15 @@ from sabrlmm.files.library import (
     read_market,
     read_trades,
 )
+from sabrlmm.files.options import OpenQuestionsError, Question
 from sabrlmm.files.trades.book import ImportedTrades
 
 __all__ = [
     "FileWarning",
     "ImportedMarket",
     "ImportedTrades",
+    "OpenQuestionsError",
+    "Question",
     "import_market",
     "import_trades",
     "read_market",

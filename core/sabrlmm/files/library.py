@@ -11,8 +11,8 @@ from sabrlmm._views.text import brief
 from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.markets.assemble import assemble
-from sabrlmm.files.options import ImportOptions
-from sabrlmm.files.sheets.sheet import FileReading
+from sabrlmm.files.options import ImportOptions, TableOptions
+from sabrlmm.files.sheets.sheet import FileReading, Sheet, asking
 from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
 from sabrlmm.files.trades.book import ImportedTrades, read_book
 from sabrlmm.market import Market
@@ -52,41 +52,35 @@ def read_market(*paths: Source, **options: Any) -> Market:
     return imported.market
 
 
-def read_trades(*paths: Source) -> list[Trade]:
-    """Trades from ORE's portfolio XML, CSV, xlsx or JSON.
+def read_trades(*paths: Source, **options: Any) -> list[Trade]:
+    """Trades from ORE's portfolio XML, CSV, xlsx or JSON: all of them, or none.
 
-    Anything left out is raised as a `FileWarning`; `import_trades` returns that instead.
+    `options` are those of POST /v1/trades/import. `import_trades` gives those that can be read.
     """
-    imported = import_trades(*paths)
-    _warn(f"the trade {each.id!r} is skipped: {each.detail}" for each in imported.skipped)
+    imported = import_trades(*paths, **options)
+    if skipped := "; ".join(f"{each.id!r}: {each.detail}" for each in imported.skipped[:10]):
+        cure = "remove them, or take the rest with `import_trades`"
+        raise InputError(f"{len(imported.skipped)} of the trades cannot be read; {cure}. {skipped}")
     _warn(each.detail for each in imported.warnings)
     return list(imported.trades)
 
 
 def import_market(*paths: Source, **options: Any) -> ImportedMarket:
     """As `read_market`, with the account of how each file was read."""
-    known = [each.name for each in fields(ImportOptions)]
-    for name in options.keys() - known:
-        raise InputError(f"there is no such option; they are {', '.join(known)}", name)
-    draft = assemble(list(named_files(paths)), ImportOptions(**options))
+    draft = assemble(list(named_files(paths)), ImportOptions.of(options))
     market = draft.market()
     with draft.traced():
-        notices = (
-            *draft.warnings(),
-            *build_cube(market).warnings,
-            *build_caps(market).warnings,
-            *future_notices(market),
-        )
-    return ImportedMarket(
-        market=market, body=draft.content, files=tuple(draft.readings()), warnings=notices
-    )
+        own = *build_cube(market).warnings, *build_caps(market).warnings, *future_notices(market)
+    readings, notices = tuple(draft.readings()), tuple(draft.warnings(own))
+    return ImportedMarket(market=market, body=draft.content, files=readings, warnings=notices)
 
 
-def import_trades(*paths: Source) -> ImportedTrades:
-    """As `read_trades`, with what was skipped."""
-    books = [
-        read_book(Upload(k, *file, ImportOptions())) for k, file in enumerate(named_files(paths))
-    ]
+def import_trades(*paths: Source, **options: Any) -> ImportedTrades:
+    """As `read_trades`, but with ORE's trades that cannot be read in `skipped`."""
+    asked, sheets = ImportOptions.of(vars(TableOptions.of(options))), list[Sheet]()
+    with asking(sheets):
+        uploads = (Upload(k, *file, asked) for k, file in enumerate(named_files(paths)))
+        books = [read_book(upload, sheets) for upload in uploads]
     parts = {
         part.name: [x for book in books for x in getattr(book, part.name)]
         for part in fields(ImportedTrades)

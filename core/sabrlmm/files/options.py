@@ -1,9 +1,10 @@
-"""What a caller may settle, where the files of a market leave it open."""
+"""What a caller may settle where files leave it open, and how that is asked."""
 
 import datetime
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+import json
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import Annotated, Any, Literal, Self
 
 from sabrlmm.dates.times import parse_time
 from sabrlmm.errors import InputError, inside
@@ -15,14 +16,84 @@ VolType = Literal["normal", "lognormal"]
 TimeUnits = Literal["years", "months", "days"]
 CurveType = Literal["discount_factors", "zero_rates", "par_rates"]
 Compounding = Literal["continuous", "annual", "semiannual", "quarterly", "simple"]
+Layout = Literal[
+    "node_rows", "quote_rows", "atm_matrix", "offset_matrix", "strike_matrix", "sabr_blocks", "ore",
+    "curve", "fixings", "cms_spreads", "caps", "json",
+]  # fmt: skip
 
 _LARGEST_SHIFT = 0.5
 
 
 @dataclass(frozen=True, kw_only=True)
-class ImportOptions(Terms):
-    """The import route's form is derived from these fields."""
+class Question:
+    """What a file leaves open. `choices` are the values of `option` that could be right; with none,
+    it takes any. `file` is None for an option of the whole market."""
 
+    detail: str
+    option: str
+    choices: tuple[str, ...]
+    file: str | None
+    field: tuple[str | int, ...]
+
+
+class OpenQuestionsError(InputError):
+    """Files that can be read once each of its `questions` is answered."""
+
+    questions: Sequence[Question] = ()
+
+
+def _parsed(value: object) -> Any:
+    """A command line has only text."""
+    return json.loads(value) if isinstance(value, str) and value.startswith("{") else value
+
+
+@dataclass(frozen=True, kw_only=True)
+class TableOptions(Terms):
+    """Those for any table, of a market or of trades. The routes' forms are derived from them."""
+
+    ignore_columns: Annotated[
+        str | Sequence[str] | None, Term("The headings of columns to leave out, parted by commas.")
+    ] = None
+    ignore_sheets: Annotated[
+        str | Sequence[str] | None, Term("The names of sheets to leave out, parted by commas.")
+    ] = None
+    columns: Annotated[
+        Mapping[str, str] | None,
+        Term('What headings stand for, as JSON such as {"Face": "notional"}.'),
+    ] = None
+    date_order: Annotated[
+        Literal["day_first", "month_first"] | None, Term("How to read 03/05/2024.")
+    ] = None
+    by_file: Annotated[
+        Mapping[str, Mapping[str, Any]] | None,
+        Term(
+            'Options for one file alone, as JSON such as {"tona.csv": {"rate_units": "percent"}}.'
+        ),
+    ] = None
+
+    @classmethod
+    def of(cls, given: Mapping[str, Any]) -> Self:
+        known = [each.name for each in fields(cls)]
+        for name in given.keys() - known:
+            raise InputError(f"there is no such option; they are {', '.join(known)}", name[:60])
+        try:
+            return cls(**{name: _parsed(value) for name, value in given.items()})
+        except (json.JSONDecodeError, RecursionError) as error:
+            raise InputError(f"an option that starts with {{ must be JSON: {error}") from None
+
+    def for_file(self, name: str) -> Self:
+        with inside("by_file", name):
+            return self.of(vars(self) | dict((self.by_file or {}).get(name, {})))
+
+    def ignores(self, option: str, name: str) -> bool:
+        given = getattr(self, option) or ()
+        names = [given, *given.split(",")] if isinstance(given, str) else given
+        return name.lower() in (each.strip().lower() for each in names)
+
+
+@dataclass(frozen=True, kw_only=True)
+class ImportOptions(TableOptions):
+    layout: Annotated[Layout | None, Term("The layout to try first.")] = None
     as_of: Annotated[
         datetime.date | None,
         Term("The market's date. It also picks one day from files that hold several."),
@@ -65,7 +136,7 @@ class ImportOptions(Terms):
     ] = None
     curve_name: Annotated[
         str | None,
-        Term("Which of an ORE file's named curves and cubes to read, such as SOFR.", "text"),
+        Term("Which of a file's named curves and cubes to read, such as SOFR.", "text"),
     ] = None
     futures_month: Annotated[
         Literal["start", "end"] | None,
@@ -82,8 +153,12 @@ class ImportOptions(Terms):
         str | None,
         Term("Of swaptions in a matrix of expiries by strikes, such as 10Y.", "length"),
     ] = None
-    date_order: Annotated[
-        Literal["day_first", "month_first"] | None, Term("How to read 03/05/2024.")
+    days: Annotated[
+        Literal["calendar", "business"] | None, Term("What a curve's term such as 90D counts.")
+    ] = None
+    slips: Annotated[
+        Literal["keep"] | None,
+        Term("Keep a curve whose forward rates swing as a typing slip's do."),
     ] = None
     duplicates: Annotated[
         Literal["first", "last"] | None,

@@ -13,6 +13,8 @@ from sabrlmm.sabr.quotes import in_band
 
 # Each strike is compared across the cube only up to this many smiles: the work grows as the square.
 _MOST_SMILES = 400
+# Outside the band, only a quote that is out by this share of itself is taken for a slip.
+_GROSS = 0.25
 
 
 def cube_table(nodes: Iterable[CubeNode]) -> VolTable:
@@ -65,8 +67,7 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
             place, strike = layer[slip.index]
             node = nodes[place]
             # Short smiles differ so much from one another that the layer alone would cry wolf.
-            if in_band(node)[strike] and smile_agrees(
-                node.offsets, node.normal_vols, strike, slip.excess
-            ):
+            is_clear = in_band(node)[strike] or abs(slip.excess) > _GROSS * node.normal_vols[strike]
+            if is_clear and smile_agrees(node.offsets, node.normal_vols, strike, slip.excess):
                 drop_strike(place, strike, slip)
     return notices

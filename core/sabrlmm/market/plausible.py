@@ -3,13 +3,18 @@
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+import numpy as np
+
 from sabrlmm.errors import InputError, Notice
+from sabrlmm.market.curve import Curve
 from sabrlmm.market.market import Market
 from sabrlmm.market.par_curve import ParCurve
 
 # A future's convexity is about vol^2 x start x end / 2. No market's normal vol is above this, and
 # some desks fold a basis of up to this into the adjustment.
 _HIGHEST_VOL, _LARGEST_BASIS = 0.025, 0.001
+# Between neighbouring forward rates: about a point that has slipped, and before the last point.
+_SWING, _LAST_STEP = 0.02, 0.04
 
 
 def _curves(body: Mapping[str, Any]) -> Iterator[tuple[tuple[str, ...], Mapping[str, Any]]]:
@@ -44,3 +49,27 @@ def future_notices(market: Market) -> tuple[Notice, ...]:
         "forwards. At a vol of 100 bp that is 0.6 bp too high at one year, and 5 at three"
     )
     return (Notice(code="no_convexity", detail=detail),)
+
+
+def slipped_time(curve: Curve) -> tuple[float, str] | None:
+    """A point that is likely to be a typing slip, and why.
+
+    A wrong point throws the forward rate before it one way, and the one after it the other. At an
+    end of the curve there is only one of those, which must then be further out.
+    """
+    times = np.union1d(curve.times, 0.0)
+    forwards = -np.diff(np.log(curve.discount(times))) / np.diff(times)
+    if len(forwards) < 3:
+        return None
+    around = np.concatenate(([forwards[2]], forwards, [forwards[-3]]))
+    before, first, second, after = (around[k : k + len(forwards) - 1] for k in range(4))
+    high, low = np.maximum(before, after), np.minimum(before, after)
+    beyond = np.minimum(np.maximum(first, second) - high, low - np.minimum(first, second))
+    swings = np.abs(first - second) * (beyond > _SWING / 4)
+    place = int(swings.argmax())
+    if swings[place] < _SWING:
+        place = len(forwards) - 1
+        if abs(forwards[-1] - forwards[-2]) < _LAST_STEP or times[-1] - times[-2] < 0.5:
+            return None
+    listed = ", ".join(f"{x:.1%}" for x in forwards[max(place - 1, 0) : place + 3])
+    return float(times[place + 1]), f"forward rates of {listed} around it look like a typing slip"

@@ -37,9 +37,6 @@ class MultiLegTrade(NamedTrade):
             "spread",
         ),
     ] = 0.0
-    currency: Annotated[
-        str | None, Term("If given, a market in another currency refuses the trade.", "text")
-    ] = None
     fixings: Annotated[
         Sequence[Fixing],
         Term("Past fixings for this trade alone, ahead of the market's.", most=10_000),

@@ -32,6 +32,9 @@ class NamedTrade(Terms):
             "The caller's name for the trade, returned with its result.", "text", "Name", usual=True
         ),
     ] = None
+    currency: Annotated[
+        str | None, Term("If given, a market in another currency refuses the trade.", "text")
+    ] = None
 
 
 @dataclass(frozen=True, kw_only=True)

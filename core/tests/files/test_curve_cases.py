@@ -35,7 +35,7 @@ def test_terms_run_from_spot_where_the_zero_rates_say_so():
     for time in (0.02, 0.04, 1, 10):
         assert -math.log(discount(imported.market, time)) / time == pytest.approx(0.04, abs=2e-5)
     assert "columns_disagree" not in codes(imported)
-    with pytest.raises(InputError, match=r"row 2: .*disagree.*set as_of and conventions"):
+    with pytest.raises(InputError, match=r"row 5: .*disagree.*set as_of and conventions"):
         read(file)
 
 
@@ -46,8 +46,10 @@ def test_terms_run_from_spot_where_the_zero_rates_say_so():
         "t,par rate,df\n1,4.08,0.9608\n2,5,0.9231",
     ],
 )
-def test_two_columns_that_disagree_are_reported(text):
-    assert "columns_disagree" in codes(read(text))
+def test_two_columns_that_disagree_are_refused_by_row(text):
+    with pytest.raises(InputError, match=r"row 3: .* disagree"):
+        read(text)
+    assert read(text, curve_type="discount_factors").market.discount_curve.discount(1) < 0.961
 
 
 def test_curves_take_their_roles_from_their_names():
@@ -57,7 +59,7 @@ def test_curves_take_their_roles_from_their_names():
     assert quotes(*files, curve="forward_curve", **EURIBOR)[1] == ("swap", "5Y", 0.03)
     assert list(read(*files, three, **EURIBOR).market.index_curves) == ["EUR-EURIBOR-3M"]
     side_by_side = "Term,ESTR,Euribor 6M\n1y,3,3.2\n5y,2.8,3\n10y,2.9,3.1"
-    assert content(side_by_side, **EURIBOR) == content(*files, **EURIBOR)
+    assert content(side_by_side, **EURIBOR, currency="EUR") == content(*files, **EURIBOR)
     assert content(*files, as_of="2026-01-15") == content(*files, **EURIBOR)
     with pytest.raises(InputError, match="set conventions to EUR-EURIBOR-6M"):
         read(files[1], **EURIBOR | {"conventions": "EUR-ESTR"})
@@ -96,7 +98,7 @@ def test_a_vendors_curve_with_units_apart_and_futures_by_code():
     assert quotes(text, **SOFR) == [
         ("deposit", "1D", 0.0405), ("future", "2026-06-17", 96.1), ("swap", "2Y", 0.038),
     ]  # fmt: skip
-    assert "conventions_differ" in codes(read(text, **SOFR))
+    assert read(text, **SOFR).body["discount_curve"]["quotes"][2]["fixed_day_count"] == "30/360"
 
 
 def test_futures_codes_have_their_contracts_dates():
@@ -217,5 +219,5 @@ def test_fixings_keep_their_indices_and_leave_other_currencies():
 
 
 def test_near_zero_a_fixing_in_per_cent_is_not_taken_for_a_decimal():
-    with pytest.raises(InputError, match="write % in its heading"):
-        read("date,SOFR\n2026-01-13,0.05\n2026-01-14,0.05", "t,df\n1,0.9995", **SOFR)
+    imported = read("date,SOFR\n2026-01-13,0.05\n2026-01-14,0.05", "t,df\n1,0.9995", **SOFR)
+    assert imported.market.fixings[0].rate == 0.0005

@@ -156,6 +156,7 @@ def test_curve_sheets():
     }
     two = content(("euribor.csv", CURVE.replace("0.96", "0.95")), ("ois.csv", CURVE))
     assert two["forward_curve"]["discount_factors"][0] == 0.95
+    assert two.pop("currency") == "EUR"
     assert two == content(
         "curve,t,df\n"
         + "".join(
@@ -189,7 +190,6 @@ DATED = "date,expiry,tenor,vol\n{},1Y,5Y,0.01\n{},2Y,5Y,0.01\n"
     ("files", "option", "value"),
     [
         ([UNTYPED, CURVE], "vol_type", "lognormal"),
-        (["expiry,tenor,normal vol\n1Y,5Y,6.3", CURVE], "vol_units", "bp"),
         (["expiry,tenor,ATM,-50bp\n1Y,5Y,0.01,0.005", CURVE], "smiles", "spreads"),
         (["expiry,tenor,-1%,0%,1%,3%\n1Y,5Y,0.01,0.01,0.01,0.01", CURVE], "strikes", "offsets"),
         (["expiry,tenor,model,ATM\n1Y,5Y,shifted black,20", CURVE], "shift", 0.02),
@@ -212,7 +212,6 @@ def test_what_a_file_leaves_open_is_asked_for_by_name(files, option, value):
     ("files", "code"),
     [
         (["tenor,zero rate\n1Y,0.04"], "assumed"),
-        ([NODES.replace("-100", "-1OO"), CURVE], "column_not_read"),
         ([NODES.replace(",98\n", "\n"), CURVE], "short_row"),
         ([SABR.replace("-0.25", "N/A"), CURVE], "node_dropped"),
         ([SABR + "Forward,1Y,2.5,2.6", CURVE], "forward_mismatch"),
@@ -255,7 +254,7 @@ def test_a_key_repeated_with_two_values_is_reported(files, rows):
             [NODES.replace("100,106.5", ",106.5").replace(",97,", ",-3,"), CURVE],
             "file0, row 3: .*above zero",
         ),
-        ([PAR], "set as_of and conventions"),
+        ([PAR], "set conventions"),
         ([NODES], "no file holds a curve"),
         (["a,b\n1,2"], r"no layout fits it; row 1 reads 'a \| b'"),
         ([b""], "the file is empty"),

@@ -28,7 +28,7 @@ def caps(*files, **options):
 def test_columns_that_look_like_strikes_are_asked_about():
     file = case("expiry_by_strike.csv")
     for each in (file, file[1], workbook(vols=file[1].decode())):
-        with pytest.raises(InputError, match=r"row 1: .*matrix_columns.*swap_tenor"):
+        with pytest.raises(InputError, match=r"row 1: .*swap_tenor.*matrix_columns"):
             vols(each, **NORMAL)
     assert caps(file, **NORMAL, matrix_columns="cap_strikes")["2Y", 0.03] == 0.00884
     assert vols(file[1], **NORMAL, matrix_columns="tenors")["2Y", "3Y", 0] == 0.00884
@@ -95,7 +95,7 @@ def test_two_unnamed_matrices_are_not_told_to_overwrite_each_other():
 def test_times_in_months():
     assert vols(case("months_across.csv"))["3M", "1Y", 0] == 0.0081
     bare = case("months_across.csv")[1].replace(b" (months)", b"")
-    assert vols(bare) == vols(case("months_across.csv"))
+    assert vols(bare, time_units="months") == vols(case("months_across.csv"))
     assert ("3M", "2Y", 0) in vols("Expiry (months)/Tenor (years),1,2\n3,0.008,0.009")
     assert ("3M", "2Y", 0) in vols("expiry,tenor,vol\n3,24,0.008", time_units="months")
 
@@ -147,7 +147,7 @@ def test_vol_type_picks_one_of_a_workbooks_cubes():
         ([titled("Normal vols, bp/day", ATM)], {}, "daily"),
         ([titled("Caplet vols", "expiry,2%,3%\n1Y,90,80")], NORMAL, "flat vols"),
         ([("caps.csv", ATM)], NORMAL, "caps go by strike"),
-        (["expiry,tenor,Black vol (%)\n1Y,5Y,0.25"], {}, "look to be in decimal"),
+        (["expiry,tenor,Black vol (%)\n1Y,5Y,0.25"], {}, "unlikely in percent"),
         ([("eur.csv", ATM), ("usd.csv", "expiry,tenor,vol\n9Y,1Y,80")], NORMAL, "set currency"),
         ([workbook(vols=ATM.replace("81.0", "=80+1"))], NORMAL, "formulas in B2 were never"),
     ],

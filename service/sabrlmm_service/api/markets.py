@@ -6,7 +6,9 @@ from fastapi import APIRouter, File, Response
 
 from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.dates.times import bare_day_notices
+from sabrlmm.errors import Notice
 from sabrlmm.files.markets.assemble import assemble
+from sabrlmm.files.options import ImportOptions
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.plausible import future_notices
 from sabrlmm_service.api.dependencies import HotMarketsDep, StoreDep
@@ -65,11 +67,11 @@ def import_files(
     form: Annotated[ImportForm, File()], store: StoreDep, response: Response
 ) -> MarketImported:
     """Make a market from CSV, xlsx and JSON files, and say how each was read."""
-    draft = assemble(read_uploads(form.files), form.options())
+    draft = assemble(read_uploads(form.files), ImportOptions.of(form.options()))
     with draft.traced():
         saved, created = save_market(store, validated(MarketBody.model_validate, draft.content))
     response.status_code = 201 if created else 200
-    warnings = [*draft.warnings(), *saved.warnings]
+    warnings = draft.warnings([Notice(**each.model_dump()) for each in saved.warnings])
     return MarketImported.model_validate(
         {"id": saved.id, "warnings": warnings, "files": draft.readings()}
     )

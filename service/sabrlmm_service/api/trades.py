@@ -3,12 +3,11 @@
 import json
 from typing import Annotated
 
-from fastapi import APIRouter, File, UploadFile
+from fastapi import APIRouter, File
 from pydantic import TypeAdapter
 
 from sabrlmm import files as core
 from sabrlmm.errors import InputError
-from sabrlmm.files.trades.upgrade import upgraded
 from sabrlmm_service import limits
 from sabrlmm_service.api.dependencies import HotModelsDep, StoreDep
 from sabrlmm_service.api.ids import with_whole_ids
@@ -19,6 +18,8 @@ from sabrlmm_service.api.routing import (
 )
 from sabrlmm_service.api.uploads import read_uploads
 from sabrlmm_service.errors import TooLargeError
+from sabrlmm_service.jobs.upgrade import upgraded
+from sabrlmm_service.schemas.market_import import TradesForm
 from sabrlmm_service.schemas.plain import to_json
 from sabrlmm_service.schemas.problems import validated
 from sabrlmm_service.schemas.trades import Trade, TradesImported, TradesUpgraded, UpgradeRequest
@@ -31,13 +32,13 @@ _TRADE = TypeAdapter(Trade)
 @router.post(
     "/import", dependencies=HEAVY, response_model_exclude_unset=True, responses=documented(413)
 )
-def import_trades(files: Annotated[list[UploadFile], File()]) -> TradesImported:
+def import_trades(form: Annotated[TradesForm, File()]) -> TradesImported:
     """Read trades from ORE's portfolio XML, CSV, xlsx or JSON. Nothing is kept.
 
     A fault in a table refuses its file, and names the row. One of ORE's trades with a term that is
     not handled is skipped by name, and never returned without it.
     """
-    imported = core.import_trades(*read_uploads(files))
+    imported = core.import_trades(*read_uploads(form.files), **form.options())
     if len(imported.trades) + len(imported.skipped) > limits.TRADES:
         raise TooLargeError(f"send {limits.TRADES:,} trades at most", "files")
     bodies = []

@@ -27,7 +27,7 @@ def add_calibration(parser: argparse.ArgumentParser) -> None:
         default=[],
         type=_assignment,
         metavar="FIELD=VALUE",
-        help="settle what the market's files leave open, as in --set vol_units=bp",
+        help="settle what the files leave open, as in --set vol_units=bp",
     )
     group.add_argument(
         "--maturity",

@@ -15,6 +15,7 @@ from sabrlmm_service.cli.calibrate import add_calibration, calibrated, imported,
 if TYPE_CHECKING:
     from sabrlmm_service.client import Client, Prices, SimulationResult
 
+_OF_TABLES = "ignore_columns", "ignore_sheets", "columns", "date_order"
 _BY_FORMULA = {"trades", "greeks", "hedges", "flows", "solve", "explain_from"}
 
 
@@ -68,6 +69,8 @@ def run(arguments: argparse.Namespace) -> None:
     with connected(arguments) as client:
         reply = _priced(client, arguments, request)
     warn(reply.warnings)
+    if skipped:  # it would pass for the whole book's
+        reply = reply.model_copy(update={"total": None, "book": None})
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
     for name, result in named:
         warn(result.warnings, f"{name}: ")
@@ -113,7 +116,8 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if isinstance(request, list) or "type" in (request or ()):  # JSON is the API's own to check
         request = {"trades": request if isinstance(request, list) else [request]}
     elif request is None:
-        imported = import_trades(file)
+        options = {name: value for name, value in arguments.set if name in _OF_TABLES}
+        imported = import_trades(file, **options)
         warn(imported.warnings)
         request = {"trades": imported.trades}
         skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in imported.skipped]

@@ -91,20 +91,21 @@ class Client:
 
     def import_market(self, *paths: str | os.PathLike[str], **options: object) -> MarketImported:
         """A market from files, or a folder of them. `options` are the import form's fields."""
-        files = [("files", file) for file in named_files(paths)]
-        form = {
-            name: to_json(value).decode() if isinstance(value, Mapping) else str(value)
-            for name, value in options.items()
-            if value is not None
-        }
-        reply = self._transport.send("POST", "/v1/markets/import", files=files, data=form)
-        return MarketImported(**reply.json())
+        return MarketImported(**self._upload("markets", paths, options))
 
-    def import_trades(self, *paths: str | os.PathLike[str]) -> TradesImported:
+    def import_trades(self, *paths: str | os.PathLike[str], **options: object) -> TradesImported:
         """Trades from ORE's portfolio XML, CSV, xlsx or JSON. Look at the reply's `skipped`."""
+        return TradesImported(**self._upload("trades", paths, options))
+
+    def _upload(self, kind: str, paths: Sequence[Any], options: Mapping[str, object]) -> Any:
+        def text(value: object) -> str:
+            if isinstance(value, list | tuple):
+                return ",".join(value)
+            return to_json(value).decode() if isinstance(value, Mapping) else str(value)
+
         files = [("files", file) for file in named_files(paths)]
-        reply = self._transport.send("POST", "/v1/trades/import", files=files)
-        return TradesImported(**reply.json())
+        form = {name: text(value) for name, value in options.items() if value is not None}
+        return self._transport.send("POST", f"/v1/{kind}/import", files=files, data=form).json()
 
     def calibrate(
         self,

@@ -8,7 +8,7 @@ from typing import Any
 import httpx
 from pydantic import ValidationError
 
-from sabrlmm_service.schemas.base import FieldError, Problem
+from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _PASSING = (429, 502, 503, 504)
 _FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
@@ -19,8 +19,11 @@ _OWN_MACHINE = ("localhost", "127.0.0.1", "::1")
 class ServiceError(Exception):
     """A refusal, a failed or cancelled job, or no answer. `errors` names each bad field.
 
-    `status` is the HTTP status, or None where there was none.
+    `status` is the HTTP status, or None where there was none. An import's `questions` name the
+    options that would settle it.
     """
+
+    questions: Sequence[Question] = ()
 
     def __init__(
         self, detail: str, status: int | None = None, errors: Sequence[FieldError] = ()
@@ -34,7 +37,9 @@ class ServiceError(Exception):
 
 
 def error_from(problem: Problem) -> ServiceError:
-    return ServiceError(problem.detail, problem.status, problem.errors)
+    error = ServiceError(problem.detail, problem.status, problem.errors)
+    error.questions = problem.questions
+    return error
 
 
 def _authorisation(api_key: str | None) -> dict[str, str]:

@@ -2,8 +2,8 @@
 
 from collections.abc import Callable
 
-from sabrlmm.files.trades.upgrade import DEFAULTS_MOVED, upgraded
 from sabrlmm.market import Market
+from sabrlmm_service.jobs.upgrade import DEFAULTS_MOVED, upgraded
 from sabrlmm_service.store.formats import Document, Stored
 
 

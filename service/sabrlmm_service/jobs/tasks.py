@@ -13,7 +13,6 @@ import numpy as np
 
 from sabrlmm.errors import ComputationError
 from sabrlmm.files.stored import model_from
-from sabrlmm.files.trades.upgrade import DEFAULTS_MOVED
 from sabrlmm.model import Model
 from sabrlmm.risk.run import RiskRun
 from sabrlmm.risk.solving.solver import SHARE_OF_A_SOLVE
@@ -25,6 +24,7 @@ from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.room import Room
 from sabrlmm_service.jobs.runs import run_for, solver_for
 from sabrlmm_service.jobs.stored_requests import current_request
+from sabrlmm_service.jobs.upgrade import DEFAULTS_MOVED
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings

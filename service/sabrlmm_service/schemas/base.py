@@ -88,6 +88,18 @@ class FieldError(Reply):
     detail: str
 
 
+class Question(Reply):
+    """Something that a file leaves open. Send the files again with the answer."""
+
+    detail: str
+    option: str
+    """The form's field that settles it."""
+    choices: list[str]
+    """The values that could be right. If there are none, type one."""
+    file: str | None
+    """The file that it is about, for `by_file`; null for an option of the whole market."""
+
+
 class Problem(Reply):
     """An error, as RFC 9457 lays it out."""
 
@@ -96,3 +108,5 @@ class Problem(Reply):
     status: int
     detail: str
     errors: list[FieldError] = []
+    questions: list[Question] = Field(default=[], exclude_if=lambda each: not each)
+    """Of an import: one for each of `errors`, if options would settle them."""

@@ -1,4 +1,4 @@
-"""The form of POST /v1/markets/import, and its account of how each file was read."""
+"""The forms of the two imports, and the account of how each file of a market was read."""
 
 import json
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -6,15 +6,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from fastapi import UploadFile
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from sabrlmm.files.options import ImportOptions, Units, VolType
-from sabrlmm.files.sheets.sheet import Layout
+from sabrlmm.files.options import ImportOptions, Layout, TableOptions, Units, VolType
 from sabrlmm.products.terms import declared
 from sabrlmm_service.schemas.base import Date, Reply, Text
 from sabrlmm_service.schemas.markets import Conventions, Currency, MarketSaved
 
 
 def _name_or_json(value: object) -> object:
-    if isinstance(value, str) and value.lstrip().startswith("{") and len(value) < 500:
+    if isinstance(value, str) and value.lstrip().startswith("{") and len(value) < 20_000:
         return json.loads(value)
     return value
 
@@ -25,26 +24,16 @@ _STRICTER: dict[str, Any] = {
     "conventions": Annotated[Conventions | None, BeforeValidator(_name_or_json)],
     "shift": Annotated[float, Field(ge=0, le=0.5)] | None,
     **dict.fromkeys(("forward_curve", "curve_name", "swap_tenor"), Text | None),
+    **dict.fromkeys(
+        ("ignore_columns", "ignore_sheets"), Annotated[str, Field(max_length=5000)] | None
+    ),
+    "columns": Annotated[dict[str, Text] | None, BeforeValidator(_name_or_json)],
+    "by_file": Annotated[dict[str, dict[str, Text | float]] | None, BeforeValidator(_name_or_json)],
 }
 
-if TYPE_CHECKING:
-    _Options = BaseModel
-else:
-    _Options = create_model(
-        "_Options",
-        __config__=ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True),
-        **{
-            name: (_STRICTER.get(name, annotation), Field(None, description=term.about))
-            for name, annotation, term in declared(ImportOptions)
-        },
-    )
 
-
-class ImportForm(_Options):
-    """Each field but `files` settles something that a file may leave open."""
-
-    files: list[UploadFile]
-    """CSV, text, xlsx or JSON files of vols, curves and fixings."""
+class _Form(BaseModel):
+    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
 
     @model_validator(mode="before")
     @classmethod
@@ -52,8 +41,38 @@ class ImportForm(_Options):
         # A browser sends the boxes that were left empty.
         return {k: v for k, v in fields.items() if v != ""} if isinstance(fields, dict) else fields
 
-    def options(self) -> ImportOptions:
-        return ImportOptions(**self.model_dump(exclude={"files"}, exclude_none=True))
+    def options(self) -> dict[str, Any]:
+        return self.model_dump(exclude={"files"}, exclude_none=True)
+
+
+def _form_of(options: type) -> Any:
+    fields: dict[str, Any] = {
+        name: (_STRICTER.get(name, annotation), Field(None, description=term.about))
+        for name, annotation, term in declared(options)
+    }
+    return create_model("_Options", __base__=_Form, **fields)
+
+
+if TYPE_CHECKING:
+    _MarketOptions = _Form
+    _TableOptions = _Form
+else:
+    _MarketOptions = _form_of(ImportOptions)
+    _TableOptions = _form_of(TableOptions)
+
+
+class ImportForm(_MarketOptions):
+    """Each field but `files` settles something that a file may leave open."""
+
+    files: list[UploadFile]
+    """CSV, text, xlsx or JSON files of vols, curves and fixings."""
+
+
+class TradesForm(_TableOptions):
+    """Each field but `files` settles something that a table may leave open."""
+
+    files: list[UploadFile]
+    """ORE's portfolio XML, CSV, xlsx or JSON."""
 
 
 class SkippedRows(Reply):

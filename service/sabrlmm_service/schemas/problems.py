@@ -7,9 +7,10 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 
 from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.files.options import OpenQuestionsError
 from sabrlmm.files.sheets.sheet import FileTooLargeError
 from sabrlmm_service.errors import RefusalError
-from sabrlmm_service.schemas.base import FieldError, Problem
+from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _LONGEST_DETAIL = 2000
 
@@ -35,6 +36,11 @@ def problem_from(error: Exception) -> Problem:
     """What to tell the caller of `error`. An unexpected one is described only in the log."""
     if isinstance(error, RefusalError):
         return problem(error.status, [field_error(error.detail, error.field)])
+    if isinstance(error, OpenQuestionsError):
+        found = problem(422, [field_error(each.detail, each.field) for each in error.questions])
+        return found.model_copy(
+            update={"questions": list(map(Question.model_validate, error.questions))}
+        )
     if isinstance(error, InputError):
         status = 413 if isinstance(error, FileTooLargeError) else 422
         return problem(status, [field_error(error.detail, error.field)])

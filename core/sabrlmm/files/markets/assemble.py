@@ -2,6 +2,7 @@
 
 import datetime
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from typing import Any, TypeVar
 
 from sabrlmm.dates.timeline import Timeline
@@ -14,13 +15,17 @@ from sabrlmm.files.markets.draft import TERMS, Draft, Path
 from sabrlmm.files.markets.findings import Findings, FoundCurve
 from sabrlmm.files.markets.layouts import read_sheet
 from sabrlmm.files.markets.past_fixings import past_fixings
+from sabrlmm.files.markets.regions import regions
 from sabrlmm.files.markets.sabr_nodes import sabr_nodes
-from sabrlmm.files.markets.smiles import Smiles
+from sabrlmm.files.markets.smiles import Smiles, atm_vols
+from sabrlmm.files.markets.units import settle_vols
 from sabrlmm.files.options import ImportOptions
-from sabrlmm.files.sheets.sheet import FileTooLargeError, Place, Sheet
+from sabrlmm.files.sheets.cells import as_number
+from sabrlmm.files.sheets.sheet import FileTooLargeError, Place, Sheet, asking
 from sabrlmm.files.sheets.upload import MAX_FILES, Upload
 from sabrlmm.market import Market
 from sabrlmm.market.from_dict import conventions_from
+from sabrlmm.market.plausible import slipped_time
 
 T = TypeVar("T")
 
@@ -32,11 +37,13 @@ _MOST_CELLS_IN_ALL = 1_000_000
 def assemble(files: Sequence[tuple[str, bytes]], options: ImportOptions) -> Draft:
     """Read named files into one market's body. The caller checks it, with `Draft.market`."""
     draft, findings = Draft(), Findings()
-    _read_files(files, options, draft, findings)
-    with draft.traced():
+    with asking(draft.sheets), draft.traced():
+        _read_files(files, options, draft, findings)
+        _ask_of_vols(findings)
         _put_terms(draft.content, findings, options)
         _put_curves(draft, findings.curves, options)
         undated = draft.market("fixings")
+        _ask_of_slips(draft)
         draft.extend("fixings", past_fixings(findings.fixings, undated))
         market = draft.market("fixings") if findings.fixings else undated
         _put_swaptions(draft, findings, market)
@@ -61,7 +68,11 @@ def _read_files(
                 places = range(first, len(draft.content.get(part, ())))
                 draft.origins |= {(part, place): (sheet, None) for place in places}
             continue
-        own = upload.sheets()
+        own = [
+            part
+            for sheet in upload.sheets()
+            for part in (regions(sheet) if sheet.rows else [sheet])
+        ]
         if not any(sheet.rows for sheet in own):
             raise InputError(f"{upload.name}: the file is empty, or holds no table", "files", index)
         if (count := count + upload.cells) > _MOST_CELLS_IN_ALL:
@@ -72,25 +83,57 @@ def _read_files(
         draft.sheets += own
     tables = selection.chosen([sheet for sheet in tables if sheet.rows], options)
     for sheet in tables:
-        read_sheet(sheet, findings)
+        try:
+            read_sheet(sheet, findings)
+        except InputError:
+            if not sheet.questions:  # or else the other sheets may have theirs
+                raise
     _require_data(tables, findings)
     selection.check_together(tables, findings, options)
 
 
 def _require_data(sheets: Sequence[Sheet], findings: Findings) -> None:
-    """Every file must give something; a workbook's other sheets need only a warning."""
+    """Every file must give something, and so must a sheet with numbers that does not say what else
+    they are."""
     used = findings.sheets()
-    for sheet in (each for each in sheets if each not in used and len(findings.dates) < 2):
+    for sheet in (
+        x for x in sheets if x not in used and not x.questions and len(findings.dates) < 2
+    ):
+        sheet.require_values()
+        reasons = "; ".join(each.reason for each in sheet.report().rows_skipped[:5])
+        empty = "no row gave a quote" + f" (rows skipped: {reasons})" * bool(reasons)
+        detail = empty if sheet.layout else sheet.objection or _why_unread(sheet)
+        numbers = sum(bool(as_number(cell)) for row in sheet.rows for cell in row.cells)
         is_alone = not any(other.file_index == sheet.file_index for other in used)
-        if sheet.layout:
-            reasons = "; ".join(each.reason for each in sheet.report().rows_skipped[:5])
-            detail = "no row gave a quote" + (f" (rows skipped: {reasons})" if reasons else "")
-            if is_alone:
-                raise sheet.error(detail)
-            sheet.warn("sheet_not_read", detail)
-        elif is_alone and not any(x.layout for x in sheets if x.file_index == sheet.file_index):
-            sheet.require_values()
-            raise sheet.error(sheet.objection or _why_unread(sheet))
+        if is_alone or (sheet.name is None and numbers and not sheet.objection):
+            raise sheet.error(detail)
+        if numbers > 2 and not (sheet.layout or sheet.objection):
+            sheet.ask(f"{detail}. Mend it, or", "ignore_sheets", [sheet.name])
+        sheet.warn(
+            "sheet_not_read", detail if sheet.layout or sheet.objection else "it has no table"
+        )
+
+
+def _ask_of_vols(findings: Findings) -> None:
+    """Ahead of the curves, whose own questions may stop the reading."""
+    for table in (each for each in findings.tables if atm_vols(each)):
+        with suppress(InputError):
+            vols = [vol.value for vol in atm_vols(table)]
+            settle_vols(table.sheet, vols, table.vol_type, table.heading)
+
+
+def _ask_of_slips(draft: Draft) -> None:
+    if any(sheet.questions for sheet in draft.sheets):  # the curves may be only stand-ins
+        return
+    market = draft.market("fixings", "index_curves")
+    curves = {(DISCOUNT,): market.discount_curve, (FORWARD,): market.forward_curve}
+    named = {("index_curves", name): curve for name, curve in market.index_curves.items()}
+    for path, curve in (*curves.items(), *named.items()):
+        sheet, _ = draft.origins.get(path, (None, None))
+        is_checked = sheet and sheet.layout == "curve" and not sheet.options.slips
+        if curve and sheet and is_checked and (slip := slipped_time(curve)):
+            row = draft.nearest_point(path, market, slip[0])
+            sheet.ask(f"{slip[1]}; correct this row, or", "slips", ["keep"], row)
 
 
 def _why_unread(sheet: Sheet) -> str:
@@ -106,20 +149,21 @@ def _why_unread(sheet: Sheet) -> str:
 def _only(found: dict[T, Place], option: str) -> T | None:
     if len(found) > 1:
         (first, place), (second, other) = list(found.items())[:2]
-        raise other.error(
-            f"this is for {second}, but row {place.row} of {place.sheet} is for {first}; "
-            f"set {option} to choose"
-        )
+        detail = f"this is for {second}, but row {place.row} of {place.sheet} is for {first}"
+        raise other.sheet.question(detail, option, list(found)[:20], other.row)
     return next(iter(found), None)
 
 
 def _put_terms(content: dict[str, Any], findings: Findings, options: ImportOptions) -> None:
     as_of = _only(findings.dates, "as_of")
     if as_of and content.get("as_of", str(as_of)) != str(as_of):
-        findings.dates[as_of].sheet.warn(
-            "dates_differ", f"its date, {as_of}, replaces the JSON file's, {content['as_of']}"
-        )
+        detail = f"it is dated {as_of}, but the JSON file {content['as_of']}, whose quotes it joins"
+        if options.as_of is None:
+            findings.dates[as_of].sheet.question(detail, "as_of", [as_of])
     found = {"as_of": as_of and str(as_of), "currency": _only(findings.currencies, "currency")}
+    if found["currency"] and content.get("currency", found["currency"]) != found["currency"]:
+        detail = f"it is in {found['currency']}, but the JSON file in {content['currency']}"
+        raise next(iter(findings.currencies.values())).error(f"{detail}; correct one")
     content |= {name: value for name, value in found.items() if value}
     for name in (each for each in TERMS if getattr(options, each) is not None):
         value = getattr(options, name)
@@ -127,8 +171,8 @@ def _put_terms(content: dict[str, Any], findings: Findings, options: ImportOptio
             dict(value) if isinstance(value, Mapping) else str(value) if name == "as_of" else value
         )
     if "conventions" not in content and "as_of" in content:
-        implied = findings.conventions or curve_roles.implied_conventions(findings.curves)
-        content |= {"conventions": implied} if implied else {}
+        implied = findings.terms or curve_roles.implied_terms(findings.curves)
+        content |= {name: value for name, value in implied.items() if name not in content}
 
 
 def _timeline(content: dict[str, Any]) -> Timeline:
@@ -154,7 +198,6 @@ def _put_curves(draft: Draft, found: Sequence[FoundCurve], options: ImportOption
             raise curve.sheet.error(f"a curve may have {MAX_PAR_QUOTES} par quotes at most")
         if curve.sheet.layout == "curve":
             curve.sheet.note(f"it gives the {str(curve.role).replace('_', ' ')}")
-        if curve.is_par:
             curve_roles.on_its_index(curve, body, timeline.rules, has_forward)
         draft.put_curve(path, body, curve.sheet, rows)
 
@@ -185,6 +228,7 @@ def _put_swaptions(draft: Draft, findings: Findings, market: Market) -> None:
     smiles = Smiles(findings.tables, market)
     sabr = sabr_nodes(findings, smiles, market)
     in_sabr = {(node["expiry"], node["tenor"]) for node, _ in sabr}
+    draft.vol_places = smiles.vols.places
     quotes = [
         (quote, place)
         for quote, place in smiles.quotes()

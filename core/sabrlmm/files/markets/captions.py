@@ -50,7 +50,10 @@ _FAMILIES = {
     "EUR-EONIA": r"eonia",
     "GBP-SONIA": r"sonia|iudsoia",
     "CHF-SARON": r"saron",
-    "JPY-TONA": r"tonar?",
+    "JPY-TONA": r"tonar?|uncollaterali[sz]ed overnight|strdclucon",
+    "CAD-CORRA": r"corra|avg intwo",
+    "AUD-AONIA": r"aonia|interbank overnight cash rate|firmmcrid",
+    "AUD-BBSW": r"bbsw",
     "EUR-EURIBOR": r"euribor",
     "LIBOR": r"libor",
 }
@@ -140,7 +143,9 @@ def named_shift(text: str) -> float | None:
 def named_units(text: str) -> Units | None:
     said = set(words(text))
     bp = bool(said & {"bp", "bps", "basis", "bpvol"})
-    percent = bool(said & {"%", "pct", "percent"})
+    percent = bool(said & {"%", "pct", "percent", "cent"})
+    if not (bp or percent) and said & {"decimal", "decimals"}:
+        return "decimal"
     return None if bp == percent else "bp" if bp else "percent"
 
 

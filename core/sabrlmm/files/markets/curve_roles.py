@@ -26,15 +26,17 @@ def index_of(curve: FoundCurve) -> Index | None:
     return captions.first(curve.sheet, captions.named_index, curve.label)
 
 
-def implied_conventions(curves: Sequence[FoundCurve]) -> str | None:
-    """Those of the swaps on the index that sheets of par quotes are named after."""
-    indices = [(index, curve) for curve in curves if curve.is_par and (index := index_of(curve))]
+def implied_terms(curves: Sequence[FoundCurve]) -> dict[str, Any]:
+    """The conventions of the swaps on the index that the curves are named after."""
+    indices = [
+        (x, curve) for curve in curves if curve.sheet.layout == "curve" and (x := index_of(curve))
+    ]
     for index, curve in sorted(indices, key=lambda each: each[0].is_overnight):
         name = "EUR-EURIBOR-6M" if index == Index("EUR-EURIBOR") else index.key
         if name in NAMED:
-            curve.sheet.warn("assumed", f"the conventions are {name}; set conventions for others")
-            return name
-    return None
+            curve.sheet.note(f"the conventions are {name}; set conventions for others")
+            return {"conventions": name}
+    return {}
 
 
 def assign(
@@ -47,6 +49,7 @@ def assign(
             "zero rates or par rates, or a market as JSON",
             "files",
         )
+    curves = [curve for curve in curves if _is_wanted(curve, curves, options)]
     sheets = [curve for curve in curves if curve.sheet.layout == "curve"]
     own = known_as(rules.index) if rules else None
     for curve in sheets:
@@ -54,6 +57,11 @@ def assign(
     unnamed = [curve for curve in sheets if curve.role is None]
     if len(unnamed) == 1 and all(curve.role != DISCOUNT for curve in sheets):
         unnamed[0].role = DISCOUNT
+        if len(sheets) == 1 and any(curve.role == FORWARD for curve in curves):
+            detail = (
+                "another file has a discount curve and a forward curve, and this could be either"
+            )
+            raise unnamed[0].sheet.error(f"{detail}; name it after its index, or 'discount'")
     if [c.role for c in sheets if c.role in (DISCOUNT, FORWARD)] == [FORWARD] and sheets == list(
         curves
     ):
@@ -62,7 +70,6 @@ def assign(
     chosen: list[FoundCurve] = []
     for layout in ("curve", "ore", "json"):
         taken = {curve.role for curve in chosen}
-        taken |= {FORWARD} if DISCOUNT in taken else set()
         for curve in (each for each in curves if each.sheet.layout == layout):
             if curve.role in taken:
                 curve.sheet.warn(
@@ -72,13 +79,29 @@ def assign(
                 chosen.append(curve)
     roles = Counter(curve.role for curve in chosen)
     if roles[None] or not roles[DISCOUNT] or max(roles.values()) > 1:
-        listed = "; ".join(f"{c.sheet} {c.label}".strip() for c in chosen[:5])
-        raise InputError(
-            f"there are {len(chosen)} curves ({listed}); send one, or name each file or sheet "
-            "after its index, or send two with forward_curve set to the forward curve's name",
-            "files",
-        )
+        names = [c.label or c.sheet.name or c.sheet.file for c in chosen]
+        detail = f"there are {len(chosen)} curves ({', '.join(names[:5])})"
+        if len(chosen) == 2:
+            cure = "to read one alone, set curve_name to it, or"
+            raise chosen[0].sheet.question(f"{detail}; {cure}", "forward_curve", names)
+        cure = "name each after its index, or"
+        raise chosen[0].sheet.question(f"{detail}; {cure}", "curve_name", names)
     return chosen
+
+
+def _names(curve: FoundCurve) -> set[str]:
+    sheet = curve.sheet
+    return {
+        x.lower() for x in (curve.label, sheet.file, captions.file_name(sheet), sheet.name) if x
+    }
+
+
+def _is_wanted(curve: FoundCurve, curves: Sequence[FoundCurve], options: ImportOptions) -> bool:
+    """With a `curve_name`, a table's other curves are left out, but for any `forward_curve`."""
+    asked = {(curve.sheet.options.curve_name or "").lower()}
+    if curve.sheet.layout != "curve" or not any(asked & _names(each) for each in curves):
+        return True
+    return bool(_names(curve) & (asked | {(options.forward_curve or "").lower()}))
 
 
 def _role(
@@ -86,8 +109,7 @@ def _role(
 ) -> str | None:
     sheet, index = curve.sheet, index_of(curve)
     if options.forward_curve and len(sheets) > 1:
-        names = curve.label, sheet.file, captions.file_name(sheet), sheet.name or ""
-        if options.forward_curve.lower() in map(str.lower, names):
+        if options.forward_curve.lower() in _names(curve):
             return FORWARD
         if len(sheets) == 2:
             return DISCOUNT
@@ -107,33 +129,46 @@ def _role(
         is_second = index.key in _SECOND_CHOICES and index.key != own
         others = (index_of(each) for each in sheets if each is not curve)
         return index.key if is_second and any(x and x.is_overnight for x in others) else DISCOUNT
-    is_own = index.key in (None, own or "EUR-EURIBOR-6M") or len(sheets) == 1
+    is_own = index.key in (None, own or "EUR-EURIBOR-6M") or (len(sheets) == 1 and not own)
     return FORWARD if is_own else index.key
 
 
 def on_its_index(
     curve: FoundCurve, body: dict[str, Any], rules: Conventions, has_forward: bool
 ) -> None:
-    """Make a sheet's par quotes those of swaps on the index that it is for."""
+    """Check that a sheet's curve can do its job, and make any par quotes those of its index."""
     sheet, index, own = curve.sheet, index_of(curve), known_as(rules.index)
     said = {word for text in captions.of(sheet, curve.label) for word in words(text)}
     if curve.role in KNOWN:
-        body |= {"conventions": term_conventions(curve.role)} if "EURIBOR" in curve.role else {}
+        is_term = curve.is_par and "EURIBOR" in curve.role
+        body |= {"conventions": term_conventions(curve.role)} if is_term else {}
+        return
+    quotes = body.get("quotes", [])
+    is_overnight = index.is_overnight if index else has_forward or "ois" in said
+    has_ois = any(quote["type"] == "ois" for quote in quotes)
+    is_named = (sheet.options.forward_curve or "").lower() in _names(curve)
+    if rules.index_period and (is_overnight or has_ois) and not (has_forward or is_named):
+        detail = "it is an overnight curve, and the conventions' swaps are on a term rate"
+        cure = (
+            "send that rate's curve too, or change conventions; to project on this one all the same"
+        )
+        sheet.ask(f"{detail}; {cure}", "forward_curve", [sheet.name or sheet.file])
+    if not curve.is_par:
         return
     is_euribor = index is not None and index.family == "EUR-EURIBOR"
     if index and is_euribor and (index.key != own if index.key else not rules.index_period):
         months = index.tenor or "6M"
         cure = "EUR-EURIBOR-6M" if months == "6M" else json.dumps(term_conventions(months))
-        raise sheet.error(f"its swaps are on Euribor {months}; set conventions to {cure}")
-    is_overnight = index.is_overnight if index else has_forward or "ois" in said
-    has_ois = any(quote["type"] == "ois" for quote in body["quotes"])
+        raise sheet.question(f"its swaps are on Euribor {months}", "conventions", [cure])
+    if index and not index.is_overnight and not rules.index_period and curve.role == FORWARD:
+        raise sheet.question(
+            "its swaps are on a term rate, and the market's overnight", "conventions"
+        )
     if curve.role != DISCOUNT or not rules.index_period or not (is_overnight or has_ois):
         return
-    for quote in (each for each in body["quotes"] if each["type"] == "swap" and is_overnight):
+    for quote in (each for each in quotes if each["type"] == "swap" and is_overnight):
         quote["type"] = "ois"
     sheet.note("its swaps are overnight-indexed")
-    if not has_forward:
-        sheet.warn("assumed", "no file has a curve for the term index, so it projects on this one")
     if rules != NAMED["EUR-EURIBOR-6M"]:
         overnight = replace(rules, index_period=None, fixed_day_count=rules.float_day_count)
         named = (n for n, x in NAMED.items() if x.calendar == rules.calendar and not x.index_period)

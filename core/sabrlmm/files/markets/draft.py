@@ -2,12 +2,15 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.markets.findings import Node
 from sabrlmm.files.sheets.sheet import FileReading, Place, Sheet
 from sabrlmm.market import Market, market_from_dict
+from sabrlmm.market.cube_node import node_name
+from sabrlmm.market.par_quotes import night_name
 
 TERMS = "as_of", "currency", "conventions", "fixed_period", "float_period"
 
@@ -21,12 +24,31 @@ class Draft:
     content: dict[str, Any] = field(default_factory=dict)
     sheets: list[Sheet] = field(default_factory=list)
     origins: dict[Path, tuple[Sheet, int | None]] = field(default_factory=dict)
+    vol_places: dict[tuple[Node, float], Place] = field(default_factory=dict)
 
     def readings(self) -> list[FileReading]:
         return [sheet.report() for sheet in self.sheets]
 
-    def warnings(self) -> list[Notice]:
-        return [warning for sheet in self.sheets for warning in sheet.warnings]
+    def warnings(self, of_market: Sequence[Notice]) -> list[Notice]:
+        """The files' own, and then the market's. One about a slip says where that is."""
+        found = [warning for sheet in self.sheets for warning in sheet.warnings]
+        return found + [self._placed(x) if x.code == "slipped_quote" else x for x in of_market]
+
+    def _placed(self, slip: Notice) -> Notice:
+        for (node, offset), (sheet, row) in self.vol_places.items():
+            name = node_name(*node)
+            if slip.detail.startswith((f"{name}:", f"{name}, at {1e4 * offset:+.4g} bp:")):
+                return replace(slip, detail=f"{sheet}, row {row}: {slip.detail}")
+        return slip
+
+    def nearest_point(self, path: Path, market: Market, time: float) -> int | None:
+        """The row of that curve's point."""
+        body = self.content[str(path[0])]
+        body = body[path[1]] if len(path) > 1 else body
+        name = "times" if "times" in body else "quotes"
+        ends = [x["maturity"] if name == "quotes" else x for x in body[name]]
+        gaps = [abs(time - (0.0 if night_name(x) else market.time(x))) for x in ends]
+        return self.origins[(*path, name, gaps.index(min(gaps)))][1]
 
     def extend(self, name: str, items: Sequence[tuple[dict[str, Any], Place]]) -> None:
         listed = self.content.setdefault(name, []) if items else []

@@ -10,6 +10,9 @@ from sabrlmm.files.options import VolType
 from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Keyed, Place, Sheet
 
+# Stands for the heading that ORE's file of fixings does not have.
+ORE_RATES = "ORE"
+
 Node = tuple[float | str, float | str]
 # A curve of POST /v1/markets, and the row of each of its points.
 CurveBody = tuple[dict[str, Any], list[int]]
@@ -102,7 +105,7 @@ class Findings:
     )
     dates: dict[datetime.date, Place] = field(default_factory=dict)
     currencies: dict[str, Place] = field(default_factory=dict)
-    conventions: str | None = None
+    terms: dict[str, Any] = field(default_factory=dict)
 
     def sheets(self) -> set[Sheet]:
         """Those that gave something."""

@@ -7,7 +7,8 @@ from typing import Any
 
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import units
-from sabrlmm.files.markets.findings import FoundFixing
+from sabrlmm.files.markets.findings import ORE_RATES, FoundFixing
+from sabrlmm.files.options import Units
 from sabrlmm.files.sheets.sheet import Keyed, Place, Sheet
 from sabrlmm.market import Market
 from sabrlmm.market.indices import OWN
@@ -15,8 +16,9 @@ from sabrlmm.market.indices import OWN
 # The date, a swap rate's tenor, and an index's name.
 _Key = tuple[str, float | str | None, str | None]
 
-_RECENT_DAYS = 10
-_LARGEST_JUMP = 0.01
+# From a fixing to the curve's short end: at once, and in a year.
+_LARGEST_JUMP, _LARGEST_DRIFT = 0.01, 0.05
+_LARGEST_DECIMAL = 0.25
 
 
 def past_fixings(
@@ -24,7 +26,7 @@ def past_fixings(
 ) -> list[tuple[dict[str, Any], Place]]:
     """A history holds other indices and later days too, and those are skipped."""
     if found and market.as_of is None:
-        raise found[0].place.error("a fixing's date needs the market's own; set as_of")
+        raise found[0].place.sheet.question("a fixing's date needs the market's own", "as_of")
     own_name = market.history.indices.own_name
     currency = market.currency or (own_name and own_name[:3])
     # With no conventions to name the market's own index, a history of one index is of that one.
@@ -48,17 +50,15 @@ def past_fixings(
     rates: Keyed[_Key, float] = Keyed(
         lambda key: f"the {key[1] or key[2] or 'floating'} fixing of {key[0]}"
     )
+    columns: dict[tuple[Sheet, str], list[FoundFixing]] = defaultdict(list)
+    for (sheet, heading, *_), same in series.items():
+        columns[sheet, heading] += same
+    # A rate may stay near zero for years, so all of a column's rates settle its units.
+    settled = {key: _units(*key, column, market) for key, column in columns.items()}
     for (sheet, heading, tenor, index), same in series.items():
-        # A rate may stay near zero for years, so all of a column's rates settle its units.
-        column = [
-            x.value for key, each in series.items() if key[:2] == (sheet, heading) for x in each
-        ]
-        unit = units.settle_rates(sheet, "rates", column, heading)
         for each in same:
-            rates.add((str(each.date), tenor, index), each.value.decimal(unit), each.place)
-        if tenor is None and index is None:
-            latest = max(same, key=lambda each: each.date)
-            _check_against_curve(latest, latest.value.decimal(unit), market)
+            rate = each.value.decimal(settled[sheet, heading])
+            rates.add((str(each.date), tenor, index), rate, each.place)
     for sheet in {each.place.sheet for each in found} - {key[0] for key in series}:
         sheet.warn("sheet_not_read", "none of its fixings is of this market's indices, up to as_of")
     return [
@@ -70,15 +70,26 @@ def past_fixings(
     ]
 
 
-def _check_against_curve(fixing: FoundFixing, rate: float, market: Market) -> None:
-    """Near zero, per cent and decimals look alike."""
+def _units(sheet: Sheet, heading: str, column: list[FoundFixing], market: Market) -> Units:
+    """Near zero, per cent and decimals look alike. The curve rules a reading out, if by that
+    reading the latest fixing is further from it than rates could have moved since."""
+    latest = max(column, key=lambda each: (each.tenor is None, each.date))
+    rate, largest = latest.value, max(abs(each.value.value) for each in column)
     short = 4.0 * (1.0 / float(market.projection_curve.discount(0.25)) - 1.0)
-    if (
-        market.timeline.years(fixing.date) * 365 < -_RECENT_DAYS
-        or abs(rate - short) < _LARGEST_JUMP
-    ):
-        return
-    detail = f"the fixing of {fixing.date} is {rate:.3%}, but the curve starts near {short:.3%}"
-    if fixing.value.units is None and abs(rate / 100 - short) < 0.25 * _LARGEST_JUMP:
-        raise fixing.place.error(f"{detail}; if it is in per cent, write % in its heading")
-    fixing.place.sheet.warn("fixing_off_curve", detail)
+    reach = _LARGEST_JUMP * (1 + 2 * bool(latest.tenor))
+    reach -= _LARGEST_DRIFT * market.timeline.years(latest.date)
+
+    def is_likely(values: Sequence[float]) -> bool:
+        scale = max(map(abs, values)) / float(largest)
+        is_ores = heading != ORE_RATES or largest > _LARGEST_DECIMAL or scale > 0.5
+        is_near = rate.units or abs(scale * float(rate.value) - short) < reach
+        # No one publishes a rate near zero in basis points.
+        return bool(
+            units.could_be_rates(values) and is_near and is_ores and (scale > 0.005 or largest > 25)
+        )
+
+    unit = units.settle_rates(sheet, "rates", (x.value for x in column), heading, is_likely)
+    if abs(rate.decimal(unit) - short) > reach:
+        detail = f"the fixing of {latest.date} is {rate.decimal(unit):.3%}"
+        sheet.warn("fixing_off_curve", f"{detail}, but the curve starts near {short:.3%}")
+    return unit

@@ -8,8 +8,12 @@ import datetime
 import math
 import re
 from collections.abc import Callable, Sequence
+from decimal import Decimal
+from statistics import median
 
+from sabrlmm.dates.futures import is_code
 from sabrlmm.dates.times import nominal_years
+from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.table import Table, is_remark, report_unread, role
 from sabrlmm.files.sheets import cells
@@ -19,6 +23,8 @@ _LENGTH = r"[0-9.]{1,5} ?(?:y|m|w|d)[a-z]{0,5}?"
 _NODE = re.compile(rf"(?<![0-9.])({_LENGTH})[ _]?[x\u00d7*/_-]?[ _]?({_LENGTH})(?![a-z0-9])")
 _PILLAR = re.compile(rf"(?<![0-9.])({_LENGTH})(?![a-z0-9])")
 _BID, _ASK = re.compile(r"bid", re.IGNORECASE), re.compile(r"ask|offer", re.IGNORECASE)
+# Times the table's usual gap between a bid and an ask.
+_WIDEST, _MOST_DAYS = 8, 10
 
 
 def reshape(table: Table) -> None:
@@ -72,24 +78,28 @@ def _bid_and_ask(table: Table) -> None:
     bid, ask = sides[0][-1], sides[1][-1]
     own = next((k for k, text in enumerate(headings) if "mid" in cells.words(text)), None)
 
+    sample = ([cells.as_number(row.at(k)) for k in (bid, ask)] for row in table.sample(200))
+    usual = median([abs(b.value - a.value) for a, b in sample if a and b] or [Decimal(0)])
+
     def with_mid(row: Row) -> list[str]:
-        low, high = cells.number(row.at(bid)), cells.number(row.at(ask))
-        mid, given = "", cells.number(row.at(own))
-        if low and high and low.units == high.units:
-            mid = str(cells.Number((low.value + high.value) / 2, low.units))
-            if given and not min(low.value, high.value) <= given.value <= max(
-                low.value, high.value
-            ):
-                detail = (
-                    f"the mid of {given} in row {row.number} is not between its bid and its ask"
-                )
-                sheet.warn("columns_disagree", detail)
-        elif (low or high) and not given:
-            sheet.warn(
-                "one_sided", f"row {row.number} has no bid to match its ask, and is left out"
-            )
+        low, high, given = (cells.number(row.at(k)) for k in (bid, ask, own))
         changes = dict.fromkeys((*sides[0], *sides[1]), "")
-        return _replaced(row, changes | ({} if given else {bid if own is None else own: mid}))
+        if not (low and high and low.units == high.units):
+            if (low or high) and not given:
+                raise InputError("its bid and its ask make no pair; give both alike, or neither")
+            return _replaced(row, changes)
+        mid, width = (low.value + high.value) / 2, high.value - low.value
+        # As a rate, a future's bid is the higher.
+        is_crossed = width < 0 and not any(is_code(x) or "fut" in x.lower() for x in row.cells)
+        if is_crossed or abs(width) > max(_WIDEST * usual, abs(mid) / 20):
+            raise InputError(
+                f"a bid of {low} and an ask of {high} cannot both be right; correct one"
+            )
+        if given and abs(given.value - mid) > abs(width) / 2:
+            raise InputError(f"the mid of {given} is not between its bid and its ask; correct one")
+        if not given:
+            changes[bid if own is None else own] = str(cells.Number(mid, low.units))
+        return _replaced(row, changes)
 
     name = _BID.sub("mid", headings[bid]) if own is None else ""
     sheet.note("each quote is the mid of its bid and its ask")
@@ -132,9 +142,8 @@ def _the_day(sheet: Sheet, days: Sequence[datetime.date], row: int) -> datetime.
     as_of = sheet.options.as_of
     if as_of in days or (as_of is None and len(set(days)) == 1):
         return as_of or days[0]
-    nearest = f", and {min(days, key=lambda day: abs(day - as_of))} is the nearest" if as_of else ""
-    detail = f"this is a history, from {min(days)} to {max(days)}{nearest}"
-    raise sheet.error(f"{detail}; set as_of to one of its days", row)
+    nearest = sorted(set(days), key=lambda day: abs(day - (as_of or max(days))))[:_MOST_DAYS]
+    return sheet.ask(f"this is a history, from {min(days)} to {max(days)}", "as_of", nearest, row)
 
 
 def _value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) -> str:
@@ -153,6 +162,8 @@ def _value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) ->
 def _pillar(heading: str) -> str | None:
     if cells.is_length(heading) or (cells.as_number(heading) and not cells.is_date(heading)):
         return heading
+    if match := re.fullmatch(r"zc([0-9]{3,4})yr", heading.lower()):  # the Bank of Canada's
+        return f"{int(match[1]) * 12 // 100}M"
     match = _PILLAR.search(heading.lower())
     return match[1] if match and cells.is_length(match[1]) else None
 
@@ -160,22 +171,25 @@ def _pillar(heading: str) -> str | None:
 def _row_a_day(table: Table) -> None:
     """Dates down the side, and along the top a curve's pillars or a cube's nodes."""
     sheet, header, sample = table.sheet, table.header, table.sample()
-    side = next(
-        (k for k, cell in enumerate(header.cells) if role(cell) == "date" or not cell), None
-    )
-    side = table.column("date") if table.has("date") else side
-    if side is None or not sample or table.column("expiry", "tenor", "maturity") is not None:
+    dated = (k for row in sample[:3] for k, cell in enumerate(row.cells) if cells.is_date(cell))
+    side = table.column("date") if table.has("date") else next(dated, None)
+    if side is None or set(table.columns("expiry", "tenor", "maturity")) - {side}:
         return
     tops = {k: text for k, text in enumerate(header.cells) if k != side and text}
     nodes = {k: node for k, text in tops.items() if (node := _as_node(text))}
     pillars = {k: pillar for k, text in tops.items() if (pillar := _pillar(text))}
-    if len(pillars) < max(2, len(tops) - 2) or not cells.is_date(sample[0].at(side)):
+    if (
+        cells.is_date(header.at(side))
+        or len(pillars) < max(2, len(tops) - 2)
+        or role(header.at(side)) == "expiry"
+    ):
         return
-    rows = [row for row in sheet.rows[table.position + 1 :] if cells.is_date(row.at(side))]
+    if not (rows := [x for x in sheet.rows[table.position + 1 :] if cells.is_date(x.at(side))]):
+        return
     days = [_dated(sheet, row, side) for row in rows]
     is_daily = len(days) > 1 and abs(days[1] - days[0]).days < 7
     is_history = nodes or is_daily or sheet.options.as_of in days
-    if not is_history and (not header.at(side) or _is_about_vols(table)):
+    if not is_history and (not table.has("date") or _is_about_vols(table)):
         return  # the dates are a matrix's expiries
     names = captions.of(sheet, *tops.values())
     if not nodes and _are_fixings(sheet, names, list(pillars.values())):

@@ -92,8 +92,7 @@ def _decimals(findings: Findings) -> tuple[dict[Node, dict[str, float]], dict[No
         elif name in ("forward", "shift"):
             unit = units.settle_rates(sheet, f"{name}s", numbers)
         elif name != "alpha":
-            ranges = units.NU_RANGES if name == "nu" else units.RHO_RANGES
-            unit = units.settle(sheet, name, numbers, ranges)
+            unit = sheet.units[name] = units.of_shares(numbers, 10 if name == "nu" else 5)
         for node, number in block.items():
             nodes[node][name] = number.decimal(unit)
     return nodes, vol_types

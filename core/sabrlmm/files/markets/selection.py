@@ -71,7 +71,7 @@ def _of_other_days(sheets: Sequence[Sheet], as_of: datetime.date | None) -> Iter
             continue
         if not any(as_of in days_of(sheet) for sheet in same):
             detail = f"this is one of {len(days)} days, from {days[0]} to {days[-1]}"
-            raise same[0].error(f"{detail}; set as_of to one of them")
+            as_of = same[0].ask(detail, "as_of", days[::-1][:10])
         for sheet in (each for each in same if as_of not in days_of(each)):
             sheet.note("the sheet is of another day than as_of, and was not read")
             yield sheet
@@ -112,21 +112,21 @@ def check_together(sheets: Sequence[Sheet], findings: Findings, options: ImportO
     """Once sheets are read: their captions must agree on the day and on the currency."""
     snapshots = [sheet for sheet in sheets if sheet.layout not in (None, "fixings", "ore", "json")]
     from_rows = options.as_of or next(iter(findings.dates), None)
-    currencies = {c: place.sheet for c, place in findings.currencies.items()}
     for sheet in snapshots:
-        days, currency = days_of(sheet), _currency_of(sheet)
-        if days and from_rows and from_rows not in days:
-            sheet.warn("dates_differ", f"it is dated {min(days)}, but the market {from_rows}")
-        elif len(days) == 1 and not from_rows:
-            findings.dates.setdefault(days.pop(), Place(sheet, sheet.rows[0].number))
+        days, currency, place = (
+            days_of(sheet),
+            _currency_of(sheet),
+            Place(sheet, sheet.rows[0].number),
+        )
+        is_history = any(each.reason.startswith("dated") for each in sheet.report().rows_skipped)
+        if days and from_rows and from_rows not in days and not is_history:
+            detail = f"it is dated {min(days)}, but the market {from_rows}"
+            raise sheet.error(f"{detail}; send files of one day, or correct its name or its title")
+        if len(days) > 1 and not from_rows:
+            sheet.ask("the date in its name or its title has two meanings", "as_of", sorted(days))
+        elif days and not from_rows:
+            findings.dates.setdefault(days.pop(), place)
         if currency and (wanted := wanted_currency(options)) and currency != wanted:
-            if options.currency:
-                raise sheet.error(f"it is in {currency}, but currency is {wanted}; correct one")
-            sheet.warn(
-                "currencies_differ", f"it is in {currency}, but the conventions are {wanted}'s"
-            )
-        elif currency and currencies.setdefault(currency, sheet) and len(currencies) > 1:
-            first, other = next(iter(currencies.items()))
-            raise sheet.error(
-                f"it is in {currency}, but {other} is in {first}; set currency to one"
-            )
+            raise sheet.error(f"it is in {currency}, but the market in {wanted}; correct one")
+        if currency:
+            findings.currencies.setdefault(currency, place)

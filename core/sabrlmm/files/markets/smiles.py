@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.findings import Node, Vol, VolTable, node_name
-from sabrlmm.files.markets.units import settle_vols, stated_shift, stated_vol_type
+from sabrlmm.files.markets.units import VOLS, settle_vols, stated_shift, stated_vol_type
 from sabrlmm.files.options import Units, VolType
 from sabrlmm.files.sheets.cells import rounded
 from sabrlmm.files.sheets.sheet import Keyed, Place
@@ -36,7 +36,7 @@ class Smiles:
 
     def __init__(self, tables: list[VolTable], market: Market) -> None:
         self._market = market
-        self._vols: Keyed[tuple[Node, float], float] = Keyed(
+        self.vols: Keyed[tuple[Node, float], float] = Keyed(
             lambda key: f"the vol of {node_name(key[0])} at {1e4 * key[1]:+g} bp",
             "if the two are of different strikes or days, name each so, as in cube_minus100.csv or "
             "in a title such as ATM-100bp; or else remove one",
@@ -44,12 +44,12 @@ class Smiles:
         self._types: Keyed[Node, VolType] = Keyed(lambda node: f"the vol type of {node_name(node)}")
         self._shifts: Keyed[Node, float] = Keyed(lambda node: f"the shift of {node_name(node)}")
         self.atm: dict[Node, _Atm] = {}
-        for table in sorted(_of_the_wanted_type(tables), key=lambda table: not _atm_vols(table)):
+        for table in sorted(_of_the_wanted_type(tables), key=lambda table: not atm_vols(table)):
             self._add(table)
 
     def quotes(self) -> list[tuple[dict[str, Any], Place]]:
         by_node: dict[Node, dict[float, float]] = defaultdict(dict)
-        for (node, offset), vol in self._vols.values.items():
+        for (node, offset), vol in self.vols.values.items():
             by_node[node][offset] = vol
         quotes = []
         for node, smile in by_node.items():
@@ -69,7 +69,7 @@ class Smiles:
         return quotes
 
     def _add(self, table: VolTable) -> None:
-        sheet, at_the_money = table.sheet, _atm_vols(table)
+        sheet, at_the_money = table.sheet, atm_vols(table)
         wings = [vol for vol in table.vols if vol.strike or table.absolute]
         known = next((self.atm[vol.node] for vol in wings if vol.node in self.atm), None)
         borrows_units = False
@@ -85,7 +85,7 @@ class Smiles:
             borrows_units = is_bare and not (said or sheet.options.vol_units)
         for vol in at_the_money:
             self._put(table, vol, 0.0, vol.value.decimal(units), vol_type)
-            self.atm[vol.node] = _Atm(self._vols.values[vol.node, 0.0], vol_type, units)
+            self.atm[vol.node] = _Atm(self.vols.values[vol.node, 0.0], vol_type, units)
         if wings:
             sheet.smiles = "spreads" if self._are_spreads(table, wings, units) else "vols"
         if borrows_units and sheet.smiles == "spreads":  # whole vols would show a wrong unit
@@ -113,14 +113,15 @@ class Smiles:
                 "must be above zero; leave a missing one empty or write N/A"
             )
         if self._types.values.get(vol.node, kind) != kind:
-            raise place.error(f"{node_name(vol.node)} has normal and lognormal vols; set vol_type")
+            detail = f"{node_name(vol.node)} has normal and lognormal vols"
+            raise table.sheet.question(detail, "vol_type", list(VOLS), vol.row)
         self._types.add(vol.node, kind, place)
         shift = vol.shift
         if shift is None and kind == "lognormal" and vol.node not in self._shifts.values:
             shift = stated_shift(table.sheet, table.heading, vol.row)
         if shift is not None:
             self._shifts.add(vol.node, shift, place)
-        self._vols.add((vol.node, offset), value, place)
+        self.vols.add((vol.node, offset), value, place)
 
     def _are_spreads(self, table: VolTable, wings: list[Vol], units: Units) -> bool:
         sheet = table.sheet
@@ -136,10 +137,8 @@ class Smiles:
             return bool(zeros) or any(vol.value.value < 0 for vol in wings)
         share = median(shares)
         if _LARGEST_SPREAD < share < _SMALLEST_VOL:
-            raise sheet.error(
-                f"quotes away from the money are about {share:.0%} of the ATM vols, so they could "
-                "be vols or spreads over ATM; set smiles to vols or spreads"
-            )
+            detail = f"quotes away from the money are about {share:.0%} of the ATM vols"
+            return sheet.ask(detail, "smiles", ("vols", "spreads")) == "spreads"
         if share > _LARGEST_VOL:
             raise sheet.error(
                 f"quotes away from the money are about {share:.0f} times the ATM vols; write their "
@@ -162,5 +161,5 @@ def _of_the_wanted_type(tables: list[VolTable]) -> list[VolTable]:
     return [table for table, stated in zip(tables, types, strict=True) if stated in (asked, None)]
 
 
-def _atm_vols(table: VolTable) -> list[Vol]:
+def atm_vols(table: VolTable) -> list[Vol]:
     return [] if table.absolute else [v for v in table.vols if not v.strike and v.value.value]

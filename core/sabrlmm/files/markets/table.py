@@ -25,8 +25,8 @@ _NAMES = {
     "index": "index indexname fixingid benchmark ratename",
     "ticker": "ticker code contract ric symbol",
     "unit": "unit units",
-    "day_count": "daycount daycounter",
-    "frequency": "freq frequency period indextenor",
+    "day_count": "daycount daycounter basis fixeddaycount dcc",
+    "frequency": "freq frequency period indextenor fixedfrequency fixedperiod",
     "vol_type": "model voltype volatilitytype quotetype",
     "shift": "shift displacement",
     "offset": "offset strikeoffset strikespread spread moneyness relativestrike",
@@ -60,10 +60,16 @@ _UNIT_WORDS = {
     "in", "%", "pct", "percent", "bp", "bps", "years", "year", "yrs", "y", "months", "m", "days",
     "day", "month", "decimal", "continuous", "annual", "semiannual", "quarterly", "simple",
 }  # fmt: skip
+# Of columns that only number the rows, or that are worked out from the quotes.
+_HARMLESS = {
+    "id", "row", "number", "unnamed", "change", "chg", "previous", "prev", "dv", "pv", "delta",
+    "vega", "annuity", "premium", "volume", "timestamp", "updated", "forward", "fwd",
+}  # fmt: skip
 # Words that say whose column it is, or which of several, but not what it holds.
 _QUALIFIERS = {
     "value", "values", "quote", "quotes", "mid", "final", "cc", "cap", "caps", "ois", "sofr",
-    "estr", "ester", "sonia", "eonia", "euribor", "libor", *captions.CURRENCIES,
+    "estr", "ester", "sonia", "eonia", "tona", "saron", "corra", "aonia", "bbsw",
+    "euribor", "libor", *captions.CURRENCIES,
 }  # fmt: skip
 
 
@@ -184,7 +190,7 @@ class Table:
         above = ""
         for row in self.snapshot_rows(findings, self.column("date")):
             if above and not row.at(expiry):
-                sheet.warn("assumed", "an empty expiry was taken to repeat the one above")
+                sheet.note("an empty expiry repeats the one above")
             above = row.at(expiry) or above
             with sheet.reading(row.number):
                 time = sheet.time(above, self.time_units(expiry))
@@ -193,26 +199,35 @@ class Table:
 
 
 def report_unread(sheet: Sheet, position: int, columns: list[int]) -> None:
-    """Among vols, numbers under a heading that means nothing are likely a mistyped strike."""
-    header, below = sheet.rows[position], sheet.rows[position + 1 : position + 20]
-    for column in columns:
-        heading = header.at(column)
-        numbers = any(cells.as_number(row.at(column)) for row in below)
-        if numbers and column and not role(heading) and sheet.layout not in ("curve", "fixings"):
-            where = f"column {column + 1} ({heading[:40]!r} in row {header.number})"
-            sheet.warn(
-                "column_not_read", f"{where} holds numbers, but its heading is not understood"
+    """Numbers under a heading that means nothing could be a mistyped strike, or an adjustment. In
+    a history they are another series, and a fixing that is missing is named when it is needed."""
+    header, below = sheet.rows[position], sheet.rows[position + 1 : position + 200]
+    for column in columns if sheet.layout != "fixings" else ():
+        heading, numbers = header.at(column), (cells.as_number(row.at(column)) for row in below)
+        is_known = role(heading) not in (None, "offset", "shift") or is_harmless(heading)
+        if not is_known and (heading or column) and any(x and x.value for x in numbers):
+            if not heading:
+                raise sheet.error(f"column {column + 1} has numbers, and no heading", header.number)
+            detail = f"the column {heading[:40]!r} holds numbers, and is not understood"
+            sheet.ask(
+                f"{detail}; say what it holds with columns, or",
+                "ignore_columns",
+                [heading],
+                header.number,
             )
     if named := [repr(header.at(column)[:40]) for column in columns if header.at(column)]:
         sheet.note(f"columns not read: {', '.join(named[:20])}")
 
 
+def is_harmless(heading: str) -> bool:
+    said = set(cells.words(heading)) - _UNIT_WORDS
+    return bool(said & _HARMLESS) or (said <= {"no", "n"} and bool(heading))
+
+
 def is_remark(row: Row) -> bool:
     """A comment, a total, or words with no number or time among them."""
     filled = [cell for cell in row.cells if cell]
-    if filled[0].startswith(("#", "//")) and not cells.is_hole(filled[0]):
-        return True
-    if filled[0].lower() in ("total", "sum", "average", "mean"):
+    if cells.is_comment(filled[0]) or filled[0].lower() in ("total", "sum", "average", "mean"):
         return True
     if len(filled) == 1:
         return not cells.is_length(filled[0])

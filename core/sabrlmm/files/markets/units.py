@@ -1,12 +1,12 @@
 """Telling decimals from per cent and basis points, normal vols from lognormal, months from years.
 
-What a file says of its own numbers holds if their size bears it out. Next comes the caller's
-option, and then the size alone. Sizes that could be either of two things are refused.
+A reading is taken if the file states it, if an option gives it, or if the size of the numbers rules
+out every other. Where two remain, the caller is asked.
 """
 
-import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from statistics import median
+from typing import get_args
 
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.captions import named_units, named_vol_type
@@ -15,80 +15,106 @@ from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Sheet
 
-Ranges = Sequence[tuple[Units, float, float]]
-
-# The median vol of a sheet. Normal vols from 3 to 12 could be basis points a day.
-VOL_RANGES: dict[VolType, Ranges] = {
-    "normal": (("decimal", 0.0003, 0.04), ("percent", 0.08, 3), ("bp", 12, 400)),
-    "lognormal": (("decimal", 0.04, 3), ("percent", 4, 300)),
-}
-# The largest of a sheet.
-RATE_RANGES: Ranges = (("decimal", 0, 0.15), ("percent", 0.3, 30), ("bp", 100, 3000))
-STRIKE_RANGES: Ranges = (("decimal", 0, 0.15), ("percent", 0.2, 8), ("bp", 10, 1500))
-RHO_RANGES: Ranges = (("decimal", 0, 1), ("percent", 5, 100))
-NU_RANGES: Ranges = (("decimal", 0, 6), ("percent", 12, 1000))
-
-_LARGEST_NORMAL_VOL = VOL_RANGES["normal"][0][2]
-_MOST_YEARS = 120
+# Whether some decimals could be numbers of one kind.
+Test = Callable[[Sequence[float]], bool]
 
 
-def by_size(size: float, ranges: Ranges) -> Units | None:
-    return next((units for units, low, high in ranges if low <= size <= high), None)
+def _largest_in(low: float, high: float) -> Test:
+    return lambda values: low <= max(map(abs, values)) <= high
 
 
-def _asked_or_said(
-    sheet: Sheet, kind: str, option: str | None, said: Units | None, sized: Units | None
-) -> Units | None:
-    """An option is for all the files, and may be meant for another than this one."""
-    asked: Units | None = getattr(sheet.options, option) if option else None
-    if asked and said and asked != said:
-        taken = said if sized in (None, said) else asked
-        detail = f"it gives the {kind} in {said}, but {option} is {asked}"
-        sheet.warn("units_differ", f"{detail}; they were taken in {taken}")
-        return taken
-    return asked or said
+def _median_in(low: float, high: float) -> Test:
+    return lambda values: low <= median(map(abs, values)) <= high
+
+
+def could_be_rates(values: Sequence[float]) -> bool:
+    """One slip among several must not make all the others per cent."""
+    usual = sorted(values, key=abs)[: -1 if len(values) > 2 and max(values) < 1 else None]
+    return min(usual) >= -0.02 and max(usual) <= 0.25
+
+
+def _like_a_curve(values: Sequence[float]) -> bool:
+    """Even the yen's has never kept within 6 bp of zero at every term."""
+    return could_be_rates(values) and max(map(abs, values)) > 6e-4
+
+
+# Normal vols under 12 bp a year are no market's, but are usual as basis points a day.
+VOLS: dict[VolType, Test] = {"normal": _median_in(0.0012, 0.04), "lognormal": _median_in(0.04, 3)}
+_DAILY_VOLS = _median_in(0.00015, 0.0012)
+_MOST_YEARS = 100
+
+
+def _readings(numbers: Sequence[Number], test: Test) -> list[Units]:
+    return [each for each in get_args(Units) if test([x.decimal(each) for x in numbers])]
 
 
 def settle(
     sheet: Sheet,
     kind: str,
     numbers: Iterable[Number],
-    ranges: Ranges,
+    is_likely: Test,
     *,
     said: Units | None = None,
-    option: str | None = None,
+    option: str,
+    is_possible: Test | None = None,
 ) -> Units:
-    """The units of the `numbers` that state none. The file has `said` some; `option` can too."""
+    """The units of the `numbers` that state none. The file has `said` some, and `option` can too.
+
+    Only the option can give a reading that `is_possible` but not likely. As it is for all the
+    files, it gives way to what this one states or proves.
+    """
     numbers = list(numbers)
-    bare = [abs(float(each.value)) for each in numbers if each.units is None and each.value]
-    sized = by_size(max(bare), ranges) if bare else None
-    units = _asked_or_said(sheet, kind, option, said, sized)
-    if not bare:
-        units = next((each.units for each in numbers if each.units), units or "decimal")
-    elif (units := units or sized) is None:
-        cure = f"set {option}, or " if option else ""
-        raise sheet.error(
-            f"the {kind} reach {max(bare):g}, which leaves their units open; "
-            f"{cure}write % or bp after each"
-        )
-    elif sized == "decimal" != units and max(bare) > 0.01 and ranges is RATE_RANGES:
-        sheet.warn(
-            "assumed", f"the {kind} were taken in {units}, though they reach only {max(bare):g}"
-        )
+    asked: Units | None = getattr(sheet.options, option)
+    if not (bare := [each for each in numbers if each.units is None and each.value]):
+        units = next((each.units for each in numbers if each.units), said or asked or "decimal")
+        return sheet.units.setdefault(kind, units)
+    likely, possible = _readings(bare, is_likely), _readings(bare, is_possible or is_likely)
+    sizes = f"the {kind} reach {max(abs(each.value) for each in bare):g}"
+    if said in likely or (said in possible and said == asked):
+        units = said
+    elif asked in possible:
+        units = asked
+    elif len(likely) == 1 and not said:
+        units = likely[0]
+    elif possible:
+        why = f"is unlikely in {said}, as it says" if said else "leaves their units open"
+        units = sheet.ask(f"{sizes}, which {why}", option, possible if said else likely or possible)
+    else:
+        raise sheet.error(f"{sizes}, in no usual units; check them, and write % or bp after each")
+    if asked and asked != units:
+        sheet.note(f"the {kind} are in {units}, so {option} is not for them")
     sheet.units[kind] = units
     return units
 
 
-def settle_rates(sheet: Sheet, kind: str, numbers: Iterable[Number], heading: str = "") -> Units:
+def of_shares(numbers: Iterable[Number], most: float) -> Units:
+    """For parameters that are never above `most` as decimals, nor all under it in per cent."""
+    return "percent" if any(not x.units and abs(x.value) > most for x in numbers) else "decimal"
+
+
+def settle_rates(
+    sheet: Sheet,
+    kind: str,
+    numbers: Iterable[Number],
+    heading: str = "",
+    test: Test = _like_a_curve,
+) -> Units:
     titles = sheet.titles if sheet.layout in ("curve", "fixings") else []
     said = next(filter(None, map(named_units, (heading, *titles[::-1]))), None)
-    return settle(sheet, kind, numbers, RATE_RANGES, said=said, option="rate_units")
+    # A fixing may be as near to zero as it says.
+    test = could_be_rates if said and sheet.layout == "fixings" else test
+    return settle(
+        sheet, kind, numbers, test, said=said, option="rate_units", is_possible=could_be_rates
+    )
 
 
 def settle_strikes(sheet: Sheet, strikes: Iterable[Number], heading: str, *own: str) -> Units:
     """`heading` is of the strikes alone, and `own` are captions that may speak of vols too."""
     said = named_units(heading) or captions.first(sheet, captions.strike_units, *own)
-    return settle(sheet, "strikes", strikes, STRIKE_RANGES, said=said, option="strike_units")
+    likely, possible = _largest_in(0.001, 0.15), _largest_in(0.0, 0.5)
+    return settle(
+        sheet, "strikes", strikes, likely, said=said, option="strike_units", is_possible=possible
+    )
 
 
 def stated_vol_type(sheet: Sheet, heading: str) -> VolType | None:
@@ -99,51 +125,33 @@ def settle_vols(
     sheet: Sheet, vols: Sequence[Number], vol_type: VolType | None, heading: str
 ) -> tuple[VolType, Units]:
     """The type and the units of `vols`, which must be whole vols and not spreads."""
-    vol_type = vol_type or _asked_or_stated_type(sheet, heading)
-    bare = [abs(float(vol.value)) for vol in vols if vol.units is None]
-    size = median(bare) if bare else math.nan
-    sized = by_size(size, VOL_RANGES[vol_type]) if vol_type else None
-    said = captions.first(sheet, captions.vol_units, heading)
-    if said and sized and said != sized and not sheet.options.vol_units:
-        detail = f"it gives the vols in {said}, but at about {size:g} they look to be in {sized}"
-        if captions.vol_units(heading):
-            raise sheet.error(f"{detail}; correct the heading, or set vol_units")
-        sheet.warn("units_differ", f"{detail}, and were taken so")
-        said = None
-    units = _asked_or_said(sheet, "vols", "vol_units", said, sized) if bare else vols[0].units
-    if vol_type is None:
-        typical = median(abs(vol.decimal(units or "decimal")) for vol in vols)
-        if units is None and typical > _LARGEST_NORMAL_VOL:
-            raise sheet.error(
-                f"vols near {typical:g} could be normal or lognormal, and nothing says which; "
-                "set vol_type"
-            )
-        vol_type = "normal" if typical <= _LARGEST_NORMAL_VOL else "lognormal"
-        sheet.note(f"vols of about {typical:.3g}, as decimals, can only be {vol_type}")
-    units = units or by_size(size, VOL_RANGES[vol_type])
-    if units is None:
-        raise sheet.error(
-            f"{vol_type} vols near {size:g} are in no usual units; check vol_type, or set vol_units"
-        )
-    sheet.vol_type, sheet.units["vols"] = vol_type, units
-    return vol_type, units
-
-
-def _asked_or_stated_type(sheet: Sheet, heading: str) -> VolType | None:
-    asked, stated = sheet.options.vol_type, stated_vol_type(sheet, heading)
-    if asked and stated and asked != stated:
+    said, asked = captions.first(sheet, captions.vol_units, heading), sheet.options.vol_type
+    stated = vol_type or stated_vol_type(sheet, heading)
+    if not vol_type and asked and stated not in (None, asked):
         detail = f"it says that its vols are {stated}, but vol_type is {asked}"
-        if any(map(named_vol_type, captions.of(sheet, heading)[:-1])):
-            raise sheet.error(f"{detail}; leave vol_type out, or correct the file")
-        sheet.warn("assumed", f"by its name {detail}; they were taken as {asked}")
-    return asked or stated
+        raise sheet.error(f"{detail}; leave vol_type out, or correct the file")
+    size, known = f"{median(abs(vol.value) for vol in vols):g}", said or sheet.options.vol_units
+    kind: VolType
+    if given := stated or asked:
+        kind = given
+    else:
+        fits = {each: _readings(vols, test) for each, test in VOLS.items()}
+        types = [k for k in VOLS if known in fits[k]] or [k for k in VOLS if fits[k]]
+        detail = f"vols near {size} could be normal or lognormal, and nothing says which"
+        kind = types[0] if len(types) == 1 else sheet.ask(detail, "vol_type", list(VOLS))
+    daily = _readings(vols, _DAILY_VOLS)
+    if kind == "normal" and daily and (known in daily or not _readings(vols, VOLS[kind])):
+        raise sheet.error(
+            f"normal vols near {size} are too low for a year's; if they are daily vols, multiply "
+            "them by the root of 252"
+        )
+    sheet.vol_type = kind
+    return kind, settle(sheet, "vols", vols, VOLS[kind], said=said, option="vol_units")
 
 
 def stated_shift(sheet: Sheet, heading: str, row: int) -> float | None:
     """Of lognormal vols that have no column for it."""
     shift = captions.agreed(sheet, captions.named_shift, heading)
-    if shift is not None and sheet.options.shift not in (None, shift):
-        sheet.warn("assumed", f"its own shift of {shift:g} was taken, and not the option's")
     is_shifted = any({"shifted", "sln"} & set(cells.words(t)) for t in captions.of(sheet, heading))
     if shift is None and is_shifted:
         require_shift(sheet, row, given=False)
@@ -152,28 +160,32 @@ def stated_shift(sheet: Sheet, heading: str, row: int) -> float | None:
 
 def require_shift(sheet: Sheet, row: int, *, given: bool) -> None:
     if not given and sheet.options.shift is None:
-        raise sheet.error("the vols are shifted, but by how much is not said; set shift", row)
+        sheet.question("the vols are shifted, but by how much is not said", "shift", row=row)
 
 
 def settle_times(sheet: Sheet, texts: Iterable[str], *headings: str) -> TimeUnits:
     """The units of those `texts` that are bare numbers."""
     numbers = (cells.as_number(text) for text in set(texts) if not cells.is_date(text))
-    bare = sorted(float(each.value) for each in numbers if each)
-    if not bare:
+    if not (bare := {float(each.value) for each in numbers if each} - {0.0}):
         return "years"
     titles = [t for t in sheet.titles if " in " in t.lower() or "(" in t]
     in_titles = [w for t in titles for w in cells.words(t) if w in ("months", "days", "years")]
-    said = next(filter(None, map(cells.named_time_units, (*headings, *in_titles[:1]))), None)
-    if units := said or sheet.options.time_units:
-        return units
-    # A grid of years has 15, 20 or 25, and a grid of months 24 or 36.
-    long = [each for each in bare if each >= 12]
-    if len(long) > 1 and not any(each % 6 for each in long) and {18, 24, 36, 120} & set(long):
-        listed = ", ".join(f"{each:g}" for each in bare[:6])
-        sheet.warn("assumed", f"the times {listed} were taken as months; set time_units if not")
-        return "months"
-    if bare[-1] > _MOST_YEARS:
-        raise sheet.error(
-            f"a time of {bare[-1]:g} is not in years; set time_units to months or days"
-        )
-    return "years"
+    if said := next(filter(None, map(cells.named_time_units, (*headings, *in_titles[:1]))), None):
+        return said
+    # A grid of years has 10, 20 or 25, where one of months has 18, 24 or 36.
+    is_whole, longest = not any(x % 1 for x in bare), max(bare)
+    by_half_years = not any(x % 6 for x in bare if x > 15 or x in (5, 7, 10))
+    fits: dict[TimeUnits, object] = {
+        "years": longest <= _MOST_YEARS and not (by_half_years and bare & {18, 24, 36}),
+        "months": is_whole
+        and (
+            (by_half_years and bare & {6, 9, 12, 18, 24, 36})
+            or (_MOST_YEARS < longest <= 12 * _MOST_YEARS)
+        ),
+        "days": (is_whole and longest > _MOST_YEARS and not by_half_years) or 90 in bare,
+    }
+    possible, asked = [units for units, fit in fits.items() if fit], sheet.options.time_units
+    if asked or len(possible) == 1:
+        return asked or possible[0]
+    listed = ", ".join(f"{each:g}" for each in sorted(bare)[:6])
+    return sheet.ask(f"the times {listed} have no unit", "time_units", possible or list(fits))

@@ -5,7 +5,8 @@ import re
 import unicodedata
 from contextlib import suppress
 from decimal import Decimal
-from typing import NamedTuple
+from functools import lru_cache
+from typing import Any, NamedTuple
 
 from sabrlmm.dates.times import Label, parse_time
 from sabrlmm.errors import InputError
@@ -21,7 +22,8 @@ _TIME_WORDS: dict[TimeUnits, set[str]] = {
     "years": {"years", "year", "yrs", "yr", "y"},
 }
 _HOLES = {"", "na", "n/a", "n.a.", "n.a", "nan", "null", "none", "nil", "-", "--", "---", ".", "?"}
-_SPREADSHEET_HOLE = re.compile(r"#(n/a.*|na|nv|value!|div/0!|ref!|num!|null!|name\?)")
+_NOT_AVAILABLE = re.compile(r"#(n/a.*|na|nv)")
+_ERROR = re.compile(r"#([a-z/0 ]+[!?]|#+)", re.IGNORECASE)
 # No number in market data reaches a thousand, so a comma can only be a decimal mark.
 _NUMBER = re.compile(
     r"([-+]?) ?([0-9]{1,20}[.,]?[0-9]{0,40}|[.,][0-9]{1,40})(e[-+]?[0-9]{1,2})? ?(%|bps?)?"
@@ -30,17 +32,14 @@ _NUMBER = re.compile(
 _LABEL_NOISE = re.compile(r"(?<=[a-z]) ?-|(?<=[0-9])-(?=[a-z])|(?<=[0-9 ]d)y$")
 _DASHES = dict.fromkeys(map(ord, "\u2010\u2011\u2012\u2013\u2014\u2212"), "-")
 _INVISIBLE = dict.fromkeys(map(ord, "\ufeff\u200b\u200e\u200f\u2060\x1a"))
-_CLOCK = r"(?:[t ][0-9]{1,2}:[0-9]{2}[0-9:.]*(?: ?[ap]m)?(?:z| ?[-+][0-9:]{4,5})?)?"
-_YEAR_FIRST = re.compile(rf"((?:19|2[01])[0-9]{{2}})[-/.]([0-9]{{1,2}})[-/.]([0-9]{{1,2}}){_CLOCK}")
-_COMPACT = re.compile(r"((?:19|2[01])[0-9]{2})([0-9]{2})([0-9]{2})")
-_YEAR_LAST = re.compile(rf"([0-9]{{1,2}})([-/.])([0-9]{{1,2}})\2([0-9]{{4}}|[0-9]{{2}}){_CLOCK}")
+_CLOCK = re.compile(r"[t ][0-9]{1,2}:[0-9]{2}.*|(?<=[0-9])(st|nd|rd|th)\b")
 _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
-_MONTH = rf"(?P<month>{'|'.join(_MONTHS)})[a-z]*\.?"
-_DAY, _YEAR = r"(?P<day>[0-9]{1,2})(?:st|nd|rd|th)?", rf"(?P<year>[0-9]{{4}}|[0-9]{{2}}){_CLOCK}"
-_NAMED_MONTH = (
-    re.compile(rf"{_DAY}[-/. ]*{_MONTH}[-/, ]*{_YEAR}"),
-    re.compile(rf"{_MONTH}[-/ ]*{_DAY}[-/, ]+{_YEAR}"),
-)
+# Of a date's parts, with spaces between them.
+_FORMATS = {
+    "plain": ("%Y %m %d", "%Y%m%d", "%d %b %Y", "%d %b %y", "%b %d %Y", "%b %d %y", "%Y %b %d"),
+    "day_first": ("%d %m %Y", "%d %m %y"),
+    "month_first": ("%m %d %Y", "%m %d %y"),
+}
 _AMONG_WORDS = re.compile(
     r"(?<![0-9])(?:[0-9]{4}[-/._ ][0-9]{1,2}[-/._ ][0-9]{1,2}|[0-9]{8}"
     r"|[0-9]{1,2}[-/._][0-9]{1,2}[-/._][0-9]{4}|[0-9]{1,2}/[0-9]{1,2}/[0-9]{2}"
@@ -48,7 +47,6 @@ _AMONG_WORDS = re.compile(
     rf"|(?:{'|'.join(_MONTHS)})[a-z]*[-_ ]?[0-9]{{1,2}}(?:st|nd|rd|th)?[-_, ]+[0-9]{{4}})(?![0-9])"
 )
 _SERIAL = re.compile(r"[2-7][0-9]{4}(?:[.,]0*)?")
-_EXCEL_EPOCH = datetime.date(1899, 12, 30)
 
 
 class Number(NamedTuple):
@@ -93,7 +91,11 @@ def words(text: str) -> list[str]:
 
 def is_hole(text: str) -> bool:
     text = text.lower()
-    return text in _HOLES or bool(_SPREADSHEET_HOLE.fullmatch(text))
+    return text in _HOLES or bool(_NOT_AVAILABLE.fullmatch(text))
+
+
+def is_comment(text: str) -> bool:
+    return text.startswith(("#", "//")) and not (is_hole(text) or _ERROR.fullmatch(text))
 
 
 def as_number(text: str) -> Number | None:
@@ -113,6 +115,8 @@ def as_number(text: str) -> Number | None:
 def number(text: str) -> Number | None:
     """A cell's number, or None for an empty or N/A cell."""
     found = as_number(text)
+    if _ERROR.fullmatch(text):
+        raise InputError(f"the cell holds the error {text[:40]}; mend its formula, or empty it")
     if found is None and not is_hole(text):
         raise InputError(f"{text[:40]!r} is not a number; leave a missing one empty or write N/A")
     return found
@@ -166,9 +170,9 @@ def is_date(text: str) -> bool:
     return len(text) >= 5 and bool(_readings(text.lower()))
 
 
-def dates(text: str) -> dict[str, datetime.date]:
-    """What `text` can mean, by the order that it takes: plain, serial, day_first or month_first."""
-    days = _readings(text.lower())
+def dates(text: str, from_1904: bool = False) -> dict[str, datetime.date]:
+    """What `text` can mean, by the order that it takes: plain, day_first or month_first."""
+    days = _readings(text.lower(), from_1904)
     if not days:
         raise InputError(f"{text[:40]!r} is not a date; write YYYY-MM-DD")
     return days
@@ -188,21 +192,23 @@ def date_in(text: str) -> tuple[set[datetime.date], str]:
     return days, rest
 
 
-def _readings(text: str) -> dict[str, datetime.date]:
-    parts: dict[str, tuple[str, str | int, str]] = {}
+@lru_cache(maxsize=1 << 16)
+def _readings(text: str, from_1904: bool = False) -> dict[str, datetime.date]:
     if _SERIAL.fullmatch(text):
-        return {"serial": _EXCEL_EPOCH + datetime.timedelta(int(text[:5]))}
-    if match := _YEAR_FIRST.fullmatch(text) or _COMPACT.fullmatch(text):
-        parts["plain"] = match[1], match[2], match[3]
-    elif match := _YEAR_LAST.fullmatch(text):
-        first, mark, second, year = match.groups()
-        parts["day_first"] = year, second, first
-        if mark != ".":  # dots are written only where the day comes first
-            parts["month_first"] = year, first, second
-    elif match := _NAMED_MONTH[0].fullmatch(text) or _NAMED_MONTH[1].fullmatch(text):
-        parts["plain"] = match["year"], _MONTHS.index(match["month"]) + 1, match["day"]
-    days = {}
-    for order, (year, month, day) in parts.items():
-        with suppress(ValueError):
-            days[order] = datetime.date(int(year) + 2000 * (len(year) == 2), int(month), int(day))
+        from openpyxl.utils import datetime as excel  # slow to load, and seldom needed
+
+        epoch = excel.MAC_EPOCH if from_1904 else excel.WINDOWS_EPOCH
+        day: Any = excel.from_excel(int(text[:5]), epoch)
+        return {"plain": day.date()}
+    text = _CLOCK.sub("", text)
+    parts, days = re.findall(r"[0-9]+|[a-z]+", text), dict[str, datetime.date]()
+    if re.fullmatch(r"[0-9]{8}", text) or (len(parts) == 3 and not as_number(text)):
+        written = " ".join(part[:3] if part.isalpha() else part for part in parts)
+        # Dots are written only where the day comes first.
+        for order in list(_FORMATS)[: 2 if "." in text else 3]:
+            for form in _FORMATS[order] if "plain" not in days else ():
+                with suppress(ValueError):
+                    if 1900 < (day := datetime.datetime.strptime(written, form)).year < 2200:
+                        days[order] = day.date()
+                        break
     return days

@@ -3,27 +3,30 @@
 import datetime
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Generic, Literal, NamedTuple, TypeVar
 
 from sabrlmm.errors import InputError, Notice
-from sabrlmm.files.options import ImportOptions, Units, VolType
+from sabrlmm.files.options import (
+    ImportOptions,
+    Layout,
+    OpenQuestionsError,
+    Question,
+    Units,
+    VolType,
+)
 from sabrlmm.files.sheets import cells
 
 K = TypeVar("K")
 V = TypeVar("V")
-
-Layout = Literal[
-    "node_rows", "quote_rows", "atm_matrix", "offset_matrix", "strike_matrix", "sabr_blocks", "ore",
-    "curve", "fixings", "cms_spreads", "caps", "json",
-]  # fmt: skip
+T = TypeVar("T")
 
 _MOST_NOTES = 30
 _MOST_ROWS_LISTED = 20
-_DAYS_FROM_1900_TO_1904 = 1462
+_OF_THE_MARKET = "as_of", "conventions", "currency", "forward_curve"
 
 
 class FileTooLargeError(InputError):
@@ -89,6 +92,7 @@ class Sheet:
     smiles: Literal["vols", "spreads"] | None = None
     units: dict[str, Units] = field(default_factory=dict)
     holes: int = 0
+    questions: dict[str, Question] = field(default_factory=dict)
     _warnings: dict[tuple[str, str], list[str]] = field(default_factory=dict)
     _notes: list[str] = field(default_factory=list)
     _skipped: dict[str, list[int]] = field(default_factory=lambda: defaultdict(list))
@@ -96,9 +100,47 @@ class Sheet:
     def __str__(self) -> str:
         return self.file if self.name is None else f"{self.file}, sheet {self.name!r}"
 
+    def part(self, rows: list[Row]) -> "Sheet":
+        names = (
+            "file_index",
+            "file",
+            "name",
+            "format",
+            "options",
+            "uncalculated",
+            "counts_from_1904",
+        )
+        return Sheet(rows=rows, **{name: getattr(self, name) for name in names})
+
     def error(self, detail: str, row: int | None = None) -> InputError:
         where = str(self) if row is None else f"{self}, row {row}"
         return InputError(f"{where}: {detail}", "files", self.file_index)
+
+    def ask(self, detail: str, option: str, choices: Sequence[T], row: int | None = None) -> T:
+        """The first choice stands in for the answer, so that the reading goes on to find the other
+        questions. `asking` then refuses the files, with them all."""
+        self.question(detail, option, choices, row)
+        return choices[0]
+
+    def question(
+        self, detail: str, option: str, choices: Sequence[object] = (), row: int | None = None
+    ) -> InputError:
+        """As `ask`. The error is for a caller that cannot go on."""
+        *others, last = names = tuple(map(str, choices)) or ("",)
+        cure = f" to {', '.join(others[:11])}{' or ' * bool(others)}{last}" * bool(choices)
+        error = self.error(f"{detail}{';' * (not detail.endswith(' or'))} set {option}{cure}", row)
+        file = None if option in _OF_THE_MARKET else self.file
+        asked = Question(
+            detail=error.detail,
+            option=option,
+            choices=names if choices else (),
+            file=file,
+            field=error.field,
+        )
+        # Its days are only stand-ins until their order is known.
+        if option != "as_of" or all(x.option != "date_order" for x in self.questions.values()):
+            self.questions.setdefault(f"{option} {names}", asked)
+        return error
 
     @contextmanager
     def reading(self, row: int) -> Iterator[None]:
@@ -113,9 +155,11 @@ class Sheet:
     @contextmanager
     def dispensable(self, what: str) -> Iterator[None]:
         """A part of a large file that the rest can do without: a fault in it is only a warning."""
+        questions = dict(self.questions)
         try:
             yield
         except InputError as error:
+            self.questions = questions
             self.warn(
                 "part_not_read",
                 f"{what} could not be read: {error.detail.removeprefix(f'{self}, ')}",
@@ -156,30 +200,28 @@ class Sheet:
             )
 
     def date(self, text: str) -> datetime.date:
-        days = cells.dates(text)
-        if "serial" in days:
-            return days["serial"] + datetime.timedelta(
-                _DAYS_FROM_1900_TO_1904 * self.counts_from_1904
-            )
+        days = cells.dates(text, self.counts_from_1904)
         if len(set(days.values())) == 1:
             return next(iter(days.values()))
-        if order := self.options.date_order or self._date_order:
-            return days[order]
-        raise InputError(
-            f"{text!r} is {days['day_first']} or {days['month_first']}; write it as YYYY-MM-DD, "
-            "or set date_order to day_first or month_first"
-        )
+        detail = f"{text!r} is {days['day_first']} or {days['month_first']}"
+        return days[
+            self._date_order
+            or self.options.date_order
+            or self.ask(detail, "date_order", list(days))
+        ]
 
     @cached_property
     def _date_order(self) -> str | None:
-        """The order that the sheet's other dates prove, or the form's as_of."""
-        proven = set()
-        for text in {cell for row in self.rows for cell in row.cells if cells.is_date(cell)}:
-            days = cells.dates(text)
-            if len(days) > 1 and days["day_first"] != days["month_first"]:
-                proven |= {order for order, day in days.items() if day == self.options.as_of}
-            elif len(days) == 1:
-                proven |= days.keys() - {"plain", "serial"}
+        """The order that the sheet's other dates prove; or as_of, if the sheet has one date."""
+        texts = {cell for row in self.rows for cell in row.cells if cells.is_date(cell)}
+        readings = [days for days in map(cells.dates, texts) if days.keys() - {"plain"}]
+        proven = {order for days in readings if len(days) == 1 for order in days}
+        if len(readings) == 1 and not proven:
+            proven = {order for order, day in readings[0].items() if day == self.options.as_of}
+        if len(proven) > 1 and not self.options.date_order:
+            raise self.error(
+                "some of its dates have the day first and some the month; write all alike"
+            )
         return proven.pop() if len(proven) == 1 else None
 
     def time(self, text: str, heading: str = "") -> float | str:
@@ -204,6 +246,22 @@ class Sheet:
             empty_cells=self.holes,
             notes=self._notes,
         )
+
+
+@contextmanager
+def asking(sheets: Sequence[Sheet]) -> Iterator[None]:
+    """Refuse with every question that these sheets have by the block's end. They come before any
+    other fault, which may be only a stand-in's."""
+    try:
+        yield
+    except InputError:
+        if not any(sheet.questions for sheet in sheets):
+            raise
+    found = (each for sheet in sheets for each in sheet.questions.values())
+    if questions := list({(x.option, x.choices, x.file): x for x in found}.values())[:_MOST_NOTES]:
+        error = OpenQuestionsError("\n".join(x.detail for x in questions), *questions[0].field)
+        error.questions = questions
+        raise error from None
 
 
 class Place(NamedTuple):
@@ -235,11 +293,11 @@ class Keyed(Generic[K, V]):
             clash = (
                 f"{self._describe(key)} is repeated with two values: {self.values[key]} in {where}"
             )
-            if keep is None:
-                cure = "remove one, or set duplicates to first or last"
-                if first.sheet is not place.sheet and self._across_sheets:
-                    cure = self._across_sheets
-                raise place.error(f"{clash}, and {value} here; {cure}")
+            if keep is None and first.sheet is not place.sheet and self._across_sheets:
+                raise place.error(f"{clash}, and {value} here; {self._across_sheets}")
+            keep = keep or place.sheet.ask(
+                f"{clash}, and {value} here", "duplicates", ("first", "last"), place.row
+            )
             place.sheet.warn(
                 "duplicate_key", f"{clash}, and {value} in row {place.row}; the {keep} is kept"
             )

@@ -1,6 +1,5 @@
 """From a file's bytes to sheets of text cells."""
 
-import codecs
 import csv
 import re
 from collections.abc import Iterable, Iterator
@@ -8,6 +7,8 @@ from contextlib import contextmanager
 from functools import cached_property
 from itertools import starmap
 from typing import Any
+
+from charset_normalizer import from_bytes
 
 from sabrlmm import _json
 from sabrlmm.errors import InputError
@@ -21,12 +22,9 @@ MAX_FILE_BYTES = 5 * 2**20
 MAX_CELLS = 300_000
 LONGEST_CELL = 1001
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-)
+# Numbers and labels are ASCII, but for a few signs that these write differently.
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "cp932", "gb18030"]
+_MOST_TITLE_ROWS = 60
 _SEPARATORS = {"\t": "tab", ";": "semicolon", "|": "bar", ",": "comma"}
 
 
@@ -34,7 +32,7 @@ class Upload:
     """One file. All that it holds, in every sheet, counts towards one limit of cells."""
 
     def __init__(self, index: int, name: str, data: bytes, options: ImportOptions) -> None:
-        self.index, self.data, self.options = index, data, options
+        self.index, self.data, self.options = index, data, options.for_file(name)
         self.name = "".join(filter(str.isprintable, name))[:100] or f"file {index + 1}"
         self.cells = 0
         with self.blamed():
@@ -66,7 +64,7 @@ class Upload:
         if self._first_character not in (b"{", b"["):
             return None
         with self.blamed():
-            text = self._decode()[0].lstrip()
+            text = self._decoded[0].lstrip()
             if text[0] == "[" and not re.match(r'\[\s*[\[{\]"]', text):  # a title in brackets
                 return None
             try:
@@ -82,7 +80,7 @@ class Upload:
             file=self.name,
             name=name and tidy(name)[:100],
             format=form,
-            rows=list(self._tidied(rows)),
+            rows=self._as_asked(list(self._tidied(rows))),
             options=self.options,
         )
 
@@ -101,8 +99,19 @@ class Upload:
             return [
                 self.sheet("json", starmap(Row, enumerate(rows, 1)), name or None)
                 for name, rows in tables
-                if name in wanted
+                if name in wanted and not self.options.ignores("ignore_sheets", name)
             ]
+
+    def _as_asked(self, rows: list[Row]) -> list[Row]:
+        """With columns renamed or emptied, as the options say."""
+        names = {old.lower(): new for old, new in (self.options.columns or {}).items()}
+        for place, row in enumerate(rows[:_MOST_TITLE_ROWS]):
+            for column, cell in enumerate(row.cells):
+                if cell and self.options.ignores("ignore_columns", cell):
+                    for below in (each for each in rows[place:] if each.at(column)):
+                        below.cells[column] = ""
+                row.cells[column] = names.get(row.cells[column].lower(), row.cells[column])
+        return [row for row in rows if any(row.cells)]
 
     def _of_the_day(self, names: list[str]) -> set[str]:
         """If some sheets are named after as_of, those of other days need not even be loaded."""
@@ -122,23 +131,17 @@ class Upload:
             if any(cells):
                 yield Row(row.number, cells)
 
-    def _decode(self) -> tuple[str, str]:
-        data = self.data
-        names = [name for mark, name in _MARKS if data.startswith(mark)][:1]
-        if not names and data[:200].count(0) > len(data[:200]) / 4:
-            names = ["utf-16-be" if data[0] == 0 else "utf-16-le"]
-        # Numbers and labels are ASCII, so a wrong code page can spoil only titles.
-        for name in names or ["utf-8", "cp1252", "latin-1"]:
-            try:
-                text = data.removeprefix(codecs.BOM_UTF8).decode(name).rstrip("\0")
-            except UnicodeDecodeError:
-                continue
-            if "\0" not in text:
-                return text, name
+    @cached_property
+    def _decoded(self) -> tuple[str, str]:
+        found = from_bytes(self.data, cp_isolation=_ENCODINGS, threshold=1.0)
+        # A table has too few words to rank them by, and what is sound UTF-8 is never so by chance.
+        for each in sorted(found, key=lambda each: "utf_8" not in each.could_be_from_charset):
+            if "\0" not in (text := str(each).rstrip("\0")):
+                return text.removeprefix("\ufeff"), each.encoding.replace("_", "-")
         raise InputError("this is neither text nor an xlsx workbook, or it is cut short")
 
     def _text(self) -> Sheet:
-        text, encoding = self._decode()
+        text, encoding = self._decoded
         lines = re.split(r"\r\r\n|\r\n|\r|\n", text, maxsplit=MAX_CELLS)
         if declared := re.fullmatch(r'"?sep=([\t;|,])"?', lines[0].strip(" "), re.IGNORECASE):
             separator, lines[0] = declared[1], ""
@@ -167,7 +170,7 @@ class Upload:
     def _workbook(self) -> list[Sheet]:
         with workbook.opened(self.data) as book:
             wanted, sheets = self._of_the_day(book.names), []
-            for name in book.names:
+            for name in (x for x in book.names if not self.options.ignores("ignore_sheets", x)):
                 if book.is_hidden(name) or name not in wanted:
                     sheets.append(sheet := self.sheet("xlsx", name=name))
                     why = "hidden" if name in wanted else "of another day than as_of"

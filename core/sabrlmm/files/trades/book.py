@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.files.sheets.cells import as_number
+from sabrlmm.files.sheets.sheet import Sheet
 from sabrlmm.files.sheets.upload import Upload
 from sabrlmm.files.trades import table
 from sabrlmm.files.trades.ore_portfolio import Skipped, read_ore_portfolio
@@ -22,14 +24,14 @@ class ImportedTrades:
     warnings: tuple[Notice, ...] = ()
 
 
-def read_book(upload: Upload) -> ImportedTrades:
+def read_book(upload: Upload, seen: list[Sheet]) -> ImportedTrades:
     """A fault in a table or in JSON refuses the file. ORE's trades are skipped one by one, since
-    its files hold many kinds that are not ours."""
+    its files hold many kinds that are not ours. A table's sheets are added to `seen`."""
     with upload.blamed():
         if upload.is_xml:
             book = _from_xml(upload)
         else:
-            book = _from_tables(upload) if upload.json is None else _from_json(upload)
+            book = _from_tables(upload, seen) if upload.json is None else _from_json(upload)
         if not book.trades and not book.skipped:
             raise InputError("it holds no trade")
         return book
@@ -57,12 +59,17 @@ def _from_json(upload: Upload) -> ImportedTrades:
     return ImportedTrades(trades=tuple(trades), places=places, warnings=tuple(warnings))
 
 
-def _from_tables(upload: Upload) -> ImportedTrades:
+def _from_tables(upload: Upload, seen: list[Sheet]) -> ImportedTrades:
     sheets, found = upload.sheets(), []
+    seen += sheets
     with_trades = [sheet for sheet in sheets if table.has_trades(sheet)]
     for sheet in sheets:
         if sheet in with_trades or (sheet.rows and not with_trades):
             found += [(trade, f"{sheet}, row {row}") for trade, row in table.read(sheet)]
+        elif sum(bool(as_number(cell)) for row in sheet.rows for cell in row.cells) > 2:
+            sheet.ask(
+                "it has numbers, and no column `type`; mend it, or", "ignore_sheets", [sheet.name]
+            )
         elif sheet.rows or sheet.report().notes:
             sheet.warn("sheet_not_read", "it is hidden or has no column `type`, and was not read")
     return ImportedTrades(

@@ -16,13 +16,16 @@ from sabrlmm.products import Trade
 _DEEPEST_COLUMN = 8
 _MOST_FAULTS = 10
 _ALIASES = {"trade_id": "id", "tradeid": "id", "trade_type": "type", "tradetype": "type"}
+_ALIASES["ccy"] = "currency"
 _MULTIPLES = {"k": 3, "000s": 3, "thousands": 3, "m": 6, "mm": 6, "mn": 6, "millions": 6, "bn": 9}
-# A column with one of these words would change a trade's value, so it is never just left out.
-_OF_VALUE = {
-    "buy", "sell", "long", "short", "position", "direction", "quantity", "qty", "amount", "nominal",
-    "notional", "strike", "spread", "rate", "coupon", "cap", "floor", "gearing", "frequency",
-    "freq", "daycount", "index", "settlement", "callable", "call", "amortisation", "amortization",
+# A desk's usual columns, which change no value. Any word of these may go with them.
+_HARMLESS = {
+    "book", "trader", "counterparty", "cpty", "desk", "portfolio", "folder", "strategy", "client",
+    "comment", "comments", "note", "notes", "description", "ref", "reference", "isin", "uti",
+    "broker", "entity", "sales", "netting", "trade_date", "tradedate",
 }  # fmt: skip
+_BESIDE_HARMLESS = {"name", "id", "code", "legal", "set", "trading", "external", "deal", "trade"}
+_OF_SIGN = re.compile(r"sell|sold|short|^b/s$|direction|position")
 _TOTAL = re.compile(r"(grand |sub ?-?)?(totals?|sum)\b.*")
 
 
@@ -83,25 +86,21 @@ def _columns(sheet: Sheet, header: Row, rows: list[Row]) -> dict[int, _Column]:
             name.split(".", _DEEPEST_COLUMN),
             "".join(re.findall(r"[(\[](.*)[)\]]", heading)),
         )
+        said = set(name.split("_"))
         if path[0] in all_names():
             columns[place] = _Column(path, named_units(heading), _MULTIPLES.get(note.lower(), 0))
-        elif name and any(row.at(place) for row in rows):
-            near = get_close_matches(path[0], all_names(), 1, 0.8)
-            if (near and len(name) > 4) or len(path) > 1 or _OF_VALUE & set(name.split("_")):
-                cure = (
-                    f"did you mean `{near[0]}`? Otherwise"
-                    if near
-                    else "give it as one of the terms, or"
-                )
-                detail = (
-                    f"the column {heading[:40]!r} may change a trade's value, but is no term of one"
-                )
-                raise sheet.error(f"{detail}; {cure} remove it", header.number)
+        elif name in _HARMLESS or (said & _HARMLESS and said <= _HARMLESS | _BESIDE_HARMLESS):
             left_out.append(repr(heading[:40]))
+        elif name and any(row.at(place) for row in rows):
+            near = "".join(f"did you mean `{x}`? " for x in get_close_matches(name, all_names(), 1))
+            near = (
+                "a trade that is sold has a negative notional. " if _OF_SIGN.search(name) else near
+            )
+            detail = f"the column {heading[:40]!r} is no term of a trade, and may change its value"
+            cure = "say which term it is with columns, or"
+            sheet.ask(f"{detail}; {near}{cure}", "ignore_columns", [heading], header.number)
     if left_out:
-        sheet.warn(
-            "column_not_read", f"columns left out, as no trade has them: {', '.join(left_out[:20])}"
-        )
+        sheet.warn("column_not_read", f"columns that change no value: {', '.join(left_out[:20])}")
     return columns
 
 
@@ -145,11 +144,6 @@ def _fields(
             raise InputError(f"give `{column.path[0]}` by its fields alone, as in `coupon.type`")
         if isinstance(owner, dict):
             owner.setdefault(field, Cell(text, sheet, commas, column.units, column.multiple))
-    if "currency" in trade and "legs" not in trade:
-        sheet.warn(
-            "column_not_read", "only a multi_leg trade checks its currency against the market's"
-        )
-        del trade["currency"]
     return {name: _with_lists(value) for name, value in trade.items()}
 
 

@@ -26,7 +26,6 @@ _PAYMENT_LAG = 0.03
 
 def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) -> Contract:
     """With `used`, it is what the trade becomes once the exercise of that number is taken."""
-    _check_currency(trade.currency, market)
     timeline = market.timeline
     with inside("fixings"):
         finder = RateFinder(market, market.history.overlaid(trade.fixings))
@@ -109,15 +108,6 @@ def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
             detail = "the legs have different periods; give the place of the one that it follows"
             raise InputError(detail, "leg")
     return first
-
-
-def _check_currency(currency: str | None, market: Market) -> None:
-    own = market.currency or (market.history.indices.own_name or "")[:3]
-    if currency and own and currency.upper() != own.upper():
-        detail = (
-            f"the market is in {own}, and this trade is not; price it on one in its own currency"
-        )
-        raise InputError(detail, "currency")
 
 
 def _maturity_field(legs: Sequence[DatedLeg], place: int) -> Field:

@@ -6,11 +6,12 @@ const KEY = "sabrlmm-key";
 const PASSING = [0, 502, 503, 504];
 const RECONNECT_MS = 1000;
 
-/** `errors` is the API's list of {pointer, detail}. */
+/** `errors` is the API's list of {pointer, detail}, and `questions` those that a file leaves open. */
 export class Problem extends Error {
-  constructor(detail, status = 0, errors = []) {
+  constructor(detail, status = 0, errors = [], questions = []) {
     super(detail);
     this.status = status;
+    this.questions = questions;
     this.errors = errors.length ? errors : [{ pointer: "", detail }];
   }
 }
@@ -25,7 +26,7 @@ async function send(path, { headers, ...request } = {}) {
     if (reply.ok) return reply;
     if (reply.status === 401 && (await askForKey(key))) continue;
     const problem = await reply.json().catch(() => ({}));
-    throw new Problem(problem.detail ?? `The service answered ${reply.status}.`, reply.status, problem.errors);
+    throw new Problem(problem.detail ?? `The service answered ${reply.status}.`, reply.status, problem.errors, problem.questions);
   }
 }
 

@@ -2,6 +2,7 @@
 
 import { Problem, download, post, saveAs } from "./api.js";
 import { byId, element, onFiles } from "./dom.js";
+import { choices, withAnswers } from "./questions.js";
 import { alike, state, update, watch } from "./state.js";
 import { exampleOf, notionalOf, principalOf, productName, products } from "./terms.js";
 import { bp, fixed, percent } from "./units.js";
@@ -53,7 +54,7 @@ export function setUpBook() {
   byId("mine").onclick = () => update({ ...emptied, trades: state.mine, mine: null });
   byId("save").onclick = () => saveAs(new Blob([JSON.stringify({ trades: state.trades }, null, 2)]), "book.json");
   byId("results-csv").onclick = () => download(`v1/jobs/${state.jobId}?format=csv`, "results.csv").catch(noted);
-  onFiles(byId("book"), byId("trade-files"), (files) => load(files).catch(noted));
+  onFiles(byId("book"), byId("trade-files"), (files) => load([...files]).catch(noted));
 
   watch(["modelId", "trades"], () => state.solved && !isSolvedNow() && update({ note: null, solved: null }));
   watch(["note"], () => Object.assign(byId("book-note"), { textContent: state.note ?? "", hidden: !state.note }));
@@ -80,12 +81,23 @@ function noted(error) {
   update({ note: error.errors.map((each) => each.detail).join("\n") });
 }
 
-async function load(files) {
-  const body = new FormData();
+async function load(files, answers = new Map()) {
+  const [body, asked] = [new FormData(), byId("book-questions")];
   for (const file of files) body.append("files", file);
-  const { trades, skipped, warnings } = await post("v1/trades/import", body);
+  asked.replaceChildren();
+  const { trades, skipped, warnings } = await post("v1/trades/import", withAnswers(body, answers)).catch((error) => {
+    asked.append(...choices(error.questions ?? [], answers, () => load(files, answers).catch(noted)));
+    throw error;
+  });
   const lines = [...skipped.map((each) => `Left out ${each.id ?? "a trade"}: ${each.detail}`), ...warnings.map((each) => each.detail)];
-  update({ trades: [...state.trades, ...trades], open: trades.length ? state.trades.length : state.open, note: lines.join("\n"), solved: null });
+  const add = () => {
+    asked.replaceChildren();
+    update({ trades: [...state.trades, ...trades], open: trades.length ? state.trades.length : state.open, note: lines.join("\n"), solved: null });
+  };
+  if (!skipped.length) return add();
+  // The total of the rest would pass for the file's.
+  update({ note: lines.join("\n") });
+  if (trades.length) asked.append(element("button", { type: "button", onclick: add }, `Load the other ${trades.length}`));
 }
 
 function table() {

@@ -5,6 +5,7 @@ import { get, post } from "./api.js";
 import { byId, element, onFiles, table, warningList } from "./dom.js";
 import { Form } from "./form.js";
 import { fillChooser, refreshLists } from "./lists.js";
+import { choices, withAnswers } from "./questions.js";
 import { state, update, watch } from "./state.js";
 
 const choice = (path, label, choices) => ({ path, label, choices: { "": "As the file says", ...choices } });
@@ -16,7 +17,7 @@ const SHOWN_WITH_LEVELS = ["quote_dropped", "slipped_quote", "wild_node"];
 const FIELDS = [
   { path: "as_of", label: "Date", hint: "2026-01-15" },
   { path: "currency", label: "Currency", hint: "USD" },
-  choice("conventions", "Conventions", named("USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA")),
+  choice("conventions", "Conventions", named("USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA", "JPY-TONA", "CHF-SARON", "CAD-CORRA", "AUD-AONIA")),
   { path: "fixed_period", label: "Fixed leg, years", kind: "number", hint: "1" },
   { path: "float_period", label: "Floating leg, years", kind: "number" },
   choice("vol_type", "Vol type", { normal: "Normal", lognormal: "Lognormal" }),
@@ -30,18 +31,19 @@ const FIELDS = [
   choice("curve_type", "Curve as", { discount_factors: "Discount factors", zero_rates: "Zero rates", par_rates: "Par rates" }),
   choice("compounding", "Compounding", named("continuous", "annual", "semiannual", "quarterly", "simple")),
   { path: "forward_curve", label: "Forward curve", hint: "file or sheet" },
-  { path: "curve_name", label: "ORE curve", hint: "SOFR" },
+  { path: "curve_name", label: "Named curve", hint: "SOFR" },
   choice("matrix_rows", "Matrix rows", { expiry: "Expiries", tenor: "Tenors" }),
   choice("matrix_columns", "Matrix columns", { tenors: "Tenors", cap_strikes: "Cap strikes" }),
   { path: "swap_tenor", label: "Swap tenor", hint: "10Y" },
   choice("futures_month", "ORE futures' month", { start: "Starts the period", end: "Ends it" }),
   choice("date_order", "Dates", { day_first: "Day first", month_first: "Month first" }),
+  { path: "ignore_columns", label: "Ignore columns", hint: "headings" },
   choice("duplicates", "Repeated keys", { first: "Keep the first", last: "Keep the last" }),
 ];
 
 export function setUpMarket() {
   const form = new Form(byId("market-form"), FIELDS);
-  const files = new Map();
+  const [files, answers] = [new Map(), new Map()];
   // The market that was in view before these files, and the one that they make.
   let [under, made, latest] = [null, null, 0];
   const isFitted = () => made !== null && state.model?.market_id === made;
@@ -50,6 +52,7 @@ export function setUpMarket() {
     const turn = ++latest;
     byId("chosen").replaceChildren(...[...files.keys()].map(listed));
     byId("reading").hidden = true;
+    byId("questions").replaceChildren();
     // Until they are read, the market in view is not the one that these files say.
     update({ isReading: files.size > 0 });
     await form.attempt(async () => {
@@ -57,8 +60,10 @@ export function setUpMarket() {
       const body = new FormData();
       for (const file of files.values()) body.append("files", file);
       for (const entry of Object.entries(form.read())) body.append(...entry);
-      const market = await post("v1/markets/import", body).catch((error) => {
-        if (turn === latest) throw error;
+      const market = await post("v1/markets/import", withAnswers(body, answers)).catch((error) => {
+        if (turn !== latest) return;
+        byId("questions").append(...choices(error.questions ?? [], answers, read, (name, value) => form.write({ [name]: value })));
+        throw error;
       });
       if (turn !== latest) return;
       made = market.id;
@@ -80,6 +85,7 @@ export function setUpMarket() {
     if (isFitted() || files.has(EXAMPLE)) files.clear();
     if (!files.size) under = state.market ?? null;
     for (const file of chosen) files.set(file.name, file);
+    for (const file of chosen) answers.delete(file.name);
     return read();
   }
 

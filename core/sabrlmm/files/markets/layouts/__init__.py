@@ -5,24 +5,26 @@ from collections.abc import Callable
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.findings import CapTable, Findings, VolTable
-from sabrlmm.files.markets.layouts import caps, curves, fixings, matrices, ore, rows
+from sabrlmm.files.markets.layouts import caps, curves, fixings, matrices, ore, ore_keys, rows
 from sabrlmm.files.markets.reshape import reshape
 from sabrlmm.files.markets.table import Table
+from sabrlmm.files.options import Layout
+from sabrlmm.files.sheets.cells import is_comment
 from sabrlmm.files.sheets.sheet import Sheet
 
 __all__ = ["read_sheet"]
 
-_READERS: tuple[Callable[[Table, Findings], bool], ...] = (
-    ore.read,
-    rows.read_spreads,
-    caps.read,
-    rows.read_quotes,
-    rows.read_sabr,
-    rows.read_nodes,
-    fixings.read,
-    curves.read,
-    matrices.read,
-)
+_READERS: dict[Layout, Callable[[Table, Findings], bool]] = {
+    "ore": ore.read,
+    "cms_spreads": rows.read_spreads,
+    "caps": caps.read,
+    "quote_rows": rows.read_quotes,
+    "sabr_blocks": rows.read_sabr,
+    "node_rows": rows.read_nodes,
+    "fixings": fixings.read,
+    "curve": curves.read,
+    "atm_matrix": matrices.read,
+}
 _MOST_TITLE_ROWS = 60
 _MOST_COLUMNS = 1300  # a monthly curve for a century, in one row
 
@@ -37,8 +39,6 @@ def read_sheet(sheet: Sheet, findings: Findings) -> None:
     if sheet.layout:
         sheet.require_values()
         _drop_what_is_not_vols(sheet, findings)
-    elif sheet.rows:
-        sheet.warn("sheet_not_read", "no layout fits this sheet, so it was not read")
 
 
 def _read(sheet: Sheet, findings: Findings) -> None:
@@ -57,8 +57,12 @@ def _read(sheet: Sheet, findings: Findings) -> None:
 def _is_read(table: Table, findings: Findings) -> bool:
     if any(table.header.cells[_MOST_COLUMNS:]):
         return False
+    below = table.sheet.rows[table.position + 1 :][:_MOST_TITLE_ROWS]
+    if is_comment(table.header.cells[0]) and any(ore_keys.KEY.fullmatch(x.at(1)) for x in below):
+        return False
     reshape(table)
-    return any(read(table, findings) for read in _READERS)
+    first = sorted(_READERS, key=lambda layout: layout != table.sheet.options.layout)
+    return any(_READERS[layout](table, findings) for layout in first)
 
 
 def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:

@@ -12,9 +12,7 @@ from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Sheet
 
 _HIGHEST_STRIKE = 12
-_WHICH_PRODUCT = (
-    "for caps, set matrix_columns to cap_strikes; for swaptions, set swap_tenor to their tenor"
-)
+_WHICH_PRODUCT = "for swaptions, set swap_tenor to their tenor, or"
 
 
 def has_strikes(sheet: Sheet, block: Block) -> bool:
@@ -33,7 +31,9 @@ def has_strikes(sheet: Sheet, block: Block) -> bool:
         or role(block.name) not in (None, "vol")
     ):
         return False
-    if options.matrix_columns or options.swap_tenor:
+    if options.layout in ("atm_matrix", "offset_matrix"):
+        return False
+    if options.matrix_columns or options.swap_tenor or options.layout in ("caps", "strike_matrix"):
         return True
     if captions.first(sheet, captions.named_offset, block.caption) is not None:
         return False
@@ -44,15 +44,8 @@ def has_strikes(sheet: Sheet, block: Block) -> bool:
     if any(abs(12 * x - round(12 * x)) > 0.01 for x in sizes) or (
         max(sizes) < _HIGHEST_STRIKE and like_rates and 10 not in sizes
     ):
-        raise sheet.error(
-            f"the columns {', '.join(texts[:4])} look like strikes, and no tenor is given: "
-            f"{_WHICH_PRODUCT}; or if they are tenors in years, set matrix_columns to tenors",
-            header.row.number,
-        )
-    if has_labels:
-        sheet.warn(
-            "assumed", "the columns were taken as tenors; see matrix_columns if they are strikes"
-        )
+        detail = f"the columns {', '.join(texts[:4])} could be strikes or tenors; {_WHICH_PRODUCT}"
+        sheet.ask(detail, "matrix_columns", ("cap_strikes", "tenors"), header.row.number)
     return False
 
 
@@ -85,7 +78,8 @@ def read(sheet: Sheet, block: Block, findings: Findings) -> None:
         return
     is_relative = any(re.match(r"atmf? ?[-+]|\+", text.lower()) for text in header.tops.values())
     product = captions.first(sheet, captions.named_product, block.caption)
-    if product in ("caps", "caplets") or (not product and options.matrix_columns == "cap_strikes"):
+    is_asked = options.matrix_columns == "cap_strikes" or options.layout == "caps"
+    if product in ("caps", "caplets") or (is_asked and not product):
         sheet.layout = "caps"
         rates = [x for k, x in levels.items() if k not in at_the_money]
         absolute = not is_relative and not _is_symmetric(rates)
@@ -101,8 +95,8 @@ def read(sheet: Sheet, block: Block, findings: Findings) -> None:
     rows_are_tenors = axes(corner) == ["tenor"] and _named(sheet, block, "expiry", "option")
     other = rows_are_tenors or _named(sheet, block, "tenor", "tail", "swaps?") or options.swap_tenor
     if not other:
-        detail = f"the columns are strikes, and no tenor is given: {_WHICH_PRODUCT}"
-        raise sheet.error(detail, header.row.number)
+        detail = f"the columns are strikes, and no tenor is given; {_WHICH_PRODUCT}"
+        raise sheet.question(detail, "matrix_columns", ["cap_strikes"], header.row.number)
     other = str(cells.length(other))
     absolute = not is_relative and are_absolute(sheet, list(levels.values()), "")
     for is_atm in (True, False) if absolute else (None,):

@@ -17,6 +17,7 @@ def read(table: Table, findings: Findings) -> bool:
     named = captions.first(
         sheet, captions.named_product, table.heading(vol), table.heading(times[0])
     )
+    named = "caps" if sheet.options.layout == "caps" and not table.has("expiry", "tenor") else named
     is_vol = role(headings[vol]) != "value" or table.has("strike")
     is_curve = table.column("discount_factors", "zero_rates", "par_rates") is not None
     if (

@@ -15,15 +15,17 @@ from sabrlmm.dates.conventions import spot_date
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import DAYS_A_YEAR, TIMES_A_YEAR, Label, parse_time
 from sabrlmm.files.markets.table import Table
-from sabrlmm.files.options import Compounding, Units
+from sabrlmm.files.options import Compounding, CurveType, Units
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Row
 
 _UNITS: tuple[Units, ...] = get_args(Units)
-# Gaps between two columns' rates: one that says which reading is better, one that is worth a
-# warning, and one so wide that a column must be wrong.
+# Gaps between two columns' rates: one that says which reading is better, one that rounding does not
+# explain, and one that no swap's conventions do.
 _TELLING, _NOTABLE, _GROSS = 0.2e-4, 2e-4, 25e-4
+# Less than this between two discount factors is only another calendar or spot lag.
+_A_WEEKS_INTEREST = 8e-4
 _MOST_ROWS_COMPARED = 200
 
 
@@ -85,16 +87,25 @@ def reconcile(
     if fit.mean_gap > _TELLING and other.mean_gap < fit.mean_gap / 2:
         sheet.note("its terms run from the spot date, as its zero rates show")
         fit, years = other, {row: times[0] for row, times in from_spot.items()} | other.times
-    row = max(fit.gaps, key=fit.gaps.__getitem__)
+    row = max(fit.gaps, key=lambda each: fit.gaps[each] * fit.times[each])
     detail = f"its discount factors and zero rates disagree, by {1e4 * fit.gaps[row]:.1f} bp"
-    if median(fit.gaps.values()) > _GROSS and not sheet.options.curve_type:
-        is_undated = timeline.conventions is None and isinstance(written[row], str)
-        cure = "if its terms run from spot, set as_of and conventions; or else " * is_undated
-        raise sheet.error(f"{detail}; {cure}remove the column that is wrong", row.number)
-    if fit.gaps[row] > _NOTABLE:
+    if max(fit.gaps.values()) < _NOTABLE:
+        return years, fit.accrual
+    if fit.gaps[row] * fit.times[row] < _A_WEEKS_INTEREST or fit.gaps[row] < _NOTABLE:
         sheet.warn("columns_disagree", f"{detail} in row {row.number}")
         return years, None
-    return years, fit.accrual
+    is_undated = timeline.conventions is None and isinstance(written[row], str)
+    cure = "if its terms run from spot, set as_of and conventions; " * is_undated
+    _ask_which(table, f"{detail}; {cure}", "zero_rates", row)
+    return years, None
+
+
+def _ask_which(table: Table, detail: str, other: CurveType, row: Row) -> None:
+    if not table.sheet.options.curve_type:
+        choices = "discount_factors", other
+        table.sheet.ask(
+            f"{detail}correct the one that is wrong, or", "curve_type", choices, row.number
+        )
 
 
 def _pairs(table: Table, years: dict[Row, float]) -> list[_Pair]:
@@ -155,5 +166,5 @@ def against_par_rates(table: Table, years: dict[Row, float], discounts: dict[Row
         gap = min(abs(rate.decimal(unit) - implied) for unit in _UNITS)
         if gap > _GROSS + 0.04 * abs(implied):
             detail = f"its discount factors and par rates disagree, by {1e4 * gap:.0f} bp"
-            table.sheet.warn("columns_disagree", f"{detail} in row {row.number}")
+            _ask_which(table, f"{detail}; ", "par_rates", row)
             return

@@ -8,7 +8,7 @@ from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.findings import CurveBody
 from sabrlmm.files.markets.layouts import curve_checks
 from sabrlmm.files.markets.layouts.curve_checks import Accrual
-from sabrlmm.files.markets.layouts.curve_rows import numbers_by_row, row_times
+from sabrlmm.files.markets.layouts.curve_rows import leave_out, numbers_by_row, row_times
 from sabrlmm.files.markets.table import Table
 from sabrlmm.files.options import Compounding, CurveType
 from sabrlmm.files.sheets import cells
@@ -28,7 +28,7 @@ def body(
     sheet, heading = table.sheet, table.heading(value)
     numbers = numbers_by_row(sheet, rows, value)
     for row in (each for each in rows if each not in numbers):
-        sheet.skip(row.number, "no value")
+        leave_out(sheet, row, value)
     written = row_times(table, list(numbers), times, timeline, by_date=True)
     years, fitted = {row: _years(sheet, row, x, timeline) for row, x in written.items()}, None
     if is_alone and table.has("discount_factors", "zero_rates"):
@@ -57,7 +57,7 @@ def body(
 
 def _years(sheet: Sheet, row: Row, time: float | str, timeline: Timeline) -> float:
     if timeline.as_of is None and isinstance(time, str) and cells.is_date(time):
-        raise sheet.error(f"the date {time} needs the market's own; set as_of", row.number)
+        raise sheet.question(f"the date {time} needs the market's own", "as_of", row=row.number)
     with sheet.reading(row.number):
         return timeline.time(time)
 
@@ -75,8 +75,6 @@ def _named_compounding(text: str) -> Compounding | None:
 
 def _compounding(sheet: Sheet, heading: str, fitted: Compounding | None) -> Compounding:
     said, asked = captions.first(sheet, _named_compounding, heading), sheet.options.compounding
-    if said and asked and said != asked:
-        sheet.warn("assumed", f"it says {said} compounding, but {asked} was taken, as asked")
     if not (asked or said or fitted):
         sheet.warn("assumed", "zero rates were taken as continuous; set compounding if not")
-    return asked or said or fitted or "continuous"
+    return said or fitted or asked or "continuous"

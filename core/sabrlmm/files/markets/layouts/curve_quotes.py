@@ -4,13 +4,20 @@ import re
 from collections.abc import Sequence
 from typing import Any
 
+from sabrlmm.dates import futures
+from sabrlmm.dates.conventions import NAMED
+from sabrlmm.dates.indices import KNOWN, known_as
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import Label, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.findings import CurveBody
-from sabrlmm.files.markets.layouts import futures
-from sabrlmm.files.markets.layouts.curve_rows import numbers_by_row, row_times, split_times
+from sabrlmm.files.markets.layouts.curve_rows import (
+    leave_out,
+    numbers_by_row,
+    row_times,
+    split_times,
+)
 from sabrlmm.files.markets.table import Table
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
@@ -28,7 +35,11 @@ _INSTRUMENTS = {
 }
 _FRA = re.compile(r"(?:fra ?)?([0-9]{1,2})m? ?x ?([0-9]{1,2})m?(?: ?fra)?")
 _LOWEST_PRICE = 50
-_MONTHS_APART = {"1": 12, "2": 6, "4": 3, "annual": 12, "semiannual": 6, "quarterly": 3}
+_SWAPS = "swap", "ois"
+_PERIODS = {"1 a annual annually yearly": "1Y", "2 s sa semi semiannual semiannually": "6M"}
+_PERIODS |= {"4 q quarterly": "3M", "12 monthly": "1M"}
+_DAY_COUNTS = {"30360": "30/360", "30u360": "30/360", "30i360": "30/360", "30e360": "30E/360"}
+_DAY_COUNTS |= {"a360": "ACT/360", "a365": "ACT/365F", "a365f": "ACT/365F", "aa": "ACT/ACT"}
 
 # The instrument, its start and its maturity.
 _Key = tuple[str, float | str | None, float | str]
@@ -39,22 +50,25 @@ def body(
 ) -> CurveBody:
     sheet = table.sheet
     if timeline.as_of is None or timeline.conventions is None:
-        raise sheet.error("par quotes need a date and a calendar; set as_of and conventions")
+        if timeline.conventions is None:
+            error = sheet.question("par quotes need a calendar", "conventions", list(NAMED))
+        raise error if timeline.as_of else sheet.question("par quotes need a date", "as_of")
     numbers = numbers_by_row(sheet, rows, table.column("price")) | numbers_by_row(
         sheet, rows, value
     )
     adjustments: dict[_Key, Number] = {}
+    fixed_legs: dict[_Key, dict[str, Any]] = {}
     given = numbers_by_row(sheet, rows, convexity := table.column("convexity_adjustment"))
     quotes: Keyed[_Key, Number] = Keyed(lambda key: f"the {key[2]} {key[0]}")
     for row in rows:
         if row in numbers:
             with sheet.reading(row.number):
                 key = _key(table, row, times, timeline)
+                fixed_legs[key] = _fixed_leg(table, row, timeline) if key[0] in _SWAPS else {}
             quotes.add(key, numbers[row], Place(sheet, row.number))
             adjustments |= {key: given[row]} if row in given else {}
-            _check_conventions(table, row, key[0], timeline)
         else:
-            sheet.skip(row.number, "no value")
+            leave_out(sheet, row, value)
 
     def is_price(key: _Key, number: Number) -> bool:
         return key[0] == "future" and number.value > _LOWEST_PRICE and not number.units
@@ -72,7 +86,7 @@ def body(
         if adjustment := adjustments.get(key):
             own = captions.named_units(table.heading(convexity))
             quote["convexity_adjustment"] = adjustment.decimal(own or unit)
-        found.append(quote)
+        found.append(quote | fixed_legs[key])
     return {"quotes": found}, [place.row for place in quotes.places.values()]
 
 
@@ -80,6 +94,12 @@ def _key(table: Table, row: Row, times: Sequence[int], timeline: Timeline) -> _K
     sheet, (length, _) = table.sheet, split_times(table, [row], times)
     term, kind = row.at(length), row.at(table.column("type"))
     if code := next(filter(futures.is_code, (term, row.at(table.column("ticker")), kind)), None):
+        index, own = futures.index_of(code), known_as(timeline.rules.index) or ""
+        named = captions.first(sheet, captions.named_index)
+        if not (own := named.family if named else own).startswith(index) and own in KNOWN:
+            raise InputError(
+                f"{code} is a future on {index}, and this curve is of {own}; remove it"
+            )
         start, end = futures.by_code(code, timeline.as_of)
         return "future", str(start), str(end)
     if set(cells.words(kind)) & set(_INSTRUMENTS["future"]) and (future := futures.by_name(term)):
@@ -119,9 +139,6 @@ def _as_term(sheet: Sheet, time: float | str, text: str) -> float | str:
     )
     for label in labels[: 3 if time < 0.25 else 1]:
         if label.years and abs(label.years - time) <= min(slack, 0.03):
-            sheet.warn(
-                "assumed", "its maturities are rounded, and were taken as the nearest whole terms"
-            )
             sheet.note(f"{text} was read as {label}")
             return str(label)
     return time
@@ -129,8 +146,7 @@ def _as_term(sheet: Sheet, time: float | str, text: str) -> float | str:
 
 def _instrument(sheet: Sheet, text: str, ends: float | str, timeline: Timeline) -> str:
     said, index = set(cells.words(text)), captions.named_index(text)
-    rules = timeline.rules
-    if index and not index.is_overnight and not rules.index_period:
+    if index and not index.is_overnight and not timeline.rules.index_period:
         sheet.warn(
             "assumed", f"it quotes {text[:40]}, but the conventions are of an overnight index"
         )
@@ -147,19 +163,21 @@ def _instrument(sheet: Sheet, text: str, ends: float | str, timeline: Timeline) 
     raise InputError(f"{text[:40]!r} is not an instrument; use {', '.join(_INSTRUMENTS)}")
 
 
-def _check_conventions(table: Table, row: Row, instrument: str, timeline: Timeline) -> None:
-    if instrument != "swap":
-        return
-    sheet, ours = table.sheet, timeline.rules.fixed_day_count
-    said, frequency = (row.at(table.column(name)) for name in ("day_count", "frequency"))
-
-    def traits(day_count: str) -> tuple[bool, bool]:
-        return day_count.startswith("30"), "360" in day_count
-
-    if said and traits(said) != traits(ours):
-        detail = f"its swaps accrue on {said[:20]}, but the conventions' on {ours}, which was taken"
-        sheet.warn("conventions_differ", detail)
-    months = _MONTHS_APART.get("".join(cells.words(frequency)))
-    if months and months != round(12 * (sheet.options.fixed_period or 1.0)):
-        detail = f"its swaps pay every {months} months; set fixed_period to {months / 12:g}"
-        sheet.warn("conventions_differ", detail)
+def _fixed_leg(table: Table, row: Row, timeline: Timeline) -> dict[str, Any]:
+    """The terms that a swap's row gives, where they are not the market's."""
+    said, period = (row.at(table.column(name)).lower() for name in ("day_count", "frequency"))
+    terms: dict[str, Any] = {}
+    if said:
+        letters = re.sub(r"[^a-z0-9]|ct(ual)?|ixed|bond.*", "", said)
+        if letters not in _DAY_COUNTS:
+            raise InputError(f"{said[:20]!r} is no day count; write one such as ACT/360 or 30/360")
+        if _DAY_COUNTS[letters] != timeline.rules.fixed_day_count:
+            terms["fixed_day_count"] = _DAY_COUNTS[letters]
+    if period:
+        word = "".join(cells.words(period))
+        named = next((x for names, x in _PERIODS.items() if word in names.split()), None)
+        if nominal_years(named := named or str(cells.length(period))) != (
+            table.sheet.options.fixed_period or 1.0
+        ):
+            terms["fixed_period"] = named
+    return terms

@@ -2,15 +2,18 @@
 
 import datetime
 from collections.abc import Sequence
+from typing import Literal
 
+from sabrlmm.dates import futures
 from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import ambiguous_days
 from sabrlmm.files.markets.findings import Findings
-from sabrlmm.files.markets.layouts import futures
 from sabrlmm.files.markets.table import Table
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Place, Row, Sheet
 
+_DAYS: tuple[Literal["calendar", "business"], ...] = "calendar", "business"
 _AFTER_TONIGHT = {"tn": "2BD", "sn": "3BD"}
 
 
@@ -39,9 +42,7 @@ def note_first_day(
     if sheet.options.as_of is None:
         findings.dates.setdefault(first, Place(sheet, row.number))
     elif first != sheet.options.as_of:
-        sheet.warn(
-            "dates_differ", f"its days count from {first}, not from as_of; its dates were read"
-        )
+        raise sheet.error(f"its days count from {first}, not from as_of; send a curve of that day")
 
 
 def row_times(
@@ -68,7 +69,20 @@ def row_times(
                 found[row] = night or sheet.time(text, unit)
             else:
                 found[row] = str(sheet.date(day))
+        if (count := ambiguous_days(found[row])) and timeline.conventions:
+            kind = sheet.options.days or ("calendar" if unit == "days" else None)
+            kind = kind or sheet.ask(f"{text} has two meanings", "days", _DAYS, row.number)
+            found[row] = f"{count}{kind[0].upper()}D"
     return found
+
+
+def leave_out(sheet: Sheet, row: Row, column: int) -> None:
+    """A point with no value. One that a feed failed to give is not left out on purpose."""
+    if row.at(column).startswith("#"):
+        raise sheet.error(
+            f"its value is {row.at(column)[:40]}; give one, or remove the row", row.number
+        )
+    sheet.skip(row.number, "no value")
 
 
 def numbers_by_row(sheet: Sheet, rows: Sequence[Row], column: int | None) -> dict[Row, Number]:

@@ -6,7 +6,7 @@ from functools import partial
 from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.findings import Findings, FoundCurve
 from sabrlmm.files.markets.layouts import curve_points, curve_quotes, curve_rows
-from sabrlmm.files.markets.table import Table, exact_role, role
+from sabrlmm.files.markets.table import Table, role
 from sabrlmm.files.options import CurveType
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Row
@@ -76,14 +76,12 @@ def _value_columns(table: Table, first: int) -> list[int]:
     same = table.columns(str(role(table.heading(first))))
     if len(same) > 1 and all(_is_named(table, column) for column in same):
         return same
-    for column in (k for k in same if k != first and exact_role(table.heading(k))):
-        if role(table.heading(first)) != "value" or table.heading(column) == table.heading(first):
-            detail = (
-                f"the columns {table.heading(first)!r} and {table.heading(column)!r} mean the same"
-            )
-            raise table.sheet.error(f"{detail}; keep one", table.header.number)
     for column in (k for k in same if k != first):
-        table.sheet.warn("column_not_read", f"{table.heading(column)[:40]!r} was not read")
+        headings = table.heading(column), table.heading(first)
+        detail = "the columns {1!r} and {0!r} mean the same".format(*headings)
+        if headings[0].lower() == headings[1].lower():
+            raise table.sheet.error(f"{detail}; keep one", table.header.number)
+        table.sheet.ask(detail, "ignore_columns", headings, table.header.number)
     return [first]
 
 
@@ -99,19 +97,13 @@ def _kind(table: Table, value: int) -> CurveType:
         return asked
     if own == "price" or (table.has("type") and said in (None, "par_rates")):
         return "par_rates"
-    if said:
-        sheet.warn("assumed", f"by its captions it holds {said.replace('_', ' ')}; see curve_type")
-        return said
-    raise sheet.error(
-        f"the column {table.heading(value)!r} could hold zero rates or par rates; "
-        "name it so, or set curve_type",
-        table.header.number,
-    )
+    detail = f"the column {table.heading(value)!r} could hold zero rates or par rates"
+    return said or sheet.ask(detail, "curve_type", _KINDS[1:], table.header.number)
 
 
 def _named_kind(text: str) -> CurveType | None:
     said = set(cells.words(text))
-    if said & {"zero", "zeros", "zc"}:
+    if said & {"zero", "zeros", "zc"} or said >= {"spot", "curve"}:
         return "zero_rates"
     if said & {"factors", "dfs"}:
         return "discount_factors"

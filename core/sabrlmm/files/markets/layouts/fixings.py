@@ -2,17 +2,19 @@
 
 import re
 from collections.abc import Iterable, Iterator
+from itertools import takewhile
 from typing import Any
 
 from sabrlmm.files.markets import captions
-from sabrlmm.files.markets.findings import Findings, FoundFixing
+from sabrlmm.files.markets.findings import ORE_RATES, Findings, FoundFixing
 from sabrlmm.files.markets.table import Table, exact_role, is_remark
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Place, Row, Sheet
 
 # A publisher's other columns, such as "SOFR Index" and "30-Day Average SOFR".
 _NOT_A_FIXING = re.compile(
-    r"percentile|volume(?!.?weighted)|compound|index(?! average)|day.?av|sofrai"
+    r"percentile|volume(?!.?weighted)|compound|index(?! average)|day.?av|sofrai|at.trim|number|"
+    r"submitter|status|methodology|highest|lowest"
 )
 _SWAP_RATE = re.compile(
     r"(?:([a-z]{3})[- ])?cms[- ]?(?:sofr[- ])?([0-9]+[my])|([0-9]+ ?[my])[a-z]* cms"
@@ -51,7 +53,7 @@ def _series(name: str) -> dict[str, Any] | None:
     index = captions.named_index(name)
     if index is None or _NOT_A_FIXING.search(name.lower().replace("index average", "")):
         return None
-    if index.key is None and index.family != "EUR-EURIBOR":
+    if index.key is None and index.family not in ("EUR-EURIBOR", "AUD-BBSW"):
         return {"index": name[:32]}
     return {"index": index.key, "currency": index.currency}
 
@@ -85,7 +87,7 @@ def _with_no_header(table: Table) -> Iterable[_Line] | None:
             elif len(filled) != len(first) or (own is None and filled[1] not in series):
                 raise sheet.error("each row needs a date, an index and one rate", row.number)
             else:
-                yield row, filled[0], filled[-1], "", own or series[filled[1]]
+                yield row, filled[0], filled[-1], "" if own else ORE_RATES, own or series[filled[1]]
 
     return lines()
 
@@ -96,6 +98,8 @@ def _is_history(table: Table, column: int | None) -> bool:
     rows = sheet.rows[table.position :]
     texts = [next(filter(None, row.cells)) if column is None else row.at(column) for row in rows]
     days = sorted({min(cells.dates(text).values()) for text in texts if cells.is_date(text)})
+    if sheet.options.layout in ("fixings", "curve"):
+        return sheet.options.layout == "fixings"
     if as_of := sheet.options.as_of:
         return bool(days) and days[0] < as_of
     return (
@@ -103,10 +107,10 @@ def _is_history(table: Table, column: int | None) -> bool:
     )
 
 
-def _name_column(table: Table) -> int | None:
+def _name_column(table: Table, date: int) -> int | None:
     """The one that says whose fixing each row is."""
-    for column in table.columns("index", "type"):
-        texts = {row.at(column) for row in table.sample(200)}
+    for column in (*table.columns("index", "type"), *range(len(table.header.cells))):
+        texts = {row.at(column) for row in table.sample(200) if cells.is_date(row.at(date))}
         is_headed_so = exact_role(table.heading(column)) == "index"
         if any(map(_series, texts)) or (is_headed_so and not any(map(cells.as_number, texts))):
             return column
@@ -116,9 +120,13 @@ def _name_column(table: Table) -> int | None:
 def _with_header(table: Table) -> Iterable[_Line] | None:
     sheet, headings = table.sheet, table.header.cells
     date = table.column("date", "effective_date")
+    # A central bank may head its first column with the title of a block of notes on each series.
+    is_noted = date is None and not _series(headings[0]) and any(map(_series, headings[1:]))
+    if is_noted and any(cells.is_date(row.at(0)) for row in table.sample()):
+        date = 0
     if date is None or (table.column(*_OF_A_CURVE) is not None and not table.has("fixing")):
         return None
-    name, tenor = _name_column(table), table.column("tenor")
+    name, tenor = _name_column(table, date), table.column("tenor")
     is_called = "fixing" in f"{sheet} {table.heading(date)}".lower() or table.has("fixing")
     if tenor is not None and not is_called:
         return None
@@ -134,6 +142,10 @@ def _with_header(table: Table) -> Iterable[_Line] | None:
     table.use(date, name, tenor, *columns)
 
     def lines() -> Iterator[_Line]:
+        rows = sheet.rows[table.position + 1 :]
+        notes = list(takewhile(lambda row: is_noted and not cells.is_date(row.at(0)), rows))
+        said = {k: " ".join([headings[k], *(row.at(k) for row in notes)]) for k in columns}
+        del sheet.rows[table.position + 1 : table.position + 1 + len(notes)]
         for row in table.rows():
             for column, series in columns.items():
                 with sheet.reading(row.number):
@@ -141,7 +153,7 @@ def _with_header(table: Table) -> Iterable[_Line] | None:
                         series = _of_tenor(row.at(name), row.at(tenor))
                     elif row.at(name):
                         series = _named(row.at(name))
-                yield row, row.at(date), row.at(column), headings[column], series
+                yield row, row.at(date), row.at(column), said[column], series
 
     return lines()
 

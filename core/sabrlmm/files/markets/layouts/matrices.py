@@ -52,7 +52,7 @@ def read(table: Table, findings: Findings) -> bool:
         elif name == "atm_vol":
             _add_vols(table, block, entries, findings)
         else:
-            sheet.note(f"the block {block.name!r} was not read")
+            sheet.note(f"the block {block.name!r} holds no vols, and was not read")
     return sheet.layout is not None
 
 
@@ -64,9 +64,7 @@ def _of_the_day(sheet: Sheet, found: list[Block], findings: Findings) -> list[Bl
         return found
     as_of = sheet.options.as_of
     if as_of and not any(as_of in each for each in days):
-        raise sheet.error(
-            f"it has no {as_of}; set as_of, as in {max(map(min, filter(None, days)))}"
-        )
+        raise sheet.question(f"it has no {as_of}", "as_of", sorted(set().union(*days))[-10:])
     written = [str(as_of if as_of in each else min(each, default="")) for each in days]
     return [
         b
@@ -114,7 +112,7 @@ def _offset(sheet: Sheet, block: Block) -> float:
         r"(?<![0-9.])(25|50|75|[1-4][05]0)$|otm|wing",
         (sheet.name or captions.file_name(sheet)).lower(),
     ):
-        sheet.warn("assumed", "it was taken as at the money; if not, name it as in cube_minus100")
+        raise sheet.error("its name hints at a strike; say which, as in cube_minus100 or cube_atm")
     return offset or 0.0
 
 
@@ -124,12 +122,7 @@ def _time_units(sheet: Sheet, block: Block) -> tuple[TimeUnits, TimeUnits]:
     side, _, top = header.row.at(header.side).replace("\\", "/").partition("/")
     sides = [row.at(header.side) for row in block.rows]
     across = units.settle_times(sheet, header.tops.values(), top or side * (len(axes(side)) != 1))
-    down = units.settle_times(sheet, sides, side, top)
-    numbers = [number.value for number in map(cells.as_number, sides) if number]
-    like_years = not numbers or any(number % 1 or number in (5, 7, 10) for number in numbers)
-    if across == "months" and not (like_years or cells.named_time_units(side)):
-        return "months", across
-    return down, across
+    return units.settle_times(sheet, sides, side, top), across
 
 
 def _entries(sheet: Sheet, block: Block) -> Iterator[_Entry]:
@@ -159,15 +152,8 @@ def _rows_are_tenors(sheet: Sheet, block: Block, down: float, across: float) -> 
     """`down` and `across` are the shortest times on each axis."""
     named = axes(block.header.row.at(block.header.side))
     is_said = len(named) == 2 or named == ["expiry"]
-    if asked := sheet.options.matrix_rows:
-        if is_said and asked != named[0]:
-            sheet.warn(
-                "assumed",
-                f"its corner says {named[0]}, but matrix_rows is {asked}, which was taken",
-            )
-        return asked == "tenor"
-    if is_said:
-        return named[0] == "tenor"
+    if is_said or sheet.options.matrix_rows:
+        return (named[0] if is_said else sheet.options.matrix_rows) == "tenor"
     # Option expiries start shorter than swap tenors. One word in the corner may name either axis.
     if down < across or (down == across and not named):
         sheet.warn("assumed", "the rows were taken as expiries; set matrix_rows if they are tenors")
@@ -175,7 +161,5 @@ def _rows_are_tenors(sheet: Sheet, block: Block, down: float, across: float) -> 
     if named == ["tenor"] and down > across:
         sheet.note("the rows are tenors, and the columns expiries")
         return True
-    raise sheet.error(
-        "the rows could be expiries or tenors; set matrix_rows, or put expiry/tenor in the corner",
-        block.header.row.number,
-    )
+    detail, row = "the rows could be expiries or tenors", block.header.row.number
+    return sheet.ask(detail, "matrix_rows", ("expiry", "tenor"), row) == "tenor"

@@ -21,6 +21,7 @@ def read(table: Table, findings: Findings) -> bool:
         return False
     sheet = table.sheet
     sheet.layout = "ore"
+    sheet.titles.clear()  # its comments speak of any part of the file
     lines = ore_keys.lines(table)
     currency = _currency(sheet, lines)
     entries: dict[str, list[Entry]] = defaultdict(list)
@@ -57,7 +58,7 @@ def _currency(sheet: Sheet, lines: list[Line]) -> str:
         return sheet.options.currency or "".join(found)
     if (wanted := wanted_currency(sheet.options)) and wanted in found:
         return wanted
-    raise sheet.error(f"there are quotes for {', '.join(found[:20])}; set currency to one")
+    return sheet.ask("there are quotes in several currencies", "currency", found)
 
 
 def _preferred_quote(sheet: Sheet, entries: list[Entry]) -> str:
@@ -72,7 +73,7 @@ def _read_cube(sheet: Sheet, entries: list[Entry], findings: Findings) -> str:
     name = (sheet.options.curve_name or "").upper()
     if name not in names:
         if len(names) > 1 and "" not in names:
-            raise sheet.error(f"there are cubes for {', '.join(names)}; set curve_name to one")
+            sheet.ask("there are several cubes", "curve_name", names)
         name = names[0] if names else ""
     quote = _preferred_quote(sheet, [each for each in entries if each.name == name])
     shifts: Keyed[float | str, float] = Keyed(lambda tenor: f"the shift of {tenor} swaps")

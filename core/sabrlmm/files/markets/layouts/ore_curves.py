@@ -7,7 +7,9 @@ the swaps on the conventions' index project, and the other Euribors are index cu
 import re
 from collections.abc import Collection, Sequence
 from decimal import Decimal
+from typing import Any
 
+from sabrlmm.dates.conventions import NAMED
 from sabrlmm.dates.indices import KNOWN, index_key
 from sabrlmm.dates.times import as_label, nominal_years
 from sabrlmm.files.markets import captions
@@ -20,8 +22,17 @@ from sabrlmm.files.sheets.sheet import Sheet
 from sabrlmm.market import Conventions
 from sabrlmm.market.from_dict import conventions_from
 
-_OVERNIGHT = {"USD": "USD-SOFR", "EUR": "EUR-ESTR", "GBP": "GBP-SONIA"}
-_OVERNIGHT_NAMES = ("SOFR", "ESTER", "ESTR", "SONIA")
+_OVERNIGHT = {name[:3]: name for name, rules in NAMED.items() if not rules.index_period}
+_OVERNIGHT_NAMES = "SOFR", "ESTER", "ESTR", "SONIA", "TONAR", "SARON", "CORRA", "AONIA"
+# Swaptions were on these term rates until that year: the index's tenor, and the fixed leg.
+_TERM_SWAPS: dict[str, tuple[int, str, float, str]] = {
+    "USD": (2023, "3M", 0.5, "30/360"),
+    "GBP": (2022, "6M", 0.5, "ACT/365F"),
+    "JPY": (2022, "6M", 0.5, "ACT/365F"),
+    "CHF": (2022, "6M", 1.0, "30/360"),
+    "CAD": (2024, "3M", 0.5, "ACT/365F"),
+    "AUD": (9999, "6M", 0.5, "ACT/365F"),
+}
 _NIGHT, _SWAP = "1D", "IR_SWAP/RATE"
 
 Tenor = float | str | None
@@ -77,7 +88,9 @@ def read_curves(
                     _curve(sheet, chosen, conventions_from(rules), role, findings, rules)
                 )
         else:
-            findings.curves.append(_curve(sheet, chosen, conventions, role, findings))
+            own_rules = _OVERNIGHT.get(currency) if tenor != own and currency != "EUR" else None
+            rules_here = conventions_from(own_rules) if own_rules else conventions
+            findings.curves.append(_curve(sheet, chosen, rules_here, role, findings, own_rules))
         kind = role.removesuffix("_curve")
         sheet.note(f"the {kind} curve is from the {name or 'unnamed'} quotes on a {tenor} index")
     for each in (entry for entry in entries if entry.place.row not in used):
@@ -146,16 +159,20 @@ def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
 def _conventions(
     sheet: Sheet, tenors: Collection[Tenor], cube: str, currency: str, findings: Findings
 ) -> Conventions:
-    given = sheet.options.conventions
-    if given is None:
-        given = _OVERNIGHT.get(currency)
-        if currency == "EUR" and cube not in _OVERNIGHT_NAMES and "6M" in tenors:
-            given = "EUR-EURIBOR-6M"
-        if given is None:
-            raise sheet.error(f"no conventions are built in for {currency[:10]}; set conventions")
-        findings.conventions = given
-        tell = sheet.note if cube in _OVERNIGHT_NAMES else lambda text: sheet.warn("assumed", text)
-        tell(f"the conventions are {given}; set conventions for others")
+    if sheet.options.conventions is not None:
+        return conventions_from(sheet.options.conventions)
+    if currency not in _OVERNIGHT:
+        raise sheet.question(f"no conventions are built in for {currency[:10]}", "conventions")
+    given: Any = _OVERNIGHT[currency]
+    until, tenor, period, day_count = _TERM_SWAPS.get(currency, (9999, "6M", 1.0, ""))
+    is_term = min(findings.dates).year < until or _NIGHT not in tenors
+    if is_term and tenor in tenors and cube not in _OVERNIGHT_NAMES:
+        terms = {"index_period": tenor, "fixed_day_count": day_count, "payment_lag": 0}
+        given = "EUR-EURIBOR-6M" if currency == "EUR" else {"base": given, **terms}
+        findings.terms |= {"fixed_period": period} if period != 1.0 else {}
+    findings.terms["conventions"] = given
+    tell = sheet.note if cube in _OVERNIGHT_NAMES else lambda text: sheet.warn("assumed", text)
+    tell(f"the conventions are {given}; set conventions for others")
     return conventions_from(given)
 
 
@@ -170,7 +187,7 @@ def _curve_name(sheet: Sheet, names: list[str], cube: str, may_pick: bool) -> st
         if may_pick and set(cells.words(name.upper())) & {*map(str.lower, _OVERNIGHT_NAMES)}
     ]
     if len(usual or names) > 1:
-        raise sheet.error(f"there are curves for {', '.join(names[:20])}; set curve_name to one")
+        sheet.ask("there are several curves", "curve_name", names[:20])
     return (usual or names)[0]
 
 
@@ -180,7 +197,7 @@ def _curve(
     conventions: Conventions,
     role: str,
     findings: Findings,
-    own_conventions: dict[str, str] | None = None,
+    own_conventions: dict[str, str] | str | None = None,
 ) -> FoundCurve:
     if not any(each.kind == _SWAP for each in entries):
         points = [each for each in entries if each.kind in POINTS]
@@ -190,4 +207,5 @@ def _curve(
     instruments = [each for each in entries if each.kind not in POINTS]
     body, rows = ore_instruments.quotes(sheet, instruments, conventions, next(iter(findings.dates)))
     body |= {"conventions": own_conventions} if own_conventions else {}
+    body |= {"fixed_period": 1.0} if isinstance(own_conventions, str) else {}
     return FoundCurve(sheet=sheet, role=role, body=lambda _: (body, rows))

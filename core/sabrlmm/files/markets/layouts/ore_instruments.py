@@ -5,14 +5,14 @@ import math
 from collections.abc import Sequence
 from typing import Any
 
-from sabrlmm.dates import calendars
+from sabrlmm.dates import calendars, futures
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import Label, as_label, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import units
 from sabrlmm.files.markets.findings import CurveBody
-from sabrlmm.files.markets.layouts import futures
 from sabrlmm.files.markets.layouts.ore_keys import Entry
+from sabrlmm.files.options import Units
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Keyed, Sheet
 from sabrlmm.files.trades.ore_names import DAY_COUNTS
@@ -64,8 +64,8 @@ def quotes(
     sheet: Sheet, entries: Sequence[Entry], rules: Conventions, as_of: datetime.date
 ) -> CurveBody:
     rates = [each.value for each in entries if "FUTURE" not in each.kind]
-    unit = sheet.options.rate_units or "decimal"
-    if any(rate.units is None and abs(rate.value) > 1 for rate in rates):
+    unit: Units = "decimal"
+    if not units.could_be_rates([rate.decimal() for rate in rates] or [0.0]):
         unit = units.settle_rates(sheet, "rates", rates)
     sheet.units["rates"] = unit
     values: Keyed[tuple[tuple[str, Any], ...], float] = Keyed(
@@ -119,8 +119,6 @@ def _without_overlaps(sheet: Sheet, candidates: list[tuple[DatedQuote, Quote, in
         else:
             kept[end] = quote, row
     found, rows = zip(*kept.values(), strict=True)
-    if any(quote["type"] == "future" for quote in found):
-        sheet.warn("assumed", "the file gives no convexity adjustment for futures, so none is made")
     return {"quotes": list(found)}, list(rows)
 
 

@@ -121,9 +121,8 @@ def are_absolute(sheet: Sheet, values: list[float], heading: str) -> bool:
         if low < high:
             sheet.note("the strikes are offsets from the forward")
         return False
-    raise sheet.error(
-        "the strikes could be rates or offsets from the forward; set strikes to offsets or absolute"
-    )
+    detail = "the strikes could be rates or offsets from the forward"
+    return sheet.ask(detail, "strikes", ("offsets", "absolute")) == "absolute"
 
 
 def _swaption_rows(table: Table, findings: Findings) -> Iterator[tuple[Node, Row, VolType | None]]:
@@ -131,11 +130,10 @@ def _swaption_rows(table: Table, findings: Findings) -> Iterator[tuple[Node, Row
     for node, row in table.nodes(findings):
         vol_type = captions.named_vol_type(f"{row.at(model)} {row.at(kind)}")
         if _OTHER_PRODUCTS & set(cells.words(row.at(kind))):
-            sheet.skip(row.number, "a cap or a floor, not a swaption")
-            sheet.warn(
-                "quote_dropped", "its rows of caps were not read; send them as a sheet of their own"
+            raise sheet.error(
+                "this is a cap, among swaptions; give caps a sheet of their own", row.number
             )
-        elif vol_type and sheet.options.vol_type not in (None, vol_type):
+        if vol_type and sheet.options.vol_type not in (None, vol_type):
             sheet.skip(row.number, f"a {vol_type} vol, and vol_type is {sheet.options.vol_type}")
         else:
             if "shifted" in cells.words(row.at(model)):
@@ -183,7 +181,7 @@ def read_spreads(table: Table, findings: Findings) -> bool:
     correlations = [value for _, _, _, value in found if value]
     vol_units = units.settle_vols(sheet, vols, "normal", table.heading(vol))[1] if vols else None
     if correlations:
-        units.settle(sheet, "correlations", correlations, units.RHO_RANGES)
+        sheet.units["correlations"] = units.of_shares(correlations, 5)
     for key, row, normal_vol, rho in found:
         if normal_vol and vol_units:
             quote = {"normal_vol": normal_vol.decimal(vol_units)}

@@ -6,12 +6,12 @@ from pathlib import Path
 import pytest
 
 from sabrlmm.files.trades.terms import trade_from
-from sabrlmm.files.trades.upgrade import upgraded
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Simulation, simulate
+from sabrlmm_service.jobs.upgrade import upgraded
 
-THEN = json.loads((Path(__file__).parents[1] / "data/release_0.4_prices.json").read_text())
+THEN = json.loads((Path(__file__).parent / "formats/release_0.4_prices.json").read_text())
 MARKET = market_from_dict(THEN["market"] | {"conventions": "USD-SOFR"})
 
 

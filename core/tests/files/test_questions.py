@@ -211,6 +211,7 @@ def test_one_refusal_has_the_questions_of_every_file():
             pars(4) + "\nfuture,SFRH6,96.1",
         ),
         ("Curve of 2026-01-14\n" + CURVE, "dated 2026-01-14", "Curve of 2026-01-15\n" + CURVE),
+        ("t,df,надбавка\n3,0.9,2", "row 1: the column", "t,df\n3,0.9"),
         ("EUR curve\n" + CURVE, "it is in EUR", "USD curve\n" + CURVE),
     ],
 )

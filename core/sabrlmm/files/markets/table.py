@@ -221,7 +221,7 @@ def report_unread(sheet: Sheet, position: int, columns: list[int]) -> None:
 
 def is_harmless(heading: str) -> bool:
     said = set(cells.words(heading)) - _UNIT_WORDS
-    return bool(said & _HARMLESS) or (said <= {"no", "n"} and bool(heading))
+    return bool(said & _HARMLESS) or heading.lower() in ("#", "no", "no.", "n")
 
 
 def is_remark(row: Row) -> bool:

@@ -83,6 +83,7 @@ def leave_out(sheet: Sheet, row: Row, column: int) -> None:
             f"its value is {row.at(column)[:40]}; give one, or remove the row", row.number
         )
     sheet.skip(row.number, "no value")
+    sheet.warn("quote_dropped", f"the curve has no value in row {row.number}, and passes over it")
 
 
 def numbers_by_row(sheet: Sheet, rows: Sequence[Row], column: int | None) -> dict[Row, Number]:

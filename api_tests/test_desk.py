@@ -371,3 +371,31 @@ def test_a_book_that_an_earlier_release_kept_keeps_its_meaning(page, model_id):
     now = json.loads(ready(page).evaluate("sessionStorage['sabrlmm-desk']"))
     assert now["format"] == 2
     assert now["trades"] == now["mine"] == [cap | {"rate": "term", "period": 1}]
+
+
+def dropped(page, chooser, name, text):
+    file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+    page.locator(chooser).set_input_files([file])
+
+
+def test_what_files_leave_open_is_answered_with_buttons(page):
+    press(page, "Clear")
+    table = "type,notional,side,strike,expiry,tenor,Colour\nswaption,1m,payer,4%,5,5,red"
+    dropped(page, "#trade-files", "book.csv", table)
+    press(page, "Colour")
+    expect(page.locator("#trades")).to_contain_text("Swaption")
+
+    other = '<Trade id="fx"><TradeType>FxForward</TradeType></Trade></Portfolio>'
+    portfolio = (ROOT / "examples/portfolio.xml").read_text().replace("</Portfolio>", other)
+    dropped(page, "#trade-files", "book.xml", portfolio)
+    expect(page.locator("#book-note")).to_contain_text("Left out fx")
+    expect(page.locator("#trades")).not_to_contain_text("SOFR payer")
+    press(page, "Load the other 1")
+    expect(page.locator("#trades")).to_contain_text("SOFR payer")
+
+    press(page, "Market")
+    dropped(page, "#files", "curve.csv", "tenor,rate\n1Y,0.07\n5Y,0.08")
+    press(page, "zero_rates")
+    expect(page.locator("#questions p")).to_have_count(1)
+    press(page, "percent")
+    expect(page.locator("#reading")).to_contain_text("rates in percent")

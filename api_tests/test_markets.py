@@ -2,6 +2,7 @@
 
 import datetime
 import io
+import json
 import zipfile
 from concurrent.futures import ThreadPoolExecutor
 
@@ -109,3 +110,15 @@ def test_vols_in_the_wrong_units_get_a_hint(client):
     node = {"expiry": 1, "tenor": 1, "vol_type": "normal", "vols": [92]}
     reply = client.post("/v1/markets", json={"discount_curve": CURVE, "swaption_quotes": [node]})
     assert "basis points" in "".join(refused(reply).values())
+
+
+def test_a_file_s_questions_are_answered_for_that_file(client):
+    files = [("files", ("curve.csv", "tenor,rate\n1Y,0.07\n5Y,0.08"))]
+    asked = ok(client.post("/v1/markets/import", files=files), 422)["questions"]
+    choices = {each["option"]: each["choices"] for each in asked if each["file"] == "curve.csv"}
+    assert choices.keys() == {"curve_type", "rate_units"}
+    assert choices["rate_units"] == ["decimal", "percent"]
+    by_file = json.dumps({"curve.csv": {"curve_type": "zero_rates", "rate_units": "percent"}})
+    made = ok(client.post("/v1/markets/import", files=files, data={"by_file": by_file}))
+    plain = [("files", ("curve.csv", "tenor,zero rate\n1Y,0.07%\n5Y,0.08%"))]
+    assert made["id"] == ok(client.post("/v1/markets/import", files=plain))["id"]

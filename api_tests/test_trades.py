@@ -13,7 +13,7 @@ import pytest
 from api_tests.calls import job, ok, refused, submit
 from api_tests.stacks import ROOT, environment
 from sabrlmm import products
-from sabrlmm_service.client import Client
+from sabrlmm_service.client import Client, ServiceError
 
 PORTFOLIO = ROOT / "examples/portfolio.xml"
 MARKET = {
@@ -92,3 +92,30 @@ def test_every_term_of_the_core_is_in_the_api_with_its_description(client):
         properties = schemas[kind.__name__]["properties"]
         assert properties.keys() - {"type"} == {each.name for each in dataclasses.fields(kind)}
         assert all(properties[name]["description"] for name in properties.keys() - {"type"})
+
+
+def test_a_table_s_unknown_columns_are_asked_about_and_then_read(base_url, api_key, tmp_path):
+    book = tmp_path / "book.csv"
+    book.write_text("type,Face,side,strike,expiry,tenor,Colour\nswaption,10m,payer,4%,5,5,red")
+    with Client(base_url, api_key=api_key) as client:
+        with pytest.raises(ServiceError) as caught:
+            client.import_trades(book)
+        assert [(each.file, each.option, each.choices) for each in caught.value.questions] == [
+            ("book.csv", "ignore_columns", [heading]) for heading in ("Face", "Colour")
+        ]
+        read = client.import_trades(book, columns={"Face": "notional"}, ignore_columns=["Colour"])
+    assert read.trades[0]["notional"] == 1e7
+
+
+def test_the_command_line_gives_no_total_of_part_of_a_book(base_url, api_key, tmp_path):
+    other = '<Trade id="fx"><TradeType>FxForward</TradeType></Trade></Portfolio>'
+    text = PORTFOLIO.read_text()
+    trade = text[text.index("<Trade ") : text.index("</Portfolio>")]
+    (book := tmp_path / "book.xml").write_text(text.replace("</Portfolio>", trade + other))
+    (market := tmp_path / "market.json").write_text(json.dumps(MARKET))
+    command = [sys.executable, "-m", "sabrlmm_service", "price", book, "--market", market]
+    env = environment(url=base_url) | ({"SABRLMM_API_KEY": api_key} if api_key else {})
+    ended = subprocess.run([*command, "--from-quotes"], env=env, text=True, capture_output=True)
+    assert (ended.returncode, ended.stdout.count("SOFR payer")) == (1, 2)
+    assert "total" not in ended.stdout
+    assert "fx: skipped" in ended.stderr

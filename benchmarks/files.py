@@ -54,6 +54,5 @@ def seconds(make, size):
 if __name__ == "__main__":
     for make, size in {cube: 150, curve: 400, fixings: 1000, history: 500, book: 500}.items():
         usual, large = seconds(make, size), seconds(make, 10 * size)
-        print(
-            f"{make.__name__:8}{size:6} rows {usual:7.3f} s; ten times as many, {large / usual:5.1f} times as long"
-        )
+        print(f"{make.__name__:8}{size:6} rows {usual:7.3f} s;", end=" ")
+        print(f"ten times as many take {large / usual:.1f} times as long")

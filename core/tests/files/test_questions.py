@@ -1,6 +1,7 @@
 """Files that leave something open: each refusal, and the market that its advice leads to."""
 
 import math
+import re
 from pathlib import Path
 
 import pytest
@@ -383,3 +384,11 @@ def test_a_book_with_a_skipped_trade_is_not_read_in_part():
     with pytest.raises(InputError, match=r"`import_trades`\. 'fx'"):
         read_trades(file)
     assert len(import_trades(file).trades) == 1
+
+
+def test_the_manual_s_best_layout_needs_no_option():
+    manual = (EXAMPLES.parent / "docs/market-data.md").read_text()
+    imported = read(*re.findall(r"```csv\n(.*?)```", manual, re.DOTALL))
+    assert (imported.body["conventions"], imported.body["as_of"]) == ("USD-SOFR", "2026-01-15")
+    assert imported.market.swaption_quotes[0].vols[1] == pytest.approx(0.0101)
+    assert imported.warnings == ()

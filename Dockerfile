@@ -16,9 +16,10 @@ RUN uv pip install -r pyproject.toml --extra test -c requirements.lock
 FROM python:3.11-slim AS base
 # Kernels are compiled for the processor that runs them, on the first start, into this folder.
 ENV PATH=/opt/venv/bin:$PATH NUMBA_CACHE_DIR=/var/cache/sabrlmm PYTHONUNBUFFERED=1
-# Both folders are open to any user id, since some clusters choose their own.
+# These folders are open to any user id, since some clusters choose their own.
 ENV HOME=/home/sabrlmm
-RUN useradd --create-home --uid 10001 sabrlmm && install -d -o sabrlmm -m 1777 /var/cache/sabrlmm $HOME
+RUN useradd --create-home --uid 10001 sabrlmm && install -d -o sabrlmm -m 1777 \
+    /var/cache/sabrlmm $HOME $HOME/.local/share/sabrlmm
 USER 10001
 WORKDIR /home/sabrlmm
 
@@ -33,6 +34,7 @@ CMD ["pytest", "api_tests"]
 
 FROM base AS service
 COPY --from=build /opt/venv /opt/venv
+VOLUME /home/sabrlmm/.local/share/sabrlmm
 EXPOSE 8000
 HEALTHCHECK --interval=10s --timeout=5s --start-period=300s \
     CMD ["python", "-c", "import urllib.request as r; r.urlopen('http://127.0.0.1:8000/health', timeout=4)"]

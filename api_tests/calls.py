@@ -1,7 +1,12 @@
 """Requests and checks that many tests make."""
 
+import datetime
+import json
 import math
+import socket
 import uuid
+
+import httpx
 
 from api_tests.stacks import until
 
@@ -84,3 +89,34 @@ def under_way(client, job_id):
     """Wait until a job has made some progress, but not all."""
     until(lambda: job(client, job_id)["progress"] > 0)
     assert job(client, job_id)["status"] == "running"
+
+
+def published(client, name, day=0, tick=0, years=30):
+    """What a feed does: a new market of that day, a model on it, and a move of the name."""
+    market = {
+        "as_of": str(datetime.date(2026, 1, 1) + datetime.timedelta(day)),
+        "description": f"{name} {tick}",
+        "discount_curve": CURVE,
+    }
+    body = {"market": market, "grid": {"maturity": years}, "shift": 0.02, "parameters": PARAMETERS}
+    model = ok(client.post("/v1/models", json=body))
+    ok(client.put(f"/v1/names/{name}", json={"model_id": model["id"]}))
+    return model
+
+
+def opens(client, model):
+    """Whether a model and its market are both there."""
+    paths = f"/v1/models/{model['id']}", f"/v1/markets/{model['market_id']}"
+    return all(client.get(path).is_success for path in paths)
+
+
+def begun(url, route, body, key="", share=1.0):
+    """A connection on which that share of a POST has been sent."""
+    address, text = httpx.URL(url), body if isinstance(body, bytes) else json.dumps(body).encode()
+    head = (
+        f"POST /v1/{route} HTTP/1.1\r\nHost: localhost\r\nAuthorization: Bearer {key}\r\n"
+        f"Content-Type: application/json\r\nContent-Length: {len(text)}\r\n\r\n"
+    )
+    connection = socket.create_connection((address.host, address.port), timeout=60)
+    connection.sendall(head.encode() + text[: round(share * len(text))])
+    return connection

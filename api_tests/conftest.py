@@ -1,32 +1,38 @@
 """The service under test: the one at SABRLMM_TEST_BASE_URL, or else one started here."""
 
 import os
+from pathlib import Path
 
-import httpx
 import pytest
 
 from api_tests.calls import calibration_request, given_model, ok
-from api_tests.stacks import START_SECONDS, is_ready, serve, until
+from api_tests.stacks import START_SECONDS, caller, is_ready, serve, until
 
 
 @pytest.fixture(scope="session")
-def base_url():
+def _shared():
+    """Its address and its key."""
     if url := os.environ.get("SABRLMM_TEST_BASE_URL"):
-        yield url
+        key, file = os.environ.get("SABRLMM_TEST_API_KEY"), os.environ.get("SABRLMM_TEST_KEY_FILE")
+        yield url, key or (Path(file).read_text().strip() if file else None)
     else:
         with serve() as service:
-            yield service.url()
+            yield service.url(), service.key
 
 
 @pytest.fixture(scope="session")
-def api_key():
-    return os.environ.get("SABRLMM_TEST_API_KEY") or None
+def base_url(_shared):
+    return _shared[0]
+
+
+@pytest.fixture(scope="session")
+def api_key(_shared):
+    return _shared[1]
 
 
 @pytest.fixture(scope="session")
 def client(base_url, api_key):
-    headers = {"Authorization": f"Bearer {api_key}"} if api_key else {}
-    with httpx.Client(base_url=base_url, headers=headers, timeout=330, trust_env=False) as client:
+    with caller(base_url, api_key) as client:
         until(lambda: is_ready(client), START_SECONDS, pause=0.2)
         yield client
 

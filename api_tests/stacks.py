@@ -33,6 +33,11 @@ def until(condition, seconds=60, pause=0.02):
     return value
 
 
+def caller(url, key=None):
+    headers = {"Authorization": f"Bearer {key}"} if key else {}
+    return httpx.Client(base_url=url, headers=headers, timeout=330, trust_env=False)
+
+
 def is_ready(client, workers=1):
     try:
         return client.get("/ready").json().get("workers", 0) >= workers
@@ -116,14 +121,17 @@ def scratch():
 
 @contextlib.contextmanager
 def serve(*arguments, workers=2, data_dir=None, **settings):
-    """`sabrlmm serve` on a free port, once it is ready. It has `.client` and `.data_dir`."""
+    """`sabrlmm serve` on a free port, once it is ready. It has `.data_dir`, any `.key` that it
+    made, and a `.client` with that."""
     with scratch() as directory:
         data_dir = data_dir or directory
         options = ["--port", 0, "--workers", workers, "--data-dir", data_dir, *arguments]
         command = Command(directory, "serve", *options, **settings)
         command.data_dir = data_dir
         try:
-            with httpx.Client(base_url=command.url(), timeout=330, trust_env=False) as client:
+            url, file = command.url(), data_dir / "key"
+            command.key = file.read_text().strip() if file.exists() else None
+            with caller(url, command.key) as client:
                 command.client = client
                 until(lambda: is_ready(client, workers), START_SECONDS)
                 yield command
@@ -149,6 +157,71 @@ def outside_store(*options):
 def store_of(service):
     """A client of the embedded store of `serve`."""
     return redis.Redis(unix_socket_path=str(service.data_dir / "store/socket"))
+
+
+def days_pass(store, days):
+    """Move the store's clock on, and wait until a worker has cleared out what that leaves due."""
+    age = store.hincrby("sabrlmm:clock", "age", round(days * 86_400_000))
+    until(lambda: int(store.hget("sabrlmm:clock", "age")) > age)
+
+
+class Pair:
+    """Two servers behind one address, `url`, as a proxy or a DNS name gives them."""
+
+    def __init__(self, folder, urls, master_port):
+        self._link, self._urls = folder / "address", urls
+        self.url = f"unix://{self._link}"
+        self.master, self.replica = map(redis.Redis.from_url, urls)
+        self.replica.replicaof("127.0.0.1", master_port)
+        self.lead_to_master()
+
+    def lead_to_master(self):
+        self.lead_to(self._urls[0])
+
+    def lead_to(self, url):
+        self._link.unlink(missing_ok=True)
+        self._link.symlink_to(url.removeprefix("unix://"))
+
+    def swap(self):
+        """A planned failover, which loses no write. Open connections stay with the old master."""
+        until(lambda: self.replica.info()["master_link_status"] == "up")
+        self.master.execute_command("FAILOVER")
+        until(lambda: self.replica.info()["role"] == "master")
+        self.master, self.replica = self.replica, self.master
+        self._urls = self._urls[::-1]
+
+
+@contextlib.contextmanager
+def replicated_store():
+    ports, options = [free_port(), free_port()], ["--repl-diskless-sync-delay", "0"]
+    with contextlib.ExitStack() as stack:
+        urls = [
+            stack.enter_context(outside_store("--bind", "127.0.0.1", "--port", str(port), *options))
+            for port in ports
+        ]
+        yield Pair(stack.enter_context(scratch()), urls, ports[0])
+
+
+@contextlib.contextmanager
+def api_and_worker(url, worker=None, **settings):
+    """`sabrlmm api` on the store at `url`, with its `.worker`, which has settings of its own."""
+    with scratch() as folder:
+        api = Command(folder, "api", "--port", 0, redis_url=url, **settings)
+        api.worker = Command(folder, "worker", "--processes", 1, redis_url=url, **worker or {})
+        try:
+            with caller(api.url()) as api.client:
+                until(lambda: is_ready(api.client), START_SECONDS)
+                yield api
+        finally:
+            api.process.terminate()
+            api.worker.stop()
+            api.stop()
+
+
+def ran(*arguments, **settings):
+    """A command that ends by itself."""
+    words = [sys.executable, "-m", "sabrlmm_service", *map(str, arguments)]
+    return subprocess.run(words, env=environment(**settings), capture_output=True, text=True)
 
 
 @contextlib.contextmanager

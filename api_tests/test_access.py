@@ -6,7 +6,7 @@ import stat
 import psutil
 import pytest
 
-from api_tests.calls import given_model, job_request, ok, refused, result
+from api_tests.calls import given_model, job_request, ok, refused, result, submit
 from api_tests.stacks import Command, serve, until
 
 KEYS = ("first-key-for-tests", "second-key-for-tests")
@@ -24,6 +24,8 @@ def keyed():
 @pytest.fixture(scope="module")
 def keyless():
     with serve(workers=1, cors_origins=DESK, allowed_hosts="pricing.example") as service:
+        service.job = f"/v1/jobs/{submit(service.client, job_request(given_model(service.client)))}"
+        del service.client.headers["Authorization"]
         yield service
 
 
@@ -97,10 +99,11 @@ def test_with_no_keys_our_own_and_listed_pages_and_names_are_served(keyless):
         {"Host": "[::1]"},
         {"Host": "pricing.example"},
     ):
-        ok(keyless.client.get("/v1/jobs", headers=headers))
+        ok(keyless.client.get(keyless.job, headers=headers))
     rebound = {"Host": "other.example", "Origin": "http://other.example"}
     assert (
-        "SABRLMM_ALLOWED_HOSTS" in refused(keyless.client.get("/v1/jobs", headers=rebound), 403)[""]
+        "SABRLMM_ALLOWED_HOSTS"
+        in refused(keyless.client.get(keyless.job, headers=rebound), 403)[""]
     )
 
 

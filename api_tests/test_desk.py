@@ -15,7 +15,7 @@ import uuid
 
 import pytest
 
-from api_tests.calls import given_model, ok
+from api_tests.calls import given_model, ok, published
 from api_tests.stacks import ROOT, serve
 
 playwright = pytest.importorskip("playwright.sync_api")
@@ -383,7 +383,7 @@ def test_what_files_leave_open_is_answered_with_buttons(page):
     table = "type,notional,side,strike,expiry,tenor,Colour\nswaption,1m,payer,4%,5,5,red"
     dropped(page, "#trade-files", "book.csv", table)
     press(page, "Colour")
-    expect(page.locator("#trades")).to_contain_text("Swaption")
+    expect(page.locator("#trades")).to_contain_text("European swaption")
 
     other = '<Trade id="fx"><TradeType>FxForward</TradeType></Trade></Portfolio>'
     portfolio = (ROOT / "examples/portfolio.xml").read_text().replace("</Portfolio>", other)
@@ -399,3 +399,11 @@ def test_what_files_leave_open_is_answered_with_buttons(page):
     expect(page.locator("#questions p")).to_have_count(1)
     press(page, "percent")
     expect(page.locator("#reading")).to_contain_text("rates in percent")
+
+
+def test_the_printed_link_carries_the_key_and_then_hides_it(visit):
+    with serve(workers=1) as service:
+        published(service.client, "live")
+        page = visit(service.printed(r"key: (\S+)")[1])
+        expect(page.locator("#models")).to_contain_text("@live")
+        assert service.key not in page.evaluate("location.href")

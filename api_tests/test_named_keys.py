@@ -1,5 +1,9 @@
 """Several desks on one service, each with a named key."""
 
+import contextlib
+import select
+import time
+
 import httpx
 import pytest
 
@@ -7,16 +11,18 @@ from api_tests.calls import (
     CURVE,
     LONG_SWAPTION,
     SWAPTION,
+    begun,
     calibration_request,
     given_model,
     job,
     job_request,
     ok,
+    published,
     refused,
     result,
     submit,
 )
-from api_tests.stacks import Command, metric, paused, serve
+from api_tests.stacks import Command, metric, paused, serve, until
 
 SHARE = 12
 
@@ -110,3 +116,52 @@ def test_a_mistake_in_the_keys_is_named_but_the_key_is_not(tmp_path, settings, c
         command.stop()
     assert cure in command.err.read_text()
     assert "hidden-key" not in command.err.read_text()
+
+
+def test_only_its_owner_or_an_administrator_moves_or_deletes(service):
+    rates, credit = service.rates, service.credit
+    model = published(rates, "usd", tick="owned")
+    paths = "/v1/names/usd", f"/v1/models/{model['id']}", f"/v1/markets/{model['market_id']}"
+    move = {"model_id": service.model_id}
+    assert "the desk rates" in refused(credit.put(paths[0], json=move), 403)[""]
+    for path in paths:
+        refused(credit.delete(path), 403)
+    assert "(usd)" in refused(rates.delete(paths[2]), 409)[""]
+    name = ok(service.admin.put(paths[0], json=move))
+    assert (name["owner"], [each["moved_by"] for each in name["history"]]) == (
+        "rates",
+        [None, "rates"],
+    )
+    for path in paths:
+        assert rates.delete(path).status_code == 204
+        refused(rates.get(path), 404)
+
+    def deletions():
+        lines = [each for each in service.logs() if each.get("method") == "DELETE"]
+        return [(each["desk"], each["status"]) for each in lines if each["path"] == paths[0]]
+
+    until(lambda: deletions() == [("credit", 403), ("rates", 204)])
+
+
+def test_what_two_desks_made_stays_until_both_delete_it(service):
+    (model_id,) = {given_model(desk, vol=0.0066) for desk in (service.rates, service.credit)}
+    path = f"/v1/models/{model_id}"
+    file = ok(service.credit.get(f"{path}/file"))
+    assert service.credit.delete(path).status_code == 204
+    refused(service.credit.delete(path), 403)
+    ok(service.rates.get(path))
+    assert service.rates.delete(path).status_code == 204
+    # Nor can a desk put a fit of its own under the id that another's request would get.
+    assert ok(service.credit.post("/v1/models/import", json=file), 201)["id"] != model_id
+
+
+def test_a_flood_of_heavy_prices_leaves_a_helper_for_another_desk(service):
+    cap = {"type": "cap_floor", "start": 1, "maturity": 28, "period": "1M", "side": "cap"}
+    trades = [cap | {"strike": 0.03 + k / 1e4} for k in range(100)]
+    heavy = {"model_id": service.model_id, "trades": trades, "greeks": ["delta", "vega"]}
+    light = {"model_id": service.model_id, "trades": [SWAPTION], "greeks": ["delta"]}
+    with contextlib.ExitStack() as stack:
+        flood = [stack.enter_context(begun(service.url(), "price", heavy, "s")) for _ in range(12)]
+        time.sleep(0.3)
+        ok(service.credit.post("/v1/price", json=light))
+        assert select.select(flood, [], [], 0)[0] == []

@@ -44,7 +44,7 @@ def test_a_name_moves_and_replies_give_the_id_that_was_used(client, name):
     assert [move["model_id"] for move in moved["history"]] == [second, first]
     assert ok(price(client, model_id=f"@{name}"))["model_id"] == second
     assert ok(client.get(f"/v1/models/@{name}"))["id"] == second
-    for k in range(25):
+    for k in range(25):  # of one date
         moved = ok(point(client, name, model_id=(first, second)[k % 2]))
     assert len(moved["history"]) == 20
 
@@ -118,7 +118,8 @@ def test_names_keep_their_models_and_survive_a_kill():
         with serve(workers=1, data_dir=folder, model_days=4 / 86400, job_days=4 / 86400) as service:
             client, store = service.client, store_of(service)
             left = given_model(client, vol=0.008)
-            ok(point(client, "live", model_id=left))
+            ok(point(client, "gone", model_id=left))
+            client.delete("/v1/names/gone")
             kept = given_model(client)
             ok(point(client, "live", model_id=kept))
             ok(point(client, "close", model_id=kept))

@@ -1,12 +1,41 @@
-"""A store that can never serve stops a command with the cause. One that is down is waited for."""
+"""Trouble with the store: what cannot pass stops a command, and the rest is told and survived."""
+
+import contextlib
+import shutil
+import subprocess
+import sys
+from pathlib import Path
 
 import httpx
 import numpy as np
 import pytest
 import redis
 
-from api_tests.calls import calibration_request, given_model, job_request, ok, result, submit
-from api_tests.stacks import Command, outside_store, until
+import sabrlmm_service
+from api_tests.calls import (
+    LONG_SWAPTION,
+    calibration_request,
+    given_model,
+    job_request,
+    ok,
+    opens,
+    published,
+    refused,
+    result,
+    submit,
+    under_way,
+)
+from api_tests.stacks import (
+    Command,
+    api_and_worker,
+    is_ready,
+    metric,
+    outside_store,
+    replicated_store,
+    scratch,
+    serve,
+    until,
+)
 from sabrlmm_service.store.formats import pack_arrays, unpack_arrays
 
 USER = ["--user", "desk", "on", ">secret-word", "~sabrlmm:*", "+@all", "-@dangerous"]
@@ -75,3 +104,54 @@ def test_a_worker_says_that_it_is_waiting_for_its_store(tmp_path):
 def test_stored_arrays_come_back_with_no_others():
     # Before 2.2, numpy took an option of `savez` for one more array.
     assert list(unpack_arrays(pack_arrays({"sums": np.ones(3)}))) == ["sums"]
+
+
+def test_a_failover_behind_one_address_is_told_and_survived():
+    with replicated_store() as pair, api_and_worker(pair.url, {"lease_seconds": 2}) as api:
+        client = api.client
+        body = job_request(given_model(client), LONG_SWAPTION, paths=200_000)
+        expected, running = result(client, submit(client, body)), submit(client, body)
+        under_way(client, running)
+        pair.swap()
+        assert "replica" in refused(client.get("/ready"), 503)[""]
+        assert metric(client, "sabrlmm_store_up") == 0
+        pair.lead_to_master()
+        assert result(client, submit(client, body)) == result(client, running) == expected
+        assert metric(client, "sabrlmm_store_up") == 1
+
+
+def test_a_full_disk_is_told_and_survived():
+    with scratch() as folder:
+        mount = ["mount", "-t", "tmpfs", "-o", "size=8m", "tmpfs", folder]
+        if not shutil.which("mount") or subprocess.run(mount, capture_output=True).returncode:
+            pytest.skip("needs the right to mount a small disk")
+        try:
+            with serve(workers=1, data_dir=folder, lease_seconds=1) as service:
+                client, model = service.client, published(service.client, "live")
+                with contextlib.suppress(OSError):
+                    (folder / "ballast").write_bytes(bytes(8 * 2**20))
+                assert "disk is full" in refused(client.get("/ready"), 503)[""]
+                until(lambda: any("disk is full or" in each["message"] for each in service.logs()))
+                (folder / "ballast").unlink()
+                until(lambda: is_ready(client))
+                assert opens(client, model)
+                published(client, "live", 1)
+        finally:
+            subprocess.run(["umount", "--lazy", folder], check=True)
+
+
+def test_two_builds_of_one_version_never_mix_their_chunks(tmp_path):
+    other = shutil.copytree(Path(sabrlmm_service.__file__).parent, tmp_path / "sabrlmm_service")
+    (other / "patch.py").write_text("")
+    python = "env", f"PYTHONPATH={tmp_path}", sys.executable
+    with outside_store() as url, api_and_worker(url, {"lease_seconds": 2}) as api:
+        client = api.client
+        body = job_request(given_model(client), LONG_SWAPTION, paths=400_000)
+        under_way(client, job_id := submit(client, body))
+        api.worker.stop()
+        patched = Command(tmp_path, "worker", "--processes", 1, python=python, redis_url=url)
+        try:
+            assert result(client, job_id)["paths"] == 400_000
+        finally:
+            patched.stop()
+    assert any("job restarted" in line["message"] for line in patched.logs())

@@ -104,7 +104,7 @@ def test_a_table_s_unknown_columns_are_asked_about_and_then_read(base_url, api_k
             ("book.csv", "ignore_columns", [heading]) for heading in ("Face", "Colour")
         ]
         read = client.import_trades(book, columns={"Face": "notional"}, ignore_columns=["Colour"])
-    assert read.trades[0]["notional"] == 1e7
+    assert read.trades[0].notional == 1e7
 
 
 def test_the_command_line_gives_no_total_of_part_of_a_book(base_url, api_key, tmp_path):

@@ -64,7 +64,8 @@ def _run(language, codes, installation):
 
 
 def _demo(service):
-    return service.out.read_text().replace(str(service.data_dir), "~/.local/share/sabrlmm")
+    printed = service.out.read_text().replace(service.key, "KEY")
+    return printed.replace(str(service.data_dir), "~/.local/share/sabrlmm")
 
 
 def words_and_numbers(output):

@@ -23,10 +23,10 @@ def cache_folder() -> Path | None:
     """The folder for today's sources, or None if nowhere is writable."""
     # Each installation has a parent folder of its own, so that none clears another's kernels.
     installation = f"sabrlmm-kernels-{_digest(os.fsencode(_PACKAGE))}"
-    sources = sorted(_PACKAGE.rglob("*.py"))
-    if not sources:  # as in a zipped or frozen package: there is nothing to tell versions apart by
+    # A zipped or frozen package has nothing to tell versions apart by.
+    if not any(_PACKAGE.glob("*.py")):
         return None
-    version = _digest(*(part for path in sources for part in _name_and_text(path)))
+    version = digest_of_sources(_PACKAGE)
     for root in _roots():
         folder = root / installation / version
         with suppress(OSError):
@@ -64,8 +64,13 @@ def _roots() -> Iterator[Path]:
         yield Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache")
 
 
-def _name_and_text(path: Path) -> tuple[bytes, bytes]:
-    return os.fsencode(path.relative_to(_PACKAGE)), path.read_bytes()
+def digest_of_sources(*packages: Path) -> str:
+    """The same wherever they are installed, and whatever ends their lines."""
+    parts: list[bytes] = []
+    for package in packages:
+        for name in sorted(path.relative_to(package).as_posix() for path in package.rglob("*.py")):
+            parts += name.encode(), (package / name).read_bytes().replace(b"\r\n", b"\n")
+    return _digest(*parts)
 
 
 def _digest(*parts: bytes) -> str:

@@ -25,6 +25,10 @@ class NotFoundError(RefusalError):
     status = 404
 
 
+class SlowBodyError(RefusalError):
+    status = 408
+
+
 class ConflictError(RefusalError):
     status = 409
 

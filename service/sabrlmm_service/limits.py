@@ -13,13 +13,22 @@ class Body(NamedTuple):
 BODY = Body(12 * 2**20, 450_000)
 # For an upload, and for what holds a market or many smiles.
 LARGE_BODY = Body(32 * 2**20, 1_000_000)
-LARGE_ROUTES = ("/v1/markets", "/v1/models", "/v1/sabr/convert", "/v1/sabr/fit")
+LARGE_ROUTES = (
+    "/v1/markets",
+    "/v1/models",
+    "/v1/models/import",
+    "/v1/sabr/convert",
+    "/v1/sabr/fit",
+)
 # Of all the bodies that one API process has in hand.
 HELD_BYTES = 160 * 2**20
+# Of those that one desk is still sending, which are on disk.
+ARRIVING_BYTES = 2**30
 RESULT_BYTES = 64 * 2**20
 # A job whose result is larger shows none until it ends.
 PARTIAL_RESULT_BYTES = 8 * 2**20
 NESTING = 32
+FIELDS = 1_000
 TEXT = 200
 
 TRADES = 10_000

@@ -2,10 +2,14 @@
 
 import json
 import logging
+import os
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from contextvars import ContextVar
 from datetime import UTC, datetime
+from functools import partial
+from io import TextIOWrapper
+from logging.handlers import WatchedFileHandler
 from pathlib import Path
 from types import MappingProxyType
 
@@ -46,9 +50,16 @@ class _JsonFormatter(logging.Formatter):
         return json.dumps(line, default=str)
 
 
+class _LogFile(WatchedFileHandler):
+    """It follows a rotation. A new file is its owner's alone, as a job's id opens that job."""
+
+    def _open(self) -> TextIOWrapper:
+        return open(self.baseFilename, "a", encoding="utf-8", opener=partial(os.open, mode=0o600))
+
+
 def configure_logs(level: str, file: Path | None) -> None:
     """Our own lines from `level` up, and libraries' from warnings up."""
-    handler = logging.StreamHandler() if file is None else logging.FileHandler(file)
+    handler = logging.StreamHandler() if file is None else _LogFile(file)
     handler.setFormatter(_JsonFormatter())
     logging.basicConfig(level=logging.WARNING, handlers=[handler], force=True)
     logging.captureWarnings(True)

@@ -1,19 +1,21 @@
 """Every setting, each read from the environment as SABRLMM_<NAME>."""
 
-import os
 import re
 from pathlib import Path
 from typing import Annotated, Literal, Self, cast
 
-from pydantic import BeforeValidator, Field, SecretStr, model_validator
+from pydantic import BeforeValidator, DirectoryPath, Field, SecretStr, model_validator
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+GUEST = "(guest)"
+"""The desk of a caller with no key. No key can have this name."""
 
 
 def available_cores() -> int:
-    """The cores that this process may run on."""
-    if hasattr(os, "sched_getaffinity"):
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """The cores that this process may use, within any quota of its container's."""
+    from loky import cpu_count
+
+    return int(cpu_count())
 
 
 def _split(value: object) -> object:
@@ -43,12 +45,15 @@ class Settings(BaseSettings):
     )
 
     redis_url: SecretStr = SecretStr("redis://127.0.0.1:6379/0")
+    store_folder: DirectoryPath | None = None
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     log_file: Path | None = None
 
     api_keys: Annotated[list[SecretStr], NoDecode, _COMMAS] = []
     named_keys: _NamedKeys = []
     read_only_keys: _NamedKeys = []
+    key_file: Path | None = None
+    allow_guests: bool = False
     allow_no_keys: bool = False
     allowed_hosts: Annotated[list[str], NoDecode, _COMMAS] = []
     cors_origins: Annotated[list[str], NoDecode, _COMMAS] = []
@@ -62,7 +67,9 @@ class Settings(BaseSettings):
     market_days: float = Field(default=30, gt=0)
     model_days: float = Field(default=30, gt=0)
     job_days: float = Field(default=7, gt=0)
+    close_days: float = Field(default=400, gt=0)
 
+    body_seconds: float = Field(default=15, gt=0)
     lease_seconds: float = Field(default=10, ge=1)
     drain_seconds: float = Field(default=20, ge=0)
     calibration_threads: int = Field(default_factory=lambda: min(available_cores(), 4), ge=1)
@@ -72,10 +79,16 @@ class Settings(BaseSettings):
     def has_keys(self) -> bool:
         return bool(self.api_keys or self.named_keys or self.read_only_keys)
 
-    def most_unfinished(self, owner: str) -> int:
-        """Named keys split the queue evenly. The others have a whole one between them."""
+    @property
+    def desks(self) -> list[str]:
+        """All that may call. The administrators' keys are one desk, named ""."""
         names = {name for name, _ in (*self.named_keys, *self.read_only_keys)}
-        return max(self.max_unfinished_jobs // (len(names) if owner else 1), 1)
+        return [""] * bool(self.api_keys or not names) + [GUEST] * self.allow_guests + sorted(names)
+
+    def most_unfinished(self, owner: str) -> int:
+        """Other desks split the queue evenly. The administrators have a whole one between them."""
+        sharing = sum(map(bool, self.desks)) if owner else 1
+        return max(self.max_unfinished_jobs // sharing, 1)
 
     @model_validator(mode="after")
     def _a_key_has_one_holder(self) -> Self:

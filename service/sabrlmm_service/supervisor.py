@@ -19,7 +19,7 @@ if sys.platform == "linux":
 else:
     from multiprocessing.context import SpawnProcess as Process
 
-_STOP_SIGNALS = [getattr(signal, n) for n in ("SIGINT", "SIGTERM", "SIGHUP") if hasattr(signal, n)]
+_STOP_SIGNALS = signal.SIGINT, signal.SIGTERM
 _PR_SET_PDEATHSIG = 1
 _POLL_SECONDS = 0.05
 # A child that dies at once is not restarted in a tight loop.
@@ -63,16 +63,18 @@ def _enter(target: Callable[[], None], parent: int) -> None:
 class Supervisor:
     """A context in which to `start` children. Leaving it stops them, the `last` ones last."""
 
-    def __init__(self, grace_seconds: float) -> None:
-        self._grace_seconds = grace_seconds
+    def __init__(
+        self, grace_seconds: float, at_each_look: Callable[[], None] = lambda: None
+    ) -> None:
+        self._grace_seconds, self._at_each_look = grace_seconds, at_each_look
         self._groups: tuple[list[_Child], list[_Child]] = ([], [])
         self._signals = 0
+        self._had_terminal = os.isatty(2)
 
     def __enter__(self) -> Self:
         self._handlers = {number: signal.getsignal(number) for number in _STOP_SIGNALS}
         for number in _STOP_SIGNALS:
-            if signal.getsignal(number) != signal.SIG_IGN or number == signal.SIGINT:  # nohup
-                signal.signal(number, self._on_signal)
+            signal.signal(number, self._on_signal)
         return self
 
     def _on_signal(self, number: int, frame: FrameType | None) -> None:
@@ -89,6 +91,9 @@ class Supervisor:
     def watch(self, until: Callable[[], bool] = lambda: False) -> bool:
         """Restart children as they die, `until` that holds. False if a signal says to stop."""
         while not self._signals and not until():
+            # SIGHUP also comes from log rotation, so it is the terminal's closing that stops us.
+            self._signals += self._had_terminal and not os.isatty(2)
+            self._at_each_look()
             for child in (*self._groups[True], *self._groups[False]):
                 rested = time.monotonic() - child.started > _SECONDS_BETWEEN_STARTS
                 if not child.process.is_alive() and child.restart and rested:

@@ -390,5 +390,5 @@ def test_the_manual_s_best_layout_needs_no_option():
     manual = (EXAMPLES.parent / "docs/market-data.md").read_text()
     imported = read(*re.findall(r"```csv\n(.*?)```", manual, re.DOTALL))
     assert (imported.body["conventions"], imported.body["as_of"]) == ("USD-SOFR", "2026-01-15")
-    assert imported.market.swaption_quotes[0].vols[1] == pytest.approx(0.0101)
+    assert imported.market.swaption_quotes[0].vols == pytest.approx([0.01032, 0.0101, 0.01048])
     assert imported.warnings == ()

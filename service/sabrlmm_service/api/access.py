@@ -1,4 +1,5 @@
-"""Who may call /v1: the holder of a key or, with no keys, anyone but another site's web page."""
+"""Who may call /v1: the holder of a key; a guest, for what lists and destroys nothing; or, with no
+keys, anyone. Another site's web page always needs a key."""
 
 import hashlib
 import hmac
@@ -11,14 +12,19 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 
 from sabrlmm_service.api.problems import problem_response
 from sabrlmm_service.errors import ForbiddenError, RefusalError, UnauthorizedError
-from sabrlmm_service.settings import Settings
+from sabrlmm_service.logs import tagged
+from sabrlmm_service.settings import GUEST, Settings
 
 # A read-only key may change nothing but what is under these, so a new resource starts out closed.
 _NOT_SHARED = ("price", "jobs", "sabr", "trades")
+_KEY_NEEDED = (
+    "this needs the service's key, as `Authorization: Bearer KEY`. It is in the file `key` of the "
+    "data folder, and in the link that the service printed as it started"
+)
 
 
 class _Caller(NamedTuple):
-    """One with no `name` sees every job."""
+    """One with no `name` is an administrator."""
 
     name: str = ""
     read_only: bool = False
@@ -40,37 +46,40 @@ class Access:
         app = self._app
         if scope["type"] == "http" and scope["path"].startswith("/v1"):
             try:
-                scope["owner"] = self._admit(scope).name
+                self._admit(scope)
             except RefusalError as refusal:
                 app = problem_response(refusal)
-        await app(scope, receive, send)
+        with tagged(**desk_of(scope)):
+            await app(scope, receive, send)
 
-    def _admit(self, scope: Scope) -> _Caller:
-        if not self._callers:
-            self._require_own_site(Headers(scope=scope))
-            return _Caller()
-        caller = self._holder(Headers(scope=scope))
-        resource = scope["path"].removeprefix("/v1/").partition("/")[0]
+    def _admit(self, scope: Scope) -> None:
+        headers = Headers(scope=scope)
+        resource, _, item = scope["path"].removeprefix("/v1/").partition("/")
+        if (caller := self._holder(headers)) is None:
+            if self._callers and not self._settings.allow_guests:
+                raise UnauthorizedError("send a valid API key, as `Authorization: Bearer KEY`")
+            self._require_own_site(headers)
+            caller = _Caller(GUEST if self._callers else "")
+        scope["owner"] = caller.name
+        if caller.name == GUEST and not _is_for_guests(scope["method"], resource, item):
+            raise UnauthorizedError(_KEY_NEEDED)
         if caller.read_only and scope["method"] != "GET" and resource not in _NOT_SHARED:
             raise ForbiddenError(
                 "this key is read-only: it can price on markets and models and run its own jobs, "
                 "but not add, calibrate, name or delete them; use a key that can"
             )
-        return caller
 
-    def _holder(self, headers: Headers) -> _Caller:
+    def _holder(self, headers: Headers) -> _Caller | None:
         scheme, _, key = headers.get("authorization", "").partition(" ")
         offered = _digest(key.strip().encode("latin-1"))
         found = [each for own, each in self._callers.items() if hmac.compare_digest(offered, own)]
-        if scheme.lower() != "bearer" or not found:
-            raise UnauthorizedError("send a valid API key, as `Authorization: Bearer KEY`")
-        return found[0]
+        return found[0] if found and scheme.lower() == "bearer" else None
 
     def _require_own_site(self, headers: Headers) -> None:
         host = headers.get("host", "").lower()
         if not self._is_our_name(host):
             raise ForbiddenError(
-                "with no API keys, the service answers only to localhost, to an IP address and to "
+                "with no key, the service answers only to localhost, to an IP address and to "
                 "the names in SABRLMM_ALLOWED_HOSTS"
             )
         origin = headers.get("origin")
@@ -93,6 +102,21 @@ class Access:
         except ValueError:
             return False
         return True
+
+
+def desk_of(scope: Scope) -> dict[str, str]:
+    """For the log."""
+    return {"desk": scope["owner"] or "(administrator)"} if "owner" in scope else {}
+
+
+def _is_for_guests(method: str, resource: str, item: str) -> bool:
+    """A job's id cannot be guessed, so whoever has it may cancel it. A model's may be known to
+    anyone who prices on its name."""
+    if method == "POST":
+        return True
+    if method == "GET":
+        return bool(item) and resource != "names"
+    return resource == "jobs"
 
 
 def _digest(key: bytes) -> bytes:

@@ -10,7 +10,17 @@ from starlette.middleware.cors import CORSMiddleware
 from sabrlmm.files.stored import model_from
 from sabrlmm.market.from_dict import stored_market
 from sabrlmm_service import web
-from sabrlmm_service.api import health, jobs, markets, models, names, prices, sabr, trades
+from sabrlmm_service.api import (
+    health,
+    jobs,
+    markets,
+    model_files,
+    models,
+    names,
+    prices,
+    sabr,
+    trades,
+)
 from sabrlmm_service.api.access import Access
 from sabrlmm_service.api.bodies import BodyLimits
 from sabrlmm_service.api.helpers import Helpers, LookUps
@@ -24,7 +34,7 @@ from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
-_V1 = [each.router for each in (sabr, markets, models, names, trades, prices, jobs)]
+_V1 = [each.router for each in (sabr, markets, models, model_files, names, trades, prices, jobs)]
 
 
 def create_app(
@@ -51,11 +61,11 @@ def create_app(
             ),
             Middleware(Access, settings=settings),
             Middleware(HoldWhileStarting, starting=starting),
-            Middleware(BodyLimits),
+            Middleware(BodyLimits, seconds=settings.body_seconds),
             Middleware(health.HeadAsGet),
         ],
     )
-    app.state.starting, app.state.is_helper = starting, False
+    app.state.starting, app.state.is_helper, app.state.trouble = starting, False, None
     _add_v1(app, settings, store, metrics, helpers)
     app.include_router(health.router)
     app.include_router(web.router)

@@ -1,54 +1,89 @@
 """Bodies are measured before they are parsed, so that refusing one costs little time or memory."""
 
+import asyncio
+import json
+from collections import Counter
+from tempfile import SpooledTemporaryFile
+
 import numpy as np
 import pydantic_core
+from pydantic import BaseModel, ValidationError
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sabrlmm import _json
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
 from sabrlmm_service.api.problems import problem_response
-from sabrlmm_service.errors import RefusalError, TooLargeError, UnavailableError
+from sabrlmm_service.errors import RefusalError, SlowBodyError, TooLargeError, UnavailableError
+from sabrlmm_service.schemas.problems import require_few
 
 _NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
 _SMALL_BYTES = 2**16
+_LEAST_BYTES_A_SECOND = 2**14
+_CROWDED = "too many of your large requests are in hand; try again shortly"
 
 
 class BodyLimits:
-    """Reads each body whole. Those in hand share a limit, as they may wait for a helper."""
+    """Reads each body whole. A large one arrives in a file, so one that stalls holds no memory.
 
-    def __init__(self, app: ASGIApp) -> None:
-        self._app, self._held = app, 0
+    Whole ones may wait for a helper, so they share a limit. Past it, a desk may have one.
+    """
+
+    def __init__(self, app: ASGIApp, seconds: float) -> None:
+        self._app, self._seconds = app, seconds
+        self._arriving, self._held = Counter[str](), Counter[str]()
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
-        if scope["type"] != "http":
+        if (desk := scope.get("owner")) is None:  # no route outside /v1 reads a body
             return await self._app(scope, receive, send)
-        request, pieces = Request(scope, receive), list[bytes]()
-        held, limit = 0, body_limit(request)
         try:
-            _require_size(int(request.headers.get("content-length", 0)), limit)
-            async for piece in request.stream():
-                held, self._held = held + len(piece), self._held + len(piece)
-                _require_size(held, limit)
-                if held > _SMALL_BYTES and self._held > limits.HELD_BYTES:
-                    raise UnavailableError("too many large requests are in hand; try again shortly")
-                pieces.append(piece)
+            body = await self._read(Request(scope, receive), desk)
         except RefusalError as refusal:
-            await problem_response(refusal)(scope, receive, send)
+            return await problem_response(refusal)(scope, receive, send)
         except ClientDisconnect:
-            pass
-        else:
-            unread: list[Message] = [{"type": "http.request", "body": b"".join(pieces)}]
-            pieces.clear()
+            return None
+        unread: list[Message] = [{"type": "http.request", "body": body}]
 
-            async def replay() -> Message:
-                return unread.pop() if unread else await receive()
+        async def replay() -> Message:
+            return unread.pop() if unread else await receive()
 
-            await self._app(scope, replay, send)
+        size = len(body) if len(body) > _SMALL_BYTES else 0
+        self._held[desk] += size
+        try:
+            return await self._app(scope, replay, send)
         finally:
-            self._held -= held
-        return None
+            self._held[desk] -= size
+
+    async def _read(self, request: Request, desk: str) -> bytes:
+        size, limit, clock = 0, body_limit(request), asyncio.get_running_loop().time
+        _require_size(int(request.headers.get("content-length", 0)), limit)
+        started = clock()
+        try:
+            with SpooledTemporaryFile(_SMALL_BYTES) as file:
+                async with asyncio.timeout(self._seconds) as deadline:
+                    async for piece in request.stream():
+                        size += len(piece)
+                        self._arriving[desk] += len(piece)
+                        _require_size(size, limit)
+                        if size > _SMALL_BYTES and self._arriving[desk] > limits.ARRIVING_BYTES:
+                            raise UnavailableError(_CROWDED)
+                        file.write(piece)
+                        earned = min(clock(), started + size / _LEAST_BYTES_A_SECOND)
+                        deadline.reschedule(earned + self._seconds)
+                is_crowded = self._held[desk] and self._held.total() + size > limits.HELD_BYTES
+                if size > _SMALL_BYTES and is_crowded:
+                    raise UnavailableError(_CROWDED)
+                file.seek(0)
+                return file.read()
+        except TimeoutError:
+            raise SlowBodyError(f"the body stalled after {size:,} bytes; send it again") from None
+        except OSError as error:
+            detail = f"a large body needs room in the service's temporary folder ({error.strerror})"
+            raise UnavailableError(detail) from None
+        finally:
+            self._arriving[desk] -= size
 
 
 def _require_size(size: int, limit: limits.Body) -> None:
@@ -66,7 +101,28 @@ def is_upload(headers: Headers) -> bool:
     return headers.get("content-type", "").lower().startswith("multipart/")
 
 
-def check_json(body: bytes, most_values: int) -> None:
+def parsed(body: bytes, most_values: int) -> object:
+    """Raises ValueError for what is not JSON."""
+    # Values are counted in UTF-8, but PowerShell writes UTF-16.
+    if (encoding := json.detect_encoding(body)) != "utf-8":
+        try:
+            body = body.decode(encoding).encode()
+        except UnicodeError as error:
+            raise InputError(f"not JSON: {error}") from None
+    _check_text(body, most_values)
+    return _json.loads(body, limits.FIELDS)
+
+
+def checked(content: object, schema: type[BaseModel]) -> object:
+    """The request that `content` makes. With a few faults it is left for FastAPI to word them."""
+    try:
+        return schema.model_validate(content)
+    except ValidationError as error:
+        require_few(error)
+        return content
+
+
+def _check_text(body: bytes, most_values: int) -> None:
     if body.count(b"[") + body.count(b"{") > limits.NESTING or len(body) > most_values:
         _check_shape(body, most_values)
     if b"\\ud" in body or b"\\uD" in body:

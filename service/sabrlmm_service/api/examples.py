@@ -6,6 +6,7 @@ from typing import Any
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.schemas.models import ModelRequest
+from sabrlmm_service.store.formats import FORMAT
 
 # A reply of each schema, with its lists cut short. api_tests/record_replies.py writes it.
 REPLIES_FILE = Path(__file__).with_name("replies.json")
@@ -25,6 +26,8 @@ _MARKET = {
     ],
 }
 _GRID = {"maturity": 10, "period": 1}
+_PARAMETERS = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
+_GIVEN = {"grid": {"maturity": 2}, "parameters": _PARAMETERS, "shift": 0.03}
 _PAYER = {"side": "payer", "notional": 1_000_000, "strike": 0.04}
 _SWAPTION = {"id": "5y x 5y", "type": "swaption", "expiry": "5Y", "tenor": "5Y", **_PAYER}
 _BERMUDAN = {
@@ -38,16 +41,25 @@ _BERMUDAN = {
 
 def example_ids() -> dict[str, str]:
     """The ids that the example of POST /v1/models leaves behind, by path parameter."""
+    recipe = _recipe(grid=_GRID)
+    return {
+        "market_id": str(recipe.request.market_id),
+        "model_id": recipe.model_id,
+        "name": "example",
+    }
+
+
+def _recipe(**terms: object) -> Recipe:
     market = MarketBody.model_validate(_MARKET)
-    request = ModelRequest.model_validate({"market_id": market.content_id(), "grid": _GRID})
-    recipe = Recipe(request=request, market_content=market.content())
-    return {"market_id": market.content_id(), "model_id": recipe.model_id, "name": "example"}
+    request = ModelRequest.model_validate({"market_id": market.content_id(), **terms})
+    return Recipe(request=request, market_content=market.content())
 
 
 def example_bodies(model_id: str) -> dict[str, dict[str, Any]]:
     """A body for each schema, by its name."""
     return {
         "ModelRequest": {"market": _MARKET, "grid": _GRID},
+        "ModelFile": {"format": FORMAT, "value": _recipe(**_GIVEN).build()},
         "NameRequest": {"model_id": model_id},
         "PriceRequest": {"model_id": model_id, "trades": [_SWAPTION]},
         "JobRequest": {

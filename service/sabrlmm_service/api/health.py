@@ -1,5 +1,6 @@
 """Probes for supervisors, load balancers and Prometheus."""
 
+import logging
 from typing import Literal
 
 from fastapi import APIRouter, Request, Response
@@ -11,6 +12,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from sabrlmm_service.api.dependencies import MetricsDep, StoreDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.errors import UnavailableError
+from sabrlmm_service.logs import log
 from sabrlmm_service.schemas.base import Reply
 
 router = APIRouter(tags=["operations"])
@@ -54,9 +56,15 @@ async def health(request: Request) -> Liveness:
 
 @router.get("/ready", responses=documented(503))
 def ready(request: Request, store: StoreDep) -> Readiness:
-    """It has started, the store answers, and a worker is there."""
+    """It has started, the store takes new work, and a worker is there."""
     if waiting := request.app.state.starting.waiting_for():
         raise UnavailableError(f"it is starting, and waiting for {' and '.join(waiting)}")
+    trouble = store.trouble()
+    if trouble != request.app.state.trouble:
+        request.app.state.trouble = trouble
+        log(trouble or "the store is well again", logging.ERROR if trouble else logging.INFO)
+    if trouble:
+        raise UnavailableError(trouble)
     workers = store.jobs.live_workers()
     if not workers:
         raise UnavailableError("no worker is running; start one with `sabrlmm worker`")

@@ -26,6 +26,7 @@ from starlette.types import Message
 
 from sabrlmm.errors import ComputationError
 from sabrlmm_service.api.problems import problem_response
+from sabrlmm_service.api.turns import Turns
 from sabrlmm_service.errors import UnavailableError
 from sabrlmm_service.logs import current_request_id, log, tagged
 from sabrlmm_service.memory import give_back, megabytes_in_use
@@ -49,7 +50,8 @@ class Helpers:
     """The API's side."""
 
     def __init__(self, calls: socket.socket, settings: Settings) -> None:
-        self._calls, self._idle = calls, asyncio.Semaphore(settings.api_helpers)
+        self._calls = calls
+        self._turns = Turns(settings.api_helpers, shared=len(settings.desks) > 1)
         self._seconds = max(_PATIENCE * settings.max_price_core_seconds, _LEAST_PATIENCE_SECONDS)
 
     async def answer(self, request: Request) -> Response:
@@ -70,7 +72,7 @@ class Helpers:
             "headers": request.headers.items(),
             "request_id": current_request_id(),
         }
-        async with self._idle:
+        async with self._turns.taken(request.scope["owner"]):
             ours, theirs = socket.socketpair()
             with theirs:
                 socket.send_fds(self._calls, [b"."], [theirs.fileno()])

@@ -4,7 +4,7 @@ from typing import Annotated, TypeVar
 
 from fastapi import Depends, Path
 
-from sabrlmm_service.api.dependencies import StoreDep
+from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
 from sabrlmm_service.schemas.base import Schema
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.names import DocumentKind
@@ -20,21 +20,21 @@ _KINDS: dict[str, DocumentKind] = {
 _Given = Annotated[str, Path(description='An id, a unique start of one, or "@name".')]
 
 
-def with_whole_ids(store: Store, body: T) -> T:
+def with_whole_ids(store: Store, body: T, desk: str) -> T:
     whole = {
-        field: store.names.resolve(kind, given, field)
+        field: store.names.resolve(kind, given, desk, field)
         for field, kind in _KINDS.items()
         if (given := getattr(body, field, None)) is not None
     }
     return body.model_copy(update=whole)
 
 
-def _market_id(market_id: _Given, store: StoreDep) -> str:
-    return store.names.resolve("market", market_id)
+def _market_id(market_id: _Given, store: StoreDep, owner: OwnerDep) -> str:
+    return store.names.resolve("market", market_id, owner)
 
 
-def _model_id(model_id: _Given, store: StoreDep) -> str:
-    return store.names.resolve("model", model_id)
+def _model_id(model_id: _Given, store: StoreDep, owner: OwnerDep) -> str:
+    return store.names.resolve("model", model_id, owner)
 
 
 MarketIdDep = Annotated[str, Depends(_market_id)]

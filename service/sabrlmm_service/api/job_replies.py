@@ -7,7 +7,8 @@ from starlette.responses import StreamingResponse
 
 from sabrlmm_service.schemas.jobs import Job, JobSummary
 from sabrlmm_service.store.formats import FORMAT
-from sabrlmm_service.store.ledger import PIECE, Ledger
+from sabrlmm_service.store.ledger import Ledger
+from sabrlmm_service.store.script import PIECE
 
 _RESULTS = ("partial_result", "result")
 

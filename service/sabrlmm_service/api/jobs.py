@@ -80,7 +80,7 @@ def create_job(
     claim = Claim.of(body, idempotency_key, owner)
     if not (job_id := intake.claimant(claim)):
         hand_over(bool(body.greeks or body.hedges or body.scenarios or body.explain_from))
-        body = with_whole_ids(store, body)
+        body = with_whole_ids(store, body, owner)
         models = hot_models.get(body.model_id), hot_models.earlier(body.explain_from)
         cost = job_cost(models[0], body, settings)
         hand_over(not cost.is_light)

@@ -11,7 +11,7 @@ from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.files.options import ImportOptions
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.plausible import future_notices
-from sabrlmm_service.api.dependencies import HotMarketsDep, StoreDep
+from sabrlmm_service.api.dependencies import HotMarketsDep, OwnerDep, StoreDep
 from sabrlmm_service.api.ids import MarketIdDep
 from sabrlmm_service.api.pages import ListingDep
 from sabrlmm_service.api.problems import documented
@@ -32,12 +32,13 @@ from sabrlmm_service.store import Store
 router = APIRouter(prefix="/markets", tags=["markets"], route_class=Route)
 
 
-def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
+def save_market(store: Store, body: MarketBody, desk: str) -> tuple[MarketSaved, bool]:
     """Check a market and keep it. Returns the reply, and whether the market is new."""
     market = body.to_core()
     warnings = build_cube(market).warnings + build_caps(market).warnings + future_notices(market)
     warnings += bare_day_notices(body.labels()) if market.conventions else ()
-    market_id, created = store.markets.save(body.content(), body.content_id())
+    market_id = body.content_id()
+    created = store.markets.save(body.content(), market_id, desk)
     return MarketSaved.model_validate({"id": market_id, "warnings": warnings}), created
 
 
@@ -47,9 +48,11 @@ def save_market(store: Store, body: MarketBody) -> tuple[MarketSaved, bool]:
     status_code=201,
     responses={200: {"model": MarketSaved, "description": "Already known"}, **documented(422, 503)},
 )
-def create_market(body: MarketBody, store: StoreDep, response: Response) -> MarketSaved:
+def create_market(
+    body: MarketBody, store: StoreDep, owner: OwnerDep, response: Response
+) -> MarketSaved:
     """Keep a market. Its id is the hash of its content, whatever the order of keys and nodes."""
-    saved, created = save_market(store, body)
+    saved, created = save_market(store, body, owner)
     response.status_code = 201 if created else 200
     return saved
 
@@ -64,12 +67,13 @@ def create_market(body: MarketBody, store: StoreDep, response: Response) -> Mark
     },
 )
 def import_files(
-    form: Annotated[ImportForm, File()], store: StoreDep, response: Response
+    form: Annotated[ImportForm, File()], store: StoreDep, owner: OwnerDep, response: Response
 ) -> MarketImported:
     """Make a market from CSV, xlsx and JSON files, and say how each was read."""
     draft = assemble(read_uploads(form.files), ImportOptions.of(form.options()))
     with draft.traced():
-        saved, created = save_market(store, validated(MarketBody.model_validate, draft.content))
+        body = validated(MarketBody.model_validate, draft.content)
+        saved, created = save_market(store, body, owner)
     response.status_code = 201 if created else 200
     warnings = draft.warnings([Notice(**each.model_dump()) for each in saved.warnings])
     return MarketImported.model_validate(
@@ -94,3 +98,12 @@ def get_market(whole_id: MarketIdDep, store: StoreDep) -> MarketReply:
 def get_market_levels(whole_id: MarketIdDep, hot_markets: HotMarketsDep) -> MarketLevels:
     """The market as zero rates and normal vols, to look at."""
     return MarketLevels.of(whole_id, hot_markets.get(whole_id))
+
+
+@router.delete("/{market_id}", status_code=204, responses=documented(404, 409))
+def delete_market(
+    market_id: str, store: StoreDep, hot_markets: HotMarketsDep, owner: OwnerDep
+) -> None:
+    """Forget a market of your own that has no name, by its whole id. Its models have copies."""
+    store.markets.delete(market_id, owner)
+    hot_markets.forget(market_id)

@@ -52,16 +52,18 @@ class _StoreCollector(Collector):
         except redis.RedisError:
             metrics = []
         yield GaugeMetricFamily(
-            "sabrlmm_store_up", "Whether the store answers.", int(bool(metrics))
+            "sabrlmm_store_up", "Whether the store answers, and takes writes.", int(bool(metrics))
         )
         yield from metrics
 
     def _read(self) -> Iterator[Metric]:
         jobs = self._store.jobs
-        used, reserved, limit, _ = self._store.space.usage()
+        self._store.require_writable()
+        used, reserved, limit, _, spare, _ = self._store.space.usage()
         yield GaugeMetricFamily("sabrlmm_store_bytes", "Memory that the store uses.", used)
         yield GaugeMetricFamily("sabrlmm_store_reserved_bytes", "Kept for jobs in hand.", reserved)
         yield GaugeMetricFamily("sabrlmm_store_limit_bytes", "Where it refuses new work.", limit)
+        yield GaugeMetricFamily("sabrlmm_store_spare_bytes", "Would make way for new work.", spare)
         yield GaugeMetricFamily("sabrlmm_workers", "Live workers.", jobs.live_workers())
         counters = jobs.counters()
         depth = GaugeMetricFamily("sabrlmm_queue_depth", "Unfinished jobs.", labels=["queue"])

@@ -71,11 +71,11 @@ def create_model(
     wait: Wait = 30,
 ) -> Response:
     """Calibrate a model, or build one from `parameters`. Equal requests share one calibration."""
-    recipe = _recipe(store, with_whole_ids(store, body))
-    cached = store.models.touch(recipe.model_id)
+    recipe = _recipe(store, with_whole_ids(store, body, owner), owner)
+    cached = store.models.own(recipe.model_id, owner)
     metrics.count_look_up("store", hit=cached)
     if not cached and body.parameters is not None:
-        store.models.save(recipe.build(), recipe.model_id)
+        store.models.save(recipe.build(), recipe.model_id, owner)
     elif not cached and (job_id := intake.calibration(recipe, owner)):
         job = Job.from_stored(job_id, store.jobs.view(job_id))
         return to_follow(_reply(job, 202, f"/v1/jobs/{job_id}"), wait)
@@ -96,28 +96,17 @@ def get_model(whole_id: ModelIdDep, store: StoreDep, csv: WantsCsv) -> Model | R
     return fit_csv(model.fit) if csv else model
 
 
-@router.get(
-    "/{model_id}/file",
-    response_class=Response,
-    responses={200: {"content": {"application/json": {"schema": {}}}}, **documented(404)},
-)
-def get_model_file(whole_id: ModelIdDep, store: StoreDep) -> Response:
-    """The whole model with its market, as a file that the library's `Model.load` reads."""
-    headers = {"Content-Disposition": 'attachment; filename="model.json"'}
-    return Response(store.models.stored(whole_id), headers=headers, media_type="application/json")
-
-
 @router.delete("/{model_id}", status_code=204, responses=documented(404, 409))
-def delete_model(model_id: str, store: StoreDep, hot_models: HotModelsDep) -> None:
-    """Forget a model that has no name, by its whole id. Jobs accepted on it still finish."""
-    store.jobs.delete_model(model_id)
+def delete_model(model_id: str, store: StoreDep, hot_models: HotModelsDep, owner: OwnerDep) -> None:
+    """Forget a model of your own that has no name, by its whole id. Its jobs still finish."""
+    store.models.delete(model_id, owner)
     hot_models.forget(model_id)
 
 
-def _recipe(store: Store, body: ModelRequest) -> Recipe:
+def _recipe(store: Store, body: ModelRequest, desk: str) -> Recipe:
     if body.market is not None:
         with inside("market"):
-            saved, _ = save_market(store, body.market)
+            saved, _ = save_market(store, body.market, desk)
         body = body.model_copy(update={"market_id": saved.id, "market": None})
     return Recipe(request=body, market_content=store.markets.load(str(body.market_id), "market_id"))
 

@@ -29,7 +29,8 @@ def point_name(
 ) -> Name:
     """Point a name at a model or a market, which is then kept for as long as the name is there.
 
-    "@name" stands wherever that kind of id does.
+    "@name" stands wherever that kind of id does. Only the desk that made it, or an administrator,
+    may move it.
     """
     kind: DocumentKind = "market" if body.model_id is None else "model"
     document, created = store.names.point(name, kind, body.model_id or body.market_id or "", owner)
@@ -60,6 +61,6 @@ def get_name(name: _Name, store: StoreDep) -> Name:
 
 
 @router.delete("/{name}", status_code=204, responses=documented(404))
-def delete_name(name: _Name, store: StoreDep) -> None:
-    """Forget a name. What it pointed at then expires as usual."""
-    store.names.delete(name)
+def delete_name(name: _Name, store: StoreDep, owner: OwnerDep) -> None:
+    """Forget a name of your own. What it pointed at then expires as usual."""
+    store.names.delete(name, owner)

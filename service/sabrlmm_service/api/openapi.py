@@ -68,7 +68,7 @@ def complete_openapi(app: FastAPI) -> None:
                 if path.startswith("/v1"):
                     operation["security"] = [{"key": []}, {}]
                 if "requestBody" in operation:
-                    operation["responses"]["413"] = {}
+                    operation["responses"] |= {"408": {}, "413": {}}
                 for status, reply in operation["responses"].items():
                     if int(status) >= 400:
                         operation["responses"][status] = _problem(status)
@@ -104,8 +104,9 @@ _TEXTS = {
 }
 _MEANINGS = {
     "401": "The API key is missing or wrong.",
-    "403": "The key is read-only, or the request comes from another site's page.",
+    "403": "The key is read-only, another desk owns this, or another site's page sent it.",
     "404": "The id or the name is unknown, or has expired.",
+    "408": "The body stalled on its way.",
     "409": "A name stands in the way.",
     "413": "The body is too large, or the work could never fit in the store.",
     "422": "Bad input; `errors` names each field.",

@@ -16,7 +16,13 @@ from sabrlmm.products import Trade
 from sabrlmm.risk.analytic import priced_with_risk
 from sabrlmm.risk.solving.solver import Solver
 from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, Table, results_csv
-from sabrlmm_service.api.dependencies import HotMarketsDep, HotModelsDep, SettingsDep, StoreDep
+from sabrlmm_service.api.dependencies import (
+    HotMarketsDep,
+    HotModelsDep,
+    OwnerDep,
+    SettingsDep,
+    StoreDep,
+)
 from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import (
@@ -42,6 +48,7 @@ async def price(
     hot_markets: HotMarketsDep,
     settings: SettingsDep,
     store: StoreDep,
+    owner: OwnerDep,
     csv: CsvTable,
 ) -> Response:
     """Price trades by formula, on a model or from a market's quotes.
@@ -55,7 +62,7 @@ async def price(
 
     def checked() -> Response:
         hand_over(bool(is_heavy))
-        own = with_whole_ids(store, body)
+        own = with_whole_ids(store, body, owner)
         source = hot_models if own.model_id is not None else hot_markets
         model = source.get(own.model_id or own.market_id or "")
         earlier = hot_models.earlier(own.explain_from)

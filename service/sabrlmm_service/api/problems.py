@@ -16,7 +16,6 @@ from sabrlmm_service.logs import log
 from sabrlmm_service.schemas.base import FieldError, Problem
 from sabrlmm_service.schemas.problems import body_errors, field_error, problem, problem_from
 from sabrlmm_service.store.check import cause_of
-from sabrlmm_service.store.connection import is_passing
 
 MEDIA_TYPE = "application/problem+json"
 _MOST_ERRORS = 100
@@ -25,9 +24,8 @@ _MOST_ERRORS = 100
 def problem_response(error: Exception) -> Response:
     headers: dict[str, str] = {}
     if isinstance(error, redis.RedisError):
-        log("the store failed", logging.WARNING, cause=str(error))
-        passing = "the store is not answering; try again shortly"
-        error = UnavailableError(passing if is_passing(error) else cause_of(error))
+        log("the store failed", logging.WARNING, cause=str(error), cure=cause_of(error))
+        error = UnavailableError(cause_of(error))
     if isinstance(error, RequestValidationError):
         body = problem(422, _field_errors(error))
     elif isinstance(error, HTTPException):
@@ -39,6 +37,8 @@ def problem_response(error: Exception) -> Response:
         body = problem_from(error)
     if isinstance(error, RefusalError) and error.retry_after:
         headers["Retry-After"] = str(error.retry_after)
+    if body.status == 408:
+        headers["Connection"] = "close"
     if body.status == 401:
         headers["WWW-Authenticate"] = "Bearer"
     return send_problem(body, headers)

@@ -12,9 +12,8 @@ from typing import Any
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 
-from sabrlmm import _json
 from sabrlmm.errors import InputError
-from sabrlmm_service.api.bodies import body_limit, check_json, is_upload
+from sabrlmm_service.api.bodies import body_limit, checked, is_upload, parsed
 
 # A body of up to this many bytes is parsed in a few milliseconds.
 _LIGHT_BYTES = 2**15
@@ -65,14 +64,16 @@ def followed_by(sequel: Sequel) -> Callable[[Any], Any]:
 
 class Route(APIRoute):
     def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
-        handle = super().get_route_handler()
+        handle, schema = super().get_route_handler(), self.endpoint.__annotations__.get("body")
 
         async def here(request: Request) -> Response:
             if not is_upload(request.headers):
-                check_json(body := await request.body(), body_limit(request).values)
+                body = await request.body()
                 # FastAPI takes this as the parsed body, and words any other fault itself.
                 try:
-                    request._json = _json.loads(body)
+                    request._json = parsed(body, body_limit(request).values)
+                    if schema and len(body) > _LIGHT_BYTES:
+                        request._json = checked(request._json, schema)
                 except ValueError as error:
                     if isinstance(error, InputError):
                         raise

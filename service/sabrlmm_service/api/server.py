@@ -2,6 +2,8 @@
 
 import gc
 import socket
+import threading
+from functools import partial
 from types import FrameType
 
 import uvicorn
@@ -11,6 +13,7 @@ from sabrlmm_service.api.helpers import Helpers, take_calls
 from sabrlmm_service.api.starting import Starting
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import Settings
+from sabrlmm_service.store import Store
 from sabrlmm_service.warm_up import warm_up
 
 # Longer than proxies and clients keep an idle connection, so that they are the ones to close it.
@@ -38,6 +41,8 @@ def run_api(
     """Any helpers listen on `calls`. `with_workers` says that workers on this machine
     are starting too."""
     configure_logs(settings.log_level, settings.log_file)
+    store = Store(settings, patient=True)  # it may be down as yet
+    threading.Thread(target=partial(store.set_retention, may_shorten=True), daemon=True).start()
     starting = Starting(with_workers)
     app = create_app(settings, starting, Helpers(calls, settings) if calls else None)
     # A large request makes many objects, and the collector would then walk all of numba's and

@@ -8,6 +8,7 @@ import time
 from starlette.datastructures import Headers
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from sabrlmm_service.api.access import desk_of
 from sabrlmm_service.api.helpers import CALLER_LEFT
 from sabrlmm_service.api.metrics import Metrics
 from sabrlmm_service.api.problems import problem_response
@@ -60,4 +61,6 @@ class Tracing:
         self._metrics.latency.labels(method, route, status).observe(seconds)
         level = logging.DEBUG if route in _PROBES else logging.INFO
         path = scope["path"][:200]
-        log("request", level, method=method, path=path, status=status, seconds=round(seconds, 6))
+        facts = {"method": method, "path": path, "status": status, "seconds": round(seconds, 6)}
+        with tagged(**desk_of(scope)):
+            log("request", level, **facts)

@@ -9,7 +9,7 @@ from pydantic import TypeAdapter
 from sabrlmm import files as core
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
-from sabrlmm_service.api.dependencies import HotModelsDep, StoreDep
+from sabrlmm_service.api.dependencies import HotModelsDep, OwnerDep, StoreDep
 from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import (
@@ -54,9 +54,9 @@ def import_trades(form: Annotated[TradesForm, File()]) -> TradesImported:
 
 @router.post("/upgrade", dependencies=HEAVY, responses=documented(404))
 def upgrade_trades(
-    body: UpgradeRequest, store: StoreDep, hot_models: HotModelsDep
+    body: UpgradeRequest, store: StoreDep, hot_models: HotModelsDep, owner: OwnerDep
 ) -> TradesUpgraded:
     """Write out each default that has moved since release 0.4, so trades keep their meaning."""
-    model_id = with_whole_ids(store, body).model_id
+    model_id = with_whole_ids(store, body, owner).model_id
     market = hot_models.get(model_id).market if model_id else None
     return TradesUpgraded(trades=[upgraded(trade, market) for trade in body.trades])

@@ -8,10 +8,20 @@ import sys
 from collections.abc import Sequence
 from importlib.metadata import version
 
-from sabrlmm_service.cli import api, calibrate, names, openapi, price, serve, worker
+from sabrlmm_service.cli import (
+    api,
+    backup,
+    calibrate,
+    names,
+    openapi,
+    price,
+    restore,
+    serve,
+    worker,
+)
 from sabrlmm_service.cli import list as listing
 
-_COMMANDS = (serve, calibrate, price, listing, names, api, worker, openapi)
+_COMMANDS = (serve, calibrate, price, listing, names, backup, restore, api, worker, openapi)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

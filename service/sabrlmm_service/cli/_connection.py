@@ -16,6 +16,7 @@ from typing import TYPE_CHECKING
 from sabrlmm.errors import InputError
 from sabrlmm_service.cli._servers import SERVING, add_data_dir
 from sabrlmm_service.errors import RefusalError
+from sabrlmm_service.local import served_from
 from sabrlmm_service.supervisor import end_with_parent
 
 if TYPE_CHECKING:
@@ -28,7 +29,7 @@ def add_connection(parser: argparse.ArgumentParser) -> None:
     group = parser.add_argument_group(
         "service",
         "With no URL, the `sabrlmm serve` of the data folder is used, or one is started for this "
-        "command. A key is read from SABRLMM_API_KEY.",
+        "command. A key is read from SABRLMM_API_KEY, or else from that folder.",
     )
     group.add_argument("--url", default=os.environ.get("SABRLMM_URL"), help="or SABRLMM_URL")
     add_data_dir(group)
@@ -64,22 +65,22 @@ def refusals() -> Iterator[None]:
 
 @contextmanager
 def _local_service(data_dir: Path) -> Iterator[tuple[str, str | None]]:
-    """Its URL, and its key if it was started here."""
+    """Its URL, and its own key if it has one."""
     if sys.platform == "win32":
         sys.exit("sabrlmm: the embedded store needs Linux or macOS; give --url")
     import fcntl
 
-    from sabrlmm_service.store.embedded import served_at
-
-    data_dir.mkdir(parents=True, exist_ok=True)
+    data_dir.mkdir(0o700, parents=True, exist_ok=True)
     # Commands take turns, or one would use a service that another is about to stop.
     with (data_dir / "turn").open("w") as turn:
         fcntl.flock(turn, fcntl.LOCK_EX)
-        if not (url := served_at(data_dir)):
+        if not (served := served_from(data_dir)):
             with _own_service(data_dir) as address:
                 yield address
             return
-    yield url, None
+    if not served.url:
+        sys.exit(f"sabrlmm: a backup or a restore has {data_dir}; try again when it has ended")
+    yield served.url, served.key()
 
 
 @contextmanager

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 from sabrlmm.products import BermudanSwaption, CmsSpreadOption, Swap, Swaption, ZeroBond
 from sabrlmm_service.cli._report import figure, fit_summary, progress_bar, table
+from sabrlmm_service.cli._servers import link_to
 from sabrlmm_service.client import Client, ServiceError
 from sabrlmm_service.examples import example_market
 from sabrlmm_service.settings import Settings
@@ -56,6 +57,6 @@ def run_demo(settings: Settings, url: str) -> None:
         f"\nThe simulation took {simulated.paths:,} paths, and its noise is about one standard "
         "error.\nA Bermudan has no formula, so only the simulation prices it."
     )
-    print(f"\nOpen {url} to price your own trades, or {url}/docs for the API.")
+    print(f"\nOpen {link_to(url, settings)} to price your own trades, or {url}/docs for the API.")
     where = f"The log is in {settings.log_file}. " if settings.log_file else ""
     print(f"{where}Ctrl-C stops the service.", flush=True)

@@ -4,18 +4,25 @@ import argparse
 import ipaddress
 import logging
 import os
+import signal
 import socket
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
 from functools import partial
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from pydantic import ValidationError
+from pydantic import SecretStr, ValidationError
 
+from sabrlmm_service.local import default_data_dir, key_in
 from sabrlmm_service.logs import configure_logs, log
 from sabrlmm_service.memory import share_one_heap
 from sabrlmm_service.settings import Settings, available_cores
 from sabrlmm_service.supervisor import Supervisor
+
+if TYPE_CHECKING:
+    from sabrlmm_service.store.embedded import EmbeddedStore
 
 SERVING = "sabrlmm is serving on "
 COMPILING = "sabrlmm is compiling its kernels for this processor: about a minute, once"
@@ -36,9 +43,8 @@ def add_address(parser: argparse.ArgumentParser) -> None:
 
 
 def add_data_dir(parser: argparse._ActionsContainer) -> None:
-    home = Path(os.environ.get("XDG_DATA_HOME") or Path("~/.local/share").expanduser())
     parser.add_argument(
-        "--data-dir", type=Path, default=home / "sabrlmm", help="default: %(default)s"
+        "--data-dir", type=Path, default=default_data_dir(), help="default: %(default)s"
     )
 
 
@@ -47,6 +53,8 @@ def prepare() -> Settings:
     # A worker is one core, and a threaded sum need not give the same bits twice.
     os.environ.update(dict.fromkeys(_BLAS_THREADS, "1"))
     share_one_heap()
+    if sys.platform != "win32":  # log rotation sends it; children inherit this
+        signal.signal(signal.SIGHUP, signal.SIG_IGN)
     try:
         settings = Settings()
     except ValidationError as error:
@@ -87,6 +95,22 @@ def bind(arguments: argparse.Namespace, settings: Settings) -> socket.socket:
     return listener
 
 
+def with_own_key(settings: Settings) -> Settings:
+    """With no keys but a key file, its key is the administrator's, and other callers are guests."""
+    if settings.has_keys or settings.key_file is None:
+        return settings.model_copy(update={"key_file": None})
+    try:
+        key = SecretStr(key_in(settings.key_file))
+    except OSError as error:
+        sys.exit(f"sabrlmm: cannot keep a key in {settings.key_file} ({error.strerror})")
+    return settings.model_copy(update={"api_keys": [key], "allow_guests": True})
+
+
+def link_to(url: str, settings: Settings) -> str:
+    """The page's address, with the service's own key. A browser never sends a fragment."""
+    return f"{url}/#key={settings.api_keys[0].get_secret_value()}" if settings.key_file else url
+
+
 def url_of(listener: socket.socket) -> str:
     host, port = listener.getsockname()[:2]
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
@@ -114,8 +138,34 @@ def compile_kernels(supervisor: Supervisor) -> bool:
     return supervisor.watch(until=lambda: not any(each.is_alive() for each in helpers))
 
 
-def supervisor_for(settings: Settings) -> Supervisor:
-    return Supervisor(grace_seconds=settings.drain_seconds + 2)
+def supervisor_for(
+    settings: Settings, at_each_look: Callable[[], None] = lambda: None
+) -> Supervisor:
+    return Supervisor(settings.drain_seconds + 2, at_each_look)
+
+
+@contextmanager
+def data_folder(
+    data_dir: Path, url: str = "", key_file: Path | None = None
+) -> Iterator["EmbeddedStore"]:
+    """The embedded store, not yet started. Trouble with its folder ends the command."""
+    from sabrlmm_service.store.check import UnfitStoreError
+    from sabrlmm_service.store.embedded import embedded_store
+
+    if sys.platform == "win32":
+        sys.exit("sabrlmm: the embedded store needs Linux or macOS; use WSL, or docker compose")
+    try:
+        with ExitStack() as stack:
+            try:
+                store = stack.enter_context(embedded_store(data_dir, url, key_file))
+            except OSError as error:
+                taken = isinstance(error, BlockingIOError)
+                cause = "another server has it" if taken else error.strerror
+                sys.exit(f"sabrlmm: cannot use {data_dir} ({cause}); try another --data-dir")
+            yield store
+    except UnfitStoreError as error:
+        log(str(error), logging.ERROR)
+        sys.exit(f"sabrlmm: {error}")
 
 
 def start_api(
@@ -130,6 +180,8 @@ def start_api(
     listener.listen()
     supervisor.start("api", partial(run_api, settings, listener, ours, with_workers=with_workers))
     print(SERVING + url_of(listener), flush=True)
+    if settings.key_file:
+        print(f"Your own link, with its key: {link_to(url_of(listener), settings)}", flush=True)
 
     def start_helpers() -> None:
         if theirs is not None:
@@ -143,7 +195,7 @@ def check_store(settings: Settings) -> None:
     """Stop now, with the cause, if the store can never serve. One that is down may yet come up."""
     import redis
 
-    from sabrlmm_service.store.check import UnfitStoreError, require_fit
+    from sabrlmm_service.store.check import UnfitStoreError, cause_of, require_fit
     from sabrlmm_service.store.connection import connect
 
     try:
@@ -154,7 +206,12 @@ def check_store(settings: Settings) -> None:
     except (ValueError, TypeError):  # the message could hold the password
         sys.exit("sabrlmm: SABRLMM_REDIS_URL has a part that the Redis client cannot read")
     except redis.RedisError as error:
-        log("the store is not answering yet", logging.WARNING, cause=str(error))
+        log(
+            "the store is not answering yet",
+            logging.WARNING,
+            cause=str(error),
+            cure=cause_of(error),
+        )
 
 
 def start_workers(supervisor: Supervisor, settings: Settings, count: int) -> None:

@@ -12,6 +12,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     settings = _servers.prepare()
     listener = _servers.bind(arguments, settings)
+    settings = _servers.with_own_key(settings)
     _servers.check_store(settings)
 
     from sabrlmm_service.warm_up import FORMULAS, uncompiled, warm_up

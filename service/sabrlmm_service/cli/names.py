@@ -29,7 +29,15 @@ def run(arguments: argparse.Namespace) -> None:
         else:
             found = [(each.name, each) for each in client.names()]
     rows = (
-        [own, move.model_id or "-", move.market_id or "-", f"{move.moved_at:%Y-%m-%d %H:%M:%S}"]
+        [
+            own,
+            *(
+                str(each or "-")
+                for each in (move.model_id, move.market_id, move.as_of, move.moved_by)
+            ),
+            f"{move.moved_at:%Y-%m-%d %H:%M:%S}",
+        ]
         for own, move in found
     )
-    return print(table(["name", "model", "market", "moved, UTC"], rows) if found else "No names.")
+    heading = ["name", "model", "market", "date", "moved by", "moved, UTC"]
+    return print(table(heading, rows) if found else "No names.")

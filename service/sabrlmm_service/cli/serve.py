@@ -1,15 +1,18 @@
 """Run the API, the workers and an embedded store."""
 
 import argparse
-import sys
 from contextlib import ExitStack
 from functools import partial
 
 from pydantic import SecretStr
 
 from sabrlmm_service.cli import _servers
+from sabrlmm_service.local import signposted
 from sabrlmm_service.logs import configure_logs
 from sabrlmm_service.settings import available_cores
+
+# A store that takes longer to load goes on doing so, while the API answers 503.
+_START_SECONDS = 5.0
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -26,36 +29,32 @@ def configure(parser: argparse.ArgumentParser) -> None:
 
 
 def run(arguments: argparse.Namespace) -> None:
-    if sys.platform == "win32":
-        sys.exit("sabrlmm: the embedded store needs Linux or macOS; use WSL, or docker compose")
     settings = _servers.prepare()
     listener = _servers.bind(arguments, settings)
-    url = _servers.url_of(listener)
+    url, data_dir = _servers.url_of(listener), arguments.data_dir
+    if not (settings.key_file or settings.allow_no_keys):
+        settings = settings.model_copy(update={"key_file": data_dir / "key"})
+    settings = _servers.with_own_key(settings)
 
     from sabrlmm_service.cli._demo import run_demo
-    from sabrlmm_service.store.embedded import embedded_store
     from sabrlmm_service.warm_up import uncompiled, warm_up
 
     with ExitStack() as stack:
-        try:
-            store = stack.enter_context(embedded_store(arguments.data_dir, url))
-        except OSError as error:
-            cause = (
-                "another server has it" if isinstance(error, BlockingIOError) else error.strerror
-            )
-            sys.exit(f"sabrlmm: cannot use {arguments.data_dir} ({cause}); try another --data-dir")
+        store = stack.enter_context(_servers.data_folder(data_dir, url, settings.key_file))
+        stack.enter_context(signposted(data_dir, listener.getsockname()[1]))
         # A log that was not asked for would bury the demo.
         if arguments.demo and not settings.model_fields_set & {"log_level", "log_file"}:
-            (log_file := arguments.data_dir / "serve.log").write_text("")
+            (log_file := data_dir / "serve.log").unlink(missing_ok=True)
             settings = settings.model_copy(update={"log_file": log_file})
             configure_logs(settings.log_level, log_file)
-        settings = settings.model_copy(update={"redis_url": SecretStr(store.url)})
+        where = {"redis_url": SecretStr(store.url), "store_folder": store.directory}
+        settings = settings.model_copy(update=where)
         # With the kernels in the cache, they are loaded once for all. Otherwise the API goes first.
         if not uncompiled():
             _servers.load_kernels("api", "worker")
-        supervisor = stack.enter_context(_servers.supervisor_for(settings))
+        supervisor = stack.enter_context(_servers.supervisor_for(settings, store.relay))
         supervisor.start("store", store.run, last=True)
-        store.wait()
+        store.wait(_START_SECONDS)
         start_helpers = _servers.start_api(supervisor, settings, listener, with_workers=True)
         if not _servers.compile_kernels(supervisor):
             return

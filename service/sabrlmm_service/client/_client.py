@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import closing, suppress
 from functools import cache, partial
+from pathlib import Path
 from typing import Any, Self
 from urllib.parse import quote
 from weakref import WeakKeyDictionary
@@ -59,7 +60,7 @@ class Client:
     """An outage or a full queue is waited out for `retry_seconds`. Failures raise ServiceError.
 
     A model or a market may be given as its id, the start of that, "@name", a reply that has its id,
-    or the library's own object.
+    or the library's own object. With no `api_key`, that of your own `sabrlmm serve` is found.
     """
 
     def __init__(
@@ -142,6 +143,17 @@ class Client:
 
     def get_model(self, model_id: str) -> Model:
         return self._model(self._get(_path("models", model_id)))
+
+    def import_model(self, path: str | os.PathLike[str]) -> Model:
+        """Keep the model that `save` wrote, as it is."""
+        file = {"content": Path(path).read_bytes(), "headers": {"Content-Type": "application/json"}}
+        return self._model(self._transport.send("POST", "/v1/models/import", **file).json())
+
+    def delete_model(self, model_id: str) -> None:
+        self._transport.send("DELETE", _path("models", model_id))
+
+    def delete_market(self, market_id: str) -> None:
+        self._transport.send("DELETE", _path("markets", market_id))
 
     def models(self) -> Iterator[ModelSummary]:
         """Newest first."""
@@ -329,17 +341,26 @@ class Client:
         if not isinstance(model, core.Model):
             detail = "must be a model or its id; `calibrate` makes one from a market"
             raise WrongTypeError(f"this is of type {type(model).__name__}, and {detail}", field)
-        if model in _IDS and self._get("/v1/models", prefix=_IDS[model])["models"]:
+        if model in _IDS and self._has(_IDS[model]):
             return _IDS[model]
-        # A service takes no fit from outside, so it makes the model again from its inputs.
+        # Made again from its inputs, it has the id that any equal request gets.
         made = self._made(recipe_of(model), None)
         if not np.allclose(made.parameters.vol, model.parameters.vol, rtol=_SAME_FIT, atol=0.0):
             raise ServiceError(
                 "the service fits this model's market a little differently, as after a warm start "
-                f"or in another release; give {made.id} to use the service's fit"
+                f"or in another release; give {made.id} to use the service's fit, or save this one "
+                "and send it with `import_model`"
             )
         _IDS[model] = made.id
         return made.id
+
+    def _has(self, model_id: str) -> bool:
+        try:
+            return bool(self._get("/v1/models", prefix=model_id)["models"])
+        except ServiceError as error:
+            if error.status != httpx.codes.UNAUTHORIZED:
+                raise
+            return False  # a guest cannot list
 
     def _market_id(self, market: MarketLike) -> str:
         terms = market_terms(market, "market_id")

@@ -8,6 +8,7 @@ from typing import Any
 import httpx
 from pydantic import ValidationError
 
+from sabrlmm_service.local import served_on
 from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _PASSING = (429, 502, 503, 504)
@@ -50,6 +51,17 @@ def _authorisation(api_key: str | None) -> dict[str, str]:
     return {"Authorization": f"Bearer {key}"} if key else {}
 
 
+def _with_own_key(request: httpx.Request) -> httpx.Request:
+    """Sign a request to this user's own `sabrlmm serve`. It is looked for each time, since another
+    user may have its port once it stops."""
+    if request.url.host in _OWN_MACHINE and (served := served_on(request.url.port or 80)):
+        host = httpx.URL(served.url).host
+        if request.url.host in (host, "localhost") and (key := served.key()):
+            request.url = request.url.copy_with(host=host)  # localhost is two addresses
+            request.headers.update(_authorisation(key))
+    return request
+
+
 class Transport:
     """Every request may be sent twice: ids are hashes of content, and jobs carry a key."""
 
@@ -59,7 +71,8 @@ class Transport:
         self._retry_seconds = retry_seconds
         self._http = httpx.Client(
             base_url=url,
-            headers=_authorisation(api_key),
+            headers=(headers := _authorisation(api_key)),
+            auth=None if headers else _with_own_key,
             timeout=_TIMEOUT,
             trust_env=httpx.URL(url).host not in _OWN_MACHINE,  # a proxy has its own localhost
         )

@@ -93,7 +93,7 @@ class Intake:
         owner: str,
     ) -> str:
         # Before the run is built, which may take long. The ledger checks the whole need later.
-        self._store.space.require(int(cost.reply_bytes))
+        self._store.space.require(int(cost.reply_bytes), owner)
         run = run_for(model, earlier, request, cost.trades)
         require_work(run.work, self._settings)
         needs = simulation_needs(run, cost, self._store.jobs.live_workers())

@@ -1,7 +1,6 @@
 """What a worker does for each kind of task. Any task may be run twice, to no ill effect."""
 
 import json
-import re
 import threading
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -18,6 +17,7 @@ from sabrlmm.risk.run import RiskRun
 from sabrlmm.risk.solving.solver import SHARE_OF_A_SOLVE
 from sabrlmm.simulation.chunked import merge, next_checkpoint
 from sabrlmm_service import limits
+from sabrlmm_service.build import BUILD, release_of
 from sabrlmm_service.costs.job import job_cost
 from sabrlmm_service.jobs.needs import Needs, calibration_needs, simulation_needs
 from sabrlmm_service.jobs.recipes import Recipe
@@ -30,14 +30,14 @@ from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, Simulati
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import Arrays, Stored, pack_arrays, unpack_arrays
-from sabrlmm_service.store.ledger import VERSION, JobGoneError, Task
+from sabrlmm_service.store.ledger import JobGoneError, Task
 
 T = TypeVar("T")
 
 _KEPT_MODELS, _KEPT_RUNS = 4, 8
 _SECONDS_BETWEEN_REPORTS = 0.1
 _MADE_BY = "__version__"
-_MIXED = "workers of two releases shared this job; upgrade them all, and submit it again"
+_MIXED = "workers of two builds shared this job; upgrade them all, and submit it again"
 
 
 class DrainingError(Exception):
@@ -92,7 +92,7 @@ class Performer:
             megabytes = float(job.get("megabytes", 0))
             room = self._room.taken(task.job_id, job["uses"].decode(), megabytes)
             with tagged(request_id=job["request_id"].decode()), room:
-                if version != VERSION:
+                if version != BUILD:
                     return self._restart(task, version, calibrates)
                 if not calibrates and self._prepare(task.job_id).run.is_unsolved:
                     return self._solve(task)
@@ -111,16 +111,18 @@ class Performer:
                 kept.pop(item_id, None)
 
     def _restart(self, task: Task, version: str, calibrates: bool) -> list[Task]:
-        """Chunks from two versions do not belong together, so those done so far are dropped."""
-        if _release(version) > _release(VERSION):
+        """Chunks from two builds do not belong together, so those done so far are dropped."""
+        if release_of(version) > release_of(BUILD):
             raise ComputationError(_MIXED)
-        log("job restarted after an upgrade", earlier=version)
+        log("job restarted after an upgrade or a restore", earlier=version)
         if calibrates:
             recipe = Recipe.from_stored(self._stored(task.job_id).value)
             needs = calibration_needs(recipe.check_calibration(), recipe.model_id, 0)
         else:
             needs = self._needs(task.job_id, self._prepare(task.job_id))
-        return self._ledger.restart(task, needs.plan)
+        if (opened := self._ledger.restart(task, needs.plan)) is None:
+            raise ComputationError(_MIXED)
+        return opened
 
     def _needs(self, job_id: str, ready: _Ready) -> Needs:
         # It was accepted, so today's limits do not apply.
@@ -155,11 +157,12 @@ class Performer:
     def _calibrate(self, job_id: str) -> list[Task]:
         recipe = Recipe.from_stored(self._stored(job_id).value)
         progress = self._reporter(job_id, 1.0)
-        # A worker that died just after storing the model has left nothing to do.
-        if not self._models.touch(recipe.model_id):
+        desk = self._ledger.read(job_id).get("owner", b"").decode()
+        # Another desk's job may have made it, or a worker that died just after storing it.
+        if not self._models.own(recipe.model_id, desk):
             start, threads = recipe.request.warm_start, self._settings.calibration_threads
             model = recipe.calibrate(self._model(start) if start else None, progress, threads)
-            self._models.put(model, recipe.model_id)
+            self._models.put(model, recipe.model_id, desk)
         result = CalibrationResult(model_id=recipe.model_id)
         return self._succeed(job_id, result.model_dump_json().encode())
 
@@ -238,8 +241,8 @@ class Performer:
             if not (stored := self._ledger.part(job_id, str(name))):
                 raise _CheckedError
             part = unpack_arrays(stored)
-            # An earlier release's worker may have handed in a chunk after its job was restarted.
-            if str(part.pop(_MADE_BY, "")) != VERSION:
+            # Another build's worker may have handed in a chunk after its job was restarted.
+            if str(part.pop(_MADE_BY, "")) != BUILD:
                 raise ComputationError(_MIXED)
             yield part
 
@@ -274,8 +277,4 @@ class Performer:
 
 
 def _packed(arrays: Arrays) -> bytes:
-    return pack_arrays(arrays | {_MADE_BY: np.array(VERSION)})
-
-
-def _release(version: str) -> list[int]:
-    return [int(number) for number in re.findall(r"\d+", version)]
+    return pack_arrays(arrays | {_MADE_BY: np.array(BUILD)})

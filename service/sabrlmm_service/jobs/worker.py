@@ -22,6 +22,7 @@ from sabrlmm_service.logs import configure_logs, log, tagged
 from sabrlmm_service.schemas.problems import problem_from
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
+from sabrlmm_service.store.adoption import adopt_earlier
 from sabrlmm_service.store.check import UnfitStoreError, cause_of, require_fit, risks
 from sabrlmm_service.store.connection import DENIALS, is_passing
 from sabrlmm_service.store.ledger import LANES, MOST_ATTEMPTS, Lane, Task
@@ -57,7 +58,7 @@ class _Worker:
     def __init__(self, settings: Settings, stop: threading.Event) -> None:
         self._name = f"{socket.gethostname()}:{os.getpid()}:{secrets.token_hex(4)}"
         self._beat_seconds = settings.lease_seconds / _BEATS_A_LEASE
-        self._stop = stop
+        self._stop, self._settings = stop, settings
         self._store = Store(settings, patient=True)
         self._ledger = self._store.jobs
         self._queues = Queues(self._store.client)
@@ -77,6 +78,8 @@ class _Worker:
 
     def _run(self) -> None:
         require_fit(self._store.client)
+        self._store.set_retention(may_shorten=False)
+        adopt_earlier(self._store, self._settings)
         for risk in risks(self._store.client):
             log(risk, logging.WARNING)
         dramatiq.actor(actor_name=ACTOR, queue_name=LANES[0], broker=self._queues)(self._deliver)

@@ -34,6 +34,8 @@ class Move(Reply):
     """When it was pointed there."""
     moved_by: str | None
     """The name of the key that did it, if that has one."""
+    as_of: datetime.date | None = None
+    """The date of that market, if it has one."""
 
 
 class Name(Move):
@@ -41,18 +43,22 @@ class Name(Move):
 
     name: str
     """With "@" before it, it stands for the id."""
+    owner: str | None = None
+    """The desk that may move it. Null for an administrator's."""
     history: list[Move]
-    """Its last moves, newest first, starting with this one. What it has left may since have
-    expired."""
+    """Its last 20 moves, and the last of each market date for 400 days; newest first, starting with
+    this one. What they point at is kept, unless its owner deletes it."""
 
     @classmethod
     def from_stored(cls, name: str, document: Document) -> Self:
         moves: list[dict[str, Any]] = [
             {"model_id": None, "market_id": None, f"{document['kind']}_id": move["id"]}
             | {"moved_at": move["at"] / 1000, "moved_by": move["by"] or None}
+            | {"as_of": move.get("as_of")}
             for move in document["moves"]
         ]
-        return cls.model_validate({"name": name, "history": moves, **moves[0]})
+        owner = document.get("owner", document["moves"][0]["by"]) or None
+        return cls.model_validate({"name": name, "owner": owner, "history": moves, **moves[0]})
 
 
 class Page(Reply):

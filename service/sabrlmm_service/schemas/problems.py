@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, TypeVar
 
+import pydantic_core
 from pydantic import ValidationError
 
 from sabrlmm.errors import ComputationError, InputError
@@ -13,6 +14,7 @@ from sabrlmm_service.errors import RefusalError
 from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _LONGEST_DETAIL = 2000
+_MOST_FAULTS = 10_000
 
 T = TypeVar("T")
 
@@ -58,10 +60,21 @@ def validated(validate: Callable[[Any], T], body: object) -> T:
     try:
         return validate(body)
     except ValidationError as error:
+        require_few(error)
         item = error.errors()[0]
         detail, further = _reason(item)
         path = _path_in(body, item["loc"], missing=item["type"] == "missing")
         raise InputError(detail, *path, *further) from None
+
+
+def require_few(error: ValidationError) -> None:
+    """Wording a fault takes over a kilobyte, so of a great many only the first is told."""
+    if (faults := error.error_count()) > _MOST_FAULTS:
+        listed = error.json(include_url=False, include_context=False, include_input=False)
+        first = pydantic_core.from_json(listed[: 2**16], allow_partial=True)[0]
+        where = "/".join(str(step)[:40] for step in first.get("loc", ()))
+        detail = f"there are {faults:,} faults; the first is at /{where}: {first.get('msg')}"
+        raise InputError(detail) from None
 
 
 def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldError]:

@@ -1,10 +1,14 @@
 """Everything that is kept, in one Redis."""
 
+import redis
+
 from sabrlmm_service.settings import Settings
-from sabrlmm_service.store.connection import connect
+from sabrlmm_service.store.check import cause_of
+from sabrlmm_service.store.connection import PREFIX, connect
 from sabrlmm_service.store.documents import Documents
 from sabrlmm_service.store.ledger import Ledger
 from sabrlmm_service.store.names import DocumentKind, Names
+from sabrlmm_service.store.script import Script
 from sabrlmm_service.store.space import Space
 from sabrlmm_service.store.summaries import market_summary, model_summary
 
@@ -12,18 +16,33 @@ __all__ = ["Store"]
 
 
 class Store:
-    def __init__(self, settings: Settings, *, patient: bool = False) -> None:
-        self.client = connect(settings, patient=patient)
-        self.space = Space(self.client, settings)
-        self.markets = Documents(
-            self.client, "market", settings.market_days, self.space, market_summary
-        )
-        self.models = Documents(
-            self.client, "model", settings.model_days, self.space, model_summary
-        )
+    def __init__(
+        self, settings: Settings, *, patient: bool = False, seconds: float | None = None
+    ) -> None:
+        self.client = client = connect(settings, patient=patient, seconds=seconds)
+        self.script = script = Script(client, settings)
+        self.space = Space(client, script, settings)
+        self.markets = Documents(client, script, "market", self.space, market_summary)
+        self.models = Documents(client, script, "model", self.space, model_summary)
         self.documents: dict[DocumentKind, Documents] = {
             "market": self.markets,
             "model": self.models,
         }
-        self.names = Names(self.client, self.documents)
-        self.jobs = Ledger(self.client, settings, self.models, self.space)
+        self.names = Names(client, script, self.documents)
+        self.jobs = Ledger(client, script, settings, self.models, self.space)
+
+    def set_retention(self, *, may_shorten: bool) -> None:
+        """Make the periods that this process was given the store's own."""
+        self.script("set_retention", may_shorten=may_shorten)
+
+    def require_writable(self) -> None:
+        """A server refuses this whenever it would refuse a write, though it changes nothing."""
+        self.client.delete(f"{PREFIX}nothing")
+
+    def trouble(self) -> str | None:
+        """Why it can take no new work, with the cure."""
+        try:
+            self.require_writable()
+            return self.space.disk_trouble() or self.space.memory_trouble()
+        except redis.RedisError as error:
+            return self.space.disk_trouble() or cause_of(error)

@@ -6,7 +6,7 @@ import secrets
 import redis
 from redis import exceptions
 
-from sabrlmm_service.store.connection import PREFIX, is_passing
+from sabrlmm_service.store.connection import PREFIX, is_from_replica, is_passing
 
 _OLDEST = (6, 2)
 _ACL = f"~{PREFIX}* +@all -@dangerous +info +keys"
@@ -15,7 +15,8 @@ _COMMANDS = (
     "TIME, KEYS K, SCRIPT LOAD return, EVALSHA 0 0, "
     "SET K 1 PX 1000, GET K, MGET K, STRLEN K, EXISTS K, "
     "SCAN 0 COUNT 1, GETRANGE K 0 0, PERSIST K, "
-    "PTTL K, PEXPIRE K 1000, RENAME K K, HSET K a 1, HGET K a, HMGET K a, HGETALL K, HDEL K a, "
+    "HKEYS K, HSTRLEN K a, HSETNX K a 1, ZRANGE K 0 0, RENAME K K, "
+    "HSET K a 1, HGET K a, HMGET K a, HGETALL K, HDEL K a, "
     "HEXISTS K a, HINCRBY K a 1, HLEN K, SADD K a, SREM K a, SCARD K, SISMEMBER K a, SMEMBERS K, "
     "ZADD K 1 a, ZREM K a, ZSCORE K a, ZCOUNT K 0 0, ZRANGEBYSCORE K 0 0, ZREVRANGEBYSCORE K 0 0, "
     "ZREMRANGEBYSCORE K 0 0, RPUSH K a, LPOP K, LLEN K, LREM K 0 a, LRANGE K 0 0, "
@@ -28,11 +29,19 @@ class UnfitStoreError(Exception):
 
 
 def cause_of(error: redis.RedisError) -> str:
-    """What to tell an operator of an error that will not pass."""
+    """What to tell an operator of an error."""
     if isinstance(error, exceptions.AuthenticationError):
         return f"the store refused the user or the password ({error}); mend SABRLMM_REDIS_URL"
     if isinstance(error, exceptions.NoPermissionError):
         return f"the store's user lacks a right ({error}); give it `{_ACL}`"
+    if is_from_replica(error):
+        return "the store is a replica; await its failover, or point SABRLMM_REDIS_URL at a master"
+    if "MISCONF" in str(error):
+        return "the store cannot write to its disk; free some space there"
+    if isinstance(error, exceptions.OutOfMemoryError):
+        return "the store is full; raise Redis's maxmemory, or delete jobs and models"
+    if is_passing(error):
+        return "the store is not answering; try again shortly, and if that lasts, read its log"
     return f"the store refused a command ({error})"
 
 
@@ -53,13 +62,11 @@ def _require_fit(client: redis.Redis) -> None:
         raise UnfitStoreError(f"the store is Redis {version}; use {oldest} or later, or Valkey")
     if info.get("cluster_enabled"):
         raise UnfitStoreError("the store is a cluster; point SABRLMM_REDIS_URL at a single server")
-    if info.get("role") == "slave":
-        raise UnfitStoreError("the store is a replica; point SABRLMM_REDIS_URL at its master")
     key = f"{PREFIX}check:{secrets.token_hex(8)}"
     for command in (each.split() for each in _COMMANDS.split(", ")):
         try:
             client.execute_command(*(key if word == "K" else word for word in command))  # type: ignore[no-untyped-call]
-        except exceptions.NoPermissionError:
+        except (exceptions.NoPermissionError, exceptions.ReadOnlyError):
             raise
         except exceptions.ResponseError as error:  # most are only of the wrong type for the key
             if "unknown command" in str(error):

@@ -38,8 +38,14 @@ def is_passing(error: redis.RedisError) -> bool:
     """Whether the same command may work later, with no change of settings."""
     if isinstance(error, exceptions.ConnectionError | exceptions.TimeoutError):
         return not isinstance(error, DENIALS)
-    known = exceptions.OutOfMemoryError | exceptions.ReadOnlyError
+    # A script is missing if the server has restarted again since it was loaded.
+    known = exceptions.OutOfMemoryError | exceptions.ReadOnlyError | exceptions.NoScriptError
     return isinstance(error, known) or any(word in str(error) for word in _PASSING)
+
+
+def is_from_replica(error: redis.RedisError) -> bool:
+    """Inside a script, some servers word it as any other error."""
+    return isinstance(error, exceptions.ReadOnlyError) or "READONLY" in str(error)
 
 
 class _Client(redis.Redis):
@@ -49,7 +55,7 @@ class _Client(redis.Redis):
     _warned = -_SECONDS_BETWEEN_WARNINGS
 
     def execute_command(self, *args: Any, **options: Any) -> Any:
-        drops, waited = 0, False
+        drops, waited, reconnected = 0, False, False
         while True:
             try:
                 reply = self._send(*args, **options)
@@ -68,7 +74,14 @@ class _Client(redis.Redis):
                 if "Protocol error" in str(error):
                     self.connection_pool.disconnect(inuse_connections=False)
                     raise _dropped(args, error) from None
-                raise
+                if not is_from_replica(error):
+                    raise
+                # After a failover the address leads to the new master, but open connections do not.
+                self.connection_pool.disconnect(inuse_connections=False)
+                if reconnected and not self.patient:
+                    raise
+                waited = (reconnected and self._wait(error)) or waited
+                reconnected = True
             else:
                 if waited:
                     log("the store answers again")
@@ -102,9 +115,10 @@ def _dropped(args: tuple[Any, ...], error: redis.RedisError) -> Exception:
     )
 
 
-def connect(settings: Settings, *, patient: bool) -> redis.Redis:
-    """A `patient` client waits out an outage, and any other gives up at once."""
-    timeout = _WORKER_TIMEOUT if patient else _API_TIMEOUT
+def connect(settings: Settings, *, patient: bool, seconds: float | None = None) -> redis.Redis:
+    """A `patient` client waits out an outage, and any other gives up at once. Each command has
+    `seconds`."""
+    timeout = seconds or (_WORKER_TIMEOUT if patient else _API_TIMEOUT)
     client = _Client.from_url(
         settings.redis_url.get_secret_value(),
         socket_timeout=timeout,

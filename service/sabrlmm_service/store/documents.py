@@ -8,73 +8,75 @@ from typing import cast
 
 import redis
 
-from sabrlmm_service.errors import NotFoundError, UnavailableError
-from sabrlmm_service.store.connection import EVEN_IF_FULL, PREFIX
-from sabrlmm_service.store.formats import HEAD, Document, content_id, pack, summary_in, unpack
+from sabrlmm_service.errors import ConflictError, ForbiddenError, NotFoundError, UnavailableError
+from sabrlmm_service.store.connection import PREFIX
+from sabrlmm_service.store.formats import HEAD, Document, pack, summary_in, unpack
+from sabrlmm_service.store.script import Script
 from sabrlmm_service.store.space import Space
 
-# A use renews the retention only once this share of it has gone, so that reads seldom write.
-_RENEW_AFTER = 0.001
-_SET_IF_NEW = 'return redis.call("SET", KEYS[1], ARGV[1], "PX", ARGV[2], "NX")'
-# A document that a name points at has no expiry, and must not be given one.
-_RENEW = """
-if redis.call("PTTL", KEYS[1]) > 0 then redis.call("PEXPIRE", KEYS[1], ARGV[1]) end
-return redis.call("EXISTS", KEYS[1])
-"""
 _SCANNED_AT_ONCE, _KEPT_SUMMARIES = 5000, 10_000
 
 
-def milliseconds(days: float) -> int:
-    return max(1, round(days * 86_400_000))
-
-
 class Documents:
+    """A `desk` is the name of the caller's key, which is "" for an administrator's."""
+
     def __init__(
         self,
         client: redis.Redis,
+        script: Script,
         kind: str,
-        days: float,
         space: Space,
         summarise: Callable[[Document], Document],
     ) -> None:
-        self._client = client
-        self._kind = kind
-        self._days = days
-        self._space = space
-        self._set = client.register_script(EVEN_IF_FULL + _SET_IF_NEW)
-        self._renew = client.register_script(_RENEW)
+        self._client, self._run, self._kind, self._space = client, script, kind, space
         self._summarise, self._worked_out = summarise, lru_cache(_KEPT_SUMMARIES)(self._summary)
-        self.lifetime_ms = milliseconds(days)
+
+    def _item(self, document_id: str) -> str:
+        return f"{self._kind}:{document_id}"
 
     def key(self, document_id: str) -> str:
-        return f"{PREFIX}{self._kind}:{document_id}"
+        return PREFIX + self._item(document_id)
 
     def touch(self, document_id: str) -> bool:
         """Whether the document is there. Asking counts as a use."""
-        left = self._client.pttl(self.key(document_id))
-        if 0 <= left < self.lifetime_ms * (1 - _RENEW_AFTER):
-            return bool(self._renew([self.key(document_id)], [self.lifetime_ms]))
-        return left != -2
+        return bool(self._run("touch", item=self._item(document_id)))
 
-    def save(self, document: Document, document_id: str | None = None) -> tuple[str, bool]:
-        """Keep `document`, by default under its own hash. Returns its id and whether it is new."""
-        document_id = document_id or content_id(document)
-        if self.touch(document_id):
-            return document_id, False
+    def own(self, document_id: str, desk: str) -> bool:
+        """Whether the document is there. If so, `desk` has now made it too."""
+        return bool(self._run("own", item=self._item(document_id), desk=desk))
+
+    def save(self, document: Document, document_id: str, desk: str) -> bool:
+        """Returns whether it is new."""
+        if self.own(document_id, desk):
+            return False
         stored = self._packed(document)
-        self._space.require(len(stored))
-        return document_id, self._put(stored, document_id)
+        self._space.require(len(stored), desk)
+        return self._put(stored, document_id, desk)
 
-    def put(self, document: Document, document_id: str) -> bool:
+    def put(self, document: Document, document_id: str, desk: str) -> bool:
         """Write into the room that an accepted job has reserved."""
-        return self._put(self._packed(document), document_id)
+        return self._put(self._packed(document), document_id, desk)
 
     def _packed(self, document: Document) -> bytes:
         return pack(document, self._summarise(document) | {"created_at": round(time.time(), 3)})
 
-    def _put(self, stored: bytes, document_id: str) -> bool:
-        """The first writer wins."""
-        return bool(self._set([self.key(document_id)], [stored, self.lifetime_ms]))
+    def _put(self, stored: bytes, document_id: str, desk: str) -> bool:
+        return bool(self._run("put", stored, item=self._item(document_id), desk=desk))
+
+    def delete(self, document_id: str, desk: str) -> None:
+        """If another desk has made it too, it stays for that one."""
+        outcome, *names = self._run("delete", item=self._item(document_id), desk=desk)
+        if outcome == b"missing":
+            raise self.not_found()
+        if outcome == b"not yours":
+            raise ForbiddenError(
+                f"another desk made this {self._kind}; only it or an administrator may delete it"
+            )
+        if outcome == b"named":
+            listed = ", ".join(sorted(name.decode() for name in names))
+            raise ConflictError(
+                f"names point at this {self._kind} ({listed}); move or delete those first"
+            )
 
     def size(self, document_id: str) -> int:
         """In bytes; 0 if it is not there."""
@@ -111,8 +113,10 @@ class Documents:
         return self._summarise(unpack(cast(bytes, stored)))
 
     def not_found(self, *field: str) -> NotFoundError:
+        days = self._run.days(self._kind)
         return NotFoundError(
-            f"no such {self._kind}: one is kept for {self._days:g} days after its last use; "
+            f"no such {self._kind}: one is kept for {days:g} days after its last use, or less "
+            "if a name has superseded it; "
             f"POST /v1/{self._kind}s makes it again",
             *field,
         )

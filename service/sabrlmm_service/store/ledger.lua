@@ -1,4 +1,4 @@
--- The ledger of jobs. Each command is atomic and safe to repeat, and all times are the store's.
+-- The ledger of jobs. This follows holdings.lua and names.lua, and ends the script.
 --
 -- job:ID         hash    the job: its state, its request, and its outcome
 -- open:ID        set     its tasks that were issued and are not complete
@@ -10,7 +10,6 @@
 -- turns:LINE     list    the unfinished jobs of a line, which is one owner's in one lane
 -- busy:LINE      set     "ID/TASK" of that line's open tasks
 -- lines          set     the lines that have jobs
--- expiries       zset    "ID" or "ID/OWNER" of ended jobs, by when they expire
 -- tasks          zset    "ID/TASK" of every open task, by when it is next doubted
 -- leases         hash    "ID/TASK" to the token of the delivery that is running it
 -- workers        zset    workers, by when they count as dead
@@ -18,14 +17,6 @@
 --
 -- A large value comes in pieces. They are kept in the fields NAME, NAME.1, NAME.2 and so on, with
 -- their total size in NAME.bytes.
-
-local prefix, command, args = KEYS[1], ARGV[1], cjson.decode(ARGV[2])
-local clock = redis.call("TIME")
-local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
-
-local function call(name, key, ...)
-  return redis.call(name, prefix .. key, ...)
-end
 
 local job = args.id and "job:" .. args.id
 local task = args.task and args.id .. "/" .. args.task
@@ -39,27 +30,12 @@ local function set(...)
   call("HINCRBY", job, "revision", 1)
 end
 
-local function count(name, amount)
-  return call("HINCRBY", "counters", name, amount)
-end
-
-local function counted(name)
-  return tonumber(call("HGET", "counters", name) or 0)
-end
-
 local function is_unfinished()
   return call("SISMEMBER", "unfinished", args.id) == 1
 end
 
 local function live_workers()
   return call("ZCOUNT", "workers", now, "+inf")
-end
-
--- Whether a model is there. One that a name points at has no expiry to renew.
-local function renew(model)
-  local left = call("PTTL", "model:" .. model)
-  if left > 0 then call("PEXPIRE", "model:" .. model, args.model_ms) end
-  return left ~= -2
 end
 
 -- Values in pieces
@@ -164,46 +140,68 @@ local function count_paths()
   end
 end
 
-local function expiry_name()
-  local owner = get("owner") or ""
-  return owner == "" and args.id or args.id .. "/" .. owner
+-- While a job runs, its desk is charged for the room that it has reserved too.
+local function charge_job(record)
+  record.owners[get("owner") or ""] = true
+  record.bytes = size_of(job) + (is_unfinished() and tonumber(get("reserved") or 0) or 0)
 end
 
-local function unlist(name)
-  local id, owner = string.match(name, "^([^/]+)/?(.*)")
-  call("ZREM", "expiries", name)
-  call("ZREM", "jobs", id)
-  call("ZREM", "jobs:" .. owner, id)
+local function has_ended()
+  return get("status") ~= "queued" and get("status") ~= "running"
 end
 
-local commands = { live_workers = live_workers }
+local function list_job()
+  local number, owner = count("accepted", 1), get("owner") or ""
+  call("ZADD", "jobs", number, args.id)
+  if owner ~= "" then call("ZADD", "jobs:" .. owner, number, args.id) end
+  if (get("claim") or "") ~= "" and (not has_ended() or get("makes") == "") then
+    call("SET", "claim:" .. get("claim"), args.id, "NX")
+  end
+end
+
+local function admit()
+  call("SADD", "unfinished", args.id)
+  count_job(1)
+  amend(job, charge_job)
+  return begin_turns()
+end
+
+commands.live_workers = live_workers
 
 function commands.create()
   local holder = args.claim ~= "" and call("GET", "claim:" .. args.claim)
   if holder or call("EXISTS", job) == 1 then return { "claimed", holder or args.id } end
-  if args.makes ~= "" and call("EXISTS", "model:" .. args.makes) == 1 then return { "made" } end
-  local own = counted("owned:" .. args.owner)
-  if args.owner == "" then own = call("SCARD", "unfinished") - counted("owned") end
-  if own >= args.most then return { "full" } end
+  if args.makes ~= "" and own("model:" .. args.makes, args.owner) then return { "made" } end
+  local open = counted("owned:" .. args.owner)
+  if args.owner == "" then open = call("SCARD", "unfinished") - counted("owned") end
+  if open >= args.most then return { "full" } end
   if counted("reserved") + args.reserved > args.free then return { "no room" } end
-  if args.uses ~= "" and not renew(args.uses) then return { "no model" } end
-  if args.earlier ~= "" and not renew(args.earlier) then return { "no earlier model" } end
+  if args.uses ~= "" and not use("model:" .. args.uses) then return { "no model" } end
+  if args.earlier ~= "" and not use("model:" .. args.earlier) then return { "no earlier model" } end
   set("kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
     "uses", args.uses, "earlier", args.earlier, "claim", args.claim, "fingerprint", args.fingerprint,
     "request_id", args.request_id, "status", "queued", "created", now)
   keep(job, "request", 1)
-  if args.claim ~= "" then call("SET", "claim:" .. args.claim, args.id) end
-  local number = count("accepted", 1)
-  call("ZADD", "jobs", number, args.id)
-  if args.owner ~= "" then call("ZADD", "jobs:" .. args.owner, number, args.id) end
-  call("SADD", "unfinished", args.id)
-  count_job(1)
-  return { "created", begin_turns() }
+  list_job()
+  return { "created", admit() }
 end
 
--- A job that an earlier release accepted begins again, cut up as this one would cut it.
+-- Takes in a job that an earlier release stored, or that a backup has just written.
+function commands.adopt_job()
+  if not exists(job) or record_of(job) then return end
+  if not call("ZSCORE", "jobs", args.id) then list_job() end
+  if is_unfinished() then return amend(job, charge_job) end
+  if has_ended() then return use(job, charge_job) end
+  args.makes = get("makes")
+  admit()
+end
+
+-- A job that other code accepted begins again, cut up as this code would cut it. If it has been
+-- here before, two builds are taking it from each other, and nothing is returned.
 function commands.restart()
   if not is_unfinished() or get("version") == args.version then return {} end
+  if get("left:" .. args.version) then return nil end
+  set("left:" .. get("version"), 1)
   drop_work()
   forget(job, "partial_result")
   return begin_turns()
@@ -311,21 +309,16 @@ function commands.finish()
   call("SREM", "unfinished", args.id)
   call("LREM", "turns:" .. line, 0, args.id)
   if call("EXISTS", "turns:" .. line) == 0 then call("SREM", "lines", line) end
-  call("PEXPIRE", job, args.job_ms)
-  call("ZADD", "expiries", now + args.job_ms, expiry_name())
-  renew(get("uses"))
-  renew(get("earlier") or "")
+  use(job, charge_job)
+  use("model:" .. get("uses"))
+  use("model:" .. (get("earlier") or ""))
   -- An idempotency key lasts as long as its job. A model that was not made may be asked for again.
-  call("PEXPIRE", "claim:" .. get("claim"), get("makes") == "" and args.job_ms or 0)
+  if get("makes") ~= "" then call("DEL", "claim:" .. get("claim")) end
   return take_turns(line, {})
 end
 
 function commands.purge()
-  if is_unfinished() or call("EXISTS", job) == 0 then return end
-  local claim = "claim:" .. get("claim")
-  if call("GET", claim) == args.id then call("DEL", claim) end
-  unlist(expiry_name())
-  call("DEL", job)
+  if not is_unfinished() then remove(job) end
 end
 
 function commands.heartbeat()
@@ -339,9 +332,7 @@ end
 -- then those that new workers make room for.
 function commands.sweep()
   call("ZREMRANGEBYSCORE", "workers", 0, now)
-  for _, name in ipairs(call("ZRANGEBYSCORE", "expiries", 0, now, "LIMIT", 0, 1000)) do
-    unlist(name)
-  end
+  clear_out_expired()
   local doubted, opened = {}, {}
   for _, name in ipairs(call("ZRANGEBYSCORE", "tasks", 0, now)) do
     call("HDEL", "leases", name)
@@ -358,22 +349,9 @@ function commands.sweep()
   return { doubted, opened }
 end
 
--- A model that an unfinished job needs is set aside for it, out of callers' sight. One that
--- has names stays, and those are returned.
-function commands.delete_model()
-  if call("EXISTS", "model:" .. args.model) == 0 then return 0 end
-  local names = call("SMEMBERS", "pins:model:" .. args.model)
-  if #names > 0 then return names end
-  for _, id in ipairs(call("SMEMBERS", "unfinished")) do
-    local held = call("HMGET", "job:" .. id, "uses", "earlier")
-    if held[1] == args.model or held[2] == args.model then
-      call("RENAME", "model:" .. args.model, prefix .. "retired:" .. args.model)
-      return call("PEXPIRE", "retired:" .. args.model, args.job_ms)
-    end
-  end
-  return call("DEL", "model:" .. args.model)
+if args.writes then
+  call("DEL", "nothing") -- see EVEN_IF_FULL in connection.py
+  -- The store may have been replaced by an empty one since this process told it.
+  for kind, stated in pairs(args.stated) do call("HSETNX", "retention", kind, stated) end
 end
-
--- See EVEN_IF_FULL in connection.py.
-if args.writes then call("DEL", "nothing") end
 return commands[command]()

@@ -4,18 +4,16 @@ import json
 import uuid
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
-from importlib.resources import files
-from itertools import chain
 from typing import Any, Literal, cast, get_args
 
 import redis
 
-from sabrlmm_service.errors import ConflictError, NotFoundError, QueueFullError
+from sabrlmm_service.build import BUILD
+from sabrlmm_service.errors import NotFoundError, QueueFullError
 from sabrlmm_service.logs import current_request_id
-from sabrlmm_service.settings import Settings
+from sabrlmm_service.settings import GUEST, Settings
 from sabrlmm_service.store.connection import PREFIX
-from sabrlmm_service.store.documents import Documents, milliseconds
+from sabrlmm_service.store.documents import Documents
 from sabrlmm_service.store.formats import (
     FORMAT,
     Document,
@@ -25,6 +23,7 @@ from sabrlmm_service.store.formats import (
     require_readable,
     unpack,
 )
+from sabrlmm_service.store.script import PIECE, Script
 from sabrlmm_service.store.space import Space
 
 Kind = Literal["calibration", "simulation"]
@@ -33,15 +32,11 @@ Ending = Literal["succeeded", "failed", "cancelled"]
 Status = Literal["queued", "running", Ending]
 LANES: tuple[Lane, ...] = get_args(Lane)
 ENDINGS: tuple[Ending, ...] = get_args(Ending)
-VERSION = version("sabrlmm")
 
 # A task that loses its worker this often is taken to be the cause, and fails its job.
 MOST_ATTEMPTS = 4
 # After this many it no longer runs beside other suspects, so that the blame falls on the right one.
 _SUSPECT_ATTEMPTS = 2
-# Bytes in a piece of a large value. Any Redis takes twice as many in one value.
-PIECE = 2**19
-_READING = ("fetch", "live_workers")
 
 _SUMMARY = (
     "kind",
@@ -84,7 +79,7 @@ class Plan:
     def arguments(self) -> dict[str, object]:
         return {
             "format": FORMAT,
-            "version": VERSION,
+            "version": BUILD,
             "preparations": self.preparations,
             "tasks": self.preparations + self.chunks,
             "window": self.window,
@@ -115,28 +110,20 @@ class Order:
 class Ledger:
     """A method that returns tasks has opened them, and its caller sends them.
 
-    Where there is an `owner`, a name sees only its own jobs, and "" sees them all.
+    Where there is an `owner`, a desk sees only its own jobs, and "" sees them all. A guest sees
+    any whose id it has.
     """
 
     def __init__(
-        self, client: redis.Redis, settings: Settings, models: Documents, space: Space
+        self,
+        client: redis.Redis,
+        script: Script,
+        settings: Settings,
+        models: Documents,
+        space: Space,
     ) -> None:
         self._client, self._settings, self._models, self._space = client, settings, models, space
-        self._script = client.register_script((files(__package__) / "ledger.lua").read_text())
-        self._periods = {
-            "lease_ms": round(settings.lease_seconds * 1000),
-            "job_ms": milliseconds(settings.job_days),
-            "model_ms": milliseconds(settings.model_days),
-        }
-
-    def _run(self, command: str, *values: bytes, **args: object) -> Any:
-        pieces = [
-            [memoryview(value)[at : at + PIECE] for at in range(0, len(value), PIECE)]
-            for value in values
-        ]
-        args |= {"pieces": list(map(len, pieces)), "writes": command not in _READING}
-        header = json.dumps(self._periods | args)
-        return self._script([PREFIX], [command, header, *chain.from_iterable(pieces)])
+        self._script, self._run = script, script.in_pieces
 
     def _fetch(self, key: str, field: str) -> bytes:
         """A whole value, which is empty if it is missing."""
@@ -148,7 +135,8 @@ class Ledger:
         """The job that answers `order`, which is None if its model exists. There is no list of
         tasks unless the job is new."""
         job_id, request = uuid.uuid4().hex, pack(order.request)
-        most, usage = self._settings.most_unfinished(order.owner), self._space.usage()
+        most, wanted = self._settings.most_unfinished(order.owner), order.reserved + len(request)
+        usage = self._space.make_room(wanted, order.owner)
         outcome, *rest = self._run(
             "create",
             request,
@@ -164,7 +152,7 @@ class Ledger:
             request_id=current_request_id(),
             most=most,
             reserved=order.reserved,
-            free=usage.limit - usage.used - len(request),
+            free=usage.free + usage.reserved - len(request),
         )
         if outcome == b"full":
             whose = " of this key" if order.owner else ""
@@ -172,7 +160,7 @@ class Ledger:
                 f"{most} jobs{whose} are unfinished; wait for some to end, or cancel some"
             )
         if outcome == b"no room":
-            raise usage.refusal(order.reserved + len(request))
+            raise usage.refusal(wanted)
         if outcome == b"no model":
             raise self._models.not_found("warm_start" if order.plan.makes_model else "model_id")
         if outcome == b"no earlier model":
@@ -189,8 +177,8 @@ class Ledger:
         """Those of `fields` that the job has. Of a large value, that is its first piece."""
         names = ["format", "owner", *fields]
         job = _present(names, self._client.hmget(_key(job_id), names))
-        if not job or owner not in ("", job.get("owner", b"").decode()):
-            days = self._settings.job_days
+        if not job or owner not in ("", GUEST, job.get("owner", b"").decode()):
+            days = self._script.days("job")
             raise JobGoneError(f"no such job: one is kept for {days:g} days after it ends")
         return job
 
@@ -247,12 +235,10 @@ class Ledger:
         """Forget an ended job, with its result and its idempotency key."""
         self._run("purge", id=job_id)
 
-    def delete_model(self, model_id: str) -> None:
-        if not (outcome := self._run("delete_model", model=model_id)):
-            raise self._models.not_found()
-        if isinstance(outcome, list):
-            names = ", ".join(sorted(name.decode() for name in outcome))
-            raise ConflictError(f"this model has names ({names}); move or delete those first")
+    def adopt(self, job_id: str) -> None:
+        """Take in a job from an earlier release or a backup. An unfinished one from a backup is of
+        no build, so a worker plans it again."""
+        self._run("adopt_job", id=job_id, **Plan(megabytes=0).arguments() | {"version": ""})
 
     def live_workers(self) -> int:
         return int(self._run("live_workers"))
@@ -278,9 +264,10 @@ class Ledger:
         )
         return verdict.decode()  # type: ignore[no-any-return]
 
-    def restart(self, task: Task, plan: Plan) -> list[Task]:
-        """Begin an earlier release's job again, once."""
-        return _tasks(self._run("restart", id=task.job_id, **plan.arguments()))
+    def restart(self, task: Task, plan: Plan) -> list[Task] | None:
+        """Begin another build's job again, once. None if that build took it from this one."""
+        opened = self._run("restart", id=task.job_id, **plan.arguments())
+        return None if opened is None else _tasks(opened)
 
     def solved(self, task: Task, answer: str, progress: float, plan: Plan) -> list[Task]:
         """Keep the `answer` of a job's solve, once, and begin the run at it."""

@@ -1,19 +1,19 @@
 """Names, such as "usd-live", and the other ways to say which market or model is meant."""
 
-import json
 import re
 from collections.abc import Mapping
-from importlib.resources import files
 from typing import Literal, cast
 
 import redis
 
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
-from sabrlmm_service.errors import ConflictError, NotFoundError
+from sabrlmm_service.errors import ConflictError, ForbiddenError, NotFoundError, UnauthorizedError
+from sabrlmm_service.settings import GUEST
 from sabrlmm_service.store.connection import PREFIX
 from sabrlmm_service.store.documents import Documents
 from sabrlmm_service.store.formats import FORMAT, Document, unpack
+from sabrlmm_service.store.script import Script
 
 DocumentKind = Literal["market", "model"]
 
@@ -23,13 +23,14 @@ _SHOWN = 3
 
 
 class Names:
-    """A name's document has its `kind`, and its `moves`: each an `id`, `at` and `by`."""
+    """names.lua says what a name's document holds."""
 
-    def __init__(self, client: redis.Redis, documents: Mapping[DocumentKind, Documents]) -> None:
-        self._client, self._documents = client, documents
-        self._script = client.register_script((files(__package__) / "names.lua").read_text())
+    def __init__(
+        self, client: redis.Redis, script: Script, documents: Mapping[DocumentKind, Documents]
+    ) -> None:
+        self._client, self._script, self._documents = client, script, documents
 
-    def resolve(self, kind: DocumentKind, given: str, *field: str) -> str:
+    def resolve(self, kind: DocumentKind, given: str, desk: str, *field: str) -> str:
         """The id that "@name", the start of an id, or a whole id stands for."""
         if given.startswith("@"):
             named = self.get(given[1:], *field)
@@ -39,6 +40,8 @@ class Names:
             return str(named["moves"][0]["id"])
         if not _START_OF_AN_ID.fullmatch(given):
             return given
+        if desk == GUEST:  # a short start can be guessed
+            raise UnauthorizedError("with no key, give the whole id", *field)
         found = sorted(self._documents[kind].ids(given))
         if len(found) > 1:
             some = ", ".join(found[:_SHOWN]) + ", ..." * (len(found) > _SHOWN)
@@ -56,13 +59,17 @@ class Names:
         stored = cast(dict[bytes, bytes], self._client.hgetall(_KEY))
         return {name.decode(): unpack(stored[name]) for name in sorted(stored)}
 
-    def point(self, name: str, kind: DocumentKind, given: str, by: str) -> tuple[Document, bool]:
+    def point(self, name: str, kind: DocumentKind, given: str, desk: str) -> tuple[Document, bool]:
         """Returns the name's document, and whether the name is new."""
         field = f"{kind}_id"
         if self._client.hexists(_KEY, name):
             self.get(name)  # refuses one that a newer release wrote
-        target = self.resolve(kind, given, field)
-        outcome, *stored = self._run(name, kind=kind, id=target, by=by)
+        move = self._move_to(kind, self.resolve(kind, given, desk, field))
+        if "market" in move and not self._documents["market"].touch(move["market"]):
+            content = self._documents["model"].load(move["id"], field)["source"]["market"]
+            self._documents["market"].save(content, move["market"], desk)
+        terms = {"format": FORMAT, "most": limits.NAMES, "latest": limits.MOVES_OF_A_NAME}
+        outcome, *stored = self._change("point", name, desk, kind=kind, move=move, **terms)
         if outcome == b"missing":
             raise self._documents[kind].not_found(field)
         if outcome == b"other kind":
@@ -74,16 +81,28 @@ class Names:
             )
         return unpack(stored[0]), outcome == b"created"
 
-    def delete(self, name: str) -> None:
+    def delete(self, name: str, desk: str) -> None:
         self.get(name)
-        self._run(name)
+        self._change("delete_name", name, desk)
 
-    def _run(self, name: str, **move: str) -> list[bytes]:
-        args = {
-            "name": name,
-            "format": FORMAT,
-            "most": limits.NAMES,
-            "kept": limits.MOVES_OF_A_NAME,
-            "lifetimes": {kind: each.lifetime_ms for kind, each in self._documents.items()},
-        }
-        return cast(list[bytes], self._script([PREFIX], [json.dumps(args | move)]))
+    def adopt(self, name: str, stored: bytes, *, is_there: bool) -> bool:
+        """Take in a name from an earlier release, or from a backup unless the name is taken."""
+        value = unpack(stored)
+        moves = [self._move_to(value["kind"], move["id"]) | move for move in value["moves"]]
+        value = {"owner": moves[0]["by"]} | value | {"moves": moves}
+        expected = stored.decode() if is_there else ""
+        return bool(
+            self._script("adopt_name", name=name, value=value, expected=expected, format=FORMAT)
+        )
+
+    def _move_to(self, kind: DocumentKind, target: str) -> Document:
+        summary = next(self._documents[kind].summaries([target]), {})
+        facts = {"id": target, "as_of": summary.get("as_of"), "market": summary.get("market_id")}
+        return {name: fact for name, fact in facts.items() if fact is not None}
+
+    def _change(self, command: str, name: str, desk: str, **args: object) -> list[bytes]:
+        reply: list[bytes] = self._script(command, name=name, desk=desk, **args)
+        if reply[0] == b"not yours":
+            whose = f"the desk {reply[1].decode()}" if reply[1] else "the administrator"
+            raise ForbiddenError(f"this name belongs to {whose}; ask them, or choose another name")
+        return reply

@@ -12,6 +12,9 @@ from api_tests.calls import job, ok, refused
 from api_tests.stacks import serve, store_of
 
 from sabrlmm.model import Model
+from sabrlmm_service.settings import Settings
+from sabrlmm_service.store import Store
+from sabrlmm_service.store.adoption import adopt_earlier
 from sabrlmm_service.store.formats import FORMAT
 
 SAMPLES = [Path(__file__).with_name(f"format_{number}.json") for number in range(1, FORMAT + 1)]
@@ -21,6 +24,7 @@ SAMPLES = [Path(__file__).with_name(f"format_{number}.json") for number in range
 def service():
     with serve(workers=1) as service:
         service.store = store_of(service)
+        service.settings = Settings(redis_url=f"unix://{service.data_dir}/store/socket")
         yield service
 
 
@@ -41,6 +45,9 @@ def test_stored_values_open_whole_and_price_as_they_did(service, path, tmp_path)
             service.store.hset(key, mapping=value)
         else:
             service.store.set(key, value)
+    # A worker takes over a store of an earlier format as it starts.
+    service.store.hdel("sabrlmm:clock", "adopted")
+    adopt_earlier(Store(service.settings), service.settings)
     for route, reply in sample["replies"].items():
         assert holds(ok(client.get(route)), reply), route
         if "market" in reply:
@@ -55,6 +62,9 @@ def test_stored_values_open_whole_and_price_as_they_did(service, path, tmp_path)
             Model.load(tmp_path / "model.json").shift
             == sample["replies"][f"/v1/models/{key[-32:]}"]["shift"]
         )
+
+        imported = ok(client.post("/v1/models/import", json=json.loads(sample["keys"][key])))
+        assert imported["fit"] == ok(client.get(f"/v1/models/{key[-32:]}"))["fit"]
 
     for request, then in sample["prices"]:
         (price,) = ok(client.post("/v1/price", json=request))["results"]

@@ -1,6 +1,7 @@
 """From a file's bytes to sheets of text cells."""
 
 import csv
+import math
 import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
@@ -133,7 +134,7 @@ class Upload:
 
     @cached_property
     def _decoded(self) -> tuple[str, str]:
-        found = from_bytes(self.data, cp_isolation=_ENCODINGS, threshold=1.0)
+        found = from_bytes(self.data, cp_isolation=_ENCODINGS, threshold=math.inf)
         # A table has too few words to rank them by, and what is sound UTF-8 is never so by chance.
         for each in sorted(found, key=lambda each: "utf_8" not in each.could_be_from_charset):
             if "\0" not in (text := str(each).rstrip("\0")):

@@ -16,15 +16,30 @@ export class Problem extends Error {
   }
 }
 
-async function send(path, { headers, ...request } = {}) {
+/** Keep the key of the link that the service printed, and take it out of the address. */
+function takeLinkKey() {
+  const parts = new URLSearchParams(location.hash.slice(1));
+  if (!parts.has("key")) return;
+  localStorage.setItem(KEY, parts.get("key"));
+  sessionStorage.removeItem(KEY);
+  parts.delete("key");
+  history.replaceState(null, "", `#${parts}`);
+}
+takeLinkKey();
+addEventListener("hashchange", takeLinkKey);
+
+let isDeclined = false;
+
+/** A request that `isOptional` does not ask again for a key that the user has declined to give. */
+async function send(path, { headers, isOptional, ...request } = {}) {
   for (;;) {
-    const key = sessionStorage.getItem(KEY);
+    const key = sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
     const signed = { ...headers, ...(key && { Authorization: `Bearer ${key}` }) };
     const reply = await fetch(path, { ...request, headers: signed }).catch(() => {
       throw new Problem("The service does not answer. Is it still running?");
     });
     if (reply.ok) return reply;
-    if (reply.status === 401 && (await askForKey(key))) continue;
+    if (reply.status === 401 && !(isOptional && isDeclined) && (await askForKey(key))) continue;
     const problem = await reply.json().catch(() => ({}));
     throw new Problem(problem.detail ?? `The service answered ${reply.status}.`, reply.status, problem.errors, problem.questions);
   }
@@ -34,7 +49,7 @@ function askForKey(refused) {
   const dialog = byId("key-dialog");
   byId("key-reason").textContent = refused
     ? "That key was refused. Try another."
-    : "This service needs a key. It is kept until this tab closes.";
+    : "This needs a key, which is kept until this tab closes. If you started the service, open the link that it printed.";
   if (!dialog.open) {
     byId("key").value = dialog.returnValue = "";
     dialog.showModal();
@@ -42,13 +57,14 @@ function askForKey(refused) {
   return new Promise((resolve) => {
     const closed = () => {
       if (dialog.returnValue) sessionStorage.setItem(KEY, byId("key").value.trim());
-      resolve(Boolean(dialog.returnValue));
+      isDeclined = !dialog.returnValue;
+      resolve(!isDeclined);
     };
     dialog.addEventListener("close", closed, { once: true });
   });
 }
 
-export const get = async (path) => (await send(path)).json();
+export const get = async (path, options) => (await send(path, options)).json();
 export const cancel = (job) => send(`v1/jobs/${job.id}`, { method: "DELETE" });
 
 export const put = (path, body) => post(path, body, "PUT");

@@ -8,7 +8,7 @@ const MOST = 100;
 
 export async function refreshLists() {
   // The lists are a help. If they fail, whatever the user asks for next will say why.
-  const pages = await Promise.all(["markets", "models", "names"].map((kind) => get(`v1/${kind}?limit=${MOST}`))).catch(() => null);
+  const pages = await Promise.all(["markets", "models", "names"].map((kind) => get(`v1/${kind}?limit=${MOST}`, { isOptional: true }))).catch(() => null);
   if (!pages) return;
   const [{ markets }, { models }, { names }] = pages;
   for (const { name, model_id: model, market_id: market } of names) {

@@ -1,0 +1,14 @@
+"""Which code this is. Two commits can share a version number, and yet draw different paths."""
+
+from importlib.metadata import version
+from pathlib import Path
+
+import sabrlmm
+from sabrlmm._kernel_cache import digest_of_sources
+
+_PACKAGES = Path(sabrlmm.__file__).parent, Path(__file__).parent
+BUILD = f"{version('sabrlmm')}+{digest_of_sources(*_PACKAGES)}"
+
+
+def release_of(build: str) -> list[int]:
+    return [int(part) for part in build.partition("+")[0].split(".") if part.isdecimal()]

@@ -1,6 +1,7 @@
 """What every folder of tests shares: seeded property tests, and outside data."""
 
 import json
+import os
 from pathlib import Path
 
 import pytest
@@ -8,6 +9,9 @@ from hypothesis import settings
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=50, database=None)
 settings.load_profile("seeded")
+
+# Tests run side by side, and have no cores to spare for the library's own pool.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 
 SHARED = Path(__file__).resolve().parents[1] / "shared"
 

@@ -89,8 +89,10 @@ class Command:
         return [json.loads(line) for line in self.err.read_text().split("\n")[:-1]]
 
     def children(self, name):
-        """The live child processes called `name`: "store", "api", "helper" or "worker"."""
-        ids = {line.get("process_id") for line in self.logs() if line.get("process") == name}
+        """The live child processes called `name`: "store", "api", "helper", "worker", or the
+        workers of one lane, as "worker:short"."""
+        named = [(line.get("process", ""), line.get("process_id")) for line in self.logs()]
+        ids = {number for own, number in named if name in (own, own.partition(":")[0])}
         return [child for child in self.process.children() if child.pid in ids and is_alive(child)]
 
     def stop(self, number=signal.SIGTERM):
@@ -235,12 +237,14 @@ def configured(store, name, value):
 
 
 @contextlib.contextmanager
-def paused(process):
-    process.suspend()
+def paused(*processes):
+    for process in processes:
+        process.suspend()
     try:
         yield
     finally:
-        process.resume()
+        for process in filter(is_alive, processes):
+            process.resume()
 
 
 def free_port():

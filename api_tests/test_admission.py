@@ -72,7 +72,7 @@ def test_too_large_a_calibration_is_refused(service):
 
 def test_a_job_that_is_slow_to_set_up_does_not_go_among_the_short_ones(service):
     client = service.client
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         job_id = submit(client, job_request(service.model_id, *[FLOATER] * 45, paths=128))
         assert metric(client, "sabrlmm_queue_depth", queue="long") == 1
         purge(client, job_id)
@@ -81,7 +81,7 @@ def test_a_job_that_is_slow_to_set_up_does_not_go_among_the_short_ones(service):
 def test_a_small_store_takes_only_the_jobs_that_it_can_finish(service):
     client, body = service.client, swaptions(service, 2000, paths=4096)
     with configured(service.store, "maxmemory", 20 * 2**20):
-        with paused(service.children("worker")[0]):
+        with paused(*service.children("worker")):
             replies = [client.post("/v1/jobs", json=body) for _ in range(12)]
         accepted = [reply.json()["id"] for reply in replies if reply.status_code == 202]
         assert len(accepted) >= 3
@@ -99,7 +99,7 @@ def test_a_small_store_takes_only_the_jobs_that_it_can_finish(service):
 
 def test_accepted_jobs_finish_in_a_store_that_something_else_has_filled(service):
     client, store = service.client, service.store
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         simulation = submit(client, job_request(service.model_id, paths=100_000))
         fit = ok(client.post("/v1/models?wait=0", json=calibration_request()), 202)["id"]
         store.set("ballast", bytes(30 * 2**20))
@@ -129,7 +129,7 @@ def test_a_write_that_the_store_will_never_take_fails_with_the_cause(service):
     body, days = calibration_request(), range(1, 25_000)
     daily = {"times": [day / 365 for day in days], "zero_rates": [day**0.1 / 70 for day in days]}
     body["market"] |= {"discount_curve": daily, "forward_curve": daily}
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         job_id = ok(client.post("/v1/models?wait=0", json=body), 202)["id"]
     with configured(service.store, "proto-max-bulk-len", 2**20):
         assert "proto-max-bulk-len" in job(client, job_id, wait=60)["error"]["detail"]

@@ -18,7 +18,16 @@ from api_tests.calls import (
     submit,
     under_way,
 )
-from api_tests.stacks import api_and_worker, caller, outside_store, ran, scratch, serve, store_of
+from api_tests.stacks import (
+    api_and_worker,
+    caller,
+    outside_store,
+    paused,
+    ran,
+    scratch,
+    serve,
+    store_of,
+)
 from sabrlmm_service.client import Client
 
 SECOND = 1 / 86_400
@@ -36,10 +45,8 @@ def test_a_backup_of_a_running_service_restores_whole_into_any_store(tmp_path):
         running = submit(rates, job_request(model_id := given_model(rates), LONG_SWAPTION, **long))
         under_way(rates, running)
         assert rates.delete(f"/v1/models/{model_id}").status_code == 204
-        (worker,) = service.children("worker")
-        worker.suspend()
-        made = ran("backup", file, "--data-dir", service.data_dir)
-        worker.resume()
+        with paused(*service.children("worker")):
+            made = ran("backup", file, "--data-dir", service.data_dir)
         assert "4 markets, 3 models, 1 name, 2 jobs" in made.stdout, made.stderr
         assert stat.S_IMODE(file.stat().st_mode) == 0o600
         name, expected = ok(rates.get("/v1/names/close")), result(rates, running)
@@ -80,13 +87,15 @@ def test_a_copy_of_a_data_folder_does_not_age_and_a_damaged_one_is_refused():
             ended = ok(client.post("/v1/jobs?wait=60", json=job_request(given_model(client))), 200)
             assert {store.pttl(key) for key in store.scan_iter()} == {-1}
             earlier = given_model(client, vol=0.007)
-            service.children("worker")[0].suspend()
+            for worker in (workers := service.children("worker")):
+                worker.suspend()
             # As if it stopped a year ago; and with a model as formats 1 to 4 kept one.
             store.hincrby("sabrlmm:clock", "at", -365 * 86_400_000)
             store.hdel("sabrlmm:clock", "adopted")
             store.hdel("sabrlmm:holdings", f"model:{earlier}")
             store.pexpire(f"sabrlmm:model:{earlier}", 300)
-            service.children("worker")[0].kill()
+            for worker in workers:
+                worker.kill()
         time.sleep(0.3)
 
         for cut in (0, 100):
@@ -139,4 +148,5 @@ def test_the_client_imports_the_library_s_file(base_url, api_key, small_model, t
             client.price(imported, trades).results
             == client.price(small_model["id"], trades).results
         )
-        client.delete_model(imported.id)
+        client.delete_model(own := given_model(caller(base_url, api_key), vol=0.0071))
+        assert own not in {each.id for each in client.models()}

@@ -35,7 +35,7 @@ def service():
 def test_a_full_queue_answers_429_until_there_is_room(service):
     client = service.client
     body = job_request(given_model(client), paths=1024)
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         first, second = submit(client, body), submit(client, body)
         for reply in (
             client.post("/v1/jobs", json=body),
@@ -52,7 +52,7 @@ def test_a_full_store_refuses_new_work_and_finishes_the_old(service):
     client = service.client
     body = job_request(given_model(client), LONG_SWAPTION, paths=20_000)
     with store_of(service) as store:
-        with paused(service.children("worker")[0]):
+        with paused(*service.children("worker")):
             accepted = submit(client, body)
             store.set("ballast", bytes(20 * 2**20))
             store.config_set("maxmemory", int(1.15 * metric(client, "sabrlmm_store_bytes")))

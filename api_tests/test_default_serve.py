@@ -100,11 +100,11 @@ def test_a_body_in_utf_16_is_read_and_counted_like_any_other(service):
 
 
 @pytest.mark.parametrize(
-    ("count", "why"), [(990_000, b"990,000 fields"), (495, b"faults; the first")]
+    ("total", "why"), [(990_000, b"450,000 fields"), (449_000, b"faults; the first")]
 )
-def test_a_million_unknown_fields_are_refused_in_little_memory(service, count, why):
-    fields = {f"k{number}": 0 for number in range(count)}
-    body = {"smiles": [fields] * (990_000 // count)}
+def test_a_million_unknown_fields_are_refused_in_little_memory(service, total, why):
+    fields = {f"k{number}": 0 for number in range(total // 2000)}
+    body = {"smiles": [fields] * 2000}
     helpers, peak = children(service, "helper"), 0.0
     with begun(service.url(), "sabr/fit", body) as connection:
         connection.setblocking(False)

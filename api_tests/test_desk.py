@@ -323,7 +323,7 @@ def test_a_link_pasted_into_an_open_tab_changes_the_model_and_keeps_my_book(page
     price(page)
     first, other = page.url, given_model(client, vol=0.0123)
     fill(page, Name="mine")
-    page.goto(f"{base_url}/#{other}")
+    page.goto(f"{base_url}/#model={other}")
     expect(page.locator("#models")).to_have_value(other)
     press(page, "Book")
     assert price(page)["model_id"] == other

@@ -31,7 +31,7 @@ def running_service():
 
 @pytest.fixture
 def service(running_service):
-    until(lambda: is_ready(running_service.client) and len(running_service.children("worker")) == 2)
+    until(lambda: is_ready(running_service.client) and len(running_service.children("worker")) == 6)
     return running_service
 
 
@@ -116,8 +116,7 @@ def test_a_chunk_that_keeps_losing_workers_fails_its_job(service, request_body):
 
 
 def test_a_job_whose_messages_are_lost_is_taken_up_again(service, request_body):
-    workers = service.children("worker")
-    with paused(workers[0]), paused(workers[1]):
+    with paused(*service.children("worker")):
         job_id = submit(service.client, job_request(request_body["model_id"], paths=1024))
         with store_of(service) as store:
             assert store.delete("sabrlmm:queue:short", "sabrlmm:queue:short.msgs") == 2

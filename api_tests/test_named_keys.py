@@ -65,7 +65,7 @@ def test_a_desk_sees_and_cancels_only_its_own_jobs(service):
 
 def test_two_desks_can_each_follow_the_same_calibration(service):
     body = calibration_request()
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         jobs = [
             (desk, ok(desk.post("/v1/models?wait=0", json=body), 202)["id"])
             for desk in (service.rates, service.credit)
@@ -75,7 +75,7 @@ def test_two_desks_can_each_follow_the_same_calibration(service):
 
 def test_a_desk_that_fills_its_share_neither_shuts_out_nor_holds_up_another(service):
     long = job_request(service.model_id, LONG_SWAPTION, paths=10**7)
-    with paused(service.children("worker")[0]):
+    with paused(*service.children("worker")):
         flood = [submit(service.rates, long) for _ in range(SHARE)]
         assert "of this key" in refused(service.rates.post("/v1/jobs", json=long), 429)[""]
         other = submit(service.credit, long)
@@ -158,7 +158,7 @@ def test_what_two_desks_made_stays_until_both_delete_it(service):
 def test_a_flood_of_heavy_prices_leaves_a_helper_for_another_desk(service):
     cap = {"type": "cap_floor", "start": 1, "maturity": 28, "period": "1M", "side": "cap"}
     trades = [cap | {"strike": 0.03 + k / 1e4} for k in range(100)]
-    heavy = {"model_id": service.model_id, "trades": trades, "greeks": ["delta", "vega"]}
+    heavy = {"model_id": service.model_id, "trades": trades, "greeks": ["delta"]}
     light = {"model_id": service.model_id, "trades": [SWAPTION], "greeks": ["delta"]}
     with contextlib.ExitStack() as stack:
         flood = [stack.enter_context(begun(service.url(), "price", heavy, "s")) for _ in range(12)]

@@ -52,7 +52,7 @@ def test_a_body_that_is_no_json_object_is_a_422(client, content):
 
 def test_a_field_that_is_given_twice_is_refused(client):
     body = '{"model_id": "x", "trades": [{"id": "a", "strike": 0.03, "strike": 0.04}]}'
-    assert "'strike' of 'a' is given twice" in refused(post(client, body))[""]
+    assert 'duplicate key "strike" at line 1 column 67' in refused(post(client, body))[""]
 
 
 def test_a_missing_content_type_is_explained(client):
@@ -75,7 +75,7 @@ def test_an_oversized_body_is_a_413(client, announced):
 
 def test_too_many_values_and_too_deep_a_nesting_are_refused(client):
     assert "values" in refused(post(client, "[" + "{}," * 300_000 + "{}]"), 413)[""]
-    assert "deep" in refused(post(client, "[" * 100_000))[""]
+    assert "recursion limit" in refused(post(client, "[" * 100_000))[""]
 
 
 def test_brackets_in_text_are_not_nesting(client, model_id):

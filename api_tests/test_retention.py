@@ -118,6 +118,7 @@ def test_retention_is_the_store_s_own():
         assert "365 days" in refused(client.get(f"/v1/jobs/{job_id}"), 404)[""]
         refused(client.get(f"/v1/models/{model_id}"), 404)
         left = {key.decode() for key in store.scan_iter() if b":queue" not in key}
-        own = "clock", "counters", "retention", "shares", "workers"
+        own = "clock", "counters", "retention", "shares"
+        own += "workers:short", "workers:long", "workers:calibration"
         assert left == {f"sabrlmm:{name}" for name in own}
         assert store.hvals("sabrlmm:shares") == [b"0"]

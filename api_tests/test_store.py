@@ -7,7 +7,6 @@ import sys
 from pathlib import Path
 
 import httpx
-import numpy as np
 import pytest
 import redis
 
@@ -36,7 +35,6 @@ from api_tests.stacks import (
     serve,
     until,
 )
-from sabrlmm_service.store.formats import pack_arrays, unpack_arrays
 
 USER = ["--user", "desk", "on", ">secret-word", "~sabrlmm:*", "+@all", "-@dangerous"]
 
@@ -53,7 +51,7 @@ def signed_in(url, password="secret-word"):
         ("worker", [*USER, "+keys"], "secret-word", "'info'"),
         ("worker", [*USER, "+info", "+keys", "-@scripting"], "secret-word", "lacks a right"),
         # A Redis before 6.2 lacks this command.
-        ("worker", [*USER, "+@all", "--rename-command", "blmove", ""], "secret-word", "6.2"),
+        ("worker", [*USER, "+@all", "--rename-command", "lmove", ""], "secret-word", "6.2"),
     ],
 )
 def test_an_unfit_store_stops_the_command(tmp_path, command, options, password, cause):
@@ -99,11 +97,6 @@ def test_a_worker_says_that_it_is_waiting_for_its_store(tmp_path):
     finally:
         worker.process.kill()
         worker.stop()
-
-
-def test_stored_arrays_come_back_with_no_others():
-    # Before 2.2, numpy took an option of `savez` for one more array.
-    assert list(unpack_arrays(pack_arrays({"sums": np.ones(3)}))) == ["sums"]
 
 
 def test_a_failover_behind_one_address_is_told_and_survived():

@@ -41,8 +41,7 @@ def test_an_unfinished_job_keeps_its_meaning():
 
         # Its trade outran the curve, which needed no leave then.
         asked = {"model_id": model_on(client, MARKET), "trades": [CAP], "simulation": draws}
-        (worker,) = service.children("worker")
-        with paused(worker):
+        with paused(*service.children("worker")):
             job_id = submit(client, asked | {"trades": [{"type": "zero_bond", "maturity": 1}]})
             stored = json.dumps({"format": 4, "value": asked})
             store.hset(f"sabrlmm:job:{job_id}", mapping={"version": "0.4.0", "request": stored})

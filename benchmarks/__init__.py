@@ -1,5 +1,5 @@
-"""Measurements of speed and accuracy. Importing this makes numpy's BLAS one-threaded."""
+"""Measurements of speed and accuracy. Importing this holds the library to one core."""
 
 import os
 
-os.environ["OPENBLAS_NUM_THREADS"] = "1"
+os.environ["OPENBLAS_NUM_THREADS"] = os.environ["LOKY_MAX_CPU_COUNT"] = "1"

@@ -20,15 +20,15 @@ def bodies(model_id):
     given = {"market": market, "grid": {"maturity": 240}, "shift": 0.02}
     leg = {"side": "payer", "start": 0, "maturity": 5, "coupon": {"type": "fixed", "rate": 0.04}}
     wrong_leg = leg | {"notional": [{}] * 1000}
-    yield "unknown fields", "markets", market | unknown(990_000)
-    yield "unknown fields in nodes", "markets", market | {"swaption_quotes": [unknown(490)] * 2000}
-    long = {name.ljust(26, "a"): 0 for name in unknown(490)}
+    yield "unknown fields", "markets", market | unknown(449_000)
+    yield "unknown fields in nodes", "markets", market | {"swaption_quotes": [unknown(224)] * 2000}
+    long = {name.ljust(26, "a"): 0 for name in unknown(224)}
     yield "long unknown fields", "sabr/fit", {"smiles": [long] * 2000}
     yield "empty fixings", "markets", market | {"fixings": [{}] * 490_000}
     yield (
         "unknown indices",
         "markets",
-        market | {"index_curves": {name: unknown(990) for name in unknown(990)}},
+        market | {"index_curves": {name: unknown(660) for name in unknown(660)}},
     )
     yield "text for numbers", "markets", {"discount_curve": {"times": [[]] * 490_000}}
     yield "one long text", "markets", market | {"description": "\U0001f600" + "a" * 33_000_000}
@@ -41,20 +41,20 @@ def bodies(model_id):
     yield (
         "a file of rubbish",
         "models/import",
-        {"format": 1, "value": {"source": {"market": market | unknown(990_000)}}},
+        {"format": 1, "value": {"source": {"market": market | unknown(449_000)}}},
     )
-    rubbish = {"grid": {"times": [0, 1, 2]}, "parameters": unknown(990_000)}
+    rubbish = {"grid": {"times": [0, 1, 2]}, "parameters": unknown(449_000)}
     yield (
         "a model of rubbish",
         "models/import",
         {"format": 1, "value": {"source": {"market": market}, "model": rubbish}},
     )
-    yield "unknown fields in smiles", "sabr/fit", {"smiles": [unknown(490)] * 2000}
+    yield "unknown fields in smiles", "sabr/fit", {"smiles": [unknown(224)] * 2000}
     for route in ("price", "jobs", "trades/upgrade"):
         yield (
             "unknown fields in trades",
             route,
-            book | {"trades": [SWAPTION | unknown(38)] * 10_000},
+            book | {"trades": [SWAPTION | unknown(37)] * 10_000},
         )
         yield (
             "objects for notionals",
@@ -62,7 +62,7 @@ def bodies(model_id):
             book | {"trades": [{"type": "multi_leg", "legs": [wrong_leg]}] * 220},
         )
     yield "a market's file", "markets/import", market | unknown(400_000)
-    yield "a file of trades", "trades/import", {"trades": [SWAPTION | unknown(38)] * 10_000}
+    yield "a file of trades", "trades/import", {"trades": [SWAPTION | unknown(37)] * 10_000}
 
 
 def watched(processes, call, *arguments, **options):

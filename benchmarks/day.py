@@ -15,6 +15,7 @@ from benchmarks.desk import cpu_timed
 from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y, TARN
 from sabrlmm import products as p
 from sabrlmm.calibration import calibrate
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.risk import Solve
 from sabrlmm.simulation import Exposure, Simulation, simulate
 
@@ -82,7 +83,7 @@ def moved(market, sign):
             ],
         )
         for node in market.swaption_quotes
-        for expiry, tenor in [(market.time(node.expiry), market.years(node.tenor))]
+        for expiry, tenor in [(market.time(node.expiry), nominal_years(node.tenor))]
     ]
     indices = {name: shifts(curve) for name, curve in market.index_curves.items()}
     curves = market.bumped(shifts(market.discount_curve), shifts(market.forward_curve), indices)

@@ -19,9 +19,8 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
-from benchmarks.trades import BERMUDAN_30Y
+from benchmarks.results import BERMUDAN_30Y
 from sabrlmm.calibration import calibrate
-from sabrlmm.risk import simulate_risk
 from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.warm_up import warm_up
 
@@ -90,7 +89,7 @@ def answers(path):
         return f"±{BP * result.results[0].std_error:.2f} bp"
 
     def paths(result):
-        counts = {risk.greeks.paths for risk in (*result.trades, result.book) if risk.greeks}
+        counts = {risk.greeks.paths for risk in (*result.results, result.book) if risk.greeks}
         return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)})) + " paths"
 
     model = table.time("a calibration from nothing", lambda: calibrate(market, GRID), runs=1)
@@ -102,7 +101,7 @@ def answers(path):
     )
     table.show()
     table.time("the 30-year Bermudan", lambda: simulate(model, [BERMUDAN_30Y]), error)
-    risk = partial(simulate_risk, trades=[BERMUDAN_30Y], greeks=GREEKS)
+    risk = partial(simulate, trades=[BERMUDAN_30Y], greeks=GREEKS)
     # A copy has none of the set-up that a model keeps for its Greeks.
     table.time("its deltas and vegas", lambda: risk(replace(model)), paths)
     table.time("the same, on a model used before", lambda: risk(model), paths)
@@ -123,11 +122,9 @@ def avx2(path):
 def books(path):
     """Time and peak memory for 20 and for 200 Bermudans with their Greeks, on 16,384 paths"""
     model, draws = calibrated(path), Simulation(paths=2**14)
-    simulate_risk(model, bermudans(1), draws, greeks=GREEKS)
+    simulate(model, bermudans(1), draws, greeks=GREEKS)
     for count in (20, 200):
-        _, seconds = cpu_timed(
-            lambda n=count: simulate_risk(model, bermudans(n), draws, greeks=GREEKS)
-        )
+        _, seconds = cpu_timed(lambda n=count: simulate(model, bermudans(n), draws, greeks=GREEKS))
         peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
         print(f"{count:3} trades: {seconds:.0f} s, {peak:.0f} MB", flush=True)
 

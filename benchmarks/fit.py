@@ -19,11 +19,12 @@ from benchmarks.scoring import (
     sizes,
     swaption_quotes,
 )
+from sabrlmm.analytic import price
 from sabrlmm.calibration import Calibration, calibrate, choose_grid
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import CmsSpreadOption, Swaption
-from sabrlmm.risk import analytic_risk
 from sabrlmm.simulation import Simulation, simulate
 
 UNPOLISHED = Calibration(polish=False)
@@ -59,7 +60,7 @@ def spreads(path):
     for quote in market.cms_spread_quotes:
         pairs.setdefault((quote.long_tenor, quote.short_tenor), []).append(quote)
     for (long, short), quotes in pairs.items():
-        years = range(1, int(model.grid.maturity - market.years(long)) + 1)
+        years = range(1, int(model.grid.maturity - nominal_years(long)) + 1)
         found = simulated_correlations(model, [f"{year}Y" for year in years], long, short)
         print(f"{long}-{short}, quoted at", {str(q.expiry): q.correlation for q in quotes})
         print("   ", " ".join(f"{correlation:.3f}" for correlation in found), flush=True)
@@ -72,7 +73,7 @@ def from_market(path):
         trades, quoted = quotes(market, np.inf)
         if trades:
             vols, seconds = timed(lambda trades=trades: analytic_vols(market, trades))
-            risks = analytic_risk(market, trades, ["vega"]).trades
+            risks = price(market, trades, greeks=["vega"]).results
             vegas = [np.abs([node.value for node in each.greeks.vega]) for each in risks]
             print(
                 f"{len(trades)} {name} in {seconds:.2f} s: {sizes(vols - quoted)}; the least "

@@ -14,11 +14,11 @@ from pathlib import Path
 
 from benchmarks.common import BP
 from sabrlmm.analytic import price
-from sabrlmm.analytic.settled import settle
 from sabrlmm.calibration import calibrate
 from sabrlmm.files import import_trades
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid
+from sabrlmm.products.trade import contracts_of
 from sabrlmm.simulation import Simulation, simulate
 
 
@@ -81,7 +81,7 @@ def main():
     simulated = {}
     if arguments.simulate:
         chosen = [trade for name, trade in trades.items() if values[name]["kind"] == "model"]
-        years = math.ceil(max(each.horizon for each in settle(chosen, market)) - 0.1)
+        years = math.ceil(max(each.horizon for each in contracts_of(chosen, market)) - 0.1)
         model = calibrate(market, Grid.regular(years), threads=2)
         print(f"On {years} annual rates, fitted within {BP * model.fit.rms_error:.2f} bp RMS")
         simulated = {t.id: simulate(model, [t], Simulation(paths=2**18)).results[0] for t in chosen}

@@ -12,11 +12,12 @@ import numpy as np
 from scipy.stats import sem
 
 from benchmarks.common import BP, GRID, calibrated, run_sections, with_vols
-from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y
+from benchmarks.results import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y
 from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.products import Swaption
-from sabrlmm.risk import Scenario, analytic_risk, simulate_risk
+from sabrlmm.risk import Scenario
 from sabrlmm.risk.pillars import CurveBuckets, shifted
 from sabrlmm.simulation import Simulation, simulate
 
@@ -33,7 +34,7 @@ def callables(market):
 
 def ladders(model, trade, simulation):
     """By Greek: its total and then its buckets, as rows of values and of standard errors."""
-    greeks = simulate_risk(model, [trade], simulation, greeks=GREEKS).trades[0].greeks
+    greeks = simulate(model, [trade], simulation, greeks=GREEKS).results[0].greeks
     figures = {name: (greeks.totals[name], *getattr(greeks, name)) for name in GREEKS}
     return {n: BP * np.array([(f.value, f.std_error) for f in own]).T for n, own in figures.items()}
 
@@ -69,7 +70,7 @@ def bumping(path):
     """Adjoint, and then bump, refit and reprice: the totals, and each trade's largest buckets"""
     model = calibrated(path)
     market, trades = model.market, callables(model.market)
-    risks = simulate_risk(model, trades, Simulation(paths=2**19), greeks=GREEKS).trades
+    risks = simulate(model, trades, Simulation(paths=2**19), greeks=GREEKS).results
     greeks = [each.greeks for each in risks]
     seeds = [Simulation(paths=2**15, seed=seed, steps_per_year=2) for seed in range(4)]
 
@@ -97,7 +98,7 @@ def bumping(path):
         own = [g.vega[place] for g in greeks]
 
         def chosen(node, at=own[0]):
-            return (market.time(node.expiry), market.years(node.tenor)) == (at.expiry, at.tenor)
+            return (market.time(node.expiry), nominal_years(node.tenor)) == (at.expiry, at.tenor)
 
         name = f"vega {own[0].expiry:.3g}x{own[0].tenor:g}"
         compare(name, lambda x, chosen=chosen: with_vols(market, x, chosen), 1e-4, own)
@@ -111,7 +112,7 @@ def europeans(path):
         Swaption(expiry=n.expiry, tenor=n.tenor, side="payer", strike_offset=0) for n in nodes
     ]
     rows = []
-    risks = analytic_risk(model, trades, ["vega"]).trades
+    risks = price(model, trades, greeks=["vega"]).results
     for node, value, risk in zip(nodes, price(model, trades), risks, strict=True):
         total = risk.greeks.totals["vega"].value
         own = next(b for b in risk.greeks.vega if (b.expiry, b.tenor) == (node.expiry, node.tenor))
@@ -133,10 +134,10 @@ def explaining(path):
     """A Bermudan's change for curves up 10 bp and vols up 2 bp: by its Greeks, and repriced"""
     model, move = calibrated(path), Scenario(curve_shift=0.001, vol_shift=0.0002)
     trades, names = [BERMUDAN_10Y, BERMUDAN_30Y], ["delta", "vega", "gamma"]
-    result = simulate_risk(model, trades, DRAWS, greeks=names, scenarios=[move])
+    result = simulate(model, trades, DRAWS, greeks=names, scenarios=[move])
     moved = with_vols(shifted(model.market, 0.001), 0.0002)
     again = simulate(calibrate(moved, GRID, threads=2), trades, DRAWS).results
-    for risk, before, after in zip(result.trades, result.prices.results, again, strict=True):
+    for risk, before, after in zip(result.results, result.results, again, strict=True):
         delta, vega = (risk.greeks.totals[name].value for name in ("delta", "vega"))
         explained = 10 * delta + 50 * risk.greeks.gamma.value + 2 * vega
         scenario, refitted = risk.scenarios[0].change, after.pv - before.pv

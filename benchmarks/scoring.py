@@ -7,7 +7,8 @@ import numpy as np
 
 from benchmarks.common import BP
 from sabrlmm.analytic import price
-from sabrlmm.analytic.cap_quotes import build_caps
+from sabrlmm.dates.times import nominal_years
+from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market.cube import build_cube, in_band
 from sabrlmm.market.spreads import implied_correlation
 from sabrlmm.products import CapFloor, CmsSpreadOption, Swaption
@@ -50,7 +51,7 @@ def spread_quotes(market, maturity):
     trades = [
         atm_spread(market, quote.expiry, quote.long_tenor, quote.short_tenor)
         for quote in market.cms_spread_quotes
-        if market.time(quote.expiry) + market.years(quote.long_tenor) < maturity + ROLL
+        if market.time(quote.expiry) + nominal_years(quote.long_tenor) < maturity + ROLL
     ]
     return trades, analytic_vols(market, trades)
 

@@ -13,7 +13,7 @@ from api_tests.calls import BERMUDAN, LONG_SWAPTION, SWAPTION, job, job_request,
 from api_tests.stacks import megabytes, metric, serve, store_of
 
 from benchmarks.common import calibrated, market_body, run_sections, timed
-from sabrlmm.files.stored import model_document
+from sabrlmm.model.stored import model_document
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
 

@@ -4,6 +4,9 @@ from collections.abc import Callable
 from typing import Any, TypeVar, cast
 
 import numba
+from llvmlite.binding import Linkage
+from numba.core.codegen import JITCodeLibrary
+from numba.core.compiler import Compiler
 
 from sabrlmm._kernel_cache import cache_folder, locked
 
@@ -38,10 +41,32 @@ def inlined(function: _F) -> _F:
     return cast(_F, jit(function))
 
 
+class _SelfContained(JITCodeLibrary):  # type: ignore[misc]
+    """Machine code that calls its own copies of the functions that it uses.
+
+    numba optimises a callee again within each caller, so its copies round differently, and then
+    links all callers to the copy that was loaded first. The last bits of a result would depend on
+    what the process had done before.
+    """
+
+    def _optimize_final_module(self) -> None:
+        for function in self._final_module.functions:
+            if function.linkage == Linkage.linkonce_odr:
+                function.linkage = Linkage.internal
+        super()._optimize_final_module()
+
+
+class _Compiler(Compiler):  # type: ignore[misc]
+    def __init__(self, *arguments: Any) -> None:
+        super().__init__(*arguments)
+        self.state.library = _SelfContained(self.state.targetctx.codegen(), "kernel")
+        self.state.library.enable_object_caching()
+
+
 def _cached(function: _F, fastmath: bool | set[str], counted: bool = True) -> _F:
     folder, usual = cache_folder(), numba.config.CACHE_DIR
     options = {"error_model": "numpy", "fastmath": fastmath, "_nrt": counted}
-    jit = numba.njit(cache=folder is not None, nogil=True, **options)
+    jit = numba.njit(cache=folder is not None, nogil=True, pipeline_class=_Compiler, **options)
     # numba reads this setting as it wraps a function. The caller's own functions keep theirs.
     numba.config.CACHE_DIR = str(folder or usual)
     try:

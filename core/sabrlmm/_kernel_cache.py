@@ -8,12 +8,13 @@ after every source file of the core, and any change to one of them starts an emp
 import hashlib
 import os
 import shutil
-import sys
 import tempfile
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
+
+from filelock import FileLock, Timeout
 
 _PACKAGE = Path(__file__).resolve().parent
 
@@ -45,14 +46,11 @@ def locked(name: str, *, wait: bool = True) -> Iterator[bool]:
     False where another has the lock. Where nothing can be locked, it just goes ahead."""
     with ExitStack() as stack:
         is_ours = True
-        if sys.platform != "win32" and (folder := cache_folder()):
-            import fcntl
-
+        if folder := cache_folder():
             try:
-                file = stack.enter_context((folder / f"{name}.lock").open("a"))
-                fcntl.flock(file, fcntl.LOCK_EX | (0 if wait else fcntl.LOCK_NB))
+                stack.enter_context(FileLock(folder / f"{name}.lock", blocking=wait))
             except OSError as error:
-                is_ours = not isinstance(error, BlockingIOError)
+                is_ours = not isinstance(error, Timeout)
         yield is_ours
 
 
@@ -81,7 +79,3 @@ def _clear_all_but(folder: Path) -> None:
     for other in folder.parent.iterdir():
         if other != folder:
             shutil.rmtree(other, ignore_errors=True)
-    # Where numba itself puts kernels, as it did for the first release.
-    for stale in _PACKAGE.rglob("__pycache__/*.nb[ic]"):
-        with suppress(OSError):
-            stale.unlink()

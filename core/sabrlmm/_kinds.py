@@ -3,7 +3,7 @@
 from collections.abc import Iterable, Mapping
 from typing import Any, TypeVar
 
-from sabrlmm.errors import InputError
+from sabrlmm.errors import WrongTypeError
 
 T = TypeVar("T")
 
@@ -12,10 +12,6 @@ _HOW = {
     "Market": "`read_market` or `market_from_dict` gives one",
     "Grid": "`Grid.regular(30)` is one",
 }
-
-
-class WrongTypeError(InputError, TypeError):
-    pass
 
 
 def own(value: Any) -> Any:
@@ -27,6 +23,7 @@ def of_kind(value: Any, kind: type[T], *field: str | int) -> T:
     if isinstance(value, kind) or isinstance(value := own(value), kind):
         return value
     name, layer = kind.__name__, ".".join(kind.__module__.split(".")[:2])
+    layer = layer.replace(".paths", ".simulation")
     how = _HOW.get(name, f"make one with `{layer}.{name}(...)`")
     raise WrongTypeError(
         f"this is of type {type(value).__name__}, and must be a {name}; {how}", *field

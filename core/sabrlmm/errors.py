@@ -20,6 +20,10 @@ class InputError(ValueError):
         return f"{where}: {self.detail}" if where else self.detail
 
 
+class WrongTypeError(InputError, TypeError):
+    pass
+
+
 class ComputationError(ArithmeticError):
     """Well-formed input for which no trustworthy number came out."""
 

@@ -9,14 +9,13 @@ import pytest
 from core.tests.products.test_dated_cases import market, modelled
 from core.tests.risk.test_greeks import BERMUDAN, GRID, SWAPTION, fitted
 
-from sabrlmm._views.text import label
 from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
 from sabrlmm.errors import InputError
 from sabrlmm.market import market_from_dict, market_to_dict
 from sabrlmm.model import Model
-from sabrlmm.risk import analytic_risk
 from sabrlmm.simulation import Exposure, Simulation, simulate
+from sabrlmm.views.text import label
 
 MARKUP = "<script>"
 
@@ -86,7 +85,7 @@ def test_a_saved_model_keeps_its_fit_and_its_vegas(model, tmp_path):
     model.save(tmp_path / "model.json")
     loaded = Model.load(tmp_path / "model.json")
     assert loaded.fit == model.fit
-    before, after = (analytic_risk(m, [SWAPTION], ["delta", "vega"]).book for m in (model, loaded))
+    before, after = (price(m, [SWAPTION], greeks=["delta", "vega"]).book for m in (model, loaded))
     for greek in ("delta", "vega"):
         values = ([each.value for each in getattr(risk.greeks, greek)] for risk in (before, after))
         assert next(values) == pytest.approx(next(values), rel=1e-6, abs=1e-12)

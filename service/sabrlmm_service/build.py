@@ -4,7 +4,7 @@ from importlib.metadata import version
 from pathlib import Path
 
 import sabrlmm
-from sabrlmm._kernel_cache import digest_of_sources
+from sabrlmm.engine import digest_of_sources
 
 _PACKAGES = Path(sabrlmm.__file__).parent, Path(__file__).parent
 BUILD = f"{version('sabrlmm')}+{digest_of_sources(*_PACKAGES)}"

@@ -27,14 +27,11 @@ ARRIVING_BYTES = 2**30
 RESULT_BYTES = 64 * 2**20
 # A job whose result is larger shows none until it ends.
 PARTIAL_RESULT_BYTES = 8 * 2**20
-NESTING = 32
-FIELDS = 1_000
+# Of all a body's objects. An unknown one takes several times the memory of any other value.
+FIELDS = 450_000
 TEXT = 200
 
 TRADES = 10_000
-TRADES_WITH_GREEKS = 200
-SCENARIOS = 100
-SHIFTS = 500
 STRIKES = 10_000
 SMILES = 2_000
 QUOTES = 200

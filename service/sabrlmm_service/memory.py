@@ -11,23 +11,13 @@ from pathlib import Path
 # threads have set aside. About 250 of them are resident.
 IDLE_MEGABYTES = 400
 _M_ARENA_MAX = -8
-_RESIDENT, _DATA = 1, 5
-
-
-def _megabytes(column: int) -> float:
-    """0 on a system that does not tell."""
-    with suppress(OSError):
-        return int(Path("/proc/self/statm").read_text().split()[column]) * mmap.PAGESIZE / 2**20
-    return 0.0
 
 
 def megabytes_in_use() -> float:
-    return _megabytes(_RESIDENT)
-
-
-def megabytes_unused() -> float:
-    """What is set aside but not resident. A limit such as `ulimit -d` counts it all the same."""
-    return _megabytes(_DATA) - _megabytes(_RESIDENT)
+    """0 on a system that does not tell."""
+    with suppress(OSError):
+        return int(Path("/proc/self/statm").read_text().split()[1]) * mmap.PAGESIZE / 2**20
+    return 0.0
 
 
 def share_one_heap() -> None:

@@ -10,18 +10,14 @@ from functools import cache
 from typing import Any, get_args
 
 from sabrlmm import analytic, sabr
-from sabrlmm._kernel_cache import cache_folder, locked
-from sabrlmm.calibration import calibrate
-from sabrlmm.calibration.measure import rehearse
+from sabrlmm.calibration import calibrate, rehearse
+from sabrlmm.engine import Plan, Request, cache_folder, locked
 from sabrlmm.market import market_from_dict
-from sabrlmm.model import Calibration, Grid, Model, build_model
-from sabrlmm.model.model import LocalVol
+from sabrlmm.model import Calibration, Grid, LocalVol, Model, build_model
 from sabrlmm.options import implied_vol
-from sabrlmm.risk import analytic_risk, pathwise, simulate_risk
+from sabrlmm.risk import rehearse_adjoint
 from sabrlmm.simulation import simulate
-from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.schemas.jobs import JobRequest
-from sabrlmm_service.schemas.trades import to_trades
 
 _QUOTES: dict[str, Any] = {"strike_offsets": [-0.01, 0.0, 0.01], "vols": [0.28, 0.25, 0.24]}
 _MARKET = {
@@ -83,17 +79,16 @@ def warm_up(role: str) -> None:
     for name in _PARTS if role == "worker" else [FORMULAS]:
         with locked(_PARTS[name].__name__):
             _run(name)
-    request = JobRequest.model_validate(_JOB)
+    request = _request()
     if role == "api":
-        run_for(_given_model(), None, request)
+        Plan(request, None)
         _price_smiles()
     else:
-        simulate_risk(
-            _given_model(),
-            to_trades(request.trades),
-            request.simulation.to_core(),
-            greeks=["delta"],
-        )
+        simulate(_given_model(), request.trades, request.simulation, greeks=["delta"])
+
+
+def _request() -> Request:
+    return JobRequest.model_validate(_JOB).request(_given_model(), lambda *_: _given_model())
 
 
 def compile_some() -> None:
@@ -119,23 +114,22 @@ def _run(name: str) -> None:
 
 
 def _formulas() -> None:
-    trades = to_trades(JobRequest.model_validate(_JOB).trades)
+    trades = _request().trades
     market, settings = market_from_dict(_MARKET), Calibration(polish=False)
     for local_vol in get_args(LocalVol):
         model = calibrate(market, Grid.regular(4.0), local_vol=local_vol, calibration=settings)
         analytic.price(model, trades)
-    analytic_risk(model, trades[2:3], ["delta", "vega"])
+    analytic.price(model, trades[2:3], greeks=["delta", "vega"])
     analytic.price(market, trades)
 
 
 def _paths() -> None:
-    request = JobRequest.model_validate(_JOB)
-    simulate(_given_model(), to_trades(request.trades[-1:]), request.simulation.to_core())
+    simulate(_given_model(), _request().trades[-1:], _request().simulation)
     rehearse(_given_model())
 
 
 def _greeks() -> None:
-    pathwise.rehearse(_given_model())
+    rehearse_adjoint(_given_model())
 
 
 _PARTS: dict[str, Callable[[], None]] = {FORMULAS: _formulas, _PATHS: _paths, _GREEKS: _greeks}

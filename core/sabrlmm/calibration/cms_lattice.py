@@ -9,11 +9,11 @@ from itertools import pairwise
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.calibration.lattice import measured_smiles
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.targets import RateTarget
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
 from sabrlmm.model.claims import SwapRate, swap_rate

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.market import Market, SwaptionQuote, SwaptionSabr, Time
 from sabrlmm.model import Grid
 from sabrlmm.model.dynamics import Knots
@@ -24,10 +25,10 @@ _FROM_DATE, _FROM_KNOT = (0.15, 0.2), (0.25, 0.9)
 def choose_grid(market: Market, period: Time = 1.0) -> Grid:
     """Equal periods that hold the market's cap and spread quotes, and its swaptions to 30 years."""
     swaptions: list[SwaptionQuote | SwaptionSabr] = [*market.swaption_quotes, *market.swaption_sabr]
-    ends = [min(market.time(q.expiry) + market.years(q.tenor), _USUAL_MATURITY) for q in swaptions]
+    ends = [min(market.time(q.expiry) + nominal_years(q.tenor), _USUAL_MATURITY) for q in swaptions]
     ends += [market.time(quote.maturity) for quote in market.cap_quotes]
     ends += [
-        market.time(q.expiry) + max(market.years(q.long_tenor), market.years(q.short_tenor))
+        market.time(q.expiry) + max(nominal_years(q.long_tenor), nominal_years(q.short_tenor))
         for q in market.cms_spread_quotes
     ]
     reach = max(

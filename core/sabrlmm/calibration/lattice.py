@@ -8,11 +8,11 @@ import numpy as np
 from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.analytic.model_source import ModelSource
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.targets import RateTarget, Target
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.model import Model
 from sabrlmm.model.claims import swap_rate
 from sabrlmm.model.corrections import Corrections

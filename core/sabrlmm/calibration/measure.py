@@ -20,13 +20,13 @@ from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, swap_rate
 from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.parameters import parameters_of
 from sabrlmm.options.vanilla import vol_from_time_value
+from sabrlmm.paths._fastmath import lesser
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import error_of
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.observations import BankValue, ClaimValue, Observation
+from sabrlmm.paths.steps import DEFAULT_STEPS, Pace
 from sabrlmm.products import CMS_TAIL
-from sabrlmm.simulation._fastmath import lesser
-from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import error_of
-from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.observations import BankValue, ClaimValue, Observation
-from sabrlmm.simulation.steps import DEFAULT_STEPS, Pace
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
 _BATCH, _TASK = 256, 32

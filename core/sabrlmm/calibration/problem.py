@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.calibration.dates import choose_knots
 from sabrlmm.calibration.methods import DEFAULT_DECAY, Methods
 from sabrlmm.calibration.quotes import Quotes
 from sabrlmm.calibration.spreads import spread_targets
 from sabrlmm.errors import Notice, inside
+from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube, choose_shift
 from sabrlmm.market.cube_conversion import DEFAULT_BETA, DEFAULT_NU, convert_cube

@@ -6,9 +6,9 @@ from functools import cached_property
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.calibration.quotes import Quotes
 from sabrlmm.calibration.targets import RateTarget, Target
+from sabrlmm.formulas.cap_quotes import CapNode
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.market.cube_holes import Hole
 from sabrlmm.market.cube_surface import Surface

@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
-from sabrlmm.analytic.cap_quotes import CapNode, CapSurface
 from sabrlmm.calibration.targets import CapTarget, RateTarget
+from sabrlmm.formulas.cap_quotes import CapNode, CapSurface
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.cube import Cube, CubeNode, in_band
 from sabrlmm.market.cube_conversion import ConvertedCube

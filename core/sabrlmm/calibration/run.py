@@ -6,10 +6,9 @@ from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from sabrlmm._blas import one_thread
 from sabrlmm._kinds import if_given, of_kind
-from sabrlmm._progress import Progress, reporting
 from sabrlmm.calibration.dates import choose_grid
 from sabrlmm.calibration.feasibility import held_parameters, negative_forward_variance
 from sabrlmm.calibration.fit_notices import fit_notices
@@ -24,6 +23,7 @@ from sabrlmm.market import Market
 from sabrlmm.model import Calibration, Grid, Model
 from sabrlmm.model.fit import PolishKind
 from sabrlmm.model.model import LocalVol, with_origin
+from sabrlmm.views.progress import Progress, reporting
 
 # Part of a cached model's key. Raise it with any change that moves a fit.
 CALIBRATOR_REVISION = 4
@@ -81,7 +81,7 @@ def calibrate(
         if warm_start is not None and _STEADIED.code in {w.code for w in warm_start.warnings}:
             attempts = [warm_start.parameters.vol_mean_reversion]
     # A threaded BLAS would make the last bits depend on the machine's core count.
-    with threadpool_limits(1, "blas"), reporting(progress, "calibrating") as report:
+    with one_thread(), reporting(progress, "calibrating") as report:
         for kappa, following in pairwise([*attempts, None]):
             settings = replace(calibration, vol_mean_reversion=kappa)
             methods = set_up(

@@ -7,6 +7,7 @@ import numpy as np
 from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.calibration.targets import CapTarget
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.market import Market
 from sabrlmm.model import Grid
 
@@ -26,7 +27,7 @@ def least_bytes(market: Market, grid: Grid) -> int:
     strikes = sum(
         len(node.vols)
         for node in market.swaption_quotes
-        if market.time(node.expiry) + market.years(node.tenor) <= grid.maturity
+        if market.time(node.expiry) + nominal_years(node.tenor) <= grid.maturity
     )
     return strikes * (8 * 3 * min(25 * grid.size, 900) + 6 * _JSON_A_STRIKE)
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from sabrlmm.analytic.quoted_spreads import correlation_terms, scaled_correlation
 from sabrlmm.calibration.quotes import Quotes
 from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.errors import Notice
+from sabrlmm.formulas.quoted_spreads import correlation_terms, scaled_correlation
 from sabrlmm.market import SwapSchedule
 from sabrlmm.market.spreads import SpreadNode, build_spreads, spread_vol
 from sabrlmm.model.claims import swap_rate

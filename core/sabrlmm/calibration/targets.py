@@ -5,8 +5,8 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.caplets import Caplets
+from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.caplets import Caplets
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.market.cube_holes import Hole

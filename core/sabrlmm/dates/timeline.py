@@ -90,10 +90,6 @@ class Timeline:
     def date(self, time: float) -> datetime.date:
         return self._today + datetime.timedelta(days=round(time * DAYS_A_YEAR))
 
-    def expiry_for(self, start: float) -> float:
-        expiry = calendars.advance(self.rules.calendar, self.date(start), -self.rules.spot_lag)
-        return years_between(self._today, expiry)
-
     def years(self, when: When) -> float:
         return years_between(self._today, when) if isinstance(when, datetime.date) else when
 

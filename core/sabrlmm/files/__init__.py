@@ -1,14 +1,34 @@
-"""Markets and trades from the files that desks keep. No other layer reads anything."""
+"""Markets and trades from the files that desks keep."""
 
 from sabrlmm.files.library import (
     FileWarning,
     ImportedMarket,
     import_market,
     import_trades,
+    named_files as named_files,
     read_market,
     read_trades,
 )
-from sabrlmm.files.options import OpenQuestionsError, Question
+from sabrlmm.files.markets.assemble import (
+    MAX_INDICES as MAX_INDICES,
+    MAX_PAR_QUOTES as MAX_PAR_QUOTES,
+    assemble as assemble,
+)
+from sabrlmm.files.options import (
+    ImportOptions as ImportOptions,
+    Layout as Layout,
+    OpenQuestionsError,
+    Question,
+    TableOptions as TableOptions,
+    Units as Units,
+    VolType as VolType,
+)
+from sabrlmm.files.sheets.sheet import FileTooLargeError as FileTooLargeError
+from sabrlmm.files.sheets.upload import (
+    MAX_FILE_BYTES as MAX_FILE_BYTES,
+    MAX_FILES as MAX_FILES,
+    Upload as Upload,
+)
 from sabrlmm.files.trades.book import ImportedTrades
 
 __all__ = [

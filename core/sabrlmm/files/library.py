@@ -7,18 +7,18 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any
 
-from sabrlmm._views.text import brief
-from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.files.options import ImportOptions, TableOptions
 from sabrlmm.files.sheets.sheet import FileReading, Sheet, asking
 from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
 from sabrlmm.files.trades.book import ImportedTrades, read_book
+from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.plausible import future_notices
 from sabrlmm.products import Trade
+from sabrlmm.views.text import brief
 
 # A path to a file or to a folder of them; or a file's name and its bytes.
 Source = str | os.PathLike[str] | tuple[str, bytes]

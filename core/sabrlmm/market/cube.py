@@ -7,6 +7,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sabrlmm._arrays import BoolArray
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market.cube_node import CubeNode, node_name
 from sabrlmm.market.cube_slips import mark_slips
@@ -134,7 +135,7 @@ def _node(
         return None, notices
     node = CubeNode(
         **vars(quotes),
-        tenor=market.years(quote.tenor),
+        tenor=nominal_years(quote.tenor),
         expiry_label=quote.expiry,
         tenor_label=quote.tenor,
         swap=swap,

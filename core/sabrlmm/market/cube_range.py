@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from typing import Self
 
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.market.cube import SABR_OFFSETS
 from sabrlmm.market.market import Market
 
@@ -33,7 +34,7 @@ class CubeRange:
         if not points:
             return None
         expiries = [market.time(expiry) for expiry in {point[0] for point in points}]
-        tenors = [market.years(tenor) for tenor in {point[1] for point in points}]
+        tenors = [nominal_years(tenor) for tenor in {point[1] for point in points}]
         offsets = [point[2] for point in points]
         return cls(
             expiries=(min(expiries), max(expiries)),

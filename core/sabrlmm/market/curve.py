@@ -6,9 +6,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views.text import brief
 from sabrlmm.dates.times import MAX_YEARS, TIMES_A_YEAR
 from sabrlmm.errors import InputError
+from sabrlmm.views.text import brief
 
 # Continuously compounded zero rates outside these are a mistake of units in any currency.
 LOWEST_ZERO_RATE = -0.2

@@ -10,7 +10,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views.text import brief
 from sabrlmm.dates.conventions import Conventions
 from sabrlmm.dates.indices import RateIndex
 from sabrlmm.dates.rules import Stub
@@ -19,11 +18,12 @@ from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market.curve import Curve
-from sabrlmm.market.fixings import FixingHistory, swap_series
+from sabrlmm.market.fixings import FixingHistory
 from sabrlmm.market.indices import OWN, Indices
 from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.quotes import CapQuote, CmsSpreadQuote, Fixing, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.rates import Accrued, accrued
+from sabrlmm.views.text import brief
 
 _NODE_LISTS = "swaption_quotes", "swaption_sabr", "cms_spread_quotes"
 SHORTER_EURIBOR = "EUR-EURIBOR-3M"
@@ -106,14 +106,6 @@ class Market:
         """The day on which a time in years falls."""
         return self.timeline.date(time)
 
-    def expiry_for(self, start: float) -> float:
-        """When an option expires, or a rate fixes, whose swap begins at `start`."""
-        return self.timeline.expiry_for(start)
-
-    def years(self, tenor: Time) -> float:
-        """The nominal length of a tenor or a period."""
-        return nominal_years(tenor)
-
     def fixed_schedule(
         self, start: Time, end: Time, period: Time | None = None, stub: Stub = "short_front"
     ) -> Schedule:
@@ -141,7 +133,7 @@ class Market:
 
         def distance(quoted: tuple[float, Time]) -> tuple[float, float]:
             return round(abs(quoted[0] - maturity), 1), abs(
-                self.years(quoted[1]) - self.years(usual)
+                nominal_years(quoted[1]) - nominal_years(usual)
             )
 
         return min(self._quoted_caps, key=distance)[1]
@@ -150,7 +142,7 @@ class Market:
     def _quoted_caps(self) -> list[tuple[float, Time]]:
         usual = self.floating_period()
         quoted = {(self.time(each.maturity), each.period or usual) for each in self.cap_quotes}
-        return sorted(quoted, key=lambda each: (each[0], self.years(each[1])))
+        return sorted(quoted, key=lambda each: (each[0], nominal_years(each[1])))
 
     def swap_schedule(
         self, expiry: Time, tenor: Time, fixed_period: Time | None = None
@@ -188,13 +180,6 @@ class Market:
                     "give a later maturity or a shorter period"
                 )
             return schedule[1:]
-
-    def fixing(self, time: float, tenor: Time | None = None) -> float:
-        """The past fixing of the floating index, or of the swap rate of `tenor`."""
-        series = OWN if tenor is None else swap_series(tenor)
-        if (rate := self.history.on_day(series, self.history.day(time))) is None:
-            raise self.history.missing(series, [time])
-        return rate
 
     def accrued(self, schedule: Schedule, compounded: bool | None = None) -> Accrued:
         """What fixings settle of each period. Pass `schedule.unpaid()` to need no older ones."""

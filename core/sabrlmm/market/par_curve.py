@@ -11,7 +11,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views.text import brief
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import Conventions
 from sabrlmm.dates.schedule import dated_schedule
@@ -25,6 +24,7 @@ from sabrlmm.market.indices import OWN, Indices
 from sabrlmm.market.par_quotes import DatedQuote, ParQuote, coupon_period, on_calendar
 from sabrlmm.market.quotes import Fixing
 from sabrlmm.market.rates import Accrued, ForwardRate, accrued, overnight_rate
+from sabrlmm.views.text import brief
 
 
 @brief

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market.market import Market
 from sabrlmm.market.quotes import CmsSpreadQuote
@@ -35,7 +36,7 @@ def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> l
     nodes = []
     for index, quote in enumerate(market.cms_spread_quotes):
         expiry = market.time(quote.expiry)
-        tenors = market.years(quote.long_tenor), market.years(quote.short_tenor)
+        tenors = nominal_years(quote.long_tenor), nominal_years(quote.short_tenor)
         long, short = (atm_vol(expiry, tenor) for tenor in tenors)
         vol, correlation = quote.normal_vol, quote.correlation
         if vol is None:

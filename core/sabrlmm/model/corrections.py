@@ -14,8 +14,8 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError
+from sabrlmm.views.text import brief
 
 _LARGEST_RATIO = 1e3
 

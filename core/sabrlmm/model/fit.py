@@ -6,11 +6,11 @@ from typing import Literal, get_args
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views.results import FitViews
-from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError
 from sabrlmm.model.mapping import MappingName
 from sabrlmm.model.parameters import check_range
+from sabrlmm.views.results import FitViews
+from sabrlmm.views.text import brief
 
 Method = Literal["global", "coterminal", "bootstrap"]
 PolishKind = Literal["full", "quick", "none"]

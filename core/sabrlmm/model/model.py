@@ -3,7 +3,7 @@
 import math
 import os
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from functools import cached_property
 from typing import Literal, get_args
 
@@ -12,8 +12,6 @@ from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm._kinds import of_kind
-from sabrlmm._views.tables import html_table
-from sabrlmm._views.text import short_repr
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.model.claims import swap_rate
@@ -25,6 +23,8 @@ from sabrlmm.model.mapping import Mapper, MappingName
 from sabrlmm.model.parameters import Origin, Parameters, Refinement, dynamics_of
 from sabrlmm.model.smile import SPREAD_SCALE, ModelSmile
 from sabrlmm.sabr import UncorrelatedSabr
+from sabrlmm.views.tables import html_table
+from sabrlmm.views.text import short_repr
 
 LocalVol = Literal["cev", "displaced"]
 
@@ -77,18 +77,22 @@ class Model:
             "warnings": self.warnings,
         }
 
-    # Only `files` reads or writes, and it is built on this layer, so these import it when called.
+    def __getstate__(self) -> dict[str, object]:
+        """A pickle leaves out what is cached."""
+        return {each.name: getattr(self, each.name) for each in fields(self)}
+
+    # The stored form is built on this class, so these import it when called.
 
     def save(self, path: str | os.PathLike[str]) -> None:
         """Write the model, its market and its fit to a JSON file that any later release loads."""
-        from sabrlmm.files.stored import save_model
+        from sabrlmm.model.stored import save_model
 
         save_model(self, path)
 
     @staticmethod
     def load(path: str | os.PathLike[str]) -> "Model":
         """From `save`, or from the service's GET /v1/models/ID/file."""
-        from sabrlmm.files.stored import load_model
+        from sabrlmm.model.stored import load_model
 
         return load_model(path)
 

@@ -13,11 +13,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model.corrections import Corrections, corrections_from
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.model.grid import Grid
+from sabrlmm.views.text import brief
 
 # The most knots between the grid's dates. A calibration uses a few.
 MAX_FINER_KNOTS = 60

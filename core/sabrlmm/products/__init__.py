@@ -10,10 +10,17 @@ from sabrlmm.products.coupons.formula import FormulaCoupon
 from sabrlmm.products.coupons.range_accrual import DigitalCoupon, RangeAccrualCoupon
 from sabrlmm.products.coupons.snowball import SnowballCoupon
 from sabrlmm.products.features import KnockOut, Payment, Right, Target
+from sabrlmm.products.formula import LONGEST_FORMULA as LONGEST_FORMULA
 from sabrlmm.products.leg import CouponChange, Leg
 from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.structured import CallRight, Funding, StructuredSwap
-from sabrlmm.products.terms import Step
+from sabrlmm.products.terms import (
+    Step,
+    Term as Term,
+    Terms as Terms,
+    declared as declared,
+    members as members,
+)
 from sabrlmm.products.vanilla import CapFloor, Swap, Swaption, ZeroBond
 
 # The API offers the members of these two unions, and the page lists them in this order.

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from weakref import WeakKeyDictionary
 
 from sabrlmm.dates.schedule import MAX_PERIODS
-from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.dates.times import SAME_TIME, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, SwapSchedule, Time
 
@@ -66,7 +66,7 @@ def check_span(
         raise InputError(f"must come after {start_field}", "maturity")
     for field, period in periods.items():
         if period is not None:
-            if last - first > MAX_PERIODS * market.years(period):
+            if last - first > MAX_PERIODS * nominal_years(period):
                 raise InputError(f"gives more than {MAX_PERIODS} periods; lengthen it", field)
             with inside(field):
                 market.fixed_schedule(start, maturity, period)

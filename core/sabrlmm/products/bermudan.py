@@ -2,7 +2,7 @@
 
 import datetime
 from dataclasses import dataclass, replace
-from typing import Annotated, ClassVar
+from typing import Annotated, ClassVar, Self
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import spot_date
@@ -54,10 +54,13 @@ class BermudanSwaption(StruckTrade):
     notice: NoticePeriod = 0.0
     stub: StubTerm = "short_front"
 
-    def contract(self, market: Market, used: int | None = None) -> Contract:
-        return self._contract(market, self.strike_on(market), self.notional, used)
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
+        return self._contract(market, self._strike_on(market), self.notional, used)
 
-    def strike_on(self, market: Market) -> float:
+    def struck_on(self, market: Market) -> Self:
+        return replace(self, strike=self._strike_on(market), strike_offset=None)
+
+    def _strike_on(self, market: Market) -> float:
         """An offset counts from the par rate of the swap that the first exercise enters."""
         if self.strike is not None:
             return self.strike

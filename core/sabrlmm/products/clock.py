@@ -18,7 +18,6 @@ from sabrlmm.dates import calendars
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import Label, Time, ambiguous_days, parse_time, whole_months
 from sabrlmm.errors import InputError
-from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.terms import Terms, Unit, with_times
 
 T = TypeVar("T", bound=Terms)
@@ -30,7 +29,7 @@ def on_one_clock(trade: T, timeline: Timeline) -> T:
         return trade
     if timeline.conventions is not None:
         with_times(trade, _require_clear_days)
-    if not isinstance(trade, MultiLegTrade):
+    if not hasattr(trade, "legs"):
         return _aligned(trade, timeline)
     legs = tuple(_aligned(leg, timeline) for leg in trade.legs)
     changes: dict[str, Any] = {"legs": legs}

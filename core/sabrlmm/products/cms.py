@@ -12,6 +12,7 @@ from sabrlmm.products.contract import Contract, Field, Flow, Listing
 from sabrlmm.products.coupons.base import CouponPeriod
 from sabrlmm.products.coupons.cms import LongTenor, ShortTenor, Tenor, check_spread_tenors
 from sabrlmm.products.coupons.formula import FormulaCoupon
+from sabrlmm.products.shapes import CmsShape, ResolvedCms
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import Expiry, FixedPeriod, StruckTrade
 
@@ -26,36 +27,20 @@ OptionSide = Literal["call", "put"]
 SpreadFormula = Literal["smile", "paper"]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedCms:
-    """An option on `swaps[0]`, less `swaps[1]` for a spread. `sign` is +1 for a call.
-
-    `forwards` are the swaps' par rates, and `forward` the underlying's, all with no convexity.
-    Once the rates have fixed, `swaps` is empty and `forwards` holds the fixings.
-    """
-
-    expiry: float
-    payment: float
-    swaps: tuple[SwapSchedule, ...]
-    forwards: tuple[float, ...]
-    forward: float
-    strike: float
-    sign: float
-    spans: tuple[tuple[float, Field], ...]
-
-
 @dataclass(frozen=True, kw_only=True)
 class _CmsTrade(StruckTrade):
+    shape: ClassVar = CmsShape
+
     expiry: Expiry
     side: Annotated[OptionSide, Term("Whether it pays above the strike or below it.")]
     payment: Annotated[Time | None, Term("By default, the expiry.", "time", usual=True)] = None
     fixed_period: FixedPeriod = None
 
     @property
-    def _tenors(self) -> dict[str, Time]:
+    def tenors(self) -> dict[str, Time]:
         raise NotImplementedError
 
-    def contract(self, market: Market) -> Contract:
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         """A `strike_offset` counts from the forward here, with no convexity."""
         terms, expiry = self.resolve(market), market.timeline.expiry(self.expiry)
         paid = expiry if self.payment is None else market.timeline.expiry(self.payment)
@@ -86,9 +71,7 @@ class _CmsTrade(StruckTrade):
         if expiry < 0 and payment <= 0:
             raise InputError("the option has expired and paid: nothing is left", "expiry")
         with inside("expiry"):
-            fixings = [
-                market.history.settled(swap_series(t), expiry) for t in self._tenors.values()
-            ]
+            fixings = [market.history.settled(swap_series(t), expiry) for t in self.tenors.values()]
         swaps: tuple[SwapSchedule, ...] = ()
         spans: list[tuple[float, Field]] = [(expiry, ("expiry",))]
         forwards = tuple(fixing for fixing in fixings if fixing is not None)
@@ -97,7 +80,7 @@ class _CmsTrade(StruckTrade):
                 field: _dates.underlying(
                     market, self.expiry, tenor, self.fixed_period, field, is_cms=True
                 )
-                for field, tenor in self._tenors.items()
+                for field, tenor in self.tenors.items()
             }
             pairs = zip(fixings, unders.values(), strict=True)
             forwards = tuple(under.forward if fixed is None else fixed for fixed, under in pairs)
@@ -128,7 +111,7 @@ class CmsOption(_CmsTrade):
     tenor: Tenor
 
     @property
-    def _tenors(self) -> dict[str, Time]:
+    def tenors(self) -> dict[str, Time]:
         return {"tenor": self.tenor}
 
 
@@ -151,5 +134,5 @@ class CmsSpreadOption(_CmsTrade):
         check_spread_tenors(self.long_tenor, self.short_tenor)
 
     @property
-    def _tenors(self) -> dict[str, Time]:
+    def tenors(self) -> dict[str, Time]:
         return {"long_tenor": self.long_tenor, "short_tenor": self.short_tenor}

@@ -200,6 +200,15 @@ class Contract:
     exact_digital: Field | None = None
     warnings: tuple[Notice, ...] = ()
 
+    def contract(self, market: object) -> "Contract":
+        """So it goes wherever a trade does."""
+        return self
+
+    @property
+    def in_full(self) -> "Contract":
+        """With no standard shape, so that its flows can be changed."""
+        return self
+
     @cached_property
     def size(self) -> float:
         """The largest notional, by which pricers divide to keep their numbers near 1."""

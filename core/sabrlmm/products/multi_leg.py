@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from typing import Annotated, ClassVar
 
 from sabrlmm.errors import InputError
-from sabrlmm.market import Fixing
+from sabrlmm.market import Fixing, Market
+from sabrlmm.products.contract import Contract
 from sabrlmm.products.coupons.fixed import ZeroCoupon
 from sabrlmm.products.features import KnockOut, Payment, Right, Target
 from sabrlmm.products.leg import Leg, Role
@@ -62,6 +63,11 @@ class MultiLegTrade(NamedTrade):
         if self.right is not None and not repays and not _is_par(self.right.price):
             detail = "only a leg with `principal` has a price; for a swap, give `fee`"
             raise InputError(detail, "right", "price")
+
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
+        from sabrlmm.products.resolve import resolve_legs  # which is built on this class
+
+        return resolve_legs(self, market, used)
 
     def counted_leg(self, target: Target) -> int:
         """The one structured leg, unless a fixed leg is paid the same way, and might count."""

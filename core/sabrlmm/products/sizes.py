@@ -21,6 +21,7 @@ from sabrlmm.products.resolve.rates import OF_NIGHTS
 Part = Literal[
     "trades",
     "plain_periods",  # of a swap or a swaption, which are arrays
+    "swaptions",
     "caplets",  # of a cap, which are arrays to a formula but flows to a simulation
     "flows",  # of any other trade, each an object of its own
     "payment_dates",
@@ -35,7 +36,7 @@ Part = Literal[
 Size = Counter[Part]
 
 
-def size_of(trade: p.Trade, market: Market) -> tuple[Size, tuple[object, ...]]:
+def size_of(trade: object, market: Market) -> tuple[Size, tuple[object, ...]]:
     """With a key that is equal for trades on the same dates, which share much of their work."""
     size = Size({"trades": 1})
     measure = _Measure(market, size)
@@ -45,7 +46,7 @@ def size_of(trade: p.Trade, market: Market) -> tuple[Size, tuple[object, ...]]:
     return size, (type(trade), *dates, *measure.dates, *size.items())
 
 
-def years_of(trade: p.Trade, market: Market) -> float:
+def years_of(trade: object, market: Market) -> float:
     """About how long it has to run."""
     parts = trade.legs if isinstance(trade, p.MultiLegTrade) else [trade]
     ends = (
@@ -64,11 +65,11 @@ class _Measure:
         self._market, self._size = market, size
         self.dates: list[Time] = []
 
-    def add(self, trade: p.Trade) -> None:
+    def add(self, trade: object) -> None:
         market, size = self._market, self._size
         match trade:
             case p.Swaption():
-                years = self._length(trade.tenor)
+                years, size["swaptions"] = self._length(trade.tenor), 1
                 size["plain_periods"] += self._swap_periods(years, trade.fixed_period)
             case p.Swap():
                 years = self._years(trade.start, trade.maturity)

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
-from sabrlmm.dates.times import SAME_TIME, Time
+from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market
 from sabrlmm.products.contract import Contract, Field
@@ -114,7 +114,7 @@ class StructuredSwap(NamedTrade):
         if self.target is not None and self.target.leg:
             raise InputError("the coupon is leg 0 here; leave this out", "target", "leg")
 
-    def contract(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         period = self.period or market.fixed_period
         leg = Leg(
             side=self.side,
@@ -143,8 +143,8 @@ class StructuredSwap(NamedTrade):
         self, call: CallRight, market: Market, periods: list[Period], period: Time
     ) -> tuple[Right, list[int], list[Notice]]:
         """With the first period that each call cancels."""
-        timeline, length = market.timeline, market.years(period)
-        every = 1.0 if call.period is None else market.years(call.period) / length
+        timeline, length = market.timeline, nominal_years(period)
+        every = 1.0 if call.period is None else nominal_years(call.period) / length
         if abs(every - round(every)) > 1e-4 or round(every) < 1:
             raise InputError(
                 f"must be a whole number of coupon periods of {length:g} years", "period"

@@ -1,11 +1,16 @@
 """What all term sheets share."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from sabrlmm.dates.rules import Stub
 from sabrlmm.dates.times import Time
-from sabrlmm.errors import InputError
+from sabrlmm.errors import InputError, WrongTypeError
+from sabrlmm.market import Market
+from sabrlmm.products.clock import on_one_clock
+from sabrlmm.products.contract import Contract
+from sabrlmm.products.shapes import Shape
 from sabrlmm.products.terms import Term, Terms
 
 SwapSide = Literal["payer", "receiver"]
@@ -18,6 +23,40 @@ FixedPeriod = Annotated[
     Time | None, Term("The fixed leg's period; by default, the market's.", "length", usual=True)
 ]
 StubTerm = Annotated[Stub, Term("Where an odd period goes, and how long it is.")]
+
+
+class Priceable(Protocol):
+    """All that a pricer asks of a trade. It may give another trade that spells it out."""
+
+    def contract(self, market: Market) -> "Priceable": ...
+
+
+def contracts_of(trades: Sequence[Priceable], market: Market) -> list[Contract]:
+    contracts: list[Contract] = []
+    try:
+        for trade in trades:
+            contracts.append(contract_of(trade, market))
+    except InputError as error:  # `inside` would add a tenth to the time of a swaption
+        raise type(error)(error.detail, "trades", len(contracts), *error.field) from None
+    return contracts
+
+
+def contract_of(trade: Priceable, market: Market) -> Contract:
+    while not isinstance(trade, Contract):
+        if not hasattr(trade, "contract"):
+            name = type(trade).__name__
+            raise WrongTypeError(
+                f"{name} is not a trade; use one of sabrlmm.products, or `read_trades`"
+            )
+        if currency := getattr(trade, "currency", None):
+            own = market.currency or (market.history.indices.own_name or "")[:3]
+            if own and currency.upper() != own.upper():
+                detail = (
+                    f"the market is in {own}, and this trade is not; price it on one of its own"
+                )
+                raise InputError(detail, "currency")
+        trade = trade.contract(market)
+    return trade
 
 
 def other_side(side: SwapSide) -> SwapSide:
@@ -35,6 +74,27 @@ class NamedTrade(Terms):
     currency: Annotated[
         str | None, Term("If given, a market in another currency refuses the trade.", "text")
     ] = None
+
+    shape: ClassVar[type[Shape[Any]] | None] = None
+
+    def contract(self, market: Market) -> Priceable:
+        terms = on_one_clock(self, market.timeline)
+        return terms.spelled(market) if terms.shape is None else terms.shape(terms, market)
+
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
+        """Its contract with every flow. With `used`, it is what the trade becomes once the exercise
+        of that number is taken."""
+        if type(self).contract is NamedTrade.contract:
+            raise WrongTypeError(f"give {type(self).__name__} a method `contract`")
+        if isinstance(terms := self.contract(market), NamedTrade):
+            return on_one_clock(terms, market.timeline).spelled(market, used)
+        if used is not None:
+            raise InputError("to be exercised, its `contract` must give a term sheet")
+        return contract_of(terms, market).in_full
+
+    def struck_on(self, market: Market) -> Self:
+        """With a strike in place of any offset, for a trade of no standard shape."""
+        return self
 
 
 @dataclass(frozen=True, kw_only=True)

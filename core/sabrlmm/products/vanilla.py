@@ -1,7 +1,6 @@
 """Bonds, swaps, swaptions, caps and floors.
 
-Books hold these by the thousand. So beside its `contract`, which lists every flow, each can
-`resolve` to the few arrays that its formula needs.
+Each has a standard `shape`, and can `resolve` to the few arrays that its formula needs.
 """
 
 from collections.abc import Callable
@@ -18,6 +17,14 @@ from sabrlmm.products.features import Right
 from sabrlmm.products.leg import Leg
 from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.resolve import as_short_form
+from sabrlmm.products.shapes import (
+    BondShape,
+    CapShape,
+    ResolvedCap,
+    ResolvedSwap,
+    SwapShape,
+    SwaptionShape,
+)
 from sabrlmm.products.standard_swap import standard_swap, usual_stub
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import (
@@ -34,45 +41,17 @@ from sabrlmm.products.trade import (
 CapSide = Literal["cap", "floor"]
 
 
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedSwap:
-    """A swap's unpaid periods, par rate and annuity, for a notional of 1.
-
-    `sign` is +1 for a payer of the fixed rate and -1 for a receiver.
-    """
-
-    swap: SwapSchedule
-    forward: float
-    annuity: float
-    strike: float
-    sign: float
-
-
-@dataclass(frozen=True, kw_only=True, eq=False)
-class ResolvedCap:
-    """A cap's unpaid periods, with the par rate and annuity of the swap on the same dates.
-
-    `sign` is +1 for a cap and -1 for a floor.
-    """
-
-    schedule: Schedule
-    compounded: bool
-    forward: float
-    annuity: float
-    strike: float
-    sign: float
-
-
 @dataclass(frozen=True, kw_only=True)
 class ZeroBond(SizedTrade):
     """Pays the notional at `maturity`."""
 
     tag: ClassVar = "zero_bond"
     title: ClassVar[str] = "Zero bond"
+    shape: ClassVar = BondShape
 
     maturity: Annotated[Time, Term("When it pays.", "time", example="10Y")]
 
-    def contract(self, market: Market) -> Contract:
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         payment, listing = self.resolve(market), Listing(market.timeline.expiry(self.maturity))
         flow = Flow(leg=0, kind="principal", payment=payment, listing=listing, amount=self.notional)
         return Contract(id=self.id, flows=(flow,), spans=((payment, ("maturity",)),))
@@ -91,6 +70,7 @@ class Swap(StruckTrade):
 
     tag: ClassVar = "swap"
     title: ClassVar[str] = "Swap"
+    shape: ClassVar = SwapShape
 
     start: Start
     maturity: Maturity
@@ -98,7 +78,7 @@ class Swap(StruckTrade):
     fixed_period: FixedPeriod = None
     stub: StubTerm = "short_front"
 
-    def contract(self, market: Market) -> Contract:
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period, self.stub
         swap = standard_swap(market, self.start, self.maturity, *terms)
         return as_short_form(replace(swap, id=self.id), market, {})
@@ -133,14 +113,14 @@ class Swaption(StruckTrade):
 
     tag: ClassVar = "swaption"
     title: ClassVar[str] = "European swaption"
+    shape: ClassVar = SwaptionShape
 
     expiry: Expiry
     tenor: Annotated[Time, Term("The swap's length, or its maturity date.", "time", example="10Y")]
     side: FixedSide
     fixed_period: FixedPeriod = None
 
-    def contract(self, market: Market, used: int | None = None) -> Contract:
-        """`used` is as `resolve_legs` takes it, and needs a `strike`."""
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         strike = self.resolve(market).strike if used is None else self.strike
         assert strike is not None
         terms = self.side, self.notional, strike, self.fixed_period
@@ -170,6 +150,7 @@ class CapFloor(StruckTrade):
 
     tag: ClassVar = "cap_floor"
     title: ClassVar[str] = "Cap or floor"
+    shape: ClassVar = CapShape
 
     start: Start
     maturity: Maturity
@@ -193,7 +174,7 @@ class CapFloor(StruckTrade):
     ] = None
     stub: StubTerm = "short_front"
 
-    def contract(self, market: Market) -> Contract:
+    def spelled(self, market: Market, used: int | None = None) -> Contract:
         strike = self.resolve(market).strike
         cap, floor = (strike, None) if self.side == "cap" else (None, strike)
         leg = Leg(

@@ -1,22 +1,25 @@
-"""Bucketed Greeks, scenarios, explained changes in value, and solving."""
+"""The measures: Greeks and hedges, scenarios, bounds, explained changes, exposure and solving."""
 
-from sabrlmm.risk.analytic import analytic_risk
-from sabrlmm.risk.entry import simulate_risk, solve
+from sabrlmm.engine import register, result_kinds
+from sabrlmm.risk.bound import Bound
+from sabrlmm.risk.explain import Explain, Explained
+from sabrlmm.risk.exposure import Profile
+from sabrlmm.risk.greeks import Sensitivities
+from sabrlmm.risk.pathwise import rehearse_adjoint as rehearse_adjoint
+from sabrlmm.risk.pillars import curves_of as curves_of
 from sabrlmm.risk.results import (
     CurveRisk,
-    Explained,
+    GreekName as GreekName,
     Greeks,
     HedgeTrade,
     NodeRisk,
-    Risk,
-    RiskResult,
-    ScenarioPrice,
     Sensitivity,
-    Solved,
     SpreadRisk,
 )
-from sabrlmm.risk.scenarios import CurveShift, Scenario, VolShift
-from sabrlmm.risk.solving.solver import Solve
+from sabrlmm.risk.scenarios import ScenarioPrice, Scenarios
+from sabrlmm.risk.shocks import CurveShift, Scenario, VolShift
+from sabrlmm.risk.solving.measure import Solving, solve
+from sabrlmm.risk.solving.solver import Solve, Solved
 
 __all__ = [
     "CurveRisk",
@@ -26,7 +29,6 @@ __all__ = [
     "HedgeTrade",
     "NodeRisk",
     "Risk",
-    "RiskResult",
     "Scenario",
     "ScenarioPrice",
     "Sensitivity",
@@ -34,7 +36,10 @@ __all__ = [
     "Solved",
     "SpreadRisk",
     "VolShift",
-    "analytic_risk",
-    "simulate_risk",
     "solve",
 ]
+
+for _measure in (Profile, Solving, Explain, Bound, Scenarios, Sensitivities):
+    register(_measure)
+
+Risk = result_kinds(simulated=True).book

@@ -9,13 +9,13 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import uncounted, vectorised
+from sabrlmm.paths import steps as column
+from sabrlmm.paths._fastmath import f32
+from sabrlmm.paths.draws import LANES, REPLICATES, Single
+from sabrlmm.paths.kernel import BANK, FRONT, LEDGER, Readings, Record
+from sabrlmm.paths.steps import Steps
 from sabrlmm.risk import _step_partials as partial
 from sabrlmm.risk._step_partials import D, Tangents
-from sabrlmm.simulation import steps as column
-from sabrlmm.simulation._fastmath import f32
-from sabrlmm.simulation.draws import LANES, REPLICATES, Single
-from sabrlmm.simulation.kernel import BANK, FRONT, LEDGER, Readings, Record
-from sabrlmm.simulation.steps import Steps
 
 # The kinds in `Adjoints.by_step`: by the log of the free vol, by log g through the vol's limits,
 # and by the skew, nu and the link.

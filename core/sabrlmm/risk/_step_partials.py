@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._jit import inlined, uncounted
-from sabrlmm.simulation import scheme
-from sabrlmm.simulation import steps as column
-from sabrlmm.simulation._fastmath import exp, f32, greater, lesser, log
-from sabrlmm.simulation.draws import LANES, Single
-from sabrlmm.simulation.scheme import ABSORBED, LIFT, REACH, TAIL, TILT
-from sabrlmm.simulation.steps import Steps
+from sabrlmm.paths import scheme, steps as column
+from sabrlmm.paths._fastmath import exp, f32, greater, lesser, log
+from sabrlmm.paths.draws import LANES, Single
+from sabrlmm.paths.scheme import ABSORBED, LIFT, REACH, TAIL, TILT
+from sabrlmm.paths.steps import Steps
 
 # Offsets in a row of `Record.rates`.
 _Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES

@@ -7,11 +7,11 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.model import Model
+from sabrlmm.paths import steps as column
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.steps import Coefficients, step_coefficients, vol_steps
 from sabrlmm.risk import _reverse_paths as reverse
 from sabrlmm.risk._step_partials import Tangents
-from sabrlmm.simulation import steps as column
-from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.steps import Coefficients, step_coefficients, vol_steps
 
 # The tables are smooth in the parameters, and are differenced over this.
 _STEP = 1e-7

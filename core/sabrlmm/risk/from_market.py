@@ -8,15 +8,15 @@ from weakref import WeakKeyDictionary
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.market_source import Bump, MarketSource, Node
-from sabrlmm.analytic.market_vols import MarketVols
-from sabrlmm.analytic.pricing import price_from
-from sabrlmm.analytic.settled import Settled
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET
 from sabrlmm.errors import Notice
+from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.market_source import Bump, MarketSource, Node
+from sabrlmm.formulas.market_vols import MarketVols
+from sabrlmm.formulas.pricing import price_from
 from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
+from sabrlmm.products.contract import Contract
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets, shifted
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, Rows
@@ -50,7 +50,7 @@ class MarketRows(Rows):
         unquoted = "correlation" in self.names and not self._vols.spreads
         return self.curves.warnings * ("delta" in self.names) + (_NO_SPREAD_QUOTES,) * unquoted
 
-    def table(self, trades: Sequence[Settled]) -> FloatArray:
+    def table(self, trades: Sequence[Contract]) -> FloatArray:
         """`[bucket, trade]`."""
         rows = [np.empty((0, len(trades)))]
         if "delta" in self.names:
@@ -64,7 +64,7 @@ class MarketRows(Rows):
                     by_quote[row, column] = _values([trade], self._market, bump=bump)[0] - value
         return np.concatenate([*rows, by_quote / _STEP])
 
-    def gammas(self, trades: Sequence[Settled]) -> FloatArray:
+    def gammas(self, trades: Sequence[Contract]) -> FloatArray:
         markets = (shifted(self._market, shift) for shift in (GAMMA_SHIFT, -GAMMA_SHIFT))
         up, down = (_values(trades, self._market, market) for market in markets)
         bend = up + down - 2.0 * _values(trades, self._market)
@@ -85,14 +85,14 @@ class MarketRows(Rows):
         return bumps
 
 
-def curve_deltas(market: Market, moved: Sequence[Market], trades: Sequence[Settled]) -> FloatArray:
+def curve_deltas(market: Market, moved: Sequence[Market], trades: Sequence[Contract]) -> FloatArray:
     """`[move, trade]`, for a basis point. Each of `moved` has its curves up by CURVE_STEP."""
     values = np.array([_values(trades, market, each) for each in moved])
     return (values - _values(trades, market)) * (BASIS_POINT / CURVE_STEP)
 
 
 def _values(
-    trades: Sequence[Settled],
+    trades: Sequence[Contract],
     market: Market,
     curves: Market | None = None,
     bump: Bump | None = None,

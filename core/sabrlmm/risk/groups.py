@@ -10,15 +10,16 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.settled import Settled
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
+from sabrlmm.paths import pacing
+from sabrlmm.paths.book import Book
+from sabrlmm.paths.draws import LANES
+from sabrlmm.paths.observations import ClaimValue
+from sabrlmm.paths.settings import Simulation
+from sabrlmm.paths.steps import long_steps, step_intervals, step_times
 from sabrlmm.products.contract import Contract
-from sabrlmm.simulation import Simulation, plan
-from sabrlmm.simulation.book import Book
-from sabrlmm.simulation.draws import LANES
-from sabrlmm.simulation.observations import ClaimValue
-from sabrlmm.simulation.steps import long_steps, step_intervals, step_times
+from sabrlmm.products.shapes import Shape
 
 # A trade with a right is valued by this many exercise rules in turn, each fitted on paths of its
 # own. Their disagreement is part of the standard error.
@@ -104,17 +105,15 @@ class Group:
         arrays = min(2**27, 2**15 * self.extent.operations)
         return record + 640 * self.recorded * (columns + 2) + arrays
 
-    def chunks(self, columns: int) -> list[range]:
-        """Chunk k uses rule k % RULES. The last one takes any odd paths."""
+    def chunk_starts(self, columns: int) -> range:
         seconds = _CHUNK_SECONDS + columns * _SECONDS_A_RESULT
         size = max(self.paths / (RULES * _FEWEST_ROUNDS), min(self.paths / RULES, _SMALLEST_CHUNK))
-        size = plan.power_of_two(min(size, seconds / self.seconds_a_path(columns)), LANES, 2**20)
-        starts = [*range(0, max(self.paths - size, 0) + 1, size), self.paths]
-        return list(map(range, starts[:-1], starts[1:]))
+        size = pacing.power_of_two(min(size, seconds / self.seconds_a_path(columns)), LANES, 2**20)
+        return range(0, max(self.paths - size, 0) + 1, size)
 
 
 def plan_groups(
-    model: Model, trades: Sequence[Settled], simulation: Simulation, together: bool
+    model: Model, trades: Sequence[Contract], simulation: Simulation, together: bool
 ) -> list[Group]:
     """If `together`, only the trades' sum is wanted, and any number may share a pass back."""
     alone = []
@@ -139,8 +138,8 @@ def plan_groups(
     return groups
 
 
-def _alone(model: Model, place: int, trade: Settled, simulation: Simulation) -> Group:
-    if isinstance(trade, Contract) and trade.exact_digital:
+def _alone(model: Model, place: int, trade: Contract, simulation: Simulation) -> Group:
+    if not isinstance(trade, Shape) and trade.exact_digital:
         detail = (
             "Greeks need a width over which to read a jump; leave this out, which keeps the price"
         )
@@ -172,7 +171,7 @@ def _alone(model: Model, place: int, trade: Settled, simulation: Simulation) -> 
         usual = int(usual * (lowest / quiet) ** 2)
     # As for its price, a structured trade's rule takes twice the paths.
     usual *= 1 + any(each.payoff.calendar.is_structured for each in book.exercisables.values())
-    fit_paths = plan.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+    fit_paths = pacing.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
     members = {place: Member(quiet, fit_paths)}
     return Group(
         members=members, paths=paths, pace=pace, extent=extent, rate_steps=live, recorded=recorded

@@ -6,23 +6,25 @@ They are dealt in the market, so their own Greeks come from its quotes and not f
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple, cast
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views import tables
-from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.analytic.pricing import source_of
-from sabrlmm.analytic.settled import with_strike
+from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.pricing import source_of
+from sabrlmm.formulas.strikes import with_strike
 from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.products import CapFloor, Swap, Swaption
+from sabrlmm.products.shapes import Shape
+from sabrlmm.products.trade import contracts_of
 from sabrlmm.risk.from_market import MarketRows, curve_deltas
 from sabrlmm.risk.pillars import CURVE_STEP, shifted
-from sabrlmm.risk.results import GreekName, HedgeTrade
+from sabrlmm.risk.results import HedgeTrade
 from sabrlmm.risk.rows import BASIS_POINT, Rows, estimates
+from sabrlmm.views import tables
 
 # The swaps that may be dealt, by their months. Each bucket of the curve takes the nearest.
 _SWAP_MONTHS = np.array([1, 2, 3, 6, 9, 12, 18, *range(24, 721, 12)])
@@ -35,15 +37,10 @@ _NEGLIGIBLE = 1e-4
 Option = Swaption | CapFloor
 
 
-def hedged_greeks(greeks: Sequence[GreekName], hedges: bool) -> Sequence[GreekName]:
-    """The Greeks to work out. Hedges need delta and vega, whether or not those were named."""
-    return [*greeks, *(name for name in ("delta", "vega") if hedges and name not in greeks)]
-
-
 class _Instruments(NamedTuple):
     """For a notional of 1: `deltas[key rate, trade]`, and each one's own Greek."""
 
-    trades: Sequence[Option | Swap]
+    trades: Sequence[Shape[Any]]
     deltas: FloatArray
     sizes: FloatArray
 
@@ -72,11 +69,14 @@ class Hedger:
 
     @cached_property
     def _options(self) -> _Instruments:
-        cms = CmsPricer(source_of(self._market))
-        trades = [with_strike(self._at_the_money(node), cms) for node in self._nodes]
+        trades = self._struck([self._at_the_money(node) for node in self._nodes])
         # Each has all of its vega on its own node.
         vegas = MarketRows(self._market, ["vega"]).table(trades).sum(axis=0)
-        return _Instruments(trades, curve_deltas(self._market, self._moved, trades), vegas)  # type: ignore[arg-type]
+        return _Instruments(trades, curve_deltas(self._market, self._moved, trades), vegas)
+
+    def _struck(self, trades: Sequence[Option | Swap]) -> list[Shape[Any]]:
+        cms, contracts = CmsPricer(source_of(self._market)), contracts_of(trades, self._market)
+        return [cast(Shape[Any], with_strike(each, cms)) for each in contracts]
 
     def _at_the_money(self, node: CubeNode | CapNode) -> Option:
         if isinstance(node, CubeNode):
@@ -96,7 +96,7 @@ class Hedger:
         )
 
     @cached_property
-    def _dealt(self) -> dict[float, Swap]:
+    def _dealt(self) -> dict[float, Shape[Any]]:
         """By maturity: the swap nearest to each bucket of the market's own index."""
         market, labels = self._market, self._curves.labels
         own = "forward" if market.forward_curve else "discount"
@@ -104,11 +104,10 @@ class Hedger:
         nearest = np.abs(times[:, None] - _SWAP_MONTHS / 12).argmin(axis=1)
         # A curve of a few months still needs one swap with a rate that is yet to fix.
         chosen = np.union1d(_SWAP_MONTHS[nearest], [24] if times.max() < 2.0 else [])
-        cms = CmsPricer(source_of(market))
-        swaps = [with_strike(_par_swap(int(months)), cms) for months in chosen]
+        swaps = self._struck([_par_swap(int(months)) for months in chosen])
         deltas = curve_deltas(market, [shifted(market, CURVE_STEP)], swaps)[0]
         return {
-            years: swap  # type: ignore[misc]
+            years: swap
             for years, swap, delta in zip(chosen / 12, swaps, deltas, strict=True)
             if delta > _LEAST_DURATION * BASIS_POINT * min(years, 1.0)
         }
@@ -141,7 +140,7 @@ def _listed(instruments: _Instruments, notionals: FloatArray) -> list[HedgeTrade
     greeks = np.abs([each.value for each in found] * instruments.sizes)
     return [
         HedgeTrade(
-            trade=replace(trade, notional=each.value),
+            trade=replace(trade.sheet, notional=each.value),
             std_error=each.std_error,
             in_noise=each.in_noise,
         )

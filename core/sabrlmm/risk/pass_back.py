@@ -5,11 +5,11 @@ from collections.abc import Collection, Sequence
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.paths.draws import LANES, REPLICATES
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.kernel import Record
 from sabrlmm.risk._reverse_paths import KINDS, Adjoints, Seeds, reverse_paths
 from sabrlmm.risk._step_partials import Tangents
-from sabrlmm.simulation.draws import LANES, REPLICATES
-from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.kernel import Record
 
 
 class PassBack:

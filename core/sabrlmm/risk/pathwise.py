@@ -9,22 +9,23 @@ from functools import cached_property, partial
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.analytic.settled import Settled
 from sabrlmm.model import Model
+from sabrlmm.paths import pacing
+from sabrlmm.paths.book import Book, make_payoff
+from sabrlmm.paths.draws import LANES, REPLICATES, Single
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.observations import BankValue, ClaimValue
+from sabrlmm.paths.payoffs.observer import Observer
+from sabrlmm.paths.payoffs.stopping import StoppingPayoff
+from sabrlmm.paths.settings import Simulation
+from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
 from sabrlmm.risk.coefficients import CoefficientMap
 from sabrlmm.risk.jumps import gradient
 from sabrlmm.risk.pass_back import PassBack
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.tape import Rows, plain
-from sabrlmm.simulation import Simulation, plan
-from sabrlmm.simulation.book import Book, make_payoff
-from sabrlmm.simulation.draws import LANES, REPLICATES, Single
-from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.exercise.rule import Rule
-from sabrlmm.simulation.observations import BankValue, ClaimValue
-from sabrlmm.simulation.payoffs.observer import Observer
-from sabrlmm.simulation.payoffs.stopping import StoppingPayoff
 
 # A batch's record takes 16 bytes for each path, step and rate, and is held to about 64 MB.
 _RECORDED = 2**22
@@ -39,7 +40,7 @@ class Pathwise:
     def __init__(
         self,
         model: Model,
-        trades: Sequence[Settled],
+        trades: Sequence[Contract],
         simulation: Simulation,
         pace: float,
         together: bool = False,
@@ -61,7 +62,7 @@ class Pathwise:
             _MOST_TAPED_VALUES / (rows + operations),
             _RECORDED / (evolver.steps.scales.size + 1),
         )
-        self._batch = plan.power_of_two(min(fitting), LANES, _MOST_PATHS)
+        self._batch = pacing.power_of_two(min(fitting), LANES, _MOST_PATHS)
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
 
     def sums(
@@ -151,7 +152,7 @@ class Pathwise:
         return self._known_moves[model]
 
 
-def rehearse(model: Model) -> None:
+def rehearse_adjoint(model: Model) -> None:
     """Compile the pass back, on no paths, so that the pass forward need not be compiled first."""
     evolver = Evolver(model, [BankValue(1.0)], seed=0)
     back = PassBack(evolver, CoefficientMap(model, evolver).tangents, [{0}], LANES)

@@ -1,14 +1,11 @@
-"""What the risk functions return."""
+"""Greeks and hedges, as they are returned."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass
 from typing import Literal
 
-from sabrlmm._views.results import GreekViews
-from sabrlmm._views.tables import Rows
-from sabrlmm._views.text import brief
-from sabrlmm.errors import Notice
-from sabrlmm.products import CapFloor, Swap, Swaption, Trade
-from sabrlmm.simulation import SimulationResult
+from sabrlmm.products import CapFloor, Swap, Swaption
+from sabrlmm.views.results import GreekViews
+from sabrlmm.views.text import brief
 
 GreekName = Literal["delta", "vega", "skew", "smile", "correlation", "gamma", "theta"]
 # "discount", "forward", or the name of one of the market's `index_curves`.
@@ -85,87 +82,3 @@ class HedgeTrade:
     trade: Swaption | CapFloor | Swap
     std_error: float | None
     in_noise: bool
-
-
-@dataclass(frozen=True, kw_only=True)
-class ScenarioPrice:
-    """`std_error` is that of `change`, which is far smaller than either price's."""
-
-    id: str | None
-    pv: float
-    change: float
-    std_error: float
-
-
-@brief
-@dataclass(frozen=True, kw_only=True)
-class Explained:
-    """A change in value since an earlier model. The parts from `theta` on sum to
-    pv + cash - from_pv.
-
-    - `cash`: what we received after the earlier day and up to today, less what we paid.
-    - `theta`: the passing of time on the earlier quotes, with the fixings published since.
-    - `delta`, `gamma`: the parts of the curves' move that are odd and even in it.
-    - `vega`, `skew`, `smile`: each node's move at the money, and the slope and bend of the rest.
-    - `correlation`: the rest of the move in spread quotes.
-    - `unexplained`: what today's model shows beyond the earlier one refitted to those moves.
-    """
-
-    from_pv: float
-    cash: float
-    theta: float
-    delta: float
-    gamma: float
-    vega: float
-    skew: float
-    smile: float
-    correlation: float
-    unexplained: float
-
-
-@brief
-@dataclass(frozen=True, kw_only=True)
-class Solved:
-    """The number that meets the target, and the `trades` with it. A formula's has no error."""
-
-    value: float
-    std_error: float | None
-    trades: tuple[Trade, ...] = field(repr=False)
-
-
-@brief
-@dataclass(frozen=True, kw_only=True)
-class Risk:
-    """Of one trade, or of a book. `scenarios` are in the order given.
-
-    `hedges` offset its vega ladder with options at the money, and then with par swaps the delta of
-    the trade and of those options. A negative notional is sold.
-    """
-
-    greeks: Greeks | None = None
-    scenarios: tuple[ScenarioPrice, ...] | None = None
-    hedges: tuple[HedgeTrade, ...] | None = None
-    explain: Explained | None = None
-    explain_std_errors: Explained | None = None
-
-
-@brief
-@dataclass(frozen=True, kw_only=True)
-class RiskResult:
-    """`trades` are in their order. `prices` is None where the Greeks are analytic."""
-
-    prices: SimulationResult | None
-    trades: tuple[Risk, ...]
-    book: Risk
-    warnings: tuple[Notice, ...] = ()
-
-    def with_prices(self) -> SimulationResult:
-        """The simulated prices, each with its trade's risk, as a job gives them."""
-        assert self.prices is not None
-        pairs = zip(self.prices.results, self.trades, strict=True)
-        return replace(
-            self.prices,
-            results=Rows(replace(price, **vars(risk)) for price, risk in pairs),
-            book=None if self.book == Risk() else self.book,
-            warnings=self.prices.warnings + self.warnings,
-        )

@@ -7,12 +7,12 @@ from typing import Any, get_args
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm._views import tables
-from sabrlmm.analytic.cap_quotes import CapNode
 from sabrlmm.errors import InputError
+from sabrlmm.formulas.cap_quotes import CapNode
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.risk.pillars import CurveBuckets
 from sabrlmm.risk.results import CurveRisk, GreekName, Greeks, NodeRisk, Sensitivity, SpreadRisk
+from sabrlmm.views import tables
 
 BASIS_POINT = 1e-4
 CORRELATION_MOVE = 0.01

@@ -9,10 +9,10 @@ import pytest
 import QuantLib as ql  # noqa: N813
 
 from sabrlmm.analytic import price
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market import CapQuote, CmsSpreadQuote, Conventions, Curve, Market, SwaptionQuote
 from sabrlmm.products import CapFloor, CmsOption, CmsSpreadOption, Swap, Swaption
-from sabrlmm.risk import analytic_risk
 
 BP = 1e-4
 OFFSETS = (-0.01, -0.005, 0, 0.005, 0.01)
@@ -52,7 +52,7 @@ def codes(result):
 
 
 def own_share(trade, **node):
-    vega = analytic_risk(MARKET, [trade], ["vega"]).book.greeks.vega
+    vega = price(MARKET, [trade], greeks=["vega"]).book.greeks.vega
     own = [n for n in vega if all(getattr(n, k) == pytest.approx(v) for k, v in node.items())]
     return sum(n.value for n in own) / sum(abs(n.value) for n in vega)
 
@@ -67,7 +67,7 @@ def test_a_quoted_swaption_returns_its_quote_and_has_its_vega_there(quote):
         value = ql.bachelierBlackFormula(ql.Option.Call, result.strike, result.forward, deviation)
         assert result.pv == pytest.approx(result.annuity * value, rel=1e-9)
         assert not result.warnings
-    assert own_share(trades[2], expiry=expiry, tenor=MARKET.years(quote.tenor)) > 0.999
+    assert own_share(trades[2], expiry=expiry, tenor=nominal_years(quote.tenor)) > 0.999
 
 
 @pytest.mark.parametrize("quote", CAPS, ids=lambda quote: f"{quote.maturity}@{quote.strike}")
@@ -133,7 +133,7 @@ def test_greeks_are_the_changes_from_moving_the_quotes():
         return replace(MARKET, cms_spread_quotes=[first, replace(last, correlation=0.8 + x / 100)])
 
     moves = {"delta": lambda x: MARKET.bumped(x * BP), "vega": vols, "correlation": correlation}
-    risks = analytic_risk(MARKET, trades, list(moves)).trades
+    risks = price(MARKET, trades, greeks=list(moves)).results
     for name, move in moves.items():
         totals = [risk.greeks.totals[name].value for risk in risks]
         assert np.array(totals) == pytest.approx(change(move), rel=0.02, abs=1e-9), name

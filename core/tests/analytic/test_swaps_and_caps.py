@@ -63,8 +63,8 @@ def test_a_batch_keeps_its_order_and_equals_single_prices():
         for i in range(30)
     ]
     trades.insert(7, ZeroBond(maturity=1))
-    assert price(model, trades) == [one(model_of(), trade) for trade in trades]
-    assert price(model, []) == []
+    assert list(price(model, trades)) == [one(model_of(), trade) for trade in trades]
+    assert list(price(model, [])) == []
 
 
 @pytest.mark.parametrize("expiry", [0, 0.01, 3.4])

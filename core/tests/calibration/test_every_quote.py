@@ -10,7 +10,7 @@ from sabrlmm.calibration import Calibration, calibrate, choose_grid
 from sabrlmm.market import CapQuote, CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import BermudanSwaption, CapFloor, CmsSpreadOption, Swaption
-from sabrlmm.risk import Scenario, VolShift, analytic_risk, simulate_risk
+from sabrlmm.risk import Scenario, VolShift
 from sabrlmm.simulation import Simulation, simulate
 
 BP = 1e-4
@@ -114,7 +114,7 @@ def test_a_cap_s_vega_is_what_a_refit_gives(cube, quoted):
         calibrate(with_caps(cube, quoted, extra), GRID, calibration=UNPOLISHED) for extra in (0, BP)
     )
     (before,), (after,) = (price(each, [CAPS[4]]) for each in (base, raised))
-    vega = analytic_risk(base, [CAPS[4]], ["vega"]).book.greeks.vega
+    vega = price(base, [CAPS[4]], greeks=["vega"]).book.greeks.vega
     on_caps = [node for node in vega if node.instrument == "cap"]
     assert [node.expiry for node in on_caps] == [2, 3, 5]
     assert sum(node.value for node in on_caps) == pytest.approx(after.pv - before.pv, rel=0.05)
@@ -123,7 +123,7 @@ def test_a_cap_s_vega_is_what_a_refit_gives(cube, quoted):
 def test_simulated_cap_vegas_explain_a_scenario_on_the_caps(model):
     move = Scenario(vol_shift=[VolShift(instrument="cap", shift=BP)])
     settings = Simulation(paths=2**14)
-    risk = simulate_risk(model, [CAPS[4]], settings, greeks=["vega"], scenarios=[move]).book
+    risk = simulate(model, [CAPS[4]], settings, greeks=["vega"], scenarios=[move]).book
     on_caps = sum(node.value for node in risk.greeks.vega if node.instrument == "cap")
     assert on_caps == pytest.approx(risk.scenarios[0].change, rel=0.1)
 

@@ -5,8 +5,7 @@ import math
 import xml.etree.ElementTree as ET
 from pathlib import Path
 
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price

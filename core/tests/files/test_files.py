@@ -21,8 +21,7 @@ from core.tests.files.samples import (
     read,
     workbook,
 )
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sabrlmm.errors import InputError
 from sabrlmm.files.sheets import upload

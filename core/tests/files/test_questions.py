@@ -11,6 +11,7 @@ from sabrlmm import products as p
 from sabrlmm.analytic import price
 from sabrlmm.errors import InputError
 from sabrlmm.files import OpenQuestionsError, import_trades, read_trades
+from sabrlmm.market.fixings import OWN
 
 EXAMPLES = Path(__file__).parents[3] / "examples"
 EURIBOR = {"as_of": "2026-01-15", "conventions": "EUR-EURIBOR-6M"}
@@ -306,7 +307,7 @@ DOWNLOADS = {
 @pytest.mark.parametrize("conventions", DOWNLOADS)
 def test_a_central_bank_s_download_needs_no_option(conventions):
     market = read(DOWNLOADS[conventions], CURVE, as_of="2026-01-15", conventions=conventions).market
-    assert market.fixing(market.time("2026-01-14")) == 0.0397
+    assert market.history.settled(OWN, market.time("2026-01-14")) == 0.0397
 
 
 @pytest.mark.parametrize(
@@ -390,5 +391,6 @@ def test_the_manual_s_best_layout_needs_no_option():
     manual = (EXAMPLES.parent / "docs/market-data.md").read_text()
     imported = read(*re.findall(r"```csv\n(.*?)```", manual, re.DOTALL))
     assert (imported.body["conventions"], imported.body["as_of"]) == ("USD-SOFR", "2026-01-15")
-    assert imported.market.swaption_quotes[0].vols == pytest.approx([0.01032, 0.0101, 0.01048])
+    assert imported.market.swaption_quotes[0].vols == pytest.approx([0.0101, 0.01032, 0.01048])
+    assert imported.market.swaption_quotes[0].strike_offsets == pytest.approx([0, -0.01, 0.01])
     assert imported.warnings == ()

@@ -7,6 +7,7 @@ from core.tests.files.samples import read
 from sabrlmm.calibration import calibrate
 from sabrlmm.files import import_market
 from sabrlmm.market import market_from_dict
+from sabrlmm.market.fixings import OWN
 from sabrlmm.model import Grid
 
 
@@ -33,4 +34,4 @@ def test_ores_market_file_gives_ores_own_curves(shared_file, shared_json, curren
     assert set(ours.cap_quotes) == set(theirs.cap_quotes)
     assert set(ours.cms_spread_quotes) == {q for q in theirs.cms_spread_quotes if q.expiry == "1Y"}
     assert len(ours.swaption_quotes) == len(theirs.swaption_quotes)
-    assert ours.fixing(0.0) == theirs.fixing(0.0)
+    assert ours.history.settled(OWN, 0.0) == theirs.history.settled(OWN, 0.0)

@@ -3,8 +3,7 @@
 import datetime
 
 import pytest
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sabrlmm import products as p
 from sabrlmm.files import OpenQuestionsError, import_market, import_trades

@@ -2,8 +2,7 @@ import json
 
 import pytest
 from core.tests.files.samples import case, workbook
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sabrlmm import products as p
 from sabrlmm.errors import InputError

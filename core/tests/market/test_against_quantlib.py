@@ -6,14 +6,13 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
+from sabrlmm.analytic import price
 from sabrlmm.errors import InputError
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import Swap
-from sabrlmm.risk import analytic_risk
 from sabrlmm.risk.pillars import shifted
 
 # The index, the fixed leg's day count, and the spot and payment lags.
@@ -208,8 +207,8 @@ def test_a_swap_s_deltas(name, par):
     dates = datetime.date(2025, 1, 15), datetime.date(2032, 7, 15)
     terms = {"vol": 0.01, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
     swap = Swap(start=dates[0], maturity=dates[1], side="payer", strike=0.03)
-    risk = analytic_risk(build_model(market, Grid.regular(10), **terms), [swap], ["delta"])
-    deltas = risk.trades[0].greeks.delta
+    risk = price(build_model(market, Grid.regular(10), **terms), [swap], greeks=["delta"])
+    deltas = risk.results[0].greeks.delta
     for delta, move in zip(deltas, 1e-5 * np.eye(len(deltas)), strict=True):
         up, down = (
             Reference(name, shifted(market, side * move)).value(

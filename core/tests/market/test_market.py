@@ -7,6 +7,7 @@ from numpy.testing import assert_allclose
 
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Fixing, Market, market_from_dict
+from sabrlmm.market.fixings import swap_series
 
 CURVE = {"times": [1, 30], "zero_rates": [0.03, 0.03]}
 QUOTE = {"expiry": "1Y", "tenor": 5, "vol_type": "normal", "vols": [0.01]}
@@ -64,9 +65,9 @@ def test_a_trade_in_years_takes_fixings_in_years():
     assert_allclose(market.forward_rates(schedule), [0.05, np.expm1(0.03)])
     so_far_then_forward = (1 + 0.05 / 4) * np.exp(0.03 * 0.75) - 1
     assert market.forward_rates(schedule, compounded=True)[0] == pytest.approx(so_far_then_forward)
-    assert market.fixing(-0.25, 10) == 0.041
+    assert market.history.settled(swap_series(10), -0.25) == 0.041
     with pytest.raises(InputError, match=r"2-year swap rate fixing of -0\.25 is missing"):
-        market.fixing(-0.25, "2Y")
+        market.history.settled(swap_series("2Y"), -0.25)
 
 
 @pytest.mark.parametrize(

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 
 from sabrlmm.analytic import price
-from sabrlmm.analytic.cap_quotes import build_caps
 from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.formula import Formula
 from sabrlmm.calibration.targets import CapTarget, RateTarget
 from sabrlmm.errors import InputError
+from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market import CapQuote, Curve, Market
 from sabrlmm.model import Calibration, Grid, build_model
 from sabrlmm.model.claims import bond_claim, swap_rate

@@ -1,8 +1,7 @@
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 from scipy.integrate import quad
 
 from sabrlmm.errors import InputError

@@ -6,8 +6,7 @@ from datetime import date
 import numpy as np
 import pytest
 import QuantLib as ql  # noqa: N813
-from hypothesis import given
-from hypothesis import strategies as st
+from hypothesis import given, strategies as st
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
@@ -15,8 +14,7 @@ from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.dates.indices import KNOWN
 from sabrlmm.errors import InputError
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote, market_from_dict
-from sabrlmm.model import Grid
-from sabrlmm.risk import simulate_risk
+from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Simulation, simulate
 
 SPREAD = {"long_tenor": 4, "short_tenor": 1}
@@ -60,10 +58,10 @@ def test_a_formula_is_the_coupon_that_it_spells_greeks_included(model, text):
     parameters = {"first": [1, 0, 0, 0]} if "first" in text else None
     spelled = replace(built_in, coupon=p.FormulaCoupon(formula=text, parameters=parameters))
     first, second = (
-        simulate_risk(model, [each], Simulation(paths=4096), greeks=["delta", "vega"])
+        simulate(model, [each], Simulation(paths=4096), greeks=["delta", "vega"])
         for each in (built_in, spelled)
     )
-    assert second.prices.results[0].pv == pytest.approx(first.prices.results[0].pv, rel=1e-9)
+    assert second.results[0].pv == pytest.approx(first.results[0].pv, rel=1e-9)
     for greek in ("delta", "vega"):
         ours, theirs = ([b.value for b in getattr(x.book.greeks, greek)] for x in (second, first))
         assert np.abs(theirs).max() > 1e-6
@@ -221,3 +219,19 @@ def test_overnight_coupons_begun_and_to_come_match_quantlib(ours, theirs):
             assert flow.rate == pytest.approx(expected, abs=1e-10)
     finally:
         index.clearFixings()
+
+
+def test_a_trade_with_only_a_contract_prices_by_formula_and_on_paths():
+    class Forward:
+        def contract(self, market):
+            return p.Swap(start=1, maturity=4, side="payer", strike=0.03)
+
+    market = Market(discount_curve=Curve.from_zero_rates([20], [0.04]))
+    terms = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
+    model = build_model(market, Grid.regular(5), **terms, shift=0.03)
+    bonds = np.exp(-0.04 * np.arange(1, 5))
+    by_hand = bonds[0] - bonds[-1] - 0.03 * bonds[1:].sum()
+    for pricer in (price, simulate):
+        result = pricer(model, [Forward()], greeks=["delta"])
+        assert result.total.pv == pytest.approx(by_hand, abs=2e-5)
+        assert result.book.greeks.totals["delta"].value > 0

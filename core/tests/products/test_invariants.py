@@ -6,8 +6,7 @@ from functools import cache
 import numpy as np
 import pytest
 from core.tests.products.test_dated_cases import flat, modelled
-from hypothesis import given, settings
-from hypothesis import strategies as st
+from hypothesis import given, settings, strategies as st
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price

@@ -11,13 +11,13 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.model.parameters import parameters_of
-from sabrlmm.risk import simulate_risk
+from sabrlmm.paths.pricer import PathPricer
+from sabrlmm.products.trade import contracts_of
 from sabrlmm.risk.buckets import ModelRisk
 from sabrlmm.risk.jumps import gradient
 from sabrlmm.risk.pathwise import Pathwise
 from sabrlmm.risk.pillars import shifted
-from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.run import SimulationRun
+from sabrlmm.simulation import Simulation, simulate
 
 MARKET = Market(
     discount_curve=Curve.from_zero_rates([2, 5, 8], [0.02, 0.03, 0.033]),
@@ -53,7 +53,8 @@ MODELS = {
 
 
 def plain_mean(model, trade):
-    return SimulationRun(model, [trade], SIMULATION).values(PATHS, {}).sum() / len(PATHS)
+    pricer = PathPricer(model, contracts_of([trade], model.market), SIMULATION)
+    return pricer.values(PATHS, {}).sum() / len(PATHS)
 
 
 @pytest.mark.parametrize("terms", MODELS.values(), ids=MODELS)
@@ -65,7 +66,9 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
     bumped = ModelRisk.of(model).bumped
     by_entry, by_pillar = (
         each.sum(axis=1) / len(PATHS)
-        for each in Pathwise(model, [trade], SIMULATION, 3).sums(PATHS, {}, bumped, [0])[0]
+        for each in Pathwise(model, contracts_of([trade], model.market), SIMULATION, 3).sums(
+            PATHS, {}, bumped, [0]
+        )[0]
     )
     entries, chance = layout.pack(model.dynamics), np.random.default_rng(1)
     for rows in (*layout.cells, layout.kappa):
@@ -107,5 +110,5 @@ def test_an_exact_digital_is_refused():
     coupon = p.RangeAccrualCoupon(rate=0.05, tenor=1, upper=0.04, smoothing=0)
     trade = p.StructuredSwap(start=0, maturity=3, side="payer", coupon=coupon)
     with pytest.raises(InputError, match="Greeks need a width") as refusal:
-        simulate_risk(model, [trade], greeks=["delta"])
+        simulate(model, [trade], greeks=["delta"])
     assert refusal.value.field == ("trades", 0, "coupon", "smoothing")

@@ -14,7 +14,6 @@ from sabrlmm.calibration import calibrate
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve
 from sabrlmm.options.vanilla import time_value
-from sabrlmm.risk import analytic_risk
 from sabrlmm.simulation import Simulation, simulate
 
 DAY, DRAWS = 1 / 365, Simulation(paths=2**14)
@@ -40,13 +39,13 @@ def earlier():
 @pytest.mark.parametrize("part", ["delta", "vega", "skew", "smile", "correlation"])
 def test_each_kind_of_move_goes_to_its_part_and_is_its_greek_times_the_move(earlier, part):
     later = on_day(fitted(**{part: 0.5}), 10)
-    result = analytic_risk(later, ANALYTIC, explain_from=earlier)
-    greeks = analytic_risk(earlier, ANALYTIC, [part]).book.greeks
+    result = price(later, ANALYTIC, explain_from=earlier)
+    greeks = price(earlier, ANALYTIC, greeks=[part]).book.greeks
     assert getattr(result.book.explain, part) == pytest.approx(
         greeks.totals[part].value / 2, rel=0.05
     )
     assert rest(result.book.explain, part, "gamma") < 0.03 * abs(getattr(result.book.explain, part))
-    for risk, then in zip(result.trades, price(earlier, ANALYTIC), strict=True):
+    for risk, then in zip(result.results, price(earlier, ANALYTIC), strict=True):
         assert risk.explain.from_pv == pytest.approx(then.pv, abs=1e-8)
 
 
@@ -90,7 +89,7 @@ def test_simulated_theta_is_that_of_formulas(earlier):
     trades = [*ANALYTIC, p.CapFloor(start=0.1, maturity=0.6, period=0.5, side="cap", strike=0.03)]
     simulated = simulate(earlier, trades, DRAWS, greeks=["theta"]).results
     for found, exact in zip(
-        simulated, analytic_risk(earlier, trades, ["theta"]).trades, strict=True
+        simulated, price(earlier, trades, greeks=["theta"]).results, strict=True
     ):
         theta = found.greeks.theta
         assert theta.value == pytest.approx(
@@ -110,7 +109,7 @@ def test_a_bermudans_theta_is_its_change_over_a_month(earlier):
 def test_theta_from_quotes_is_bacheliers():
     flat = {"expiry": 1, "tenor": 5, "vol_type": "normal", "vols": [0.01]}
     data = market(conventions=None, rate=0.0, swaption_quotes=[flat])
-    theta = analytic_risk(data, [replace(SWAPTION, strike=0)], ["theta"]).book.greeks.theta.value
+    theta = price(data, [replace(SWAPTION, strike=0)], greeks=["theta"]).book.greeks.theta.value
     assert theta == pytest.approx(3 * (time_value(0, 0, 2 - DAY, 0.01) - time_value(0, 0, 2, 0.01)))
 
 
@@ -131,7 +130,7 @@ def test_coupons_between_the_days_are_cash_with_the_fixings_since():
     assert result.results[1].pv == 0
     for each, then in zip(result.results, price(earlier, trades), strict=True):
         assert each.explain.from_pv == pytest.approx(then.pv, abs=1e-6)
-    by_formula = analytic_risk(later, trades, explain_from=earlier).book.explain
+    by_formula = price(later, trades, explain_from=earlier).book.explain
     assert vars(by_formula) == pytest.approx(vars(result.book.explain), abs=1e-6)
 
 
@@ -151,7 +150,7 @@ def test_on_a_flat_curve_a_seasoned_leg_earns_a_days_interest(terms):
     dates = {"start": "2025-06-10", "maturity": "2028-06-12", "side": "receiver"}
     trade = p.MultiLegTrade(legs=[p.Leg(**dates, coupon=p.FloatingCoupon(**terms))])
     data = sofr_on("2026-03-10", "2026-03-09").market
-    theta = analytic_risk(data, [trade], ["theta"]).book.greeks.theta.value
+    theta = price(data, [trade], greeks=["theta"]).book.greeks.theta.value
     assert theta == pytest.approx(price(data, [trade])[0].pv * np.expm1(0.04 * DAY), rel=1e-6)
 
 
@@ -160,7 +159,7 @@ def test_labels_and_offsets_mean_the_same_trade_on_both_days():
     labelled = p.Swap(start="1Y", maturity="5Y", side="payer", strike_offset=0)
     strike = price(later, [labelled])[0].strike
     dated = p.Swap(start="2027-03-11", maturity="2031-03-11", side="payer", strike=strike)
-    explain = analytic_risk(later, [labelled], explain_from=earlier).book.explain
+    explain = price(later, [labelled], explain_from=earlier).book.explain
     assert explain.from_pv == pytest.approx(price(earlier, [dated])[0].pv, abs=1e-12)
     option = p.BermudanSwaption(first_exercise="1Y", maturity="5Y", side="payer", strike_offset=0)
     assert simulate(later, [option], DRAWS, explain_from=earlier).book.explain.delta > 0.001
@@ -171,7 +170,7 @@ def test_the_same_par_quotes_a_day_later_have_no_delta():
     days = [
         modelled(market(d, discount_curve={"quotes": quotes})) for d in ("2026-03-11", "2026-03-12")
     ]
-    assert rest(analytic_risk(days[1], [SWAP], explain_from=days[0]).book.explain, "theta") == 0
+    assert rest(price(days[1], [SWAP], explain_from=days[0]).book.explain, "theta") == 0
 
 
 def test_models_from_parameters_are_explained_by_those():
@@ -179,10 +178,10 @@ def test_models_from_parameters_are_explained_by_those():
     later = replace(
         earlier, parameters=replace(earlier.parameters, vol=1.02 * earlier.parameters.vol)
     )
-    explain = analytic_risk(later, [SWAPTION], explain_from=earlier).book.explain
+    explain = price(later, [SWAPTION], explain_from=earlier).book.explain
     assert explain.vega > 0
     assert rest(explain, "vega") < 1e-12
-    unlike = analytic_risk(modelled(market(), 10), [SWAPTION], explain_from=later)
+    unlike = price(modelled(market(), 10), [SWAPTION], explain_from=later)
     assert [each.code for each in unlike.warnings] == ["models_unlike"]
 
 
@@ -208,9 +207,9 @@ def test_a_swaption_s_last_day_costs_next_to_nothing(strike):
     trade = p.Swaption(expiry="2026-03-10", tenor="10Y", side="payer", strike=strike)
     fixings = [{"date": "2026-03-10", "rate": 0.04}]
     earlier, later = modelled(market()), modelled(market("2026-03-11", fixings=fixings))
-    (by_formula,) = analytic_risk(earlier, [trade], ["theta"]).trades
+    (by_formula,) = price(earlier, [trade], greeks=["theta"]).results
     (simulated,) = simulate(earlier, [trade], DRAWS, greeks=["theta"]).results
-    (explained,) = analytic_risk(later, [trade], explain_from=earlier).trades
+    (explained,) = price(later, [trade], explain_from=earlier).results
     thetas = by_formula.greeks.theta.value, simulated.greeks.theta.value, explained.explain.theta
     assert thetas == pytest.approx([0, 0, 0], abs=1e-4)
     assert explained.explain.from_pv == pytest.approx(price(earlier, [trade])[0].pv, abs=1e-9)
@@ -218,5 +217,5 @@ def test_a_swaption_s_last_day_costs_next_to_nothing(strike):
 
 def test_the_earlier_model_must_be_earlier():
     with pytest.raises(InputError, match="2026-03-11") as caught:
-        analytic_risk(modelled(market()), [SWAP], explain_from=modelled(market("2026-03-11")))
+        price(modelled(market()), [SWAP], explain_from=modelled(market("2026-03-11")))
     assert caught.value.field == ("explain_from",)

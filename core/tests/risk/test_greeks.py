@@ -11,7 +11,7 @@ from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.errors import InputError
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
-from sabrlmm.risk import CurveShift, Scenario, VolShift, analytic_risk, simulate_risk
+from sabrlmm.risk import CurveShift, Scenario, VolShift
 from sabrlmm.simulation import Simulation, simulate
 
 BP = 1e-4
@@ -91,14 +91,14 @@ def model():
 
 @pytest.fixture(scope="module")
 def exotic_risk(model):
-    return simulate_risk(model, EXOTICS, DRAWS, greeks=["delta", "vega", "correlation"])
+    return simulate(model, EXOTICS, DRAWS, greeks=["delta", "vega", "correlation"])
 
 
 @pytest.mark.parametrize("name", ["delta", "vega", "skew", "smile", "correlation"])
 @pytest.mark.parametrize("method", ["global", "coterminal", "bootstrap"])
 def test_analytic_totals(method, name):
-    risk = analytic_risk(fitted(method), ANALYTIC, [name])
-    totals = np.array([each.greeks.totals[name].value for each in risk.trades])
+    risk = price(fitted(method), ANALYTIC, greeks=[name])
+    totals = np.array([each.greeks.totals[name].value for each in risk.results])
     expected = bumped(analytic_values, name, 0.5, method)
     assert totals == pytest.approx(expected, abs=0.03 * np.abs(expected).max())
     assert risk.book.greeks.totals[name].value == pytest.approx(totals.sum())
@@ -107,7 +107,7 @@ def test_analytic_totals(method, name):
 @pytest.mark.parametrize(("name", "size"), [("delta", 5), ("vega", 2), ("correlation", 1)])
 def test_simulated_totals(exotic_risk, name, size):
     moved = bumped(values_apart if name == "correlation" else simulated_values, name, size)
-    for risk, expected in zip(exotic_risk.trades, moved, strict=True):
+    for risk, expected in zip(exotic_risk.results, moved, strict=True):
         total = risk.greeks.totals[name]
         assert total.value == pytest.approx(expected, rel=0.02, abs=4 * total.std_error)
 
@@ -115,7 +115,7 @@ def test_simulated_totals(exotic_risk, name, size):
 @pytest.mark.parametrize(("name", "place", "count"), [("delta", 1, 3), ("vega", 6, len(NODES))])
 def test_simulated_buckets(exotic_risk, name, place, count):
     expected = bumped(simulated_values, name, 2 * np.eye(count)[place])
-    for risk, value in zip(exotic_risk.trades, expected, strict=True):
+    for risk, value in zip(exotic_risk.results, expected, strict=True):
         buckets = getattr(risk.greeks, name)
         allowed = 0.05 * max(abs(each.value) for each in buckets) + 3 * buckets[place].std_error
         assert buckets[place].value == pytest.approx(value, abs=allowed)
@@ -128,7 +128,7 @@ def test_a_fit_that_has_left_the_mapping_behind_has_no_risk(model):
     ]
     strained = calibrate(replace(model.market, swaption_quotes=nodes), GRID, shift=0.03)
     with pytest.raises(InputError, match="greeks/0: this model's simulated vols differ"):
-        analytic_risk(strained, [SWAPTION], ["vega"])
+        price(strained, [SWAPTION], greeks=["vega"])
 
 
 def test_a_polished_model_s_greeks_match_its_scenarios(model):
@@ -138,11 +138,11 @@ def test_a_polished_model_s_greeks_match_its_scenarios(model):
         for name, size in (("curve_shift", 5 * BP), ("vol_shift", 2 * BP))
         for side in (1, -1)
     ]
-    result = simulate_risk(
+    result = simulate(
         polished, [SWAPTION, BERMUDAN], DRAWS, greeks=["delta", "vega"], scenarios=moves
     )
     assert result.warnings == ()
-    for risk in result.trades:
+    for risk in result.results:
         up, down, higher, lower = (each.change for each in risk.scenarios)
         assert risk.greeks.totals["delta"].value == pytest.approx((up - down) / 10, rel=0.02)
         assert risk.greeks.totals["vega"].value == pytest.approx((higher - lower) / 4, rel=0.02)
@@ -150,7 +150,7 @@ def test_a_polished_model_s_greeks_match_its_scenarios(model):
 
 def test_a_quoted_european_has_bachelier_s_vega_mostly_on_its_own_node(model):
     trade = replace(SWAPTION, strike=None, strike_offset=0)
-    greeks = analytic_risk(model, [trade], ["vega"]).trades[0].greeks
+    greeks = price(model, [trade], greeks=["vega"]).results[0].greeks
     bachelier = BP * price(model, [trade])[0].annuity * np.sqrt(2 / (2 * np.pi))
     assert greeks.totals["vega"].value == pytest.approx(bachelier, rel=0.01)
     assert greeks.vega[NODES.index((2, 3))].value > 0.5 * bachelier
@@ -165,7 +165,7 @@ def test_scenarios_match_a_new_calibration_and_the_greeks_explain_them(model):
             vol_shift=[VolShift(shift=0.0003, expiry="2Y")],
         ),
     ]
-    result = simulate_risk(
+    result = simulate(
         model, [BERMUDAN], DRAWS, greeks=["delta", "vega", "gamma"], scenarios=scenarios
     )
     still, parallel, bucketed = result.book.scenarios
@@ -173,7 +173,7 @@ def test_scenarios_match_a_new_calibration_and_the_greeks_explain_them(model):
     rows = [3.0 * (expiry == 2) for expiry, _ in NODES]
     moved = fitted(delta=10, vega=2), fitted(delta=np.array([0, 0, 20]), vega=rows)
     for scenario, again in zip((parallel, bucketed), moved, strict=True):
-        change = simulate(again, [BERMUDAN], DRAWS).results[0].pv - result.prices.results[0].pv
+        change = simulate(again, [BERMUDAN], DRAWS).results[0].pv - result.results[0].pv
         assert scenario.change == pytest.approx(change, rel=0.01)
     greeks = result.book.greeks
     linear = 10 * greeks.totals["delta"].value + 2 * greeks.totals["vega"].value
@@ -191,11 +191,11 @@ def test_scenarios_match_a_new_calibration_and_the_greeks_explain_them(model):
 )
 def test_a_bad_scenario_is_named(model, scenario, field):
     with pytest.raises(InputError) as refusal:
-        simulate_risk(model, [SWAPTION], scenarios=[scenario])
+        simulate(model, [SWAPTION], scenarios=[scenario])
     assert refusal.value.field == ("scenarios", 0, *field)
 
 
 def test_a_model_from_parameters_has_no_vega(model):
     given = build_model(model.market, GRID, vol=0.01, skew=1, vol_of_vol=0, correlation_decay=0)
     with pytest.raises(InputError, match="calibrate one"):
-        analytic_risk(given, [SWAPTION], ["delta", "vega"])
+        price(given, [SWAPTION], greeks=["delta", "vega"])

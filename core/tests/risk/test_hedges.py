@@ -5,19 +5,18 @@ from datetime import date
 
 import numpy as np
 import pytest
+from core.tests.plans import backwards, prepared_for, result_of
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
 from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.dates.conventions import Conventions
+from sabrlmm.engine import Plan, Request, run
 from sabrlmm.errors import InputError
 from sabrlmm.market import CapQuote, Curve, Fixing, Market, SwaptionQuote
 from sabrlmm.model import Grid, build_model
-from sabrlmm.risk import analytic_risk, simulate_risk
 from sabrlmm.risk.rows import estimates
-from sabrlmm.risk.run import RiskRun
 from sabrlmm.simulation import Simulation, simulate
-from sabrlmm.simulation.chunked import merge, run_here
 
 OFFSETS, GREEKS = np.array([-0.01, 0, 0.01]), ["delta", "vega"]
 NODES = [(e, t) for e in range(1, 6) for t in range(1, 7 - e)]
@@ -58,7 +57,7 @@ def model():
 
 @pytest.fixture(scope="module")
 def book_risk(model):
-    return simulate_risk(model, BOOK, DRAWS, hedges=True)
+    return simulate(model, BOOK, DRAWS, hedges=True)
 
 
 def ladder(greeks, name, part="value"):
@@ -73,7 +72,7 @@ def agree(first, second):
 
 def test_errors_are_the_scatter_over_seeds(model):
     runs = [
-        simulate_risk(model, [BERMUDAN], Simulation(paths=2**14, seed=seed), greeks=GREEKS)
+        simulate(model, [BERMUDAN], Simulation(paths=2**14, seed=seed), greeks=GREEKS)
         for seed in range(24)
     ]
     for name in GREEKS:
@@ -95,7 +94,7 @@ def test_an_error_holds_the_noise_of_the_paths_and_of_the_rules(of_rules):
 
 
 def test_a_bucket_lost_in_noise_says_so(model):
-    result = simulate_risk(model, [BERMUDAN], Simulation(paths=256), greeks=["vega"])
+    result = simulate(model, [BERMUDAN], Simulation(paths=256), greeks=["vega"])
     buckets = result.book.greeks.vega
     assert [b.in_noise for b in buckets] == [abs(b.value) < 2 * b.std_error for b in buckets]
     assert 0 < sum(b.in_noise for b in buckets) < len(buckets)
@@ -103,15 +102,15 @@ def test_a_bucket_lost_in_noise_says_so(model):
 
 
 def test_a_bermudan_s_vega_lies_along_its_coterminals(book_risk):
-    vegas = book_risk.trades[0].greeks.vega
+    vegas = book_risk.results[0].greeks.vega
     largest = sorted(vegas, key=lambda each: -each.value)[:3]
     assert all(each.expiry + each.tenor == 6 for each in largest)
 
 
 def test_a_trade_has_the_same_greeks_alone_as_in_a_book(model, book_risk):
-    for trade, risk in zip(BOOK, book_risk.trades, strict=True):
-        alone = simulate_risk(model, [trade], replace(DRAWS, seed=1), greeks=GREEKS)
-        agree(alone.trades[0].greeks, risk.greeks)
+    for trade, risk in zip(BOOK, book_risk.results, strict=True):
+        alone = simulate(model, [trade], replace(DRAWS, seed=1), greeks=GREEKS)
+        agree(alone.results[0].greeks, risk.greeks)
 
 
 def test_an_exercise_rule_sees_the_same_vol_in_any_book():
@@ -127,21 +126,15 @@ def test_an_exercise_rule_sees_the_same_vol_in_any_book():
 
 
 def test_the_book_s_greeks_can_be_had_alone(model, book_risk):
-    result = simulate_risk(model, BOOK, DRAWS, greeks=GREEKS, book_only=True)
-    assert all(each.greeks is None for each in result.trades)
+    result = simulate(model, BOOK, DRAWS, greeks=GREEKS, book_only=True)
+    assert all(each.greeks is None for each in result.results)
     agree(result.book.greeks, book_risk.book.greeks)
 
 
 def test_chunks_of_greeks_give_the_same_bits_in_any_order(model):
-    def run():
-        return RiskRun(model, BOOK[:2], Simulation(paths=5000), greeks=GREEKS)
-
-    prepared, count = merge(map(run().prepare, range(run().preparation_count))), run().chunk_count
-    forward, backward = run(), run()
-    ordered = [forward.chunk(k, prepared) for k in range(count)]
-    reversed_ = [backward.chunk(k, prepared) for k in reversed(range(count))]
-    assert forward.combine(ordered) == backward.combine(reversed_[::-1])
-    assert forward.combine(ordered).book.greeks.paths == 5000
+    request = Request.of(model, BOOK[:2], Simulation(paths=5000), greeks=GREEKS)
+    assert backwards(request) == run(request)
+    assert run(request).book.greeks.paths == 5000
 
 
 def test_each_trade_stops_by_itself_whether_or_not_a_chunk_has_heard(model):
@@ -149,31 +142,28 @@ def test_each_trade_stops_by_itself_whether_or_not_a_chunk_has_heard(model):
         [BERMUDAN, replace(BERMUDAN, notional=0.05)],
         Simulation(target_error={"vega": 3e-7}),
     )
-    heard = simulate_risk(model, book, draws, greeks=["vega"])
-    large, small = (each.greeks.paths for each in heard.trades)
+    heard = simulate(model, book, draws, greeks=["vega"])
+    large, small = (each.greeks.paths for each in heard.results)
     assert large > 2 * small
 
-    class Deaf(RiskRun):
-        def chunk(self, index, prepared, finished=()):
-            return super().chunk(index, prepared)
-
-    assert run_here(Deaf(model, book, draws, greeks=["vega"]), None) == heard
+    deaf = Plan(Request.of(model, book, draws, greeks=["vega"]), {})
+    assert result_of(deaf, prepared_for(deaf)) == heard
 
 
 def test_trades_with_no_vega_do_not_hold_up_a_run(model):
     linear = [p.Swap(start=s, maturity=5, side="payer", strike=0.03) for s in (0, 2)]
     linear.append(p.ZeroBond(maturity=0))
-    simulated = simulate_risk(model, linear, greeks=GREEKS)
+    simulated = simulate(model, linear, greeks=GREEKS)
     assert simulated.book.greeks.paths < 2**20  # of the 2**22 that it may take
     for own, exact in zip(
-        simulated.trades, analytic_risk(model, linear, GREEKS).trades, strict=True
+        simulated.results, price(model, linear, greeks=GREEKS).results, strict=True
     ):
         assert ladder(own.greeks, "delta") == pytest.approx(ladder(exact.greeks, "delta"), abs=2e-7)
 
 
 def test_a_target_for_greeks_stops_the_run_or_is_reported_missed(model):
     def run(**settings):
-        result = simulate_risk(model, [BERMUDAN], Simulation(**settings), greeks=["vega"])
+        result = simulate(model, [BERMUDAN], Simulation(**settings), greeks=["vega"])
         return result, ladder(result.book.greeks, "vega", "std_error").max()
 
     (loose, worst), (tight, less) = (run(target_error={"vega": x}) for x in (2e-6, 3e-7))
@@ -182,7 +172,7 @@ def test_a_target_for_greeks_stops_the_run_or_is_reported_missed(model):
     missed, _ = run(paths=2**14, target_error={"pv": 1.0, "vega": 1e-8})
     assert "target_error_missed" in {warning.code for warning in missed.warnings}
     priced, _ = run(paths=2**15, target_error=1.0)
-    assert priced.prices.paths < priced.book.greeks.paths == 2**15
+    assert priced.paths < priced.book.greeks.paths == 2**15
 
 
 @pytest.mark.parametrize(
@@ -195,18 +185,18 @@ def test_a_target_for_greeks_stops_the_run_or_is_reported_missed(model):
 )
 def test_a_bad_target_is_named(model, target, field):
     with pytest.raises(InputError) as refusal:
-        simulate_risk(model, [BERMUDAN], Simulation(target_error=target), greeks=["delta"])
+        simulate(model, [BERMUDAN], Simulation(target_error=target), greeks=["delta"])
     assert refusal.value.field == field
 
 
 def left_after(market, risk, name):
-    hedges = analytic_risk(market, [each.trade for each in risk.hedges], [name]).book.greeks
+    hedges = price(market, [each.trade for each in risk.hedges], greeks=[name]).book.greeks
     own = ladder(risk.greeks, name)
     return np.abs(own + ladder(hedges, name)).max() / np.abs(own).max()
 
 
 def test_hedges_offset_both_ladders(book_risk):
-    for risk in (*book_risk.trades, book_risk.book):
+    for risk in (*book_risk.results, book_risk.book):
         assert max(left_after(MARKET, risk, name) for name in GREEKS) < 2e-3
     swaps = [each.trade for each in book_risk.book.hedges if isinstance(each.trade, p.Swap)]
     assert [each.pv for each in price(MARKET, swaps)] == pytest.approx([0] * 4, abs=1e-12)
@@ -219,7 +209,7 @@ def test_a_quoted_option_is_hedged_by_selling_it():
         p.Swaption(expiry=2, tenor=3, side="payer", **atm),
         p.CapFloor(start=1, maturity=4, side="cap", **atm),
     ):
-        (risk,) = analytic_risk(market, [trade], hedges=True).trades
+        (risk,) = price(market, [trade], hedges=True).results
         (hedge,) = (each.trade for each in risk.hedges if abs(each.trade.notional) > 1e3)
         assert (type(hedge), hedge.notional) == (type(trade), pytest.approx(-5e6, rel=1e-4))
 
@@ -229,7 +219,7 @@ def test_a_model_from_parameters_has_no_hedges():
         MARKET, Grid.regular(6), vol=0.01, skew=1, vol_of_vol=0, correlation_decay=0
     )
     with pytest.raises(InputError, match="calibrate one") as refusal:
-        simulate_risk(given, [BERMUDAN], hedges=True)
+        simulate(given, [BERMUDAN], hedges=True)
     assert refusal.value.field == ("hedges",)
 
 
@@ -258,8 +248,8 @@ def test_swaps_on_daily_curves_are_few_small_and_offset_the_total():
         fixings=[Fixing(date=date(2025, 3, 3), rate=0.027)],
     )
     trade = p.Swaption(expiry="7M", tenor="51M", side="receiver", strike=0.03, notional=1e7)
-    (risk,) = analytic_risk(market, [trade], hedges=True).trades
+    (risk,) = price(market, [trade], hedges=True).results
     hedges = [each.trade for each in risk.hedges]
     assert sum(abs(each.notional) for each in hedges if isinstance(each, p.Swap)) < 4e7
-    offset = analytic_risk(market, hedges, ["delta"]).book.greeks.totals["delta"].value
+    offset = price(market, hedges, greeks=["delta"]).book.greeks.totals["delta"].value
     assert offset == pytest.approx(-risk.greeks.totals["delta"].value, rel=1e-3)

@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from sabrlmm.simulation import _fastmath, draws
-from sabrlmm.simulation.draws import DRIVERS, LANES, REPLICATES
+from sabrlmm.paths import _fastmath, draws
+from sabrlmm.paths.draws import DRIVERS, LANES, REPLICATES
 
 SINGLE = 2.0**-23
 

@@ -1,15 +1,17 @@
 """Bermudans and call rights."""
 
+import pickle
 from dataclasses import replace
 
 import numpy as np
 import pytest
+from core.tests.plans import prepared_for, result_of
 
 from sabrlmm import products as p
+from sabrlmm.engine import Plan, Request
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Simulation, simulate
-from sabrlmm.simulation.run import SimulationRun
 
 BP = 1e-4
 MARKET = Market(discount_curve=Curve.from_zero_rates([1, 12], [0.03, 0.04]))
@@ -73,10 +75,11 @@ def test_a_bermudan_lies_between_its_best_european_and_its_bound():
 
 
 def test_seeds_share_a_rule_so_their_prices_scatter_by_the_standard_error():
-    runs = [SimulationRun(MODEL, [BERMUDAN], Simulation(paths=4096, seed=s)) for s in range(40)]
-    rule, other = runs[0].prepare(0), runs[1].prepare(0)
-    assert all(np.array_equal(rule[name], other[name]) for name in rule)
-    totals = [run.combine(run.chunk(k, rule) for k in range(run.chunk_count)).total for run in runs]
+    draws = [Simulation(paths=4096, seed=seed) for seed in range(40)]
+    plans = [Plan(Request.of(MODEL, [BERMUDAN], each), {}) for each in draws]
+    rule, other = map(prepared_for, plans[:2])
+    assert pickle.dumps(rule) == pickle.dumps(other)
+    totals = [result_of(plan, rule).total for plan in plans]
     scatter, error = np.std([t.pv for t in totals]), np.mean([t.std_error for t in totals])
     assert scatter == pytest.approx(error, rel=0.35)
 

@@ -8,12 +8,11 @@ from scipy.stats import norm
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
+from sabrlmm.engine import Plan, Request, run
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market, market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Credit, Exposure, Simulation, simulate
-from sabrlmm.simulation.chunked import run_here
-from sabrlmm.simulation.run import SimulationRun
 
 TERMS = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05, "shift": 0.03}
 MARKET = Market(discount_curve=Curve.from_zero_rates([1, 12], [0.03, 0.04]))
@@ -191,10 +190,9 @@ def test_a_far_quantile_is_that_of_all_the_paths_however_they_are_cut_up():
     option = p.Swaption(expiry=1, tenor=1, side="payer", strike=0.04)
 
     def peak(draws):
-        run = SimulationRun(
-            MODEL, [SWAP, option], draws, exposure=Exposure(times=[4], quantile=0.999)
-        )
-        return run_here(run, None).exposure.profile[0].peak, run.chunk_count
+        far = Exposure(times=[4], quantile=0.999)
+        request = Request.of(MODEL, [SWAP, option], draws, exposure=far)
+        return run(request).exposure.profile[0].peak, Plan(request, {}).tasks
 
     (whole, few), (parts, many) = peak(DRAWS), peak(replace(DRAWS, target_error=1e-9))
     assert many > few

@@ -4,16 +4,16 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from core.tests.plans import backwards
 
 from sabrlmm.analytic import price
+from sabrlmm.engine import Plan, Request
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import BermudanSwaption, Swap, Swaption, ZeroBond
 from sabrlmm.sabr import UncorrelatedSabr
 from sabrlmm.simulation import Simulation, simulate
-from sabrlmm.simulation.chunked import merge
-from sabrlmm.simulation.run import SimulationRun
 
 MARKET = Market(
     discount_curve=Curve.from_zero_rates([1, 5, 20], [0.01, 0.03, 0.04]),
@@ -73,15 +73,9 @@ def test_chunks_give_the_same_bits_in_any_order_and_process():
     model = model_of(5)
     trades = [SWAPTION, BermudanSwaption(first_exercise=1, maturity=5, side="payer", strike=0.04)]
     settings = Simulation(paths=20_000, seed=0, target_error=1e-12)
-    run = SimulationRun(model, trades, settings)
-    prepared = merge(map(run.prepare, range(run.preparation_count)))
-    backwards = [
-        SimulationRun(model, trades, settings).chunk(index, prepared)
-        for index in reversed(range(run.chunk_count))
-    ]
-    result = simulate(model, trades, settings)
-    assert len(backwards) > 2
-    assert run.combine(backwards[::-1]) == result
+    request, result = Request.of(model, trades, settings), simulate(model, trades, settings)
+    assert Plan(request, {}).tasks > 3
+    assert backwards(request) == result
     assert "target_error_missed" in [warning.code for warning in result.warnings]
     assert simulate(model, trades, replace(settings, seed=1)).results != result.results
 

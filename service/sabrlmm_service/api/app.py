@@ -7,8 +7,8 @@ from fastapi_offline import FastAPIOffline
 from starlette.middleware import Middleware
 from starlette.middleware.cors import CORSMiddleware
 
-from sabrlmm.files.stored import model_from
-from sabrlmm.market.from_dict import stored_market
+from sabrlmm.market import stored_market
+from sabrlmm.model import model_from
 from sabrlmm_service import web
 from sabrlmm_service.api import (
     health,

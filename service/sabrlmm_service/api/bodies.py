@@ -5,21 +5,20 @@ import json
 from collections import Counter
 from tempfile import SpooledTemporaryFile
 
+import jiter
 import numpy as np
-import pydantic_core
 from pydantic import BaseModel, ValidationError
 from starlette.datastructures import Headers
 from starlette.requests import ClientDisconnect, Request
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
-from sabrlmm import _json
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
 from sabrlmm_service.api.problems import problem_response
 from sabrlmm_service.errors import RefusalError, SlowBodyError, TooLargeError, UnavailableError
 from sabrlmm_service.schemas.problems import require_few
 
-_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[]{},'))
+_NOT_STRUCTURE = bytes(set(range(256)) - set(b'"[{,:'))
 _SMALL_BYTES = 2**16
 _LEAST_BYTES_A_SECOND = 2**14
 _CROWDED = "too many of your large requests are in hand; try again shortly"
@@ -101,16 +100,20 @@ def is_upload(headers: Headers) -> bool:
     return headers.get("content-type", "").lower().startswith("multipart/")
 
 
+def is_json(headers: Headers) -> bool:
+    return headers.get("content-type", "").partition(";")[0].strip().lower().endswith("json")
+
+
 def parsed(body: bytes, most_values: int) -> object:
-    """Raises ValueError for what is not JSON."""
-    # Values are counted in UTF-8, but PowerShell writes UTF-16.
-    if (encoding := json.detect_encoding(body)) != "utf-8":
-        try:
+    try:
+        # Values are counted in UTF-8, but PowerShell writes UTF-16.
+        if (encoding := json.detect_encoding(body)) != "utf-8":
             body = body.decode(encoding).encode()
-        except UnicodeError as error:
-            raise InputError(f"not JSON: {error}") from None
-    _check_text(body, most_values)
-    return _json.loads(body, limits.FIELDS)
+        if len(body) > most_values:
+            _require_few_values(body, most_values)
+        return jiter.from_json(body, catch_duplicate_keys=True)
+    except ValueError as error:
+        raise InputError(f"not JSON: {error}") from None
 
 
 def checked(content: object, schema: type[BaseModel]) -> object:
@@ -122,28 +125,14 @@ def checked(content: object, schema: type[BaseModel]) -> object:
         return content
 
 
-def _check_text(body: bytes, most_values: int) -> None:
-    if body.count(b"[") + body.count(b"{") > limits.NESTING or len(body) > most_values:
-        _check_shape(body, most_values)
-    if b"\\ud" in body or b"\\uD" in body:
-        # Python's parser lets half a surrogate pair through, which no reply could then carry.
-        try:
-            pydantic_core.from_json(body)
-        except ValueError as error:
-            raise InputError(f"not JSON: {error}") from None
-
-
-def _check_shape(body: bytes, most_values: int) -> None:
+def _require_few_values(body: bytes, most: int) -> None:
     unescaped = body.replace(b"\\\\", b"").replace(b'\\"', b"")
     marks = np.frombuffer(unescaped.translate(None, _NOT_STRUCTURE), np.uint8)
     quotes = marks == ord('"')
     marks = marks[~(np.logical_xor.accumulate(quotes) | quotes)]
-    opens = (marks == ord("[")) | (marks == ord("{"))
-    commas = marks == ord(",")
-    if np.count_nonzero(opens | commas) > most_values:
+    fields = np.count_nonzero(marks == ord(":"))
+    if len(marks) - fields > most or fields > limits.FIELDS:
         raise TooLargeError(
-            f"the body holds over {most_values:,} values; send it as several requests"
+            f"the body holds over {most:,} values or {limits.FIELDS:,} fields; "
+            "send it as several requests"
         )
-    steps = np.where(opens[~commas], np.int8(1), np.int8(-1))
-    if steps.cumsum(dtype=np.int32).max(initial=0) > limits.NESTING:
-        raise InputError(f"the body nests more than {limits.NESTING} deep; no request needs to")

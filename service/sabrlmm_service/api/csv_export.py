@@ -3,14 +3,17 @@
 import csv
 import io
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
+from dataclasses import fields
 from typing import Annotated, Any, Literal
 
 from fastapi import Depends, Query, Request, Response
 from pydantic import BaseModel
 
-from sabrlmm._views.results import fit_rows
+from sabrlmm.engine import Measure, measures_for
 from sabrlmm.errors import InputError
+from sabrlmm.views import fit_rows, table_of
+from sabrlmm_service.schemas.prices import OPTIONS
 
 Record = Mapping[str, Any]
 
@@ -24,7 +27,13 @@ CSV_REPLY: dict[int | str, dict[str, Any]] = {
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,200}[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
-Table = Literal["results", "greeks", "hedges", "scenarios", "flows", "explain", "exposure"]
+def _tables_of(measure: type[Measure]) -> list[str]:
+    return [*measure.of_trades, *measure.of_book, *measure.of_result]
+
+
+_MEASURES = measures_for(simulated=True)
+_TABLES = "results", "flows", *(name for each in _MEASURES for name in _tables_of(each))
+Table: Any = Literal[_TABLES]
 _Format = Annotated[
     Literal["json", "csv"] | None,
     Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
@@ -46,35 +55,20 @@ async def _csv_table(
             description="The CSV's table: a row a trade, or what that option of the request added."
         ),
     ] = "results",
-) -> Table | None:
+) -> str | None:
     return table if await _wants_csv(request, chosen) else None
 
 
 WantsCsv = Annotated[bool, Depends(_wants_csv)]
-CsvTable = Annotated[Table | None, Depends(_csv_table)]
+CsvTable = Annotated[str | None, Depends(_csv_table)]
 
 
-def results_csv(reply: Record | None, table: Table) -> Response:
-    """The `results` of a price reply or of a job's result, as they are in JSON."""
-    if not reply or not reply.get("results"):
+def results_csv(result: Any, table: str) -> Response:
+    if result is None:
         raise InputError("there are no results to download; see the job as JSON", "format")
-    if table == "results":
-        results = enumerate(reply["results"])
-        return _download("results", [{"trade": k, **_flat(result)} for k, result in results])
-    if table == "exposure" and reply.get("exposure"):
-        return _download(table, reply["exposure"]["profile"])
-    owners = [({"trade": k, "id": each["id"]}, each) for k, each in enumerate(reply["results"])]
-    owners.append(({"trade": "book", "id": None}, reply["book"] or {}))
-    make = {
-        "greeks": _greek_rows,
-        "hedges": _hedge_rows,
-        "scenarios": _scenario_rows,
-        "flows": _flow_rows,
-        "explain": _explain_rows,
-    }.get(table, lambda owner: ())
-    rows = [names | row for names, owner in owners for row in make(owner)]
-    if not rows:
-        option = "explain_from" if table == "explain" else table
+    if not (rows := list(table_of(result, table))):
+        option = next((fields(m)[0].name for m in _MEASURES if table in _tables_of(m)), table)
+        option = table if table in OPTIONS else option
         raise InputError(f"there are none to download; ask for them with `{option}`", "table")
     return _download(table, rows)
 
@@ -83,54 +77,6 @@ def fit_csv(fit: BaseModel | None) -> Response:
     if fit is None:
         raise InputError("a model made from `parameters` has no fit to download", "format")
     return _download("fit", fit_rows(fit))
-
-
-def _greek_rows(owner: Record) -> Iterator[dict[str, Any]]:
-    greeks = dict(owner.get("greeks") or {})
-    totals = greeks.pop("totals", {})
-    greeks.pop("paths", None)
-    for greek, buckets in greeks.items():
-        for bucket in [buckets] if isinstance(buckets, dict) else buckets or []:
-            yield {"greek": greek, **bucket}
-    for greek, total in totals.items():
-        yield {"greek": f"total {greek}", **total}
-
-
-def _hedge_rows(owner: Record) -> Iterator[dict[str, Any]]:
-    for each in owner.get("hedges") or []:
-        terms = {name: term for name, term in each["trade"].items() if term is not None}
-        yield terms | {"std_error": each["std_error"], "in_noise": each["in_noise"]}
-
-
-def _scenario_rows(owner: Record) -> Iterator[dict[str, Any]]:
-    for place, each in enumerate(owner.get("scenarios") or []):
-        figures = {name: each[name] for name in ("pv", "change", "std_error")}
-        yield {"scenario": place, "scenario_id": each["id"], **figures}
-
-
-def _flow_rows(owner: Record) -> Iterator[dict[str, Any]]:
-    yield from owner.get("flows") or []
-
-
-def _explain_rows(owner: Record) -> Iterator[dict[str, Any]]:
-    yield from filter(None, [owner.get("explain")])
-
-
-def _flat(record: Record, prefix: str = "") -> dict[str, Any]:
-    """Nested fields as `upper_bound.pv`. Of the lists, only warnings fit in a cell."""
-    flat: dict[str, Any] = {}
-    for name, value in record.items():
-        if name == "warnings":
-            flat[prefix + name] = " | ".join(f"{w['code']}: {w['detail']}" for w in value)
-        elif name in ("greeks", "hedges", "scenarios", "flows", "europeans") or name.startswith(
-            "explain"
-        ):
-            continue
-        elif isinstance(value, dict):
-            flat |= _flat(value, f"{prefix}{name}.")
-        elif not isinstance(value, list | dict):
-            flat[prefix + name] = value
-    return flat
 
 
 def to_csv(rows: Iterable[Record]) -> str:

@@ -2,9 +2,10 @@
 
 import threading
 import time
-from collections import OrderedDict
 from collections.abc import Callable
 from typing import Generic, NamedTuple, TypeVar
+
+from cachetools import LRUCache
 
 from sabrlmm_service.api.routing import LIGHT_STORED_BYTES, hand_over
 from sabrlmm_service.store.documents import Documents
@@ -21,7 +22,10 @@ _TRUSTED_SECONDS = 1.0
 class _Kept(NamedTuple, Generic[T]):
     item: T
     stored_bytes: int
-    seen: float
+    seen: float = 0.0
+
+    def weight(self) -> int:
+        return min(max(self.stored_bytes, _KEPT_BYTES // _KEPT), _KEPT_BYTES)
 
 
 class Hot(Generic[T]):
@@ -35,40 +39,31 @@ class Hot(Generic[T]):
         count: Callable[[bool], None] = lambda hit: None,
     ) -> None:
         self._documents, self._read, self._field, self._count = documents, read, field, count
-        self._kept: OrderedDict[str, _Kept[T]] = OrderedDict()
+        self._kept: LRUCache[str, _Kept[T]] = LRUCache(_KEPT_BYTES, _Kept.weight)
         self._lock = threading.Lock()
 
     def peek(self, item_id: str) -> T | None:
         """The item, if it can be had with no word to the store."""
-        kept = self._kept.get(item_id)
+        with self._lock:
+            kept = self._kept.get(item_id)
         if kept is None or time.monotonic() - kept.seen > _TRUSTED_SECONDS:
             return None
         self._count(True)
         return kept.item
 
-    def earlier(self, item_id: str | None) -> T | None:
-        return None if item_id is None else self.get(item_id, "explain_from")
-
     def get(self, item_id: str, field: str | None = None) -> T:
-        kept = self._kept.get(item_id)
+        with self._lock:
+            kept = self._kept.get(item_id)
         if kept is not None and self._documents.touch(item_id):
             self._count(True)
         else:
             self.forget(item_id)
-            size = self._documents.size(item_id)
-            hand_over(size > LIGHT_STORED_BYTES)
+            hand_over((size := self._documents.size(item_id)) > LIGHT_STORED_BYTES)
             self._count(False)
-            kept = _Kept(self._read(self._documents.load(item_id, field or self._field)), size, 0.0)
+            kept = _Kept(self._read(self._documents.load(item_id, field or self._field)), size)
         with self._lock:
             self._kept[item_id] = kept._replace(seen=time.monotonic())
-            self._kept.move_to_end(item_id)
-            while len(self._kept) > 1 and self._is_crowded():
-                self._kept.popitem(last=False)
         return kept.item
-
-    def _is_crowded(self) -> bool:
-        sizes = [kept.stored_bytes for kept in self._kept.values()]
-        return len(sizes) > _KEPT or sum(sizes) > _KEPT_BYTES
 
     def forget(self, item_id: str) -> None:
         with self._lock:

@@ -6,6 +6,7 @@ from fastapi import Depends, Path
 
 from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
 from sabrlmm_service.schemas.base import Schema
+from sabrlmm_service.schemas.prices import MODEL_OPTIONS
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.names import DocumentKind
 
@@ -15,7 +16,7 @@ _KINDS: dict[str, DocumentKind] = {
     "market_id": "market",
     "model_id": "model",
     "warm_start": "model",
-    "explain_from": "model",
+    **dict.fromkeys(MODEL_OPTIONS, "model"),
 }
 _Given = Annotated[str, Path(description='An id, a unique start of one, or "@name".')]
 

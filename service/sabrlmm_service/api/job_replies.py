@@ -2,10 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 
+import pydantic_core
 from fastapi import Response
 from starlette.responses import StreamingResponse
 
-from sabrlmm_service.schemas.jobs import Job, JobSummary
+from sabrlmm_service.schemas.derived import results_adapter
+from sabrlmm_service.schemas.jobs import Job, JobSummary, SimulationResult
 from sabrlmm_service.store.formats import FORMAT
 from sabrlmm_service.store.ledger import Ledger
 from sabrlmm_service.store.script import PIECE
@@ -28,6 +30,17 @@ class JobReply:
         if "result.bytes" in self._stored:
             for number in range(1, -(-self.result_bytes // PIECE)):
                 yield self._ledger.result_piece(self.id, number)
+
+    def result(self) -> SimulationResult | None:
+        """Its prices are parsed one at a time, as they are read."""
+        stored = pydantic_core.from_json(b"".join(self.result_pieces()))
+        if not stored or "results" not in stored:
+            return None
+        parse = results_adapter(SimulationResult).validate_python
+        results = (parse([each])[0] for each in stored["results"])
+        return SimulationResult.model_validate(stored | {"results": []}).model_copy(
+            update={"results": results}
+        )
 
     def pieces(self) -> Iterator[bytes]:
         if self.is_parsed:

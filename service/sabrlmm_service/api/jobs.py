@@ -26,7 +26,7 @@ from sabrlmm_service.api.pages import Limit
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import LIGHT_REPLY_BYTES, Route, followed_by, hand_over, to_follow
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
-from sabrlmm_service.costs.job import job_cost
+from sabrlmm_service.costs import cost_of, is_light
 from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.jobs.intake import Claim
 from sabrlmm_service.jobs.stored_requests import current_request
@@ -79,12 +79,11 @@ def create_job(
     # A repeat is judged as it was written, so it gets the same job even if a name has moved since.
     claim = Claim.of(body, idempotency_key, owner)
     if not (job_id := intake.claimant(claim)):
-        hand_over(bool(body.greeks or body.hedges or body.scenarios or body.explain_from))
+        hand_over(body.has_measures)
         body = with_whole_ids(store, body, owner)
-        models = hot_models.get(body.model_id), hot_models.earlier(body.explain_from)
-        cost = job_cost(models[0], body, settings)
-        hand_over(not cost.is_light)
-        job_id = intake.simulation(*models, body, cost, claim, owner)
+        cost = cost_of(body.request(hot_models.get(body.model_id), hot_models.get), settings)
+        hand_over(not is_light(cost))
+        job_id = intake.simulation(body, cost, claim, owner)
     return to_follow(_job(store, job_id).response(202, {"Location": f"/v1/jobs/{job_id}"}), wait)
 
 
@@ -123,7 +122,7 @@ async def get_job(
         job = _job(store, job_id, owner)
         hand_over(bool(csv or job.is_parsed) and job.result_bytes > LIGHT_REPLY_BYTES)
         if csv:
-            return results_csv(pydantic_core.from_json(b"".join(job.result_pieces())), csv)
+            return results_csv(job.result(), csv)
         return job.response()
 
     return await run_in_threadpool(reply)

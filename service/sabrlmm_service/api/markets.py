@@ -4,13 +4,11 @@ from typing import Annotated
 
 from fastapi import APIRouter, File, Response
 
-from sabrlmm.analytic.cap_quotes import build_caps
-from sabrlmm.dates.times import bare_day_notices
+from sabrlmm.dates import bare_day_notices
 from sabrlmm.errors import Notice
-from sabrlmm.files.markets.assemble import assemble
-from sabrlmm.files.options import ImportOptions
-from sabrlmm.market.cube import build_cube
-from sabrlmm.market.plausible import future_notices
+from sabrlmm.files import ImportOptions, assemble
+from sabrlmm.formulas import build_caps
+from sabrlmm.market import build_cube, future_notices
 from sabrlmm_service.api.dependencies import HotMarketsDep, OwnerDep, StoreDep
 from sabrlmm_service.api.ids import MarketIdDep
 from sabrlmm_service.api.pages import ListingDep

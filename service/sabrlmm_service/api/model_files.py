@@ -7,9 +7,7 @@ from fastapi import APIRouter, Response
 from pydantic import Field
 
 from sabrlmm.errors import InputError, inside
-from sabrlmm.files.stored import model_from
-from sabrlmm.model.corrections import corrections_from
-from sabrlmm.model.parameters import Parameters
+from sabrlmm.model import Parameters, corrections_from, model_from
 from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
 from sabrlmm_service.api.ids import ModelIdDep
 from sabrlmm_service.api.markets import save_market

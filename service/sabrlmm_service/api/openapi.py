@@ -57,7 +57,9 @@ def complete_openapi(app: FastAPI) -> None:
         for name, schema in schemas.items():
             for field, described in schema.get("properties", {}).items():
                 inner = (each.get("description") for each in described.get("anyOf", ()))
-                found = *inner, glossary.get(f"{name}.{field}"), glossary.get(field)
+                # A simulated price has all the fields of a price.
+                keys = f"{name}.{field}", f"{name.removeprefix('Simulated')}.{field}", field
+                found = *inner, *map(glossary.get, keys)
                 described.setdefault("description", next(filter(None, found), ""))
         for path, operations in document["paths"].items():
             for method, operation in operations.items():

@@ -72,8 +72,6 @@ def _field_errors(error: RequestValidationError) -> list[FieldError]:
     if isinstance(error.body, bytes):
         return [field_error("send the body as JSON, with `Content-Type: application/json`")]
     items = error.errors()[:_MOST_ERRORS]
-    for item in (each for each in items if each["type"] == "json_invalid"):
-        return [field_error(f"not JSON: {item['ctx']['error']} at character {item['loc'][1]}")]
     # A location starts with the part of the request: the body, the query or a header.
     parts = groupby(items, key=lambda item: item["loc"][0])
     return [

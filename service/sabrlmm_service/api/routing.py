@@ -12,8 +12,7 @@ from typing import Any
 from fastapi import Depends, Request, Response
 from fastapi.routing import APIRoute
 
-from sabrlmm.errors import InputError
-from sabrlmm_service.api.bodies import body_limit, checked, is_upload, parsed
+from sabrlmm_service.api.bodies import body_limit, checked, is_json, parsed
 
 # A body of up to this many bytes is parsed in a few milliseconds.
 _LIGHT_BYTES = 2**15
@@ -67,16 +66,11 @@ class Route(APIRoute):
         handle, schema = super().get_route_handler(), self.endpoint.__annotations__.get("body")
 
         async def here(request: Request) -> Response:
-            if not is_upload(request.headers):
-                body = await request.body()
-                # FastAPI takes this as the parsed body, and words any other fault itself.
-                try:
-                    request._json = parsed(body, body_limit(request).values)
-                    if schema and len(body) > _LIGHT_BYTES:
-                        request._json = checked(request._json, schema)
-                except ValueError as error:
-                    if isinstance(error, InputError):
-                        raise
+            if (body := await request.body()) and is_json(request.headers):
+                # FastAPI takes this as the parsed body.
+                request._json = parsed(body, body_limit(request).values)
+                if schema and len(body) > _LIGHT_BYTES:
+                    request._json = checked(request._json, schema)
             return await handle(request)
 
         async def route(request: Request) -> Response:

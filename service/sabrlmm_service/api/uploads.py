@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 from fastapi import UploadFile
 
-from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, MAX_FILES
+from sabrlmm.files import MAX_FILE_BYTES, MAX_FILES
 from sabrlmm_service.errors import TooLargeError
 
 

@@ -12,6 +12,7 @@ from sabrlmm_service.cli import (
     api,
     backup,
     calibrate,
+    list as listing,
     names,
     openapi,
     price,
@@ -19,7 +20,6 @@ from sabrlmm_service.cli import (
     serve,
     worker,
 )
-from sabrlmm_service.cli import list as listing
 
 _COMMANDS = (serve, calibrate, price, listing, names, backup, restore, api, worker, openapi)
 

@@ -13,6 +13,8 @@ from pathlib import Path
 from signal import SIGTERM, signal
 from typing import TYPE_CHECKING
 
+from filelock import FileLock
+
 from sabrlmm.errors import InputError
 from sabrlmm_service.cli._servers import SERVING, add_data_dir
 from sabrlmm_service.errors import RefusalError
@@ -68,12 +70,10 @@ def _local_service(data_dir: Path) -> Iterator[tuple[str, str | None]]:
     """Its URL, and its own key if it has one."""
     if sys.platform == "win32":
         sys.exit("sabrlmm: the embedded store needs Linux or macOS; give --url")
-    import fcntl
 
     data_dir.mkdir(0o700, parents=True, exist_ok=True)
     # Commands take turns, or one would use a service that another is about to stop.
-    with (data_dir / "turn").open("w") as turn:
-        fcntl.flock(turn, fcntl.LOCK_EX)
+    with FileLock(data_dir / "turn"):
         if not (served := served_from(data_dir)):
             with _own_service(data_dir) as address:
                 yield address

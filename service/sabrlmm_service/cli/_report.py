@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from sabrlmm_service.schemas.base import Notice
 
 BP = 1e4
-_BAR = 30
 
 
 def note(text: str) -> None:
@@ -30,16 +29,18 @@ def warn(warnings: Iterable["Notice | errors.Notice"], owner: str = "") -> None:
 
 def progress_bar(label: str) -> Callable[["Job"], None]:
     """A bar on a terminal, and elsewhere a line for each quarter."""
+    from tqdm import tqdm
+
     shown = -1
+    bar = tqdm(desc=label, total=1.0, bar_format="{l_bar}{bar}|", leave=False, disable=None)
 
     def show(job: "Job") -> None:
         nonlocal shown
-        if sys.stderr.isatty():
-            bar = f"{label} [{'#' * int(_BAR * job.progress):{_BAR}}] {job.progress:4.0%}"
-            print(
-                "\r\x1b[K" + ("" if job.finished_at else bar), end="", file=sys.stderr, flush=True
-            )
-        elif int(4 * job.progress) > shown:
+        if not bar.disable:
+            bar.update(job.progress - bar.n)
+            if job.finished_at:
+                bar.close()
+        elif not sys.stderr.isatty() and int(4 * job.progress) > shown:
             shown = int(4 * job.progress)
             note(f"{label} {job.progress:.0%}")
 
@@ -63,7 +64,7 @@ def table(heading: Sequence[str], rows: Iterable[Sequence[str]]) -> str:
 
 def matrix(corner: str, cells: Iterable[tuple[float, str, float]], decimals: int) -> str:
     """From each cell's time, column and value. Times with one label share a row, and add up."""
-    from sabrlmm._views.text import label
+    from sabrlmm.views import label
 
     sums, times = defaultdict[tuple[str, str], float](float), set[float]()
     for time, column, value in cells:

@@ -216,6 +216,7 @@ def check_store(settings: Settings) -> None:
 
 def start_workers(supervisor: Supervisor, settings: Settings, count: int) -> None:
     from sabrlmm_service.jobs.worker import run_worker
+    from sabrlmm_service.store.ledger import LANES
 
-    for _ in range(count):
-        supervisor.start("worker", partial(run_worker, settings))
+    for lane in LANES * count:
+        supervisor.start(f"worker:{lane}", partial(run_worker, settings, lane))

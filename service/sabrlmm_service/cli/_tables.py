@@ -1,119 +1,130 @@
 """A priced book as tables for a terminal."""
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING, Any
+from collections.abc import Callable, Iterable, Iterator
+from itertools import groupby
+from typing import Any
 
 from sabrlmm_service.cli._report import BP, figure, matrix, table
 
-if TYPE_CHECKING:
-    from sabrlmm_service.client import Prices, SimulationResult
-
 LADDERS, WHOLES = ["delta", "vega", "skew", "smile", "correlation"], ["gamma", "theta"]
 
+Row = dict[str, Any]
+# The columns that are shown, with their headings. Any other table shows all of its own.
+_RESULTS = {
+    "pv": "pv",
+    "std_error": "std error",
+    "option.pv": "option",
+    "upper_bound.pv": "upper bound",
+    "forward": "forward %",
+    "normal_vol": "normal vol bp",
+}
+_FLOWS = {
+    "accrual_start": "start",
+    "accrual_end": "end",
+    "fixing_date": "fixing",
+    "payment_date": "payment",
+    "rate": "rate %",
+    "amount": "amount",
+    "pv": "pv",
+}
+_HEDGES = {"strike": "strike %", "notional": "notional", "std_error": "std error", "in_noise": ""}
+_SHOWN = "upper_bound", "solved", "greeks", "hedges", "scenarios", "exposure", "explain_std_errors"
 
-def tables(reply: "Prices | SimulationResult", names: list[str]) -> Iterator[str]:
-    whole = reply.model_dump()
-    results, book = whole["results"], whole["book"]
+
+def tables(reply: Any, names: list[str]) -> Iterator[str]:
+    from sabrlmm.engine import measures_for
+    from sabrlmm.views import table_of
+
+    results = list(table_of(reply, "results"))
     # Trades on a notional of 1 need more decimals than real ones.
-    decimals = 2 if max(_size(each) for each in results) >= 100 else 6
+    decimals = 2 if max(map(_size, results)) >= 100 else 6
+    owners: dict[object, str] = {**dict(enumerate(names)), "book": "book"}
 
-    def money(*path: str, owner: Any) -> str:
-        for step in path:
-            owner = owner.get(step) if owner else None
-        return figure(owner, decimals)
+    def cell(value: Any, heading: str) -> str:
+        if isinstance(value, bool):
+            return "in noise" * value
+        if not isinstance(value, int | float | None):
+            return str(value)
+        if heading.endswith((" %", " bp")):
+            return figure(value, 4, 100) if heading.endswith("%") else figure(value, 2, BP)
+        return figure(value, 4 if heading in ("start", "end", "fixing", "payment") else decimals)
 
-    heading = ["", "pv", "std error", "option", "upper bound", "forward %", "normal vol bp"]
-    paths = [("pv",), ("std_error",), ("option", "pv"), ("upper_bound", "pv")]
-    rows = (
-        [
-            name,
-            *(money(*path, owner=each) for path in paths),
-            figure(each["forward"], 4, 100),
-            figure(each["normal_vol"], 2, BP),
+    def shown(
+        corner: str,
+        rows: Iterable[Row],
+        columns: dict[str, str],
+        name: Callable[[Row], str] = lambda row: owners.get(row.get("trade"), ""),
+    ) -> str:
+        cells = ([name(row), *(cell(row.get(k), x) for k, x in columns.items())] for row in rows)
+        return table([corner, *columns.values()], cells)
+
+    def by_owner(name: str) -> list[tuple[object, list[Row]]]:
+        """The book's rows are left out where they would repeat its one trade's."""
+        found = [
+            (k, list(rows)) for k, rows in groupby(table_of(reply, name), lambda x: x.get("trade"))
         ]
-        for name, each in zip(names, results, strict=True)
-    )
-    total = whole["total"] if len(results) > 1 else None
-    last = [["total", *(money(*path, owner=total) for path in paths), "-", "-"]] if total else []
+        return found[:1] if len(results) == 1 else found
+
     if solved := reply.solved:
         error = (
             "" if solved.std_error is None else f", with a standard error of {solved.std_error:.2g}"
         )
         yield f"Solved: {solved.value:.10g}{error}"
-    yield table(heading, [*rows, *last])
-    owners = [*zip(names, results, strict=True)]
-    for name, flows in ((name, each["flows"]) for name, each in owners if each["flows"]):
-        dates = "accrual_start", "accrual_end", "fixing_date", "payment_date"
-        rows = (
-            [
-                flow["kind"] if flow["leg"] is None else f"leg {flow['leg']} {flow['kind']}",
-                *(
-                    figure(x, 4) if isinstance(x := flow[d], float | None) else str(x)
-                    for d in dates
-                ),
-                figure(flow["rate"], 4, 100),
-                *(money(part, owner=flow) for part in ("amount", "pv")),
-            ]
-            for flow in flows
-        )
-        yield table([name, "start", "end", "fixing", "payment", "rate %", "amount", "pv"], rows)
-    if reply.book and (len(results) > 1 or (reply.book.greeks and not results[0]["greeks"])):
-        owners.append(("book", book))
-    if reply.book and reply.book.greeks:
-        paths = [("greeks", "totals", greek, "value") for greek in LADDERS]
-        paths += [("greeks", greek, "value") for greek in WHOLES]
-        rows = (
-            [name, *(money(*path, owner=each) for path in paths)]
-            for name, each in owners
-            if each["greeks"]
-        )
-        yield table(["totals", *LADDERS, *WHOLES], rows)
+    total = [vars(reply.total)] if reply.total and len(results) > 1 else []
+    yield shown("", results + total, _RESULTS, lambda row: owners.get(row.get("trade"), "total"))
+    for owner, flows in by_owner("flows"):
+        yield shown(owners[owner], flows, _FLOWS, _flow_name)
+    if greeks := by_owner("greeks"):
+        totals = ({"trade": k} | {x["greek"]: x["value"] for x in rows} for k, rows in greeks)
+        yield shown("totals", totals, {f"total {x}": x for x in LADDERS} | {x: x for x in WHOLES})
         for greek in LADDERS:
-            buckets = sorted(book["greeks"][greek] or [], key=lambda each: each.get("tenor", 0.0))
+            buckets = sorted(
+                (x for x in greeks[-1][1] if x["greek"] == greek), key=lambda x: x.get("tenor", 0.0)
+            )
             if cells := [(*_place(each), each["value"]) for each in buckets if each["value"]]:
                 yield matrix(greek, cells, decimals)
-    if reply.book and reply.book.hedges:
-        rows = (
-            [
-                _hedge_name(each["trade"]),
-                figure(each["trade"]["strike"], 4, 100),
-                money("trade", "notional", owner=each),
-                money("std_error", owner=each),
-                "in noise" * each["in_noise"],
-            ]
-            for each in book["hedges"]
+    if hedges := by_owner("hedges"):
+        yield shown("hedge", hedges[-1][1], _HEDGES, _hedge_name)
+    if scenarios := by_owner("scenarios"):
+        labels = {
+            str(x["scenario"]): x["scenario_id"] or f"scenario {x['scenario']}"
+            for x in scenarios[0][1]
+        }
+        changes = (
+            {"trade": k} | {str(x["scenario"]): figure(x["change"], decimals) for x in rows}
+            for k, rows in scenarios
         )
-        yield table(["hedge", "strike %", "notional", "std error", ""], rows)
-    if reply.book and reply.book.scenarios:
-        labels = [each.id or f"scenario {k}" for k, each in enumerate(reply.book.scenarios)]
-        rows = (
-            [name, *(money("change", owner=move) for move in each["scenarios"])]
-            for name, each in owners
-        )
-        yield table(["change in pv", *labels], rows)
-    if reply.book and reply.book.explain:
-        parts = list(type(reply.book.explain).model_fields)
-        rows = (
-            [name, *(money("explain", part, owner=each) for part in parts)] for name, each in owners
-        )
-        yield table(["explained", "from pv", *parts[1:]], rows)
+        yield shown("change in pv", changes, labels)
+    others = (name for each in measures_for(True) for name in (*each.of_trades, *each.of_result))
+    for name in (each for each in others if each not in _SHOWN):
+        if rows := [row for _, own in by_owner(name) for row in own]:
+            columns = {key: key.replace("_", " ") for key in rows[0] if key not in ("trade", "id")}
+            yield shown({"explain": "explained"}.get(name, name), rows, columns)
     if exposure := getattr(reply, "exposure", None):
-        parts = ["positive", "negative", "std_error", "peak"]
-        rows = (
-            [str(each["date"] or f"{each['time']:.4g}"), *(money(p, owner=each) for p in parts)]
-            for each in whole["exposure"]["profile"]
-        )
-        yield table(
-            ["exposure", "positive", "negative", "std error", f"peak {exposure.quantile:.1%}"], rows
+        columns = {
+            "positive": "positive",
+            "negative": "negative",
+            "std_error": "std error",
+            "peak": f"peak {exposure.quantile:.1%}",
+        }
+        yield shown(
+            "exposure",
+            table_of(reply, "exposure"),
+            columns,
+            lambda row: str(row["date"] or f"{row['time']:.4g}"),
         )
         for name, each in (("CVA", exposure.cva), ("DVA", exposure.dva)):
             if each is not None:
                 yield f"{name}: {figure(each.pv, decimals)} ± {figure(each.std_error, decimals)}"
 
 
+def _flow_name(flow: Row) -> str:
+    return str(flow["kind"]) if flow["leg"] is None else f"leg {flow['leg']} {flow['kind']}"
+
+
 def _place(bucket: dict[str, Any]) -> tuple[float, str]:
     """Its time and its column in a ladder."""
-    from sabrlmm._views.text import label
+    from sabrlmm.views import label
 
     if "curve" in bucket:
         return bucket["time"], bucket["curve"]

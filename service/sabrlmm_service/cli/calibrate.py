@@ -92,7 +92,7 @@ def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
 
 
 def _fit_tables(model: "Model") -> str:
-    from sabrlmm._views.text import label
+    from sabrlmm.views import label
 
     nodes = sorted(model.fit.nodes if model.fit else [], key=lambda node: node.tenor)
     cells = [(n.expiry, label(n.tenor), BP * n.rms_error) for n in nodes if n.rms_error is not None]

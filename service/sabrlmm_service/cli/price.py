@@ -16,7 +16,6 @@ if TYPE_CHECKING:
     from sabrlmm_service.client import Client, Prices, SimulationResult
 
 _OF_TABLES = "ignore_columns", "ignore_sheets", "columns", "date_order"
-_BY_FORMULA = {"trades", "greeks", "hedges", "flows", "solve", "explain_from"}
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
@@ -105,10 +104,9 @@ def _priced(
 
 def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     """With a line for each trade of the file that had to be left out."""
-    from sabrlmm.files import import_trades
-    from sabrlmm.files.options import ImportOptions
-    from sabrlmm.files.sheets.upload import Upload
+    from sabrlmm.files import ImportOptions, Upload, import_trades
     from sabrlmm_service.schemas.jobs import JobRequest
+    from sabrlmm_service.schemas.prices import PriceRequest
 
     path, fields = arguments.trades, JobRequest.model_fields.keys()
     file, skipped = (path.name, path.read_bytes()), list[str]()
@@ -136,7 +134,7 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
     if arguments.from_quotes and "explain_from" in request:
         raise InputError("a change is explained between two models; drop --from-quotes")
-    if formulas and (extra := request.keys() - _BY_FORMULA):
+    if formulas and (extra := request.keys() - PriceRequest.model_fields.keys()):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request, skipped
 

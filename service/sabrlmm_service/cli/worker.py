@@ -15,7 +15,10 @@ from sabrlmm_service.settings import available_cores
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "--processes", type=positive, default=available_cores(), help="default: one for each core"
+        "--processes",
+        type=positive,
+        default=available_cores(),
+        help="for each of the three queues; default: the cores",
     )
 
 

@@ -16,18 +16,13 @@ import httpx
 import numpy as np
 
 from sabrlmm import model as core
-from sabrlmm._kinds import WrongTypeError
-from sabrlmm._progress import reporting
-from sabrlmm.files.library import named_files
-from sabrlmm.files.stored import model_in
-from sabrlmm.market import Market, market_to_dict
-from sabrlmm.market.from_dict import stored_market
-from sabrlmm.model import Calibration, Grid
-from sabrlmm.model.model import LocalVol
+from sabrlmm.errors import WrongTypeError
+from sabrlmm.files import named_files
+from sabrlmm.market import Market, market_to_dict, stored_market
+from sabrlmm.model import Calibration, Grid, LocalVol, model_in
 from sabrlmm.products import Trade
-from sabrlmm.risk import Scenario, Solve
-from sabrlmm.risk.results import GreekName
-from sabrlmm.simulation import Exposure, Simulation
+from sabrlmm.simulation import Simulation
+from sabrlmm.views import reporting
 from sabrlmm_service.client._sources import (
     Json,
     MarketLike,
@@ -43,7 +38,7 @@ from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
 from sabrlmm_service.schemas.names import MarketSummary, ModelSummary, Name
 from sabrlmm_service.schemas.plain import to_json
-from sabrlmm_service.schemas.prices import Prices
+from sabrlmm_service.schemas.prices import MODEL_OPTIONS, Prices
 from sabrlmm_service.schemas.trades import TradesImported
 
 # True for a bar, or a function that is given the job at each look.
@@ -182,37 +177,16 @@ class Client:
     def delete_name(self, name: str) -> None:
         self._transport.send("DELETE", _path("names", name))
 
-    def price(
-        self,
-        model_id: ModelLike,
-        trades: Sequence[Trade | Json],
-        *,
-        greeks: Sequence[GreekName] = (),
-        hedges: bool = False,
-        flows: bool = False,
-        solve: Solve | Json | None = None,
-        explain_from: ModelLike | None = None,
-    ) -> Prices:
-        """Analytic prices. A trade that needs simulation has an `error` in its result."""
-        terms = {"greeks": greeks, "hedges": hedges, "flows": flows, "solve": solve}
-        return Prices(
-            **self._post("/v1/price", self._book(model_id, trades, explain_from, terms)).json()
-        )
+    def price(self, model_id: ModelLike, trades: Sequence[Trade | Json], **options: Any) -> Prices:
+        """By formula, with the options of POST /v1/price. A trade with none has an `error`."""
+        return Prices(**self._post("/v1/price", self._book(model_id, trades, options)).json())
 
     def price_from_market(
-        self,
-        market_id: MarketLike,
-        trades: Sequence[Trade | Json],
-        *,
-        greeks: Sequence[GreekName] = (),
-        hedges: bool = False,
-        flows: bool = False,
-        solve: Solve | Json | None = None,
+        self, market_id: MarketLike, trades: Sequence[Trade | Json], **options: Any
     ) -> Prices:
         """As `price`, straight from a market's curves and quotes, with no calibration."""
-        body = {"market_id": self._market_id(market_id), "trades": trades}
-        terms = {"greeks": greeks, "hedges": hedges, "flows": flows, "solve": solve}
-        return Prices(**self._post("/v1/price", body | _given(terms)).json())
+        body = self._book(None, trades, options | {"market_id": self._market_id(market_id)})
+        return Prices(**self._post("/v1/price", body).json())
 
     def submit(
         self,
@@ -220,33 +194,14 @@ class Client:
         trades: Sequence[Trade | Json],
         simulation: Simulation | Json | None = None,
         *,
-        upper_bound: bool = False,
-        greeks: Sequence[GreekName] = (),
-        hedges: bool = False,
-        book_only: bool = False,
-        scenarios: Sequence[Scenario | Json] = (),
-        flows: bool = False,
-        solve: Solve | Json | None = None,
-        explain_from: ModelLike | None = None,
-        exposure: Exposure | Json | None = None,
         idempotency_key: str | None = None,
+        **options: Any,
     ) -> Job:
-        """Start a simulation. Give your own key to get the same job after your program restarts."""
-        terms = {
-            "simulation": simulation or {},
-            "upper_bound": upper_bound,
-            "greeks": greeks,
-            "hedges": hedges,
-            "book_only": book_only,
-            "scenarios": scenarios,
-            "flows": flows,
-            "solve": solve,
-            "exposure": exposure,
-        }
+        """Start a simulation, with the options of POST /v1/jobs. Give your own key to get the same
+        job after your program restarts."""
+        body = self._book(model_id, trades, options | {"simulation": simulation or {}})
         key = {"Idempotency-Key": idempotency_key or uuid.uuid4().hex}
-        return Job(
-            **self._post("/v1/jobs", self._book(model_id, trades, explain_from, terms), key).json()
-        )
+        return Job(**self._post("/v1/jobs", body, key).json())
 
     def simulate(
         self,
@@ -254,32 +209,11 @@ class Client:
         trades: Sequence[Trade | Json],
         simulation: Simulation | Json | None = None,
         *,
-        upper_bound: bool = False,
-        greeks: Sequence[GreekName] = (),
-        hedges: bool = False,
-        book_only: bool = False,
-        scenarios: Sequence[Scenario | Json] = (),
-        flows: bool = False,
-        solve: Solve | Json | None = None,
-        explain_from: ModelLike | None = None,
-        exposure: Exposure | Json | None = None,
         progress: Progress | None = None,
+        **options: Any,
     ) -> SimulationResult:
         """Submit and wait. Ctrl-C cancels the job."""
-        job = self.submit(
-            model_id,
-            trades,
-            simulation,
-            upper_bound=upper_bound,
-            greeks=greeks,
-            hedges=hedges,
-            book_only=book_only,
-            scenarios=scenarios,
-            flows=flows,
-            solve=solve,
-            explain_from=explain_from,
-            exposure=exposure,
-        )
+        job = self.submit(model_id, trades, simulation, **options)
         try:
             result = self.wait(job.id, progress=progress).result
         except KeyboardInterrupt:
@@ -326,12 +260,10 @@ class Client:
         reply = self._transport.send("GET", _path("jobs", job_id), params={"wait": seconds})
         return Job(**reply.json())
 
-    def _book(
-        self, model: ModelLike, trades: object, earlier: ModelLike | None, terms: Json
-    ) -> Json:
-        ids = {"model_id": model, "explain_from": earlier}
-        whole = {field: self._id_if_given(given, field) for field, given in ids.items()}
-        return _given({**whole, "trades": trades, **terms})
+    def _book(self, model: ModelLike | None, trades: object, options: Json) -> Json:
+        models = {"model_id": model} | {name: options.get(name) for name in MODEL_OPTIONS}
+        ids = {field: self._id_if_given(given, field) for field, given in models.items()}
+        return _given({"trades": trades, **options, **ids})
 
     def _id_if_given(self, model: ModelLike | None, field: str) -> str | None:
         if model is None or isinstance(model, str):

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import Any
 
 from sabrlmm import model as core
-from sabrlmm._kinds import WrongTypeError
+from sabrlmm.errors import WrongTypeError
 from sabrlmm.market import Market, market_to_dict
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model

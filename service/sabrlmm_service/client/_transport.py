@@ -1,18 +1,18 @@
 """Requests that are tried again through an outage, and refusals as readable errors."""
 
-import random
 import time
 from collections.abc import Sequence
 from typing import Any
 
 import httpx
 from pydantic import ValidationError
+from tenacity import RetryCallState, Retrying, retry_if_exception, wait_random_exponential
 
 from sabrlmm_service.local import served_on
 from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _PASSING = (429, 502, 503, 504)
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.1, 5.0
+_BACK_OFF = wait_random_exponential(multiplier=0.1, min=0.05, max=5.0)
 _TIMEOUT = httpx.Timeout(300, connect=5)
 _OWN_MACHINE = ("localhost", "127.0.0.1", "::1")
 
@@ -25,6 +25,8 @@ class ServiceError(Exception):
     """
 
     questions: Sequence[Question] = ()
+    # Only if it may pass: the seconds that the service asked us to wait.
+    retry_after: float
 
     def __init__(
         self, detail: str, status: int | None = None, errors: Sequence[FieldError] = ()
@@ -81,32 +83,40 @@ class Transport:
         self._http.close()
 
     def send(self, method: str, path: str, **request: Any) -> httpx.Response:
-        deadline, pause = None, _FIRST_PAUSE
-        while True:
-            asked = 0.0
-            try:
-                reply = self._http.request(method, path, **request)
-            except httpx.TransportError as cause:
-                if isinstance(cause, httpx.ReadTimeout) and method == "POST":
-                    # The service has dropped that work, and would only begin it again.
-                    raise ServiceError(f"{path} took too long; send smaller requests") from None
-                host = self._http.base_url.netloc.decode()
-                error = ServiceError(f"no answer from {host} ({cause}); is the service running?")
-            else:
-                if reply.is_success:
-                    return reply
-                error = _refusal(reply)
-                if reply.status_code not in _PASSING:
-                    raise error
-                if (after := reply.headers.get("retry-after", "")).isdecimal():
-                    asked = float(after)
+        failed_at = list[float]()
+
+        def is_too_late(state: RetryCallState) -> bool:
             # Counted from the first failure, which may come late in a long wait.
-            deadline = deadline or time.monotonic() + self._retry_seconds
-            rest = max(asked, pause * random.uniform(0.5, 1))
-            if time.monotonic() + rest > deadline:
-                raise error
-            time.sleep(rest)
-            pause = min(2 * pause, _LONGEST_PAUSE)
+            failed_at.append(time.monotonic())
+            return failed_at[-1] + state.upcoming_sleep > failed_at[0] + self._retry_seconds
+
+        passing = retry_if_exception(lambda error: hasattr(error, "retry_after"))
+        retrying = Retrying(retry=passing, wait=_pause, stop=is_too_late, reraise=True)
+        return retrying(self._send_once, method, path, request)
+
+    def _send_once(self, method: str, path: str, request: dict[str, Any]) -> httpx.Response:
+        try:
+            reply = self._http.request(method, path, **request)
+        except httpx.TransportError as cause:
+            if isinstance(cause, httpx.ReadTimeout) and method == "POST":
+                # The service has dropped that work, and would only begin it again.
+                raise ServiceError(f"{path} took too long; send smaller requests") from None
+            host = self._http.base_url.netloc.decode()
+            error = ServiceError(f"no answer from {host} ({cause}); is the service running?")
+            error.retry_after = 0.0
+            raise error from None
+        if reply.is_success:
+            return reply
+        error = _refusal(reply)
+        if reply.status_code in _PASSING:
+            after = reply.headers.get("retry-after", "")
+            error.retry_after = float(after) if after.isdecimal() else 0.0
+        raise error
+
+
+def _pause(state: RetryCallState) -> float:
+    error: Any = state.outcome and state.outcome.exception()
+    return max(_BACK_OFF(state), float(error.retry_after))
 
 
 def _refusal(reply: httpx.Response) -> ServiceError:

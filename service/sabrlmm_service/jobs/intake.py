@@ -7,20 +7,21 @@ from typing import NamedTuple
 
 import redis
 
+from sabrlmm.engine import Cost, Plan
 from sabrlmm.errors import InputError
-from sabrlmm.model import Model
-from sabrlmm_service.costs.cost import Cost, require_memory, require_work
-from sabrlmm_service.jobs.needs import calibration_needs, simulation_needs
-from sabrlmm_service.jobs.queues import Queues
+from sabrlmm_service import limits
+from sabrlmm_service.costs import MEGABYTE, require_memory, require_work
+from sabrlmm_service.jobs.queues import broker_on, send
 from sabrlmm_service.jobs.recipes import Recipe
-from sabrlmm_service.jobs.runs import run_for
 from sabrlmm_service.logs import log
 from sabrlmm_service.schemas.jobs import JobRequest
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import content_id
-from sabrlmm_service.store.ledger import Order, Task
+from sabrlmm_service.store.ledger import Order, Round, Task
 
+# A job's record, its messages, and the store's own overhead on small values.
+_SMALLEST_JOB = 2**14
 # Jobs of up to this many core-seconds have a lane of their own, which long ones never hold up.
 _SHORT_CORE_SECONDS = 3.0
 _SECONDS_A_REPLY_BYTE = 1e-7
@@ -45,7 +46,7 @@ class Intake:
 
     def __init__(self, store: Store, settings: Settings) -> None:
         self._store, self._settings = store, settings
-        self._queues = Queues(store.client)
+        self._broker = broker_on(store.client)
 
     def calibration(self, recipe: Recipe, owner: str) -> str | None:
         """The job that makes the model, shared with equal requests, or None if it is made."""
@@ -55,15 +56,16 @@ class Intake:
         market_bytes = self._store.markets.size(str(recipe.request.market_id))
         cure = "give a grid of fewer rates, or a market with fewer nodes or strikes"
         require_memory(recipe.least_bytes, self._settings, cure, "grid")
-        needs = calibration_needs(recipe.check_calibration(), recipe.model_id, market_bytes)
-        require_memory(needs.memory, self._settings, cure, "grid")
+        size = recipe.check_calibration()
+        require_memory(memory := size.working + 20 * market_bytes, self._settings, cure, "grid")
         order = Order(
             kind="calibration",
             lane="calibration",
             owner=owner,
             request=recipe.stored(),
-            plan=needs.plan,
-            reserved=needs.reserved,
+            reserved=size.stored + market_bytes + _SMALLEST_JOB,  # a model has its own market
+            megabytes=memory / MEGABYTE,
+            makes_model=recipe.model_id,
             uses_model=recipe.request.warm_start or "",
             claim=claim,
         )
@@ -83,32 +85,35 @@ class Intake:
             )
         return job_id
 
-    def simulation(
-        self,
-        model: Model,
-        earlier: Model | None,
-        request: JobRequest,
-        cost: Cost,
-        claim: Claim | None,
-        owner: str,
-    ) -> str:
-        # Before the run is built, which may take long. The ledger checks the whole need later.
+    def simulation(self, request: JobRequest, cost: Cost, claim: Claim | None, owner: str) -> str:
+        # Before the plan is made, which may take long. The ledger checks the whole need later.
         self._store.space.require(int(cost.reply_bytes), owner)
-        run = run_for(model, earlier, request, cost.trades)
-        require_work(run.work, self._settings)
-        needs = simulation_needs(run, cost, self._store.jobs.live_workers())
+        plan, workers = Plan(cost.request, None), self._store.jobs.live_workers()
+        require_work(plan.seconds, self._settings)
+        cost.working_bytes = max(cost.working_bytes, plan.working_bytes)
         cure = "its Greeks follow many steps, so lower `steps_per_year` or split the trades"
-        require_memory(needs.memory, self._settings, cure, "trades")
-        seconds = run.work + cost.seconds + _SECONDS_A_REPLY_BYTE * cost.reply_bytes
+        require_memory(cost.memory_bytes, self._settings, cure, "trades")
+        last = first = Round.of(plan, workers)
+        if plan.valuation.earlier_prices:
+            first = Round.of(Plan(cost.request, {}), workers)
+        running = cost.prepared_bytes + last.window * max(cost.sum_bytes, cost.chunk_bytes)
+        if last.window > 1:
+            running += (
+                cost.sum_bytes
+                + cost.merged_bytes
+                + min(cost.reply_bytes, limits.PARTIAL_RESULT_BYTES)
+            )
+        seconds = plan.seconds + cost.seconds + _SECONDS_A_REPLY_BYTE * cost.reply_bytes
         order = Order(
             kind="simulation",
             lane="short" if seconds <= _SHORT_CORE_SECONDS else "long",
             owner=owner,
             request=request.model_dump(mode="json", exclude_unset=True),
-            plan=needs.plan,
-            reserved=needs.reserved,
+            first_round=first,
+            reserved=int(max(running, cost.reply_bytes)) + _SMALLEST_JOB,
+            megabytes=cost.memory_bytes / MEGABYTE,
             uses_model=request.model_id,
-            earlier_model=request.explain_from or "",
+            other_models=request.other_models,
             claim=claim.name if claim else "",
             fingerprint=claim.fingerprint if claim else "",
         )
@@ -131,7 +136,7 @@ class Intake:
 
     def _announce(self, tasks: Sequence[Task]) -> None:
         try:
-            self._queues.send(tasks)
+            send(self._broker, tasks)
         except redis.RedisError as error:
             # They are in the ledger, so a worker's sweep will send them.
             log("tasks not announced", logging.WARNING, cause=str(error))

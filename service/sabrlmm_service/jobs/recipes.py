@@ -4,16 +4,18 @@ from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 
-from sabrlmm.calibration import CALIBRATOR_REVISION, calibrate
-from sabrlmm.calibration.problem import set_up
-from sabrlmm.calibration.size import FitSize, fit_size, least_bytes
+from sabrlmm.calibration import (
+    CALIBRATOR_REVISION,
+    FitSize,
+    calibrate,
+    fit_size,
+    least_bytes,
+    set_up,
+)
 from sabrlmm.errors import InputError, Notice
-from sabrlmm.files.stored import model_document
-from sabrlmm.market import Market
-from sabrlmm.market.from_dict import stored_market
-from sabrlmm.model import Grid, Model, build_model
-from sabrlmm_service.schemas.models import Calibration, ModelRequest
-from sabrlmm_service.schemas.models import Grid as GridBody
+from sabrlmm.market import Market, stored_market
+from sabrlmm.model import Grid, Model, build_model, model_document
+from sabrlmm_service.schemas.models import Calibration, Grid as GridBody, ModelRequest
 from sabrlmm_service.store.formats import Document, content_id
 
 _NO_SHIFT = Notice(

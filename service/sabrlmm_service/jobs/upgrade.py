@@ -10,8 +10,7 @@ from contextlib import suppress
 from copy import deepcopy
 from typing import Any
 
-from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import ambiguous_days
+from sabrlmm.dates import Timeline, ambiguous_days
 from sabrlmm.market import Market
 
 DEFAULTS_MOVED = 5  # the first format with today's

@@ -5,8 +5,7 @@ from typing import Annotated, Any, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
-from sabrlmm._views.tables import RowList
-from sabrlmm._views.text import short_repr
+from sabrlmm.views import RowList, short_repr
 from sabrlmm_service import limits
 
 T = TypeVar("T")
@@ -71,15 +70,6 @@ class Notice(Reply):
 
     code: str
     detail: str
-
-
-class Estimate(Reply):
-    """A simulated value."""
-
-    pv: float
-    """Today's value."""
-    std_error: float
-    """Of `pv`."""
 
 
 class FieldError(Reply):

@@ -3,29 +3,27 @@
 import json
 from collections.abc import Mapping
 from datetime import UTC, datetime
-from typing import Annotated, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import Field
 
 from sabrlmm import simulation as core
-from sabrlmm._views.results import PriceViews
-from sabrlmm.errors import inside
-from sabrlmm.risk import RiskResult
-from sabrlmm.simulation.evolver import Sampler
-from sabrlmm.simulation.settings import Target
+from sabrlmm.paths import Sampler, Target
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import WHOLE, Estimate, ModelId, Notice, Problem, Reply, Schema
-from sabrlmm_service.schemas.desk import Exposure, ExposureProfile, Solved
+from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply
+from sabrlmm_service.schemas.derived import result_reply
 from sabrlmm_service.schemas.names import Page
-from sabrlmm_service.schemas.prices import Book, SimulatedPrice, results_json
-from sabrlmm_service.schemas.risk import Risk, Scenario
+from sabrlmm_service.schemas.prices import Book, with_options
+from sabrlmm_service.schemas.trades_base import Terms
 from sabrlmm_service.store.ledger import Kind, Status
 
 # The largest whole number that every JSON reader holds exactly.
 _LARGEST_SEED = 2**53 - 1
 
 
-class Simulation(Schema):
+class Simulation(Terms):
+    core = core.Simulation
+
     paths: Annotated[int, Field(ge=1, le=limits.PATHS), WHOLE] | None = None
     """Default: 65,536. With `target_error` it is the most to use, by default 4,194,304.
     Left out, Greeks choose a number of their own."""
@@ -36,47 +34,21 @@ class Simulation(Schema):
     """Stop once every trade's `std_error` is at or under this. `{"pv": 500, "vega": 20}` sets
     targets for Greeks too: for each of their buckets, and their total."""
 
-    def to_core(self) -> core.Simulation:
-        with inside("simulation"):
-            return core.Simulation(**self.model_dump())
+
+if TYPE_CHECKING:
+    _Options = Book
+
+    class SimulationResult(Reply):
+        def __getattr__(self, name: str) -> Any: ...
+
+else:
+    _Options = with_options(simulated=True)
+    SimulationResult = result_reply(simulated=True)
 
 
-class JobRequest(Book):
+class JobRequest(_Options):
     model_id: ModelId
     simulation: Simulation = Simulation()
-    upper_bound: bool = False
-    """Also bound each exercise right from above, by nested simulation."""
-    book_only: bool = False
-    """Give Greeks and hedges for the book alone, which is quicker than for each trade too."""
-    scenarios: Annotated[list[Scenario], Field(max_length=limits.SCENARIOS)] = Field(default=[])
-    exposure: Exposure | None = None
-    """Add the profile of what the trades, as one netting set, could be worth later."""
-
-    @property
-    def needs_flows(self) -> bool:
-        return super().needs_flows or self.exposure is not None
-
-
-class SimulationResult(Reply, PriceViews):
-    paths: int
-    seed: int
-    results: list[SimulatedPrice]
-    """In the order of the trades."""
-    capped_paths: int
-    """The paths on which the cap on local vol acted."""
-    book: Risk | None
-    """The Greeks, the scenarios and the explained change of all the trades together."""
-    total: Estimate | None = None
-    """The value of all the trades together. Null in a result that an earlier release stored."""
-    solved: Solved | None = None
-    """With `solve`."""
-    exposure: ExposureProfile | None = None
-    """With `exposure`."""
-    warnings: list[Notice]
-
-    @classmethod
-    def json_of(cls, result: RiskResult) -> bytes:
-        return results_json(cls, vars(result.with_prices()))
 
 
 class CalibrationResult(Reply):

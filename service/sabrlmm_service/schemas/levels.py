@@ -5,10 +5,9 @@ from typing import Any, Self
 
 import numpy as np
 
-from sabrlmm.analytic.cap_quotes import CapNode, build_caps
-from sabrlmm.market import Curve, Market
-from sabrlmm.market.cube import CubeNode, build_cube
-from sabrlmm.risk.pillars import curves_of
+from sabrlmm.formulas import CapNode, build_caps
+from sabrlmm.market import CubeNode, Curve, Market, build_cube
+from sabrlmm.risk import curves_of
 from sabrlmm_service.schemas.base import Notice, Reply
 
 

@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from fastapi import UploadFile
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from sabrlmm.files.options import ImportOptions, Layout, TableOptions, Units, VolType
-from sabrlmm.products.terms import declared
+from sabrlmm.files import ImportOptions, Layout, TableOptions, Units, VolType
+from sabrlmm.products import declared
 from sabrlmm_service.schemas.base import Date, Reply, Text
 from sabrlmm_service.schemas.markets import Conventions, Currency, MarketSaved
 

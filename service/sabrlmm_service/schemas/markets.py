@@ -6,11 +6,9 @@ from typing import Annotated, Any, Literal
 from pydantic import AfterValidator, BeforeValidator, Field
 
 from sabrlmm import market as core
-from sabrlmm.dates.calendars import Calendar, DayCount, Roll
-from sabrlmm.dates.conventions import ConventionsName, conventions_name
-from sabrlmm.dates.times import parse_time
-from sabrlmm.files.markets.assemble import MAX_INDICES, MAX_PAR_QUOTES
-from sabrlmm.market.par_quotes import Instrument, night_name
+from sabrlmm.dates import Calendar, ConventionsName, DayCount, Roll, conventions_name, parse_time
+from sabrlmm.files import MAX_INDICES, MAX_PAR_QUOTES
+from sabrlmm.market import Instrument, night_name
 from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
 from sabrlmm_service.schemas.trades_base import Terms
 from sabrlmm_service.store.formats import Document, content_id

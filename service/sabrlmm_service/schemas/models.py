@@ -7,16 +7,19 @@ from typing import Annotated, Any, Self
 from pydantic import Field, PrivateAttr, model_validator
 
 from sabrlmm import model as core
-from sabrlmm._views.results import FitViews
 from sabrlmm.calibration import choose_grid
 from sabrlmm.errors import InputError, inside
-from sabrlmm.files.stored import has_origin
 from sabrlmm.market import Market
-from sabrlmm.model.fit import Method, PolishKind
-from sabrlmm.model.grid import MAX_RATES
-from sabrlmm.model.mapping import MappingName
-from sabrlmm.model.model import LocalVol
-from sabrlmm.model.parameters import MAX_FINER_KNOTS
+from sabrlmm.model import (
+    MAX_FINER_KNOTS,
+    MAX_RATES,
+    LocalVol,
+    MappingName,
+    Method,
+    PolishKind,
+    has_origin,
+)
+from sabrlmm.views import FitViews
 from sabrlmm_service.schemas.base import MarketId, ModelId, Notice, Reply, Schema, Time
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.store.formats import Document

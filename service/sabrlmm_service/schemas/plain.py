@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from sabrlmm.products.terms import Terms
+from sabrlmm.products import Terms
 
 
 def to_json(value: object) -> bytes:

@@ -8,8 +8,7 @@ import pydantic_core
 from pydantic import ValidationError
 
 from sabrlmm.errors import ComputationError, InputError
-from sabrlmm.files.options import OpenQuestionsError
-from sabrlmm.files.sheets.sheet import FileTooLargeError
+from sabrlmm.files import FileTooLargeError, OpenQuestionsError
 from sabrlmm_service.errors import RefusalError
 from sabrlmm_service.schemas.base import FieldError, Problem, Question
 

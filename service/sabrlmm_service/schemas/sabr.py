@@ -7,7 +7,7 @@ from pydantic import Discriminator, Field, Tag
 
 from sabrlmm import sabr as core
 from sabrlmm.errors import InputError, inside
-from sabrlmm.options.vanilla import Side, VolType
+from sabrlmm.options import Side, VolType
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import Notice, Reply, Schema, example
 

@@ -11,15 +11,14 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args, get_origin
 from pydantic import Field, create_model
 
 from sabrlmm import products
-from sabrlmm.dates.schedule import MAX_PERIODS
-from sabrlmm.errors import inside
+from sabrlmm.dates import MAX_PERIODS
 from sabrlmm.market import Fixing
-from sabrlmm.products import terms as core
-from sabrlmm.products.formula import LONGEST_FORMULA
+from sabrlmm.model import Model
+from sabrlmm.products import LONGEST_FORMULA, Term, declared, members
 from sabrlmm_service import limits
 from sabrlmm_service.schemas import markets
 from sabrlmm_service.schemas.base import WHOLE, ModelId, Notice, Reply, Schema, example
-from sabrlmm_service.schemas.trades_base import Terms, to_core_list
+from sabrlmm_service.schemas.trades_base import Terms
 
 _LONGEST_TEXT: dict[str | None, int] = {
     "formula": LONGEST_FORMULA,
@@ -34,15 +33,14 @@ _HOW_TO_WRITE: dict[str | None, str] = {
 _BY_PERIOD = "One number, or one for each period, past ones included, or steps by date."
 
 
-@cache
-def _body(kind: type) -> type[Terms]:
+def fields_of(kind: type) -> dict[str, Any]:
     """The page builds its form from the `x-` notes on each property."""
     defaults = {field.name: field.default for field in dataclasses.fields(kind)}
     tag, fields = getattr(kind, "tag", None), dict[str, Any]()
     if tag:
         fields["type"] = Literal[tag], Field(title=getattr(kind, "title", None))
-    for name, annotation, term in core.declared(kind):
-        default, steps = defaults[name], Sequence[products.Step] in core.members(annotation)
+    for name, annotation, term in declared(kind):
+        default, steps = defaults[name], Sequence[products.Step] in members(annotation)
         notes = {"x-unit": term.unit, "x-label": term.label, "x-example": term.example}
         notes |= {"x-usual": "true"} if term.usual else {}
         about = term.about, _HOW_TO_WRITE.get(term.unit), _BY_PERIOD if steps else None
@@ -53,6 +51,12 @@ def _body(kind: type) -> type[Terms]:
             json_schema_extra={key: note for key, note in notes.items() if note},
         )
         fields[name] = _as_json(annotation, term), field
+    return fields
+
+
+@cache
+def _body(kind: type) -> type[Terms]:
+    fields = fields_of(kind)
     # These classes have no source, and Pydantic's search for its docstrings takes over a second.
     config = {"use_attribute_docstrings": False}
     body = create_model(
@@ -62,11 +66,11 @@ def _body(kind: type) -> type[Terms]:
     return body
 
 
-def _as_json(annotation: Any, term: core.Term) -> Any:
+def _as_json(annotation: Any, term: Term) -> Any:
     """The type in which a request gives a term, with the limits of a request."""
     origin, arguments = get_origin(annotation), get_args(annotation)
-    if len(members := core.members(annotation)) > 1:
-        return reduce(or_, (_as_json(each, term) for each in members if each is not datetime.date))
+    if len(kinds := members(annotation)) > 1:
+        return reduce(or_, (_as_json(each, term) for each in kinds if each is not datetime.date))
     if origin is Sequence:
         least = 1 if arguments[0] in (float, products.Step) else None
         bounds = Field(min_length=least, max_length=term.most or MAX_PERIODS, fail_fast=True)
@@ -81,6 +85,8 @@ def _as_json(annotation: Any, term: core.Term) -> Any:
         return Annotated[int, WHOLE]
     if annotation is products.Coupon:
         return _union(products.BuiltInCoupon)
+    if annotation is Model:
+        return ModelId
     if annotation is Fixing:
         return markets.Fixing
     return _body(annotation) if dataclasses.is_dataclass(annotation) else annotation  # type: ignore[arg-type]
@@ -99,12 +105,6 @@ else:
     Trade = _union(products.Trade)
 
 Trades = Annotated[list[Trade], Field(min_length=1, max_length=limits.TRADES)]
-
-
-def to_trades(bodies: Sequence[Trade]) -> list[products.Trade]:
-    """The core's term sheets. An error's field starts at `trades`."""
-    with inside("trades"):
-        return to_core_list(bodies)
 
 
 class SkippedTrade(Reply):

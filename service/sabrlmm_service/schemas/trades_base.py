@@ -20,6 +20,10 @@ class Terms(Schema):
     core: ClassVar[Callable[..., Any]]
 
     def to_core(self) -> Any:
+        return type(self).core(**self.terms())
+
+    def terms(self) -> dict[str, Any]:
+        """Its fields, with each part as the core's object."""
         terms = dict(self.__dict__)
         terms.pop("type", None)
         for name, value in terms.items():
@@ -31,7 +35,7 @@ class Terms(Schema):
             elif Terms in type(value).__mro__:  # isinstance on a Pydantic class is slow
                 with inside(name):
                     terms[name] = value.to_core()
-        return type(self).core(**terms)
+        return terms
 
 
 def to_core_list(bodies: Sequence[Terms]) -> list[Any]:

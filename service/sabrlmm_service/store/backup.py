@@ -25,7 +25,7 @@ from sabrlmm_service.store.formats import FORMAT, require_readable, unpack
 
 _INDEX = "backup.json"
 # The fields of an unfinished job that speak of work in hand.
-_OF_A_RUN = ("partial_result", "attempts", "left", "recorded", "finished_trades", "paths")
+_OF_A_RUN = ("partial_result", "attempts", "left", "recorded", "finished_parts", "answers", "paths")
 
 
 def back_up(store: Store, path: Path) -> Counter[str]:

@@ -14,9 +14,6 @@ from sabrlmm_service.logs import log
 from sabrlmm_service.settings import Settings
 
 PREFIX = "sabrlmm:"
-# A server at its memory limit lets a script go on once it has deleted something, or tried to.
-# Accepted jobs have their room reserved, so the scripts that serve them begin with this.
-EVEN_IF_FULL = f'redis.call("DEL", "{PREFIX}nothing")\n'
 
 # The API promises a 503 within two seconds.
 _API_TIMEOUT = 1.5

@@ -1,24 +1,19 @@
-"""How values are written down: JSON or plain arrays, each under a format version."""
+"""How values are written down: JSON, under a format version."""
 
 import hashlib
-import io
 import json
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
-import numpy as np
 import pydantic_core
-from numpy.typing import NDArray
 
-from sabrlmm.files.stored import FORMAT, Document
+from sabrlmm.model import FORMAT, Document
 from sabrlmm_service.errors import UnavailableError
 
 __all__ = ["FORMAT", "Document"]
 
 # A summary ends within so many bytes.
 HEAD = 4096
-
-Arrays = dict[str, NDArray[Any]]
 
 
 def content_id(content: object) -> str:
@@ -62,19 +57,6 @@ def opened(stored: bytes) -> Stored:
 
 def unpack(stored: bytes) -> Document:
     return opened(stored).value
-
-
-def pack_arrays(arrays: Arrays) -> bytes:
-    buffer = io.BytesIO()
-    np.savez(buffer, __format__=np.array(FORMAT), **arrays)  # type: ignore[arg-type]
-    return buffer.getvalue()
-
-
-def unpack_arrays(stored: bytes) -> Arrays:
-    with np.load(io.BytesIO(stored), allow_pickle=False) as archive:
-        arrays = dict(archive)
-    require_readable(int(arrays.pop("__format__")))
-    return arrays
 
 
 def require_readable(version: int) -> None:

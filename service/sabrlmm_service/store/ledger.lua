@@ -12,8 +12,11 @@
 -- lines          set     the lines that have jobs
 -- tasks          zset    "ID/TASK" of every open task, by when it is next doubted
 -- leases         hash    "ID/TASK" to the token of the delivery that is running it
--- workers        zset    workers, by when they count as dead
+-- workers:LANE   zset    worker processes, by when they count as dead
 -- counters       hash    totals for /metrics; each owner's unfinished jobs; the bytes reserved
+--
+-- A job goes in rounds, and its tasks are numbered on from one to the next. So whatever is handed in
+-- late, for a round or a build that is past, has a number below the job's "first" and is ignored.
 --
 -- A large value comes in pieces. They are kept in the fields NAME, NAME.1, NAME.2 and so on, with
 -- their total size in NAME.bytes.
@@ -34,8 +37,12 @@ local function is_unfinished()
   return call("SISMEMBER", "unfinished", args.id) == 1
 end
 
-local function live_workers()
-  return call("ZCOUNT", "workers", now, "+inf")
+local function live_workers(lane)
+  return call("ZCOUNT", "workers:" .. lane, now, "+inf")
+end
+
+local function is_current()
+  return is_unfinished() and tonumber(args.task) >= tonumber(get("first"))
 end
 
 -- Values in pieces
@@ -64,22 +71,25 @@ local function line_of(id)
   return fields[1] .. ":" .. (fields[2] or "")
 end
 
--- Whether a job may open its next task. It keeps one open for each worker, and runs no further
--- ahead of its last checkpoint than the room that was reserved for its chunks.
+-- Whether a job may open its next task. It keeps one open for each worker, finishes each stage of
+-- preparations before the next, and runs no further ahead of its last checkpoint
+-- than the room that was reserved for its chunks.
 local function is_ready(id, workers)
   local fields = call("HMGET", "job:" .. id,
-    "issued", "prefix", "preparations", "tasks", "checked", "window")
-  for k = 1, 6 do fields[k] = tonumber(fields[k]) or 0 end
-  local issued, recorded, preparations, tasks, checked, window = unpack(fields)
+    "first", "issued", "prefix", "preparations", "tasks", "checked", "window", "stage_ends")
+  for k = 1, 7 do fields[k] = tonumber(fields[k]) or 0 end
+  local first, issued, recorded, preparations, tasks, checked, window = unpack(fields)
   local last = math.min(tasks, preparations + checked + window)
-  return issued < (recorded < preparations and preparations or last)
-    and call("SCARD", "open:" .. id) < workers
+  for _, stage_end in ipairs(cjson.decode(fields[8] or "[]")) do
+    if recorded - first < stage_end then last = math.min(last, stage_end) end
+  end
+  return issued - first < last and call("SCARD", "open:" .. id) < workers
 end
 
 -- Opens tasks for a line's jobs in turn, and adds them to `opened`. Every line has as many open,
 -- however many jobs it has, so owners take turns at the workers too.
 local function take_turns(line, opened)
-  local workers, turns = math.max(1, live_workers()), "turns:" .. line
+  local workers, turns = math.max(1, live_workers(string.match(line, "^%a+"))), "turns:" .. line
   local room, passed = 2 * workers - call("SCARD", "busy:" .. line), 0
   while room > 0 and passed < call("LLEN", turns) do
     local id = call("LMOVE", turns, prefix .. turns, "LEFT", "RIGHT")
@@ -97,10 +107,11 @@ local function take_turns(line, opened)
 end
 
 local function begin_turns()
-  local line = line_of(args.id)
-  set("format", args.format, "version", args.version, "makes", args.makes, "tasks", args.tasks,
-    "preparations", args.preparations, "window", args.window, "megabytes", args.megabytes,
-    "progress", get("head_start") or 0, "issued", 0, "prefix", 0, "checked", 0)
+  local line, first = line_of(args.id), get("issued") or 0
+  set("format", args.format, "version", args.version, "tasks", args.tasks, "window", args.window,
+    "preparations", args.preparations, "stage_ends", args.stage_ends, "span", args.span,
+    "progress", cjson.decode(args.span)[1],
+    "first", first, "issued", first, "prefix", first, "checked", 0)
   call("LREM", "turns:" .. line, 0, args.id)
   call("RPUSH", "turns:" .. line, args.id)
   call("SADD", "lines", line)
@@ -117,7 +128,7 @@ end
 
 local function drop_work()
   call("DEL", "parts:" .. args.id)
-  call("HDEL", job, "recorded", "finished_trades")
+  call("HDEL", job, "recorded", "finished_parts")
   for _, name in ipairs(call("SMEMBERS", "open:" .. args.id)) do close(name) end
 end
 
@@ -166,7 +177,10 @@ local function admit()
   return begin_turns()
 end
 
-commands.live_workers = live_workers
+-- A worker is a process for each lane.
+function commands.live_workers()
+  return math.min(live_workers("calibration"), live_workers("short"), live_workers("long"))
+end
 
 function commands.create()
   local holder = args.claim ~= "" and call("GET", "claim:" .. args.claim)
@@ -180,7 +194,7 @@ function commands.create()
   if args.earlier ~= "" and not use("model:" .. args.earlier) then return { "no earlier model" } end
   set("kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
     "uses", args.uses, "earlier", args.earlier, "claim", args.claim, "fingerprint", args.fingerprint,
-    "request_id", args.request_id, "status", "queued", "created", now)
+    "makes", args.makes, "megabytes", args.megabytes, "request_id", args.request_id, "status", "queued", "created", now)
   keep(job, "request", 1)
   list_job()
   return { "created", admit() }
@@ -192,7 +206,6 @@ function commands.adopt_job()
   if not call("ZSCORE", "jobs", args.id) then list_job() end
   if is_unfinished() then return amend(job, charge_job) end
   if has_ended() then return use(job, charge_job) end
-  args.makes = get("makes")
   admit()
 end
 
@@ -204,14 +217,14 @@ function commands.restart()
   set("left:" .. get("version"), 1)
   drop_work()
   forget(job, "partial_result")
+  forget(job, "answers")
   return begin_turns()
 end
 
--- A job that solves is one task at first. With its answer it begins again, as any other would.
-function commands.solved()
-  if not is_unfinished() or get("solved") then return {} end
+function commands.next_round()
+  if not is_current() then return {} end
   drop_work()
-  set("solved", args.solved, "head_start", args.head_start)
+  keep(job, "answers", 1)
   return begin_turns()
 end
 
@@ -221,7 +234,6 @@ function commands.begin()
   if not deadline or (holder and tonumber(deadline) > now) then return "skip" end
   local attempts = tonumber(get("attempts:" .. args.task) or 0)
   if attempts >= args.most then return "exhausted" end
-  if attempts >= args.suspect and not args.alone then return "suspect" end
   call("HINCRBY", job, "attempts:" .. args.task, 1)
   call("HSET", "leases", task, args.token)
   call("ZADD", "tasks", now + args.lease_ms, task)
@@ -249,17 +261,18 @@ function commands.fetch()
 end
 
 function commands.record()
-  if not is_unfinished() then return nil end
+  if not is_current() then return nil end
   local length, parts = tonumber(get("prefix")), "parts:" .. args.id
   if tonumber(args.task) >= length and call("HEXISTS", parts, args.task) == 0 then
     keep(parts, args.task, 1)
     count("chunks", 1)
     while call("HEXISTS", parts, length) == 1 do length = length + 1 end
     local share = call("HINCRBY", job, "recorded", 1) / tonumber(get("tasks"))
-    share = share + (1 - share) * tonumber(get("head_start") or 0)
+    local span = cjson.decode(get("span"))
+    share = span[1] + share * (span[2] - span[1])
     set("prefix", length, "progress", string.format("%.4f", math.min(share, 0.99)))
   end
-  return { get("checked"), length - get("preparations") }
+  return { get("checked"), length - get("first") - get("preparations") }
 end
 
 function commands.report()
@@ -269,13 +282,13 @@ function commands.report()
 end
 
 function commands.publish()
-  if is_unfinished() and args.checked > tonumber(get("checked")) then
+  if is_current() and args.checked > tonumber(get("checked")) then
     for chunk = get("checked"), args.checked - 1 do
-      forget("parts:" .. args.id, get("preparations") + chunk)
+      forget("parts:" .. args.id, get("first") + get("preparations") + chunk)
     end
     keep(job, "partial_result", 1)
     keep("parts:" .. args.id, "merged", 2)
-    set("checked", args.checked, "finished_trades", args.done)
+    set("checked", args.checked, "finished_parts", args.done)
     count_paths()
   end
 end
@@ -295,6 +308,7 @@ function commands.finish()
     call("HSET", job, "asked", get("request"))
   end
   forget(job, "request")
+  forget(job, "answers")
   set("status", args.status, "finished", now)
   if args.status == "succeeded" then
     forget(job, "partial_result")
@@ -322,35 +336,39 @@ function commands.purge()
 end
 
 function commands.heartbeat()
-  call("ZADD", "workers", now + args.lease_ms, args.worker)
+  call("ZADD", "workers:" .. args.lane, now + args.lease_ms, args.worker)
   for token, name in pairs(args.running) do
     if call("HGET", "leases", name) == token then call("ZADD", "tasks", now + args.lease_ms, name) end
   end
 end
 
--- Clears out what has expired. Returns the tasks that nobody has vouched for within a lease, and
--- then those that new workers make room for.
+-- Clears out what has expired. Of one lane, it returns the tasks whose workers are lost; and then
+-- those that have waited a whole lease, as their messages may be lost, or that new workers let in.
 function commands.sweep()
-  call("ZREMRANGEBYSCORE", "workers", 0, now)
+  call("ZREMRANGEBYSCORE", "workers:" .. args.lane, 0, now)
   clear_out_expired()
-  local doubted, opened = {}, {}
+  local lost, others = {}, {}
   for _, name in ipairs(call("ZRANGEBYSCORE", "tasks", 0, now)) do
-    call("HDEL", "leases", name)
     local lane = call("HGET", "job:" .. string.match(name, "^[^/]+"), "lane")
-    if lane then
+    if lane == args.lane then
       call("ZADD", "tasks", now + args.lease_ms, name)
-      doubted[#doubted + 1] = { name, lane }
-    else -- the store has evicted the job, and its task must not take up its line's room
+      table.insert(call("HDEL", "leases", name) == 1 and lost or others, { name, lane })
+    elseif not lane then -- the store has evicted the job, and its task must not take up room
       call("ZREM", "tasks", name)
+      call("HDEL", "leases", name)
       for _, line in ipairs(call("SMEMBERS", "lines")) do call("SREM", "busy:" .. line, name) end
     end
   end
-  for _, line in ipairs(call("SMEMBERS", "lines")) do take_turns(line, opened) end
-  return { doubted, opened }
+  for _, line in ipairs(call("SMEMBERS", "lines")) do
+    if string.match(line, "^%a+") == args.lane then take_turns(line, others) end
+  end
+  return { lost, others }
 end
 
 if args.writes then
-  call("DEL", "nothing") -- see EVEN_IF_FULL in connection.py
+  -- A server at its memory limit lets a script go on once it has tried to delete something. Accepted
+  -- jobs have their room reserved, so they may.
+  call("DEL", "nothing")
   -- The store may have been replaced by an empty one since this process told it.
   for kind, stated in pairs(args.stated) do call("HSETNX", "retention", kind, stated) end
 end

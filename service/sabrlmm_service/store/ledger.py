@@ -2,12 +2,13 @@
 
 import json
 import uuid
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Any, Literal, cast, get_args
 
 import redis
 
+from sabrlmm.engine import Plan
 from sabrlmm_service.build import BUILD
 from sabrlmm_service.errors import NotFoundError, QueueFullError
 from sabrlmm_service.logs import current_request_id
@@ -35,8 +36,7 @@ ENDINGS: tuple[Ending, ...] = get_args(Ending)
 
 # A task that loses its worker this often is taken to be the cause, and fails its job.
 MOST_ATTEMPTS = 4
-# After this many it no longer runs beside other suspects, so that the blame falls on the right one.
-_SUSPECT_ATTEMPTS = 2
+_FEWEST_AHEAD = 4
 
 _SUMMARY = (
     "kind",
@@ -58,7 +58,7 @@ class JobGoneError(NotFoundError):
 
 @dataclass(frozen=True, kw_only=True)
 class Task:
-    """One step of a job. Its `name` is its number, counting preparations and then chunks."""
+    """One step of a job. Its `name` is its number, counted on through the job's rounds."""
 
     job_id: str
     name: str
@@ -66,43 +66,47 @@ class Task:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Plan:
-    """How a job is cut up. No chunk is issued until all the `preparations` are in, nor more than
-    `window` past the last checkpoint. A worker needs `megabytes` for any one task."""
+class Round:
+    """How a round of a job is cut up. Each stage of preparations is done before the next, and no
+    chunk is issued more than `window` past the last checkpoint. It takes that `span` of the
+    progress."""
 
-    preparations: int = 0
-    chunks: int = 1
+    tasks: int = 1
+    stage_ends: Sequence[int] = ()
     window: int = 1
-    megabytes: float
-    makes_model: str = ""
+    span: tuple[float, float] = 0.0, 1.0
+
+    @classmethod
+    def of(cls, plan: Plan, workers: int) -> "Round":
+        # Checkpoints are furthest apart at the end. Workers may run a little past one.
+        chunks = plan.tasks - plan.preparations
+        window = min(chunks, plan.gap_after(chunks) + max(2 * workers, _FEWEST_AHEAD))
+        return cls(tasks=plan.tasks, stage_ends=plan.stage_ends, window=window, span=plan.span)
 
     def arguments(self) -> dict[str, object]:
-        return {
-            "format": FORMAT,
-            "version": BUILD,
-            "preparations": self.preparations,
-            "tasks": self.preparations + self.chunks,
-            "window": self.window,
-            "megabytes": round(self.megabytes),
-            "makes": self.makes_model,
-        }
+        lists = {"stage_ends": json.dumps(self.stage_ends), "span": json.dumps(self.span)}
+        counts = {"preparations": max(self.stage_ends, default=0), "tasks": self.tasks}
+        return {"format": FORMAT, "version": BUILD, "window": self.window, **counts, **lists}
 
 
 @dataclass(frozen=True, kw_only=True)
 class Order:
     """A job to be created. Orders with the same `claim` share one job.
 
-    The store keeps `reserved` bytes free for it until it ends. `owner` names the key that sent it.
+    The store keeps `reserved` bytes free for it until it ends, and a worker `megabytes`.
+    `owner` names the key that sent it.
     """
 
     kind: Kind
     lane: Lane
     owner: str
     request: Document
-    plan: Plan
+    first_round: Round = field(default_factory=Round)
     reserved: int
+    megabytes: float
+    makes_model: str = ""
     uses_model: str = ""
-    earlier_model: str = ""
+    other_models: Mapping[str, str] = field(default_factory=dict)
     claim: str = ""
     fingerprint: str = ""
 
@@ -125,9 +129,9 @@ class Ledger:
         self._client, self._settings, self._models, self._space = client, settings, models, space
         self._script, self._run = script, script.in_pieces
 
-    def _fetch(self, key: str, field: str) -> bytes:
+    def _fetch(self, key: str, name: str) -> bytes:
         """A whole value, which is empty if it is missing."""
-        return b"".join(self._run("fetch", key=key, field=field))
+        return b"".join(self._run("fetch", key=key, field=name))
 
     # What the API does
 
@@ -140,13 +144,15 @@ class Ledger:
         outcome, *rest = self._run(
             "create",
             request,
-            **order.plan.arguments(),
+            **order.first_round.arguments(),
+            makes=order.makes_model,
+            megabytes=round(order.megabytes),
             id=job_id,
             kind=order.kind,
             lane=order.lane,
             owner=order.owner,
             uses=order.uses_model,
-            earlier=order.earlier_model,
+            earlier=next(iter(order.other_models.values()), ""),
             claim=order.claim,
             fingerprint=order.fingerprint,
             request_id=current_request_id(),
@@ -162,9 +168,9 @@ class Ledger:
         if outcome == b"no room":
             raise usage.refusal(wanted)
         if outcome == b"no model":
-            raise self._models.not_found("warm_start" if order.plan.makes_model else "model_id")
+            raise self._models.not_found("warm_start" if order.makes_model else "model_id")
         if outcome == b"no earlier model":
-            raise self._models.not_found("explain_from")
+            raise self._models.not_found(*order.other_models)
         if outcome == b"created":
             return job_id, _tasks(rest[0])
         return (rest[0].decode() if rest else None), None
@@ -238,7 +244,7 @@ class Ledger:
     def adopt(self, job_id: str) -> None:
         """Take in a job from an earlier release or a backup. An unfinished one from a backup is of
         no build, so a worker plans it again."""
-        self._run("adopt_job", id=job_id, **Plan(megabytes=0).arguments() | {"version": ""})
+        self._run("adopt_job", id=job_id, **Round().arguments() | {"version": ""})
 
     def live_workers(self) -> int:
         return int(self._run("live_workers"))
@@ -249,30 +255,25 @@ class Ledger:
 
     # What workers do
 
-    def begin(
-        self, task: Task, token: str, *, alone: bool
-    ) -> Literal["run", "skip", "suspect", "exhausted"]:
+    def begin(self, task: Task, token: str) -> Literal["run", "skip", "exhausted"]:
         """Lease `task` under `token`, unless it is done, in other hands or out of attempts."""
         verdict = self._run(
-            "begin",
-            id=task.job_id,
-            task=task.name,
-            token=token,
-            alone=alone,
-            most=MOST_ATTEMPTS,
-            suspect=_SUSPECT_ATTEMPTS,
+            "begin", id=task.job_id, task=task.name, token=token, most=MOST_ATTEMPTS
         )
         return verdict.decode()  # type: ignore[no-any-return]
 
-    def restart(self, task: Task, plan: Plan) -> list[Task] | None:
+    def restart(self, task: Task, first: Round) -> list[Task] | None:
         """Begin another build's job again, once. None if that build took it from this one."""
-        opened = self._run("restart", id=task.job_id, **plan.arguments())
+        opened = self._run("restart", id=task.job_id, **first.arguments())
         return None if opened is None else _tasks(opened)
 
-    def solved(self, task: Task, answer: str, progress: float, plan: Plan) -> list[Task]:
-        """Keep the `answer` of a job's solve, once, and begin the run at it."""
-        terms = {"solved": answer, "head_start": progress, **plan.arguments()}
-        return _tasks(self._run("solved", id=task.job_id, **terms))
+    def next_round(self, task: Task, answers: bytes, following: Round) -> list[Task]:
+        """End the round that `task` is of, once."""
+        terms = {"id": task.job_id, "task": task.name, **following.arguments()}
+        return _tasks(self._run("next_round", answers, **terms))
+
+    def answers(self, job_id: str) -> bytes:
+        return self._fetch(f"job:{job_id}", "answers")
 
     def release(self, task: Task, token: str) -> None:
         """Hand back a task, as if it had never begun."""
@@ -301,42 +302,38 @@ class Ledger:
         """A task's output, or "merged". It is empty once it is merged, or the job has ended."""
         return self._fetch(f"parts:{job_id}", name)
 
-    def is_unfinished(self, job_id: str) -> bool:
-        return bool(self._client.sismember(f"{PREFIX}unfinished", job_id))
+    def has_part(self, job_id: str, name: str) -> bool:
+        return bool(self._client.hexists(f"{PREFIX}parts:{job_id}", name))
 
     def report(self, job_id: str, progress: float) -> bool:
-        """Note the progress of a calibration or a solve. Returns False if the job has ended."""
+        """Note the progress of a calibration. Returns False if the job has ended."""
         return bool(self._run("report", id=job_id, progress=round(progress, 4)))
 
     def publish(
-        self,
-        job_id: str,
-        partial: bytes,
-        merged: bytes,
-        checked: int,
-        paths: int,
-        finished: Collection[int],
+        self, task: Task, partial: bytes, merged: bytes, checked: int, paths: int, finished: object
     ) -> None:
         """Show the result of the first `checked` chunks, unless one of more is on show, and keep
-        their sum in their place. The `finished` trades need no more paths."""
-        done = json.dumps(list(finished))
-        self._run("publish", partial, merged, id=job_id, checked=checked, paths=paths, done=done)
+        their sum in their place. What is `finished` needs no more paths."""
+        terms = {"checked": checked, "paths": paths, "done": json.dumps(finished)}
+        self._run("publish", partial, merged, id=task.job_id, task=task.name, **terms)
+
+    def unfinished_in(self, lane: Lane) -> int:
+        return int(cast(bytes, self._client.hget(f"{PREFIX}counters", f"unfinished:{lane}")) or 0)
 
     def complete(self, task: Task) -> list[Task]:
         return _tasks(self._run("complete", id=task.job_id, task=task.name))
 
-    def heartbeat(self, worker: str, running: Mapping[str, Task]) -> None:
+    def heartbeat(self, worker: str, lane: Lane, running: Mapping[str, Task]) -> None:
         leases = {token: f"{task.job_id}/{task.name}" for token, task in running.items()}
-        self._run("heartbeat", worker=worker, running=leases)
+        self._run("heartbeat", worker=worker, lane=lane, running=leases)
 
-    def sign_off(self, worker: str) -> None:
-        self._client.zrem(f"{PREFIX}workers", worker)
+    def sign_off(self, worker: str, lane: Lane) -> None:
+        self._client.zrem(f"{PREFIX}workers:{lane}", worker)
 
-    def sweep(self) -> tuple[list[Task], list[Task]]:
-        """Open tasks that no worker has vouched for within a lease, and so are queued still or
-        lost; and tasks that it has just opened."""
-        doubted, opened = self._run("sweep")
-        return _tasks(doubted), _tasks(opened)
+    def sweep(self, lane: Lane) -> tuple[list[Task], list[Task]]:
+        """The lane's tasks whose workers are lost, and others that should be sent."""
+        lost, others = self._run("sweep", lane=lane)
+        return _tasks(lost), _tasks(others)
 
 
 def _key(job_id: str) -> str:

@@ -5,6 +5,7 @@ from typing import Any
 
 import numpy as np
 
+from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import units
 from sabrlmm.files.markets.findings import Findings, Node, node_name
@@ -57,7 +58,7 @@ def sabr_nodes(
             place.sheet.note(
                 "alpha was solved to give each ATM vol, in Hagan's lognormal expansion"
             )
-        if "forward" in values and market.years(node[1]) >= 1:
+        if "forward" in values and nominal_years(node[1]) >= 1:
             gaps.append((abs(values["forward"] - rate), node_name(node), place.sheet))
         found.append(
             ({"expiry": node[0], "tenor": node[1], "alpha": values["alpha"], **shape}, place)

@@ -9,9 +9,9 @@ from functools import cached_property
 from itertools import starmap
 from typing import Any
 
+import jiter
 from charset_normalizer import from_bytes
 
-from sabrlmm import _json
 from sabrlmm.errors import InputError
 from sabrlmm.files.options import ImportOptions
 from sabrlmm.files.sheets import json_tables, workbook
@@ -69,10 +69,8 @@ class Upload:
             if text[0] == "[" and not re.match(r'\[\s*[\[{\]"]', text):  # a title in brackets
                 return None
             try:
-                return _json.loads(text)
-            except InputError:
-                raise
-            except (ValueError, RecursionError) as error:
+                return jiter.from_json(text.encode(), catch_duplicate_keys=True)
+            except ValueError as error:
                 raise InputError(f"not JSON: {error}") from None
 
     def sheet(self, form: str, rows: Iterable[Row] = (), name: str | None = None) -> Sheet:

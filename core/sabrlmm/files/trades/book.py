@@ -2,7 +2,6 @@
 
 from dataclasses import dataclass
 
-from sabrlmm._views.text import brief
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.files.sheets.cells import as_number
 from sabrlmm.files.sheets.sheet import Sheet
@@ -11,6 +10,7 @@ from sabrlmm.files.trades import table
 from sabrlmm.files.trades.ore_portfolio import Skipped, read_ore_portfolio
 from sabrlmm.files.trades.terms import trade_from
 from sabrlmm.products import Trade
+from sabrlmm.views.text import brief
 
 
 @brief

@@ -161,15 +161,13 @@ def _observation_days(
 class Coupon(Terms, ABC):
     """What a leg pays. Any subclass can be called, given a target or made a note."""
 
-    # Whether `pays` reads `previous`, so that a seasoned trade needs its whole history.
-    has_memory: ClassVar[bool] = False
     # Whether it accrues on the floating leg's day count, not the fixed leg's.
     accrues_as_floating: ClassVar[bool] = False
 
     @property
     def reads_past(self) -> bool:
-        """`has_memory`, for a coupon where that depends on its terms."""
-        return self.has_memory
+        """Whether `pays` reads `previous`, so that a seasoned trade needs its whole history."""
+        return False
 
     @abstractmethod
     def indices(self, period: CouponPeriod) -> Sequence[Index]:

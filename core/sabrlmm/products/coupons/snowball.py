@@ -16,13 +16,16 @@ class SnowballCoupon(GearedCoupon):
 
     tag: ClassVar = "snowball"
     title: ClassVar[str] = "Snowball"
-    has_memory: ClassVar[bool] = True
 
     first_rate: Annotated[
         float, Term("The rate of the leg's first period.", "rate", "First coupon", "5")
     ]
     strike: Annotated[ByPeriod, Term("Added to the last coupon.", "rate", example="4")]
     floor: Floor = 0.0
+
+    @property
+    def reads_past(self) -> bool:
+        return True
 
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
         return super().indices(period) if period.number else ()

@@ -7,10 +7,10 @@ import numpy as np
 from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME
 from sabrlmm.market import Market
 from sabrlmm.model import Grid, build_model
+from sabrlmm.paths.observations import ClaimValue
+from sabrlmm.paths.payoffs.flows import PathFlows
+from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.products.contract import Contract
-from sabrlmm.simulation.observations import ClaimValue
-from sabrlmm.simulation.payoffs.flows import PathFlows
-from sabrlmm.simulation.payoffs.observer import Observer
 
 DAY = 1 / DAYS_A_YEAR
 

@@ -9,20 +9,20 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar
+from typing import Any, TypeVar, cast
 
-from sabrlmm import products as p
-from sabrlmm.analytic.cms import CmsPricer
-from sabrlmm.analytic.model_source import ModelSource
-from sabrlmm.analytic.settled import settle, with_strike
 from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME, Label, Time, parse_time
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.model_source import ModelSource
+from sabrlmm.formulas.strikes import with_strike
 from sabrlmm.market import Fixing, Market
 from sabrlmm.model import Model
 from sabrlmm.products.clock import on_one_clock
 from sabrlmm.products.contract import Contract, Flow, Listing
-from sabrlmm.products.resolve import resolve_legs
+from sabrlmm.products.shapes import Shape
 from sabrlmm.products.terms import Terms, declared
+from sabrlmm.products.trade import NamedTrade, Priceable, contract_of
 from sabrlmm.risk.days.ageing import aged, ended
 from sabrlmm.risk.days.cash import DAY, paid_by
 from sabrlmm.risk.days.passed import Used, exercise_used, passed
@@ -55,23 +55,25 @@ class TwoDays:
     that were exercised are what that made them.
     """
 
-    def __init__(self, earlier: Model, later: Model, trades: Sequence[p.Trade]) -> None:
+    def __init__(self, earlier: Model, later: Model, trades: Sequence[Priceable]) -> None:
         with inside("explain_from"):
             self.days = days_between(earlier.market, later.market)
         self._later, self._cms = later.market, CmsPricer(ModelSource(later))
         self._then = earlier.market.moved_on(0, labels_from=later.market.as_of)
         self._with_fixings = cache(lambda day: self._then.moved_on(day, fixings_of=later.market))
-        self.today: list[p.Trade | Contract] = []
+        self.today: list[Priceable] = []
         self.before, self.after, self.cash = list[Contract](), list[Contract](), list[float]()
         self._earlier, self._used, self._lapsed = earlier, list[str](), list[str]()
         for place, trade in enumerate(trades):
             with inside("trades", place):
                 self._add(trade, getattr(trade, "id", None) or f"trade {place}")
 
-    def _add(self, trade: p.Trade, name: str) -> None:
+    def _add(self, trade: Priceable, name: str) -> None:
         years, refusal = self.days * DAY, None
-        if isinstance(trade, p.Trade):  # anything else is refused below
-            trade = on_one_clock(trade, self._later.timeline)
+        if not isinstance(trade, NamedTrade):
+            contract_of(trade, self._later)  # refuses what is no trade at all
+            raise InputError("its dates cannot be moved back; declare them as a term sheet does")
+        trade = on_one_clock(trade, self._later.timeline)
         try:
             _contract(struck := self._struck(trade), self._later)
         except InputError as error:
@@ -99,7 +101,7 @@ class TwoDays:
         self.cash.append(cash)
 
     def _fate(
-        self, trade: p.Trade, before: Contract, used: Used | None, refusal: InputError | None
+        self, trade: NamedTrade, before: Contract, used: Used | None, refusal: InputError | None
     ) -> tuple[Contract, float]:
         """Today's contract, and the cash since. `refusal` is what today makes of the term sheet."""
         years, option = self.days * DAY, before.option
@@ -139,16 +141,17 @@ class TwoDays:
         )
         return (Notice(code="exercise_passed", detail=detail),) if taken else ()
 
-    def _struck(self, trade: p.Trade) -> p.Trade:
-        if isinstance(trade, p.BermudanSwaption):
-            return replace(trade, strike=trade.strike_on(self._later), strike_offset=None)
-        if isinstance(trade, p.MultiLegTrade | p.StructuredSwap):
-            return trade
+    def _struck(self, trade: NamedTrade) -> NamedTrade:
+        if trade.shape is None:
+            return trade.struck_on(self._later)
         with suppress(ComputationError):
-            return with_strike(trade, self._cms)  # type: ignore[return-value]
+            struck = with_strike(trade.shape(trade, self._later), self._cms)
+            return cast(NamedTrade, cast(Shape[Any], struck).sheet)
         return trade
 
-    def _cash(self, trade: p.Trade, before: Contract, after: Contract, used: int | None) -> float:
+    def _cash(
+        self, trade: NamedTrade, before: Contract, after: Contract, used: int | None
+    ) -> float:
         """Each payment is read on the day before it, with the fixings published by then."""
         flows = [f for f in (*before.flows, *before.payments) if f.payment > 0]
         eves = {math.ceil((flow.payment - SAME_TIME) * DAYS_A_YEAR) - 1 for flow in flows}
@@ -189,21 +192,8 @@ class TwoDays:
         return replace(terms, **changes) if days else terms
 
 
-def _contract(trade: p.Trade, market: Market, used: int | None = None) -> Contract:
-    if used is not None:
-        assert isinstance(
-            trade, p.MultiLegTrade | p.StructuredSwap | p.BermudanSwaption | p.Swaption
-        )
-        return (
-            resolve_legs(trade, market, used)
-            if isinstance(trade, p.MultiLegTrade)
-            else trade.contract(market, used)
-        )
-    try:
-        (settled,) = settle([trade], market)
-    except InputError as error:
-        raise InputError(error.detail, *error.field[2:]) from None
-    return settled if isinstance(settled, Contract) else settled.contract(market)
+def _contract(trade: NamedTrade, market: Market, used: int | None = None) -> Contract:
+    return contract_of(trade, market).in_full if used is None else trade.spelled(market, used)
 
 
 def _is_paid_by(contract: Contract, time: float) -> bool:

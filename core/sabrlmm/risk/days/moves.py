@@ -12,14 +12,14 @@ from typing import Literal
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.analytic.cap_quotes import CapNode
-from sabrlmm.analytic.market_source import MarketSource
-from sabrlmm.analytic.market_vols import MarketVols
-from sabrlmm.analytic.quoted_caps import flat_vol
-from sabrlmm.analytic.smiles import normal_vols
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET, Node
 from sabrlmm.dates.times import Label, Time, parse_time
 from sabrlmm.errors import InputError, Notice
+from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.market_source import MarketSource
+from sabrlmm.formulas.market_vols import MarketVols
+from sabrlmm.formulas.quoted_caps import flat_vol
+from sabrlmm.formulas.smiles import normal_vols
 from sabrlmm.market import Curve, Market, ParCurve
 from sabrlmm.market.cube import CubeNode, in_band
 from sabrlmm.model import Model

@@ -10,12 +10,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.engine import Request, run
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Model
+from sabrlmm.paths.settings import Simulation
 from sabrlmm.products.contract import Contract, Exercise
-from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import run_here
-from sabrlmm.simulation.run import SimulationRun
 
 # A decision that is close enough for more paths to change is worth little either way.
 _SIMULATION = Simulation(paths=1024)
@@ -40,8 +39,9 @@ def exercise_used(contract: Contract, earlier: Model, later: Market, years: floa
         market = _between(earlier.market, later, exercise.decision / years)
         exercises = replace(exercise, decision=0.0), *contract.option.exercises[place + 1 :]
         now = replace(contract, option=replace(contract.option, exercises=exercises), payments=())
-        run = SimulationRun(replace(earlier, market=market), [now], _SIMULATION)
-        (result,) = run_here(run, None).results
+        (result,) = run(
+            Request(source=replace(earlier, market=market), trades=[now], simulation=_SIMULATION)
+        )
         assert result.exercise_probabilities is not None
         if result.exercise_probabilities[0].probability > 0.5:
             amount = (result.pv or 0.0) / float(market.discount_curve.discount(exercise.cut))

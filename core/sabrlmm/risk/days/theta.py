@@ -1,53 +1,55 @@
-"""The change in trades' values as time passes, in chunks that any worker can compute.
+"""The change in trades' values as time passes.
 
 A day changes a price by far less than its standard error. So both days are simulated on the same
 draws, with each step of the later day standing for one of the earlier day's.
 """
 
-from collections.abc import Collection, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.engine import Step, Work
+from sabrlmm.engine.moved import by_formula, repricing_paths, simulated_places
+from sabrlmm.engine.value import rule_steps
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Knots
+from sabrlmm.paths import pacing
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import Tally, path_counts
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.pricer import PathPricer
+from sabrlmm.paths.settings import Simulation
+from sabrlmm.paths.steps import Pace, step_times
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
-from sabrlmm.risk.repricing import by_formula, repricing_paths, simulated_places
-from sabrlmm.simulation import Simulation, plan
-from sabrlmm.simulation.chunked import Arrays, taken, under
-from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import Tally, path_counts
-from sabrlmm.simulation.evolver import Evolver
-from sabrlmm.simulation.run import SimulationRun
-from sabrlmm.simulation.steps import Pace, step_times
 
 # Years over which a decision of one day may stand for the other's.
 _SHORT_GAP = 0.05
 
 
-class Theta:
-    """From the contracts `before` on one model to those `after` on another, `years` later.
+class Theta(Work[FloatArray]):
+    """From the contracts `before` on one model to those `after` on another, `years` later: the
+    change as `[trade, replicate]`.
 
     With no `simulation`, formulas value them all, and the change is NaN for one that has none.
     """
 
     def __init__(
         self,
-        name: str,
         sources: tuple[Model | Market, Model | Market],
         contracts: tuple[Sequence[Contract], Sequence[Contract]],
         years: float,
         simulation: Simulation | None,
     ) -> None:
-        self._name, self._sources, self._contracts, self._years = name, sources, contracts, years
+        self._sources, self._contracts, self._years = sources, contracts, years
         self._places = simulated_places(sources[1], *contracts) if simulation else []
-        self._runs: list[SimulationRun] = []
-        self.chunks, self.preparation_count, self.work = [range(0)], 0, 0.0
+        self._runs, self._ranges = list[PathPricer](), list[range]()
         if simulation is None or not self._places:
             return
         earlier, later = sources
@@ -56,36 +58,22 @@ class Theta:
         self._paths = repricing_paths(simulation)
         simulation = replace(simulation, paths=self._paths, target_error=None)
         self._runs = [
-            SimulationRun(model, [own[place] for place in self._places], simulation)
+            PathPricer(model, [own[place] for place in self._places], simulation)
             for model, own in zip((earlier, later), contracts, strict=True)
         ]
         seconds = sum(run.seconds_a_path for run in self._runs)
-        cut = plan.Chunks.cut(self._paths, seconds, operations=self._runs[0].book.operations)
-        self.chunks += [cut[k] for k in range(len(cut))]
-        self.preparation_count = sum(run.preparation_count for run in self._runs)
-        self.work = sum(run.work for run in self._runs)
+        cut = pacing.Chunks.cut(self._paths, seconds, operations=self._runs[0].book.operations)
+        self._ranges = [cut[k] for k in range(len(cut))]
+        self.seconds = seconds * self._paths + sum(run.fit_seconds for run in self._runs)
 
-    def prepare(self, number: int) -> Arrays:
-        """One exercise rule of one day."""
-        day = int(number >= self._runs[0].preparation_count)
-        prepared = self._runs[day].prepare(number - day * self._runs[0].preparation_count)
-        return under(f"{self._name}/{day}", prepared)
+    def chunks(self) -> list[Step]:
+        needs = [step for run in self._runs for step in rule_steps(run).values()]
+        simulated = (Step(partial(self._simulated, paths), needs) for paths in self._ranges)
+        return [Step(self._by_formula), *simulated]
 
-    def chunk(self, index: int, prepared: Arrays, finished: Collection[int] = ()) -> Arrays:
-        """The first is by formula."""
-        changes = np.zeros((len(self._contracts[0]), REPLICATES))
-        if index:
-            changes[self._places] = self._simulated(self.chunks[index], prepared)
-            changes /= path_counts(self._paths)
-        else:
-            before, after = map(by_formula, self._sources, self._contracts, [self._places] * 2)
-            changes += (after - before)[:, None]
-        return under(self._name, {"changes": changes, "chunks": np.ones(1)})
-
-    def changes(self, merged: Arrays) -> FloatArray | None:
-        """`[trade, replicate]`, once all the chunks are in."""
-        own = taken(self._name, merged)
-        return own["changes"] if own and own["chunks"][0] == len(self.chunks) else None
+    def _by_formula(self) -> FloatArray:
+        before, after = map(by_formula, self._sources, self._contracts, [self._places] * 2)
+        return np.asarray(np.zeros(REPLICATES) + (after - before)[:, None])
 
     @cached_property
     def _evolvers(self) -> list[Evolver]:
@@ -109,14 +97,11 @@ class Theta:
         evolvers[1].bridge = evolvers[0].bridge
         return evolvers
 
-    def _simulated(self, paths: range, prepared: Arrays) -> FloatArray:
-        runs = self._runs
-        rules = [
-            run.rules(taken(f"{self._name}/{day}", prepared), run.rights)
-            for day, run in enumerate(runs)
-        ]
+    def _simulated(self, paths: range, *fitted: Rule) -> FloatArray:
+        runs, each = self._runs, iter(fitted)
+        rules = [{place: next(each) for place in run.rights} for run in runs]
         tally = Tally(sums=np.zeros((len(self._places), REPLICATES)), totals=np.zeros(0))
-        batch = plan.batch_paths(sum(run.book.arrays for run in runs))
+        batch = pacing.batch_paths(sum(run.book.arrays for run in runs))
 
         def change(place: int, values: Sequence[FloatArray]) -> Values:
             rights = [run.book.exercisables.get(place) for run in runs]
@@ -147,7 +132,9 @@ class Theta:
             values = [evolver.run(start, count).values for evolver in self._evolvers]
             for place in range(len(self._places)):
                 tally.add(place, change(place, values), count)
-        return tally.sums
+        changes = np.zeros((len(self._contracts[0]), REPLICATES))
+        changes[self._places] = tally.sums / path_counts(self._paths)
+        return changes
 
 
 def _matched_steps(

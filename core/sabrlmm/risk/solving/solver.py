@@ -2,34 +2,39 @@
 
 A simulated solve has three stages, on ever more paths. Rough prices find the answer's
 neighbourhood, fair ones find the slope there, and a full price corrects the answer along it. Each
-stage keeps its draws from step to step, and fits its exercise rules anew at each.
+stage keeps its draws from step to step, and fits its exercise rules anew at each. Every price is a
+round of the plan: the search starts again with the prices so far, and stops at the first it lacks.
 """
 
 import itertools
 import math
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
 from functools import partial
+from typing import Annotated, Any
 
 import numpy as np
 
-from sabrlmm.analytic.pricing import price_from, source_of
-from sabrlmm.analytic.reach import require_all_reach
-from sabrlmm.analytic.settled import settle
+from sabrlmm._arrays import FloatArray
+from sabrlmm.engine import Step, Valuation, Work
+from sabrlmm.engine.value import Value, rule_steps
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
+from sabrlmm.formulas.pricing import price_from, source_of
+from sabrlmm.formulas.reach import require_all_reach
 from sabrlmm.market import Market
 from sabrlmm.model import Model
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import error_of
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.pricer import PathPricer
+from sabrlmm.paths.results import Estimate
+from sabrlmm.paths.settings import Simulation
 from sabrlmm.products import Trade
-from sabrlmm.products.contract import Contract
-from sabrlmm.risk.results import Solved
+from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import contracts_of
 from sabrlmm.risk.solving.search import Miss, Search
 from sabrlmm.risk.solving.unknown import Unknown
-from sabrlmm.simulation import Simulation
-from sabrlmm.simulation.chunked import merge, run_here
-from sabrlmm.simulation.draws import REPLICATES
-from sabrlmm.simulation.estimates import error_of
-from sabrlmm.simulation.results import Estimate
-from sabrlmm.simulation.run import SimulationRun
+from sabrlmm.views.text import brief
 
 # The paths that price, and those that fit each exercise rule.
 _ROUGH, _FAIR = (2**10, 2**11), (2**12, 2**13)
@@ -42,19 +47,22 @@ _NEAR_ENOUGH = 0.75
 _LEAST_DOUBT, _MOST_CORRECTIONS = 0.04, 4
 # Rounding, as a share of the trade's size; and a miss that is more than rounding.
 _ROUNDING, _JUMP = 1e-14, 1e-9
-# About what a solve costs in prices, before the answer itself is priced.
-PRICES_A_SOLVE = 2.5
+# Its share of the progress, before the answer itself is priced.
 SHARE_OF_A_SOLVE = 0.7
 
 
 @dataclass(frozen=True, kw_only=True)
 class Solve:
-    """Find the number at `pointer`, such as "/trades/0/coupon/spread", that makes all the trades
-    together worth `pv`. The search starts at the trade's own number, and stays within `range`."""
+    """Find one number of a trade. The rest of the result is for the trades at that number."""
 
-    pointer: str
-    pv: float = 0.0
-    range: Sequence[float] | None = None
+    pointer: Annotated[
+        str, Term('Such as "/trades/0/coupon/spread". The search starts at what is there.', "text")
+    ]
+    pv: Annotated[float, Term("What all the trades should be worth; for par, the notional.")] = 0.0
+    range: Annotated[
+        Sequence[float] | None,
+        Term("The lowest and the highest number to try. For a rate, -0.5 to 0.5.", most=2),
+    ] = None
 
     def __post_init__(self) -> None:
         if not math.isfinite(self.pv):
@@ -64,13 +72,39 @@ class Solve:
             raise InputError("give the lowest number to try, and then the highest", "range")
 
 
+@brief
+@dataclass(frozen=True, kw_only=True)
+class Solved:
+    """The number that meets the target, and the `trades` with it. A formula's has no error."""
+
+    value: float
+    std_error: float | None
+    trades: tuple[Trade, ...] = field(repr=False)
+
+
+class _Rough(Work[FloatArray]):
+    """The book's value by each replicate, on few paths and with rough exercise rules."""
+
+    def __init__(self, pricer: PathPricer, fit_paths: int) -> None:
+        self._pricer, self._rules = pricer, rule_steps(pricer, fit_paths)
+        self.seconds = pricer.fit_seconds / 4
+
+    def chunks(self) -> list[Step]:
+        return [Step(self._means, list(self._rules.values()))]
+
+    def _means(self, *rules: Rule) -> FloatArray:
+        paths = self._pricer.simulation.most_paths
+        values = self._pricer.values(range(paths), dict(zip(self._rules, rules, strict=True)))
+        return np.asarray(values.sum(axis=0) * REPLICATES / paths)
+
+
 class Solver:
     """Making one checks the request. `trades` are those at which the search starts."""
 
-    def __init__(self, source: Model | Market, trades: Sequence[Trade], solve: Solve) -> None:
+    def __init__(self, source: Model | Market, trades: Sequence[Any], solve: Solve) -> None:
         self._source, self._solve = source, solve
         self._market = market = source if isinstance(source, Market) else source.market
-        own = settle(trades, market)
+        own = contracts_of(trades, market)
         require_all_reach(source, own)
         with inside("solve", "pointer"):
             self.unknown = unknown = Unknown(trades, solve.pointer)
@@ -78,8 +112,7 @@ class Solver:
         self._ends = lowest, highest
         self._start = float(np.clip(unknown.start, *self._ends))
         self.trades = unknown.trades_at(self._start)
-        trade = own[unknown.place]
-        self._size = trade.size if isinstance(trade, Contract) else abs(trade.notional) or 1.0
+        self._size = own[unknown.place].size
         self._step = max(unknown.step, 0.01 * self._size * unknown.is_amount)
 
     def by_formula(self) -> Solved:
@@ -87,7 +120,7 @@ class Solver:
         source, place = source_of(self._source), self.unknown.place
 
         def values(trades: Sequence[Trade]) -> list[float]:
-            prices = price_from(source, settle(trades, self._market))
+            prices = price_from(source, contracts_of(trades, self._market))
             if error := next((each.error for each in prices if each.error), None):
                 raise ComputationError(error)
             return [each.pv or 0.0 for each in prices]
@@ -106,30 +139,37 @@ class Solver:
             raise InputError(detail, "solve", "pv")
         return self.solved(number, None)
 
-    def by_simulation(
-        self,
-        simulation: Simulation,
-        flows: bool = False,
-        progress: Callable[[float], object] = lambda share: None,
-    ) -> Solved:
-        """`flows` is that of the run that will price the answer, whose draws it changes."""
-        model, target = self._source, self._solve.pv
-        assert isinstance(model, Model)
-        count = itertools.count()
+    def by_simulation(self, valuation: Valuation) -> Solved:
+        model, simulation, target = (
+            valuation.model,
+            valuation.simulation or Simulation(),
+            self._solve.pv,
+        )
+        rounds = itertools.count()
+
+        def pricer(number: float, settings: Simulation, flows: bool) -> PathPricer:
+            contracts = contracts_of(self.unknown.trades_at(number), self._market)
+            return PathPricer(model, contracts, settings, flows)
 
         def sampled(paths: tuple[int, int], errors: float, number: float) -> Miss:
-            progress(0.5 * (1.0 - 0.85 ** next(count)))
-            few = replace(simulation, paths=paths[0], target_error=None)
-            run = SimulationRun(model, self.unknown.trades_at(number), few, fit_paths=paths[1])
-            prepared = merge(map(run.prepare, range(run.preparation_count)))
-            means = run.values(range(paths[0]), prepared).sum(axis=0) * REPLICATES / paths[0]
+            few, done = replace(simulation, paths=paths[0], target_error=None), next(rounds)
+            start, end = (SHARE_OF_A_SOLVE / 2 * (1.0 - 0.85**k) for k in (done, done + 1))
+            means = valuation.first(
+                (*paths, float(number)),
+                lambda: (_Rough(pricer(number, few, False), paths[1]), np.asarray),
+                (start, end),
+            )
             error = errors * float(error_of(means)) + _ROUNDING * self._size
             return Miss(float(means.mean()) - target, error, means)
 
-        def full(number: float, done: float) -> Estimate:
-            run = SimulationRun(model, self.unknown.trades_at(number), simulation, flows=flows)
-            total = run_here(run, lambda share: progress(done + 0.7 * (1.0 - done) * share)).total
-            assert total is not None
+        def full(number: float, attempt: int) -> Estimate:
+            def make() -> tuple[Value, Any]:
+                # With `flows`, as they change the draws of the run that will price the answer.
+                value = Value(pricer(number, simulation, valuation.flows))
+                return value, lambda sums: value.pricer.prices(sums)[1]
+
+            start, end = (SHARE_OF_A_SOLVE * (1.0 - 0.5 * 0.1**k) for k in (attempt, attempt + 1))
+            total: Estimate = valuation.first(float(number), make, (start, end))
             return total
 
         rough = Search(partial(sampled, _ROUGH, _ROUGH_ERRORS), *self._ends)
@@ -142,7 +182,7 @@ class Solver:
         number, slope, doubt = self._on_slope(fair, number, found.slope(number))
         last: tuple[float, float] | None = None
         for attempt in range(_MOST_CORRECTIONS):
-            total = full(number, 1.0 - 0.5 * 0.1**attempt)
+            total = full(number, attempt)
             miss, error = total.pv - target, total.std_error + _JUMP * self._size
             # Over a step of a few errors, a secant would follow the noise of the exercise rule.
             if last and abs(miss - last[1]) > 3.0 * error:

@@ -65,9 +65,7 @@ function report(error) {
 
 async function open() {
   const turn = ++turns.address;
-  const text = location.hash.slice(1);
-  // A bare id is a model's.
-  const given = Object.fromEntries(new URLSearchParams(/^[\w@.-]+$/.test(text) ? `model=${text}` : text));
+  const given = Object.fromEntries(new URLSearchParams(location.hash.slice(1)));
   const isLink = ["market", "model", "job"].some((name) => given[name]);
   const wanted = isLink ? given : { market: state.marketId, model: state.modelId, job: state.jobId, ...given };
   fault(null);

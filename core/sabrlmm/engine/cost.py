@@ -1,0 +1,177 @@
+"""What a request will cost in time, memory and reply, judged from its term sheets.
+
+Nothing is built, so a service can refuse it as soon as its trades so far pass a limit. The rates
+here were measured on one kind of trade at a time; `python -m benchmarks.limits` checks them.
+"""
+
+import math
+from collections.abc import Hashable, Iterator, Mapping
+from dataclasses import dataclass
+from weakref import WeakKeyDictionary
+
+from sabrlmm.calibration.response import methods_of
+from sabrlmm.calibration.size import fit_size
+from sabrlmm.engine.request import Request
+from sabrlmm.model import Model
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.pacing import batch_bytes
+from sabrlmm.paths.rights import bytes_to_fit
+from sabrlmm.products.sizes import Part, Size, size_of
+from sabrlmm.products.trade import Priceable
+
+Rates = Mapping[Part, float]
+REPLICATES_BYTES = 4 * REPLICATES
+
+# To build a trade, and more if it is the first on its dates.
+_BUILD_SECONDS: Rates = {
+    "trades": 4e-5, "caplets": 1e-4, "flows": 8e-5, "rates": 6e-5, "swap_rates": 5e-5,
+    "reviews": 3e-4, "entered": 8e-6,
+}  # fmt: skip
+_FIRST_BUILD_SECONDS: Rates = {"trades": 1e-4, "plain_periods": 7e-6, "swap_periods": 2e-6}
+_BUILD_BYTES: Rates = {
+    "trades": 4000, "caplets": 900, "flows": 1250, "rates": 450, "nights": 32, "reviews": 5000,
+    "entered": 100,
+}  # fmt: skip
+_FIRST_BUILD_BYTES: Rates = {"plain_periods": 130, "swap_periods": 130}
+_FIRST_OBSERVATIONS: Rates = {
+    "trades": 2, "caplets": 2, "flows": 1, "rates": 1, "swap_rates": 0.9, "reviews": 11,
+}  # fmt: skip
+_OBSERVATION_BYTES, _BYTES_A_WEIGHT = 1500, 32
+# No path takes less than this. The plan gives a closer figure, once it is made.
+_PATH_SECONDS: Rates = {"trades": 1e-9, "caplets": 6e-9, "flows": 2e-9, "rates": 4e-9}
+# The arrays over paths that a trade's payoff holds at once.
+_ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
+_RULE_BYTES = 1400
+_SUM_BYTES: Rates = {"trades": 800, "payment_dates": 18, "exercises": 290}
+# To price by formula. A swap rate's law is worked out once for the trades on its dates.
+_FORMULA_SECONDS: Rates = {
+    "trades": 2e-4, "plain_periods": 1e-6, "caplets": 1.5e-4, "flows": 5e-5, "rates": 2e-4,
+}  # fmt: skip
+_LAW_SECONDS, _MOST_LAWS, _LAWS_BYTES = 6e-3, 1000, 60 * 2**20
+_FORMULA_BYTES: Rates = {"trades": 4000, "flows": 1400, "rates": 1300, "nights": 32}
+_PRICE_JSON, _FLOW_JSON = 600, 280
+_SIMULATED_JSON: Rates = {"payment_dates": 105, "exercises": 190}
+# The objects behind a reply, and its copies on the way out, for each of its bytes.
+_BYTES_A_REPLY_BYTE = 7
+
+_FITS: WeakKeyDictionary[Model, int] = WeakKeyDictionary()
+
+
+def _total(rates: Rates, size: Size) -> float:
+    return sum(rates.get(part, 0.0) * count for part, count in size.items())
+
+
+@dataclass(slots=True)
+class TradeCost:
+    """Of building one trade, which a measure may add to. By formula, `seconds` is one price, and
+    `law_seconds` more go on the laws of its swap rates, if it `is_first` on its dates."""
+
+    trade: Priceable
+    size: Size
+    is_first: bool
+    seconds: float
+    bytes: float
+    law_seconds: float = 0.0
+    observations: float = 0.0
+    arrays: float = 0.0
+
+    @property
+    def held_bytes(self) -> float:
+        return self.bytes + self.observations * _OBSERVATION_BYTES
+
+
+class Cost:
+    """It grows by a trade at each step of `adding`. Measures add their own parts."""
+
+    def __init__(self, request: Request) -> None:
+        self.request, self.trades, self.observations = request, 0, 0.0
+        # Spent before any reply, on the prices or on building the paths; and at least, on the
+        # paths.
+        self.seconds = self.path_seconds = self.reply_bytes = 0.0
+        # In memory: throughout, and at most for any one step.
+        self.held_bytes = self.working_bytes = 0.0
+        # For a job to keep: its preparations; the prices' sums; and others, in one chunk and in
+        # all.
+        self.prepared_bytes = self.sum_bytes = self.chunk_bytes = self.merged_bytes = 0.0
+        # For each trade: other models that value it, further copies of it, rules, and JSON.
+        self.moves, self.copies, self.rules, self.trade_json = 0, 0, 1, float(_PRICE_JSON)
+        self.needs_flows, self.refits = request.flows, False
+        # How to get under a limit, if not by sending fewer trades; and work that a model keeps.
+        self.cure, self.kept_seconds, self.most_trades = "", 0.0, math.inf
+        self._by_trade = [each for m in request.measures if (each := m.add_cost(self))]
+        source = request.source
+        if isinstance(source, Model) and source.calibration and (self.refits or self.moves):
+            if source not in _FITS:
+                _FITS[source] = fit_size(methods_of(source)).to_refit
+            self.held_bytes += _FITS[source]
+        if request.simulation is None:
+            self.held_bytes += _LAWS_BYTES
+        elif isinstance(source, Model):
+            self.prepared_bytes += self.moves * 32 * source.dynamics.vol.size
+            self._weight_bytes, self._arrays = _BYTES_A_WEIGHT * source.grid.size, 0.0
+
+    @property
+    def memory_bytes(self) -> float:
+        reporting = _BYTES_A_REPLY_BYTE * self.reply_bytes + 3 * (
+            self.merged_bytes + self.sum_bytes
+        )
+        return self.held_bytes + 2 * self.prepared_bytes + max(self.working_bytes, reporting)
+
+    def adding(self) -> Iterator[None]:
+        request, seen = self.request, set[Hashable]()
+        add = self._add_simulated if request.simulation else self._add_by_formula
+        for trade in request.trades:
+            size, dates = size_of(trade, request.market)
+            flows = size["flows"] + size["caplets"] + size["plain_periods"] + size["trades"]
+            self.trades += 1
+            self.reply_bytes += self.trade_json + request.flows * flows * _FLOW_JSON
+            if self.needs_flows:  # the flows of a plain trade are then made too
+                size["flows"] = flows
+            add(trade, size, Size() if dates in seen else size)
+            seen.add(dates)
+            yield
+
+    def _add_by_formula(self, trade: Priceable, size: Size, first: Size) -> None:
+        has_formula = size["exercises"] <= 1 and size["rates"] <= _MOST_LAWS
+        once, laws = _total(_FORMULA_SECONDS, size), _LAW_SECONDS * size["swap_rates"]
+        own = TradeCost(
+            trade,
+            size,
+            bool(first),
+            has_formula * once,
+            _total(_FORMULA_BYTES, size),
+            has_formula * laws,
+        )
+        for add in self._by_trade:
+            add(own)
+        valuations = 1 + self.request.flows + self.moves
+        self.seconds += valuations * (own.seconds + own.law_seconds * own.is_first)
+        self.seconds += _BUILD_SECONDS["flows"] * size["flows"] + _BUILD_SECONDS["trades"]
+        self.held_bytes += (1 + (valuations > 2)) * own.bytes + _total(_FIRST_BUILD_BYTES, first)
+
+    def _add_simulated(self, trade: Priceable, size: Size, first: Size) -> None:
+        simulation = self.request.simulation
+        assert simulation is not None
+        observations = 3 * size["exercises"] + _total(_FIRST_OBSERVATIONS, first)
+        seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
+        held = _total(_BUILD_BYTES, size) + _total(_FIRST_BUILD_BYTES, first)
+        own = TradeCost(
+            trade, size, bool(first), seconds, held, 0.0, observations, _total(_ARRAYS, size)
+        )
+        self.sum_bytes += _total(_SUM_BYTES, size)
+        self.merged_bytes += bool(self.moves) * (1 + self.moves) * 2 * REPLICATES_BYTES
+        for add in self._by_trade:
+            add(own)
+        held, copies = own.held_bytes, 1 + self.copies + bool(self.moves)
+        self.held_bytes += copies * held
+        self.seconds += copies * own.seconds
+        self.observations += own.observations
+        self._arrays = max(self._arrays, own.arrays)
+        batch = batch_bytes(self.observations + self._arrays)
+        # A rule is fitted on its trade alone, and the last such copy is still at hand.
+        fitting = size["reviews"] and bytes_to_fit(simulation, size["reviews"]) + 2 * held
+        steps = batch, self.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
+        self.working_bytes = max(self.working_bytes, *steps)
+        self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
+        self.reply_bytes += _total(_SIMULATED_JSON, size)
+        self.path_seconds += simulation.most_paths * _total(_PATH_SECONDS, size)

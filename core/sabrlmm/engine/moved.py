@@ -1,0 +1,163 @@
+"""The third primitive: trades valued on moved models, on the same draws, so their noise cancels."""
+
+from collections.abc import Callable, Collection, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.calibration.entries import Layout
+from sabrlmm.engine.work import Step, Work
+from sabrlmm.errors import InputError
+from sabrlmm.formulas.pricing import price_from, source_of
+from sabrlmm.market import Market
+from sabrlmm.model import Model
+from sabrlmm.model.parameters import parameters_of
+from sabrlmm.paths import pacing
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import path_counts
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.pricer import PathPricer
+from sabrlmm.paths.settings import DEFAULT_PATHS, Simulation
+from sabrlmm.products.contract import Contract
+from sabrlmm.products.standard_swap import entered
+
+# Rough seconds of one refit, for estimating work.
+_REFIT_SECONDS = 3.0
+_MOST_CHUNKS = 5000
+
+
+class State(NamedTuple):
+    """A model on its own curves. If there is a `refit`, that gives it its parameters."""
+
+    model: Model
+    refit: Callable[[], Model] | None = None
+
+
+class Fitted(NamedTuple):
+    """A state's parameters, if it was refitted, and the exercise rules on them."""
+
+    entries: FloatArray | None
+    rules: dict[int, Rule]
+
+
+class Moved(Work[dict[int, FloatArray]]):
+    """For each state, by its number: `[trade, replicate]`.
+
+    The trades at `places` are simulated, and formulas value the rest. A `base` is a pricer of just
+    those on the first state, with the steps that fit its rules.
+    """
+
+    def __init__(
+        self,
+        field: str,
+        states: Sequence[State],
+        trades: Sequence[Contract],
+        places: Sequence[int],
+        simulation: Simulation | None,
+        base: tuple[PathPricer, dict[int, Step]] | None = None,
+    ) -> None:
+        self._states, self._trades, self._places, self._base = states, trades, list(places), base
+        self._simulation = simulation = simulation or Simulation()
+        self._knots = np.unique(np.concatenate([s.model.dynamics.knots.times for s in states]))
+        self._paths = repricing_paths(simulation)
+        self.seconds = _REFIT_SECONDS * sum(state.refit is not None for state in states)
+        self._ranges = [range(0)] * (len(places) < len(trades))
+        self._least_rates, grid = 0, states[0].model.grid
+        if any(not np.array_equal(each.model.grid.times, grid.times) for each in states):
+            reach = max((trades[place].horizon for place in places), default=0.0)
+            self._least_rates = int(np.searchsorted(grid.times, reach)) + 1
+        self._last: tuple[int, PathPricer] | None = None
+        if places:
+            first = base[0] if base else self._pricer(0, states[0].model)
+            cut = pacing.Chunks.cut(
+                self._paths, first.seconds_a_path, operations=first.book.operations
+            )
+            if len(states) * len(cut) > _MOST_CHUNKS:
+                raise InputError("this is too much work for one run; use fewer paths", field)
+            self._ranges += [cut[k] for k in range(len(cut))]
+            self.seconds += len(states) * (first.fit_seconds + first.seconds_a_path * self._paths)
+
+    def chunks(self) -> list[Step]:
+        chunks = []
+        for number in range(len(self._states)):
+            run: Callable[..., dict[int, FloatArray]]
+            if self._base and number == 0:
+                run, needs = self._on_base, list(self._base[1].values())
+            else:
+                run, needs = partial(self._values, number), [Step(partial(self._fit, number))]
+            chunks += [Step(partial(run, paths), needs) for paths in self._ranges]
+        return chunks
+
+    def _new_pricer(self, model: Model) -> PathPricer:
+        """With every state's knots, so that all take the same steps."""
+        trades = [self._trades[place] for place in self._places]
+        if (dynamics := model.dynamics.with_knots(self._knots)) is not model.dynamics:
+            model = replace(model, parameters=parameters_of(dynamics))
+        return PathPricer(model, trades, self._simulation, least_rates=self._least_rates)
+
+    def _pricer(self, number: int, model: Model) -> PathPricer:
+        if self._last is None or self._last[0] != number:
+            self._last = None  # a state's chunks come together, so one pricer is enough to keep
+            self._last = number, self._new_pricer(model)
+        return self._last[1]
+
+    def _fit(self, number: int) -> Fitted:
+        model, refit = self._states[number]
+        entries = None
+        if refit is not None:
+            model = refit()
+            entries = Layout.of(model.dynamics).pack(model.dynamics)
+        rights = self._new_pricer(model).rights if self._places else {}
+        return Fitted(entries, {place: right.fit() for place, right in rights.items()})
+
+    def _on_base(self, paths: range, *rules: Rule) -> dict[int, FloatArray]:
+        assert self._base is not None
+        pricer, places = self._base
+        values = pricer.values(paths, dict(zip(places, rules, strict=True)))
+        return {0: values / path_counts(self._paths)}
+
+    def _values(self, number: int, paths: range, fitted: Fitted) -> dict[int, FloatArray]:
+        """With no paths, those by formula."""
+        model, values = self._states[number].model, np.zeros((len(self._trades), REPLICATES))
+        if fitted.entries is not None:
+            model = replace(
+                model, parameters=parameters_of(Layout.of(model.dynamics).unpack(fitted.entries))
+            )
+        if paths:
+            sums = self._pricer(number, model).values(paths, fitted.rules)
+            values[self._places] = sums / path_counts(self._paths)
+        else:
+            values += by_formula(model, self._trades, self._places)[:, None]
+        return {number: values}
+
+
+def repricing_paths(simulation: Simulation) -> int:
+    """A change is far quieter than a price, so a price's target does not raise its paths."""
+    most = simulation.most_paths
+    return min(most, DEFAULT_PATHS) if simulation.price_target else most
+
+
+def simulated_places(source: Model | Market, *days: Sequence[Contract]) -> list[int]:
+    """All but the trades that are linear on each day, or a European option on a plain swap."""
+    market = source if isinstance(source, Market) else source.market
+
+    def is_plain(contract: Contract) -> bool:
+        exercises = contract.option.exercises if contract.option else ()
+        return replace(contract, option=None).is_linear and (
+            not exercises or (len(exercises) == 1 and bool(entered(contract, exercises[0], market)))
+        )
+
+    return [k for k, each in enumerate(zip(*days, strict=True)) if not all(map(is_plain, each))]
+
+
+def by_formula(
+    source: Model | Market, trades: Sequence[Contract], left_out: Collection[int]
+) -> FloatArray:
+    """Each trade's value: 0 for those left out, and NaN for one that has no formula."""
+    places, values = sorted(set(range(len(trades))) - set(left_out)), np.zeros(len(trades))
+    prices = price_from(source_of(source), [trades[place] for place in places])
+    values[places] = np.array([each.pv for each in prices], dtype=np.float64)
+    return values

@@ -1,0 +1,110 @@
+"""What is asked: trades, a model or a market, and the measures wanted beside the prices."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, fields
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_args, get_origin
+
+from sabrlmm._kinds import listed, of_kind
+from sabrlmm.errors import InputError, WrongTypeError
+from sabrlmm.market import Market
+from sabrlmm.model import Model
+from sabrlmm.paths.settings import Simulation
+from sabrlmm.products.terms import declared, members
+from sabrlmm.products.trade import Priceable
+
+if TYPE_CHECKING:
+    from sabrlmm.engine.cost import Cost, TradeCost
+    from sabrlmm.engine.valuation import Draft, Valuation
+
+Report = Callable[["Draft"], None]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Measure:
+    """Its fields, each with a `Term`, are its options. It is left out if all have their defaults.
+
+    `of_trades`, `of_book` and `of_result` are the fields that it adds to each trade's price, to the
+    `book`, and to the whole result. The HTTP bodies, the client and the tables follow from these.
+    """
+
+    # Whether formulas can give it too.
+    by_formula: ClassVar[bool] = False
+    of_trades: ClassVar[Mapping[str, Any]] = {}
+    of_book: ClassVar[Mapping[str, Any]] = {}
+    of_result: ClassVar[Mapping[str, Any]] = {}
+
+    def plan(self, valuation: "Valuation") -> Report:
+        """Check the options, and add any work. Returns what writes its fields."""
+        raise NotImplementedError
+
+    def add_cost(self, cost: "Cost") -> Callable[["TradeCost"], None] | None:
+        """For a service's limits. It may return what adds the cost of each trade."""
+        return None
+
+    @classmethod
+    def of(cls, options: Mapping[str, Any]) -> Self | None:
+        given = {}
+        for name, annotation, _ in declared(cls):
+            if (value := options.get(name)) is not None:
+                given[name] = _checked(value, members(annotation)[0], name)
+        measure = cls(**given)
+        return None if measure == cls() else measure
+
+
+def _checked(value: Any, kind: Any, *field: str | int) -> Any:
+    if get_origin(kind) is Sequence:
+        items = enumerate(listed(value, str(field[0])))
+        return tuple(_checked(each, get_args(kind)[0], *field, k) for k, each in items)
+    return of_kind(value, kind, *field) if hasattr(kind, "__dataclass_fields__") else value
+
+
+M = TypeVar("M", bound=type[Measure])
+MEASURES: list[type[Measure]] = []
+
+
+def register(measure: M) -> M:
+    """Measures plan in this order. One that changes the trades must come before any that values."""
+    MEASURES.append(measure)
+    return measure
+
+
+def measures_for(simulated: bool) -> list[type[Measure]]:
+    return [each for each in MEASURES if simulated or each.by_formula]
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Request:
+    """With no `simulation`, formulas value the trades."""
+
+    source: Model | Market
+    trades: Sequence[Priceable]
+    simulation: Simulation | None = None
+    flows: bool = False
+    measures: Sequence[Measure] = ()
+
+    @classmethod
+    def of(
+        cls,
+        source: Model | Market,
+        trades: Sequence[Priceable],
+        simulation: Simulation | None,
+        *,
+        flows: bool = False,
+        **options: Any,
+    ) -> Self:
+        kinds = measures_for(simulation is not None)
+        known = [each.name for kind in kinds for each in fields(kind)]
+        for name in options.keys() - known:
+            raise WrongTypeError(
+                f"there is no such option here; they are flows, {', '.join(known)}", name
+            )
+        if not (trades := listed(trades, "trades")) and simulation:
+            raise InputError("give at least one trade", "trades")
+        measures = [measure for kind in kinds if (measure := kind.of(options))]
+        return cls(
+            source=source, trades=trades, simulation=simulation, flows=flows, measures=measures
+        )
+
+    @property
+    def market(self) -> Market:
+        return self.source if isinstance(self.source, Market) else self.source.market

@@ -1,0 +1,107 @@
+"""The one result, by formula or by simulation. Each measure adds its fields to these classes."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, field, make_dataclass
+from functools import cache
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+from sabrlmm.engine.request import measures_for
+from sabrlmm.errors import Notice
+from sabrlmm.formulas.result import Price
+from sabrlmm.paths.results import Estimate, SimulatedPrice
+from sabrlmm.views.results import PriceViews
+from sabrlmm.views.text import brief
+
+
+class _Open:
+    if TYPE_CHECKING:
+
+        def __getattr__(self, name: str) -> Any: ...
+
+
+@brief
+@dataclass(frozen=True, kw_only=True)
+class Total:
+    """The value of all the trades together. Formulas give it no `std_error`."""
+
+    pv: float
+    std_error: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Risk(_Open):
+    """The measures of all the trades together. By formula, that is of those with a price."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Prices(PriceViews, _Open):
+    """A price for each trade, in their order, and their `total`, unless one has none."""
+
+    results: tuple[Price, ...]
+    total: Total | None = None
+    book: Risk | None = None
+    warnings: tuple[Notice, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.results)
+
+    def __iter__(self) -> Iterator[Any]:
+        return iter(self.results)
+
+    def __getitem__(self, place: int) -> Any:
+        return self.results[place]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SimulationResult(Prices):
+    """Prices on shared paths. The vol cap acted on `capped_paths` of `paths`."""
+
+    total: Estimate | None = None  # type: ignore[assignment]
+    paths: int
+    seed: int
+    capped_paths: int = 0
+
+
+class Kinds(NamedTuple):
+    price: Any
+    book: Any
+    result: Any
+
+
+def result_kinds(simulated: bool) -> Kinds:
+    """With the fields of every measure that there is."""
+    own: Any = tuple(measures_for(simulated))
+    every: Any = tuple(measures_for(True))
+    price = _extended(SimulatedPrice if simulated else Price, "of_trades", own)
+    book = _extended(Risk, "of_book", every)
+    return Kinds(
+        price, book, _extended(SimulationResult if simulated else Prices, "of_result", own)
+    )
+
+
+@cache
+def _extended(base: type, where: str, measures: tuple[Any, ...]) -> type:
+    """A later measure makes a subclass, so what was imported before it still matches."""
+    if not measures:
+        return base
+    earlier, added = _extended(base, where, measures[:-1]), getattr(measures[-1], where)
+    if not added:
+        return earlier
+    more = [(name, kind | None, field(default=None)) for name, kind in added.items()]
+    kind = make_dataclass(
+        base.__name__,
+        more,
+        bases=(earlier,),
+        namespace={
+            "__doc__": base.__doc__,
+            "__reduce__": lambda self: (_rebuilt, (base, where, measures, vars(self))),
+        },
+        frozen=True,
+        kw_only=True,
+    )
+    kind.__module__ = base.__module__
+    return brief(kind)
+
+
+def _rebuilt(base: type, where: str, measures: Any, values: dict[str, Any]) -> Any:
+    return _extended(base, where, measures)(**values)

@@ -1,0 +1,128 @@
+"""Formulas for a contract: legs whose coupons have an expected rate, and a right with one date."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sabrlmm.dates.schedule import SwapSchedule
+from sabrlmm.errors import ComputationError
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.coupons import NO_FORMULA, CouponPricer
+from sabrlmm.formulas.result import NO_LOGNORMAL_VOL, DatedFlow, Price
+from sabrlmm.formulas.source import Source
+from sabrlmm.market import Market
+from sabrlmm.options.vanilla import convert_vol, time_value
+from sabrlmm.products import CMS_TAIL
+from sabrlmm.products.contract import Contract, Flow, Option
+from sabrlmm.products.linear import linear_value
+from sabrlmm.products.standard_swap import entered
+from sabrlmm.views.tables import Rows
+
+
+def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> Price:
+    """Raises ComputationError for one that needs a simulation."""
+    market, option = source.market, contract.option
+    source.require_within(contract.spans)
+    if contract.has_triggers or (option is not None and len(option.exercises) > 1):
+        raise ComputationError(NO_FORMULA)
+    result = (
+        Price(id=contract.id, pv=0.0) if option is None else _european(source, contract, option)
+    )
+    flows = [*contract.payments, *(() if option and option.enters else contract.flows)]
+    flows = [flow for flow in flows if flow.listing is not None]
+    coupons = CouponPricer(source, cms)
+
+    def value(tail: float) -> float:
+        rates = coupons.expected_rates(flows, tail)
+        return sum(flow_value(flow, market, rates.get(flow)) for flow in flows)
+
+    legs = value(CMS_TAIL)
+    has_tail = any(isinstance(rate, SwapSchedule) for flow in flows for rate in flow.rates)
+    return replace(
+        result,
+        pv=(result.pv or 0.0) + legs,
+        tail_sensitivity=value(CMS_TAIL / 2) - legs if has_tail else None,
+        warnings=contract.warnings + result.warnings,
+    )
+
+
+def flow_value(flow: Flow, market: Market, rate: float | None) -> float:
+    """`rate` is the coupon's mean under its payment's measure, where the curves do not give it."""
+    if rate is None:
+        return linear_value(flow, market)
+    discount = flow.credit * float(market.discount_curve.discount(flow.payment))
+    return discount * flow.notional * flow.accrual * rate
+
+
+def listed_flows(
+    contract: Contract, market: Market, rates: dict[Flow, float]
+) -> tuple[DatedFlow, ...]:
+    """A coupon that is not linear has no figures unless it is in `rates`."""
+    listed = []
+    option = contract.option
+    stubs = [f for f in option.exercises[0].flows if f.coupon is not None] if option else []
+    for flow in (*sorted([*stubs, *contract.flows], key=lambda f: f.leg or 0), *contract.payments):
+        if flow.listing is None:
+            continue
+        rate, amount, pv = rates.get(flow), None, None
+        if rate is not None or flow.line is not None:
+            pv = flow_value(flow, market, rate)
+            amount = pv / (flow.credit * float(market.discount_curve.discount(flow.payment)))
+        if flow.line is not None and flow.coupon is not None:
+            rate, gearing, floating = flow.line
+            rate += (
+                gearing * floating.project(market.index_curve(floating.index))[0] if floating else 0
+            )
+        if flow.line is not None and flow.line.rate is None and not flow.discounted:
+            amount = flow.amount + flow.notional * flow.accrual * (rate or 0.0)  # with no rounding
+        listing = flow.listing if rate is None else flow.listing._replace(rate=rate)
+        listed.append(
+            DatedFlow(leg=flow.leg, kind=flow.kind, **listing._asdict(), amount=amount, pv=pv)
+        )
+    return Rows(listed)
+
+
+def analytic_flows(
+    source: Source[Any], cms: CmsPricer, contract: Contract
+) -> tuple[DatedFlow, ...]:
+    rates: dict[Flow, float] = {}
+    for leg in dict.fromkeys(flow.leg for flow in contract.flows):
+        own: Sequence[Flow] = [f for f in contract.flows if f.leg == leg and f.listing is not None]
+        try:
+            rates |= CouponPricer(source, cms).expected_rates(own, CMS_TAIL)
+        except ComputationError:
+            continue  # its dates are still listed
+    return listed_flows(
+        contract, source.market, {f: r for f, r in rates.items() if math.isfinite(r)}
+    )
+
+
+def _european(source: Source[Any], contract: Contract, option: Option) -> Price:
+    """What the right alone is worth to us."""
+    if (terms := entered(contract, option.exercises[0], source.market)) is None:
+        raise ComputationError(NO_FORMULA)
+    swap, forward, strike = terms.swap, terms.forward, terms.strike
+    # +1 if the holder gains as rates rise.
+    side = math.copysign(1.0, terms.size) * option.sign * (1.0 if option.enters else -1.0)
+    smile = source.smile(swap)
+    vol = float(source.normal_vols([smile], np.array([strike - forward]))[0])
+    value = float(time_value(forward, strike, swap.expiry, vol)) + max(
+        side * (forward - strike), 0.0
+    )
+    annuity = terms.annuity
+    if option.settlement == "par_yield":
+        annuity = source.par_yield_annuity(terms, side)
+    lognormal_vol = float(convert_vol(forward, strike, swap.expiry, vol, to="lognormal"))
+    return Price(
+        id=contract.id,
+        pv=option.sign * abs(terms.size) * annuity * value,
+        forward=forward,
+        annuity=annuity,
+        strike=strike,
+        normal_vol=vol,
+        lognormal_vol=None if math.isnan(lognormal_vol) else lognormal_vol,
+        warnings=(NO_LOGNORMAL_VOL,) if math.isnan(lognormal_vol) else (),
+    )

@@ -1,0 +1,199 @@
+"""The mean of a coupon's rate, under the measure of its payment.
+
+A rate made of straight lines is a mean for each index and a strip of options: caplets, CMS options
+or spread options. Any other function of a single rate is summed over that rate's law.
+"""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.conventions import accrual_per_year
+from sabrlmm.dates.schedule import Schedule, SwapSchedule
+from sabrlmm.errors import ComputationError
+from sabrlmm.formulas.caplets import Caplets
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.source import Source
+from sabrlmm.market import Market
+from sabrlmm.market.rates import ForwardRate
+from sabrlmm.products.contract import PAID_ON_TIME, Flow, Rate
+from sabrlmm.products.piecewise import Direction
+from sabrlmm.products.shapes import ResolvedCap
+
+NO_FORMULA = (
+    "this trade has no analytic price: simulate it with POST /v1/jobs, or `simulate` in Python"
+)
+# Past this many rates with a law to work out, a simulation is the quicker way.
+_MOST_RATES = 1000
+
+
+class Floating:
+    """A rate as `forward` + `gearing` x the change in the market's own rate on its dates."""
+
+    def __init__(self, rate: ForwardRate, market: Market) -> None:
+        self.compounded = rate.compounded
+        self.forward, slope = rate.project(market.index_curve(rate.index))
+        start, end = max(rate.start, 0.0), rate.end
+        # An overnight rate's vol falls linearly to zero, which adds a third of its period.
+        self.expiry = start + (end - start) / 3 if rate.compounded else max(rate.known, 0.0)
+        accrual = (end - start) * accrual_per_year(market.timeline.rules.float_day_count)
+        opening, closing = market.projection_curve.discount([start, end]).tolist()
+        self.own_forward = (opening / closing - 1.0) / accrual if accrual > 0 else 0.0
+        self.gearing = slope * accrual * closing / opening
+        self.is_open = self.expiry > 0 and self.gearing > 0
+        self.row = start if rate.compounded else self.expiry, start, end, end, accrual
+
+    @property
+    def swap(self) -> SwapSchedule:
+        period = _schedule([(self.expiry, *self.row[1:])])
+        return SwapSchedule(expiry=self.expiry, fixed=period, floating=period)
+
+
+def _schedule(rows: Sequence[tuple[float, ...]]) -> Schedule:
+    fixing, start, end, payment, accrual = np.array(rows).T.copy()
+    return Schedule(fixing=fixing, start=start, end=end, payment=payment, accrual=accrual)
+
+
+class CouponPricer:
+    """For the flows of one contract."""
+
+    def __init__(self, source: Source[Any], cms: CmsPricer) -> None:
+        self._source, self._cms, self._market = source, cms, source.market
+        self._floating: dict[tuple[ForwardRate, float], tuple[Floating, float]] = {}
+
+    def expected_rates(self, flows: Sequence[Flow], tail: float) -> dict[Flow, float]:
+        """For those flows that are not linear. Raises ComputationError if one has no formula."""
+        flows = [flow for flow in flows if flow.line is None]
+        if sum(len(flow.rates) for flow in flows) > _MOST_RATES:
+            raise ComputationError(NO_FORMULA)
+        rates: dict[Flow, float] = {}
+        # Caplets at one strike are valued together, as a cap is.
+        strips: dict[tuple[int | None, float], list[tuple[Flow, ForwardRate, float]]]
+        strips = defaultdict(list)
+        for flow in flows:
+            if (shape := flow.shape) is None:
+                rates[flow] = self._by_quadrature(flow, tail)
+                continue
+            total = shape.constant + self._mean(flow, tuple(shape.slopes.items()), tail)
+            for (direction, strike), weight in shape.kinks.items():
+                total += weight * max(self._mean(flow, direction, tail) - strike, 0.0)
+                rate = flow.rates[direction[0][0]]
+                if len(direction) == 1 and isinstance(rate, ForwardRate):
+                    strips[flow.leg, round(strike, 14)].append((flow, rate, weight))
+                else:
+                    total += weight * self._swap_time_value(flow, direction, strike, tail)
+            rates[flow] = total
+        for (_, strike), strip in strips.items():
+            for flow, value in self._caplets(strip, strike):
+                rates[flow] += value
+        return rates
+
+    def _mean(self, flow: Flow, direction: Direction, tail: float) -> float:
+        return sum(x * self._rate_mean(flow, flow.rates[place], tail) for place, x in direction)
+
+    def _rate_mean(self, flow: Flow, rate: Rate, tail: float) -> float:
+        if isinstance(rate, ForwardRate):
+            return self._seen(flow, rate)[1]
+        assert isinstance(rate, SwapSchedule)
+        if rate.expiry <= 0:
+            return self._market.forward(rate)
+        return self._cms.mean((rate,), flow.payment, tail)
+
+    def _seen(self, flow: Flow, rate: ForwardRate) -> tuple[Floating, float]:
+        """The rate, and its mean with any convexity from a payment off its own end."""
+        if (rate, flow.payment) not in self._floating:
+            floating, convexity = Floating(rate, self._market), 0.0
+            if floating.is_open and not flow.is_on_time(rate):
+                convexity = self._source.timing(floating.swap, flow.payment)
+            mean = floating.forward + floating.gearing * convexity
+            self._floating[rate, flow.payment] = floating, mean
+        return self._floating[rate, flow.payment]
+
+    def _swap_time_value(
+        self, flow: Flow, direction: Direction, strike: float, tail: float
+    ) -> float:
+        rates = [flow.rates[place] for place, _ in direction]
+        swaps = tuple(rate for rate in rates if isinstance(rate, SwapSchedule))
+        if len(swaps) != len(rates) or len(swaps) > 2 or len({s.expiry for s in swaps}) > 1:
+            raise ComputationError(NO_FORMULA)
+        if swaps[0].expiry <= 0:
+            return 0.0
+        if len(swaps) == 1:
+            return self._cms.time_value(swaps, flow.payment, strike, tail)
+        if swaps[0].fixed.end[-1] == swaps[1].fixed.end[-1]:
+            raise ComputationError(NO_FORMULA)
+        return self._cms.time_value(swaps, flow.payment, strike, tail, -direction[1][1])
+
+    def _caplets(
+        self, strip: Sequence[tuple[Flow, ForwardRate, float]], strike: float
+    ) -> list[tuple[Flow, float]]:
+        values = []
+        for compounded in (False, True):
+            seen = [(flow, weight, *self._seen(flow, rate)) for flow, rate, weight in strip]
+            seen = [each for each in seen if each[2].is_open and each[2].compounded == compounded]
+            if not seen:
+                continue
+            rates = [rate for _, _, rate, _ in seen]
+            forwards = np.array([rate.own_forward for rate in rates])
+            offsets = np.array([(strike - mean) / rate.gearing for _, _, rate, mean in seen])
+            expiries = np.array([rate.expiry for rate in rates])
+            periods = _schedule([rate.row for rate in rates])
+            lags = np.array([flow.payment for flow, _, _, _ in seen]) - periods.end
+            # A lag of days is the caplet's own. A longer one has moved its mean already.
+            lags *= (lags > 0) & (lags < PAID_ON_TIME)
+            caplets = Caplets(
+                intrinsic=0.0,
+                periods=replace(periods, payment=periods.end + lags),
+                expiries=expiries,
+                flat_times=expiries,
+                forwards=forwards,
+                strikes=forwards + offsets,
+                weights=np.ones(len(seen)),
+            )
+            # The strike on the market's own index. The first caplet is left out: it may have begun.
+            own_strike = float(np.median(caplets.strikes[1:])) if len(seen) > 1 else strike
+            terms = ResolvedCap(
+                schedule=caplets.periods,
+                compounded=compounded,
+                forward=float(forwards.mean()),
+                annuity=1.0,
+                strike=own_strike,
+                sign=1.0,
+            )
+            time_values = self._source.caplet_values(caplets, terms)
+            for (flow, weight, rate, _), value in zip(seen, time_values.tolist(), strict=True):
+                values.append((flow, weight * rate.gearing * value))
+        return values
+
+    def _by_quadrature(self, flow: Flow, tail: float) -> float:
+        open_rates = [rate for rate in flow.rates if not isinstance(rate, float)]
+        coupon, period = flow.coupon, flow.period
+        assert coupon is not None
+        assert period is not None
+        if coupon.reads_past or len(open_rates) != 1:
+            raise ComputationError(NO_FORMULA)
+        (rate,) = open_rates
+
+        def pays(level: FloatArray) -> FloatArray:
+            fixings = [level if each is rate else each for each in flow.rates]
+            with np.errstate(all="ignore"):
+                return np.asarray(coupon.pays(period, fixings, 0.0) + np.zeros(len(level)))
+
+        if isinstance(rate, SwapSchedule):
+            mean = self._rate_mean(flow, rate, tail)
+            if rate.expiry <= 0:
+                return float(pays(np.array([mean]))[0])
+            return self._cms.law(rate, flow.payment).expectation(pays, tail)
+        assert isinstance(rate, ForwardRate)
+        floating = Floating(rate, self._market)
+        if not floating.is_open:
+            return float(pays(np.array([floating.forward]))[0])
+        law = self._cms.law(floating.swap, flow.payment)
+        return law.expectation(
+            lambda own: pays(floating.forward + floating.gearing * (own - floating.own_forward)),
+            np.inf,
+        )

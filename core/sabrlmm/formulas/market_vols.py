@@ -1,0 +1,80 @@
+"""A market's option quotes, cleaned once and kept for as long as the market is."""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+from sabrlmm.dates.times import nominal_years
+from sabrlmm.errors import Notice
+from sabrlmm.formulas.cap_quotes import build_caps
+from sabrlmm.formulas.quoted_cube import QuotedCube
+from sabrlmm.market import Market, SwaptionQuote, SwaptionSabr
+from sabrlmm.market.cube import build_cube
+from sabrlmm.market.cube_node import node_name
+from sabrlmm.market.cube_range import CubeRange
+from sabrlmm.market.spreads import build_spreads
+
+# A trade this share of the way from a quote's neighbour to the quote still rests on the neighbour.
+_SLACK = 0.1
+
+Span = tuple[float, float]
+
+
+def span_around(value: float, others: Sequence[float]) -> Span:
+    """The places that rest on a quote at `value`, which lie strictly between its neighbours."""
+    below = max((each for each in others if each < value), default=-math.inf)
+    above = min((each for each in others if each > value), default=math.inf)
+    return value - (1 - _SLACK) * (value - below), value + (1 - _SLACK) * (above - value)
+
+
+class DoubtfulNode(NamedTuple):
+    """One that was mended from its neighbours, or that `is_lost` because none of it is usable."""
+
+    expiries: Span
+    tenors: Span
+    notice: Notice
+    is_lost: bool
+
+    def reaches(self, expiry: float, tenor: float) -> bool:
+        return (
+            self.expiries[0] < expiry < self.expiries[1] and self.tenors[0] < tenor < self.tenors[1]
+        )
+
+
+class MarketVols:
+    def __init__(self, market: Market) -> None:
+        cube, caps = build_cube(market), build_caps(market)
+        self.cube, self.caps, self.range = QuotedCube(cube), caps.nodes, CubeRange.of(market)
+
+        def atm_vol(expiry: float, tenor: float) -> float:
+            return sum(x * self.cube.atm_vol(n) for n, x in self.cube.level(expiry, tenor).items())
+
+        self.spreads = build_spreads(market, atm_vol) if self.cube.nodes else []
+        quotes: list[SwaptionQuote | SwaptionSabr] = [
+            *market.swaption_quotes,
+            *market.swaption_sabr,
+        ]
+        places = {
+            node_name(each.expiry, each.tenor): (
+                market.time(each.expiry),
+                nominal_years(each.tenor),
+            )
+            for each in quotes
+        }
+        axes, kept = list(zip(*places.values(), strict=True)), {node.name for node in cube.nodes}
+        self.doubts = []
+        for notice in cube.warnings:
+            name = notice.detail.partition(":")[0].partition(", at ")[0]
+            if notice.code in ("slipped_quote", "wild_node") or name not in kept:
+                expiries, tenors = map(span_around, places[name], axes)
+                self.doubts.append(DoubtfulNode(expiries, tenors, notice, name not in kept))
+
+    @staticmethod
+    def of(market: Market) -> "MarketVols":
+        if market not in _KEPT:
+            _KEPT[market] = MarketVols(market)
+        return _KEPT[market]
+
+
+_KEPT: WeakKeyDictionary[Market, MarketVols] = WeakKeyDictionary()

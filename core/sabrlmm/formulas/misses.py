@@ -1,0 +1,143 @@
+"""The warning for a price that rests on quotes which its model misses."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from statistics import fmean
+from typing import NamedTuple
+from weakref import WeakKeyDictionary
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray
+from sabrlmm.errors import Notice
+from sabrlmm.formulas.footprint import ANY_STRIKE, CAPLET, SPREAD, SWAPTION, Need
+from sabrlmm.formulas.market_vols import Span, span_around
+from sabrlmm.model import FitReport, Model
+from sabrlmm.model.fit import MISS, fitted_vols
+
+_NAMED = 3
+
+# A kind of quote, and then a swaption's expiry, tenor and strike offset; a cap's maturity, period
+# and strike; or a spread's expiry and its longer and shorter tenor.
+Point = tuple[int, float, float, float]
+
+
+class _Miss(NamedTuple):
+    """A missed quote, and the needs that reach it: those strictly within each of three spans."""
+
+    kind: int
+    spans: tuple[Span, Span, Span]
+    in_band: bool
+    size: float
+    text: str
+
+
+class _Misses:
+    def __init__(self, fit: FitReport) -> None:
+        self.all = sorted(_find(fit), key=lambda miss: -miss.size)
+        self._kinds = np.array([miss.kind for miss in self.all])
+        self._in_band = np.array([miss.in_band for miss in self.all])
+        self._low, self._high = np.reshape([m.spans for m in self.all], (-1, 3, 2)).transpose(
+            2, 0, 1
+        )
+
+    def reached_by(self, needs: Sequence[Sequence[Point]]) -> BoolArray:
+        """`[trade, miss]`, for all of some trades' needs at once."""
+        table = np.reshape([need for own in needs for need in own], (-1, 4, 1))
+        inside = table[:, 0] == self._kinds
+        for span in range(3):
+            places = table[:, 1 + span]
+            within = (self._low[:, span] < places) & (places < self._high[:, span])
+            inside &= within | (np.isnan(places) & self._in_band)
+        reached = np.zeros((len(needs), len(self.all)), dtype=bool)
+        rows, misses = np.nonzero(inside)
+        reached[np.repeat(np.arange(len(needs)), list(map(len, needs)))[rows], misses] = True
+        return reached
+
+    def notice(self, reached: BoolArray) -> Notice:
+        places = np.flatnonzero(reached).tolist()
+        named = "; ".join(self.all[place].text for place in places[:_NAMED])
+        more = f"; and {len(places) - _NAMED} more" if len(places) > _NAMED else ""
+        detail = f"this rests on quotes that the model misses by over 2 bp: {named}{more}"
+        return Notice(code="quote_missed", detail=detail)
+
+
+_KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
+
+
+def missed_quotes(model: Model, needs: Mapping[int, Sequence[Need]]) -> dict[int, list[Notice]]:
+    """By the trade's place. A trade rests on the nearest quotes on each side of its hedges."""
+    if model.fit is None:
+        return {}
+    if model not in _KEPT:
+        _KEPT[model] = _Misses(model.fit)
+    if not (misses := _KEPT[model]).all:
+        return {}
+    reached = misses.reached_by(
+        [list(_points(own, bool(model.fit.caps))) for own in needs.values()]
+    )
+    places = list(needs)
+    return {places[k]: [misses.notice(reached[k])] for k in np.flatnonzero(reached.any(axis=1))}
+
+
+def _points(needs: Sequence[Need], has_caps: bool) -> Iterator[Point]:
+    """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
+    strips: dict[float, list[Need]] = defaultdict(list)
+    for need in needs:
+        if need.kind == CAPLET and has_caps:
+            strips[round(need.strike, 4) if math.isfinite(need.strike) else ANY_STRIKE].append(need)
+        elif need.kind == SPREAD:
+            yield SPREAD, need.time, need.length, need.shorter
+        else:
+            yield SWAPTION, need.time, need.length, need.offset
+    for strike, strip in strips.items():  # it is the cap to its end, less any to its start
+        period, start = fmean(each.length for each in strip), min(each.time for each in strip)
+        yield CAPLET, max(each.time + each.length for each in strip), period, strike
+        if start > 1.5 * period:
+            yield CAPLET, start, period, strike
+
+
+def _find(fit: FitReport) -> Iterator[_Miss]:
+    def miss(
+        kind: int,
+        spans: tuple[Span, Span, Span],
+        in_band: bool,
+        name: str,
+        ours: float,
+        quoted: float,
+    ) -> list[_Miss]:
+        text = f"{name} is {1e4 * ours:.1f} bp in the model and {1e4 * quoted:.1f} in the market"
+        size = abs(ours - quoted)
+        return [_Miss(kind, spans, in_band, size, text)] if size > MISS else []
+
+    for node in fit.nodes:
+        if np.abs((vols := fitted_vols(node)) - node.market_vols).max() <= MISS:
+            continue
+        expiries = span_around(node.expiry, [each.expiry for each in fit.nodes])
+        tenors = span_around(node.tenor, [each.tenor for each in fit.nodes])
+        for k, offset in enumerate(node.strike_offsets):
+            name = f"the swaption {node.expiry:.4g} x {node.tenor:.4g} at {1e4 * offset:+.4g} bp"
+            spans = expiries, tenors, span_around(offset, node.strike_offsets)
+            near = node.scored[k] or offset == 0.0
+            yield from miss(SWAPTION, spans, near, name, vols[k], node.market_vols[k])
+    for cap in fit.caps:
+        maturities = span_around(
+            cap.maturity, [c.maturity for c in fit.caps if c.period == cap.period]
+        )
+        periods = span_around(cap.period, [each.period for each in fit.caps])
+        for k, (strike, vol) in enumerate(zip(cap.strikes, fitted_vols(cap), strict=True)):
+            name = f"the cap to {cap.maturity:.4g} at {strike:.3%}"
+            spans = maturities, periods, span_around(strike, cap.strikes)
+            yield from miss(CAPLET, spans, cap.scored[k], name, vol, cap.market_vols[k])
+    pairs = [sorted((each.long_tenor, each.short_tenor)) for each in fit.spreads]
+    for spread, pair in zip(fit.spreads, pairs, strict=True):
+        own = [s.expiry for s, other in zip(fit.spreads, pairs, strict=True) if other == pair]
+        shorts, longs = zip(*pairs, strict=True)
+        spans = (
+            span_around(spread.expiry, own),
+            span_around(pair[1], longs),
+            span_around(pair[0], shorts),
+        )
+        name = f"the {pair[1]:g}-{pair[0]:g} spread at {spread.expiry:.4g}"
+        yield from miss(SPREAD, spans, True, name, spread.model_vol, spread.market_vol)

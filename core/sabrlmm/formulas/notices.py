@@ -1,0 +1,121 @@
+"""What a price should warn of: each assumption that stands in for a quote that it rests on.
+
+The warnings follow from a trade's footprint. So they are the same by formula and in simulation, and
+for any way of writing the trade.
+"""
+
+import math
+from collections.abc import Iterator, Mapping, Sequence
+
+from sabrlmm.errors import Notice
+from sabrlmm.formulas.footprint import CAPLET, SPREAD, SWAPTION, Need, footprint
+from sabrlmm.formulas.market_vols import MarketVols
+from sabrlmm.formulas.misses import missed_quotes
+from sabrlmm.formulas.quoted_caps import cap_notices
+from sabrlmm.formulas.quoted_spreads import correlation_notices
+from sabrlmm.market import Market
+from sabrlmm.market.market import SHORTER_EURIBOR
+from sabrlmm.model import Model
+from sabrlmm.products.contract import Contract
+
+# Options beyond the quotes are worth a warning once they hold this share of a trade's deviations.
+_MATERIAL = 0.05
+_TRADES_AT_ONCE = 64
+_NO_SMILE = Notice(
+    code="default_smile",
+    detail="the market quotes no smile, and this price rests on strikes away from the money",
+)
+_ON_SIX_MONTHS = Notice(
+    code="index_curve_assumed",
+    detail=f"the one-year swap rate is against {SHORTER_EURIBOR}, for which the market has no "
+    "index curve, so six-month Euribor's projects it",
+)
+_NO_CAPS = Notice(
+    code="no_cap_quotes",
+    detail="the market has no cap_quotes, so each caplet's vol follows the shortest swaptions'",
+)
+
+
+def trade_notices(
+    model: Model | Market, trades: Mapping[int, Contract]
+) -> dict[int, tuple[Notice, ...]]:
+    """By the trade's place, for those that have any."""
+    market = model if isinstance(model, Market) else model.market
+    places, found = list(trades), {}
+    for first in range(0, len(places), _TRADES_AT_ONCE):
+        needs = {k: footprint(market, trades[k]) for k in places[first : first + _TRADES_AT_ONCE]}
+        needs = {place: own for place, own in needs.items() if own}
+        misses = missed_quotes(model, needs) if isinstance(model, Model) else {}
+        for place, own in needs.items():
+            notices = [*_assumptions(model, own), *misses.get(place, ())]
+            if notices:
+                found[place] = tuple(dict.fromkeys(notices))
+    return found
+
+
+def _assumptions(model: Model | Market, needs: Sequence[Need]) -> Iterator[Notice]:
+    options = [need for need in needs if need.kind != SPREAD]
+    spreads = [need for need in needs if need.kind == SPREAD]
+    market = model if isinstance(model, Market) else model.market
+    tenors = {round(need.length, 1) for need in needs if need.kind == SWAPTION and need.is_read}
+    if SHORTER_EURIBOR not in market.index_curves and any(map(market.is_on_shorter_index, tenors)):
+        yield _ON_SIX_MONTHS
+    if isinstance(model, Market):
+        vols = MarketVols.of(model)
+    else:
+        yield from _below_the_floor(model, options)
+        if model.calibration is None:  # its parameters are the caller's own
+            return
+        vols = MarketVols.of(model.market)
+        if model.calibration.correlation_decay is not None:
+            spreads = []
+        elif spreads and model.has_default_decay:
+            spreads = []
+            yield _default_decay(model)
+    caplets = [need for need in options if need.kind == CAPLET]
+    if caplets and vols.caps:
+        options = [need for need in options if need.kind != CAPLET]
+        yield from cap_notices(vols.caps, caplets)
+    elif caplets and vols.range and min(n.length for n in caplets) < 0.9 * vols.range.tenors[0]:
+        yield _NO_CAPS
+    yield from _beyond_the_cube(vols, options)
+    pairs = ((round(12 * n.length) / 12, round(12 * n.shorter) / 12 or n.shorter) for n in spreads)
+    yield from correlation_notices(vols.spreads, list(dict.fromkeys(pairs)))
+
+
+def _beyond_the_cube(vols: MarketVols, needs: Sequence[Need]) -> Iterator[Notice]:
+    if vols.range is None:
+        return
+    beyond, share, phrases = 0.0, 0.0, list[str]()
+    for need in needs:
+        offset = 0.0 if math.isnan(need.offset) else need.offset
+        share += _MATERIAL * math.sqrt(need.time)
+        if own := vols.range.beyond(need.time, need.length, offset):
+            beyond, phrases = beyond + math.sqrt(need.time), own
+    if beyond > share:
+        detail = f"the swaption cube is extrapolated to {' and '.join(phrases)}"
+        yield Notice(code="cube_extrapolated", detail=detail)
+    if not vols.cube.has_smile and not all(abs(need.offset) < 1e-9 for need in needs):
+        yield _NO_SMILE
+    for doubt in vols.doubts:
+        if any(doubt.reaches(need.time, need.length) for need in needs):
+            yield doubt.notice
+
+
+def _below_the_floor(model: Model, needs: Sequence[Need]) -> Iterator[Notice]:
+    lowest = min((need.strike for need in needs if need.strike <= -model.shift), default=None)
+    if model.local_vol == "cev" and lowest is not None:
+        detail = (
+            f"this model's rates stay above {0.0 - model.shift:g}, so an option struck at "
+            f"{lowest + 0.0:g} has no time value; that needs a shift above {0.0 - lowest:g}"
+        )
+        yield Notice(code="strike_below_shift", detail=detail)
+
+
+def _default_decay(model: Model) -> Notice:
+    detail = (
+        "no CMS spread quote fixes the correlation that this price depends on, so it uses a decay "
+        f"of {model.parameters.correlation_decay[0]:.3g}; add cms_spread_quotes to the market, or "
+        "set calibration.correlation_decay"
+    )
+    return Notice(code="default_correlation", detail=detail)

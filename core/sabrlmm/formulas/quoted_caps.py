@@ -1,0 +1,126 @@
+"""Caplet vols stripped from a market's flat cap vols, at one strike.
+
+Each quoted cap adds a pillar, whose vol is chosen so that the cap is worth its quote. So each quote
+comes back exactly, and moves no cap of another quoted maturity. A term rate's vols are linear
+between pillars. An overnight rate's are steps, since they rise so steeply in the first years that
+straight lines would zigzag; and so are a term rate's where no lines fit.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+from scipy.optimize import brentq
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.errors import ComputationError, Notice
+from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.caplets import Caplets
+from sabrlmm.formulas.footprint import Need
+from sabrlmm.formulas.quoted_cube import levelling_off
+from sabrlmm.market import Market, Schedule
+from sabrlmm.options.vanilla import time_value
+
+_STRIKE_SLACK, _PERIOD_SLACK = 1e-4, 0.1
+# Caplets that add less than this share to a cap's value say nothing of their own vol.
+_LEAST_SHARE = 1e-9
+_HIGHEST_VOL = 0.3
+# A cap may be this far below the one before it, for a notional of 1, by the rounding of its quote.
+_ARBITRAGE = 1e-4
+
+
+def caplet_vols(
+    market: Market,
+    nodes: Sequence[CapNode],
+    periods: Schedule,
+    strike: float,
+    quoted: Callable[[CapNode], FloatArray],
+) -> FloatArray:
+    """A vol for each of `periods`. `quoted` gives a node's flat vols, with any bump."""
+    nodes, needed = _caps_for(nodes, periods.start, periods.end)
+    nodes = nodes[: needed.max() + 1]
+    strips = [Caplets.of(market, node.terms).struck_at(strike) for node in nodes]
+    flats = [flat_vol(node, quoted(node), strike) for node in nodes]
+    for linear in (not market.compounded, False):
+        curve, unmet = _strip(strips, flats, linear=linear)
+        if not (unmet and linear):
+            break
+    for place in (each for each in np.unique(needed).tolist() if unmet.get(each, 0) > _ARBITRAGE):
+        raise ComputationError(
+            f"at a strike of {strike:.4%}, the {nodes[place].name} is quoted below the cap before "
+            "it, so no vol prices the caplets between them; mend or remove one of those quotes"
+        )
+    return curve(periods)
+
+
+def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Need]) -> Iterator[Notice]:
+    starts, lengths, strikes = np.array([(n.time, n.length, n.strike) for n in caplets]).T
+    nodes, needed = _caps_for(nodes, starts, starts + lengths)
+    lowest, highest = np.array([node.strikes[[0, -1]] for node in nodes])[needed].T
+    outside = (strikes < lowest - _STRIKE_SLACK) | (strikes > highest + _STRIKE_SLACK)
+    beyond = [f"a strike of {strike:.4%}" for strike in strikes[outside][-1:]]
+    length, period, end = np.median(lengths), nodes[0].period, nodes[-1].terms.schedule.end[-1]
+    if (starts + lengths / 2.0).max() > end:
+        beyond.append(f"{(starts + lengths).max():.4g} years (quotes end at {end:.4g})")
+    if len(caplets) > 2 and abs(length / period - 1.0) > _PERIOD_SLACK:
+        beyond.append(f"periods of {length:.3g} years (quotes have {period:.3g})")
+    if beyond:
+        detail = f"the cap quotes are extrapolated to {' and '.join(beyond)}"
+        yield Notice(code="caps_extrapolated", detail=detail)
+    for node in (nodes[place] for place in np.unique(needed) if not nodes[place].weights.all()):
+        detail = f"this rests on the {node.name}, where a quote's neighbours stand in for it"
+        yield Notice(code="slipped_quote", detail=detail)
+
+
+def _caps_for(
+    nodes: Sequence[CapNode], starts: FloatArray, ends: FloatArray
+) -> tuple[list[CapNode], IntArray]:
+    """The caps of the nearest period, and for each caplet the first that holds it, or the last."""
+    length = float(np.median(ends - starts))
+    period = min({node.period for node in nodes}, key=lambda each: abs(np.log(each / length)))
+    own = [node for node in nodes if node.period == period]
+    maturities = [node.terms.schedule.end[-1] for node in own]
+    return own, np.searchsorted(maturities[:-1], (starts + ends) / 2.0)
+
+
+def _strip(
+    caps: Sequence[Caplets], flats: Sequence[float], *, linear: bool
+) -> tuple[Callable[[Schedule], FloatArray], dict[int, float]]:
+    """The vols of any periods; and, by their place, how far a vol of zero overprices some caps."""
+    ends = np.array([cap.periods.end[-1] for cap in caps])
+    pillars = np.array([_middles(cap.periods)[-1] for cap in caps])
+    vols, unmet = np.zeros(len(caps)), {}
+
+    def curve(periods: Schedule) -> FloatArray:
+        if linear:
+            return np.asarray(np.interp(_middles(periods), pillars, vols))
+        return vols[np.searchsorted(ends[:-1], _middles(periods))]
+
+    def excess(vol: float, place: int, whole: float) -> float:
+        vols[place:], cap = vol, caps[place]
+        values = time_value(cap.forwards, cap.strikes, cap.expiries, curve(cap.periods))
+        return float(cap.weights @ values) - whole
+
+    for place, (cap, flat) in enumerate(zip(caps, flats, strict=True)):
+        whole = cap.value(flat)
+        least = excess(0.0, place, whole)
+        if least > _LEAST_SHARE * whole:
+            unmet[place] = least
+        elif least >= -_LEAST_SHARE * whole or excess(_HIGHEST_VOL, place, whole) < 0:
+            vols[place:] = flat
+        else:
+            vols[place:] = brentq(excess, 0.0, _HIGHEST_VOL, (place, whole), xtol=1e-14)
+    return curve, unmet
+
+
+def _middles(periods: Schedule) -> FloatArray:
+    return (periods.start + periods.end) / 2.0
+
+
+def flat_vol(node: CapNode, vols: FloatArray, strike: float) -> float:
+    """An ATM quote may lie right beside a fixed strike's, where a spline would swing."""
+    if len(vols) == 1:
+        return float(vols[0])
+    smile, inside = PchipInterpolator(node.strikes, vols), np.clip(strike, *node.strikes[[0, -1]])
+    vol = smile(inside)
+    return float(vol * levelling_off(node, smile(inside, 1) / vol, strike - inside))

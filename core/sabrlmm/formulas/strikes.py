@@ -1,0 +1,33 @@
+"""Strikes that are offsets, fixed at what they mean today. A CMS's counts from its convex mean."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+
+from sabrlmm.errors import InputError, inside
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.products.contract import Contract
+from sabrlmm.products.shapes import CmsShape, Shape
+
+_MOST_FLOWS = 200_000
+
+
+def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
+    """Its strike then stays put when the market is moved."""
+    if not isinstance(contract, Shape) or contract.is_struck:
+        return contract
+    terms = cms.resolve(contract) if isinstance(contract, CmsShape) else contract.on(cms.market)
+    return contract.changed(strike=terms.strike, strike_offset=None)
+
+
+def in_full(contracts: Sequence[Contract], cms: CmsPricer, field: str) -> Iterator[Contract]:
+    """Each with all its flows. `field` is the option that needs them."""
+    count = 0
+    for place, contract in enumerate(contracts):
+        with inside("trades", place):
+            # With no vols there is no convexity, and no price either.
+            with suppress(ArithmeticError):
+                contract = with_strike(contract, cms)
+            contract = contract.in_full
+        if (count := count + len(contract.flows)) > _MOST_FLOWS:
+            raise InputError(f"the trades have over {_MOST_FLOWS:,} flows; split the book", field)
+        yield contract

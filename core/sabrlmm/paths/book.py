@@ -1,0 +1,178 @@
+"""A book of trades as payoffs on one set of observations."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import Notice, inside
+from sabrlmm.formulas.notices import trade_notices
+from sabrlmm.formulas.reach import require_all_reach
+from sabrlmm.formulas.strikes import in_full
+from sabrlmm.model import Model
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import Means, Reported, Tally
+from sabrlmm.paths.exercise.exercisable import Exercisable
+from sabrlmm.paths.exercise.rule import Followed, Rule
+from sabrlmm.paths.payoffs.base import Payoff
+from sabrlmm.paths.payoffs.caps import CapPayoff
+from sabrlmm.paths.payoffs.cms import CmsPayoff
+from sabrlmm.paths.payoffs.contract import ContractPayoff, FlowListing
+from sabrlmm.paths.payoffs.linear import BondPayoff, SwapPayoff
+from sabrlmm.paths.payoffs.observer import Observer
+from sabrlmm.paths.payoffs.right import RightPayoff
+from sabrlmm.paths.payoffs.right_on_claims import RightOnClaims, enters_claims
+from sabrlmm.paths.payoffs.stopping import StoppingPayoff
+from sabrlmm.paths.payoffs.swaptions import SwaptionBook, SwaptionPayoff
+from sabrlmm.products.contract import Contract
+from sabrlmm.products.formula import Values
+from sabrlmm.products.shapes import (
+    BondShape,
+    CapShape,
+    CmsShape,
+    SwapShape,
+    SwaptionShape,
+)
+
+AnyPayoff = Payoff | SwaptionPayoff | StoppingPayoff
+_Part = Payoff | Exercisable | SwaptionBook | FlowListing
+
+
+def make_payoff(trade: Contract, observer: Observer) -> AnyPayoff:
+    match trade:
+        case SwaptionShape():
+            return SwaptionPayoff(trade, observer)
+        case BondShape():
+            return BondPayoff(trade, observer)
+        case SwapShape():
+            return SwapPayoff(trade, observer)
+        case CapShape():
+            return CapPayoff(trade, observer)
+        case CmsShape():
+            return CmsPayoff(trade, observer)
+    observer.source.require_within(trade.spans)
+    if trade.option is None:
+        return ContractPayoff(trade, observer)
+    if enters_claims(trade, trade.option):
+        return RightOnClaims(trade, trade.option, observer)
+    return RightPayoff(trade, trade.option, observer)
+
+
+class Book:
+    """`payoffs` has one for each trade, and `exercisables` those with a right, by their place.
+
+    With `flows`, each report lists its trade's.
+    """
+
+    def __init__(self, model: Model, trades: Sequence[Contract], flows: bool = False) -> None:
+        self.observer = observer = Observer(model)
+        self._model, self.trades = model, trades
+        self.payoffs: list[AnyPayoff] = []
+        self.exercisables: dict[int, Exercisable] = {}
+        self._plain: dict[int, Payoff] = {}
+        swaptions: dict[int, SwaptionPayoff] = {}
+        for place, trade in enumerate(self.trades):
+            with inside("trades", place):
+                payoff = make_payoff(trade, observer)
+                if isinstance(payoff, SwaptionPayoff):
+                    swaptions[place] = payoff
+                elif isinstance(payoff, StoppingPayoff):
+                    self.exercisables[place] = Exercisable(payoff, observer)
+                else:
+                    self._plain[place] = payoff
+            self.payoffs.append(payoff)
+        self._on_curves = require_all_reach(model, self.trades)
+        contracts = in_full(self.trades, observer.cms, "flows") if flows else ()
+        self._listings = [FlowListing(contract, observer) for contract in contracts]
+        self.observations = observer.observations
+        self._swaption_places = list(swaptions)
+        self._swaptions = SwaptionBook(list(swaptions.values())) if swaptions else None
+
+        # Each part owns some rows of the tally. The swaptions are all one part.
+        parts: list[_Part] = [*self._plain.values(), *self.exercisables.values()]
+        parts += [self._swaptions] if self._swaptions else []
+        parts += self._listings
+        self.operations = sum(part.operations for part in parts)
+        self._rows: dict[_Part, tuple[slice, slice]] = {}
+        sums = totals = 0
+        for part in parts:
+            ends = sums + part.estimates, totals + part.averages
+            self._rows[part] = slice(sums, ends[0]), slice(totals, ends[1])
+            sums, totals = ends
+        self._size = sums, totals
+
+    @property
+    def arrays(self) -> int:
+        """The arrays over paths that are held at once: the observations, and one trade's own."""
+        largest = max((each.operations for each in (*self.payoffs, *self._listings)), default=0)
+        return len(self.observations) + largest // 3
+
+    def new_tally(self) -> Tally:
+        return Tally(sums=np.zeros((self._size[0], REPLICATES)), totals=np.zeros(self._size[1]))
+
+    def sample(
+        self,
+        values: FloatArray,
+        tally: Tally,
+        rules: Mapping[int, Rule],
+        hedged: bool,
+        watch: Callable[[int, Followed], None] | None = None,
+    ) -> None:
+        """`watch` is told what becomes of each trade with a right, by its place."""
+
+        def own(part: _Part) -> Tally:
+            sums, totals = self._rows[part]
+            return Tally(sums=tally.sums[sums], totals=tally.totals[totals])
+
+        for part in self._rows:
+            if not isinstance(part, Exercisable):
+                part.sample(values, own(part))
+        for place, exercisable in self.exercisables.items():
+            followed = exercisable.sample(values, own(exercisable), rules[place], hedged)
+            if watch is not None:
+                watch(place, followed)
+
+    def add_values(
+        self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool
+    ) -> None:
+        """Add each trade's value on these paths to `sums[trade, replicate]`."""
+        tally = Tally(sums=sums, totals=np.zeros(0))
+        for place in range(len(self.payoffs)):
+            tally.add(place, self.value(place, values, rules, hedged), values.shape[1])
+
+    def value(
+        self, place: int, values: FloatArray, rules: Mapping[int, Rule], hedged: bool
+    ) -> Values:
+        """One trade's deflated value on each path."""
+        if isinstance(payoff := self.payoffs[place], StoppingPayoff):
+            return self.exercisables[place].value(values, rules[place], hedged)
+        return payoff.value(values)
+
+    def report(self, means: Means) -> list[Reported]:
+        def own(part: _Part) -> Means:
+            sums, totals = self._rows[part]
+            return Means(
+                replicates=means.replicates[sums],
+                averages=means.averages[totals],
+                use_controls=means.use_controls,
+            )
+
+        found = {place: payoff.report(own(payoff)) for place, payoff in self._plain.items()}
+        found |= {place: each.report(own(each)) for place, each in self.exercisables.items()}
+        if self._swaptions is not None:
+            reports = self._swaptions.reports(own(self._swaptions))
+            found.update(zip(self._swaption_places, reports, strict=True))
+        prices = [found[place].price for place in range(len(self.payoffs))]
+        for place, notices in self._notices.items():
+            prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
+        for place, listing in enumerate(self._listings):
+            prices[place] = replace(prices[place], flows=listing.report(own(listing)))
+        return [Reported(price, found[place].scatter) for place, price in enumerate(prices)]
+
+    @cached_property
+    def _notices(self) -> dict[int, tuple[Notice, ...]]:
+        found = trade_notices(self._model, dict(enumerate(self.trades)))
+        places = {*self._on_curves, *found}
+        return {k: self._on_curves.get(k, ()) + found.get(k, ()) for k in places}

@@ -1,0 +1,80 @@
+"""A stopping payoff joined to its reviews: all that is needed to fit, price and bound it."""
+
+from dataclasses import fields, replace
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.paths.draws import Single
+from sabrlmm.paths.estimates import Means, Reported, Tally
+from sabrlmm.paths.evolver import Evolver
+from sabrlmm.paths.exercise.regression import fit_rule
+from sabrlmm.paths.exercise.reviews import Snapshot, plan_reviews
+from sabrlmm.paths.exercise.rule import Followed, Rule
+from sabrlmm.paths.payoffs.observer import Observer
+from sabrlmm.paths.payoffs.stopping import StoppingPayoff
+
+_PRICE, _UNDERLYING, _OWN = range(3)
+_OPERATIONS_A_REVIEW = 150
+
+
+class Exercisable:
+    def __init__(self, payoff: StoppingPayoff, observer: Observer) -> None:
+        self.payoff = payoff
+        self.reviews = plan_reviews(observer, payoff.calendar)
+        self.estimates, self.averages = _OWN + payoff.estimates, payoff.averages
+        self.operations = payoff.operations + _OPERATIONS_A_REVIEW * len(self.reviews)
+
+    def fit(self, evolver: Evolver, paths: int, batch: int, like: Rule | None) -> Rule:
+        """Keeps only each review's snapshot, so memory does not grow with the observations."""
+        never, batches = np.zeros(paths), []
+        for first in range(0, paths, batch):
+            values = evolver.run(first, min(batch, paths - first)).values
+            outcomes = self.payoff.outcomes(values)
+            never[first : first + batch] = outcomes.earned[-1]
+            batches.append([review.snapshot(values, outcomes) for review in self.reviews])
+        backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
+        return fit_rule(backwards, never, self.payoff, like)
+
+    @property
+    def hedge_rows(self) -> set[int]:
+        """The observations by which `decide` gives derivatives."""
+        views = (review.view for review in self.reviews)
+        return {row for view in views for row in (*view.bonds[1:].tolist(), *view.later.tolist())}
+
+    def decide(self, values: FloatArray, rule: Rule, places: IntArray, seeds: Single) -> IntArray:
+        """Each path's decision, for `payoff.value`. What hedging adds to that value's derivative
+        by an observation is added to `seeds[places[observation]]`. The hedge changes no mean, and
+        takes out noise."""
+        payoff = self.payoff
+        weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
+        return rule.decide(self.reviews, values, payoff.outcomes(values), weights, places, seeds)
+
+    def follow(self, values: FloatArray, rule: Rule, hedged: bool) -> Followed:
+        return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
+
+    def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
+        followed = self.follow(values, rule, hedged)
+        whole = self.payoff.whole(values, followed.value, followed.underlying)
+        return np.asarray(self.payoff.scale * whole)
+
+    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> Followed:
+        outcomes = self.payoff.outcomes(values)
+        followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
+        whole = self.payoff.whole(values, followed.value, followed.underlying)
+        tally.add(_PRICE, whole, values.shape[1])
+        tally.add(_UNDERLYING, followed.underlying, values.shape[1])
+        self.payoff.sample(values, outcomes, followed.stops, replace(tally, sums=tally.sums[_OWN:]))
+        return followed
+
+    def report(self, means: Means) -> Reported:
+        own = replace(means, replicates=means.replicates[_OWN:])
+        return self.payoff.report(own, means.replicates[_PRICE], means.replicates[_UNDERLYING])
+
+
+def _joined(batches: list[Snapshot]) -> Snapshot:
+    parts = {}
+    for field in fields(Snapshot):
+        pieces = [getattr(batch, field.name) for batch in batches]
+        parts[field.name] = np.concatenate(pieces, axis=-1) if np.ndim(pieces[0]) else pieces[0]
+    return Snapshot(**parts)

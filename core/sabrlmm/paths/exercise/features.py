@@ -1,0 +1,133 @@
+"""What a review reads off a block of paths: the features of its rule, and its hedges' gains.
+
+`values[observation, path]` holds a whole batch, and the block is `count` paths from `at` on.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray, FloatArray, IntArray
+from sabrlmm._jit import uncounted, vectorised
+from sabrlmm.paths._fastmath import exp, f32, greater, lesser
+from sabrlmm.paths.draws import Single
+
+# The first rows of the gains. One for each bucket but the nearest follows.
+VOL, GAMMA, VOLGA, VANNA, CASH, BUCKETS = range(6)
+
+
+class View(NamedTuple):
+    """The rows of the observations that one review reads."""
+
+    bonds: IntArray  # the deflator, and the bond at each bucket's end
+    later: IntArray  # those bonds at the next review
+    vol: int
+    drivers: IntArray  # [the vol's or the rates', now or at the next review]
+    spans: FloatArray  # years in each bucket up to the trade's maturity
+    length: float  # years to the next review
+    has_coupon: bool
+
+
+class Terms(NamedTuple):
+    """What the trade itself shows at a review, over a whole batch."""
+
+    features: Single  # its last coupon first, if it has one
+    payout: FloatArray
+    allowed: BoolArray
+
+
+@vectorised
+def features_of(
+    view: View, values: FloatArray, own: Single, at: int, count: int
+) -> tuple[Single, Single]:
+    """The vol, each bucket's floating leg, and the trade's `own`; and the bonds. All are in that
+    day's money."""
+    rows, carried = view.bonds, 2 * view.has_coupon
+    features = np.empty((len(rows) + len(own) + carried, count), np.float32)
+    bonds = np.empty((len(rows), count), np.float32)
+    by_deflator, vol = 1.0 / values[rows[0], at : at + count], values[view.vol, at:]
+    for path in range(count):
+        features[0, path], bonds[0, path] = exp(f32(vol[path])), 1.0
+    for k in range(1, len(rows)):
+        opening, closing = values[rows[k - 1], at:], values[rows[k], at:]
+        bond, floating = bonds[k], features[k]
+        for path in range(count):
+            bond[path] = closing[path] * by_deflator[path]
+            floating[path] = (opening[path] - closing[path]) * by_deflator[path]
+    for k in range(len(own)):
+        source, feature = own[k, at:], features[len(rows) + k + carried * (k > 0)]
+        for path in range(count):
+            feature[path] = source[path]
+    if view.has_coupon:
+        _fill_carry(view.spans, bonds, features[len(rows) :], np.zeros(count, np.float32))
+    return features, bonds
+
+
+@uncounted
+def _fill_carry(spans: FloatArray, bonds: Single, features: Single, earned: Single) -> None:
+    """After the last coupon: the most and the least that a swap could earn if it kept to it.
+
+    On a wild curve a coupon sticks to its cap or its floor, and these are then the value.
+    """
+    coupon, most, least = features[0], features[1], features[2]
+    most[:], least[:] = 0.0, 0.0
+    for k in range(len(spans)):
+        opening, closing, span = bonds[k], bonds[k + 1], f32(spans[k])
+        for path in range(len(coupon)):
+            annuity = span * np.sqrt(opening[path] * closing[path])
+            earned[path] += opening[path] - closing[path] - coupon[path] * annuity
+        for path in range(len(coupon)):
+            most[path] = greater(most[path], earned[path])
+            least[path] = lesser(least[path], earned[path])
+
+
+@vectorised
+def gains_of(view: View, values: FloatArray, at: int, count: int) -> Single:
+    """What each hedge gains by the next review, in that day's money."""
+    now, later, length = view.bonds, view.later, f32(view.length)
+    by_deflator = 1.0 / values[now[0], at : at + count]
+    gains = np.empty((BUCKETS + len(later) - 1, count), dtype=np.float32)
+    for k, row in enumerate((VOL, VANNA)):
+        start, end = values[view.drivers[k, 0], at:], values[view.drivers[k, 1], at:]
+        for path in range(count):
+            gains[row, path] = end[path] - start[path]
+    for path in range(count):
+        vol, rate = gains[VOL, path], gains[VANNA, path]
+        gains[VOLGA, path], gains[GAMMA, path] = vol * vol - length, rate * rate - length
+        gains[VANNA, path] = vol * rate
+    before, after, gain = values[now[1], at:], values[later[0], at:], gains[CASH]
+    for path in range(count):
+        gain[path] = (after[path] - before[path]) * by_deflator[path]
+    # Each bucket's forward-starting swap, entered at par.
+    for k in range(len(later) - 1):
+        opening, closing = values[now[k + 1], at:], values[now[k + 2], at:]
+        first, last, gain = values[later[k], at:], values[later[k + 1], at:], gains[BUCKETS + k]
+        for path in range(count):
+            swap = first[path] * closing[path] / opening[path] - last[path]
+            gain[path] = swap * by_deflator[path]
+    return gains
+
+
+@uncounted
+def add_holdings(
+    view: View, bonds: Single, ratios: Single, places: IntArray, seeds: Single, at: int
+) -> None:
+    """Add the derivatives by the bonds of what `ratios` of the hedges gain, with those held.
+
+    That by an observation goes to its row `places[observation]` of `seeds`. `ratios` is spoilt.
+    """
+    for k in range(len(view.later)):
+        # Each bond closes one bucket's swap, and opens the next one's.
+        held, count = ratios[CASH + k], ratios.shape[1]
+        if k > 0:
+            for path in range(count):
+                held[path] = -held[path]
+        if k + 1 < len(view.later):
+            swap, opening, closing = ratios[BUCKETS + k], bonds[k + 1], bonds[k + 2]
+            for path in range(count):
+                held[path] += swap[path] * closing[path] / greater(f32(1e-30), opening[path])
+        now, later = seeds[places[view.bonds[k + 1]], at:], seeds[places[view.later[k]], at:]
+        for path in range(count):
+            now[path] -= held[path]
+        for path in range(count):
+            later[path] += held[path]

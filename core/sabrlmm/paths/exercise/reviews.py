@@ -1,0 +1,161 @@
+"""The dates on which a callable trade is looked at, and what is seen on each.
+
+A review falls on every decision, and about yearly elsewhere, to rebalance the hedge. It sees the
+curve as a few buckets, finer nearby, and the gains that simple hedges make by the next review.
+Each gain has a mean of zero whatever is known at the review.
+"""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray, FloatArray
+from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.paths.draws import Single
+from sabrlmm.paths.exercise.features import Terms, View, features_of, gains_of
+from sabrlmm.paths.observations import RateDriver, VolDriver, VolState
+from sabrlmm.paths.payoffs.observer import Observer
+from sabrlmm.paths.payoffs.stopping import Calendar, Outcomes
+from sabrlmm.products.formula import Values
+
+# Years: no review is put closer than this to another, unless a decision needs it.
+_CLOSEST = 0.7
+# A bucket is no longer than its distance from the review, over this. A coupon that reads rates may
+# turn on the curve's shape, and needs the second.
+_BUCKETS_AN_OCTAVE = 1.5, 3.0
+_NEAREST_BUCKET = 0.5  # years, where no next review ends it
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Snapshot:
+    """One review over paths. Row 0 of `features` is the vol; `gains` are in that day's money.
+
+    `sunk` is what the holder keeps whatever is decided, and `payout` what stopping adds. `allowed`
+    is None where there is no decision.
+    """
+
+    features: Single
+    gains: Single
+    deflator: FloatArray
+    sunk: Values
+    payout: FloatArray
+    allowed: BoolArray | None
+
+
+class Review:
+    def __init__(
+        self,
+        observer: Observer,
+        calendar: Calendar,
+        time: float,
+        until: float,
+        decision: int | None,
+    ) -> None:
+        self.time, self.decision = time, decision
+        edges = _edges(time, until, calendar.maturity, calendar.horizon, calendar.is_structured)
+        self._coupon = latest(calendar.known, time)
+        self.view = View(
+            bonds=np.array([observer.bond(time, edge, hedge=True) for edge in (time, *edges)]),
+            later=np.array([observer.bond(until, edge, hedge=True) for edge in edges]),
+            vol=observer.plain(VolState(time, calendar.horizon)),
+            drivers=np.array(
+                [
+                    [observer.plain(driver(t)) for t in (time, until)]
+                    for driver in (VolDriver, RateDriver)
+                ]
+            ),
+            spans=np.diff([time, *edges])[np.array(edges) < calendar.maturity + 0.1],
+            length=float(until - time),
+            has_coupon=self._coupon is not None,
+        )
+        begun = int(np.searchsorted(calendar.starts, time - SAME_TIME))
+        self._kept = begun if decision is None else int(calendar.kept[decision])
+        self._states = [latest(known, time) for known in calendar.states_known]
+
+    def sunk(self, outcomes: Outcomes) -> Values:
+        if self.decision is None:
+            return outcomes.earned[self._kept]
+        return outcomes.sunk(self._kept, self.decision)
+
+    def terms(self, values: FloatArray, outcomes: Outcomes) -> Terms:
+        count, k = values.shape[1], self.decision
+        pairs = zip(outcomes.states, self._states, strict=True)
+        own = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
+        own += [series[last] for series, last in pairs if last is not None]
+        payout, allowed = np.empty(count), np.empty(count, dtype=bool)
+        payout[:] = 0.0 if k is None else outcomes.payouts[k]
+        if k is not None and outcomes.floors is not None:
+            np.greater(payout, outcomes.floors[k], out=allowed)
+            own.append(payout / values[self.view.bonds[0]])
+        else:
+            allowed[:] = k is not None and (outcomes.is_open is None or outcomes.is_open[k])
+        features = np.empty((len(own), count), dtype=np.float32)
+        for row, each in enumerate(own):
+            features[row] = each
+        return Terms(features, payout, allowed)
+
+    def snapshot(self, values: FloatArray, outcomes: Outcomes) -> Snapshot:
+        terms, count = self.terms(values, outcomes), values.shape[1]
+        return Snapshot(
+            features=features_of(self.view, values, terms.features, 0, count)[0],
+            gains=gains_of(self.view, values, 0, count),
+            # A view would keep the whole batch alive.
+            deflator=values[self.view.bonds[0]].copy(),
+            sunk=self.sunk(outcomes),
+            payout=terms.payout,
+            allowed=None if self.decision is None else terms.allowed,
+        )
+
+
+def latest(known: FloatArray, time: float) -> int | None:
+    """The last of some values that is not known today, and is by `time`."""
+    places = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
+    return int(places[-1]) if len(places) else None
+
+
+def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
+    """From today until nothing about the trade is left to chance."""
+    decisions = calendar.decisions.tolist()
+    last = max(decisions[-1], calendar.last)
+    dates: list[tuple[float, int | None]] = [(time, k) for k, time in enumerate(decisions)]
+    if decisions[0] > SAME_TIME:
+        dates.append((0.0, None))
+    for time in observer.model.grid.times.tolist():
+        if time < last - _CLOSEST and min(abs(time - taken) for taken, _ in dates) > _CLOSEST:
+            dates.append((time, None))
+    dates.sort(key=lambda date: date[0])
+    final = dates[-1][0]
+    dates.append((last if last > final + SAME_TIME else min(final + 1, calendar.maturity), None))
+    return [
+        Review(observer, calendar, time, until, decision)
+        for (time, decision), (until, _) in pairwise(dates)
+    ]
+
+
+def curve_view(
+    observer: Observer, time: float, maturity: float, horizon: float, is_structured: bool
+) -> View:
+    """The vol and the curve at `time` as a review would see them, with no hedges."""
+    edges = _edges(time, time + _NEAREST_BUCKET, maturity, horizon, is_structured)
+    edges = [edge for edge in edges if edge < horizon + SAME_TIME] or [max(horizon, time)]
+    return View(
+        bonds=np.array([observer.bond(time, edge, hedge=True) for edge in (time, *edges)]),
+        later=np.zeros(0, np.int64),
+        vol=observer.plain(VolState(time, horizon)),
+        drivers=np.zeros((0, 2), np.int64),
+        spans=np.zeros(0),
+        length=0.0,
+        has_coupon=False,
+    )
+
+
+def _edges(
+    time: float, until: float, maturity: float, horizon: float, is_structured: bool
+) -> list[float]:
+    """The ends of the buckets. Counted from maturity, most are shared with the next review."""
+    years = np.arange(-int(maturity), int(horizon - maturity) + 1)
+    edges, fineness = maturity + years, _BUCKETS_AN_OCTAVE[is_structured]
+    spacing = 2 ** np.floor(np.log2(np.maximum((edges - time) / fineness, 1.0)))
+    inner = edges[(years % spacing == 0) & (edges < horizon - 0.1)]
+    return [until, *(edge for edge in (*inner.tolist(), horizon) if edge > until + 0.01)]

@@ -1,0 +1,209 @@
+"""A fitted exercise rule with its hedge, and what following them brings."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import BoolArray, FloatArray, IntArray
+from sabrlmm._jit import uncounted, vectorised
+from sabrlmm.paths.draws import Single
+from sabrlmm.paths.exercise.basis import Basis, add_row, basis_values, hedge_ratios
+from sabrlmm.paths.exercise.features import Terms, View, add_holdings, features_of, gains_of
+from sabrlmm.paths.exercise.reviews import Review, Snapshot
+from sabrlmm.paths.payoffs.stopping import Outcomes
+
+# Stopping must gain more than this, for a notional of 1, so that rounding never decides.
+_INDIFFERENCE = 1e-9
+# Paths whose basis fits in the nearest caches.
+_BLOCK = 256
+_NO_DECISION = -1
+
+
+class Step(NamedTuple):
+    """One review's regression.
+
+    `continuation` weighs the basis into the value of going on. `ratios[target]` weighs the hedges:
+    target 0 is the trade, and target 1, if there is one, its underlying.
+    """
+
+    basis: Basis
+    continuation: Single
+    ratios: Single
+
+    def stops(self, snapshot: Snapshot, values: Single) -> BoolArray:
+        assert snapshot.allowed is not None
+        return _is_better(self, values, snapshot.payout, snapshot.deflator) & snapshot.allowed
+
+    def hedge_gains(self, snapshot: Snapshot, values: Single, targets: int) -> FloatArray:
+        """`[target, path]`, deflated. Their mean is zero, whatever the ratios."""
+        gained = [_gained(self, target, values, snapshot.gains) for target in range(targets)]
+        return np.asarray(gained * snapshot.deflator)
+
+
+class _Stops(NamedTuple):
+    """The decision at which each path stops, which is `never` while it goes on."""
+
+    decisions: IntArray
+    never: int
+
+
+@vectorised
+def _is_better(step: Step, basis: Single, payout: FloatArray, deflator: FloatArray) -> BoolArray:
+    going_on, better = np.zeros(basis.shape[1], np.float32), np.empty(basis.shape[1], np.bool_)
+    for row in range(len(basis)):
+        add_row(step.continuation[row], basis[row], going_on)
+    for path in range(len(better)):
+        better[path] = payout[path] / deflator[path] > going_on[path] + _INDIFFERENCE
+    return better
+
+
+@vectorised
+def _gained(step: Step, target: int, basis: Single, gains: Single) -> Single:
+    held = hedge_ratios(step.basis, basis, step.ratios[target])
+    total = np.zeros(basis.shape[1], np.float32)
+    for k in range(len(gains)):
+        for path in range(len(total)):
+            total[path] += held[k, path] * gains[k, path]
+    return total
+
+
+@vectorised
+def _review(
+    step: Step, view: View, terms: Terms, values: FloatArray, decision: int, stops: _Stops, at: int
+) -> tuple[Single, Single, Single]:
+    """Take the decision on one block. Returns its basis, its bonds, and 1 where it goes on."""
+    count = min(_BLOCK, values.shape[1] - at)
+    features, bonds = features_of(view, values, terms.features, at, count)
+    basis, own = basis_values(step.basis, features), stops.decisions[at:]
+    if decision != _NO_DECISION:
+        better = _is_better(step, basis, terms.payout[at:], values[view.bonds[0], at:])
+        allowed = terms.allowed[at:]
+        for path in range(count):
+            stopping = better[path] & allowed[path] & (own[path] == stops.never)
+            own[path] = decision if stopping else own[path]
+    going = np.empty(count, np.float32)
+    for path in range(count):
+        going[path] = own[path] == stops.never
+    return basis, bonds, going
+
+
+@vectorised
+def _follow(
+    step: Step,
+    view: View,
+    terms: Terms,
+    values: FloatArray,
+    decision: int,
+    stops: _Stops,
+    gained: FloatArray,
+) -> None:
+    """Decide, and add the hedges' deflated gains to `gained[target, path]`, if it has rows."""
+    for at in range(0, values.shape[1], _BLOCK):
+        basis, _, going = _review(step, view, terms, values, decision, stops, at)
+        if len(gained):
+            gains, deflator = gains_of(view, values, at, len(going)), values[view.bonds[0], at:]
+            for target in range(len(step.ratios)):
+                own, total = _gained(step, target, basis, gains), gained[target, at:]
+                for path in range(len(going)):
+                    total[path] += own[path] * deflator[path] * going[path]
+                going[:] = 1.0  # the underlying never stops
+
+
+@uncounted
+def _scale(ratios: Single, weight: float, going: Single) -> None:
+    for k in range(len(ratios)):
+        for path in range(len(going)):
+            ratios[k, path] *= weight * going[path]
+
+
+@vectorised
+def _decide(
+    step: Step,
+    view: View,
+    terms: Terms,
+    values: FloatArray,
+    decision: int,
+    stops: _Stops,
+    weights: Single,
+    places: IntArray,
+    seeds: Single,
+) -> None:
+    for at in range(0, values.shape[1], _BLOCK):
+        basis, bonds, going = _review(step, view, terms, values, decision, stops, at)
+        for target in range(len(weights)):
+            ratios = hedge_ratios(step.basis, basis, step.ratios[target])
+            _scale(ratios, weights[target], going)
+            add_holdings(view, bonds, ratios, places, seeds, at)
+            going[:] = 1.0
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Followed:
+    """By path: the decision at which it stops, the holder's value, and that of never stopping.
+
+    `gains[review, target, path]` is what the hedges gain from each review to the next.
+    """
+
+    stops: IntArray
+    value: FloatArray
+    underlying: FloatArray
+    gains: FloatArray
+
+
+@dataclass(frozen=True, eq=False)
+class Rule:
+    """A step for each review."""
+
+    steps: Sequence[Step]
+
+    def follow(
+        self,
+        reviews: Sequence[Review],
+        values: FloatArray,
+        outcomes: Outcomes,
+        *,
+        hedged: bool,
+        after: int | None = None,
+    ) -> Followed:
+        """Exercise by the rule, and take off the hedge's gains if `hedged`.
+
+        With `after`, begin at that review and go on past it; the underlying is then not wanted.
+        """
+        count, never = values.shape[1], len(outcomes.payouts)
+        stops = _Stops(np.full(count, never), never)
+        gains = np.zeros((len(reviews), len(self.steps[0].ratios) * hedged, count))
+        value = np.zeros(count) + outcomes.earned[-1]
+        underlying = value.copy()
+        for place in range(after or 0, len(reviews)):
+            review, step = reviews[place], self.steps[place]
+            k = _NO_DECISION if review.decision is None or place == after else review.decision
+            if k == _NO_DECISION and not hedged:
+                continue
+            terms = review.terms(values, outcomes)
+            _follow(step, review.view, terms, values, k, stops, gains[place])
+            if k != _NO_DECISION:
+                np.copyto(value, review.sunk(outcomes) + terms.payout, where=stops.decisions == k)
+        for target, gained in zip((value, underlying), gains.sum(axis=0), strict=False):
+            target -= gained
+        return Followed(stops=stops.decisions, value=value, underlying=underlying, gains=gains)
+
+    def decide(
+        self,
+        reviews: Sequence[Review],
+        values: FloatArray,
+        outcomes: Outcomes,
+        weights: Single,
+        places: IntArray,
+        seeds: Single,
+    ) -> IntArray:
+        """Each path's decision. The derivatives of the hedges' gains, times a weight for each
+        target, are added to `seeds` as `add_holdings` does."""
+        never = len(outcomes.payouts)
+        stops = _Stops(np.full(values.shape[1], never), never)
+        for review, step in zip(reviews, self.steps, strict=True):
+            k = _NO_DECISION if review.decision is None else review.decision
+            terms = review.terms(values, outcomes)
+            _decide(step, review.view, terms, values, k, stops, weights, places, seeds)
+        return stops.decisions

@@ -1,0 +1,44 @@
+"""The regression that estimates, on one date, the value of flows that are still uncertain."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.paths.draws import Single
+from sabrlmm.paths.exercise.basis import Basis, basis_values
+from sabrlmm.paths.exercise.regression import fit_value
+
+# With fewer paths than this the basis would follow their noise, so their mean stands for them.
+_FEWEST_PATHS = 256
+# An option that is worth nothing on a path still counts on its holder's side.
+_HAIR = 1e-12
+_NONE = np.zeros(0, np.float32)
+
+
+class Estimator(NamedTuple):
+    """Estimates stay within `bounds`, the least and the most that any path went on to realise."""
+
+    basis: Basis
+    weights: Single
+    bounds: Single
+
+    @classmethod
+    def fit(
+        cls, features: Single, deflator: FloatArray, realised: FloatArray, hedged: FloatArray
+    ) -> "Estimator":
+        """`hedged` has the same mean as `realised` and less noise. Both are deflated."""
+        no_basis = Basis(*[_NONE] * len(Basis._fields))
+        if not len(deflator):
+            return cls(no_basis, _NONE, np.zeros(2, np.float32))
+        if len(deflator) < _FEWEST_PATHS:
+            return cls(no_basis, _NONE, np.full(2, hedged.sum() / deflator.sum(), np.float32))
+        least, most = (realised / deflator).min(), (realised / deflator).max()
+        bounds = np.array([least or _HAIR * (most > 0), most or -_HAIR * (least < 0)], np.float32)
+        return cls(*fit_value(features, deflator, hedged / deflator), bounds)
+
+    def estimate(self, features: Single) -> Single:
+        """In that day's money."""
+        if not len(self.weights):
+            return self.bounds[:1]
+        return np.asarray(np.clip(self.weights @ basis_values(self.basis, features), *self.bounds))

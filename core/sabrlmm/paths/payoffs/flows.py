@@ -1,0 +1,256 @@
+"""A contract's flows on paths, as far as any target or knock-out lets them run."""
+
+from bisect import bisect_right
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.schedule import SwapSchedule
+from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.paths.payoffs.observer import Observed, Observer, RateReader
+from sabrlmm.products import CMS_TAIL, Target
+from sabrlmm.products.contract import Contract, Flow, Rate, last_known
+from sabrlmm.products.coupons.base import CouponsSoFar
+from sabrlmm.products.formula import Values, reached
+
+
+class Ending(NamedTuple):
+    """A time at which a target or a barrier may end the trade. That is `known` no later than the
+    `cut`, from which flows stop, and it is `over` once its last payment is made."""
+
+    cut: float
+    known: float
+    time: float
+    over: bool
+    # The place of the coupon that may reach the target, or else of the barrier's check.
+    place: int
+    is_target: bool
+
+
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Evaluated:
+    """By flow: its coupon's annual `rates` where those were needed, the `sums` of rate x accrual up
+    to it, and its deflated `values`. `alive[n]` is the weight left after the first n endings."""
+
+    rates: Sequence[Values]
+    sums: Sequence[Values]
+    values: Sequence[Values]
+    alive: Sequence[Values]
+
+
+@dataclass(frozen=True, kw_only=True, slots=True)
+class _Rows:
+    """How one flow is read. A linear one is the `claim`; any other is paid on the `bond`."""
+
+    readers: Sequence[RateReader | None] | None
+    bond: int | None
+    claim: int | None
+    # The number of endings before the flow, and before the next of its kind on its leg.
+    before: int
+    after: int
+
+
+class PathFlows:
+    """Values are for a largest notional of 1; the contract's `size` scales them back.
+
+    `flows` are the contract's own, and then each exercise's in turn.
+    """
+
+    def __init__(self, contract: Contract, observer: Observer) -> None:
+        self.contract, self._observer = contract, observer
+        exercises = contract.option.exercises if contract.option else ()
+        self.flows = [*contract.flows, *(flow for each in exercises for flow in each.flows)]
+        self._counted = contract.target.leg if contract.target else None
+        self.remembering = {f.leg for f in contract.flows if f.coupon and f.coupon.reads_past}
+        self.endings = sorted(self._endings())
+        self._cuts = [each.cut - SAME_TIME for each in self.endings]
+        self._known = np.maximum.accumulate([0.0, *(each.known for each in self.endings)])
+        self._checks = [[self._reader(r, None) for r in each.rates] for each in contract.checks]
+
+        self.seen: list[float] = []
+        self._rows: list[_Rows] = []
+        for flow, following in zip(contract.flows, self._following_anchors(), strict=True):
+            decided = [each.decision for each in exercises if flow.is_switched_by(each.cut)]
+            self._observe(flow, max(decided, default=0.0), flow.anchor, following)
+        # The number of endings that come before each exercise takes effect.
+        self.ended_before: list[int] = []
+        for each in exercises:
+            anchor = min((flow.anchor for flow in contract.switched(each)), default=each.cut)
+            self.ended_before.append(bisect_right(self._cuts, anchor))
+            for flow in each.flows:
+                self._observe(flow, each.decision, anchor, anchor)
+
+        # Those that can never be made are put in the past, where reports leave them out.
+        read = zip(self.flows, self._rows, strict=True)
+        self.payments = [f.payment * (r.bond is not None or r.claim is not None) for f, r in read]
+
+        groups = [f.rates for f in self.flows] + [check.rates for check in contract.checks]
+        self.has_tail = any(isinstance(rate, SwapSchedule) for rates in groups for rate in rates)
+        reads = sum(1 + len(rows.readers) for rows in self._rows if rows.readers is not None)
+        self.operations = (1 + self.has_tail) * (
+            8 * (reads + sum(map(len, self._checks))) + 4 * len(self.flows) + 12 * len(self.endings)
+        )
+
+        # What a regression may read beside the curve: the coupons of the first leg that is not
+        # linear, and those whose sum the trade remembers.
+        lead = next((flow.leg for flow in contract.flows if flow.line is None), None)
+        summed = lead if self._counted is None and lead in self.remembering else self._counted
+        self.leading, self.counted = (
+            [k for k, f in enumerate(contract.flows) if f.leg == leg and self._reads_rate(k)]
+            for leg in (lead, summed)
+        )
+        self.endings_known = self._known[1:]
+
+    def _reads_rate(self, place: int) -> bool:
+        return self._rows[place].readers is not None
+
+    def known(self, places: Sequence[int]) -> FloatArray:
+        return np.array([self.flows[place].known for place in places])
+
+    def is_claim(self, place: int) -> bool:
+        """Whether the flow is read off the curve, and not as an amount."""
+        return self._rows[place].claim is not None
+
+    def endings_before(self, place: int) -> int:
+        return self._rows[place].before
+
+    def evaluate(self, observed: Observed, tail: float = CMS_TAIL, ends: bool = True) -> Evaluated:
+        """Unless `ends`, the trade runs on as if it had no target and no knock-out."""
+        rates, sums = self._coupons(observed, tail)
+        paid = [
+            None if r is None else r * f.accrual for f, r in zip(self.flows, rates, strict=True)
+        ]
+        alive = self._alive(observed, tail, paid, sums) if ends and self.endings else [1.0]
+        values = []
+        for flow, rows, interest in zip(self.flows, self._rows, paid, strict=True):
+            weight = alive[rows.before] if len(alive) > 1 and rows.before else None
+            value: Values = 0.0
+            if rows.claim is not None:
+                value = observed[rows.claim] if weight is None else weight * observed[rows.claim]
+            elif rows.bond is not None:
+                if interest is None:
+                    interest = flow.accrual * flow.line.constant if flow.line else 0.0
+                amount = flow.amount + flow.notional * interest
+                amount = amount if weight is None else weight * amount
+                if flow.balance and len(alive) > 1 and rows.after > rows.before:
+                    amount = amount + flow.balance * (alive[rows.before] - alive[rows.after])
+                value = amount * (flow.credit / self.contract.size) * observed[rows.bond]
+            values.append(value)
+        return Evaluated(rates=rates, sums=sums, values=values, alive=alive)
+
+    def _coupons(self, observed: Observed, tail: float) -> tuple[list[Values], list[Values]]:
+        rates: list[Values] = []
+        sums: list[Values] = []
+        past: dict[int | None, tuple[Values, Values]] = {}
+        for flow, rows in zip(self.flows, self._rows, strict=True):
+            rate, (previous, so_far) = None, past.get(flow.leg, (0.0, 0.0))
+            if rows.readers is not None and flow.coupon and flow.period:
+                fixings = [
+                    so_far if read is None else read(observed, tail) for read in rows.readers
+                ]
+                rate = flow.coupon.pays(flow.period, fixings, previous)
+                if flow.leg in self.remembering or flow.leg == self._counted:
+                    so_far = so_far + rate * flow.accrual
+                    past[flow.leg] = rate, so_far
+            rates.append(rate)
+            sums.append(so_far)
+        return rates, sums
+
+    def _alive(
+        self, observed: Observed, tail: float, paid: list[Values], sums: Sequence[Values]
+    ) -> list[Values]:
+        """Also cuts, or makes up, the coupons in `paid` as the target says."""
+        contract, alive = self.contract, [1.0]
+        short: Values = 1.0
+        inside: Values = 1.0
+        last = max((each.place for each in self.endings if each.is_target), default=None)
+        for ending in self.endings:
+            place = ending.place
+            if ending.is_target and (target := contract.target):
+                left = target.level - (sums[place] - paid[place])
+                paid[place] = _toward(target, paid[place], left, is_last=place == last)
+                short = np.minimum(
+                    short, 1.0 - reached(sums[place] - target.level, target.smoothing)
+                )
+            elif contract.knock_out:
+                fixings = [read(observed, tail) for read in self._checks[place] if read]
+                inside = inside * contract.knock_out.survives(
+                    contract.checks[place].period, fixings
+                )
+            alive.append(short * inside if contract.checks else short)
+        return alive
+
+    def _endings(self) -> list[Ending]:
+        endings = [
+            Ending(f.end_cut, f.known, f.end, f.payment <= 0, place, True)
+            for place, f in enumerate(self.contract.flows)
+            if f.coupon is not None and f.leg == self._counted
+        ]
+        for place, check in enumerate(self.contract.checks):
+            start = check.period.start
+            endings.append(
+                Ending(check.cut, last_known(check.rates), start, start <= 0, place, False)
+            )
+        return endings
+
+    def _following_anchors(self) -> list[float]:
+        """For each flow, the anchor of the next of its kind on its leg, or else its own."""
+        nearest: dict[object, float] = {}
+        anchors = []
+        for flow in reversed(self.contract.flows):
+            anchors.append(nearest.get((flow.leg, flow.kind), flow.anchor))
+            nearest[flow.leg, flow.kind] = flow.anchor
+        return anchors[::-1]
+
+    def _observe(self, flow: Flow, decided: float, anchor: float, following: float) -> None:
+        """A flow is valued once its rate and its fate are both known, and not before it starts."""
+        observer, line = self._observer, flow.line
+        before, after = (bisect_right(self._cuts, each) for each in (anchor, following))
+        seen = max(decided, self._known[after if flow.balance else before])
+        seen = max(seen, flow.start) if flow.coupon else seen
+        floating = line.rate if line else None
+        reads = (
+            flow.coupon is not None
+            and not flow.discounted
+            and (
+                line is None
+                or flow.leg in self.remembering
+                or flow.leg == self._counted
+                or (
+                    floating is not None
+                    and not floating.compounded
+                    and floating.known < seen - SAME_TIME
+                )
+            )
+        )
+        seen = min(max(seen, flow.known) if reads else seen, flow.payment)
+        readers = [self._reader(rate, flow) for rate in flow.rates] if reads else None
+        bond = claim = None
+        if flow.payment > 0 and not reads and (floating is not None or flow.discounted):
+            claim = observer.flows(seen, (flow,), self.contract.size)
+        elif flow.payment > 0 and (flow.listing is not None or (flow.balance and after > before)):
+            bond = observer.bond(seen, flow.payment)
+        self.seen.append(seen)
+        self._rows.append(
+            _Rows(readers=readers, bond=bond, claim=claim, before=before, after=after)
+        )
+
+    def _reader(self, rate: Rate, flow: Flow | None) -> RateReader | None:
+        return None if isinstance(rate, CouponsSoFar) else self._observer.rate(rate, flow)
+
+
+def _toward(target: Target, coupon: Values, left: Values, *, is_last: bool) -> Values:
+    if target.final_coupon == "capped":
+        coupon = np.minimum(coupon, np.maximum(left, 0.0))
+    return np.maximum(coupon, left) if target.guaranteed and is_last else coupon
+
+
+def payments_reader(contract: Contract, observer: Observer) -> Callable[[Observed], Values]:
+    """Today's value of the premiums and fees, for a largest notional of 1."""
+    if not contract.payments:
+        return lambda observed: 0.0
+    row = observer.flows(0.0, contract.payments, contract.size)
+    return lambda observed: observed[row]

@@ -1,0 +1,193 @@
+"""Collects what a book's payoffs need to see, each thing once, and hands out its row."""
+
+from collections.abc import Callable, Container, Hashable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Protocol
+
+import numpy as np
+
+from sabrlmm.errors import InputError
+from sabrlmm.formulas.cms import CmsPricer
+from sabrlmm.formulas.model_source import ModelSource
+from sabrlmm.market import Schedule, SwapSchedule
+from sabrlmm.market.rates import ForwardRate
+from sabrlmm.model import Model
+from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, floating_claim
+from sabrlmm.paths.observations import BankValue, ClaimValue, Observation
+from sabrlmm.products.contract import Flow
+from sabrlmm.products.formula import Values
+from sabrlmm.products.linear import linear_pieces
+
+# The evolver keeps a weight for each observation and grid date, and a batch a value for each path.
+MOST_OBSERVATIONS = 100_000
+
+
+class Observed(Protocol):
+    """Each observation's values over paths, by row."""
+
+    def __getitem__(self, row: int, /) -> Values: ...
+
+
+# A rate on each path, given how far above today's forward a swap rate is capped.
+RateReader = Callable[[Observed, float], Values]
+
+
+@dataclass(frozen=True, kw_only=True)
+class SwapRows:
+    """The rows of a swap's two legs at its expiry."""
+
+    floating: int
+    annuity: int
+
+    def value(self, observed: Observed, strike: float) -> Values:
+        """The deflated value of paying `strike`."""
+        return observed[self.floating] - strike * observed[self.annuity]
+
+    def rate(self, observed: Observed) -> Values:
+        return observed[self.floating] / observed[self.annuity]
+
+
+class Observer:
+    """Rows depend on the trades' dates alone, so a bumped market gives the same rows."""
+
+    def __init__(self, model: Model, only: Container[Hashable] | None = None) -> None:
+        """With `only`, observations under any other key are not made, and have no row."""
+        self._only = only
+        self.model, self.market = model, model.market
+        self.source = ModelSource(model)
+        self.cms = CmsPricer(self.source)
+        self._pieces: dict[Flow, list[tuple[float, float]]] = {}
+        self.observations: list[Observation] = []
+        self.rows: dict[Hashable, int] = {}
+
+    def row(self, key: Hashable, make: Callable[[], Observation]) -> int:
+        row = self.rows.get(key)
+        if row is None:
+            if self._only is not None and key not in self._only:
+                return -1
+            if len(self.observations) == MOST_OBSERVATIONS:
+                raise InputError(
+                    f"by this trade the book needs over {MOST_OBSERVATIONS:,} observations of the "
+                    "curve on each path; split it over several jobs"
+                )
+            row = self.rows[key] = len(self.observations)
+            self.observations.append(make())
+        return row
+
+    def plain(self, observation: Observation) -> int:
+        """The row of an observation that holds no claim."""
+        return self.row(observation, lambda: observation)
+
+    def claim(self, time: float, key: Hashable, make: Callable[[], Claim]) -> int:
+        """The row of a claim's deflated value. Times in the past count as today."""
+        time = max(float(time), 0.0)
+
+        def observation() -> ClaimValue:
+            claim = make()
+            return ClaimValue(time, replace(claim, times=np.maximum(claim.times, 0.0)))
+
+        return self.row((round(time, 9), key), observation)
+
+    def bond(self, time: float, maturity: float, *, hedge: bool = False) -> int:
+        """The deflator of a payment at `maturity` that is known at `time`.
+
+        A `hedge` has a row apart from any payoff's, as a delta leaves its amount unmoved.
+        """
+        key = round(float(maturity), 9), hedge
+        return self.claim(time, key, lambda: bond_claim(self.market, maturity))
+
+    def annuity(self, time: float, schedule: Schedule) -> int:
+        key = "annuity", schedule.payment.tobytes(), schedule.accrual.tobytes()
+        return self.claim(time, key, lambda: annuity_claim(self.market, schedule))
+
+    def swap(self, swap: SwapSchedule) -> SwapRows:
+        floating = swap.floating
+        key = (
+            "floating",
+            floating.start.tobytes(),
+            floating.end.tobytes(),
+            floating.payment.tobytes(),
+            swap.index,
+        )
+        leg = partial(floating_claim, self.market, floating, index=swap.index)
+        return SwapRows(
+            floating=self.claim(swap.expiry, key, leg),
+            annuity=self.annuity(swap.expiry, swap.fixed),
+        )
+
+    def forward(self, swap: SwapSchedule) -> int:
+        """The row of a swap's par rate today. As an observation, it moves with the curves."""
+        key = "forward", swap.fixed.accrual.tobytes(), swap.floating.end.tobytes(), swap.index
+        return self.claim(
+            0.0, key, lambda: Claim(times=np.zeros(1), values=np.array([self.market.forward(swap)]))
+        )
+
+    def flows(
+        self, time: float, flows: tuple[Flow, ...], size: float, *, floating_only: bool = False
+    ) -> int:
+        """The row of some linear flows together, over `size`."""
+
+        def make() -> Claim:
+            for flow in flows:
+                if flow not in self._pieces:
+                    self._pieces[flow] = linear_pieces(flow, self.market)
+            pieces = [each for flow in flows for each in self._pieces[flow][floating_only:]]
+            times, values = np.reshape(pieces, (-1, 2)).T
+            # A rate that began to accrue a few days ago is read as if it began now.
+            return Claim(times=np.maximum(times, time), values=values / size)
+
+        key: Hashable = flows, size
+        if len(flows) == 1 and not flows[0].discounted and (line := flows[0].line):
+            # Trades on the same dates share the rows of their funding, whatever their sizes.
+            (flow,) = flows
+            amounts = flow.amount / size, flow.notional / size * flow.accrual, flow.credit
+            key = flow.payment, amounts, line[:2], line.rate and line.rate.key
+        return self.claim(time, (key, floating_only), make)
+
+    def rate(
+        self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None, time: float = np.inf
+    ) -> RateReader:
+        """`flow` is the one that pays the rate, if any does. A compounded rate that still accrues
+        at `time` is read as it stands then, with its later nights at their forwards."""
+        if isinstance(rate, SwapSchedule):
+            legs, forward = self.swap(rate), self.forward(rate)
+            return lambda seen, tail: np.minimum(legs.rate(seen), seen[forward] + tail)
+        if not isinstance(rate, ForwardRate):
+            return lambda seen, tail: rate
+        key = rate.key
+        if rate.compounded:
+            return self._compounded(rate, key, min(time, rate.end))
+        paid = flow.payment if flow and flow.is_on_time(rate) and not flow.discounted else rate.end
+
+        def make() -> Claim:
+            forward, slope = rate.project(self.market.index_curve(rate.index))
+            values = np.array([slope, forward - slope]) * self.market.discount_curve.discount(paid)
+            return Claim(times=np.array([rate.start, rate.end]), values=values)
+
+        coupon, bond = (
+            self.claim(rate.known, ("term", key, paid), make),
+            self.bond(rate.known, paid),
+        )
+        return lambda seen, tail: seen[coupon] / seen[bond]
+
+    def _compounded(self, rate: ForwardRate, key: Hashable, time: float) -> RateReader:
+        """It is a straight line in what the bank account grows by over its period."""
+        start, end = max(rate.start, 0.0), rate.end
+
+        def part(place: int) -> Claim:
+            forward, slope = rate.project(self.market.index_curve(rate.index))
+            opening, closing = self.market.discount_curve.discount([start, end]).tolist()
+            value = (forward - slope, slope * closing / opening)[place]
+            return Claim(times=np.zeros(1), values=np.array([value]))
+
+        # Read as observations, so that their sensitivity to the curves travels with the others'.
+        level, slope = (self.claim(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
+        opening, closing = self.plain(BankValue(start)), self.plain(BankValue(time))
+        first, last = self.bond(start, start), self.bond(time, end)
+
+        def read(seen: Observed, tail: float) -> Values:
+            growth = seen[closing] / seen[last] * (seen[first] / seen[opening])
+            return seen[level] + seen[slope] * growth
+
+        return read

@@ -1,0 +1,126 @@
+"""The work that an exercise right needs on paths of its own: fitting a rule, and bounding it."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.model import Model
+from sabrlmm.paths import pacing
+from sabrlmm.paths.book import Book
+from sabrlmm.paths.evolver import Evolver, Sampler
+from sabrlmm.paths.exercise.dual import INNER_PATHS, duality_gaps
+from sabrlmm.paths.exercise.exercisable import Exercisable
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.settings import Simulation
+from sabrlmm.paths.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace, long_steps
+
+# Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
+_OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
+# A price's standard error is that of its paths under one rule. So every seed gets the same rule, or
+# prices would scatter by more than their errors. The upper bound measures what that rule loses.
+_RULE_SEED = 0
+
+_FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
+# A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
+_MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 200
+# What the review in hand takes for each path.
+_REGRESSION_BYTES = 1000
+_FIT_SECONDS_A_SNAPSHOT = 0.6e-6
+OUTER_PATHS = 1024
+
+
+def _most_paths(reviews: int) -> int:
+    return pacing.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
+
+
+def _paths(simulation: Simulation, reviews: int, is_structured: bool) -> int:
+    wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
+    wanted = pacing.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+    return min(wanted, _most_paths(reviews))
+
+
+def bytes_to_fit(simulation: Simulation, reviews: int) -> int:
+    """At most, for a rule of about so many reviews."""
+    paths = _paths(simulation, max(reviews * 9 // 10, 1), is_structured=True)
+    return paths * (reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
+
+
+class Right:
+    """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
+
+    def __init__(
+        self,
+        model: Model,
+        alone: Callable[[], Book],
+        simulation: Simulation,
+        exercisable: Exercisable,
+        seconds: float,
+        least_rates: int,
+    ) -> None:
+        """`alone` gives a book of this trade, and `seconds` is about the cost of one path."""
+        self._model, self._alone, self._simulation = model, alone, simulation
+        reviews, self._least_rates = len(exercisable.reviews), least_rates
+        self._most_fit_paths = _most_paths(reviews)
+        self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
+        self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
+        self.fit_seconds = self._fit_paths * self._fit_seconds_a_path
+        # An inner path covers about a third of the trade, and a third of the decisions need none.
+        outer_seconds = reviews * INNER_PATHS * seconds / 4
+        self.bound_seconds = OUTER_PATHS * outer_seconds
+        self._outer_paths = pacing.power_of_two(
+            4 * pacing.CHUNK_SECONDS / outer_seconds, 1, OUTER_PATHS
+        )
+        self.bound_chunks = OUTER_PATHS // self._outer_paths
+
+    @property
+    def _book(self) -> Book:
+        return self._alone()
+
+    def _evolver(self, sampler: Sampler, seed: int, stream: int, pace: Pace) -> Evolver:
+        return Evolver(
+            self._model,
+            self._book.observations,
+            seed=seed,
+            pace=self._simulation.steps_per_year or pace,
+            sampler=sampler,
+            stream=stream,
+            least_rates=self._least_rates,
+        )
+
+    @property
+    def _life(self) -> float:
+        return self._book.exercisables[0].reviews[-1].time
+
+    def seconds_to_refit(self, paths: int) -> float:
+        return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
+
+    def fit(self, paths: int | None = None) -> Rule:
+        return self._fitted(paths or self._fit_paths, _RULE_SEED, _FIT_STREAMS, None)
+
+    def refit(self, rule: Rule, paths: int, number: int) -> Rule:
+        """`rule` with its decisions fitted again. Each `number` has paths of its own."""
+        paths = min(paths, self._most_fit_paths)
+        return self._fitted(paths, self._simulation.seed, _FIT_STREAMS + 1 + number, rule)
+
+    def _fitted(self, paths: int, seed: int, stream: int, like: Rule | None) -> Rule:
+        batch = pacing.batch_paths(self._book.arrays)
+        evolver = self._evolver(self._simulation.sampler, seed, stream, long_steps(self._life))
+        return self._book.exercisables[0].fit(evolver, paths, batch, like)
+
+    def gaps(self, chunk: int, rule: Rule) -> FloatArray:
+        """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
+        exercisable = self._book.exercisables[0]
+        paths = range(chunk * self._outer_paths, (chunk + 1) * self._outer_paths)
+        pace = LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
+        gaps = duality_gaps(
+            exercisable.payoff,
+            exercisable.reviews,
+            rule,
+            self._evolver("pseudo", self._simulation.seed, _OUTER_STREAM, pace),
+            paths,
+            _INNER_STREAMS + paths.start * len(exercisable.reviews),
+            pacing.batch_paths(self._book.arrays),
+        )
+        gaps *= exercisable.payoff.scale
+        return np.array([gaps.sum(), (gaps**2).sum()])

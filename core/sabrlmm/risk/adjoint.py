@@ -1,0 +1,181 @@
+"""The second primitive: derivatives along the paths, carried to the market's quotes."""
+
+from collections import Counter
+from collections.abc import Sequence
+from functools import lru_cache, partial
+from typing import NamedTuple
+
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.engine import Step, Work
+from sabrlmm.engine.value import Value
+from sabrlmm.paths.draws import Single
+from sabrlmm.paths.estimates import path_counts
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.products.contract import Contract
+from sabrlmm.risk import noise
+from sabrlmm.risk.buckets import Buckets
+from sabrlmm.risk.groups import RULES, Group, plan_groups
+from sabrlmm.risk.pathwise import Pathwise
+
+# The groups that a worker keeps ready. So few take turns often, and more take just two each.
+KEPT_READY = 6
+
+
+class Samples(NamedTuple):
+    """Estimates `[bucket, rule, replicate]`, and the paths that they come from."""
+
+    values: FloatArray
+    paths: int
+
+
+def summed(parts: Sequence[Samples]) -> Samples:
+    return Samples(np.sum([part.values for part in parts], axis=0), min(p.paths for p in parts))
+
+
+class RuleSums(NamedTuple):
+    """Under one exercise rule: the paths of each replicate, and `values[bucket, replicate]`."""
+
+    counts: FloatArray
+    values: Single
+
+
+class Columns(NamedTuple):
+    """Those that are `going`, by place and rule; and those that are `final`, by place."""
+
+    going: dict[tuple[int, int], RuleSums]
+    final: dict[int, Samples]
+
+
+class Adjoint(Work[Columns]):
+    """A *column* is one trade's Greeks, or if `together` the sum of a group's.
+
+    A column whose noise is low enough at a checkpoint is final, and later paths do not count for
+    it.
+    """
+
+    may_stop = True
+
+    def __init__(
+        self, value: Value, trades: Sequence[Contract], buckets: Buckets, together: bool
+    ) -> None:
+        self._model, self._simulation = value.pricer.model, value.pricer.simulation
+        self._value, self._trades, self._buckets, self._together = value, trades, buckets, together
+        self._groups = plan_groups(self._model, trades, self._simulation, together)
+        self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
+        self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
+        self._columns = [list(group.members)[: 1 if together else None] for group in self._groups]
+        self._rules: list[int] = []
+        rights = value.pricer.rights
+        for group, columns in zip(self._groups, map(len, self._columns), strict=True):
+            self._rules.append(rules := min(RULES, len(group.chunk_starts(columns))))
+            self.working_bytes = max(self.working_bytes, group.working_bytes(columns))
+            self.seconds += group.paths * group.seconds_a_path(columns)
+            for place in group.members.keys() & rights.keys():
+                self.seconds += rules * rights[place].seconds_to_refit(
+                    group.members[place].fit_paths
+                )
+
+    def chunks(self) -> list[Step]:
+        """Chunk k of a group uses rule k % RULES, and its last one takes any odd paths."""
+        chunks, simulation = [], self._simulation
+        for number, group in enumerate(self._groups):
+            starts = group.chunk_starts(len(self._columns[number]))
+            refits = [self._refits(group, rule) for rule in range(self._rules[number])]
+            for k, paths in enumerate(map(range, starts, [*starts[1:], group.paths])):
+                share = k // RULES * RULES / len(starts)
+                if len(self._groups) > KEPT_READY:
+                    share = 0.5 if share >= 0.5 else 0.0
+                chunks.append(
+                    (share, partial(self._sums, number, k % RULES, paths), refits[k % RULES])
+                )
+        chunks.sort(key=lambda chunk: chunk[0])
+        # They follow the prices, unless those may stop early. If both may, they take turns.
+        fixed = 1.0 if not simulation.price_target else None if simulation.greek_targets else 0.0
+        return [Step(run, needs, share if fixed is None else fixed) for share, run, needs in chunks]
+
+    def _refits(self, group: Group, rule: int) -> list[Step]:
+        """Of each of its trades with a right, from the rule that prices that."""
+        rights, fitted = self._value.pricer.rights, self._value.rules
+        return [
+            Step(partial(rights[place].refit, paths=member.fit_paths, number=rule), [fitted[place]])
+            for place, member in group.members.items()
+            if place in rights
+        ]
+
+    def _make_pathwise(self, number: int) -> Pathwise:
+        group = self._groups[number]
+        trades = [self._trades[place] for place in group.members]
+        return Pathwise(self._model, trades, self._simulation, group.pace, self._together)
+
+    def _sums(self, group: int, rule: int, paths: range, *refitted: Rule) -> Columns:
+        columns = [place for place in self._columns[group] if place not in self.skipped]
+        if not columns:
+            return Columns({}, {})
+        members = list(enumerate(self._groups[group].members))
+        with_rights = (own for own, place in members if place in self._value.rules)
+        rules = dict(zip(with_rights, refitted, strict=True))
+        wanted = [own for own, place in members if place not in self.skipped]
+        found = self._pathwise(group).sums(paths, rules, self._buckets.bumped, wanted)
+        values = (self._buckets.values(*column).astype(np.float32) for column in found)
+        counts = path_counts(len(paths))
+        return Columns(
+            {(k, rule): RuleSums(counts, x) for k, x in zip(columns, values, strict=True)}, {}
+        )
+
+    def _samples(self, sums: Columns, place: int) -> Samples | None:
+        """None until every rule has some paths."""
+        if place in sums.final:
+            return sums.final[place]
+        keys = [(place, rule) for rule in range(self._rules[self._group_of[place]])]
+        if not all(key in sums.going for key in keys):
+            return None
+        counts = np.array([sums.going[key].counts for key in keys])
+        values = np.stack([sums.going[key].values for key in keys], axis=1)
+        return Samples((values / counts)[:, np.arange(RULES) % len(keys)], int(counts.sum()))
+
+    @property
+    def _all_columns(self) -> list[int]:
+        """Each is named by the place of its first trade."""
+        return [place for own in self._columns for place in own]
+
+    def all_samples(self, sums: Columns) -> dict[int, Samples] | None:
+        """By column. None until each has some."""
+        found = {place: each for place in self._all_columns if (each := self._samples(sums, place))}
+        return found if len(found) == len(self._all_columns) else None
+
+    def settled(self, sums: Columns) -> Columns:
+        simulation, final, columns = self._simulation, dict(sums.final), self._all_columns
+        if not simulation.greek_targets and (simulation.paths or simulation.price_target):
+            return sums
+        for judged in [columns] if self._together else [[place] for place in columns]:
+            going = [place for place in judged if place not in final]
+            found = {place: each for place in going if (each := self._samples(sums, place))}
+            if found and len(found) == len(going) and self._is_quiet(found):
+                final |= found
+        return Columns(
+            {key: each for key, each in sums.going.items() if key[0] not in final}, final
+        )
+
+    def _is_quiet(self, columns: dict[int, Samples]) -> bool:
+        """Whether their sum meets its targets, or with none is quiet."""
+        greeks = self._buckets.report(summed(list(columns.values())).values)
+        if targets := self._simulation.greek_targets:
+            return not noise.missed_targets([greeks], targets)
+        places = self._group_of if self._together else columns
+        quiet = max(self._groups[self._group_of[k]].members[k].quiet for k in places)
+        return noise.is_quiet(greeks, quiet)
+
+    def finished(self, sums: Columns) -> list[int]:
+        return list(sums.final)
+
+    def is_enough(self, sums: Columns) -> bool:
+        """Whether each column is final, or has had all its paths."""
+        paths = Counter[int]()
+        for (place, _), each in sums.going.items():
+            paths[place] += int(each.counts.sum())
+        return all(
+            place in sums.final or paths[place] == self._groups[self._group_of[place]].paths
+            for place in self._all_columns
+        )

@@ -1,0 +1,71 @@
+"""How much a better exercise rule could add: Andersen and Broadie's dual upper bound."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated, ClassVar
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.engine import Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine.request import Report
+from sabrlmm.engine.value import Value
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.rights import OUTER_PATHS
+from sabrlmm.products.terms import Term
+
+
+@dataclass(frozen=True, kw_only=True)
+class UpperBound:
+    """The trade's pv with its exercise right at the dual upper bound.
+
+    `gap` is the most that a better exercise rule could add to that right. When the other party
+    holds the right, `pv` is below the trade's by that much.
+    """
+
+    pv: float
+    std_error: float
+    gap: float
+    gap_std_error: float
+
+
+class _Gaps(Work[dict[int, FloatArray]]):
+    """By the trade's place: the sum of the outer paths' gaps, and that of their squares."""
+
+    def __init__(self, value: Value) -> None:
+        self._rights, self._rules = value.pricer.rights, value.rules
+        self.seconds = sum(right.bound_seconds for right in self._rights.values())
+
+    def chunks(self) -> list[Step]:
+        return [
+            Step(partial(self._gaps, place, chunk), [self._rules[place]], share=None)
+            for place, right in self._rights.items()
+            for chunk in range(right.bound_chunks)
+        ]
+
+    def _gaps(self, place: int, chunk: int, rule: Rule) -> dict[int, FloatArray]:
+        return {place: self._rights[place].gaps(chunk, rule)}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Bound(Measure):
+    upper_bound: Annotated[
+        bool, Term("Also bound each exercise right from above, by nested simulation.")
+    ] = False
+
+    of_trades: ClassVar = {"upper_bound": UpperBound}
+
+    def plan(self, valuation: Valuation) -> Report:
+        gaps = valuation.add(_Gaps(valuation.value))
+
+        def report(draft: Draft) -> None:
+            for place, sums in (draft.sums(gaps) or {}).items():
+                price, (gap, mean_square) = draft.prices[place], (sums / OUTER_PATHS).tolist()
+                error = math.sqrt(max(mean_square - gap**2, 0.0) / (OUTER_PATHS - 1))
+                draft.trades[place]["upper_bound"] = UpperBound(
+                    pv=price.pv + gap,
+                    std_error=math.hypot(price.std_error or 0.0, error),
+                    gap=abs(gap),
+                    gap_std_error=error,
+                )
+
+        return report

@@ -51,7 +51,8 @@ def purge(client, job_id):
 
 
 @pytest.mark.parametrize(
-    ("route", "trade", "limit"), [("jobs", FLOATER, "MB of memory"), ("price", CAP, "core-seconds")]
+    ("route", "trade", "limit"),
+    [("jobs", FLOATER, "the result would be over"), ("price", CAP, "core-seconds")],
 )
 def test_too_large_a_book_is_refused_with_the_size_that_would_fit(service, route, trade, limit):
     body = {"model_id": service.model_id, "trades": [trade] * 10_000}
@@ -61,7 +62,7 @@ def test_too_large_a_book_is_refused_with_the_size_that_would_fit(service, route
 
 
 def test_a_listing_of_too_many_flows_is_refused(service):
-    body = {"model_id": service.model_id, "trades": [CAP] * 800, "flows": True}
+    body = {"model_id": service.model_id, "trades": [CAP] * 1200, "flows": True}
     assert "which is the limit" in refused(service.client.post("/v1/jobs", json=body))["/trades"]
 
 

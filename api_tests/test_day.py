@@ -84,7 +84,11 @@ def test_formulas_solve_explain_and_total(client, days):
     }
     assert swap["explain"]["from_pv"] < 0 < swap["explain"]["delta"]
     both = ok(client.post("/v1/price", json={"model_id": days[1], "trades": [SWAP, SWAPTION]}))
-    assert both["total"] == {"pv": sum(each["pv"] for each in both["results"]), "std_error": None}
+    assert both["total"] == {
+        "pv": sum(each["pv"] for each in both["results"]),
+        "std_error": None,
+        "left_out": 0,
+    }
     part = ok(client.post("/v1/price", json={"model_id": days[1], "trades": [SWAP, BERMUDAN]}))
     assert (part["total"], part["warnings"][0]["code"]) == (None, "no_total")
     assert "/v1/jobs" in refused(client.post("/v1/price", json=body | {"trades": [BERMUDAN]}))[""]

@@ -85,11 +85,11 @@ def test_brackets_in_text_are_not_nesting(client, model_id):
 
 
 def test_counts_past_their_limits_are_refused(client, model_id):
-    book = {"model_id": model_id, "trades": [SWAPTION] * 10_001}
-    assert "10000" in refused(client.post("/v1/price", json=book))["/trades"]
+    book = {"model_id": model_id, "trades": [SWAPTION] * 25_001}
+    assert "25000" in refused(client.post("/v1/price", json=book))["/trades"]
     smile = client.post("/v1/sabr/smile", json=SMILE | {"strikes": [0.04] * 10_001})
     assert "10000" in refused(smile)["/strikes"]
     paths = client.post("/v1/jobs", json=job_request(model_id, paths=10**9 + 1))
     assert list(refused(paths)) == ["/simulation/paths"]
-    work = job_request(model_id, LONG_SWAPTION, paths=10**9, steps_per_year=100)
+    work = job_request(model_id, LONG_SWAPTION, paths=10**9, steps_per_year=366)
     assert "core-seconds" in refused(client.post("/v1/jobs", json=work))["/simulation/paths"]

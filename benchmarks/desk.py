@@ -19,7 +19,7 @@ from functools import partial
 from pathlib import Path
 
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
-from benchmarks.results import BERMUDAN_30Y
+from benchmarks.trades import BERMUDAN_30Y
 from sabrlmm.calibration import calibrate
 from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.warm_up import warm_up

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.stats import sem
 
 from benchmarks.common import BP, GRID, calibrated, run_sections, with_vols
-from benchmarks.results import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y
+from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y
 from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
 from sabrlmm.dates.times import nominal_years

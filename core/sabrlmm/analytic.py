@@ -13,13 +13,13 @@ from sabrlmm.products.trade import Priceable
 
 __all__ = ["DatedFlow", "Price", "Prices", "price"]
 
-Price, _, Prices = result_kinds(simulated=False)
+Price, _, Prices, _ = result_kinds(simulated=False)
 
 
 def price(model: Model | Market, trades: Sequence[Priceable], **options: Any) -> result.Prices:
     """A price for each trade, and their total: on a model, or straight from a market's quotes.
 
-    The options are `flows`, `greeks`, `hedges`, `solve` and `explain_from`. Bad input, such as a
+    The options are those of POST /v1/price, such as `greeks` and `on_error`. Bad input, such as a
     date beyond the model's maturity, raises InputError. A sound trade that no formula can price
     gets an `error`, and the others are still priced.
     """

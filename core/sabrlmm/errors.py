@@ -1,10 +1,12 @@
 """What the library raises, and what it warns of."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
-__all__ = ["ComputationError", "InputError", "Notice"]
+__all__ = ["BadTradesError", "ComputationError", "InputError", "Notice"]
+
+_MOST_SHOWN = 20
 
 
 class InputError(ValueError):
@@ -22,6 +24,19 @@ class InputError(ValueError):
 
 class WrongTypeError(InputError, TypeError):
     pass
+
+
+class BadTradesError(InputError):
+    """It reads as the first of its `errors`, which has one or more for each bad trade."""
+
+    def __init__(self, errors: Sequence[InputError]) -> None:
+        super().__init__(errors[0].detail, *errors[0].field)
+        self.errors, self.args = tuple(errors), (errors,)
+
+    def __str__(self) -> str:
+        more = len(self.errors) - _MOST_SHOWN
+        lines = [str(each) for each in self.errors[:_MOST_SHOWN]]
+        return "\n".join([*lines, f"and {more:,} more, in `errors`"] if more > 0 else lines)
 
 
 class ComputationError(ArithmeticError):

@@ -25,7 +25,7 @@ __all__ = [
     "simulate",
 ]
 
-SimulatedPrice, _, SimulationResult = result_kinds(simulated=True)
+SimulatedPrice, _, SimulationResult, _ = result_kinds(simulated=True)
 
 
 def simulate(
@@ -39,9 +39,8 @@ def simulate(
 ) -> result.Prices:
     """Price a book on shared paths: on every core, or on `executor`. The bits are the same on any.
 
-    The options are those of a job: `flows`, `greeks`, `hedges`, `book_only`, `scenarios`,
-    `upper_bound`, `solve`, `explain_from` and `exposure`. `progress=True` shows a bar. A function
-    in its place is told the share done, and may raise, to cancel.
+    The options are those of a job, such as `greeks`, `scenarios` and `on_error`. `progress=True`
+    shows a bar. A function in its place is told the share done, and may raise, to cancel.
     """
     simulation = if_given(simulation, Simulation, "simulation") or Simulation()
     return run(

@@ -19,7 +19,7 @@ def result_of(plan, prepared, chunks=None):
     tasks, sums = range(plan.preparations, plan.tasks), plan.no_sums
     chunks = chunks or (output_of(plan, task, prepared) for task in tasks)
     while not sums.is_last:
-        sums = plan.checkpoint(sums, chunks)
+        sums = plan.checkpoint(sums, chunks, prepared.__getitem__)
     return plan.result(sums)
 
 

@@ -1,11 +1,9 @@
-"""The limits on what a request may cost. It is refused as soon as its trades so far pass one."""
+"""The limits on what a request may cost, which is judged from its term sheets."""
 
 from typing import NoReturn
 
-from sabrlmm.engine import Cost, Request
+from sabrlmm.engine import BYTES_A_REPLY_BYTE, Cut, Request, cut_of
 from sabrlmm.errors import InputError
-from sabrlmm.paths import MOST_OBSERVATIONS
-from sabrlmm_service import limits
 from sabrlmm_service.memory import IDLE_MEGABYTES
 from sabrlmm_service.settings import Settings
 
@@ -14,44 +12,40 @@ MEGABYTE = 2**20
 _LIGHT_SECONDS = 0.05
 
 
-def cost_of(request: Request, settings: Settings | None) -> Cost:
-    """With no `settings`, there are no limits."""
-    cost = Cost(request)
-    if settings and len(request.trades) > cost.most_trades:
-        raise InputError(
-            f"Greeks are for {cost.most_trades} trades at a time; split the book", "trades"
-        )
-    for _ in cost.adding():
-        if settings is None:
-            continue
-        if cost.seconds > (most := settings.max_price_core_seconds):
-            _refuse(
-                cost,
-                f"take over {most:g} core-seconds to {'set up' if request.simulation else 'price'}",
-            )
-        if cost.reply_bytes > limits.RESULT_BYTES:
-            _refuse(cost, f"give a result of over {limits.RESULT_BYTES // MEGABYTE} MB")
+def within_limits(request: Request, settings: Settings) -> Cut:
+    cut, most = cut_of(request), settings.max_price_core_seconds
+    for places, cost in zip(cut.lots, cut.costs, strict=True):
+        # A lot is small until its last trade.
         if cost.memory_bytes > spare_bytes(settings):
-            _refuse(cost, f"need over {settings.max_process_megabytes:,g} MB of memory")
-        if cost.observations > MOST_OBSERVATIONS:
-            _refuse(cost, f"need over {MOST_OBSERVATIONS:,} observations of the curve on a path")
-        require_work(cost.path_seconds, settings, "over")
-    return cost
+            _refuse(places[-1], f"need over {settings.max_process_megabytes:,g} MB of memory")
+        if cost.seconds > most:
+            _refuse(places[-1], f"take over {most:g} core-seconds to build and price")
+    if cut.reply_bytes > (largest := spare_bytes(settings) / (BYTES_A_REPLY_BYTE + 1)):
+        fitting = int(len(request.trades) * largest / cut.reply_bytes)
+        raise InputError(
+            f"the result would be over {largest / MEGABYTE:,.0f} MB, which is the limit; "
+            f"ask for less of each trade, as `book_only` does, or send {fitting:,} like these "
+            "at a time",
+            "trades",
+        )
+    if request.simulation is None and cut.build_seconds > most:
+        fitting = int(len(request.trades) * most / cut.build_seconds)
+        raise InputError(
+            f"this would take over {most:g} core-seconds, which is the limit; send {fitting:,} "
+            'like these at a time, or all as a job with "pricer": "best"',
+            "trades",
+        )
+    return cut
 
 
-def is_light(cost: Cost) -> bool:
-    return cost.seconds + cost.kept_seconds < _LIGHT_SECONDS and cost.reply_bytes < MEGABYTE
+def is_light(cut: Cut) -> bool:
+    seconds = cut.build_seconds + cut.costs[0].kept_seconds
+    return seconds < _LIGHT_SECONDS and cut.reply_bytes < MEGABYTE
 
 
-def _refuse(cost: Cost, excess: str) -> NoReturn:
-    if (count := cost.trades) == 1:
-        cure = "ask for less of it, or give it fewer periods or observations"
-        raise InputError(f"this trade would {excess}, which is the limit; {cure}", "trades", 0)
-    cure = f"send {count - 1:,} like these at a time, or ask for less of each"
-    cure = f"{count - 1:,} like these fit, so {cost.cure}" if cost.cure else cure
-    raise InputError(
-        f"the first {count:,} trades would {excess}, which is the limit; {cure}", "trades"
-    )
+def _refuse(place: int, excess: str) -> NoReturn:
+    cure = "ask for less of it, or give it fewer periods or observations"
+    raise InputError(f"this trade would {excess}, which is the limit; {cure}", "trades", place)
 
 
 def spare_bytes(settings: Settings) -> float:
@@ -59,10 +53,10 @@ def spare_bytes(settings: Settings) -> float:
     return (settings.max_process_megabytes - IDLE_MEGABYTES) * MEGABYTE
 
 
-def require_work(seconds: float, settings: Settings, about: str = "about") -> None:
+def require_work(seconds: float, settings: Settings) -> None:
     if seconds > settings.max_job_core_seconds:
         raise InputError(
-            f"this is {about} {seconds:,.0f} core-seconds of work, and a job may have "
+            f"this is about {seconds:,.0f} core-seconds of work, and a job may have "
             f"{settings.max_job_core_seconds:,g}; ask for fewer paths or steps, or split the book",
             "simulation",
             "paths",

@@ -24,14 +24,13 @@ LARGE_ROUTES = (
 HELD_BYTES = 160 * 2**20
 # Of those that one desk is still sending, which are on disk.
 ARRIVING_BYTES = 2**30
-RESULT_BYTES = 64 * 2**20
 # A job whose result is larger shows none until it ends.
 PARTIAL_RESULT_BYTES = 8 * 2**20
 # Of all a body's objects. An unknown one takes several times the memory of any other value.
 FIELDS = 450_000
 TEXT = 200
 
-TRADES = 10_000
+TRADES = 25_000
 STRIKES = 10_000
 SMILES = 2_000
 QUOTES = 200

@@ -59,7 +59,7 @@ class Settings(BaseSettings):
     cors_origins: Annotated[list[str], NoDecode, _COMMAS] = []
 
     max_unfinished_jobs: int = Field(default=1000, ge=1)
-    max_job_core_seconds: float = Field(default=4 * 3600, gt=0)
+    max_job_core_seconds: float = Field(default=24 * 3600, gt=0)
     max_price_core_seconds: float = Field(default=100, gt=0)
     max_process_megabytes: float = Field(default=1024, ge=640)
     max_store_megabytes: float = Field(default=2048, gt=0)

@@ -1,4 +1,4 @@
-"""Trades that rest on the defaults of release 0.4, against the prices that it gave for them."""
+"""Trades that rest on the defaults of release 0.4, against its prices on 4,194,304 paths."""
 
 import json
 from pathlib import Path
@@ -21,8 +21,8 @@ def test_an_upgraded_trade_keeps_its_price(case):
         market = market_from_dict(THEN["market"] | {"conventions": conventions})
         model = build_model(market, Grid.regular(9), shift=0.03, **THEN["parameters"])
         trade = upgraded(case["trade"], market)
-        (result,) = simulate(model, [trade_from(trade)], Simulation(paths=4096)).results
-        assert result.pv == pytest.approx(value, abs=2e-6)
+        (result,) = simulate(model, [trade_from(trade)], Simulation(paths=2**18)).results
+        assert result.pv == pytest.approx(value, abs=3.5 * result.std_error + 2e-5)
         assert upgraded(trade, market) == trade
 
 

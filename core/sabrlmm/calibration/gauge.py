@@ -20,7 +20,7 @@ from sabrlmm.calibration.targets import CapTarget, Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import QuoteRatios
 from sabrlmm.model.dynamics import Dynamics
-from sabrlmm.paths.steps import ROUGH_STEPS
+from sabrlmm.paths.time_grid import ROUGH_STEPS
 
 PILOT_PATHS = 1 << 15
 # A simulated vol whose relative standard error is above this corrects nothing.

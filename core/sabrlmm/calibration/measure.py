@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -24,8 +24,8 @@ from sabrlmm.paths._fastmath import lesser
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import error_of
 from sabrlmm.paths.evolver import Evolver
-from sabrlmm.paths.observations import BankValue, ClaimValue, Observation
-from sabrlmm.paths.steps import DEFAULT_STEPS, Pace
+from sabrlmm.paths.observations import ClaimValue, holdings
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace
 from sabrlmm.products import CMS_TAIL
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
@@ -95,42 +95,52 @@ class _Book:
         self.options = Options(model.market, targets)
         smiles, compounded = self.options.smiles, self.options.compounded
         self.cms = np.array([smile.cms for smile in smiles])
-        observations: list[Observation] = []
+        observations: list[ClaimValue] = []
         rows: dict[Hashable, int] = {}
 
-        def row(time: float, claim: Claim | Literal["bond", "bank"]) -> int:
-            held = bond_claim(model.market, time) if claim == "bond" else claim
-            key = (
-                time,
-                held if held == "bank" else np.append(held.times, held.values).round(9).tobytes(),
-            )
+        def row(time: float, claim: Claim) -> int:
+            key = time, np.append(claim.times, claim.values).round(9).tobytes()
             if key not in rows:
                 rows[key] = len(observations)
-                observations.append(BankValue(time) if held == "bank" else ClaimValue(time, held))
+                observations.append(ClaimValue(time, claim))
             return rows[key]
 
+        def bond(time: float, maturity: float) -> int:
+            return row(time, bond_claim(model.market, maturity))
+
+        self._ratios: dict[int, list[tuple[int, int]]] = {}
         # By smile: the rows of its two swaps' legs and of its bond, and each swap's sign.
         self.sources = np.zeros((len(smiles), 5), dtype=np.int64)
         self.signs, self.par_rates = np.zeros((2, len(smiles), 2))
         for place, smile in enumerate(smiles):
             rates = smile.rates[0], smile.rates[-1]
             if period := compounded.get(place):
-                # The bank and the numeraire at each end of the period, and then the annuity.
+                # Its growth is the product of some ratios of rows.
                 start, end = float(period.start[0]), float(period.end[0])
-                ends = [row(time, held) for time in (start, end) for held in ("bank", "bond")]
-                self.sources[place] = [*ends, row(end, annuity_claim(model.market, period))]
+                self._ratios[place] = [(bond(start, start), bond(end, end))] + [
+                    (bond(sold, maturity), bond(bought, maturity))
+                    for bought, sold, maturity in holdings(model.grid, start, end, end)
+                ]
+                self.sources[place] = row(end, annuity_claim(model.market, period))
             else:
                 legs = [claim for rate in rates for claim in (rate.floating, rate.annuity)]
-                paid = row(smile.expiry, "bond" if smile.cms else rates[0].annuity)
+                paid = (
+                    bond(smile.expiry, smile.expiry)
+                    if smile.cms
+                    else row(smile.expiry, rates[0].annuity)
+                )
                 self.sources[place] = [*(row(smile.expiry, leg) for leg in legs), paid]
             self.signs[place] = 1.0, -float(smile.is_spread)
             self.par_rates[place] = [rate.forward for rate in rates]
         self._observations = observations
-        self.today = np.array(
-            [each.claim.value if isinstance(each, ClaimValue) else 1.0 for each in observations]
-        )
+        self.today = np.array([each.claim.value for each in observations])
         self.caplets = np.array(list(compounded), dtype=np.int64)
         self.growths = np.array([_growth(model.market, each) for each in compounded.values()])
+        # Padded with a row over itself, to make an array.
+        most = max(map(len, self._ratios.values()), default=0)
+        self.ratios = np.array(
+            [own + [(0, 0)] * (most - len(own)) for own in self._ratios.values()]
+        )
         derived = np.append(self.caplets, np.flatnonzero(self.cms))
         self.rows = len(observations) + len(derived)
         self.legs = self.sources[:, [0, 4]]
@@ -143,8 +153,8 @@ class _Book:
         self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
     ) -> Measured:
         model = replace(self._model, parameters=parameters_of(dynamics))
-        evolver = Evolver(
-            model, self._observations, seed=_SEED, stream=_FIRST_STREAM + stream, pace=pace
+        evolver = Evolver.through(
+            model, self._observations, pace, seed=_SEED, stream=_FIRST_STREAM + stream
         )
         forwards = self.par_rates[:, 0]
         if self.cms.any():  # these are struck from their means, so those are needed first
@@ -213,10 +223,9 @@ class _Book:
         values, observed = np.empty((self.rows, count)), len(self.today)
         evolver.fill(first, values[:observed])
         if len(self.caplets):
-            opening, at_start, closing, at_end, annuity = values[self.sources[self.caplets].T]
-            factor, accrual = self.growths.T[..., None]
-            growth = factor * (closing / at_end) * (at_start / opening)
-            values[observed : observed + len(self.caplets)] = (growth - 1.0) / accrual * annuity
+            _compound(
+                values[observed:], values, self.ratios, self.sources[self.caplets, 4], self.growths
+            )
         caps = self.par_rates[self.cms] + CMS_TAIL
         _fix(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
         return values
@@ -238,6 +247,23 @@ def _growth(market: Market, period: Schedule) -> tuple[float, float]:
 
 def _mean_and_error(replicates: FloatArray) -> tuple[FloatArray, FloatArray]:
     return replicates.mean(axis=1), error_of(replicates)
+
+
+@vectorised
+def _compound(
+    legs: FloatArray, values: FloatArray, ratios: IntArray, annuities: IntArray, terms: FloatArray
+) -> None:
+    """Fill the floating leg of each compounded caplet. `terms` are as `_growth` gives them."""
+    for place in range(len(ratios)):
+        leg, annuity = legs[place], values[annuities[place]]
+        factor, accrual = terms[place, 0], terms[place, 1]
+        leg[:] = factor
+        for above, below in ratios[place]:
+            top, bottom = values[above], values[below]
+            for path in range(len(leg) if above != below else 0):
+                leg[path] *= top[path] / bottom[path]
+        for path in range(len(leg)):
+            leg[path] = (leg[path] - 1.0) / accrual * annuity[path]
 
 
 @vectorised

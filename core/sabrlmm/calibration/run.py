@@ -26,7 +26,7 @@ from sabrlmm.model.model import LocalVol, with_origin
 from sabrlmm.views.progress import Progress, reporting
 
 # Part of a cached model's key. Raise it with any change that moves a fit.
-CALIBRATOR_REVISION = 4
+CALIBRATOR_REVISION = 5
 
 # The fit before the polish, in paths of about the same time: it weighs progress reports.
 _FIT_WORK = 1 << 17

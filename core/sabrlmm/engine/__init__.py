@@ -5,17 +5,21 @@ from sabrlmm._kernel_cache import (
     digest_of_sources as digest_of_sources,
     locked as locked,
 )
-from sabrlmm.engine.cost import Cost as Cost
+from sabrlmm.engine.cost import BYTES_A_REPLY_BYTE as BYTES_A_REPLY_BYTE, Cost as Cost
+from sabrlmm.engine.cutting import Cut as Cut, cut_of as cut_of, is_one_piece as is_one_piece
 from sabrlmm.engine.moved import State
-from sabrlmm.engine.plan import Plan as Plan, Sums as Sums
+from sabrlmm.engine.plan import Plan as Plan
 from sabrlmm.engine.request import (
     Measure,
+    OnError as OnError,
+    Pricer as Pricer,
     Request as Request,
     measures_for as measures_for,
     register,
 )
 from sabrlmm.engine.result import result_kinds as result_kinds
 from sabrlmm.engine.running import run as run
+from sabrlmm.engine.tasks import Sums as Sums
 from sabrlmm.engine.valuation import Draft, Valuation
 from sabrlmm.engine.work import Step, Work
 

@@ -1,12 +1,11 @@
-"""What a request will cost in time, memory and reply, judged from its term sheets.
+"""What a lot of trades will cost in time, memory and reply, judged from its term sheets.
 
-Nothing is built, so a service can refuse it as soon as its trades so far pass a limit. The rates
-here were measured on one kind of trade at a time; `python -m benchmarks.limits` checks them.
+Nothing is built, so a book can be cut up, or refused, at once. The rates here were measured on one
+kind of trade at a time; `python -m benchmarks.limits` checks them.
 """
 
-import math
-from collections.abc import Hashable, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, replace
 from weakref import WeakKeyDictionary
 
 from sabrlmm.calibration.response import methods_of
@@ -16,6 +15,7 @@ from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.pacing import batch_bytes
 from sabrlmm.paths.rights import bytes_to_fit
+from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.sizes import Part, Size, size_of
 from sabrlmm.products.trade import Priceable
 
@@ -37,8 +37,20 @@ _FIRST_OBSERVATIONS: Rates = {
     "trades": 2, "caplets": 2, "flows": 1, "rates": 1, "swap_rates": 0.9, "reviews": 11,
 }  # fmt: skip
 _OBSERVATION_BYTES, _BYTES_A_WEIGHT = 1500, 32
-# No path takes less than this. The plan gives a closer figure, once it is made.
-_PATH_SECONDS: Rates = {"trades": 1e-9, "caplets": 6e-9, "flows": 2e-9, "rates": 4e-9}
+# For each path, with its share of fitting a rule; and more for the first trade on its dates.
+_PATH_SECONDS: Rates = {
+    "trades": 3e-9,
+    "caplets": 1e-8,
+    "flows": 3e-9,
+    "rates": 2e-8,
+    "reviews": 2.5e-7,
+}
+_FIRST_PATH_SECONDS: Rates = {
+    "caplets": 7e-8,
+    "rates": 3e-8,
+    "swap_periods": 2e-9,
+    "swaptions": 5e-8,
+}
 # The arrays over paths that a trade's payoff holds at once.
 _ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
 _RULE_BYTES = 1400
@@ -52,7 +64,7 @@ _FORMULA_BYTES: Rates = {"trades": 4000, "flows": 1400, "rates": 1300, "nights":
 _PRICE_JSON, _FLOW_JSON = 600, 280
 _SIMULATED_JSON: Rates = {"payment_dates": 105, "exercises": 190}
 # The objects behind a reply, and its copies on the way out, for each of its bytes.
-_BYTES_A_REPLY_BYTE = 7
+BYTES_A_REPLY_BYTE = 7
 
 _FITS: WeakKeyDictionary[Model, int] = WeakKeyDictionary()
 
@@ -74,6 +86,7 @@ class TradeCost:
     law_seconds: float = 0.0
     observations: float = 0.0
     arrays: float = 0.0
+    path_seconds: float = 0.0
 
     @property
     def held_bytes(self) -> float:
@@ -81,55 +94,58 @@ class TradeCost:
 
 
 class Cost:
-    """It grows by a trade at each step of `adding`. Measures add their own parts."""
+    """It grows with each trade that is added. Measures add their own parts."""
 
     def __init__(self, request: Request) -> None:
-        self.request, self.trades, self.observations = request, 0, 0.0
-        # Spent before any reply, on the prices or on building the paths; and at least, on the
-        # paths.
-        self.seconds = self.path_seconds = self.reply_bytes = 0.0
-        # In memory: throughout, and at most for any one step.
-        self.held_bytes = self.working_bytes = 0.0
+        # A copy, since a request's costs are kept only as long as something else holds it.
+        self.request, self.trades, self.observations = replace(request, trades=()), 0, 0.0
+        # To price by formula, or to build; to simulate a price at the default paths; and it all.
+        self.seconds = self.price_seconds = self.run_seconds = 0.0
+        # Of JSON: for these trades; for each further one; and for the book, or a group.
+        self.reply_bytes, self.trade_json, self.sum_json = 0.0, float(_PRICE_JSON), 200.0
+        # In memory: whatever the trades; for them, throughout; and at most for any one step.
+        self.fixed_bytes = self.held_bytes = self.working_bytes = 0.0
         # For a job to keep: its preparations; the prices' sums; and others, in one chunk and in
         # all.
         self.prepared_bytes = self.sum_bytes = self.chunk_bytes = self.merged_bytes = 0.0
-        # For each trade: other models that value it, further copies of it, rules, and JSON.
-        self.moves, self.copies, self.rules, self.trade_json = 0, 0, 1, float(_PRICE_JSON)
-        self.needs_flows, self.refits = request.flows, False
-        # How to get under a limit, if not by sending fewer trades; and work that a model keeps.
-        self.cure, self.kept_seconds, self.most_trades = "", 0.0, math.inf
+        # For a job in lots to keep: for the sums of a lot or a group, and for all its trades at
+        # once.
+        self.part_bytes, self.all_at_once_bytes = 1000.0, 0.0
+        # For each trade: other models that value it, further copies of it, and rules.
+        self.moves, self.copies, self.rules = 0, 0, 1
+        # `kept_seconds` are for work that a model keeps.
+        self.needs_flows, self.refits, self.kept_seconds = request.flows, False, 0.0
         self._by_trade = [each for m in request.measures if (each := m.add_cost(self))]
+        self._dates: set[Hashable] = set()
         source = request.source
         if isinstance(source, Model) and source.calibration and (self.refits or self.moves):
             if source not in _FITS:
                 _FITS[source] = fit_size(methods_of(source)).to_refit
-            self.held_bytes += _FITS[source]
+            self.fixed_bytes += _FITS[source]
         if request.simulation is None:
-            self.held_bytes += _LAWS_BYTES
+            self.fixed_bytes += _LAWS_BYTES
         elif isinstance(source, Model):
             self.prepared_bytes += self.moves * 32 * source.dynamics.vol.size
+            self.part_bytes += self.moves * 2 * REPLICATES_BYTES
             self._weight_bytes, self._arrays = _BYTES_A_WEIGHT * source.grid.size, 0.0
 
     @property
     def memory_bytes(self) -> float:
-        reporting = _BYTES_A_REPLY_BYTE * self.reply_bytes + 3 * (
-            self.merged_bytes + self.sum_bytes
-        )
-        return self.held_bytes + 2 * self.prepared_bytes + max(self.working_bytes, reporting)
+        reporting = BYTES_A_REPLY_BYTE * self.reply_bytes + 3 * (self.merged_bytes + self.sum_bytes)
+        held = self.fixed_bytes + self.held_bytes + 2 * self.prepared_bytes
+        return held + max(self.working_bytes, reporting)
 
-    def adding(self) -> Iterator[None]:
-        request, seen = self.request, set[Hashable]()
+    def add(self, trade: Priceable) -> None:
+        request = self.request
+        size, dates = size_of(trade, request.market)
+        flows = size["flows"] + size["caplets"] + size["plain_periods"] + size["trades"]
+        self.trades += 1
+        self.reply_bytes += self.trade_json + request.flows * flows * _FLOW_JSON
+        if self.needs_flows:  # the flows of a plain trade are then made too
+            size["flows"] = flows
         add = self._add_simulated if request.simulation else self._add_by_formula
-        for trade in request.trades:
-            size, dates = size_of(trade, request.market)
-            flows = size["flows"] + size["caplets"] + size["plain_periods"] + size["trades"]
-            self.trades += 1
-            self.reply_bytes += self.trade_json + request.flows * flows * _FLOW_JSON
-            if self.needs_flows:  # the flows of a plain trade are then made too
-                size["flows"] = flows
-            add(trade, size, Size() if dates in seen else size)
-            seen.add(dates)
-            yield
+        add(trade, size, Size() if dates in self._dates else size)
+        self._dates.add(dates)
 
     def _add_by_formula(self, trade: Priceable, size: Size, first: Size) -> None:
         has_formula = size["exercises"] <= 1 and size["rates"] <= _MOST_LAWS
@@ -158,6 +174,10 @@ class Cost:
         own = TradeCost(
             trade, size, bool(first), seconds, held, 0.0, observations, _total(_ARRAYS, size)
         )
+        own.path_seconds = _total(_PATH_SECONDS, size) + _total(_FIRST_PATH_SECONDS, first)
+        paths = DEFAULT_PATHS if simulation.price_target else simulation.most_paths
+        self.price_seconds += own.path_seconds * DEFAULT_PATHS
+        self.run_seconds += own.path_seconds * paths * (1 + self.moves)
         self.sum_bytes += _total(_SUM_BYTES, size)
         self.merged_bytes += bool(self.moves) * (1 + self.moves) * 2 * REPLICATES_BYTES
         for add in self._by_trade:
@@ -174,4 +194,3 @@ class Cost:
         self.working_bytes = max(self.working_bytes, *steps)
         self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
         self.reply_bytes += _total(_SIMULATED_JSON, size)
-        self.path_seconds += simulation.most_paths * _total(_PATH_SECONDS, size)

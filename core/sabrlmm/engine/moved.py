@@ -65,10 +65,6 @@ class Moved(Work[dict[int, FloatArray]]):
         self._paths = repricing_paths(simulation)
         self.seconds = _REFIT_SECONDS * sum(state.refit is not None for state in states)
         self._ranges = [range(0)] * (len(places) < len(trades))
-        self._least_rates, grid = 0, states[0].model.grid
-        if any(not np.array_equal(each.model.grid.times, grid.times) for each in states):
-            reach = max((trades[place].horizon for place in places), default=0.0)
-            self._least_rates = int(np.searchsorted(grid.times, reach)) + 1
         self._last: tuple[int, PathPricer] | None = None
         if places:
             first = base[0] if base else self._pricer(0, states[0].model)
@@ -96,7 +92,7 @@ class Moved(Work[dict[int, FloatArray]]):
         trades = [self._trades[place] for place in self._places]
         if (dynamics := model.dynamics.with_knots(self._knots)) is not model.dynamics:
             model = replace(model, parameters=parameters_of(dynamics))
-        return PathPricer(model, trades, self._simulation, least_rates=self._least_rates)
+        return PathPricer(model, trades, self._simulation)
 
     def _pricer(self, number: int, model: Model) -> PathPricer:
         if self._last is None or self._last[0] != number:

@@ -1,166 +1,104 @@
 """A request as tasks, and their outputs as its result.
 
 A plan follows from the request and the answers of its earlier rounds, so every process makes the
-same one, and a task is only a number. Tasks are *preparations*, and then *chunks*. Chunks are added
-up in order, so the result does not depend on who computed which.
+same one, and a task is only a number. A small book is built whole, and its tasks share out its
+paths. A large one is never built here: each task values a lot of its trades.
 """
 
-import math
-from collections.abc import Iterator, Mapping, Sequence
-from functools import cached_property
-from itertools import accumulate
-from typing import Any, NamedTuple
+from dataclasses import replace
+from functools import partial
+from typing import Any
 
-import numpy as np
-
+from sabrlmm.engine.cutting import cut_of, is_one_piece
+from sabrlmm.engine.lots import (
+    NOTHING,
+    Fault,
+    Lots,
+    Piece,
+    Valued,
+    done_here,
+    faults_of,
+    require_none,
+)
 from sabrlmm.engine.request import Request
-from sabrlmm.engine.result import Prices, Total, result_kinds
+from sabrlmm.engine.result import Prices, result_kinds
+from sabrlmm.engine.tasks import Sums, Tasks
+from sabrlmm.engine.totals import fields_of
 from sabrlmm.engine.valuation import Answers, Draft, UnansweredError, Valuation
-from sabrlmm.engine.work import Step, Work, added
-from sabrlmm.errors import ComputationError, Notice
-from sabrlmm.views.tables import Rows
+from sabrlmm.engine.work import Work
+from sabrlmm.errors import InputError
+from sabrlmm.products import ZeroBond
 
-# Checkpoints thin out, since a report on a large book costs as much as a chunk. The longest gap
-# bounds the chunks that are held unmerged.
-_CHECKPOINT_GROWTH, LONGEST_GAP = 0.25, 16
-_NO_TOTAL = Notice(code="no_total", detail="a trade has no price, so the book has no `total`")
+# The share of the progress that checking a large book makes.
+_CHECKING = 0.03
 
 
-class Sums(NamedTuple):
-    """Of the first so many `chunks`, for each piece of work. `is_last` if they are enough."""
-
-    chunks: int
-    parts: tuple[Any, ...]
-    is_last: bool = False
-
-
-class Plan:
+class Plan(Tasks):
     """Making one checks the request. With no `answers`, that is all that it is good for."""
 
     def __init__(self, request: Request, answers: Answers | None) -> None:
         self.valuation, self._question = Valuation(request, answers), None
+        self._of_lots = [each for each in request.measures if not each.of_all_at_once]
+        self._faults: dict[int, list[Fault]] = {}
+        self._piece: Piece | None = None
         try:
-            self._reports = [measure.plan(self.valuation) for measure in request.measures]
+            works = self._in_one_piece() if is_one_piece(request) else self._in_lots()
         except UnansweredError as question:
-            self._question = question.with_traceback(None)
+            self._question, works = question.with_traceback(None), [question.work]
+        super().__init__(works, on_paths=request.simulation is not None)
         self.is_final = self._question is None
+        self.has_partial_results = self.is_final and self._piece is not None
         self.span = self._question.span if self._question else (self.valuation.head_start, 1.0)
-        self._works = [self._question.work] if self._question else self.valuation.all_work()
-        self.seconds = sum(work.seconds for work in self._works)
-        if answers is None and self._works:
-            self.seconds += self.valuation.earlier_prices * self._works[0].seconds
-        self.working_bytes = max((work.working_bytes for work in self._works), default=0)
+        if answers is None and works:
+            self.seconds += self.valuation.earlier_prices * works[0].seconds
 
-    # Tasks
+    def _plan_all_at_once(self) -> None:
+        measures = (each for each in self.valuation.request.measures if each.of_all_at_once)
+        self._reports = [measure.plan(self.valuation) for measure in measures]
 
-    @cached_property
-    def _chunks(self) -> list[tuple[int, Step]]:
-        """Each with its work's place. What may stop early comes last, to cut nothing else short."""
-        works = sorted(enumerate(self._works), key=lambda each: each[1].may_stop)
-        chunks = [(place, step) for place, work in works for step in work.chunks()]
-        line = [each for each in chunks if each[1].share is None]
-        ahead = [
-            (int(s.share * len(line)) if s.share >= 0 else -1, (k, s))
-            for k, s in chunks
-            if s.share is not None
-        ]
-        return [chunk for _, chunk in sorted([*ahead, *enumerate(line)], key=lambda each: each[0])]
+    def _in_one_piece(self) -> list[Work[Any]]:
+        request = self.valuation.request
+        try:
+            self._plan_all_at_once()
+            self._piece = Piece(self.valuation, self._of_lots)
+        except InputError as error:
+            if error.field[:1] == ("trades",):
+                checks = Lots(Valuation(request, {}), self._of_lots, only_checks=True)
+                faults = done_here(checks, self.valuation.heed).faults
+                if sum(map(len, faults.values())) > 1:
+                    require_none(faults)
+            raise
+        return self._piece.works
 
-    @cached_property
-    def _stages(self) -> list[list[Step]]:
-        """The preparations, in stages that each need only earlier ones."""
-        stages, steps = list[list[Step]](), [step for _, step in self._chunks]
-        while needed := {id(step.needs): step.needs for step in steps if step.needs}:
-            steps = list(dict.fromkeys(each for needs in needed.values() for each in needs))
-            earlier = set(steps)
-            stages = [steps, *([x for x in stage if x not in earlier] for stage in stages)]
-        return [stage for stage in stages if stage]
-
-    @cached_property
-    def _numbers(self) -> dict[Step, int]:
-        steps = [*(step for stage in self._stages for step in stage), *(s for _, s in self._chunks)]
-        return {step: number for number, step in enumerate(steps)}
-
-    @cached_property
-    def _steps(self) -> list[Step]:
-        return list(self._numbers)
-
-    @property
-    def stage_ends(self) -> list[int]:
-        return list(accumulate(map(len, self._stages)))
-
-    @property
-    def preparations(self) -> int:
-        return len(self._steps) - len(self._chunks)
-
-    @property
-    def tasks(self) -> int:
-        return len(self._steps)
-
-    def needs(self, task: int) -> list[int]:
-        return [self._numbers[each] for each in self._steps[task].needs]
-
-    def perform(
-        self, task: int, needed: Sequence[Any], finished: Sequence[Sequence[int]] = ()
-    ) -> Any:
-        """`needed` are the outputs of its `needs`, and `finished` is from any checkpoint."""
-        for work, own in zip(self._works, finished, strict=False):
-            work.skipped = own
-        if task < self.preparations or self.valuation.simulation is None:
-            return self._steps[task].run(*needed)
-        # An overflow on any path shows in the sums.
-        with np.errstate(all="ignore"):
-            output = self._steps[task].run(*needed)
-        if not all(np.isfinite(each).all() for each in _arrays_in(output)):
-            raise ComputationError(
-                "a path is not finite: lower the vol or the vol of vol, or check a coupon's "
-                "formula for a division by zero or the logarithm of a negative rate"
+    def _in_lots(self) -> list[Work[Any]]:
+        book, request = self.valuation, self.valuation.request
+        book.lots, must_fail = cut_of(request).lots, request.on_error == "fail"
+        if request.simulation and not book.answers:
+            if must_fail:
+                require_none({k: x for k, each in enumerate(book.trades) if (x := faults_of(each))})
+            self._check_options()
+        # A refusal should not wait for the valuation, and a netting set must know its trades.
+        is_checked = must_fail or len(self._of_lots) < len(request.measures)
+        if request.simulation and is_checked and book.answers is not None:
+            checks = partial(Lots, book, self._of_lots, only_checks=True)
+            self._faults = book.first(
+                "faults", lambda: (checks(), lambda found: found.faults), (0.0, _CHECKING)
             )
-        return output
+            require_none(self._faults if must_fail else {})
+            book.lots = [[k for k in lot if k not in self._faults] for lot in book.lots]
+            book.head_start = _CHECKING
+        self._plan_all_at_once()
+        return [Lots(book, self._of_lots), *book.works]
 
-    # Sums
-
-    @property
-    def no_sums(self) -> Sums:
-        return Sums(0, (None,) * len(self._works), is_last=not self._chunks)
-
-    def next_checkpoint(self, checked: int) -> int:
-        """The number of chunks at which a result is next shown, and the run may stop. It does not
-        depend on the order in which they arrive."""
-        return min(checked + self.gap_after(checked), len(self._chunks))
-
-    @staticmethod
-    def gap_after(checked: int) -> int:
-        return min(max(int(checked * _CHECKPOINT_GROWTH), 1), LONGEST_GAP)
-
-    def checkpoint(self, sums: Sums, outputs: Iterator[Any]) -> Sums:
-        """With the `outputs` of the chunks up to the next one."""
-        count, parts = self.next_checkpoint(sums.chunks), list(sums.parts)
-        for place, _ in self._chunks[sums.chunks : count]:
-            parts[place] = added(parts[place], next(outputs))
-        pairs = zip(self._works, parts, strict=True)
-        sums = Sums(count, tuple(None if own is None else work.settled(own) for work, own in pairs))
-        # The prices come first, and are the dearest to judge.
-        return sums._replace(
-            is_last=all(self._is_complete(sums, work) for work in self._works[::-1])
-        )
-
-    def finished(self, sums: Sums) -> list[list[int]]:
-        return [
-            [] if own is None else work.finished(own)
-            for work, own in zip(self._works, sums.parts, strict=True)
-        ]
-
-    @cached_property
-    def _ends(self) -> dict[int, int]:
-        """How many chunks it takes to have all of each work's."""
-        return {place: number + 1 for number, (place, _) in enumerate(self._chunks)}
-
-    def _is_complete(self, sums: Sums, work: Work[Any]) -> bool:
-        own = sums.parts[place := self._works.index(work)]
-        return sums.chunks >= self._ends.get(place, 0) or (own is not None and work.is_enough(own))
-
-    # Outcomes
+    def _check_options(self) -> None:
+        """On a trade of our own, so that none of the book's need be built."""
+        book = self.valuation
+        request = replace(book.request, trades=[ZeroBond(maturity=float(book.model.grid.times[1]))])
+        try:
+            Piece(Valuation(request, {}, book), self._of_lots)
+        except InputError as error:
+            if error.field[:1] != ("trades",):
+                raise
 
     def answers(self, sums: Sums) -> Answers:
         """Those with which to plan the next round, when this one is not final."""
@@ -169,55 +107,20 @@ class Plan:
         return {**(self.valuation.answers or {}), **answer}
 
     def result(self, sums: Sums) -> Prices:
-        """Of any checkpoint's sums. A measure appears once there is some of all that it needs."""
-        valuation, whole = self.valuation, dict[str, Any]()
-        total: Any = None
-        if valuation.simulation is None:
-            prices: Sequence[Any] = valuation.by_formula
-            warnings = [_NO_TOTAL] if len(prices) > 1 and any(each.error for each in prices) else []
-            if not any(each.error for each in prices):
-                total = Total(pv=math.fsum(each.pv or 0.0 for each in prices))
-        else:
-            own = sums.parts[0]
-            (prices, total), warnings = (
-                valuation.value.pricer.prices(own),
-                [*valuation.value.notices(own)],
-            )
-            whole = {
-                "paths": own.paths,
-                "seed": valuation.simulation.seed,
-                "capped_paths": own.capped,
-            }
-        parts: Mapping[Work[Any], Any] = dict(zip(self._works, sums.parts, strict=True))
-        draft = Draft(
-            parts,
-            lambda work: self._is_complete(sums, work),
-            prices,
-            total,
-            [{} for _ in prices],
-            warnings,
-        )
+        """Of the last sums; or if it `has_partial_results`, of any checkpoint's. A measure then
+        appears once there is some of all that it needs."""
+        book = self.valuation
+        valued: Valued = self._piece.valued(self, sums) if self._piece else sums.parts[0]
+        valued = valued.added(NOTHING._replace(faults=self._faults)) if self._faults else valued
+        require_none(valued.faults if book.request.on_error == "fail" else {})
+        fields, warnings = fields_of(book, valued)
+        total = fields["total"] if sums.is_last else None
+        draft = Draft(self.by_work(sums), partial(self.is_complete, sums), (), warnings, total)
         for report in self._reports:
             report(draft)
-        kinds = result_kinds(valuation.simulation is not None)
-        results = (
-            kinds.price(**vars(price), **more)
-            for price, more in zip(prices, draft.trades, strict=True)
-        )
-        result: Prices = kinds.result(
-            results=Rows(results),
-            total=total,
-            book=kinds.book(**draft.book) if draft.book else None,
-            warnings=tuple(draft.warnings),
-            **whole,
-            **draft.whole,
-        )
+        if book.simulation is not None:
+            fields |= {"paths": valued.paths, "capped_paths": valued.capped}
+            fields["seed"] = book.simulation.seed
+        kind = result_kinds(book.simulation is not None).result
+        result: Prices = kind(**fields, **book.found, **draft.whole, warnings=tuple(draft.warnings))
         return result
-
-
-def _arrays_in(output: Any) -> Iterator[np.ndarray]:
-    if isinstance(output, np.ndarray):
-        yield output
-    elif isinstance(output, tuple | list | dict):
-        for each in output.values() if isinstance(output, dict) else output:
-            yield from _arrays_in(each)

@@ -2,10 +2,10 @@
 
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, fields
-from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar, get_args, get_origin
+from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 from sabrlmm._kinds import listed, of_kind
-from sabrlmm.errors import InputError, WrongTypeError
+from sabrlmm.errors import InputError, Notice, WrongTypeError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.paths.settings import Simulation
@@ -14,9 +14,13 @@ from sabrlmm.products.trade import Priceable
 
 if TYPE_CHECKING:
     from sabrlmm.engine.cost import Cost, TradeCost
+    from sabrlmm.engine.result import Total
     from sabrlmm.engine.valuation import Draft, Valuation
 
 Report = Callable[["Draft"], None]
+OnError = Literal["fail", "skip"]
+Pricer = Literal["simulation", "best"]
+GroupKey = tuple[str | None, ...]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -24,11 +28,14 @@ class Measure:
     """Its fields, each with a `Term`, are its options. It is left out if all have their defaults.
 
     `of_trades`, `of_book` and `of_result` are the fields that it adds to each trade's price, to the
-    `book`, and to the whole result. The HTTP bodies, the client and the tables follow from these.
+    `book` and each group, and to the whole result. The HTTP bodies, the client and the tables
+    follow from these.
     """
 
     # Whether formulas can give it too.
     by_formula: ClassVar[bool] = False
+    # Whether it plans once for the whole book, and not for each lot of trades.
+    of_all_at_once: ClassVar[bool] = False
     of_trades: ClassVar[Mapping[str, Any]] = {}
     of_book: ClassVar[Mapping[str, Any]] = {}
     of_result: ClassVar[Mapping[str, Any]] = {}
@@ -36,6 +43,23 @@ class Measure:
     def plan(self, valuation: "Valuation") -> Report:
         """Check the options, and add any work. Returns what writes its fields."""
         raise NotImplementedError
+
+    def of_sum(
+        self, valuation: "Valuation", part: Any, total: "Total", warnings: list[Notice]
+    ) -> dict[str, Any]:
+        """Its fields `of_book`, from the sum of what its report put in some trades' `parts`."""
+        raise NotImplementedError
+
+    def trades_today(
+        self, valuation: "Valuation", trades: Sequence[Priceable]
+    ) -> Sequence[Priceable]:
+        """What stands for these trades in every valuation, if it knows more than their terms
+        say."""
+        return trades
+
+    @property
+    def name(self) -> str:
+        return type(self).__name__
 
     def add_cost(self, cost: "Cost") -> Callable[["TradeCost"], None] | None:
         """For a service's limits. It may return what adds the cost of each trade."""
@@ -80,7 +104,17 @@ class Request:
     trades: Sequence[Priceable]
     simulation: Simulation | None = None
     flows: bool = False
+    on_error: OnError = "fail"
+    pricer: Pricer = "simulation"
+    group_by: Sequence[str] = ()
     measures: Sequence[Measure] = ()
+
+    def __post_init__(self) -> None:
+        for name, kind in (("on_error", OnError), ("pricer", Pricer)):
+            if getattr(self, name) not in get_args(kind):
+                raise InputError(f"use {' or '.join(get_args(kind))}", name)
+        if isinstance(self.group_by, str) or not all(isinstance(x, str) for x in self.group_by):
+            raise WrongTypeError('give a list of the names of tags, such as ["desk"]', "group_by")
 
     @classmethod
     def of(
@@ -88,22 +122,24 @@ class Request:
         source: Model | Market,
         trades: Sequence[Priceable],
         simulation: Simulation | None,
-        *,
-        flows: bool = False,
         **options: Any,
     ) -> Self:
         kinds = measures_for(simulation is not None)
-        known = [each.name for kind in kinds for each in fields(kind)]
+        own = ["flows", "on_error", "group_by", *(["pricer"] if simulation else [])]
+        known = [*own, *(each.name for kind in kinds for each in fields(kind))]
         for name in options.keys() - known:
-            raise WrongTypeError(
-                f"there is no such option here; they are flows, {', '.join(known)}", name
-            )
+            raise WrongTypeError(f"there is no such option here; they are {', '.join(known)}", name)
         if not (trades := listed(trades, "trades")) and simulation:
             raise InputError("give at least one trade", "trades")
         measures = [measure for kind in kinds if (measure := kind.of(options))]
-        return cls(
-            source=source, trades=trades, simulation=simulation, flows=flows, measures=measures
-        )
+        given = {name: options[name] for name in own if options.get(name) is not None}
+        return cls(source=source, trades=trades, simulation=simulation, measures=measures, **given)
+
+    def group_of(self, trade: object) -> GroupKey:
+        if not self.group_by:
+            return ()
+        tags = getattr(trade, "tags", None) or {}
+        return tuple(tags.get(name) for name in self.group_by)
 
     @property
     def market(self) -> Market:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sabrlmm.engine.request import measures_for
 from sabrlmm.errors import Notice
 from sabrlmm.formulas.result import Price
-from sabrlmm.paths.results import Estimate, SimulatedPrice
+from sabrlmm.paths.results import SimulatedPrice
 from sabrlmm.views.results import PriceViews
 from sabrlmm.views.text import brief
 
@@ -22,24 +22,35 @@ class _Open:
 @brief
 @dataclass(frozen=True, kw_only=True)
 class Total:
-    """The value of all the trades together. Formulas give it no `std_error`."""
+    """The value of the trades together, but for the number that are `left_out` for want of a price.
+    Formulas give it no `std_error`."""
 
     pv: float
     std_error: float | None = None
+    left_out: int = 0
 
 
 @dataclass(frozen=True, kw_only=True)
 class Risk(_Open):
-    """The measures of all the trades together. By formula, that is of those with a price."""
+    """The measures of all the trades that have a price, together."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Group(_Open):
+    """The trades that have these values of the tags in `group_by`. A missing tag is None."""
+
+    tags: dict[str, str | None]
+    total: Total | None = None
 
 
 @dataclass(frozen=True, kw_only=True)
 class Prices(PriceViews, _Open):
-    """A price for each trade, in their order, and their `total`, unless one has none."""
+    """A price for each trade, in their order. If one has none, only `on_error` gives a `total`."""
 
     results: tuple[Price, ...]
     total: Total | None = None
     book: Risk | None = None
+    groups: tuple[Group, ...] | None = None
     warnings: tuple[Notice, ...] = ()
 
     def __len__(self) -> int:
@@ -56,7 +67,6 @@ class Prices(PriceViews, _Open):
 class SimulationResult(Prices):
     """Prices on shared paths. The vol cap acted on `capped_paths` of `paths`."""
 
-    total: Estimate | None = None  # type: ignore[assignment]
     paths: int
     seed: int
     capped_paths: int = 0
@@ -66,6 +76,7 @@ class Kinds(NamedTuple):
     price: Any
     book: Any
     result: Any
+    group: Any
 
 
 def result_kinds(simulated: bool) -> Kinds:
@@ -73,9 +84,9 @@ def result_kinds(simulated: bool) -> Kinds:
     own: Any = tuple(measures_for(simulated))
     every: Any = tuple(measures_for(True))
     price = _extended(SimulatedPrice if simulated else Price, "of_trades", own)
-    book = _extended(Risk, "of_book", every)
+    book, group = (_extended(each, "of_book", every) for each in (Risk, Group))
     return Kinds(
-        price, book, _extended(SimulationResult if simulated else Prices, "of_result", own)
+        price, book, _extended(SimulationResult if simulated else Prices, "of_result", own), group
     )
 
 

@@ -12,9 +12,10 @@ import loky
 
 from sabrlmm._blas import one_thread
 from sabrlmm.engine import remote
-from sabrlmm.engine.plan import LONGEST_GAP, Plan, Sums
+from sabrlmm.engine.plan import Plan
 from sabrlmm.engine.request import Request
 from sabrlmm.engine.result import Prices
+from sabrlmm.engine.tasks import LONGEST_GAP, Sums
 from sabrlmm.engine.valuation import Answers
 from sabrlmm.views.progress import Progress, reporting
 
@@ -92,13 +93,18 @@ class _Round:
             while not sums.is_last:
                 first = plan.preparations + sums.chunks
                 wanted = range(first, plan.preparations + plan.next_checkpoint(sums.chunks))
-                while not all(task in self._outputs for task in wanted):
+                while not self._is_prepared(sums) or not all(k in self._outputs for k in wanted):
                     self._go_on(sums, wanted.stop)
-                sums = plan.checkpoint(sums, map(self._outputs.pop, wanted))
+                sums = plan.checkpoint(
+                    sums, map(self._outputs.pop, wanted), self._outputs.__getitem__
+                )
         finally:
             for future in self._sent:
                 future.cancel()
         return sums
+
+    def _is_prepared(self, sums: Sums) -> bool:
+        return sums.chunks > 0 or all(k in self._outputs for k in range(self._plan.preparations))
 
     def _go_on(self, sums: Sums, wanted: int) -> None:
         """Start what can be started, and then finish at least one task."""

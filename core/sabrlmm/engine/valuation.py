@@ -10,18 +10,18 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.engine.moved import Moved, State
 from sabrlmm.engine.request import Request
+from sabrlmm.engine.result import Total
 from sabrlmm.engine.value import Value
 from sabrlmm.engine.work import Work
-from sabrlmm.errors import InputError, Notice
+from sabrlmm.errors import ComputationError, InputError, Notice
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.pricing import formula_prices, source_of
 from sabrlmm.formulas.result import Price
 from sabrlmm.formulas.strikes import with_strike
 from sabrlmm.model import Model
-from sabrlmm.paths.book import Book
-from sabrlmm.paths.pricer import PathPricer, Rider
+from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.products.contract import Contract
-from sabrlmm.products.trade import contracts_of
+from sabrlmm.products.trade import contracts_of, with_sampled_days
 
 S = TypeVar("S")
 W = TypeVar("W", bound=Work[Any])
@@ -30,16 +30,22 @@ Answers = Mapping[Hashable, Any]
 
 @dataclass
 class Draft:
-    """Measures write their fields into `trades`, `book` and `whole`, and add their `warnings`."""
+    """Measures write each trade's fields into `trades`, and add their `warnings`. What they put in
+    a trade's `parts`, under their name, is added up for the book and for its group.
+
+    One that is `of_all_at_once` writes into `whole`, and sees the `total` once that is final.
+    """
 
     _sums: Mapping[Work[Any], Any]
     is_complete: Callable[[Work[Any]], bool]
     prices: Sequence[Price]
-    total: Any
-    trades: list[dict[str, Any]]
     warnings: list[Notice]
-    book: dict[str, Any] = field(default_factory=dict)
+    total: Total | None = None
     whole: dict[str, Any] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        self.trades: list[dict[str, Any]] = [{} for _ in self.prices]
+        self.parts: list[dict[str, Any]] = [{} for _ in self.prices]
 
     def sums(self, work: Work[S]) -> S | None:
         """None while its chunks say nothing yet, as in a job's partial result."""
@@ -57,53 +63,92 @@ class UnansweredError(Exception):
 
 
 class Valuation:
-    """A measure may change `trades`, or add a `rider`, until one has asked for their values.
+    """Of a whole book; or of a lot, which is the trades at `places` in a `book`.
 
-    With no `answers` it only checks the request and judges its work, and no measure asks for one.
+    A measure may change `trades`, until one has asked for their values. With no `answers` it only
+    checks the request and judges its work, and no measure asks for one.
     """
 
-    def __init__(self, request: Request, answers: Answers | None) -> None:
+    def __init__(
+        self,
+        request: Request,
+        answers: Answers | None,
+        book: "Valuation | None" = None,
+        places: Sequence[int] | None = None,
+    ) -> None:
+        self.request, self.answers, self.trades = request, answers, request.trades
         self.source, self.market, self.simulation = (
             request.source,
             request.market,
             request.simulation,
         )
-        self.trades, self.flows, self.answers = request.trades, request.flows, answers
-        self.rider: Callable[[Book], Rider] | None = None
+        self.places = range(len(self.trades)) if places is None else places
+        # What formulas read their vols from.
+        is_best = request.pricer == "best" and self.simulation is None
+        self.formula_source = self.market if is_best else self.source
         self.works: list[Work[Any]] = []
+        # Of a book: the places of its sound trades, in lots. Of a lot: its number, and how many.
+        self.lots: Sequence[Sequence[int]] = [self.places]
+        self.lot_number, self.lot_count = 0, 1
+        # Long work calls this now and then. It may raise, to stop that.
+        self.heed: Callable[[], object] = lambda: None
         # The share of the progress that earlier rounds have made, and their cost in prices.
         self.head_start, self.earlier_prices = 0.0, 0.0
         # What the measures give that `target_error` may name.
         self.targets = {"pv"}
+        # Fields of the result that are known as soon as it is planned.
+        self.found: dict[str, Any] = {}
         self._states: list[State] = []
+        self._kept: dict[Hashable, Any] = book._kept if book else {}
 
     @property
     def model(self) -> Model:
         assert isinstance(self.source, Model)
         return self.source
 
+    def once(self, key: Hashable, make: Callable[[], S]) -> S:
+        """For what is the same in every lot, such as a refitted model."""
+        if key not in self._kept:
+            self._kept[key] = make()
+        kept: S = self._kept[key]
+        return kept
+
     @cached_property
     def contracts(self) -> list[Contract]:
         return contracts_of(self.trades, self.market)
 
+    @cached_property
+    def _sampled_contracts(self) -> list[Contract]:
+        sampled = list(map(with_sampled_days, self.trades)) if self.simulation else []
+        if all(own is given for own, given in zip(sampled, self.trades, strict=False)):
+            return self.contracts
+        return contracts_of(sampled, self.market)
+
     def struck(self, places: Sequence[int]) -> list[Contract]:
-        """Those contracts, with strikes that stay put as the market moves."""
-        return [with_strike(self.contracts[place], self.cms) for place in places]
+        """Those contracts as changes in value are measured on them: with strikes that stay put as
+        the market moves, and on paths `with_sampled_days`."""
+        return [with_strike(self._sampled_contracts[place], self.cms) for place in places]
 
     @cached_property
     def cms(self) -> CmsPricer:
-        return CmsPricer(source_of(self.source))
+        return CmsPricer(source_of(self.formula_source))
 
     @cached_property
     def by_formula(self) -> list[Price]:
-        return formula_prices(self.source, self.contracts, self.flows)
+        return formula_prices(self.formula_source, self.contracts, self.request.flows)
 
     @cached_property
     def value(self) -> Value:
         assert self.simulation is not None
-        return Value(
-            PathPricer(self.model, self.contracts, self.simulation, self.flows, self.rider)
-        )
+        return Value(PathPricer(self.model, self.contracts, self.simulation, self.request.flows))
+
+    @cached_property
+    def base(self) -> Value:
+        """What changes in value start from. It lends its pricer and its rules, and is no work."""
+        value = self.value
+        if self._sampled_contracts is self.contracts:
+            return value
+        return Value(PathPricer(self.model, self._sampled_contracts, value.pricer.simulation))
 
     def add(self, work: W) -> W:
         self.works.append(work)
@@ -115,28 +160,34 @@ class Valuation:
         self._states += states
 
         def read(draft: Draft) -> FloatArray | None:
-            values = draft.sums(self._moved)
-            return values and np.stack([values[k] - values[0] for k in numbers], axis=1)  # type: ignore[return-value]
+            if (values := draft.sums(self._moved)) is None:
+                return None
+            changes = np.stack([values[k] - values[0] for k in numbers], axis=1)
+            if not np.isfinite(changes).all():
+                raise ComputationError("no formula values this on the moved model; simulate it")
+            return changes
 
         return read
 
     @cached_property
     def _moved(self) -> Moved:
         """One for all measures, which then share the value that they start from."""
-        assert self.simulation is not None
-        base, places = self.value.pricer, range(len(self.contracts))
-        struck, states = self.struck(places), [State(self.model), *self._states]
-        if self.flows or self.rider:  # those add time steps, and every state must have the same
-            base = PathPricer(self.model, struck, self.simulation)
-        return Moved("scenarios", states, struck, places, self.simulation, (base, self.value.rules))
+        places, states = range(len(self.trades)), [State(self.model), *self._states]
+        if self.simulation is None:
+            return Moved("scenarios", states, self.struck(places), [], None)
+        base = self.base.pricer, self.base.rules
+        return Moved("scenarios", states, self.struck(places), places, self.simulation, base)
 
     def all_work(self) -> list[Work[Any]]:
+        """That of the prices first, where they are simulated. Asking for it checks the trades."""
+        moved = [self._moved] if self._states else []
         if self.simulation is None:
-            return self.works
+            _ = self.by_formula
+            return [*moved, *self.works]
         for name in self.simulation.greek_targets.keys() - self.targets:
             detail = f"add {name} to `greeks`, or drop its target"
             raise InputError(detail, "simulation", "target_error", name)
-        return [self.value, *([self._moved] if self._states else []), *self.works]
+        return [self.value, *moved, *self.works]
 
     def first(
         self,

@@ -1,20 +1,30 @@
 """The first primitive: the trades' values, on shared paths."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from functools import partial
-from typing import Any
+from itertools import pairwise
+from typing import NamedTuple
 
 from sabrlmm.engine.work import Step, Work
 from sabrlmm.errors import Notice
 from sabrlmm.paths import pacing
+from sabrlmm.paths.estimates import Reported
+from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.pricer import PathPricer, PathSums
 from sabrlmm.paths.steps import VOL_CAP
 
-# Fewer paths than this do not show the noise reliably enough to stop on.
-_FEWEST_TO_STOP = 1024
-# Small first chunks show a price early and share a small job among workers. With a target they
-# start as small as they can, so that an easy one is met early.
-_DOUBLINGS, _DOUBLINGS_TO_TARGET = 2, 20
+# With a target, a trade may stop after these numbers of paths, whatever is priced beside it. Fewer
+# than the first do not show the noise reliably enough.
+_STOPS = sorted({4096, *(factor * 2**k for factor in (3, 4) for k in range(11, 30))})
+# Small first chunks show a price early, and share a small job among workers.
+_DOUBLINGS = 2
+
+
+class PriceSums(NamedTuple):
+    """The trades that have met a target are `final`: by their place, each with its paths."""
+
+    going: PathSums
+    final: dict[int, tuple[Reported, int]]
 
 
 def rule_steps(pricer: PathPricer, fit_paths: int | None = None) -> dict[int, Step]:
@@ -22,58 +32,58 @@ def rule_steps(pricer: PathPricer, fit_paths: int | None = None) -> dict[int, St
     return {place: Step(partial(right.fit, fit_paths)) for place, right in pricer.rights.items()}
 
 
-class Value(Work[PathSums]):
+class Value(Work[PriceSums]):
     may_stop = True
 
     def __init__(self, pricer: PathPricer) -> None:
-        self.pricer, self.rules, simulation = pricer, rule_steps(pricer), pricer.simulation
-        self._target, rider = simulation.price_target, pricer.rider
-        doublings = _DOUBLINGS if self._target is None else _DOUBLINGS_TO_TARGET
-        self._cut = pacing.Chunks.cut(
-            simulation.most_paths, pricer.seconds_a_path, doublings, pricer.operations
-        )
-        self.seconds = pricer.fit_seconds + pricer.seconds_a_path * self._cut.paths
-        self._needs = list(self.rules.values())
-        if rider is not None:
-            self.seconds += rider.fit_seconds
-            for place in rider.fitted:
-                rule = [self.rules[place]] if place in self.rules else []
-                self._needs.append(Step(partial(rider.fit, place), rule))
+        self.pricer, self.rules = pricer, rule_steps(pricer)
+        self._target, self._paths = pricer.simulation.price_target, pricer.simulation.most_paths
+        self.seconds = pricer.fit_seconds + pricer.seconds_a_path * self._paths
 
     def chunks(self) -> list[Step]:
         """The first goes ahead of all other work, so that there is always a price to show."""
+        pricer, needs = self.pricer, list(self.rules.values())
+        cut = pacing.Chunks.cut(
+            self._paths, pricer.seconds_a_path, _DOUBLINGS, pricer.book.operations
+        )
+        starts = {cut[k].start for k in range(len(cut))}
+        starts |= {stop for stop in _STOPS if self._target and stop < self._paths}
         return [
-            Step(partial(self._sums, self._cut[k]), self._needs, None if k else -1.0)
-            for k in range(len(self._cut))
+            Step(partial(self._sums, range(start, stop)), needs, None if start else -1.0)
+            for start, stop in pairwise([*sorted(starts), self._paths])
         ]
 
-    def _sums(self, paths: range, *prepared: Any) -> PathSums:
-        rules = dict(zip(self.rules, prepared, strict=False))
-        return self.pricer.sums(paths, rules, prepared[len(rules) :])
+    def _sums(self, paths: range, *rules: Rule) -> PriceSums:
+        return PriceSums(self.pricer.sums(paths, dict(zip(self.rules, rules, strict=True))), {})
 
-    def is_enough(self, sums: PathSums) -> bool:
-        return (
-            sums.paths >= _FEWEST_TO_STOP
-            and self._target is not None
-            and self._worst(sums) <= self._target
-        )
+    def settled(self, sums: PriceSums) -> PriceSums:
+        if self._target is None or (paths := sums.going.paths) not in _STOPS:
+            return sums
+        found = enumerate(self.pricer.prices(sums.going))
+        met = {k: (x, paths) for k, x in found if (x.price.std_error or 0.0) <= self._target}
+        return sums._replace(final=met | sums.final)
 
-    def _worst(self, sums: PathSums) -> float:
-        return max(each.std_error or 0.0 for each in self.pricer.prices(sums)[0])
+    def is_enough(self, sums: PriceSums) -> bool:
+        return len(sums.final) == len(self.pricer.book.payoffs)
 
-    def notices(self, sums: PathSums) -> Iterator[Notice]:
-        paths, capped, target = sums.paths, sums.capped, self._target
+    def prices(self, sums: PriceSums) -> tuple[list[Reported], int]:
+        """With the most paths that any took."""
+        if self.is_enough(sums):
+            final = [sums.final[place] for place in range(len(sums.final))]
+            return [each for each, _ in final], max(paths for _, paths in final)
+        found = enumerate(self.pricer.prices(sums.going))
+        return [sums.final[k][0] if k in sums.final else x for k, x in found], sums.going.paths
+
+    def notices(self, sums: PriceSums, prices: Sequence[Reported]) -> Iterator[Notice]:
+        paths, capped, target = sums.going.paths, sums.going.capped, self._target
+        worst = max(each.price.std_error or 0.0 for each in prices)
         if capped:
             detail = (
                 f"a rate's normal vol met the cap of {VOL_CAP:g} on {capped:,} of {paths:,} paths "
                 f"({capped / paths:.3%})"
             )
             yield Notice(code="vol_capped", detail=detail)
-        if (
-            target is not None
-            and paths == self._cut.paths
-            and (worst := self._worst(sums)) > target
-        ):
+        if target is not None and paths == self._paths and worst > target:
             detail = (
                 f"after all {paths:,} paths the largest standard error is {worst:.3g}, above the "
                 f"target of {target:.3g}; allow more paths"

@@ -34,8 +34,12 @@ class Work(Generic[S]):
     def chunks(self) -> Sequence[Step]:
         raise NotImplementedError
 
+    def gathered(self) -> Sequence[Step]:
+        """Steps with large outputs, which are added in only once, when all else is done."""
+        return ()
+
     def settled(self, sums: S) -> S:
-        """What stands for these sums from a checkpoint on."""
+        """What stands for these sums, each time that a chunk has been added."""
         return sums
 
     def finished(self, sums: S) -> list[int]:

@@ -19,7 +19,7 @@ from sabrlmm.files.options import (
     Layout as Layout,
     OpenQuestionsError,
     Question,
-    TableOptions as TableOptions,
+    TradeOptions as TradeOptions,
     Units as Units,
     VolType as VolType,
 )

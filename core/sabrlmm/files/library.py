@@ -9,7 +9,7 @@ from typing import Any
 
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.markets.assemble import assemble
-from sabrlmm.files.options import ImportOptions, TableOptions
+from sabrlmm.files.options import ImportOptions, TradeOptions
 from sabrlmm.files.sheets.sheet import FileReading, Sheet, asking
 from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
 from sabrlmm.files.trades.book import ImportedTrades, read_book
@@ -76,11 +76,13 @@ def import_market(*paths: Source, **options: Any) -> ImportedMarket:
 
 
 def import_trades(*paths: Source, **options: Any) -> ImportedTrades:
-    """As `read_trades`, but with ORE's trades that cannot be read in `skipped`."""
-    asked, sheets = ImportOptions.of(vars(TableOptions.of(options))), list[Sheet]()
+    """As `read_trades`, but with ORE's trades that cannot be read in `skipped`; and with
+    `on_error="skip"`, any other file's."""
+    own = vars(TradeOptions.of(options)).copy()
+    may_skip, asked, sheets = own.pop("on_error") == "skip", ImportOptions.of(own), list[Sheet]()
     with asking(sheets):
         uploads = (Upload(k, *file, asked) for k, file in enumerate(named_files(paths)))
-        books = [read_book(upload, sheets) for upload in uploads]
+        books = [read_book(upload, sheets, may_skip) for upload in uploads]
     parts = {
         part.name: [x for book in books for x in getattr(book, part.name)]
         for part in fields(ImportedTrades)

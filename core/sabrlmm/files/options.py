@@ -92,6 +92,14 @@ class TableOptions(Terms):
 
 
 @dataclass(frozen=True, kw_only=True)
+class TradeOptions(TableOptions):
+    on_error: Annotated[
+        Literal["fail", "skip"] | None,
+        Term("With `skip`, a row that is no sound trade is listed in `skipped`."),
+    ] = None
+
+
+@dataclass(frozen=True, kw_only=True)
 class ImportOptions(TableOptions):
     layout: Annotated[Layout | None, Term("The layout to try first.")] = None
     as_of: Annotated[

@@ -48,7 +48,7 @@ def formula_prices(
             prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
     if flows:
         cms = CmsPricer(source)
-        for place, contract in enumerate(in_full(contracts, cms, "flows")):
+        for place, contract in enumerate(in_full(contracts, cms)):
             prices[place] = replace(prices[place], flows=analytic_flows(source, cms, contract))
     return prices
 

@@ -1,6 +1,7 @@
 """The result of pricing one trade."""
 
 from dataclasses import dataclass
+from typing import Literal
 
 from sabrlmm.dates.times import When
 from sabrlmm.errors import Notice
@@ -57,5 +58,6 @@ class Price:
     convexity: float | None = None
     tail_sensitivity: float | None = None
     warnings: tuple[Notice, ...] = ()
+    pricer: Literal["formula", "simulation"] | None = None
     error: str | None = None
     flows: tuple[DatedFlow, ...] | None = None

@@ -3,12 +3,10 @@
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 
-from sabrlmm.errors import InputError, inside
+from sabrlmm.errors import inside
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import CmsShape, Shape
-
-_MOST_FLOWS = 200_000
 
 
 def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
@@ -19,15 +17,12 @@ def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
     return contract.changed(strike=terms.strike, strike_offset=None)
 
 
-def in_full(contracts: Sequence[Contract], cms: CmsPricer, field: str) -> Iterator[Contract]:
-    """Each with all its flows. `field` is the option that needs them."""
-    count = 0
+def in_full(contracts: Sequence[Contract], cms: CmsPricer) -> Iterator[Contract]:
+    """Each with all its flows."""
     for place, contract in enumerate(contracts):
         with inside("trades", place):
             # With no vols there is no convexity, and no price either.
             with suppress(ArithmeticError):
                 contract = with_strike(contract, cms)
             contract = contract.in_full
-        if (count := count + len(contract.flows)) > _MOST_FLOWS:
-            raise InputError(f"the trades have over {_MOST_FLOWS:,} flows; split the book", field)
         yield contract

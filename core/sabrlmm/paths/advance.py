@@ -58,12 +58,12 @@ def advance(
 ) -> None:
     """If `trace` has rows, the second half of row i receives the shock and drift passed on by i."""
     period, interval = steps.periods[step], steps.intervals[step]
-    first, root_time = steps.first_rates[period], steps.by_step[step, column.ROOT_TIME]
+    root_time = steps.by_step[step, column.ROOT_TIME]
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
     one, half, table = f32(1.0), f32(0.5), steps.by_interval[interval]
     for lane in range(2 * LANES):
         carried[SHOCK + lane] = 0.0
-    for i in range(first, len(state)):
+    for i in range(period, steps.reaches[step]):
         base, slope, power = table[i, column.BASE], table[i, column.SLOPE], table[i, column.POWER]
         floor, nu, growth = table[i, column.FLOOR], table[i, column.NU], table[i, column.GROWTH]
         rate, scale = state[i], steps.scales[step, i]
@@ -107,7 +107,7 @@ def advance(
             per_regression = exposure * room_above(x, floor) / (one + growth * (x - one))
             carried[_BOND_VOL + lane] = per_regression * regression
 
-        link, root, draws = table[i, column.LINK], table[i, column.ROOT], shocks[i - first]
+        link, root, draws = table[i, column.LINK], table[i, column.ROOT], shocks[i - period]
         for lane in range(LANES):
             bond_vol = carried[_BOND_VOL + lane]
             shock = link * carried[SHOCK + lane] + root * draws[lane]

@@ -1,6 +1,6 @@
 """A book of trades as payoffs on one set of observations."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
 
@@ -15,7 +15,7 @@ from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import Means, Reported, Tally
 from sabrlmm.paths.exercise.exercisable import Exercisable
-from sabrlmm.paths.exercise.rule import Followed, Rule
+from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.payoffs.base import Payoff
 from sabrlmm.paths.payoffs.caps import CapPayoff
 from sabrlmm.paths.payoffs.cms import CmsPayoff
@@ -84,7 +84,7 @@ class Book:
                     self._plain[place] = payoff
             self.payoffs.append(payoff)
         self._on_curves = require_all_reach(model, self.trades)
-        contracts = in_full(self.trades, observer.cms, "flows") if flows else ()
+        contracts = in_full(self.trades, observer.cms) if flows else ()
         self._listings = [FlowListing(contract, observer) for contract in contracts]
         self.observations = observer.observations
         self._swaption_places = list(swaptions)
@@ -113,15 +113,8 @@ class Book:
         return Tally(sums=np.zeros((self._size[0], REPLICATES)), totals=np.zeros(self._size[1]))
 
     def sample(
-        self,
-        values: FloatArray,
-        tally: Tally,
-        rules: Mapping[int, Rule],
-        hedged: bool,
-        watch: Callable[[int, Followed], None] | None = None,
+        self, values: FloatArray, tally: Tally, rules: Mapping[int, Rule], hedged: bool
     ) -> None:
-        """`watch` is told what becomes of each trade with a right, by its place."""
-
         def own(part: _Part) -> Tally:
             sums, totals = self._rows[part]
             return Tally(sums=tally.sums[sums], totals=tally.totals[totals])
@@ -130,9 +123,7 @@ class Book:
             if not isinstance(part, Exercisable):
                 part.sample(values, own(part))
         for place, exercisable in self.exercisables.items():
-            followed = exercisable.sample(values, own(exercisable), rules[place], hedged)
-            if watch is not None:
-                watch(place, followed)
+            exercisable.sample(values, own(exercisable), rules[place], hedged)
 
     def add_values(
         self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool

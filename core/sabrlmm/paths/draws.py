@@ -7,6 +7,7 @@ coarse levels come from Sobol points. All else stays pseudo-random.
 """
 
 from collections import deque
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,7 +16,6 @@ from numpy.typing import NDArray
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import inlined, uncounted
 from sabrlmm.paths._fastmath import (
-    f32,
     normal_pair,
     normal_quantile,
     normal_radius,
@@ -29,14 +29,18 @@ Words = NDArray[np.uint32]
 
 # Paths evolved together: enough to hide a loop's overhead, few enough to stay in the first cache.
 LANES = 128
+_HALF = LANES // 2
 # Path p is point p // REPLICATES of scramble p % REPLICATES. The scrambles are independent, so
 # their means give an honest standard error, and a run can stop after any number of paths.
 REPLICATES = 32
 # Rows of a step's drivers: the vol's shock, the rest of its average over the step, and the shapes.
 SHAPES = 4
 DRIVERS = 2 + SHAPES
-_BRIDGED = (2, 0, 3, 4, 5)  # in order of importance
-_SOBOL_LEVELS = 48
+# Those that Sobol points lead, and about how much of a trade's variance each drives.
+_BRIDGED, _IMPORTANCE = (2, 0, 3, 4, 5), (1.0, 0.3, 0.3, 0.1, 0.05)
+_SOBOL_DIMENSIONS = 320
+# The slot of a main step's own draws, among those of `Halvings`. Slot 0 holds zeros.
+END_SLOT = 1
 
 _GOLDEN = 0x9E3779B97F4A7C15
 
@@ -46,16 +50,51 @@ class Bridge(NamedTuple):
 
     nodes: IntArray
     weights: Single  # of the left node, the right node and the draw
-    inverse_roots: Single  # 1 / sqrt(step)
-    scrambles: Words  # [dimension, 2, lane]
+    inverse_roots: Single  # 1 / sqrt(step), for the main steps that are taken
+    columns: IntArray  # [level, driver]: its place in `dimensions`, or -1 for a pseudo-random draw
+    dimensions: IntArray  # of the Sobol points
+    scrambles: Words  # [place, 2, lane]
+
+
+class Halvings(NamedTuple):
+    """Step s takes the halvings from `firsts[s]` to `firsts[s + 1]`, and then finds its Brownian
+    motions in the slot `results[s]`. Each fills `slots[:, 0]` from two others and a draw."""
+
+    firsts: IntArray
+    results: IntArray
+    main_rows: IntArray  # by main step: the rows of its draws that any step reads
+    slots: IntArray
+    weights: Single
+    keys: IntArray
+    rows: IntArray
 
 
 def stream_key(seed: int, stream: int) -> int:
     return int(np.random.SeedSequence([seed, stream]).generate_state(1, np.uint64)[0])
 
 
-def build_bridge(times: FloatArray, key: int) -> Bridge:
-    """Halve the time line again and again. With only today in `times`, there is no bridge."""
+def build_bridge(times: FloatArray, steps: int, key: int) -> Bridge:
+    """The part of the bridge over all the `times` that its first `steps` need."""
+    nodes, weights, ranks = _levels(times.tobytes())
+    is_needed = nodes[:, 1] < steps
+    ranks = ranks[is_needed]
+    dimensions = np.sort(ranks[ranks < _SOBOL_DIMENSIONS])
+    words = np.random.SeedSequence(key).generate_state(_SOBOL_DIMENSIONS * 2 * REPLICATES)
+    return Bridge(
+        nodes=nodes[is_needed],
+        weights=weights[is_needed],
+        inverse_roots=(np.diff(times[: steps + 1]) ** -0.5).astype(np.float32),
+        columns=np.where(ranks < _SOBOL_DIMENSIONS, np.searchsorted(dimensions, ranks), -1),
+        dimensions=dimensions,
+        scrambles=np.tile(words.reshape(-1, 2, REPLICATES)[dimensions], LANES // REPLICATES),
+    )
+
+
+@lru_cache(16)
+def _levels(packed_times: bytes) -> tuple[IntArray, Single, IntArray]:
+    """Halve the time line again and again. The best Sobol dimensions go to the draws that make up
+    the largest share of the variance by their own time, so trades of any length have some."""
+    times = np.frombuffer(packed_times)
     last = len(times) - 1
     nodes, weights = [(last, 0, 0)][:last], [(0.0, 0.0, np.sqrt(times[last]))][:last]
     spans = deque([(0, last)])
@@ -68,25 +107,19 @@ def build_bridge(times: FloatArray, key: int) -> Bridge:
             nodes.append((middle, left, right))
             weights.append((after / whole, before / whole, np.sqrt(before * after / whole)))
             spans += [(left, middle), (middle, right)]
-    dimensions = len(_BRIDGED) * min(last, _SOBOL_LEVELS)
-    words = np.random.SeedSequence(key).generate_state(dimensions * 2 * REPLICATES)
-    return Bridge(
-        nodes=np.array(nodes, dtype=np.int64).reshape(-1, 3),
-        weights=np.array(weights, dtype=np.float32).reshape(-1, 3),
-        inverse_roots=(np.diff(times) ** -0.5).astype(np.float32),
-        scrambles=np.tile(words.reshape(dimensions, 2, REPLICATES), LANES // REPLICATES),
-    )
+    places, shares = np.array(nodes, np.int64).reshape(-1, 3), np.array(weights).reshape(-1, 3)
+    worth = np.outer(shares[:, 2] ** 2 / times[places[:, 0]], _IMPORTANCE)
+    ranks = np.argsort(np.argsort(-worth, axis=None, kind="stable")).reshape(worth.shape)
+    return places, shares.astype(np.float32), ranks
 
 
 def sobol_points(bridge: Bridge, first_block: int, blocks: int) -> Words:
-    """The unscrambled points `[point, dimension]` that these blocks of lanes use."""
-    dimensions, each = len(bridge.scrambles), LANES // REPLICATES
-    if dimensions == 0:
-        return np.zeros((blocks * each, 0), np.uint32)
+    """The unscrambled points `[point, place]` that these blocks of lanes use."""
+    each = LANES // REPLICATES
     index = np.arange(first_block * each, (first_block + blocks) * each)
-    points = np.zeros((len(index), dimensions), np.uint32)
-    for bit, direction in enumerate(_directions(int(index[-1]).bit_length())):
-        points[index >> bit & 1 == 1] ^= direction[:dimensions]
+    points = np.zeros((len(index), len(bridge.dimensions)), np.uint32)
+    for bit, direction in enumerate(_directions(int(index[-1]).bit_length() * bool(points.size))):
+        points[index >> bit & 1 == 1] ^= direction[bridge.dimensions]
     return points
 
 
@@ -98,7 +131,7 @@ def _directions(bits: int) -> list[Words]:
     if len(_known_directions) < bits:
         from scipy.stats import qmc  # slow to import, and pseudo-random runs do without it
 
-        engine = qmc.Sobol(len(_BRIDGED) * _SOBOL_LEVELS, scramble=False)
+        engine = qmc.Sobol(_SOBOL_DIMENSIONS, scramble=False)
         engine.random(1)
         found = []
         for bit in range(bits):
@@ -163,58 +196,71 @@ def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
 
 @uncounted
 def bridge_drivers(
-    bridge: Bridge, points: Words, drivers: Single, motion: Single, lanes: Words
+    bridge: Bridge, points: Words, keys: Words, drivers: Single, motion: Single, draws: Single
 ) -> None:
-    """Turn pseudo-random `drivers[step, driver]` into the steps of Sobol-led Brownian bridges."""
-    for rank in range(len(_BRIDGED)):
-        driver = _BRIDGED[rank]
-        for lane in range(LANES):
-            motion[0, lane] = 0.0
-        for level in range(len(bridge.nodes)):
-            draw = drivers[level, driver]
-            if level < _SOBOL_LEVELS:
-                dimension = level * len(_BRIDGED) + rank
+    """Fill `drivers[main step, driver]` with the steps of Sobol-led Brownian bridges.
+
+    `motion[node, driver]` starts at zero, and `draws` is scratch.
+    """
+    lanes = keys[2 * LANES :]
+    for level in range(len(bridge.nodes)):
+        node, left, right = bridge.nodes[level]
+        by_left, by_right, by_draw = bridge.weights[level]
+        fill_normals(keys, node - 1, 0, draws.reshape(-1))
+        for lane in range(LANES if node <= len(drivers) else 0):
+            drivers[node - 1, 1, lane] = draws[1, lane]
+        for rank in range(len(_BRIDGED)):
+            draw, place = draws[_BRIDGED[rank]], bridge.columns[level, rank]
+            if place >= 0:
                 for point in range(LANES // REPLICATES):
-                    word = reverse_bits(points[point, dimension])
+                    word = reverse_bits(points[point, place])
                     for lane in range(REPLICATES):
                         lanes[point * REPLICATES + lane] = word
-                offsets, factors = bridge.scrambles[dimension, 0], bridge.scrambles[dimension, 1]
+                offsets, factors = bridge.scrambles[place, 0], bridge.scrambles[place, 1]
                 for lane in range(LANES):
                     draw[lane] = normal_quantile(
                         _scramble(lanes[lane], offsets[lane], factors[lane])
                     )
-            node, left, right = bridge.nodes[level]
-            by_left, by_right, by_draw = bridge.weights[level]
+            own, before, after = motion[node, rank], motion[left, rank], motion[right, rank]
             for lane in range(LANES):
-                mean = by_left * motion[left, lane] + by_right * motion[right, lane]
-                motion[node, lane] = mean + by_draw * draw[lane]
-        for step in range(len(bridge.nodes)):
-            scale = bridge.inverse_roots[step]
+                own[lane] = by_left * before[lane] + by_right * after[lane] + by_draw * draw[lane]
+    for step in range(len(drivers)):
+        scale = bridge.inverse_roots[step]
+        for rank in range(len(_BRIDGED)):
+            own, before = drivers[step, _BRIDGED[rank]], motion[step, rank]
+            after = motion[step + 1, rank]
             for lane in range(LANES):
-                drivers[step, driver, lane] = (motion[step + 1, lane] - motion[step, lane]) * scale
+                own[lane] = (after[lane] - before[lane]) * scale
 
 
 @uncounted
-def impose_shapes(shapes: Single, drivers: Single, shocks: Single, gaps: Single) -> None:
-    """Replace the part of `shocks` along the orthonormal `shapes[rate]` by the step's drivers.
+def fill_side_draws(
+    halvings: Halvings,
+    step: int,
+    scale: float,
+    keys: Words,
+    slots: Single,
+    draws: Single,
+    wanted: int,
+) -> None:
+    """Fill the `wanted` rows of a side step's standard normals. `scale` is 1 / sqrt(step).
 
-    The shocks stay independent standard normals, so the correlation keeps its full rank.
+    The second half of a block's paths has the first half's new draws, turned round. Each is in the
+    same replicate as its twin, so what is linear in those draws adds no noise.
     """
-    for shape in range(SHAPES):
-        for lane in range(LANES):
-            gaps[shape * LANES + lane] = drivers[2 + shape, lane]
-    for i in range(len(shapes)):
-        a, b, c, d = shapes[i, 0], shapes[i, 1], shapes[i, 2], shapes[i, 3]
-        row = shocks[i]
-        for lane in range(LANES):
-            shock = row[lane]
-            gaps[lane] -= a * shock
-            gaps[LANES + lane] -= b * shock
-            gaps[2 * LANES + lane] -= c * shock
-            gaps[3 * LANES + lane] -= d * shock
-    for i in range(len(shapes)):
-        a, b, c, d = shapes[i, 0], shapes[i, 1], shapes[i, 2], shapes[i, 3]
-        row = shocks[i]
-        for lane in range(LANES):
-            smooth = a * gaps[lane] + b * gaps[LANES + lane]
-            row[lane] += f32(smooth + c * gaps[2 * LANES + lane] + d * gaps[3 * LANES + lane])
+    for halving in range(halvings.firsts[step], halvings.firsts[step + 1]):
+        by_left, by_right, by_draw = halvings.weights[halving]
+        slot, left, right = halvings.slots[halving]
+        own, before, after, rows = slots[slot], slots[left], slots[right], halvings.rows[halving]
+        fill_normals(keys, halvings.keys[halving], 0, draws[: (rows + 3) // 4 * 2 * LANES])
+        for row in range(rows):
+            at, new = row * LANES, draws[row * _HALF :]
+            total, first, second = own[at:], before[at:], after[at:]
+            for k in range(_HALF):
+                total[k] = by_left * first[k] + by_right * second[k] + by_draw * new[k]
+            for k in range(_HALF):
+                mean = by_left * first[_HALF + k] + by_right * second[_HALF + k]
+                total[_HALF + k] = mean - by_draw * new[k]
+    motion = slots[halvings.results[step]]
+    for k in range(wanted * LANES):
+        draws[k] = scale * motion[k]

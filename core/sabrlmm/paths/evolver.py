@@ -2,12 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
 from sabrlmm.model.grid import OVERHANG
@@ -15,22 +14,19 @@ from sabrlmm.paths import kernel
 from sabrlmm.paths._fastmath import u64
 from sabrlmm.paths.draws import LANES, Bridge, Single, build_bridge, sobol_points, stream_key
 from sabrlmm.paths.observations import (
-    BankValue,
     ClaimValue,
     Observation,
     RateDriver,
     VolDriver,
     VolState,
+    times_of,
 )
-from sabrlmm.paths.steps import DEFAULT_STEPS, Pace, build_steps, step_intervals, step_times
+from sabrlmm.paths.steps import build_steps
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace, TimeGrid, main_times, step_times
 
 Sampler = Literal["sobol", "pseudo"]
 
-_LEDGER_ROWS = {
-    BankValue: kernel.BANK,
-    VolDriver: kernel.VOL_DRIVER,
-    RateDriver: kernel.RATE_DRIVER,
-}
+_LEDGER_ROWS = {VolDriver: kernel.VOL_DRIVER, RateDriver: kernel.RATE_DRIVER}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -57,7 +53,8 @@ class State:
 class Evolver:
     """Simulates just the rates and the times that the observations need.
 
-    Path p depends on the seed, the stream and p alone, however the paths are split over calls.
+    Path p depends on the model, the pace, the seed, the stream and p alone: not on what is
+    observed, nor on how the paths are split over calls.
     """
 
     def __init__(
@@ -70,79 +67,82 @@ class Evolver:
         sampler: Sampler = "sobol",
         stream: int = 0,
         times: FloatArray | None = None,
-        least_rates: int = 0,
+        bridge_times: FloatArray | None = None,
     ) -> None:
-        """Steps end at `times` if those are given, and they must hold every event and knot.
-
-        The first `least_rates` are simulated to their ends, needed or not. Which draw drives which
-        rate then no longer turns on the observations.
-        """
+        """Any `times` are the ends of the main steps, and must hold every knot. The Brownian bridge
+        is built on those, or on as many `bridge_times`."""
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
-        events = np.array([each.time for each in observations], dtype=np.float64)
-        self.times = step_times(knots, np.unique(events), pace) if times is None else times
-        self.steps_taken = self._steps_to(events)
-        periods = knots.periods[step_intervals(knots, self.times)]
+        times, events = main_times(knots, pace) if times is None else times, times_of(observations)
+        self.time_grid = time_grid = TimeGrid.of(times, events)
+        self.steps_taken = time_grid.steps_to(events)
+        periods = knots.periods[time_grid.intervals(knots)]
 
         has_vols = any(isinstance(each, VolState) for each in observations)
         vol_sums = kernel.LEDGER + grid.size + 1
         weights = np.zeros((len(observations), vol_sums + grid.size * has_vols))
-        bonds = weights[:, kernel.LEDGER : vol_sums]
-        for row, each in enumerate(observations):
+        bonds, needed = weights[:, kernel.LEDGER : vol_sums], np.zeros(len(events), np.int64)
+        for row, (each, taken) in enumerate(zip(observations, self.steps_taken, strict=True)):
             if isinstance(each, ClaimValue):
-                if each.claim.times.min(initial=np.inf) < each.time - 2 * SAME_TIME:
-                    raise ValueError(f"a claim read at {each.time} pays before that time")
                 bonds[row] = grid.weights(each.claim)
             elif not isinstance(each, VolState):
                 weights[row, _LEDGER_ROWS[type(each)]] = 1.0
-        self._today = bonds.sum(axis=1) + weights[:, kernel.BANK]
+            elif taken:
+                first = min(periods[taken - 1] + 1, grid.size - 1)
+                last = int(np.searchsorted(grid.times, each.until - OVERHANG)) - 1
+                last = min(max(last, first), grid.size - 1)
+                weights[row, vol_sums + last], needed[row] = 1.0 / (last - first + 1), last + 1
+        self._today = bonds.sum(axis=1)
         # A floating leg telescopes: all that is left between its ends is rounding.
         bonds[np.abs(bonds) < 1e-14 * np.abs(bonds).max(axis=1, keepdims=True)] = 0.0
 
         later = np.flatnonzero(self.steps_taken > 0)
         later = later[np.argsort(self.steps_taken[later], kind="stable")]
         last_steps = self.steps_taken[later] - 1
-        accruing = np.zeros(periods.max(initial=0) + 1, dtype=bool)
-        accruing[periods[last_steps][bonds[later, periods[last_steps]] != 0.0]] = True
-        banked = last_steps[weights[later, kernel.BANK] != 0.0]
-        if len(banked):
-            accruing[: periods[banked.max()] + 1] = True
-        accruing[:least_rates] = True
-        rates = max(int(np.flatnonzero(bonds.any(axis=0)).max(initial=0)), len(accruing))
-        self.rates = rates = max(rates, min(least_rates, grid.size))
-        self.steps = build_steps(model, self.times, rates, accruing)
-        # Only a trade's own rates count, so that its exercise rule sees the same in any book.
-        for row in later.tolist():
-            if isinstance(each := observations[row], VolState):
-                first = min(periods[self.steps_taken[row] - 1] + 1, rates - 1)
-                last = np.clip(
-                    np.searchsorted(grid.times, each.until - OVERHANG) - 1, first, rates - 1
-                )
-                weights[row, vol_sums + last] = 1.0 / (last - first + 1)
-
         readings, rows = np.nonzero(weights[later])
         self.readings = kernel.Readings(
-            after_step=np.searchsorted(last_steps, np.arange(len(self.times))),
+            after_step=np.searchsorted(last_steps, np.arange(len(periods) + 1)),
             outputs=later,
             starts=np.searchsorted(readings, np.arange(len(later) + 1)),
             rows=np.ascontiguousarray(rows),
             weights=weights[later[readings], rows],
-            shaped=sampler == "sobol" or bool(weights[:, kernel.RATE_DRIVER].any()),
-            banked=len(banked) > 0,
             vol_sums=vol_sums * has_vols,
         )
-        self._no_bridge = build_bridge(self.times[:1], self.key)
-        self.bridge = build_bridge(self.times, self.key) if sampler == "sobol" else self._no_bridge
+        dates, reaches = self.read_dates, np.zeros(len(periods), np.int64)
+        if ((dates >= 0) & (dates < periods[last_steps[readings]])).any():
+            raise ValueError("a claim pays before the period in which it is read")
+        np.maximum.at(reaches, last_steps, np.maximum(needed[later], periods[last_steps] + 1))
+        np.maximum.at(reaches, last_steps[readings], dates)
+        # A main step also moves the rates that any later step does.
+        reaches = np.where(time_grid.is_side, reaches, np.maximum.accumulate(reaches[::-1])[::-1])
+        self.rates = rates = int(reaches.max(initial=1))
+        self.steps = build_steps(model, time_grid, reaches, rates, sampler == "pseudo")
+        self._halvings = time_grid.halvings(np.maximum(reaches - periods, 0))
+
+        mains = int(np.count_nonzero(~time_grid.is_side))
+        self._no_bridge = self.bridge = build_bridge(times[:1], 0, self.key)
+        if sampler == "sobol":
+            self.bridge = build_bridge(
+                times if bridge_times is None else bridge_times, mains, self.key
+            )
         ledger = np.zeros((kernel.LEDGER, 1))
-        ledger[[kernel.FRONT, kernel.BANK]] = 1.0
+        ledger[kernel.FRONT] = 1.0
         unmoved = np.stack((np.ones((rates, 1), np.float32), np.zeros((rates, 1), np.float32)))
         self._origin = State(step=0, rates=unmoved, ledgers=ledger)
 
+    @classmethod
+    def through(
+        cls, model: Model, observations: Sequence[Observation], pace: Pace, **draws: Any
+    ) -> "Evolver":
+        """With a main step to each observation: quicker, for paths that nothing else shares."""
+        times = step_times(model.dynamics.knots, np.unique(times_of(observations)), pace)
+        return cls(model, observations, times=times, **draws)
+
     @property
     def cost(self) -> int:
-        """Rate-steps a path."""
-        live = self.steps.by_interval.shape[1] - self.steps.first_rates
-        return int(live[self.steps.periods].sum())
+        """Rate-steps a path. The draws of about five halvings cost as much as one."""
+        live = np.maximum(self.steps.reaches - self.steps.periods, 0)
+        return int((live + 2).sum() + self._halvings.rows.sum() // 5)
 
     @property
     def read_dates(self) -> IntArray:
@@ -159,12 +159,11 @@ class Evolver:
 
     def new_record(self, blocks: int) -> kernel.Record:
         count, rates = self.steps.scales.shape
-        states = np.empty((blocks, count + 1, rates, 4 * LANES), np.float32)
-        states[:, 0, :, :LANES], states[:, 0, :, LANES:] = 1.0, 0.0
         return kernel.Record(
-            rates=states,
+            rates=np.empty((blocks, count, rates, 4 * LANES), np.float32),
+            moved=np.empty((blocks, count, rates, LANES), np.float32),
             vol_draws=np.empty((blocks, count, 2, LANES), np.float32),
-            fronts=np.empty((blocks, count, 2, LANES)),
+            fronts=np.empty((blocks, count, 1, LANES)),
         )
 
     def run(self, first_path: int, count: int, record: kernel.Record | None = None) -> Paths:
@@ -177,8 +176,10 @@ class Evolver:
         self._evolve(self.bridge, self.key, first_path, self._origin, sources, (), None, values)
 
     def states(self, first_path: int, count: int, times: Sequence[float]) -> list[State]:
-        """The same paths as `run` gives, as they stand at some of the observations' times."""
-        return self._from_today(first_path, count, self._steps_to(np.array(times)).tolist())[1]
+        """The same paths as `run` gives, as they stand at the ends of some main steps."""
+        return self._from_today(
+            first_path, count, self.time_grid.steps_to(np.array(times)).tolist()
+        )[1]
 
     def resume(self, state: State, repeats: int, stream: int) -> Paths:
         """Continue each path `repeats` times on fresh pseudo-random draws, path by path.
@@ -188,9 +189,6 @@ class Evolver:
         sources = np.repeat(np.arange(state.ledgers.shape[-1]), repeats)
         key = stream_key(self.seed, stream)
         return self._evolve(self._no_bridge, key, 0, state, sources, ())[0]
-
-    def _steps_to(self, times: FloatArray) -> IntArray:
-        return np.searchsorted((self.times[:-1] + self.times[1:]) / 2.0, times)
 
     def _from_today(
         self, first_path: int, count: int, keep: Sequence[int], record: kernel.Record | None = None
@@ -215,7 +213,7 @@ class Evolver:
         padded = np.zeros(blocks * LANES, dtype=np.int64)
         padded[wanted] = sources
         kept_steps = sorted(set(keep) - {0})
-        places = np.full(len(self.times) - 1, -1)
+        places = np.full(len(self.steps.periods), -1)
         places[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
         rates = np.empty((len(kept_steps), *start.rates.shape[:2], len(padded)), np.float32)
         ledgers = np.empty((len(kept_steps), kernel.LEDGER, len(padded)))
@@ -228,6 +226,7 @@ class Evolver:
         kernel.evolve(
             self.steps,
             self.readings,
+            self._halvings,
             bridge,
             sobol_points(bridge, first_block, blocks),
             u64(key),

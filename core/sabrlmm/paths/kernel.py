@@ -3,31 +3,36 @@
 Rates are single precision, as ratios to today's. Bonds and all that follows are double.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.paths import steps as column
+from sabrlmm.paths._fastmath import f32
 from sabrlmm.paths.advance import CARRIED, EXCESS, VOL_END, VOL_MEAN, Y, advance
 from sabrlmm.paths.draws import (
     DRIVERS,
+    END_SLOT,
     LANES,
     SHAPES,
     Bridge,
+    Halvings,
     Single,
     Words,
     bridge_drivers,
     fill_keys,
     fill_normals,
-    impose_shapes,
+    fill_side_draws,
 )
+from sabrlmm.paths.shapes import fill_shocks
 from sabrlmm.paths.steps import Steps
 
 # Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
-FRONT, BANK, VOL_DRIVER, RATE_DRIVER = range(4)
-LEDGER = 4
+FRONT, VOL_DRIVER, RATE_DRIVER = range(3)
+LEDGER = 3
 
 
 class Readings(NamedTuple):
@@ -39,8 +44,6 @@ class Readings(NamedTuple):
     starts: IntArray
     rows: IntArray
     weights: FloatArray
-    shaped: bool  # whether the shape drivers are drawn
-    banked: bool
     vol_sums: int
 
 
@@ -49,42 +52,37 @@ class Record(NamedTuple):
 
     # [block, step, rate]: the state as the step began, and then the shock and the drift passed on.
     rates: Single
+    moved: Single  # [block, step, rate]: x as the step ended, if a reading follows
     vol_draws: Single  # [block, step]: the first two drivers
-    fronts: FloatArray  # [block, step]: FRONT and BANK as the step ended
-
-
-@uncounted
-def _draw_step(
-    steps: Steps,
-    step: int,
-    shaped: bool,
-    keys: Words,
-    drivers: Single,
-    shocks: Single,
-    carried: Single,
-) -> None:
-    """Fill the step's independent `shocks`, from the first live rate on, and its vol shocks."""
-    period = steps.periods[step]
-    shapes = steps.shapes[steps.intervals[step], steps.first_rates[period] :]
-    fill_normals(keys, step, DRIVERS // 2, shocks[: len(shapes) + 1].reshape(-1))
-    if shaped:
-        impose_shapes(shapes, drivers, shocks, carried[: SHAPES * LANES])
-    to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
-    extra = steps.by_step[step, column.MEAN_EXTRA]
-    for lane in range(LANES):
-        carried[VOL_END + lane] = to_end * drivers[0, lane]
-        carried[VOL_MEAN + lane] = to_mean * drivers[0, lane] + extra * drivers[1, lane]
+    fronts: FloatArray  # [block, step]: FRONT
 
 
 @vectorised
-def _draw_drivers(
-    bridge: Bridge, points: Words, shaped: bool, keys: Words, start: int, drivers: Single
-) -> None:
-    for step in range(start, len(drivers)):
-        fill_normals(keys, step, 0, drivers[step, : DRIVERS if shaped else 2].reshape(-1))
-    if len(bridge.nodes):
-        motion = np.empty((len(drivers) + 1, LANES), np.float32)
-        bridge_drivers(bridge, points, drivers, motion, keys[2 * LANES :])
+def _draw_step(
+    steps: Steps,
+    halvings: Halvings,
+    step: int,
+    is_new: bool,
+    keys: Words,
+    drivers: Single,
+    slots: Single,
+    draws: Single,
+) -> Single:
+    """The step's standard normals: its drivers, and then one for each live rate."""
+    main = steps.mains[step]
+    own: Single = slots[END_SLOT]
+    if is_new:
+        later = own[DRIVERS * LANES : (halvings.main_rows[main] + 1) * LANES]
+        fill_normals(keys, main, DRIVERS // 2, later)
+        given = drivers[main].reshape(-1)
+        for k in range(DRIVERS * LANES):
+            own[k] = given[k]
+    if not steps.is_side[step]:
+        return own
+    wanted = DRIVERS + steps.reaches[step] - steps.periods[step]
+    scale = f32(1.0) / steps.by_step[step, column.ROOT_TIME]
+    fill_side_draws(halvings, step, scale, keys, slots, draws, wanted)
+    return draws
 
 
 @uncounted
@@ -132,51 +130,55 @@ def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, 
 
 
 @uncounted
-def _take_step(
+def _move(
     steps: Steps,
-    readings: Readings,
     step: int,
-    drivers: Single,
+    draws: Single,
     shocks: Single,
     carried: Single,
     state: Single,
     table: FloatArray,
     trace: Single,
 ) -> None:
-    """Advance the rates and the ledger on drawn shocks; fill the table if readings follow."""
-    period = steps.periods[step]
-    own, growth = state[period], steps.growths[period]
-    if step > 0 and steps.periods[step - 1] != period:
-        _compound(table[FRONT], own, growth, False)
-    held = growth * steps.by_step[step, column.BANK_SHARE]
-    if readings.banked:
-        _compound(table[BANK], own, held, False)
-    advance(steps, step, state, shocks, carried, trace)
-    if readings.banked:
-        _compound(table[BANK], own, held, True)
-    root_time = steps.by_step[step, column.ROOT_TIME]
+    """Advance the rates, and the ledger's Brownian motions."""
+    shapes = steps.shapes[steps.intervals[step], steps.periods[step] : steps.reaches[step]]
+    fill_shocks(shapes, draws, shocks, carried[: SHAPES * LANES])
+    to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
+    extra, root_time = steps.by_step[step, column.MEAN_EXTRA], steps.by_step[step, column.ROOT_TIME]
     for lane in range(LANES):
-        table[VOL_DRIVER, lane] += root_time * drivers[0, lane]
-    if readings.shaped:
+        carried[VOL_END + lane] = to_end * draws[0, lane]
+        carried[VOL_MEAN + lane] = to_mean * draws[0, lane] + extra * draws[1, lane]
+    advance(steps, step, state, shocks, carried, trace)
+    for lane in range(LANES):
+        table[VOL_DRIVER, lane] += root_time * draws[0, lane]
+    for lane in range(LANES):
+        table[RATE_DRIVER, lane] += root_time * draws[2, lane]
+
+
+@uncounted
+def _fill_vol_sums(first: int, state: Single, sums: FloatArray) -> None:
+    for lane in range(LANES if first < len(state) else 0):
+        sums[first, lane] = state[first, Y + lane]
+    for i in range(first + 1, len(state)):
+        before, total, rate = sums[i - 1], sums[i], state[i]
         for lane in range(LANES):
-            table[RATE_DRIVER, lane] += root_time * drivers[2, lane]
-    if readings.after_step[step] == readings.after_step[step + 1]:
-        return
-    _fill_bonds(steps, period, state, table)
-    if readings.vol_sums:
-        sums, first = table[readings.vol_sums :], min(period + 1, len(state) - 1)
-        for lane in range(LANES):
-            sums[first, lane] = state[first, Y + lane]
-        for i in range(first + 1, len(state)):
-            before, total, rate = sums[i - 1], sums[i], state[i]
-            for lane in range(LANES):
-                total[lane] = before[lane] + rate[Y + lane]
+            total[lane] = before[lane] + rate[Y + lane]
+
+
+@uncounted
+def _copy(source: NDArray[Any], target: NDArray[Any], first: int, last: int, width: int) -> None:
+    """The first `width` values of those rows."""
+    for i in range(first, last):
+        own, kept = source[i], target[i]
+        for k in range(width):
+            kept[k] = own[k]
 
 
 @vectorised
 def evolve(
     steps: Steps,
     readings: Readings,
+    halvings: Halvings,
     bridge: Bridge,
     points: Words,
     key: int,
@@ -194,54 +196,68 @@ def evolve(
     step `start`. `kept` receives states and ledgers, after each step with a place in its last part.
     """
     rates, count = steps.by_interval.shape[1], len(steps.periods)
-    keys = np.empty(3 * LANES, np.uint32)
-    drivers = np.empty((count, DRIVERS, LANES), np.float32)
-    shocks, state = (
-        np.empty((rates + 1, LANES), np.float32),
-        np.empty((rates, 2 * LANES), np.float32),
+    keys, rows = np.empty(3 * LANES, np.uint32), DRIVERS + rates + 1
+    drivers = np.empty((steps.mains[-1] + 1 if count else 0, DRIVERS, LANES), np.float32)
+    motion = np.empty(
+        (bridge.nodes[0, 0] + 1 if len(bridge.nodes) else 1, DRIVERS, LANES), np.float32
     )
-    carried = np.empty(CARRIED, np.float32)
+    slots = np.zeros((halvings.results.max() + 1 if count else 0, rows * LANES), np.float32)
+    side_draws, shocks = np.empty(rows * LANES, np.float32), np.empty((rows, LANES), np.float32)
+    state, side = np.empty((rates, 2 * LANES), np.float32), np.empty((rates, 2 * LANES), np.float32)
+    carried, no_trace = np.empty(CARRIED, np.float32), np.empty((0, 0), np.float32)
     table = np.empty((max(LEDGER + 1, readings.vol_sums) + rates, LANES))
-    no_trace = np.empty((0, 0), np.float32)
-    each = len(points) * LANES // len(excess)
+    ledger, each = np.empty((LEDGER, LANES)), len(points) * LANES // len(excess)
+    motion[0] = 0.0
     for block in range(len(excess) // LANES):
         at = block * LANES
         fill_keys(keys, key, first_path + at)
-        _draw_drivers(bridge, points[block * each :], readings.shaped, keys, start, drivers)
+        if len(bridge.nodes):
+            bridge_drivers(bridge, points[block * each :], keys, drivers, motion, shocks[:DRIVERS])
+        else:
+            for main in range(start, len(drivers)):
+                fill_normals(keys, main, 0, drivers[main].reshape(-1))
         _load(given, at, state, table)
         carried[EXCESS:] = 0.0
         for step in range(start, count):
-            trace = record.rates[block, step] if len(record.rates) else no_trace
-            _draw_step(steps, step, readings.shaped, keys, drivers[step], shocks, carried)
-            _take_step(steps, readings, step, drivers[step], shocks, carried, state, table, trace)
+            period, reach, is_side = steps.periods[step], steps.reaches[step], steps.is_side[step]
+            if reach == 0:  # the last main step, when only its side steps are read
+                break
+            # a) Draw, and roll the numeraire into a new period.
+            is_new = step == start or not steps.is_side[step - 1]
+            flat = _draw_step(steps, halvings, step, is_new, keys, drivers, slots, side_draws)
+            draws = flat.reshape(rows, LANES)
+            if step > 0 and steps.periods[step - 1] != period:
+                _compound(table[FRONT], state[period], steps.growths[period], False)
+            # b) Move the path, or for a side step a copy of it.
+            moved, trace = side if is_side else state, no_trace
+            if is_side:
+                _copy(state, side, period, reach, 2 * LANES)
+                _copy(table, ledger, VOL_DRIVER, LEDGER, LANES)
             if len(record.rates):
-                _record(record, block, step, steps.periods[step], drivers[step], state, table)
-            _read(readings, step, table, values, at)
+                trace = record.rates[block, step]
+                _copy(state, trace, period, reach, 2 * LANES)
+                _copy(draws, record.vol_draws[block, step], 0, 2, LANES)
+            _move(steps, step, draws, shocks, carried, moved, table, trace)
+            # c) Read what was asked for.
+            if readings.after_step[step] < readings.after_step[step + 1]:
+                _fill_bonds(steps, period, moved[:reach], table)
+                if readings.vol_sums:
+                    first = min(period + 1, rates - 1)
+                    _fill_vol_sums(first, moved[:reach], table[readings.vol_sums :])
+                _read(readings, step, table, values, at)
+                if len(record.rates):
+                    _copy(moved, record.moved[block, step], period, reach, LANES)
+                    _copy(table, record.fronts[block, step], FRONT, FRONT + 1, LANES)
+            if is_side:
+                _copy(ledger, table, VOL_DRIVER, LEDGER, LANES)
             if kept[2][step] >= 0:
                 _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)
-        # A rate that is not finite stays so, and spoils the last bond: its mark becomes NaN.
-        for lane in range(LANES if count > start else 0):
-            excess[at + lane] = carried[EXCESS + lane] + 0.0 * table[LEDGER + rates, lane]
-
-
-@uncounted
-def _record(
-    record: Record,
-    block: int,
-    step: int,
-    period: int,
-    drivers: Single,
-    state: Single,
-    table: FloatArray,
-) -> None:
-    for i in range(period, len(state)):
-        own, kept = state[i], record.rates[block, step + 1, i]
-        for lane in range(2 * LANES):
-            kept[lane] = own[lane]
-    for row in range(2):
+        # A rate that is not finite stays so, and makes its path's mark NaN.
+        for i in range(rates):
+            for lane in range(LANES):
+                carried[EXCESS + lane] += f32(0.0) * state[i, lane]
         for lane in range(LANES):
-            record.vol_draws[block, step, row, lane] = drivers[row, lane]
-            record.fronts[block, step, row, lane] = table[row, lane]
+            excess[at + lane] = carried[EXCESS + lane]
 
 
 @vectorised

@@ -1,23 +1,29 @@
 """What a product may ask to see on each path. Times may fall anywhere, on the grid or off it."""
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 
+import numpy as np
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.dates.times import SAME_TIME
+from sabrlmm.model import Grid
 from sabrlmm.model.claims import Claim
+
+# A holding lasts at most a quarter, and early on at most this share of the time to its period's
+# end.
+_LONGEST_HOLDING, _HOLDING_SHARE, _SHORTEST_HOLDING = 0.26, 0.13, 0.045
 
 
 @dataclass(frozen=True, eq=False)
 class ClaimValue:
-    """The deflated value at `time` of a claim that pays nothing earlier. Its mean is today's."""
+    """The deflated value at `time` of a claim that pays in no earlier period of the grid. Its mean
+    is today's."""
 
     time: float
     claim: Claim
-
-
-@dataclass(frozen=True)
-class BankValue:
-    """The deflated value of one unit rolled overnight from today. Its mean is 1."""
-
-    time: float
 
 
 @dataclass(frozen=True)
@@ -37,9 +43,32 @@ class VolDriver:
 
 @dataclass(frozen=True)
 class RateDriver:
-    """A standard Brownian motion: the normalised sum of the live rates' own."""
+    """A standard Brownian motion: that of the curve's level."""
 
     time: float
 
 
-Observation = ClaimValue | BankValue | VolState | VolDriver | RateDriver
+Observation = ClaimValue | VolState | VolDriver | RateDriver
+
+
+def times_of(observations: Sequence[Observation]) -> FloatArray:
+    return np.array([each.time for each in observations], dtype=np.float64)
+
+
+def holdings(grid: Grid, start: float, end: float, until: float) -> list[tuple[float, ...]]:
+    """The bonds that stand for an overnight account over a period, as far as `until`.
+
+    Each is the times at which it is bought and sold, and its maturity. That lies between the two,
+    at the root mean square of the time left to `end`, so the compounded rate has its true variance.
+    """
+    longest = min(max(_HOLDING_SHARE * end, _SHORTEST_HOLDING), _LONGEST_HOLDING)
+    count = max(math.ceil((end - start) / longest), 1)
+    dates = grid.times[1:-1]
+    inner = {start + (end - start) * k / count for k in range(1, count)}
+    inner |= set(dates[(dates > start) & (dates < until)].tolist())
+    marks = [start, *(t for t in sorted(inner) if start + SAME_TIME < t < until - SAME_TIME), until]
+    return [
+        (a, b, end - math.sqrt(((end - a) ** 2 + (end - a) * (end - b) + (end - b) ** 2) / 3.0))
+        for a, b in pairwise(marks)
+        if b - a > SAME_TIME
+    ]

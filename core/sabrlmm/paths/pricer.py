@@ -3,9 +3,9 @@
 A range's sums are the same bits wherever they are computed.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from functools import lru_cache, partial
-from typing import Any, NamedTuple, Protocol
+from collections.abc import Iterator, Mapping, Sequence
+from functools import cached_property, lru_cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,28 +14,16 @@ from sabrlmm.model import Model
 from sabrlmm.paths import pacing
 from sabrlmm.paths.book import Book
 from sabrlmm.paths.draws import REPLICATES
-from sabrlmm.paths.estimates import Means, Sampled, path_counts
+from sabrlmm.paths.estimates import Means, Reported, path_counts
 from sabrlmm.paths.evolver import Evolver, Paths
 from sabrlmm.paths.exercise.rule import Rule
-from sabrlmm.paths.results import Estimate, SimulatedPrice
+from sabrlmm.paths.observations import Observation
 from sabrlmm.paths.rights import Right
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS
+from sabrlmm.paths.time_grid import DEFAULT_STEPS
 from sabrlmm.products.contract import Contract
 
 Rules = Mapping[int, Rule]
-
-
-class Rider(Protocol):
-    """Something else that is read off the same paths. The trades at `fitted` each need a `fit`."""
-
-    operations: int
-    arrays: int
-    fitted: list[int]
-    fit_seconds: float
-
-    def fit(self, place: int, rule: Rule | None = None) -> Any: ...
-    def tally(self, fits: Sequence[Any], paths: range) -> Any: ...
 
 
 class PathSums(NamedTuple):
@@ -45,7 +33,6 @@ class PathSums(NamedTuple):
     capped: int
     sums: FloatArray
     totals: FloatArray
-    of_rider: Any = None
 
 
 class PathPricer:
@@ -57,43 +44,27 @@ class PathPricer:
         contracts: Sequence[Contract],
         simulation: Simulation,
         flows: bool = False,
-        rider: Callable[[Book], Rider] | None = None,
-        least_rates: int = 0,
     ) -> None:
-        """`least_rates` is as an `Evolver` takes it."""
         self.model, self.simulation = model, simulation
         self.book = book = Book(model, contracts, flows)
-        self.rider = rider(book) if rider else None
-        self.operations = book.operations + (self.rider.operations if self.rider else 0)
-        lives = [each.reviews[-1].time for each in book.exercisables.values()]
-        all_long = len(lives) == len(contracts) and min(lives) >= LONG_LIFE
-        self.pace = simulation.steps_per_year or (LONG_STEPS if all_long else DEFAULT_STEPS)
-        self.evolver = Evolver(
-            model,
-            book.observations,
-            seed=simulation.seed,
-            pace=self.pace,
-            sampler=simulation.sampler,
-            least_rates=least_rates,
-        )
         self._hedged = simulation.sampler == "sobol"
-        self._batch = pacing.batch_paths(book.arrays + (self.rider.arrays if self.rider else 0))
-        seconds = partial(pacing.seconds_a_path, self.evolver.cost)
-        self.seconds_a_path = seconds(len(book.observations), self.operations)
+        self._batch = pacing.batch_paths(book.arrays)
         # Rules are fitted one after another, and keeping each one's book would double the memory.
         alone = lru_cache(1)(lambda place: Book(model, [contracts[place]]))
         self.rights = {
-            place: Right(
-                model,
-                partial(alone, place),
-                simulation,
-                each,
-                seconds(20 * len(each.reviews), each.operations),
-                least_rates,
-            )
+            place: Right(model, partial(alone, place), simulation, each)
             for place, each in book.exercisables.items()
         }
         self.fit_seconds = sum(right.fit_seconds for right in self.rights.values())
+
+    @cached_property
+    def evolver(self) -> Evolver:
+        return shared_paths(self.model, self.book.observations, self.simulation)
+
+    @property
+    def seconds_a_path(self) -> float:
+        book = self.book
+        return pacing.seconds_a_path(self.evolver.cost, len(book.observations), book.operations)
 
     def _batches(self, paths: range) -> Iterator[Paths]:
         for first in paths[:: self._batch]:
@@ -106,25 +77,25 @@ class PathPricer:
             self.book.add_values(batch.values, sums, rules, self._hedged)
         return sums
 
-    def sums(self, paths: range, rules: Rules, fits: Sequence[Any] = ()) -> PathSums:
-        """`fits` are the rider's."""
+    def sums(self, paths: range, rules: Rules) -> PathSums:
         tally, capped = self.book.new_tally(), 0
-        riding = self.rider.tally(fits, paths) if self.rider else None
         for batch in self._batches(paths):
-            watch = riding.begin(batch.values) if riding else None
-            self.book.sample(batch.values, tally, rules, self._hedged, watch)
-            if riding:
-                riding.end()
+            self.book.sample(batch.values, tally, rules, self._hedged)
             capped += int(batch.capped)
-        return PathSums(len(paths), capped, tally.sums, tally.totals, riding and riding.sums())
+        return PathSums(len(paths), capped, tally.sums, tally.totals)
 
-    def prices(self, sums: PathSums) -> tuple[list[SimulatedPrice], Estimate]:
-        """Each trade's, and their total."""
+    def prices(self, sums: PathSums) -> list[Reported]:
         means = Means(
             replicates=sums.sums / path_counts(sums.paths),
             averages=sums.totals / sums.paths,
             use_controls=self._hedged,
         )
-        prices, scatters = zip(*self.book.report(means), strict=True)
-        total = Sampled(sum(each.pv or 0.0 for each in prices), np.sum(scatters, 0))
-        return list(prices), total.estimate
+        return self.book.report(means)
+
+
+def shared_paths(
+    model: Model, observations: Sequence[Observation], simulation: Simulation
+) -> Evolver:
+    """The paths on which every trade is priced."""
+    pace = simulation.steps_per_year or DEFAULT_STEPS
+    return Evolver(model, observations, seed=simulation.seed, pace=pace, sampler=simulation.sampler)

@@ -13,7 +13,7 @@ from sabrlmm.paths.exercise.dual import INNER_PATHS, duality_gaps
 from sabrlmm.paths.exercise.exercisable import Exercisable
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.steps import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace, long_steps
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace, long_steps
 
 # Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
 _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
@@ -55,12 +55,15 @@ class Right:
         alone: Callable[[], Book],
         simulation: Simulation,
         exercisable: Exercisable,
-        seconds: float,
-        least_rates: int,
     ) -> None:
-        """`alone` gives a book of this trade, and `seconds` is about the cost of one path."""
+        """`alone` gives a book of this trade."""
         self._model, self._alone, self._simulation = model, alone, simulation
-        reviews, self._least_rates = len(exercisable.reviews), least_rates
+        reviews = len(exercisable.reviews)
+        life, horizon = exercisable.reviews[-1].time, exercisable.payoff.calendar.horizon
+        rate_steps = int(
+            (3 * life + 12 + reviews) * (model.grid.times.searchsorted(horizon - life / 2) + 2)
+        )
+        seconds = pacing.seconds_a_path(rate_steps, 20 * reviews, exercisable.operations)
         self._most_fit_paths = _most_paths(reviews)
         self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
         self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
@@ -78,14 +81,13 @@ class Right:
         return self._alone()
 
     def _evolver(self, sampler: Sampler, seed: int, stream: int, pace: Pace) -> Evolver:
-        return Evolver(
+        return Evolver.through(
             self._model,
             self._book.observations,
+            self._simulation.steps_per_year or pace,
             seed=seed,
-            pace=self._simulation.steps_per_year or pace,
             sampler=sampler,
             stream=stream,
-            least_rates=self._least_rates,
         )
 
     @property

@@ -21,6 +21,7 @@ from sabrlmm.products.terms import (
     declared as declared,
     members as members,
 )
+from sabrlmm.products.trade import BadTrade as BadTrade
 from sabrlmm.products.vanilla import CapFloor, Swap, Swaption, ZeroBond
 
 # The API offers the members of these two unions, and the page lists them in this order.

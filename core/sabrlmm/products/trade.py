@@ -1,17 +1,17 @@
 """What all term sheets share."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from sabrlmm.dates.rules import Stub
-from sabrlmm.dates.times import Time
+from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
 from sabrlmm.errors import InputError, WrongTypeError
 from sabrlmm.market import Market
 from sabrlmm.products.clock import on_one_clock
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import Shape
-from sabrlmm.products.terms import Term, Terms
+from sabrlmm.products.terms import Term, Terms, with_times
 
 SwapSide = Literal["payer", "receiver"]
 
@@ -59,6 +59,31 @@ def contract_of(trade: Priceable, market: Market) -> Contract:
     return trade
 
 
+@dataclass(frozen=True, kw_only=True)
+class BadTrade:
+    """Keeps the place in a book of a term sheet that could not be made."""
+
+    id: str | None
+    tags: Mapping[str, str] | None
+    errors: Sequence[InputError]
+
+    def contract(self, market: Market) -> Priceable:
+        raise self.errors[0]
+
+
+def with_sampled_days(trade: Priceable) -> Priceable:
+    """With a range that reads every day set to read a sample of them, as it does by default. Its
+    value then moves with the market as before, at a twentieth of the cost."""
+
+    def sampled(time: Any, name: str, unit: object) -> Any:
+        is_daily = name == "observation_period" and nominal_years(time) * DAYS_A_YEAR < 1.5
+        return None if is_daily else time
+
+    return (
+        with_times(trade, sampled) if isinstance(trade, NamedTrade) and not trade.shape else trade
+    )
+
+
 def other_side(side: SwapSide) -> SwapSide:
     return "receiver" if side == "payer" else "payer"
 
@@ -74,8 +99,19 @@ class NamedTrade(Terms):
     currency: Annotated[
         str | None, Term("If given, a market in another currency refuses the trade.", "text")
     ] = None
+    tags: Annotated[
+        Mapping[str, str] | None,
+        Term('Your own labels, such as {"desk": "formosa"}, for `group_by`.', "text", most=32),
+    ] = field(default=None, hash=False)
 
     shape: ClassVar[type[Shape[Any]] | None] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if (tags := self.tags) is not None and not (
+            isinstance(tags, Mapping) and all(isinstance(x, str) for x in (*tags, *tags.values()))
+        ):
+            raise InputError('give text for each name, as in {"desk": "formosa"}', "tags")
 
     def contract(self, market: Market) -> Priceable:
         terms = on_one_clock(self, market.timeline)

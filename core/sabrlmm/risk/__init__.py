@@ -39,7 +39,7 @@ __all__ = [
     "solve",
 ]
 
-for _measure in (Profile, Solving, Explain, Bound, Scenarios, Sensitivities):
+for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities):
     register(_measure)
 
 Risk = result_kinds(simulated=True).book

@@ -12,7 +12,7 @@ from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.paths import steps as column
 from sabrlmm.paths._fastmath import f32
 from sabrlmm.paths.draws import LANES, REPLICATES, Single
-from sabrlmm.paths.kernel import BANK, FRONT, LEDGER, Readings, Record
+from sabrlmm.paths.kernel import FRONT, LEDGER, Readings, Record
 from sabrlmm.paths.steps import Steps
 from sabrlmm.risk import _step_partials as partial
 from sabrlmm.risk._step_partials import D, Tangents
@@ -23,8 +23,8 @@ LOG_SCALE, LOG_LIMIT, SKEW, NU, LINK = range(5)
 KINDS = 5
 # Offsets in a rate's row of adjoints. The last two only gather.
 _X, _Y, _FORWARD, _KAPPA = (LANES * row for row in range(4))
-# Offsets in a payoff's own row: the adjoints of what rates pass on, and of the ledger's logs.
-_SHOCK, _DRIFT, _FRONT, _BANK, _RESULTS = (LANES * row for row in range(5))
+# Offsets in a payoff's own row: the adjoints of what rates pass on, and of the numeraire's log.
+_SHOCK, _DRIFT, _FRONT, _RESULTS = (LANES * row for row in range(4))
 
 
 class Seeds(NamedTuple):
@@ -58,11 +58,11 @@ def _fold(totals: Single, lanes: Single) -> None:
 
 
 @uncounted
-def _compounding(growth: float, move: float, share: float, rate: Single, slopes: Single) -> None:
-    """The derivatives of log(1 + share * growth * (x - 1)), by x and by today's forward."""
+def _compounding(growth: float, move: float, rate: Single, slopes: Single) -> None:
+    """The derivatives of log(1 + growth * (x - 1)), by x and by today's forward."""
     for lane in range(LANES):
         excess = rate[lane] - f32(1.0)
-        slope = share / (f32(1.0) + share * growth * excess)
+        slope = f32(1.0) / (f32(1.0) + growth * excess)
         slopes[lane], slopes[LANES + lane] = slope * growth, slope * excess * move
 
 
@@ -85,13 +85,10 @@ def _fill_table(
 ) -> None:
     """The kernel's table as a step left it, with the `_compounding` of each rate."""
     for lane in range(LANES):
-        table[BANK, lane], table[LEDGER + period + 1, lane] = (
-            fronts[BANK, lane],
-            fronts[FRONT, lane],
-        )
+        table[LEDGER + period + 1, lane] = fronts[FRONT, lane]
     for i in range(period, len(rates)):
         growth, rate = f32(steps.growths[i]), rates[i]
-        _compounding(growth, tangents.by_forward[0, i, column.GROWTH], f32(1.0), rate, slopes[i])
+        _compounding(growth, tangents.by_forward[0, i, column.GROWTH], rate, slopes[i])
         opening, closing = table[LEDGER + i], table[LEDGER + i + 1]
         if i == period:
             for lane in range(LANES):
@@ -132,8 +129,7 @@ def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, o
     _reverse_compound(opening, f32(1.0), slopes[period], bar[period])
     for lane in range(LANES):
         own[_FRONT + lane] += later[lane] + opening[lane]
-        own[_BANK + lane] += logs_bar[BANK, lane]
-    later[:], opening[:], logs_bar[BANK] = 0.0, 0.0, 0.0
+    later[:], opening[:] = 0.0, 0.0
 
 
 @uncounted
@@ -177,6 +173,8 @@ class _Scratch(NamedTuple):
     """A block's working arrays."""
 
     bars: Single  # [payoff, rate]
+    sides: Single  # the same, for the side step in hand
+    reaches: IntArray  # [payoff]: how far it reads the rates of the step in hand
     owns: Single  # [payoff]
     table: Single
     logs_bar: Single
@@ -185,22 +183,11 @@ class _Scratch(NamedTuple):
 
 
 @uncounted
-def _reverse_ledger(
-    steps: Steps,
-    tangents: Tangents,
-    ledger: int,
-    sign: float,
-    share: float,
-    period: int,
-    rate: Single,
-    scratch: _Scratch,
-) -> None:
-    """Undo one compounding of every payoff's `ledger` at the period's own rate."""
-    growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
-    slopes = scratch.slopes[period]
-    _compounding(growth, move, f32(share), rate, slopes)
-    for k in range(len(scratch.owns)):
-        _reverse_compound(scratch.owns[k, ledger:], f32(sign), slopes, scratch.bars[k, period])
+def _rejoin(side: Single, bar: Single) -> None:
+    """A side step began from a copy of the path's state. It leaves `side` clear."""
+    for k in range(len(side)):
+        bar[k] += side[k]
+        side[k] = 0.0
 
 
 @uncounted
@@ -215,43 +202,49 @@ def _reverse_block(
     block: int,
     scratch: _Scratch,
 ) -> None:
-    payoffs, (count, rates) = len(seeds.extents), steps.scales.shape
-    bars, owns, table, logs_bar, slopes, work = scratch
+    payoffs, count = len(seeds.extents), len(steps.periods)
+    bars, sides, reaches, owns, table, logs_bar, slopes, work = scratch
     bars[:], owns[:] = 0.0, 0.0
     for step in range(count - 1, -1, -1):
-        period, share = steps.periods[step], steps.by_step[step, column.BANK_SHARE]
-        before, after = record.rates[block, step], record.rates[block, step + 1]
+        period, reach, is_side = steps.periods[step], steps.reaches[step], steps.is_side[step]
+        before, moved = record.rates[block, step], sides if is_side else bars
+        for k in range(payoffs):
+            is_live = step < seeds.extents[k, 0] and not is_side
+            reaches[k] = min(seeds.extents[k, 1], reach) if is_live else 0
+        # c) The readings.
         first, last = seeds.after_step[step], seeds.after_step[step + 1]
         if first < last:
-            _fill_table(steps, tangents, period, after, record.fronts[block, step], table, slopes)
+            after, fronts = record.moved[block, step, :reach], record.fronts[block, step]
+            _fill_table(steps, tangents, period, after, fronts, table, slopes)
         for seed in range(first, last):
             k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
             value = values[seeds.rows[seed], block * LANES : (block + 1) * LANES]
             _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
             value[:] = 0.0
             if seed + 1 == last or seeds.payoffs[seed + 1] != k:
-                _reverse_bonds(period, logs_bar, slopes, bars[k, : seeds.extents[k, 1]], owns[k])
-
-        if readings.banked:
-            _reverse_ledger(steps, tangents, _BANK, 1.0, share, period, after[period], scratch)
+                reaches[k] = min(seeds.extents[k, 1], reach)
+                _reverse_bonds(period, logs_bar, slopes, moved[k, : reaches[k]], owns[k])
+        # b) The move.
         draws = record.vol_draws[block, step]
         partial.start_step(steps, step, draws, work)
         owns[:, :_FRONT] = 0.0
-        for i in range(rates - 1, steps.first_rates[period] - 1, -1):
+        for i in range(reach - 1, period - 1, -1):
             known = False
             for k in range(payoffs):
-                if step < seeds.extents[k, 0] and i < seeds.extents[k, 1]:
+                if i < reaches[k]:
                     if not known:
                         partial.fill_partials(steps, tangents, step, i, before, draws, work)
                     known = True
-                    _reverse_rate(steps, step, i, work, bars[k, i], owns[k])
+                    _reverse_rate(steps, step, i, work, moved[k, i], owns[k])
                     _fold(adjoints.by_step[k, step, i], owns[k, _RESULTS:])
-        if readings.banked:
-            _reverse_ledger(steps, tangents, _BANK, -1.0, share, period, before[period], scratch)
-        if step > 0 and steps.periods[step - 1] != period:
-            _reverse_ledger(
-                steps, tangents, _FRONT, -1.0, f32(1.0), period, before[period], scratch
-            )
+                    if is_side:
+                        _rejoin(sides[k, i], bars[k, i])
+        # a) The numeraire's roll.
+        if reach > 0 and step > 0 and steps.periods[step - 1] != period:
+            growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
+            _compounding(growth, move, before[period], slopes[period])
+            for k in range(payoffs):
+                _reverse_compound(owns[k, _FRONT:], f32(-1.0), slopes[period], bars[k, period])
     for k in range(payoffs):
         for i in range(seeds.extents[k, 1]):
             _fold(adjoints.by_rate[k, i], bars[k, i, _FORWARD:])
@@ -273,6 +266,8 @@ def reverse_paths(
     payoffs, rates = len(seeds.extents), steps.scales.shape[1]
     scratch = _Scratch(
         np.empty((payoffs, rates, 4 * LANES), np.float32),
+        np.zeros((payoffs, rates, 4 * LANES), np.float32),
+        np.zeros(payoffs, np.int64),
         np.empty((payoffs, _RESULTS + KINDS * LANES), np.float32),
         np.zeros((LEDGER + rates + 1, LANES), np.float32),
         np.zeros((LEDGER + rates + 1, LANES), np.float32),

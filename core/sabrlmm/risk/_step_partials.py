@@ -1,4 +1,4 @@
-"""The partial derivatives of one rate's step: `simulation.advance` and `scheme`, differentiated.
+"""The partial derivatives of one rate's step: `paths.advance` and `scheme`, differentiated.
 
 A step gives a rate's new value x' and the drift D that it passes on to the next rate. Neither
 depends on any trade, so their derivatives are worked out once, and serve every trade's pass back.
@@ -281,7 +281,7 @@ def fill_partials(
     """`rates` and `draws` are the step's record."""
     interval, own = steps.intervals[step], rates[i]
     # The first live rate has no link, so what it reads of the rate before it counts for nothing.
-    before = rates[max(i - 1, steps.first_rates[steps.periods[step]])]
+    before = rates[max(i - 1, steps.periods[step])]
     row, still = steps.by_interval[interval, i], tangents.by_vol[interval, i]
     _retrace(steps, step, i, own, work)
     _by_law(steps, step, i, own, before, work)

@@ -2,14 +2,13 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from functools import lru_cache, partial
+from functools import lru_cache, partial, reduce
 from typing import NamedTuple
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Step, Work
-from sabrlmm.engine.value import Value
+from sabrlmm.engine import Step, Valuation, Work
 from sabrlmm.paths.draws import Single
 from sabrlmm.paths.estimates import path_counts
 from sabrlmm.paths.exercise.rule import Rule
@@ -21,6 +20,9 @@ from sabrlmm.risk.pathwise import Pathwise
 
 # The groups that a worker keeps ready. So few take turns often, and more take just two each.
 KEPT_READY = 6
+# Where only the book's Greeks are wanted, more lots than this share the paths of so many. Each has
+# draws of its own, so their noise averages out.
+_MOST_FULL_LOTS = 8
 
 
 class Samples(NamedTuple):
@@ -29,9 +31,10 @@ class Samples(NamedTuple):
     values: FloatArray
     paths: int
 
-
-def summed(parts: Sequence[Samples]) -> Samples:
-    return Samples(np.sum([part.values for part in parts], axis=0), min(p.paths for p in parts))
+    def added(self, other: "Samples") -> "Samples":
+        """The paths of an exact column, which are 0, do not count."""
+        fewest = min(self.paths or other.paths, other.paths or self.paths)
+        return Samples(self.values + other.values, fewest)
 
 
 class RuleSums(NamedTuple):
@@ -51,25 +54,32 @@ class Columns(NamedTuple):
 class Adjoint(Work[Columns]):
     """A *column* is one trade's Greeks, or if `together` the sum of a group's.
 
-    A column whose noise is low enough at a checkpoint is final, and later paths do not count for
-    it.
+    A column is judged each time that all its rules have had another chunk. Once its noise is low
+    enough it is final, and later paths do not count for it.
     """
 
     may_stop = True
 
     def __init__(
-        self, value: Value, trades: Sequence[Contract], buckets: Buckets, together: bool
+        self, valuation: Valuation, trades: Sequence[Contract], buckets: Buckets, together: bool
     ) -> None:
+        value, request = valuation.base, valuation.request
         self._model, self._simulation = value.pricer.model, value.pricer.simulation
         self._value, self._trades, self._buckets, self._together = value, trades, buckets, together
-        self._groups = plan_groups(self._model, trades, self._simulation, together)
+        may_choose = not (self._simulation.paths or self._simulation.target_error)
+        is_shared_out = together and may_choose and valuation.lot_count > _MOST_FULL_LOTS
+        share = _MOST_FULL_LOTS / valuation.lot_count if is_shared_out else 1.0
+        self._stream = (1 + valuation.lot_number) * is_shared_out
+        tags = list(map(request.group_of, request.trades)) if together else None
+        self._groups = plan_groups(self._model, trades, self._simulation, tags, share)
+        self._noisy: set[tuple[int, int]] = set()
         self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
         self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
         self._columns = [list(group.members)[: 1 if together else None] for group in self._groups]
         self._rules: list[int] = []
         rights = value.pricer.rights
         for group, columns in zip(self._groups, map(len, self._columns), strict=True):
-            self._rules.append(rules := min(RULES, len(group.chunk_starts(columns))))
+            self._rules.append(rules := min(RULES, len(group.chunk_starts)))
             self.working_bytes = max(self.working_bytes, group.working_bytes(columns))
             self.seconds += group.paths * group.seconds_a_path(columns)
             for place in group.members.keys() & rights.keys():
@@ -81,7 +91,7 @@ class Adjoint(Work[Columns]):
         """Chunk k of a group uses rule k % RULES, and its last one takes any odd paths."""
         chunks, simulation = [], self._simulation
         for number, group in enumerate(self._groups):
-            starts = group.chunk_starts(len(self._columns[number]))
+            starts = group.chunk_starts
             refits = [self._refits(group, rule) for rule in range(self._rules[number])]
             for k, paths in enumerate(map(range, starts, [*starts[1:], group.paths])):
                 share = k // RULES * RULES / len(starts)
@@ -107,7 +117,15 @@ class Adjoint(Work[Columns]):
     def _make_pathwise(self, number: int) -> Pathwise:
         group = self._groups[number]
         trades = [self._trades[place] for place in group.members]
-        return Pathwise(self._model, trades, self._simulation, group.pace, self._together)
+        return Pathwise(
+            self._model,
+            trades,
+            self._simulation,
+            group.pace,
+            group.batch,
+            self._together,
+            self._stream,
+        )
 
     def _sums(self, group: int, rule: int, paths: range, *refitted: Rule) -> Columns:
         columns = [place for place in self._columns[group] if place not in self.skipped]
@@ -133,7 +151,8 @@ class Adjoint(Work[Columns]):
             return None
         counts = np.array([sums.going[key].counts for key in keys])
         values = np.stack([sums.going[key].values for key in keys], axis=1)
-        return Samples((values / counts)[:, np.arange(RULES) % len(keys)], int(counts.sum()))
+        paths = int(counts.sum()) if self._groups[self._group_of[place]].rate_steps else 0
+        return Samples((values / counts)[:, np.arange(RULES) % len(keys)], paths)
 
     @property
     def _all_columns(self) -> list[int]:
@@ -151,16 +170,26 @@ class Adjoint(Work[Columns]):
             return sums
         for judged in [columns] if self._together else [[place] for place in columns]:
             going = [place for place in judged if place not in final]
-            found = {place: each for place in going if (each := self._samples(sums, place))}
-            if found and len(found) == len(going) and self._is_quiet(found):
-                final |= found
+            paths = [self._paths_by_rule(sums, place) for place in going]
+            if not going or any(len(own) > 1 or 0 in own for own in paths):
+                continue
+            if (key := (going[0], sum(map(sum, paths)))) not in self._noisy:
+                found = {place: each for place in going if (each := self._samples(sums, place))}
+                if self._is_quiet(found):
+                    final |= found
+                else:
+                    self._noisy.add(key)
         return Columns(
             {key: each for key, each in sums.going.items() if key[0] not in final}, final
         )
 
+    def _paths_by_rule(self, sums: Columns, place: int) -> set[int]:
+        own = (sums.going.get((place, k)) for k in range(self._rules[self._group_of[place]]))
+        return {int(each.counts.sum()) if each else 0 for each in own}
+
     def _is_quiet(self, columns: dict[int, Samples]) -> bool:
         """Whether their sum meets its targets, or with none is quiet."""
-        greeks = self._buckets.report(summed(list(columns.values())).values)
+        greeks = self._buckets.report(reduce(Samples.added, columns.values()).values)
         if targets := self._simulation.greek_targets:
             return not noise.missed_targets([greeks], targets)
         places = self._group_of if self._together else columns

@@ -1,14 +1,17 @@
 """How much a better exercise rule could add: Andersen and Broadie's dual upper bound."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, ClassVar
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine.cost import TradeCost
 from sabrlmm.engine.request import Report
 from sabrlmm.engine.value import Value
+from sabrlmm.paths.exercise.dual import INNER_PATHS
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.rights import OUTER_PATHS
 from sabrlmm.products.terms import Term
@@ -55,6 +58,8 @@ class Bound(Measure):
     of_trades: ClassVar = {"upper_bound": UpperBound}
 
     def plan(self, valuation: Valuation) -> Report:
+        if valuation.simulation is None:  # a formula's price needs no bound
+            return lambda draft: None
         gaps = valuation.add(_Gaps(valuation.value))
 
         def report(draft: Draft) -> None:
@@ -69,3 +74,11 @@ class Bound(Measure):
                 )
 
         return report
+
+    def add_cost(self, cost: Cost) -> Callable[[TradeCost], None]:
+        def add(own: TradeCost) -> None:
+            cost.run_seconds += (
+                own.path_seconds * own.size["reviews"] * OUTER_PATHS * INNER_PATHS / 8
+            )
+
+        return add

@@ -24,7 +24,6 @@ from sabrlmm.products.shapes import CapShape, CmsShape, Shape
 from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.from_market import MarketRows
 from sabrlmm.risk.pillars import CURVE_STEP
-from sabrlmm.risk.results import GreekName
 
 # Steps in the mapped level, slope and nu: each moves a vol by about a hundredth of a basis point.
 _STEPS = np.array([1e-6, 1e-2, 1e-4])
@@ -35,15 +34,15 @@ _SMILE_FORMULA = Notice(
 
 
 def formula_ladders(
-    source: Model | Market, trades: Sequence[Contract], greeks: Sequence[GreekName]
-) -> tuple[MarketRows | Buckets, FloatArray, tuple[Notice, ...]]:
-    """The buckets, `[bucket, trade]`, and any warnings."""
-    if isinstance(source, Market):
-        rows = MarketRows(source, greeks)
-        return rows, rows.table(trades), rows.warnings
-    buckets, smiles = Buckets(source, greeks, simulated=False), list(map(_with_smile, trades))
-    table = _table(source, buckets, smiles) if buckets.names else np.zeros((0, len(trades)))
-    return buckets, table, buckets.warnings + (_SMILE_FORMULA,) * (smiles != list(trades))
+    source: Model | Market, rows: MarketRows | Buckets, trades: Sequence[Contract]
+) -> tuple[FloatArray, tuple[Notice, ...]]:
+    """`[bucket, trade]`, and any warnings."""
+    if isinstance(rows, MarketRows):
+        return rows.table(trades), rows.warnings
+    assert isinstance(source, Model)
+    smiles = list(map(_with_smile, trades))
+    table = _table(source, rows, smiles) if rows.names else np.zeros((0, len(trades)))
+    return table, rows.warnings + (_SMILE_FORMULA,) * (smiles != list(trades))
 
 
 def _table(model: Model, buckets: Buckets, trades: Sequence[Contract]) -> FloatArray:

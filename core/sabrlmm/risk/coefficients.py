@@ -29,9 +29,7 @@ class CoefficientMap:
             forwards: FloatArray = model.forwards, **moved: FloatArray | float
         ) -> Coefficients:
             other = replace(dynamics, **moved)  # type: ignore[arg-type]
-            found = step_coefficients(
-                model, other, forwards[:rates], evolver.times, self._steps.first_rates
-            )
+            found = step_coefficients(model, other, forwards[:rates], evolver.time_grid)
             found.by_interval[..., _LIMITS] = np.log(found.by_interval[..., _LIMITS])
             return found._replace(scales=np.log(np.maximum(found.scales, 1e-300)))
 
@@ -53,7 +51,7 @@ class CoefficientMap:
         # An interval's nu also moves the offsets of all later steps, linearly in its square.
         self._owners = np.eye(len(self._links))[self._steps.intervals]
         kappa = dynamics.vol_mean_reversion
-        self._offsets = vol_steps(np.diff(evolver.times), self._owners, kappa)[1]
+        self._offsets = vol_steps(evolver.time_grid, self._owners, kappa)[1]
 
     def pull_back(self, by_step: FloatArray, by_rate: FloatArray) -> tuple[FloatArray, FloatArray]:
         """From one payoff's `Adjoints`: `[entry, replicate]`, and `[forward rate, replicate]`."""

@@ -8,9 +8,10 @@ Every part is the change from one full valuation to the next:
 So `unexplained` is what the later model shows beyond the earlier one refitted to the moves.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, fields
-from functools import partial
-from typing import Annotated, Any, ClassVar
+from functools import cache, partial
+from typing import Annotated, Any, ClassVar, cast
 
 import numpy as np
 
@@ -18,11 +19,13 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Cost, Draft, Measure, State, Valuation
 from sabrlmm.engine.moved import Moved, simulated_places
 from sabrlmm.engine.request import Report
+from sabrlmm.engine.result import Total
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import error_of
 from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import Priceable, with_sampled_days
 from sabrlmm.risk.days.cash import DAY
 from sabrlmm.risk.days.earlier import TwoDays
 from sabrlmm.risk.days.moves import Moves
@@ -81,23 +84,13 @@ class Explain(Measure):
     of_book: ClassVar = of_trades
 
     def plan(self, valuation: Valuation) -> Report:
-        earlier, later, simulation = self.explain_from, valuation.source, valuation.simulation
-        if earlier is None or not isinstance(later, Model):
-            raise InputError(
-                "a change is explained between two models; calibrate one", "explain_from"
-            )
-        days = TwoDays(earlier, later, valuation.trades)
-        with inside("explain_from"):
-            moves = Moves(earlier, later)
-        valuation.trades, contracts = days.today, (days.before, days.after)
+        simulation, days = valuation.simulation, self._days(valuation, valuation.trades)
+        moves, states = valuation.once(self.name, lambda: self._states(valuation.model))
+        earlier, later = cast(Model, self.explain_from), valuation.model
+        valuation.trades, contracts = _today(days, valuation.trades), (days.before, days.after)
         rolling = valuation.add(
             Theta((earlier, moves.rolled), contracts, days.days * DAY, simulation)
         )
-        on_curves = moves.curves[0] if moves.curves else moves.rolled
-        steps = [(model, 0) for model in moves.curves]
-        steps += [(on_curves, count + 1) for count in range(len(moves.parts))]
-        states = [State(later), State(moves.rolled)]
-        states += [State(model, partial(moves.refitted, model, count)) for model, count in steps]
         places = simulated_places(later, *contracts) if simulation else []
         moving = valuation.add(Moved("explain_from", states, days.after, places, simulation))
 
@@ -106,18 +99,40 @@ class Explain(Measure):
             if theta is None or values is None:
                 return
             samples = _parts(moves, np.outer(days.cash, np.ones(REPLICATES)), theta, values)
-            priced = {k: price for k, price in enumerate(draft.prices) if price.pv is not None}
-            for k, price in priced.items():
-                draft.trades[k] |= _explained(samples[k], price.pv or 0.0, price.std_error)
-            pv, error = (
-                sum(each.pv or 0.0 for each in priced.values()),
-                draft.total and draft.total.std_error,
-            )
-            draft.book |= (book := _explained(samples[list(priced)].sum(axis=0), pv, error))
+            for k, price in enumerate(draft.prices):
+                if price.pv is not None:
+                    draft.trades[k] |= _explained(samples[k], price.pv, price.std_error)
+                    draft.parts[k][self.name] = samples[k]
             draft.warnings += [*moves.warnings, *days.warnings]
-            draft.warnings += [] if book["explain"] else [_NOT_EXPLAINED]
 
         return report
+
+    def of_sum(
+        self, valuation: Valuation, part: FloatArray, total: Total, warnings: list[Notice]
+    ) -> dict[str, Any]:
+        fields = _explained(part, total.pv, total.std_error)
+        warnings += [] if fields["explain"] else [_NOT_EXPLAINED]
+        return fields
+
+    def trades_today(self, valuation: Valuation, trades: Sequence[Priceable]) -> list[Priceable]:
+        return _today(self._days(valuation, trades), trades)
+
+    def _days(self, valuation: Valuation, trades: Sequence[Priceable]) -> TwoDays:
+        if self.explain_from is None or not isinstance(valuation.source, Model):
+            raise InputError(
+                "a change is explained between two models; calibrate one", "explain_from"
+            )
+        trades = list(map(with_sampled_days, trades)) if valuation.simulation else trades
+        return TwoDays(self.explain_from, valuation.source, trades, valuation.places)
+
+    def _states(self, later: Model) -> tuple[Moves, list[State]]:
+        with inside("explain_from"):
+            moves = Moves(cast(Model, self.explain_from), later)
+        on_curves = moves.curves[0] if moves.curves else moves.rolled
+        steps = [(model, 0) for model in moves.curves]
+        steps += [(on_curves, count + 1) for count in range(len(moves.parts))]
+        refitted = [State(x, cache(partial(moves.refitted, x, count))) for x, count in steps]
+        return moves, [State(later), State(moves.rolled), *refitted]
 
     def add_cost(self, cost: Cost) -> None:
         cost.moves, cost.copies, cost.needs_flows = (
@@ -126,6 +141,11 @@ class Explain(Measure):
             True,
         )
         cost.trade_json += _EXPLAIN_JSON
+        cost.sum_json += _EXPLAIN_JSON
+
+
+def _today(days: TwoDays, trades: Sequence[Priceable]) -> list[Priceable]:
+    return [days.become.get(place, trade) for place, trade in enumerate(trades)]
 
 
 def _parts(

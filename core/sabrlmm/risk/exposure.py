@@ -1,27 +1,128 @@
-"""What the trades, as one netting set, could be worth later, on the paths that price them."""
+"""What the trades, as one netting set, could be worth later, on the paths that price them.
 
-from collections.abc import Callable
+Exposures do not add up over trades. So each chunk of paths goes through the whole set, a lot at a
+time, and nets their values on each path.
+"""
+
+from collections import defaultdict
+from collections.abc import Callable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
+from itertools import chain, islice
 from typing import Annotated, ClassVar, cast
 
-from sabrlmm.dates.times import nominal_years
-from sabrlmm.engine import Cost, Draft, Measure, Valuation
+import numpy as np
+
+from sabrlmm.dates.times import SAME_TIME, nominal_years
+from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work, cut_of
 from sabrlmm.engine.cost import REPLICATES_BYTES, TradeCost
+from sabrlmm.engine.cutting import is_one_piece
+from sabrlmm.engine.moved import repricing_paths
 from sabrlmm.engine.request import Report
-from sabrlmm.errors import InputError
+from sabrlmm.errors import InputError, inside
+from sabrlmm.formulas.strikes import in_full
 from sabrlmm.model import Model
-from sabrlmm.paths.exposure.netting import FIT_BYTES, NettingSet
+from sabrlmm.model.grid import OVERHANG
+from sabrlmm.paths import pacing
+from sabrlmm.paths.exposure.netting import FIT_BYTES, Fit, NettedTrades, Worths, payments_of
 from sabrlmm.paths.exposure.peak import MOST_IN_TAIL
-from sabrlmm.paths.exposure.report import MOST_STRETCHES
+from sabrlmm.paths.exposure.report import MOST_STRETCHES, ExposureSums, Profiler
 from sabrlmm.paths.exposure.settings import MOST_DATES, Exposure
 from sabrlmm.paths.results import ExposureProfile
+from sabrlmm.paths.settings import DEFAULT_PATHS, Simulation
+from sabrlmm.products.contract import Contract
 from sabrlmm.products.sizes import years_of
 from sabrlmm.products.terms import Term
+from sabrlmm.products.trade import Priceable, contracts_of, with_sampled_days
 
 # For each date: of the reply; of a trade that needs regressions; and of each flow still to come.
 _POINT_JSON, _OBSERVATIONS, _ESTIMATOR_BYTES, _FLOW_SECONDS, _FLOW_BYTES = 220, 10, 1200, 4e-6, 120
+# A profile takes about as long as this many prices, and this much more for each date of a path.
+_PRICES, _DATE_SECONDS = 2.5, 1e-7
+# A process keeps this many lots built. It builds any others again for each chunk.
+_KEPT_LOTS = 4
+_FEWEST_PATHS, _MOST_PATHS, _CHUNK_SECONDS = 2**11, 2**13, 2.0
+
+
+class _NettingSet:
+    """The book's trades as they stand when this is made, by lot."""
+
+    def __init__(self, book: Valuation) -> None:
+        self.book, self._trades = book, book.trades
+        self.lots = [lot for lot in book.lots if lot]
+
+    def contracts(self, places: Sequence[int]) -> list[Contract]:
+        trades: Sequence[Priceable] = [self._trades[place] for place in places]
+        for measure in self.book.request.measures:
+            trades = measure.trades_today(self.book, trades)
+        return contracts_of(list(map(with_sampled_days, trades)), self.book.market)
+
+    def payments(self, places: Sequence[int]) -> dict[float, float]:
+        """The rough size of those at each time."""
+        sizes: dict[float, float] = defaultdict(float)
+        for contract in in_full(self.contracts(places), self.book.cms):
+            for time, size in payments_of(contract):
+                sizes[time] += size
+        return dict(sizes)
+
+
+class _Payments(Work[dict[float, float]]):
+    def __init__(self, trades: _NettingSet) -> None:
+        self._trades = trades
+
+    def chunks(self) -> list[Step]:
+        return [Step(partial(self._trades.payments, lot)) for lot in self._trades.lots or [()]]
+
+
+class _Netting(Work[ExposureSums]):
+    def __init__(
+        self, trades: _NettingSet, exposure: Exposure, payments: dict[float, float]
+    ) -> None:
+        self._trades, self._book = trades, trades.book
+        self._simulation = cast(Simulation, self._book.simulation)
+        self.paths = repricing_paths(self._simulation)
+        with inside("exposure"):
+            self.profiler = Profiler(
+                exposure, self._book.market, list(payments.items()), self.paths
+            )
+        # From the last payment on there is nothing to value, and the model may have ended.
+        reach = min(max(payments, default=0.0), self._book.model.grid.maturity + OVERHANG)
+        self._times = self.profiler.times[self.profiler.times < reach - SAME_TIME]
+        prices = sum(cost.price_seconds for cost in cut_of(self._book.request).costs)
+        self._path_seconds = _PRICES * prices / DEFAULT_PATHS + _DATE_SECONDS * (
+            len(self._times) + 1
+        )
+        self.seconds = self._path_seconds * self.paths
+        self._kept: dict[int, NettedTrades] = {}
+
+    def chunks(self) -> list[Step]:
+        lots = self._trades.lots
+        # A small set's trades are fitted side by side.
+        fitted = [[place] for place in lots[0]] if len(lots) == 1 else lots
+        needs = [Step(partial(self._fits, places)) for places in fitted]
+        fewest = _FEWEST_PATHS if len(lots) <= _KEPT_LOTS else _MOST_PATHS // 2
+        size = pacing.power_of_two(_CHUNK_SECONDS / self._path_seconds, fewest, _MOST_PATHS)
+        ranges = (range(at, min(at + size, self.paths)) for at in range(0, self.paths, size))
+        return [Step(partial(self._sums, paths), needs) for paths in ranges]
+
+    def _netted(self, contracts: Sequence[Contract]) -> NettedTrades:
+        self._book.heed()
+        with inside("exposure"):
+            return NettedTrades(self._book.model, contracts, self._times, self._simulation)
+
+    def _fits(self, places: Sequence[int]) -> list[Fit]:
+        contracts = self._trades.contracts(places)
+        return [Fit(None, []) if x.is_linear else self._netted([x]).fit() for x in contracts]
+
+    def _sums(self, paths: range, *fitted: list[Fit]) -> ExposureSums:
+        fits, worths = chain(*fitted), Worths(*np.zeros((4, len(self._times), len(paths))))
+        for number, lot in enumerate(self._trades.lots):
+            netted = self._kept.get(number) or self._netted(self._trades.contracts(lot))
+            if number < _KEPT_LOTS:
+                self._kept[number] = netted
+            netted.add_to(worths, paths, list(islice(fits, len(lot))))
+        return worths.sums(self.profiler, paths.start)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -31,39 +132,41 @@ class Profile(Measure):
         Term("Add the profile of what the trades, as one netting set, could be worth later."),
     ] = None
 
+    of_all_at_once: ClassVar = True
     of_result: ClassVar = {"exposure": ExposureProfile}
 
     def plan(self, valuation: Valuation) -> Report:
         assert self.exposure is not None
-        assert valuation.simulation is not None
-        valuation.rider = partial(
-            NettingSet, exposure=self.exposure, simulation=valuation.simulation
-        )
+        trades, span = _NettingSet(valuation), (valuation.head_start, valuation.head_start)
+        if is_one_piece(valuation.request):
+            payments = trades.payments(valuation.places)
+        elif valuation.answers is None:
+            payments = {valuation.model.grid.times[1]: 1.0}  # enough to check the options
+        else:
+            payments = valuation.first("payments", lambda: (_Payments(trades), dict), span)
+        netting = valuation.add(_Netting(trades, self.exposure, payments))
 
         def report(draft: Draft) -> None:
-            profiler = cast(NettingSet, valuation.value.pricer.rider).profiler
-            if sums := draft.sums(valuation.value):
-                draft.whole["exposure"] = profiler.report(sums.of_rider, sums.paths)
-                draft.warnings += profiler.notices()
+            if sums := draft.sums(netting):
+                draft.whole["exposure"] = netting.profiler.report(sums, netting.paths)
+                draft.warnings += netting.profiler.notices()
 
         return report
 
     def add_cost(self, cost: Cost) -> Callable[[TradeCost], None]:
         model = cast(Model, cost.request.source)
         most, cost.needs_flows = self._dates(model.grid.maturity), True
-        # The exposures of a netting set's parts do not add up.
-        cost.cure = "give `exposure` a longer `period` or fewer `times`"
-        cost.reply_bytes += most * _POINT_JSON
-        cost.sum_bytes += most * (5.0 * REPLICATES_BYTES + 4 * MOST_IN_TAIL)
+        cost.sum_json += most * _POINT_JSON
+        cost.chunk_bytes = max(cost.chunk_bytes, most * (5.0 * REPLICATES_BYTES + 4 * MOST_IN_TAIL))
+        cost.fixed_bytes += 48 * most * _MOST_PATHS
 
         def add(own: TradeCost) -> None:
             size, dates = own.size, self._dates(years_of(own.trade, model.market))
             regressions = dates * any(size[x] for x in ("reviews", "rates", "caplets", "swaptions"))
             own.observations += (dates + _OBSERVATIONS * regressions) * own.is_first
-            own.arrays += 3 * most
             own.bytes += dates * size["flows"] * _FLOW_BYTES
             cost.seconds += dates * size["flows"] * _FLOW_SECONDS
-            cost.prepared_bytes += regressions * _ESTIMATOR_BYTES
+            cost.all_at_once_bytes += regressions * _ESTIMATOR_BYTES
             cost.working_bytes = max(cost.working_bytes, 1.25 * min(2**20 * regressions, FIT_BYTES))
 
         return add

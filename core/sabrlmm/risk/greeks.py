@@ -7,7 +7,8 @@ then.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Annotated, Any, ClassVar
+from functools import cache
+from typing import Annotated, Any, ClassVar, Literal, NamedTuple
 
 import numpy as np
 
@@ -15,13 +16,15 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Cost, Draft, Measure, State, Valuation
 from sabrlmm.engine.cost import REPLICATES_BYTES, TradeCost
 from sabrlmm.engine.request import Report
-from sabrlmm.errors import InputError, inside
+from sabrlmm.engine.result import Total
+from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.formulas.strikes import in_full
 from sabrlmm.model import Model
+from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.terms import Term
 from sabrlmm.risk import noise
-from sabrlmm.risk.adjoint import KEPT_READY, Adjoint, Samples, summed
+from sabrlmm.risk.adjoint import KEPT_READY, Adjoint, Samples
 from sabrlmm.risk.buckets import Buckets, require_quotes
 from sabrlmm.risk.by_formula import formula_ladders
 from sabrlmm.risk.days.ageing import aged
@@ -32,18 +35,27 @@ from sabrlmm.risk.groups import MOST_TRADES, RULES
 from sabrlmm.risk.hedges import Hedger
 from sabrlmm.risk.pillars import bucket_count
 from sabrlmm.risk.results import GreekName, Greeks, HedgeTrade
-from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT, Rows
+from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT
 from sabrlmm.risk.shocks import Scenario, Shock
 
 # Reads one figure for each trade, as `[trade, replicate]`, once its work is done.
 Whole = Callable[[Draft], FloatArray | None]
 
-_MOST_TRADES = 200
+# A trade's ladders take about this long, and this many of its prices; less, for the book's alone.
+_TRADE_SECONDS, _TRADE_PRICES, _BOOK_ONLY_SHARE = 0.3, 8, 0.15
 _BUCKET_JSON, _HEDGE_JSON = 125, 290
 # What a pass back along the paths takes, unless it has a great many steps.
 _ADJOINT_BYTES = 220 * 2**20
 # How a fit answers to one move of a curve, and how a hedge does, for each quoted node.
 _NODE_SECONDS = 3e-4
+
+# What gave a ladder: a simulation, a model's formulas, or the market's.
+Kind = Literal["paths", "model", "market"]
+
+
+class _Part(NamedTuple):
+    ladders: dict[Kind, Samples]
+    wholes: dict[str, FloatArray]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -81,86 +93,109 @@ class Sensitivities(Measure):
         return self._simulated(valuation) if valuation.simulation else self._by_formula(valuation)
 
     def _simulated(self, valuation: Valuation) -> Report:
-        value, wholes = valuation.value, dict[str, Whole]()
-        buckets = Buckets(valuation.model, self._names, simulated=True)
+        targets, wholes = valuation.value.pricer.simulation.greek_targets, dict[str, Whole]()
+        buckets = self._rows(valuation, "paths")
+        assert isinstance(buckets, Buckets)
         trades = valuation.struck(range(len(valuation.trades)))
         valuation.targets |= set(buckets.names)
         if "gamma" in self.greeks:
             wholes["gamma"] = _gamma(valuation)
         if "theta" in self.greeks:
             wholes["theta"] = _theta(valuation, trades)
-        adjoint = (
-            valuation.add(Adjoint(value, trades, buckets, self.book_only))
-            if buckets.names
-            else None
-        )
+        adjoint = None
+        if buckets.names:
+            adjoint = valuation.add(Adjoint(valuation, trades, buckets, self.book_only))
 
         def report(draft: Draft) -> None:
             columns: dict[int, Samples] | None = {}
             if adjoint is not None:
                 sums = draft.sums(adjoint)
                 columns = None if sums is None else adjoint.all_samples(sums)
-            moves = {
-                name: each for name, read in wholes.items() if (each := read(draft)) is not None
-            }
+            moves = {name: x for name, read in wholes.items() if (x := read(draft)) is not None}
             if columns is None or len(moves) < len(wholes):
                 return
-            hedger = buckets.hedger if self.hedges else None
-            for k in () if self.book_only else range(len(trades)):
-                draft.trades[k] |= _fields(
-                    buckets, hedger, columns.get(k), {n: x[k] for n, x in moves.items()}
+            for k in range(len(trades)):
+                ladders: dict[Kind, Samples] = {"paths": columns[k]} if k in columns else {}
+                self._write(
+                    valuation, draft, k, _Part(ladders, {n: x[k] for n, x in moves.items()})
                 )
-            samples = summed(list(columns.values())) if columns else None
-            draft.book |= _fields(
-                buckets, hedger, samples, {n: x.sum(axis=0) for n, x in moves.items()}
-            )
-
-            watched = [
-                each["greeks"] for each in ([draft.book] if self.book_only else draft.trades)
-            ]
             draft.warnings += buckets.warnings
-            if adjoint is not None and draft.is_complete(adjoint):
-                draft.warnings += noise.missed_targets(
-                    watched, value.pricer.simulation.greek_targets
-                )
-            if (
-                not self.book_only
-            ):  # a linear trade's vega is nothing but noise, and nobody hedges it
-                watched = [
-                    x for x, trade in zip(watched, trades, strict=True) if not trade.is_linear
-                ]
-            draft.warnings += noise.noisy_ladders(watched)
+            if not self.book_only:
+                watched = [each["greeks"] for each in draft.trades]
+                if adjoint is not None and draft.is_complete(adjoint):
+                    draft.warnings += noise.missed_targets(watched, targets)
+                # A linear trade's vega is nothing but noise, and nobody hedges it.
+                watched = [x for x, own in zip(watched, trades, strict=True) if not own.is_linear]
+                draft.warnings += noise.noisy_ladders(watched)
 
         return report
 
     def _by_formula(self, valuation: Valuation) -> Report:
-        if "gamma" in self.greeks and isinstance(valuation.source, Model):
+        source = valuation.formula_source
+        if "gamma" in self.greeks and isinstance(source, Model):
             detail = "gamma needs the model refitted twice; ask a job, or `simulate`, for it"
             raise InputError(detail, "greeks", list(self.greeks).index("gamma"))
+        kind: Kind = "model" if isinstance(source, Model) else "market"
+        rows = self._rows(valuation, kind)
         places = [k for k, price in enumerate(valuation.by_formula) if price.pv is not None]
         trades = valuation.struck(places)
         theta = _theta(valuation, trades) if "theta" in self.greeks else None
 
         def report(draft: Draft) -> None:
-            rows, table, warnings = formula_ladders(valuation.source, trades, self._names)
-            wholes, hedger = dict[str, Any](), None
-            if self.hedges:
-                hedger = (
-                    rows.hedger if isinstance(rows, Buckets) else Hedger(valuation.market, rows)
-                )
+            (table, warnings), wholes = (
+                formula_ladders(source, rows, trades),
+                dict[str, FloatArray](),
+            )
             if isinstance(rows, MarketRows) and "gamma" in self.greeks:
                 wholes["gamma"] = rows.gammas(trades)
             if theta and (changes := theta(draft)) is not None:
                 wholes["theta"] = changes[:, 0]
-            owners = [(draft.trades[place], slice(k, k + 1)) for k, place in enumerate(places)]
-            for fields, own in [*([] if self.book_only else owners), (draft.book, slice(None))]:
-                sums = {name: each[own].sum(keepdims=True) for name, each in wholes.items()}
-                fields |= _fields(
-                    rows, hedger, (table[:, own].sum(axis=1)[:, None, None], None), sums
+            for k, place in enumerate(places):
+                own = {name: each[k : k + 1] for name, each in wholes.items()}
+                self._write(
+                    valuation, draft, place, _Part({kind: Samples(table[:, k, None, None], 0)}, own)
                 )
             draft.warnings += warnings
 
         return report
+
+    def _rows(self, valuation: Valuation, kind: Kind) -> Buckets | MarketRows:
+        def make() -> Buckets | MarketRows:
+            if kind == "market":
+                return MarketRows(valuation.market, self._names)
+            return Buckets(valuation.model, self._names, simulated=kind == "paths")
+
+        return valuation.once((self.name, kind), make)
+
+    def _write(self, valuation: Valuation, draft: Draft, place: int, part: _Part) -> None:
+        draft.parts[place][self.name] = part
+        if not self.book_only:
+            draft.trades[place] |= self._fields(valuation, part)
+
+    def of_sum(
+        self, valuation: Valuation, part: _Part, total: Total, warnings: list[Notice]
+    ) -> dict[str, Any]:
+        fields = self._fields(valuation, part)
+        if self.book_only and valuation.simulation and "paths" in part.ladders:
+            warnings += noise.missed_targets([fields["greeks"]], valuation.simulation.greek_targets)
+            warnings += noise.noisy_ladders([fields["greeks"]])
+        return fields
+
+    def _fields(self, valuation: Valuation, part: _Part) -> dict[str, Any]:
+        """The market's buckets hold all of the model's, so they serve a sum of both kinds."""
+        kind: Kind = "market" if "market" in part.ladders else next(iter(part.ladders), "paths")
+        rows = self._rows(valuation, kind)
+        values, paths = part.ladders.get(kind, (np.zeros(0), 0))
+        if kind == "market" and (simulated := part.ladders.get("paths")):
+            values, paths = values + np.zeros(simulated.values.shape[1:]), simulated.paths
+            values[rows.places_of(self._rows(valuation, "paths"))] += simulated.values
+        hedges = None
+        if self.hedges and isinstance(rows, Buckets):
+            hedges = rows.hedger.hedges(values)
+        elif self.hedges:
+            hedges = valuation.once(Hedger, lambda: Hedger(valuation.market, rows)).hedges(values)
+        greeks = replace(rows.report(values, **part.wholes), paths=paths or None)
+        return {"greeks": greeks, "hedges": hedges}
 
     def add_cost(self, cost: Cost) -> Callable[[TradeCost], None]:
         market, names = cost.request.market, set(self._names)
@@ -170,12 +205,13 @@ class Sensitivities(Measure):
         rows = pillars + nodes * len(names & {"vega", "skew", "smile"}) + len(names)
         rows += len(market.cms_spread_quotes) * ("correlation" in names)
         json = rows * _BUCKET_JSON + (min(pillars, 66) + nodes) * self.hedges * _HEDGE_JSON
-        cost.reply_bytes += json
+        cost.sum_json += json
+        cost.part_bytes += 2 * RULES * REPLICATES_BYTES * rows
         cost.trade_json += json * (not self.book_only)
         cost.moves += 2 * len(names & {"gamma", "theta"})
         cost.copies += "theta" in names
         cost.needs_flows |= "theta" in names
-        cost.most_trades, cost.refits = _MOST_TRADES if names else cost.most_trades, bool(names)
+        cost.refits = bool(names)
         on_model = isinstance(cost.request.source, Model)
 
         def by_formula(own: TradeCost) -> None:
@@ -189,10 +225,12 @@ class Sensitivities(Measure):
         def simulated(own: TradeCost) -> None:
             column = REPLICATES_BYTES * (rows + 8)
             cost.seconds += own.seconds
+            seconds = _TRADE_SECONDS + _TRADE_PRICES * DEFAULT_PATHS * own.path_seconds
+            cost.run_seconds += seconds * (_BOOK_ONLY_SHARE if self.book_only else 1.0)
             # The trades are built again, a few groups at a time.
             cost.held_bytes += own.held_bytes * (cost.trades <= KEPT_READY * MOST_TRADES)
             cost.chunk_bytes = column * min(cost.trades, MOST_TRADES)
-            cost.merged_bytes += 2 * RULES * column
+            cost.merged_bytes += 2 * RULES * column * (_BOOK_ONLY_SHARE if self.book_only else 1.0)
 
         if cost.request.simulation is None:
             cost.kept_seconds = nodes * _NODE_SECONDS * (pillars + 10) * (on_model + self.hedges)
@@ -203,23 +241,15 @@ class Sensitivities(Measure):
         return simulated
 
 
-def _fields(
-    rows: Rows,
-    hedger: Hedger | None,
-    samples: tuple[FloatArray, int | None] | None,
-    wholes: dict[str, FloatArray],
-) -> dict[str, Any]:
-    values, paths = samples or (np.zeros(0), None)
-    greeks = replace(rows.report(values, **wholes), paths=paths)
-    return {"greeks": greeks, "hedges": hedger.hedges(values) if hedger else None}
-
-
 def _gamma(valuation: Valuation) -> Whole:
-    with inside("greeks"):
-        shocks = [
-            Shock(valuation.model, Scenario(curve_shift=x)) for x in (GAMMA_SHIFT, -GAMMA_SHIFT)
-        ]
-    up_and_down = valuation.changes([State(each.moved, each.refitted) for each in shocks])
+    def states() -> list[State]:
+        with inside("greeks"):
+            shocks = [
+                Shock(valuation.model, Scenario(curve_shift=x * GAMMA_SHIFT)) for x in (1, -1)
+            ]
+        return [State(each.moved, cache(each.refitted)) for each in shocks]
+
+    up_and_down = valuation.changes(valuation.once(_gamma, states))
     return lambda draft: (
         None
         if (x := up_and_down(draft)) is None
@@ -229,8 +259,8 @@ def _gamma(valuation: Valuation) -> Whole:
 
 def _theta(valuation: Valuation, trades: Sequence[Contract]) -> Whole:
     """Tomorrow's value and cash, less today's value."""
-    source, market = valuation.source, valuation.market
-    before = list(in_full(trades, valuation.cms, "greeks"))
+    source, market = valuation.formula_source, valuation.market
+    before = list(in_full(trades, valuation.cms))
     after = [aged(each, DAY, market) for each in before]
     cash = np.array([paid_by(each, DAY, market) for each in before])
     work = valuation.add(Theta((source, source), (before, after), DAY, valuation.simulation))

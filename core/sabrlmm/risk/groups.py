@@ -3,7 +3,7 @@
 All of it follows from the request, so every worker lays it out alike.
 """
 
-from collections.abc import Sequence
+from collections.abc import Hashable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -17,7 +17,7 @@ from sabrlmm.paths.book import Book
 from sabrlmm.paths.draws import LANES
 from sabrlmm.paths.observations import ClaimValue
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.steps import long_steps, step_intervals, step_times
+from sabrlmm.paths.time_grid import TimeGrid, long_steps, main_times
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import Shape
 
@@ -38,18 +38,25 @@ _CLASSES = (
     (np.inf, 1 << 16, 0.18),
 )
 _SPARE = 2
-# The record of a block of paths takes 2 kB for each rate and step, so this holds it to 400 MB.
+# The record of a block of paths takes 2.5 kB for each rate and step, so this holds it to 500 MB.
 _MOST_RATE_STEPS = 200_000
 # A trade joins a group if that makes a path at most this many times as long as its leader's.
 _LONGER = 1.3
 # Each trade's sums take 640 bytes for each rate and step, so this holds a group's to about 30 MB.
 _MOST_SUMS = 2**15
 # More trades than this crowd each other out of the cache. Those that share a column do so less.
-MOST_TRADES, _MOST_TOGETHER = 16, 32
+MOST_TRADES, _MOST_TOGETHER = 16, 64
+_MOST_TRIED = 32
+# A batch's record takes 20 bytes for each path, step and rate, and is held to about 80 MB. The tape
+# keeps a few arrays for each of a payoff's operations, and is held to about 200 MB.
+_MOST_RECORDED, _MOST_TAPED_VALUES = 2**22, 2**23
+# With fewer paths than the first, a batch's time goes on calling numpy.
+_FAIR_BATCH, _LARGEST_BATCH = 1024, 2048
+_FEWEST_SHARED_PATHS = 2**13
 # Rough costs on one core: of a rate-step there and back, and of each further trade's pass back.
 _SECONDS_SHARED, _SECONDS_A_TRADE, _SECONDS_AN_OPERATION = 18e-9, 3e-9, 0.6e-9
-# A chunk is this long, and this much longer for each result that it carries to the quotes.
-_CHUNK_SECONDS, _SECONDS_A_RESULT = 1.0, 0.2
+# For one trade. Those that join it take little longer.
+_CHUNK_SECONDS = 1.5
 _FEWEST_ROUNDS, _SMALLEST_CHUNK = 8, 4096
 # Each rule is fitted on this share of the usual paths, within these bounds.
 _FIT_SHARE, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS = 1 / 24, 2**12, 2**16
@@ -57,23 +64,25 @@ _FIT_SHARE, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS = 1 / 24, 2**12, 2**16
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Extent:
-    """What a trade reads: when, and up to which rate."""
+    """What some trades read: when, up to which rate, and in how many rows."""
 
     events: FloatArray
     rates: int
-    operations: int = 0
+    operations: int
+    rows: int
 
     def __or__(self, other: "_Extent") -> "_Extent":
         return _Extent(
             events=np.union1d(self.events, other.events),
             rates=max(self.rates, other.rates),
             operations=self.operations + other.operations,
+            rows=self.rows + other.rows,
         )
 
     def steps(self, model: Model, pace: float) -> tuple[int, int]:
         """The rate-steps of a path: those that are live, and all that are recorded."""
         knots = model.dynamics.knots
-        periods = knots.periods[step_intervals(knots, step_times(knots, self.events, pace))]
+        periods = knots.periods[TimeGrid.of(main_times(knots, pace), self.events).intervals(knots)]
         return int(np.maximum(self.rates - periods, 0).sum()), len(periods) * self.rates
 
 
@@ -86,14 +95,18 @@ class Member(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class Group:
-    """The `members`, by their places in the book, share up to `paths` of `pace` steps a year."""
+    """The `members`, by their places in the book, share up to `paths` of `pace` steps a year, in
+    chunks and batches of those sizes. `tags` are those of `group_by`, if only sums are wanted."""
 
     members: dict[int, Member]
     paths: int
     pace: float
+    batch: int
     extent: _Extent
     rate_steps: int
     recorded: int
+    chunk: int = 0
+    tags: Hashable = ()
 
     def seconds_a_path(self, columns: int) -> float:
         stepping = self.rate_steps * (_SECONDS_SHARED + columns * _SECONDS_A_TRADE)
@@ -101,44 +114,77 @@ class Group:
 
     def working_bytes(self, columns: int) -> int:
         """The record, each column's sums with one's copy in double, and a batch's arrays."""
-        record = min(max(2**26, 2048 * self.recorded), 2**16 * self.recorded)
         arrays = min(2**27, 2**15 * self.extent.operations)
-        return record + 640 * self.recorded * (columns + 2) + arrays
+        return (20 * self.batch + 640 * (columns + 2)) * self.recorded + arrays
 
-    def chunk_starts(self, columns: int) -> range:
-        seconds = _CHUNK_SECONDS + columns * _SECONDS_A_RESULT
+    def size_chunks(self) -> None:
         size = max(self.paths / (RULES * _FEWEST_ROUNDS), min(self.paths / RULES, _SMALLEST_CHUNK))
-        size = pacing.power_of_two(min(size, seconds / self.seconds_a_path(columns)), LANES, 2**20)
-        return range(0, max(self.paths - size, 0) + 1, size)
+        most = _CHUNK_SECONDS / self.seconds_a_path(1)
+        self.chunk = pacing.power_of_two(min(size, most), LANES, 2**20)
+
+    @property
+    def chunk_starts(self) -> range:
+        return range(0, max(self.paths - self.chunk, 0) + 1, self.chunk)
+
+    def takes_in(self, own: "Group", model: Model, together: bool) -> bool:
+        """Joins one trade's group to it, if that saves time. Unless `together`, the trade is then
+        worked out just as it would be alone."""
+        if together:
+            is_like = self.tags == own.tags and self.pace >= own.pace
+        else:
+            is_like = all(
+                getattr(self, x) == getattr(own, x) for x in ("paths", "pace", "chunk", "batch")
+            )
+        if not is_like or len(self.members) >= (_MOST_TOGETHER if together else MOST_TRADES):
+            return False
+        extent = self.extent | own.extent
+        live, recorded = extent.steps(model, self.pace)
+        batch = _batch(extent.rows, recorded)
+        if together:
+            fits = batch >= min(self.batch, _FAIR_BATCH) and recorded <= max(
+                self.recorded, _MOST_SUMS
+            )
+        else:
+            fits = 2 * batch >= self.batch and (len(self.members) + 1) * recorded <= _MOST_SUMS
+            fits = fits and live <= _LONGER * self.rate_steps
+        if fits:
+            self.extent, self.recorded, self.members = extent, recorded, self.members | own.members
+            if together:
+                self.rate_steps, self.batch = live, min(self.batch, batch)
+                self.size_chunks()
+        return fits
 
 
 def plan_groups(
-    model: Model, trades: Sequence[Contract], simulation: Simulation, together: bool
+    model: Model,
+    trades: Sequence[Contract],
+    simulation: Simulation,
+    tags: Sequence[Hashable] | None,
+    share: float,
 ) -> list[Group]:
-    """If `together`, only the trades' sum is wanted, and any number may share a pass back."""
+    """With `tags`, only the sums of the trades with equal ones are wanted. Each trade takes that
+    `share` of its usual paths."""
     alone = []
     for place, trade in enumerate(trades):
         with inside("trades", place):
-            alone.append(_alone(model, place, trade, simulation))
+            alone.append(own := _alone(model, place, trade, simulation, share))
+        own.tags = tags[place] if tags else ()
+        own.size_chunks()
     groups: list[Group] = []
-    for place in sorted(range(len(trades)), key=lambda k: -alone[k].rate_steps):
-        own = alone[place]
-        for group in groups[::-1][:_MOST_TOGETHER]:
-            if (together or group.paths == own.paths) and group.pace >= own.pace:
-                live, recorded = (group.extent | own.extent).steps(model, group.pace)
-                count = len(group.members) + 1
-                fits = count <= min(MOST_TRADES, _MOST_SUMS // max(recorded, 1))
-                fits |= together and count <= _MOST_TOGETHER
-                if fits and live <= _LONGER * group.rate_steps:
-                    group.extent, group.recorded = group.extent | own.extent, recorded
-                    group.members |= own.members
-                    break
-        else:
+    for own in sorted(alone, key=lambda each: -each.rate_steps):
+        if not any(x.takes_in(own, model, tags is not None) for x in groups[::-1][:_MOST_TRIED]):
             groups.append(own)
     return groups
 
 
-def _alone(model: Model, place: int, trade: Contract, simulation: Simulation) -> Group:
+def _batch(arrays: int, recorded: int) -> int:
+    most = min(_MOST_TAPED_VALUES / (arrays + 1), _MOST_RECORDED / (recorded + 1))
+    return pacing.power_of_two(most, LANES, _LARGEST_BATCH)
+
+
+def _alone(
+    model: Model, place: int, trade: Contract, simulation: Simulation, share: float
+) -> Group:
     if not isinstance(trade, Shape) and trade.exact_digital:
         detail = (
             "Greeks need a width over which to read a jump; leave this out, which keeps the price"
@@ -151,6 +197,7 @@ def _alone(model: Model, place: int, trade: Contract, simulation: Simulation) ->
         events=np.unique([each.time for each in book.observations]),
         rates=min(int(np.searchsorted(model.grid.times, reach)), model.grid.size),
         operations=book.operations,
+        rows=len(book.observations),
     )
     pace = simulation.steps_per_year or long_steps(float(extent.events.max(initial=0.0)))
     live, recorded = extent.steps(model, pace)
@@ -168,11 +215,20 @@ def _alone(model: Model, place: int, trade: Contract, simulation: Simulation) ->
     elif simulation.price_target:  # the run then stops for the prices' sake alone
         paths = min(usual, paths)
     else:
-        usual = int(usual * (lowest / quiet) ** 2)
+        usual = int(usual * share * (lowest / quiet) ** 2)
+        paths = pacing.power_of_two(paths * share, _FEWEST_SHARED_PATHS, paths)
+    if not live:  # all that it reads is known today
+        paths = min(paths, LANES)
     # As for its price, a structured trade's rule takes twice the paths.
     usual *= 1 + any(each.payoff.calendar.is_structured for each in book.exercisables.values())
     fit_paths = pacing.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
     members = {place: Member(quiet, fit_paths)}
     return Group(
-        members=members, paths=paths, pace=pace, extent=extent, rate_steps=live, recorded=recorded
+        members=members,
+        paths=paths,
+        pace=pace,
+        batch=_batch(extent.rows + extent.operations, recorded),
+        extent=extent,
+        rate_steps=live,
+        recorded=recorded,
     )

@@ -10,12 +10,12 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.model import Model
-from sabrlmm.paths import pacing
+from sabrlmm.model.claims import bond_claim
 from sabrlmm.paths.book import Book, make_payoff
 from sabrlmm.paths.draws import LANES, REPLICATES, Single
 from sabrlmm.paths.evolver import Evolver
 from sabrlmm.paths.exercise.rule import Rule
-from sabrlmm.paths.observations import BankValue, ClaimValue
+from sabrlmm.paths.observations import ClaimValue
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 from sabrlmm.paths.settings import Simulation
@@ -27,12 +27,6 @@ from sabrlmm.risk.pass_back import PassBack
 from sabrlmm.risk.pillars import CURVE_STEP
 from sabrlmm.risk.tape import Rows, plain
 
-# A batch's record takes 16 bytes for each path, step and rate, and is held to about 64 MB.
-_RECORDED = 2**22
-# The tape keeps a few arrays for each of a payoff's operations; this holds them to about 200 MB.
-_MOST_TAPED_VALUES = 2**23
-_MOST_PATHS = 4096
-
 
 class Pathwise:
     """There is a column of results for each trade, or if `together` one for their sum."""
@@ -43,7 +37,9 @@ class Pathwise:
         trades: Sequence[Contract],
         simulation: Simulation,
         pace: float,
+        batch: int,
         together: bool = False,
+        stream: int = 0,
     ) -> None:
         self._model, self._book, self._together = model, Book(model, trades), together
         self._evolver = evolver = Evolver(
@@ -52,17 +48,9 @@ class Pathwise:
             seed=simulation.seed,
             pace=pace,
             sampler=simulation.sampler,
+            stream=stream,
         )
-        self._map = CoefficientMap(model, evolver)
-        rows, operations = (
-            len(self._book.observations),
-            max(p.operations for p in self._book.payoffs),
-        )
-        fitting = (
-            _MOST_TAPED_VALUES / (rows + operations),
-            _RECORDED / (evolver.steps.scales.size + 1),
-        )
-        self._batch = pacing.power_of_two(min(fitting), LANES, _MOST_PATHS)
+        self._map, self._batch = CoefficientMap(model, evolver), batch
         self._known_moves: dict[Model, tuple[FloatArray, FloatArray]] = {}
 
     def sums(
@@ -154,6 +142,6 @@ class Pathwise:
 
 def rehearse_adjoint(model: Model) -> None:
     """Compile the pass back, on no paths, so that the pass forward need not be compiled first."""
-    evolver = Evolver(model, [BankValue(1.0)], seed=0)
+    evolver = Evolver(model, [ClaimValue(1.0, bond_claim(model.market, 1.0))], seed=0)
     back = PassBack(evolver, CoefficientMap(model, evolver).tangents, [{0}], LANES)
     back.run(evolver.new_record(1), 0)

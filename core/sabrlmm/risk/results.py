@@ -61,7 +61,8 @@ class Greeks(GreekViews):
       stay as they are at each time from then, and rates fix at their forwards.
 
     `totals` has each list's sum, whose standard error is not that of its buckets added up.
-    `paths` is the number that simulated Greeks took; for a book, the fewest of any trade.
+    `paths` is the number that simulated Greeks took; for a book, the fewest of any trade that
+    needed some.
     """
 
     delta: tuple[CurveRisk, ...] | None = None

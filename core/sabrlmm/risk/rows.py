@@ -55,6 +55,18 @@ class Rows(ABC):
         found |= {name: sensitivity(each) for name, each in wholes.items()}
         return Greeks(**found, totals=totals)
 
+    def places_of(self, other: "Rows") -> list[int]:
+        """The row here of each of another's buckets."""
+
+        def keys(rows: Rows) -> list[tuple[Any, ...]]:
+            labels = ((name, *x.values()) for name in rows.names for _, x in rows._labels(name))
+            return [
+                tuple(x if isinstance(x, str) else round(x, 6) for x in each) for each in labels
+            ]
+
+        places = {key: place for place, key in enumerate(keys(self))}
+        return [places[key] for key in keys(other)]
+
     def _labels(self, name: GreekName) -> Iterator[tuple[Any, dict[str, Any]]]:
         if name == "delta":
             for curve, time in self.curves.labels:

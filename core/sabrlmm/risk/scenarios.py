@@ -2,12 +2,15 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Annotated, ClassVar
+from functools import cache
+from typing import Annotated, Any, ClassVar
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Cost, Draft, Measure, State, Valuation
 from sabrlmm.engine.request import Report
-from sabrlmm.errors import inside
+from sabrlmm.engine.result import Total
+from sabrlmm.errors import Notice, inside
+from sabrlmm.model import Model
 from sabrlmm.products.terms import Term
 from sabrlmm.risk.buckets import require_steady
 from sabrlmm.risk.rows import sensitivity
@@ -37,21 +40,31 @@ class Scenarios(Measure):
     of_book: ClassVar = of_trades
 
     def plan(self, valuation: Valuation) -> Report:
-        states = []
-        for place, scenario in enumerate(self.scenarios):
-            with inside("scenarios", place):
-                require_steady(valuation.model)
-                shock = Shock(valuation.model, scenario)
-            states.append(State(shock.moved, shock.refitted))
-        changes_in = valuation.changes(states)
+        changes_in = valuation.changes(
+            valuation.once(self.name, lambda: self._states(valuation.model))
+        )
 
         def report(draft: Draft) -> None:
             if (changes := changes_in(draft)) is not None:
-                for fields, price, own in zip(draft.trades, draft.prices, changes, strict=True):
-                    fields["scenarios"] = self._prices(price.pv or 0.0, own)
-                draft.book["scenarios"] = self._prices(draft.total.pv, changes.sum(axis=0))
+                for k, price in enumerate(draft.prices):
+                    draft.trades[k]["scenarios"] = self._prices(price.pv or 0.0, changes[k])
+                    draft.parts[k][self.name] = changes[k]
 
         return report
+
+    def of_sum(
+        self, valuation: Valuation, part: FloatArray, total: Total, warnings: list[Notice]
+    ) -> dict[str, Any]:
+        return {"scenarios": self._prices(total.pv, part)}
+
+    def _states(self, model: Model) -> list[State]:
+        states = []
+        for place, scenario in enumerate(self.scenarios):
+            with inside("scenarios", place):
+                require_steady(model)
+                shock = Shock(model, scenario)
+            states.append(State(shock.moved, cache(shock.refitted)))
+        return states
 
     def _prices(self, pv: float, changes: FloatArray) -> Rows[ScenarioPrice]:
         return Rows(
@@ -64,3 +77,4 @@ class Scenarios(Measure):
     def add_cost(self, cost: Cost) -> None:
         cost.moves += len(self.scenarios)
         cost.trade_json += len(self.scenarios) * _SCENARIO_JSON
+        cost.sum_json += len(self.scenarios) * _SCENARIO_JSON

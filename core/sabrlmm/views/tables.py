@@ -68,6 +68,8 @@ def row_of(item: Any, prefix: str = "") -> Row:
             row[prefix + name] = " | ".join(f"{x.code}: {x.detail}" for x in value) or None
         elif name == "trade":  # a hedge's, which is most of its row
             row |= {"type": getattr(value, "tag", None), **row_of(value)}
+        elif name == "tags":
+            row |= {f"tags.{tag}": text for tag, text in value.items()}
         elif name == "greeks":
             wholes = {**value.totals, "gamma": value.gamma, "theta": value.theta}
             row |= {greek: each.value for greek, each in wholes.items() if each is not None}

@@ -58,7 +58,7 @@ def test_simulation_agrees_within_one_and_a_half_basis_points(parameters):
         for offset in (-0.01, 0, 0.01)
     ]
     model = model_of(parameters)
-    simulated = simulate(model, trades, Simulation(paths=2**17, seed=1)).results
+    simulated = simulate(model, trades, Simulation(paths=2**19, seed=1)).results
     for analytic, paths in zip(price(model, trades), simulated, strict=True):
         assert analytic.normal_vol == pytest.approx(paths.normal_vol, abs=1.5 * BP)
         assert analytic.forward == pytest.approx(paths.forward, abs=1.5 * BP)

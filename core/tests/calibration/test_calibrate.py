@@ -32,7 +32,7 @@ UNPOLISHED = Calibration(polish=False)
 
 
 def simulated_vols(model, trades=SWAPTIONS + SPREADS, seed=7):
-    results = simulate(model, trades, Simulation(paths=2**17, seed=seed)).results
+    results = simulate(model, trades, Simulation(paths=2**19, seed=seed)).results
     return np.array([each.normal_vol for each in results])
 
 

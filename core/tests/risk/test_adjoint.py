@@ -23,7 +23,7 @@ MARKET = Market(
     discount_curve=Curve.from_zero_rates([2, 5, 8], [0.02, 0.03, 0.033]),
     forward_curve=Curve.from_zero_rates([3, 8], [0.027, 0.036]),
 )
-# Pseudo-random shocks do not turn with the correlation, as the Sobol shapes do.
+# Pseudo-random shocks do not turn with the correlation, as those of Sobol points do.
 SIMULATION = Simulation(paths=8000, sampler="pseudo", steps_per_year=3)
 PATHS = range(SIMULATION.paths)
 TRADES = {
@@ -66,7 +66,7 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
     bumped = ModelRisk.of(model).bumped
     by_entry, by_pillar = (
         each.sum(axis=1) / len(PATHS)
-        for each in Pathwise(model, contracts_of([trade], model.market), SIMULATION, 3).sums(
+        for each in Pathwise(model, contracts_of([trade], model.market), SIMULATION, 3, 1024).sums(
             PATHS, {}, bumped, [0]
         )[0]
     )
@@ -82,12 +82,12 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
             for side in (1, -1)
         )
         assert by_entry @ move == pytest.approx((up - down) / 2, rel=0.01, abs=3e-9)
-    for pillar, move in enumerate(2e-5 * np.eye(len(bumped))):
+    for pillar, move in enumerate(1e-5 * np.eye(len(bumped))):
         up, down = (
             plain_mean(replace(model, market=shifted(MARKET, side * move)), trade)
             for side in (1, -1)
         )
-        assert by_pillar[pillar] == pytest.approx((up - down) / 4e-5, rel=0.003, abs=1e-4)
+        assert by_pillar[pillar] == pytest.approx((up - down) / 2e-5, rel=0.003, abs=1e-4)
 
 
 def test_the_tape_differentiates_numpy():

@@ -196,7 +196,8 @@ def test_a_right_whose_date_passes_is_used_if_that_pays():
         simulate(earlier, [option]).results,
     )
     assert "mine" in {each.code: each.detail for each in result.warnings}["exercise_passed"]
-    assert abs(result.book.explain.from_pv - then.pv) < 4 * result.book.explain_std_errors.from_pv
+    error = result.book.explain_std_errors.from_pv
+    assert result.book.explain.from_pv == pytest.approx(then.pv, abs=4 * error + 1e-12)
     swap = p.Swap(start="2026-03-12", maturity="2031-03-12", side="payer", strike=0.02)
     assert result.results[0].pv == pytest.approx(price(later, [swap])[0].pv, abs=5e-5)
     assert abs(result.book.explain.theta) < 2e-4

@@ -72,12 +72,13 @@ def test_draws_are_independent_across_rates_steps_paths_and_seeds(power):
 
 def test_bridged_sobol_steps_are_independent_normals_and_stratified():
     times, blocks = np.array([0, 0.25, 0.5, 1.5, 2, 4.0]), 256
-    bridge = draws.build_bridge(times, key=7)
+    bridge = draws.build_bridge(times, steps=5, key=7)
     points, each = draws.sobol_points(bridge, 0, blocks), LANES // REPLICATES
     drivers = np.zeros((blocks, 5, DRIVERS, LANES), np.float32)
+    motion, spare = np.zeros((6, DRIVERS, LANES), np.float32), np.empty_like(drivers[0, 0])
     for block in range(blocks):
-        motion, spare = np.empty((6, LANES), np.float32), np.empty(LANES, np.uint32)
-        draws.bridge_drivers(bridge, points[block * each :], drivers[block], motion, spare)
+        draws.fill_keys(keys := np.empty(3 * LANES, np.uint32), 7, block * LANES)
+        draws.bridge_drivers(bridge, points[block * each :], keys, drivers[block], motion, spare)
     steps = drivers[:, :, [0, 2, 3, 4, 5]].transpose(1, 2, 0, 3).reshape(5, 5, -1).astype(float)
     assert np.cov(steps.reshape(25, -1)) == pytest.approx(np.eye(25), abs=0.02)
     # Each replicate puts one end point in each of its equally likely intervals.

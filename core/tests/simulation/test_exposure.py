@@ -103,7 +103,7 @@ def test_an_estimated_value_nets_against_an_exact_one():
     cap = p.CapFloor(start=0, maturity=8, side="cap", strike=0.04, notional=1e6)
     collar = profile([cap, replace(cap, side="floor", notional=-1e6)], period="6M")
     for estimated, exact in zip(collar, profile([SWAP], period="6M"), strict=True):
-        assert estimated.positive == pytest.approx(exact.positive, rel=0.02, abs=300)
+        assert estimated.positive == pytest.approx(exact.positive, abs=4 * estimated.std_error + 1)
         assert estimated.peak == pytest.approx(exact.peak, rel=0.08, abs=300)
 
 

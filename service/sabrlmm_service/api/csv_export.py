@@ -32,7 +32,7 @@ def _tables_of(measure: type[Measure]) -> list[str]:
 
 
 _MEASURES = measures_for(simulated=True)
-_TABLES = "results", "flows", *(name for each in _MEASURES for name in _tables_of(each))
+_TABLES = "results", "flows", "groups", *(name for each in _MEASURES for name in _tables_of(each))
 Table: Any = Literal[_TABLES]
 _Format = Annotated[
     Literal["json", "csv"] | None,
@@ -68,7 +68,7 @@ def results_csv(result: Any, table: str) -> Response:
         raise InputError("there are no results to download; see the job as JSON", "format")
     if not (rows := list(table_of(result, table))):
         option = next((fields(m)[0].name for m in _MEASURES if table in _tables_of(m)), table)
-        option = table if table in OPTIONS else option
+        option = table if table in OPTIONS else {"groups": "group_by"}.get(table, option)
         raise InputError(f"there are none to download; ask for them with `{option}`", "table")
     return _download(table, rows)
 

@@ -26,7 +26,7 @@ from sabrlmm_service.api.pages import Limit
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import LIGHT_REPLY_BYTES, Route, followed_by, hand_over, to_follow
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
-from sabrlmm_service.costs import cost_of, is_light
+from sabrlmm_service.costs import is_light, within_limits
 from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.jobs.intake import Claim
 from sabrlmm_service.jobs.stored_requests import current_request
@@ -80,10 +80,11 @@ def create_job(
     claim = Claim.of(body, idempotency_key, owner)
     if not (job_id := intake.claimant(claim)):
         hand_over(body.has_measures)
-        body = with_whole_ids(store, body, owner)
-        cost = cost_of(body.request(hot_models.get(body.model_id), hot_models.get), settings)
-        hand_over(not is_light(cost))
-        job_id = intake.simulation(body, cost, claim, owner)
+        with body.form_first():
+            body = with_whole_ids(store, body, owner)
+            asked = body.request(hot_models.get(body.model_id), hot_models.get)
+            hand_over(not is_light(within_limits(asked, settings)))
+            job_id = intake.simulation(body, asked, claim, owner)
     return to_follow(_job(store, job_id).response(202, {"Location": f"/v1/jobs/{job_id}"}), wait)
 
 

@@ -15,7 +15,7 @@ from sabrlmm_service.api.dependencies import (
 from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import Route, hand_over
-from sabrlmm_service.costs import cost_of, is_light
+from sabrlmm_service.costs import is_light, within_limits
 from sabrlmm_service.schemas.derived import results_json
 from sabrlmm_service.schemas.prices import PriceRequest, Prices
 
@@ -52,10 +52,11 @@ async def price(
         own = with_whole_ids(store, body, owner)
         source = hot_models if own.model_id is not None else hot_markets
         request = own.request(source.get(own.model_id or own.market_id or ""), hot_models.get)
-        hand_over(not is_light(cost_of(request, settings)))
+        hand_over(not is_light(within_limits(request, settings)))
         return _priced(request, own, csv)
 
-    return await run_in_threadpool(checked)
+    with body.form_first():
+        return await run_in_threadpool(checked)
 
 
 def _priced(request: Request, body: PriceRequest, csv: str | None) -> Response:

@@ -1,7 +1,7 @@
 """/v1/trades: term sheets from files, and from earlier releases."""
 
 import json
-from typing import Annotated
+from typing import Annotated, Any
 
 from fastapi import APIRouter, File
 from pydantic import TypeAdapter
@@ -35,20 +35,22 @@ _TRADE = TypeAdapter(Trade)
 def import_trades(form: Annotated[TradesForm, File()]) -> TradesImported:
     """Read trades from ORE's portfolio XML, CSV, xlsx or JSON. Nothing is kept.
 
-    A fault in a table refuses its file, and names the row. One of ORE's trades with a term that is
-    not handled is skipped by name, and never returned without it.
+    A fault in a table refuses its file, and names the row, unless `on_error` is `skip`. One of
+    ORE's trades with a term that is not handled is skipped by name, and never returned without it.
     """
     imported = core.import_trades(*read_uploads(form.files), **form.options())
     if len(imported.trades) + len(imported.skipped) > limits.TRADES:
         raise TooLargeError(f"send {limits.TRADES:,} trades at most", "files")
-    bodies = []
+    bodies, skipped = [], list[Any](imported.skipped)
     for trade, place in zip(json.loads(to_json(imported.trades)), imported.places, strict=True):
         try:
             bodies.append(validated(_TRADE.validate_python, trade))
         except InputError as error:  # it is past one of the service's limits
-            raise InputError(f"{place}: {error}", "files") from None
+            if form.options().get("on_error") != "skip":
+                raise InputError(f"{place}: {error}", "files") from None
+            skipped.append({"id": trade.get("id"), "detail": f"{place}: {error}"})
     return TradesImported.model_validate(
-        {"trades": bodies, "skipped": imported.skipped, "warnings": imported.warnings}
+        {"trades": bodies, "skipped": skipped, "warnings": imported.warnings}
     )
 
 

@@ -70,8 +70,21 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
             "" if solved.std_error is None else f", with a standard error of {solved.std_error:.2g}"
         )
         yield f"Solved: {solved.value:.10g}{error}"
-    total = [vars(reply.total)] if reply.total and len(results) > 1 else []
-    yield shown("", results + total, _RESULTS, lambda row: owners.get(row.get("trade"), "total"))
+    total = (
+        [vars(reply.total)] if reply.total and (len(results) > 1 or reply.total.left_out) else []
+    )
+    whole = (
+        f"total, less {total[0]['left_out']:,} left out"
+        if total and total[0]["left_out"]
+        else "total"
+    )
+    yield shown("", results + total, _RESULTS, lambda row: owners.get(row.get("trade"), whole))
+    if groups := list(table_of(reply, "groups")):
+        columns = {"total.pv": "pv", "total.std_error": "std error", "left_out": "left out"}
+        groups = [
+            row | {"left_out": str(row.get("total.left_out") or "") or None} for row in groups
+        ]
+        yield shown("group", groups, columns | {x: x for x in LADDERS + WHOLES}, _group_name)
     for owner, flows in by_owner("flows"):
         yield shown(owners[owner], flows, _FLOWS, _flow_name)
     if greeks := by_owner("greeks"):
@@ -116,6 +129,10 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
         for name, each in (("CVA", exposure.cva), ("DVA", exposure.dva)):
             if each is not None:
                 yield f"{name}: {figure(each.pv, decimals)} ± {figure(each.std_error, decimals)}"
+
+
+def _group_name(group: Row) -> str:
+    return ", ".join(text or "(none)" for name, text in group.items() if name.startswith("tags."))
 
 
 def _flow_name(flow: Row) -> str:

@@ -43,11 +43,20 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--explain-from", metavar="MODEL_ID", help="split the change in value since this model"
     )
+    parser.add_argument(
+        "--on-error", choices=("fail", "skip"), help="skip: name each bad trade, and total the rest"
+    )
+    parser.add_argument("--group-by", nargs="+", metavar="TAG", help="add sums by these tags")
     parser.add_argument("--json", action="store_true", help="print the API's reply")
     group = parser.add_argument_group("simulation", "These override a JSON file's own settings.")
     group.add_argument("--paths", type=positive, help="default: 65536")
     group.add_argument("--seed", type=int, help="default: 0")
     group.add_argument("--target-error", type=float, help="stop at this standard error of pv")
+    group.add_argument(
+        "--pricer",
+        choices=("simulation", "best"),
+        help="best: a formula for each trade that has one",
+    )
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
     group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
     group = parser.add_argument_group("exposure", "Of all the trades as one netting set.")
@@ -68,8 +77,11 @@ def run(arguments: argparse.Namespace) -> None:
     with connected(arguments) as client:
         reply = _priced(client, arguments, request)
     warn(reply.warnings)
-    if skipped:  # it would pass for the whole book's
-        reply = reply.model_copy(update={"total": None, "book": None})
+    is_skipping = request.get("on_error") == "skip"
+    if skipped and is_skipping:
+        reply.total.left_out += len(skipped)
+    elif skipped:  # it would pass for the whole book's
+        reply = reply.model_copy(update={"total": None, "book": None, "groups": None})
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
     for name, result in named:
         warn(result.warnings, f"{name}: ")
@@ -78,7 +90,7 @@ def run(arguments: argparse.Namespace) -> None:
     failures = [f"sabrlmm: {name}: {result.error}" for name, result in named if result.error]
     for failure in (failures := skipped + failures):
         note(failure)
-    if failures:
+    if failures and not is_skipping:
         sys.exit(1)
 
 
@@ -115,7 +127,7 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
         request = {"trades": request if isinstance(request, list) else [request]}
     elif request is None:
         options = {name: value for name, value in arguments.set if name in _OF_TABLES}
-        imported = import_trades(file, **options)
+        imported = import_trades(file, on_error=arguments.on_error, **options)
         warn(imported.warnings)
         request = {"trades": imported.trades}
         skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in imported.skipped]
@@ -128,7 +140,15 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if given := {name: value for name, value in flags.items() if value is not None}:
         own = request.get("simulation", {})
         request["simulation"] = own | given if isinstance(own, dict) else own
-    extras = "greeks", "hedges", "book_only", "upper_bound", "flows", "explain_from"
+    extras: tuple[str, ...] = (
+        "greeks",
+        "hedges",
+        "book_only",
+        "upper_bound",
+        "flows",
+        "explain_from",
+    )
+    extras += "on_error", "pricer", "group_by"
     request |= {name: value for name in extras if (value := getattr(arguments, name))}
     request |= _solve(arguments) | _exposure(arguments, request.get("exposure"))
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import redis
 
-from sabrlmm.engine import Cost, Plan
+from sabrlmm.engine import BYTES_A_REPLY_BYTE, Cut, Plan, Request, cut_of, is_one_piece
 from sabrlmm.errors import InputError
 from sabrlmm_service import limits
 from sabrlmm_service.costs import MEGABYTE, require_memory, require_work
@@ -85,33 +85,33 @@ class Intake:
             )
         return job_id
 
-    def simulation(self, request: JobRequest, cost: Cost, claim: Claim | None, owner: str) -> str:
+    def simulation(
+        self, request: JobRequest, asked: Request, claim: Claim | None, owner: str
+    ) -> str:
+        """`asked` is the core's form of the `request`."""
+        cut = cut_of(asked)
         # Before the plan is made, which may take long. The ledger checks the whole need later.
-        self._store.space.require(int(cost.reply_bytes), owner)
-        plan, workers = Plan(cost.request, None), self._store.jobs.live_workers()
+        self._store.space.require(int(cut.reply_bytes), owner)
+        plan, workers = Plan(asked, None), self._store.jobs.live_workers()
         require_work(plan.seconds, self._settings)
-        cost.working_bytes = max(cost.working_bytes, plan.working_bytes)
-        cure = "its Greeks follow many steps, so lower `steps_per_year` or split the trades"
-        require_memory(cost.memory_bytes, self._settings, cure, "trades")
         last = first = Round.of(plan, workers)
-        if plan.valuation.earlier_prices:
-            first = Round.of(Plan(cost.request, {}), workers)
-        running = cost.prepared_bytes + last.window * max(cost.sum_bytes, cost.chunk_bytes)
-        if last.window > 1:
-            running += (
-                cost.sum_bytes
-                + cost.merged_bytes
-                + min(cost.reply_bytes, limits.PARTIAL_RESULT_BYTES)
-            )
-        seconds = plan.seconds + cost.seconds + _SECONDS_A_REPLY_BYTE * cost.reply_bytes
+        if plan.valuation.earlier_prices or not is_one_piece(asked):
+            first = Round.of(Plan(asked, {}), workers)
+        memory, running = _in_one_piece(cut, plan, last) if is_one_piece(asked) else _in_lots(cut)
+        # What a measure of all the trades at once keeps of each.
+        at_once = sum(cost.all_at_once_bytes for cost in cut.costs)
+        cure = "lower `steps_per_year`, or give any `exposure` a longer `period` or fewer trades"
+        require_memory(memory := memory + 2 * at_once, self._settings, cure, "trades")
+        running += at_once + last.window * max(cost.chunk_bytes for cost in cut.costs)
+        seconds = plan.seconds + cut.build_seconds + _SECONDS_A_REPLY_BYTE * cut.reply_bytes
         order = Order(
             kind="simulation",
             lane="short" if seconds <= _SHORT_CORE_SECONDS else "long",
             owner=owner,
             request=request.model_dump(mode="json", exclude_unset=True),
             first_round=first,
-            reserved=int(max(running, cost.reply_bytes)) + _SMALLEST_JOB,
-            megabytes=cost.memory_bytes / MEGABYTE,
+            reserved=int(max(running, cut.reply_bytes)) + _SMALLEST_JOB,
+            megabytes=memory / MEGABYTE,
             uses_model=request.model_id,
             other_models=request.other_models,
             claim=claim.name if claim else "",
@@ -140,6 +140,29 @@ class Intake:
         except redis.RedisError as error:
             # They are in the ledger, so a worker's sweep will send them.
             log("tasks not announced", logging.WARNING, cause=str(error))
+
+
+def _in_one_piece(cut: Cut, plan: Plan, last: Round) -> tuple[float, float]:
+    """The bytes that a worker needs, and that the store does while it runs."""
+
+    def total(name: str) -> float:
+        return float(sum(getattr(cost, name) for cost in cut.costs))
+
+    largest = max(cut.costs, key=lambda cost: cost.memory_bytes)
+    memory = largest.memory_bytes + total("held_bytes") - largest.held_bytes
+    memory += max(plan.working_bytes - largest.working_bytes, 0)
+    running = total("prepared_bytes") + last.window * total("sum_bytes")
+    if last.window > 1:
+        running += total("sum_bytes") + total("merged_bytes")
+        running += min(cut.reply_bytes, limits.PARTIAL_RESULT_BYTES)
+    return memory, running
+
+
+def _in_lots(cut: Cut) -> tuple[float, float]:
+    """The same. Every lot's output is kept until the last is in."""
+    parts = (len(cut.lots) + cut.groups) * cut.costs[0].part_bytes
+    reporting = BYTES_A_REPLY_BYTE * cut.reply_bytes + 2 * cut.groups * cut.costs[0].part_bytes
+    return max(reporting, *(cost.memory_bytes for cost in cut.costs)), parts + 2 * cut.reply_bytes
 
 
 def _owned(claim: str, owner: str) -> str:

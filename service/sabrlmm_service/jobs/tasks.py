@@ -7,6 +7,7 @@ import time
 from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from typing import Any
 
 from cachetools import LRUCache
@@ -127,7 +128,7 @@ class Performer:
         )
 
     def _reporter(self, job_id: str) -> Callable[[float], None]:
-        """For a job that is one long task. It stops the task if need be."""
+        """For a long task. It stops that if need be."""
         reported = 0.0
 
         def progress(share: float) -> None:
@@ -156,6 +157,7 @@ class Performer:
                 {},
             )
         plan = job.plan
+        plan.valuation.heed = partial(self._reporter(task.job_id), 0.0)
         for needed in set(needs := plan.needs(number)) - job.prepared.keys():
             job.prepared[needed] = self._part(task, first + needed)
         output = pack_output(plan.perform(number, [job.prepared[each] for each in needs], finished))
@@ -168,7 +170,11 @@ class Performer:
                 sums = self._part(task, "merged") if counts[0] else plan.no_sums
                 if not self._ledger.has_part(task.job_id, str(chunks[0])):
                     raise _EndedError
-                sums = plan.checkpoint(sums, (self._part(task, each) for each in chunks))
+                sums = plan.checkpoint(
+                    sums,
+                    (self._part(task, each) for each in chunks),
+                    lambda k: self._part(task, first + k),
+                )
             except _EndedError:  # another worker has got there first
                 before, counts = counts, self._ledger.record(task, output)
                 if counts and counts[0] == before[0]:
@@ -196,7 +202,7 @@ class Performer:
 
     def _publish(self, task: Task, job: _Job, plan: Plan, sums: Sums) -> None:
         text, paths = b"", 0
-        if plan.is_final and job.shown:
+        if plan.has_partial_results and job.shown:
             result = plan.result(sums)
             text, paths = results_json(SimulationResult, vars(result)), result.paths
         if len(text) > limits.PARTIAL_RESULT_BYTES:

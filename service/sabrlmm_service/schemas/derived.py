@@ -22,8 +22,9 @@ _AT_ONCE = 16
 
 def result_reply(*, simulated: bool, **more: Any) -> Any:
     """With `more` fields, as Pydantic takes them."""
-    price, book, result = result_kinds(simulated)
+    price, book, result, group = result_kinds(simulated)
     parts = {"results": (list[_reply(price)], ...), "book": (_reply(book) | None, None)}  # type: ignore[misc]
+    parts["groups"] = Table[_reply(group)] | None, None  # type: ignore[misc]
     return _derived(result, parts | more)
 
 

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field
 
 from sabrlmm import simulation as core
+from sabrlmm.engine import Pricer
 from sabrlmm.paths import Sampler, Target
 from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply
@@ -49,6 +50,8 @@ else:
 class JobRequest(_Options):
     model_id: ModelId
     simulation: Simulation = Simulation()
+    pricer: Pricer = "simulation"
+    """With `best`, a trade that has a formula is valued by it, from the market's quotes."""
 
 
 class CalibrationResult(Reply):
@@ -89,7 +92,8 @@ class Job(JobSummary):
     result: SimulationResult | CalibrationResult | None = None
     """Once it has succeeded."""
     partial_result: SimulationResult | None = None
-    """Until then, the result of the paths so far, unless it is over 8 MB."""
+    """Until then, the result of the paths so far, unless the book is valued in lots or that is over
+    8 MB."""
 
 
 class JobPage(Page):

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal
 from fastapi import UploadFile
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field, create_model, model_validator
 
-from sabrlmm.files import ImportOptions, Layout, TableOptions, Units, VolType
+from sabrlmm.files import ImportOptions, Layout, TradeOptions, Units, VolType
 from sabrlmm.products import declared
 from sabrlmm_service.schemas.base import Date, Reply, Text
 from sabrlmm_service.schemas.markets import Conventions, Currency, MarketSaved
@@ -55,10 +55,10 @@ def _form_of(options: type) -> Any:
 
 if TYPE_CHECKING:
     _MarketOptions = _Form
-    _TableOptions = _Form
+    _TradeOptions = _Form
 else:
     _MarketOptions = _form_of(ImportOptions)
-    _TableOptions = _form_of(TableOptions)
+    _TradeOptions = _form_of(TradeOptions)
 
 
 class ImportForm(_MarketOptions):
@@ -68,7 +68,7 @@ class ImportForm(_MarketOptions):
     """CSV, text, xlsx or JSON files of vols, curves and fixings."""
 
 
-class TradesForm(_TableOptions):
+class TradesForm(_TradeOptions):
     """Each field but `files` settles something that a table may leave open."""
 
     files: list[UploadFile]

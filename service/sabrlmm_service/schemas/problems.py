@@ -7,13 +7,13 @@ from typing import Any, TypeVar
 import pydantic_core
 from pydantic import ValidationError
 
-from sabrlmm.errors import ComputationError, InputError
+from sabrlmm.errors import BadTradesError, ComputationError, InputError
 from sabrlmm.files import FileTooLargeError, OpenQuestionsError
 from sabrlmm_service.errors import RefusalError
 from sabrlmm_service.schemas.base import FieldError, Problem, Question
 
 _LONGEST_DETAIL = 2000
-_MOST_FAULTS = 10_000
+MOST_FAULTS = 10_000
 
 T = TypeVar("T")
 
@@ -42,6 +42,8 @@ def problem_from(error: Exception) -> Problem:
         return found.model_copy(
             update={"questions": list(map(Question.model_validate, error.questions))}
         )
+    if isinstance(error, BadTradesError):
+        return problem(422, [field_error(each.detail, each.field) for each in error.errors])
     if isinstance(error, InputError):
         status = 413 if isinstance(error, FileTooLargeError) else 422
         return problem(status, [field_error(error.detail, error.field)])
@@ -68,7 +70,7 @@ def validated(validate: Callable[[Any], T], body: object) -> T:
 
 def require_few(error: ValidationError) -> None:
     """Wording a fault takes over a kilobyte, so of a great many only the first is told."""
-    if (faults := error.error_count()) > _MOST_FAULTS:
+    if (faults := error.error_count()) > MOST_FAULTS:
         listed = error.json(include_url=False, include_context=False, include_input=False)
         first = pydantic_core.from_json(listed[: 2**16], allow_partial=True)[0]
         where = "/".join(str(step)[:40] for step in first.get("loc", ()))
@@ -77,6 +79,10 @@ def require_few(error: ValidationError) -> None:
 
 
 def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldError]:
+    return [field_error(each.detail, each.field) for each in input_errors(items, body)]
+
+
+def input_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[InputError]:
     """Pydantic's errors in `body`, one for each field as the caller wrote it."""
     reasons: dict[tuple[str | int, ...], list[str]] = {}
     for item in items:
@@ -89,7 +95,7 @@ def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldE
         known = reasons.setdefault((*path, *further), [])
         if reason not in known:
             known.append(reason)
-    return [field_error("; or ".join(why), path) for path, why in reasons.items()]
+    return [InputError("; or ".join(why), *path) for path, why in reasons.items()]
 
 
 def _path_in(body: Any, location: Sequence[str | int], *, missing: bool) -> list[str | int]:

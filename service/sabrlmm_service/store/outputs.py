@@ -5,6 +5,7 @@ reading what someone else put in the store runs no code of theirs.
 """
 
 import dataclasses
+import datetime
 import json
 import math
 import sys
@@ -13,10 +14,11 @@ from typing import Any
 import numpy as np
 
 from sabrlmm.errors import ComputationError
+from sabrlmm.views import Rows
 from sabrlmm_service.build import BUILD
 
 MIXED = "workers of two builds shared this job; upgrade them all, and submit it again"
-_COLLECTIONS = {"tuple": tuple, "list": list, "dict": dict}
+_COLLECTIONS = {"tuple": tuple, "list": list, "dict": dict, "Rows": Rows}
 
 
 def pack_output(output: Any) -> bytes:
@@ -26,15 +28,17 @@ def pack_output(output: Any) -> bytes:
         if isinstance(value, np.ndarray):
             arrays.append(value.tobytes())
             return ["array", value.dtype.str, value.shape]
+        if isinstance(value, datetime.date):
+            return ["date", value.isoformat()]
         if (kind := type(value)) in _COLLECTIONS.values():
             return [kind.__name__, *map(shape, value.items() if kind is dict else value)]
         if _is_record(kind):
-            parts = value._asdict() if hasattr(value, "_fields") else vars(value)
+            names = getattr(kind, "_fields", None) or kind.__dataclass_fields__.keys() & vars(value)
             return [
                 "record",
                 kind.__module__,
                 kind.__name__,
-                {k: shape(x) for k, x in parts.items()},
+                {name: shape(getattr(value, name)) for name in names},
             ]
         return value.item() if isinstance(value, np.generic) else value
 
@@ -54,6 +58,8 @@ def unpack_output(stored: bytes) -> Any:
                 array = np.frombuffer(arrays, dtype, math.prod(sizes), read).reshape(sizes).copy()
                 read += array.nbytes
                 return array
+            case ["date", text]:
+                return datetime.date.fromisoformat(text)
             case ["record", module, name, parts] if _is_record(
                 kind := getattr(sys.modules[module], name)
             ):

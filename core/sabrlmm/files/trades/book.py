@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.errors import BadTradesError, InputError, Notice
 from sabrlmm.files.sheets.cells import as_number
 from sabrlmm.files.sheets.sheet import Sheet
 from sabrlmm.files.sheets.upload import Upload
@@ -24,14 +24,19 @@ class ImportedTrades:
     warnings: tuple[Notice, ...] = ()
 
 
-def read_book(upload: Upload, seen: list[Sheet]) -> ImportedTrades:
-    """A fault in a table or in JSON refuses the file. ORE's trades are skipped one by one, since
-    its files hold many kinds that are not ours. A table's sheets are added to `seen`."""
+def read_book(upload: Upload, seen: list[Sheet], may_skip: bool) -> ImportedTrades:
+    """Unless it `may_skip`, a fault in a table or in JSON refuses the file. ORE's trades are
+    skipped one by one, since its files hold many kinds that are not ours. A table's sheets are
+    added to `seen`."""
     with upload.blamed():
         if upload.is_xml:
             book = _from_xml(upload)
         else:
-            book = _from_tables(upload, seen) if upload.json is None else _from_json(upload)
+            book = (
+                _from_tables(upload, seen, may_skip)
+                if upload.json is None
+                else _from_json(upload, may_skip)
+            )
         if not book.trades and not book.skipped:
             raise InputError("it holds no trade")
         return book
@@ -43,7 +48,7 @@ def _from_xml(upload: Upload) -> ImportedTrades:
     return ImportedTrades(trades=trades, places=places, skipped=skipped, warnings=warnings)
 
 
-def _from_json(upload: Upload) -> ImportedTrades:
+def _from_json(upload: Upload, may_skip: bool) -> ImportedTrades:
     """One trade, a list of them, or a request that has them."""
     body, warnings = upload.json, list[Notice]()
     if isinstance(body, dict) and "type" not in body:
@@ -51,21 +56,38 @@ def _from_json(upload: Upload) -> ImportedTrades:
             detail = f"{upload.name}: only its trades were read, not its {', '.join(others)}"
             warnings.append(Notice(code="field_not_read", detail=detail))
         body = body.get("trades")
-    trades = []
+    trades, skipped, errors = {}, [], []
     for place, each in enumerate(body if isinstance(body, list) else [body] * bool(body)):
-        with inside("trades", place):
-            trades.append(trade_from(each))
-    places = tuple(f"{upload.name}, trades/{place}" for place in range(len(trades)))
-    return ImportedTrades(trades=tuple(trades), places=places, warnings=tuple(warnings))
+        try:
+            trades[f"{upload.name}, trades/{place}"] = trade_from(each)
+        except InputError as error:
+            errors.append(fault := InputError(error.detail, "trades", place, *error.field))
+            name = each.get("id") if isinstance(each, dict) else None
+            skipped.append(
+                Skipped(
+                    id=name if isinstance(name, str) else None, detail=f"{upload.name}, {fault}"
+                )
+            )
+    if errors and not may_skip:
+        raise errors[0] if len(errors) == 1 else InputError(str(BadTradesError(errors)))
+    return ImportedTrades(
+        trades=tuple(trades.values()),
+        places=tuple(trades),
+        skipped=tuple(skipped),
+        warnings=tuple(warnings),
+    )
 
 
-def _from_tables(upload: Upload, seen: list[Sheet]) -> ImportedTrades:
-    sheets, found = upload.sheets(), []
+def _from_tables(upload: Upload, seen: list[Sheet], may_skip: bool) -> ImportedTrades:
+    sheets, found, skipped = upload.sheets(), [], list[Skipped]()
     seen += sheets
     with_trades = [sheet for sheet in sheets if table.has_trades(sheet)]
     for sheet in sheets:
         if sheet in with_trades or (sheet.rows and not with_trades):
-            found += [(trade, f"{sheet}, row {row}") for trade, row in table.read(sheet)]
+            found += [
+                (trade, f"{sheet}, row {row}")
+                for trade, row in table.read(sheet, skipped if may_skip else None)
+            ]
         elif sum(bool(as_number(cell)) for row in sheet.rows for cell in row.cells) > 2:
             sheet.ask(
                 "it has numbers, and no column `type`; mend it, or", "ignore_sheets", [sheet.name]
@@ -75,5 +97,6 @@ def _from_tables(upload: Upload, seen: list[Sheet]) -> ImportedTrades:
     return ImportedTrades(
         trades=tuple(trade for trade, _ in found),
         places=tuple(place for _, place in found),
+        skipped=tuple(skipped),
         warnings=tuple(warning for sheet in sheets for warning in sheet.warnings),
     )

@@ -10,6 +10,7 @@ from sabrlmm.files.markets.captions import named_units
 from sabrlmm.files.options import Units
 from sabrlmm.files.sheets.sheet import Row, Sheet
 from sabrlmm.files.trades.cell import Cell, spelled
+from sabrlmm.files.trades.ore_portfolio import Skipped
 from sabrlmm.files.trades.terms import all_names, trade_from
 from sabrlmm.products import Trade
 
@@ -49,8 +50,8 @@ def _name(heading: str) -> str:
     return _ALIASES.get(name, name)
 
 
-def read(sheet: Sheet) -> list[tuple[Trade, int]]:
-    """Each trade, with its row. Every faulty row is named in one error."""
+def read(sheet: Sheet, skipped: list[Skipped] | None) -> list[tuple[Trade, int]]:
+    """Each trade, with its row. Faulty rows are added to `skipped`, or else named in one error."""
     sheet.require_values()
     if (place := _header(sheet)) is None:
         raise sheet.error("no row heads the trades' fields; one column must be headed `type`")
@@ -67,7 +68,11 @@ def read(sheet: Sheet) -> list[tuple[Trade, int]]:
         except InputError as error:
             where = f"`{'.'.join(map(str, error.field))}`: " if error.field else ""
             faults.append((row.number, where + error.detail))
-    if faults:
+            if skipped is not None:
+                name = next((row.at(k) for k, x in columns.items() if x.path == ["id"]), "")
+                detail = f"{sheet}, row {row.number}: {where}{error.detail}"
+                skipped.append(Skipped(id=name or None, detail=detail))
+    if faults and skipped is None:
         others = "".join(f". Row {row}: {detail}" for row, detail in faults[1:_MOST_FAULTS])
         more = f". And {len(faults) - _MOST_FAULTS} more" * (len(faults) > _MOST_FAULTS)
         raise sheet.error(faults[0][1] + others + more, faults[0][0])

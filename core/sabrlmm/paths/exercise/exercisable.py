@@ -58,14 +58,13 @@ class Exercisable:
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         return np.asarray(self.payoff.scale * whole)
 
-    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> Followed:
+    def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
         outcomes = self.payoff.outcomes(values)
         followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         tally.add(_PRICE, whole, values.shape[1])
         tally.add(_UNDERLYING, followed.underlying, values.shape[1])
         self.payoff.sample(values, outcomes, followed.stops, replace(tally, sums=tally.sums[_OWN:]))
-        return followed
 
     def report(self, means: Means) -> Reported:
         own = replace(means, replicates=means.replicates[_OWN:])

@@ -1,170 +1,157 @@
-"""A book as one netting set: its sums over paths on each date, and the regressions behind them."""
+"""What a netting set's trades are worth on each date and path, and the regressions behind that."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Sequence
+from functools import cached_property
 from itertools import chain
+from typing import NamedTuple
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.dates.times import SAME_TIME
-from sabrlmm.errors import inside
 from sabrlmm.formulas.strikes import in_full
+from sabrlmm.model import Model
 from sabrlmm.paths import pacing
-from sabrlmm.paths.book import Book
+from sabrlmm.paths.book import make_payoff
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import add_by_replicate
 from sabrlmm.paths.evolver import Evolver
-from sabrlmm.paths.exercise.rule import Followed, Rule
+from sabrlmm.paths.exercise.exercisable import Exercisable
+from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.exposure.estimator import Estimator
 from sabrlmm.paths.exposure.linear import LinearValue
 from sabrlmm.paths.exposure.position import Position
 from sabrlmm.paths.exposure.report import ExposureSums, Profiler
-from sabrlmm.paths.exposure.settings import Exposure
+from sabrlmm.paths.payoffs.observer import Observer
+from sabrlmm.paths.payoffs.stopping import StoppingPayoff
+from sabrlmm.paths.pricer import PathPricer, shared_paths
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.steps import long_steps
+from sabrlmm.paths.time_grid import long_steps
 from sabrlmm.products.contract import Contract, Flow
 
 # Apart from the streams of prices, rules and bounds.
 _FIT_STREAM = 2**19
 # A regression keeps about 100 bytes a path, so this holds a trade's fit to about 200 MB.
 _FIT_PATHS, _MOST_KEPT = 2**13, 2**21
-_SECONDS_A_REGRESSION = 0.01
 # By which a coupon is sized beside a known amount.
 _USUAL_RATE = 0.04
 FIT_BYTES = 100 * _MOST_KEPT
 
 
-class NettingSet:
-    """It adds what it needs to the observations of `book`.
+class Fit(NamedTuple):
+    """One trade's exercise rule and its regressions, where it needs them."""
 
-    `fitted` has the places of the trades that need regressions.
-    """
+    rule: Rule | None
+    estimators: list[Estimator]
 
-    def __init__(self, book: Book, exposure: Exposure, simulation: Simulation) -> None:
-        self._book, self._simulation, observer = book, simulation, book.observer
-        self._contracts = list(in_full(book.trades, observer.cms, "exposure"))
-        payments = [each for contract in self._contracts for each in _payments(contract)]
-        last = max((time for time, _ in payments), default=0.0)
-        with inside("exposure"):
-            self.profiler = Profiler(exposure, observer.market, payments, simulation.most_paths)
-        # From the last payment on there is nothing to value, and the model may have ended.
-        reach = min(last, observer.model.grid.maturity + 0.1)
-        self._times = times = self.profiler.times[self.profiler.times < reach - SAME_TIME]
+
+class Worths(NamedTuple):
+    """`[date, path]`: the deflator; the deflated value of the flows that are known; and of the
+    others, an estimate in that day's money, and the deflated value that they went on to realise."""
+
+    deflators: FloatArray
+    exact: FloatArray
+    estimated: FloatArray
+    realised: FloatArray
+
+    def sums(self, profiler: Profiler, first_path: int) -> ExposureSums:
+        """The estimate says on which side a path is, and what it realises gives its size."""
+        worths, values = self.exact / self.deflators + self.estimated, self.exact + self.realised
+        sides = np.zeros((2, len(worths), REPLICATES))
+        for date, (worth, value) in enumerate(zip(worths, values, strict=True)):
+            positive = value * (worth > 0.0)
+            add_by_replicate(sides[0, date], positive)
+            add_by_replicate(sides[1, date], value - positive)
+        shown, peak = profiler.shown[profiler.shown < len(worths)], profiler.peak
+        return ExposureSums(sides, peak.added(peak.no_paths(len(shown)), worths[shown], first_path))
+
+
+class NettedTrades:
+    """Some of a netting set's trades, on each of its `times`."""
+
+    def __init__(
+        self, model: Model, trades: Sequence[Contract], times: FloatArray, simulation: Simulation
+    ) -> None:
+        self._model, self._trades, self._times, self._simulation = model, trades, times, simulation
+        self._observer = observer = Observer(model)
         self._positions: dict[int, Position] = {}
         sure: list[Flow] = []
-        for place, contract in enumerate(self._contracts):
+        for place, contract in enumerate(in_full(trades, observer.cms)):
             sure += contract.payments
             if contract.is_linear:
                 sure += contract.flows
-                continue
-            with inside("trades", place):
-                self._positions[place] = _position(book, place, contract, times)
-        with inside("exposure"):
-            self._sure = [LinearValue(sure, time, observer) for time in times.tolist()]
-            self._deflators = [observer.bond(time, time) for time in times.tolist()]
-        self.fitted = [place for place, each in self._positions.items() if each.count]
-        parts: list[LinearValue | Position] = [*self._sure, *self._positions.values()]
-        self.operations = sum(each.operations for each in parts) + 20 * len(times)
-        self.arrays = 3 * len(times)
-        self.fit_seconds = _SECONDS_A_REGRESSION * sum(p.count for p in self._positions.values())
+            else:
+                self._positions[place] = _position(trades[place], contract, times, observer)
+        self._sure = [LinearValue(sure, time, observer) for time in times.tolist()]
+        self._deflators = [observer.bond(time, time) for time in times.tolist()]
+        self._batch = pacing.batch_paths(len(observer.observations) + 3 * len(times))
 
-    def fit(self, place: int, rule: Rule | None = None) -> list[Estimator]:
-        """One trade's regressions, on paths that see that trade alone."""
-        model, simulation = self._book.observer.model, self._simulation
-        contract = self._contracts[place]
-        alone = Book(model, [self._book.trades[place]])
-        position = _position(alone, 0, contract, self._times)
-        deflators = [alone.observer.bond(time, time) for time in self._times.tolist()]
-        pace = simulation.steps_per_year or long_steps(contract.maturity)
-        evolver = Evolver(
+    @cached_property
+    def _evolver(self) -> Evolver:
+        return shared_paths(self._model, self._observer.observations, self._simulation)
+
+    def fit(self) -> Fit:
+        """Of a lone trade, on paths of its own."""
+        model, simulation, position = self._model, self._simulation, self._positions.get(0)
+        if position is None or not (position.count or position.right):
+            return Fit(None, [])
+        rule = (
+            PathPricer(model, self._trades, simulation).rights[0].fit() if position.right else None
+        )
+        evolver = Evolver.through(
             model,
-            alone.observations,
+            self._observer.observations,
+            simulation.steps_per_year or long_steps(self._trades[0].maturity),
             seed=simulation.seed,
-            pace=pace,
             sampler=simulation.sampler,
             stream=_FIT_STREAM,
         )
-        paths = pacing.power_of_two(_MOST_KEPT / position.count, 2048, _FIT_PATHS)
-        batch = min(pacing.batch_paths(alone.arrays), paths)
+        paths = pacing.power_of_two(_MOST_KEPT / max(position.count, 1), 2048, _FIT_PATHS)
         kept: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(position.count)]
-        for first in range(0, paths, batch):
-            values = evolver.run(first, batch).values
-            right = alone.exercisables.get(0)
-            followed = right.follow(values, rule, hedged=True) if right and rule else None
-            for each in position.read(values, followed, np.zeros((len(self._times), batch))):
-                columns = each.features, values[deflators[each.date]], each.realised, each.hedged
+        for first in range(0, paths, self._batch):
+            values = evolver.run(first, self._batch).values
+            for each in position.read(
+                values, rule, True, np.zeros((len(self._times), self._batch))
+            ):
+                columns = (
+                    each.features,
+                    values[self._deflators[each.date]],
+                    each.realised,
+                    each.hedged,
+                )
                 kept[each.number].append(tuple(x.compress(each.among, axis=-1) for x in columns))
-        return [
+        estimators = (
             Estimator.fit(*(np.concatenate(x, axis=-1) for x in zip(*batches, strict=True)))
             for batches in kept
-        ]
-
-    def tally(self, fits: Sequence[list[Estimator]], paths: range) -> "ExposureTally":
-        """For the chunk of these paths."""
-        estimators = dict(zip(self.fitted, fits, strict=True))
-        parts = self._positions, estimators, self._sure, self._deflators
-        return ExposureTally(*parts, paths, self.profiler)
-
-
-class ExposureTally:
-    """The sums of one chunk. For each batch: `begin`, sample the book with what that returns, and
-    `end`."""
-
-    def __init__(
-        self,
-        positions: Mapping[int, Position],
-        estimators: Mapping[int, list[Estimator]],
-        sure: list[LinearValue],
-        deflators: list[int],
-        paths: range,
-        profiler: Profiler,
-    ) -> None:
-        self._positions, self._estimators = positions, estimators
-        self._sure, self._deflators, self._profiler = sure, deflators, profiler
-        self._sides = np.zeros((2, len(sure), REPLICATES))
-        self._shown = profiler.shown[profiler.shown < len(sure)]
-        self._tail, self._next_path = profiler.peak.no_paths(len(self._shown)), paths.start
-
-    def begin(self, values: FloatArray) -> Callable[[int, Followed], None]:
-        self._values, self._left = values, set(self._positions)
-        self._exact, self._estimated, self._realised = np.zeros(
-            (3, len(self._sure), values.shape[1])
         )
-        for date, each in enumerate(self._sure):
-            self._exact[date] = each.read(values)
-        return self._add
+        return Fit(rule, list(estimators))
 
-    def _add(self, place: int, followed: Followed | None) -> None:
-        position = self._positions[place]
-        self._left.remove(place)
-        for each in position.read(self._values, followed, self._exact):
-            sizes = position.size * each.among
-            self._estimated[each.date] += (
-                self._estimators[place][each.number].estimate(each.features) * sizes
-            )
-            self._realised[each.date] += each.hedged * sizes
-
-    def end(self) -> None:
-        for place in sorted(self._left):
-            self._add(place, None)
-        worths = self._exact / self._values[self._deflators] + self._estimated
-        for date, worth in enumerate(worths):
-            value = self._exact[date] + self._realised[date]
-            positive = value * (worth > 0.0)
-            add_by_replicate(self._sides[0, date], positive)
-            add_by_replicate(self._sides[1, date], value - positive)
-        self._tail = self._profiler.peak.added(self._tail, worths[self._shown], self._next_path)
-        self._next_path += worths.shape[1]
-
-    def sums(self) -> ExposureSums:
-        return ExposureSums(self._sides, self._tail)
+    def add_to(self, worths: Worths, paths: range, fits: Sequence[Fit]) -> None:
+        hedged = self._simulation.sampler == "sobol"
+        for at in range(0, len(paths), self._batch):
+            values = self._evolver.run(paths[at], min(self._batch, len(paths) - at)).values
+            deflators, exact, estimated, realised = (x[:, at : at + self._batch] for x in worths)
+            deflators[:] = values[self._deflators]
+            for date, sure in enumerate(self._sure):
+                exact[date] += sure.read(values)
+            for place, position in self._positions.items():
+                rule, estimators = fits[place]
+                for each in position.read(values, rule, hedged, exact):
+                    sizes = position.size * each.among
+                    estimated[each.date] += estimators[each.number].estimate(each.features) * sizes
+                    realised[each.date] += each.hedged * sizes
 
 
-def _position(book: Book, place: int, contract: Contract, times: FloatArray) -> Position:
-    return Position(contract, book.exercisables.get(place), times, book.observer)
+def _position(
+    trade: Contract, contract: Contract, times: FloatArray, observer: Observer
+) -> Position:
+    """`contract` is the `trade` with all its flows."""
+    right = None
+    if contract.option and isinstance(payoff := make_payoff(trade, observer), StoppingPayoff):
+        right = Exercisable(payoff, observer)
+    return Position(contract, right, times, observer)
 
 
-def _payments(contract: Contract) -> list[tuple[float, float]]:
+def payments_of(contract: Contract) -> list[tuple[float, float]]:
     """When its value may drop by a payment, and roughly how large that is."""
     exercises = contract.option.exercises if contract.option else ()
     flows = chain(contract.flows, contract.payments, *(each.flows for each in exercises))

@@ -18,7 +18,7 @@ from sabrlmm.paths.draws import Single
 from sabrlmm.paths.exercise.exercisable import Exercisable
 from sabrlmm.paths.exercise.features import features_of
 from sabrlmm.paths.exercise.reviews import curve_view, latest
-from sabrlmm.paths.exercise.rule import Followed
+from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.exposure.linear import LinearValue
 from sabrlmm.paths.payoffs.flows import Evaluated, PathFlows
 from sabrlmm.paths.payoffs.observer import Observer
@@ -72,7 +72,7 @@ class Position:
     def __init__(
         self, contract: Contract, right: Exercisable | None, times: FloatArray, observer: Observer
     ) -> None:
-        self._contract, self._right, self.size = contract, right, contract.size
+        self._contract, self.right, self.size = contract, right, contract.size
         exercises = contract.option.exercises if contract.option else ()
         self._never = len(exercises)
         self._decisions = np.array([each.decision for each in exercises])
@@ -99,9 +99,6 @@ class Position:
             last = int(np.searchsorted(times, self._known_at(place) - SAME_TIME)) - 1
             self._last_uncertain[last].append(place)
         self.count = sum(len(date.uncertain) for date in self._dates)
-        exact = (each for date in self._dates for _, each in (*date.linear, *date.allowed))
-        self.operations = sum(each.operations + 4 for each in exact) + 150 * self.count
-        self.operations += 2 * self._paths.operations if self._paths else 0
 
     def _known_at(self, place: int) -> float:
         """From when the flow can be valued exactly on every path."""
@@ -149,10 +146,11 @@ class Position:
         return date
 
     def read(
-        self, values: FloatArray, followed: Followed | None, exact: FloatArray
+        self, values: FloatArray, rule: Rule | None, with_hedges: bool, exact: FloatArray
     ) -> Iterator[Uncertain]:
         """Add what is valued exactly to `exact[date, path]`, and yield the rest."""
         count = values.shape[1]
+        followed = self.right.follow(values, rule, with_hedges) if self.right and rule else None
         paying = _Masks(np.zeros(count, np.int64) if followed is None else followed.stops)
         if self._on_claims and followed is None:
             paying.stops[:] = self._on_claims.outcomes(values).payouts[0] <= 0.0
@@ -161,7 +159,7 @@ class Position:
         open_, switched, gained = np.zeros((3, count))
         if self._on_claims:
             switched += self._on_claims.entered(values, paying.stops)
-        reviews = list(self._right.reviews) if self._right else []
+        reviews = list(self.right.reviews) if self.right else []
         number = self.count
         for index, date in reversed(list(enumerate(self._dates))):
             exact[index] += self._exact(date, values, evaluated, paying)
@@ -204,8 +202,8 @@ class Position:
 
     def _gain(self, gains: FloatArray) -> Values:
         """What one review's hedge gains us, from the holder's gains by target."""
-        assert self._right is not None
-        payoff = self._right.payoff
+        assert self.right is not None
+        payoff = self.right.payoff
         if not len(gains):
             return 0.0
         return (

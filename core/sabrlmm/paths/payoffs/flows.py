@@ -60,7 +60,7 @@ class PathFlows:
     """
 
     def __init__(self, contract: Contract, observer: Observer) -> None:
-        self.contract, self._observer = contract, observer
+        self.contract, self._observer, self._is_linear = contract, observer, contract.is_linear
         exercises = contract.option.exercises if contract.option else ()
         self.flows = [*contract.flows, *(flow for each in exercises for flow in each.flows)]
         self._counted = contract.target.leg if contract.target else None
@@ -206,11 +206,12 @@ class PathFlows:
         return anchors[::-1]
 
     def _observe(self, flow: Flow, decided: float, anchor: float, following: float) -> None:
-        """A flow is valued once its rate and its fate are both known, and not before it starts."""
+        """A flow is valued once its rate and its fate are both known, and not before it starts.
+        Where the curves alone value the whole contract, that is today."""
         observer, line = self._observer, flow.line
         before, after = (bisect_right(self._cuts, each) for each in (anchor, following))
         seen = max(decided, self._known[after if flow.balance else before])
-        seen = max(seen, flow.start) if flow.coupon else seen
+        seen = max(seen, flow.start) if flow.coupon and not self._is_linear else seen
         floating = line.rate if line else None
         reads = (
             flow.coupon is not None

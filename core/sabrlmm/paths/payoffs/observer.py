@@ -14,7 +14,7 @@ from sabrlmm.market import Schedule, SwapSchedule
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.model import Model
 from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, floating_claim
-from sabrlmm.paths.observations import BankValue, ClaimValue, Observation
+from sabrlmm.paths.observations import ClaimValue, Observation, holdings
 from sabrlmm.products.contract import Flow
 from sabrlmm.products.formula import Values
 from sabrlmm.products.linear import linear_pieces
@@ -68,8 +68,8 @@ class Observer:
                 return -1
             if len(self.observations) == MOST_OBSERVATIONS:
                 raise InputError(
-                    f"by this trade the book needs over {MOST_OBSERVATIONS:,} observations of the "
-                    "curve on each path; split it over several jobs"
+                    f"this needs over {MOST_OBSERVATIONS:,} observations of the curve on each "
+                    "path; give it fewer periods or observations"
                 )
             row = self.rows[key] = len(self.observations)
             self.observations.append(make())
@@ -183,11 +183,16 @@ class Observer:
 
         # Read as observations, so that their sensitivity to the curves travels with the others'.
         level, slope = (self.claim(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
-        opening, closing = self.plain(BankValue(start)), self.plain(BankValue(time))
+        held = [
+            (self.bond(bought, maturity), self.bond(sold, maturity))
+            for bought, sold, maturity in holdings(self.model.grid, start, end, time)
+        ]
         first, last = self.bond(start, start), self.bond(time, end)
 
         def read(seen: Observed, tail: float) -> Values:
-            growth = seen[closing] / seen[last] * (seen[first] / seen[opening])
+            growth = seen[first] / seen[last]
+            for bought, sold in held:
+                growth = growth * (seen[sold] / seen[bought])
             return seen[level] + seen[slope] * growth
 
         return read

@@ -51,22 +51,24 @@ def days_between(earlier: Market, later: Market) -> int:
 class TwoDays:
     """`before` and `after` are each trade's contract on either day, and `cash` what it has paid.
 
-    `today` has the trades to price today: those that have ended since are worth nothing, and those
-    that were exercised are what that made them.
+    `become` has, by their places, those that have ended since or were exercised, as what is left of
+    them. A warning calls a trade with no id by its number in `places`.
     """
 
-    def __init__(self, earlier: Model, later: Model, trades: Sequence[Priceable]) -> None:
+    def __init__(
+        self, earlier: Model, later: Model, trades: Sequence[Priceable], places: Sequence[int]
+    ) -> None:
         with inside("explain_from"):
             self.days = days_between(earlier.market, later.market)
         self._later, self._cms = later.market, CmsPricer(ModelSource(later))
         self._then = earlier.market.moved_on(0, labels_from=later.market.as_of)
         self._with_fixings = cache(lambda day: self._then.moved_on(day, fixings_of=later.market))
-        self.today: list[Priceable] = []
+        self.become: dict[int, Contract] = {}
         self.before, self.after, self.cash = list[Contract](), list[Contract](), list[float]()
         self._earlier, self._used, self._lapsed = earlier, list[str](), list[str]()
         for place, trade in enumerate(trades):
             with inside("trades", place):
-                self._add(trade, getattr(trade, "id", None) or f"trade {place}")
+                self._add(trade, getattr(trade, "id", None) or f"trade {places[place]}")
 
     def _add(self, trade: Priceable, name: str) -> None:
         years, refusal = self.days * DAY, None
@@ -95,7 +97,8 @@ class TwoDays:
         ):
             raise refusal  # today's forward of a swap that has begun cannot say what its strike was
         after, cash = self._fate(struck, before, used, refusal)
-        self.today.append(after if used or refusal else trade)
+        if used or refusal:
+            self.become[len(self.after)] = after
         self.before.append(before)
         self.after.append(after)
         self.cash.append(cash)

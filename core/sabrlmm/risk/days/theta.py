@@ -6,7 +6,7 @@ draws, with each step of the later day standing for one of the earlier day's.
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cached_property, partial
+from functools import partial
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.engine import Step, Work
 from sabrlmm.engine.moved import by_formula, repricing_paths, simulated_places
 from sabrlmm.engine.value import rule_steps
+from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Knots
@@ -23,9 +24,10 @@ from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import Tally, path_counts
 from sabrlmm.paths.evolver import Evolver
 from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.observations import times_of
 from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.steps import Pace, step_times
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace, step_times
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
 
@@ -47,94 +49,101 @@ class Theta(Work[FloatArray]):
         years: float,
         simulation: Simulation | None,
     ) -> None:
-        self._sources, self._contracts, self._years = sources, contracts, years
+        self._sources, self._contracts = sources, contracts
         self._places = simulated_places(sources[1], *contracts) if simulation else []
-        self._runs, self._ranges = list[PathPricer](), list[range]()
-        if simulation is None or not self._places:
-            return
-        earlier, later = sources
-        assert isinstance(earlier, Model)
-        assert isinstance(later, Model)
-        self._paths = repricing_paths(simulation)
-        simulation = replace(simulation, paths=self._paths, target_error=None)
-        self._runs = [
-            PathPricer(model, [own[place] for place in self._places], simulation)
-            for model, own in zip((earlier, later), contracts, strict=True)
-        ]
-        seconds = sum(run.seconds_a_path for run in self._runs)
-        cut = pacing.Chunks.cut(self._paths, seconds, operations=self._runs[0].book.operations)
-        self._ranges = [cut[k] for k in range(len(cut))]
-        self.seconds = seconds * self._paths + sum(run.fit_seconds for run in self._runs)
+        self._pairs: dict[int, _Pair] = {}
+        for place in self._places if simulation else ():
+            own = contracts[0][place], contracts[1][place]
+            try:
+                self._pairs[place] = _Pair(sources, own, years, simulation)  # type: ignore[arg-type]
+            except InputError as error:
+                raise InputError(error.detail, "trades", place, *error.field[2:]) from None
+        self.seconds = sum(pair.seconds for pair in self._pairs.values())
 
     def chunks(self) -> list[Step]:
-        needs = [step for run in self._runs for step in rule_steps(run).values()]
-        simulated = (Step(partial(self._simulated, paths), needs) for paths in self._ranges)
-        return [Step(self._by_formula), *simulated]
+        chunks = [Step(self._by_formula)]
+        for place, pair in self._pairs.items():
+            needs = [step for run in pair.runs for step in rule_steps(run).values()]
+            chunks += [Step(partial(self._simulated, place, x), needs) for x in pair.ranges]
+        return chunks
 
     def _by_formula(self) -> FloatArray:
         before, after = map(by_formula, self._sources, self._contracts, [self._places] * 2)
         return np.asarray(np.zeros(REPLICATES) + (after - before)[:, None])
 
-    @cached_property
+    def _simulated(self, place: int, paths: range, *fitted: Rule) -> FloatArray:
+        changes = np.zeros((len(self._contracts[0]), REPLICATES))
+        changes[place] = self._pairs[place].changes(paths, fitted)
+        return changes
+
+
+class _Pair:
+    """One trade on both days. The steps follow its own dates, so no other trade shares them."""
+
+    def __init__(
+        self,
+        models: Sequence[Model],
+        trades: Sequence[Contract],
+        years: float,
+        simulation: Simulation,
+    ) -> None:
+        self._years, self._paths = years, repricing_paths(simulation)
+        simulation = replace(simulation, paths=self._paths, target_error=None)
+        self.runs = [PathPricer(x, [y], simulation) for x, y in zip(models, trades, strict=True)]
+        seconds = sum(run.seconds_a_path for run in self.runs)
+        cut = pacing.Chunks.cut(self._paths, seconds, operations=self.runs[0].book.operations)
+        self.ranges = [cut[k] for k in range(len(cut))]
+        self.seconds = seconds * self._paths + sum(run.fit_seconds for run in self.runs)
+
     def _evolvers(self) -> list[Evolver]:
-        earlier, later = self._runs
-        before, after = (np.array([o.time for o in run.book.observations]) for run in self._runs)
-        times = _matched_steps(
-            earlier.model.dynamics.knots, before, after, self._years, earlier.pace
-        )
-        evolvers = [
-            Evolver(
-                run.model,
-                run.book.observations,
-                seed=run.simulation.seed,
-                sampler=run.simulation.sampler,
-                times=own,
-                least_rates=max(earlier.evolver.rates, later.evolver.rates) + 1,
-            )
-            for run, own in zip(self._runs, times, strict=True)
-        ]
+        model, simulation = self.runs[0].model, self.runs[0].simulation
+        before, after = (times_of(run.book.observations) for run in self.runs)
+        pace = simulation.steps_per_year or DEFAULT_STEPS
+        times = _matched_steps(model.dynamics.knots, before, after, self._years, pace)
         # With a bridge of its own, a day's draws would show a little of the other's future.
-        evolvers[1].bridge = evolvers[0].bridge
-        return evolvers
+        draws = partial(
+            Evolver, seed=simulation.seed, sampler=simulation.sampler, bridge_times=times[0]
+        )
+        return [
+            draws(run.model, run.book.observations, times=own)
+            for run, own in zip(self.runs, times, strict=True)
+        ]
 
-    def _simulated(self, paths: range, *fitted: Rule) -> FloatArray:
-        runs, each = self._runs, iter(fitted)
-        rules = [{place: next(each) for place in run.rights} for run in runs]
-        tally = Tally(sums=np.zeros((len(self._places), REPLICATES)), totals=np.zeros(0))
-        batch = pacing.batch_paths(sum(run.book.arrays for run in runs))
-
-        def change(place: int, values: Sequence[FloatArray]) -> Values:
-            rights = [run.book.exercisables.get(place) for run in runs]
-            first, second = rights
-            if (
-                first is None
-                or second is None
-                or self._years > _SHORT_GAP
-                or len(first.payoff.calendar.decisions) != len(second.payoff.calendar.decisions)
-            ):
-                before, after = (
-                    run.book.value(place, own, own_rules, run.simulation.sampler == "sobol")
-                    for run, own, own_rules in zip(runs, values, rules, strict=True)
-                )
-                return after - before
-            # A decision that flips between the days is worth nothing on average, and is most of the
-            # noise. So each day's decisions serve both days, and the two changes are averaged.
-            total: Values = 0.0
-            for right, own, own_rules in zip((first, second), values, rules, strict=True):
-                stops = right.follow(own, own_rules[place], hedged=False).stops
-                total += second.payoff.value(values[1], stops) - first.payoff.value(
-                    values[0], stops
-                )
-            return total / 2.0
-
+    def changes(self, paths: range, fitted: Sequence[Rule]) -> FloatArray:
+        """These paths' share of each replicate's mean."""
+        evolvers, each = self._evolvers(), iter(fitted)
+        rules = [{place: next(each) for place in run.rights} for run in self.runs]
+        tally = Tally(sums=np.zeros((1, REPLICATES)), totals=np.zeros(0))
+        batch = pacing.batch_paths(sum(run.book.arrays for run in self.runs))
         for start in paths[::batch]:
             count = min(batch, paths.stop - start)
-            values = [evolver.run(start, count).values for evolver in self._evolvers]
-            for place in range(len(self._places)):
-                tally.add(place, change(place, values), count)
-        changes = np.zeros((len(self._contracts[0]), REPLICATES))
-        changes[self._places] = tally.sums / path_counts(self._paths)
-        return changes
+            tally.add(0, self._change([x.run(start, count).values for x in evolvers], rules), count)
+        return np.asarray(tally.sums[0] / path_counts(self._paths))
+
+    def _change(self, values: Sequence[FloatArray], rules: Sequence[dict[int, Rule]]) -> Values:
+        first, second = (run.book.exercisables.get(0) for run in self.runs)
+        if (
+            first is None
+            or second is None
+            or self._years > _SHORT_GAP
+            or len(first.payoff.calendar.decisions) != len(second.payoff.calendar.decisions)
+        ):
+            before, after = (
+                run.book.value(0, own, own_rules, run.simulation.sampler == "sobol")
+                for run, own, own_rules in zip(self.runs, values, rules, strict=True)
+            )
+            return after - before
+        # A decision that flips between the days is worth nothing on average, and is most of the
+        # noise. So each day's decisions serve both days, and the two changes are averaged.
+        total: Values = 0.0
+        for right, own, own_rules in zip((first, second), values, rules, strict=True):
+            stops = right.follow(own, own_rules[0], hedged=False).stops
+            total += second.payoff.value(values[1], stops) - first.payoff.value(values[0], stops)
+        return total / 2.0
+
+
+def _has(times: FloatArray, time: float) -> bool:
+    return bool((np.abs(times - time) < SAME_TIME).any())
 
 
 def _matched_steps(
@@ -145,8 +154,13 @@ def _matched_steps(
     An event ends the same step on both days. So does a knot, unless an event crosses it between the
     days; each day then has a short step on the other's side of that knot.
     """
-    after = np.unique(after[after > SAME_TIME])
     last = max(before.max(initial=0.0), after.max(initial=0.0) + years)
+    # What is read on a knot on both days is the model's own date, which does not come nearer.
+    on_both = [knot for knot in knots.times[:-1] if _has(before, knot) and _has(after, knot)]
+    staying = [
+        knot for knot in on_both if not (_has(after, knot - years) or _has(before, knot + years))
+    ]
+    before, after = (np.setdiff1d(each, staying) for each in (before, after[after > SAME_TIME]))
     inner = knots.times[1:-1][knots.times[1:-1] < last + SAME_TIME]
     ahead = np.append(after + years, before)[:, None] - inner
     is_crossed = (np.abs(ahead - years / 2.0) < years / 2.0 + 10 * SAME_TIME).any(axis=0)

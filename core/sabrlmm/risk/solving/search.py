@@ -74,7 +74,9 @@ class Search:
 
     def _bracket(self, near: float) -> tuple[float, float] | None:
         """A value that only tends to the target, as an option's does to 0, never passes it."""
-        numbers = sorted(number for number, miss in self.tried.items() if miss.size)
+        numbers = sorted(
+            number for number, miss in self.tried.items() if abs(miss.size) > miss.slack
+        )
         found = [
             (a, b) for a, b in pairwise(numbers) if self.tried[a].size * self.tried[b].size < 0
         ]

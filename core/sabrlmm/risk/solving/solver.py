@@ -17,6 +17,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Step, Valuation, Work
+from sabrlmm.engine.result import Total
 from sabrlmm.engine.value import Value, rule_steps
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
 from sabrlmm.formulas.pricing import price_from, source_of
@@ -24,12 +25,12 @@ from sabrlmm.formulas.reach import require_all_reach
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
-from sabrlmm.paths.estimates import error_of
+from sabrlmm.paths.estimates import Reported, Sampled, error_of
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.pricer import PathPricer
-from sabrlmm.paths.results import Estimate
 from sabrlmm.paths.settings import Simulation
 from sabrlmm.products import Trade
+from sabrlmm.products.contract import Contract
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import contracts_of
 from sabrlmm.risk.solving.search import Miss, Search
@@ -83,7 +84,7 @@ class Solved:
 
 
 class _Rough(Work[FloatArray]):
-    """The book's value by each replicate, on few paths and with rough exercise rules."""
+    """A trade's value by each replicate, on few paths and with rough exercise rules."""
 
     def __init__(self, pricer: PathPricer, fit_paths: int) -> None:
         self._pricer, self._rules = pricer, rule_steps(pricer, fit_paths)
@@ -99,78 +100,75 @@ class _Rough(Work[FloatArray]):
 
 
 class Solver:
-    """Making one checks the request. `trades` are those at which the search starts."""
+    """Making one checks the request. `trades` are those at which the search starts.
+
+    A trade's value does not depend on the others, so those are valued once, as the `rest`.
+    """
 
     def __init__(self, source: Model | Market, trades: Sequence[Any], solve: Solve) -> None:
         self._source, self._solve = source, solve
-        self._market = market = source if isinstance(source, Market) else source.market
-        own = contracts_of(trades, market)
-        require_all_reach(source, own)
+        self._market = source if isinstance(source, Market) else source.market
         with inside("solve", "pointer"):
             self.unknown = unknown = Unknown(trades, solve.pointer)
+        try:
+            own = contracts_of([trades[unknown.place]], self._market)
+            require_all_reach(source, own)
+        except InputError as error:
+            raise InputError(error.detail, "trades", unknown.place, *error.field[2:]) from None
         lowest, highest = (-unknown.reach, unknown.reach) if solve.range is None else solve.range
         self._ends = lowest, highest
         self._start = float(np.clip(unknown.start, *self._ends))
         self.trades = unknown.trades_at(self._start)
-        self._size = own[unknown.place].size
+        self._size = own[0].size
         self._step = max(unknown.step, 0.01 * self._size * unknown.is_amount)
 
-    def by_formula(self) -> Solved:
-        """Raises ComputationError if a trade has none."""
-        source, place = source_of(self._source), self.unknown.place
+    def _contracts(self, number: float) -> list[Contract]:
+        return contracts_of([self.unknown.trades_at(number)[self.unknown.place]], self._market)
 
-        def values(trades: Sequence[Trade]) -> list[float]:
-            prices = price_from(source, contracts_of(trades, self._market))
-            if error := next((each.error for each in prices if each.error), None):
-                raise ComputationError(error)
-            return [each.pv or 0.0 for each in prices]
-
-        others = values(self.trades)
-        rest = sum(others) - others[place] - self._solve.pv
+    def by_formula(self, others: Sampled) -> Solved:
+        """Raises ComputationError if the trade has none."""
+        source, rest = source_of(self._source), others.pv - self._solve.pv
 
         def miss(number: float) -> Miss:
-            (own,) = values([self.unknown.trades_at(number)[place]])
-            return Miss(own + rest, _ROUNDING * (self._size + abs(rest)))
+            (price,) = price_from(source, self._contracts(number))
+            if price.pv is None:
+                raise ComputationError(price.error)
+            return Miss(price.pv + rest, _ROUNDING * (self._size + abs(rest)))
 
         search = Search(miss, *self._ends)
         number = self._required(search, search.root(self._start, self._step))
         if abs(search.at(number).size) > _JUMP * (self._size + abs(rest)):
             detail = f"the value jumps past this at {number:.6g}, so no number gives it"
             raise InputError(detail, "solve", "pv")
-        return self.solved(number, None)
+        error = others.std_error and others.std_error / abs(search.slope(number))
+        return self.solved(number, error or None)
 
-    def by_simulation(self, valuation: Valuation) -> Solved:
-        model, simulation, target = (
-            valuation.model,
-            valuation.simulation or Simulation(),
-            self._solve.pv,
-        )
+    def by_simulation(self, valuation: Valuation, others: Sampled) -> Solved:
+        simulation, target = valuation.simulation or Simulation(), self._solve.pv - others.pv
         rounds = itertools.count()
 
-        def pricer(number: float, settings: Simulation, flows: bool) -> PathPricer:
-            contracts = contracts_of(self.unknown.trades_at(number), self._market)
-            return PathPricer(model, contracts, settings, flows)
+        def pricer(number: float, settings: Simulation) -> PathPricer:
+            return PathPricer(valuation.model, self._contracts(number), settings)
 
         def sampled(paths: tuple[int, int], errors: float, number: float) -> Miss:
             few, done = replace(simulation, paths=paths[0], target_error=None), next(rounds)
             start, end = (SHARE_OF_A_SOLVE / 2 * (1.0 - 0.85**k) for k in (done, done + 1))
             means = valuation.first(
                 (*paths, float(number)),
-                lambda: (_Rough(pricer(number, few, False), paths[1]), np.asarray),
+                lambda: (_Rough(pricer(number, few), paths[1]), np.asarray),
                 (start, end),
             )
             error = errors * float(error_of(means)) + _ROUNDING * self._size
             return Miss(float(means.mean()) - target, error, means)
 
-        def full(number: float, attempt: int) -> Estimate:
+        def full(number: float, attempt: int) -> Reported:
             def make() -> tuple[Value, Any]:
-                # With `flows`, as they change the draws of the run that will price the answer.
-                value = Value(pricer(number, simulation, valuation.flows))
-                return value, lambda sums: value.pricer.prices(sums)[1]
+                value = Value(pricer(number, simulation))
+                return value, lambda sums: value.prices(sums)[0][0]
 
             start, end = (SHARE_OF_A_SOLVE * (1.0 - 0.5 * 0.1**k) for k in (attempt, attempt + 1))
-            total: Estimate = valuation.first(float(number), make, (start, end))
-            return total
+            own: Reported = valuation.first(float(number), make, (start, end))
+            return own
 
         rough = Search(partial(sampled, _ROUGH, _ROUGH_ERRORS), *self._ends)
         fair, found = Search(partial(sampled, _FAIR, 1.0), *self._ends), rough
@@ -182,15 +180,15 @@ class Solver:
         number, slope, doubt = self._on_slope(fair, number, found.slope(number))
         last: tuple[float, float] | None = None
         for attempt in range(_MOST_CORRECTIONS):
-            total = full(number, attempt)
-            miss, error = total.pv - target, total.std_error + _JUMP * self._size
+            price, scatter = full(number, attempt)
+            miss, error = (price.pv or 0.0) - target, (price.std_error or 0.0) + _JUMP * self._size
             # Over a step of a few errors, a secant would follow the noise of the exercise rule.
             if last and abs(miss - last[1]) > 3.0 * error:
                 slope = (miss - last[1]) / (number - last[0])
             last, number = (number, miss), self._allowed(number, -miss / slope)
             if abs(miss) * doubt < _NEAR_ENOUGH * error:
                 break
-        return self.solved(number, total.std_error / abs(slope))
+        return self.solved(number, float(np.linalg.norm(scatter + others.scatter)) / abs(slope))
 
     def _on_slope(self, fair: Search, number: float, slope: float) -> tuple[float, float, float]:
         """A better number, the slope there, and the share by which that slope may be wrong."""
@@ -216,10 +214,10 @@ class Solver:
                 break
         return number, slope, max(error / abs(mean), _LEAST_DOUBT)
 
-    def notices(self, total: Estimate) -> tuple[Notice, ...]:
-        """For the book's value at the answer. Other options may have changed its draws."""
+    def notices(self, total: Total) -> tuple[Notice, ...]:
+        """For the book's value at the answer."""
         miss = total.pv - self._solve.pv
-        if abs(miss) <= 4.0 * total.std_error + 10 * _JUMP * self._size:
+        if abs(miss) <= 4.0 * (total.std_error or 0.0) + 10 * _JUMP * self._size:
             return ()
         detail = (
             f"at the solved number the trades miss `pv` by {_amount(miss)}, as their value jumps "

@@ -9,7 +9,7 @@ from typing import Any
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products import Step, Trade
 from sabrlmm.products.terms import Term, Terms, declared, is_list, members
-from sabrlmm.products.trade import StruckTrade
+from sabrlmm.products.trade import BadTrade, StruckTrade
 
 # By unit: the value to start from if none is given, the first step, and the furthest from zero.
 _RATE = 0.03, 0.0025, 0.5
@@ -38,6 +38,8 @@ class Unknown:
         for step in steps[2:]:
             if value is None:
                 value = _default_part(annotation, self._path[-1])
+            if isinstance(value, BadTrade):
+                raise InputError(f"this trade must be mended first: {value.errors[0]}")
             if isinstance(value, Terms):
                 terms = {name: rest for name, *rest in declared(type(value))}
                 if step not in terms:

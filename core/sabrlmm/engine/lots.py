@@ -1,0 +1,203 @@
+"""Valuing a book a lot of trades at a time, so that no process builds all of it.
+
+A path is the same whatever is priced on it, so a trade's figures do not depend on its lot, and the
+errors of lots add up as those of trades do. A lot that fails is halved until its bad trades stand
+alone.
+"""
+
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import suppress
+from dataclasses import replace
+from functools import partial, reduce
+from typing import Any, NamedTuple
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.engine.cutting import cut_of
+from sabrlmm.engine.request import GroupKey, Measure
+from sabrlmm.engine.tasks import Sums, Tasks
+from sabrlmm.engine.valuation import Draft, Valuation
+from sabrlmm.engine.work import Step, Work, added
+from sabrlmm.errors import BadTradesError, ComputationError, InputError, Notice
+from sabrlmm.formulas.pricing import formula_prices
+from sabrlmm.formulas.result import Price
+from sabrlmm.products.trade import BadTrade, Priceable, contracts_of
+
+# What is wrong with a trade, and the path to that from the trade.
+Fault = tuple[str, tuple[str | int, ...]]
+
+
+class Subtotal(NamedTuple):
+    """Of some trades: the scatter of their value, if any is simulated, and each measure's part."""
+
+    scatter: FloatArray | None
+    parts: dict[str, Any]
+
+
+class Valued(NamedTuple):
+    """By their places in the book: some trades' prices with their measures' fields, and the faults
+    of others. `paths` is the most that any took."""
+
+    results: dict[int, tuple[Price, dict[str, Any]]]
+    faults: dict[int, list[Fault]]
+    subtotals: dict[GroupKey, Subtotal]
+    warnings: list[Notice]
+    paths: int = 0
+    capped: int = 0
+
+    def added(self, other: "Valued") -> "Valued":
+        return Valued(
+            self.results | other.results,
+            self.faults | other.faults,
+            added(self.subtotals, other.subtotals),
+            self.warnings + other.warnings,
+            max(self.paths, other.paths),
+            max(self.capped, other.capped),
+        )
+
+
+NOTHING = Valued({}, {}, {}, [])
+
+
+class Piece:
+    """Trades that are built together, with these measures planned. Making one checks them."""
+
+    def __init__(self, valuation: Valuation, measures: Sequence[Measure]) -> None:
+        self._valuation = valuation
+        self._groups = list(map(valuation.request.group_of, valuation.trades))
+        self._reports = [measure.plan(valuation) for measure in measures]
+        self.works = valuation.all_work()
+
+    def valued(self, tasks: Tasks, sums: Sums) -> Valued:
+        valuation, by_work = self._valuation, tasks.by_work(sums)
+        if valuation.simulation is None:
+            prices, warnings, paths, capped = valuation.by_formula, [], 0, 0
+            scatters: Sequence[FloatArray | None] = [None] * len(prices)
+        else:
+            own = by_work[valuation.value]
+            (reported, paths), capped = valuation.value.prices(own), own.going.capped
+            prices, scatters = (
+                [each.price for each in reported],
+                [each.scatter for each in reported],
+            )
+            warnings = list(valuation.value.notices(own, reported))
+        draft = Draft(by_work, partial(tasks.is_complete, sums), prices, warnings)
+        for report in self._reports:
+            report(draft)
+        subtotals: dict[GroupKey, Subtotal] = {}
+        pricer = "simulation" if valuation.simulation else "formula"
+        for k, key in enumerate(self._groups):
+            if prices[k].pv is not None:
+                draft.trades[k]["pricer"] = pricer
+                if scatters[k] is not None or draft.parts[k]:
+                    subtotals[key] = added(
+                        subtotals.get(key), Subtotal(scatters[k], draft.parts[k])
+                    )
+        results = zip(valuation.places, zip(prices, draft.trades, strict=True), strict=True)
+        return Valued(dict(results), {}, subtotals, draft.warnings, paths, capped)
+
+
+class Lots(Work[Valued]):
+    """A task for each lot of the book's trades as they now stand, but for any that are `left_out`.
+
+    With `only_checks`, they are built and not valued, and all that comes of it is their faults.
+    """
+
+    def __init__(
+        self,
+        book: Valuation,
+        measures: Sequence[Measure],
+        *,
+        only_checks: bool = False,
+        left_out: Sequence[int] = (),
+    ) -> None:
+        self._book, self._measures, self._only_checks = book, measures, only_checks
+        # An earlier round may want the prices alone, and so none of the Greeks' targets.
+        self._trades, self._is_for_prices = book.trades, bool(left_out)
+        lots = ([place for place in lot if place not in left_out] for lot in book.lots)
+        self._lots = [lot for lot in lots if lot]
+        if book.simulation:
+            cut = cut_of(book.request)
+            self.seconds = cut.build_seconds + (0.0 if only_checks else cut.run_seconds)
+
+    def chunks(self) -> list[Step]:
+        return [Step(lambda: NOTHING)]
+
+    def gathered(self) -> list[Step]:
+        return [Step(partial(self._lot, number)) for number in range(len(self._lots))]
+
+    def _lot(self, number: int) -> Valued:
+        places, book = self._lots[number], self._book
+        is_best = book.request.pricer == "best"
+        by_formula = {k for k in places if is_best and has_formula(self._trades[k], book)}
+        kinds = {
+            False: [place for place in places if place in by_formula],
+            True: [place for place in places if place not in by_formula],
+        }
+        found = (x for on_paths, own in kinds.items() for x in self._apart(own, number, on_paths))
+        return reduce(added, found, NOTHING)
+
+    def _apart(self, places: Sequence[int], number: int, on_paths: bool) -> Iterator[Valued]:
+        if not places:
+            return
+        try:
+            valued = self._together(places, number, on_paths)
+        except (InputError, ComputationError) as error:
+            field = error.field if isinstance(error, InputError) else ()
+            if field[:1] not in ((), ("trades",)):
+                raise
+            own = [(getattr(error, "detail", str(error)), field[2:])]
+        else:
+            yield valued
+            return
+        if (half := len(places) // 2) == 0:
+            yield NOTHING._replace(faults={places[0]: faults_of(self._trades[places[0]]) or own})
+        else:
+            yield from self._apart(places[:half], number, on_paths)
+            yield from self._apart(places[half:], number, on_paths)
+
+    def _together(self, places: Sequence[int], number: int, on_paths: bool) -> Valued:
+        book = self._book
+        book.heed()
+        simulation = book.simulation
+        if simulation and self._is_for_prices:
+            simulation = replace(simulation, target_error=simulation.price_target)
+        request = replace(
+            book.request,
+            trades=[self._trades[place] for place in places],
+            simulation=simulation if on_paths else None,
+        )
+        lot = Valuation(request, {}, book, places)
+        lot.lot_number, lot.lot_count = number, len(self._lots)
+        piece = Piece(lot, self._measures)
+        if self._only_checks:
+            return NOTHING
+        tasks = Tasks(piece.works, on_paths=lot.simulation is not None)
+        return piece.valued(tasks, tasks.done_here(book.heed))
+
+
+def has_formula(trade: Priceable, book: Valuation) -> bool:
+    """On the market's own quotes. Whatever is wrong with one that has not, its simulation says."""
+    with suppress(InputError, ComputationError):
+        (price,) = formula_prices(book.market, contracts_of([trade], book.market), flows=False)
+        return price.pv is not None
+    return False
+
+
+def faults_of(trade: Priceable) -> list[Fault]:
+    """Those of its form."""
+    return [(x.detail, x.field) for x in trade.errors] if isinstance(trade, BadTrade) else []
+
+
+def require_none(faults: dict[int, list[Fault]]) -> None:
+    errors = [
+        InputError(detail, "trades", place, *field)
+        for place in sorted(faults)
+        for detail, field in faults[place]
+    ]
+    if errors:
+        raise BadTradesError(errors)
+
+
+def done_here(work: Work[Valued], heed: Callable[[], object]) -> Valued:
+    valued: Valued = Tasks([work], on_paths=False).done_here(heed).parts[0]
+    return valued

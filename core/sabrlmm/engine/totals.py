@@ -1,0 +1,94 @@
+"""From valued trades to a result: each one's price, and the sums for the book and for its
+groups."""
+
+import math
+from collections import defaultdict
+from collections.abc import Sequence
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from sabrlmm.engine.lots import Subtotal, Valued
+from sabrlmm.engine.request import GroupKey
+from sabrlmm.engine.result import Total, result_kinds
+from sabrlmm.engine.valuation import Valuation
+from sabrlmm.engine.work import added
+from sabrlmm.errors import InputError, Notice
+from sabrlmm.formulas.result import Price
+from sabrlmm.views.tables import Rows
+
+_NO_TOTAL = Notice(
+    code="no_total",
+    detail='a trade has no price, so the book has no `total`; "on_error": "skip" gives that of '
+    "the others",
+)
+_NO_SUBTOTAL = Subtotal(None, {})
+_MOST_DETAILS = 3
+
+
+def fields_of(book: Valuation, valued: Valued) -> tuple[dict[str, Any], list[Notice]]:
+    """With the result's warnings."""
+    request, kinds = book.request, result_kinds(book.simulation is not None)
+
+    def result(place: int) -> Any:
+        if place in valued.results:
+            price, more = valued.results[place]
+            return kinds.price(**vars(price) | more)
+        error = "; ".join(str(InputError(x, *field)) for x, field in valued.faults[place])
+        return kinds.price(id=getattr(request.trades[place], "id", None), error=error)
+
+    results, warnings = Rows(map(result, range(len(request.trades)))), list(valued.warnings)
+    whole = reduce(added, valued.subtotals.values(), _NO_SUBTOTAL)
+    total, measures = _summed(book, results, whole, warnings)
+    fields = {
+        "results": results,
+        "total": total,
+        "book": kinds.book(**measures) if measures else None,
+    }
+    if total is None and len(results) > 1:
+        warnings.append(_NO_TOTAL)
+    elif total and total.left_out:
+        detail = (
+            f"no sum covers the trades that have an `error`: {total.left_out:,} of {len(results):,}"
+        )
+        warnings.append(Notice(code="trades_left_out", detail=detail))
+    if request.group_by:
+        members: dict[GroupKey, list[Price]] = defaultdict(list)
+        for trade, price in zip(request.trades, results, strict=True):
+            members[request.group_of(trade)].append(price)
+        fields["groups"] = Rows(
+            kinds.group(tags=dict(zip(request.group_by, key, strict=True)), total=own, **more)
+            for key, prices in members.items()
+            for own, more in [_summed(book, prices, valued.subtotals.get(key, _NO_SUBTOTAL), [])]
+        )
+    return fields, _one_of_a_kind(warnings) if len(book.lots) > 1 else list(dict.fromkeys(warnings))
+
+
+def _summed(
+    book: Valuation, prices: Sequence[Price], subtotal: Subtotal, warnings: list[Notice]
+) -> tuple[Total | None, dict[str, Any]]:
+    values = [each.pv for each in prices if each.pv is not None]
+    error = float(np.linalg.norm(subtotal.scatter)) if subtotal.scatter is not None else 0.0
+    total = Total(
+        pv=math.fsum(values),
+        std_error=error if book.simulation else None,
+        left_out=len(prices) - len(values),
+    )
+    fields: dict[str, Any] = {}
+    for measure in book.request.measures:
+        if measure.name in subtotal.parts:
+            fields |= measure.of_sum(book, subtotal.parts[measure.name], total, warnings)
+    return None if total.left_out and book.request.on_error == "fail" else total, fields
+
+
+def _one_of_a_kind(warnings: Sequence[Notice]) -> list[Notice]:
+    """Each lot warns of its own trades."""
+    details: dict[str, list[str]] = defaultdict(list)
+    for each in dict.fromkeys(warnings):
+        details[each.code].append(each.detail)
+    found = []
+    for code, own in details.items():
+        more = [f"{len(own) - _MOST_DETAILS} more like these"] if len(own) > _MOST_DETAILS else []
+        found.append(Notice(code=code, detail=". Elsewhere: ".join(own[:_MOST_DETAILS] + more)))
+    return found

@@ -1,8 +1,9 @@
-"""The largest request of each kind that the service accepts, under a cap on memory. Linux only.
+"""Large requests of each kind, under a cap on memory. Linux only.
 
     python -m benchmarks.limits [KIND ...] [--market MARKET.json]
 
-Each kind starts far too large, and is cut down as its refusals advise. Every process but the store
+A job has several lots of trades. Any other kind starts far too large, and is cut down as its
+refusals advise. Every process but the store
 is capped at 1 GB, and /health is probed throughout. The market should be dated.
 """
 
@@ -83,18 +84,18 @@ def books(today):
         "price_cap_greeks": ("price", cap, 200, ALL_GREEKS),
         "job_swaptions": ("jobs", swaption, 10_000, {"simulation": {"paths": 2**15}}),
         "job_flows": ("jobs", swaption, 10_000, FEW_PATHS | {"flows": True}),
-        "job_floaters": ("jobs", floater, 10_000, FEW_PATHS),
-        "job_like_floaters": ("jobs", like_floater, 10_000, FEW_PATHS),
-        "job_ranges": ("jobs", daily_range, 10_000, {"simulation": {"paths": 2048}}),
-        "job_callables": ("jobs", callable_monthly, 10_000, FEW_PATHS),
-        "job_bermudans": ("jobs", lambda k: bermudan(k, fixed_period="1M"), 10_000, FEW_PATHS),
+        "job_floaters": ("jobs", floater, 300, FEW_PATHS),
+        "job_like_floaters": ("jobs", like_floater, 600, FEW_PATHS),
+        "job_ranges": ("jobs", daily_range, 4, {"simulation": {"paths": 2048}}),
+        "job_callables": ("jobs", callable_monthly, 30, FEW_PATHS),
+        "job_bermudans": ("jobs", lambda k: bermudan(k, fixed_period="1M"), 20, FEW_PATHS),
         "job_greeks": ("jobs", bermudan, 200, FEW_PATHS | ALL_GREEKS),
         "job_book": ("jobs", desk_bermudan, 200, FEW_PATHS | {"greeks": ["delta", "vega"]}),
-        "job_callable_greeks": ("jobs", callable_monthly, 200, FEW_PATHS | {"greeks": ["vega"]}),
+        "job_callable_greeks": ("jobs", callable_monthly, 10, FEW_PATHS | {"greeks": ["vega"]}),
         "job_scenarios": ("jobs", swaption, 10_000, FEW_PATHS | scenarios),
-        "exposure_swaptions": ("jobs", swaption, 10_000, FEW_PATHS | exposure),
-        "exposure_floaters": ("jobs", like_floater, 10_000, FEW_PATHS | exposure),
-        "exposure_bermudans": ("jobs", desk_bermudan, 10_000, FEW_PATHS | exposure),
+        "exposure_swaptions": ("jobs", swaption, 200, FEW_PATHS | exposure),
+        "exposure_floaters": ("jobs", like_floater, 60, FEW_PATHS | exposure),
+        "exposure_bermudans": ("jobs", desk_bermudan, 150, FEW_PATHS | exposure),
         "explain_prices": ("price", swaption, 200, explained),
         "explain_bermudans": ("jobs", desk_bermudan, 200, FEW_PATHS | explained),
         "solve_swaptions": ("jobs", swaption, 10_000, FEW_PATHS | solve),

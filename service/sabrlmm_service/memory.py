@@ -8,8 +8,8 @@ from contextlib import suppress
 from pathlib import Path
 
 # What a process holds before it does any work: Python, the libraries, the kernels, and what its
-# threads have set aside. About 250 of them are resident.
-IDLE_MEGABYTES = 400
+# threads have set aside. About 220 of them are resident.
+IDLE_MEGABYTES = 300
 _M_ARENA_MAX = -8
 
 

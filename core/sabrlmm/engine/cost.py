@@ -17,7 +17,7 @@ from sabrlmm.paths.pacing import batch_bytes
 from sabrlmm.paths.rights import bytes_to_fit
 from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.sizes import Part, Size, size_of
-from sabrlmm.products.trade import Priceable
+from sabrlmm.products.trade import Priceable, with_sampled_days
 
 Rates = Mapping[Part, float]
 REPLICATES_BYTES = 4 * REPLICATES
@@ -46,14 +46,16 @@ _PATH_SECONDS: Rates = {
     "reviews": 2.5e-7,
 }
 _FIRST_PATH_SECONDS: Rates = {
-    "caplets": 7e-8,
-    "rates": 3e-8,
+    "caplets": 3e-8,
+    "rates": 1e-8,
     "swap_periods": 2e-9,
     "swaptions": 5e-8,
 }
 # The arrays over paths that a trade's payoff holds at once.
 _ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
 _RULE_BYTES = 1400
+# A trade that reads more may be a daily range, which measures sample.
+_MANY_RATES = 100
 _SUM_BYTES: Rates = {"trades": 800, "payment_dates": 18, "exercises": 290}
 # To price by formula. A swap rate's law is worked out once for the trades on its dates.
 _FORMULA_SECONDS: Rates = {
@@ -168,29 +170,42 @@ class Cost:
     def _add_simulated(self, trade: Priceable, size: Size, first: Size) -> None:
         simulation = self.request.simulation
         assert simulation is not None
-        observations = 3 * size["exercises"] + _total(_FIRST_OBSERVATIONS, first)
-        seconds = _total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first)
-        held = _total(_BUILD_BYTES, size) + _total(_FIRST_BUILD_BYTES, first)
-        own = TradeCost(
-            trade, size, bool(first), seconds, held, 0.0, observations, _total(_ARRAYS, size)
-        )
-        own.path_seconds = _total(_PATH_SECONDS, size) + _total(_FIRST_PATH_SECONDS, first)
+        priced = own = _simulated(trade, size, first)
+        copies = self.copies + bool(self.moves)
+        if size["rates"] > _MANY_RATES and (sampled := with_sampled_days(trade)) is not trade:
+            fewer = size_of(sampled, self.request.market)[0]
+            own, copies = _simulated(sampled, fewer, fewer if first else first), copies + 1
         paths = DEFAULT_PATHS if simulation.price_target else simulation.most_paths
-        self.price_seconds += own.path_seconds * DEFAULT_PATHS
-        self.run_seconds += own.path_seconds * paths * (1 + self.moves)
+        self.price_seconds += priced.path_seconds * DEFAULT_PATHS
+        self.run_seconds += (priced.path_seconds + self.moves * own.path_seconds) * paths
         self.sum_bytes += _total(_SUM_BYTES, size)
         self.merged_bytes += bool(self.moves) * (1 + self.moves) * 2 * REPLICATES_BYTES
         for add in self._by_trade:
             add(own)
-        held, copies = own.held_bytes, 1 + self.copies + bool(self.moves)
-        self.held_bytes += copies * held
-        self.seconds += copies * own.seconds
-        self.observations += own.observations
-        self._arrays = max(self._arrays, own.arrays)
+        self.held_bytes += priced.held_bytes + copies * own.held_bytes
+        self.seconds += priced.seconds + copies * own.seconds
+        self.observations += max(priced.observations, own.observations)
+        self._arrays = max(self._arrays, priced.arrays)
         batch = batch_bytes(self.observations + self._arrays)
         # A rule is fitted on its trade alone, and the last such copy is still at hand.
-        fitting = size["reviews"] and bytes_to_fit(simulation, size["reviews"]) + 2 * held
+        fitting = (
+            size["reviews"]
+            and bytes_to_fit(simulation, size["reviews"], size["rates"]) + priced.held_bytes
+        )
         steps = batch, self.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
         self.working_bytes = max(self.working_bytes, *steps)
         self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
         self.reply_bytes += _total(_SIMULATED_JSON, size)
+
+
+def _simulated(trade: Priceable, size: Size, first: Size) -> TradeCost:
+    return TradeCost(
+        trade,
+        size,
+        is_first=bool(first),
+        seconds=_total(_BUILD_SECONDS, size) + _total(_FIRST_BUILD_SECONDS, first),
+        bytes=_total(_BUILD_BYTES, size) + _total(_FIRST_BUILD_BYTES, first),
+        observations=3 * size["exercises"] + _total(_FIRST_OBSERVATIONS, first),
+        arrays=_total(_ARRAYS, size),
+        path_seconds=_total(_PATH_SECONDS, size) + _total(_FIRST_PATH_SECONDS, first),
+    )

@@ -52,7 +52,13 @@ class PathPricer:
         # Rules are fitted one after another, and keeping each one's book would double the memory.
         alone = lru_cache(1)(lambda place: Book(model, [contracts[place]]))
         self.rights = {
-            place: Right(model, partial(alone, place), simulation, each)
+            place: Right(
+                model,
+                partial(alone, place),
+                simulation,
+                each,
+                sum(len(flow.rates) for flow in contracts[place].flows),
+            )
             for place, each in book.exercisables.items()
         }
         self.fit_seconds = sum(right.fit_seconds for right in self.rights.values())

@@ -27,6 +27,7 @@ _MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 200
 # What the review in hand takes for each path.
 _REGRESSION_BYTES = 1000
 _FIT_SECONDS_A_SNAPSHOT = 0.6e-6
+_MANY_READS = 1500
 OUTER_PATHS = 1024
 
 
@@ -34,15 +35,17 @@ def _most_paths(reviews: int) -> int:
     return pacing.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
 
 
-def _paths(simulation: Simulation, reviews: int, is_structured: bool) -> int:
+def _paths(simulation: Simulation, reviews: int, is_structured: bool, reads: int) -> int:
+    """A structured trade's rule takes twice the paths, unless each is very dear."""
+    is_structured &= reads < _MANY_READS
     wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
     wanted = pacing.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
     return min(wanted, _most_paths(reviews))
 
 
-def bytes_to_fit(simulation: Simulation, reviews: int) -> int:
-    """At most, for a rule of about so many reviews."""
-    paths = _paths(simulation, max(reviews * 9 // 10, 1), is_structured=True)
+def bytes_to_fit(simulation: Simulation, reviews: int, reads: int) -> int:
+    """At most, for a rule of about so many reviews, on a trade that reads so many rates."""
+    paths = _paths(simulation, max(reviews * 9 // 10, 1), True, reads * 9 // 10)
     return paths * (reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
 
@@ -55,8 +58,9 @@ class Right:
         alone: Callable[[], Book],
         simulation: Simulation,
         exercisable: Exercisable,
+        reads: int,
     ) -> None:
-        """`alone` gives a book of this trade."""
+        """`alone` gives a book of this trade, whose coupons read so many rates."""
         self._model, self._alone, self._simulation = model, alone, simulation
         reviews = len(exercisable.reviews)
         life, horizon = exercisable.reviews[-1].time, exercisable.payoff.calendar.horizon
@@ -65,7 +69,9 @@ class Right:
         )
         seconds = pacing.seconds_a_path(rate_steps, 20 * reviews, exercisable.operations)
         self._most_fit_paths = _most_paths(reviews)
-        self._fit_paths = _paths(simulation, reviews, exercisable.payoff.calendar.is_structured)
+        self._fit_paths = _paths(
+            simulation, reviews, exercisable.payoff.calendar.is_structured, reads
+        )
         self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
         self.fit_seconds = self._fit_paths * self._fit_seconds_a_path
         # An inner path covers about a third of the trade, and a third of the decisions need none.

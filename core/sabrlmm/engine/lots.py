@@ -5,6 +5,7 @@ errors of lots add up as those of trades do. A lot that fails is halved until it
 alone.
 """
 
+import gc
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import suppress
 from dataclasses import replace
@@ -134,7 +135,10 @@ class Lots(Work[Valued]):
             True: [place for place in places if place not in by_formula],
         }
         found = (x for on_paths, own in kinds.items() for x in self._apart(own, number, on_paths))
-        return reduce(added, found, NOTHING)
+        valued = reduce(added, found, NOTHING)
+        if book.simulation and len(self._lots) > 1:
+            gc.collect()  # a lot's large arrays hang on cycles of few objects, which Python leaves
+        return valued
 
     def _apart(self, places: Sequence[int], number: int, on_paths: bool) -> Iterator[Valued]:
         if not places:

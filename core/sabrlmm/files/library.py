@@ -17,7 +17,7 @@ from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market import Market
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.plausible import future_notices
-from sabrlmm.products import Trade
+from sabrlmm.products import BadTrade, Trade
 from sabrlmm.views.text import brief
 
 # A path to a file or to a folder of them; or a file's name and its bytes.
@@ -55,14 +55,19 @@ def read_market(*paths: Source, **options: Any) -> Market:
 def read_trades(*paths: Source, **options: Any) -> list[Trade]:
     """Trades from ORE's portfolio XML, CSV, xlsx or JSON: all of them, or none.
 
-    `options` are those of POST /v1/trades/import. `import_trades` gives those that can be read.
+    `options` are those of POST /v1/trades/import. With `on_error="skip"`, stand-ins for those that
+    cannot be read come last, so that a total counts them as left out.
     """
     imported = import_trades(*paths, **options)
-    if skipped := "; ".join(f"{each.id!r}: {each.detail}" for each in imported.skipped[:10]):
+    bad: list[Any] = [
+        BadTrade(id=x.id, tags=None, errors=[InputError(x.detail)]) for x in imported.skipped
+    ]
+    if bad and options.get("on_error") != "skip":
+        skipped = "; ".join(f"{each.id!r}: {each.detail}" for each in imported.skipped[:10])
         cure = "remove them, or take the rest with `import_trades`"
         raise InputError(f"{len(imported.skipped)} of the trades cannot be read; {cure}. {skipped}")
     _warn(each.detail for each in imported.warnings)
-    return list(imported.trades)
+    return [*imported.trades, *bad]
 
 
 def import_market(*paths: Source, **options: Any) -> ImportedMarket:

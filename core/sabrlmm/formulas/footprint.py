@@ -29,6 +29,8 @@ ANY_STRIKE = math.nan
 _FEW_RATES = 4
 # Two rates whose lengths are nearer than this share are one, and make no spread.
 _SAME_LENGTH = 0.25
+# A night's rate runs for up to this many years, over a weekend and its holidays.
+_OVERNIGHT = 6.5 / 365
 # Correlation matters to a swap's vol once its two ends' weights multiply to more than this.
 _CROSS_WEIGHT = 0.1
 
@@ -126,7 +128,7 @@ def _spreads(rates: Sequence[OpenRate]) -> Iterator[Need]:
         groups[time if len(rates) > _FEW_RATES else 0.0].add((length, time))
     for group in groups.values():
         for (short, first), (long, second) in combinations(sorted(group), 2):
-            if short < (1.0 - _SAME_LENGTH) * long or long - short > 0.5:
+            if long > _OVERNIGHT and (short < (1.0 - _SAME_LENGTH) * long or long - short > 0.5):
                 yield Need(SPREAD, max(first, second), long, shorter=short)
 
 

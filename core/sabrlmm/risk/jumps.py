@@ -47,6 +47,7 @@ def gradient(
         ):
             jump.excess.add_adjoint(seeds)
     tape.reverse()
+    tape.jumps.clear()  # they point back to the tape, which would keep a batch's arrays alive
     return {row: leaf.adjoint for row, leaf in rows.items() if leaf.adjoint is not None}
 
 

@@ -239,3 +239,13 @@ def test_numpy_s_numbers_are_numbers():
         for real, whole in ((float, int), (np.float64, np.int64))
     )
     assert [r.pv for r in price(model, other, flows=True)] == [r.pv for r in price(model, plain)]
+
+
+def test_a_range_on_the_overnight_rate_reads_a_weekend_as_that_rate():
+    """Its sample of days has nights of one day and of three, which are no spread."""
+    coupon = p.RangeAccrualCoupon(rate=0.06, index="sofr", lower=0, upper=0.05)
+    leg = p.Leg(side="receiver", start="1Y", maturity="4Y", period="3M", coupon=coupon)
+    daily = replace(leg, coupon=replace(coupon, observation_period="1D"))
+    model = modelled(sofr(TODAY, rate=0.039))
+    sampled, every_day = (simulated(model, p.MultiLegTrade(legs=[x])) for x in (leg, daily))
+    assert sampled == pytest.approx(every_day, abs=1e-4)

@@ -13,6 +13,7 @@ from sabrlmm.analytic import price
 from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.engine import Request, cut_of, cutting
 from sabrlmm.errors import BadTradesError, InputError
+from sabrlmm.files import read_trades
 from sabrlmm.market import Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid
 from sabrlmm.paths.evolver import Evolver
@@ -257,3 +258,11 @@ def test_many_lots_share_the_paths_of_the_book_s_greeks(model, monkeypatch):
     found = simulate(model, trades, greeks=["delta", "vega"], book_only=True).book.greeks
     for name, total in price(model, trades, greeks=["delta", "vega"]).book.greeks.totals.items():
         assert found.totals[name].value == pytest.approx(total.value, rel=0.02)
+
+
+def test_a_row_that_cannot_be_read_is_counted_as_left_out(model):
+    table = (
+        b"id,type,maturity,notional,tags.desk\na,zero_bond,2Y,1,rates\nb,zero_bond,soon,1,rates\n"
+    )
+    result = price(model, read_trades(("book.csv", table), on_error="skip"), on_error="skip")
+    assert (result.total.left_out, result[1].id, "row 3" in result[1].error) == (1, "b", True)

@@ -74,12 +74,16 @@ def configure(parser: argparse.ArgumentParser) -> None:
 def run(arguments: argparse.Namespace) -> None:
     with refusals():
         request, skipped = _request(arguments)
+    is_skipping = request.get("on_error") == "skip"
+    if is_skipping and skipped:  # stand-ins, so that every sum counts them
+        request["trades"] = [*request["trades"], *({"id": each.id} for each in skipped)]
     with connected(arguments) as client:
         reply = _priced(client, arguments, request)
     warn(reply.warnings)
-    is_skipping = request.get("on_error") == "skip"
-    if skipped and is_skipping:
-        reply.total.left_out += len(skipped)
+    if is_skipping:
+        for result, each in zip(reply.results[::-1], skipped[::-1], strict=False):
+            result.error = each.detail
+        skipped = []
     elif skipped:  # it would pass for the whole book's
         reply = reply.model_copy(update={"total": None, "book": None, "groups": None})
     named = [(result.id or f"trade {k}", result) for k, result in enumerate(reply.results)]
@@ -88,7 +92,7 @@ def run(arguments: argparse.Namespace) -> None:
     shown = tables(reply, [name for name, _ in named])
     print(reply.model_dump_json(indent=2) if arguments.json else "\n\n".join(shown))
     failures = [f"sabrlmm: {name}: {result.error}" for name, result in named if result.error]
-    for failure in (failures := skipped + failures):
+    for failure in (failures := _lines(skipped) + failures):
         note(failure)
     if failures and not is_skipping:
         sys.exit(1)
@@ -114,14 +118,14 @@ def _priced(
     return client.simulate(model_id, **request, progress=progress_bar("simulating"))
 
 
-def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
-    """With a line for each trade of the file that had to be left out."""
+def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
+    """With each trade of the file that had to be left out."""
     from sabrlmm.files import ImportOptions, Upload, import_trades
     from sabrlmm_service.schemas.jobs import JobRequest
     from sabrlmm_service.schemas.prices import PriceRequest
 
     path, fields = arguments.trades, JobRequest.model_fields.keys()
-    file, skipped = (path.name, path.read_bytes()), list[str]()
+    file, skipped = (path.name, path.read_bytes()), list[Any]()
     request = Upload(0, *file, ImportOptions()).json
     if isinstance(request, list) or "type" in (request or ()):  # JSON is the API's own to check
         request = {"trades": request if isinstance(request, list) else [request]}
@@ -130,9 +134,9 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
         imported = import_trades(file, on_error=arguments.on_error, **options)
         warn(imported.warnings)
         request = {"trades": imported.trades}
-        skipped = [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in imported.skipped]
+        skipped = list(imported.skipped)
     if skipped and not request["trades"]:
-        raise InputError("\n".join([f"{path}: no trade can be priced", *skipped]))
+        raise InputError("\n".join([f"{path}: no trade can be priced", *_lines(skipped)]))
     if "trades" not in request or request.keys() - fields:
         raise InputError(f"{path}: give `trades`, and no field but {sorted(fields)}")
     request.pop("model_id", None)
@@ -157,6 +161,10 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[str]]:
     if formulas and (extra := request.keys() - PriceRequest.model_fields.keys()):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request, skipped
+
+
+def _lines(skipped: list[Any]) -> list[str]:
+    return [f"sabrlmm: {each.id}: skipped: {each.detail}" for each in skipped]
 
 
 def _solve(arguments: argparse.Namespace) -> dict[str, Any]:

@@ -68,6 +68,8 @@ _SIMULATED_JSON: Rates = {"payment_dates": 105, "exercises": 190}
 # The objects behind a reply, and its copies on the way out, for each of its bytes.
 BYTES_A_REPLY_BYTE = 7
 
+# The rest of a refit's memory is needed only while it runs.
+_KEPT_OF_A_REFIT = 0.7
 _FITS: WeakKeyDictionary[Model, int] = WeakKeyDictionary()
 
 
@@ -105,7 +107,7 @@ class Cost:
         self.seconds = self.price_seconds = self.run_seconds = 0.0
         # Of JSON: for these trades; for each further one; and for the book, or a group.
         self.reply_bytes, self.trade_json, self.sum_json = 0.0, float(_PRICE_JSON), 200.0
-        # In memory: whatever the trades; for them, throughout; and at most for any one step.
+        # In memory: whatever the trades; for them, throughout; and for a step of the last one.
         self.fixed_bytes = self.held_bytes = self.working_bytes = 0.0
         # For a job to keep: its preparations; the prices' sums; and others, in one chunk and in
         # all.
@@ -123,19 +125,20 @@ class Cost:
         if isinstance(source, Model) and source.calibration and (self.refits or self.moves):
             if source not in _FITS:
                 _FITS[source] = fit_size(methods_of(source)).to_refit
-            self.fixed_bytes += _FITS[source]
+            self.fixed_bytes += _KEPT_OF_A_REFIT * _FITS[source]
+            self.working_bytes = max(self.working_bytes, (1 - _KEPT_OF_A_REFIT) * _FITS[source])
         if request.simulation is None:
             self.fixed_bytes += _LAWS_BYTES
         elif isinstance(source, Model):
             self.prepared_bytes += self.moves * 32 * source.dynamics.vol.size
             self.part_bytes += self.moves * 2 * REPLICATES_BYTES
-            self._weight_bytes, self._arrays = _BYTES_A_WEIGHT * source.grid.size, 0.0
+            self._weight_bytes = _BYTES_A_WEIGHT * source.grid.size
+        self.by_trade_bytes, self._least_working_bytes = list[float](), self.working_bytes
 
     @property
     def memory_bytes(self) -> float:
-        reporting = BYTES_A_REPLY_BYTE * self.reply_bytes + 3 * (self.merged_bytes + self.sum_bytes)
-        held = self.fixed_bytes + self.held_bytes + 2 * self.prepared_bytes
-        return held + max(self.working_bytes, reporting)
+        """For its largest trade. The others of a lot hold little beside that."""
+        return self.fixed_bytes + max(self.by_trade_bytes, default=0.0)
 
     def add(self, trade: Priceable) -> None:
         request = self.request
@@ -146,7 +149,12 @@ class Cost:
         if self.needs_flows:  # the flows of a plain trade are then made too
             size["flows"] = flows
         add = self._add_simulated if request.simulation else self._add_by_formula
+        held = self.held_bytes + 2 * self.prepared_bytes
+        self.working_bytes = self._least_working_bytes
         add(trade, size, Size() if dates in self._dates else size)
+        self.by_trade_bytes.append(
+            self.held_bytes + 2 * self.prepared_bytes - held + self.working_bytes
+        )
         self._dates.add(dates)
 
     def _add_by_formula(self, trade: Priceable, size: Size, first: Size) -> None:
@@ -185,14 +193,13 @@ class Cost:
         self.held_bytes += priced.held_bytes + copies * own.held_bytes
         self.seconds += priced.seconds + copies * own.seconds
         self.observations += max(priced.observations, own.observations)
-        self._arrays = max(self._arrays, priced.arrays)
-        batch = batch_bytes(self.observations + self._arrays)
+        batch = batch_bytes(priced.observations + priced.arrays)
         # A rule is fitted on its trade alone, and the last such copy is still at hand.
         fitting = (
             size["reviews"]
             and bytes_to_fit(simulation, size["reviews"], size["rates"]) + priced.held_bytes
         )
-        steps = batch, self.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
+        steps = batch, priced.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
         self.working_bytes = max(self.working_bytes, *steps)
         self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
         self.reply_bytes += _total(_SIMULATED_JSON, size)

@@ -9,7 +9,7 @@ from sabrlmm.errors import InputError
 
 MOST_GROUPS = 1000
 # A lot is full once it has about this much to do, or to hold.
-_RUN_SECONDS, _BUILD_SECONDS, _HELD_BYTES, _OBSERVATIONS = 15.0, 1.5, 100 * 2**20, 8000
+_RUN_SECONDS, _BUILD_SECONDS, _HELD_BYTES, _OBSERVATIONS = 15.0, 1.5, 64 * 2**20, 8000
 # So many prices by formula are not worth judging first.
 _FEW = 2000
 

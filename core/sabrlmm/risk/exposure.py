@@ -41,7 +41,7 @@ _POINT_JSON, _OBSERVATIONS, _ESTIMATOR_BYTES, _FLOW_SECONDS, _FLOW_BYTES = 220, 
 # A profile takes about as long as this many prices, and this much more for each date of a path.
 _PRICES, _DATE_SECONDS = 2.5, 1e-7
 # A process keeps this many lots built. It builds any others again for each chunk.
-_KEPT_LOTS = 4
+_KEPT_LOTS, _KEPT_BYTES = 4, 300 * 2**20
 _FEWEST_PATHS, _MOST_PATHS, _CHUNK_SECONDS = 2**11, 2**13, 2.0
 
 
@@ -158,7 +158,7 @@ class Profile(Measure):
         most, cost.needs_flows = self._dates(model.grid.maturity), True
         cost.sum_json += most * _POINT_JSON
         cost.chunk_bytes = max(cost.chunk_bytes, most * (5.0 * REPLICATES_BYTES + 4 * MOST_IN_TAIL))
-        cost.fixed_bytes += 48 * most * _MOST_PATHS
+        cost.working_bytes = max(cost.working_bytes, 48 * most * _MOST_PATHS + _KEPT_BYTES)
 
         def add(own: TradeCost) -> None:
             size, dates = own.size, self._dates(years_of(own.trade, model.market))

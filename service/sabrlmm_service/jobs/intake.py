@@ -148,9 +148,10 @@ def _in_one_piece(cut: Cut, plan: Plan, last: Round) -> tuple[float, float]:
     def total(name: str) -> float:
         return float(sum(getattr(cost, name) for cost in cut.costs))
 
-    largest = max(cut.costs, key=lambda cost: cost.memory_bytes)
-    memory = largest.memory_bytes + total("held_bytes") - largest.held_bytes
-    memory += max(plan.working_bytes - largest.working_bytes, 0)
+    memory = max(cost.memory_bytes for cost in cut.costs)
+    memory = max(
+        memory, cut.costs[0].fixed_bytes + plan.working_bytes, BYTES_A_REPLY_BYTE * cut.reply_bytes
+    )
     running = total("prepared_bytes") + last.window * total("sum_bytes")
     if last.window > 1:
         running += total("sum_bytes") + total("merged_bytes")

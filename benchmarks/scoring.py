@@ -15,7 +15,7 @@ from sabrlmm.products import CapFloor, CmsSpreadOption, Swaption
 from sabrlmm.simulation import Simulation, simulate
 
 # The polish never uses this seed.
-SCORING = Simulation(paths=2**19, seed=7)
+SCORING = Simulation(paths=2**21, seed=7)
 # Rolled dates run a few days past their labels.
 ROLL = 0.06
 

@@ -16,8 +16,8 @@ def within_limits(request: Request, settings: Settings) -> Cut:
     cut, most = cut_of(request), settings.max_price_core_seconds
     for places, cost in zip(cut.lots, cut.costs, strict=True):
         if cost.memory_bytes > spare_bytes(settings):
-            largest = places[cost.by_trade_bytes.index(max(cost.by_trade_bytes))]
-            _refuse(largest, f"need over {settings.max_process_megabytes:,g} MB of memory")
+            heaviest = places[cost.by_trade_bytes.index(max(cost.by_trade_bytes))]
+            _refuse(heaviest, f"need over {settings.max_process_megabytes:,g} MB of memory")
         if cost.seconds > most:  # a lot is quick until its last trade
             _refuse(places[-1], f"take over {most:g} core-seconds to build and price")
     if cut.reply_bytes > (largest := spare_bytes(settings) / (BYTES_A_REPLY_BYTE + 1)):

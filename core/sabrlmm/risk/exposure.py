@@ -41,7 +41,7 @@ _POINT_JSON, _OBSERVATIONS, _ESTIMATOR_BYTES, _FLOW_SECONDS, _FLOW_BYTES = 220, 
 # A profile takes about as long as this many prices, and this much more for each date of a path.
 _PRICES, _DATE_SECONDS = 2.5, 1e-7
 # A process keeps this many lots built. It builds any others again for each chunk.
-_KEPT_LOTS, _KEPT_BYTES = 4, 300 * 2**20
+_KEPT_LOTS, _KEPT_BYTES = 2, 300 * 2**20
 _FEWEST_PATHS, _MOST_PATHS, _CHUNK_SECONDS = 2**11, 2**13, 2.0
 
 

@@ -32,6 +32,8 @@ from sabrlmm_service.client import Client
 
 SECOND = 1 / 86_400
 KEYS = {"api_keys": "a", "named_keys": "rates:r, credit:c"}
+# What PTTL gives for a key that went after it was listed.
+GONE = -2
 
 
 def test_a_backup_of_a_running_service_restores_whole_into_any_store(tmp_path):
@@ -85,7 +87,7 @@ def test_a_copy_of_a_data_folder_does_not_age_and_a_damaged_one_is_refused():
         with serve(workers=1, data_dir=folder / "old", **short) as service:
             client, store = service.client, store_of(service)
             ended = ok(client.post("/v1/jobs?wait=60", json=job_request(given_model(client))), 200)
-            assert {store.pttl(key) for key in store.scan_iter()} == {-1}
+            assert {store.pttl(key) for key in store.scan_iter()} - {GONE} == {-1}
             earlier = given_model(client, vol=0.007)
             for worker in (workers := service.children("worker")):
                 worker.suspend()

@@ -119,7 +119,7 @@ def test_bad_options_are_refused_at_once(client, model_id, options, pointer):
 
 
 def test_a_netting_set_that_is_too_large_is_not_told_to_come_in_parts(client, model_id):
-    trades = [BERMUDAN | {"maturity": 20 + k / 100} for k in range(400)]
+    trades = [BERMUDAN | {"maturity": 20 + k / 500} for k in range(2000)]
     request = {"model_id": model_id, "trades": trades, "exposure": {"period": "1M"}}
     (error,) = ok(client.post("/v1/jobs", json=request), 422)["errors"]
     assert "longer `period`" in error["detail"]

@@ -62,7 +62,9 @@ def test_each_request_runs_on_the_demo_s_model(installation, path):
     body = json.loads(path.read_text()) | {"simulation": {"paths": 8192}}
     reply = installation.service.client.post("/v1/jobs?wait=300", json=body)
     (price,) = ok(reply, 200)["result"]["results"]
-    assert 0 <= price["std_error"] < abs(price["pv"])
+    # A swap may be worth nothing.
+    size = max(abs(price["pv"]), 1e-3 * body["trades"][0].get("notional", 0))
+    assert 0 <= price["std_error"] < size
 
 
 @pytest.mark.parametrize("path", REQUESTS, ids=lambda path: path.stem)

@@ -18,9 +18,15 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+from api_tests.stacks import ROOT
+
+from benchmarks.books import BOOKS, made
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
 from benchmarks.trades import BERMUDAN_30Y
 from sabrlmm.calibration import calibrate
+from sabrlmm.files import read_trades
+from sabrlmm.market import market_from_dict
+from sabrlmm.model import Grid
 from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.warm_up import warm_up
 
@@ -111,6 +117,28 @@ def answers(path):
     table.show()
 
 
+def notes(path):
+    """Notes of examples/notes.json and their bounds, on 46 rates of ../shared/books/make.py"""
+    if not BOOKS.exists():
+        print("skipped: it needs ../shared/books")
+        return
+    warm_up("worker")
+    market = market_from_dict(made("market", "2026-02-12"))
+    model, table = calibrate(market, Grid.regular(46, "1Y", market)), Table()
+    trades = {trade.id: trade for trade in read_trades(ROOT / "examples/notes.json")}
+
+    def gap(result):
+        bound, size = result.results[0].upper_bound, trades[result.results[0].id].legs[0].notional
+        return f"gap {BP * bound.gap / size:.1f} ±{BP * bound.gap_std_error / size:.1f} bp"
+
+    for name in ("non-inversion note", "geared steepener", "callable on any day"):
+        table.time(name, partial(simulate, model, [trades[name]]), runs=1)
+        table.time(
+            "  with its bound", partial(simulate, model, [trades[name]], upper_bound=True), gap, 1
+        )
+    table.show()
+
+
 def avx2(path):
     """The same, and paths a second, with the kernels compiled for a plain AVX2 processor"""
     market = ["--market", str(path)] if path else []
@@ -129,7 +157,7 @@ def books(path):
         print(f"{count:3} trades: {seconds:.0f} s, {peak:.0f} MB", flush=True)
 
 
-SECTIONS = [books, answers, avx2]  # books first, as it reads this process's peak memory
+SECTIONS = [books, answers, notes, avx2]  # books first, as it reads this process's peak memory
 
 if __name__ == "__main__":
     run_sections(__doc__, SECTIONS)

@@ -63,7 +63,8 @@ def ore_values(trades, folder, scale):
     command = [os.environ.get("ORE_PYTHON", sys.executable), ore / "value.py"]
     subprocess.run([*command, folder / "portfolio.xml", folder], check=True, capture_output=True)
     rows = csv.DictReader((folder / "npv.csv").read_text().splitlines())
-    return {row["#TradeId"]: float(row["NPV"]) for row in rows if row["TradeType"] != "Failed"}
+    valued = (row for row in rows if row["TradeType"] != "Failed" and row["NPV"] != "#N/A")
+    return {row["#TradeId"]: float(row["NPV"]) for row in valued}
 
 
 def verdict(text, theirs, scale):

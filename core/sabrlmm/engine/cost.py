@@ -17,7 +17,7 @@ from sabrlmm.paths.pacing import batch_bytes
 from sabrlmm.paths.rights import bytes_to_fit
 from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.sizes import Part, Size, size_of
-from sabrlmm.products.trade import Priceable, with_sampled_days
+from sabrlmm.products.trade import Priceable
 
 Rates = Mapping[Part, float]
 REPLICATES_BYTES = 4 * REPLICATES
@@ -54,8 +54,6 @@ _FIRST_PATH_SECONDS: Rates = {
 # The arrays over paths that a trade's payoff holds at once.
 _ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
 _RULE_BYTES = 1400
-# A trade that reads more may be a daily range, which measures sample.
-_MANY_RATES = 100
 _SUM_BYTES: Rates = {"trades": 800, "payment_dates": 18, "exercises": 290}
 # To price by formula. A swap rate's law is worked out once for the trades on its dates.
 _FORMULA_SECONDS: Rates = {
@@ -178,28 +176,25 @@ class Cost:
     def _add_simulated(self, trade: Priceable, size: Size, first: Size) -> None:
         simulation = self.request.simulation
         assert simulation is not None
-        priced = own = _simulated(trade, size, first)
+        own = _simulated(trade, size, first)
         copies = self.copies + bool(self.moves)
-        if size["rates"] > _MANY_RATES and (sampled := with_sampled_days(trade)) is not trade:
-            fewer = size_of(sampled, self.request.market)[0]
-            own, copies = _simulated(sampled, fewer, fewer if first else first), copies + 1
         paths = DEFAULT_PATHS if simulation.price_target else simulation.most_paths
-        self.price_seconds += priced.path_seconds * DEFAULT_PATHS
-        self.run_seconds += (priced.path_seconds + self.moves * own.path_seconds) * paths
+        self.price_seconds += own.path_seconds * DEFAULT_PATHS
+        self.run_seconds += (1 + self.moves) * own.path_seconds * paths
         self.sum_bytes += _total(_SUM_BYTES, size)
         self.merged_bytes += bool(self.moves) * (1 + self.moves) * 2 * REPLICATES_BYTES
         for add in self._by_trade:
             add(own)
-        self.held_bytes += priced.held_bytes + copies * own.held_bytes
-        self.seconds += priced.seconds + copies * own.seconds
-        self.observations += max(priced.observations, own.observations)
-        batch = batch_bytes(priced.observations + priced.arrays)
+        self.held_bytes += (1 + copies) * own.held_bytes
+        self.seconds += (1 + copies) * own.seconds
+        self.observations += own.observations
+        batch = batch_bytes(own.observations + own.arrays)
         # A rule is fitted on its trade alone, and the last such copy is still at hand.
         fitting = (
             size["reviews"]
-            and bytes_to_fit(simulation, size["reviews"], size["rates"]) + priced.held_bytes
+            and bytes_to_fit(simulation, size["reviews"], size["rates"]) + own.held_bytes
         )
-        steps = batch, priced.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
+        steps = batch, own.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
         self.working_bytes = max(self.working_bytes, *steps)
         self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
         self.reply_bytes += _total(_SIMULATED_JSON, size)

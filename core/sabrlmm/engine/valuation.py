@@ -21,7 +21,7 @@ from sabrlmm.formulas.strikes import with_strike
 from sabrlmm.model import Model
 from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.products.contract import Contract
-from sabrlmm.products.trade import contracts_of, with_sampled_days
+from sabrlmm.products.trade import contracts_of
 
 S = TypeVar("S")
 W = TypeVar("W", bound=Work[Any])
@@ -117,17 +117,10 @@ class Valuation:
     def contracts(self) -> list[Contract]:
         return contracts_of(self.trades, self.market)
 
-    @cached_property
-    def _sampled_contracts(self) -> list[Contract]:
-        sampled = list(map(with_sampled_days, self.trades)) if self.simulation else []
-        if all(own is given for own, given in zip(sampled, self.trades, strict=False)):
-            return self.contracts
-        return contracts_of(sampled, self.market)
-
     def struck(self, places: Sequence[int]) -> list[Contract]:
         """Those contracts as changes in value are measured on them: with strikes that stay put as
-        the market moves, and on paths `with_sampled_days`."""
-        return [with_strike(self._sampled_contracts[place], self.cms) for place in places]
+        the market moves."""
+        return [with_strike(self.contracts[place], self.cms) for place in places]
 
     @cached_property
     def cms(self) -> CmsPricer:
@@ -141,14 +134,6 @@ class Valuation:
     def value(self) -> Value:
         assert self.simulation is not None
         return Value(PathPricer(self.model, self.contracts, self.simulation, self.request.flows))
-
-    @cached_property
-    def base(self) -> Value:
-        """What changes in value start from. It lends its pricer and its rules, and is no work."""
-        value = self.value
-        if self._sampled_contracts is self.contracts:
-            return value
-        return Value(PathPricer(self.model, self._sampled_contracts, value.pricer.simulation))
 
     def add(self, work: W) -> W:
         self.works.append(work)
@@ -175,7 +160,7 @@ class Valuation:
         places, states = range(len(self.trades)), [State(self.model), *self._states]
         if self.simulation is None:
             return Moved("scenarios", states, self.struck(places), [], None)
-        base = self.base.pricer, self.base.rules
+        base = self.value.pricer, self.value.rules
         return Moved("scenarios", states, self.struck(places), places, self.simulation, base)
 
     def all_work(self) -> list[Work[Any]]:

@@ -62,9 +62,10 @@ def listed_flows(
 ) -> tuple[DatedFlow, ...]:
     """A coupon that is not linear has no figures unless it is in `rates`."""
     listed = []
-    option = contract.option
-    stubs = [f for f in option.exercises[0].flows if f.coupon is not None] if option else []
-    for flow in (*sorted([*stubs, *contract.flows], key=lambda f: f.leg or 0), *contract.payments):
+    for flow in (
+        *sorted([*contract.stubs, *contract.flows], key=lambda f: f.leg or 0),
+        *contract.payments,
+    ):
         if flow.listing is None:
             continue
         rate, amount, pv = rates.get(flow), None, None

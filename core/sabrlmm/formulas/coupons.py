@@ -181,7 +181,7 @@ class CouponPricer:
         def pays(level: FloatArray) -> FloatArray:
             fixings = [level if each is rate else each for each in flow.rates]
             with np.errstate(all="ignore"):
-                return np.asarray(coupon.pays(period, fixings, 0.0) + np.zeros(len(level)))
+                return np.asarray(coupon.rate_paid(period, fixings, 0.0) + np.zeros(len(level)))
 
         if isinstance(rate, SwapSchedule):
             mean = self._rate_mean(flow, rate, tail)

@@ -15,6 +15,7 @@ from sabrlmm.formulas.spot_swaps import is_plain, spot_swaps
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.products.contract import Contract, Flow, Rate
+from sabrlmm.products.coupons.floating import Blend
 from sabrlmm.products.shapes import (
     CapShape,
     CmsShape,
@@ -85,7 +86,7 @@ def spreads_read(trade: Contract) -> Iterator[Need]:
         return
     is_switched = trade.option is not None or trade.has_triggers
     for flow in trade.flows:
-        if len(rates := _open(flow.rates)) < 2:
+        if len(rates := _open(flow.rates)) < 2 or isinstance(flow.coupon, Blend):
             continue
         shape = None if is_switched or len(rates) > _FEW_RATES else flow.shape
         if shape is None or any(len(direction) > 1 for direction, _ in shape.kinks):

@@ -8,7 +8,7 @@ import datetime
 from collections.abc import Hashable
 from dataclasses import dataclass
 from itertools import pairwise
-from typing import NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -24,20 +24,33 @@ _DAYS_IN = {"ACT/360": 360.0, "ACT/365F": 365.0}
 # No calendar is closed for this long.
 _LONGEST_HOLIDAY = 14
 
+Method = Literal["compounded", "averaged", "flat"]
+
 
 class Discounting(Protocol):
     def discount(self, times: ArrayLike) -> FloatArray: ...
 
 
 class Nights(NamedTuple):
-    """The overnight rates still to come. Each is the rate from `start` to `end`, and earns
-    `share` times that night's own interest, plus `extra`."""
+    """The rates still to come, of nights or of sub-periods. Each is the rate from `start` to
+    `end`, and earns `share` times its own interest, plus `extra`. Under `flat` compounding, what
+    has been earned earns no extra."""
 
     start: FloatArray
     end: FloatArray
     share: FloatArray
     extra: FloatArray
-    averaged: bool
+    method: Method
+
+
+def grown(growth: float, interest: FloatArray, extra: FloatArray, method: Method) -> float:
+    """What `growth` comes to over periods that each earn `interest`, and `extra` for a spread."""
+    if method == "averaged":
+        return float(growth + (interest + extra).sum())
+    if method == "compounded":
+        return float(growth * np.prod(1.0 + (interest + extra)))
+    factors = np.cumprod(1.0 + interest)
+    return float((growth + (extra / factors).sum()) * np.prod(1.0 + interest))
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, slots=True)
@@ -71,14 +84,9 @@ class ForwardRate:
             total = slope = self.growth * opening / closing
         else:
             own = curve.discount(nights.start) / curve.discount(nights.end) - 1.0
-            interest = own * nights.share + nights.extra
-            total = float(
-                self.growth + interest.sum()
-                if nights.averaged
-                else self.growth * np.prod(1 + interest)
-            )
+            total = grown(self.growth, own * nights.share, nights.extra, nights.method)
             covered = float(nights.share @ (nights.end - nights.start)) / (self.end - self.start)
-            slope = covered * (1.0 if nights.averaged else total)
+            slope = covered * (1.0 if nights.method == "averaged" else total)
         return (total - 1.0) / self.accrual, slope / self.accrual
 
 
@@ -149,12 +157,12 @@ def overnight_rate(
     fixings, weights = days[places], _accruals(terms.day_count, edges[:-1], edges[1:])
     last_fixing, accrual = datetime.date.fromordinal(fixings[-1]), float(weights.sum()) / scale
 
-    interest = _published(history, index.key, fixings - today) + spread
-    interest *= weights[: len(interest)]
-    growth = float(1.0 + interest.sum() if averaged else np.prod(1.0 + interest))
-    if len(interest) == len(fixings) or not accrual:
+    past = _published(history, index.key, fixings - today)
+    method: Method = "averaged" if averaged else "compounded"
+    growth = grown(1.0, past * weights[: len(past)], spread * weights[: len(past)], method)
+    if len(past) == len(fixings) or not accrual:
         return (growth - 1.0) / (accrual or 1.0), last_fixing
-    to_come = slice(len(interest), None)
+    to_come = slice(len(past), None)
     starts, ends, weights = fixings[to_come], days[places + 1][to_come], weights[to_come]
     shares = weights / np.maximum(_accruals(terms.day_count, starts, ends), 1e-9)
     telescopes = (shares == 1.0).all() and not (lookback or cutoff or averaged or spread)
@@ -169,7 +177,7 @@ def overnight_rate(
         accrual=accrual,
         compounded=True,
         growth=growth,
-        nights=None if telescopes else Nights(opens, closes, shares, spread * weights, averaged),
+        nights=None if telescopes else Nights(opens, closes, shares, spread * weights, method),
     )
     return rate, last_fixing
 

@@ -9,7 +9,7 @@ from sabrlmm.model import Model
 from sabrlmm.paths import pacing
 from sabrlmm.paths.book import Book
 from sabrlmm.paths.evolver import Evolver, Sampler
-from sabrlmm.paths.exercise.dual import INNER_PATHS, duality_gaps
+from sabrlmm.paths.exercise.dual import INNER_PATHS, ROUNDS, duality_gaps
 from sabrlmm.paths.exercise.exercisable import Exercisable
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.settings import Simulation
@@ -78,7 +78,7 @@ class Right:
         outer_seconds = reviews * INNER_PATHS * seconds / 4
         self.bound_seconds = OUTER_PATHS * outer_seconds
         self._outer_paths = pacing.power_of_two(
-            4 * pacing.CHUNK_SECONDS / outer_seconds, 1, OUTER_PATHS
+            4 * pacing.CHUNK_SECONDS / outer_seconds, 256, OUTER_PATHS
         )
         self.bound_chunks = OUTER_PATHS // self._outer_paths
 
@@ -127,7 +127,7 @@ class Right:
             rule,
             self._evolver("pseudo", self._simulation.seed, _OUTER_STREAM, pace),
             paths,
-            _INNER_STREAMS + paths.start * len(exercisable.reviews),
+            _INNER_STREAMS + paths.start * len(exercisable.reviews) * len(ROUNDS),
             pacing.batch_paths(self._book.arrays),
         )
         gaps *= exercisable.payoff.scale

@@ -12,15 +12,16 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.products import _dates
 from sabrlmm.products.contract import Contract, Field
-from sabrlmm.products.features import NoticePeriod, Right
+from sabrlmm.products.features import Holder, NoticePeriod, Right, is_daily
 from sabrlmm.products.resolve import as_short_form
-from sabrlmm.products.resolve.rights import moved
+from sabrlmm.products.resolve.exercise_dates import moved
 from sabrlmm.products.standard_swap import par_rate, standard_swap
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import FixedPeriod, FixedSide, Maturity, StruckTrade, StubTerm
 
 _FIELDS: dict[Field, Field] = {
     ("right", "dates"): ("first_exercise",),
+    ("right", "first_date"): ("first_exercise",),
     ("legs", 0, "period"): ("fixed_period",),
     ("legs", 1, "coupon"): ("first_exercise",),
 }
@@ -44,7 +45,8 @@ class BermudanSwaption(StruckTrade):
     exercise_period: Annotated[
         Time | None,
         Term(
-            "The time between exercises; by default, the fixed leg's period.",
+            "The time between exercises; by default, the fixed leg's period. "
+            '"1D" is any business day, as for an American.',
             "length",
             "Exercise every",
             usual=True,
@@ -70,9 +72,30 @@ class BermudanSwaption(StruckTrade):
         self, market: Market, strike: float, notional: float, used: int | None = None
     ) -> Contract:
         periods = {"exercise_period": self.exercise_period, "fixed_period": self.fixed_period}
+        if is_daily(self.exercise_period):
+            del periods["exercise_period"]
         _dates.check_span(market, self.first_exercise, self.maturity, "first_exercise", **periods)
-        timeline, rules = market.timeline, market.conventions
         start = self._start(market)
+        holder: Holder = "us" if self.notional >= 0 else "counterparty"
+        make = self._american if is_daily(self.exercise_period) else self._bermudan
+        right = make(market, start, holder, used)
+        terms = self.side, notional, strike, self.fixed_period, self.stub
+        swap = standard_swap(market, start, self.maturity, *terms)
+        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS, used)
+
+    def _american(self, market: Market, start: Time, holder: Holder, used: int | None) -> Right:
+        notice, rules = self.notice, market.conventions
+        if rules and rules.spot_lag and _dates.is_dated(market, start, self.maturity):
+            label = parse_time(notice or "0BD")
+            if not (isinstance(label, Label) and label.unit == "B"):
+                raise InputError(
+                    'for an exercise on any day, give business days, as "5BD"', "notice"
+                )
+            notice = f"{label.days + rules.spot_lag}BD"
+        return Right(action="enter", holder=holder, first_date=start, period="1D", notice=notice)
+
+    def _bermudan(self, market: Market, start: Time, holder: Holder, used: int | None) -> Right:
+        timeline, rules = market.timeline, market.conventions
         with inside("exercise_period"):
             period = self.exercise_period or self.fixed_period
             steps = market.fixed_schedule(start, self.maturity, period, "short_back").start.tolist()
@@ -86,16 +109,9 @@ class BermudanSwaption(StruckTrade):
         ]
         if used is None and timeline.years(decisions[-1]) < -SAME_TIME:
             raise InputError("every exercise date is before as_of", "first_exercise")
-        right = Right(
-            action="enter",
-            holder="us" if self.notional >= 0 else "counterparty",
-            dates=entries,
-            notice_dates=decisions,
-            mid_period="stub",
+        return Right(
+            action="enter", holder=holder, dates=entries, notice_dates=decisions, mid_period="stub"
         )
-        terms = self.side, notional, strike, self.fixed_period, self.stub
-        swap = standard_swap(market, start, self.maturity, *terms)
-        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS, used)
 
     def _start(self, market: Market) -> Time:
         """The first swap's start. If that is a coupon date moved off a holiday, it is given as it

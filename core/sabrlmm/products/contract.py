@@ -61,6 +61,10 @@ class Flow:
     An exercise or an ending switches it if `anchor` is not before that event's cut. If the trade
     ends at its `end_cut`, `balance` is paid with it. A flow with no `listing` pays nothing by
     itself: it is there for its balance, or for a later coupon that remembers it.
+
+    An exercise that stops a leg inside a period also switches the flows up to `reach` years after
+    their anchor. Where a leg defers its coupons, `amount` and `balance` may be multiples of the
+    interest of its first `releases` periods.
     """
 
     leg: int | None
@@ -71,6 +75,8 @@ class Flow:
     end: float = 0.0
     anchor: float = 0.0
     end_cut: float = 0.0
+    reach: float = 0.0
+    releases: int | None = None
     amount: float = 0.0
     balance: float = 0.0
     notional: float = 0.0
@@ -103,6 +109,8 @@ class Flow:
         return self._line
 
     def _find_shape(self) -> Piecewise | None:
+        if self.releases is not None:
+            return None
         if self.coupon is None or self.period is None:
             return Piecewise()
         if self.coupon.reads_past:
@@ -113,7 +121,7 @@ class Flow:
         ]
         try:
             with np.errstate(all="ignore"):
-                return Piecewise.of(self.coupon.pays(self.period, rates, 0.0))
+                return Piecewise.of(self.coupon.rate_paid(self.period, rates, 0.0))
         except (TypeError, ValueError, AttributeError):  # however a formula refuses such values
             return None
 
@@ -131,8 +139,13 @@ class Flow:
     def is_on_time(self, rate: ForwardRate) -> bool:
         return self.discounted or abs(self.payment - rate.end) < PAID_ON_TIME
 
+    @property
+    def last_cut(self) -> float:
+        """The latest exercise date that switches it."""
+        return self.anchor + self.reach
+
     def is_switched_by(self, cut: float) -> bool:
-        return self.anchor > cut - SAME_TIME
+        return self.last_cut > cut - SAME_TIME
 
 
 def still_due(flow: Flow) -> Flow:
@@ -153,8 +166,8 @@ def last_known(rates: tuple[Rate, ...]) -> float:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exercise:
     """Decided at `decision`, it switches the flows from `cut` on, and brings `flows` of its own:
-    a fee, a repayment, or the stubs with which entered legs begin. `number` counts from the right's
-    first date, which may have passed."""
+    a fee, a repayment, accrued interest, or the stubs with which entered legs begin. `number`
+    counts from the right's first date, which may have passed."""
 
     number: int
     decision: float
@@ -164,12 +177,14 @@ class Exercise:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Option:
-    """A right's exercises that are still to come. `sign` is +1 if the right is ours."""
+    """A right's exercises that are still to come. `sign` is +1 if the right is ours. One
+    that `accrues` stops the legs on its date, even inside their periods."""
 
     enters: bool
     sign: float
     settlement: Settlement
     exercises: tuple[Exercise, ...]
+    accrues: bool = False
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -238,6 +253,12 @@ class Contract:
         if self.option is None or flow.leg is None or flow.payment <= 0:
             return False
         return flow.is_switched_by(self.option.exercises[0].cut)
+
+    @property
+    def stubs(self) -> list[Flow]:
+        """The short coupons with which its legs begin, if they are entered at the first chance."""
+        flows = self.option.exercises[0].flows if self.option and self.option.enters else ()
+        return [flow for flow in flows if flow.coupon is not None]
 
     def switched(self, exercise: Exercise) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]

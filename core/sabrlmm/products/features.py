@@ -7,14 +7,16 @@ from typing import Annotated, Literal
 import numpy as np
 
 from sabrlmm.dates.schedule import MAX_PERIODS
-from sabrlmm.dates.times import Time
+from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products.coupons import names
 from sabrlmm.products.coupons.base import DEFAULT_SMOOTHING, CouponPeriod, Smoothing
 from sabrlmm.products.formula import Values, reached
-from sabrlmm.products.terms import ByPeriod, Step, Term, Terms, check_order, is_list
+from sabrlmm.products.terms import LARGEST_PRICE, ByPeriod, Step, Term, Terms, check_order, is_list
 
 Settlement = Literal["physical", "collateralised_price", "par_yield"]
+Holder = Literal["us", "counterparty"]
+MidPeriod = Literal["next", "stub", "accrued"]
 
 NoticePeriod = Annotated[
     Time,
@@ -26,12 +28,15 @@ NoticePeriod = Annotated[
 ]
 
 _LARGEST_TARGET = 1e6
-_LARGEST_CALL_PRICE = 10.0
+
+
+def is_daily(period: Time | None) -> bool:
+    return period is not None and nominal_years(period) * DAYS_A_YEAR < 1.5
 
 
 def check_call_price(price: ByPeriod) -> None:
     for each in price if is_list(price) else [price]:  # type: ignore[union-attr]
-        if not 0 <= (each.value if isinstance(each, Step) else each) <= _LARGEST_CALL_PRICE:  # type: ignore[operator]
+        if not 0 <= (each.value if isinstance(each, Step) else each) <= LARGEST_PRICE:  # type: ignore[operator]
             raise InputError("is a share of the notional, so par is 1, not 100", "price")
 
 
@@ -44,9 +49,7 @@ class Right(Terms):
     """
 
     action: Annotated[Literal["cancel", "enter"], Term("What exercise does to the legs.")]
-    holder: Annotated[
-        Literal["us", "counterparty"], Term("Who decides.", label="Held by", usual=True)
-    ] = "us"
+    holder: Annotated[Holder, Term("Who decides.", label="Held by", usual=True)] = "us"
     first_date: Annotated[Time | None, Term("The first exercise date.", "time", example="1Y")] = (
         None
     )
@@ -54,7 +57,7 @@ class Right(Terms):
         Time | None,
         Term(
             "The time between exercises; by default, each date on which all the legs start a "
-            "period.",
+            'period. "1D" is any business day.',
             "length",
         ),
     ] = None
@@ -86,9 +89,13 @@ class Right(Terms):
         Term("Entered legs run on, or are paid out: at their value, or on the par-yield annuity."),
     ] = "physical"
     mid_period: Annotated[
-        Literal["next", "stub"],
-        Term("Entered between its dates, a leg waits for its next period, or starts with a stub."),
-    ] = "next"
+        MidPeriod | None,
+        Term(
+            "Between its dates, a leg is switched from its `next` period on. Or it is entered with "
+            "a `stub`, or stops and pays what it has `accrued`. A right on any day does those by "
+            "default, and so does a call on a note."
+        ),
+    ] = None
     leg: Annotated[
         int | None,
         Term(
@@ -112,10 +119,15 @@ class Right(Terms):
             self.dates is None or len(self.dates) != len(self.notice_dates) or self.notice
         ):
             raise InputError("give one for each of `dates`, and no `notice`", "notice_dates")
-        if self.action == "cancel" and self.mid_period == "stub":
-            raise InputError("a cancelled leg pays out its period; leave this out", "mid_period")
+        if self.mid_period not in (None, "next", self.at_once):
+            raise InputError(f"for a right to {self.action}, use {self.at_once}", "mid_period")
         if self.action == "cancel" and self.settlement != "physical":
             raise InputError("only a right to enter is settled in cash", "settlement")
+
+    @property
+    def at_once(self) -> MidPeriod:
+        """The `mid_period` that switches the legs on the exercise date itself."""
+        return "accrued" if self.action == "cancel" else "stub"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -174,6 +186,12 @@ class KnockOut(Terms):
         int | None,
         Term(
             "The place, from 0, of the leg whose dates it follows; by default, the structured one."
+        ),
+    ] = None
+    fixing_days: Annotated[
+        int | None,
+        Term(
+            "Business days from its reading to the period's start; by default, the index's.", "days"
         ),
     ] = None
     smoothing: Smoothing = DEFAULT_SMOOTHING

@@ -28,12 +28,15 @@ _DEEPEST, _LARGEST_POWER = 40, 100
 _ARITHMETIC = {ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide}
 _OF_ONE = {"abs": np.absolute, "exp": np.exp, "log": np.log, "sqrt": np.sqrt}
 _OF_MANY = {"min": np.minimum, "max": np.maximum}
+# Functions of a rate's name, which read its fixing of an earlier period.
+EARLIER = "previous", "first"
 _COMPARISONS = ast.Gt, ast.GtE, ast.Lt, ast.LtE
 _WITH_UNIT = re.compile(r"(?<![\w.])((?:\d+\.?\d*|\.\d+)) ?(%|bps?\b)")
 _CHARACTERS = re.compile(r"[a-z0-9_ .,()+\-*/<>=]*")
 _FORMS = (
     "a formula has numbers (0.04, 4% or 25bp), names, + - * /, ** with a fixed power, min, max, "
-    "abs, exp, log, sqrt, the comparisons < <= > >=, and, or, not, and `a if test else b`"
+    "abs, exp, log, sqrt, previous(rate), first(rate), the comparisons < <= > >=, and, or, not, "
+    "and `a if test else b`"
 )
 
 
@@ -66,6 +69,8 @@ class Formula:
                     return -of(node.operand) if isinstance(node.op, ast.USub) else of(node.operand)
                 case ast.BinOp():
                     return _ARITHMETIC.get(type(node.op), np.power)(of(node.left), of(node.right))
+                case ast.Call(func=ast.Name(id=name), args=[ast.Name(id=rate)]) if name in EARLIER:
+                    return values[f"{name}({rate})"]
                 case ast.Call(func=ast.Name(id=name)) if name in _OF_ONE:
                     return _OF_ONE[name](of(node.args[0]))
                 case ast.Call(func=ast.Name(id=name)):
@@ -119,6 +124,8 @@ def _check(node: ast.expr, note: Callable[[ast.Name], None], depth: int) -> None
             pass
         case ast.Name() if node.id not in _OF_ONE | _OF_MANY:
             note(node)
+        case ast.Call(func=ast.Name(id=name), args=[ast.Name()], keywords=[]) if name in EARLIER:
+            note(ast.Name(ast.unparse(node)))
         case ast.UnaryOp(op=ast.USub() | ast.UAdd()):
             parts = [node.operand]
         case ast.BinOp() if type(node.op) in _ARITHMETIC:
@@ -131,11 +138,11 @@ def _check(node: ast.expr, note: Callable[[ast.Name], None], depth: int) -> None
             parts = args
         case ast.Compare() if all(isinstance(each, _COMPARISONS) for each in node.ops):
             parts = [node.left, *node.comparators]
-        case ast.UnaryOp(op=ast.Not()) if _is_test(node.operand):
+        case ast.UnaryOp(op=ast.Not()) if is_test(node.operand):
             parts = [node.operand]
-        case ast.BoolOp() if all(map(_is_test, node.values)):
+        case ast.BoolOp() if all(map(is_test, node.values)):
             parts = node.values
-        case ast.IfExp() if _is_test(node.test):
+        case ast.IfExp() if is_test(node.test):
             parts = [node.body, node.test, node.orelse]
         case _:
             raise InputError(f"{ast.unparse(node)[:60]!r} is not allowed: {_FORMS}")
@@ -152,6 +159,6 @@ def _number(node: ast.expr) -> float | None:
     return None
 
 
-def _is_test(node: ast.expr) -> bool:
+def is_test(node: ast.expr) -> bool:
     negated = isinstance(node, ast.UnaryOp) and isinstance(node.op, ast.Not)
     return negated or isinstance(node, ast.Compare | ast.BoolOp)

@@ -11,7 +11,8 @@ from sabrlmm.dates.calendars import LegDayCount, Roll
 from sabrlmm.dates.rules import Stub
 from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import Time
-from sabrlmm.errors import InputError
+from sabrlmm.errors import InputError, inside
+from sabrlmm.products.coupons import names
 from sabrlmm.products.coupons.base import Coupon
 from sabrlmm.products.coupons.fixed import FixedCoupon, ZeroCoupon
 from sabrlmm.products.coupons.floating import FloatingCoupon
@@ -19,6 +20,9 @@ from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
 from sabrlmm.products.trade import SwapSide
 
 Principal = Literal["none", "repaid", "exchanged"]
+Deferred = Annotated[
+    bool, Term("The coupons are added up, with no interest, and paid when the trade ends.")
+]
 
 
 class Role(IntEnum):
@@ -48,6 +52,11 @@ class CouponChange(Terms):
     coupon: Annotated[Coupon, Term("What those periods pay.")]
 
 
+LaterCoupons = Annotated[
+    Sequence[CouponChange], Term("Changes of coupon, in order of time.", most=20)
+]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Leg(Terms):
     """A stream of coupons. Give `start` and `maturity` for dates by rule, or else `dates`.
@@ -71,9 +80,7 @@ class Leg(Terms):
         ),
     ] = None
     coupon: Annotated[Coupon, Term("What each period pays.")]
-    later_coupons: Annotated[
-        Sequence[CouponChange], Term("Changes of coupon, in order of time.", most=20)
-    ] = ()
+    later_coupons: LaterCoupons = ()
     principal: Annotated[
         Principal,
         Term(
@@ -81,6 +88,19 @@ class Leg(Terms):
             usual=True,
         ),
     ] = "none"
+    deferred: Deferred = False
+    redemption: Annotated[
+        str | None,
+        Term(
+            "A formula on rates, read at maturity, for the share of the principal that is repaid "
+            'then, such as "min(1, cms10y / first(cms10y))".',
+            "formula",
+        ),
+    ] = None
+    redemption_days: Annotated[
+        int | None,
+        Term("Business days from that reading to the maturity; by default, the index's.", "days"),
+    ] = None
     dates: Annotated[
         Sequence[Time] | None,
         Term("Each period's start, and then the maturity.", "time", most=MAX_PERIODS + 1),
@@ -150,3 +170,14 @@ class Leg(Terms):
         if self.later_coupons and any(isinstance(each, ZeroCoupon) for each in coupons):
             detail = "a zero coupon runs for its leg's whole life; give it a leg of its own"
             raise InputError(detail, "later_coupons")
+        if self.deferred and (self.discounted or isinstance(self.coupon, ZeroCoupon)):
+            raise InputError("a zero or a discounted coupon has a date of its own", "deferred")
+        if self.redemption is not None:
+            with inside("redemption"):
+                names.of_rates(self.redemption)
+            if self.principal == "none":
+                raise InputError("a leg with a `redemption` repays it; use repaid", "principal")
+        elif self.redemption_days is not None:
+            raise InputError(
+                "goes with `redemption`; give that, or leave this out", "redemption_days"
+            )

@@ -15,6 +15,18 @@ from sabrlmm.products.trade import NamedTrade
 
 _MOST_LEGS = 20
 
+SettlementDays = Annotated[
+    int, Term("A note's bond measures are for settlement this many business days on.", "days")
+]
+DiscountSpread = Annotated[
+    float,
+    Term(
+        "An issuer's spread over the discount curve, continuously compounded. It does not "
+        "apply to `payments`.",
+        "spread",
+    ),
+]
+
 
 @dataclass(frozen=True, kw_only=True)
 class MultiLegTrade(NamedTrade):
@@ -30,14 +42,8 @@ class MultiLegTrade(NamedTrade):
     payments: Annotated[
         Sequence[Payment], Term("Premiums and fees.", label="Payment", most=500)
     ] = ()
-    discount_spread: Annotated[
-        float,
-        Term(
-            "An issuer's spread over the discount curve, continuously compounded. It does not "
-            "apply to `payments`.",
-            "spread",
-        ),
-    ] = 0.0
+    discount_spread: DiscountSpread = 0.0
+    settlement_days: SettlementDays = 0
     fixings: Annotated[
         Sequence[Fixing],
         Term("Past fixings for this trade alone, ahead of the market's.", most=10_000),

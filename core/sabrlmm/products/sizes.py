@@ -15,6 +15,7 @@ from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.market import Market
+from sabrlmm.products.features import is_daily
 from sabrlmm.products.resolve.legs import usual_period
 from sabrlmm.products.resolve.rates import OF_NIGHTS
 
@@ -88,7 +89,7 @@ class _Measure:
                 period = trade.fixed_period or market.fixed_period
                 size["flows"] += self._swap_periods(years, period)
                 size["payment_dates"] += max(fixed := _count(years, period), size["flows"] - fixed)
-                exercises = _count(years, trade.exercise_period or period)
+                exercises = _exercises(years, trade.exercise_period or period)
                 self._add_right(exercises, market.time(trade.maturity), enters=True)
             case p.StructuredSwap():
                 self._add_structured(trade)
@@ -103,20 +104,16 @@ class _Measure:
         others = _count(years, funding)
         size["flows"] += periods + others
         size["payment_dates"] += max(periods, others)
-        self._add_coupon(trade.coupon, years, periods, is_read=trade.target is not None)
+        self._add_coupons(trade, years, periods, is_read=trade.target is not None)
         if trade.call:
-            exercises = _count(years, trade.call.period or period)
+            exercises = _exercises(years, trade.call.period or period)
             self._add_right(exercises, self._market.time(trade.maturity), enters=False)
 
     def _add_legs(self, trade: p.MultiLegTrade) -> None:
         size, spans = self._size, list(map(self._span, trade.legs))
         for leg, (years, periods) in zip(trade.legs, spans, strict=True):
             size["flows"] += periods * (1 + (leg.principal != "none"))
-            coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
-            own = [Size() for _ in coupons]
-            for coupon, each in zip(coupons, own, strict=True):
-                _Measure(self._market, each)._add_coupon(coupon, years, periods, bool(trade.target))
-            size.update({part: max(each[part] for each in own) for part in set().union(*own)})
+            self._add_coupons(leg, years, periods, bool(trade.target))
         size["flows"] += len(trade.payments)
         size["payment_dates"] += sum(periods for _, periods in set(spans)) + len(trade.payments)
         if trade.knock_out:
@@ -125,7 +122,7 @@ class _Measure:
             years, exercises = (
                 min(spans, key=lambda x: x[1]) if right.leg is None else spans[right.leg]
             )
-            exercises = _count(years, right.period) if right.period else exercises
+            exercises = _exercises(years, right.period) if right.period else exercises
             last = max(
                 self._market.time(leg.maturity or (leg.dates or [0])[-1]) for leg in trade.legs
             )
@@ -137,6 +134,18 @@ class _Measure:
             return self._years(leg.dates[0], leg.dates[-1]), len(leg.dates) - 1
         years, market = self._years(leg.start or 0.0, leg.maturity or 0.0), self._market
         return years, _count(years, leg.period or usual_period(leg, market))
+
+    def _add_coupons(
+        self, leg: p.Leg | p.StructuredSwap, years: float, periods: int, is_read: bool
+    ) -> None:
+        coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
+        own = [Size() for _ in coupons]
+        for coupon, each in zip(coupons, own, strict=True):
+            _Measure(self._market, each)._add_coupon(
+                coupon, years, periods, is_read or leg.deferred
+            )
+        self._size.update({part: max(each[part] for each in own) for part in set().union(*own)})
+        self._size["flows"] += periods * leg.deferred
 
     def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_read: bool) -> None:
         """A typical period stands for them all."""
@@ -151,6 +160,8 @@ class _Measure:
         if is_read or not is_linear:
             self._size["rates"] += (len(asked) - len(tenors)) * periods
         for each in asked:
+            if isinstance(each, p.PeriodIndex) and each.sub_period:
+                self._size["rates"] += _count(years, each.sub_period)
             if isinstance(each, p.PeriodIndex) and any(getattr(each, name) for name in OF_NIGHTS):
                 self._size["nights"] += round(years * DAYS_A_YEAR)
 
@@ -161,6 +172,11 @@ class _Measure:
             self._size["swap_periods"] += count * times * self._swap_periods(self._length(tenor))
 
     def _add_right(self, exercises: int, maturity: float, enters: bool) -> None:
+        # Between coupon dates, a call brings the interest that each leg has accrued.
+        if not enters and (between := exercises - self._size["payment_dates"]) > 0:
+            share = between / max(self._size["payment_dates"], 1)
+            for part in ("flows", "rates", "swap_rates", "swap_periods"):
+                self._size[part] += round(share * self._size[part])
         self._size["exercises"] += exercises
         self._size["reviews"] += max(exercises + 1, math.ceil(maturity))
         self._size["entered"] += enters * exercises * self._size["flows"] // 2
@@ -179,6 +195,11 @@ class _Measure:
         with suppress(InputError):
             return nominal_years(tenor)
         return self._market.time(tenor)
+
+
+def _exercises(years: float, period: Time) -> int:
+    """A right on any day is weighed ever less often, and on coupon dates."""
+    return round(90 * math.sqrt(years) + 2 * years) if is_daily(period) else _count(years, period)
 
 
 def _count(years: float, period: Time) -> int:

@@ -93,7 +93,9 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
     """What an exercise switches. None unless that is floating coupons of one sign against known
     amounts. For a right to cancel, these are the flows that stop."""
     assert contract.option is not None
-    own = [flow for flow in exercise.flows if flow.coupon is not None]
+    own = [flow for flow in exercise.flows if flow.coupon or flow.releases is not None]
+    if own and not contract.option.enters:  # interest that is paid as the legs stop
+        return None
     flows = sorted([*own, *contract.switched(exercise)], key=lambda flow: flow.end)
     flows = [flow for flow in flows if flow.listing is not None]
     lines = [flow.line for flow in flows]

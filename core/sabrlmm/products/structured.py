@@ -5,23 +5,28 @@ from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
+from sabrlmm.dates.calendars import LegDayCount, Roll
 from sabrlmm.dates.times import SAME_TIME, Time, nominal_years
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market
 from sabrlmm.products.contract import Contract, Field
 from sabrlmm.products.coupons.base import Coupon, RateKind
 from sabrlmm.products.coupons.floating import FloatingCoupon
-from sabrlmm.products.features import NoticePeriod, Right, Target, check_call_price
-from sabrlmm.products.leg import Leg
-from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.features import Holder, NoticePeriod, Right, Target, check_call_price
+from sabrlmm.products.leg import Deferred, LaterCoupons, Leg
+from sabrlmm.products.multi_leg import DiscountSpread, MultiLegTrade, SettlementDays
 from sabrlmm.products.resolve import as_short_form
+from sabrlmm.products.resolve.exercise_dates import between_coupons, first_notified, moved
 from sabrlmm.products.resolve.periods import Period, by_period, leg_periods
-from sabrlmm.products.resolve.rights import between_coupons, first_notified, moved
 from sabrlmm.products.standard_swap import usual_stub
 from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
 from sabrlmm.products.trade import Maturity, NamedTrade, Start, StubTerm, SwapSide, other_side
 
-_FIELDS: dict[Field, Field] = {("legs", 1, "coupon"): ("funding",), ("right",): ("call",)}
+_FIELDS: dict[Field, Field] = {
+    ("legs", 1, "coupon"): ("funding",),
+    ("right",): ("call",),
+    ("right", "first_date"): ("call", "first_call"),
+}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -54,10 +59,22 @@ class CallRight(Terms):
             label="Held by",
         ),
     ]
-    first_call: Annotated[Time, Term("Later calls are on coupon dates.", "time", example="1Y")]
+    first_call: Annotated[
+        Time, Term("The first date on which it can be called.", "time", example="1Y")
+    ]
     period: Annotated[
         Time | None,
-        Term("The time between calls, a whole number of coupon periods; by default one.", "length"),
+        Term(
+            'The time between calls; by default, one coupon period. "1D" is any business day.',
+            "length",
+        ),
+    ] = None
+    mid_period: Annotated[
+        Literal["next", "accrued"] | None,
+        Term(
+            "A call between coupon dates waits for the `next` one, or pays what has `accrued`. It "
+            "does the second by default if `period` is no whole number of coupon periods."
+        ),
     ] = None
     notice: NoticePeriod = 0.0
     price: Annotated[
@@ -102,6 +119,18 @@ class StructuredSwap(NamedTrade):
     )
     call: Annotated[CallRight | None, Term("A right to end the trade.", example="on")] = None
     target: Annotated[Target | None, Term("An end once coupons add up to a level.")] = None
+    later_coupons: LaterCoupons = ()
+    deferred: Deferred = False
+    day_count: Annotated[
+        LegDayCount | None,
+        Term(
+            "Of the coupon. By default, its index's if it floats, and else the market's fixed one."
+        ),
+    ] = None
+    roll: Annotated[Roll | None, Term("How its accrual dates move off a holiday.")] = None
+    calendar: Annotated[str | None, Term("By default, the market's.", "calendar")] = None
+    discount_spread: DiscountSpread = 0.0
+    settlement_days: SettlementDays = 0
     stub: StubTerm = "short_front"
 
     def __post_init__(self) -> None:
@@ -115,6 +144,11 @@ class StructuredSwap(NamedTrade):
             raise InputError("the coupon is leg 0 here; leave this out", "target", "leg")
 
     def spelled(self, market: Market, used: int | None = None) -> Contract:
+        trade, warnings = self.as_legs(market)
+        contract = as_short_form(trade, market, _FIELDS, used)
+        return replace(contract, warnings=(*warnings, *contract.warnings))
+
+    def as_legs(self, market: Market) -> tuple[MultiLegTrade, list[Notice]]:
         period = self.period or market.fixed_period
         leg = Leg(
             side=self.side,
@@ -123,6 +157,11 @@ class StructuredSwap(NamedTrade):
             maturity=self.maturity,
             period=period,
             coupon=self.coupon,
+            later_coupons=self.later_coupons,
+            deferred=self.deferred,
+            day_count=self.day_count,
+            roll=self.roll,
+            calendar=self.calendar,
             principal="repaid" if self.form == "note" else "none",
             stub=usual_stub(self.stub),
         )
@@ -135,9 +174,15 @@ class StructuredSwap(NamedTrade):
                 right, called, warnings = self._right(self.call, market, periods, period)
         legs = [leg] if self.form == "note" else [leg, self._funding(market, leg, periods, called)]
         target = self.target and replace(self.target, leg=0)
-        trade = MultiLegTrade(id=self.id, legs=legs, right=right, target=target)
-        contract = as_short_form(trade, market, _FIELDS, used)
-        return replace(contract, warnings=(*warnings, *contract.warnings))
+        trade = MultiLegTrade(
+            id=self.id,
+            legs=legs,
+            right=right,
+            target=target,
+            discount_spread=self.discount_spread,
+            settlement_days=self.settlement_days,
+        )
+        return trade, warnings
 
     def _right(
         self, call: CallRight, market: Market, periods: list[Period], period: Time
@@ -145,10 +190,23 @@ class StructuredSwap(NamedTrade):
         """With the first period that each call cancels."""
         timeline, length = market.timeline, nominal_years(period)
         every = 1.0 if call.period is None else nominal_years(call.period) / length
-        if abs(every - round(every)) > 1e-4 or round(every) < 1:
-            raise InputError(
-                f"must be a whole number of coupon periods of {length:g} years", "period"
+        is_whole = abs(every - round(every)) < 1e-4 and round(every) >= 1
+        holder: Holder = "us" if call.party == self.side else "counterparty"
+        if call.mid_period == "accrued" or not (is_whole or call.mid_period):
+            right = Right(
+                action="cancel",
+                holder=holder,
+                first_date=call.first_call,
+                period=call.period,
+                notice=call.notice,
+                price=call.price,
+                mid_period="accrued",
+                leg=0,
             )
+            return right, [], []
+        if not is_whole:
+            detail = f"must be a whole number of coupon periods of {length:g} years"
+            raise InputError(f"{detail}, unless `mid_period` is accrued", "period")
         with inside("first_call"):
             first_call = timeline.leg_date(call.first_call)
             time = timeline.years(first_call)
@@ -163,10 +221,11 @@ class StructuredSwap(NamedTrade):
         warnings = between_coupons([time], [periods]) if time > -SAME_TIME else []
         right = Right(
             action="cancel",
-            holder="us" if call.party == self.side else "counterparty",
+            holder=holder,
             dates=dates,
             notice_dates=[
-                moved(d, call.notice, -1, timeline.rules.calendar, timeline) for d in notified
+                moved(d, call.notice, -1, self.calendar or timeline.rules.calendar, timeline)
+                for d in notified
             ],
             price=call.price,
             leg=0,
@@ -211,4 +270,8 @@ class StructuredSwap(NamedTrade):
             notional=notionals[owners].tolist(),
             period=period,
             coupon=FloatingCoupon(rate=terms.rate, spread=spreads[owners].tolist()),
+            later_coupons=(),
+            deferred=False,
+            day_count=None,
+            roll=None,
         )

@@ -29,6 +29,8 @@ Unit = Literal[
 _LARGEST_RATE = 1.0
 # Far past any contract, and far short of overflow in a sum of squares.
 _LARGEST_AMOUNT = 1e15
+# A note's price is a share of its notional, so more than this was typed in points.
+LARGEST_PRICE = 10.0
 _LARGEST_GEARING = 1e3
 _WIDEST_SMOOTHING = 0.02
 _MOST_DAYS = 60

@@ -5,13 +5,13 @@ from dataclasses import dataclass, field
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from sabrlmm.dates.rules import Stub
-from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
+from sabrlmm.dates.times import Time
 from sabrlmm.errors import InputError, WrongTypeError
 from sabrlmm.market import Market
 from sabrlmm.products.clock import on_one_clock
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import Shape
-from sabrlmm.products.terms import Term, Terms, with_times
+from sabrlmm.products.terms import LARGEST_PRICE, Term, Terms
 
 SwapSide = Literal["payer", "receiver"]
 
@@ -71,19 +71,6 @@ class BadTrade:
         raise self.errors[0]
 
 
-def with_sampled_days(trade: Priceable) -> Priceable:
-    """With a range that reads every day set to read a sample of them, as it does by default. Its
-    value then moves with the market as before, at a twentieth of the cost."""
-
-    def sampled(time: Any, name: str, unit: object) -> Any:
-        is_daily = name == "observation_period" and nominal_years(time) * DAYS_A_YEAR < 1.5
-        return None if is_daily else time
-
-    return (
-        with_times(trade, sampled) if isinstance(trade, NamedTrade) and not trade.shape else trade
-    )
-
-
 def other_side(side: SwapSide) -> SwapSide:
     return "receiver" if side == "payer" else "payer"
 
@@ -103,6 +90,10 @@ class NamedTrade(Terms):
         Mapping[str, str] | None,
         Term('Your own labels, such as {"desk": "formosa"}, for `group_by`.', "text", most=32),
     ] = field(default=None, hash=False)
+    quoted_price: Annotated[
+        float | None,
+        Term("A note's clean market price, as a share of its notional, for its OAS.", "number"),
+    ] = None
 
     shape: ClassVar[type[Shape[Any]] | None] = None
 
@@ -112,6 +103,8 @@ class NamedTrade(Terms):
             isinstance(tags, Mapping) and all(isinstance(x, str) for x in (*tags, *tags.values()))
         ):
             raise InputError('give text for each name, as in {"desk": "formosa"}', "tags")
+        if self.quoted_price is not None and not 0 < self.quoted_price <= LARGEST_PRICE:
+            raise InputError("is a share of the notional, so par is 1, not 100", "quoted_price")
 
     def contract(self, market: Market) -> Priceable:
         terms = on_one_clock(self, market.timeline)

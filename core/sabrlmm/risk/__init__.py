@@ -1,6 +1,7 @@
-"""The measures: Greeks and hedges, scenarios, bounds, explained changes, exposure and solving."""
+"""The measures: Greeks and hedges, scenarios, bounds, explained P&L, exposure, solves and bonds."""
 
 from sabrlmm.engine import register, result_kinds
+from sabrlmm.risk.bonds import Bond, Bonds
 from sabrlmm.risk.bound import Bound
 from sabrlmm.risk.explain import Explain, Explained
 from sabrlmm.risk.exposure import Profile
@@ -22,6 +23,7 @@ from sabrlmm.risk.solving.measure import Solving, solve
 from sabrlmm.risk.solving.solver import Solve, Solved
 
 __all__ = [
+    "Bond",
     "CurveRisk",
     "CurveShift",
     "Explained",
@@ -39,7 +41,7 @@ __all__ = [
     "solve",
 ]
 
-for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities):
+for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities, Bonds):
     register(_measure)
 
 Risk = result_kinds(simulated=True).book

@@ -63,7 +63,7 @@ class Adjoint(Work[Columns]):
     def __init__(
         self, valuation: Valuation, trades: Sequence[Contract], buckets: Buckets, together: bool
     ) -> None:
-        value, request = valuation.base, valuation.request
+        value, request = valuation.value, valuation.request
         self._model, self._simulation = value.pricer.model, value.pricer.simulation
         self._value, self._trades, self._buckets, self._together = value, trades, buckets, together
         may_choose = not (self._simulation.paths or self._simulation.target_error)

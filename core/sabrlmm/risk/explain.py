@@ -25,7 +25,7 @@ from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import error_of
 from sabrlmm.products.terms import Term
-from sabrlmm.products.trade import Priceable, with_sampled_days
+from sabrlmm.products.trade import Priceable
 from sabrlmm.risk.days.cash import DAY
 from sabrlmm.risk.days.earlier import TwoDays
 from sabrlmm.risk.days.moves import Moves
@@ -122,7 +122,6 @@ class Explain(Measure):
             raise InputError(
                 "a change is explained between two models; calibrate one", "explain_from"
             )
-        trades = list(map(with_sampled_days, trades)) if valuation.simulation else trades
         return TwoDays(self.explain_from, valuation.source, trades, valuation.places)
 
     def _states(self, later: Model) -> tuple[Moves, list[State]]:

@@ -34,7 +34,7 @@ from sabrlmm.paths.settings import DEFAULT_PATHS, Simulation
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.sizes import years_of
 from sabrlmm.products.terms import Term
-from sabrlmm.products.trade import Priceable, contracts_of, with_sampled_days
+from sabrlmm.products.trade import Priceable, contracts_of
 
 # For each date: of the reply; of a trade that needs regressions; and of each flow still to come.
 _POINT_JSON, _OBSERVATIONS, _ESTIMATOR_BYTES, _FLOW_SECONDS, _FLOW_BYTES = 220, 10, 1200, 4e-6, 120
@@ -56,7 +56,7 @@ class _NettingSet:
         trades: Sequence[Priceable] = [self._trades[place] for place in places]
         for measure in self.book.request.measures:
             trades = measure.trades_today(self.book, trades)
-        return contracts_of(list(map(with_sampled_days, trades)), self.book.market)
+        return contracts_of(trades, self.book.market)
 
     def payments(self, places: Sequence[int]) -> dict[float, float]:
         """The rough size of those at each time."""

@@ -94,3 +94,94 @@ def test_nearly_every_random_trade_is_read():
         ("a.xml", f"<Portfolio>{''.join(map(draws.trade, range(150)))}</Portfolio>".encode())
     )
     assert len(book.trades) >= 147
+
+
+def dated_leg(kind, data, tenor, start="2025-03-12", payer="false", day_count="A360"):
+    return (
+        f"<LegData><LegType>{kind}</LegType><Payer>{payer}</Payer><Currency>EUR</Currency>"
+        f"<Notionals><Notional>10000</Notional></Notionals><DayCounter>{day_count}</DayCounter>"
+        f"<PaymentConvention>MF</PaymentConvention><ScheduleData><Rules><StartDate>{start}</StartDate>"
+        f"<EndDate>2030-03-12</EndDate><Tenor>{tenor}</Tenor><Calendar>TARGET</Calendar>"
+        f"<Rule>Backward</Rule></Rules></ScheduleData><{kind}LegData>{data}</{kind}LegData></LegData>"
+    )
+
+
+def read_one(kind, body):
+    text = f'<Trade id="a"><TradeType>{kind}</TradeType><{kind}Data>{body}</{kind}Data></Trade>'
+    portfolio = import_trades(("book.xml", f"<Portfolio>{text}{TRADE}</Portfolio>".encode()))
+    return portfolio.skipped[0].detail if portfolio.skipped else portfolio.trades[0]
+
+
+def fixed_leg(rate, payer="false"):
+    return dated_leg(
+        "Fixed", f"<Rates><Rate>{rate}</Rate></Rates>", "1Y", payer=payer, day_count="30/360"
+    )
+
+
+SUB = (
+    "<Index>EUR-EURIBOR-3M</Index><Spreads><Spread>0.02</Spread></Spreads>"
+    "<HasSubPeriods>true</HasSubPeriods>"
+)
+SIX = "<Index>EUR-EURIBOR-6M</Index>"
+STUB = (
+    "<FrontStubInterpolation><ShortIndex>EUR-EURIBOR-3M</ShortIndex>"
+    "<LongIndex>EUR-EURIBOR-6M</LongIndex></FrontStubInterpolation>"
+)
+OPTION = (
+    "<OptionData><LongShort>Long</LongShort><Style>{}</Style><MidCouponExercise>true"
+    "</MidCouponExercise><ExerciseDates><ExerciseDate>2026-07-15</ExerciseDate>{}</ExerciseDates></OptionData>"
+    f"{fixed_leg(0.025, 'true')}{dated_leg('Floating', SIX, '6M')}"
+)
+BOND = f"<SecurityId>X</SecurityId><SettlementDays>2</SettlementDays>{fixed_leg(0.03)}"
+
+
+@pytest.mark.parametrize(
+    ("kind", "body", "theirs", "within"),
+    [
+        ("Swap", dated_leg("Floating", SUB, "1Y"), 1961.654, 0.05),
+        (
+            "Swap",
+            dated_leg("Floating", f"{SUB}<IncludeSpread>true</IncludeSpread>", "1Y"),
+            1984.330,
+            0.05,
+        ),
+        ("Swap", dated_leg("Floating", SIX + STUB, "6M", "2025-05-02"), 996.839, 0.05),
+        ("Swaption", OPTION.format("European", ""), 79.12, 0.5),
+        ("Bond", BOND, 10433.273, 0.05),
+    ],
+    ids=["compounded", "straight", "stub", "mid-coupon", "bond"],
+)
+def test_sub_periods_stubs_and_bonds_have_the_values_of_ore_1_8_17(
+    shared_file, kind, body, theirs, within
+):
+    shared_file("portfolios/eur")
+    assert price(market_of("EUR", 1.0), [read_one(kind, body)])[0].pv == pytest.approx(
+        theirs, abs=within
+    )
+
+
+def test_american_rights_callable_bonds_and_ranges_are_read():
+    american = OPTION.format("American", "<ExerciseDate>2028-03-12</ExerciseDate>")
+    for kind, mid_period in (("Swaption", "stub"), ("CallableSwap", "accrued")):
+        right = read_one(kind, american).right
+        assert (right.period, right.mid_period, str(right.last_date)) == (
+            "1D",
+            mid_period,
+            "2028-03-12",
+        )
+    call = (
+        "<CallData><Styles><Style>Bermudan</Style></Styles><ScheduleData><Dates><Dates>"
+        "<Date>2026-07-15</Date><Date>2027-07-15</Date></Dates></Dates></ScheduleData>"
+        "<Prices><Price>1.02</Price><Price>1</Price></Prices></CallData>"
+    )
+    bond = read_one("CallableBond", f"<BondData>{BOND}</BondData>{call}")
+    assert (bond.right.holder, bond.right.price, bond.settlement_days) == (
+        "counterparty",
+        (1.02, 1),
+        2,
+    )
+    assert "discount_spread" in read_one("Bond", f"<CreditCurveId>A</CreditCurveId>{BOND}")
+    data = f"<FloatingLegData>{SIX}</FloatingLegData>"
+    data += "<UpperBounds><UpperBound>0.03</UpperBound></UpperBounds>"
+    coupon = read_one("Swap", dated_leg("RangeAccrual", data, "6M")).legs[0].coupon
+    assert (coupon.pays, coupon.upper) == ("1.0 * eur_euribor_6m + 0.0", 0.03)

@@ -61,7 +61,7 @@ def test_a_formula_is_the_coupon_that_it_spells_greeks_included(model, text):
         simulate(model, [each], Simulation(paths=4096), greeks=["delta", "vega"])
         for each in (built_in, spelled)
     )
-    assert second.results[0].pv == pytest.approx(first.results[0].pv, rel=1e-9)
+    assert second.results[0].pv == pytest.approx(first.results[0].pv, abs=1e-8)
     for greek in ("delta", "vega"):
         ours, theirs = ([b.value for b in getattr(x.book.greeks, greek)] for x in (second, first))
         assert np.abs(theirs).max() > 1e-6

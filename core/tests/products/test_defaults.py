@@ -22,6 +22,7 @@ from sabrlmm import products as p
 from sabrlmm.analytic import price
 from sabrlmm.errors import InputError
 from sabrlmm.market import market_from_dict
+from sabrlmm.products.coupons import range_accrual
 from sabrlmm.simulation import Simulation, simulate
 
 TODAY, FEW = "2026-01-15", Simulation(paths=4096)
@@ -241,11 +242,11 @@ def test_numpy_s_numbers_are_numbers():
     assert [r.pv for r in price(model, other, flows=True)] == [r.pv for r in price(model, plain)]
 
 
-def test_a_range_on_the_overnight_rate_reads_a_weekend_as_that_rate():
-    """Its sample of days has nights of one day and of three, which are no spread."""
-    coupon = p.RangeAccrualCoupon(rate=0.06, index="sofr", lower=0, upper=0.05)
-    leg = p.Leg(side="receiver", start="1Y", maturity="4Y", period="3M", coupon=coupon)
-    daily = replace(leg, coupon=replace(coupon, observation_period="1D"))
-    model = modelled(sofr(TODAY, rate=0.039))
-    sampled, every_day = (simulated(model, p.MultiLegTrade(legs=[x])) for x in (leg, daily))
-    assert sampled == pytest.approx(every_day, abs=1e-4)
+def test_a_range_on_the_overnight_rate_is_worth_what_it_is_with_every_day_read(monkeypatch):
+    """Its days have nights of one day and of three, which are no spread."""
+    coupon = p.RangeAccrualCoupon(rate=0.06, index="sofr", lower=0.03, upper=0.05)
+    leg = p.Leg(side="receiver", start="0D", maturity="3Y", period="3M", coupon=coupon)
+    model, trade = modelled(sofr(TODAY, rate=0.039)), p.MultiLegTrade(legs=[leg])
+    by_stretches = simulated(model, trade)
+    monkeypatch.setattr(range_accrual, "_LONGEST_ON_SHORT_RATES", 1)
+    assert by_stretches == pytest.approx(simulated(model, trade), abs=1e-4)

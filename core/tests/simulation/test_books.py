@@ -148,6 +148,7 @@ def test_a_total_has_the_error_of_its_sum_on_shared_paths(model, monkeypatch):
     monkeypatch.setattr(cutting, "_OBSERVATIONS", 1)
     assert len(cut_of(Request.of(model, hedged, DRAWS)).lots) == 2
     assert asdict(simulate(model, hedged, DRAWS).total) == pytest.approx(asdict(whole.total))
+    monkeypatch.undo()
     totals = [simulate(model, BOOK[:5], replace(DRAWS, seed=seed)).total for seed in range(40)]
     scatter, error = np.std([x.pv for x in totals]), np.mean([x.std_error for x in totals])
     assert scatter == pytest.approx(error, rel=0.35)

@@ -5,7 +5,7 @@ import pytest
 from sabrlmm.files.trades.terms import trade_from
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid, build_model
-from sabrlmm.simulation import Simulation, simulate
+from sabrlmm.simulation import simulate
 
 
 def test_each_trade_is_within_a_basis_point_and_three_standard_errors(shared_json):
@@ -14,8 +14,6 @@ def test_each_trade_is_within_a_basis_point_and_three_standard_errors(shared_jso
     market, grid = market_from_dict(given["market"]), Grid.regular(**given["grid"])
     model = build_model(market, grid, shift=given["shift"], **given["parameters"])
     for case in reference["cases"]:
-        # A daily range reads 3,650 fixings on each path.
-        paths = 4096 if "daily" in case["trade"]["id"] else 65536
-        (result,) = simulate(model, [trade_from(case["trade"])], Simulation(paths=paths)).results
+        (result,) = simulate(model, [trade_from(case["trade"])]).results
         allowed = 1e-4 + 3 * (result.std_error**2 + case["std_error"] ** 2) ** 0.5
         assert result.pv == pytest.approx(case["pv"], abs=allowed), result.id

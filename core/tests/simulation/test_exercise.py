@@ -147,3 +147,42 @@ def test_a_call_cancels_the_periods_that_start_on_or_after_it():
     two, three = (0.2 * bonds[:n].sum() + bonds[n - 1] for n in (2, 3))
     assert [each.pv for each in results] == pytest.approx([two, two, three])
     assert [warning.code for warning in results[2].warnings] == ["call_between_coupons"]
+
+
+@pytest.mark.parametrize(
+    ("end", "published"),
+    [
+        (3, [(355.6, 0.4), (157.8, 0.5), (61.8, 0.4)]),
+        (6, [(807.2, 0.9), (417.8, 0.9), (212.7, 0.9)]),
+        (11, [(1381.6, 1.6), (812.9, 1.4), (495.8, 1.5)]),
+    ],
+)
+def test_the_bermudans_of_andersen_and_piterbarg_s_table_19_5(end, published):
+    market = Market(discount_curve=Curve.flat(4 * np.log(1.025)), fixed_period=0.25)
+    terms = {"vol": 0.02, "skew": 1, "vol_of_vol": 0, "correlation_decay": 0}
+    model = build_model(market, Grid.regular(end, 0.25), **terms)
+    trades = [replace(BERMUDAN, maturity=end, strike=strike) for strike in (0.08, 0.1, 0.12)]
+    for result, (value, error) in zip(
+        prices(*trades, model=model, paths=2**14), published, strict=True
+    ):
+        assert result.pv / BP == pytest.approx(
+            value, abs=3 * np.hypot(error, result.std_error / BP)
+        )
+
+
+def test_a_geared_steepener_s_rule_comes_near_its_bound():
+    """A rule on the curve's buckets alone is nearly 4 bp off."""
+    coupon = p.FormulaCoupon(formula="min(30%, max(0, 10 * (cms10y - cms2y)))")
+    call = p.CallRight(party="payer", first_call=1)
+    note = p.StructuredSwap(
+        start=0, maturity=10, period=0.5, side="receiver", coupon=coupon, form="note", call=call
+    )
+    terms = {"vol": 0.009, "skew": 0.5, "vol_of_vol": 0.3, "correlation_decay": 0.05}
+    model = build_model(
+        Market(discount_curve=Curve.from_zero_rates([2, 20], [0.03, 0.042])),
+        Grid.regular(20),
+        **terms,
+        shift=0.03,
+    )
+    (result,) = prices(note, model=model, paths=2**16, upper_bound=True)
+    assert result.upper_bound.gap < 2.5 * BP

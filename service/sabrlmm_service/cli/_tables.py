@@ -27,6 +27,15 @@ _FLOWS = {
     "amount": "amount",
     "pv": "pv",
 }
+_BONDS = {
+    "accrued": "accrued %",
+    "clean_price": "clean %",
+    "yield_to_maturity": "yield %",
+    "yield_to_worst": "to worst %",
+    "duration": "duration",
+    "convexity": "convexity",
+    "oas": "OAS bp",
+}
 _HEDGES = {"strike": "strike %", "notional": "notional", "std_error": "std error", "in_noise": ""}
 _SHOWN = "upper_bound", "solved", "greeks", "hedges", "scenarios", "exposure", "explain_std_errors"
 
@@ -112,6 +121,7 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
     for name in (each for each in others if each not in _SHOWN):
         if rows := [row for _, own in by_owner(name) for row in own]:
             columns = {key: key.replace("_", " ") for key in rows[0] if key not in ("trade", "id")}
+            columns = _BONDS if name == "bond" else columns
             yield shown({"explain": "explained"}.get(name, name), rows, columns)
     if exposure := getattr(reply, "exposure", None):
         columns = {

@@ -58,6 +58,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="best: a formula for each trade that has one",
     )
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
+    group.add_argument("--bond-measures", action="store_true", help="of each note, with its OAS")
     group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
     group = parser.add_argument_group("exposure", "Of all the trades as one netting set.")
     group.add_argument(
@@ -149,6 +150,7 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
         "hedges",
         "book_only",
         "upper_bound",
+        "bond_measures",
         "flows",
         "explain_from",
     )

@@ -54,8 +54,13 @@ def _write_defaults(terms: Terms) -> None:
         _fill(terms, "rate", "term")
     if kind == "range_accrual":
         _fill(terms, "observation_period", "1M")
+    is_test = any(sign in str(terms.get("index")) for sign in "<>")
+    if kind in ("range_accrual", "digital") and is_test and terms.get("upper") is None:
+        _fill(terms, "lower", -1)  # with no bounds, it paid whether or not its test held
     for name in ("right", "target", "knock_out") if kind == "multi_leg" else ():
         _fill(terms.get(name), "leg", 0)
+    if kind == "multi_leg":
+        _fill(terms.get("right"), "mid_period", "next")
     if terms.get("roll_day") == "imm" and terms.get("stub") != "long_back":
         terms["stub"] = "short_back"
 

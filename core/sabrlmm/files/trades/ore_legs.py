@@ -211,6 +211,14 @@ def _floating(node: Node, leg: OreLeg) -> p.Coupon:
     back, shifts = node.days("Lookback") or 0, node.flag("ObservationShift", True)
     cutoff = node.days("RateCutoff") or 0
     if not ore_names.is_overnight(index):  # ORE ignores the overnight terms here
+        if node.flag("HasSubPeriods"):
+            return _sub_periods(node, index, averaged, with_spread, terms)
+        for name, tag in (("first_stub", "Front"), ("last_stub", "Back")):
+            if stub := node.child(f"{tag}StubInterpolation"):
+                ends = (stub.need(f"{end}Index").text for end in ("Short", "Long"))
+                terms[name] = tuple(
+                    dict.fromkeys(ore_names.in_currency(x, leg.currency) for x in ends)
+                )
         when: dict[str, Any] = (
             {"fixing": "arrears"} if node.flag("IsInArrears") else {"projection": "period"}
         )
@@ -247,6 +255,44 @@ def _floating(node: Node, leg: OreLeg) -> p.Coupon:
         spread_compounds=with_spread and not averaged,
         **terms,
     )
+
+
+def _sub_periods(
+    node: Node, index: str, averaged: bool, with_spread: bool, terms: dict[str, Any]
+) -> p.Coupon:
+    if node.flag("IsInArrears") or terms.keys() & {"cap", "floor"}:
+        raise InputError("<HasSubPeriods> in arrears, or with a cap or a floor, is not handled")
+    if averaged:
+        node.notes.append("an average over sub-periods has no convexity for being paid late")
+    return p.FloatingCoupon(
+        index=index,
+        sub_period=index.rpartition("-")[2],
+        projection="tenor",
+        averaged=averaged,
+        spread_compounds=with_spread,
+        **terms,
+    )
+
+
+def _range_accrual(node: Node, leg: OreLeg) -> p.Coupon:
+    inner = node.need("FloatingLegData")
+    name = ore_names.in_currency(inner.need("Index").text, leg.currency).replace("-", "_").lower()
+    inner.ignore("FixingDays")
+    node.notes.append(
+        "a range counts business days and lags their fixings, where we count every day"
+    )
+    terms = leg.stepped(node, rate="Coupon", lower="LowerBound", upper="UpperBound")
+    floating = {"gearing": 1.0, "spread": 0.0} | leg.stepped(
+        inner, gearing="Gearing", spread="Spread"
+    )
+    if not np.any(terms.get("rate", 0.0)):
+        if any(map(np.ndim, floating.values())):
+            raise InputError("<Gearings> or <Spreads> that step inside a range are not handled")
+        terms |= {
+            "rate": None,
+            "pays": f"{floating['gearing']!r} * {name} + {floating['spread']!r}",
+        }
+    return p.RangeAccrualCoupon(index=name, **terms)
 
 
 def _fixing(node: Node) -> dict[str, Any]:
@@ -334,4 +380,5 @@ _COUPONS: dict[str, Callable[[Node, OreLeg], p.Coupon]] = {
     "DigitalCMS": _digital,
     "DigitalCMSSpread": _digital,
     "FormulaBased": _formula,
+    "RangeAccrual": _range_accrual,
 }

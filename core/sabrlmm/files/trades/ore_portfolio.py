@@ -1,7 +1,5 @@
 """Trades from the Open Source Risk Engine's portfolio XML."""
 
-import datetime
-from bisect import bisect_left
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
@@ -12,23 +10,15 @@ from defusedxml import DefusedXmlException, ElementTree
 from sabrlmm import products as p
 from sabrlmm.dates import calendars
 from sabrlmm.dates.indices import KNOWN, index_key
-from sabrlmm.dates.times import as_label
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.files.trades import ore_names
 from sabrlmm.files.trades.ore_legs import OreLeg, is_turned, position, read_leg, receiving
-from sabrlmm.files.trades.ore_schedules import by_date, one_or_each, read_schedule
+from sabrlmm.files.trades.ore_rights import read_call, read_right
 from sabrlmm.files.trades.ore_xml import Node
 from sabrlmm.products.coupons.base import CollaredCoupon
 
 _LONGEST_ID = 200
-_LONGEST_ROLL = datetime.timedelta(4)
 _OF_DISCOUNTING = "discount_curve", "security_spread"
-_SETTLEMENTS: dict[str, Any] = {
-    "paryieldcurve": "par_yield",
-    "collateralizedcashprice": "collateralised_price",
-    "physicalotc": "physical",
-    "physicalcleared": "physical",
-}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -182,92 +172,35 @@ def _with_right(node: Node) -> p.MultiLegTrade:
     sign, enters = position(option), node.name == "SwaptionData"
     for leg in legs if enters and sign < 0 else ():  # a swaption's legs are as its holder sees them
         leg.turn(-1.0)
-    option.ignore("OptionType", "PayOffAtExpiry", "AutomaticExercise")
-    option.choice("Style", {"european": None, "bermudan": None}, "Bermudan")
-    in_cash = option.choice("Settlement", {"physical": False, "cash": True}, "Physical")
-    method = option.choice(
-        "SettlementMethod", _SETTLEMENTS, "ParYieldCurve" if in_cash else "PhysicalOTC"
-    )
-    dates = sorted({each.date() for each in option.listed("ExerciseDates", "ExerciseDate")})
-    if schedule := option.child("ExerciseSchedule"):
-        dates = sorted({*dates, *read_schedule(schedule).dates})
-    if not dates:
-        raise InputError("<OptionData> has no exercise date")
-    fees = by_date(option.listed("ExerciseFees", "ExerciseFee"), dates)
-    deadlines = [_notice_date(option, date) for date in dates]
-    starts = sorted({start for leg in legs for start in leg.schedule.dates[:-1]})
-    cuts = [cut for each in zip(dates, deadlines, strict=True) if (cut := _cut(*each, starts))]
-    if not cuts:
-        raise InputError("no period starts on or after an <ExerciseDate>")
-    if cuts != dates[: len(cuts)]:
-        node.notes.append(
-            "an exercise acts on the periods whose rolled start is not before its notice"
-        )
-    option.ignore("ExerciseFeeSettlementConvention")
-    fee_calendar = ore_names.calendar(option, "ExerciseFeeSettlementCalendar")
-    right = p.Right(
-        action="enter" if enters else "cancel",
-        holder="us" if sign > 0 else "counterparty",
-        dates=tuple(cuts),
-        notice_dates=None if deadlines[: len(cuts)] == cuts else tuple(deadlines[: len(cuts)]),
-        calendar=ore_names.calendar(option, "NoticeCalendar"),
-        fee_lag=_length(option, "ExerciseFeeSettlementPeriod", fee_calendar),
-        settlement=method if enters and in_cash else "physical",
-        **_fees(fees[: len(cuts)]),
-    )
-    for fee in option.listed("ExerciseFees", "ExerciseFee"):  # also those that hold on no date
-        fee.attribute("type")
-        if legs and fee.attribute("currency").upper() not in ("", legs[0].currency):
-            raise InputError("an <ExerciseFee> in another currency is not handled")
+    right = read_right(option, legs, sign, enters)
     return _assembled(legs, right=right, payments=_premiums(option, sign, legs))
 
 
-def _cut(
-    date: datetime.date, deadline: datetime.date, starts: Sequence[datetime.date]
-) -> datetime.date | None:
-    """The date from which an exercise of ours acts on the same periods, if there are any.
-
-    Ours would also take in a period that has only been rolled back past its date.
-    """
-    if (place := bisect_left(starts, deadline)) == len(starts):
-        return None
-    is_just_after = place and date - starts[place - 1] <= _LONGEST_ROLL
-    return starts[place] if is_just_after else min(date, starts[place])
-
-
-def _notice_date(option: Node, date: datetime.date) -> datetime.date:
-    calendar = ore_names.calendar(option, "NoticeCalendar") or "none"
-    label = as_label(option.text_of("NoticePeriod") or "0D")
-    roll = option.choice("NoticeConvention", ore_names.ROLLS, "U")
-    if label.is_days and label.days:
-        return calendars.advance(calendar, date, -label.days)
-    day = calendars.add_months(date, -label.months) - datetime.timedelta(
-        7 * label.weeks + label.days
+def _bond(node: Node) -> p.MultiLegTrade:
+    if len(given := node.all("LegData")) != 1:
+        raise InputError("a bond needs one <LegData> of its own; reference data is not handled")
+    if node.flag("CreditRisk", True) and node.child("CreditCurveId"):
+        raise InputError("a <CreditCurveId> is not handled; give the trade a `discount_spread`")
+    node.ignore(
+        "IssuerId", "SecurityId", "CreditCurveId", "ReferenceCurveId", "Calendar", "IssueDate"
     )
-    return min(calendars.roll(calendar, day, roll), date)
-
-
-def _length(node: Node, name: str, calendar: str | None) -> str | float:
-    """ORE's days are business days wherever it has a calendar."""
-    label = as_label(node.text_of(name) or "0D")
-    if not label.years:
-        return 0.0
-    return (
-        f"{label.days}{'C' if calendar in (None, 'none') else 'B'}D"
-        if label.is_days
-        else str(label)
+    node.notes.append(
+        "a bond is discounted on its <ReferenceCurveId> plus its security's spread, where we use "
+        "the market's discount curve plus any `discount_spread`"
     )
+    leg = read_leg(given[0])
+    leg.turn(size.number() if (size := node.child("BondNotional")) else 1.0)
+    leg.exchanges, leg.terms["principal_lag"] = (False, True, True), None
+    return _assembled([leg], settlement_days=node.days("SettlementDays") or 0)
 
 
-def _fees(nodes: Sequence[Node]) -> dict[str, Any]:
-    kinds = [node.attribute("type") or "Absolute" for node in nodes]
-    if other := set(kinds) - {"Absolute", "Percentage"}:
-        raise InputError(f"an <ExerciseFee> of type {min(other)[:40]!r} is not handled")
-    return {
-        name: one_or_each([n.number() * (k == kind) for n, k in zip(nodes, kinds, strict=True)])
-        for name, kind in (("fee", "Absolute"), ("fee_rate", "Percentage"))
-        if kind in kinds
-    }
+def _callable_bond(node: Node) -> p.MultiLegTrade:
+    bond = _bond(node.need("BondData"))
+    rights = node.all("CallData", "PutData")
+    if len(rights) > 1:
+        raise InputError("a bond with both <CallData> and <PutData> is not handled")
+    is_held = bond.legs[0].side == "receiver"
+    return replace(bond, right=read_call(rights[0], is_held) if rights else None)
 
 
 def _knock_out_swap(node: Node) -> p.MultiLegTrade:
@@ -317,4 +250,6 @@ _TRADES: dict[str, Callable[[Node], p.MultiLegTrade]] = {
     "CallableSwap": _with_right,
     "ForwardRateAgreement": _fra,
     "KnockOutSwap": _knock_out_swap,
+    "Bond": _bond,
+    "CallableBond": _callable_bond,
 }

@@ -20,8 +20,8 @@ T = TypeVar("T")
 # Tags that we do not handle, but that change nothing at these values.
 _HARMLESS = dict.fromkeys(
     (
-        "HasSubPeriods", "LocalCapFloor", "MidCouponExercise", "StrictNotionalDates",
-        "StubUseOriginalCurve", "AdjustEndDateToPreviousMonthEnd", "IncludeDuplicateDates",
+        "HasSubPeriods", "LocalCapFloor", "StrictNotionalDates", "StubUseOriginalCurve",
+        "AdjustEndDateToPreviousMonthEnd", "IncludeDuplicateDates",
     ),
     False,
 ) | {"SubtractNotional": True}  # fmt: skip

@@ -9,7 +9,7 @@ import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm._jit import uncounted, vectorised
-from sabrlmm.paths._fastmath import exp, f32, greater, lesser
+from sabrlmm.paths._fastmath import exp, f32, greater
 from sabrlmm.paths.draws import Single
 
 # The first rows of the gains. One for each bucket but the nearest follows.
@@ -23,15 +23,13 @@ class View(NamedTuple):
     later: IntArray  # those bonds at the next review
     vol: int
     drivers: IntArray  # [the vol's or the rates', now or at the next review]
-    spans: FloatArray  # years in each bucket up to the trade's maturity
     length: float  # years to the next review
-    has_coupon: bool
 
 
 class Terms(NamedTuple):
     """What the trade itself shows at a review, over a whole batch."""
 
-    features: Single  # its last coupon first, if it has one
+    features: Single
     payout: FloatArray
     allowed: BoolArray
 
@@ -42,8 +40,8 @@ def features_of(
 ) -> tuple[Single, Single]:
     """The vol, each bucket's floating leg, and the trade's `own`; and the bonds. All are in that
     day's money."""
-    rows, carried = view.bonds, 2 * view.has_coupon
-    features = np.empty((len(rows) + len(own) + carried, count), np.float32)
+    rows = view.bonds
+    features = np.empty((len(rows) + len(own), count), np.float32)
     bonds = np.empty((len(rows), count), np.float32)
     by_deflator, vol = 1.0 / values[rows[0], at : at + count], values[view.vol, at:]
     for path in range(count):
@@ -55,30 +53,10 @@ def features_of(
             bond[path] = closing[path] * by_deflator[path]
             floating[path] = (opening[path] - closing[path]) * by_deflator[path]
     for k in range(len(own)):
-        source, feature = own[k, at:], features[len(rows) + k + carried * (k > 0)]
+        source, feature = own[k, at:], features[len(rows) + k]
         for path in range(count):
             feature[path] = source[path]
-    if view.has_coupon:
-        _fill_carry(view.spans, bonds, features[len(rows) :], np.zeros(count, np.float32))
     return features, bonds
-
-
-@uncounted
-def _fill_carry(spans: FloatArray, bonds: Single, features: Single, earned: Single) -> None:
-    """After the last coupon: the most and the least that a swap could earn if it kept to it.
-
-    On a wild curve a coupon sticks to its cap or its floor, and these are then the value.
-    """
-    coupon, most, least = features[0], features[1], features[2]
-    most[:], least[:] = 0.0, 0.0
-    for k in range(len(spans)):
-        opening, closing, span = bonds[k], bonds[k + 1], f32(spans[k])
-        for path in range(len(coupon)):
-            annuity = span * np.sqrt(opening[path] * closing[path])
-            earned[path] += opening[path] - closing[path] - coupon[path] * annuity
-        for path in range(len(coupon)):
-            most[path] = greater(most[path], earned[path])
-            least[path] = lesser(least[path], earned[path])
 
 
 @vectorised

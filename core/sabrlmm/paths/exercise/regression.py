@@ -32,8 +32,8 @@ _SAMPLE = 4096  # paths enough to place a quantile
 _BLOCK = 1024  # paths whose regressors fit in the cache
 _TINY = 1e-9
 # The second pass gives most of the weight to a share of the paths, those nearest the boundary, and
-# a little to the rest. A structured trade fits the basis less well, and has the second pair.
-_NEAR_AND_FAR = (0.3, 0.01), (0.15, 0.003)
+# a little to the rest.
+_NEAR_SHARE, _FAR_WEIGHT = 0.3, 0.01
 _THINNED_BELOW = 0.06
 
 
@@ -45,7 +45,7 @@ def fit_rule(
     A rule `like` another keeps that one's basis and hedge, and only its decisions are fitted anew.
     """
     futures = np.tile(never, (1 + (payoff.has_underlying and like is None), 1))
-    steps, focus = list[Step](), _NEAR_AND_FAR[payoff.calendar.is_structured]
+    steps = list[Step]()
     for snapshot in backwards:
         targets = (futures - snapshot.sunk) / snapshot.deflator
         if not (np.isfinite(targets).all() and np.isfinite(snapshot.gains).all()):
@@ -60,7 +60,7 @@ def fit_rule(
         futures -= gains
         if snapshot.allowed is not None and snapshot.allowed.any():
             step = _mended(
-                step, snapshot, values, targets[0] - gains[0] / snapshot.deflator, weights, *focus
+                step, snapshot, values, targets[0] - gains[0] / snapshot.deflator, weights
             )
             stops = step.stops(snapshot, values)
             np.copyto(futures[0], snapshot.sunk + snapshot.payout, where=stops)
@@ -97,15 +97,13 @@ def _mended(
     values: Single,
     hedged: FloatArray,
     weights: FloatArray,
-    near_share: float,
-    far_weight: float,
 ) -> Step:
     """Only the boundary matters to the decision, so the value of going on is fitted again there."""
     assert snapshot.allowed is not None
     going_on = step.continuation @ values
     distance = np.abs(going_on - snapshot.payout / snapshot.deflator)
-    width = _quantiles(distance[snapshot.allowed], near_share) + _TINY
-    nearness = snapshot.allowed / (1.0 + np.square(distance / width)) ** 2 + far_weight
+    width = _quantiles(distance[snapshot.allowed], _NEAR_SHARE) + _TINY
+    nearness = snapshot.allowed / (1.0 + np.square(distance / width)) ** 2 + _FAR_WEIGHT
     # Paths of little weight are thinned, and those that stay count for the rest. A path's lot is
     # fixed, so that a slightly different model keeps the same paths.
     chances = np.minimum(nearness / _THINNED_BELOW, 1.0)

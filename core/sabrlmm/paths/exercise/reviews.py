@@ -14,6 +14,7 @@ from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.paths.draws import Single
 from sabrlmm.paths.exercise.features import Terms, View, features_of, gains_of
+from sabrlmm.paths.exercise.outlook import outlook_of
 from sabrlmm.paths.observations import RateDriver, VolDriver, VolState
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import Calendar, Outcomes
@@ -23,7 +24,7 @@ from sabrlmm.products.formula import Values
 _CLOSEST = 0.7
 # A bucket is no longer than its distance from the review, over this. A coupon that reads rates may
 # turn on the curve's shape, and needs the second.
-_BUCKETS_AN_OCTAVE = 1.5, 3.0
+_BUCKETS_AN_OCTAVE = 1.5, 2.2
 _NEAREST_BUCKET = 0.5  # years, where no next review ends it
 
 
@@ -65,12 +66,11 @@ class Review:
                     for driver in (VolDriver, RateDriver)
                 ]
             ),
-            spans=np.diff([time, *edges])[np.array(edges) < calendar.maturity + 0.1],
             length=float(until - time),
-            has_coupon=self._coupon is not None,
         )
         begun = int(np.searchsorted(calendar.starts, time - SAME_TIME))
         self._kept = begun if decision is None else int(calendar.kept[decision])
+        self._outlook = outlook_of(observer.model, calendar.coupons, time, edges)
         self._states = [latest(known, time) for known in calendar.states_known]
 
     def sunk(self, outcomes: Outcomes) -> Values:
@@ -83,6 +83,12 @@ class Review:
         pairs = zip(outcomes.states, self._states, strict=True)
         own = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
         own += [series[last] for series, last in pairs if last is not None]
+        if self._outlook is not None:
+            bonds = (values[self.view.bonds] / values[self.view.bonds[0]]).astype(np.float32)
+            vol = np.exp(values[self.view.vol].astype(np.float32))
+            previous = 0.0 if self._coupon is None else own[0]
+            so_far = 0.0 if self._states[0] is None else outcomes.states[0][self._states[0]]
+            own += self._outlook.features(bonds, vol, previous, so_far)
         payout, allowed = np.empty(count), np.empty(count, dtype=bool)
         payout[:] = 0.0 if k is None else outcomes.payouts[k]
         if k is not None and outcomes.floors is not None:
@@ -144,9 +150,7 @@ def curve_view(
         later=np.zeros(0, np.int64),
         vol=observer.plain(VolState(time, horizon)),
         drivers=np.zeros((0, 2), np.int64),
-        spans=np.zeros(0),
         length=0.0,
-        has_coupon=False,
     )
 
 

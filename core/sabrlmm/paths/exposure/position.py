@@ -247,7 +247,7 @@ def _paying_stops(contract: Contract) -> Iterator[_Stops]:
     exercises = contract.option.exercises if contract.option else ()
     cuts = np.array([each.cut for each in exercises])
     for flow in contract.flows:
-        switching = int(np.searchsorted(cuts, flow.anchor + SAME_TIME))
+        switching = int(np.searchsorted(cuts, flow.last_cut + SAME_TIME))
         enters = contract.option is not None and contract.option.enters
         yield _Stops(0, switching - 1) if enters else _Stops(switching, len(exercises))
     for number, exercise in enumerate(exercises):

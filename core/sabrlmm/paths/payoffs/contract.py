@@ -74,7 +74,7 @@ class FlowListing:
 
     def __init__(self, contract: Contract, observer: Observer) -> None:
         self._contract, self._market = contract, observer.market
-        stubs = contract.option.exercises[0].flows if contract.option else ()
+        stubs = contract.stubs
         legs = {flow.leg for flow in (*contract.flows, *stubs) if flow.line is None}
         self._coupons = [f for f in (*contract.flows, *stubs) if f.leg in legs and f.coupon]
         units = tuple(replace(f, notional=1.0, credit=1.0) for f in self._coupons)

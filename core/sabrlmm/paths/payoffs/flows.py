@@ -12,8 +12,8 @@ from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.paths.payoffs.observer import Observed, Observer, RateReader
 from sabrlmm.products import CMS_TAIL, Target
-from sabrlmm.products.contract import Contract, Flow, Rate, last_known
-from sabrlmm.products.coupons.base import CouponsSoFar
+from sabrlmm.products.contract import PAID_ON_TIME, Contract, Flow, Rate, last_known
+from sabrlmm.products.coupons.base import CouponsMissed, CouponsSoFar
 from sabrlmm.products.formula import Values, reached
 
 
@@ -53,6 +53,24 @@ class _Rows:
     after: int
 
 
+class _Past(NamedTuple):
+    """What a leg remembers: its last rate, its sum of rate x accrual, and what it has missed."""
+
+    previous: Values = 0.0
+    so_far: Values = 0.0
+    missed: Values = 0.0
+
+    def answer(self, asked: Rate, accrual: float) -> Values:
+        return self.missed / (accrual or 1.0) if isinstance(asked, CouponsMissed) else self.so_far
+
+    def after(self, flow: Flow, rate: Values) -> "_Past":
+        missed = self.missed
+        for asked in flow.rates[-1:]:
+            if isinstance(asked, CouponsMissed):
+                missed = missed + (asked.full_rate - rate) * flow.accrual
+        return _Past(rate, self.so_far + rate * flow.accrual, missed)
+
+
 class PathFlows:
     """Values are for a largest notional of 1; the contract's `size` scales them back.
 
@@ -64,7 +82,9 @@ class PathFlows:
         exercises = contract.option.exercises if contract.option else ()
         self.flows = [*contract.flows, *(flow for each in exercises for flow in each.flows)]
         self._counted = contract.target.leg if contract.target else None
+        self._deferring = {f.leg for f in self.flows if f.releases is not None}
         self.remembering = {f.leg for f in contract.flows if f.coupon and f.coupon.reads_past}
+        self.remembering |= self._deferring
         self.endings = sorted(self._endings())
         self._cuts = [each.cut - SAME_TIME for each in self.endings]
         self._known = np.maximum.accumulate([0.0, *(each.known for each in self.endings)])
@@ -79,6 +99,7 @@ class PathFlows:
         self.ended_before: list[int] = []
         for each in exercises:
             anchor = min((flow.anchor for flow in contract.switched(each)), default=each.cut)
+            anchor = each.cut if contract.option and contract.option.accrues else anchor
             self.ended_before.append(bisect_right(self._cuts, anchor))
             for flow in each.flows:
                 self._observe(flow, each.decision, anchor, anchor)
@@ -124,7 +145,7 @@ class PathFlows:
             None if r is None else r * f.accrual for f, r in zip(self.flows, rates, strict=True)
         ]
         alive = self._alive(observed, tail, paid, sums) if ends and self.endings else [1.0]
-        values = []
+        values, held = [], self._held(paid)
         for flow, rows, interest in zip(self.flows, self._rows, paid, strict=True):
             weight = alive[rows.before] if len(alive) > 1 and rows.before else None
             value: Values = 0.0
@@ -133,10 +154,13 @@ class PathFlows:
             elif rows.bond is not None:
                 if interest is None:
                     interest = flow.accrual * flow.line.constant if flow.line else 0.0
-                amount = flow.amount + flow.notional * interest
+                amount, balance = flow.amount + flow.notional * interest, flow.balance
+                if flow.releases is not None:
+                    owed = held.get((flow.leg, flow.releases), 0.0)
+                    amount, balance = amount * owed, balance * owed
                 amount = amount if weight is None else weight * amount
                 if flow.balance and len(alive) > 1 and rows.after > rows.before:
-                    amount = amount + flow.balance * (alive[rows.before] - alive[rows.after])
+                    amount = amount + balance * (alive[rows.before] - alive[rows.after])
                 value = amount * (flow.credit / self.contract.size) * observed[rows.bond]
             values.append(value)
         return Evaluated(rates=rates, sums=sums, values=values, alive=alive)
@@ -144,20 +168,35 @@ class PathFlows:
     def _coupons(self, observed: Observed, tail: float) -> tuple[list[Values], list[Values]]:
         rates: list[Values] = []
         sums: list[Values] = []
-        past: dict[int | None, tuple[Values, Values]] = {}
+        # By leg, and by the number of the period that each is the past of.
+        pasts: dict[tuple[int | None, int], _Past] = {}
         for flow, rows in zip(self.flows, self._rows, strict=True):
-            rate, (previous, so_far) = None, past.get(flow.leg, (0.0, 0.0))
+            rate, past = None, _Past()
             if rows.readers is not None and flow.coupon and flow.period:
+                past = pasts.get((flow.leg, flow.period.number), past)
                 fixings = [
-                    so_far if read is None else read(observed, tail) for read in rows.readers
+                    past.answer(asked, flow.accrual) if read is None else read(observed, tail)
+                    for asked, read in zip(flow.rates, rows.readers, strict=True)
                 ]
-                rate = flow.coupon.pays(flow.period, fixings, previous)
+                rate = flow.coupon.rate_paid(flow.period, fixings, past.previous)
                 if flow.leg in self.remembering or flow.leg == self._counted:
-                    so_far = so_far + rate * flow.accrual
-                    past[flow.leg] = rate, so_far
+                    past = past.after(flow, rate)
+                    # A period's own coupon comes before its redemption, and any part of it.
+                    pasts.setdefault((flow.leg, flow.period.number + 1), past)
             rates.append(rate)
-            sums.append(so_far)
+            sums.append(past.so_far)
         return rates, sums
+
+    def _held(self, paid: Sequence[Values]) -> dict[tuple[int | None, int], Values]:
+        """The interest that each leg has deferred, by the number of periods that are over."""
+        held: dict[tuple[int | None, int], Values] = {}
+        for flow, interest in zip(
+            self.contract.flows if self._deferring else (), paid, strict=False
+        ):
+            if flow.leg in self._deferring and flow.period and flow.kind == "coupon":
+                before = held.get((flow.leg, flow.period.number), 0.0)
+                held[flow.leg, flow.period.number + 1] = before + flow.notional * interest
+        return held
 
     def _alive(
         self, observed: Observed, tail: float, paid: list[Values], sums: Sequence[Values]
@@ -181,13 +220,23 @@ class PathFlows:
                     contract.checks[place].period, fixings
                 )
             alive.append(short * inside if contract.checks else short)
+        for place in range(len(contract.flows), len(self.flows)) if contract.target else ():
+            if (
+                contract.target
+                and paid[place] is not None
+                and self.flows[place].leg == self._counted
+            ):
+                left = contract.target.level - (sums[place] - paid[place])
+                paid[place] = _toward(contract.target, paid[place], left, is_last=False)
         return alive
 
     def _endings(self) -> list[Ending]:
         endings = [
-            Ending(f.end_cut, f.known, f.end, f.payment <= 0, place, True)
+            Ending(
+                f.end_cut, f.known, f.end, min(f.payment, f.end + PAID_ON_TIME) <= 0, place, True
+            )
             for place, f in enumerate(self.contract.flows)
-            if f.coupon is not None and f.leg == self._counted
+            if f.coupon is not None and (f.leg, f.kind) == (self._counted, "coupon")
         ]
         for place, check in enumerate(self.contract.checks):
             start = check.period.start
@@ -201,8 +250,9 @@ class PathFlows:
         nearest: dict[object, float] = {}
         anchors = []
         for flow in reversed(self.contract.flows):
-            anchors.append(nearest.get((flow.leg, flow.kind), flow.anchor))
-            nearest[flow.leg, flow.kind] = flow.anchor
+            kind = flow.leg, flow.kind, flow.releases is None
+            anchors.append(nearest.get(kind, flow.anchor))
+            nearest[kind] = flow.anchor
         return anchors[::-1]
 
     def _observe(self, flow: Flow, decided: float, anchor: float, following: float) -> None:
@@ -212,20 +262,19 @@ class PathFlows:
         before, after = (bisect_right(self._cuts, each) for each in (anchor, following))
         seen = max(decided, self._known[after if flow.balance else before])
         seen = max(seen, flow.start) if flow.coupon and not self._is_linear else seen
+        seen = seen if flow.releases is None else flow.payment
         floating = line.rate if line else None
+        # A claim stands for a floating rate only until some of that is fixed.
+        has_begun = floating is not None and (
+            floating.start < decided - SAME_TIME
+            if floating.compounded
+            else floating.known < seen - SAME_TIME
+        )
+        is_remembered = flow.leg in self.remembering or flow.leg == self._counted
         reads = (
             flow.coupon is not None
             and not flow.discounted
-            and (
-                line is None
-                or flow.leg in self.remembering
-                or flow.leg == self._counted
-                or (
-                    floating is not None
-                    and not floating.compounded
-                    and floating.known < seen - SAME_TIME
-                )
-            )
+            and (line is None or is_remembered or has_begun)
         )
         seen = min(max(seen, flow.known) if reads else seen, flow.payment)
         readers = [self._reader(rate, flow) for rate in flow.rates] if reads else None

@@ -34,7 +34,7 @@ class RightPayoff(StoppingPayoff):
         # Turns our value of a leg's flow into what the holder earns while it has not stopped.
         self._earns = -option.sign if option.enters else option.sign
 
-        starts, self._periods = np.unique([f.anchor for f in contract.flows], return_inverse=True)
+        starts, self._periods = np.unique([f.last_cut for f in contract.flows], return_inverse=True)
         cuts = np.array([each.cut for each in option.exercises])
         kept = np.searchsorted(starts, cuts - SAME_TIME)
         # The last decision that switches each flow, or -1.
@@ -50,6 +50,11 @@ class RightPayoff(StoppingPayoff):
             starts=starts,
             known=flows.known(flows.leading),
             states_known=(flows.known(flows.counted), flows.endings_known),
+            coupons=[
+                x
+                for k in flows.leading
+                if (x := contract.flows[k]).kind == "coupon" and x.line is None
+            ],
             last=max(flows.seen),
             maturity=contract.maturity,
             horizon=max(contract.horizon, contract.maturity),
@@ -64,8 +69,12 @@ class RightPayoff(StoppingPayoff):
             by_period[period] = by_period[period] + value
         payouts, later, is_open = list[Values](), list[Values](), list[Values]()
         for decision, own in zip(self.calendar.decisions.tolist(), self._own, strict=True):
+            # Accrued interest is paid whatever is decided, so the rule need not explain it.
+            known = {
+                k for k in own if flows.seen[k] < decision + SAME_TIME and not flows.flows[k].coupon
+            }
             for amounts, at_once in ((payouts, True), (later, False)):
-                chosen = (k for k in own if (flows.seen[k] < decision + SAME_TIME) == at_once)
+                chosen = (k for k in own if (k in known) == at_once)
                 amounts.append(sign * sum((evaluated.values[k] for k in chosen), 0.0))
             ended = np.searchsorted(self.calendar.states_known[1], decision + SAME_TIME)
             is_open.append(evaluated.alive[ended] > 0.0)

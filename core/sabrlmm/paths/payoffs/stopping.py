@@ -10,6 +10,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.paths.estimates import Means, Reported, Tally
 from sabrlmm.paths.payoffs.observer import Observed
+from sabrlmm.products.contract import Flow
 from sabrlmm.products.formula import Values
 
 
@@ -54,7 +55,8 @@ class Calendar:
     """When the holder decides, and how far the trade looks.
 
     `kept[k]` periods are paid whatever is decided at `decisions[k]`. Periods begin at `starts`.
-    `Outcomes.coupons` are known at `known`, and its `states` at `states_known`. Nothing is left to
+    `Outcomes.coupons` are known at `known`, and its `states` at `states_known`. The leading leg's
+    `coupons` are those that the curves alone do not value. Nothing is left to
     chance after `last`. Rates out to `horizon` bear on the trade.
     """
 
@@ -63,6 +65,7 @@ class Calendar:
     starts: FloatArray
     known: FloatArray
     states_known: Sequence[FloatArray] = ()
+    coupons: Sequence[Flow] = ()
     last: float
     maturity: float
     horizon: float

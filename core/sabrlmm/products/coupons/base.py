@@ -2,17 +2,14 @@
 
 import datetime
 from abc import ABC, abstractmethod
-from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from functools import lru_cache
-from itertools import pairwise
 from typing import Annotated, ClassVar, Literal
 
 import numpy as np
 
 from sabrlmm.dates import calendars
-from sabrlmm.dates.times import DAYS_A_YEAR, Time, nominal_years
+from sabrlmm.dates.times import Time
 from sabrlmm.errors import InputError
 from sabrlmm.products.formula import Values
 from sabrlmm.products.terms import ByPeriod, Term, Terms, check_order, is_list
@@ -20,9 +17,6 @@ from sabrlmm.products.terms import ByPeriod, Term, Terms, check_order, is_list
 FixingTime = Literal["advance", "arrears"]
 RateKind = Literal["term", "compounded"]
 Projection = Literal["period", "tenor"]
-
-# Days to come are read in the middle of stretches that grow with their distance, up to a month.
-_STRETCHES_AHEAD, _MONTH = 4, DAYS_A_YEAR / 12
 
 DEFAULT_SMOOTHING = 0.001
 
@@ -66,6 +60,8 @@ class PeriodIndex:
     scale: float = 1.0
     cutoff: int = 0
     spread: float = 0.0
+    sub_period: Time | None = None
+    flat: bool = False
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -90,7 +86,24 @@ class CouponsSoFar:
     """The sum of rate x accrual over the leg's earlier periods."""
 
 
-Index = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar
+@dataclass(frozen=True)
+class CouponsMissed(CouponsSoFar):
+    """What earlier periods have paid short of their `full_rate`, as a rate over this period."""
+
+    full_rate: float
+
+
+@dataclass(frozen=True, kw_only=True)
+class EarlierFixing:
+    """The rate `name` as the period before read it, or as it stood when the leg began."""
+
+    name: str
+    is_first: bool
+    fixing: FixingTime | None = None
+    fixing_days: int | None = None
+
+
+Index = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar | EarlierFixing
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -117,45 +130,6 @@ class CouponPeriod:
         """This period's value of a term that may vary by period."""
         return term[self.number] if is_list(term) else term  # type: ignore[index, return-value]
 
-    def observations(self, every: Time | None) -> Sequence[tuple[Time, float]]:
-        """The middle of each interval of about that length, with its share of the period.
-
-        With None every day counts: each past one by itself, and those to come by a sample.
-        A holiday reads the business day before it, so a daily Friday stands for three days.
-        """
-        length = self.end - self.start
-        edges = _intervals(max(round(length * DAYS_A_YEAR), 1), self.days_ahead, every)
-        if self.days is None:
-            return [(self.start + (a + b) / 2 * length, b - a) for a, b in pairwise(edges)]
-        return _observation_days(*self.days, edges)
-
-
-@lru_cache(maxsize=1024)
-def _intervals(days: int, days_ahead: int, every: Time | None) -> tuple[float, ...]:
-    """Their edges, as shares of a period of so many days."""
-    near = [0]
-    while every is None and near[-1] < days:
-        stretch = max((days_ahead + near[-1]) // _STRETCHES_AHEAD, 1)
-        if stretch >= _MONTH:
-            break
-        near.append(min(near[-1] + stretch, days))
-    step = _MONTH if every is None else nominal_years(every) * DAYS_A_YEAR
-    left = days - near[-1]
-    count = left if step < 1.5 else max(round(left / step), min(left, 1))
-    far = (near[-1] + left * (k + 1) / count for k in range(count))
-    return tuple(edge / days for edge in (*near, *far))
-
-
-@lru_cache(maxsize=1024)
-def _observation_days(
-    calendar: str, first: datetime.date, last: datetime.date, edges: tuple[float, ...]
-) -> list[tuple[datetime.date, float]]:
-    shares: dict[datetime.date, float] = defaultdict(float)
-    for opening, closing in pairwise(edges):
-        middle = datetime.timedelta(int((opening + closing) / 2 * (last - first).days + 1e-9))
-        shares[calendars.roll(calendar, first + middle, "preceding")] += closing - opening
-    return list(shares.items())
-
 
 @dataclass(frozen=True, kw_only=True)
 class Coupon(Terms, ABC):
@@ -176,6 +150,12 @@ class Coupon(Terms, ABC):
     @abstractmethod
     def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:
         """The annual rate paid, from the fixings of `indices` and the last period's rate."""
+
+    def rate_paid(
+        self, period: CouponPeriod, fixings: Sequence[Values], previous: Values
+    ) -> Values:
+        """What pricers call. A range accrual has its own, as `pays` is one of its terms."""
+        return self.pays(period, fixings, previous)
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -4,8 +4,11 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated, ClassVar
 
+from sabrlmm.dates.times import Time
+from sabrlmm.errors import InputError
 from sabrlmm.products.coupons.base import (
     CollaredCoupon,
+    Coupon,
     CouponPeriod,
     FixingDays,
     FixingTime,
@@ -58,7 +61,9 @@ class GearedCoupon(CollaredCoupon):
             "tenor. By default, the period if the leg's periods are about that tenor long."
         ),
     ] = None
-    averaged: Annotated[bool, Term("Average the overnight fixings, with no compounding.")] = False
+    averaged: Annotated[
+        bool, Term("Average the fixings of the nights or the sub-periods, with no compounding.")
+    ] = False
     lookback: Annotated[
         int, Term("Each night takes the fixing of this many business days before.", "days")
     ] = 0
@@ -108,16 +113,61 @@ class FloatingCoupon(GearedCoupon):
 
     spread: Spread = 0.0
     spread_compounds: Annotated[
-        bool, Term("Add the spread to each overnight fixing, before compounding and gearing.")
+        bool, Term("Add the spread to each fixing, before compounding and gearing.")
     ] = False
+    sub_period: Annotated[
+        Time | None,
+        Term("A term rate fixes this often within the period, and is compounded.", "length"),
+    ] = None
+    flat_compounding: Annotated[
+        bool,
+        Term("Each sub-period's interest, spread included, then earns the rate with no spread."),
+    ] = False
+    first_stub: Annotated[
+        Sequence[str] | None,
+        Term("The term index of an odd first period, or two to interpolate.", "index", most=2),
+    ] = None
+    last_stub: Annotated[
+        Sequence[str] | None, Term("The same for an odd last period.", "index", most=2)
+    ] = None
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.flat_compounding and (
+            not self.sub_period or self.averaged or self.spread_compounds
+        ):
+            detail = "needs a `sub_period`, and neither `averaged` nor `spread_compounds`"
+            raise InputError(detail, "flat_compounding")
+        has_option = self.cap is not None or self.floor is not None
+        if self.sub_period and has_option and not self.averaged:
+            detail = "a term rate that is compounded takes no cap or floor; an `averaged` one does"
+            raise InputError(detail, "sub_period")
+        for name in ("first_stub", "last_stub"):
+            if (given := getattr(self, name)) is None:
+                continue
+            if isinstance(given, str) or len(given) not in (1, 2):
+                raise InputError("give a list of one index or two", name)
+            if self.sub_period:
+                raise InputError("with a `sub_period`, give the stub a leg of its own", name)
+
+    @property
+    def _adds_spread(self) -> bool:
+        """Whether the spread is inside the rate that it reads."""
+        return self.flat_compounding or (
+            self.spread_compounds and not (self.sub_period and self.averaged)
+        )
 
     def indices(self, period: CouponPeriod) -> Sequence[Index]:
         rate = self._own_rate()
-        return (replace(rate, spread=period.pick(self.spread)) if self.spread_compounds else rate,)
+        if self.sub_period:
+            rate = replace(rate, sub_period=self.sub_period, flat=self.flat_compounding)
+        return (replace(rate, spread=period.pick(self.spread)) if self._adds_spread else rate,)
 
     def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:
-        spread = 0.0 if self.spread_compounds else period.pick(self.spread)
-        return self.collar(period, period.pick(self.gearing) * fixings[0] + spread)
+        gearing, spread = period.pick(self.gearing), period.pick(self.spread)
+        if self._adds_spread or self.spread_compounds:
+            spread *= 0.0 if self._adds_spread else gearing
+        return self.collar(period, gearing * fixings[0] + spread)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -133,3 +183,18 @@ class InverseFloatingCoupon(GearedCoupon):
     def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:
         rate = period.pick(self.strike) - period.pick(self.gearing) * fixings[0]
         return self.collar(period, rate)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Blend(Coupon):
+    """A floating coupon whose rate, in one period, is a weighted sum of several fixings."""
+
+    coupon: Coupon
+    weights: tuple[float, ...]
+
+    def indices(self, period: CouponPeriod) -> Sequence[Index]:
+        return self.coupon.indices(period)
+
+    def pays(self, period: CouponPeriod, fixings: Sequence[Values], previous: Values) -> Values:
+        rate = sum(weight * each for weight, each in zip(self.weights, fixings, strict=True))
+        return self.coupon.pays(period, [rate], previous)

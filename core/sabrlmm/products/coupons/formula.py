@@ -36,7 +36,8 @@ class FormulaCoupon(Coupon):
         Term(
             "Over swap rates such as `cms10y`, indices such as `sofr` or `euribor3m`, the market's "
             "own `floating` rate, the `previous` coupon's rate, the `accumulated` sum of rate x "
-            "accrual, and `parameters`.",
+            "accrual, and `parameters`. `previous(cms10y)` is that rate as the period before read "
+            "it, and `first(cms10y)` as the leg began.",
             "formula",
             example="min(8%, max(0, 4 * (cms10y - cms2y)))",
         ),

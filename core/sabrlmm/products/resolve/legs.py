@@ -2,22 +2,30 @@
 
 import datetime
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from sabrlmm.dates import calendars
-from sabrlmm.dates.calendars import LegDayCount
-from sabrlmm.dates.times import DAYS_A_YEAR, MAX_YEARS, SAME_TIME, Time, When, nominal_years
+from sabrlmm.dates.times import MAX_YEARS, SAME_TIME, Time, When, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
-from sabrlmm.market.indices import NamedIndex
 from sabrlmm.products.contract import Field, Flow, FlowKind, Listing
-from sabrlmm.products.coupons.base import Coupon, CouponPeriod, Index, PeriodIndex
+from sabrlmm.products.coupons.base import Coupon
 from sabrlmm.products.coupons.fixed import ZeroCoupon
 from sabrlmm.products.coupons.floating import GearedCoupon
+from sabrlmm.products.coupons.formula import FormulaCoupon
 from sabrlmm.products.leg import Leg
-from sabrlmm.products.resolve.periods import Period, by_period, first_from, laid_on, leg_periods
-from sabrlmm.products.resolve.rates import Answer, RateFinder, shifted
+from sabrlmm.products.resolve.coupons import CouponReader, index_of
+from sabrlmm.products.resolve.periods import (
+    Period,
+    by_period,
+    first_from,
+    laid_on,
+    leg_periods,
+    payment_date,
+)
+from sabrlmm.products.resolve.rates import RateFinder
 
 
 def usual_period(leg: Leg, market: Market) -> Time:
@@ -25,19 +33,12 @@ def usual_period(leg: Leg, market: Market) -> Time:
     coupon = leg.coupon
     if not coupon.accrues_as_floating:
         return market.fixed_period
-    index, is_named = _index(coupon, market), getattr(coupon, "index", None) is not None
+    index, is_named = index_of(coupon, market), getattr(coupon, "index", None) is not None
     if is_named and index.terms.tenor:
         return index.terms.tenor
     if isinstance(coupon, GearedCoupon) and coupon.options_only and leg.maturity is not None:
         return market.cap_period(market.time(leg.maturity))
     return market.floating_period()
-
-
-def _index(coupon: Coupon, market: Market) -> NamedIndex:
-    with inside("index"):
-        return market.history.indices.named(
-            coupon.index if isinstance(coupon, GearedCoupon) else None
-        )
 
 
 class DatedLeg:
@@ -49,16 +50,17 @@ class DatedLeg:
     def __init__(
         self, leg: Leg, place: int, market: Market, finder: RateFinder, discount_spread: float
     ) -> None:
-        self.leg, self._place, self._market, self._finder = leg, place, market, finder
+        self.leg, self._place = leg, place
         self._timeline, self._spread = market.timeline, discount_spread
-        self._sign = 1.0 if leg.side == "receiver" else -1.0
+        self.sign = 1.0 if leg.side == "receiver" else -1.0
         if leg.discounted and isinstance(leg.coupon, GearedCoupon) and leg.coupon.rate is None:
             # Only a term rate is known in time to be paid at its period's start.
             self.leg = leg = replace(leg, coupon=replace(leg.coupon, rate="term"))
         with inside("coupon"):
             period = leg.period or usual_period(leg, market)
         self.periods = leg_periods(leg, period, self._timeline)
-        self._usual = None if leg.dates is not None else nominal_years(period)
+        self.usual = None if leg.dates is not None else nominal_years(period)
+        self.reader = CouponReader(leg, self.periods, self.usual, market, finder)
         self.anchors = [each.anchor for each in self.periods]
         with inside("notional"):
             self.notionals = by_period(leg.notional, self.anchors, self._timeline)
@@ -69,15 +71,26 @@ class DatedLeg:
         return self._timeline.years(self.periods[-1].end)
 
     @property
+    def issue(self) -> float:
+        """When its principal is lent."""
+        return self._timeline.years(self._lending_date)
+
+    @property
     def calendar(self) -> str:
         return self.leg.calendar or self._timeline.rules.calendar
 
     def first_switched(self, cut: float) -> int:
         return first_from(self.anchors, cut, self._timeline)
 
-    def flows(self, first: int, keeps_past: bool) -> list[Flow]:
+    def running_at(self, time: float) -> int | None:
+        """The number of the period that this time is inside, and not at either end of."""
+        number = self.first_switched(time) - 1
+        return number if number >= 0 and time < self.periods[number].end_cut - SAME_TIME else None
+
+    def flows(self, first: int, *, keeps_past: bool, may_end: bool, accrues: bool) -> list[Flow]:
         """Of the unpaid periods from `first` on. With `keeps_past`, or a coupon that remembers,
-        earlier coupons come too, and pay nothing."""
+        earlier coupons come too, and pay nothing. The trade `may_end` before its maturity, and a
+        right that `accrues` may end it inside a period."""
         years, coupon = self._timeline.years, self.coupons[0][0]
         keeps_past |= any(each.reads_past for each, _ in self.coupons)
         flows, accreted = [], self._accreted() if isinstance(coupon, ZeroCoupon) else None
@@ -87,21 +100,49 @@ class DatedLeg:
         elif self.leg.principal == "repaid" and first == 0 and years(self._lending_date) > 0:
             # It is repaid at once if a barrier ends the trade before its first period.
             owed = self._known(self.periods[0], "principal", 0.0, self._lending_date)
-            flows.append(replace(owed, anchor=-MAX_YEARS, balance=self._sign * self.notionals[0]))
+            flows.append(replace(owed, anchor=-MAX_YEARS, balance=self.sign * self.notionals[0]))
+        last, start = self.periods[-1], len(flows)
         for number, period in enumerate(self.periods):
-            counts = number >= first and years(period.payment) > 0
+            paid = replace(period, payment=last.payment) if self.leg.deferred else period
+            counts = number >= first and years(paid.payment) > 0
             if accreted is not None:
                 flows += [self._zero_coupon(number, accreted)] if counts else []
+            elif counts and self.leg.deferred and may_end:
+                # Any early end cancels the coupon, and pays its interest with the others'.
+                flows.append(replace(self.coupon_flow(number, paid), anchor=last.anchor))
+                ending = replace(self._known(period, "coupon", 0.0), balance=1.0)
+                flows += [replace(ending, releases=number + 1)] if ending.payment > 0 else []
             elif counts:
-                flows.append(self.coupon_flow(number, period))
+                flows.append(self.coupon_flow(number, paid))
             elif keeps_past:
                 flows.append(replace(self.coupon_flow(number, period), listing=None, notional=0.0))
             if self.leg.principal != "none" and number >= first:
-                left = (*self.notionals, 0.0)[number + 1]
-                amount, date = self.notionals[number] - left, self._repayment_date(period)
-                repaid = self._known(period, "principal", amount, date)
-                flows += [replace(repaid, balance=self._sign * left)] if repaid.payment > 0 else []
+                flows += self._principal(number)
+        if accrues:
+            reaches = {
+                x.anchor: max(x.end_cut - x.anchor - 2 * SAME_TIME, 0.0) for x in self.periods
+            }
+            flows[start:] = [replace(flow, reach=reaches[flow.anchor]) for flow in flows[start:]]
         return flows
+
+    def _principal(self, number: int) -> list[Flow]:
+        """What is repaid as that period ends, and the balance that is left."""
+        period, left = self.periods[number], (*self.notionals, 0.0)[number + 1]
+        date = self._repayment_date(period)
+        repaid = self._known(period, "principal", self.notionals[number] - left, date)
+        if repaid.payment <= 0:
+            return []
+        if self.leg.redemption is None or number < len(self.periods) - 1:
+            return [replace(repaid, balance=self.sign * left)]
+        formula = FormulaCoupon(
+            formula=self.leg.redemption, fixing="arrears", fixing_days=self.leg.redemption_days
+        )
+        with inside("redemption"):
+            share = self._read(formula, number, replace(period, payment=date), 1.0)
+        listing = share.listing and share.listing._replace(
+            accrual_start=None, accrual_end=None, accrual=None
+        )
+        return [replace(share, kind="principal", listing=listing)]
 
     def repayments(self, number: int, price: float) -> list[Flow]:
         """What we are paid, or pay, if the leg ends as period `number` starts."""
@@ -113,6 +154,53 @@ class DatedLeg:
             flows.append(self._known(period, "principal", price * self.notionals[number], date))
         if isinstance(self.leg.coupon, ZeroCoupon) and number:
             flows.append(self._known(period, "coupon", self._accreted()[number - 1]))
+        return flows
+
+    def released(self, time: float, accrues: bool) -> list[Flow]:
+        """The deferred coupons of whole periods, if the leg is cancelled then."""
+        if not self.leg.deferred:
+            return []
+        if accrues and (number := self.running_at(time)) is not None:
+            period = self.cut_short(number, time)
+        elif 0 < (number := self.first_switched(time)) < len(self.periods):
+            period = self.periods[number - 1]
+        else:
+            return []
+        return [replace(self._known(period, "coupon", 1.0), amount=1.0, releases=number)]
+
+    def cut_short(self, number: int, time: float) -> Period:
+        period = self.periods[number]
+        end: When = time
+        regular = None
+        if isinstance(period.start, datetime.date) and isinstance(period.end, datetime.date):
+            end, regular = self._timeline.date(time), period.regular or (period.start, period.end)
+        return replace(
+            period,
+            end=end,
+            payment=payment_date(self.leg, end, self._timeline),
+            end_cut=time,
+            regular=regular if self.leg.day_count == "ACT/ACT ICMA" else None,
+            is_last=False,
+            whole=period,
+        )
+
+    def stopped(self, number: int, time: float, price: float) -> list[Flow]:
+        """What we are paid, or pay, if the leg stops inside that period: interest, and
+        principal."""
+        if self.leg.discounted:
+            raise InputError(
+                "is paid as its period starts, so it cannot stop inside one", "discounted"
+            )
+        period = self.cut_short(number, time)
+        if isinstance(self.leg.coupon, ZeroCoupon):
+            flows = [
+                self._known(period, "coupon", self._accreted([*self.periods[:number], period])[-1])
+            ]
+        else:
+            flows = [self.coupon_flow(number, period)]
+        if self.leg.principal != "none":
+            repaid, date = price * self.notionals[number], self._repayment_date(period)
+            flows.append(self._known(period, "principal", repaid, date))
         return flows
 
     def stub(self, number: int, entry: When) -> list[Flow]:
@@ -129,14 +217,26 @@ class DatedLeg:
             entry = time
         if self._timeline.years(entry) > self._timeline.years(period.end) - SAME_TIME:
             return []
-        return [self.coupon_flow(number - 1, replace(period, start=entry, anchor=time))]
+        payment = self.periods[-1].payment if self.leg.deferred else period.payment
+        return [
+            self.coupon_flow(number - 1, replace(period, start=entry, payment=payment, anchor=time))
+        ]
+
+    def accrual(self, number: int, period: Period) -> float:
+        return period.accrual(self.reader.day_count(self.coupons[number][0]), self._timeline)
 
     def coupon_flow(self, number: int, period: Period) -> Flow:
-        (coupon, field), seen = self.coupons[number], self.coupon_period(number, period)
+        coupon, field = self.coupons[number]
         with inside(*field):
-            asked = (self._as_paid(each, coupon, period) for each in coupon.indices(seen))
-            answers = [self.find(each, number, period) for each in asked]
-            accrual = period.accrual(self._day_count(coupon), self._timeline)
+            flow = self._read(coupon, number, period, self.accrual(number, period))
+        if flow.discounted and (
+            len(flow.rates) != 1 or flow.line is None or not isinstance(coupon, GearedCoupon)
+        ):
+            raise InputError("is for a floating coupon with no cap or floor", "discounted")
+        return flow
+
+    def _read(self, coupon: Coupon, number: int, period: Period, accrual: float) -> Flow:
+        coupon, seen, answers = self.reader.read(coupon, number, period)
         dates = [date for _, date in answers if date is not None]
         listing = Listing(
             payment_date=period.payment,
@@ -149,77 +249,34 @@ class DatedLeg:
         flow = Flow(
             **self._placed(period, "coupon", period.payment),
             listing=listing,
-            notional=self._sign * self.notionals[number],
+            notional=self.sign * self.notionals[number],
             accrual=accrual,
             discounted=self.leg.discounted,
             coupon=coupon,
             period=seen,
             rates=tuple(rate for rate, _ in answers),
         )
-        if flow.discounted and (
-            len(flow.rates) != 1 or flow.line is None or not isinstance(coupon, GearedCoupon)
-        ):
-            raise InputError("is for a floating coupon with no cap or floor", "discounted")
-        if flow.known > flow.payment + SAME_TIME and flow.line is None and flow.payment > 0:
-            raise InputError(f"the payment of {period.payment} comes before its rate fixes", *field)
+        is_late = flow.known > flow.payment + SAME_TIME and not flow.discounted
+        if is_late and flow.line is None and flow.payment > 0:
+            raise InputError(f"the payment of {period.payment} comes before its rate fixes")
         return flow
-
-    def _as_paid(self, asked: Index, coupon: Coupon, period: Period) -> Index:
-        """A rate with `shifted_accrual` is earned over other days than its coupon's."""
-        if not (isinstance(coupon, GearedCoupon) and coupon.shifted_accrual):
-            return asked
-        start, end, day_count = period.start, period.end, self._day_count(coupon)
-        if isinstance(start, datetime.date) and isinstance(end, datetime.date):
-            start, end = shifted(_index(coupon, self._market), start, end, coupon.observation_shift)
-        earned, own = (
-            each.accrual(day_count, self._timeline)
-            for each in (replace(period, start=start, end=end), period)
-        )
-        assert isinstance(asked, PeriodIndex)
-        return replace(asked, scale=earned / own) if earned and own else asked
-
-    def find(self, asked: Index, number: int, period: Period) -> Answer:
-        years = self._timeline.years
-        usual = self._usual or years(period.end) - years(period.start)
-        return self._finder.find(asked, period, self.periods[number - 1] if number else None, usual)
-
-    def coupon_period(self, number: int, period: Period) -> CouponPeriod:
-        """The period as a coupon sees it."""
-        start, end, rules = period.start, period.end, self._timeline.conventions
-        times = self._timeline.years(start), self._timeline.years(end)
-        fixings: tuple[Time, Time] = times
-        days = None
-        if rules and isinstance(start, datetime.date) and isinstance(end, datetime.date):
-            advance, arrears = (
-                calendars.days_before(rules.calendar, day, rules.spot_lag) for day in (start, end)
-            )
-            fixings, days = (advance, arrears), (rules.calendar, start, end)
-        return CouponPeriod(
-            number=number,
-            start=times[0],
-            end=times[1],
-            advance=fixings[0],
-            arrears=fixings[1],
-            days=days,
-            days_ahead=round(times[0] * DAYS_A_YEAR),
-        )
 
     def credit(self, payment: float) -> float:
         return math.exp(-self._spread * max(payment, 0.0))
 
     @property
     def _lending_date(self) -> When:
-        return self._principal_date(self.periods[0].start, self.leg.principal_lag or 0)
+        return payment_date(
+            self.leg, self.periods[0].start, self._timeline, self.leg.principal_lag or 0
+        )
 
     def _repayment_date(self, period: Period) -> When:
         lag = self.leg.principal_lag
-        return period.payment if lag is None else self._principal_date(period.end, lag)
-
-    def _principal_date(self, due: When, lag: int) -> When:
-        if isinstance(due, datetime.date):
-            calendar = self.leg.payment_calendar or self.calendar
-            return calendars.paid_on(calendar, due, lag, self.leg.payment_roll)
-        return due
+        return (
+            period.payment
+            if lag is None
+            else payment_date(self.leg, period.end, self._timeline, lag)
+        )
 
     def _placed(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
         years = self._timeline.years
@@ -240,45 +297,44 @@ class DatedLeg:
         """A fixed amount, as the leg's receiver sees it."""
         date = period.payment if date is None else date
         listing = Listing(payment_date=date) if amount else None
-        return Flow(**self._placed(period, kind, date), listing=listing, amount=self._sign * amount)
+        return Flow(**self._placed(period, kind, date), listing=listing, amount=self.sign * amount)
 
-    def _accreted(self) -> list[float]:
+    def _accreted(self, periods: Sequence[Period] = ()) -> list[float]:
         """A zero coupon's interest by the end of each period."""
         coupon, growth, interest = self.coupons[0][0], 1.0, []
         assert isinstance(coupon, ZeroCoupon)
         if len(set(self.notionals)) > 1:
             raise InputError("a zero coupon accretes by itself; give one number", "notional")
-        for number, period in enumerate(self.periods):
+        for number, period in enumerate(periods or self.periods):
             accrual = self._accretion_time(period)
             with inside("coupon"):
-                growth = coupon.grown(self.coupon_period(number, period), accrual, growth)
+                growth = coupon.grown(self.reader.seen(number, period), accrual, growth)
             interest.append(self.notionals[0] * (growth - 1.0))
         return interest
 
     def _accretion_time(self, period: Period) -> float:
         """On a zero coupon, 1/1 counts each whole year as 1."""
-        day_count, years = self._day_count(self.leg.coupon), self._timeline.years
+        day_count, years = self.reader.day_count(self.leg.coupon), self._timeline.years
         if day_count == "1/1":
-            return max(round(years(period.end) - years(period.start)), 1)
+            length = years(period.end) - years(period.start)
+            return length if period.whole else max(round(length), 1)
         return period.accrual(day_count, self._timeline)
 
     def _zero_coupon(self, number: int, accreted: list[float]) -> Flow:
         period, coupon = self.periods[number], self.coupons[0][0]
         assert isinstance(coupon, ZeroCoupon)
         if number < len(self.periods) - 1:
-            return replace(
-                self._known(period, "coupon", 0.0), balance=self._sign * accreted[number]
-            )
+            return replace(self._known(period, "coupon", 0.0), balance=self.sign * accreted[number])
         listing = Listing(
             payment_date=period.payment,
             accrual_start=self.periods[0].start,
             accrual_end=period.end,
             accrual=sum(map(self._accretion_time, self.periods)),
             notional=self.notionals[0],
-            rate=self.coupon_period(number, period).pick(coupon.rate),
+            rate=self.reader.seen(number, period).pick(coupon.rate),
         )
         flow = self._known(period, "coupon", accreted[number])
-        return replace(flow, listing=listing, notional=self._sign * self.notionals[0])
+        return replace(flow, listing=listing, notional=self.sign * self.notionals[0])
 
     def _coupons(self) -> list[tuple[Coupon, Field]]:
         """Each period's coupon, with the field that gave it."""
@@ -297,10 +353,3 @@ class DatedLeg:
             coupons[first:] = [(coupon, (*field, "coupon"))] * (len(self.periods) - first)
             earliest = first + 1
         return coupons
-
-    def _day_count(self, coupon: Coupon) -> LegDayCount:
-        if self.leg.day_count:
-            return self.leg.day_count
-        if coupon.accrues_as_floating:
-            return _index(coupon, self._market).terms.day_count
-        return self._timeline.rules.fixed_day_count

@@ -23,7 +23,7 @@ T = TypeVar("T")
 
 _NEED_DATES = (
     "first_regular", "last_regular", "roll_day", "end_of_month", "calendar", "payment_lag",
-    "payment_calendar", "principal_lag",
+    "payment_calendar", "principal_lag", "redemption_days",
 )  # fmt: skip
 
 
@@ -31,7 +31,9 @@ _NEED_DATES = (
 class Period:
     """Its dates are rolled. `anchor` is the latest time that its start may be written as, and
     `start_cut` and `end_cut` the earliest for its start and its end: so an event finds the same
-    period whether its date is given rolled or not, and on whichever leg."""
+    period whether its date is given rolled or not, and on whichever leg.
+
+    One that an exercise cuts short has the `whole` period that it was part of."""
 
     start: When
     end: When
@@ -41,6 +43,7 @@ class Period:
     end_cut: float
     regular: tuple[datetime.date, datetime.date] | None = None
     is_last: bool = False
+    whole: "Period | None" = None
 
     def accrual(self, day_count: LegDayCount, timeline: Timeline) -> float:
         if isinstance(self.start, datetime.date) and isinstance(self.end, datetime.date):
@@ -127,18 +130,12 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
         years(min(day, calendars.roll(rule.calendar, other, "modified_following"), other))
         for day, other in zip(dates, unrolled, strict=True)
     ]
-    lag = leg.payment_lag
-    if lag is None:
-        lag = rules.payment_lag if leg.principal == "none" and not leg.discounted else 0
-    paid_on = leg.payment_calendar or rule.calendar
     months = _whole_length(leg, step, dates) if leg.day_count == "ACT/ACT ICMA" else 0
     return [
         Period(
             start=start,
             end=end,
-            payment=calendars.paid_on(
-                paid_on, start if leg.discounted else end, lag, leg.payment_roll
-            ),
+            payment=payment_date(leg, start if leg.discounted else end, timeline),
             anchor=years(max(start, calendars.roll(rule.calendar, unrolled[k], "following"))),
             start_cut=cuts[k],
             end_cut=cuts[k + 1],
@@ -147,6 +144,17 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
         )
         for k, (start, end) in enumerate(pairwise(dates))
     ]
+
+
+def payment_date(leg: Leg, due: When, timeline: Timeline, lag: int | None = None) -> When:
+    """With no `lag`, that of the leg's coupons."""
+    if not isinstance(due, datetime.date):
+        return due
+    rules, lag = timeline.rules, leg.payment_lag if lag is None else lag
+    if lag is None:
+        lag = rules.payment_lag if leg.principal == "none" and not leg.discounted else 0
+    calendar = leg.payment_calendar or leg.calendar or rules.calendar
+    return calendars.paid_on(calendar, due, lag, leg.payment_roll)
 
 
 def _whole_length(leg: Leg, step: Label | None, dates: Sequence[datetime.date]) -> int:

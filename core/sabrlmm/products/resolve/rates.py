@@ -16,11 +16,12 @@ from sabrlmm.market.indices import OWN, NamedIndex
 from sabrlmm.market.rates import ForwardRate, accrued, overnight_rate, term_rate
 from sabrlmm.products import _dates
 from sabrlmm.products.contract import Rate
-from sabrlmm.products.coupons.base import CouponsSoFar, Index, IndexFixing, PeriodIndex, SwapIndex
+from sabrlmm.products.coupons.base import CouponsSoFar, IndexFixing, PeriodIndex, SwapIndex
 from sabrlmm.products.resolve.periods import Period
 
 # A rate, and the date of its fixing or of its last one.
 Answer = tuple[Rate, When | None]
+OwnIndex = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar
 
 _MOST_RATES = 50_000
 # With no as_of, no day is known to be a holiday, and a fixing holds for up to this many days.
@@ -41,7 +42,7 @@ class RateFinder:
         self._count = 0
         self.warnings: dict[Notice, None] = {}
 
-    def find(self, asked: Index, period: Period, before: Period | None, usual: float) -> Answer:
+    def find(self, asked: OwnIndex, period: Period, before: Period | None, usual: float) -> Answer:
         """`before` is the period before, and `usual` the length of the leg's whole periods."""
         self._count += 1
         if self._count > _MOST_RATES:
@@ -127,8 +128,10 @@ class RateFinder:
         else:
             overnight = asked.compounded or bool(of_nights)
         if overnight and asked.fixing == "advance":
-            period = before or self._period_before(period, usual, index)
+            period = before or period_before(period, usual, index.terms.calendar)
         in_arrears = not overnight and asked.fixing == "arrears"
+        if period.whole and not (overnight or in_arrears):
+            period = period.whole  # a term rate that fixed for it holds, however soon it stops
         plain = not (of_nights or in_arrears or asked.fixing_days is not None or asked.projection)
         if isinstance(period.start, datetime.date) and isinstance(period.end, datetime.date):
             if overnight and (self._timeline.conventions or asked.index or not plain):
@@ -144,16 +147,6 @@ class RateFinder:
             length = nominal_years(index.terms.tenor or usual)
             period = replace(period, start=end, end=end + length)
         return self._standard(None if asked.index is None else index, period, overnight)
-
-    def _period_before(self, period: Period, usual: float, index: NamedIndex) -> Period:
-        if not isinstance(period.start, datetime.date):
-            return replace(period, start=period.start - usual, end=period.start)
-        months = round(12 * usual)
-        start = period.start - datetime.timedelta(round(usual / _NIGHT))
-        if months:
-            start = calendars.add_months(period.start, -months)
-        start = calendars.roll(index.terms.calendar, start, "preceding")
-        return replace(period, start=start, end=period.start)
 
     def _overnight(
         self, asked: PeriodIndex, index: NamedIndex, start: datetime.date, end: datetime.date
@@ -219,6 +212,18 @@ class RateFinder:
             growth=growth,
         )
         return rate, date
+
+
+def period_before(period: Period, usual: float, calendar: str) -> Period:
+    """That of `usual` years which would have come before a leg's first."""
+    if not isinstance(period.start, datetime.date):
+        return replace(period, start=period.start - usual, end=period.start, whole=None)
+    months = round(12 * usual)
+    start = period.start - datetime.timedelta(round(usual / _NIGHT))
+    if months:
+        start = calendars.add_months(period.start, -months)
+    start = calendars.roll(calendar, start, "preceding")
+    return replace(period, start=start, end=period.start, whole=None)
 
 
 def shifted(

@@ -1,55 +1,21 @@
-"""A right's exercises: when each is decided, what it switches, and what it costs."""
+"""A right's exercises: what each switches, and what it brings."""
 
-import datetime
-from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import replace
-from itertools import count, takewhile
-from typing import NamedTuple
 
-from sabrlmm.dates import calendars
-from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import SAME_TIME, Label, Time, When, as_label, nominal_years, parse_time
+from sabrlmm.dates.times import SAME_TIME, When
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.products.contract import Exercise, Flow, Listing, Option, still_due
-from sabrlmm.products.features import Right
-from sabrlmm.products.leg import Role
+from sabrlmm.products.features import Right, is_daily
+from sabrlmm.products.resolve.exercise_dates import between_coupons, exercise_terms, weighed_days
 from sabrlmm.products.resolve.legs import DatedLeg
-from sabrlmm.products.resolve.periods import Period, by_period, when_of
+from sabrlmm.products.resolve.periods import when_of
 
-# Spot lags and rolls put up to this much between an exercise and the coupon date it is meant for.
-USUAL_LEAD = 8 / 365
 _CALLS_PASSED = Notice(
     code="calls_passed",
     detail="every call date has passed, so the trade is priced as running to maturity",
 )
-
-
-def moved(when: When, length: Time, sign: int, calendar: str, timeline: Timeline) -> When:
-    """A notice before a date (`sign` -1) or a lag after it, on a business day.
-
-    Days are calendar days unless marked BD. A number of years follows no calendar.
-    """
-    label = parse_time(length) if length else Label()
-    if not (isinstance(when, datetime.date) and isinstance(label, Label)):
-        return timeline.years(when) + sign * nominal_years(length)
-    if label.unit == "B":
-        return calendars.advance(
-            "weekends" if calendar == "none" else calendar, when, sign * label.days
-        )
-    day = calendars.add_months(when, sign * label.months)
-    day += datetime.timedelta(sign * (7 * label.weeks + label.days))
-    return calendars.roll(calendar, day, "following" if sign > 0 else "preceding")
-
-
-class _Exercises(NamedTuple):
-    """All of a right's dates, past ones too. Each has its deadline, and a fee with its date."""
-
-    dates: list[When]
-    decisions: list[float]
-    prices: tuple[float, ...]
-    fees: list[tuple[float, When] | None]
 
 
 def resolve_right(
@@ -60,28 +26,26 @@ def resolve_right(
     With `used`, it has the exercise of that number alone, even if that has passed.
     """
     years = timeline.years
+    if right.mid_period is None and is_daily(right.period):
+        right = replace(right, mid_period=right.at_once)
     with inside("right"):
-        terms, *others = (
-            _exercises(right, lead, legs, timeline) for lead in _leads(right, legs, timeline)
-        )
-        if any(each != terms for each in others):
-            detail = (
-                "the legs differ in their dates or notionals; give the place of the one to follow"
-            )
-            raise InputError(detail, "leg")
+        terms, lead = exercise_terms(right, legs, timeline)
+        is_note = right.action == "cancel" and any(leg.leg.principal != "none" for leg in legs)
+        periods = [leg.periods for leg in legs]
+        if is_note and not right.mid_period and between_coupons(map(years, terms.dates), periods):
+            right = replace(right, mid_period="accrued")
+            terms, lead = exercise_terms(right, legs, timeline)
     enters, sign = right.action == "enter", 1.0 if right.holder == "us" else -1.0
+    numbers = [k for k, decision in enumerate(terms.decisions) if decision >= -SAME_TIME]
+    if is_daily(right.period):
+        numbers = weighed_days(numbers, terms, lead, timeline)
     exercises = []
-    for k, (date, decision, price, fee) in enumerate(zip(*terms, strict=True)):
-        if decision < -SAME_TIME if used is None else k != used:
-            continue
+    for k in numbers if used is None else [used]:
+        date, decision, fee = terms.dates[k], terms.decisions[k], terms.fees[k]
         firsts, flows = [leg.first_switched(years(date)) for leg in legs], []
-        for place, (leg, first) in enumerate(zip(legs, firsts, strict=True)):
+        for place, leg in enumerate(legs):
             with inside("legs", place):
-                repaid = leg.repayments(first, price)
-                flows += (
-                    [replace(each, amount=-each.amount) for each in repaid] if enters else repaid
-                )
-                flows += leg.stub(first, date) if right.mid_period == "stub" else []
+                flows += _brought(right, leg, date, years(date), terms.prices[k])
         if not flows and all(
             first == len(leg.periods) for leg, first in zip(legs, firsts, strict=True)
         ):
@@ -112,151 +76,26 @@ def resolve_right(
     if not exercises:
         return None, [_CALLS_PASSED]
     option = Option(
-        enters=enters, sign=sign, settlement=right.settlement, exercises=tuple(exercises)
+        enters=enters,
+        sign=sign,
+        settlement=right.settlement,
+        exercises=tuple(exercises),
+        accrues=right.mid_period == "accrued",
     )
-    if right.mid_period == "stub":
+    if right.mid_period == right.at_once:
         return option, []
     times = [each.cut for each in exercises]
     if right.first_date is not None and exercises[0].number == 0:
         times.insert(0, years(when_of(timeline, right.first_date)))
-    return option, between_coupons(times, [leg.periods for leg in legs])
+    return option, between_coupons(times, periods)
 
 
-def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
-    """The legs with the best claim to give the right its dates, its calendar and its notional.
-
-    On coupon dates, an exercise must not cut a period of one leg and leave the others whole.
-    """
-    if right.leg is not None:
-        return [legs[right.leg]]
-    pool = list(legs)
-    if right.first_date is not None and right.period is None:
-        first = timeline.years(when_of(timeline, right.first_date, "first_date"))
-
-        def cuts_no_period(lead: DatedLeg) -> bool:
-            starts = [each.start_cut for each in lead.periods[lead.first_switched(first) :]]
-            return not between_coupons(starts, [leg.periods for leg in legs])
-
-        pool = list(filter(cuts_no_period, legs))
-        roles = [{leg.leg.role for leg in each} - {Role.FUNDING} for each in (pool, legs)]
-        if not pool or (roles[1] and not roles[0]):
-            raise InputError(
-                "some coupon dates fall inside another leg's periods; give the time between "
-                "exercises, or give the other leg a `period` that divides the coupon's",
-                "period",
-            )
-
-    def claim(leg: DatedLeg) -> tuple[Role, int]:
-        return leg.leg.role, -len(leg.periods) if right.period is None else len(leg.periods)
-
-    best = min(map(claim, pool))
-    return [leg for leg in pool if claim(leg) == best]
-
-
-def _exercises(
-    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
-) -> _Exercises:
-    calendar, years = right.calendar or lead.calendar, timeline.years
-    dates = notified = _exercise_dates(right, lead, legs, timeline)
-    if right.first_date is not None and right.period is None and right.leg is None:
-        first = when_of(timeline, right.first_date)
-        period = lead.periods[lead.first_switched(years(first))]
-        notified = [first_notified(first, period, timeline), *dates[1:]]
-    latest, terms = [years(moved(date, 0.0, 1, calendar, timeline)) for date in dates], {}
-    for name in ("price", "fee", "fee_rate"):
-        with inside(name):
-            terms[name] = by_period(getattr(right, name), latest, timeline, "exercise")
-    fees: list[tuple[float, When] | None] = []
-    for date, fee, rate in zip(dates, terms["fee"], terms["fee_rate"], strict=True):
-        if rate:
-            fee += (
-                rate * lead.notionals[min(lead.first_switched(years(date)), len(lead.periods) - 1)]
-            )
-        fees.append((fee, moved(date, right.fee_lag, 1, calendar, timeline)) if fee else None)
-    return _Exercises(dates, _decisions(right, notified, calendar, timeline), terms["price"], fees)
-
-
-def first_notified(first: When, period: Period, timeline: Timeline) -> When:
-    """The date from which a first exercise's notice counts, if it switches `period` on."""
-    return first if timeline.years(first) < period.start_cut - SAME_TIME else period.start
-
-
-def _exercise_dates(
-    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
-) -> list[When]:
-    years = timeline.years
-    if right.dates is not None:
-        dates = [when_of(timeline, time, "dates", place) for place, time in enumerate(right.dates)]
-        for place in range(1, len(dates)):
-            if years(dates[place]) < years(dates[place - 1]) + SAME_TIME:
-                raise InputError("must come after the date before it", "dates", place)
-        return dates
-    assert right.first_date is not None
-    first = when_of(timeline, right.first_date, "first_date")
-    last = max(leg.anchors[-1] for leg in legs)
-    if right.mid_period == "stub":
-        last = max(leg.maturity for leg in legs) - USUAL_LEAD
-    if right.last_date is not None:
-        written = when_of(timeline, right.last_date, "last_date")
-        last = min(last, years(moved(written, 0.0, 1, lead.calendar, timeline)))
-    if right.period is None:
-        later = lead.periods[lead.first_switched(years(first)) :]
-        dates = [each.start for each in later if each.start_cut < last + SAME_TIME]
-    else:
-        with inside("period"):
-            if last - years(first) > MAX_PERIODS * nominal_years(right.period):
-                raise InputError(f"gives more than {MAX_PERIODS} exercises; lengthen it")
-            steps = (_stepped(first, right.period, k) for k in count())
-            written_dates = list(takewhile(lambda date: years(date) < last + SAME_TIME, steps))
-        dates = [_as_coupon_date(date, lead, timeline) for date in written_dates]
-    if not dates:
-        raise InputError("leaves no exercise before the last period starts", "first_date")
-    return dates
-
-
-def _stepped(first: When, period: Time, steps: int) -> When:
-    if not isinstance(first, datetime.date):
-        return first + steps * nominal_years(period)
-    label = as_label(period)
-    day = calendars.add_months(first, steps * label.months)
-    return day + datetime.timedelta(steps * (7 * label.weeks + label.days))
-
-
-def _as_coupon_date(date: When, lead: DatedLeg, timeline: Timeline) -> When:
-    """A date by rule that names a coupon date rolls as that does, even if `first_date` was itself
-    written after a roll."""
-    time = timeline.years(date)
-    for period in lead.periods if isinstance(date, datetime.date) else ():
-        if period.start_cut - 3.5 / 365 < time < period.anchor + 3.5 / 365:
-            return period.start
-    return date
-
-
-def _decisions(
-    right: Right, dates: Sequence[When], calendar: str, timeline: Timeline
-) -> list[float]:
-    years = timeline.years
-    if right.notice_dates is None:
-        return [years(moved(date, right.notice, -1, calendar, timeline)) for date in dates]
-    decisions: list[float] = []
-    for place, (time, date) in enumerate(zip(right.notice_dates, dates, strict=True)):
-        when = when_of(timeline, time, "notice_dates", place)
-        decisions.append(years(moved(when, 0.0, -1, calendar, timeline)))
-        if not max(decisions[:-1], default=-1e9) <= decisions[-1] < years(date) + SAME_TIME:
-            detail = "must not be after its exercise date, nor before the notice date before it"
-            raise InputError(detail, "notice_dates", place)
-    return decisions
-
-
-def between_coupons(times: Sequence[float], legs: Sequence[Sequence[Period]]) -> list[Notice]:
-    """A warning for the first of these exercises that falls inside a period of some leg."""
-    for time in times:
-        for place, periods in enumerate(legs):
-            first = bisect_left(periods, time - SAME_TIME, key=lambda period: period.anchor)
-            if first and (end := periods[first - 1].end_cut) > time + USUAL_LEAD:
-                detail = (
-                    f"the exercise at {time:.4f} years is not on a coupon date of leg {place}: it "
-                    f"acts on that leg's periods from {end:.4f} years"
-                )
-                return [Notice(code="call_between_coupons", detail=detail)]
-    return []
+def _brought(right: Right, leg: DatedLeg, date: When, time: float, price: float) -> list[Flow]:
+    """A leg's flows that an exercise brings, beside those that it switches."""
+    first, accrues = leg.first_switched(time), right.mid_period == "accrued"
+    if right.action == "enter":
+        lent = [replace(each, amount=-each.amount) for each in leg.repayments(first, price)]
+        return lent + (leg.stub(first, date) if right.mid_period == "stub" else [])
+    if accrues and (number := leg.running_at(time)) is not None:
+        return leg.released(time, accrues) + leg.stopped(number, time, price)
+    return leg.released(time, accrues) + leg.repayments(first, price)

@@ -14,35 +14,47 @@ from sabrlmm.products.coupons import names
 from sabrlmm.products.features import KnockOut
 from sabrlmm.products.leg import Role
 from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.resolve.exercise_dates import USUAL_LEAD
 from sabrlmm.products.resolve.legs import DatedLeg
 from sabrlmm.products.resolve.periods import first_from, laid_on
 from sabrlmm.products.resolve.rates import RateFinder
-from sabrlmm.products.resolve.rights import USUAL_LEAD, resolve_right
+from sabrlmm.products.resolve.rights import resolve_right
 from sabrlmm.products.standard_swap import entered
 
 # A payment may lag this far past a model's maturity, as a swap's last one does.
 _PAYMENT_LAG = 0.03
 
 
-def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) -> Contract:
-    """With `used`, it is what the trade becomes once the exercise of that number is taken."""
-    timeline = market.timeline
+def dated_legs(trade: MultiLegTrade, market: Market) -> tuple[list[DatedLeg], RateFinder]:
     with inside("fixings"):
         finder = RateFinder(market, market.history.overlaid(trade.fixings))
     legs = []
     for place, leg in enumerate(trade.legs):
         with inside("legs", place):
             legs.append(DatedLeg(leg, place, market, finder, trade.discount_spread))
+    return legs, finder
+
+
+def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) -> Contract:
+    """With `used`, it is what the trade becomes once the exercise of that number is taken."""
+    timeline = market.timeline
+    legs, finder = dated_legs(trade, market)
     option, warnings = (
         resolve_right(trade.right, legs, timeline, used) if trade.right else (None, [])
     )
     target = trade.target and replace(trade.target, leg=trade.counted_leg(trade.target))
 
     flows: list[Flow] = []
+    may_end = bool(target or trade.knock_out or (option and not option.enters))
     for place, dated in enumerate(legs):
         first = dated.first_switched(option.exercises[0].cut) if option and option.enters else 0
         with inside("legs", place):
-            flows += dated.flows(first, target is not None and target.leg == place)
+            flows += dated.flows(
+                first,
+                keeps_past=target is not None and target.leg == place,
+                may_end=may_end,
+                accrues=option is not None and option.accrues,
+            )
     if option is not None and used is not None:
         flows, option = _exercised(flows, option), None
     payments = list(_payments(trade, market))
@@ -63,6 +75,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) 
         field = (
             legs[flow.leg or 0].coupons[flow.period.number][1] if flow.period else ("payment_lag",)
         )
+        field = ("redemption",) if flow.period and flow.kind == "principal" else field
         spans.append(
             (_reach(flow.rates, flow.payment - _PAYMENT_LAG), ("legs", flow.leg or 0, *field))
         )
@@ -90,9 +103,22 @@ def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) 
 def _exercised(flows: Sequence[Flow], option: Option) -> list[Flow]:
     (exercise,) = option.exercises
     kept = [flow for flow in flows if option.enters or not flow.is_switched_by(exercise.cut)]
+    own = (each for flow in exercise.flows for each in _as_coupons(flow, flows))
     # A target or a barrier that ends the trade first has repaid the principal already.
-    own = [replace(flow, anchor=exercise.cut) for flow in exercise.flows if flow.payment > 0]
-    return sorted([*kept, *own], key=lambda flow: (flow.leg is None, flow.leg or 0, flow.anchor))
+    kept += [replace(flow, anchor=exercise.cut) for flow in own if flow.payment > 0]
+    return sorted(kept, key=lambda flow: (flow.leg is None, flow.leg or 0, flow.anchor))
+
+
+def _as_coupons(paid: Flow, flows: Sequence[Flow]) -> Iterator[Flow]:
+    """The flow itself, or the deferred coupons that it releases."""
+    if paid.releases is None or paid.listing is None:
+        yield paid
+        return
+    for flow in flows:
+        is_coupon = (flow.leg, flow.kind) == (paid.leg, "coupon")
+        if is_coupon and flow.period and flow.listing and flow.period.number < paid.releases:
+            listing = flow.listing._replace(payment_date=paid.listing.payment_date)
+            yield replace(flow, payment=paid.payment, credit=paid.credit, listing=listing)
 
 
 def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
@@ -133,10 +159,14 @@ def _checks(knock_out: KnockOut, leg: DatedLeg, market: Market) -> Iterator[Chec
     if first == len(leg.periods):
         raise InputError("no period starts on or after this; give an earlier date", "start")
     for number, period in list(enumerate(leg.periods))[first:]:
-        seen = leg.coupon_period(number, period)
+        seen, lag = leg.reader.seen(number, period), knock_out.fixing_days
+        if lag and seen.days is None:
+            raise InputError("needs a leg with dates, on a market with conventions", "fixing_days")
         with inside("index"):
-            asked = [names.at_start(name, seen) for name in names.of_rates(knock_out.index).names]
-            rates = tuple(leg.find(each, number, period)[0] for each in asked)
+            asked = [
+                names.at_start(name, seen, lag) for name in names.of_rates(knock_out.index).names
+            ]
+            rates = tuple(leg.reader.find(each, number, period)[0] for each in asked)
         yield Check(cut=period.start_cut, period=seen, rates=rates)
         # Once a past fixing has ended the trade, no later one is needed.
         if all(isinstance(rate, float) for rate in rates) and not knock_out.survives(seen, rates):

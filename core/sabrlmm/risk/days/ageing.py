@@ -122,4 +122,4 @@ def _forward_rate(rate: ForwardRate, years: float, market: Market) -> float | Fo
 
 def _some(nights: Nights, chosen: BoolArray, years: float) -> Nights:
     start, end, share, extra = (each[chosen] for each in nights[:4])
-    return Nights(start - years, end - years, share, extra, nights.averaged)
+    return Nights(start - years, end - years, share, extra, nights.method)

@@ -1,0 +1,247 @@
+"""When a right may be used: its dates, with the deadline, the price and the fee of each."""
+
+import datetime
+import math
+from bisect import bisect_left
+from collections.abc import Iterable, Sequence
+from itertools import count, pairwise, takewhile
+from typing import NamedTuple
+
+from sabrlmm.dates import calendars
+from sabrlmm.dates.schedule import MAX_PERIODS
+from sabrlmm.dates.timeline import Timeline
+from sabrlmm.dates.times import (
+    DAYS_A_YEAR,
+    SAME_TIME,
+    Label,
+    Time,
+    When,
+    as_label,
+    nominal_years,
+    parse_time,
+)
+from sabrlmm.errors import InputError, Notice, inside
+from sabrlmm.products.features import Right, is_daily
+from sabrlmm.products.leg import Role
+from sabrlmm.products.resolve.legs import DatedLeg
+from sabrlmm.products.resolve.periods import Period, by_period, when_of
+
+# Spot lags and rolls put up to this much between an exercise and the coupon date it is meant for.
+USUAL_LEAD = 8 / 365
+_BUSINESS_DAYS_A_YEAR = 252
+
+
+def moved(when: When, length: Time, sign: int, calendar: str, timeline: Timeline) -> When:
+    """A notice before a date (`sign` -1) or a lag after it, on a business day.
+
+    Days are calendar days unless marked BD. A number of years follows no calendar.
+    """
+    label = parse_time(length) if length else Label()
+    if not (isinstance(when, datetime.date) and isinstance(label, Label)):
+        return timeline.years(when) + sign * nominal_years(length)
+    if label.unit == "B":
+        return calendars.advance(
+            "weekends" if calendar == "none" else calendar, when, sign * label.days
+        )
+    day = calendars.add_months(when, sign * label.months)
+    day += datetime.timedelta(sign * (7 * label.weeks + label.days))
+    return calendars.roll(calendar, day, "following" if sign > 0 else "preceding")
+
+
+class ExerciseTerms(NamedTuple):
+    """All of a right's dates, past ones too. Each has its deadline, and a fee with its date."""
+
+    dates: list[When]
+    decisions: list[float]
+    prices: tuple[float, ...]
+    fees: list[tuple[float, When] | None]
+
+
+def exercise_terms(
+    right: Right, legs: Sequence[DatedLeg], timeline: Timeline
+) -> tuple[ExerciseTerms, DatedLeg]:
+    """With the leg that they follow."""
+    leads = _leads(right, legs, timeline)
+    terms, *others = (_exercises(right, lead, legs, timeline) for lead in leads)
+    if any(each != terms for each in others):
+        detail = "the legs differ in their dates or notionals; give the place of the one to follow"
+        raise InputError(detail, "leg")
+    return terms, leads[0]
+
+
+def _stride(years: float) -> int:
+    """A right on any day is weighed once in so many business days, that far from today.
+
+    It doubles after 16, 64, 256 and so on. To decide late costs in proportion to the wait, and most
+    rights are used early.
+    """
+    return int(2 ** math.floor(math.log2(max(years * _BUSINESS_DAYS_A_YEAR / 4, 1.0)) / 2))
+
+
+def weighed_days(
+    numbers: list[int], terms: ExerciseTerms, lead: DatedLeg, timeline: Timeline
+) -> list[int]:
+    """Those of a daily right's exercises that are weighed: by `_stride`, the first and the last,
+    each coupon date, and both sides of a change of price."""
+    times = [timeline.years(date) for date in terms.dates]
+    kept = {bisect_left(times, period.start_cut - SAME_TIME) for period in lead.periods}
+    costs = [(price, fee and fee[0]) for price, fee in zip(terms.prices, terms.fees, strict=True)]
+    kept |= {k + side for k, (a, b) in enumerate(pairwise(costs)) if a != b for side in (0, 1)}
+    kept |= {*numbers[:1], *numbers[-1:]}
+    return [k for k in numbers if k in kept or k % _stride(terms.decisions[k]) == 0]
+
+
+def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
+    """The legs with the best claim to give the right its dates, its calendar and its notional.
+
+    On coupon dates, an exercise must not cut a period of one leg and leave the others whole.
+    """
+    if right.leg is not None:
+        return [legs[right.leg]]
+    pool = list(legs)
+    if right.first_date is not None and right.period is None and right.mid_period != "accrued":
+        first = timeline.years(when_of(timeline, right.first_date, "first_date"))
+
+        def cuts_no_period(lead: DatedLeg) -> bool:
+            starts = [each.start_cut for each in lead.periods[lead.first_switched(first) :]]
+            return not between_coupons(starts, [leg.periods for leg in legs])
+
+        pool = list(filter(cuts_no_period, legs))
+        roles = [{leg.leg.role for leg in each} - {Role.FUNDING} for each in (pool, legs)]
+        if not pool or (roles[1] and not roles[0]):
+            raise InputError(
+                "some coupon dates fall inside another leg's periods; give the time between "
+                "exercises, or give the other leg a `period` that divides the coupon's",
+                "period",
+            )
+
+    def claim(leg: DatedLeg) -> tuple[Role, int]:
+        return leg.leg.role, -len(leg.periods) if right.period is None else len(leg.periods)
+
+    best = min(map(claim, pool))
+    return [leg for leg in pool if claim(leg) == best]
+
+
+def _exercises(
+    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
+) -> ExerciseTerms:
+    calendar, years = right.calendar or lead.calendar, timeline.years
+    dates = notified = _exercise_dates(right, lead, legs, timeline)
+    if right.first_date is not None and right.period is None and right.leg is None:
+        first = when_of(timeline, right.first_date)
+        period = lead.periods[min(lead.first_switched(years(first)), len(lead.periods) - 1)]
+        is_own = right.mid_period == "accrued"
+        notified = dates if is_own else [first_notified(first, period, timeline), *dates[1:]]
+    latest, terms = [years(moved(date, 0.0, 1, calendar, timeline)) for date in dates], {}
+    for name in ("price", "fee", "fee_rate"):
+        with inside(name):
+            terms[name] = by_period(getattr(right, name), latest, timeline, "exercise")
+    fees: list[tuple[float, When] | None] = []
+    for date, fee, rate in zip(dates, terms["fee"], terms["fee_rate"], strict=True):
+        if rate:
+            fee += (
+                rate * lead.notionals[min(lead.first_switched(years(date)), len(lead.periods) - 1)]
+            )
+        fees.append((fee, moved(date, right.fee_lag, 1, calendar, timeline)) if fee else None)
+    return ExerciseTerms(
+        dates, _decisions(right, notified, calendar, timeline), terms["price"], fees
+    )
+
+
+def first_notified(first: When, period: Period, timeline: Timeline) -> When:
+    """The date from which a first exercise's notice counts, if it switches `period` on."""
+    return first if timeline.years(first) < period.start_cut - SAME_TIME else period.start
+
+
+def _exercise_dates(
+    right: Right, lead: DatedLeg, legs: Sequence[DatedLeg], timeline: Timeline
+) -> list[When]:
+    years = timeline.years
+    if right.dates is not None:
+        dates = [when_of(timeline, time, "dates", place) for place, time in enumerate(right.dates)]
+        for place in range(1, len(dates)):
+            if years(dates[place]) < years(dates[place - 1]) + SAME_TIME:
+                raise InputError("must come after the date before it", "dates", place)
+        return dates
+    assert right.first_date is not None
+    first = when_of(timeline, right.first_date, "first_date")
+    last = max(leg.anchors[-1] for leg in legs)
+    if right.mid_period == right.at_once:
+        last = max(leg.maturity for leg in legs) - USUAL_LEAD
+    if right.last_date is not None:
+        written = when_of(timeline, right.last_date, "last_date")
+        last = min(last, years(moved(written, 0.0, 1, lead.calendar, timeline)))
+    if right.period is None:
+        later = lead.periods[lead.first_switched(years(first)) :]
+        dates = [each.start for each in later if each.start_cut < last + SAME_TIME]
+        if right.mid_period == "accrued" and lead.running_at(years(first)) is not None:
+            dates.insert(0, first)
+    elif is_daily(right.period):
+        dates = _every_day(first, last, right.calendar or lead.calendar, timeline)
+    else:
+        with inside("period"):
+            if last - years(first) > MAX_PERIODS * nominal_years(right.period):
+                raise InputError(f"gives more than {MAX_PERIODS} exercises; lengthen it")
+            steps = (_stepped(first, right.period, k) for k in count())
+            written_dates = list(takewhile(lambda date: years(date) < last + SAME_TIME, steps))
+        dates = [_as_coupon_date(date, lead, timeline) for date in written_dates]
+    if not dates:
+        raise InputError("leaves no exercise before the last period starts", "first_date")
+    return dates
+
+
+def _every_day(first: When, last: float, calendar: str, timeline: Timeline) -> list[When]:
+    if not isinstance(first, datetime.date):
+        days = range(math.floor((last - first + SAME_TIME) * DAYS_A_YEAR) + 1)
+        return [first + day / DAYS_A_YEAR for day in days]
+    calendar, end = "weekends" if calendar == "none" else calendar, timeline.date(last)
+    ordinals = calendars.business_days(calendar, first, end).tolist() if first <= end else []
+    return [day for day in map(datetime.date.fromordinal, ordinals) if first <= day <= end]
+
+
+def _stepped(first: When, period: Time, steps: int) -> When:
+    if not isinstance(first, datetime.date):
+        return first + steps * nominal_years(period)
+    label = as_label(period)
+    day = calendars.add_months(first, steps * label.months)
+    return day + datetime.timedelta(steps * (7 * label.weeks + label.days))
+
+
+def _as_coupon_date(date: When, lead: DatedLeg, timeline: Timeline) -> When:
+    """A date by rule that names a coupon date rolls as that does, even if `first_date` was itself
+    written after a roll."""
+    time = timeline.years(date)
+    for period in lead.periods if isinstance(date, datetime.date) else ():
+        if period.start_cut - 3.5 / 365 < time < period.anchor + 3.5 / 365:
+            return period.start
+    return date
+
+
+def _decisions(
+    right: Right, dates: Sequence[When], calendar: str, timeline: Timeline
+) -> list[float]:
+    years = timeline.years
+    if right.notice_dates is None:
+        return [years(moved(date, right.notice, -1, calendar, timeline)) for date in dates]
+    decisions: list[float] = []
+    for place, (time, date) in enumerate(zip(right.notice_dates, dates, strict=True)):
+        when = when_of(timeline, time, "notice_dates", place)
+        decisions.append(years(moved(when, 0.0, -1, calendar, timeline)))
+        if not max(decisions[:-1], default=-1e9) <= decisions[-1] < years(date) + SAME_TIME:
+            detail = "must not be after its exercise date, nor before the notice date before it"
+            raise InputError(detail, "notice_dates", place)
+    return decisions
+
+
+def between_coupons(times: Iterable[float], legs: Sequence[Sequence[Period]]) -> list[Notice]:
+    """A warning for the first of these exercises that falls inside a period of some leg."""
+    for time in times:
+        for place, periods in enumerate(legs):
+            first = bisect_left(periods, time - SAME_TIME, key=lambda period: period.anchor)
+            if first and (end := periods[first - 1].end_cut) > time + USUAL_LEAD:
+                detail = (
+                    f"the exercise at {time:.4f} years is not on a coupon date of leg {place}: it "
+                    f"acts on that leg's periods from {end:.4f} years; `mid_period` can change that"
+                )
+                return [Notice(code="call_between_coupons", detail=detail)]
+    return []

@@ -9,6 +9,7 @@ import re
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
 
 from api_tests.calls import PARAMETERS, ok
@@ -63,7 +64,8 @@ def test_each_request_runs_on_the_demo_s_model(installation, path):
     reply = installation.service.client.post("/v1/jobs?wait=300", json=body)
     (price,) = ok(reply, 200)["result"]["results"]
     # A swap may be worth nothing.
-    size = max(abs(price["pv"]), 1e-3 * body["trades"][0].get("notional", 0))
+    is_swap = body["trades"][0].get("funding") is not None
+    size = 1e-3 * np.max(body["trades"][0]["notional"]) if is_swap else abs(price["pv"])
     assert 0 <= price["std_error"] < size
 
 

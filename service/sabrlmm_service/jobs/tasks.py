@@ -22,7 +22,7 @@ from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.jobs.stored_requests import current_request
 from sabrlmm_service.jobs.upgrade import DEFAULTS_MOVED
 from sabrlmm_service.logs import log, tagged
-from sabrlmm_service.memory import give_back
+from sabrlmm_service.memory import give_back, megabytes_in_use
 from sabrlmm_service.schemas.derived import results_json
 from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
 from sabrlmm_service.settings import Settings
@@ -93,10 +93,15 @@ class Performer:
             if megabytes > _WORTH_GIVING_BACK_MEGABYTES and self._has_held_much:
                 give_back()
             self._has_held_much = megabytes > _WORTH_GIVING_BACK_MEGABYTES
+            if megabytes_in_use() + megabytes > self._settings.max_process_megabytes:
+                # A model that has given Greeks keeps their set-up, which no job accounts for.
+                self._loaded.clear()
+                self.forget_all()
+                self._jobs[job_id] = _Job(megabytes)
         return self._jobs[job_id]
 
     def forget_all(self) -> None:
-        """For when there is nothing to do."""
+        """For when there is nothing to do, or no room."""
         self._jobs.clear()
         give_back()
 

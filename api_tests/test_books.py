@@ -12,7 +12,7 @@ from api_tests.stacks import ran
 RATES, CREDIT = {"tags": {"desk": "rates"}}, {"tags": {"desk": "=credit"}}
 SOUND = [SWAPTION | RATES, BERMUDAN | CREDIT, SWAPTION | {"expiry": 2}]
 BAD = {
-    "/expiry": SWAPTION | {"id": "expired", "expiry": -1} | RATES,
+    "/exercised": SWAPTION | {"id": "expired", "expiry": -1, "strike": 0.01} | RATES,
     "/strke": SWAPTION | {"id": "mistyped", "strke": 0.04},
     "/tenor": SWAPTION | {"id": "long", "tenor": 40},
     "/strike": SWAPTION | {"id": "per cent", "strike": 4},

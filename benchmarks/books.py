@@ -18,7 +18,7 @@ BOOKS = ROOT.parent / "shared/books"
 DAYS = "2025-12-18", "2025-12-19"
 SWAP = {"type": "swap", "side": "payer", "strike": 0.04, "start": "2021-03-01"}
 BAD = [
-    SWAP | {"id": "expired", "maturity": "2024-03-01"},
+    SWAP | {"id": "backwards", "maturity": "2020-03-01"},
     SWAP | {"id": "mistyped", "maturty": "2030-03-01"},
     SWAP | {"id": "too long", "maturity": "2095-03-01"},
 ]

@@ -5,7 +5,7 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 from functools import partial
 from itertools import compress
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.special import ndtr
@@ -25,7 +25,7 @@ from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import error_of
 from sabrlmm.paths.evolver import Evolver
 from sabrlmm.paths.observations import ClaimValue, holdings
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, Pace
 from sabrlmm.products import CMS_TAIL
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
@@ -153,8 +153,10 @@ class _Book:
         self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
     ) -> Measured:
         model = replace(self._model, parameters=parameters_of(dynamics))
-        evolver = Evolver.through(
-            model, self._observations, pace, seed=_SEED, stream=_FIRST_STREAM + stream
+        steps = MainSteps.of(dynamics.knots, pace, max(each.time for each in self._observations))
+        draws: dict[str, Any] = {"seed": _SEED, "stream": _FIRST_STREAM + stream}
+        evolver = Evolver(
+            model, self._observations, times=steps.times, bridge_times=steps.nominal, **draws
         )
         forwards = self.par_rates[:, 0]
         if self.cms.any():  # these are struck from their means, so those are needed first

@@ -1,6 +1,6 @@
 """How a fit's targets move when the market's quotes do."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -70,6 +70,17 @@ class QuoteMoves:
         """A smile's vols, in proportion to this power of the strike offset."""
         shares = self._shares(self.smiles, of_shape=True)[self._owners]
         return np.asarray(shares * ((self._offsets / SHAPE_OFFSET) ** power)[:, None])
+
+    def own(self, by_strike: Mapping[Node, FloatArray]) -> FloatArray:
+        """By target's strike: moves that are given at each node's own offsets."""
+        return np.concatenate(
+            [
+                np.interp(each.offsets, each.node.offsets, by_strike[each.node])
+                if isinstance(each.node, Node) and each.node in by_strike
+                else np.zeros(len(each.offsets))
+                for each in self._targets
+            ]
+        )
 
     @cached_property
     def correlation(self) -> FloatArray:

@@ -28,6 +28,9 @@ from sabrlmm.model.parameters import parameters_of
 
 _REFIT_TOLERANCE = 1e-6
 _MARGIN = 1.05
+# A refit is only nudged if no g moves by more than this share, and if so many steps bring the last
+# one under this many units of fit error.
+_LARGEST_NUDGE, _MOST_NUDGES, _NUDGE_TOLERANCE = 0.15, 5, 0.002
 # The kinds of parameter that the ratios have slopes by.
 _SLOPED = VOL, SKEW, VOL_OF_VOL
 
@@ -62,6 +65,8 @@ class FitResponse:
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
             stage.ratios = ratios
         self.moves = QuoteMoves(methods.quotes, self.targets)
+        # The model and the stages on the last curves that were asked for.
+        self._last: tuple[Model, list[Stage]] | None = None
 
     def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
         """From derivatives by the model's entries to those by quote. Each column is one value's.
@@ -86,33 +91,63 @@ class FitResponse:
         moved, targets = replace(self._model, market=market), _on(market, self.targets)
         vols = Formula(moved, targets).vols(moved.dynamics)
         analytic = self._ratios * (vols - self._mapped)
-        rises = np.array(
-            [new.level - old.level for new, old in zip(targets, self.targets, strict=True)]
-        )
-        rises = np.repeat(rises, [len(target.vols) for target in targets])
-        return np.array([analytic, analytic + self._ratios * vols * self._slopes[:, -1] * rises])
+        return np.array([analytic, analytic + self._ratios * vols * self._by_level(targets)])
 
-    def refit(self, market: Market, by_quote: FloatArray) -> Model:
-        """The model on these curves, fitted again to its quotes plus `by_quote`.
+    def _by_level(self, targets: Sequence[Target]) -> FloatArray:
+        """The relative change in each ratio, as its target's rates have risen."""
+        rises = [new.level - old.level for new, old in zip(targets, self.targets, strict=True)]
+        return np.asarray(
+            self._slopes[:, -1] * np.repeat(rises, [len(each.vols) for each in targets])
+        )
+
+    def refit(self, market: Market, by_quote: FloatArray, *, simulated: bool = True) -> Model:
+        """The model on these curves, fitted again to its quotes plus `by_quote`: so that its
+        simulation meets them, or else its formulas.
 
         The refit's effect is added to the model's own parameters, so with nothing moved they stay.
         """
-        model = replace(self._model, market=market)
+        if (last := self._last) is None or last[0].market is not market:
+            model = replace(self._model, market=market)
+            self._last = last = (
+                model,
+                [x.moved(model, _on(market, x.targets)) for x in self._stages],
+            )
+        model, stages = last
+        if len(stages) == 1 and (near := self._nudged(stages[0], by_quote, simulated)) is not None:
+            return self._plus(model, near)
         stages = [
-            stage.moved(model, _on(market, stage.targets), moves)
-            for stage, moves in zip(self._stages, np.split(by_quote, self._ends), strict=True)
+            x.lifted(moves) for x, moves in zip(stages, np.split(by_quote, self._ends), strict=True)
         ]
         entries = _solved(stages, self._settled)
-        if model.corrections is not None:
-            change = _pilot(self._plus(model, entries), _on(market, self.targets))
+        if model.corrections is not None and simulated:
+            targets = [target for stage in stages for target in stage.targets]
+            change = _pilot(self._plus(model, entries - self._settled), targets)
             changes = np.split(np.nan_to_num(change / self._simulated, nan=1.0), self._ends)
             for stage, part in zip(stages, changes, strict=True):
                 stage.ratios = stage.ratios * part
             entries = _solved(stages, entries)
-        return self._plus(model, entries)
+        return self._plus(model, entries - self._settled)
 
-    def _plus(self, model: Model, solved: FloatArray) -> Model:
-        entries = self._entries + (solved - self._settled)
+    def _nudged(self, stage: Stage, by_quote: FloatArray, simulated: bool) -> FloatArray | None:
+        """The change in the entries, for a move that is small and even; and otherwise None.
+
+        These are Newton's steps with the optimum's own matrix, so none factors one. The ratios
+        follow their slopes, so none takes a simulation either.
+        """
+        linear, by_level = self._linearised[0], simulated * self._by_level(stage.targets)
+        change, expected = np.zeros_like(self._entries), np.zeros_like(by_quote)
+        for _ in range(_MOST_NUDGES):
+            vols = stage.formula.vols(self._layout.unpack(self._entries + change))
+            beyond = self._ratios * (vols * (1.0 + by_level) - self._mapped) - expected
+            before, (change, expected) = expected, linear.push(by_quote - beyond, simulated)
+            if np.abs(change[self._layout.cells[VOL]]).max() > _LARGEST_NUDGE:
+                return None
+            if np.sqrt(np.mean((stage.weights * (expected - before)) ** 2)) < _NUDGE_TOLERANCE:
+                return change
+        return None
+
+    def _plus(self, model: Model, change: FloatArray) -> Model:
+        entries = self._entries + change
         positive = np.append(self._layout.cells[VOL_OF_VOL], self._layout.kappa)
         entries[positive] = np.maximum(entries[positive], 0.0)
         return replace(model, parameters=parameters_of(self._layout.unpack(entries)))
@@ -142,7 +177,7 @@ class _Linearised:
 
     def __init__(self, stage: Stage, entries: FloatArray, slopes: FloatArray) -> None:
         self._stage, basis = stage, stage.basis
-        unknowns = basis.unknowns(entries)
+        self._unknowns = unknowns = basis.unknowns(entries)
         at, self._free = stage.linearise(unknowns, entries), ~basis.on_bound(unknowns)
         self._by_sabr, self._by_entry = at.factors
         if stage.first_interval:  # its vols depend on earlier stages' entries too
@@ -162,6 +197,20 @@ class _Linearised:
         self._factors: dict[bool, tuple[FloatArray, FloatArray]] = {}
 
     def pull_back(self, by_unknown: FloatArray, simulated: bool) -> FloatArray:
+        solved = linalg.lu_solve(self._factor(simulated), by_unknown[self._free])
+        return np.asarray(self._stage.weights[:, None] * (self._pulls @ solved))
+
+    def push(self, by_quote: FloatArray, simulated: bool) -> tuple[FloatArray, FloatArray]:
+        """The transpose: the entries' move for that of the quotes, and the analytic vols' with
+        it."""
+        basis, weights = self._stage.basis, self._stage.weights
+        moves = np.zeros_like(self._unknowns)
+        pulled = self._pulls.T @ (weights * by_quote)
+        moves[self._free] = linalg.lu_solve(self._factor(simulated), pulled, trans=1)
+        within = np.clip(self._unknowns + moves, *basis.limits[:2]) - self._unknowns
+        return basis.matrix @ within, self._jacobian @ moves[self._free] / weights
+
+    def _factor(self, simulated: bool) -> tuple[FloatArray, FloatArray]:
         simulated = simulated and bool(self._slopes.any())
         if simulated not in self._factors:
             basis, free, hessian = self._stage.basis, self._free, self._curvature
@@ -174,8 +223,7 @@ class _Linearised:
                 beyond += weights[:, None] * (self._by_sabr @ moved)
             hessian = hessian + beyond.T @ self._pulls if simulated else hessian
             self._factors[simulated] = linalg.lu_factor(hessian + 1e-9 * np.eye(len(hessian)))
-        solved = linalg.lu_solve(self._factors[simulated], by_unknown[self._free])
-        return np.asarray(self._stage.weights[:, None] * (self._pulls @ solved))
+        return self._factors[simulated]
 
     def by_entry(self, weights: FloatArray, simulated: bool) -> FloatArray:
         """The derivatives of `weights.T @ vols` by the model's entries."""

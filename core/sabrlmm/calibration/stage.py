@@ -55,14 +55,16 @@ class Stage:
         self.weights = np.concatenate([target.weights for target in targets]) / unit
         self.ratios = np.ones(len(self.vols))
 
-    def moved(self, model: Model, targets: Sequence[Target], moves: FloatArray) -> "Stage":
-        """The same problem on other curves, with `moves` added to its vols."""
+    def moved(self, model: Model, targets: Sequence[Target]) -> "Stage":
+        """The same problem on other curves."""
         stage = copy(self)
-        stage.targets, stage.formula, stage.vols = (
-            targets,
-            Formula(model, targets),
-            self.vols + moves,
-        )
+        stage.targets, stage.formula = targets, Formula(model, targets)
+        return stage
+
+    def lifted(self, moves: FloatArray) -> "Stage":
+        """The same problem, with `moves` added to its vols."""
+        stage = copy(self)
+        stage.vols = self.vols + moves
         return stage
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:

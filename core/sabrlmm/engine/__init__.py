@@ -17,8 +17,9 @@ from sabrlmm.engine.request import (
     measures_for as measures_for,
     register,
 )
-from sabrlmm.engine.result import result_kinds as result_kinds
+from sabrlmm.engine.result import Marks as Marks, result_kinds as result_kinds
 from sabrlmm.engine.running import run as run
+from sabrlmm.engine.tables import table_names as table_names, tables_of as tables_of
 from sabrlmm.engine.tasks import Sums as Sums
 from sabrlmm.engine.valuation import Draft, Valuation
 from sabrlmm.engine.work import Step, Work

@@ -134,17 +134,17 @@ class Lots(Work[Valued]):
             False: [place for place in places if place in by_formula],
             True: [place for place in places if place not in by_formula],
         }
-        found = (x for on_paths, own in kinds.items() for x in self._apart(own, number, on_paths))
+        found = (x for on_paths, own in kinds.items() for x in self._apart(own, on_paths))
         valued = reduce(added, found, NOTHING)
         if book.simulation and len(self._lots) > 1:
             gc.collect()  # a lot's large arrays hang on cycles of few objects, which Python leaves
         return valued
 
-    def _apart(self, places: Sequence[int], number: int, on_paths: bool) -> Iterator[Valued]:
+    def _apart(self, places: Sequence[int], on_paths: bool) -> Iterator[Valued]:
         if not places:
             return
         try:
-            valued = self._together(places, number, on_paths)
+            valued = self._together(places, on_paths)
         except (InputError, ComputationError) as error:
             field = error.field if isinstance(error, InputError) else ()
             if field[:1] not in ((), ("trades",)):
@@ -156,10 +156,10 @@ class Lots(Work[Valued]):
         if (half := len(places) // 2) == 0:
             yield NOTHING._replace(faults={places[0]: faults_of(self._trades[places[0]]) or own})
         else:
-            yield from self._apart(places[:half], number, on_paths)
-            yield from self._apart(places[half:], number, on_paths)
+            yield from self._apart(places[:half], on_paths)
+            yield from self._apart(places[half:], on_paths)
 
-    def _together(self, places: Sequence[int], number: int, on_paths: bool) -> Valued:
+    def _together(self, places: Sequence[int], on_paths: bool) -> Valued:
         book = self._book
         book.heed()
         simulation = book.simulation
@@ -171,7 +171,6 @@ class Lots(Work[Valued]):
             simulation=simulation if on_paths else None,
         )
         lot = Valuation(request, {}, book, places)
-        lot.lot_number, lot.lot_count = number, len(self._lots)
         piece = Piece(lot, self._measures)
         if self._only_checks:
             return NOTHING

@@ -1,6 +1,6 @@
 """The third primitive: trades valued on moved models, on the same draws, so their noise cancels."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from typing import NamedTuple
@@ -25,29 +25,34 @@ from sabrlmm.products.contract import Contract
 from sabrlmm.products.standard_swap import entered
 
 # Rough seconds of one refit, for estimating work.
-_REFIT_SECONDS = 3.0
-_MOST_CHUNKS = 5000
+_REFIT_SECONDS = 1.0
+_MOST_CHUNKS, _FEWEST_PATHS = 5000, 4096
+# Models whose zero rates and typical vols are within this of each other's can share their rules.
+_NEAR_RATES, _NEAR_VOLS = 0.003, 0.1
 
 
 class State(NamedTuple):
-    """A model on its own curves. If there is a `refit`, that gives it its parameters."""
+    """A model on its own curves. If there is a `refit`, that gives it its parameters: for a
+    simulation, or else for formulas. One that `may_share` takes today's rules if it is near."""
 
     model: Model
-    refit: Callable[[], Model] | None = None
+    refit: Callable[[bool], Model] | None = None
+    may_share: bool = False
 
 
 class Fitted(NamedTuple):
-    """A state's parameters, if it was refitted, and the exercise rules on them."""
+    """A state's parameters for a simulation and for formulas, if it was refitted; and its own
+    exercise rules, unless it shares today's."""
 
-    entries: FloatArray | None
-    rules: dict[int, Rule]
+    entries: dict[bool, FloatArray]
+    rules: dict[int, Rule] | None
 
 
 class Moved(Work[dict[int, FloatArray]]):
     """For each state, by its number: `[trade, replicate]`.
 
-    The trades at `places` are simulated, and formulas value the rest. A `base` is a pricer of just
-    those on the first state, with the steps that fit its rules.
+    The trades at `places` are simulated, and formulas value the rest. `rules` are the steps that
+    fit some of those trades' rules on the first state, and `base` is a pricer of them all on it.
     """
 
     def __init__(
@@ -57,33 +62,39 @@ class Moved(Work[dict[int, FloatArray]]):
         trades: Sequence[Contract],
         places: Sequence[int],
         simulation: Simulation | None,
-        base: tuple[PathPricer, dict[int, Step]] | None = None,
+        rules: Mapping[int, Step] | None = None,
+        base: PathPricer | None = None,
     ) -> None:
         self._states, self._trades, self._places, self._base = states, trades, list(places), base
         self._simulation = simulation = simulation or Simulation()
+        self._rules = {
+            k: rules[place] for k, place in enumerate(places) if rules and place in rules
+        }
         self._knots = np.unique(np.concatenate([s.model.dynamics.knots.times for s in states]))
         self._paths = repricing_paths(simulation)
         self.seconds = _REFIT_SECONDS * sum(state.refit is not None for state in states)
         self._ranges = [range(0)] * (len(places) < len(trades))
         self._last: tuple[int, PathPricer] | None = None
         if places:
-            first = base[0] if base else self._pricer(0, states[0].model)
+            first = base or self._pricer(0, states[0].model)
             cut = pacing.Chunks.cut(
                 self._paths, first.seconds_a_path, operations=first.book.operations
             )
             if len(states) * len(cut) > _MOST_CHUNKS:
                 raise InputError("this is too much work for one run; use fewer paths", field)
             self._ranges += [cut[k] for k in range(len(cut))]
-            self.seconds += len(states) * (first.fit_seconds + first.seconds_a_path * self._paths)
+            self.seconds += len(states) * first.seconds_a_path * self._paths
+            self.seconds += sum(not state.may_share for state in states) * first.fit_seconds
 
     def chunks(self) -> list[Step]:
-        chunks = []
-        for number in range(len(self._states)):
+        chunks, shared = [], list(self._rules.values())
+        for number, state in enumerate(self._states):
             run: Callable[..., dict[int, FloatArray]]
             if self._base and number == 0:
-                run, needs = self._on_base, list(self._base[1].values())
+                run, needs = self._on_base, shared
             else:
                 run, needs = partial(self._values, number), [Step(partial(self._fit, number))]
+                needs += shared if state.may_share else []
             chunks += [Step(partial(run, paths), needs) for paths in self._ranges]
         return chunks
 
@@ -101,39 +112,62 @@ class Moved(Work[dict[int, FloatArray]]):
         return self._last[1]
 
     def _fit(self, number: int) -> Fitted:
-        model, refit = self._states[number]
-        entries = None
-        if refit is not None:
-            model = refit()
-            entries = Layout.of(model.dynamics).pack(model.dynamics)
-        rights = self._new_pricer(model).rights if self._places else {}
-        return Fitted(entries, {place: right.fit() for place, right in rights.items()})
+        model, refit, may_share = self._states[number]
+        entries = {}
+        for simulated in sorted({bool(paths) for paths in self._ranges}) if refit else ():
+            assert refit is not None
+            model = refit(simulated)
+            entries[simulated] = Layout.of(model.dynamics).pack(model.dynamics)
+        if not self._places or (may_share and is_near(self._states[0].model, model)):
+            return Fitted(entries, None)
+        return Fitted(entries, self._new_pricer(model).rules_like({}))
 
     def _on_base(self, paths: range, *rules: Rule) -> dict[int, FloatArray]:
         assert self._base is not None
-        pricer, places = self._base
-        values = pricer.values(paths, dict(zip(places, rules, strict=True)))
+        values = self._base.values(paths, dict(zip(self._rules, rules, strict=True)))
         return {0: values / path_counts(self._paths)}
 
-    def _values(self, number: int, paths: range, fitted: Fitted) -> dict[int, FloatArray]:
+    def _values(
+        self, number: int, paths: range, fitted: Fitted, *shared: Rule
+    ) -> dict[int, FloatArray]:
         """With no paths, those by formula."""
         model, values = self._states[number].model, np.zeros((len(self._trades), REPLICATES))
-        if fitted.entries is not None:
+        if (entries := fitted.entries.get(bool(paths))) is not None:
             model = replace(
-                model, parameters=parameters_of(Layout.of(model.dynamics).unpack(fitted.entries))
+                model, parameters=parameters_of(Layout.of(model.dynamics).unpack(entries))
             )
         if paths:
-            sums = self._pricer(number, model).values(paths, fitted.rules)
-            values[self._places] = sums / path_counts(self._paths)
+            pricer = self._pricer(number, model)
+            rules = fitted.rules or pricer.rules_like(dict(zip(self._rules, shared, strict=False)))
+            values[self._places] = pricer.values(paths, rules) / path_counts(self._paths)
         else:
             values += by_formula(model, self._trades, self._places)[:, None]
         return {number: values}
+
+
+def is_near(first: Model, second: Model) -> bool:
+    times = first.grid.times[1:]
+    ratios = first.market.discount_curve.discount(times) / second.market.discount_curve.discount(
+        times
+    )
+    old, new = (float(np.median(each.dynamics.vol)) for each in (first, second))
+    return bool(
+        np.abs(np.log(ratios) / times).max() < _NEAR_RATES and abs(new - old) <= _NEAR_VOLS * old
+    )
 
 
 def repricing_paths(simulation: Simulation) -> int:
     """A change is far quieter than a price, so a price's target does not raise its paths."""
     most = simulation.most_paths
     return min(most, DEFAULT_PATHS) if simulation.price_target else most
+
+
+def with_fewer_paths(simulation: Simulation, share: float) -> Simulation:
+    """For a change that needs only that share of them."""
+    paths = repricing_paths(simulation)
+    return replace(
+        simulation, paths=max(int(paths * share), min(paths, _FEWEST_PATHS)), target_error=None
+    )
 
 
 def simulated_places(source: Model | Market, *days: Sequence[Contract]) -> list[int]:

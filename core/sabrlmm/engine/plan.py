@@ -113,7 +113,7 @@ class Plan(Tasks):
         valued: Valued = self._piece.valued(self, sums) if self._piece else sums.parts[0]
         valued = valued.added(NOTHING._replace(faults=self._faults)) if self._faults else valued
         require_none(valued.faults if book.request.on_error == "fail" else {})
-        fields, warnings = fields_of(book, valued)
+        fields, warnings = fields_of(book, valued, sums.is_last)
         total = fields["total"] if sums.is_last else None
         draft = Draft(self.by_work(sums), partial(self.is_complete, sums), (), warnings, total)
         for report in self._reports:

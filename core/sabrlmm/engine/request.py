@@ -1,21 +1,22 @@
 """What is asked: trades, a model or a market, and the measures wanted beside the prices."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 from sabrlmm._kinds import listed, of_kind
-from sabrlmm.errors import InputError, Notice, WrongTypeError
+from sabrlmm.errors import InputError, Notice, WrongTypeError, inside
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.products.terms import declared, members
+from sabrlmm.products.terms import Terms, declared, members
 from sabrlmm.products.trade import Priceable
 
 if TYPE_CHECKING:
     from sabrlmm.engine.cost import Cost, TradeCost
     from sabrlmm.engine.result import Total
     from sabrlmm.engine.valuation import Draft, Valuation
+    from sabrlmm.formulas.result import Price
 
 Report = Callable[["Draft"], None]
 OnError = Literal["fail", "skip"]
@@ -50,6 +51,12 @@ class Measure:
         """Its fields `of_book`, from the sum of what its report put in some trades' `parts`."""
         raise NotImplementedError
 
+    def beside_trades(
+        self, valuation: "Valuation", prices: Sequence["Price"], warnings: list[Notice]
+    ) -> Iterable[tuple[GroupKey, Any]]:
+        """Parts of each group's sum that are of none of today's `prices`."""
+        return ()
+
     def trades_today(
         self, valuation: "Valuation", trades: Sequence[Priceable]
     ) -> Sequence[Priceable]:
@@ -66,6 +73,10 @@ class Measure:
         return None
 
     @classmethod
+    def tables(cls) -> list[str]:
+        return [*cls.of_trades, *cls.of_book, *cls.of_result]
+
+    @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self | None:
         given = {}
         for name, annotation, _ in declared(cls):
@@ -79,6 +90,11 @@ def _checked(value: Any, kind: Any, *field: str | int) -> Any:
     if get_origin(kind) is Sequence:
         items = enumerate(listed(value, str(field[0])))
         return tuple(_checked(each, get_args(kind)[0], *field, k) for k, each in items)
+    if isinstance(value, Mapping) and isinstance(kind, type) and issubclass(kind, Terms):
+        with inside(*field):
+            for name in value.keys() - {each.name for each in fields(kind)}:
+                raise WrongTypeError("there is no such option here", name)
+            return kind(**value)
     return of_kind(value, kind, *field) if hasattr(kind, "__dataclass_fields__") else value
 
 

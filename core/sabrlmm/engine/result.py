@@ -1,6 +1,6 @@
 """The one result, by formula or by simulation. Each measure adds its fields to these classes."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, make_dataclass
 from functools import cache
 from typing import TYPE_CHECKING, Any, NamedTuple
@@ -8,7 +8,10 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 from sabrlmm.engine.request import measures_for
 from sabrlmm.errors import Notice
 from sabrlmm.formulas.result import Price
+from sabrlmm.market import Market
+from sabrlmm.model import Model
 from sabrlmm.paths.results import SimulatedPrice
+from sabrlmm.products.trade import Priceable
 from sabrlmm.views.results import PriceViews
 from sabrlmm.views.text import brief
 
@@ -43,6 +46,17 @@ class Group(_Open):
     total: Total | None = None
 
 
+@dataclass(frozen=True, kw_only=True, eq=False)
+class Marks:
+    """What a later day needs of a result: what priced it, its trades, and each one's value and
+    standard error. One that was left out has no value, and a formula's has no error."""
+
+    source: Model | Market
+    trades: Sequence[Priceable]
+    pvs: Sequence[float | None]
+    std_errors: Sequence[float | None]
+
+
 @dataclass(frozen=True, kw_only=True)
 class Prices(PriceViews, _Open):
     """A price for each trade, in their order. If one has none, only `on_error` gives a `total`."""
@@ -52,6 +66,7 @@ class Prices(PriceViews, _Open):
     book: Risk | None = None
     groups: tuple[Group, ...] | None = None
     warnings: tuple[Notice, ...] = ()
+    marks: Marks | None = field(default=None, repr=False, compare=False)
 
     def __len__(self) -> int:
         return len(self.results)

@@ -11,7 +11,7 @@ import numpy as np
 
 from sabrlmm.engine.lots import Subtotal, Valued
 from sabrlmm.engine.request import GroupKey
-from sabrlmm.engine.result import Total, result_kinds
+from sabrlmm.engine.result import Marks, Total, result_kinds
 from sabrlmm.engine.valuation import Valuation
 from sabrlmm.engine.work import added
 from sabrlmm.errors import InputError, Notice
@@ -27,7 +27,9 @@ _NO_SUBTOTAL = Subtotal(None, {})
 _MOST_DETAILS = 3
 
 
-def fields_of(book: Valuation, valued: Valued) -> tuple[dict[str, Any], list[Notice]]:
+def fields_of(
+    book: Valuation, valued: Valued, is_last: bool
+) -> tuple[dict[str, Any], list[Notice]]:
     """With the result's warnings."""
     request, kinds = book.request, result_kinds(book.simulation is not None)
 
@@ -39,11 +41,18 @@ def fields_of(book: Valuation, valued: Valued) -> tuple[dict[str, Any], list[Not
         return kinds.price(id=getattr(request.trades[place], "id", None), error=error)
 
     results, warnings = Rows(map(result, range(len(request.trades)))), list(valued.warnings)
-    whole = reduce(added, valued.subtotals.values(), _NO_SUBTOTAL)
+    subtotals = dict(valued.subtotals)
+    for measure in request.measures:
+        if is_last or any(measure.name in each.parts for each in subtotals.values()):
+            for key, part in measure.beside_trades(book, results, warnings):
+                subtotals[key] = added(subtotals.get(key), Subtotal(None, {measure.name: part}))
+    whole = reduce(added, subtotals.values(), _NO_SUBTOTAL)
+    pvs, errors = [each.pv for each in results], [each.std_error for each in results]
     total, measures = _summed(book, results, whole, warnings)
     fields = {
         "results": results,
         "total": total,
+        "marks": Marks(source=book.source, trades=book.trades, pvs=pvs, std_errors=errors),
         "book": kinds.book(**measures) if measures else None,
     }
     if total is None and len(results) > 1:
@@ -57,10 +66,11 @@ def fields_of(book: Valuation, valued: Valued) -> tuple[dict[str, Any], list[Not
         members: dict[GroupKey, list[Price]] = defaultdict(list)
         for trade, price in zip(request.trades, results, strict=True):
             members[request.group_of(trade)].append(price)
+        members |= {key: [] for key in subtotals if key not in members}
         fields["groups"] = Rows(
             kinds.group(tags=dict(zip(request.group_by, key, strict=True)), total=own, **more)
             for key, prices in members.items()
-            for own, more in [_summed(book, prices, valued.subtotals.get(key, _NO_SUBTOTAL), [])]
+            for own, more in [_summed(book, prices, subtotals.get(key, _NO_SUBTOTAL), [])]
         )
     return fields, _one_of_a_kind(warnings) if len(book.lots) > 1 else list(dict.fromkeys(warnings))
 

@@ -82,14 +82,14 @@ class Valuation:
             request.market,
             request.simulation,
         )
+        self.book: Valuation = book or self
         self.places = range(len(self.trades)) if places is None else places
         # What formulas read their vols from.
         is_best = request.pricer == "best" and self.simulation is None
         self.formula_source = self.market if is_best else self.source
         self.works: list[Work[Any]] = []
-        # Of a book: the places of its sound trades, in lots. Of a lot: its number, and how many.
+        # Of a book: the places of its sound trades, in lots.
         self.lots: Sequence[Sequence[int]] = [self.places]
-        self.lot_number, self.lot_count = 0, 1
         # Long work calls this now and then. It may raise, to stop that.
         self.heed: Callable[[], object] = lambda: None
         # The share of the progress that earlier rounds have made, and their cost in prices.
@@ -160,8 +160,8 @@ class Valuation:
         places, states = range(len(self.trades)), [State(self.model), *self._states]
         if self.simulation is None:
             return Moved("scenarios", states, self.struck(places), [], None)
-        base = self.value.pricer, self.value.rules
-        return Moved("scenarios", states, self.struck(places), places, self.simulation, base)
+        base = self.value.rules, self.value.pricer
+        return Moved("scenarios", states, self.struck(places), places, self.simulation, *base)
 
     def all_work(self) -> list[Work[Any]]:
         """That of the prices first, where they are simulated. Asking for it checks the trades."""

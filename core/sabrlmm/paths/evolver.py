@@ -22,7 +22,7 @@ from sabrlmm.paths.observations import (
     times_of,
 )
 from sabrlmm.paths.steps import build_steps
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace, TimeGrid, main_times, step_times
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, Pace, TimeGrid, step_times
 
 Sampler = Literal["sobol", "pseudo"]
 
@@ -73,7 +73,9 @@ class Evolver:
         is built on those, or on as many `bridge_times`."""
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
-        times, events = main_times(knots, pace) if times is None else times, times_of(observations)
+        if times is None:
+            times, bridge_times = MainSteps.of(knots, pace)
+        events = times_of(observations)
         self.time_grid = time_grid = TimeGrid.of(times, events)
         self.steps_taken = time_grid.steps_to(events)
         periods = knots.periods[time_grid.intervals(knots)]

@@ -58,7 +58,7 @@ class Chunks:
         a chunk lasts about as long as building its book's `operations` does.
         """
         length = max(CHUNK_SECONDS, operations * _SECONDS_TO_BUILD_AN_OPERATION)
-        size = power_of_two(length / seconds, LANES, _LARGEST_CHUNK)
+        size = power_of_two(length / max(seconds, 1e-9), LANES, _LARGEST_CHUNK)
         firsts = (size >> k for k in range(doublings, 0, -1))
         early = (0, *(first for first in firsts if first >= _SMALLEST_FIRST_CHUNK))
         return cls(paths=paths, size=size, early=early)

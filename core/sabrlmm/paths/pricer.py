@@ -62,6 +62,7 @@ class PathPricer:
             for place, each in book.exercisables.items()
         }
         self.fit_seconds = sum(right.fit_seconds for right in self.rights.values())
+        self._rules: dict[int, Rule] = {}
 
     @cached_property
     def evolver(self) -> Evolver:
@@ -71,6 +72,18 @@ class PathPricer:
     def seconds_a_path(self) -> float:
         book = self.book
         return pacing.seconds_a_path(self.evolver.cost, len(book.observations), book.operations)
+
+    def rules_like(self, near: Rules) -> dict[int, Rule]:
+        """Each right's rule: the one in `near` where it can follow that, and else its own.
+
+        At the best rule a small error in it costs nothing to first order. So a small change in
+        value needs no new fit, and is spared the noise of one.
+        """
+        for place, right in self.rights.items():
+            if place not in self._rules:
+                can_follow = place in near and self.book.exercisables[place].can_follow(near[place])
+                self._rules[place] = near[place] if can_follow else right.fit()
+        return self._rules
 
     def _batches(self, paths: range) -> Iterator[Paths]:
         for first in paths[:: self._batch]:

@@ -35,6 +35,8 @@ ROUGH_STEPS = ((1.0, 8), (2.0, 4), (5.0, 2), (np.inf, 1))
 _FIRST_STEPS = 4
 # Years by which the main steps outlast the model, for a payment that is a few days late.
 _OVERRUN = 1.0
+# Years by which a date may roll: a spot lag and a long weekend, and then the leap days.
+_ROLL, _ROLL_A_YEAR = 0.02, 0.0008
 
 
 def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
@@ -43,26 +45,55 @@ def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
     apart = np.abs(events[:, None] - inner).min(axis=1) >= SAME_TIME
     marks = np.union1d(inner, events[apart])
     marks = marks[np.append(True, np.diff(marks) >= SAME_TIME)]
+    return _divided(marks, _pieces(marks, pace, knots.times[1], len(knots) > knots.grid.size))
+
+
+class MainSteps(NamedTuple):
+    """The model's own steps, which no trade bears on, end at `times`. They would end at `nominal`
+    if no date were rolled."""
+
+    times: FloatArray
+    nominal: FloatArray
+
+    @classmethod
+    def of(cls, knots: Knots, pace: Pace, until: float = np.inf) -> "MainSteps":
+        """Their number and their draws follow from the nominal times. So tomorrow's model has the
+        same draws, and most of the noise cancels from a day's change in a fit or in a price."""
+        marks = np.append(knots.times, knots.times[-1] + _OVERRUN)
+        nominal = _unrolled(marks)
+        nominal = nominal if (np.diff(nominal) > 0).all() else marks
+        pieces = _pieces(nominal, pace, nominal[1], len(knots) > knots.grid.size)
+        times, nominal = _divided(marks, pieces), _divided(nominal, pieces)
+        last = float(_unrolled(np.array(min(until, marks[-1])))) + 2 * _ROLL
+        count = 1 + max(int(np.searchsorted(nominal, last)), int(np.searchsorted(times, until)))
+        return cls(times[:count], nominal[:count])
+
+
+def _unrolled(times: FloatArray) -> FloatArray:
+    """Whole months, or whole weeks in the first month, for times that are a roll away from them."""
+    months, weeks = np.round(12 * times) / 12, np.round(52 * times) / 52
+    is_month = (months > 0) & (np.abs(times - months) < _ROLL + _ROLL_A_YEAR * times)
+    return np.where(is_month, months, np.where((weeks > 0) & (times < 1 / 12), weeks, times))
+
+
+def _pieces(marks: FloatArray, pace: Pace, first_knot: float, follows_short: bool) -> IntArray:
+    """The number of steps from each mark to the next."""
     starts, lengths = marks[:-1], np.diff(marks)
     if isinstance(pace, tuple):
         ends, counts = np.array(pace).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
-        if len(knots) > knots.grid.size and pace is not LONG_STEPS:
-            density = np.maximum(
-                density, _FIRST_STEPS / np.maximum(starts + lengths, knots.times[1])
-            )
+        if follows_short and pace is not LONG_STEPS:
+            density = np.maximum(density, _FIRST_STEPS / np.maximum(starts + lengths, first_knot))
     else:
         density = np.full(len(starts), pace)
     # The margin keeps a period that a roll made a few days longer from gaining a step.
-    pieces = np.maximum(np.ceil(0.97 * lengths * density), 1).astype(int)
-    owner = np.repeat(np.arange(len(starts)), pieces)
+    return np.asarray(np.maximum(np.ceil(0.97 * lengths * density), 1), np.int64)
+
+
+def _divided(marks: FloatArray, pieces: IntArray) -> FloatArray:
+    owner = np.repeat(np.arange(len(pieces)), pieces)
     place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
-    return np.append(starts[owner] + lengths[owner] * place / pieces[owner], marks[-1])
-
-
-def main_times(knots: Knots, pace: Pace) -> FloatArray:
-    """The model's own steps, which no trade bears on."""
-    return step_times(knots, knots.times[-1] + np.array([0.0, _OVERRUN]), pace)
+    return np.append(marks[owner] + np.diff(marks)[owner] * place / pieces[owner], marks[-1])
 
 
 def long_steps(horizon: float) -> float:

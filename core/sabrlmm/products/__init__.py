@@ -9,7 +9,8 @@ from sabrlmm.products.coupons.floating import FloatingCoupon, InverseFloatingCou
 from sabrlmm.products.coupons.formula import FormulaCoupon
 from sabrlmm.products.coupons.range_accrual import DigitalCoupon, RangeAccrualCoupon
 from sabrlmm.products.coupons.snowball import SnowballCoupon
-from sabrlmm.products.features import KnockOut, Payment, Right, Target
+from sabrlmm.products.data import as_data as as_data
+from sabrlmm.products.features import KnockOut, Payment, Right, Target, Termination
 from sabrlmm.products.formula import LONGEST_FORMULA as LONGEST_FORMULA
 from sabrlmm.products.leg import CouponChange, Leg
 from sabrlmm.products.multi_leg import MultiLegTrade
@@ -81,6 +82,7 @@ __all__ = [
     "SwapIndex",
     "Swaption",
     "Target",
+    "Termination",
     "Trade",
     "ZeroBond",
     "ZeroCoupon",

@@ -6,10 +6,15 @@ from weakref import WeakKeyDictionary
 
 from sabrlmm.dates.schedule import MAX_PERIODS
 from sabrlmm.dates.times import SAME_TIME, nominal_years
-from sabrlmm.errors import InputError, inside
+from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule, Time
 
 _MOST_KEPT = 20_000
+RUN_OFF = Notice(code="run_off", detail="its last payment is not after as_of, so it is worth 0")
+
+
+class RunOffError(Exception):
+    """A trade of a standard shape has paid everything, and so has no such shape any more."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -77,7 +82,3 @@ def is_dated(market: Market, *times: Time) -> bool:
     return market.conventions is not None and all(
         isinstance(time, str | datetime.date) for time in times
     )
-
-
-def matured() -> InputError:
-    return InputError("the last payment is not after as_of: nothing is left to price", "maturity")

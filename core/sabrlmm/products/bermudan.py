@@ -7,7 +7,7 @@ from typing import Annotated, ClassVar, Self
 from sabrlmm.dates import calendars
 from sabrlmm.dates.conventions import spot_date
 from sabrlmm.dates.rules import months_between
-from sabrlmm.dates.times import SAME_TIME, Label, Time, When, parse_time
+from sabrlmm.dates.times import Label, Time, When, parse_time
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.products import _dates
@@ -17,7 +17,14 @@ from sabrlmm.products.resolve import as_short_form
 from sabrlmm.products.resolve.exercise_dates import moved
 from sabrlmm.products.standard_swap import par_rate, standard_swap
 from sabrlmm.products.terms import Term
-from sabrlmm.products.trade import FixedPeriod, FixedSide, Maturity, StruckTrade, StubTerm
+from sabrlmm.products.trade import (
+    NEEDS_ITS_STRIKE,
+    FixedPeriod,
+    FixedSide,
+    Maturity,
+    StruckTrade,
+    StubTerm,
+)
 
 _FIELDS: dict[Field, Field] = {
     ("right", "dates"): ("first_exercise",),
@@ -56,8 +63,8 @@ class BermudanSwaption(StruckTrade):
     notice: NoticePeriod = 0.0
     stub: StubTerm = "short_front"
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
-        return self._contract(market, self._strike_on(market), self.notional, used)
+    def spelled(self, market: Market) -> Contract:
+        return self._contract(market, self._strike_on(market), self.notional)
 
     def struck_on(self, market: Market) -> Self:
         return replace(self, strike=self._strike_on(market), strike_offset=None)
@@ -66,11 +73,13 @@ class BermudanSwaption(StruckTrade):
         """An offset counts from the par rate of the swap that the first exercise enters."""
         if self.strike is not None:
             return self.strike
-        return self.strike_at(par_rate(self._contract(market, 0.0, 1.0), market))
+        # At this strike it is never in the money, so one that has lapsed raises no question.
+        contract = self._contract(market, 1.0 if self.side == "payer" else -1.0, 1.0)
+        if contract.option is None:
+            raise InputError(f"a swaption that has expired {NEEDS_ITS_STRIKE}", "strike_offset")
+        return self.strike_at(par_rate(contract, market))
 
-    def _contract(
-        self, market: Market, strike: float, notional: float, used: int | None = None
-    ) -> Contract:
+    def _contract(self, market: Market, strike: float, notional: float) -> Contract:
         periods = {"exercise_period": self.exercise_period, "fixed_period": self.fixed_period}
         if is_daily(self.exercise_period):
             del periods["exercise_period"]
@@ -78,12 +87,16 @@ class BermudanSwaption(StruckTrade):
         start = self._start(market)
         holder: Holder = "us" if self.notional >= 0 else "counterparty"
         make = self._american if is_daily(self.exercise_period) else self._bermudan
-        right = make(market, start, holder, used)
+        right = make(market, start, holder)
         terms = self.side, notional, strike, self.fixed_period, self.stub
         swap = standard_swap(market, start, self.maturity, *terms)
-        return as_short_form(replace(swap, id=self.id, right=right), market, _FIELDS, used)
+        trade = replace(swap, id=self.id, right=right, exercised=self.exercised)
+        is_dated = market.conventions and _dates.is_dated(market, start, self.maturity)
+        return as_short_form(
+            trade, market, _FIELDS, market.timeline.rules.spot_lag * bool(is_dated)
+        )
 
-    def _american(self, market: Market, start: Time, holder: Holder, used: int | None) -> Right:
+    def _american(self, market: Market, start: Time, holder: Holder) -> Right:
         notice, rules = self.notice, market.conventions
         if rules and rules.spot_lag and _dates.is_dated(market, start, self.maturity):
             label = parse_time(notice or "0BD")
@@ -94,7 +107,7 @@ class BermudanSwaption(StruckTrade):
             notice = f"{label.days + rules.spot_lag}BD"
         return Right(action="enter", holder=holder, first_date=start, period="1D", notice=notice)
 
-    def _bermudan(self, market: Market, start: Time, holder: Holder, used: int | None) -> Right:
+    def _bermudan(self, market: Market, start: Time, holder: Holder) -> Right:
         timeline, rules = market.timeline, market.conventions
         with inside("exercise_period"):
             period = self.exercise_period or self.fixed_period
@@ -107,8 +120,6 @@ class BermudanSwaption(StruckTrade):
         decisions = [
             moved(d, self.notice, -1, timeline.rules.calendar, timeline) for d in decisions
         ]
-        if used is None and timeline.years(decisions[-1]) < -SAME_TIME:
-            raise InputError("every exercise date is before as_of", "first_exercise")
         return Right(
             action="enter", holder=holder, dates=entries, notice_dates=decisions, mid_period="stub"
         )

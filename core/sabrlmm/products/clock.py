@@ -16,9 +16,18 @@ from typing import Any, TypeVar
 
 from sabrlmm.dates import calendars
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import Label, Time, ambiguous_days, parse_time, whole_months
+from sabrlmm.dates.times import (
+    DAYS_A_YEAR,
+    SAME_TIME,
+    Label,
+    Time,
+    ambiguous_days,
+    parse_time,
+    whole_months,
+)
 from sabrlmm.errors import InputError
-from sabrlmm.products.terms import Terms, Unit, with_times
+from sabrlmm.market import Fixing
+from sabrlmm.products.terms import Terms, Unit, declared, with_times
 
 T = TypeVar("T", bound=Terms)
 
@@ -92,3 +101,35 @@ def _require_clear_days(time: Time, name: str, unit: Unit) -> Time:
     if not name.endswith("period") and (count := ambiguous_days(time)):
         raise InputError(f"write {count}BD for business days, or {count}CD for calendar days")
     return time
+
+
+def written_earlier(terms: T, days: int, timeline: Timeline) -> T:
+    """The same term sheet, as it would have been written so many days ago. Its labels stay, for a
+    market whose `labels_from` is today."""
+    years = days / DAYS_A_YEAR
+
+    def time(given: Time) -> Time:
+        parsed = parse_time(given)
+        if isinstance(parsed, Label) and timeline.conventions is None:
+            parsed = parsed.years
+        return parsed + years if isinstance(parsed, float) else given
+
+    def term(value: Any, is_time: bool) -> Any:
+        if isinstance(value, Terms):
+            return written_earlier(value, days, timeline)
+        if isinstance(value, Fixing):
+            return replace(value, date=time(value.date))
+        if isinstance(value, list | tuple):
+            known = (each for each in value if not isinstance(each, Fixing) or was_known(each))
+            return tuple(term(each, is_time) for each in known)
+        return time(value) if is_time and value is not None else value
+
+    def was_known(fixing: Fixing) -> bool:
+        return timeline.time(fixing.date) < SAME_TIME - years
+
+    # A swaption's tenor counts from its expiry.
+    changes = {
+        name: term(getattr(terms, name), about.unit == "time" and name != "tenor")
+        for name, _, about in declared(type(terms))
+    }
+    return replace(terms, **changes) if days else terms

@@ -30,6 +30,7 @@ SpreadFormula = Literal["smile", "paper"]
 @dataclass(frozen=True, kw_only=True)
 class _CmsTrade(StruckTrade):
     shape: ClassVar = CmsShape
+    last_term: ClassVar = "expiry"
 
     expiry: Expiry
     side: Annotated[OptionSide, Term("Whether it pays above the strike or below it.")]
@@ -40,7 +41,7 @@ class _CmsTrade(StruckTrade):
     def tenors(self) -> dict[str, Time]:
         raise NotImplementedError
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         """A `strike_offset` counts from the forward here, with no convexity."""
         terms, expiry = self.resolve(market), market.timeline.expiry(self.expiry)
         paid = expiry if self.payment is None else market.timeline.expiry(self.payment)
@@ -69,7 +70,7 @@ class _CmsTrade(StruckTrade):
         if payment < expiry - SAME_TIME:
             raise InputError("must not come before expiry", "payment")
         if expiry < 0 and payment <= 0:
-            raise InputError("the option has expired and paid: nothing is left", "expiry")
+            raise _dates.RunOffError
         with inside("expiry"):
             fixings = [market.history.settled(swap_series(t), expiry) for t in self.tenors.values()]
         swaps: tuple[SwapSchedule, ...] = ()

@@ -166,10 +166,10 @@ def last_known(rates: tuple[Rate, ...]) -> float:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exercise:
     """Decided at `decision`, it switches the flows from `cut` on, and brings `flows` of its own:
-    a fee, a repayment, accrued interest, or the stubs with which entered legs begin. `number`
-    counts from the right's first date, which may have passed."""
+    a fee, a repayment, accrued interest, or the stubs with which entered legs begin. A trade's
+    `exercised` names it by its `date`."""
 
-    number: int
+    date: When
     decision: float
     cut: float
     flows: tuple[Flow, ...]
@@ -178,13 +178,15 @@ class Exercise:
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Option:
     """A right's exercises that are still to come. `sign` is +1 if the right is ours. One
-    that `accrues` stops the legs on its date, even inside their periods."""
+    that `accrues` stops the legs on its date, even inside their periods. The term sheet may say
+    which exercise will be `taken`, but that has not happened yet, and changes no value."""
 
     enters: bool
     sign: float
     settlement: Settlement
     exercises: tuple[Exercise, ...]
     accrues: bool = False
+    taken: Exercise | None = None
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -262,3 +264,8 @@ class Contract:
 
     def switched(self, exercise: Exercise) -> list[Flow]:
         return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]
+
+
+def ended(name: str | None, *warnings: Notice) -> Contract:
+    """A trade that has nothing left to pay."""
+    return Contract(id=name, flows=(), spans=((0.0, ()),), warnings=warnings)

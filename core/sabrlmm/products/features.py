@@ -222,3 +222,11 @@ class Payment(Terms):
 
     date: Annotated[Time, Term("When it is paid.", "time", example="2D")]
     amount: Annotated[float, Term("Positive if we receive it.", "amount", example="-10k")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Termination(Terms):
+    """An unwind. What falls due up to its date is paid, and nothing after that."""
+
+    date: Annotated[Time, Term("When the trade ended.", "time")]
+    amount: Annotated[float, Term("What was paid to end it; positive if we received it.", "amount")]

@@ -70,10 +70,14 @@ class MultiLegTrade(NamedTrade):
             detail = "only a leg with `principal` has a price; for a swap, give `fee`"
             raise InputError(detail, "right", "price")
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         from sabrlmm.products.resolve import resolve_legs  # which is built on this class
 
-        return resolve_legs(self, market, used)
+        return resolve_legs(self, market)
+
+    @property
+    def has_right(self) -> bool:
+        return self.right is not None
 
     def counted_leg(self, target: Target) -> int:
         """The one structured leg, unless a fixed leg is paid the same way, and might count."""

@@ -18,6 +18,7 @@ from sabrlmm.market import Market
 from sabrlmm.products.features import is_daily
 from sabrlmm.products.resolve.legs import usual_period
 from sabrlmm.products.resolve.rates import OF_NIGHTS
+from sabrlmm.products.terms import is_list
 
 Part = Literal[
     "trades",
@@ -35,6 +36,7 @@ Part = Literal[
     "entered",  # flows that a right brings, summed over its exercises
 ]
 Size = Counter[Part]
+_LINEAR_WEIGHT = 0.1
 
 
 def size_of(trade: object, market: Market) -> tuple[Size, tuple[object, ...]]:
@@ -61,10 +63,30 @@ def years_of(trade: object, market: Market) -> float:
     return 0.0
 
 
+def reach_of(trade: object, market: Market) -> float:
+    """About how far a model must reach for it: to its end, and to that of any swap rate it
+    reads."""
+    measure = _Measure(market, Size())
+    with suppress(InputError, ArithmeticError):
+        measure.add(trade)
+    return years_of(trade, market) + measure.longest_tenor
+
+
+def weight_of(trade: object, market: Market) -> float:
+    """In rough proportion to its vega, if it has one: notional x years ** 1.5."""
+    parts = getattr(trade, "legs", [trade])
+    given = (getattr(part, "notional", 0.0) for part in parts)
+    amounts = (x for each in given for x in (each if is_list(each) else [each]))
+    notional = max(abs(float(getattr(each, "value", each))) for each in amounts)
+    is_linear = isinstance(trade, p.Swap | p.ZeroBond)
+    return float(notional * years_of(trade, market) ** 1.5 * (_LINEAR_WEIGHT if is_linear else 1.0))
+
+
 class _Measure:
     def __init__(self, market: Market, size: Size) -> None:
         self._market, self._size = market, size
         self.dates: list[Time] = []
+        self.longest_tenor = 0.0
 
     def add(self, trade: object) -> None:
         market, size = self._market, self._size
@@ -141,9 +163,9 @@ class _Measure:
         coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
         own = [Size() for _ in coupons]
         for coupon, each in zip(coupons, own, strict=True):
-            _Measure(self._market, each)._add_coupon(
-                coupon, years, periods, is_read or leg.deferred
-            )
+            measure = _Measure(self._market, each)
+            measure._add_coupon(coupon, years, periods, is_read or leg.deferred)
+            self.longest_tenor = max(self.longest_tenor, measure.longest_tenor)
         self._size.update({part: max(each[part] for each in own) for part in set().union(*own)})
         self._size["flows"] += periods * leg.deferred
 
@@ -169,6 +191,7 @@ class _Measure:
         self._size["rates"] += len(tenors) * times
         self._size["swap_rates"] += len(tenors) * times
         for tenor, count in Counter(tenors).items():
+            self.longest_tenor = max(self.longest_tenor, self._length(tenor))
             self._size["swap_periods"] += count * times * self._swap_periods(self._length(tenor))
 
     def _add_right(self, exercises: int, maturity: float, enters: bool) -> None:

@@ -143,10 +143,14 @@ class StructuredSwap(NamedTrade):
         if self.target is not None and self.target.leg:
             raise InputError("the coupon is leg 0 here; leave this out", "target", "leg")
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         trade, warnings = self.as_legs(market)
-        contract = as_short_form(trade, market, _FIELDS, used)
+        contract = as_short_form(trade, market, _FIELDS)
         return replace(contract, warnings=(*warnings, *contract.warnings))
+
+    @property
+    def has_right(self) -> bool:
+        return self.call is not None
 
     def as_legs(self, market: Market) -> tuple[MultiLegTrade, list[Notice]]:
         period = self.period or market.fixed_period
@@ -176,6 +180,7 @@ class StructuredSwap(NamedTrade):
         target = self.target and replace(self.target, leg=0)
         trade = MultiLegTrade(
             id=self.id,
+            exercised=self.exercised,
             legs=legs,
             right=right,
             target=target,

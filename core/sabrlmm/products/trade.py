@@ -1,15 +1,17 @@
 """What all term sheets share."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Annotated, Any, ClassVar, Literal, Protocol, Self
 
 from sabrlmm.dates.rules import Stub
-from sabrlmm.dates.times import Time
-from sabrlmm.errors import InputError, WrongTypeError
+from sabrlmm.dates.times import SAME_TIME, Time
+from sabrlmm.errors import InputError, WrongTypeError, inside
 from sabrlmm.market import Market
+from sabrlmm.products._dates import RUN_OFF, RunOffError, time_of
 from sabrlmm.products.clock import on_one_clock
-from sabrlmm.products.contract import Contract
+from sabrlmm.products.contract import Contract, ended
+from sabrlmm.products.features import Termination
 from sabrlmm.products.shapes import Shape
 from sabrlmm.products.terms import LARGEST_PRICE, Term, Terms
 
@@ -23,6 +25,11 @@ FixedPeriod = Annotated[
     Time | None, Term("The fixed leg's period; by default, the market's.", "length", usual=True)
 ]
 StubTerm = Annotated[Stub, Term("Where an odd period goes, and how long it is.")]
+
+
+NEEDS_ITS_STRIKE = "needs its real `strike`, since an offset counts from today's forward"
+# A roll can bring a last payment this many years before its trade's written end.
+_NEAR_ITS_END = 0.02
 
 
 class Priceable(Protocol):
@@ -55,8 +62,23 @@ def contract_of(trade: Priceable, market: Market) -> Contract:
                     f"the market is in {own}, and this trade is not; price it on one of its own"
                 )
                 raise InputError(detail, "currency")
-        trade = trade.contract(market)
+        trade = (
+            _with_events(trade, market) if isinstance(trade, NamedTrade) else trade.contract(market)
+        )
     return trade
+
+
+def _with_events(trade: "NamedTrade", market: Market) -> Priceable:
+    if trade.terminated is not None:
+        with inside("terminated"):
+            if time_of(market, trade.terminated.date, "date") < SAME_TIME:
+                return ended(trade.id)
+    given = trade.contract(market)
+    if trade.exercised is None or type(trade).contract is NamedTrade.contract:
+        return given
+    if not isinstance(given, NamedTrade):
+        raise InputError("to be exercised, its `contract` must give a term sheet", "exercised")
+    return replace(given, exercised=trade.exercised)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -95,7 +117,21 @@ class NamedTrade(Terms):
         Term("A note's clean market price, as a share of its notional, for its OAS.", "number"),
     ] = None
 
+    exercised: Annotated[
+        Time | None,
+        Term(
+            "The exercise or call date on which its right was used. It counts from that day, or "
+            "once its notice date has passed.",
+            "time",
+        ),
+    ] = None
+    terminated: Annotated[
+        Termination | None, Term("It was unwound, and is worth 0 from that day on.")
+    ] = None
+
     shape: ClassVar[type[Shape[Any]] | None] = None
+    # With a shape: the term that says when it ends.
+    last_term: ClassVar[str] = "maturity"
 
     def __post_init__(self) -> None:
         super().__post_init__()
@@ -105,21 +141,32 @@ class NamedTrade(Terms):
             raise InputError('give text for each name, as in {"desk": "formosa"}', "tags")
         if self.quoted_price is not None and not 0 < self.quoted_price <= LARGEST_PRICE:
             raise InputError("is a share of the notional, so par is 1, not 100", "quoted_price")
+        if self.exercised is not None and not self.has_right:
+            detail = "this trade has no right to exercise or call; for an unwind, give `terminated`"
+            raise InputError(detail, "exercised")
+
+    @property
+    def has_right(self) -> bool:
+        return self.shape is None
 
     def contract(self, market: Market) -> Priceable:
         terms = on_one_clock(self, market.timeline)
-        return terms.spelled(market) if terms.shape is None else terms.shape(terms, market)
+        try:
+            if terms.shape is not None and terms.has_its_shape(market):
+                return terms.shape(terms, market)
+        except RunOffError:
+            return ended(self.id, RUN_OFF)
+        return terms.spelled(market)
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
-        """Its contract with every flow. With `used`, it is what the trade becomes once the exercise
-        of that number is taken."""
-        if type(self).contract is NamedTrade.contract:
-            raise WrongTypeError(f"give {type(self).__name__} a method `contract`")
-        if isinstance(terms := self.contract(market), NamedTrade):
-            return on_one_clock(terms, market.timeline).spelled(market, used)
-        if used is not None:
-            raise InputError("to be exercised, its `contract` must give a term sheet")
-        return contract_of(terms, market).in_full
+    def has_its_shape(self, market: Market) -> bool:
+        """It may raise RunOffError."""
+        if time_of(market, getattr(self, self.last_term), self.last_term) < _NEAR_ITS_END:
+            self.resolve(market)  # type: ignore[attr-defined]
+        return True
+
+    def spelled(self, market: Market) -> Contract:
+        """Its contract with every flow."""
+        raise WrongTypeError(f"give {type(self).__name__} a method `contract`")
 
     def struck_on(self, market: Market) -> Self:
         """With a strike in place of any offset, for a trade of no standard shape."""
@@ -155,6 +202,8 @@ class StruckTrade(SizedTrade):
             raise InputError("give strike, or strike_offset (0 is at the money)", "strike")
         if self.strike is not None and self.strike_offset is not None:
             raise InputError("give strike or strike_offset, not both", "strike_offset")
+        if self.strike is None and self.exercised is not None:
+            raise InputError(f"a trade that was exercised {NEEDS_ITS_STRIKE}", "strike_offset")
 
     def strike_at(self, forward: float) -> float:
         """The strike, when the underlying's forward rate is `forward`."""

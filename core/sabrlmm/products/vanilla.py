@@ -28,6 +28,7 @@ from sabrlmm.products.shapes import (
 from sabrlmm.products.standard_swap import standard_swap, usual_stub
 from sabrlmm.products.terms import Term
 from sabrlmm.products.trade import (
+    NEEDS_ITS_STRIKE,
     Expiry,
     FixedPeriod,
     FixedSide,
@@ -51,7 +52,7 @@ class ZeroBond(SizedTrade):
 
     maturity: Annotated[Time, Term("When it pays.", "time", example="10Y")]
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         payment, listing = self.resolve(market), Listing(market.timeline.expiry(self.maturity))
         flow = Flow(leg=0, kind="principal", payment=payment, listing=listing, amount=self.notional)
         return Contract(id=self.id, flows=(flow,), spans=((payment, ("maturity",)),))
@@ -60,7 +61,7 @@ class ZeroBond(SizedTrade):
         """The time of the payment."""
         payment = _dates.time_of(market, self.maturity, "maturity")
         if payment < 0:
-            raise _dates.matured()
+            raise _dates.RunOffError
         return payment
 
 
@@ -78,7 +79,7 @@ class Swap(StruckTrade):
     fixed_period: FixedPeriod = None
     stub: StubTerm = "short_front"
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         terms = self.side, self.notional, self.resolve(market).strike, self.fixed_period, self.stub
         swap = standard_swap(market, self.start, self.maturity, *terms)
         return as_short_form(replace(swap, id=self.id), market, {})
@@ -93,7 +94,7 @@ class Swap(StruckTrade):
             fixed = market.fixed_schedule(*span, self.fixed_period, self.stub)
             floating = market.float_schedule(*span, floating_period, self.stub)
         if fixed.payment[-1] <= 0:
-            raise _dates.matured()
+            raise _dates.RunOffError
         expiry = max(float(floating.fixing[0]), 0.0)
         swap = SwapSchedule(expiry=expiry, fixed=fixed.unpaid(), floating=floating.unpaid())
         with inside("start"):
@@ -120,20 +121,30 @@ class Swaption(StruckTrade):
     side: FixedSide
     fixed_period: FixedPeriod = None
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
-        strike = self.resolve(market).strike if used is None else self.strike
-        assert strike is not None
+    def spelled(self, market: Market) -> Contract:
+        strike = self.resolve(market).strike if self.strike is None else self.strike
         terms = self.side, self.notional, strike, self.fixed_period
         start, maturity = market.timeline.swap_span(self.expiry, self.tenor)
         swap = standard_swap(market, start, maturity, *terms)
         holder: Literal["us", "counterparty"] = "us" if self.notional >= 0 else "counterparty"
         right = Right(action="enter", holder=holder, dates=[market.timeline.expiry(self.expiry)])
-        return as_short_form(replace(swap, id=self.id, right=right), market, {}, used)
+        trade = replace(swap, id=self.id, right=right, exercised=self.exercised)
+        return as_short_form(trade, market, {})
+
+    @property
+    def has_right(self) -> bool:
+        return True
+
+    def has_its_shape(self, market: Market) -> bool:
+        expiry = _dates.time_of(market, self.expiry, "expiry")
+        if self.exercised is None:
+            return expiry >= 0
+        return expiry > 0 and expiry == _dates.time_of(market, self.exercised, "exercised")
 
     def resolve(self, market: Market) -> ResolvedSwap:
         """Swaptions on one underlying share one `swap` object."""
         if _dates.time_of(market, self.expiry, "expiry") < 0:
-            raise InputError("is before as_of; if it was exercised, price the swap", "expiry")
+            raise InputError(f"a swaption that has expired {NEEDS_ITS_STRIKE}", "strike_offset")
         under = _dates.underlying(market, self.expiry, self.tenor, self.fixed_period)
         return ResolvedSwap(
             swap=under.swap,
@@ -174,7 +185,7 @@ class CapFloor(StruckTrade):
     ] = None
     stub: StubTerm = "short_front"
 
-    def spelled(self, market: Market, used: int | None = None) -> Contract:
+    def spelled(self, market: Market) -> Contract:
         strike = self.resolve(market).strike
         cap, floor = (strike, None) if self.side == "cap" else (None, strike)
         leg = Leg(
@@ -193,7 +204,7 @@ class CapFloor(StruckTrade):
         _dates.check_span(market, self.start, self.maturity, period=period)
         schedule = market.float_schedule(self.start, self.maturity, period, self.stub).unpaid()
         if not len(schedule):
-            raise _dates.matured()
+            raise _dates.RunOffError
         compounded = market.compounded if self.rate is None else self.rate == "compounded"
         with inside("start"):
             return resolve_cap(market, schedule, compounded, self.strike_at, self.side)

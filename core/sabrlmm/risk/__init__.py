@@ -1,9 +1,11 @@
-"""The measures: Greeks and hedges, scenarios, bounds, explained P&L, exposure, solves and bonds."""
+"""The measures: all that a request may ask for beside its prices."""
 
 from sabrlmm.engine import register, result_kinds
 from sabrlmm.risk.bonds import Bond, Bonds
 from sabrlmm.risk.bound import Bound
-from sabrlmm.risk.explain import Explain, Explained
+from sabrlmm.risk.days.parts import Explained
+from sabrlmm.risk.decisions import Decision, Decisions, Horizon
+from sabrlmm.risk.explain import Explain
 from sabrlmm.risk.exposure import Profile
 from sabrlmm.risk.greeks import Sensitivities
 from sabrlmm.risk.pathwise import rehearse_adjoint as rehearse_adjoint
@@ -26,9 +28,11 @@ __all__ = [
     "Bond",
     "CurveRisk",
     "CurveShift",
+    "Decision",
     "Explained",
     "Greeks",
     "HedgeTrade",
+    "Horizon",
     "NodeRisk",
     "Risk",
     "Scenario",
@@ -41,7 +45,7 @@ __all__ = [
     "solve",
 ]
 
-for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities, Bonds):
+for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities, Bonds, Decisions):
     register(_measure)
 
 Risk = result_kinds(simulated=True).book

@@ -1,6 +1,6 @@
 """The second primitive: derivatives along the paths, carried to the market's quotes."""
 
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from functools import lru_cache, partial, reduce
 from typing import NamedTuple
@@ -13,6 +13,7 @@ from sabrlmm.paths.draws import Single
 from sabrlmm.paths.estimates import path_counts
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.products.contract import Contract
+from sabrlmm.products.sizes import weight_of
 from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.groups import RULES, Group, plan_groups
@@ -20,9 +21,8 @@ from sabrlmm.risk.pathwise import Pathwise
 
 # The groups that a worker keeps ready. So few take turns often, and more take just two each.
 KEPT_READY = 6
-# Where only the book's Greeks are wanted, more lots than this share the paths of so many. Each has
-# draws of its own, so their noise averages out.
-_MOST_FULL_LOTS = 8
+# Where only sums of Greeks are wanted, a sum's trades share the paths of so many.
+_FULL_TRADES = 8
 
 
 class Samples(NamedTuple):
@@ -67,11 +67,13 @@ class Adjoint(Work[Columns]):
         self._model, self._simulation = value.pricer.model, value.pricer.simulation
         self._value, self._trades, self._buckets, self._together = value, trades, buckets, together
         may_choose = not (self._simulation.paths or self._simulation.target_error)
-        is_shared_out = together and may_choose and valuation.lot_count > _MOST_FULL_LOTS
-        share = _MOST_FULL_LOTS / valuation.lot_count if is_shared_out else 1.0
-        self._stream = (1 + valuation.lot_number) * is_shared_out
         tags = list(map(request.group_of, request.trades)) if together else None
-        self._groups = plan_groups(self._model, trades, self._simulation, tags, share)
+        shares = _shares(valuation) if together and may_choose else None
+        self._groups = plan_groups(self._model, trades, self._simulation, tags, shares)
+        # Each has draws of its own, so their noise averages out in the sum.
+        self._streams = [
+            bool(shares) * valuation.places[next(iter(group.members))] for group in self._groups
+        ]
         self._noisy: set[tuple[int, int]] = set()
         self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
         self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
@@ -124,7 +126,7 @@ class Adjoint(Work[Columns]):
             group.pace,
             group.batch,
             self._together,
-            self._stream,
+            self._streams[number],
         )
 
     def _sums(self, group: int, rule: int, paths: range, *refitted: Rule) -> Columns:
@@ -208,3 +210,21 @@ class Adjoint(Work[Columns]):
             place in sums.final or paths[place] == self._groups[self._group_of[place]].paths
             for place in self._all_columns
         )
+
+
+def _shares(lot: Valuation) -> list[float]:
+    """Of its usual paths, for each trade. A sum is quietest for its cost if each of its parts has
+    paths in proportion to its size, and a small trade's noise is lost in a large book."""
+    request, group_of = lot.book.request, lot.request.group_of
+
+    def summed() -> dict[object, float]:
+        totals = defaultdict[object, float](float)
+        for trade in request.trades:
+            totals[group_of(trade)] += weight_of(trade, request.market)
+        return totals
+
+    totals, shares = lot.once(_shares, summed), []
+    for trade in (request.trades[place] for place in lot.places):
+        weight = weight_of(trade, request.market)
+        shares.append(_FULL_TRADES * weight / totals[group_of(trade)] if weight else 1.0)
+    return shares

@@ -10,7 +10,7 @@ price is on the same draws, with the exercise rule fitted again.
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from typing import Annotated, ClassVar, NamedTuple
 
@@ -18,15 +18,12 @@ import numpy as np
 
 from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work
 from sabrlmm.engine.cost import TradeCost
-from sabrlmm.engine.moved import repricing_paths
 from sabrlmm.engine.request import Report
 from sabrlmm.errors import Notice, inside
-from sabrlmm.formulas.pricing import price_from, source_of
-from sabrlmm.market import Curve, Market
-from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.terms import Term
 from sabrlmm.risk.notes import Note, note_of
+from sabrlmm.risk.repricing import in_parallel, values_on
 
 # Wide enough for a convexity to stand clear of the noise in an exercise rule.
 _SHIFT = 0.0025
@@ -74,19 +71,9 @@ class _Repricing(Work[dict[int, _Moves]]):
         return [Step(partial(self._moves, place)) for place in self._notes] or [Step(dict)]
 
     def _price(self, note: Note, spread: float, shift: float = 0.0) -> float:
-        valuation, contract = self._valuation, note.contract(spread)
-        valuation.heed()
-        market, source = _shifted(valuation.market, shift), valuation.formula_source
-        source = market if isinstance(source, Market) else replace(source, market=market)
-        if valuation.simulation is None or contract.is_linear or isinstance(source, Market):
-            pv = price_from(source_of(source), [contract])[0].pv
-            return note.dirty_price(math.nan if pv is None else pv, spread, market)
-        paths = repricing_paths(valuation.simulation)
-        paths = max(int(paths * _SHARE_OF_PATHS), min(paths, 4096))
-        settings = replace(valuation.simulation, paths=paths, target_error=None)
-        pricer = PathPricer(source, [contract], settings)
-        rules = {place: right.fit() for place, right in pricer.rights.items()}
-        return note.dirty_price(pricer.values(range(paths), rules).sum() / paths, spread, market)
+        market = in_parallel(self._valuation.market, shift)
+        values = values_on(self._valuation, market, [note.contract(spread)], _SHARE_OF_PATHS)
+        return note.dirty_price(float(values.mean()), spread, market)
 
     def _moves(self, place: int) -> dict[int, _Moves]:
         note, own = self._notes[place], self._notes[place].trade.discount_spread
@@ -112,17 +99,6 @@ class _Repricing(Work[dict[int, _Moves]]):
         return {place: moves}
 
 
-def _shifted(market: Market, shift: float) -> Market:
-    def curve(own: Curve) -> Curve:
-        return Curve(own.times, own.discount_factors * np.exp(-shift * own.times))
-
-    return market.on_curves(
-        curve(market.discount_curve),
-        market.forward_curve and curve(market.forward_curve),
-        {key: curve(each) for key, each in market.index_curves.items()},
-    )
-
-
 @dataclass(frozen=True, kw_only=True)
 class Bonds(Measure):
     bond_measures: Annotated[
@@ -134,16 +110,20 @@ class Bonds(Measure):
 
     def plan(self, valuation: Valuation) -> Report:
         notes: dict[int, Note] = {}
-        for place, (trade, _) in enumerate(zip(valuation.trades, valuation.contracts, strict=True)):
+        for place, (trade, own) in enumerate(
+            zip(valuation.trades, valuation.contracts, strict=True)
+        ):
             with inside("trades", place):
-                if (note := note_of(trade, valuation.market)) and math.isfinite(note.accrued):
+                if own.flows and (note := note_of(trade, valuation.market)):
                     notes[place] = note
         repricing = valuation.add(_Repricing(valuation, notes))
 
         def report(draft: Draft) -> None:
             for place, moves in (draft.sums(repricing) or {}).items():
                 note, price = notes[place], draft.prices[place]
-                if price.pv is None or not moves.base > 0:  # as when a barrier has ended it
+                if (
+                    price.pv is None or not moves.base > 0
+                ):  # it has no formula, or a barrier ended it
                     continue
                 quoted = getattr(valuation.trades[place], "quoted_price", None)
                 dirty = note.dirty_price(price.pv, note.trade.discount_spread, valuation.market)

@@ -263,5 +263,6 @@ def _theta(valuation: Valuation, trades: Sequence[Contract]) -> Whole:
     before = list(in_full(trades, valuation.cms))
     after = [aged(each, DAY, market) for each in before]
     cash = np.array([paid_by(each, DAY, market) for each in before])
-    work = valuation.add(Theta((source, source), (before, after), DAY, valuation.simulation))
+    rules = valuation.value.rules if valuation.simulation else {}
+    work = valuation.add(Theta((source, source), (before, after), DAY, valuation.simulation, rules))
     return lambda draft: None if (x := draft.sums(work)) is None else x + cash[:, None]

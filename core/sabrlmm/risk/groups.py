@@ -17,7 +17,7 @@ from sabrlmm.paths.book import Book
 from sabrlmm.paths.draws import LANES
 from sabrlmm.paths.observations import ClaimValue
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import TimeGrid, long_steps, main_times
+from sabrlmm.paths.time_grid import MainSteps, TimeGrid, long_steps
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import Shape
 
@@ -82,7 +82,9 @@ class _Extent:
     def steps(self, model: Model, pace: float) -> tuple[int, int]:
         """The rate-steps of a path: those that are live, and all that are recorded."""
         knots = model.dynamics.knots
-        periods = knots.periods[TimeGrid.of(main_times(knots, pace), self.events).intervals(knots)]
+        periods = knots.periods[
+            TimeGrid.of(MainSteps.of(knots, pace).times, self.events).intervals(knots)
+        ]
         return int(np.maximum(self.rates - periods, 0).sum()), len(periods) * self.rates
 
 
@@ -160,13 +162,14 @@ def plan_groups(
     trades: Sequence[Contract],
     simulation: Simulation,
     tags: Sequence[Hashable] | None,
-    share: float,
+    shares: Sequence[float] | None,
 ) -> list[Group]:
-    """With `tags`, only the sums of the trades with equal ones are wanted. Each trade takes that
-    `share` of its usual paths."""
+    """With `tags`, only the sums of the trades with equal ones are wanted. With `shares`, a group
+    takes the sum of its trades' of the usual paths, and no more than those."""
     alone = []
     for place, trade in enumerate(trades):
         with inside("trades", place):
+            share = min(shares[place], 1.0) if shares else 1.0
             alone.append(own := _alone(model, place, trade, simulation, share))
         own.tags = tags[place] if tags else ()
         own.size_chunks()
@@ -174,6 +177,12 @@ def plan_groups(
     for own in sorted(alone, key=lambda each: -each.rate_steps):
         if not any(x.takes_in(own, model, tags is not None) for x in groups[::-1][:_MOST_TRIED]):
             groups.append(own)
+    for group in groups if shares else ():
+        share = sum(shares[place] for place in group.members) if shares else 1.0
+        group.paths = min(
+            pacing.power_of_two(group.paths * share, _FEWEST_SHARED_PATHS, 2**30), group.paths
+        )
+        group.size_chunks()
     return groups
 
 
@@ -216,7 +225,6 @@ def _alone(
         paths = min(usual, paths)
     else:
         usual = int(usual * share * (lowest / quiet) ** 2)
-        paths = pacing.power_of_two(paths * share, _FEWEST_SHARED_PATHS, paths)
     if not live:  # all that it reads is known today
         paths = min(paths, LANES)
     # As for its price, a structured trade's rule takes twice the paths.

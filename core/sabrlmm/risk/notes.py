@@ -125,7 +125,7 @@ class Note:
                 amount += self._amounts[flow] * leg.accrual(number, period) / flow.accrual
         if short:  # as a call on that day would pay them
             cut = self.settlement
-            call = Exercise(number=0, decision=0.0, cut=cut, flows=tuple(map(still_due, short)))
+            call = Exercise(date=cut, decision=0.0, cut=cut, flows=tuple(map(still_due, short)))
             option = Option(
                 enters=False, sign=1.0, settlement="physical", exercises=(call,), accrues=True
             )

@@ -63,7 +63,7 @@ class Scenarios(Measure):
             with inside("scenarios", place):
                 require_steady(model)
                 shock = Shock(model, scenario)
-            states.append(State(shock.moved, cache(shock.refitted)))
+            states.append(State(shock.moved, cache(shock.refitted), may_share=True))
         return states
 
     def _prices(self, pv: float, changes: FloatArray) -> Rows[ScenarioPrice]:

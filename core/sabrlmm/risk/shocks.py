@@ -76,13 +76,15 @@ class Shock:
         with inside("vol_shift"):
             self._by_node = _by_node(model, scenario.vol_shift)
 
-    def refitted(self) -> Model:
+    def refitted(self, simulated: bool) -> Model:
         """A model from parameters keeps them."""
         if self._model.calibration is None:
             return self.moved
         response = ModelRisk.of(self._model).response
         by_node = np.broadcast_to(self._by_node, len(response.moves.nodes))
-        return response.refit(self.moved.market, response.moves.level @ by_node)
+        return response.refit(
+            self.moved.market, response.moves.level @ by_node, simulated=simulated
+        )
 
 
 def _by_pillar(model: Model, shifts: float | Sequence[CurveShift]) -> FloatArray:

@@ -12,3 +12,4 @@ from sabrlmm.views.tables import (
     table_of as table_of,
 )
 from sabrlmm.views.text import label as label, short_repr as short_repr
+from sabrlmm.views.xlsx import XLSX as XLSX, workbook as workbook

@@ -36,7 +36,7 @@ class Tabular:
         except ImportError:
             raise ImportError('to_frame needs pandas: pip install "sabrlmm[pandas]"') from None
         rows = list(self._rows())
-        return pandas.DataFrame(rows, columns=_columns(rows))
+        return pandas.DataFrame(rows, columns=columns_of(rows))
 
     def _repr_html_(self) -> str:
         return html_table(list(self._rows()), self._caption())
@@ -103,14 +103,14 @@ def _rows_of(value: Any, name: str) -> Iterable[Row]:
     return [] if value is None else [{name: value} if isinstance(value, _PLAIN) else row_of(value)]
 
 
-def _columns(rows: list[Row]) -> list[str]:
+def columns_of(rows: list[Row]) -> list[str]:
     """Those with a value in some row."""
     names = dict.fromkeys(name for row in rows for name in row)
     return [name for name in names if any(row.get(name) is not None for row in rows)]
 
 
 def html_table(rows: list[Row], caption: str = "") -> str:
-    columns = _columns(rows)
+    columns = columns_of(rows)
 
     def cells(row: Row) -> Iterator[str]:
         for value in map(row.get, columns):

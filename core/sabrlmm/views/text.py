@@ -1,7 +1,7 @@
 """Reprs that fit on a few lines, and times as a desk says them."""
 
 import dataclasses
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, TypeVar
 
 import numpy as np
@@ -22,6 +22,10 @@ def label(years: float) -> str:
     if days < 28:
         return f"{days}D" if days % 7 or not days else f"{days // 7}W"
     return f"{years:.2f}Y"
+
+
+def some_of(names: Sequence[str]) -> str:
+    return ", ".join(names[:3]) + (f" and {len(names) - 3:,} more" if len(names) > 3 else "")
 
 
 def short_repr(name: str, fields: Iterable[tuple[str, Any]]) -> str:

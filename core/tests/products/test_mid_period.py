@@ -15,6 +15,7 @@ from sabrlmm.analytic import price
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
+from sabrlmm.products.resolve import after_exercise
 from sabrlmm.simulation import Exposure, Simulation, simulate
 
 TODAY, FEW = "2026-01-15", Simulation(paths=4096)
@@ -74,10 +75,8 @@ def test_what_a_leg_has_built_up_is_paid_as_it_is_called(terms, coupons, at_the_
     trade = p.MultiLegTrade(legs=[replace(BOND, **terms)], right=CALL)
     expected = coupons * discount("2026-05-15") + at_the_call * discount("2026-07-15")
     assert simulated(still(sofr(TODAY)), trade).pv == pytest.approx(expected)
-    assert price(sofr(TODAY), [trade.spelled(sofr(TODAY), 0)])[0].pv in (
-        None,
-        pytest.approx(expected),
-    )
+    called = after_exercise(own := trade.spelled(sofr(TODAY)), own.option.exercises[0], sofr(TODAY))
+    assert price(sofr(TODAY), [called])[0].pv in (None, pytest.approx(expected))
 
 
 @pytest.mark.parametrize(

@@ -175,7 +175,7 @@ def test_an_exposure_nets_across_lots(model, small_lots):
 
 
 BAD = {
-    1: p.Swaption(id="expired", expiry=-1, tenor=5, side="payer", strike=0.04, tags={"desk": "a"}),
+    1: p.Swaption(id="expired", expiry=-1, tenor=5, side="payer", strike=0.01, tags={"desk": "a"}),
     3: p.Swap(id="long", start=0, maturity=30, side="payer", strike=0.04),
     4: "a swap",
 }
@@ -190,7 +190,7 @@ def test_a_refusal_names_every_bad_trade(model, request, pricer, in_lots):
     with pytest.raises(BadTradesError, match="trades/4: str is not a trade") as caught:
         pricer(model, MIXED, greeks=["delta"])
     fields = [each.field for each in caught.value.errors]
-    assert fields == [("trades", 1, "expiry"), ("trades", 3, "maturity"), ("trades", 4)]
+    assert fields == [("trades", 1, "exercised"), ("trades", 3, "maturity"), ("trades", 4)]
     assert caught.value.field == fields[0]
 
 
@@ -199,7 +199,7 @@ def test_skipped_trades_say_why_and_every_sum_counts_them(model, pricer):
     result = pricer(model, MIXED, on_error="skip", group_by=["desk"], greeks=["delta"])
     sound = pricer(model, [BOOK[0], BOOK[3], BOOK[10]], greeks=["delta"])
     assert [k for k, each in enumerate(result) if each.error and each.pv is None] == list(BAD)
-    assert (result[1].id, result[1].error.partition(":")[0]) == ("expired", "expiry")
+    assert (result[1].id, result[1].error.partition(":")[0]) == ("expired", "exercised")
     assert asdict(result.total) == pytest.approx(asdict(sound.total) | {"left_out": 3})
     assert numbers(asdict(result.book)) == pytest.approx(numbers(asdict(sound.book)), abs=1e-10)
     groups = {each.tags["desk"]: each.total for each in result.groups}

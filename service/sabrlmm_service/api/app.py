@@ -11,6 +11,7 @@ from sabrlmm.market import stored_market
 from sabrlmm.model import model_from
 from sabrlmm_service import web
 from sabrlmm_service.api import (
+    books,
     health,
     jobs,
     markets,
@@ -34,7 +35,9 @@ from sabrlmm_service.jobs.intake import Intake
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
-_V1 = [each.router for each in (sabr, markets, models, model_files, names, trades, prices, jobs)]
+_V1 = [
+    each.router for each in (sabr, markets, models, model_files, books, names, trades, prices, jobs)
+]
 
 
 def create_app(

@@ -6,7 +6,7 @@ from typing import Any
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.schemas.models import ModelRequest
-from sabrlmm_service.store.formats import FORMAT
+from sabrlmm_service.store.formats import FORMAT, content_id
 
 # A reply of each schema, with its lists cut short. api_tests/record_replies.py writes it.
 REPLIES_FILE = Path(__file__).with_name("replies.json")
@@ -37,6 +37,7 @@ _BERMUDAN = {
     "maturity": 10,
     **_PAYER,
 }
+_BOOK = {"trades": [_SWAPTION, _BERMUDAN]}
 
 
 def example_ids() -> dict[str, str]:
@@ -45,6 +46,7 @@ def example_ids() -> dict[str, str]:
     return {
         "market_id": str(recipe.request.market_id),
         "model_id": recipe.model_id,
+        "book_id": content_id(_BOOK),
         "name": "example",
     }
 
@@ -60,6 +62,7 @@ def example_bodies(model_id: str) -> dict[str, dict[str, Any]]:
     return {
         "ModelRequest": {"market": _MARKET, "grid": _GRID},
         "ModelFile": {"format": FORMAT, "value": _recipe(**_GIVEN).build()},
+        "BookRequest": _BOOK,
         "NameRequest": {"model_id": model_id},
         "PriceRequest": {"model_id": model_id, "trades": [_SWAPTION]},
         "JobRequest": {

@@ -6,17 +6,18 @@ from fastapi import Depends, Path
 
 from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
 from sabrlmm_service.schemas.base import Schema
-from sabrlmm_service.schemas.prices import MODEL_OPTIONS
+from sabrlmm_service.schemas.prices import NAMING
 from sabrlmm_service.store import Store
-from sabrlmm_service.store.names import DocumentKind
+from sabrlmm_service.store.names import NameKind
 
 T = TypeVar("T", bound=Schema)
 
-_KINDS: dict[str, DocumentKind] = {
+_KINDS: dict[str, NameKind] = {
     "market_id": "market",
     "model_id": "model",
     "warm_start": "model",
-    **dict.fromkeys(MODEL_OPTIONS, "model"),
+    "book_id": "book",
+    **NAMING,
 }
 _Given = Annotated[str, Path(description='An id, a unique start of one, or "@name".')]
 
@@ -38,5 +39,19 @@ def _model_id(model_id: _Given, store: StoreDep, owner: OwnerDep) -> str:
     return store.names.resolve("model", model_id, owner)
 
 
+def _book_id(book_id: _Given, store: StoreDep, owner: OwnerDep) -> str:
+    return store.names.resolve("book", book_id, owner)
+
+
+def _job_id(
+    job_id: Annotated[str, Path(description='Its id, or "@name".')],
+    store: StoreDep,
+    owner: OwnerDep,
+) -> str:
+    return store.names.resolve("job", job_id, owner) if job_id.startswith("@") else job_id
+
+
+BookIdDep = Annotated[str, Depends(_book_id)]
+JobIdDep = Annotated[str, Depends(_job_id)]
 MarketIdDep = Annotated[str, Depends(_market_id)]
 ModelIdDep = Annotated[str, Depends(_model_id)]

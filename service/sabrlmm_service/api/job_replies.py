@@ -32,15 +32,18 @@ class JobReply:
                 yield self._ledger.result_piece(self.id, number)
 
     def result(self) -> SimulationResult | None:
-        """Its prices are parsed one at a time, as they are read."""
         stored = pydantic_core.from_json(b"".join(self.result_pieces()))
         if not stored or "results" not in stored:
             return None
-        parse = results_adapter(SimulationResult).validate_python
-        results = (parse([each])[0] for each in stored["results"])
-        return SimulationResult.model_validate(stored | {"results": []}).model_copy(
-            update={"results": results}
-        )
+        parse, written = results_adapter(SimulationResult).validate_python, stored["results"]
+        # Each is let go as it is parsed, so that the two forms are never both whole.
+        results = [parse([written.pop()])[0] for _ in range(len(written))][::-1]
+        return SimulationResult.model_validate(stored).model_copy(update={"results": results})
+
+    def about(self) -> dict[str, object]:
+        rest = {name: value for name, value in self._stored.items() if name not in _RESULTS}
+        shown = {"release", "model_id", "book_id", "since", "explain_from"}
+        return {"job_id": self.id} | JobSummary.from_stored(self.id, rest).model_dump(include=shown)
 
     def pieces(self) -> Iterator[bytes]:
         if self.is_parsed:

@@ -12,7 +12,6 @@ from fastapi.responses import StreamingResponse
 from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
 from sabrlmm.market import Market
-from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
 from sabrlmm_service.api.dependencies import (
     HotModelsDep,
     IntakeDep,
@@ -20,7 +19,8 @@ from sabrlmm_service.api.dependencies import (
     SettingsDep,
     StoreDep,
 )
-from sabrlmm_service.api.ids import with_whole_ids
+from sabrlmm_service.api.downloads import RESULT_REPLY, Download, results_file
+from sabrlmm_service.api.ids import JobIdDep, with_whole_ids
 from sabrlmm_service.api.job_replies import JobReply
 from sabrlmm_service.api.pages import Limit
 from sabrlmm_service.api.problems import documented
@@ -29,7 +29,7 @@ from sabrlmm_service.api.watching import Wait, changes, wait_for_end
 from sabrlmm_service.costs import is_light, within_limits
 from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.jobs.intake import Claim
-from sabrlmm_service.jobs.stored_requests import current_request
+from sabrlmm_service.jobs.stored_requests import Inputs, current_request
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.ledger import ENDINGS
@@ -79,10 +79,10 @@ def create_job(
     # A repeat is judged as it was written, so it gets the same job even if a name has moved since.
     claim = Claim.of(body, idempotency_key, owner)
     if not (job_id := intake.claimant(claim)):
-        hand_over(body.has_measures)
+        hand_over(body.has_measures or body.book_id is not None)
         with body.form_first():
             body = with_whole_ids(store, body, owner)
-            asked = body.request(hot_models.get(body.model_id), hot_models.get)
+            asked = body.request(hot_models.get(body.model_id), Inputs(store, hot_models.get).find)
             hand_over(not is_light(within_limits(asked, settings)))
             job_id = intake.simulation(body, asked, claim, owner)
     return to_follow(_job(store, job_id).response(202, {"Location": f"/v1/jobs/{job_id}"}), wait)
@@ -105,25 +105,25 @@ def list_jobs(
     )
 
 
-@router.get("/{job_id}", response_model=Job, responses=documented(404) | CSV_REPLY)
+@router.get("/{job_id}", response_model=Job, responses=documented(404) | RESULT_REPLY)
 async def get_job(
-    job_id: str,
+    job_id: JobIdDep,
     request: Request,
     store: StoreDep,
-    csv: CsvTable,
+    table: Download,
     owner: OwnerDep,
     wait: Wait = 0,
 ) -> Response:
-    """A job's state, and its result or the result so far. As CSV, a table of its result."""
+    """A job's state, and its result or the result so far. Or its tables, as CSV or xlsx."""
     if wait:
         await run_in_threadpool(store.jobs.read, job_id, owner=owner)
         await wait_for_end(request, store.jobs, job_id, wait)
 
     def reply() -> Response:
         job = _job(store, job_id, owner)
-        hand_over(bool(csv or job.is_parsed) and job.result_bytes > LIGHT_REPLY_BYTES)
-        if csv:
-            return results_csv(job.result(), csv)
+        hand_over(bool(table or job.is_parsed) and job.result_bytes > LIGHT_REPLY_BYTES / 8)
+        if table:
+            return results_file(job.result(), table, job.about())
         return job.response()
 
     return await run_in_threadpool(reply)
@@ -131,7 +131,7 @@ async def get_job(
 
 @router.get("/{job_id}/request", response_model=JobRequest, responses=documented(404))
 def get_job_request(
-    job_id: str, store: StoreDep, hot_models: HotModelsDep, owner: OwnerDep
+    job_id: JobIdDep, store: StoreDep, hot_models: HotModelsDep, owner: OwnerDep
 ) -> Response:
     """What a simulation was asked, with whole ids in place of any names, and with any default that
     has moved since written out. It can be posted again."""
@@ -141,6 +141,8 @@ def get_job_request(
             return hot_models.get(model_id).market
         return None
 
+    large = "asked.bytes", "request.bytes"
+    hand_over(not store.jobs.read(job_id, *large, owner=owner).keys().isdisjoint(large))
     request = current_request(store.jobs.asked(job_id, owner), market_of)
     return Response(pydantic_core.to_json(request), media_type="application/json")
 

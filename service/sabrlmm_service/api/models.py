@@ -5,8 +5,8 @@ from fastapi import APIRouter, Request, Response
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm.errors import inside
-from sabrlmm_service.api.csv_export import CSV_REPLY, WantsCsv, fit_csv
 from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep, OwnerDep, StoreDep
+from sabrlmm_service.api.downloads import CSV_REPLY, WantsCsv, fit_csv
 from sabrlmm_service.api.ids import ModelIdDep, with_whole_ids
 from sabrlmm_service.api.markets import save_market
 from sabrlmm_service.api.pages import ListingDep

@@ -1,6 +1,6 @@
-"""/v1/names: which market or model is current."""
+"""/v1/names: which market, model, book or close is current."""
 
-from typing import Annotated
+from typing import Annotated, cast
 
 from fastapi import APIRouter, Path, Query, Response
 
@@ -9,7 +9,7 @@ from sabrlmm_service.api.pages import Limit
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import Route
 from sabrlmm_service.schemas.names import Name, NamePage, NameRequest
-from sabrlmm_service.store.names import DocumentKind
+from sabrlmm_service.store.names import NameKind
 
 router = APIRouter(prefix="/names", tags=["names"], route_class=Route)
 
@@ -27,13 +27,16 @@ _Name = Annotated[
 def point_name(
     name: _Name, body: NameRequest, store: StoreDep, owner: OwnerDep, response: Response
 ) -> Name:
-    """Point a name at a model or a market, which is then kept for as long as the name is there.
+    """Point a name at a model, a market, a book or a job, which is then kept for as long as the
+    name is there. A job is kept with all that it read.
 
     "@name" stands wherever that kind of id does. Only the desk that made it, or an administrator,
     may move it.
     """
-    kind: DocumentKind = "market" if body.model_id is None else "model"
-    document, created = store.names.point(name, kind, body.model_id or body.market_id or "", owner)
+    ((field, given),) = body.model_dump(exclude_none=True).items()
+    document, created = store.names.point(
+        name, cast(NameKind, field.removesuffix("_id")), given, owner
+    )
     response.status_code = 201 if created else 200
     return Name.from_stored(name, document)
 

@@ -1,4 +1,4 @@
-"""Lists of markets and models, a page at a time."""
+"""Lists of markets, models and books, a page at a time."""
 
 from collections import defaultdict
 from typing import Annotated, Any
@@ -28,13 +28,13 @@ class Listing:
     ) -> None:
         self._limit, self._cursor, self._prefix = limit, cursor, prefix
 
-    def page(self, store: Store, kind: DocumentKind) -> dict[str, Any]:
+    def page(self, store: Store, kind: DocumentKind, desk: str = "") -> dict[str, Any]:
         documents, names = store.documents[kind], defaultdict[str, list[str]](list)
         for name, named in store.names.all().items():
             names[named["moves"][0]["id"]] += [name] * (named["kind"] == kind)
         by_age = {
             f"{round(1000 * each.get('created_at', 0)):015}-{each['id']}": each
-            for each in documents.summaries(documents.ids(self._prefix))
+            for each in documents.summaries(documents.ids(desk, self._prefix))
         }
         older = sorted((k for k in by_age if k < (self._cursor or "~")), reverse=True)
         return {

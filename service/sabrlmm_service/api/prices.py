@@ -4,7 +4,6 @@ from fastapi import APIRouter, Response
 from starlette.concurrency import run_in_threadpool
 
 from sabrlmm.engine import Request, run
-from sabrlmm_service.api.csv_export import CSV_REPLY, CsvTable, results_csv
 from sabrlmm_service.api.dependencies import (
     HotMarketsDep,
     HotModelsDep,
@@ -12,10 +11,13 @@ from sabrlmm_service.api.dependencies import (
     SettingsDep,
     StoreDep,
 )
+from sabrlmm_service.api.downloads import RESULT_REPLY, Download, results_file
 from sabrlmm_service.api.ids import with_whole_ids
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import Route, hand_over
+from sabrlmm_service.build import BUILD
 from sabrlmm_service.costs import is_light, within_limits
+from sabrlmm_service.jobs.stored_requests import Inputs
 from sabrlmm_service.schemas.derived import results_json
 from sabrlmm_service.schemas.prices import PriceRequest, Prices
 
@@ -25,7 +27,7 @@ router = APIRouter(prefix="/price", tags=["prices"], route_class=Route)
 _QUICK = ("zero_bond", "swap", "swaption")
 
 
-@router.post("", response_model=Prices, responses=documented(404) | CSV_REPLY)
+@router.post("", response_model=Prices, responses=documented(404) | RESULT_REPLY)
 async def price(
     body: PriceRequest,
     hot_models: HotModelsDep,
@@ -33,7 +35,7 @@ async def price(
     settings: SettingsDep,
     store: StoreDep,
     owner: OwnerDep,
-    csv: CsvTable,
+    table: Download,
 ) -> Response:
     """Price trades by formula, on a model or from a market's quotes.
 
@@ -44,24 +46,30 @@ async def price(
         and body.trades[0].type in _QUICK
         and not (body.has_measures or body.flows)
     )
+    find = Inputs(store, hot_models.get).find
     if quick and body.model_id and (model := hot_models.peek(body.model_id)):
-        return _priced(body.request(model, hot_models.get), body, csv)
+        return _priced(body.request(model, find), body, table)
 
     def checked() -> Response:
-        hand_over(body.has_measures)
+        hand_over(body.has_measures or body.book_id is not None)
         own = with_whole_ids(store, body, owner)
         source = hot_models if own.model_id is not None else hot_markets
-        request = own.request(source.get(own.model_id or own.market_id or ""), hot_models.get)
+        request = own.request(source.get(own.model_id or own.market_id or ""), find)
         hand_over(not is_light(within_limits(request, settings)))
-        return _priced(request, own, csv)
+        return _priced(request, own, table)
 
     with body.form_first():
         return await run_in_threadpool(checked)
 
 
-def _priced(request: Request, body: PriceRequest, csv: str | None) -> Response:
+def _priced(request: Request, body: PriceRequest, table: str | None) -> Response:
     result = run(request)
-    if csv:
-        return results_csv(result, csv)
-    ids = {"model_id": body.model_id, "market_id": body.market_id, **body.other_models}
+    ids = {
+        "model_id": body.model_id,
+        "market_id": body.market_id,
+        "book_id": body.book_id,
+        **body.named,
+    }
+    if table:
+        return results_file(result, table, {"release": BUILD, **ids})
     return Response(results_json(Prices, vars(result) | ids), media_type="application/json")

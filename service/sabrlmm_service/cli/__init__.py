@@ -12,6 +12,7 @@ from sabrlmm_service.cli import (
     api,
     backup,
     calibrate,
+    close,
     list as listing,
     names,
     openapi,
@@ -21,7 +22,7 @@ from sabrlmm_service.cli import (
     worker,
 )
 
-_COMMANDS = (serve, calibrate, price, listing, names, backup, restore, api, worker, openapi)
+_COMMANDS = (serve, calibrate, price, close, listing, names, backup, restore, api, worker, openapi)
 
 
 def main(argv: Sequence[str] | None = None) -> None:

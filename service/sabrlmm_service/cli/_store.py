@@ -73,5 +73,5 @@ def _started(data_dir: Path) -> Iterator[str]:
 
 
 def listed(counts: Counter[str]) -> str:
-    kinds = "market", "model", "name", "job"
+    kinds = "market", "model", "book", "name", "job"
     return ", ".join(f"{counts[kind]:,} {kind}{'s' * (counts[kind] != 1)}" for kind in kinds)

@@ -40,6 +40,30 @@ _HEDGES = {"strike": "strike %", "notional": "notional", "std_error": "std error
 _SHOWN = "upper_bound", "solved", "greeks", "hedges", "scenarios", "exposure", "explain_std_errors"
 
 
+def close_tables(reply: Any) -> Iterator[str]:
+    """What is read first: the total, why it moved, and what must be decided."""
+    total, book = reply.total, reply.book
+    rows = [["value", figure(total.pv, 2)], ["std error", figure(total.std_error, 2)]]
+    rows += [["left out", f"{total.left_out:,}"]] if total.left_out else []
+    if book and book.explain:
+        rows += [[name.replace("_", " "), figure(x, 2)] for name, x in book.explain if x]
+    totals = book.greeks.totals if book and book.greeks else {}
+    rows += [[f"{name}, for 1 bp", figure(each.value, 2)] for name, each in totals.items()]
+    yield table([f"{len(reply.results):,} trades", ""], rows)
+    due = [
+        [
+            price.id or f"trade {k}",
+            *map(str, (x.notice_date, x.holder)),
+            *(figure(value, 2) for value in (x.exercise_value, x.hold_value)),
+            figure(x.break_even_shift, 1, BP),
+        ]
+        for k, price in enumerate(reply.results)
+        if (x := price.decision)
+    ]
+    if due:
+        yield table(["to decide", "by", "holder", "if used", "if held", "turns at bp"], due)
+
+
 def tables(reply: Any, names: list[str]) -> Iterator[str]:
     from sabrlmm.engine import measures_for
     from sabrlmm.views import table_of
@@ -62,7 +86,9 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
         corner: str,
         rows: Iterable[Row],
         columns: dict[str, str],
-        name: Callable[[Row], str] = lambda row: owners.get(row.get("trade"), ""),
+        name: Callable[[Row], str] = lambda row: str(
+            owners.get(row.get("trade")) or row.get("id") or ""
+        ),
     ) -> str:
         cells = ([name(row), *(cell(row.get(k), x) for k, x in columns.items())] for row in rows)
         return table([corner, *columns.values()], cells)
@@ -121,7 +147,13 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
     for name in (each for each in others if each not in _SHOWN):
         if rows := [row for _, own in by_owner(name) for row in own]:
             columns = {key: key.replace("_", " ") for key in rows[0] if key not in ("trade", "id")}
+            columns = {
+                k: x
+                for k, x in columns.items()
+                if any(row.get(k) for row in rows) or k == "from_pv"
+            }
             columns = _BONDS if name == "bond" else columns
+            columns |= {"break_even_shift": "turns at bp"} if name == "decision" else {}
             yield shown({"explain": "explained"}.get(name, name), rows, columns)
     if exposure := getattr(reply, "exposure", None):
         columns = {

@@ -1,8 +1,9 @@
 """Calibrate a model to market files, and print its id and how well it fits."""
 
 import argparse
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from sabrlmm_service.cli._connection import add_connection, connected
 from sabrlmm_service.cli._report import BP, fit_summary, matrix, note, progress_bar, warn
@@ -19,7 +20,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     add_connection(parser)
 
 
-def add_calibration(parser: argparse.ArgumentParser) -> None:
+def add_calibration(parser: argparse.ArgumentParser, maturity: float | None = 30.0) -> None:
     group = parser.add_argument_group("calibration")
     group.add_argument(
         "--set",
@@ -32,8 +33,9 @@ def add_calibration(parser: argparse.ArgumentParser) -> None:
     group.add_argument(
         "--maturity",
         type=time_in,
-        default=30.0,
-        help="the grid's, or auto to choose it from the market; default: 30",
+        default=maturity,
+        help="the grid's, or auto to choose it from the market; default: "
+        + (f"{maturity:g}" if maturity else "as far as the trades reach"),
     )
     group.add_argument("--period", type=time_in, default=1.0, help="the grid's; default: 1")
     group.add_argument("--local-vol", choices=["cev", "displaced"], default="cev")
@@ -56,8 +58,10 @@ def run(arguments: argparse.Namespace) -> None:
     print(model.model_dump_json(indent=2) if arguments.json else _fit_tables(model))
 
 
-def imported(client: "Client", arguments: argparse.Namespace) -> "MarketImported":
-    market = client.import_market(*arguments.market, **dict(arguments.set))
+def imported(
+    client: "Client", files: Sequence[Any], arguments: argparse.Namespace
+) -> "MarketImported":
+    market = client.import_market(*files, **dict(arguments.set))
     for read in market.files:
         units = ", ".join(f"{kind} in {unit}" for kind, unit in read.units.items())
         count = sum(rows.count for rows in read.rows_skipped)
@@ -75,7 +79,10 @@ def imported(client: "Client", arguments: argparse.Namespace) -> "MarketImported
 
 
 def calibrated(client: "Client", arguments: argparse.Namespace) -> "Model":
-    market = imported(client, arguments)
+    return fitted(client, imported(client, arguments.market, arguments), arguments)
+
+
+def fitted(client: "Client", market: "MarketImported", arguments: argparse.Namespace) -> "Model":
     maturity = None if arguments.maturity == "auto" else arguments.maturity
     settings = {"method": arguments.method, "cap_weight": arguments.cap_weight}
     model = client.calibrate(

@@ -1,4 +1,4 @@
-"""List the models or the markets that the service holds, newest first."""
+"""List the models, the markets or the books that the service holds, newest first."""
 
 import argparse
 from itertools import islice
@@ -12,7 +12,7 @@ _SHORT_ID = 12
 
 
 def configure(parser: argparse.ArgumentParser) -> None:
-    parser.add_argument("kind", choices=["models", "markets"])
+    parser.add_argument("kind", choices=["models", "markets", "books"])
     parser.add_argument("--limit", type=positive, default=50, help="default: 50")
     add_connection(parser)
 
@@ -23,11 +23,12 @@ def run(arguments: argparse.Namespace) -> None:
     rows = (
         [
             each.id[:_SHORT_ID],
-            *(str(part or "-") for part in (each.as_of, each.currency, ", ".join(each.names))),
+            *(str(getattr(each, name, None) or "-") for name in ("as_of", "currency", "trades")),
+            ", ".join(each.names) or "-",
             figure(fit.rms_error if (fit := getattr(each, "fit", None)) else None, 2, BP),
-            each.description or "-",
+            getattr(each, "description", None) or "-",
         ]
         for each in found
     )
-    heading = ["id", "date", "currency", "names", "RMS miss bp", "description"]
+    heading = ["id", "date", "currency", "trades", "names", "RMS miss bp", "description"]
     print(table(heading, rows) if found else f"No {arguments.kind}.")

@@ -20,7 +20,13 @@ _OF_TABLES = "ignore_columns", "ignore_sheets", "columns", "date_order"
 
 def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
-        "trades", type=Path, help="ORE's portfolio XML, CSV or xlsx with a row a trade, or JSON"
+        "trades",
+        type=Path,
+        nargs="?",
+        help="ORE's portfolio XML, CSV or xlsx with a row a trade, or JSON",
+    )
+    parser.add_argument(
+        "--book-id", "--book", metavar="BOOK_ID", help="in place of a file: a stored book"
     )
     source = parser.add_mutually_exclusive_group(required=True)
     source.add_argument("--model", metavar="MODEL_ID", help="its id or the start of that, or @name")
@@ -42,6 +48,11 @@ def configure(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("--pv", type=float, help="the target of --solve; default: 0")
     parser.add_argument(
         "--explain-from", metavar="MODEL_ID", help="split the change in value since this model"
+    )
+    parser.add_argument("--since", metavar="JOB_ID", help="or from the marks of this job, or @name")
+    parser.add_argument("--name", help="point this name at the job")
+    parser.add_argument(
+        "--decisions", metavar="WITHIN", help="weigh the rights that are due, as in 10BD"
     )
     parser.add_argument(
         "--on-error", choices=("fail", "skip"), help="skip: name each bad trade, and total the rest"
@@ -106,7 +117,7 @@ def _priced(
     if arguments.from_quotes:
         if model_id is not None:
             raise InputError("--from-quotes uses no model; give --market in place of --model")
-        market = imported(client, arguments)
+        market = imported(client, arguments.market, arguments)
         warn(market.warnings)
         return client.price_from_market(market.id, **request)
     if model_id is None:
@@ -116,14 +127,16 @@ def _priced(
             note(line)
     if arguments.analytic:
         return client.price(model_id, **request)
-    return client.simulate(model_id, **request, progress=progress_bar("simulating"))
+    job = client.finish(client.submit(model_id, **request), progress_bar("simulating"))
+    if arguments.name:
+        client.set_name(arguments.name, job_id=job)
+    return job.result  # type: ignore[return-value]
 
 
-def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
+def _in_file(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
     """With each trade of the file that had to be left out."""
     from sabrlmm.files import ImportOptions, Upload, import_trades
     from sabrlmm_service.schemas.jobs import JobRequest
-    from sabrlmm_service.schemas.prices import PriceRequest
 
     path, fields = arguments.trades, JobRequest.model_fields.keys()
     file, skipped = (path.name, path.read_bytes()), list[Any]()
@@ -141,6 +154,16 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
     if "trades" not in request or request.keys() - fields:
         raise InputError(f"{path}: give `trades`, and no field but {sorted(fields)}")
     request.pop("model_id", None)
+    return request, skipped
+
+
+def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
+    """As `_in_file`, with the flags."""
+    from sabrlmm_service.schemas.prices import PriceRequest
+
+    if (arguments.trades is None) == (arguments.book_id is None):
+        raise InputError("give a file of trades, or --book-id")
+    request, skipped = _in_file(arguments) if arguments.trades else ({}, [])
     flags = {name: getattr(arguments, name) for name in ("paths", "seed", "target_error")}
     if given := {name: value for name, value in flags.items() if value is not None}:
         own = request.get("simulation", {})
@@ -154,12 +177,15 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
         "flows",
         "explain_from",
     )
-    extras += "on_error", "pricer", "group_by"
+    extras += "on_error", "pricer", "group_by", "since", "book_id"
+    request |= {"decisions": {"within": arguments.decisions}} if arguments.decisions else {}
     request |= {name: value for name in extras if (value := getattr(arguments, name))}
     request |= _solve(arguments) | _exposure(arguments, request.get("exposure"))
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
     if arguments.from_quotes and "explain_from" in request:
         raise InputError("a change is explained between two models; drop --from-quotes")
+    if formulas and arguments.name:
+        raise InputError(f"only a job can be named; drop --name, or drop {formulas}")
     if formulas and (extra := request.keys() - PriceRequest.model_fields.keys()):
         raise InputError(f"`{min(extra)}` is for simulation; drop it, or drop {formulas}")
     return request, skipped

@@ -32,17 +32,21 @@ from sabrlmm_service.client._sources import (
     recipe_of,
 )
 from sabrlmm_service.client._transport import ServiceError, Transport, error_from
+from sabrlmm_service.schemas.books import Book, BookSaved
 from sabrlmm_service.schemas.jobs import Job, SimulationResult
 from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
-from sabrlmm_service.schemas.names import MarketSummary, ModelSummary, Name
+from sabrlmm_service.schemas.names import BookSummary, MarketSummary, ModelSummary, Name
 from sabrlmm_service.schemas.plain import to_json
-from sabrlmm_service.schemas.prices import MODEL_OPTIONS, Prices
+from sabrlmm_service.schemas.prices import NAMING, Prices
 from sabrlmm_service.schemas.trades import TradesImported
 
 # True for a bar, or a function that is given the job at each look.
 Progress = Callable[[Job], object] | bool
+
+# Trades; or a stored book's id, "@name", or a reply that has its id.
+BookLike = Sequence[Trade | Json] | str | BookSaved | BookSummary
 
 _SECONDS_A_LOOK, _SECONDS_A_WATCHED_LOOK = 30.0, 0.25
 # The ids of the library's models that came from a service, or have been made in one.
@@ -158,6 +162,20 @@ class Client:
         """Newest first."""
         return (MarketSummary(**each) for each in self._listed("markets"))
 
+    def add_book(self, trades: Sequence[Trade | Json], **options: Any) -> BookSaved:
+        """Keep trades. The reply, or its id, then stands wherever they do."""
+        return BookSaved(**self._post("/v1/books", {"trades": trades, **options}).json())
+
+    def get_book(self, book_id: str) -> Book:
+        return Book(**self._get(_path("books", book_id)))
+
+    def delete_book(self, book_id: str) -> None:
+        self._transport.send("DELETE", _path("books", book_id))
+
+    def books(self) -> Iterator[BookSummary]:
+        """Your desk's, newest first."""
+        return (BookSummary(**each) for each in self._listed("books"))
+
     def names(self) -> Iterator[Name]:
         return (Name(**each) for each in self._listed("names"))
 
@@ -165,24 +183,32 @@ class Client:
         return Name(**self._get(_path("names", name)))
 
     def set_name(
-        self, name: str, model_id: ModelLike | None = None, *, market_id: MarketLike | None = None
+        self,
+        name: str,
+        model_id: ModelLike | None = None,
+        *,
+        market_id: MarketLike | None = None,
+        book_id: str | BookSaved | None = None,
+        job_id: str | Job | None = None,
     ) -> Name:
-        """Point a name at a model or a market. "@name" then stands for it."""
+        """Point a name at a model, a market, a book or a job. "@name" then stands for it."""
         body = {
             "model_id": self._id_if_given(model_id, "model_id"),
             "market_id": None if market_id is None else self._market_id(market_id),
+            "book_id": _id_of(book_id),
+            "job_id": _id_of(job_id),
         }
         return Name(**self._transport.send("PUT", _path("names", name), json=body).json())
 
     def delete_name(self, name: str) -> None:
         self._transport.send("DELETE", _path("names", name))
 
-    def price(self, model_id: ModelLike, trades: Sequence[Trade | Json], **options: Any) -> Prices:
+    def price(self, model_id: ModelLike, trades: BookLike | None = None, **options: Any) -> Prices:
         """By formula, with the options of POST /v1/price. A trade with none has an `error`."""
         return Prices(**self._post("/v1/price", self._book(model_id, trades, options)).json())
 
     def price_from_market(
-        self, market_id: MarketLike, trades: Sequence[Trade | Json], **options: Any
+        self, market_id: MarketLike, trades: BookLike | None = None, **options: Any
     ) -> Prices:
         """As `price`, straight from a market's curves and quotes, with no calibration."""
         body = self._book(None, trades, options | {"market_id": self._market_id(market_id)})
@@ -191,7 +217,7 @@ class Client:
     def submit(
         self,
         model_id: ModelLike,
-        trades: Sequence[Trade | Json],
+        trades: BookLike | None = None,
         simulation: Simulation | Json | None = None,
         *,
         idempotency_key: str | None = None,
@@ -206,22 +232,25 @@ class Client:
     def simulate(
         self,
         model_id: ModelLike,
-        trades: Sequence[Trade | Json],
+        trades: BookLike | None = None,
         simulation: Simulation | Json | None = None,
         *,
         progress: Progress | None = None,
         **options: Any,
     ) -> SimulationResult:
         """Submit and wait. Ctrl-C cancels the job."""
-        job = self.submit(model_id, trades, simulation, **options)
+        result = self.finish(self.submit(model_id, trades, simulation, **options), progress).result
+        assert isinstance(result, SimulationResult)
+        return result
+
+    def finish(self, job: Job, progress: Progress | None = None) -> Job:
+        """As `wait`, but Ctrl-C cancels the job."""
         try:
-            result = self.wait(job.id, progress=progress).result
+            return self.wait(job.id, progress=progress)
         except KeyboardInterrupt:
             with suppress(ServiceError):
                 self.cancel(job.id)
             raise
-        assert isinstance(result, SimulationResult)
-        return result
 
     def get_job(self, job_id: str) -> Job:
         return self._look(job_id, 0.0)
@@ -248,6 +277,10 @@ class Client:
             if time.monotonic() >= deadline:
                 raise TimeoutError(f"job {job_id} is still {job.status}, at {job.progress:.0%}")
 
+    def workbook(self, job_id: str) -> bytes:
+        """All the tables of its result, as an xlsx file."""
+        return self._transport.send("GET", _path("jobs", job_id), params={"format": "xlsx"}).content
+
     def cancel(self, job_id: str) -> Job:
         return Job(**self._transport.send("DELETE", _path("jobs", job_id)).json())
 
@@ -261,9 +294,12 @@ class Client:
         return Job(**reply.json())
 
     def _book(self, model: ModelLike | None, trades: object, options: Json) -> Json:
-        models = {"model_id": model} | {name: options.get(name) for name in MODEL_OPTIONS}
-        ids = {field: self._id_if_given(given, field) for field, given in models.items()}
-        return _given({"trades": trades, **options, **ids})
+        is_stored = isinstance(trades, str | BookSaved | BookSummary)
+        body = {"model_id": model, "book_id" if is_stored else "trades": trades, **options}
+        for field, kind in {"model_id": "model", "book_id": "book", **NAMING}.items():
+            given = body.get(field)
+            body[field] = self._id_if_given(given, field) if kind == "model" else _id_of(given)
+        return _given(body)
 
     def _id_if_given(self, model: ModelLike | None, field: str) -> str | None:
         if model is None or isinstance(model, str):
@@ -335,6 +371,12 @@ class Client:
 
 def _given(terms: Json) -> dict[str, Any]:
     return {name: value for name, value in terms.items() if value is not None}
+
+
+def _id_of(given: Any) -> Any:
+    if isinstance(given, SimulationResult | Prices):
+        raise WrongTypeError("give the job that `submit` returns, its id or its name", "since")
+    return getattr(given, "id", given)
 
 
 def _path(resource: str, item_id: str) -> str:

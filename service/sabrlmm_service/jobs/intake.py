@@ -104,6 +104,8 @@ class Intake:
         require_memory(memory := memory + 2 * at_once, self._settings, cure, "trades")
         running += at_once + last.window * max(cost.chunk_bytes for cost in cut.costs)
         seconds = plan.seconds + cut.build_seconds + _SECONDS_A_REPLY_BYTE * cut.reply_bytes
+        since, earlier = request.named.get("since", ""), request.named.get("explain_from", "")
+        earlier = self._store.jobs.read(since, "uses")["uses"].decode() if since else earlier
         order = Order(
             kind="simulation",
             lane="short" if seconds <= _SHORT_CORE_SECONDS else "long",
@@ -113,7 +115,9 @@ class Intake:
             reserved=int(max(running, cut.reply_bytes)) + _SMALLEST_JOB,
             megabytes=memory / MEGABYTE,
             uses_model=request.model_id,
-            other_models=request.other_models,
+            earlier_model=earlier,
+            book=request.book_id or "",
+            since=since,
             claim=claim.name if claim else "",
             fingerprint=claim.fingerprint if claim else "",
         )

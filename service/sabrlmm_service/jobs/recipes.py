@@ -15,6 +15,7 @@ from sabrlmm.calibration import (
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.market import Market, stored_market
 from sabrlmm.model import Grid, Model, build_model, model_document
+from sabrlmm_service.build import BUILD
 from sabrlmm_service.schemas.models import Calibration, Grid as GridBody, ModelRequest
 from sabrlmm_service.store.formats import Document, content_id
 
@@ -114,4 +115,4 @@ class Recipe:
         if grid["dates"] is None:
             grid["period"] = grid["period"] or 1.0
             grid["maturity"] = grid["maturity"] or model.grid.maturity
-        return model_document(model, source | {"market": self.market_content})
+        return model_document(model, source | {"market": self.market_content, "release": BUILD})

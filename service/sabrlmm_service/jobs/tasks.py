@@ -6,7 +6,7 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from functools import partial
 from typing import Any
 
@@ -19,12 +19,11 @@ from sabrlmm_service import limits
 from sabrlmm_service.build import BUILD, release_of
 from sabrlmm_service.costs import MEGABYTE, spare_bytes
 from sabrlmm_service.jobs.recipes import Recipe
-from sabrlmm_service.jobs.stored_requests import current_request
-from sabrlmm_service.jobs.upgrade import DEFAULTS_MOVED
+from sabrlmm_service.jobs.stored_requests import Inputs
 from sabrlmm_service.logs import log, tagged
 from sabrlmm_service.memory import give_back, megabytes_in_use
 from sabrlmm_service.schemas.derived import results_json
-from sabrlmm_service.schemas.jobs import CalibrationResult, JobRequest, SimulationResult
+from sabrlmm_service.schemas.jobs import CalibrationResult, SimulationResult
 from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.formats import Stored
@@ -61,6 +60,7 @@ class _Job:
 class Performer:
     def __init__(self, store: Store, settings: Settings, stop: threading.Event) -> None:
         self._models, self._ledger = store.models, store.jobs
+        self._inputs = Inputs(store, self._model)
         self._settings, self._stop = settings, stop
         self._loaded: LRUCache[str, Model] = LRUCache(_KEPT_MODELS)
         self._has_held_much = False
@@ -89,7 +89,7 @@ class Performer:
     def _kept(self, job_id: str, megabytes: float) -> _Job:
         """A new one pushes out the others that would not fit beside it, before it is built."""
         if job_id not in self._jobs:
-            self._jobs[job_id] = _Job(megabytes)
+            self._jobs[job_id] = job = _Job(megabytes)
             if megabytes > _WORTH_GIVING_BACK_MEGABYTES and self._has_held_much:
                 give_back()
             self._has_held_much = megabytes > _WORTH_GIVING_BACK_MEGABYTES
@@ -97,7 +97,7 @@ class Performer:
                 # A model that has given Greeks keeps their set-up, which no job accounts for.
                 self._loaded.clear()
                 self.forget_all()
-                self._jobs[job_id] = _Job(megabytes)
+                self._jobs[job_id] = job
         return self._jobs[job_id]
 
     def forget_all(self) -> None:
@@ -196,9 +196,9 @@ class Performer:
     def _end_round(self, task: Task, job: _Job, plan: Plan, sums: Sums) -> list[Task]:
         if plan.is_final:
             result = plan.result(sums)
-            return self._succeed(
-                task.job_id, results_json(SimulationResult, vars(result)), result.paths
-            )
+            marks = {"results": [{"pv": each.pv, "std_error": each.std_error} for each in result]}
+            text = results_json(SimulationResult, vars(result))
+            return self._succeed(task.job_id, text, result.paths, json.dumps(marks).encode())
         assert job.request is not None
         answers, job.plan = plan.answers(sums), None
         return self._ledger.next_round(
@@ -214,25 +214,17 @@ class Performer:
             job.shown, text = False, b""
         self._ledger.publish(task, text, pack_output(sums), sums.chunks, paths, plan.finished(sums))
 
-    def _succeed(self, job_id: str, result: bytes, paths: int = 0) -> list[Task]:
-        opened = self._ledger.finish(job_id, "succeeded", result, paths)
+    def _succeed(
+        self, job_id: str, result: bytes, paths: int = 0, marks: bytes = b""
+    ) -> list[Task]:
+        opened = self._ledger.finish(job_id, "succeeded", result, paths, marks)
         self._jobs.pop(job_id, None)
         if opened is not None:
             log("job succeeded", paths=paths)
         return opened or []
 
     def _request(self, job_id: str) -> Request:
-        stored = self._stored(job_id)
-
-        def model_of(model_id: str, field: str = "") -> Model:
-            model = self._model(model_id)
-            if stored.format >= DEFAULTS_MOVED:
-                return model
-            # It was accepted while any curve was extended by default.
-            return replace(model, market=replace(model.market, extrapolate_curves=True))
-
-        body = JobRequest(**current_request(stored, lambda each: self._model(each).market))
-        return body.request(model_of(body.model_id), model_of)
+        return self._inputs.request(self._stored(job_id))
 
     def _stored(self, job_id: str) -> Stored:
         if (stored := self._ledger.request(job_id)) is None:
@@ -244,7 +236,7 @@ class Performer:
             raise _EndedError
         return unpack_output(stored)
 
-    def _model(self, model_id: str) -> Model:
+    def _model(self, model_id: str, field: str = "model_id") -> Model:
         if model_id not in self._loaded:
-            self._loaded[model_id] = model_from(self._ledger.model_for_job(model_id))
+            self._loaded[model_id] = model_from(self._models.for_job(model_id, field))
         return self._loaded[model_id]

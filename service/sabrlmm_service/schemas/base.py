@@ -57,6 +57,8 @@ Text = Annotated[str, Field(max_length=limits.TEXT)]
 _OR_NAME = 'id, a unique start of it of four digits or more, or "@name".'
 ModelId = Annotated[str, Field(max_length=64, description=f"A model's {_OR_NAME}")]
 MarketId = Annotated[str, Field(max_length=64, description=f"A market's {_OR_NAME}")]
+BookId = Annotated[str, Field(max_length=64, description=f"A book's {_OR_NAME}")]
+JobId = Annotated[str, Field(max_length=64, description='A job\'s id, or "@name".')]
 Date = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Time = Annotated[
     float | Annotated[str, Field(max_length=32)],

@@ -14,7 +14,7 @@ from sabrlmm_service import limits
 from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply
 from sabrlmm_service.schemas.derived import result_reply
 from sabrlmm_service.schemas.names import Page
-from sabrlmm_service.schemas.prices import Book, with_options
+from sabrlmm_service.schemas.prices import Valued, with_options
 from sabrlmm_service.schemas.trades_base import Terms
 from sabrlmm_service.store.ledger import Kind, Status
 
@@ -37,7 +37,7 @@ class Simulation(Terms):
 
 
 if TYPE_CHECKING:
-    _Options = Book
+    _Options = Valued
 
     class SimulationResult(Reply):
         def __getattr__(self, name: str) -> Any: ...
@@ -68,6 +68,12 @@ class JobSummary(Reply):
     """The model that it prices on, or that it makes."""
     explain_from: str | None = None
     """The earlier model, if it explains a change."""
+    since: str | None = None
+    """The earlier job, if it starts from one."""
+    book_id: str | None = None
+    """The stored book that it prices, if it does."""
+    release: str | None = None
+    """The version that ran it, and after a plus sign the hash of that one's sources."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -82,7 +88,9 @@ class JobSummary(Reply):
         for name in ("created", "started", "finished"):
             stamp = job.get(name)
             fields[f"{name}_at"] = stamp and datetime.fromtimestamp(int(stamp) / 1000, UTC)
-        fields["explain_from"] = job.get("earlier", b"").decode() or None
+        stored = {"since": "since", "book_id": "book", "release": "version"}
+        stored |= {} if job.get("since") else {"explain_from": "earlier"}
+        fields |= {name: job.get(key, b"").decode() or None for name, key in stored.items()}
         for name in job.keys() & {"error", "result", "partial_result"}:
             fields[name] = json.loads(job[name])
         return cls(id=job_id, model_id=(job["makes"] or job["uses"]).decode(), **fields)

@@ -265,6 +265,9 @@ class Model(Reply):
     shift: float
     calibration: Calibration | None
     warm_start: str | None
+    release: str | None = None
+    """The version that made it, and after a plus sign the hash of that one's sources. Null for one
+    of release 0.4 or before."""
     parameters: FullParameters
     fit: FitReport | None
     """Null for a model from `parameters`."""

@@ -1,4 +1,4 @@
-"""The bodies of /v1/names, and the lists of markets and models."""
+"""The bodies of /v1/names, and the lists of markets, models and books."""
 
 import datetime
 from typing import Any, Self
@@ -6,20 +6,24 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from sabrlmm.errors import InputError
-from sabrlmm_service.schemas.base import MarketId, ModelId, Reply, Schema
+from sabrlmm_service.schemas.base import BookId, JobId, MarketId, ModelId, Reply, Schema
 from sabrlmm_service.store.formats import Document
 
 
 class NameRequest(Schema):
-    """Give one of the two."""
+    """Give one of them."""
 
     model_id: ModelId | None = None
     market_id: MarketId | None = None
+    book_id: BookId | None = None
+    job_id: JobId | None = None
 
     @model_validator(mode="after")
     def _one(self) -> Self:
-        if (self.model_id is None) == (self.market_id is None):
-            raise InputError("give either `model_id` or `market_id`", "model_id")
+        if len(self.model_dump(exclude_none=True)) != 1:
+            raise InputError(
+                "give one of `model_id`, `market_id`, `book_id` and `job_id`", "model_id"
+            )
         return self
 
 
@@ -27,9 +31,13 @@ class Move(Reply):
     """Where a name was pointed."""
 
     model_id: str | None
-    """Null for the name of a market."""
+    """Null unless the name is a model's."""
     market_id: str | None
-    """Null for the name of a model."""
+    """Null unless the name is a market's."""
+    book_id: str | None = None
+    """Null unless the name is a book's."""
+    job_id: str | None = None
+    """Null unless the name is a job's, as a close's is."""
     moved_at: datetime.datetime
     """When it was pointed there."""
     moved_by: str | None
@@ -109,4 +117,20 @@ class MarketPage(Page):
 
 class ModelPage(Page):
     models: list[ModelSummary]
+    """Newest first."""
+
+
+class BookSummary(Reply):
+    id: str
+    """The hash of its trades."""
+    names: list[str]
+    """Those that point at it now."""
+    trades: int
+    """How many it has."""
+    created_at: datetime.datetime
+    """When it was first stored."""
+
+
+class BookPage(Page):
+    books: list[BookSummary]
     """Newest first."""

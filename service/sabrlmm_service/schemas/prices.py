@@ -1,76 +1,40 @@
 """The bodies of /v1/price, and what a job's request shares. Measures give the options."""
 
-import json
-from collections import defaultdict
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from typing import TYPE_CHECKING, Annotated, Any, NamedTuple, Self
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
     Field,
-    ModelWrapValidatorHandler,
-    SerializerFunctionWrapHandler,
-    ValidationError,
     ValidationInfo,
     create_model,
-    field_serializer,
     field_validator,
     model_validator,
 )
 
-from sabrlmm.engine import OnError, Request, measures_for
-from sabrlmm.errors import BadTradesError, InputError
+from sabrlmm.engine import Marks, OnError, Request, measures_for
+from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
-from sabrlmm.products import BadTrade, declared, members
-from sabrlmm_service import limits
-from sabrlmm_service.errors import RefusalError
-from sabrlmm_service.schemas.base import MarketId, ModelId, Reply, Text
+from sabrlmm.products import declared, members
+from sabrlmm_service.schemas.base import BookId, MarketId, ModelId, Reply, Text
+from sabrlmm_service.schemas.books import BookRequest
 from sabrlmm_service.schemas.derived import result_reply
-from sabrlmm_service.schemas.problems import MOST_FAULTS, input_errors
 from sabrlmm_service.schemas.trades import Trades, fields_of
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.store.names import NameKind
 
 _DECLARED = [term for measure in measures_for(simulated=True) for term in declared(measure)]
 OPTIONS = [name for name, _, _ in _DECLARED]
 _ALL_OPTIONS = {*OPTIONS, "flows", "on_error", "group_by", "pricer"}
 _MOST_TAGS = 8
-# Stands for a malformed trade while the rest of a body is checked.
-_ANY = {"type": "zero_bond", "maturity": 1}
-# The options that name another model.
-MODEL_OPTIONS = [name for name, kind, _ in _DECLARED if Model in members(kind)]
+# The options that name something in the store, with its kind.
+_STORED: dict[type, NameKind] = {Model: "model", Marks: "job"}
+NAMING = {name: _STORED[x] for name, kind, _ in _DECLARED for x in members(kind) if x in _STORED}
 
 
-class Malformed(NamedTuple):
-    """A trade as it was written, which its schema refuses."""
-
-    given: Any
-    errors: Sequence[InputError]
-    type: None = None
-
-    def to_core(self) -> BadTrade:
-        own = self.given if isinstance(self.given, dict) else {}
-        return _bad(own.get("id"), own.get("tags"), self.errors)
-
-
-def _bad(name: object, tags: object, errors: Sequence[InputError]) -> BadTrade:
-    named = tags.items() if isinstance(tags, dict) else ()
-    return BadTrade(
-        id=name[: limits.TEXT] if isinstance(name, str) else None,
-        tags={tag: text[: limits.TEXT] for tag, text in named if isinstance(text, str)},
-        errors=errors,
-    )
-
-
-def _to_core(trade: Any) -> Any:
-    try:
-        return trade.to_core()
-    except InputError as error:
-        return _bad(trade.id, trade.tags, [error.with_traceback(None)])
-
-
-class Book(Terms):
-    trades: Trades
+class Valued(BookRequest):
+    trades: Trades = []  # noqa: RUF012
+    """Give these or `book_id`."""
+    book_id: BookId | None = None
     flows: bool = False
     """List each trade's dated flows."""
     on_error: OnError = "fail"
@@ -79,69 +43,30 @@ class Book(Terms):
     group_by: Annotated[list[Text], Field(max_length=_MOST_TAGS)] = []  # noqa: RUF012
     """The names of `tags`. Each of `groups` then sums the trades with equal values of those."""
 
-    @model_validator(mode="wrap")
-    @classmethod
-    def _with_bad_trades(cls, body: Any, validate: ModelWrapValidatorHandler[Self]) -> Self:
-        """A bad one keeps its place, so that it can be skipped, or be named with the others."""
-        try:
-            return validate(body)
-        except ValidationError as error:
-            if error.error_count() > MOST_FAULTS:
-                raise
-            items = error.errors()
-            if not all(len(x["loc"]) > 1 and x["loc"][0] == "trades" for x in items):
-                raise
-        faults: dict[Any, list[InputError]] = defaultdict(list)
-        for each in input_errors(items, body):
-            faults[each.field[1]].append(InputError(each.detail, *each.field[2:]))
-        given = body["trades"]
-        book = validate(
-            body | {"trades": [_ANY if k in faults else x for k, x in enumerate(given)]}
-        )
-        for place, errors in faults.items():
-            # NaN, which is refused, must still be so once it has been stored.
-            written = json.loads(json.dumps(given[place], default=str), parse_constant=str)
-            book.trades[place] = Malformed(written, errors)  # type: ignore[assignment]
-        return book
-
-    @field_serializer("trades", mode="wrap")
-    def _as_written(self, trades: list[Any], serialise: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
-        sound = iter(serialise([each for each in trades if type(each) is not Malformed]))
-        return [each.given if type(each) is Malformed else next(sound) for each in trades]
-
-    @contextmanager
-    def form_first(self) -> Iterator[None]:
-        """Malformed trades are refused before anything else is."""
-        try:
-            yield
-        except (InputError, RefusalError) as error:
-            trades: Any = enumerate(self.trades if self.on_error == "fail" else ())
-            malformed = [(k, each) for k, each in trades if type(each) is Malformed]
-            if not malformed or isinstance(error, BadTradesError):
-                raise
-            errors = [
-                InputError(x.detail, "trades", k, *x.field)
-                for k, each in malformed
-                for x in each.errors
-            ]
-            raise BadTradesError(errors) from None
+    @model_validator(mode="after")
+    def _has_one_book(self) -> Self:
+        if bool(self.trades) == (self.book_id is not None):
+            raise InputError(
+                "give either `trades`, or the `book_id` of some that are stored", "trades"
+            )
+        return self
 
     @property
     def has_measures(self) -> bool:
         return any(getattr(self, name) for name in self.model_fields_set.intersection(OPTIONS))
 
     @property
-    def other_models(self) -> dict[str, str]:
-        return {name: given for name in MODEL_OPTIONS if (given := getattr(self, name, None))}
+    def named(self) -> dict[str, str]:
+        """The ids that its options give."""
+        return {name: given for name in NAMING if (given := getattr(self, name, None))}
 
-    def request(self, source: Model | Market, model_of: Callable[[str, str], Model]) -> Request:
-        """`model_of` finds a model by its id, and blames that option if there is none."""
+    def request(self, source: Model | Market, find: Callable[[str, str, str], Any]) -> Request:
+        """`find` gives the core's object from its kind, its id, and the field to blame."""
         terms = self.model_copy(update={"trades": []}).terms()
         options = {name: terms[name] for name in self.model_fields_set.intersection(_ALL_OPTIONS)}
-        options |= {name: model_of(given, name) for name, given in self.other_models.items()}
-        return Request.of(
-            source, list(map(_to_core, self.trades)), terms.get("simulation"), **options
-        )
+        options |= {name: find(NAMING[name], given, name) for name, given in self.named.items()}
+        trades = find("book", self.book_id, "book_id") if self.book_id else self.core_trades()
+        return Request.of(source, trades, terms.get("simulation"), **options)
 
 
 def with_options(*, simulated: bool) -> Any:
@@ -149,7 +74,7 @@ def with_options(*, simulated: bool) -> Any:
         name: field for each in measures_for(simulated) for name, field in fields_of(each).items()
     }
     return create_model(
-        "_Options", __base__=Book, __cls_kwargs__={"use_attribute_docstrings": False}, **fields
+        "_Options", __base__=Valued, __cls_kwargs__={"use_attribute_docstrings": False}, **fields
     )
 
 
@@ -158,7 +83,7 @@ def _source(description: str) -> Any:
 
 
 if TYPE_CHECKING:
-    _Options = Book
+    _Options = Valued
 
     class Prices(Reply):
         def __getattr__(self, name: str) -> Any: ...
@@ -169,7 +94,8 @@ else:
         simulated=False,
         model_id=_source("The whole id of the model that priced, if one did."),
         market_id=_source("Or else that of the market."),
-        **{name: _source("The whole id of that model.") for name in MODEL_OPTIONS},
+        book_id=_source("The whole id of the book, if a stored one was priced."),
+        **{name: _source(f"The whole id of that {kind}.") for name, kind in NAMING.items()},
     )
 
 

@@ -12,12 +12,13 @@ from pydantic import Field, create_model
 
 from sabrlmm import products
 from sabrlmm.dates import MAX_PERIODS
+from sabrlmm.engine import Marks
 from sabrlmm.market import Fixing
 from sabrlmm.model import Model
 from sabrlmm.products import LONGEST_FORMULA, Term, declared, members
 from sabrlmm_service import limits
 from sabrlmm_service.schemas import markets
-from sabrlmm_service.schemas.base import WHOLE, ModelId, Notice, Reply, Schema, example
+from sabrlmm_service.schemas.base import WHOLE, JobId, ModelId, Notice, Reply, Schema, example
 from sabrlmm_service.schemas.trades_base import Terms
 
 _LONGEST_TEXT: dict[str | None, int] = {
@@ -87,6 +88,8 @@ def _as_json(annotation: Any, term: Term) -> Any:
         return _union(products.BuiltInCoupon)
     if annotation is Model:
         return ModelId
+    if annotation is Marks:
+        return JobId
     if annotation is Fixing:
         return markets.Fixing
     return _body(annotation) if dataclasses.is_dataclass(annotation) else annotation  # type: ignore[arg-type]

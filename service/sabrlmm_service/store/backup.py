@@ -1,10 +1,10 @@
 """A store's content as one zip file, which any later release and any Redis can take in.
 
     backup.json      the format, the retention, the names, and the owners of each item
-    model/ID         a model as it is stored; so too market/ID and retired/ID
+    model/ID         a model as it is stored; so too market/ID, book/ID and retired/ID
     job/ID/FIELD     each field of a job
 
-Markets, models and ended jobs never change, so they can be copied while the service runs. An
+Markets, models, books and ended jobs never change, so they can be copied while the service runs. An
 unfinished job is kept as its request, and starts again.
 """
 

@@ -1,5 +1,6 @@
-"""Markets and models: JSON documents under a content hash, kept for some days after last use."""
+"""Markets, models and books: JSON under a content hash, kept for some days after last use."""
 
+import json
 import time
 from collections.abc import Callable, Collection, Iterator
 from contextlib import suppress
@@ -18,7 +19,8 @@ _SCANNED_AT_ONCE, _KEPT_SUMMARIES = 5000, 10_000
 
 
 class Documents:
-    """A `desk` is the name of the caller's key, which is "" for an administrator's."""
+    """A `desk` is the name of the caller's key, which is "" for an administrator's. A kind
+    that `is_private` is seen only by the desks that made it."""
 
     def __init__(
         self,
@@ -27,7 +29,10 @@ class Documents:
         kind: str,
         space: Space,
         summarise: Callable[[Document], Document],
+        *,
+        is_private: bool = False,
     ) -> None:
+        self._is_private = is_private
         self._client, self._run, self._kind, self._space = client, script, kind, space
         self._summarise, self._worked_out = summarise, lru_cache(_KEPT_SUMMARIES)(self._summary)
 
@@ -40,6 +45,12 @@ class Documents:
     def touch(self, document_id: str) -> bool:
         """Whether the document is there. Asking counts as a use."""
         return bool(self._run("touch", item=self._item(document_id)))
+
+    def is_for(self, document_id: str, desk: str) -> bool:
+        if not (self._is_private and desk):
+            return True
+        record = self._client.hget(f"{PREFIX}holdings", self._item(document_id))
+        return bool(record and desk in json.loads(cast(bytes, record))["owners"])
 
     def own(self, document_id: str, desk: str) -> bool:
         """Whether the document is there. If so, `desk` has now made it too."""
@@ -66,7 +77,7 @@ class Documents:
     def delete(self, document_id: str, desk: str) -> None:
         """If another desk has made it too, it stays for that one."""
         outcome, *names = self._run("delete", item=self._item(document_id), desk=desk)
-        if outcome == b"missing":
+        if outcome == b"missing" or (outcome == b"not yours" and self._is_private):
             raise self.not_found()
         if outcome == b"not yours":
             raise ForbiddenError(
@@ -92,10 +103,19 @@ class Documents:
             raise self.not_found(*field)
         return cast(bytes, stored)
 
-    def ids(self, start: str = "") -> set[str]:
-        """Those that `start` so, which is in hexadecimal digits."""
+    def for_job(self, document_id: str, *field: str) -> Document:
+        """The document, even if its owner has deleted it since a job that reads it was accepted."""
+        keys = [self.key(document_id), f"{PREFIX}retired:{document_id}"]
+        for stored in cast(list[bytes | None], self._client.mget(keys)):
+            if stored:
+                return unpack(stored)
+        raise self.not_found(*field)
+
+    def ids(self, desk: str, start: str = "") -> set[str]:
+        """Those that `desk` may see and that `start` so, which is in hexadecimal digits."""
         keys = self._client.scan_iter(self.key(f"{start}*"), _SCANNED_AT_ONCE)
-        return {key.decode().removeprefix(self.key("")) for key in keys}
+        found = (key.decode().removeprefix(self.key("")) for key in keys)
+        return {each for each in found if self.is_for(each, desk)}
 
     def summaries(self, ids: Collection[str]) -> Iterator[Document]:
         """Each with its `id`. Being listed is no use, and keeps nothing from expiring."""

@@ -1,7 +1,8 @@
 -- What the store holds, who owns it, and when it goes. names.lua and ledger.lua follow this file, as
 -- one script. Each command is atomic and safe to repeat, and all times are the store's.
 --
--- An item is "market:ID", "model:ID", "job:ID", or "retired:ID": a deleted model that a job needs.
+-- An item is "market:ID", "model:ID", "book:ID", "job:ID", or "retired:ID": a deleted model or book
+-- that a job needs.
 -- No key has an expiry of Redis's own. That would be a date, and a restored copy would lose all
 -- that is older. Retention counts the store's age instead, which stands still while nothing runs.
 --
@@ -18,7 +19,7 @@ local clock = redis.call("TIME")
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local commands = {}
 
-local KINDS = { "retired", "job", "model", "market" }
+local KINDS = { "retired", "job", "book", "model", "market" }
 -- Bytes of keys and indexes that come with an item.
 local OVERHEAD = 1024
 local AT_ONCE = 1000
@@ -124,16 +125,22 @@ end
 
 local needed
 
--- Whether an unfinished job needs this model.
+-- The items that a job reads: its models, its books, and the job that it starts from.
+local function inputs_of(id)
+  local fields = call("HMGET", "job:" .. id, "uses", "earlier", "needs")
+  local items = { "model:" .. (fields[1] or ""), "model:" .. (fields[2] or "") }
+  for item in string.gmatch(fields[3] or "", "%S+") do items[#items + 1] = item end
+  return items
+end
+
+-- Whether an unfinished job needs it.
 local function is_needed(item)
   local kind, id = parts_of(item)
-  if kind ~= "model" and kind ~= "retired" then return false end
+  if kind == "market" then return false end
   if not needed then
     needed = {}
     for _, job in ipairs(call("SMEMBERS", "unfinished")) do
-      for _, model in ipairs(call("HMGET", "job:" .. job, "uses", "earlier")) do
-        if model then needed[model] = true end
-      end
+      for _, input in ipairs(inputs_of(job)) do needed[select(2, parts_of(input))] = true end
     end
   end
   return needed[id]
@@ -193,7 +200,7 @@ function commands.set_retention()
   end
 end
 
--- Markets and models
+-- Markets, models and books
 
 -- A use is noted only once a thousandth of the retention has gone, so that reads seldom write.
 function commands.touch()

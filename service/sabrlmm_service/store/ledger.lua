@@ -192,7 +192,10 @@ function commands.create()
   if counted("reserved") + args.reserved > args.free then return { "no room" } end
   if args.uses ~= "" and not use("model:" .. args.uses) then return { "no model" } end
   if args.earlier ~= "" and not use("model:" .. args.earlier) then return { "no earlier model" } end
-  set("kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
+  for item in string.gmatch(args.needs, "%S+") do
+    if not use(item) then return { "no input", item } end
+  end
+  set("needs", args.needs, "book", args.book, "since", args.since, "kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
     "uses", args.uses, "earlier", args.earlier, "claim", args.claim, "fingerprint", args.fingerprint,
     "makes", args.makes, "megabytes", args.megabytes, "request_id", args.request_id, "status", "queued", "created", now)
   keep(job, "request", 1)
@@ -303,9 +306,10 @@ function commands.finish()
   if not is_unfinished() then return nil end
   local line = line_of(args.id)
   drop_work()
-  -- A simulation's request stays on show, unless it is large.
-  if get("kind") == "simulation" and get("request") and not get("request.bytes") then
-    call("HSET", job, "asked", get("request"))
+  -- A simulation's request is kept, so that it can be seen, and a later job can start from it.
+  for _, field in ipairs(get("kind") == "simulation" and call("HKEYS", job) or {}) do
+    local piece = field == "request" and "" or string.match(field, "^request(%..*)")
+    if piece then call("HSET", job, "asked" .. piece, get(field)) end
   end
   forget(job, "request")
   forget(job, "answers")
@@ -313,6 +317,7 @@ function commands.finish()
   if args.status == "succeeded" then
     forget(job, "partial_result")
     keep(job, "result", 1)
+    keep(job, "marks", 2)
     set("progress", 1)
   elseif args.status == "failed" then
     keep(job, "error", 1)
@@ -324,15 +329,18 @@ function commands.finish()
   call("LREM", "turns:" .. line, 0, args.id)
   if call("EXISTS", "turns:" .. line) == 0 then call("SREM", "lines", line) end
   use(job, charge_job)
-  use("model:" .. get("uses"))
-  use("model:" .. (get("earlier") or ""))
+  for _, item in ipairs(inputs_of(args.id)) do use(item) end
   -- An idempotency key lasts as long as its job. A model that was not made may be asked for again.
   if get("makes") ~= "" then call("DEL", "claim:" .. get("claim")) end
   return take_turns(line, {})
 end
 
 function commands.purge()
+  local current = names_now_on(job)
+  if #current > 0 then return { "named", unpack(current) } end
+  if is_needed(job) then return { "needed" } end
   if not is_unfinished() then remove(job) end
+  return { "purged" }
 end
 
 function commands.heartbeat()

@@ -10,7 +10,7 @@ import redis
 
 from sabrlmm.engine import Plan
 from sabrlmm_service.build import BUILD
-from sabrlmm_service.errors import NotFoundError, QueueFullError
+from sabrlmm_service.errors import ConflictError, NotFoundError, QueueFullError
 from sabrlmm_service.logs import current_request_id
 from sabrlmm_service.settings import GUEST, Settings
 from sabrlmm_service.store.connection import PREFIX
@@ -22,9 +22,8 @@ from sabrlmm_service.store.formats import (
     opened,
     pack,
     require_readable,
-    unpack,
 )
-from sabrlmm_service.store.script import PIECE, Script
+from sabrlmm_service.store.script import Script
 from sabrlmm_service.store.space import Space
 
 Kind = Literal["calibration", "simulation"]
@@ -45,6 +44,9 @@ _SUMMARY = (
     "uses",
     "makes",
     "earlier",
+    "book",
+    "since",
+    "version",
     "created",
     "started",
     "finished",
@@ -94,7 +96,8 @@ class Order:
     """A job to be created. Orders with the same `claim` share one job.
 
     The store keeps `reserved` bytes free for it until it ends, and a worker `megabytes`.
-    `owner` names the key that sent it.
+    `owner` names the key that sent it. It reads a `book`, and the job that it explains a change
+    `since`, if it has those.
     """
 
     kind: Kind
@@ -106,7 +109,9 @@ class Order:
     megabytes: float
     makes_model: str = ""
     uses_model: str = ""
-    other_models: Mapping[str, str] = field(default_factory=dict)
+    earlier_model: str = ""
+    book: str = ""
+    since: str = ""
     claim: str = ""
     fingerprint: str = ""
 
@@ -140,7 +145,7 @@ class Ledger:
         tasks unless the job is new."""
         job_id, request = uuid.uuid4().hex, pack(order.request)
         most, wanted = self._settings.most_unfinished(order.owner), order.reserved + len(request)
-        usage = self._space.make_room(wanted, order.owner)
+        usage, needs = self._space.make_room(wanted, order.owner), self._needs(order)
         outcome, *rest = self._run(
             "create",
             request,
@@ -152,7 +157,10 @@ class Ledger:
             lane=order.lane,
             owner=order.owner,
             uses=order.uses_model,
-            earlier=next(iter(order.other_models.values()), ""),
+            earlier=order.earlier_model,
+            book=order.book,
+            since=order.since,
+            needs=" ".join(needs),
             claim=order.claim,
             fingerprint=order.fingerprint,
             request_id=current_request_id(),
@@ -170,10 +178,21 @@ class Ledger:
         if outcome == b"no model":
             raise self._models.not_found("warm_start" if order.makes_model else "model_id")
         if outcome == b"no earlier model":
-            raise self._models.not_found(*order.other_models)
+            raise self._models.not_found("since" if order.since else "explain_from")
+        if outcome == b"no input":
+            raise NotFoundError("this has just been deleted", needs[rest[0].decode()])
         if outcome == b"created":
             return job_id, _tasks(rest[0])
         return (rest[0].decode() if rest else None), None
+
+    def _needs(self, order: Order) -> dict[str, str]:
+        """The items that it reads beside its models, each with the request's field."""
+        needs = {f"book:{order.book}": "book_id"} if order.book else {}
+        if order.since:
+            needs[f"job:{order.since}"] = "since"
+            if book := self.read(order.since, "book").get("book"):
+                needs[f"book:{book.decode()}"] = "since"
+        return needs
 
     def claimant(self, claim: str) -> str | None:
         job_id = cast(bytes | None, self._client.get(f"{PREFIX}claim:{claim}"))
@@ -202,11 +221,17 @@ class Ledger:
 
     def asked(self, job_id: str, owner: str) -> Stored:
         """A simulation's request."""
-        job = self.read(job_id, "kind", "asked", "request", "request.bytes", owner=owner)
-        stored = job.get("asked") or job.get("request")
-        if not stored or job["kind"] != b"simulation" or "request.bytes" in job:
-            raise NotFoundError(f"only a simulation's request of up to {PIECE // 1024} kB is kept")
+        kind, key = self.read(job_id, "kind", owner=owner)["kind"], f"job:{job_id}"
+        stored = self._fetch(key, "request") or self._fetch(key, "asked")
+        if not stored or kind != b"simulation":
+            raise NotFoundError(
+                "only a simulation's request is kept, and release 0.4 kept no large one"
+            )
         return opened(stored)
+
+    def marks(self, job_id: str) -> bytes:
+        """JSON whose `results` have each `pv` and `std_error`: far less than the whole result."""
+        return self._fetch(f"job:{job_id}", "marks") or self._fetch(f"job:{job_id}", "result")
 
     def result_piece(self, job_id: str, number: int) -> bytes:
         return self.read(job_id, f"result.{number}")[f"result.{number}"]
@@ -231,15 +256,20 @@ class Ledger:
         return kept, int(rows[limit - 1][1]) if len(rows) > limit else None
 
     def finish(
-        self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0
+        self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0, marks: bytes = b""
     ) -> list[Task] | None:
         """End a job with its result or error, as JSON. None if it had ended already."""
-        opened = self._run("finish", outcome, id=job_id, status=status, paths=paths)
+        opened = self._run("finish", outcome, marks, id=job_id, status=status, paths=paths)
         return None if opened is None else _tasks(opened)
 
     def purge(self, job_id: str) -> None:
         """Forget an ended job, with its result and its idempotency key."""
-        self._run("purge", id=job_id)
+        outcome, *names = self._run("purge", id=job_id)
+        if outcome == b"named":
+            listed = ", ".join(sorted(name.decode() for name in names))
+            raise ConflictError(f"names point at this job ({listed}); move or delete those first")
+        if outcome == b"needed":
+            raise ConflictError("an unfinished job starts from this one; wait for it, or cancel it")
 
     def adopt(self, job_id: str) -> None:
         """Take in a job from an earlier release or a backup. An unfinished one from a backup is of
@@ -283,14 +313,6 @@ class Ledger:
         """None once the job has ended."""
         stored = self._fetch(f"job:{job_id}", "request")
         return opened(stored) if stored else None
-
-    def model_for_job(self, model_id: str) -> Document:
-        """The model, even if its caller has deleted it since the job was accepted."""
-        keys = [self._models.key(model_id), f"{PREFIX}retired:{model_id}"]
-        for stored in cast(list[bytes | None], self._client.mget(keys)):
-            if stored:
-                return unpack(stored)
-        raise self._models.not_found("model_id")
 
     def record(self, task: Task, part: bytes) -> tuple[int, int] | None:
         """Keep a task's output, once. Returns how many chunks from the first have been checked,

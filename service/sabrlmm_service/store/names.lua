@@ -3,7 +3,8 @@
 -- names          hash  each name's stored document: its kind, its owner, and its moves, newest first
 --
 -- A move has the `id` that it points at, `at`, `by` and the store's `age` then. It has the market's
--- date as `as_of`, and for a model the id of its `market`. The administrator's desk is "".
+-- date as `as_of`, and for a model the id of its `market`. A job's has the items that it
+-- `needs` to be run again. The administrator's desk is "".
 
 local DAY = 86400000
 
@@ -20,6 +21,7 @@ local function items_of(value, moves)
   for _, move in ipairs(moves) do
     items[value.kind .. ":" .. move.id] = true
     if move.market then items["market:" .. move.market] = true end
+    for _, item in ipairs(move.needs or {}) do items[item] = true end
   end
   return items
 end
@@ -108,17 +110,23 @@ function commands.adopt_name()
   return 1
 end
 
--- A desk gives up its own claim, and the item goes with the last one. A model that an unfinished
--- job needs is set aside for it, out of callers' sight.
-function commands.delete()
-  local item, current = args.item, {}
-  if not exists(item) then return { "missing" } end
-  local owners = (record_of(item) or { owners = {} }).owners
-  if args.desk ~= "" and not owners[args.desk] then return { "not yours" } end
+local function names_now_on(item)
+  local current = {}
   for _, name in ipairs(call("SMEMBERS", "pins:" .. item)) do
     local value = name_of(name)
     if items_of(value, { value.moves[1] })[item] then current[#current + 1] = name end
   end
+  return current
+end
+
+-- A desk gives up its own claim, and the item goes with the last one. One that an unfinished job
+-- needs is set aside for it, out of callers' sight.
+function commands.delete()
+  local item = args.item
+  if not exists(item) then return { "missing" } end
+  local owners = (record_of(item) or { owners = {} }).owners
+  if args.desk ~= "" and not owners[args.desk] then return { "not yours" } end
+  local current = names_now_on(item)
   if #current > 0 then return { "named", unpack(current) } end
 
   owners[args.desk] = nil

@@ -1,4 +1,4 @@
-"""The one Lua script through which markets, models, names and jobs are changed."""
+"""The one Lua script through which markets, models, books, names and jobs are changed."""
 
 import json
 from importlib.resources import files
@@ -16,7 +16,7 @@ DAY_MS = 86_400_000
 
 _PARTS = "holdings.lua", "names.lua", "ledger.lua"
 _READING = "fetch", "live_workers", "touch", "lifetime"
-_KEPT = "market", "model", "job", "close"
+_KEPT = "market", "model", "book", "job", "close"
 
 
 class Script:

@@ -1,4 +1,4 @@
-"""What a list says of a market or a model. It is stored at the head of each, to be read alone."""
+"""What a list says of a market, a model or a book. It is stored at the head of each."""
 
 from sabrlmm_service.store.formats import Document
 
@@ -12,3 +12,7 @@ def model_summary(document: Document) -> Document:
     fit = model["fit"] and {name: model["fit"][name] for name in ("rms_error", "max_error")}
     own = {"market_id": source["market_id"], "maturity": model["grid"]["times"][-1], "fit": fit}
     return market_summary(source["market"]) | own
+
+
+def book_summary(book: Document) -> Document:
+    return {"trades": len(book["trades"])}

@@ -1,5 +1,6 @@
 """The trades in one file, whatever its format."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 from sabrlmm.errors import BadTradesError, InputError, Notice
@@ -40,6 +41,20 @@ def read_book(upload: Upload, seen: list[Sheet], may_skip: bool) -> ImportedTrad
         if not book.trades and not book.skipped:
             raise InputError("it holds no trade")
         return book
+
+
+def holds_trades(upload: Upload) -> bool:
+    """As against market data. A file that cannot be read is left for the market's reader to
+    name."""
+    with suppress(InputError):
+        if upload.is_xml:
+            return b"<Portfolio" in upload.data.replace(b"\0", b"")
+        if (body := upload.json) is None:
+            return any(map(table.is_a_book, upload.sheets()))
+        items = body if isinstance(body, list) else [body]
+        own = {"trades", "legs", "side", "notional"}
+        return any(isinstance(each, dict) and own & each.keys() for each in items)
+    return False
 
 
 def _from_xml(upload: Upload) -> ImportedTrades:

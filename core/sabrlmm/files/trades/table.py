@@ -40,6 +40,14 @@ def has_trades(sheet: Sheet) -> bool:
     return _header(sheet) is not None
 
 
+def is_a_book(sheet: Sheet) -> bool:
+    """A curve's quotes have a `type` too, but no side and no notional."""
+    place = _header(sheet)
+    return place is not None and any(
+        _name(x) in ("side", "notional") for x in sheet.rows[place].cells
+    )
+
+
 def _header(sheet: Sheet) -> int | None:
     is_headed = (any(_name(cell) == "type" for cell in row.cells) for row in sheet.rows[:60])
     return next((place for place, headed in enumerate(is_headed) if headed), None)

@@ -5,6 +5,7 @@ from dataclasses import fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.paths.draws import Single
 from sabrlmm.paths.estimates import Means, Reported, Tally
 from sabrlmm.paths.evolver import Evolver
@@ -34,7 +35,16 @@ class Exercisable:
             never[first : first + batch] = outcomes.earned[-1]
             batches.append([review.snapshot(values, outcomes) for review in self.reviews])
         backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
-        return fit_rule(backwards, never, self.payoff, like)
+        return replace(fit_rule(backwards, never, self.payoff, like), form=self._form)
+
+    @property
+    def _form(self) -> int:
+        return hash(tuple(review.form for review in self.reviews))  # of numbers, so in any process
+
+    def can_follow(self, rule: Rule) -> bool:
+        """A rule of this trade on a model that is near, or on a day that is. A rule knows nothing
+        of other curves than its own today, so it cannot take today's decision on them."""
+        return rule.form == self._form and self.payoff.calendar.decisions[0] > SAME_TIME
 
     @property
     def hedge_rows(self) -> set[int]:

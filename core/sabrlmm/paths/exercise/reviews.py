@@ -73,6 +73,12 @@ class Review:
         self._outlook = outlook_of(observer.model, calendar.coupons, time, edges)
         self._states = [latest(known, time) for known in calendar.states_known]
 
+    @property
+    def form(self) -> tuple[int, ...]:
+        """What decides the meaning of its features."""
+        own = self.decision, self._coupon, self._outlook, *self._states
+        return len(self.view.bonds), self.time < SAME_TIME, *(each is None for each in own)
+
     def sunk(self, outcomes: Outcomes) -> Values:
         if self.decision is None:
             return outcomes.earned[self._kept]

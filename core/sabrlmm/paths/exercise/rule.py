@@ -154,9 +154,10 @@ class Followed:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A step for each review."""
+    """A step for each review. Any trade whose reviews have that `form` can follow it."""
 
     steps: Sequence[Step]
+    form: int = 0
 
     def follow(
         self,

@@ -245,3 +245,36 @@ def between_coupons(times: Iterable[float], legs: Sequence[Sequence[Period]]) ->
                 )
                 return [Notice(code="call_between_coupons", detail=detail)]
     return []
+
+
+def stated_date(date: When, spot_lag: int, calendar: str, timeline: Timeline) -> When:
+    """A swaption's exercise is known by its own day, which is a spot lag before its swap starts."""
+    return moved(date, f"{spot_lag}BD", -1, calendar, timeline) if spot_lag else date
+
+
+def exercise_named(
+    given: Time, terms: ExerciseTerms, spot_lag: int, calendar: str, timeline: Timeline
+) -> int:
+    """The number of the exercise that a trade's `exercised` means: that of its date, rolled or as
+    written; or else the only one whose notice was running then."""
+    years, when = timeline.years, when_of(timeline, given)
+
+    def rolled(date: When, sign: int = 1) -> float:
+        return years(moved(date, 0.0, sign, calendar, timeline))
+
+    start = moved(when, f"{spot_lag}BD", 1, calendar, timeline) if spot_lag else when
+    same = rolled(start), rolled(start, -1)
+    near = [k for k, x in enumerate(terms.dates) if abs(years(x) - years(when)) < 2 * USUAL_LEAD]
+    for time in same:
+        for k in near:
+            if abs(rolled(terms.dates[k]) - time) < SAME_TIME:
+                return k
+    spans = enumerate(zip(terms.decisions, map(years, terms.dates), strict=True))
+    open_then = [
+        k for k, (first, last) in spans if first - SAME_TIME < years(when) < last + SAME_TIME
+    ]
+    if len(open_then) == 1:
+        return open_then[0]
+    nearest = min(terms.dates, key=lambda date: abs(years(date) - years(start)))
+    nearest = stated_date(nearest, spot_lag, calendar, timeline)
+    raise InputError(f"the right cannot be used on {when}; its nearest date is {nearest}")

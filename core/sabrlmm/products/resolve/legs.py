@@ -82,6 +82,12 @@ class DatedLeg:
     def first_switched(self, cut: float) -> int:
         return first_from(self.anchors, cut, self._timeline)
 
+    def has_paid(self, periods: int) -> bool:
+        """Whether nothing is left to pay of its first so many periods."""
+        last = self.periods[max(periods - 1, 0)]
+        dates = (last.payment, self._repayment_date(last)) if periods else (self._lending_date,)
+        return max(map(self._timeline.years, dates)) <= 0
+
     def running_at(self, time: float) -> int | None:
         """The number of the period that this time is inside, and not at either end of."""
         number = self.first_switched(time) - 1
@@ -196,8 +202,9 @@ class DatedLeg:
             flows = [
                 self._known(period, "coupon", self._accreted([*self.periods[:number], period])[-1])
             ]
-        else:
-            flows = [self.coupon_flow(number, period)]
+        else:  # one that was paid needs no fixings
+            is_due = self._timeline.years(period.payment) >= 0
+            flows = [self.coupon_flow(number, period)] if is_due else []
         if self.leg.principal != "none":
             repaid, date = price * self.notionals[number], self._repayment_date(period)
             flows.append(self._known(period, "principal", repaid, date))
@@ -218,6 +225,8 @@ class DatedLeg:
         if self._timeline.years(entry) > self._timeline.years(period.end) - SAME_TIME:
             return []
         payment = self.periods[-1].payment if self.leg.deferred else period.payment
+        if self._timeline.years(payment) <= 0:
+            return []
         return [
             self.coupon_flow(number - 1, replace(period, start=entry, payment=payment, anchor=time))
         ]

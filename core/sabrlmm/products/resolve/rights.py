@@ -2,92 +2,125 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import NamedTuple
 
 from sabrlmm.dates.timeline import Timeline
-from sabrlmm.dates.times import SAME_TIME, When
+from sabrlmm.dates.times import SAME_TIME, Time, When
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.products.contract import Exercise, Flow, Listing, Option, still_due
 from sabrlmm.products.features import Right, is_daily
-from sabrlmm.products.resolve.exercise_dates import between_coupons, exercise_terms, weighed_days
+from sabrlmm.products.resolve.exercise_dates import (
+    ExerciseTerms,
+    between_coupons,
+    exercise_named,
+    exercise_terms,
+    stated_date,
+    weighed_days,
+)
 from sabrlmm.products.resolve.legs import DatedLeg
 from sabrlmm.products.resolve.periods import when_of
 
 _CALLS_PASSED = Notice(
     code="calls_passed",
-    detail="every call date has passed, so the trade is priced as running to maturity",
+    detail="every call date has passed, so the trade is priced as running to maturity; if it was "
+    "called, give the date as `exercised`",
 )
 
 
-def resolve_right(
-    right: Right, legs: Sequence[DatedLeg], timeline: Timeline, used: int | None = None
-) -> tuple[Option | None, list[Notice]]:
-    """None once every date of a right to cancel has passed. Errors name fields of the trade.
+class RightToday(NamedTuple):
+    """At most one of these: the exercises that are to come; the one that was `used`; or the
+    deadline of the last one, if a right to enter has `lapsed`."""
 
-    With `used`, it has the exercise of that number alone, even if that has passed.
-    """
-    years = timeline.years
+    option: Option | None = None
+    used: Option | None = None
+    lapsed: float | None = None
+    warnings: Sequence[Notice] = ()
+
+
+def resolve_right(
+    right: Right,
+    legs: Sequence[DatedLeg],
+    timeline: Timeline,
+    exercised: Time | None,
+    spot_lag: int,
+) -> RightToday:
+    """Errors name fields of the trade."""
+    years, periods = timeline.years, [leg.periods for leg in legs]
     if right.mid_period is None and is_daily(right.period):
         right = replace(right, mid_period=right.at_once)
     with inside("right"):
         terms, lead = exercise_terms(right, legs, timeline)
         is_note = right.action == "cancel" and any(leg.leg.principal != "none" for leg in legs)
-        periods = [leg.periods for leg in legs]
         if is_note and not right.mid_period and between_coupons(map(years, terms.dates), periods):
             right = replace(right, mid_period="accrued")
             terms, lead = exercise_terms(right, legs, timeline)
-    enters, sign = right.action == "enter", 1.0 if right.holder == "us" else -1.0
-    numbers = [k for k, decision in enumerate(terms.decisions) if decision >= -SAME_TIME]
-    if is_daily(right.period):
-        numbers = weighed_days(numbers, terms, lead, timeline)
-    exercises = []
-    for k in numbers if used is None else [used]:
-        date, decision, fee = terms.dates[k], terms.decisions[k], terms.fees[k]
-        firsts, flows = [leg.first_switched(years(date)) for leg in legs], []
-        for place, leg in enumerate(legs):
-            with inside("legs", place):
-                flows += _brought(right, leg, date, years(date), terms.prices[k])
-        if not flows and all(
-            first == len(leg.periods) for leg, first in zip(legs, firsts, strict=True)
-        ):
-            field = ("first_date",) if right.dates is None else ("dates", k)
-            raise InputError(
-                f"no period starts on or after {date}; give an earlier date", "right", *field
-            )
-        if fee is not None:
-            amount, paid = fee
-            flows.append(
-                Flow(
-                    leg=None,
-                    kind="fee",
-                    payment=years(paid),
-                    listing=Listing(payment_date=paid),
-                    amount=-sign * amount,
-                    credit=legs[0].credit(years(paid)),
-                )
-            )
-        if used is None:
-            flows = [still_due(flow) for flow in flows]
-        exercises.append(
-            Exercise(number=k, decision=max(decision, 0.0), cut=years(date), flows=tuple(flows))
+    calendar = right.calendar or lead.calendar
+
+    def exercise(number: int, *, is_open: bool = True) -> Exercise:
+        flows, date = _own_flows(right, legs, terms, number, timeline), terms.dates[number]
+        return Exercise(
+            date=stated_date(date, spot_lag, calendar, timeline),
+            decision=max(terms.decisions[number], 0.0),
+            cut=years(date),
+            flows=tuple(map(still_due, flows) if is_open else flows),
         )
-    if not exercises and enters:
-        detail = "every exercise date is before as_of; if it was exercised, price the legs alone"
-        raise InputError(detail, "right", "first_date" if right.dates is None else "dates")
-    if not exercises:
-        return None, [_CALLS_PASSED]
+
     option = Option(
-        enters=enters,
-        sign=sign,
+        enters=right.action == "enter",
+        sign=1.0 if right.holder == "us" else -1.0,
         settlement=right.settlement,
-        exercises=tuple(exercises),
+        exercises=(),
         accrues=right.mid_period == "accrued",
     )
+    if exercised is not None:
+        with inside("exercised"):
+            number = exercise_named(exercised, terms, spot_lag, calendar, timeline)
+        # Once its deadline has passed, the notice was given, though its date may be yet to come.
+        if terms.decisions[number] < -SAME_TIME or years(when_of(timeline, exercised)) < SAME_TIME:
+            return RightToday(used=replace(option, exercises=(exercise(number, is_open=False),)))
+        option = replace(option, taken=exercise(number))
+
+    numbers = [k for k, decision in enumerate(terms.decisions) if decision >= -SAME_TIME]
+    if not numbers and option.enters:
+        return RightToday(lapsed=terms.decisions[-1])
+    if not numbers:
+        return RightToday(warnings=[_CALLS_PASSED])
+    if is_daily(right.period):
+        numbers = weighed_days(numbers, terms, lead, timeline)
+    option = replace(option, exercises=tuple(map(exercise, numbers)))
     if right.mid_period == right.at_once:
-        return option, []
-    times = [each.cut for each in exercises]
-    if right.first_date is not None and exercises[0].number == 0:
+        return RightToday(option)
+    times = [each.cut for each in option.exercises]
+    if right.first_date is not None and numbers[0] == 0:
         times.insert(0, years(when_of(timeline, right.first_date)))
-    return option, between_coupons(times, periods)
+    return RightToday(option, warnings=between_coupons(times, periods))
+
+
+def _own_flows(
+    right: Right, legs: Sequence[DatedLeg], terms: ExerciseTerms, number: int, timeline: Timeline
+) -> list[Flow]:
+    years, date, flows = timeline.years, terms.dates[number], []
+    for place, leg in enumerate(legs):
+        with inside("legs", place):
+            flows += _brought(right, leg, date, years(date), terms.prices[number])
+    if not flows and all(leg.first_switched(years(date)) == len(leg.periods) for leg in legs):
+        field = ("first_date",) if right.dates is None else ("dates", number)
+        detail = f"no period starts on or after {date}; give an earlier date"
+        if years(date) > -SAME_TIME:
+            raise InputError(detail, "right", *field)
+    if (fee := terms.fees[number]) is not None:
+        amount, paid = fee
+        flows.append(
+            Flow(
+                leg=None,
+                kind="fee",
+                payment=years(paid),
+                listing=Listing(payment_date=paid),
+                amount=-amount if right.holder == "us" else amount,
+                credit=legs[0].credit(years(paid)),
+            )
+        )
+    return flows
 
 
 def _brought(right: Right, leg: DatedLeg, date: When, time: float, price: float) -> list[Flow]:

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -9,16 +10,18 @@ from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.market.rates import ForwardRate
-from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Option, Rate
+from sabrlmm.products._dates import RUN_OFF
+from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Rate, ended
 from sabrlmm.products.coupons import names
 from sabrlmm.products.features import KnockOut
 from sabrlmm.products.leg import Role
 from sabrlmm.products.multi_leg import MultiLegTrade
+from sabrlmm.products.resolve.events import after_exercise, lapse_notice
 from sabrlmm.products.resolve.exercise_dates import USUAL_LEAD
 from sabrlmm.products.resolve.legs import DatedLeg
 from sabrlmm.products.resolve.periods import first_from, laid_on
 from sabrlmm.products.resolve.rates import RateFinder
-from sabrlmm.products.resolve.rights import resolve_right
+from sabrlmm.products.resolve.rights import RightToday, resolve_right
 from sabrlmm.products.standard_swap import entered
 
 # A payment may lag this far past a model's maturity, as a swap's last one does.
@@ -35,37 +38,44 @@ def dated_legs(trade: MultiLegTrade, market: Market) -> tuple[list[DatedLeg], Ra
     return legs, finder
 
 
-def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) -> Contract:
-    """With `used`, it is what the trade becomes once the exercise of that number is taken."""
-    timeline = market.timeline
-    legs, finder = dated_legs(trade, market)
-    option, warnings = (
-        resolve_right(trade.right, legs, timeline, used) if trade.right else (None, [])
-    )
+def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Contract:
+    """Its right's dates are `spot_lag` business days after those by which they are known."""
+    timeline, (legs, finder) = market.timeline, dated_legs(trade, market)
+    payments, right = tuple(_payments(trade, market)), RightToday()
+    if trade.right is not None:
+        right = resolve_right(trade.right, legs, timeline, trade.exercised, spot_lag)
+    option = right.option or right.used
     target = trade.target and replace(trade.target, leg=trade.counted_leg(trade.target))
+    is_called = right.used is not None and not right.used.enters
+    cut = option.exercises[0].cut if option else 0.0
+    # A trade that is over needs none of its fixings.
+    is_over = right.option is None and all(
+        leg.has_paid(leg.first_switched(cut) if is_called else len(leg.periods)) for leg in legs
+    )
+    if right.lapsed is not None and not is_over:
+        warning = lapse_notice(
+            trade, market, right.lapsed, partial(resolve_legs, spot_lag=spot_lag)
+        )
+        return replace(ended(trade.id, warning), payments=payments)
+    is_over |= right.used is not None and right.used.settlement != "physical" and cut <= 0
 
     flows: list[Flow] = []
     may_end = bool(target or trade.knock_out or (option and not option.enters))
-    for place, dated in enumerate(legs):
-        first = dated.first_switched(option.exercises[0].cut) if option and option.enters else 0
+    for place, dated in enumerate(() if is_over else legs):
         with inside("legs", place):
             flows += dated.flows(
-                first,
+                dated.first_switched(cut) if option and option.enters else 0,
                 keeps_past=target is not None and target.leg == place,
                 may_end=may_end,
                 accrues=option is not None and option.accrues,
             )
-    if option is not None and used is not None:
-        flows, option = _exercised(flows, option), None
-    payments = list(_payments(trade, market))
     extras = [flow for each in option.exercises for flow in each.flows] if option else []
-    if not any(flow.payment > 0 for flow in (*flows, *payments, *extras)):
-        last = max(range(len(legs)), key=lambda place: legs[place].maturity)
-        detail = "the last payment is not after as_of: nothing is left to price"
-        raise InputError(detail, *_maturity_field(legs, last))
+    if not any(flow.payment > 0 for flow in (*flows, *extras)):
+        warnings = () if payments or right.used else (RUN_OFF,)
+        return replace(ended(trade.id, *warnings), payments=payments)
 
     knock_out, checks = trade.knock_out, tuple[Check, ...]()
-    if knock_out is not None:
+    if knock_out is not None and not is_over:
         with inside("knock_out"):
             watched = _watched_leg(knock_out, legs)
             knock_out = laid_on(knock_out, watched.anchors, timeline)
@@ -84,41 +94,20 @@ def resolve_legs(trade: MultiLegTrade, market: Market, used: int | None = None) 
     contract = Contract(
         id=trade.id,
         flows=tuple(flows),
-        payments=tuple(payments),
+        payments=payments,
         option=option,
         target=target,
         knock_out=knock_out,
         checks=checks,
         spans=_furthest(spans),
         exact_digital=next(_exact_digitals(trade, legs), None),
-        warnings=(*warnings, *finder.warnings),
+        warnings=(*right.warnings, *finder.warnings),
     )
     on_par_yield = option.exercises if option and option.settlement == "par_yield" else ()
     if not all(entered(contract, each, market) for each in on_par_yield):
         detail = "needs a plain floating leg against a fixed one; use collateralised_price"
         raise InputError(detail, "right", "settlement")
-    return contract
-
-
-def _exercised(flows: Sequence[Flow], option: Option) -> list[Flow]:
-    (exercise,) = option.exercises
-    kept = [flow for flow in flows if option.enters or not flow.is_switched_by(exercise.cut)]
-    own = (each for flow in exercise.flows for each in _as_coupons(flow, flows))
-    # A target or a barrier that ends the trade first has repaid the principal already.
-    kept += [replace(flow, anchor=exercise.cut) for flow in own if flow.payment > 0]
-    return sorted(kept, key=lambda flow: (flow.leg is None, flow.leg or 0, flow.anchor))
-
-
-def _as_coupons(paid: Flow, flows: Sequence[Flow]) -> Iterator[Flow]:
-    """The flow itself, or the deferred coupons that it releases."""
-    if paid.releases is None or paid.listing is None:
-        yield paid
-        return
-    for flow in flows:
-        is_coupon = (flow.leg, flow.kind) == (paid.leg, "coupon")
-        if is_coupon and flow.period and flow.listing and flow.period.number < paid.releases:
-            listing = flow.listing._replace(payment_date=paid.listing.payment_date)
-            yield replace(flow, payment=paid.payment, credit=paid.credit, listing=listing)
+    return after_exercise(contract, right.used.exercises[0], market) if right.used else contract
 
 
 def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
@@ -196,7 +185,7 @@ def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[
 
 
 def as_short_form(
-    trade: MultiLegTrade, market: Market, fields: dict[Field, Field], used: int | None = None
+    trade: MultiLegTrade, market: Market, fields: dict[Field, Field], spot_lag: int = 0
 ) -> Contract:
     """The contract of a trade that a shorter term sheet spelled out.
 
@@ -211,7 +200,7 @@ def as_short_form(
         return field[2:] if field[:1] == ("legs",) else field
 
     try:
-        contract = resolve_legs(trade, market, used)
+        contract = resolve_legs(trade, market, spot_lag)
     except InputError as error:
         raise InputError(error.detail, *renamed(error.field)) from None
     return replace(

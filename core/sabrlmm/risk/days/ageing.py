@@ -17,11 +17,6 @@ from sabrlmm.products.coupons.base import CouponPeriod
 _NOT_YET = 1e-9
 
 
-def ended(contract: Contract) -> Contract:
-    """The trade once it has paid everything."""
-    return Contract(id=contract.id, flows=(), spans=((0.0, ()),))
-
-
 def aged(contract: Contract, years: float, market: Market) -> Contract:
     """A decision that falls due meanwhile is taken then, so the right is used where that pays."""
 

@@ -5,31 +5,33 @@ trade, with the same dates and the same strike, and so a little longer to run.
 """
 
 import math
-from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from functools import cache
-from typing import Any, TypeVar, cast
+from typing import Literal, NamedTuple
 
-from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME, Label, Time, parse_time
-from sabrlmm.errors import ComputationError, InputError, Notice, inside
+from sabrlmm.dates.times import DAYS_A_YEAR, SAME_TIME
+from sabrlmm.errors import ComputationError, InputError
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.formulas.strikes import with_strike
-from sabrlmm.market import Fixing, Market
+from sabrlmm.market import Market
 from sabrlmm.model import Model
-from sabrlmm.products.clock import on_one_clock
-from sabrlmm.products.contract import Contract, Flow, Listing
+from sabrlmm.products.clock import on_one_clock, written_earlier
+from sabrlmm.products.contract import Contract, Exercise, ended
+from sabrlmm.products.resolve import after_exercise
 from sabrlmm.products.shapes import Shape
-from sabrlmm.products.terms import Terms, declared
 from sabrlmm.products.trade import NamedTrade, Priceable, contract_of
-from sabrlmm.risk.days.ageing import aged, ended
+from sabrlmm.risk.days.ageing import aged
 from sabrlmm.risk.days.cash import DAY, paid_by
-from sabrlmm.risk.days.passed import Used, exercise_used, passed
+from sabrlmm.risk.days.passed import exercise_that_paid, paid_out, passed
 
-T = TypeVar("T", bound=Terms)
 # Over longer times, the parts of a change overlap too much to mean anything.
 _MOST_DAYS = 366
+
+# What became of a right whose date passed with no event: it was taken as used or as not used; or it
+# was left unused, as its term sheet has it, though using it paid.
+Fate = Literal["exercised", "not exercised", "missed"]
 
 
 def days_between(earlier: Market, later: Market) -> int:
@@ -48,156 +50,145 @@ def days_between(earlier: Market, later: Market) -> int:
     return days
 
 
+class Change(NamedTuple):
+    """A trade's contract on either day, and the `cash` that it has paid between them. It
+    `has_event` if its term sheet says that it was exercised or terminated meanwhile."""
+
+    before: Contract
+    after: Contract
+    cash: float
+    has_event: bool = False
+    fate: Fate | None = None
+
+
 class TwoDays:
-    """`before` and `after` are each trade's contract on either day, and `cash` what it has paid.
+    """If it `assumes`, a right with no event is taken as used on a date when that paid."""
 
-    `become` has, by their places, those that have ended since or were exercised, as what is left of
-    them. A warning calls a trade with no id by its number in `places`.
-    """
-
-    def __init__(
-        self, earlier: Model, later: Model, trades: Sequence[Priceable], places: Sequence[int]
-    ) -> None:
-        with inside("explain_from"):
-            self.days = days_between(earlier.market, later.market)
-        self._later, self._cms = later.market, CmsPricer(ModelSource(later))
+    def __init__(self, earlier: Model, later: Model, *, assumes: bool) -> None:
+        self.days, self._assumes = days_between(earlier.market, later.market), assumes
+        self._earlier, self._later, self._today = earlier, later, later.market
+        self._cms, self._years = CmsPricer(ModelSource(later)), self.days * DAY
         self._then = earlier.market.moved_on(0, labels_from=later.market.as_of)
-        self._with_fixings = cache(lambda day: self._then.moved_on(day, fixings_of=later.market))
-        self.become: dict[int, Contract] = {}
-        self.before, self.after, self.cash = list[Contract](), list[Contract](), list[float]()
-        self._earlier, self._used, self._lapsed = earlier, list[str](), list[str]()
-        for place, trade in enumerate(trades):
-            with inside("trades", place):
-                self._add(trade, getattr(trade, "id", None) or f"trade {places[place]}")
+        self._market_on = cache(lambda day: self._then.moved_on(day, fixings_of=later.market))
 
-    def _add(self, trade: Priceable, name: str) -> None:
-        years, refusal = self.days * DAY, None
-        if not isinstance(trade, NamedTrade):
-            contract_of(trade, self._later)  # refuses what is no trade at all
-            raise InputError("its dates cannot be moved back; declare them as a term sheet does")
-        trade = on_one_clock(trade, self._later.timeline)
+    def change(self, given: Priceable) -> Change:
+        trade = written = self._term_sheet(given)
         try:
-            _contract(struck := self._struck(trade), self._later)
-        except InputError as error:
-            struck, refusal = trade, error
-        try:
-            before = _contract(self._seen(struck, self.days), self._then)
+            before = self._contract(trade, 0, self._then)
             ModelSource(self._earlier).require_within(before.spans)
         except InputError as error:
-            detail = f"on the market of `explain_from`, {error.detail}"
-            raise refusal or InputError(detail, *error.field) from None
-        used = exercise_used(before, self._earlier, self._later, years)
-        if passed(before, years):
-            (self._used if used else self._lapsed).append(name)
-        if (
-            refusal
-            and before.option
-            and before.option.enters
-            and getattr(struck, "strike", 0) is None
-        ):
-            raise refusal  # today's forward of a swap that has begun cannot say what its strike was
-        after, cash = self._fate(struck, before, used, refusal)
-        if used or refusal:
-            self.become[len(self.after)] = after
-        self.before.append(before)
-        self.after.append(after)
-        self.cash.append(cash)
-
-    def _fate(
-        self, trade: NamedTrade, before: Contract, used: Used | None, refusal: InputError | None
-    ) -> tuple[Contract, float]:
-        """Today's contract, and the cash since. `refusal` is what today makes of the term sheet."""
-        years, option = self.days * DAY, before.option
-        has_lapsed = (
-            option and option.enters and len(passed(before, years)) == len(option.exercises)
-        )
-        if used.amount is not None if used else has_lapsed:
-            left = list(before.payments)
-            if used and used.amount:
-                paid, listing = used.exercise.cut, Listing(self._then.date(used.exercise.cut))
-                left.append(
-                    Flow(
-                        leg=None, kind="payment", payment=paid, listing=listing, amount=used.amount
-                    )
+            contract_of(trade, self._today)  # a fault of today's comes first
+            raise InputError(f"on the earlier market, {error.detail}", *error.field) from None
+        has_event = any(0 < day <= self.days for day in self._event_days(trade))
+        fate: Fate | None = None
+        if before.option and before.option.taken:
+            has_event |= before.option.taken.decision < self._years - SAME_TIME
+        if not has_event and passed(before, self._years):
+            assert before.option is not None
+            fate = "not exercised"
+            if used := exercise_that_paid(before, self._earlier, self._today, self._years):
+                # An option that is settled in cash exercises itself.
+                is_taken = self._assumes or before.option.settlement != "physical"
+                fate = "exercised" if is_taken else "missed"
+                trade = self._exercised(trade, used) if is_taken else trade
+            elif before.option.enters and passed(before, self._years) == before.option.exercises:
+                left = replace(ended(before.id), payments=before.payments)
+                return Change(
+                    before, aged(left, self._years, self._then), self.cash(trade), fate=fate
                 )
-            after = aged(replace(ended(before), payments=tuple(left)), years, self._then)
-            return after, sum(flow.amount for flow in left if flow.payment < years + SAME_TIME)
-        number = used.exercise.number if used else None
-        if used:
-            before = _contract(self._seen(trade, self.days), self._then, number)
-        if (used or refusal) and _is_paid_by(before, years):
-            after = ended(before)
-        else:
-            after = _contract(trade, self._later, number)
-        return after, self._cash(trade, before, after, number)
+        after = contract_of(trade, self._today).in_full
+        ModelSource(self._later).require_within(after.spans)
+        cash = self.cash(trade) + self.late_cash(written, trade)
+        return Change(before, after, cash, has_event, fate)
 
-    @property
-    def warnings(self) -> tuple[Notice, ...]:
-        def listed(names: Sequence[str]) -> str:
-            return ", ".join(names[:3]) + (f" and {len(names) - 3} more" if len(names) > 3 else "")
-
-        fates = {"exercised": self._used, "not exercised": self._lapsed}
-        taken = "; ".join(f"{listed(names)} as {fate}" for fate, names in fates.items() if names)
-        detail = (
-            "an exercise date passed between the two days, and each right is taken as used only if "
-            f"that paid. So today's values take {taken}"
-        )
-        return (Notice(code="exercise_passed", detail=detail),) if taken else ()
-
-    def _struck(self, trade: NamedTrade) -> NamedTrade:
-        if trade.shape is None:
-            return trade.struck_on(self._later)
-        with suppress(ComputationError):
-            struck = with_strike(trade.shape(trade, self._later), self._cms)
-            return cast(NamedTrade, cast(Shape[Any], struck).sheet)
-        return trade
-
-    def _cash(
-        self, trade: NamedTrade, before: Contract, after: Contract, used: int | None
-    ) -> float:
-        """Each payment is read on the day before it, with the fixings published by then."""
-        flows = [f for f in (*before.flows, *before.payments) if f.payment > 0]
+    def cash(self, given: Priceable, first: int = 0, last: int | None = None) -> float:
+        """What it pays after one day and up to another, which count from the earlier day. Each
+        payment is read on the day before it, with the fixings published by then."""
+        trade, last = self._term_sheet(given), self.days if last is None else last
+        market = self._market_on(first)
+        start = self._contract(trade, first, market)
+        cash, option = paid_by(start, 0.0, market), start.option
+        if trade.terminated and first < (day := self._day(trade.terminated.date)) <= last:
+            cash, last = cash + trade.terminated.amount, day
+        flows = [
+            *start.flows,
+            *start.payments,
+            *(option.taken.flows if option and option.taken else ()),
+        ]
+        if option and option.taken and option.settlement != "physical":
+            if first + option.taken.cut * DAYS_A_YEAR < last + 0.5:
+                share = (first * DAY + option.taken.decision) / max(self._years, DAY)
+                cash += paid_out(start, option.taken, market, self._today, share)
+            flows = list(start.payments)
         eves = {math.ceil((flow.payment - SAME_TIME) * DAYS_A_YEAR) - 1 for flow in flows}
-        cash = paid_by(before, 0.0, self._then) - paid_by(after, 0.0, self._later)
-        for day in sorted(eve for eve in eves if eve < self.days):
-            market = self._with_fixings(max(day, 0))
-            contract = _contract(self._seen(trade, self.days - max(day, 0)), market, used)
+        for day in sorted(first + eve for eve in eves if 0 <= eve < last - first):
+            market = self._market_on(day)
+            contract = self._on_eve(trade, day, market)
             cash += paid_by(contract, DAY, market) - paid_by(contract, 0.0, market)
+        if any(abs(flow.payment * DAYS_A_YEAR + first - last) < 0.5 for flow in flows):
+            # A bond's last payment is still in that day's price.
+            market = self._market_on(last)
+            cash -= paid_by(self._on_eve(trade, last, market), 0.0, market)
         return cash
 
-    def _seen(self, terms: T, days: int) -> T:
-        """The term sheet as it would be written so many days ago."""
+    def late_cash(self, marked: Priceable, trade: Priceable) -> float:
+        """What an event that was booked late, or withdrawn, changes in the earlier cash."""
+        days = [self._event_days(self._term_sheet(each)) for each in (marked, trade)]
+        if not (late := [day for day in set(days[0]) ^ set(days[1]) if day <= 0]):
+            return 0.0
+        if not self._contract(self._term_sheet(marked), 0, self._then).flows and not days[0]:
+            return 0.0  # it had lapsed, and any settlement in cash was counted then
+        return self.cash(trade, min(late) - 1, 0) - self.cash(marked, min(late) - 1, 0)
 
-        def time(given: Time) -> Time:
-            parsed = parse_time(given)
-            if isinstance(parsed, Label) and self._later.conventions is None:
-                parsed = parsed.years
-            return parsed + days * DAY if isinstance(parsed, float) else given
+    def has_happened(self, *trades: Priceable) -> bool:
+        """Whether an event of any of these had, on the earlier day."""
+        for trade in map(self._term_sheet, trades):
+            is_used = (
+                trade.exercised is not None and not self._contract(trade, 0, self._then).option
+            )
+            if is_used or any(day <= 0 for day in self._event_days(trade)):
+                return True
+        return False
 
-        def term(value: Any, is_time: bool) -> Any:
-            if isinstance(value, Terms):
-                return self._seen(value, days)
-            if isinstance(value, Fixing):
-                return replace(value, date=time(value.date))
-            if isinstance(value, list | tuple):
-                known = (v for v in value if not isinstance(v, Fixing) or is_known(v))
-                return tuple(term(each, is_time) for each in known)
-            return time(value) if is_time and value is not None else value
+    def _on_eve(self, trade: NamedTrade, day: int, market: Market) -> Contract:
+        """With hindsight, and with no question about an option that has lapsed."""
+        try:
+            contract = self._contract(trade, day, market)
+        except InputError as error:
+            if error.field != ("exercised",):
+                raise
+            start = self._contract(trade, 0, self._then)
+            return aged(replace(ended(start.id), payments=start.payments), day * DAY, self._then)
+        option = contract.option
+        return (
+            after_exercise(contract, option.taken, market) if option and option.taken else contract
+        )
 
-        def is_known(fixing: Fixing) -> bool:
-            return self._later.time(fixing.date) < SAME_TIME - days * DAY
+    def _contract(self, trade: NamedTrade, day: int, market: Market) -> Contract:
+        return contract_of(
+            written_earlier(trade, self.days - day, self._today.timeline), market
+        ).in_full
 
-        # A swaption's tenor counts from its expiry.
-        changes = {
-            name: term(getattr(terms, name), about.unit == "time" and name != "tenor")
-            for name, _, about in declared(type(terms))
-        }
-        return replace(terms, **changes) if days else terms
+    def _day(self, time: object) -> int:
+        return self.days + round(self._today.time(time) * DAYS_A_YEAR)  # type: ignore[arg-type]
 
+    def _event_days(self, trade: NamedTrade) -> list[int]:
+        dates = trade.exercised, trade.terminated and trade.terminated.date
+        return [self._day(date) for date in dates if date is not None]
 
-def _contract(trade: NamedTrade, market: Market, used: int | None = None) -> Contract:
-    return contract_of(trade, market).in_full if used is None else trade.spelled(market, used)
+    def _exercised(self, trade: NamedTrade, exercise: Exercise) -> NamedTrade:
+        date = exercise.date
+        return replace(trade, exercised=date - self._years if isinstance(date, float) else date)
 
-
-def _is_paid_by(contract: Contract, time: float) -> bool:
-    return all(flow.payment < time + SAME_TIME for flow in (*contract.flows, *contract.payments))
+    def _term_sheet(self, trade: Priceable) -> NamedTrade:
+        """With today's strike in place of any offset."""
+        if not isinstance(trade, NamedTrade):
+            contract_of(trade, self._today)  # refuses what is no trade at all
+            raise InputError("its dates cannot be moved back; declare them as a term sheet does")
+        trade = on_one_clock(trade, self._today.timeline)
+        if getattr(trade, "strike_offset", None) is None:
+            return trade
+        if isinstance(contract := contract_of(trade, self._today), Shape):
+            with suppress(ComputationError):
+                trade = with_strike(contract, self._cms).sheet  # type: ignore[attr-defined]
+        return trade.struck_on(self._today)

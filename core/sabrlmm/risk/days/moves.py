@@ -80,12 +80,14 @@ class Moves:
 
         self.parts = list(filter(has_moved, _PARAMETERS))
 
-    def refitted(self, model: Model, parts: int) -> Model:
+    def refitted(self, model: Model, parts: int, simulated: bool) -> Model:
         """`model` is on some curves. This is it with the first so many `parts` moved too."""
         if self._is_quoted:
             moves = sum((self._by_quote[each] for each in self.parts[:parts]), 0.0)
             by_quote = moves + np.zeros_like(self._by_quote["vega"])
-            return ModelRisk.of(self._earlier).response.refit(model.market, by_quote)
+            return ModelRisk.of(self._earlier).response.refit(
+                model.market, by_quote, simulated=simulated
+            )
         names = [_PARAMETERS[part] for part in self.parts[:parts]]
         moved = replace(model.dynamics, **{n: getattr(self._later.dynamics, n) for n in names})
         return replace(model, parameters=parameters_of(moved))
@@ -96,9 +98,9 @@ class Moves:
         nodes and strikes, wherever its own are."""
         moves = ModelRisk.of(self._earlier).response.moves
         markets = self._earlier.market, self._later.market
-        shapes = np.array(
-            [_shape(node, self._earlier, self._later) for node in moves.nodes]
-        ).reshape(-1, 3)
+        found = {node: _shape(node, self._earlier, self._later) for node in moves.nodes}
+        shapes = np.array([shape for shape, _ in found.values()]).reshape(-1, 3)
+        rest = moves.own({node: rest for node, (_, rest) in found.items()})
         smiles = shapes[[len(node.offsets) > 1 for node in moves.nodes]]
         vega = moves.level @ shapes[:, 0]
         old, new = (
@@ -108,22 +110,22 @@ class Moves:
         return {
             "vega": vega,
             "skew": moves.shape(1) @ smiles[:, 1],
-            "smile": moves.shape(2) @ smiles[:, 2],
+            "smile": moves.shape(2) @ smiles[:, 2] + rest,
             "correlation": moves.correlation @ moves.correlations_for(new - old, vega),
         }
 
 
-def _shape(node: Node, earlier: Model, later: Model) -> tuple[float, float, float]:
-    """A node's move at the money, and the slope and the bend that best fit the rest of it."""
+def _shape(node: Node, earlier: Model, later: Model) -> tuple[FloatArray, FloatArray]:
+    """A node's move at the money, with the slope and the bend that best fit the rest of it; and
+    what those leave at each of its strikes."""
+    offsets, fitted = np.append(0.0, node.offsets), np.full(1 + len(node.offsets), True)
     if isinstance(node, CapNode):
-        offsets = np.append(0.0, node.offsets)
         move = _cap_move(node, earlier.market, later.market, node.forward + offsets)
     else:
-        offsets = np.append(0.0, node.offsets[in_band(node)])
-        move = _swaption_move(node, earlier, later, offsets)
-    powers = (offsets[:, None] / SHAPE_OFFSET) ** [1, 2]
-    slope, bend = np.linalg.lstsq(powers, move - move[0])[0].tolist()
-    return float(move[0]), slope, bend
+        move, fitted[1:] = _swaption_move(node, earlier, later, offsets), in_band(node)
+    powers, level = (offsets[:, None] / SHAPE_OFFSET) ** [1, 2], move[0]
+    shape = np.linalg.lstsq(powers[fitted], move[fitted] - level)[0]
+    return np.append(level, shape), np.nan_to_num(move - level - powers @ shape)[1:]
 
 
 def _expiry(label: Time, years: float, market: Market) -> float:

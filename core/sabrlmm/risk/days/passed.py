@@ -1,11 +1,10 @@
-"""What became of a right whose dates passed between two days: it was used if using it paid.
+"""What became of a right whose dates passed between two days: whether using it paid, and how much.
 
 The market of the day of the decision is not known. The earlier model stands in for it, on curves
 that lie between the two days' in proportion to the time.
 """
 
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,40 +12,46 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.engine import Request, run
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Model
+from sabrlmm.paths.payoffs.projection import projected
 from sabrlmm.paths.settings import Simulation
 from sabrlmm.products.contract import Contract, Exercise
+from sabrlmm.products.resolve import after_exercise
 
 # A decision that is close enough for more paths to change is worth little either way.
 _SIMULATION = Simulation(paths=1024)
 
 
-class Used(NamedTuple):
-    """`amount` is what it paid us, if it was settled in cash."""
-
-    exercise: Exercise
-    amount: float | None
-
-
-def passed(contract: Contract, years: float) -> list[Exercise]:
+def passed(contract: Contract, years: float) -> tuple[Exercise, ...]:
     exercises = contract.option.exercises if contract.option else ()
-    return [each for each in exercises if each.decision < years - SAME_TIME]
+    return tuple(each for each in exercises if each.decision < years - SAME_TIME)
 
 
-def exercise_used(contract: Contract, earlier: Model, later: Market, years: float) -> Used | None:
+def exercise_that_paid(
+    contract: Contract, earlier: Model, later: Market, years: float
+) -> Exercise | None:
     """`contract` is as it stood on the earlier day."""
     for place, exercise in enumerate(passed(contract, years)):
         assert contract.option is not None
-        market = _between(earlier.market, later, exercise.decision / years)
+        model = replace(earlier, market=_between(earlier.market, later, exercise.decision / years))
         exercises = replace(exercise, decision=0.0), *contract.option.exercises[place + 1 :]
         now = replace(contract, option=replace(contract.option, exercises=exercises), payments=())
-        (result,) = run(
-            Request(source=replace(earlier, market=market), trades=[now], simulation=_SIMULATION)
-        )
-        assert result.exercise_probabilities is not None
+        (result,) = run(Request(source=model, trades=[now], simulation=_SIMULATION))
         if result.exercise_probabilities[0].probability > 0.5:
-            amount = (result.pv or 0.0) / float(market.discount_curve.discount(exercise.cut))
-            return Used(exercise, None if contract.option.settlement == "physical" else amount)
+            return exercise
     return None
+
+
+def paid_out(
+    contract: Contract, exercise: Exercise, earlier: Market, later: Market, share: float
+) -> float:
+    """What an exercise that is settled in cash paid us, on curves that `share` of the way from one
+    day's to the other's. Coupons that the curves do not value are taken at their forwards."""
+    market = _between(earlier, later, min(max(share, 0.0), 1.0))
+    legs = replace(after_exercise(contract, exercise, market), payments=())
+    discount = market.discount_curve.discount
+    amounts = projected(legs, market).items()
+    value = sum(amount * flow.credit * float(discount(flow.payment)) for flow, amount in amounts)
+    return value / float(discount(exercise.cut))
 
 
 def _between(earlier: Market, later: Market, share: float) -> Market:

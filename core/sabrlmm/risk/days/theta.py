@@ -4,7 +4,7 @@ A day changes a price by far less than its standard error. So both days are simu
 draws, with each step of the later day standing for one of the earlier day's.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -14,7 +14,6 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.engine import Step, Work
 from sabrlmm.engine.moved import by_formula, repricing_paths, simulated_places
-from sabrlmm.engine.value import rule_steps
 from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
@@ -48,8 +47,11 @@ class Theta(Work[FloatArray]):
         contracts: tuple[Sequence[Contract], Sequence[Contract]],
         years: float,
         simulation: Simulation | None,
+        rules: Mapping[int, Step],
     ) -> None:
+        """`rules` fit some of the trades' rules, on a model that is near both of these."""
         self._sources, self._contracts = sources, contracts
+        self._rules = rules if years <= _SHORT_GAP else {}
         self._places = simulated_places(sources[1], *contracts) if simulation else []
         self._pairs: dict[int, _Pair] = {}
         for place in self._places if simulation else ():
@@ -63,7 +65,8 @@ class Theta(Work[FloatArray]):
     def chunks(self) -> list[Step]:
         chunks = [Step(self._by_formula)]
         for place, pair in self._pairs.items():
-            needs = [step for run in pair.runs for step in rule_steps(run).values()]
+            needs = [self._rules[place]] if place in self._rules else []
+            needs = [Step(pair.rules, needs)]
             chunks += [Step(partial(self._simulated, place, x), needs) for x in pair.ranges]
         return chunks
 
@@ -71,9 +74,9 @@ class Theta(Work[FloatArray]):
         before, after = map(by_formula, self._sources, self._contracts, [self._places] * 2)
         return np.asarray(np.zeros(REPLICATES) + (after - before)[:, None])
 
-    def _simulated(self, place: int, paths: range, *fitted: Rule) -> FloatArray:
+    def _simulated(self, place: int, paths: range, rules: Sequence[dict[int, Rule]]) -> FloatArray:
         changes = np.zeros((len(self._contracts[0]), REPLICATES))
-        changes[place] = self._pairs[place].changes(paths, fitted)
+        changes[place] = self._pairs[place].changes(paths, rules)
         return changes
 
 
@@ -93,7 +96,7 @@ class _Pair:
         seconds = sum(run.seconds_a_path for run in self.runs)
         cut = pacing.Chunks.cut(self._paths, seconds, operations=self.runs[0].book.operations)
         self.ranges = [cut[k] for k in range(len(cut))]
-        self.seconds = seconds * self._paths + sum(run.fit_seconds for run in self.runs)
+        self.seconds = seconds * self._paths
 
     def _evolvers(self) -> list[Evolver]:
         model, simulation = self.runs[0].model, self.runs[0].simulation
@@ -109,10 +112,12 @@ class _Pair:
             for run, own in zip(self.runs, times, strict=True)
         ]
 
-    def changes(self, paths: range, fitted: Sequence[Rule]) -> FloatArray:
+    def rules(self, *near: Rule) -> list[dict[int, Rule]]:
+        return [run.rules_like(dict(enumerate(near))) for run in self.runs]
+
+    def changes(self, paths: range, rules: Sequence[dict[int, Rule]]) -> FloatArray:
         """These paths' share of each replicate's mean."""
-        evolvers, each = self._evolvers(), iter(fitted)
-        rules = [{place: next(each) for place in run.rights} for run in self.runs]
+        evolvers = self._evolvers()
         tally = Tally(sums=np.zeros((1, REPLICATES)), totals=np.zeros(0))
         batch = pacing.batch_paths(sum(run.book.arrays for run in self.runs))
         for start in paths[::batch]:

@@ -1,4 +1,4 @@
-"""Results and fit reports as CSV, for spreadsheets."""
+"""Results and fit reports for spreadsheets: a table as CSV, or all of them as a workbook."""
 
 import csv
 import io
@@ -10,9 +10,9 @@ from typing import Annotated, Any, Literal
 from fastapi import Depends, Query, Request, Response
 from pydantic import BaseModel
 
-from sabrlmm.engine import Measure, measures_for
+from sabrlmm.engine import measures_for, table_names, tables_of
 from sabrlmm.errors import InputError
-from sabrlmm.views import fit_rows, table_of
+from sabrlmm.views import XLSX, fit_rows, table_of, workbook
 from sabrlmm_service.schemas.prices import OPTIONS
 
 Record = Mapping[str, Any]
@@ -21,19 +21,19 @@ CSV_REPLY: dict[int | str, dict[str, Any]] = {
     200: {"content": {"text/csv": {"schema": {"type": "string"}}}}
 }
 """Add to the `responses` of a route that can answer in CSV."""
+RESULT_REPLY = {
+    200: {"content": CSV_REPLY[200]["content"] | {XLSX: {"schema": {"type": "string"}}}}
+}
+# In place of a table's name: all of them.
+_WORKBOOK = "workbook"
 
 # A spreadsheet runs a cell that starts with one of these. Where its list separator is a semicolon
 # or a tab, a cell can start in the middle of our text.
 _FORMULA = re.compile(r"(^|[;\t\r\n])(?=[\s\"]{0,200}[-=+@\uff0d\uff1d\uff0b\uff20])")
 
 
-def _tables_of(measure: type[Measure]) -> list[str]:
-    return [*measure.of_trades, *measure.of_book, *measure.of_result]
-
-
 _MEASURES = measures_for(simulated=True)
-_TABLES = "results", "flows", "groups", *(name for each in _MEASURES for name in _tables_of(each))
-Table: Any = Literal[_TABLES]
+Table: Any = Literal[table_names()]
 _Format = Annotated[
     Literal["json", "csv"] | None,
     Query(alias="format", description="`csv` downloads a table, as `Accept: text/csv` does."),
@@ -48,7 +48,13 @@ async def _wants_csv(request: Request, chosen: _Format = None) -> bool:
 
 async def _csv_table(
     request: Request,
-    chosen: _Format = None,
+    chosen: Annotated[
+        Literal["json", "csv", "xlsx"] | None,
+        Query(
+            alias="format",
+            description="`csv` downloads a table, as `Accept: text/csv` does, and `xlsx` all.",
+        ),
+    ] = None,
     table: Annotated[
         Table,
         Query(
@@ -56,18 +62,23 @@ async def _csv_table(
         ),
     ] = "results",
 ) -> str | None:
+    if chosen == "xlsx":
+        return _WORKBOOK
     return table if await _wants_csv(request, chosen) else None
 
 
 WantsCsv = Annotated[bool, Depends(_wants_csv)]
-CsvTable = Annotated[str | None, Depends(_csv_table)]
+Download = Annotated[str | None, Depends(_csv_table)]
 
 
-def results_csv(result: Any, table: str) -> Response:
+def results_file(result: Any, table: str, about: Record) -> Response:
     if result is None:
         raise InputError("there are no results to download; see the job as JSON", "format")
+    if table == _WORKBOOK:
+        headers = {"Content-Disposition": 'attachment; filename="result.xlsx"'}
+        return Response(workbook(tables_of(result, about)), media_type=XLSX, headers=headers)
     if not (rows := list(table_of(result, table))):
-        option = next((fields(m)[0].name for m in _MEASURES if table in _tables_of(m)), table)
+        option = next((fields(m)[0].name for m in _MEASURES if table in m.tables()), table)
         option = table if table in OPTIONS else {"groups": "group_by"}.get(table, option)
         raise InputError(f"there are none to download; ask for them with `{option}`", "table")
     return _download(table, rows)

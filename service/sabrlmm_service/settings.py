@@ -67,6 +67,7 @@ class Settings(BaseSettings):
     market_days: float = Field(default=30, gt=0)
     model_days: float = Field(default=30, gt=0)
     book_days: float = Field(default=30, gt=0)
+    history_days: float = Field(default=30, gt=0)
     job_days: float = Field(default=7, gt=0)
     close_days: float = Field(default=400, gt=0)
 

@@ -112,16 +112,16 @@ class Formula:
 
     def _map(self, dynamics: Dynamics, first_interval: int | None) -> list[Mapped]:
         return [
-            (self._map_spread if smile.is_spread else self._mapper.map)(
-                each, dynamics, first_interval
-            )
+            self._map_spread(each, dynamics, first_interval, has_skew=bool(smile.offsets.any()))
+            if smile.is_spread
+            else self._mapper.map(each, dynamics, first_interval)
             for each, smile in zip(self._loadings, self._options.smiles, strict=True)
         ]
 
     def _map_spread(
-        self, spread: Loadings, dynamics: Dynamics, first_interval: int | None
+        self, spread: Loadings, dynamics: Dynamics, first_interval: int | None, *, has_skew: bool
     ) -> Mapped:
-        """With no skew, and with its rates' mean nu in each interval.
+        """With its rates' mean nu in each interval, and with no skew unless strikes show that.
 
         A spread's own beta and nu are differences over its variance. A fit can make them as large
         as it likes where that variance is small, and so meet a quote in the formula alone.
@@ -130,7 +130,8 @@ class Formula:
         mean = dynamics.vol_of_vol[:, used[0] : used[-1] + 1].mean(axis=1, keepdims=True)
         even = replace(dynamics, vol_of_vol=np.repeat(mean, dynamics.vol.shape[1], axis=1))
         mapped = self._mapper.map(spread, even, first_interval)
-        mapped.values[_SLOPE] = mapped.by_entry[_SLOPE] = mapped.by_kappa[_SLOPE] = 0.0
+        if not has_skew:
+            mapped.values[_SLOPE] = mapped.by_entry[_SLOPE] = mapped.by_kappa[_SLOPE] = 0.0
         mapped.by_entry[:, VOL_OF_VOL] = mapped.by_entry[:, VOL_OF_VOL].mean(axis=2, keepdims=True)
         return mapped
 

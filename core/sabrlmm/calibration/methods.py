@@ -68,7 +68,7 @@ _DECAY = Prior(
     name="correlation_decay",
     logarithmic=True,
     stiffening=4.0,
-    lives=(0, 1, 2, 5, 10, 20, 30, 50),
+    lives=(0, 1, 2, 3, 5, 7, 10, 14, 20, 30, 50),
 )
 # Without some mean reversion, the vol's tail grows without limit over a long trade's life.
 _KAPPA = Prior(

@@ -67,7 +67,7 @@ def set_up(
     start = _resampled(dynamics_of(parameters, grid), knots)
     if warm_start is not None:
         warm = _resampled(warm_start.dynamics, knots)
-        fitted = _fitted_names(quotes, settings, has_spreads=bool(spreads.quoted))
+        fitted = _fitted_names(quotes, settings, has_spreads=bool(spreads.nodes))
         start = replace(start, **{name: getattr(warm, name) for name in fitted})
     notices = [*curve_notices(market, grid.maturity), *cube.warnings, *converted.warnings]
     notices += [*future_notices(market), *caps.warnings, *spreads.warnings, *_coverage(quotes)]

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -20,6 +21,13 @@ SHAPE_OFFSET = 0.01
 Node = CubeNode | CapNode
 
 
+def place_in_cube(node: Node) -> tuple[float, float]:
+    """An expiry and a tenor. A cap's vol moves as that of its middle caplet does."""
+    return (
+        (node.expiry / 2, node.period) if isinstance(node, CapNode) else (node.expiry, node.tenor)
+    )
+
+
 class QuoteMoves:
     """Each matrix is `[target's strike, bucket]`, for a move of 1 in the bucket.
 
@@ -27,7 +35,9 @@ class QuoteMoves:
     weights of the cube's interpolation. Caps' nodes come after the swaptions'.
     """
 
-    def __init__(self, quotes: Quotes, targets: Sequence[Target]) -> None:
+    def __init__(
+        self, quotes: Quotes, targets: Sequence[Target], spreads: Sequence[RateTarget]
+    ) -> None:
         self._quotes, self._targets = quotes, targets
         self._swaptions = [node for node in quotes.cube.nodes if not node.wild]
         self.nodes: list[Node] = [*self._swaptions, *quotes.cap_surface.nodes]
@@ -37,7 +47,9 @@ class QuoteMoves:
             for row, target in enumerate(targets)
             if isinstance(target, RateTarget) and target.is_spread
         }
-        self.spreads = [target for target in self._spread_rows if not target.sources]
+        # Even one that ends past the grid bears on the targets that are held to the market's rule.
+        used = {each for target in self._spread_rows for each in target.sources or [target]}
+        self.spreads = [each for each in spreads if each in used]
         self._owners = np.repeat(np.arange(len(targets)), [len(t.offsets) for t in targets])
         self._offsets = np.concatenate([target.offsets for target in targets])
 
@@ -45,18 +57,7 @@ class QuoteMoves:
     def level(self) -> FloatArray:
         """All of a node's normal vols. A spread keeps whichever is quoted: vol or correlation."""
         shares = self._shares(self.nodes, of_shape=False)
-        if not self._spread_rows:
-            return np.asarray(shares[self._owners])
-        points = [(node.expiry, node.tenor) for node in self._swaptions]
-        queries = [(each.expiry, tenor) for each in self._spread_rows for tenor in each.tenors]
-        legs = Surface.weights(points, queries).reshape(len(self._spread_rows), 2, -1)
-        # How each spread's vol would move at a fixed correlation.
-        moves = {}
-        for target, own in zip(self._spread_rows, legs, strict=True):
-            long, short = self._leg_vols(target)
-            correlation = implied_correlation(long, short, target.vols[0])
-            slopes = np.array([long - correlation * short, short - correlation * long])
-            moves[target] = slopes @ own / max(target.vols[0], 1e-12)
+        moves = self._at_fixed_correlation
         for target, row in self._spread_rows.items():
             move = moves[target] * (target.correlation is not None)
             for source, share in target.sources.items():
@@ -66,18 +67,35 @@ class QuoteMoves:
             shares[row, : len(move)] = move
         return np.asarray(shares[self._owners])
 
+    @cached_property
+    def _at_fixed_correlation(self) -> dict[RateTarget, FloatArray]:
+        """How each spread's vol would move with each swaption node's."""
+        if not (spreads := list(dict.fromkeys([*self._spread_rows, *self.spreads]))):
+            return {}
+        points = [(node.expiry, node.tenor) for node in self._swaptions]
+        queries = [(each.expiry, tenor) for each in spreads for tenor in each.tenors]
+        legs, moves = Surface.weights(points, queries).reshape(len(spreads), 2, -1), {}
+        for target, own in zip(spreads, legs, strict=True):
+            long, short = self._leg_vols(target)
+            correlation = implied_correlation(long, short, target.atm_vol)
+            slopes = np.array([long - correlation * short, short - correlation * long])
+            moves[target] = slopes @ own / max(target.atm_vol, 1e-12)
+        return moves
+
     def shape(self, power: int) -> FloatArray:
         """A smile's vols, in proportion to this power of the strike offset."""
         shares = self._shares(self.smiles, of_shape=True)[self._owners]
         return np.asarray(shares * ((self._offsets / SHAPE_OFFSET) ** power)[:, None])
 
-    def own(self, by_strike: Mapping[Node, FloatArray]) -> FloatArray:
-        """By target's strike: moves that are given at each node's own offsets."""
+    def own(
+        self, by_node: Mapping[Node, FloatArray], by_spread: Mapping[Any, FloatArray]
+    ) -> FloatArray:
+        """By target's strike: moves that are given at each node's own offsets, or each spread's."""
         return np.concatenate(
             [
-                np.interp(each.offsets, each.node.offsets, by_strike[each.node])
-                if isinstance(each.node, Node) and each.node in by_strike
-                else np.zeros(len(each.offsets))
+                np.interp(each.offsets, each.node.offsets, by_node[each.node])
+                if isinstance(each.node, Node) and each.node in by_node
+                else by_spread.get(each, np.zeros(len(each.offsets)))
                 for each in self._targets
             ]
         )
@@ -91,15 +109,16 @@ class QuoteMoves:
                 moves[row, self.spreads.index(source)] = share * self._by_correlation(target)
         return moves[self._owners]
 
-    def correlations_for(self, vols: FloatArray, made: FloatArray) -> FloatArray:
-        """The moves in correlation that move each spread quote's vol by `vols` in all, once the
-        targets have `made` other moves."""
-        rows = np.searchsorted(self._owners, [self._spread_rows[each] for each in self.spreads])
-        return np.asarray((vols - made[rows]) / self.correlation[rows, np.arange(len(rows))])
+    def correlations_for(self, vols: FloatArray, levels: FloatArray) -> FloatArray:
+        """The moves in correlation that move each spread quote's ATM vol by `vols` in all, once the
+        nodes' `levels` have moved."""
+        own, swaptions = self._at_fixed_correlation, levels[: len(self._swaptions)]
+        made = [own[each] @ swaptions * (each.correlation is not None) for each in self.spreads]
+        return np.asarray((vols - made) / list(map(self._by_correlation, self.spreads)))
 
     def _by_correlation(self, target: RateTarget) -> float:
         long, short = self._leg_vols(target)
-        return float(-long * short / max(target.vols[0], 1e-12))
+        return float(-long * short / max(target.atm_vol, 1e-12))
 
     def _leg_vols(self, target: RateTarget) -> list[float]:
         return [self._quotes.converted.atm_vol(target.expiry, tenor) for tenor in target.tenors]

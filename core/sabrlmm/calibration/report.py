@@ -1,6 +1,6 @@
 """The fit report: every quote that the grid can price, against the model."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any, NamedTuple
 
@@ -103,7 +103,7 @@ class Reporter:
             max_error=worst,
             paths=paths,
             nodes=tuple(nodes.values()),
-            spreads=tuple(_spread(target, vols[target]) for target in self._spreads),
+            spreads=tuple(x for target in self._spreads for x in _spread(target, vols[target])),
             spread_rms_error=spread_rms,
             spread_max_error=spread_worst,
             caps=tuple(caps.values()),
@@ -162,16 +162,18 @@ class Reporter:
         )
 
 
-def _spread(target: RateTarget, vols: _Vols) -> SpreadFit:
-    return SpreadFit(
-        expiry=target.expiry,
-        long_tenor=target.tenors[0],
-        short_tenor=target.tenors[1],
-        market_vol=float(vols.market[0]),
-        analytic_vol=float(vols.analytic[0]),
-        simulated_vol=_or_none(vols.simulated)[0],
-        std_error=_or_none(vols.std_errors)[0],
-    )
+def _spread(target: RateTarget, vols: _Vols) -> Iterator[SpreadFit]:
+    for k in np.argsort(target.offsets).tolist():
+        yield SpreadFit(
+            expiry=target.expiry,
+            long_tenor=target.tenors[0],
+            short_tenor=target.tenors[1],
+            strike_offset=float(target.offsets[k]),
+            market_vol=float(vols.market[k]),
+            analytic_vol=float(vols.analytic[k]),
+            simulated_vol=_or_none(vols.simulated)[k],
+            std_error=_or_none(vols.std_errors)[k],
+        )
 
 
 def _sizes(groups: Sequence[FloatArray]) -> tuple[float | None, float | None]:

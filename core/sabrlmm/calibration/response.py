@@ -5,8 +5,10 @@ Both keep the fit's own strike offsets, weights and priors, so that nothing jump
 
 from collections.abc import Sequence
 from contextlib import suppress
+from copy import copy
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import linalg
@@ -28,6 +30,7 @@ from sabrlmm.model.parameters import parameters_of
 
 _REFIT_TOLERANCE = 1e-6
 _MARGIN = 1.05
+_FAR_PILOTS = 2
 # A refit is only nudged if no g moves by more than this share, and if so many steps bring the last
 # one under this many units of fit error.
 _LARGEST_NUDGE, _MOST_NUDGES, _NUDGE_TOLERANCE = 0.15, 5, 0.002
@@ -48,6 +51,12 @@ def methods_of(model: Model) -> Methods:
     )
 
 
+def _stages_of(methods: Methods) -> list[Stage]:
+    """The bootstrap keeps from its opening all that its rows do not fit."""
+    opening = methods.openings() if methods.settings.method == "bootstrap" else []
+    return opening + methods.stages()
+
+
 class FitResponse:
     """Vectors "by quote" run over the strikes of the fit's targets, stage after stage."""
 
@@ -55,16 +64,14 @@ class FitResponse:
         assert model.calibration is not None
         self._model, self._layout = model, Layout.of(model.dynamics)
         methods = methods_of(model)
-        # The bootstrap keeps from its opening all that its rows do not fit.
-        opening = methods.openings() if model.calibration.method == "bootstrap" else []
-        self._stages = opening + methods.stages()
+        self.methods, self._stages = methods, _stages_of(methods)
         self.targets = [target for stage in self._stages for target in stage.targets]
         self._entries = self._layout.pack(model.dynamics)
         self._ends = np.cumsum([len(stage.vols) for stage in self._stages])[:-1]
         self._ratios, self._slopes = _ratios_and_slopes(model, self.targets)
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
             stage.ratios = ratios
-        self.moves = QuoteMoves(methods.quotes, self.targets)
+        self.moves = QuoteMoves(methods.quotes, self.targets, methods.spreads.nodes)
         # The model and the stages on the last curves that were asked for.
         self._last: tuple[Model, list[Stage]] | None = None
 
@@ -118,13 +125,35 @@ class FitResponse:
         stages = [
             x.lifted(moves) for x, moves in zip(stages, np.split(by_quote, self._ends), strict=True)
         ]
-        entries = _solved(stages, self._settled)
-        if model.corrections is not None and simulated:
-            targets = [target for stage in stages for target in stage.targets]
+        return self._solved_again(model, stages, self._settled, simulated)
+
+    def refit_holding(self, name: str, value: float, *, simulated: bool) -> Model:
+        """The model fitted again to its quotes, with that parameter held at `value` throughout."""
+        model = self._model
+        assert model.calibration is not None
+        stages = self._stages
+        if name == "vol_mean_reversion":  # the only one that a stage may have been fitting
+            settings = replace(model.calibration, vol_mean_reversion=value)
+            stages = _stages_of(methods_of(replace(model, calibration=settings)))
+            for stage, own in zip(stages, self._stages, strict=True):
+                stage.ratios = own.ratios
+        start = self._layout.unpack(self._settled)
+        held: Any = {name: value + 0.0 * getattr(start, name)}
+        entries = self._layout.pack(replace(start, **held))
+        return self._solved_again(model, stages, entries, simulated, _FAR_PILOTS)
+
+    def _solved_again(
+        self, model: Model, stages: list[Stage], start: FloatArray, simulated: bool, pilots: int = 1
+    ) -> Model:
+        """Each of some short simulations shows how far the ratios have moved."""
+        entries = _solved(stages, start)
+        targets = [target for stage in stages for target in stage.targets]
+        for _ in range(pilots if model.corrections is not None and simulated else 0):
             change = _pilot(self._plus(model, entries - self._settled), targets)
-            changes = np.split(np.nan_to_num(change / self._simulated, nan=1.0), self._ends)
-            for stage, part in zip(stages, changes, strict=True):
-                stage.ratios = stage.ratios * part
+            ratios = self._ratios * np.nan_to_num(change / self._simulated, nan=1.0)
+            stages = list(map(copy, stages))
+            for stage, own in zip(stages, np.split(ratios, self._ends), strict=True):
+                stage.ratios = own
             entries = _solved(stages, entries)
         return self._plus(model, entries - self._settled)
 

@@ -30,6 +30,8 @@ class RateTarget:
     swaps: tuple[SwapSchedule, ...] = ()
     node: CubeNode | Hole | None = None
     correlation: float | None = None
+    # Of a spread, whose strikes need not include that one.
+    atm_vol: float = 0.0
     # For a spread that is not quoted: each quoted one's share in its correlation.
     sources: dict["RateTarget", float] = field(default_factory=dict)
 

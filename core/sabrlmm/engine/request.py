@@ -1,7 +1,7 @@
 """What is asked: trades, a model or a market, and the measures wanted beside the prices."""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar, get_args, get_origin
 
 from sabrlmm._kinds import listed, of_kind
@@ -30,7 +30,7 @@ class Measure:
 
     `of_trades`, `of_book` and `of_result` are the fields that it adds to each trade's price, to the
     `book` and each group, and to the whole result. The HTTP bodies, the client and the tables
-    follow from these.
+    follow from these. The result repeats a field of the book that is also `of_result`.
     """
 
     # Whether formulas can give it too.
@@ -81,7 +81,9 @@ class Measure:
         given = {}
         for name, annotation, _ in declared(cls):
             if (value := options.get(name)) is not None:
-                given[name] = _checked(value, members(annotation)[0], name)
+                kinds = members(annotation)
+                is_flag = bool in kinds and not isinstance(value, Mapping)
+                given[name] = value if is_flag else _checked(value, kinds[0], name)
         measure = cls(**given)
         return None if measure == cls() else measure
 
@@ -94,6 +96,9 @@ def _checked(value: Any, kind: Any, *field: str | int) -> Any:
         with inside(*field):
             for name in value.keys() - {each.name for each in fields(kind)}:
                 raise WrongTypeError("there is no such option here", name)
+            for each in fields(kind):
+                if each.default is MISSING and each.name not in value:
+                    raise WrongTypeError("this is required", each.name)
             return kind(**value)
     return of_kind(value, kind, *field) if hasattr(kind, "__dataclass_fields__") else value
 

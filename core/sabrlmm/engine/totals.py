@@ -55,6 +55,8 @@ def fields_of(
         "marks": Marks(source=book.source, trades=book.trades, pvs=pvs, std_errors=errors),
         "book": kinds.book(**measures) if measures else None,
     }
+    repeated = (name for each in request.measures for name in each.of_result)
+    fields |= {name: measures[name] for name in repeated if name in measures}
     if total is None and len(results) > 1:
         warnings.append(_NO_TOTAL)
     elif total and total.left_out:

@@ -1,11 +1,13 @@
 """Markets and trades from the files that desks keep."""
 
+from sabrlmm.files.history import history_from as history_from
 from sabrlmm.files.library import (
     FileWarning,
     ImportedMarket,
     import_market,
     import_trades,
     named_files as named_files,
+    read_history,
     read_market,
     read_trades,
 )
@@ -39,6 +41,7 @@ __all__ = [
     "Question",
     "import_market",
     "import_trades",
+    "read_history",
     "read_market",
     "read_trades",
 ]

@@ -8,13 +8,14 @@ from pathlib import Path
 from typing import Any
 
 from sabrlmm.errors import InputError, Notice
+from sabrlmm.files.history import history_from
 from sabrlmm.files.markets.assemble import assemble
 from sabrlmm.files.options import ImportOptions, TradeOptions
 from sabrlmm.files.sheets.sheet import FileReading, Sheet, asking
 from sabrlmm.files.sheets.upload import MAX_FILE_BYTES, Upload
 from sabrlmm.files.trades.book import ImportedTrades, read_book
 from sabrlmm.formulas.cap_quotes import build_caps
-from sabrlmm.market import Market
+from sabrlmm.market import History, Market
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.plausible import future_notices
 from sabrlmm.products import BadTrade, Trade
@@ -68,6 +69,14 @@ def read_trades(*paths: Source, **options: Any) -> list[Trade]:
         raise InputError(f"{len(imported.skipped)} of the trades cannot be read; {cure}. {skipped}")
     _warn(each.detail for each in imported.warnings)
     return [*imported.trades, *bad]
+
+
+def read_history(*paths: Source, **options: Any) -> History:
+    """Past rates, and any vols, from tables with a row for each day. `options` are as for a
+    market."""
+    imported = history_from(list(named_files(paths)), ImportOptions.of(options))
+    _warn(each.detail for each in imported.warnings)
+    return imported.history
 
 
 def import_market(*paths: Source, **options: Any) -> ImportedMarket:

@@ -1,5 +1,6 @@
 """A market's quotes as the source of a formula's vols, with no model between."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -21,6 +22,7 @@ from sabrlmm.formulas.quoted_spreads import (
     Pair,
     correlation_terms,
     scaled_correlation,
+    smile_ratio,
 )
 from sabrlmm.formulas.replication import (
     CmsLaw,
@@ -102,14 +104,24 @@ class MarketSource(Source[RateSmile]):
     """
 
     def __init__(
-        self, market: Market, quotes_of: Market | None = None, bump: Bump | None = None
+        self,
+        market: Market,
+        quotes_of: Market | None = None,
+        bump: Bump | None = None,
+        spreads: Sequence[SpreadNode] | None = None,
     ) -> None:
+        """Any `spreads` stand in for the market's own, while those are being worked out."""
+        self._given_spreads = spreads
         self.market, self._quotes_of, self._bump = market, quotes_of or market, bump
         self.touched: set[Node] = set()
 
     @cached_property
     def _vols(self) -> MarketVols:
         return MarketVols.of(self._quotes_of)
+
+    @property
+    def _spreads(self) -> Sequence[SpreadNode]:
+        return self._vols.spreads if self._given_spreads is None else self._given_spreads
 
     def _bumped(self, node: Node, offsets: FloatArray) -> FloatArray:
         self.touched.add(node)
@@ -231,12 +243,24 @@ class MarketSource(Source[RateSmile]):
         )
         return stretched_to(spreads, float(time_value(0, 0, expiry, self.spread_atm_vol(swaps))))
 
+    def spread_ratio(self, swaps: Swaps, offset: float) -> float:
+        """Between expiries and pairs, a smile is shared out as correlation is."""
+        expiry, is_usual = swaps[0].expiry, _tenor(swaps[0]) > _tenor(swaps[1])
+        if not (smiles := [node for node in self._spreads if node.ratios]):
+            return 1.0
+        moneyness = offset / max(self.spread_atm_vol(swaps) * math.sqrt(expiry), 1e-300)
+        return sum(
+            share
+            * smile_ratio(node, moneyness if (node.tenors == node.pair) == is_usual else -moneyness)
+            for node, share in correlation_terms(smiles, expiry, _pair(swaps))[0].items()
+        )
+
     def spread_atm_vol(self, swaps: Swaps) -> float:
         long, short = (float(s.normal_vols(s.forward)[0]) for s in map(self.smile, swaps))
         return spread_vol(long, short, self._correlation(swaps[0].expiry, _pair(swaps)))
 
     def _correlation(self, expiry: float, pair: Pair) -> float:
-        shares, factor = correlation_terms(self._vols.spreads, expiry, pair)
+        shares, factor = correlation_terms(self._spreads, expiry, pair)
         return scaled_correlation(self._mixed(shares) if shares else None, factor)
 
     def _mixed(self, shares: Mapping[SpreadNode, float]) -> float:

@@ -1,9 +1,10 @@
 """A market's option quotes, cleaned once and kept for as long as the market is."""
 
 import math
+import weakref
 from collections.abc import Sequence
+from functools import cached_property
 from typing import NamedTuple
-from weakref import WeakKeyDictionary
 
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import Notice
@@ -13,7 +14,7 @@ from sabrlmm.market import Market, SwaptionQuote, SwaptionSabr
 from sabrlmm.market.cube import build_cube
 from sabrlmm.market.cube_node import node_name
 from sabrlmm.market.cube_range import CubeRange
-from sabrlmm.market.spreads import build_spreads
+from sabrlmm.market.spreads import SpreadNode, build_spreads
 
 # A trade this share of the way from a quote's neighbour to the quote still rests on the neighbour.
 _SLACK = 0.1
@@ -50,7 +51,8 @@ class MarketVols:
         def atm_vol(expiry: float, tenor: float) -> float:
             return sum(x * self.cube.atm_vol(n) for n, x in self.cube.level(expiry, tenor).items())
 
-        self.spreads = build_spreads(market, atm_vol) if self.cube.nodes else []
+        self._spreads = build_spreads(market, atm_vol) if self.cube.nodes else []
+        self._market = weakref.ref(market)
         quotes: list[SwaptionQuote | SwaptionSabr] = [
             *market.swaption_quotes,
             *market.swaption_sabr,
@@ -70,6 +72,14 @@ class MarketVols:
                 expiries, tenors = map(span_around, places[name], axes)
                 self.doubts.append(DoubtfulNode(expiries, tenors, notice, name not in kept))
 
+    @cached_property
+    def spreads(self) -> list[SpreadNode]:
+        from sabrlmm.formulas.spread_smiles import with_smiles  # which prices on the rest of this
+
+        market = self._market()
+        assert market is not None
+        return with_smiles(market, self._spreads)
+
     @staticmethod
     def of(market: Market) -> "MarketVols":
         if market not in _KEPT:
@@ -77,4 +87,4 @@ class MarketVols:
         return _KEPT[market]
 
 
-_KEPT: WeakKeyDictionary[Market, MarketVols] = WeakKeyDictionary()
+_KEPT: weakref.WeakKeyDictionary[Market, MarketVols] = weakref.WeakKeyDictionary()

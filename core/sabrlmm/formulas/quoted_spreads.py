@@ -1,9 +1,11 @@
-"""The correlation of two swap rates, read from a market's spread quotes."""
+"""The correlation of two swap rates, and their spread's smile, from a market's quotes."""
 
 import math
 from collections.abc import Sequence
+from functools import lru_cache
 
 import numpy as np
+from scipy.interpolate import CubicHermiteSpline, PchipInterpolator
 
 from sabrlmm.errors import Notice
 from sabrlmm.market.spreads import SpreadNode
@@ -38,6 +40,22 @@ def correlation_terms(
 def scaled_correlation(quoted: float | None, factor: float) -> float:
     correlation = _ASSUMED_CORRELATION if quoted is None else quoted
     return max(1.0 - factor * (1.0 - correlation), min(correlation, 0.0))
+
+
+def smile_ratio(node: SpreadNode, moneyness: float) -> float:
+    """Its quoted vol over its copula's. The spline flattens at its ends, so densities stay
+    smooth."""
+    if len(node.ratios) < 2:
+        return node.ratios[0] if node.ratios else 1.0
+    inside = min(max(moneyness, node.moneyness[0]), node.moneyness[-1])
+    return float(_spline(node.moneyness, node.ratios)(inside))
+
+
+@lru_cache(256)
+def _spline(points: tuple[float, ...], values: tuple[float, ...]) -> CubicHermiteSpline:
+    """Monotone between its points, so that two strikes close together set off no swing."""
+    slopes = PchipInterpolator(points, values)(points, 1)
+    return CubicHermiteSpline(points, values, np.concatenate(([0.0], slopes[1:-1], [0.0])))
 
 
 def correlation_notices(nodes: Sequence[SpreadNode], pairs: Sequence[Pair]) -> list[Notice]:

@@ -8,6 +8,7 @@ from sabrlmm.dates.times import Time
 from sabrlmm.market.cube import CubeNode as CubeNode, build_cube as build_cube
 from sabrlmm.market.curve import Curve
 from sabrlmm.market.from_dict import market_from_dict, stored_market as stored_market
+from sabrlmm.market.history import History
 from sabrlmm.market.market import Market
 from sabrlmm.market.par_curve import ParCurve
 from sabrlmm.market.par_quotes import Instrument as Instrument, ParQuote, night_name as night_name
@@ -21,6 +22,7 @@ __all__ = [
     "Conventions",
     "Curve",
     "Fixing",
+    "History",
     "Market",
     "ParCurve",
     "ParQuote",

@@ -298,6 +298,8 @@ class Market:
                 spread = isinstance(quote, CmsSpreadQuote)
                 tenors = (quote.long_tenor, quote.short_tenor) if spread else (quote.tenor,)
                 key = tuple(round(years, 6) for years in (expiry, *map(nominal_years, tenors)))
+                if isinstance(quote, CmsSpreadQuote) and not quote.is_atm:
+                    key += quote.strike is None, quote.strike or quote.strike_offset or 0.0
                 if key in seen:
                     node = " x ".join(map(str, (quote.expiry, *tenors)))
                     detail = f"the node {node} is also at {seen[key]}; give each node once"

@@ -74,15 +74,34 @@ class SwaptionSabr:
 
 @dataclass(frozen=True, kw_only=True)
 class CmsSpreadQuote:
-    """The ATM normal vol of a spread of two swap rates, or the correlation that gives it."""
+    """The normal vol of an option on a spread of two swap rates, paid at its expiry.
+
+    It is at the money, unless it has a `strike`, or a `strike_offset` from the spread's mean with
+    its convexity. At the money, the two rates' `correlation` may stand for the vol.
+    """
 
     expiry: Time
     long_tenor: Time
     short_tenor: Time
     normal_vol: float | None = None
     correlation: float | None = None
+    strike: float | None = None
+    strike_offset: float | None = None
+
+    @property
+    def is_atm(self) -> bool:
+        return self.strike is None and not self.strike_offset
 
     def __post_init__(self) -> None:
+        if self.strike is not None and self.strike_offset is not None:
+            raise InputError("give strike or strike_offset, not both", "strike_offset")
+        for name in ("strike", "strike_offset"):
+            if not abs(getattr(self, name) or 0.0) <= 0.2:
+                raise InputError(f"is too far for a spread; {_USE_DECIMALS}", name)
+        if self.correlation is not None and not self.is_atm:
+            raise InputError(
+                "is for a quote at the money; at a strike, give normal_vol", "correlation"
+            )
         long = _check_tenor(self.long_tenor, "long_tenor")
         if abs(long - _check_tenor(self.short_tenor, "short_tenor")) < SAME_TIME:
             raise InputError("the two tenors must differ", "short_tenor")

@@ -12,14 +12,30 @@ from sabrlmm.market.quotes import CmsSpreadQuote
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SpreadNode:
-    """`legs` are the ATM normal vols of the two swaptions. Times are in years."""
+    """The `quotes` on one spread at one expiry, of which the first is the nearest to the money.
 
-    quote: CmsSpreadQuote
+    `vol` is at the money, and `legs` are the ATM normal vols of the two swaptions. Times are in
+    years. `offsets` has each quote's, once the spread's mean is known; `moneyness` and `ratios`
+    then say how far the smile is from its copula's.
+    """
+
+    quotes: tuple[CmsSpreadQuote, ...]
     expiry: float
     tenors: tuple[float, float]
     legs: tuple[float, float]
     vol: float
     correlation: float
+    offsets: tuple[float, ...] = (0.0,)
+    moneyness: tuple[float, ...] = ()
+    ratios: tuple[float, ...] = ()
+
+    @property
+    def quote(self) -> CmsSpreadQuote:
+        return self.quotes[0]
+
+    @property
+    def has_smile(self) -> bool:
+        return not self.quotes[-1].is_atm
 
     @property
     def pair(self) -> tuple[float, float]:
@@ -33,9 +49,16 @@ class SpreadNode:
 
 def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> list[SpreadNode]:
     """`atm_vol` gives a swaption's from its expiry and tenor."""
-    nodes = []
+    nodes, together = [], dict[tuple[float, ...], list[tuple[int, CmsSpreadQuote]]]()
     for index, quote in enumerate(market.cms_spread_quotes):
-        expiry = market.time(quote.expiry)
+        place = (
+            market.time(quote.expiry),
+            *map(nominal_years, (quote.long_tenor, quote.short_tenor)),
+        )
+        together.setdefault(tuple(round(x, 6) for x in place), []).append((index, quote))
+    for own in together.values():
+        own.sort(key=lambda each: (not each[1].is_atm, abs(each[1].strike_offset or 1.0)))
+        (index, quote), expiry = own[0], market.time(own[0][1].expiry)
         tenors = nominal_years(quote.long_tenor), nominal_years(quote.short_tenor)
         long, short = (atm_vol(expiry, tenor) for tenor in tenors)
         vol, correlation = quote.normal_vol, quote.correlation
@@ -52,7 +75,7 @@ def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> l
             correlation = implied_correlation(long, short, vol)
         nodes.append(
             SpreadNode(
-                quote=quote,
+                quotes=tuple(each for _, each in own),
                 expiry=expiry,
                 tenors=tenors,
                 legs=(long, short),

@@ -77,7 +77,7 @@ class NodeFit:
 
 @dataclass(frozen=True, kw_only=True)
 class SpreadFit:
-    """One ATM CMS spread quote."""
+    """One CMS spread quote. Its `strike_offset` is from the spread's mean."""
 
     expiry: float
     long_tenor: float
@@ -86,6 +86,7 @@ class SpreadFit:
     analytic_vol: float
     simulated_vol: float | None
     std_error: float | None
+    strike_offset: float = 0.0
 
     @property
     def model_vol(self) -> float:

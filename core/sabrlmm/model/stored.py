@@ -65,7 +65,8 @@ _KEYS: dict[type, dict[str, type]] = {
     NodeFit: _keys(f"expiry tenor forward strike_offsets converted_vols {_BY_STRIKE}"),
     CapFit: _keys(f"maturity period forward strikes {_BY_STRIKE}"),
     SpreadFit: _keys(
-        "expiry long_tenor short_tenor market_vol analytic_vol simulated_vol std_error"
+        "expiry long_tenor short_tenor market_vol analytic_vol simulated_vol std_error "
+        "strike_offset"
     ),
     Notice: _keys("code detail"),
 }

@@ -8,7 +8,7 @@ import math
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from typing import Literal
+from typing import Any, Literal
 
 from sabrlmm import products as p
 from sabrlmm.dates.schedule import MAX_PERIODS
@@ -75,7 +75,7 @@ def reach_of(trade: object, market: Market) -> float:
 def weight_of(trade: object, market: Market) -> float:
     """In rough proportion to its vega, if it has one: notional x years ** 1.5."""
     parts = getattr(trade, "legs", [trade])
-    given = (getattr(part, "notional", 0.0) for part in parts)
+    given: Any = (getattr(part, "notional", 0.0) for part in parts)
     amounts = (x for each in given for x in (each if is_list(each) else [each]))
     notional = max(abs(float(getattr(each, "value", each))) for each in amounts)
     is_linear = isinstance(trade, p.Swap | p.ZeroBond)

@@ -8,8 +8,10 @@ from sabrlmm.risk.decisions import Decision, Decisions, Horizon
 from sabrlmm.risk.explain import Explain
 from sabrlmm.risk.exposure import Profile
 from sabrlmm.risk.greeks import Sensitivities
+from sabrlmm.risk.hedges import Hedging
 from sabrlmm.risk.pathwise import rehearse_adjoint as rehearse_adjoint
 from sabrlmm.risk.pillars import curves_of as curves_of
+from sabrlmm.risk.reserves import Reserve, Reserves
 from sabrlmm.risk.results import (
     CurveRisk,
     GreekName as GreekName,
@@ -23,6 +25,7 @@ from sabrlmm.risk.scenarios import ScenarioPrice, Scenarios
 from sabrlmm.risk.shocks import CurveShift, Scenario, VolShift
 from sabrlmm.risk.solving.measure import Solving, solve
 from sabrlmm.risk.solving.solver import Solve, Solved
+from sabrlmm.risk.var import HistoricalVar, ValueAtRisk, Var
 
 __all__ = [
     "Bond",
@@ -32,8 +35,10 @@ __all__ = [
     "Explained",
     "Greeks",
     "HedgeTrade",
+    "Hedging",
     "Horizon",
     "NodeRisk",
+    "Reserve",
     "Risk",
     "Scenario",
     "ScenarioPrice",
@@ -41,11 +46,24 @@ __all__ = [
     "Solve",
     "Solved",
     "SpreadRisk",
+    "ValueAtRisk",
+    "Var",
     "VolShift",
     "solve",
 ]
 
-for _measure in (Solving, Profile, Explain, Bound, Scenarios, Sensitivities, Bonds, Decisions):
+for _measure in (
+    Solving,
+    Profile,
+    Explain,
+    Bound,
+    Scenarios,
+    Sensitivities,
+    Bonds,
+    Decisions,
+    Reserves,
+    HistoricalVar,
+):
     register(_measure)
 
 Risk = result_kinds(simulated=True).book

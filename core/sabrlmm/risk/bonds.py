@@ -23,7 +23,8 @@ from sabrlmm.errors import Notice, inside
 from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.terms import Term
 from sabrlmm.risk.notes import Note, note_of
-from sabrlmm.risk.repricing import in_parallel, values_on
+from sabrlmm.risk.pillars import in_parallel
+from sabrlmm.risk.repricing import values_on
 
 # Wide enough for a convexity to stand clear of the noise in an exercise rule.
 _SHIFT = 0.0025

@@ -31,19 +31,27 @@ class UpperBound:
     gap_std_error: float
 
 
-class _Gaps(Work[dict[int, FloatArray]]):
-    """By the trade's place: the sum of the outer paths' gaps, and that of their squares."""
+class Gaps(Work[dict[int, FloatArray]]):
+    """By the trade's place: the sum of the outer paths' gaps, and that of their squares. It takes
+    that `share` of a bound's chunks."""
 
-    def __init__(self, value: Value) -> None:
+    def __init__(self, value: Value, share: float = 1.0) -> None:
         self._rights, self._rules = value.pricer.rights, value.rules
-        self.seconds = sum(right.bound_seconds for right in self._rights.values())
+        self._chunks = {k: math.ceil(share * x.bound_chunks) for k, x in self._rights.items()}
+        self.seconds = share * sum(right.bound_seconds for right in self._rights.values())
 
     def chunks(self) -> list[Step]:
         return [
             Step(partial(self._gaps, place, chunk), [self._rules[place]], share=None)
-            for place, right in self._rights.items()
-            for chunk in range(right.bound_chunks)
+            for place, count in self._chunks.items()
+            for chunk in range(count)
         ]
+
+    def gap(self, place: int, sums: FloatArray) -> tuple[float, float]:
+        """With its standard error."""
+        paths = OUTER_PATHS * self._chunks[place] / self._rights[place].bound_chunks
+        gap, mean_square = (sums / paths).tolist()
+        return gap, math.sqrt(max(mean_square - gap**2, 0.0) / (paths - 1))
 
     def _gaps(self, place: int, chunk: int, rule: Rule) -> dict[int, FloatArray]:
         return {place: self._rights[place].gaps(chunk, rule)}
@@ -60,14 +68,13 @@ class Bound(Measure):
     def plan(self, valuation: Valuation) -> Report:
         if valuation.simulation is None:  # a formula's price needs no bound
             return lambda draft: None
-        gaps = valuation.add(_Gaps(valuation.value))
+        gaps = valuation.add(Gaps(valuation.value))
 
         def report(draft: Draft) -> None:
             for place, sums in (draft.sums(gaps) or {}).items():
-                price, (gap, mean_square) = draft.prices[place], (sums / OUTER_PATHS).tolist()
-                error = math.sqrt(max(mean_square - gap**2, 0.0) / (OUTER_PATHS - 1))
+                price, (gap, error) = draft.prices[place], gaps.gap(place, sums)
                 draft.trades[place]["upper_bound"] = UpperBound(
-                    pv=price.pv + gap,
+                    pv=(price.pv or 0.0) + gap,
                     std_error=math.hypot(price.std_error or 0.0, error),
                     gap=abs(gap),
                     gap_std_error=error,

@@ -1,8 +1,9 @@
 """From derivatives by the model's parameters and curves to Greeks by market quote."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
+from typing import Any, TypeVar
 from weakref import WeakKeyDictionary
 
 import numpy as np
@@ -16,6 +17,8 @@ from sabrlmm.risk.hedges import Hedger
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, Rows
+
+T = TypeVar("T")
 
 # Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
 _LARGEST_RATIO = 1.5
@@ -49,8 +52,8 @@ class ModelRisk:
     """What every trade on one model shares. It is worked out when first needed, and kept."""
 
     def __init__(self, model: Model) -> None:
-        self._model, self.curves = model, CurveBuckets(model.market)
-        self.hedger: Hedger | None = None
+        self.model, self.curves = model, CurveBuckets(model.market)
+        self._kept: dict[Hashable, Any] = {}
 
     @staticmethod
     def of(model: Model) -> "ModelRisk":
@@ -58,14 +61,20 @@ class ModelRisk:
             _KEPT[model] = ModelRisk(replace(model))  # a copy, or the key would never be let go
         return _KEPT[model]
 
+    def once(self, key: Hashable, make: Callable[[], T]) -> T:
+        if key not in self._kept:
+            self._kept[key] = make()
+        kept: T = self._kept[key]
+        return kept
+
     @cached_property
     def response(self) -> FitResponse:
-        return FitResponse(self._model)
+        return FitResponse(self.model)
 
     @cached_property
     def bumped(self) -> list[Model]:
         """For each bucket of the curves, the model on that move with its parameters held."""
-        return [replace(self._model, market=market) for market in self.curves.bumped]
+        return [replace(self.model, market=market) for market in self.curves.bumped]
 
     @cached_property
     def drifts(self) -> FloatArray:
@@ -93,8 +102,7 @@ class Buckets(Rows):
 
     @property
     def hedger(self) -> Hedger:
-        self.shared.hedger = self.shared.hedger or Hedger(self._model.market, self)
-        return self.shared.hedger
+        return self.shared.once(Hedger, lambda: Hedger(self._model.market, self))
 
     def nodes(self) -> list[Node]:
         return self.shared.response.moves.nodes

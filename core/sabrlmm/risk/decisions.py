@@ -25,7 +25,8 @@ from sabrlmm.products.resolve import after_exercise, passed_over
 from sabrlmm.products.resolve.exercise_dates import moved
 from sabrlmm.products.shapes import Shape, SwaptionShape
 from sabrlmm.products.terms import Term, Terms
-from sabrlmm.risk.repricing import in_parallel, values_on
+from sabrlmm.risk.pillars import in_parallel
+from sabrlmm.risk.repricing import values_on
 from sabrlmm.risk.solving.search import Miss, Search
 from sabrlmm.views.text import some_of
 

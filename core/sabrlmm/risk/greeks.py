@@ -32,7 +32,7 @@ from sabrlmm.risk.days.cash import DAY, paid_by
 from sabrlmm.risk.days.theta import Theta
 from sabrlmm.risk.from_market import MarketRows
 from sabrlmm.risk.groups import MOST_TRADES, RULES
-from sabrlmm.risk.hedges import Hedger
+from sabrlmm.risk.hedges import Hedger, Hedging
 from sabrlmm.risk.pillars import bucket_count
 from sabrlmm.risk.results import GreekName, Greeks, HedgeTrade
 from sabrlmm.risk.rows import BASIS_POINT, GAMMA_SHIFT
@@ -67,14 +67,22 @@ class Sensitivities(Measure):
         ),
     ] = ()
     hedges: Annotated[
-        bool, Term("Add the options at the money and the par swaps that offset delta and vega.")
+        Hedging | bool,
+        Term(
+            "Add the options at the money and the par swaps that offset delta and vega. "
+            "`true` gives an option on every node."
+        ),
     ] = False
     book_only: Annotated[
         bool, Term("Give Greeks and hedges for the book alone, which is quicker to simulate.")
     ] = False
 
     by_formula: ClassVar = True
-    of_trades: ClassVar = {"greeks": Greeks, "hedges": tuple[HedgeTrade, ...]}
+    of_trades: ClassVar = {
+        "greeks": Greeks,
+        "hedges": tuple[HedgeTrade, ...],
+        "unhedged_share": float,
+    }
     of_book: ClassVar = of_trades
 
     @property
@@ -189,13 +197,14 @@ class Sensitivities(Measure):
         if kind == "market" and (simulated := part.ladders.get("paths")):
             values, paths = values + np.zeros(simulated.values.shape[1:]), simulated.paths
             values[rows.places_of(self._rows(valuation, "paths"))] += simulated.values
-        hedges = None
+        hedges, most = {}, getattr(self.hedges, "options", None)
         if self.hedges and isinstance(rows, Buckets):
-            hedges = rows.hedger.hedges(values)
+            hedges = rows.hedger.fields(values, most)
         elif self.hedges:
-            hedges = valuation.once(Hedger, lambda: Hedger(valuation.market, rows)).hedges(values)
+            hedger = valuation.once(Hedger, lambda: Hedger(valuation.market, rows))
+            hedges = hedger.fields(values, most)
         greeks = replace(rows.report(values, **part.wholes), paths=paths or None)
-        return {"greeks": greeks, "hedges": hedges}
+        return {"greeks": greeks, **hedges}
 
     def add_cost(self, cost: Cost) -> Callable[[TradeCost], None]:
         market, names = cost.request.market, set(self._names)
@@ -204,7 +213,7 @@ class Sensitivities(Measure):
         nodes = (len(market.swaption_quotes) + len(market.swaption_sabr) + len(caps)) * bool(names)
         rows = pillars + nodes * len(names & {"vega", "skew", "smile"}) + len(names)
         rows += len(market.cms_spread_quotes) * ("correlation" in names)
-        json = rows * _BUCKET_JSON + (min(pillars, 66) + nodes) * self.hedges * _HEDGE_JSON
+        json = rows * _BUCKET_JSON + (min(pillars, 66) + nodes) * bool(self.hedges) * _HEDGE_JSON
         cost.sum_json += json
         cost.part_bytes += 2 * RULES * REPLICATES_BYTES * rows
         cost.trade_json += json * (not self.book_only)
@@ -233,7 +242,9 @@ class Sensitivities(Measure):
             cost.merged_bytes += 2 * RULES * column * (_BOOK_ONLY_SHARE if self.book_only else 1.0)
 
         if cost.request.simulation is None:
-            cost.kept_seconds = nodes * _NODE_SECONDS * (pillars + 10) * (on_model + self.hedges)
+            cost.kept_seconds = (
+                nodes * _NODE_SECONDS * (pillars + 10) * (on_model + bool(self.hedges))
+            )
             return by_formula
         if not names - {"theta"}:
             return lambda own: None

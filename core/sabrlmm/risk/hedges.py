@@ -4,13 +4,14 @@ They are dealt in the market, so their own Greeks come from its quotes and not f
 """
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, NamedTuple, cast
+from typing import Annotated, Any, NamedTuple, cast
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm.errors import InputError
 from sabrlmm.formulas.cap_quotes import CapNode
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.pricing import source_of
@@ -19,7 +20,9 @@ from sabrlmm.market import Market
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.products import CapFloor, Swap, Swaption
 from sabrlmm.products.shapes import Shape
+from sabrlmm.products.terms import Term, Terms
 from sabrlmm.products.trade import contracts_of
+from sabrlmm.risk.few_options import FewOptions
 from sabrlmm.risk.from_market import MarketRows, curve_deltas
 from sabrlmm.risk.pillars import CURVE_STEP, shifted
 from sabrlmm.risk.results import HedgeTrade
@@ -33,8 +36,18 @@ _SWAP_MONTHS = np.array([1, 2, 3, 6, 9, 12, 18, *range(24, 721, 12)])
 _LEAST_DURATION = 0.1
 # A trade whose own Greek is under this share of the largest of its kind is left out.
 _NEGLIGIBLE = 1e-4
+_MOST_OPTIONS = 50
 
 Option = Swaption | CapFloor
+
+
+@dataclass(frozen=True, kw_only=True)
+class Hedging(Terms):
+    options: Annotated[int, Term("The most options to deal: the liquid ones that leave least P&L.")]
+
+    def __post_init__(self) -> None:
+        if not isinstance(self.options, int) or not 0 <= self.options <= _MOST_OPTIONS:
+            raise InputError(f"give a whole number from 0 to {_MOST_OPTIONS}", "options")
 
 
 class _Instruments(NamedTuple):
@@ -55,17 +68,26 @@ class Hedger:
     def __init__(self, market: Market, rows: Rows) -> None:
         self._market, self._nodes, self._curves = market, rows.nodes(), rows.curves
 
-    def hedges(self, samples: FloatArray) -> tuple[HedgeTrade, ...]:
+    def fields(self, samples: FloatArray, most_options: int | None) -> dict[str, Any]:
         """`samples[bucket]` are as `Rows.report` takes them. Hedges are linear in the ladders, so
         they have standard errors in the same way."""
         options, swaps = self._options, self._swaps
         ends = np.cumsum([len(self._curves.labels), len(self._nodes)])
         deltas, vegas = np.split(samples, ends)[:2]
+        left = None
+        if most_options is not None:
+            matrix, left = self._few.matrix(vegas.mean(axis=(1, 2)), most_options)
+            vegas = np.tensordot(matrix, vegas, 1)
         option_sizes = -vegas / options.sizes[:, None, None]
         deltas = np.tensordot(self._key_rates, deltas, 1)
         deltas += np.tensordot(options.deltas, option_sizes, 1)
         swap_sizes = -np.tensordot(np.linalg.pinv(swaps.deltas, rcond=1e-9), deltas, 1)
-        return tables.Rows((*_listed(options, option_sizes), *_listed(swaps, swap_sizes)))
+        hedges = tables.Rows((*_listed(options, option_sizes), *_listed(swaps, swap_sizes)))
+        return {"hedges": hedges, "unhedged_share": left}
+
+    @cached_property
+    def _few(self) -> FewOptions:
+        return FewOptions(self._nodes)
 
     @cached_property
     def _options(self) -> _Instruments:

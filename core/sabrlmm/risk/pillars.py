@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
+from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.errors import Notice
 from sabrlmm.market import Curve, Market
 from sabrlmm.risk.results import CurveName
@@ -43,6 +44,27 @@ def shifted(market: Market, shifts: ArrayLike) -> Market:
     ends = np.cumsum([len(curve.pillars) for curve in curves.values()])
     parts = dict(zip(curves, np.split(np.broadcast_to(shifts, ends[-1]), ends[:-1]), strict=True))
     return market.bumped(parts.pop("discount"), parts.pop("forward", 0.0), parts)
+
+
+def with_zero_shifts(market: Market, tenors: ArrayLike, shifts: ArrayLike) -> Market:
+    """With every curve's continuous zero rates moved: linearly between `tenors`, and flat
+    beyond."""
+
+    def curve(own: Curve) -> Curve:
+        apart = np.abs(np.subtract.outer(tenors, own.times)).min(axis=1) > SAME_TIME
+        added = np.asarray(tenors)[apart & np.less(tenors, own.times[-1])]
+        times = np.union1d(own.times, added)
+        return Curve(times, own.discount(times) * np.exp(-np.interp(times, tenors, shifts) * times))  # type: ignore[arg-type]
+
+    return market.on_curves(
+        curve(market.discount_curve),
+        market.forward_curve and curve(market.forward_curve),
+        {key: curve(each) for key, each in market.index_curves.items()},
+    )
+
+
+def in_parallel(market: Market, shift: float) -> Market:
+    return with_zero_shifts(market, [0.0], [shift])
 
 
 class CurveBuckets:

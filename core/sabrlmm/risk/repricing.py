@@ -8,24 +8,11 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Valuation
 from sabrlmm.engine.moved import by_formula, with_fewer_paths
-from sabrlmm.market import Curve, Market
+from sabrlmm.market import Market
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import path_counts
 from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.products.contract import Contract
-
-
-def in_parallel(market: Market, shift: float) -> Market:
-    """With every zero rate moved by that much."""
-
-    def curve(own: Curve) -> Curve:
-        return Curve(own.times, own.discount_factors * np.exp(-shift * own.times))
-
-    return market.on_curves(
-        curve(market.discount_curve),
-        market.forward_curve and curve(market.forward_curve),
-        {key: curve(each) for key, each in market.index_curves.items()},
-    )
 
 
 def values_on(

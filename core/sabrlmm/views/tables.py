@@ -81,7 +81,7 @@ def row_of(item: Any, prefix: str = "") -> Row:
 def table_of(result: Any, name: str) -> Iterator[Row]:
     """The rows of one field: of the result itself, or else of each trade and then of the book.
     "results" has a row for each trade."""
-    if name != "results" and hasattr(result, name):
+    if name != "results" and hasattr(result, name) and not hasattr(result.book, name):
         yield from _rows_of(getattr(result, name), name)
         return
     for trade, owner in chain(enumerate(result.results), [("book", result.book)]):

@@ -13,6 +13,7 @@ from sabrlmm_service import web
 from sabrlmm_service.api import (
     books,
     health,
+    histories,
     jobs,
     markets,
     model_files,
@@ -36,7 +37,8 @@ from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 
 _V1 = [
-    each.router for each in (sabr, markets, models, model_files, books, names, trades, prices, jobs)
+    each.router
+    for each in (sabr, markets, models, model_files, books, histories, names, trades, prices, jobs)
 ]
 
 

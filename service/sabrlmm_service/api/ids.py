@@ -28,6 +28,11 @@ def with_whole_ids(store: Store, body: T, desk: str) -> T:
         for field, kind in _KINDS.items()
         if (given := getattr(body, field, None)) is not None
     }
+    if var := getattr(body, "var", None):
+        found = store.names.resolve("history", var.history_id, desk, "var", "history_id")
+        if not store.histories.touch(found):
+            raise store.histories.not_found("var", "history_id")
+        whole["var"] = var.model_copy(update={"history_id": found})
     return body.model_copy(update=whole)
 
 
@@ -43,6 +48,14 @@ def _book_id(book_id: _Given, store: StoreDep, owner: OwnerDep) -> str:
     return store.names.resolve("book", book_id, owner)
 
 
+def _history_id(
+    history_id: Annotated[str, Path(description="An id, or a unique start of one.")],
+    store: StoreDep,
+    owner: OwnerDep,
+) -> str:
+    return store.names.resolve("history", history_id, owner)
+
+
 def _job_id(
     job_id: Annotated[str, Path(description='Its id, or "@name".')],
     store: StoreDep,
@@ -52,6 +65,7 @@ def _job_id(
 
 
 BookIdDep = Annotated[str, Depends(_book_id)]
+HistoryIdDep = Annotated[str, Depends(_history_id)]
 JobIdDep = Annotated[str, Depends(_job_id)]
 MarketIdDep = Annotated[str, Depends(_market_id)]
 ModelIdDep = Annotated[str, Depends(_model_id)]

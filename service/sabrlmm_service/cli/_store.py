@@ -74,4 +74,6 @@ def _started(data_dir: Path) -> Iterator[str]:
 
 def listed(counts: Counter[str]) -> str:
     kinds = "market", "model", "book", "name", "job"
-    return ", ".join(f"{counts[kind]:,} {kind}{'s' * (counts[kind] != 1)}" for kind in kinds)
+    found = [f"{counts[kind]:,} {kind}{'s' * (counts[kind] != 1)}" for kind in kinds]
+    histories = f"{counts['history']:,} histor{'y' if counts['history'] == 1 else 'ies'}"
+    return ", ".join(found + [histories] * bool(counts["history"]))

@@ -37,7 +37,17 @@ _BONDS = {
     "oas": "OAS bp",
 }
 _HEDGES = {"strike": "strike %", "notional": "notional", "std_error": "std error", "in_noise": ""}
-_SHOWN = "upper_bound", "solved", "greeks", "hedges", "scenarios", "exposure", "explain_std_errors"
+_SHOWN = (
+    "upper_bound",
+    "solved",
+    "greeks",
+    "hedges",
+    "scenarios",
+    "exposure",
+    "explain_std_errors",
+    "var",
+    "unhedged_share",
+)
 
 
 def close_tables(reply: Any) -> Iterator[str]:
@@ -133,6 +143,13 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
                 yield matrix(greek, cells, decimals)
     if hedges := by_owner("hedges"):
         yield shown("hedge", hedges[-1][1], _HEDGES, _hedge_name)
+    for _, (left,) in by_owner("unhedged_share")[-1:]:
+        yield f"The options leave {left['unhedged_share']:.1%} of the vega's daily scatter."
+    if risks := by_owner("var"):
+        columns = {"var": "VaR", "expected_shortfall": "expected shortfall"}
+        yield shown("", (rows[0] for _, rows in risks), columns)
+        worst = sorted(risks[-1][1], key=lambda row: row["value"])[:5]
+        yield shown("worst days", worst, {"value": "P&L"}, lambda row: str(row["date"]))
     if scenarios := by_owner("scenarios"):
         labels = {
             str(x["scenario"]): x["scenario_id"] or f"scenario {x['scenario']}"

@@ -39,6 +39,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--greeks", nargs="+", choices=LADDERS + WHOLES)
     parser.add_argument("--hedges", action="store_true", help="list the book's hedge trades")
+    parser.add_argument("--hedge-options", type=int, metavar="N", help="with at most N options")
     parser.add_argument("--flows", action="store_true", help="list each trade's dated flows")
     parser.add_argument(
         "--solve",
@@ -70,6 +71,10 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
     group.add_argument("--bond-measures", action="store_true", help="of each note, with its OAS")
+    group.add_argument("--reserves", action="store_true", help="for inputs that no quote fixes")
+    group.add_argument(
+        "--var", nargs="+", type=Path, metavar="FILE", help="99%% VaR, on this history"
+    )
     group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
     group = parser.add_argument_group("exposure", "Of all the trades as one netting set.")
     group.add_argument(
@@ -125,6 +130,10 @@ def _priced(
         model_id = model.id
         for line in fit_summary(model).splitlines():
             note(line)
+    if arguments.var:
+        history = client.import_history(*arguments.var, **dict(arguments.set))
+        warn(history.warnings)
+        request["var"] = request["var"] | {"history_id": history.id}
     if arguments.analytic:
         return client.price(model_id, **request)
     job = client.finish(client.submit(model_id, **request), progress_bar("simulating"))
@@ -175,11 +184,16 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
         "upper_bound",
         "bond_measures",
         "flows",
+        "reserves",
         "explain_from",
     )
     extras += "on_error", "pricer", "group_by", "since", "book_id"
     request |= {"decisions": {"within": arguments.decisions}} if arguments.decisions else {}
     request |= {name: value for name in extras if (value := getattr(arguments, name))}
+    if arguments.hedge_options is not None:
+        request["hedges"] = {"options": arguments.hedge_options}
+    if arguments.var:
+        request.setdefault("var", {})
     request |= _solve(arguments) | _exposure(arguments, request.get("exposure"))
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
     if arguments.from_quotes and "explain_from" in request:

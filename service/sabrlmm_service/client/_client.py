@@ -33,6 +33,7 @@ from sabrlmm_service.client._sources import (
 )
 from sabrlmm_service.client._transport import ServiceError, Transport, error_from
 from sabrlmm_service.schemas.books import Book, BookSaved
+from sabrlmm_service.schemas.histories import HistoryImported
 from sabrlmm_service.schemas.jobs import Job, SimulationResult
 from sabrlmm_service.schemas.market_import import MarketImported
 from sabrlmm_service.schemas.markets import MarketSaved
@@ -96,6 +97,16 @@ class Client:
     def import_trades(self, *paths: str | os.PathLike[str], **options: object) -> TradesImported:
         """Trades from ORE's portfolio XML, CSV, xlsx or JSON. Look at the reply's `skipped`."""
         return TradesImported(**self._upload("trades", paths, options))
+
+    def import_history(self, *paths: str | os.PathLike[str], **options: object) -> HistoryImported:
+        """Past rates and vols, from tables with a row for each day. Its `id` serves `var`."""
+        return HistoryImported(**self._upload("histories", paths, options))
+
+    def correlations(self, history_id: str) -> list[Json]:
+        """As that history shows them, for a market's `cms_spread_quotes`."""
+        return list(
+            self._get(_path("histories", history_id) + "/correlations")["cms_spread_quotes"]
+        )
 
     def _upload(self, kind: str, paths: Sequence[Any], options: Mapping[str, object]) -> Any:
         def text(value: object) -> str:

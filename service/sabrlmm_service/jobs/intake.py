@@ -117,6 +117,7 @@ class Intake:
             uses_model=request.model_id,
             earlier_model=earlier,
             book=request.book_id or "",
+            history=request.history_id or "",
             since=since,
             claim=claim.name if claim else "",
             fingerprint=claim.fingerprint if claim else "",

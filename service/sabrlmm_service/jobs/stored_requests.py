@@ -8,7 +8,7 @@ import pydantic_core
 
 from sabrlmm.engine import Marks, Request
 from sabrlmm.errors import InputError
-from sabrlmm.market import Market
+from sabrlmm.market import History, Market
 from sabrlmm.model import Model
 from sabrlmm_service.errors import NotFoundError
 from sabrlmm_service.jobs.upgrade import DEFAULTS_MOVED, upgraded
@@ -37,6 +37,7 @@ class Inputs:
     def find(self, kind: str, whole_id: str, field: str) -> Any:
         """As the core's object."""
         readers = {"model": self._model_of, "book": self._trades, "job": self._marks}
+        readers["history"] = self._history
         return readers[kind](whole_id, field)
 
     def request(self, stored: Stored) -> Request:
@@ -54,6 +55,9 @@ class Inputs:
     def _trades(self, book_id: str, field: str) -> list[Any]:
         self._store.books.touch(book_id)
         return BookRequest(**self._store.books.for_job(book_id, field)).core_trades()
+
+    def _history(self, history_id: str, field: str) -> History:
+        return History.from_dict(self._store.histories.for_job(history_id, field))
 
     def _marks(self, job_id: str, field: str) -> Marks:
         jobs = self._store.jobs

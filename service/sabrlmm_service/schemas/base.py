@@ -58,6 +58,7 @@ _OR_NAME = 'id, a unique start of it of four digits or more, or "@name".'
 ModelId = Annotated[str, Field(max_length=64, description=f"A model's {_OR_NAME}")]
 MarketId = Annotated[str, Field(max_length=64, description=f"A market's {_OR_NAME}")]
 BookId = Annotated[str, Field(max_length=64, description=f"A book's {_OR_NAME}")]
+HistoryId = Annotated[str, Field(max_length=64, description="The id of an imported history.")]
 JobId = Annotated[str, Field(max_length=64, description='A job\'s id, or "@name".')]
 Date = Annotated[datetime.date, BeforeValidator(_iso_date)]
 Time = Annotated[

@@ -146,13 +146,18 @@ class SwaptionSabr(Schema):
 
 
 class CmsSpreadQuote(Schema):
-    """The ATM normal vol of a spread of two swap rates, or the correlation that gives it."""
+    """The normal vol of an option on a spread of two swap rates. At the money, the correlation that
+    gives it may stand in its place."""
 
     expiry: MarketTime
     long_tenor: MarketTime
     short_tenor: MarketTime
     normal_vol: float | None = None
     correlation: float | None = None
+    strike: float | None = None
+    """With neither this nor `strike_offset`, it is at the money."""
+    strike_offset: float | None = None
+    """From the spread's mean, with its convexity."""
 
 
 class CapQuote(Schema):

@@ -207,11 +207,13 @@ class NodeFit(Reply):
 
 
 class SpreadFit(Reply):
-    """One ATM CMS spread quote, in normal vol."""
+    """One CMS spread quote, in normal vol."""
 
     expiry: float
     long_tenor: float
     short_tenor: float
+    strike_offset: float = 0.0
+    """From the spread's mean."""
     market_vol: float
     analytic_vol: float
     simulated_vol: float | None

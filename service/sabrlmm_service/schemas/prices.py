@@ -60,11 +60,18 @@ class Valued(BookRequest):
         """The ids that its options give."""
         return {name: given for name in NAMING if (given := getattr(self, name, None))}
 
+    @property
+    def history_id(self) -> str | None:
+        return getattr(getattr(self, "var", None), "history_id", None)
+
     def request(self, source: Model | Market, find: Callable[[str, str, str], Any]) -> Request:
         """`find` gives the core's object from its kind, its id, and the field to blame."""
-        terms = self.model_copy(update={"trades": []}).terms()
+        terms = self.model_copy(update={"trades": [], "var": None}).terms()
         options = {name: terms[name] for name in self.model_fields_set.intersection(_ALL_OPTIONS)}
         options |= {name: find(NAMING[name], given, name) for name, given in self.named.items()}
+        if self.history_id is not None:
+            options["var"] = vars(self)["var"].model_dump(exclude={"history_id"})
+            options["var"]["history"] = find("history", self.history_id, "var")
         trades = find("book", self.book_id, "book_id") if self.book_id else self.core_trades()
         return Request.of(source, trades, terms.get("simulation"), **options)
 

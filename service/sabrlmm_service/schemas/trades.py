@@ -13,12 +13,21 @@ from pydantic import Field, create_model
 from sabrlmm import products
 from sabrlmm.dates import MAX_PERIODS
 from sabrlmm.engine import Marks
-from sabrlmm.market import Fixing
+from sabrlmm.market import Fixing, History
 from sabrlmm.model import Model
 from sabrlmm.products import LONGEST_FORMULA, Term, declared, members
 from sabrlmm_service import limits
 from sabrlmm_service.schemas import markets
-from sabrlmm_service.schemas.base import WHOLE, JobId, ModelId, Notice, Reply, Schema, example
+from sabrlmm_service.schemas.base import (
+    WHOLE,
+    HistoryId,
+    JobId,
+    ModelId,
+    Notice,
+    Reply,
+    Schema,
+    example,
+)
 from sabrlmm_service.schemas.trades_base import Terms
 
 _LONGEST_TEXT: dict[str | None, int] = {
@@ -51,7 +60,7 @@ def fields_of(kind: type) -> dict[str, Any]:
             description=" ".join(filter(None, about)),
             json_schema_extra={key: note for key, note in notes.items() if note},
         )
-        fields[name] = _as_json(annotation, term), field
+        fields[f"{name}_id" if annotation is History else name] = _as_json(annotation, term), field
     return fields
 
 
@@ -88,6 +97,8 @@ def _as_json(annotation: Any, term: Term) -> Any:
         return _union(products.BuiltInCoupon)
     if annotation is Model:
         return ModelId
+    if annotation is History:
+        return HistoryId
     if annotation is Marks:
         return JobId
     if annotation is Fixing:

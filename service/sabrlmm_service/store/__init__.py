@@ -10,7 +10,12 @@ from sabrlmm_service.store.ledger import Ledger
 from sabrlmm_service.store.names import DocumentKind, Names
 from sabrlmm_service.store.script import Script
 from sabrlmm_service.store.space import Space
-from sabrlmm_service.store.summaries import book_summary, market_summary, model_summary
+from sabrlmm_service.store.summaries import (
+    book_summary,
+    history_summary,
+    market_summary,
+    model_summary,
+)
 
 __all__ = ["Store"]
 
@@ -25,10 +30,12 @@ class Store:
         self.markets = Documents(client, script, "market", self.space, market_summary)
         self.models = Documents(client, script, "model", self.space, model_summary)
         self.books = Documents(client, script, "book", self.space, book_summary, is_private=True)
+        self.histories = Documents(client, script, "history", self.space, history_summary)
         self.documents: dict[DocumentKind, Documents] = {
             "market": self.markets,
             "model": self.models,
             "book": self.books,
+            "history": self.histories,
         }
         self.jobs = Ledger(client, script, settings, self.models, self.space)
         self.names = Names(client, script, self.documents, self.jobs)

@@ -9,7 +9,7 @@ from sabrlmm_service.settings import Settings
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.connection import PREFIX, connect
 
-ITEM_KINDS = "market", "model", "book", "retired", "job"
+ITEM_KINDS = "market", "model", "book", "history", "retired", "job"
 _SCANNED_AT_ONCE = 5000
 
 

@@ -134,9 +134,10 @@ class Documents:
 
     def not_found(self, *field: str) -> NotFoundError:
         days = self._run.days(self._kind)
+        route = "histories/import" if self._kind == "history" else f"{self._kind}s"
         return NotFoundError(
             f"no such {self._kind}: one is kept for {days:g} days after its last use, or less "
             "if a name has superseded it; "
-            f"POST /v1/{self._kind}s makes it again",
+            f"POST /v1/{route} makes it again",
             *field,
         )

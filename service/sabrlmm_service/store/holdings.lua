@@ -1,8 +1,8 @@
 -- What the store holds, who owns it, and when it goes. names.lua and ledger.lua follow this file, as
 -- one script. Each command is atomic and safe to repeat, and all times are the store's.
 --
--- An item is "market:ID", "model:ID", "book:ID", "job:ID", or "retired:ID": a deleted model or book
--- that a job needs.
+-- An item is "market:ID", "model:ID", "book:ID", "history:ID", "job:ID", or "retired:ID": one of
+-- those that is deleted, and that a job needs.
 -- No key has an expiry of Redis's own. That would be a date, and a restored copy would lose all
 -- that is older. Retention counts the store's age instead, which stands still while nothing runs.
 --
@@ -19,7 +19,7 @@ local clock = redis.call("TIME")
 local now = clock[1] * 1000 + math.floor(clock[2] / 1000)
 local commands = {}
 
-local KINDS = { "retired", "job", "book", "model", "market" }
+local KINDS = { "retired", "job", "book", "history", "model", "market" }
 -- Bytes of keys and indexes that come with an item.
 local OVERHEAD = 1024
 local AT_ONCE = 1000

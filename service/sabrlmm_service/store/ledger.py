@@ -111,6 +111,7 @@ class Order:
     uses_model: str = ""
     earlier_model: str = ""
     book: str = ""
+    history: str = ""
     since: str = ""
     claim: str = ""
     fingerprint: str = ""
@@ -188,6 +189,7 @@ class Ledger:
     def _needs(self, order: Order) -> dict[str, str]:
         """The items that it reads beside its models, each with the request's field."""
         needs = {f"book:{order.book}": "book_id"} if order.book else {}
+        needs |= {f"history:{order.history}": "var"} if order.history else {}
         if order.since:
             needs[f"job:{order.since}"] = "since"
             if book := self.read(order.since, "book").get("book"):

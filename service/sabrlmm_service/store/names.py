@@ -16,7 +16,7 @@ from sabrlmm_service.store.formats import FORMAT, Document, unpack
 from sabrlmm_service.store.ledger import Ledger
 from sabrlmm_service.store.script import Script
 
-DocumentKind = Literal["market", "model", "book"]
+DocumentKind = Literal["market", "model", "book", "history"]
 NameKind = Literal[DocumentKind, "job"]
 
 _KEY = f"{PREFIX}names"

@@ -16,7 +16,7 @@ DAY_MS = 86_400_000
 
 _PARTS = "holdings.lua", "names.lua", "ledger.lua"
 _READING = "fetch", "live_workers", "touch", "lifetime"
-_KEPT = "market", "model", "book", "job", "close"
+_KEPT = "market", "model", "book", "history", "job", "close"
 
 
 class Script:

@@ -16,3 +16,8 @@ def model_summary(document: Document) -> Document:
 
 def book_summary(book: Document) -> Document:
     return {"trades": len(book["trades"])}
+
+
+def history_summary(history: Document) -> Document:
+    dates = history["dates"]
+    return {"days": len(dates), "first_date": dates[0], "last_date": dates[-1]}

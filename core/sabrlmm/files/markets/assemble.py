@@ -254,7 +254,7 @@ def _put_caps_and_spreads(draft: Draft, findings: Findings, market: Market) -> N
             caps = own
     names, spreads = ("expiry", "long_tenor", "short_tenor"), findings.spreads
     quotes = [
-        (dict(zip(names, key, strict=True)) | quote, spreads.places[key])
+        (dict(zip(names, key[:3], strict=True)) | quote, spreads.places[key])
         for key, quote in spreads.values.items()
     ]
     for name, what, items in (

@@ -39,7 +39,7 @@ def _rewrite(table: Table, header: list[str], change: Callable[[Row], list[str]]
     for row in sheet.rows[table.position + 1 :]:
         with sheet.reading(row.number):
             padded = Row(row.number, row.cells + [""] * (len(old.cells) - len(row.cells)))
-            keeps = is_remark(row) and not any(map(_as_node, row.cells))
+            keeps = is_remark(row) and not any(map(as_node, row.cells))
             new = header if row.cells == old.cells else row.cells if keeps else change(padded)
         rows += [Row(row.number, new)] * any(new)
     sheet.rows[table.position :] = rows
@@ -107,7 +107,7 @@ def _bid_and_ask(table: Table) -> None:
     _rewrite(table, header, with_mid)
 
 
-def _as_node(text: str) -> tuple[str, str] | None:
+def as_node(text: str) -> tuple[str, str] | None:
     """The expiry and the tenor in "1Yr x 5Yr" or "USSN 3m10y". "1Y6M" is one length."""
     match = _NODE.search(text.lower())
     if match is None or (cells.is_length(match[0]) and "x" not in match[0]):
@@ -127,12 +127,12 @@ def _node_column(table: Table) -> None:
     sample, header = table.sample(), table.header
     if table.has("expiry", "tenor") or not sample or sum(map(bool, header.cells)) < 2:
         return
-    column = next((k for k, cell in enumerate(sample[0].cells[:4]) if _as_node(cell)), None)
-    if column is None or _as_node(header.at(column)) or not _is_about_vols(table):
+    column = next((k for k, cell in enumerate(sample[0].cells[:4]) if as_node(cell)), None)
+    if column is None or as_node(header.at(column)) or not _is_about_vols(table):
         return
 
     def split(row: Row, into: Sequence[str] | None = None) -> list[str]:
-        parts = into or _as_node(row.at(column)) or (row.at(column), "")
+        parts = into or as_node(row.at(column)) or (row.at(column), "")
         return [*row.cells[:column], *parts, *row.cells[column + 1 :]]
 
     _rewrite(table, split(header, ("expiry", "tenor")), split)
@@ -146,7 +146,7 @@ def _the_day(sheet: Sheet, days: Sequence[datetime.date], row: int) -> datetime.
     return sheet.ask(f"this is a history, from {min(days)} to {max(days)}", "as_of", nearest, row)
 
 
-def _value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) -> str:
+def value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) -> str:
     """Numbers that give a sane zero rate at every time can only be discount factors."""
     pairs = [(t, n) for t, n in zip(times, map(cells.as_number, values), strict=True) if n]
     if sheet.options.curve_type or len(pairs) < 2:
@@ -159,7 +159,7 @@ def _value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) ->
     return "discount factor" if is_sane else "value"
 
 
-def _pillar(heading: str) -> str | None:
+def as_pillar(heading: str) -> str | None:
     if cells.is_length(heading) or (cells.as_number(heading) and not cells.is_date(heading)):
         return heading
     if match := re.fullmatch(r"zc([0-9]{3,4})yr", heading.lower()):  # the Bank of Canada's
@@ -176,8 +176,8 @@ def _row_a_day(table: Table) -> None:
     if side is None or set(table.columns("expiry", "tenor", "maturity")) - {side}:
         return
     tops = {k: text for k, text in enumerate(header.cells) if k != side and text}
-    nodes = {k: node for k, text in tops.items() if (node := _as_node(text))}
-    pillars = {k: pillar for k, text in tops.items() if (pillar := _pillar(text))}
+    nodes = {k: node for k, text in tops.items() if (node := as_node(text))}
+    pillars = {k: pillar for k, text in tops.items() if (pillar := as_pillar(text))}
     if (
         cells.is_date(header.at(side))
         or len(pillars) < max(2, len(tops) - 2)
@@ -186,7 +186,7 @@ def _row_a_day(table: Table) -> None:
         return
     if not (rows := [x for x in sheet.rows[table.position + 1 :] if cells.is_date(x.at(side))]):
         return
-    days = [_dated(sheet, row, side) for row in rows]
+    days = [day_at(sheet, row, side) for row in rows]
     is_daily = len(days) > 1 and abs(days[1] - days[0]).days < 7
     is_history = nodes or is_daily or sheet.options.as_of in days
     if not is_history and (not table.has("date") or _is_about_vols(table)):
@@ -211,7 +211,7 @@ def _row_a_day(table: Table) -> None:
         with sheet.reading(header.number):
             keys = {k: [str(cells.as_label(cells.length(x, unit)))] for k, x in pillars.items()}
         times, values = [key[0] for key in keys.values()], [chosen[0].at(k) for k in keys]
-        new = [["date", "tenor (years)", _value_heading(sheet, times, values)]]
+        new = [["date", "tenor (years)", value_heading(sheet, times, values)]]
     sheet.titles.append(next(iter(tops.values())) if not nodes and keys else "")
     sheet.rows[table.position :] = [
         Row(header.number, new[0]),
@@ -223,7 +223,7 @@ def _row_a_day(table: Table) -> None:
     ]
 
 
-def _dated(sheet: Sheet, row: Row, column: int) -> datetime.date:
+def day_at(sheet: Sheet, row: Row, column: int) -> datetime.date:
     with sheet.reading(row.number):
         return sheet.date(row.at(column))
 
@@ -241,10 +241,10 @@ def _column_a_day(table: Table) -> None:
     dated = [k for k, cell in enumerate(header.cells) if cells.is_date(cell)]
     if not dated or (time := table.column("tenor", "maturity")) is None or time > dated[0]:
         return
-    days = [_dated(sheet, header, k) for k in dated]
+    days = [day_at(sheet, header, k) for k in dated]
     day = _the_day(sheet, days, header.number)
     column, sample = dated[days.index(day)], table.sample()
-    heading = _value_heading(sheet, *([row.at(k) for row in sample] for k in (time, column)))
+    heading = value_heading(sheet, *([row.at(k) for row in sample] for k in (time, column)))
     sheet.note(f"of {len(days)} days, that of {day} was read")
     _rewrite(
         table,

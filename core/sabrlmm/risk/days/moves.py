@@ -13,9 +13,11 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.quote_moves import SHAPE_OFFSET, Node
+from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.dates.times import Label, Time, parse_time
 from sabrlmm.errors import InputError, Notice
 from sabrlmm.formulas.cap_quotes import CapNode
+from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.market_source import MarketSource
 from sabrlmm.formulas.market_vols import MarketVols
 from sabrlmm.formulas.quoted_caps import flat_vol
@@ -100,7 +102,9 @@ class Moves:
         markets = self._earlier.market, self._later.market
         found = {node: _shape(node, self._earlier, self._later) for node in moves.nodes}
         shapes = np.array([shape for shape, _ in found.values()]).reshape(-1, 3)
-        rest = moves.own({node: rest for node, (_, rest) in found.items()})
+        smiled = (each for each in moves.spreads if each.offsets.any())
+        wings = {each: _wings_move(each, *markets) for each in smiled}
+        rest = moves.own({node: rest for node, (_, rest) in found.items()}, wings)
         smiles = shapes[[len(node.offsets) > 1 for node in moves.nodes]]
         vega = moves.level @ shapes[:, 0]
         old, new = (
@@ -111,7 +115,7 @@ class Moves:
             "vega": vega,
             "skew": moves.shape(1) @ smiles[:, 1],
             "smile": moves.shape(2) @ smiles[:, 2] + rest,
-            "correlation": moves.correlation @ moves.correlations_for(new - old, vega),
+            "correlation": moves.correlation @ moves.correlations_for(new - old, shapes[:, 0]),
         }
 
 
@@ -126,6 +130,17 @@ def _shape(node: Node, earlier: Model, later: Model) -> tuple[FloatArray, FloatA
     powers, level = (offsets[:, None] / SHAPE_OFFSET) ** [1, 2], move[0]
     shape = np.linalg.lstsq(powers[fitted], move[fitted] - level)[0]
     return np.append(level, shape), np.nan_to_num(move - level - powers @ shape)[1:]
+
+
+def _wings_move(spread: RateTarget, earlier: Market, later: Market) -> FloatArray:
+    """Beyond its move at the money."""
+    old, new = (
+        CmsPricer(MarketSource(earlier, each)).normal_vols(
+            spread.swaps, spread.expiry, np.append(0.0, spread.offsets)
+        )
+        for each in (earlier, later)
+    )
+    return np.asarray((new - old)[1:] - (new - old)[0])
 
 
 def _expiry(label: Time, years: float, market: Market) -> float:

@@ -44,10 +44,11 @@ function correlationPlaces({ correlation_decay: decays, refinement }, starts, pe
 
 function showSpreads(spreads) {
   const rows = spreads.map((quote) => [
-    `${label(quote.expiry)} on ${label(quote.long_tenor)} − ${label(quote.short_tenor)}`,
+    `${label(quote.expiry)} on ${label(quote.long_tenor)} − ${label(quote.short_tenor)}` +
+      (quote.strike_offset ? `, ${bp(quote.strike_offset, 0)} bp from the money` : ""),
     ...[quote.market_vol, quote.analytic_vol, quote.simulated_vol, quote.std_error].map((vol) => bp(vol)),
   ]);
   const heading = ["Option", "Market", "Analytic", "Simulated", "Standard error"];
   byId("spreads").hidden = !rows.length;
-  byId("spreads").replaceChildren(element("h3", {}, "ATM spread options, normal vol"), table(heading, rows));
+  byId("spreads").replaceChildren(element("h3", {}, "Spread options, normal vol"), table(heading, rows));
 }

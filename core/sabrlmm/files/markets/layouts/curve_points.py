@@ -45,7 +45,7 @@ def body(
     kept = sorted(time for time, each in points.values.items() if (time, each) != (0, 1))
     curve: dict[str, object] = {"times": kept, kind: [points.values[time] for time in kept]}
     if kind == "zero_rates":
-        compounding = _compounding(sheet, heading, fitted.compounding if fitted else None)
+        compounding = compounding_of(sheet, heading, fitted.compounding if fitted else None)
         curve["compounding"] = compounding
         said = "".join(map(_joined, captions.of(sheet, heading)))
         if (fitted and fitted.days == 360) or "act360" in said or "actual360" in said:
@@ -73,7 +73,7 @@ def _named_compounding(text: str) -> Compounding | None:
     )
 
 
-def _compounding(sheet: Sheet, heading: str, fitted: Compounding | None) -> Compounding:
+def compounding_of(sheet: Sheet, heading: str, fitted: Compounding | None) -> Compounding:
     said, asked = captions.first(sheet, _named_compounding, heading), sheet.options.compounding
     if not (asked or said or fitted):
         sheet.warn("assumed", "zero rates were taken as continuous; set compounding if not")

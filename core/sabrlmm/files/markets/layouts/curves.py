@@ -87,7 +87,7 @@ def _value_columns(table: Table, first: int) -> list[int]:
 
 def _kind(table: Table, value: int) -> CurveType:
     sheet, own = table.sheet, role(table.heading(value))
-    asked, said = sheet.options.curve_type, captions.first(sheet, _named_kind)
+    asked, said = sheet.options.curve_type, captions.first(sheet, named_kind)
     if named := next((kind for kind in _KINDS if kind == own), None):
         return named
     if asked and said and said != asked and said != "par_rates":
@@ -101,7 +101,7 @@ def _kind(table: Table, value: int) -> CurveType:
     return said or sheet.ask(detail, "curve_type", _KINDS[1:], table.header.number)
 
 
-def _named_kind(text: str) -> CurveType | None:
+def named_kind(text: str) -> CurveType | None:
     said = set(cells.words(text))
     if said & {"zero", "zeros", "zc"} or said >= {"spot", "curve"}:
         return "zero_rates"

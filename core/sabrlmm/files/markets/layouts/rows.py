@@ -164,14 +164,15 @@ def with_units(value: Number, heading: str) -> Number:
 
 
 def read_spreads(table: Table, findings: Findings) -> bool:
-    """expiry, long_tenor, short_tenor, and a normal vol or a correlation."""
+    """expiry, long_tenor, short_tenor, any strike or offset, and a normal vol or a correlation."""
     if not table.has("expiry", "long_tenor", "short_tenor"):
         return False
     sheet = table.sheet
     sheet.layout = "cms_spreads"
     keys = [table.column(name) for name in ("expiry", "long_tenor", "short_tenor")]
     vol, correlation = table.column("vol"), table.column("correlation")
-    table.use(*keys, vol, correlation)
+    strike = table.column("offset", "strike")
+    table.use(*keys, vol, correlation, strike)
     found = []
     for row in table.snapshot_rows(findings, table.column("date")):
         with sheet.reading(row.number):
@@ -182,6 +183,7 @@ def read_spreads(table: Table, findings: Findings) -> bool:
     vol_units = units.settle_vols(sheet, vols, "normal", table.heading(vol))[1] if vols else None
     if correlations:
         sheet.units["correlations"] = units.of_shares(correlations, 5)
+    strikes = _spread_strikes(table, strike, [row for _, row, _, _ in found])
     for key, row, normal_vol, rho in found:
         if normal_vol and vol_units:
             quote = {"normal_vol": normal_vol.decimal(vol_units)}
@@ -190,5 +192,25 @@ def read_spreads(table: Table, findings: Findings) -> bool:
         else:
             sheet.skip(row.number, "neither a vol nor a correlation")
             continue
-        findings.spreads.add(key, quote, Place(sheet, row.number))
+        own = strikes.get(row, {})
+        findings.spreads.add((*key, *own, *own.values()), quote | own, Place(sheet, row.number))
     return True
+
+
+def _spread_strikes(
+    table: Table, column: int | None, rows: list[Row]
+) -> dict[Row, dict[str, float]]:
+    """Of the rows that are not at the money."""
+    sheet, found = table.sheet, {}
+    for row in (each for each in rows if not cells.is_hole(each.at(column))):
+        if (number := cells.offset(row.at(column))) is None:
+            raise sheet.error(
+                f"{row.at(column)[:40]!r} is no strike; write one such as 25bp", row.number
+            )
+        is_offset = column == table.column("offset") or "atm" in row.at(column).lower()
+        if number.value or not is_offset:
+            found[row] = "strike_offset" if is_offset else "strike", number
+    if not found:
+        return {}
+    unit = units.settle_strikes(sheet, [x for _, x in found.values()], table.heading(column))
+    return {row: {name: number.decimal(unit)} for row, (name, number) in found.items()}

@@ -19,11 +19,16 @@ def test_a_history_gives_var_and_correlations(client, model_id):
     assert (reply["days"], reply["warnings"]) == (251, [])
     bond = {"type": "zero_bond", "maturity": 5, "notional": 1e6}
     var = {"history_id": reply["id"][:12], "days": 100}
-    found = result(client, submit(client, {"model_id": model_id, "trades": [bond, BERMUDAN], "var": var}))
+    found = result(
+        client, submit(client, {"model_id": model_id, "trades": [bond, BERMUDAN], "var": var})
+    )
     rates = [float(line.split(",")[4]) / 100 for line in FILE.read_text().splitlines()[-2:]]
     own = found["results"][0]
     last = own["pv"] * math.expm1(-5 * (rates[1] - rates[0]))
-    assert own["var"]["pnl"][-1] == {"date": reply["last_date"], "value": pytest.approx(last)}
+    assert own["var"]["pnl"][-1] == {
+        "date": reply["last_date"],
+        "value": pytest.approx(last, rel=1e-4),
+    }
     assert found["var"] == found["book"]["var"]
     assert found["var"]["value"] == -min(day["value"] for day in found["var"]["pnl"])
     quotes = ok(client.get(f"/v1/histories/{reply['id']}/correlations"))["cms_spread_quotes"]

@@ -18,15 +18,18 @@ from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
+import numpy as np
 from api_tests.stacks import ROOT
 
 from benchmarks.books import BOOKS, made
 from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
 from benchmarks.trades import BERMUDAN_30Y
+from sabrlmm import products as p
 from sabrlmm.calibration import calibrate
 from sabrlmm.files import read_trades
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid
+from sabrlmm.risk import Scenario
 from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.warm_up import warm_up
 
@@ -117,6 +120,58 @@ def answers(path):
     table.show()
 
 
+def steepener(years=10, gearing=4):
+    gearings = {"long_gearing": gearing, "short_gearing": gearing}
+    return p.StructuredSwap(
+        start=0,
+        maturity=years,
+        side="receiver",
+        form="note",
+        coupon=p.CmsSpreadCoupon(long_tenor=10, short_tenor=2, spread=0.04, floor=0, **gearings),
+        call=p.CallRight(party="payer", first_call=1),
+    )
+
+
+def live(path):
+    """A tick of the curve for a screen of 30 trades, a scenario, and a grid of nine solves"""
+    model, table = calibrated(path), Table()
+    vanillas = [
+        p.Swaption(expiry=expiry, tenor=tenor, side="payer", strike=0.04)
+        for expiry in (0.5, 1, 2, 3, 5, 7, 10)
+        for tenor in (2, 5, 10, 20)
+    ]
+    screen = [steepener(), BERMUDAN_30Y, *vanillas]
+    asked = {"solve": {"pointer": "/trades/0/coupon/spread", "price": 1.0}, "pricer": "best"}
+
+    def tick(shift):
+        curves = {"discount_curve": model.market.discount_curve.bumped(shift)}
+        return simulate(model, screen, curves=curves, **asked)
+
+    table.time("the first tick on a model", partial(tick, 0.0), runs=1)
+    shifts, spreads = 1e-5 * np.arange(1, 21), []
+    table.time(
+        "each later one", lambda: spreads.append(tick(shifts[len(spreads)]).solved.value), runs=20
+    )
+    jitter = np.abs(spreads - np.polyval(np.polyfit(shifts, spreads, 1), shifts)).max()
+    again = calibrate(model.market.bumped(1e-3), GRID, shift=model.shift)
+    pairs = zip(tick(1e-3)[1:], simulate(again, screen, **asked)[1:], strict=True)
+    print(f"Over 20 ticks of 0.1 bp, the par spread is within {BP * jitter:.3f} bp of a line")
+    gap = max(abs(ticked.pv - fitted.pv) for ticked, fitted in pairs)
+    print(f"After 10 bp, prices are within {BP * gap:.2f} bp of a new fit's")
+    for count in (1, 11):
+        moves = [Scenario(curve_shift=(k + 1) * 2e-4) for k in range(count)]
+        table.time(
+            f"the Bermudan, with {count} of scenarios",
+            partial(simulate, model, [BERMUDAN_30Y], scenarios=moves),
+            runs=1,
+        )
+    grid = [steepener(years, gearing) for years in (5, 7, 10) for gearing in (2, 4, 6)]
+    solves = [{"pointer": f"/trades/{k}/coupon/spread", "price": 1.0} for k in range(9)]
+    table.time("nine steepeners", partial(simulate, model, grid), runs=1)
+    table.time("each solved for par", partial(simulate, model, grid, solve=solves), runs=1)
+    table.show()
+
+
 def notes(path):
     """Notes of examples/notes.json and their bounds, on 46 rates of ../shared/books/make.py"""
     if not BOOKS.exists():
@@ -142,7 +197,7 @@ def notes(path):
 def avx2(path):
     """The same, and paths a second, with the kernels compiled for a plain AVX2 processor"""
     market = ["--market", str(path)] if path else []
-    for module, part in (("desk", "answers"), ("kernel", "quantlib")):
+    for module, part in (("desk", "answers"), ("desk", "live"), ("kernel", "quantlib")):
         command = [sys.executable, "-m", f"benchmarks.{module}", part, *market]
         subprocess.run(command, env=os.environ | AVX2, check=True)
 
@@ -157,7 +212,13 @@ def books(path):
         print(f"{count:3} trades: {seconds:.0f} s, {peak:.0f} MB", flush=True)
 
 
-SECTIONS = [books, answers, notes, avx2]  # books first, as it reads this process's peak memory
+SECTIONS = [
+    books,
+    answers,
+    live,
+    notes,
+    avx2,
+]  # books first, as it reads this process's peak memory
 
 if __name__ == "__main__":
     run_sections(__doc__, SECTIONS)

@@ -9,6 +9,7 @@ from copy import copy
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from scipy import linalg
@@ -74,6 +75,17 @@ class FitResponse:
         self.moves = QuoteMoves(methods.quotes, self.targets, methods.spreads.nodes)
         # The model and the stages on the last curves that were asked for.
         self._last: tuple[Model, list[Stage]] | None = None
+
+    @staticmethod
+    def of(model: Model) -> "FitResponse":
+        """It takes about a second to set up, so it is kept for as long as the model."""
+        if model not in _KEPT:
+            _KEPT[model] = FitResponse(replace(model))  # a copy, or the key would never be let go
+        return _KEPT[model]
+
+    def on_curves(self, market: Market, *, simulated: bool) -> Model:
+        """Refitted, with its quotes' normal vols held."""
+        return self.refit(market, np.zeros_like(self._ratios), simulated=simulated)
 
     def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
         """From derivatives by the model's entries to those by quote. Each column is one value's.
@@ -199,6 +211,9 @@ class FitResponse:
         slopes = np.split(self._slopes, self._ends)
         pairs = zip(self._stages, slopes, strict=True)
         return [_Linearised(stage, self._entries, own) for stage, own in pairs]
+
+
+_KEPT: WeakKeyDictionary[Model, FitResponse] = WeakKeyDictionary()
 
 
 class _Linearised:

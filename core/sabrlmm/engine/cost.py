@@ -120,7 +120,11 @@ class Cost:
         self._by_trade = [each for m in request.measures if (each := m.add_cost(self))]
         self._dates: set[Hashable] = set()
         source = request.source
-        if isinstance(source, Model) and source.calibration and (self.refits or self.moves):
+        if (
+            isinstance(source, Model)
+            and source.calibration
+            and (self.refits or self.moves or request.curves)
+        ):
             if source not in _FITS:
                 _FITS[source] = fit_size(methods_of(source)).to_refit
             self.fixed_bytes += _KEPT_OF_A_REFIT * _FITS[source]

@@ -145,15 +145,17 @@ class Moved(Work[dict[int, FloatArray]]):
         return {number: values}
 
 
+def largest_move(model: Model, market: Market) -> float:
+    """In a zero rate at one of its dates, from its own curves to that market's."""
+    times = model.grid.times[1:]
+    old, new = ([x.discount_curve, x.projection_curve] for x in (model.market, market))
+    ratios = [a.discount(times) / b.discount(times) for a, b in zip(old, new, strict=True)]
+    return float(np.abs(np.log(ratios) / times).max())
+
+
 def is_near(first: Model, second: Model) -> bool:
-    times = first.grid.times[1:]
-    ratios = first.market.discount_curve.discount(times) / second.market.discount_curve.discount(
-        times
-    )
     old, new = (float(np.median(each.dynamics.vol)) for each in (first, second))
-    return bool(
-        np.abs(np.log(ratios) / times).max() < _NEAR_RATES and abs(new - old) <= _NEAR_VOLS * old
-    )
+    return largest_move(first, second.market) < _NEAR_RATES and abs(new - old) <= _NEAR_VOLS * old
 
 
 def repricing_paths(simulation: Simulation) -> int:

@@ -115,7 +115,9 @@ class Plan(Tasks):
         require_none(valued.faults if book.request.on_error == "fail" else {})
         fields, warnings = fields_of(book, valued, sums.is_last)
         total = fields["total"] if sums.is_last else None
-        draft = Draft(self.by_work(sums), partial(self.is_complete, sums), (), warnings, total)
+        draft = Draft(
+            self.by_work(sums), partial(self.is_complete, sums), fields["results"], warnings, total
+        )
         for report in self._reports:
             report(draft)
         if book.simulation is not None:

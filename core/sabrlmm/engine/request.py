@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, Literal, Self, TypeVar, get_arg
 from sabrlmm._kinds import listed, of_kind
 from sabrlmm.errors import InputError, Notice, WrongTypeError, inside
 from sabrlmm.market import Market
+from sabrlmm.market.from_dict import with_curves
 from sabrlmm.model import Model
 from sabrlmm.paths.settings import Simulation
 from sabrlmm.products.terms import Terms, declared, members
@@ -83,7 +84,8 @@ class Measure:
             if (value := options.get(name)) is not None:
                 kinds = members(annotation)
                 is_flag = bool in kinds and not isinstance(value, Mapping)
-                given[name] = value if is_flag else _checked(value, kinds[0], name)
+                kind = kinds[1] if len(kinds) > 2 and isinstance(value, list | tuple) else kinds[0]
+                given[name] = value if is_flag else _checked(value, kind, name)
         measure = cls(**given)
         return None if measure == cls() else measure
 
@@ -119,11 +121,13 @@ def measures_for(simulated: bool) -> list[type[Measure]]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
-    """With no `simulation`, formulas value the trades."""
+    """With no `simulation`, formulas value the trades. `curves` is the source's market after a
+    tick, to which the source is moved."""
 
     source: Model | Market
     trades: Sequence[Priceable]
     simulation: Simulation | None = None
+    curves: Market | None = None
     flows: bool = False
     on_error: OnError = "fail"
     pricer: Pricer = "simulation"
@@ -147,13 +151,19 @@ class Request:
     ) -> Self:
         kinds = measures_for(simulation is not None)
         own = ["flows", "on_error", "group_by", *(["pricer"] if simulation else [])]
-        known = [*own, *(each.name for kind in kinds for each in fields(kind))]
+        known = [*own, "curves", *(each.name for kind in kinds for each in fields(kind))]
         for name in options.keys() - known:
             raise WrongTypeError(f"there is no such option here; they are {', '.join(known)}", name)
         if not (trades := listed(trades, "trades")) and simulation:
             raise InputError("give at least one trade", "trades")
         measures = [measure for kind in kinds if (measure := kind.of(options))]
         given = {name: options[name] for name in own if options.get(name) is not None}
+        if (curves := options.get("curves")) is not None:
+            if not isinstance(curves, Mapping):
+                raise WrongTypeError('give a mapping, such as {"discount_curve": curve}', "curves")
+            with inside("curves"):
+                market = source if isinstance(source, Market) else source.market
+                given["curves"] = with_curves(market, curves)
         return cls(source=source, trades=trades, simulation=simulation, measures=measures, **given)
 
     def group_of(self, trade: object) -> GroupKey:
@@ -164,4 +174,6 @@ class Request:
 
     @property
     def market(self) -> Market:
-        return self.source if isinstance(self.source, Market) else self.source.market
+        return self.curves or (
+            self.source if isinstance(self.source, Market) else self.source.market
+        )

@@ -11,6 +11,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.engine.moved import Moved, State
 from sabrlmm.engine.request import Request
 from sabrlmm.engine.result import Total
+from sabrlmm.engine.ticks import TickValue, source_after, tick_paths
 from sabrlmm.engine.value import Value
 from sabrlmm.engine.work import Work
 from sabrlmm.errors import ComputationError, InputError, Notice
@@ -18,10 +19,11 @@ from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.pricing import formula_prices, source_of
 from sabrlmm.formulas.result import Price
 from sabrlmm.formulas.strikes import with_strike
+from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.products.contract import Contract
-from sabrlmm.products.trade import contracts_of
+from sabrlmm.products.trade import Priceable, contracts_of
 
 S = TypeVar("S")
 W = TypeVar("W", bound=Work[Any])
@@ -77,11 +79,12 @@ class Valuation:
         places: Sequence[int] | None = None,
     ) -> None:
         self.request, self.answers, self.trades = request, answers, request.trades
-        self.source, self.market, self.simulation = (
-            request.source,
-            request.market,
-            request.simulation,
+        self.market, self.simulation = request.market, request.simulation
+        self.source: Model | Market = (
+            book.source if book else source_after(request, is_refitted=answers is not None)
         )
+        # After a tick: by their places, trades that stood otherwise on the model itself.
+        self.anchors: dict[int, Priceable] = book.anchors if book else {}
         self.book: Valuation = book or self
         self.places = range(len(self.trades)) if places is None else places
         # What formulas read their vols from.
@@ -133,7 +136,13 @@ class Valuation:
     @cached_property
     def value(self) -> Value:
         assert self.simulation is not None
-        return Value(PathPricer(self.model, self.contracts, self.simulation, self.request.flows))
+        request = self.request
+        pricer = PathPricer(self.model, self.contracts, self.simulation, request.flows)
+        if (paths := tick_paths(request)) is None:
+            return Value(pricer)
+        assert isinstance(request.source, Model)
+        anchors = list(map(self.anchors.get, self.places, self.trades))
+        return TickValue(pricer, request.source, anchors, paths, request.flows)
 
     def add(self, work: W) -> W:
         self.works.append(work)

@@ -82,6 +82,7 @@ class MarketVols:
 
     @staticmethod
     def of(market: Market) -> "MarketVols":
+        market = market.quoted_on or market
         if market not in _KEPT:
             _KEPT[market] = MarketVols(market)
         return _KEPT[market]

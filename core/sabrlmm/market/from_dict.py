@@ -85,6 +85,26 @@ def stored_market(body: Mapping[str, Any]) -> Market:
     return Market(**values)
 
 
+def with_curves(market: Market, body: Mapping[str, Any]) -> Market:
+    """With any of its curves replaced. Each is a `Curve`, or as a market's body gives one."""
+    given = _given(body, ["discount_curve", "forward_curve", "index_curves"])
+    reader = _Curves(market.history, list(market.fixings), market.fixed_period)
+
+    def read(curve: Any, *field: str) -> Any:
+        with inside(*field):
+            if curve is None or isinstance(curve, Curve):
+                return curve
+            return reader.read(curve, market.history.indices.named(field[1]) if field[1:] else None)
+
+    discount = read(given.get("discount_curve"), "discount_curve")
+    reader.discounting = discount or market.discount_curve
+    forward = read(given.get("forward_curve"), "forward_curve")
+    others = {k: read(x, "index_curves", k) for k, x in given.get("index_curves", {}).items()}
+    if not (discount or forward or others):
+        raise InputError("give discount_curve, forward_curve or index_curves")
+    return market.ticked(discount, forward, others)
+
+
 def _given(body: Mapping[str, Any], known: list[str]) -> dict[str, Any]:
     for name in body:
         if name not in known:

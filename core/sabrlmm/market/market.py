@@ -59,6 +59,8 @@ class Market:
     # For the library's own use, and no part of its promises.
     timeline: Timeline = field(init=False, repr=False)
     history: FixingHistory = field(init=False, repr=False)
+    # The market whose normal vols it keeps, if its curves have ticked since.
+    quoted_on: "Market | None" = field(init=False, repr=False, default=None)
 
     def __post_init__(self) -> None:
         for name in (*_NODE_LISTS, "cap_quotes", "fixings"):
@@ -243,6 +245,19 @@ class Market:
         self, discount: Curve, forward: Curve | None, indices: Mapping[str, Curve]
     ) -> "Market":
         return self._with(discount_curve=discount, forward_curve=forward, index_curves=indices)
+
+    def ticked(
+        self, discount: Curve | None, forward: Curve | None, indices: Mapping[str, Curve]
+    ) -> "Market":
+        """With those curves in place of its own. Its other par curves are built on them again."""
+        market = self._with(index_curves=indices)
+        by_key = market._curves_by_key(self.history.indices)
+        market = self._with(discount_curve=discount or self.discount_curve).bumped()
+        return market._with(
+            forward_curve=forward or market.forward_curve,
+            index_curves={**market.index_curves, **by_key},
+            quoted_on=self.quoted_on or self,
+        )
 
     def moved_on(
         self,

@@ -4,7 +4,7 @@ from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, TypeVar
-from weakref import WeakKeyDictionary
+from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
@@ -52,13 +52,14 @@ class ModelRisk:
     """What every trade on one model shares. It is worked out when first needed, and kept."""
 
     def __init__(self, model: Model) -> None:
-        self.model, self.curves = model, CurveBuckets(model.market)
+        # A copy, or the key of `_KEPT` would never be let go.
+        self.model, self._own, self.curves = replace(model), ref(model), CurveBuckets(model.market)
         self._kept: dict[Hashable, Any] = {}
 
     @staticmethod
     def of(model: Model) -> "ModelRisk":
         if model not in _KEPT:
-            _KEPT[model] = ModelRisk(replace(model))  # a copy, or the key would never be let go
+            _KEPT[model] = ModelRisk(model)
         return _KEPT[model]
 
     def once(self, key: Hashable, make: Callable[[], T]) -> T:
@@ -69,7 +70,7 @@ class ModelRisk:
 
     @cached_property
     def response(self) -> FitResponse:
-        return FitResponse(self.model)
+        return FitResponse.of(self._own() or self.model)
 
     @cached_property
     def bumped(self) -> list[Model]:

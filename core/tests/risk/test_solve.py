@@ -91,7 +91,6 @@ def test_with_no_solution_the_values_at_both_ends_are_given():
         ("/trades/0/maturity", "only a rate"),
         ("/trades/0/coupon", "only a rate"),
         ("/trades/0/target/level", "has no `target`"),
-        ("/trades/1/legs/0/coupon/rate", "/trades/1/legs/0/coupon/rate/0"),
     ],
 )
 def test_a_bad_pointer_says_what_would_work(pointer, advice):

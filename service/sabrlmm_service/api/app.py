@@ -12,6 +12,7 @@ from sabrlmm.model import model_from
 from sabrlmm_service import web
 from sabrlmm_service.api import (
     books,
+    events,
     health,
     histories,
     jobs,
@@ -38,7 +39,19 @@ from sabrlmm_service.store import Store
 
 _V1 = [
     each.router
-    for each in (sabr, markets, models, model_files, books, histories, names, trades, prices, jobs)
+    for each in (
+        sabr,
+        markets,
+        models,
+        model_files,
+        books,
+        histories,
+        names,
+        trades,
+        prices,
+        jobs,
+        events,
+    )
 ]
 
 

@@ -8,10 +8,10 @@ from typing import Annotated
 import pydantic_core
 import redis
 from fastapi import APIRouter, Header, Query, Request, Response
-from fastapi.responses import StreamingResponse
 from starlette.concurrency import iterate_in_threadpool, run_in_threadpool
 
 from sabrlmm.market import Market
+from sabrlmm_service import limits
 from sabrlmm_service.api.dependencies import (
     HotModelsDep,
     IntakeDep,
@@ -20,6 +20,7 @@ from sabrlmm_service.api.dependencies import (
     StoreDep,
 )
 from sabrlmm_service.api.downloads import RESULT_REPLY, Download, results_file
+from sabrlmm_service.api.events import EVENT_REPLY, KEEP_ALIVE_SECONDS, EventStream
 from sabrlmm_service.api.ids import JobIdDep, with_whole_ids
 from sabrlmm_service.api.job_replies import JobReply
 from sabrlmm_service.api.pages import Limit
@@ -32,12 +33,10 @@ from sabrlmm_service.jobs.intake import Claim
 from sabrlmm_service.jobs.stored_requests import Inputs, current_request
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
-from sabrlmm_service.store.ledger import ENDINGS
+from sabrlmm_service.store.ledger import ENDINGS, Status
 
 router = APIRouter(prefix="/jobs", tags=["jobs"], route_class=Route)
 
-# Proxies drop a stream that stays silent for long.
-_KEEP_ALIVE_SECONDS = 15
 _LAST_EVENT = "end"
 
 
@@ -96,9 +95,14 @@ def list_jobs(
     cursor: Annotated[
         str | None, Query(pattern="^[0-9]{1,15}$", description="The last page's `next_cursor`.")
     ] = None,
+    label: Annotated[
+        str | None, Query(max_length=limits.TEXT, description="Only jobs with just this label.")
+    ] = None,
+    status: Annotated[Status | None, Query(description="Only jobs in this state.")] = None,
 ) -> JobPage:
     """Jobs, newest first, without their results. A named key sees its own."""
-    jobs, following = store.jobs.page(limit, int(cursor) if cursor else None, owner)
+    wanted = {name: value for name, value in (("label", label), ("status", status)) if value}
+    jobs, following = store.jobs.page(limit, int(cursor) if cursor else None, owner, **wanted)
     return JobPage(
         jobs=[JobSummary.from_stored(job_id, job) for job_id, job in jobs.items()],
         next_cursor=None if following is None else str(following),
@@ -167,18 +171,11 @@ def cancel_job(
     return job.response()
 
 
-_EVENT = {"type": "object", "properties": {"data": {"type": "string"}}}
-
-
-class EventStream(StreamingResponse):
-    media_type = "text/event-stream"
-
-
 @router.get(
     "/{job_id}/events",
     response_class=Response,
     responses={
-        200: {"content": {EventStream.media_type: {"schema": _EVENT}}},
+        **EVENT_REPLY,
         204: {"description": "The caller has had the last event."},
         **documented(404),
     },
@@ -197,8 +194,7 @@ def watch_job(
     store.jobs.read(job_id, owner=owner)
     if last_event == _LAST_EVENT:  # only this status makes a browser stop
         return Response(status_code=204)
-    headers = {"Cache-Control": "no-cache", "X-Accel-Buffering": "no"}
-    return EventStream(_events(request, store, job_id), headers=headers)
+    return EventStream(_events(request, store, job_id))
 
 
 async def _events(request: Request, store: Store, job_id: str) -> AsyncIterator[str | bytes]:
@@ -215,7 +211,7 @@ async def _events(request: Request, store: Store, job_id: str) -> AsyncIterator[
                 if job.status in ENDINGS:
                     yield f"id: {_LAST_EVENT}\n\n"
                     return
-            elif time.monotonic() - spoke > _KEEP_ALIVE_SECONDS:
+            elif time.monotonic() - spoke > KEEP_ALIVE_SECONDS:
                 yield ": still here\n\n"
             else:
                 continue

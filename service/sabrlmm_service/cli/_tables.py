@@ -110,11 +110,10 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
         ]
         return found[:1] if len(results) == 1 else found
 
-    if solved := reply.solved:
-        error = (
-            "" if solved.std_error is None else f", with a standard error of {solved.std_error:.2g}"
-        )
-        yield f"Solved: {solved.value:.10g}{error}"
+    for solved in table_of(reply, "solved"):
+        error = solved["std_error"]
+        error = "" if error is None else f", with a standard error of {error:.2g}"
+        yield f"Solved: {solved['value']:.10g}{error}"
     total = (
         [vars(reply.total)] if reply.total and (len(results) > 1 or reply.total.left_out) else []
     )

@@ -47,6 +47,7 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="find the number, such as /trades/0/coupon/spread, that makes the book worth --pv",
     )
     parser.add_argument("--pv", type=float, help="the target of --solve; default: 0")
+    parser.add_argument("--price", type=float, help="or its note's clean price; par is 1")
     parser.add_argument(
         "--explain-from", metavar="MODEL_ID", help="split the change in value since this model"
     )
@@ -210,13 +211,10 @@ def _lines(skipped: list[Any]) -> list[str]:
 
 
 def _solve(arguments: argparse.Namespace) -> dict[str, Any]:
-    if arguments.solve is None and arguments.pv is not None:
-        raise InputError("--pv is the target of --solve; name the number to solve for")
-    return (
-        {"solve": {"pointer": arguments.solve, "pv": arguments.pv or 0.0}}
-        if arguments.solve
-        else {}
-    )
+    target = {name: x for name in ("pv", "price") if (x := getattr(arguments, name)) is not None}
+    if arguments.solve is None and target:
+        raise InputError(f"--{min(target)} is the target of --solve; name the number to solve for")
+    return {"solve": {"pointer": arguments.solve, **target}} if arguments.solve else {}
 
 
 def _exposure(arguments: argparse.Namespace, in_file: object) -> dict[str, Any]:

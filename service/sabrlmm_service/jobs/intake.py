@@ -119,6 +119,7 @@ class Intake:
             book=request.book_id or "",
             history=request.history_id or "",
             since=since,
+            label=request.label or "",
             claim=claim.name if claim else "",
             fingerprint=claim.fingerprint if claim else "",
         )

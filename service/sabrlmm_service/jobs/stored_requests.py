@@ -72,6 +72,10 @@ class Inputs:
             raise InputError(
                 "that job solved for a term; give one that priced the trades as they are", field
             )
+        if stored.value.get("curves"):
+            raise InputError(
+                "that job had `curves` of its own; give one that priced on a model's", field
+            )
         results = pydantic_core.from_json(jobs.marks(job_id))["results"]
         return Marks(
             source=_as_then(self._model_of(body.model_id, field), stored),

@@ -11,7 +11,7 @@ from sabrlmm import simulation as core
 from sabrlmm.engine import Pricer
 from sabrlmm.paths import Sampler, Target
 from sabrlmm_service import limits
-from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply
+from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply, Text
 from sabrlmm_service.schemas.derived import result_reply
 from sabrlmm_service.schemas.names import Page
 from sabrlmm_service.schemas.prices import Valued, with_options
@@ -50,6 +50,8 @@ else:
 class JobRequest(_Options):
     model_id: ModelId
     simulation: Simulation = Simulation()
+    label: Text | None = None
+    """Your own text, by which GET /v1/jobs can find it."""
     pricer: Pricer = "simulation"
     """With `best`, a trade that has a formula is valued by it, from the market's quotes."""
 
@@ -66,6 +68,8 @@ class JobSummary(Reply):
     """From 0 to 1."""
     model_id: str
     """The model that it prices on, or that it makes."""
+    label: str | None = None
+    """As it was given."""
     explain_from: str | None = None
     """The earlier model, if it explains a change."""
     since: str | None = None
@@ -88,7 +92,7 @@ class JobSummary(Reply):
         for name in ("created", "started", "finished"):
             stamp = job.get(name)
             fields[f"{name}_at"] = stamp and datetime.fromtimestamp(int(stamp) / 1000, UTC)
-        stored = {"since": "since", "book_id": "book", "release": "version"}
+        stored = {"since": "since", "book_id": "book", "release": "version", "label": "label"}
         stored |= {} if job.get("since") else {"explain_from": "earlier"}
         fields |= {name: job.get(key, b"").decode() or None for name, key in stored.items()}
         for name in job.keys() & {"error", "result", "partial_result"}:

@@ -119,6 +119,14 @@ class Curve(Schema):
     """Of the swaps in `quotes`. Default: the market's."""
 
 
+class Curves(Schema):
+    """Curves that stand in place of a market's own."""
+
+    discount_curve: Curve | None = None
+    forward_curve: Curve | None = None
+    index_curves: Annotated[dict[IndexName, Curve], Field(max_length=MAX_INDICES)] | None = None
+
+
 class SwaptionQuote(Schema):
     """One node's smile."""
 

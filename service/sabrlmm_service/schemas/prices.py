@@ -19,6 +19,7 @@ from sabrlmm.products import declared, members
 from sabrlmm_service.schemas.base import BookId, MarketId, ModelId, Reply, Text
 from sabrlmm_service.schemas.books import BookRequest
 from sabrlmm_service.schemas.derived import result_reply
+from sabrlmm_service.schemas.markets import Curves
 from sabrlmm_service.schemas.trades import Trades, fields_of
 from sabrlmm_service.store.names import NameKind
 
@@ -35,6 +36,8 @@ class Valued(BookRequest):
     trades: Trades = []  # noqa: RUF012
     """Give these or `book_id`."""
     book_id: BookId | None = None
+    curves: Curves | None = None
+    """The model or the market is moved to these, with its normal vols held. Nothing is stored."""
     flows: bool = False
     """List each trade's dated flows."""
     on_error: OnError = "fail"
@@ -53,7 +56,8 @@ class Valued(BookRequest):
 
     @property
     def has_measures(self) -> bool:
-        return any(getattr(self, name) for name in self.model_fields_set.intersection(OPTIONS))
+        given = self.model_fields_set.intersection((*OPTIONS, "curves"))
+        return any(getattr(self, name) for name in given)
 
     @property
     def named(self) -> dict[str, str]:
@@ -69,6 +73,7 @@ class Valued(BookRequest):
         terms = self.model_copy(update={"trades": [], "var": None}).terms()
         options = {name: terms[name] for name in self.model_fields_set.intersection(_ALL_OPTIONS)}
         options |= {name: find(NAMING[name], given, name) for name, given in self.named.items()}
+        options["curves"] = self.curves and self.curves.model_dump()
         if self.history_id is not None:
             options["var"] = vars(self)["var"].model_dump(exclude={"history_id"})
             options["var"]["history"] = find("history", self.history_id, "var")

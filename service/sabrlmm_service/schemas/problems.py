@@ -1,5 +1,6 @@
 """Exceptions as RFC 9457 problems."""
 
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from http import HTTPStatus
 from typing import Any, TypeVar
@@ -85,6 +86,7 @@ def body_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[FieldE
 def input_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[InputError]:
     """Pydantic's errors in `body`, one for each field as the caller wrote it."""
     reasons: dict[tuple[str | int, ...], list[str]] = {}
+    of_shape: dict[tuple[str | int, ...], bool] = defaultdict(lambda: True)
     for item in items:
         path = list(item["loc"])
         if isinstance(body, dict | list):
@@ -95,7 +97,15 @@ def input_errors(items: Iterable[Mapping[str, Any]], body: object) -> list[Input
         known = reasons.setdefault((*path, *further), [])
         if reason not in known:
             known.append(reason)
-    return [InputError("; or ".join(why), *path) for path, why in reasons.items()]
+        of_shape[(*path, *further)] &= item["type"].endswith("_type")
+    # A fault inside a value shows which member of a union was meant, so the others are beside the
+    # point.
+    outer = {path[:end] for path in reasons for end in range(len(path))}
+    return [
+        InputError("; or ".join(why), *path)
+        for path, why in reasons.items()
+        if not (of_shape[path] and path in outer)
+    ]
 
 
 def _path_in(body: Any, location: Sequence[str | int], *, missing: bool) -> list[str | int]:

@@ -195,7 +195,8 @@ function commands.create()
   for item in string.gmatch(args.needs, "%S+") do
     if not use(item) then return { "no input", item } end
   end
-  set("needs", args.needs, "book", args.book, "since", args.since, "kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
+  set("needs", args.needs, "book", args.book, "since", args.since, "label", args.label,
+    "kind", args.kind, "lane", args.lane, "owner", args.owner, "reserved", args.reserved,
     "uses", args.uses, "earlier", args.earlier, "claim", args.claim, "fingerprint", args.fingerprint,
     "makes", args.makes, "megabytes", args.megabytes, "request_id", args.request_id, "status", "queued", "created", now)
   keep(job, "request", 1)

@@ -36,6 +36,8 @@ ENDINGS: tuple[Ending, ...] = get_args(Ending)
 # A task that loses its worker this often is taken to be the cause, and fails its job.
 MOST_ATTEMPTS = 4
 _FEWEST_AHEAD = 4
+# A page of a filtered list looks at no more jobs than this, and may then be short.
+_MOST_SEARCHED = 2000
 
 _SUMMARY = (
     "kind",
@@ -46,6 +48,7 @@ _SUMMARY = (
     "earlier",
     "book",
     "since",
+    "label",
     "version",
     "created",
     "started",
@@ -113,6 +116,7 @@ class Order:
     book: str = ""
     history: str = ""
     since: str = ""
+    label: str = ""
     claim: str = ""
     fingerprint: str = ""
 
@@ -161,6 +165,7 @@ class Ledger:
             earlier=order.earlier_model,
             book=order.book,
             since=order.since,
+            label=order.label,
             needs=" ".join(needs),
             claim=order.claim,
             fingerprint=order.fingerprint,
@@ -239,23 +244,50 @@ class Ledger:
         return self.read(job_id, f"result.{number}")[f"result.{number}"]
 
     def page(
-        self, limit: int, before: int | None, owner: str
+        self, limit: int, before: int | None, owner: str, **wanted: str
     ) -> tuple[dict[str, dict[str, bytes]], int | None]:
-        """Summaries by id, newest first, and the `before` of the next page if there is one."""
-        newest = "+inf" if before is None else f"({before}"
-        listed = f"{PREFIX}jobs:{owner}" if owner else f"{PREFIX}jobs"
+        """Summaries by id, newest first, of the jobs whose fields are as `wanted`; and the `before`
+        of the next page if there is one."""
+        newest, most = (
+            "+inf" if before is None else f"({before}",
+            _MOST_SEARCHED if wanted else limit,
+        )
         rows = cast(
             list[tuple[bytes, float]],
-            self._client.zrevrangebyscore(listed, newest, 0, 0, limit + 1, True),
+            self._client.zrevrangebyscore(_listed(owner), newest, 0, 0, most + 1, True),
         )
-        ids = [job_id.decode() for job_id, _ in rows[:limit]]
-        names = ["format", *_SUMMARY]
+        numbers = {job_id.decode(): int(number) for job_id, number in rows[:most]}
+        found = [
+            (job_id, job)
+            for job_id, job in self.summaries(list(numbers)).items()
+            if all(job.get(name) == value.encode() for name, value in wanted.items())
+        ]
+        if len(found) > limit:
+            return dict(found[:limit]), numbers[found[limit - 1][0]]
+        return dict(found), int(rows[most - 1][1]) if len(rows) > most else None
+
+    def summaries(self, ids: Sequence[str]) -> dict[str, dict[str, bytes]]:
+        """Of those that are still there."""
+        names = ["format", "owner", *_SUMMARY]
         with self._client.pipeline(transaction=False) as pipeline:
             for job_id in ids:
                 pipeline.hmget(_key(job_id), names)
             jobs = [_present(names, values) for values in pipeline.execute()]
-        kept = {job_id: job for job_id, job in zip(ids, jobs, strict=True) if job}
-        return kept, int(rows[limit - 1][1]) if len(rows) > limit else None
+        return {job_id: job for job_id, job in zip(ids, jobs, strict=True) if job}
+
+    def accepted_since(self, number: int, owner: str) -> dict[str, int]:
+        """Each job's id and number, the oldest first."""
+        rows: Any = self._client.zrangebyscore(
+            _listed(owner), f"({number}", "+inf", withscores=True
+        )
+        return {job_id.decode(): int(own) for job_id, own in rows}
+
+    def unfinished(self, owner: str) -> list[str]:
+        ids = [
+            each.decode() for each in cast(set[bytes], self._client.smembers(f"{PREFIX}unfinished"))
+        ]
+        jobs = self.summaries(ids).items()
+        return [job_id for job_id, job in jobs if owner in ("", job.get("owner", b"").decode())]
 
     def finish(
         self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0, marks: bytes = b""
@@ -358,6 +390,10 @@ class Ledger:
         """The lane's tasks whose workers are lost, and others that should be sent."""
         lost, others = self._run("sweep", lane=lane)
         return _tasks(lost), _tasks(others)
+
+
+def _listed(owner: str) -> str:
+    return f"{PREFIX}jobs:{owner}" if owner else f"{PREFIX}jobs"
 
 
 def _key(job_id: str) -> str:

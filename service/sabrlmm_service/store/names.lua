@@ -62,6 +62,7 @@ end
 local function write_name(value)
   local stored = cjson.encode({ format = args.format, value = value })
   call("HSET", "names", args.name, stored)
+  count("name_moves", 1)
   return stored
 end
 

@@ -1,10 +1,10 @@
-"""The number that a JSON pointer names in a list of trades."""
+"""The numbers that JSON pointers name in a list of trades."""
 
 import dataclasses
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from typing import Any
+from typing import Any, NamedTuple
 
 from sabrlmm.errors import InputError, inside
 from sabrlmm.products import Step, Trade
@@ -24,20 +24,43 @@ _SEARCHES: dict[str | None, tuple[float, float, float]] = {
 _EXAMPLE = "such as /trades/0/strike or /trades/0/coupon/spread"
 
 
-class Unknown:
-    """The search begins at `start`, goes by `step` at first, and stays within `reach` of zero."""
+class _Number(NamedTuple):
+    path: list[str | int]
+    value: float | None
+    unit: str | None
 
-    def __init__(self, trades: Sequence[Trade], pointer: str) -> None:
+
+class Unknown:
+    """Numbers of one trade that all move by the same amount, and are known by the first of them.
+
+    The search begins at `start`, goes by `step` at first, and stays within `reach` of zero.
+    """
+
+    def __init__(self, trades: Sequence[Trade], pointers: Sequence[str]) -> None:
+        self._trades = list(trades)
+        numbers = {tuple(x.path): x for pointer in pointers for x in self._found(pointer)}
+        first, *_ = self._numbers = list(numbers.values())
+        if any(each.path[0] != first.path[0] for each in self._numbers):
+            raise InputError("these are of several trades; give a list of solves, one for each")
+        _, step_size, reach = _SEARCHES[first.unit]
+        self.start = _start(first)
+        self.step = max(step_size, abs(self.start) / 20.0)
+        self.reach = max(reach, 2.0 * abs(self.start))
+        self.is_amount = first.unit == "amount"
+        # That of its trade.
+        self.place = int(first.path[0])
+
+    def _found(self, pointer: str) -> list[_Number]:
         steps = [each.replace("~1", "/").replace("~0", "~") for each in pointer.split("/")]
         if steps[:2] != ["", "trades"] or len(steps) < 4:
             raise InputError(f"give the path to a number of a trade, {_EXAMPLE}")
-        self._trades, self._path = list(trades), list[str | int]()
+        path = list[str | int]()
         value: Any = self._trades
         key: str | int
         annotation, term = None, Term("")
         for step in steps[2:]:
             if value is None:
-                value = _default_part(annotation, self._path[-1])
+                value = _default_part(annotation, path[-1])
             if isinstance(value, BadTrade):
                 raise InputError(f"this trade must be mended first: {value.errors[0]}")
             if isinstance(value, Terms):
@@ -54,27 +77,35 @@ class Unknown:
                 key, value = int(step), value[int(step)]
             else:
                 raise InputError(f"there is no {step[:40]!r} there; give a path {_EXAMPLE}")
-            self._path.append(key)
-        if is_list(value) or isinstance(value, Step):
-            inner = "value" if isinstance(value, Step) else "0"
-            raise InputError(f"this is not one number; point inside it, as in {pointer}/{inner}")
-        if term.unit not in _SEARCHES or isinstance(value, Terms | Mapping):
+            path.append(key)
+        found = list(_numbers_in(value, path, term.unit))
+        if term.unit not in _SEARCHES or not found:
             raise InputError("only a rate, a spread, a gearing or an amount can be solved for")
-        usual, step_size, reach = _SEARCHES[term.unit]
-        self.start = usual if value is None else float(value)
-        self.step = max(step_size, abs(self.start) / 20.0)
-        self.reach = max(reach, 2.0 * abs(self.start))
-        self.is_amount = term.unit == "amount"
+        return found
 
-    @property
-    def place(self) -> int:
-        """That of its trade."""
-        return int(self._path[0])
-
-    def trades_at(self, value: float) -> list[Trade]:
+    def trade_at(self, value: float) -> Trade:
         """Raises InputError for a value that the term sheet refuses."""
-        with inside("trades"):
-            return list(_with(self._trades, self._path, float(value)))
+        trade, first = self._trades[self.place], self._numbers[0]
+        # Going up, the highest moves first, so that a floor never passes its cap on the way.
+        for each in sorted(self._numbers, key=_start, reverse=value > self.start):
+            own = value if each is first else _start(each) + value - self.start
+            with inside("trades", self.place):
+                trade = _with(trade, each.path[1:], float(own))
+        return trade
+
+
+def _numbers_in(value: Any, path: list[str | int], unit: str | None) -> Iterator[_Number]:
+    if isinstance(value, Step):
+        yield _Number([*path, "value"], value.value, unit)
+    elif is_list(value):
+        for place, each in enumerate(value):
+            yield from _numbers_in(each, [*path, place], unit)
+    elif not isinstance(value, Terms | Mapping):
+        yield _Number(path, value, unit)
+
+
+def _start(number: _Number) -> float:
+    return _SEARCHES[number.unit][0] if number.value is None else float(number.value)
 
 
 def _default_part(annotation: Any, name: object) -> Any:

@@ -1,0 +1,114 @@
+"""Simulated solves as rounds of a plan. In each, all the solves' next trials share their paths."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+from sabrlmm._arrays import FloatArray
+from sabrlmm.engine import Step, Valuation, Work
+from sabrlmm.engine.ticks import TickValue
+from sabrlmm.engine.value import Value, rule_steps
+from sabrlmm.model import Model
+from sabrlmm.paths.draws import REPLICATES
+from sabrlmm.paths.estimates import Sampled
+from sabrlmm.paths.exercise.rule import Rule
+from sabrlmm.paths.pricer import PathPricer
+from sabrlmm.risk.solving.solver import STAGES, Root, Solver, WantedError
+
+# Its share of the progress, before the answer itself is priced.
+SHARE_OF_A_SOLVE = 0.7
+_STEPS_AFTER_A_TICK = 2
+
+
+class _Rough(Work[FloatArray]):
+    """`[trade, replicate]`, on few paths and with rough exercise rules."""
+
+    def __init__(self, pricer: PathPricer, fit_paths: int) -> None:
+        self._pricer, self._rules = pricer, rule_steps(pricer, fit_paths)
+        self.seconds = pricer.fit_seconds / 4
+
+    def chunks(self) -> list[Step]:
+        return [Step(self._means, list(self._rules.values()))]
+
+    def _means(self, *rules: Rule) -> FloatArray:
+        paths = self._pricer.simulation.most_paths
+        values = self._pricer.values(range(paths), dict(zip(self._rules, rules, strict=True)))
+        return values * (REPLICATES / paths)
+
+
+def roots_of(valuation: Valuation, solvers: Sequence[Solver], others: Sampled) -> list[Root]:
+    assert valuation.answers is not None
+    known: list[dict[tuple[int, float], Any]] = [{} for _ in solvers]
+    done = 0
+    while ("solve", done) in valuation.answers:
+        for (k, stage, number), price in valuation.answers["solve", done].items():
+            known[k][stage, number] = price
+        done += 1
+    roots, wanted = [], dict[int, WantedError]()
+    for k, solver in enumerate(solvers):
+        try:
+            roots.append(solver.by_simulation(known[k], others))
+        except WantedError as trial:
+            wanted[k] = trial.with_traceback(None)
+    if wanted:  # those that are a stage ahead wait for the rest
+        stage = min(each.stage for each in wanted.values())
+        trials = {k: each for k, each in wanted.items() if each.stage == stage}
+        start, end = (SHARE_OF_A_SOLVE * (1.0 - 0.85**k) for k in (done, done + 1))
+        valuation.first(("solve", done), partial(_round, valuation, stage, trials), (start, end))
+    return roots
+
+
+def _round(
+    valuation: Valuation, stage: int, trials: dict[int, WantedError]
+) -> tuple[Work[Any], Callable[[Any], Any]]:
+    simulation, contracts = valuation.simulation, [each.contract for each in trials.values()]
+    assert simulation is not None
+    keys = [(k, stage, each.number) for k, each in trials.items()]
+    if stage == len(STAGES):
+        value = Value(PathPricer(valuation.model, contracts, simulation))
+        return value, lambda sums: dict(zip(keys, value.prices(sums)[0], strict=True))
+    paths, fit_paths = STAGES[stage]
+    few = replace(simulation, paths=paths, target_error=None)
+    rough = _Rough(PathPricer(valuation.model, contracts, few), fit_paths)
+    return rough, lambda means: dict(zip(keys, means, strict=True))
+
+
+class AfterTick(Work[tuple[list[Root], list[Root]]]):
+    """The roots on the model itself, which `before` gives; and those on the ticked curves.
+
+    The second follow from the first by a fixed number of steps, with the same draws and rules. So
+    they are smooth in the tick, as a new search's would not be.
+    """
+
+    def __init__(
+        self,
+        valuation: Valuation,
+        solvers: Sequence[Solver],
+        others: Sampled,
+        before: Callable[[], list[Root]],
+        paths: int,
+    ) -> None:
+        self._valuation, self._solvers, self._others = valuation, solvers, others
+        self._before, self._paths = before, paths
+
+    def chunks(self) -> list[Step]:
+        return [Step(self._roots)]
+
+    def _roots(self) -> tuple[list[Root], list[Root]]:
+        valuation, solvers = self._valuation, self._solvers
+        model, simulation = valuation.request.source, valuation.simulation
+        assert isinstance(model, Model)
+        assert simulation is not None
+        roots = before = self._before()
+        anchors = [x.unknown.trade_at(root.number) for x, root in zip(solvers, before, strict=True)]
+        for _ in range(_STEPS_AFTER_A_TICK):
+            contracts = [x.contract(root.number) for x, root in zip(solvers, roots, strict=True)]
+            pricer = PathPricer(valuation.model, contracts, simulation)
+            value = TickValue(pricer, model, anchors, self._paths, flows=False)
+            prices = value.prices(value.all_sums())[0]
+            roots = [
+                solver.corrected(root, own, self._others)
+                for solver, root, own in zip(solvers, roots, prices, strict=True)
+            ]
+        return before, roots

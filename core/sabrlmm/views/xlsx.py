@@ -48,31 +48,34 @@ def _fill(sheet: Any, rows: list[Row]) -> None:
     columns = columns_of(rows)
     formats = [_format([row.get(name) for row in rows]) for name in columns]
 
-    def cell(value: Any, number_format: str) -> Any:
-        if not isinstance(value, str | float):
-            return value
+    left, right = Alignment(horizontal="left", indent=1), Alignment(horizontal="right")
+    sides = [left if any(isinstance(row.get(x), str) for row in rows) else right for x in columns]
+
+    def cell(value: Any, number_format: str, side: Any) -> Any:
+        if value is None:
+            return None
         made = WriteOnlyCell(sheet, _text(value) if isinstance(value, str) else value)
+        if side is left:
+            made.alignment = left
         if isinstance(value, float):
             made.number_format = number_format
-        else:  # as text, even where it starts as a formula does, and even once it is edited
+        elif isinstance(
+            value, str
+        ):  # as text, even where it starts as a formula does, and even once it is edited
             made.data_type, made.quotePrefix = "s", True
         return made
 
-    heading = [cell(name, "") for name in columns]
+    heading = [cell(name, "", right) for name in columns]
     for place, (name, each) in enumerate(zip(columns, heading, strict=True), 1):
         values = [row.get(name) for row in rows[:_SAMPLED_ROWS]]
         shown = (f"{x:,.2f}0000" if isinstance(x, float) else str(x) for x in values)
         width = min(max(_NARROWEST, len(name) + 2, *map(len, shown)), _WIDEST)
         sheet.column_dimensions[get_column_letter(place)].width = width + 2
-        is_text = any(isinstance(x, str) for x in values)
-        each.font, each.alignment = (
-            Font(bold=True),
-            Alignment(horizontal="left" if is_text else "right"),
-        )
+        each.font, each.alignment = Font(name="Calibri", bold=True), sides[place - 1]
     sheet.freeze_panes = "C2" if "id" in columns[:2] else "A2"
     sheet.append(heading)
     for row in rows:
-        sheet.append([cell(row.get(name), x) for name, x in zip(columns, formats, strict=True)])
+        sheet.append(list(map(cell, map(row.get, columns), formats, sides)))
 
 
 def _format(values: list[Any]) -> str:

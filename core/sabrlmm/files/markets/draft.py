@@ -1,5 +1,6 @@
 """A market's body as it is put together, with the place in the files of each part."""
 
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
@@ -12,6 +13,7 @@ from sabrlmm.market import Market, market_from_dict
 from sabrlmm.market.cube_node import node_name
 from sabrlmm.market.par_quotes import night_name
 
+_OF_A_QUOTE = "slipped_quote", "quote_dropped", "wild_node"
 TERMS = "as_of", "currency", "conventions", "fixed_period", "float_period"
 
 Path = tuple[str | int, ...]
@@ -30,16 +32,21 @@ class Draft:
         return [sheet.report() for sheet in self.sheets]
 
     def warnings(self, of_market: Sequence[Notice]) -> list[Notice]:
-        """The files' own, and then the market's. One about a slip says where that is."""
+        """The files' own, and then the market's. One about a quote says where that is."""
         found = [warning for sheet in self.sheets for warning in sheet.warnings]
-        return found + [self._placed(x) if x.code == "slipped_quote" else x for x in of_market]
+        return found + [self._placed(x) if x.code in _OF_A_QUOTE else x for x in of_market]
 
-    def _placed(self, slip: Notice) -> Notice:
-        for (node, offset), (sheet, row) in self.vol_places.items():
-            name = node_name(*node)
-            if slip.detail.startswith((f"{name}:", f"{name}, at {1e4 * offset:+.4g} bp:")):
-                return replace(slip, detail=f"{sheet}, row {row}: {slip.detail}")
-        return slip
+    def _placed(self, notice: Notice) -> Notice:
+        """At the strike that it names, or else at its node's first."""
+        own = {
+            f"{1e4 * offset:+.4g}": place
+            for (node, offset), place in self.vol_places.items()
+            if notice.detail.startswith((f"{node_name(*node)}:", f"{node_name(*node)}, at "))
+        }
+        named = [own[x] for x in re.findall(r"[-+][0-9.]+", notice.detail) if x in own]
+        for sheet, row in named or own.values():
+            return replace(notice, detail=f"{sheet}, row {row}: {notice.detail}")
+        return notice
 
     def nearest_point(self, path: Path, market: Market, time: float) -> int | None:
         """The row of that curve's point."""

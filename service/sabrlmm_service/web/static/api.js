@@ -4,7 +4,9 @@ import { byId, element } from "./dom.js";
 
 const KEY = "sabrlmm-key";
 const PASSING = [0, 502, 503, 504];
-const RECONNECT_MS = 1000;
+const [RECONNECT_MS, RETRY_MS, TRIES] = [1000, 200, 3];
+const KEY_NEEDED = "This needs a key, which is kept until this tab closes. If you started the service, open the link that it printed.";
+const pause = (ms) => new Promise((resume) => setTimeout(resume, ms));
 
 /** `errors` is the API's list of {pointer, detail}, and `questions` those that a file leaves open. */
 export class Problem extends Error {
@@ -32,24 +34,27 @@ let isDeclined = false;
 
 /** A request that `isOptional` does not ask again for a key that the user has declined to give. */
 async function send(path, { headers, isOptional, ...request } = {}) {
-  for (;;) {
+  // Only what reads is safe to send again.
+  for (let tries = request.method ? 1 : TRIES; ; ) {
     const key = sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
     const signed = { ...headers, ...(key && { Authorization: `Bearer ${key}` }) };
-    const reply = await fetch(path, { ...request, headers: signed }).catch(() => {
-      throw new Problem("The service does not answer. Is it still running?");
-    });
+    const reply = await fetch(path, { ...request, headers: signed }).catch(() => null);
+    if (!reply && !--tries) throw new Problem("The service does not answer. Is it still running?");
+    if (!reply) {
+      await pause(RETRY_MS);
+      continue;
+    }
     if (reply.ok) return reply;
-    if (reply.status === 401 && !(isOptional && isDeclined) && (await askForKey(key))) continue;
+    if (reply.status === 401 && !(isOptional && isDeclined) && (await askForKey(key ? "That key was refused. Try another." : KEY_NEEDED))) continue;
     const problem = await reply.json().catch(() => ({}));
     throw new Problem(problem.detail ?? `The service answered ${reply.status}.`, reply.status, problem.errors, problem.questions);
   }
 }
 
-function askForKey(refused) {
+/** Whether the user gave one. */
+export function askForKey(reason) {
   const dialog = byId("key-dialog");
-  byId("key-reason").textContent = refused
-    ? "That key was refused. Try another."
-    : "This needs a key, which is kept until this tab closes. If you started the service, open the link that it printed.";
+  byId("key-reason").textContent = reason;
   if (!dialog.open) {
     byId("key").value = dialog.returnValue = "";
     dialog.showModal();
@@ -74,18 +79,18 @@ export async function post(path, body, method = "POST") {
   return (await send(path, { method, ...(body instanceof FormData ? { body } : json) })).json();
 }
 
-const unfinished = (job) => ["queued", "running"].includes(job.status);
+export const unfinished = (job) => ["queued", "running"].includes(job.status);
 
-/** Show each state of a job, through any restart of the service, and return the last. */
+/** Show each state of a job, through any restart of the service, and return the last. `show` may return false, to stop. */
 export async function follow(job, show) {
   show(job);
   while (unfinished(job)) {
     try {
-      for await (job of events(job)) show(job);
+      for await (job of events(job)) if (show(job) === false) return job;
     } catch (error) {
       if (!(error instanceof Problem && PASSING.includes(error.status))) throw error;
     }
-    if (unfinished(job)) await new Promise((resume) => setTimeout(resume, RECONNECT_MS));
+    if (unfinished(job)) await pause(RECONNECT_MS);
   }
   if (job.error) throw new Problem(job.error.detail, job.error.status, job.error.errors);
   return job;
@@ -95,12 +100,16 @@ export async function follow(job, show) {
 async function* events(job) {
   const reply = await send(`v1/jobs/${job.id}/events`);
   const reader = reply.body.pipeThrough(new TextDecoderStream()).getReader();
-  for (let rest = ""; ; ) {
-    const { done, value } = await reader.read().catch(() => ({ done: true }));
-    if (done) return;
-    const messages = (rest + value).split("\n\n");
-    rest = messages.pop();
-    for (const text of messages) if (text.startsWith("data: ")) yield JSON.parse(text.slice(6));
+  try {
+    for (let rest = ""; ; ) {
+      const { done, value } = await reader.read().catch(() => ({ done: true }));
+      if (done) return;
+      const messages = (rest + value).split("\n\n");
+      rest = messages.pop();
+      for (const text of messages) if (text.startsWith("data: ")) yield JSON.parse(text.slice(6));
+    }
+  } finally {
+    reader.cancel().catch(() => {});
   }
 }
 

@@ -1,6 +1,6 @@
 // The change in value since an earlier model, and what the book could be worth later.
 
-import { tradeName } from "./book.js";
+import { tradeName } from "./priced.js";
 import { COLOURS, draw } from "./charts.js";
 import { byId } from "./dom.js";
 import { modelTitle } from "./lists.js";
@@ -9,19 +9,21 @@ import { showTable } from "./tables.js";
 import { words } from "./terms.js";
 import { fixed, percent } from "./units.js";
 
-const PARTS = ["theta", "delta", "gamma", "vega", "skew", "smile", "correlation", "unexplained"];
-const profit = (explain) => PARTS.reduce((total, part) => total + explain[part], 0);
+const ALL_PARTS = ["theta", "delta", "gamma", "vega", "skew", "smile", "correlation", "unexplained", "exercise", "new_trades", "amendments", "noise"];
+const profit = (explain) => ALL_PARTS.reduce((total, part) => total + (explain[part] ?? 0), 0);
 
 export function showExplained({ result, price: { explain }, decimals }) {
   if (!explain) return false;
-  byId("waterfall-title").textContent = `P&L since ${modelTitle(state.job.explain_from)}`;
-  const values = [...PARTS.map((part) => explain[part]), profit(explain)];
+  const { since, explain_from: earlier } = state.job;
+  const parts = ALL_PARTS.filter((part, k) => k <= ALL_PARTS.indexOf("unexplained") || result.book.explain?.[part]);
+  byId("waterfall-title").textContent = `P&L since ${modelTitle(since ? `job:${since}` : earlier)}`;
+  const values = [...parts.map((part) => explain[part]), profit(explain)];
   const colour = (color) => ({ marker: { color } });
   const trace = {
     type: "waterfall",
-    x: [...PARTS.map(words), "P&L"],
+    x: [...parts.map(words), "P&L"],
     y: values,
-    measure: [...PARTS.map(() => "relative"), "total"],
+    measure: [...parts.map(() => "relative"), "total"],
     text: values.map((value) => fixed(value, decimals)),
     textposition: "outside",
     textfont: { color: COLOURS.text },
@@ -35,12 +37,13 @@ export function showExplained({ result, price: { explain }, decimals }) {
   draw("waterfall", [trace], { x: { type: "category" }, margin: { l: 10, r: 10, t: 18, b: 10 } });
   const figures = ({ pv, explain: own, explain_std_errors: errors }) => [
     ...[own.from_pv, pv, own.cash, profit(own)].map((value) => [value, decimals]),
-    ...PARTS.map((part) => [own[part], decimals, Math.abs(own[part]) < 2 * errors[part]]),
+    ...parts.map((part) => [own[part], decimals, Math.abs(own[part]) < 2 * errors?.[part]]),
   ];
-  const rows = result.results.map((each, k) => [tradeName(each, k), ...figures(each)]);
-  const total = ["Total", ...figures({ ...result.total, ...result.book })];
+  const rows = result.results.flatMap((each, k) => (each.explain ? [[tradeName(each, k), ...figures(each)]] : []));
+  for (const each of result.departed ?? []) rows.push([`${each.id} (gone)`, ...figures({ pv: 0, ...each })]);
+  const total = result.book.explain && ["Total", ...figures({ ...result.total, ...result.book })];
   const note = "P&L is now, plus the cash paid since, less before. Grey figures are within two standard errors of zero.";
-  showTable(byId("explained"), "By trade", ["Trade", "Before", "Now", "Cash", "P&L", ...PARTS.map(words)], rows, { total, note });
+  showTable(byId("explained"), "By trade", ["Trade", "Before", "Now", "Cash", "P&L", ...parts.map(words)], rows, { total, note });
   return true;
 }
 

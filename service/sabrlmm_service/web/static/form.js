@@ -15,6 +15,7 @@ export class Form {
     this.#rows = fields.map(buildField);
     for (const { field, box } of this.#rows) node.querySelector(field.folded ? "details .fields" : ".fields").append(box);
     node.addEventListener("change", () => this.showWhatApplies());
+    for (const row of this.#rows) row.input.addEventListener("input", () => showError(row, null));
     this.showWhatApplies();
   }
 
@@ -35,12 +36,6 @@ export class Form {
     return this.#rows.find((row) => row.field.path === path).input;
   }
 
-  /** Nothing, for a field that is not on show. */
-  value(path) {
-    const row = this.#shown.find(({ field }) => field.path === path);
-    return row && valueOf(row.input);
-  }
-
   /** What each field holds, as `write` takes it. */
   texts() {
     return Object.fromEntries(this.#rows.map(({ field, input }) => [field.path, valueOf(input)]));
@@ -48,29 +43,14 @@ export class Form {
 
   write(texts) {
     for (const { field, input } of this.#rows) {
-      if (field.path in texts) input[input.type === "checkbox" ? "checked" : "value"] = texts[field.path];
+      if (field.path in texts && valueOf(input) !== texts[field.path]) input[input.type === "checkbox" ? "checked" : "value"] = texts[field.path];
     }
     this.showWhatApplies();
   }
 
   /** The request, without the fields that are empty. */
   read() {
-    const request = {};
-    const errors = [];
-    for (const { field, input } of this.#shown) {
-      const steps = field.path.split("/");
-      const name = steps.pop();
-      const text = valueOf(input);
-      if (name.startsWith("_") || (text === "" && !field.required)) continue;
-      try {
-        if (text === "") throw new Error("This is needed");
-        steps.reduce((part, step) => (part[step] ??= {}), request)[name] = (field.read ?? READERS[field.kind ?? "text"])(text);
-      } catch (error) {
-        errors.push({ pointer: `/${field.path}`, detail: error.message, isOurs: true });
-      }
-    }
-    if (errors.length) throw new Problem(errors[0].detail, 422, errors);
-    return request;
+    return readFields(this.#shown.map(({ field }) => field), this.texts());
   }
 
   /** Run `work`, and show a refusal where it belongs. */
@@ -99,6 +79,25 @@ export class Form {
     }
     showError(row, detail, isOurs);
   }
+}
+
+export function readFields(fields, texts) {
+  const request = {};
+  const errors = [];
+  for (const field of fields) {
+    const steps = field.path.split("/");
+    const name = steps.pop();
+    const text = texts[field.path];
+    if (name.startsWith("_") || (text === "" && !field.required)) continue;
+    try {
+      if (text === "") throw new Error("This is needed");
+      steps.reduce((part, step) => (part[step] ??= {}), request)[name] = (field.read ?? READERS[field.kind ?? "text"])(text);
+    } catch (error) {
+      errors.push({ pointer: `/${field.path}`, detail: error.message, isOurs: true });
+    }
+  }
+  if (errors.length) throw new Problem(errors[0].detail, 422, errors);
+  return request;
 }
 
 /** A `detail` of null clears it. One that is not the page's own is the API's, and in decimals. */

@@ -1,26 +1,29 @@
 // A market's curves, cube and caps, and how they have moved from the one that it was loaded over.
 
-import { put } from "./api.js";
 import { COLOURS, NODE_AXES, RISING, SIGNED, draw, heatMap, nodeGrid } from "./charts.js";
 import { byId, showTiles, warningList } from "./dom.js";
 import { Form } from "./form.js";
-import { refreshLists } from "./lists.js";
+import { NAME_FIELD, pointName } from "./names.js";
 import { state, watch } from "./state.js";
 import { showTable } from "./tables.js";
-import { fixed, label, readName, scaled } from "./units.js";
+import { fixed, label, scaled } from "./units.js";
 
 const PALETTE = [COLOURS.accent, COLOURS.second, "#7ee0b8", "#d2a8ff", "#ff9bb0"];
 const nodeName = (node) => `${label(node.expiry)} × ${label(node.tenor)}`;
 
 export function setUpMarketView() {
-  const form = new Form(byId("market-name-form"), [{ path: "name", label: "Market's name", hint: "usd-close", read: readName, required: true }]);
+  const form = new Form(byId("market-name-form"), [{ ...NAME_FIELD, label: "Market's name", hint: "usd-close" }]);
   form.node.onsubmit = (event) => {
     event.preventDefault();
-    form.attempt(() => put(`v1/names/${form.read().name}`, { market_id: state.market.id }).then(refreshLists));
+    form.attempt(() => pointName(form.read().name, { market_id: state.market.id }));
   };
   watch(["market", "markets"], () => {
     const names = state.markets?.find((each) => each.id === state.market?.id)?.names ?? [];
     byId("market-title").textContent = [...names.map((name) => `@${name}`), state.market?.description].filter(Boolean).join(" · ") || "A market with no name";
+  });
+  watch(["market", "readId"], () => {
+    // The account of its files has the same warnings, each with its file and row.
+    byId("market-warnings").replaceChildren(...warningList(state.market && state.market.id !== state.readId ? state.market.warnings : []));
   });
   watch(["market"], () => {
     byId("no-market").hidden = Boolean(state.market);
@@ -39,7 +42,6 @@ function show(market, previous) {
     ["Swaption nodes", fixed(swaptions.length), count(swaptions)],
     ["Cap maturities", fixed(caps.length), count(caps)],
   ]);
-  byId("market-warnings").replaceChildren(...warningList(market.warnings));
   drawCurves(curves, previous);
   drawCube(swaptions, previous);
   const rows = caps.map((cap) => [label(cap.expiry), label(cap.tenor), [100 * cap.forward, 3], [1e4 * cap.atm_vol, 2], [cap.normal_vols.length, 0]]);

@@ -7,15 +7,15 @@ import { Form } from "./form.js";
 import { fillChooser, refreshLists } from "./lists.js";
 import { choices, withAnswers } from "./questions.js";
 import { state, update, watch } from "./state.js";
+import { readDate } from "./units.js";
 
 const choice = (path, label, choices) => ({ path, label, choices: { "": "As the file says", ...choices } });
 const UNITS = { decimal: "Decimals", percent: "Per cent", bp: "bp" };
 const named = (...names) => Object.fromEntries(names.map((name) => [name, name]));
 
-const SHOWN_WITH_LEVELS = ["quote_dropped", "slipped_quote", "wild_node"];
 
 const FIELDS = [
-  { path: "as_of", label: "Date", hint: "2026-01-15" },
+  { path: "as_of", label: "Date", hint: "2026-01-15", read: readDate },
   { path: "currency", label: "Currency", hint: "USD" },
   choice("conventions", "Conventions", named("USD-SOFR", "EUR-ESTR", "EUR-EURIBOR-6M", "GBP-SONIA", "JPY-TONA", "CHF-SARON", "CAD-CORRA", "AUD-AONIA")),
   { path: "fixed_period", label: "Fixed leg, years", kind: "number", hint: "1" },
@@ -46,6 +46,8 @@ export function setUpMarket() {
   const [files, answers] = [new Map(), new Map()];
   // The market that was in view before these files, and the one that they make.
   let [under, made, latest] = [null, null, 0];
+  // The fields as they stood when files last made a market.
+  let spent = {};
   const isFitted = () => made !== null && state.model?.market_id === made;
 
   async function read() {
@@ -54,7 +56,7 @@ export function setUpMarket() {
     byId("reading").hidden = true;
     byId("questions").replaceChildren();
     // Until they are read, the market in view is not the one that these files say.
-    update({ isReading: files.size > 0 });
+    update({ isReading: files.size > 0, readId: null });
     await form.attempt(async () => {
       if (!files.size) return;
       const body = new FormData();
@@ -66,9 +68,9 @@ export function setUpMarket() {
         throw error;
       });
       if (turn !== latest) return;
-      made = market.id;
+      [made, spent] = [market.id, form.texts()];
       showReading(market);
-      update({ view: "market" });
+      update({ view: "market", readId: market.id });
       await Promise.all([useMarket(market.id, under), refreshLists()]);
       if (turn === latest) update({ isReading: false });
     });
@@ -83,6 +85,12 @@ export function setUpMarket() {
   function add(chosen) {
     // Once a model is fitted to these files, more of them are another day's.
     if (isFitted() || files.has(EXAMPLE)) files.clear();
+    // What was said of the last files, such as their date, may be untrue of these.
+    if (!files.size || chosen.some((file) => files.has(file.name))) {
+      const texts = form.texts();
+      form.write(Object.fromEntries(Object.entries(spent).flatMap(([path, text]) => (texts[path] === text ? [[path, ""]] : []))));
+      [made, spent] = [null, {}];
+    }
     if (!files.size) under = state.market ?? null;
     for (const file of chosen) files.set(file.name, file);
     for (const file of chosen) answers.delete(file.name);
@@ -121,7 +129,7 @@ function showReading(market) {
     [...file.rows_skipped.map((rows) => `${rows.count} skipped: ${rows.reason}`), ...file.notes].join("; "),
   ]);
   const heading = ["File", "Read as", "Units", "Rows", "Notes"];
-  byId("reading").replaceChildren(table(heading, rows), ...warningList(market.warnings.filter(({ code }) => !SHOWN_WITH_LEVELS.includes(code))));
+  byId("reading").replaceChildren(table(heading, rows), ...warningList(market.warnings));
   byId("reading").hidden = false;
   // A warning about a file goes above the charts, where it will be seen.
   byId("reading").style.order = market.warnings.length ? -1 : 0;

@@ -1,89 +1,78 @@
 // What to work out for the book, and the job that does it.
 
-import { Problem, post } from "./api.js";
-import { tradeName } from "./book.js";
+import { Problem, post, unfinished } from "./api.js";
 import { byId } from "./dom.js";
 import { Form } from "./form.js";
 import { startsJobs } from "./job-form.js";
 import { fillChooser } from "./lists.js";
-import { state, update, watch } from "./state.js";
+import { DEFAULTS, FIELDS, optionsOf } from "./options.js";
+import { tradeName } from "./priced.js";
+import { alike, state, update, watch } from "./state.js";
 import { blame, requireReadable } from "./term-sheet.js";
-import { fixed } from "./units.js";
+import { isUnread } from "./terms.js";
 
-const when = (name) => (chosen) => chosen[name];
-const FIELDS = [
-  { path: "_risk", label: "Greeks and hedges", value: true },
-  { path: "_scenarios", label: "Scenarios", value: false },
-  { path: "_exposure", label: "Exposure", value: false },
-  { path: "explain_from", label: "Explain from", choices: {} },
-  ...[
-    { path: "simulation/paths", label: "Paths", kind: "amount", hint: "automatic" },
-    { path: "simulation/seed", label: "Seed", kind: "number", hint: "0" },
-    { path: "upper_bound", label: "Upper bound on each right", value: false, wide: true },
-    { path: "_smile", label: "Skew, smile and correlation Greeks", value: false, wide: true },
-    { path: "curves", label: "Rate shifts, bp", kind: "bp", value: "-50 -10 10 50", when: when("_scenarios") },
-    { path: "vols", label: "Vol shifts, bp", kind: "bp", value: "-5 5", when: when("_scenarios") },
-    { path: "exposure/period", label: "Exposure every", kind: "time", value: "3M", required: true, when: when("_exposure") },
-    { path: "recovery", label: "Recovery, %", kind: "share", value: "40", required: true, when: when("_exposure") },
-    { path: "exposure/counterparty/hazard_rate", label: "Their hazard rate, %", kind: "percent", hint: "no CVA", when: when("_exposure") },
-    { path: "exposure/own/hazard_rate", label: "Our hazard rate, %", kind: "percent", hint: "no DVA", when: when("_exposure") },
-  ].map((field) => ({ ...field, folded: true })),
-];
+export const setOptions = (texts) => update({ options: { ...state.options, ...texts } });
 
 /** Returns a function that prices the book. */
 export function setUpPricing() {
   const form = new Form(byId("pricing-form"), FIELDS);
-  const chooser = form.input("explain_from");
-  let earlier = state.options?.explain_from || null;
-  form.write(state.options ?? {});
+  // Earlier releases kept two of these under other names.
+  const { explain_from: earlier = "", curves: rates = DEFAULTS.rates, ...kept } = state.options ?? {};
+  update({ options: { ...DEFAULTS, earlier, rates, ...kept } });
   for (const kind of ["click", "focusin"]) {
-    addEventListener(kind, ({ target }) => (byId("settings").open &&= Boolean(target.closest("#pricing-form"))));
+    addEventListener(kind, ({ target }) => (byId("settings").open &&= Boolean(target.closest?.("#pricing-form"))));
   }
-  form.node.addEventListener("change", ({ target }) => {
+  form.node.addEventListener("input", ({ target }) => {
     // Scenarios and exposure have settings of their own, which are worth a look.
     if (["_scenarios", "_exposure"].some((name) => target === form.input(name) && target.checked)) byId("settings").open = true;
-    earlier = chooser.value || null;
-    update({ options: form.texts() });
+    setOptions(form.texts());
   });
-  watch(["lastModelId"], () => (earlier = state.lastModelId ?? earlier));
-  watch(["models", "model", "lastModelId"], () => {
-    const others = state.models?.filter((each) => each.id !== state.model?.id);
-    fillChooser(chooser, others, earlier === state.modelId ? null : earlier, "Nothing");
-    if (state.model) update({ options: form.texts() });
+  watch(["options", "models", "closes", "model"], () => {
+    if (state.model && state.options.earlier === state.model.id && !alike(state.options, state.priced?.options)) return setOptions({ earlier: "" });
+    const others = state.models?.filter((each) => each.id !== state.model?.id) ?? [];
+    fillChooser(form.input("earlier"), [...(state.closes ?? []), ...others], state.options.earlier, "Nothing");
+    form.write(state.options);
   });
 
   function request() {
     requireReadable();
-    const { curves = [], vols = [], recovery, ...options } = form.read();
-    const shifts = (name, field, sizes) => [sizes].flat().map((x) => ({ id: `${name} ${x > 0 ? "+" : ""}${fixed(1e4 * x, 1).replace(/\.0$/, "")} bp`, [field]: x }));
-    const scenarios = [...shifts("Rates", "curve_shift", curves), ...shifts("Vols", "vol_shift", vols)];
-    for (const party of ["counterparty", "own"]) if (options.exposure?.[party]) options.exposure[party].recovery = recovery;
-    // A model from parameters has no quotes, and so no vega.
-    const hasQuotes = Boolean(state.model.fit);
-    const greeks = form.value("_risk") ? ["delta", "theta", ...(hasQuotes ? ["vega"] : [])] : [];
-    if (form.value("_smile")) greeks.push("skew", "smile", "correlation");
-    const hedges = hasQuotes && form.value("_risk");
-    return { model_id: state.model.id, trades: state.trades, greeks, hedges, scenarios, ...options };
+    const { model, trades, options } = state;
+    return { model_id: model.id, trades, ...optionsOf(options, Boolean(model.fit)), ...(trades.some(isUnread) && { on_error: "skip" }) };
   }
 
-  async function run(body, follow) {
+  /** It is followed for as long as it is on show. */
+  const shown = (job, follow) => follow(job, (now) => state.jobId === now.id && (update({ job: now }), true));
+
+  // A book with no bad trade is quicker, and shows its prices as they come, if none is skipped.
+  async function run(body, follow, options = state.options) {
     byId("settings").open = false;
-    const job = await post("v1/jobs", body);
-    update({ job, jobId: job.id, priced: { model_id: body.model_id, trades: body.trades }, doubt: null });
-    await follow(job, (now) => state.jobId === now.id && update({ job: now }));
+    try {
+      const [bookId, job] = [state.bookId, await post("v1/jobs", body)];
+      if (bookId !== state.bookId) return;
+      update({ job, jobId: job.id, priced: { model_id: body.model_id, trades: body.trades, options }, doubt: null });
+      await shown(job, follow);
+    } catch (error) {
+      const isOfTrades = error.errors?.every(({ pointer }) => /^\/trades\/\d/.test(pointer));
+      if (!isOfTrades || body.on_error || body.trades.length < 2) throw error;
+      await run({ ...body, on_error: "skip" }, follow, options);
+    }
   }
 
   function refused(error) {
     update({ doubt: "the last request was refused" });
     const [{ pointer, detail }] = error.errors;
     const [, list, place, ...steps] = pointer.split("/");
-    if (list !== "trades" || place === undefined) return error;
+    if (list !== "trades" || !state.trades[place]) return error;
     update({ open: Number(place) });
     blame(steps, detail);
     return new Problem(`${tradeName(state.trades[place], Number(place))} cannot be priced. Its term sheet says why.`);
   }
 
-  const enable = startsJobs(form, { path: "v1/jobs", request, run, refused });
-  watch(["model", "trades"], () => enable(Boolean(state.model && state.trades.length)));
+  const { enable, resume } = startsJobs(form, { path: "v1/jobs", request, run, refused });
+  watch(["model", "trades"], () => {
+    enable(Boolean(state.model && state.trades.length));
+    form.node.querySelector(":scope > .error").textContent = "";
+  });
+  watch(["job"], () => state.job && unfinished(state.job) && resume((follow) => shown(state.job, follow)));
   return () => form.node.requestSubmit();
 }

@@ -1,10 +1,11 @@
 // The open trade's price, or the book's, with its warnings; and the tabs below them.
 
-import { decimalsOf, greekOf, priceOf, quoted, resultNow, tradeName } from "./book.js";
+import { decimalsOf, greekOf, priceOf, quoted, resultNow, tradeName } from "./priced.js";
 import { resizeCharts } from "./charts.js";
 import { showExplained, showExposure } from "./day.js";
 import { byId, showTiles, warningList } from "./dom.js";
 import { showFlows, showLife } from "./life.js";
+import { setUpHistory, showBonds, showDecisions, showGroups, showReserves, showVar } from "./reports.js";
 import { showHedges, showLadders, showScenarios } from "./risk.js";
 import { state, update, watch } from "./state.js";
 import { principalOf } from "./terms.js";
@@ -19,15 +20,22 @@ const PANES = {
   scenarios: [showScenarios, "Tick Scenarios, and press Price."],
   explain: [showExplained, "Choose an earlier model under Explain from, and press Price."],
   exposure: [showExposure, "Tick Exposure, and press Price."],
+  groups: [showGroups, "Name some of the trades' tags under Settings, Group by, and press Price."],
+  decisions: [showDecisions, "Say how far to look under Settings, Decisions, and press Price. Only rights that are due by then are listed."],
+  bonds: [showBonds, "Tick Notes' yields under Settings, and press Price."],
+  reserves: [showReserves, "Tick Reserves, and press Price. A linear trade has none."],
+  var: [showVar, "Load a history with a row for each day, and press Price."],
 };
 
 export function setUpResult() {
   const tabs = byId("tabs").querySelectorAll("button");
   for (const tab of tabs) tab.onclick = () => update({ tab: tab.dataset.tab });
-  watch(["job", "open", "trades", "tab", "byFormula", "view", "models"], () => {
+  setUpHistory();
+  watch(["job", "priced", "open", "trades", "tab", "byFormula", "view", "models"], () => {
     const { trades, open } = state;
     const [result, trade] = [resultNow(), trades[open]];
-    const price = trade ? priceOf(open) : result?.total && { ...result.total, ...result.book, warnings: [] };
+    const found = trade ? priceOf(trade) : result?.total && { ...result.total, ...result.book, warnings: [] };
+    const price = found?.pv == null ? null : found;
     const shown = { result, price, decimals: decimalsOf(trades) };
     byId("result").hidden = !price;
     if (price) {
@@ -41,6 +49,7 @@ export function setUpResult() {
     for (const tab of tabs) tab.ariaCurrent = tab.dataset.tab === name ? "page" : null;
     const panes = [...document.querySelectorAll("[data-pane]")];
     for (const pane of panes) pane.hidden = pane.dataset.pane !== name;
+    byId("history").hidden = name !== "var" || !trades.length;
     const [show, advice] = PANES[name];
     const isDrawn = state.view === "book" && (price || name === "flows") && show(shown);
     if (!isDrawn) panes.find((pane) => !pane.hidden).hidden = true;
@@ -53,7 +62,7 @@ export function setUpResult() {
 
 function tiles(trade, { result, price, decimals }) {
   const money = (value) => fixed(value, decimals);
-  const error = (estimate) => `± ${money(estimate.std_error)}`;
+  const error = (estimate) => (estimate.std_error == null ? "by formula" : `± ${money(estimate.std_error)}`);
   const estimate = (title, own) => own && [title, money(own.pv), error(own)];
   const greek = (title, name, move) => {
     const own = greekOf(price, name);
@@ -63,7 +72,7 @@ function tiles(trade, { result, price, decimals }) {
   const exact = trade && state.byFormula?.pv != null && state.byFormula;
   const isNote = trade && principalOf(trade);
   return [
-    isNote ? ["Price", quoted(trade, price.pv), `${money(price.pv)} ${error(price)}`] : [trade ? "Value" : "Total", money(price.pv), `${error(price)}${trade ? `, ${quoted(trade, price.pv)}` : ""}`],
+    isNote ? ["Price", quoted(trade, price.pv), `${money(price.pv)} ${error(price)}`] : [trade ? "Value" : price.left_out ? `Total, less ${fixed(price.left_out)} left out` : "Total", money(price.pv), `${error(price)}${trade ? `, ${quoted(trade, price.pv)}` : ""}`],
     exact && ["By formula", money(exact.pv), exact.normal_vol ? `vol ${bp(exact.normal_vol)}` : null],
     bound && [bound.pv >= price.pv ? "Upper bound" : "Lower bound", money(bound.pv), `gap ${money(bound.gap)}`],
     option?.pv !== price.pv && estimate("Option", option),
@@ -75,6 +84,7 @@ function tiles(trade, { result, price, decimals }) {
     greek("Delta", "delta", "for 1 bp"),
     greek("Vega", "vega", "for 1 bp"),
     greek("Theta", "theta", "for a day"),
+    price.var && ["VaR", money(price.var.value), `shortfall ${money(price.var.expected_shortfall)}`],
     !trade && estimate("CVA", result.exposure?.cva),
     !trade && estimate("DVA", result.exposure?.dva),
   ];

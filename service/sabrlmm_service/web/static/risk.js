@@ -1,10 +1,10 @@
 // Ladders, hedges and scenarios, as figures.
 
-import { tradeName } from "./book.js";
+import { tradeName } from "./priced.js";
 import { byId } from "./dom.js";
 import { newTable, showTable } from "./tables.js";
 import { words } from "./terms.js";
-import { label, labels } from "./units.js";
+import { label, labels, percent } from "./units.js";
 
 const NOISE = "Grey figures are within two standard errors of zero.";
 const MOVES = { vega: "+1 bp of vol", skew: "+1 bp at a strike of +100 bp", smile: "+1 bp at ±100 bp" };
@@ -44,7 +44,7 @@ export function showLadders({ price: { greeks }, decimals }) {
   return true;
 }
 
-export function showHedges({ price: { hedges } }) {
+export function showHedges({ price: { hedges, unhedged_share: share } }) {
   if (!hedges) return false;
   const time = (given) => (typeof given === "number" ? label(given) : given);
   const kinds = {
@@ -68,7 +68,7 @@ export function showHedges({ price: { hedges } }) {
       [100 * trade.strike, 3],
     ]);
     const left = own.length - kept.length;
-    const note = `${NOISE}${left ? ` ${left} under 1% of the largest ${left > 1 ? "are" : "is"} left out.` : ""}`;
+    const note = `${NOISE}${left ? ` ${left} under 1% of the largest ${left > 1 ? "are" : "is"} left out.` : ""}${share != null && sides[0] === "Buy" ? ` These leave ${percent(share, 0)} of the vega's daily scatter.` : ""}`;
     return newTable(title, ["Trade", "Side", "Notional", "± error", "Strike, %"], rows, { note });
   });
   byId("hedges").replaceChildren(...cards);
@@ -79,7 +79,7 @@ export function showScenarios({ result, decimals }) {
   if (!result.book?.scenarios) return false;
   const changes = (owner) => owner.scenarios.map((each) => [each.change, decimals, Math.abs(each.change) < 2 * each.std_error]);
   const heading = ["Trade", ...result.book.scenarios.map((each, k) => each.id ?? `Scenario ${k + 1}`)];
-  const rows = result.results.map((each, k) => [tradeName(each, k), ...changes(each)]);
+  const rows = result.results.flatMap((each, k) => (each.scenarios ? [[tradeName(each, k), ...changes(each)]] : []));
   showTable(byId("scenarios"), "Change in value, with the model refitted", heading, rows, { total: ["Total", ...changes(result.book)], note: NOISE });
   return true;
 }

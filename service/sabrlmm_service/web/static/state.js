@@ -3,34 +3,38 @@
 import { fault } from "./dom.js";
 
 const KEY = "sabrlmm-desk";
-// Trades kept in format 1 rest on the defaults of release 0.4.
-export const FORMAT = 2;
-// The rest is fetched again from these.
-const KEPT = ["format", "view", "tab", "marketId", "previousId", "modelId", "jobId", "trades", "open", "options", "priced", "mine"];
+// Trades kept in format 1 rest on the defaults of release 0.4. Formats 1 and 2 had no shelf.
+export const FORMAT = 3;
+// The rest is fetched again from these. A new tab starts from the first lot, and gets its trades from the shelf.
+const SHARED = ["format", "view", "tab", "marketId", "previousId", "modelId", "jobId", "bookId", "mineId", "options"];
+const KEPT = [...SHARED, "trades", "revision", "mine", "open", "priced", "calibrating", "fitted"];
+
+export function parsed(text) {
+  try {
+    return JSON.parse(text);
+  } catch {
+    return null;
+  }
+}
 
 function restored() {
-  // This tab's own comes first, so that two tabs can hold two books.
-  const text = sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY);
-  try {
-    const kept = JSON.parse(text);
-    return kept.format <= FORMAT ? kept : {};
-  } catch {
-    return {};
-  }
+  const kept = parsed(sessionStorage.getItem(KEY) ?? localStorage.getItem(KEY));
+  return kept?.format <= FORMAT ? kept : {};
 }
 
 export const state = {
   format: FORMAT,
   view: "market",
   tab: "life",
+  // The book on show, its place on the shelf, and the place of the one that it took over from.
   trades: [],
+  bookId: null,
+  mineId: null,
   // The place of the open trade, or null for the whole book.
   open: null,
-  // The model and the trades that `job` priced, and why it may no longer stand for them.
+  // What `job` priced: {model_id, trades, options}. `doubt` is why it may no longer stand.
   priced: null,
   doubt: null,
-  // The user's own book, while one from a link is on show.
-  mine: null,
   ...restored(),
 };
 
@@ -45,22 +49,37 @@ export function watch(names, show) {
 export function update(changes) {
   const changed = Object.keys(changes).filter((name) => state[name] !== changes[name]);
   Object.assign(state, changes);
-  if (changed.some((name) => KEPT.includes(name))) keep();
   for (const [names, show] of watchers) if (names.some((name) => changed.includes(name))) show();
+  if (changed.some((name) => KEPT.includes(name))) keep();
 }
 
 function keep() {
-  const text = JSON.stringify(Object.fromEntries(KEPT.map((name) => [name, state[name]])));
+  const text = (names) => JSON.stringify(Object.fromEntries(names.map((name) => [name, state[name]])));
+  // An earlier release's book stays where it was until it is on the shelf.
+  if (state.format === FORMAT) store(localStorage, KEY, text(SHARED));
+  // With no room for the trades, a reload still has the shelf's copy.
+  if (!store(sessionStorage, KEY, text(KEPT)) && state.format === FORMAT) store(sessionStorage, KEY, text(SHARED));
+}
+
+/** Whether there was room. */
+export function store(storage, key, text) {
   try {
-    for (const storage of [sessionStorage, localStorage]) storage.setItem(KEY, text);
+    storage.setItem(key, text);
+    return true;
   } catch {
-    fault("The browser has no room for this book, so a reload would lose it. Press Save to keep it in a file.");
+    if (storage === localStorage) fault("The browser has no room for this book. Press Save to keep it in a file, or forget some other books.");
+    return false;
   }
 }
 
-/** Whether two pieces of JSON are the same, whatever the order of their keys. */
-export function alike(first, second) {
-  const sorted = (_, value) =>
-    value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value;
-  return JSON.stringify(first, sorted) === JSON.stringify(second, sorted);
+const keys = new WeakMap();
+const sorted = (_, value) => (value?.constructor === Object ? Object.fromEntries(Object.entries(value).sort(([a], [b]) => (a < b ? -1 : 1))) : value);
+
+/** The same text for the same JSON, whatever the order of its keys. The state is never changed in place. */
+export function keyOf(value) {
+  if (value === null || typeof value !== "object") return JSON.stringify(value ?? null);
+  if (!keys.has(value)) keys.set(value, Array.isArray(value) ? `[${value.map(keyOf)}]` : JSON.stringify(value, sorted));
+  return keys.get(value);
 }
+
+export const alike = (first, second) => keyOf(first) === keyOf(second);

@@ -28,11 +28,12 @@ export function termsOf({ properties, required = [] }) {
       about: property.description,
       example: property["x-example"],
       initial: property.default,
+      isMany: [first, ...others].some((each) => each.type === "array"),
       isRequired: required.includes(name) || name === "notional",
       // A term whose default is a number, and that may be null, shows that number to be cleared.
       isNullable: property.default != null && property.anyOf?.some((each) => each.type === "null"),
     };
-    term.isUsual = term.isRequired || term.example != null || Boolean(property["x-usual"]);
+    term.isUsual = name === "exercised" || term.isRequired || term.example != null || Boolean(property["x-usual"]);
     if (property.oneOf) return { ...term, union: kindsOf(property) };
     if (first.$ref) return { ...term, part: named(first.$ref) };
     if (first.items?.$ref && name !== "fixings") return { ...term, list: named(first.items.$ref) };
@@ -47,22 +48,36 @@ export function termsOf({ properties, required = [] }) {
   });
 }
 
-/** A part as a form first shows it. It keeps those terms of `old` that mean the same. */
-export function exampleOf(schema, old = {}, oldSchema = null) {
+// Names that products give to the same term.
+const SYNONYMS = [["start", "expiry", "first_exercise"], ["first_call", "first_date"], ["call", "right"]];
+
+/** A part as a form first shows it. It keeps those terms of `old`, and of its first leg, that fit it. */
+export function exampleOf(schema, old = {}) {
   const made = schema.properties.type ? { type: schema.properties.type.const } : {};
-  const before = new Map(oldSchema ? termsOf(oldSchema).map((term) => [term.name, term]) : []);
+  const known = { ...old.legs?.[0], ...old };
   for (const term of termsOf(schema)) {
     const { name, example, choices, kind } = term;
-    const isSame = before.get(name)?.label === term.label && name in old && kind !== "strike";
-    if (isSame && (!choices || choices.includes(old[name]))) made[name] = old[name];
-    else if (kind === "strike") made.strike_offset = 0;
-    else if (term.union) made[name] = exampleOf(Object.values(term.union)[0]);
-    else if (term.part && example) made[name] = exampleOf(term.part);
-    else if (term.list && term.isRequired) made[name] = [exampleOf(term.list)];
+    const names = [name, ...(SYNONYMS.find((each) => each.includes(name)) ?? [])];
+    const given = names.map((each) => known[each]).find((value) => value != null);
+    if (kind === "strike") Object.assign(made, known.strike != null && made.type !== "cms_spread_option" ? { strike: known.strike } : { strike_offset: known.strike_offset ?? 0 });
+    else if (kind && given != null && fits(term, given)) made[name] = given;
+    else if (term.union) made[name] = given?.type in term.union ? given : exampleOf(Object.values(term.union)[0]);
+    else if (term.part && (given || (example && !known.coupon))) made[name] = name in known ? given : exampleOf(term.part, given ? asRight(given, known) : {});
+    else if (term.list && given) made[name] = given;
+    else if (term.list && term.isRequired) made[name] = [exampleOf(term.list, { ...old, type: undefined, principal: old.form === "note" ? "repaid" : undefined })];
     else if (kind && example != null) made[name] = READERS[kind](example);
     else if (choices && term.isRequired) made[name] = choices[0];
   }
   return made;
+}
+
+const fits = (term, value) => (term.choices ? term.choices.includes(value) || term.kind === "flag" : term.isMany || !Array.isArray(value));
+
+/** A call, with the terms that a general right would need too, or the other way round. */
+function asRight(right, { side }) {
+  const isOurs = right.party ? right.party === side : right.holder === "us";
+  const other = side === "payer" ? "receiver" : "payer";
+  return { action: "cancel", holder: isOurs ? "us" : "counterparty", party: isOurs ? side : other, ...right };
 }
 
 export const textOf = (term, value) => (value == null ? "" : WRITERS[term.kind](value));
@@ -77,22 +92,30 @@ export function withValue(whole, [step, ...rest], value) {
   return copy;
 }
 
-/** The trades with a solved number at its pointer. */
-export function withNumber(trades, pointer, value) {
-  const steps = pointer.split("/").slice(2);
-  const other = { strike: "strike_offset", strike_offset: "strike" }[steps[1]];
-  return withValue(other ? withValue(trades, [steps[0], other], undefined) : trades, steps, value);
+/** The trades with the numbers that a solve found. */
+export function withSolved(trades, { pointer, pointers = [] }, { value, change }) {
+  const moved = (old) => (Array.isArray(old) ? old.map(moved) : old?.value != null ? { ...old, value: moved(old.value) } : Number(((old ?? 0) + change).toPrecision(12)));
+  return (pointer ? [pointer] : pointers).reduce((book, each, k) => {
+    const steps = each.split("/").slice(2);
+    const old = steps.reduce((part, step) => part?.[step], book);
+    const other = { strike: "strike_offset", strike_offset: "strike" }[steps[1]];
+    return withValue(other ? withValue(book, [steps[0], other], undefined) : book, steps, k || (old && typeof old === "object") ? moved(old) : value);
+  }, trades);
 }
+
+/** What stands in the book for a row of a file that could not be read. */
+export const unread = ({ id, detail }) => ({ type: "unread", ...(id && { id }), why: detail });
+export const isUnread = (trade) => trade.type === "unread";
 
 /** The first period's notional. */
 export function notionalOf(trade) {
   const [first] = [trade.notional ?? trade.legs?.[0]?.notional ?? 1].flat();
-  return first.value ?? first;
+  return first?.value ?? first ?? 0;
 }
 
 /** A note's price is a share of its principal, and its sign is that of its holder. Otherwise 0. */
 export function principalOf(trade) {
-  const [leg, ...others] = trade.legs ?? [];
+  const [leg, ...others] = Array.isArray(trade.legs) ? trade.legs : [];
   const isNote = trade.form === "note" || trade.type === "zero_bond" || (leg?.principal === "repaid" && !others.length && trade.right?.action !== "enter");
   return isNote ? notionalOf(trade) * ((trade.side ?? leg?.side) === "payer" ? -1 : 1) : 0;
 }

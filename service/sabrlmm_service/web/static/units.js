@@ -4,10 +4,13 @@ const NUMBER = /^[-+]?(\d+\.?\d*|\.\d+)$/;
 
 export const scaled = (values, factor) => values.map((x) => (x == null ? null : x * factor));
 
+const formats = {};
+
 export function fixed(value, decimals = 0) {
   if (value == null) return "n/a";
   const digits = { minimumFractionDigits: decimals, maximumFractionDigits: decimals };
-  return value.toLocaleString("en-US", { ...digits, signDisplay: "negative" });
+  formats[decimals] ??= new Intl.NumberFormat("en-US", { ...digits, signDisplay: "negative" });
+  return formats[decimals].format(value);
 }
 
 export const bp = (value, decimals = 2) => (value == null ? "n/a" : `${fixed(value * 1e4, decimals)} bp`);
@@ -68,10 +71,22 @@ const inUnit = (unit) => (text) =>
     throw new Error(`This field is in ${unit.words}. Did you mean ${plain(meant)}? If you do mean ${digits}${unit.sign}, write that.`);
   });
 
+/** In ISO form. One whose day and month could be either way round is refused. */
+export function readDate(text) {
+  const iso = (year, month, day) => {
+    const date = new Date(Date.UTC(year, month - 1, day));
+    return year > 999 && date.getUTCMonth() === month - 1 && date.getUTCDate() === day ? date.toISOString().slice(0, 10) : [];
+  };
+  const [a, b, c] = text.match(/^(\d+)[/.-](\d+)[/.-](\d+)$/)?.slice(1).map(Number) ?? [];
+  const days = [...new Set([iso(a, b, c), iso(c, b, a), text.includes(".") ? [] : iso(c, a, b)].flat())];
+  if (days.length === 1) return days[0];
+  throw new Error(days.length ? `Write ${days.join(" or ")}, whichever you mean` : "Write a date such as 2026-01-15");
+}
+
 /** By kind of field: its text as the API's value. */
 export const READERS = {
   text: (text) => text,
-  time: (text) => (NUMBER.test(text) ? Number(text) : text),
+  time: (text) => (NUMBER.test(text) ? Number(text) : /^\d+[/.-]\d+[/.-]\d+$/.test(text) ? readDate(text) : text),
   times: (text) => text.split(/[\s;,]+/).map(READERS.time),
   flag: (text) => text === "true",
   number: (text) => byPeriod(text, (each) => number(each)),

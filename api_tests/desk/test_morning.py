@@ -3,7 +3,6 @@
 With SABRLMM_TEST_SCREENSHOTS set to a folder, the morning leaves a picture of each step there.
 """
 
-import contextlib
 import csv
 import itertools
 import json
@@ -16,110 +15,22 @@ import uuid
 import pytest
 
 from api_tests.calls import given_model, ok, published
-from api_tests.stacks import ROOT, serve
-
-playwright = pytest.importorskip("playwright.sync_api")
-expect = playwright.expect
-
-MARKET, NEXT_DAY = (
-    [ROOT / "examples" / day / name for name in ("cube.csv", "curve.csv")]
-    for day in ("market", "next-day")
+from api_tests.desk.browser import (
+    MARKET,
+    MARKUP,
+    NEXT_DAY,
+    clipboard,
+    dropped,
+    error_of,
+    expect,
+    fill,
+    press,
+    price,
+    priced,
+    ready,
+    settle,
 )
-MARKUP = "=<img src=x onerror=alert(1)> it's"
-PATIENCE_MS = int(os.environ.get("SABRLMM_TEST_PATIENCE_MS", "120000"))
-expect.set_options(timeout=PATIENCE_MS)
-
-
-@pytest.fixture(scope="module")
-def browser():
-    path = shutil.which("chromium") or shutil.which("chromium-browser")
-    if not path:
-        pytest.skip("needs Chromium on the PATH")
-    with playwright.sync_playwright() as driver:
-        yield driver.chromium.launch(executable_path=path, args=["--no-proxy-server"])
-
-
-@pytest.fixture
-def visit(browser, client, base_url, api_key):
-    """Opens an address as a new user. No page may raise an exception or show a script's alert."""
-    faults = []
-    with contextlib.ExitStack() as stack:
-
-        def new_page(address=""):
-            size, rights = {"width": 1440, "height": 900}, ["clipboard-read", "clipboard-write"]
-            context = stack.enter_context(browser.new_context(viewport=size, permissions=rights))
-            if api_key:
-                context.add_init_script(f"sessionStorage['sabrlmm-key'] = {json.dumps(api_key)}")
-            page = context.new_page()
-            page.set_default_timeout(PATIENCE_MS)
-            page.on("pageerror", lambda error: faults.append(error.stack))
-            page.on("dialog", lambda alert: faults.append(alert.message) or alert.dismiss())
-            page.goto(address if "://" in address else f"{base_url}/#{address}")
-            return ready(page)
-
-        yield new_page
-    assert faults == []
-
-
-@pytest.fixture
-def page(visit, model_id):
-    """With one trade open, on a model from parameters."""
-    page = visit(f"view=book&model={model_id}")
-    press(page, "Add a trade")
-    page.get_by_label("Greeks and hedges").uncheck()
-    settle(page, Paths="256")
-    box(page, "Name").focus()  # which folds the settings away
-    return page
-
-
-def ready(page):
-    expect(page.locator("body[data-ready]")).to_be_attached()
-    return page
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def box(page, name):
-    return page.get_by_role("textbox", name=name).first
-
-
-def fill(page, **fields):
-    for name, text in fields.items():
-        box(page, name.replace("_", " ")).fill(text)
-        box(page, name.replace("_", " ")).blur()
-
-
-def settle(page, **fields):
-    """Fill in some of the pricing's settings."""
-    page.locator("#settings").evaluate("node => node.open = true")
-    fill(page, **fields)
-
-
-def error_of(page, name):
-    return box(page, name).locator("xpath=../../p")
-
-
-def priced(page):
-    expect(page.locator("#job-state")).to_contain_text("succeeded")
-    expect(page.get_by_role("button", name="Price", exact=True)).to_be_enabled()
-    expect(page.locator("#stale")).to_be_hidden()
-    return re.search(r"job=(\w+)", page.evaluate("location.hash"))[1]
-
-
-def price(page):
-    """The request that was posted."""
-    with page.expect_response(lambda reply: reply.url.endswith("/v1/jobs")) as posted:
-        press(page, "Price")
-    assert posted.value.ok, posted.value.text()
-    page.wait_for_function("id => location.hash.includes(id)", arg=posted.value.json()["id"])
-    priced(page)
-    return posted.value.request.post_data_json
-
-
-def clipboard(page):
-    return page.evaluate("navigator.clipboard.readText()")
+from api_tests.stacks import ROOT, serve
 
 
 def test_a_whole_morning(visit, client):
@@ -307,7 +218,7 @@ def test_a_refusal_stands_beside_its_field_and_dims_the_old_price(page):
     press(page, "Price")
     expect(error_of(page, "Paths")).to_be_visible()
     expect(error_of(page, "Paths")).to_contain_text("32 paths")
-    expect(page.locator("#stale")).to_contain_text("refused")
+    expect(page.locator("#stale")).to_contain_text("the settings have changed")
     expect(page.locator("#trades .figure").first).to_have_css("opacity", "0.35")
     settle(page, Paths="100m", Maturity="45Y")
     press(page, "Price")
@@ -363,19 +274,19 @@ def test_it_asks_for_a_key_until_one_works(visit):
         expect(page.get_by_role("button", name="Calibrate")).to_be_enabled()
 
 
-def test_a_book_that_an_earlier_release_kept_keeps_its_meaning(page, model_id):
+@pytest.mark.parametrize(("version", "changes"), [(1, {"rate": "term", "period": 1}), (2, {})])
+def test_a_book_that_an_earlier_release_kept_keeps_its_meaning(page, model_id, version, changes):
     cap = {"type": "cap_floor", "start": 1, "maturity": 3, "side": "cap", "strike": 0.04}
-    kept = {"format": 1, "view": "book", "modelId": model_id, "trades": [cap], "mine": [cap]}
+    mine = cap | {"id": "mine"}
+    kept = {"format": version, "view": "book", "modelId": model_id, "trades": [cap], "mine": [mine]}
     page.evaluate("(text) => (sessionStorage['sabrlmm-desk'] = text)", json.dumps(kept))
     page.reload()
     now = json.loads(ready(page).evaluate("sessionStorage['sabrlmm-desk']"))
-    assert now["format"] == 2
-    assert now["trades"] == now["mine"] == [cap | {"rate": "term", "period": 1}]
-
-
-def dropped(page, chooser, name, text):
-    file = {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
-    page.locator(chooser).set_input_files([file])
+    assert (now["format"], now["trades"]) == (3, [cap | changes])
+    press(page, "Back to my book")
+    with page.expect_download() as download:
+        press(page, "Save")
+    assert json.loads(download.value.path().read_text())["trades"] == [mine | changes]
 
 
 def test_what_files_leave_open_is_answered_with_buttons(page):
@@ -389,8 +300,6 @@ def test_what_files_leave_open_is_answered_with_buttons(page):
     portfolio = (ROOT / "examples/portfolio.xml").read_text().replace("</Portfolio>", other)
     dropped(page, "#trade-files", "book.xml", portfolio)
     expect(page.locator("#book-note")).to_contain_text("Left out fx")
-    expect(page.locator("#trades")).not_to_contain_text("SOFR payer")
-    press(page, "Load the other 1")
     expect(page.locator("#trades")).to_contain_text("SOFR payer")
 
     press(page, "Market")

@@ -22,7 +22,9 @@ def shared_file():
 
     def find(name):
         if not (SHARED / name).exists():
-            pytest.skip(f"../shared/{name} is outside data and is not here")
+            # Where the data is expected, a skip would hide a comparison that never ran.
+            stop = pytest.fail if os.environ.get("SABRLMM_TEST_NEEDS_SHARED") else pytest.skip
+            stop(f"../shared/{name} is outside data and is not here")
         return SHARED / name
 
     return find

@@ -31,7 +31,8 @@ from sabrlmm.model.parameters import parameters_of
 
 _REFIT_TOLERANCE = 1e-6
 _MARGIN = 1.05
-_FAR_PILOTS = 2
+# Ratios have settled once a pass moves the vols by less than this many units of fit error.
+_MOST_PILOTS, _SETTLED_RATIOS, _WORSE, _CAUTION = 5, 0.3, 1.1, 1000.0
 # A refit is only nudged if no g moves by more than this share, and if so many steps bring the last
 # one under this many units of fit error.
 _LARGEST_NUDGE, _MOST_NUDGES, _NUDGE_TOLERANCE = 0.15, 5, 0.002
@@ -152,21 +153,36 @@ class FitResponse:
         start = self._layout.unpack(self._settled)
         held: Any = {name: value + 0.0 * getattr(start, name)}
         entries = self._layout.pack(replace(start, **held))
-        return self._solved_again(model, stages, entries, simulated, _FAR_PILOTS)
+        return self._solved_again(model, stages, entries, simulated)
 
     def _solved_again(
-        self, model: Model, stages: list[Stage], start: FloatArray, simulated: bool, pilots: int = 1
+        self, model: Model, stages: list[Stage], start: FloatArray, simulated: bool
     ) -> Model:
-        """Each of some short simulations shows how far the ratios have moved."""
-        entries = _solved(stages, start)
+        """As in the polish, short simulations show how far the ratios have moved, until they
+        settle. A pass that made things worse is taken back, and the next goes more cautiously."""
+        entries, stages = _solved(stages, start), list(map(copy, stages))
         targets = [target for stage in stages for target in stage.targets]
-        for _ in range(pilots if model.corrections is not None and simulated else 0):
-            change = _pilot(self._plus(model, entries - self._settled), targets)
-            ratios = self._ratios * np.nan_to_num(change / self._simulated, nan=1.0)
-            stages = list(map(copy, stages))
-            for stage, own in zip(stages, np.split(ratios, self._ends), strict=True):
-                stage.ratios = own
-            entries = _solved(stages, entries)
+        scales = np.concatenate([stage.vols * stage.weights for stage in stages])
+        ratios, caution = self._ratios, 0.0
+        best = np.inf, entries, ratios
+
+        def use(own: FloatArray) -> None:
+            for stage, part in zip(stages, np.split(own, self._ends), strict=True):
+                stage.ratios = part
+
+        for _ in range(_MOST_PILOTS if model.corrections is not None and simulated else 0):
+            change = _pilot(self._plus(model, entries - self._settled), targets) / self._simulated
+            before, ratios = ratios, self._ratios * np.nan_to_num(change, nan=1.0)
+            moved = np.sqrt(np.mean((scales * (ratios / before - 1.0)) ** 2))
+            use(ratios)
+            if (cost := sum(stage.cost(entries) for stage in stages)) < best[0]:
+                best = _WORSE * cost, entries, ratios
+            else:
+                (_, entries, ratios), caution = best, max(10.0 * caution, _CAUTION)
+                use(ratios)
+            entries = _solved(stages, entries, caution)
+            if moved < _SETTLED_RATIOS:
+                break
         return self._plus(model, entries - self._settled)
 
     def _nudged(self, stage: Stage, by_quote: FloatArray, simulated: bool) -> FloatArray | None:
@@ -300,9 +316,9 @@ def _ratios_and_slopes(model: Model, targets: Sequence[Target]) -> tuple[FloatAr
     return table.fitted, table.slopes
 
 
-def _solved(stages: Sequence[Stage], entries: FloatArray) -> FloatArray:
+def _solved(stages: Sequence[Stage], entries: FloatArray, caution: float = 0.0) -> FloatArray:
     for stage in stages:
-        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None)
+        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None, caution)
     return entries
 
 

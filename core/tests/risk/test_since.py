@@ -1,14 +1,20 @@
 """A close that starts from the last one's marks; and the decisions that fall due."""
 
+import datetime
 from dataclasses import replace
 
+import numpy as np
 import pytest
 from core.tests.products.test_dated_cases import modelled
 from core.tests.products.test_events import BERMUDAN, NOTE, SWAP, SWAPTION, sofr
+from core.tests.risk.test_live import STEEPENER
+from core.tests.risk.test_var import BERMUDAN as PLAIN_BERMUDAN, market
 
 from sabrlmm import products as p
 from sabrlmm.analytic import price
+from sabrlmm.calibration import calibrate
 from sabrlmm.errors import InputError
+from sabrlmm.model import Grid
 from sabrlmm.simulation import Simulation, simulate
 
 DRAWS = Simulation(paths=8192)
@@ -197,3 +203,25 @@ def test_at_its_break_even_a_right_is_as_good_used_as_held(trade):
     else:
         assert (today.holder, str(today.notice_date)) == ("counterparty", "2026-01-09")
         assert today.exercise_value == pytest.approx(1_065_000, rel=2e-3)
+
+
+def test_a_move_of_the_wings_alone_is_explained():
+    def model(date, wings, warm=None):
+        own = market()
+        quotes = [
+            replace(x, vols=np.add(x.vols, [wings, 0, wings]).tolist()) for x in own.swaption_quotes
+        ]
+        dated = replace(own, as_of=datetime.date(2026, 1, date), swaption_quotes=quotes)
+        return calibrate(dated, Grid.regular(10), warm_start=warm)
+
+    trades = named(
+        bermudan=replace(PLAIN_BERMUDAN, strike=0.05),
+        steepener=replace(STEEPENER, start=0.5, maturity=4.5),
+    )
+    earlier = model(5, 0.0)
+    for each in simulate(model(6, 5e-4, earlier), trades, since=simulate(earlier, trades)):
+        parts = [
+            abs(getattr(each.explain, x))
+            for x in ("theta", "delta", "gamma", "vega", "skew", "smile")
+        ]
+        assert abs(each.explain.unexplained) < 0.1 * sum(parts)

@@ -47,11 +47,32 @@ def test_published_europeans_and_bermudans(shared_json):
         assert prices(trade, model=lognormal_model(end, case["vol"]))[0].pv / BP == expected
 
 
-def test_a_lognormal_bermudan_matches_a_long_independent_run():
+def plain_lognormal_bermudan(paths=200_000, steps=4):
+    """The payer below, by a textbook log-Euler LIBOR model and Longstaff and Schwartz's rule."""
+    draws, vol, step = np.random.default_rng(0), 0.2, 0.5 / steps
+    rates, bank, payoffs = np.full((paths, 8), 0.06), np.ones(paths), []
+    for k in range(1, 8):
+        bank *= 1 + rates[:, k - 1] / 2
+        for _ in range(steps):
+            live, shock = rates[:, k:], draws.standard_normal((paths // 2, 1))
+            drift = vol**2 * np.cumsum(live / (2 + live), axis=1) - vol**2 / 2
+            live *= np.exp(drift * step + vol * step**0.5 * np.vstack((shock, -shock)))
+        bonds = np.cumprod(1 / (1 + rates[:, k:] / 2), axis=1)
+        payoffs.append((1 - bonds[:, -1] - 0.03 * bonds.sum(axis=1), bank.copy()))
+    held = np.zeros(paths)
+    for swap, bank in payoffs[:0:-1]:
+        rich = swap > 0
+        fit = np.polynomial.Polynomial.fit(swap[rich], (held * bank)[rich], 4)
+        held = np.where(rich & (swap > fit(swap)), swap / bank, held)
+    return held.mean()
+
+
+def test_a_lognormal_bermudan_matches_an_independent_simulation():
     trade = replace(BERMUDAN, maturity=4, strike=0.06)
     (result,) = prices(trade, model=lognormal_model(4, 0.2), paths=2**16, upper_bound=True)
-    assert result.pv / BP == pytest.approx(157.8, abs=0.5)
-    assert result.upper_bound.pv / BP == pytest.approx(157.8, abs=0.5)
+    # That simulation's standard error is 0.4 bp.
+    expected = pytest.approx(plain_lognormal_bermudan(), abs=1.0 * BP)
+    assert (result.pv, result.upper_bound.pv) == (expected, expected)
 
 
 @pytest.mark.parametrize("side", ["payer", "receiver"])

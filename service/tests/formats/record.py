@@ -51,12 +51,24 @@ def record(service):
         300,
     )
 
+    book = ok(
+        client.post("/v1/books", json={"trades": [trades[0] | {"id": "a", "tags": {"desk": "x"}}]})
+    )
+    rates = (
+        b"Zero rates, %, continuous\ndate,1Y,5Y\n2026-01-14,4,4\n2026-01-15,4.1,\n2026-01-16,4,3.9"
+    )
+    history = ok(client.post("/v1/histories/import", files={"files": ("history.csv", rates)}))
+    close = {"model_id": models[0], "book_id": book["id"], "label": "close", "group_by": ["desk"]}
+    first = job(client, submit(client, close | {"var": {"history_id": history["id"]}}), 300)["id"]
+    second = job(client, submit(client, close | {"since": first, "decisions": {"within": 2}}), 300)
+    ok(client.put("/v1/names/close", json={"job_id": second["id"]}))
+
     socket = str(service.data_dir / "store/socket")
     store, keys, replies = redis.Redis(unix_socket_path=socket, decode_responses=True), {}, {}
-    for kind in ("market", "model", "job"):
+    for kind in ("market", "model", "book", "history", "job"):
         for key in sorted(store.keys(f"sabrlmm:{kind}:*")):
             keys[key] = store.hgetall(key) if kind == "job" else store.get(key)
-            route = f"/v1/{kind}s/{key.rpartition(':')[2]}"
+            route = f"/v1/{kind.replace('y', 'ie')}s/{key.rpartition(':')[2]}"
             replies[route] = ok(client.get(route))
     keys["sabrlmm:names"], replies["/v1/names"] = (
         store.hgetall("sabrlmm:names"),

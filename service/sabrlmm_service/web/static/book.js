@@ -56,7 +56,8 @@ export function setUpBook() {
   });
 }
 
-export const showNote = (text) => update({ note: { text, modelId: state.modelId, trades: state.trades } });
+/** One that `isPrompt` goes once the book is priced. */
+export const showNote = (text, isPrompt = false) => update({ note: { text, isPrompt, modelId: state.modelId, trades: state.trades } });
 
 export function noted(error) {
   if (!(error instanceof Problem)) throw error;

@@ -49,7 +49,7 @@ export function setUpPricing() {
     try {
       const [bookId, job] = [state.bookId, await post("v1/jobs", body)];
       if (bookId !== state.bookId) return;
-      update({ job, jobId: job.id, priced: { model_id: body.model_id, trades: body.trades, options }, doubt: null });
+      update({ job, jobId: job.id, priced: { model_id: body.model_id, trades: body.trades, options }, doubt: null, ...(state.note?.isPrompt && { note: null }) });
       await shown(job, follow);
     } catch (error) {
       const isOfTrades = error.errors?.every(({ pointer }) => /^\/trades\/\d/.test(pointer));

@@ -74,7 +74,7 @@ export function setUpHistory() {
     try {
       const { id, days, first_date: first, last_date: last, warnings } = await post("v1/histories/import", withAnswers(body, answers));
       setOptions({ "var/history_id": id });
-      showNote([`The history has ${fixed(days)} days, from ${first} to ${last}. Press Price.`, ...warnings.map((each) => each.detail)].join("\n"));
+      showNote([`The history has ${fixed(days)} days, from ${first} to ${last}. Press Price.`, ...warnings.map((each) => each.detail)].join("\n"), !warnings.length);
     } catch (error) {
       asked.append(...choices(error.questions ?? [], answers, () => load(files, answers)));
       noted(error);

@@ -33,7 +33,7 @@ export function termsOf({ properties, required = [] }) {
       // A term whose default is a number, and that may be null, shows that number to be cleared.
       isNullable: property.default != null && property.anyOf?.some((each) => each.type === "null"),
     };
-    term.isUsual = name === "exercised" || term.isRequired || term.example != null || Boolean(property["x-usual"]);
+    term.isUsual = term.isRequired || term.example != null || Boolean(property["x-usual"]);
     if (property.oneOf) return { ...term, union: kindsOf(property) };
     if (first.$ref) return { ...term, part: named(first.$ref) };
     if (first.items?.$ref && name !== "fixings") return { ...term, list: named(first.items.$ref) };

@@ -79,7 +79,7 @@ function draw() {
     const [trade, fault] = [trades[place], faultOf(trades[place])];
     const [price, terms] = [priceOf(trade), [...termsOf(trade, place), isUnread(trade) ? "" : fixed(notionalOf(trade))]];
     if (!fault) return row(place, terms, figures(price, price ? quoted(trade, price.pv) : "", price), price?.warnings);
-    return row(place, terms, [element("td", { className: "left-out", colSpan: heading.length - 4, title: fault }, `Left out: ${fault}`)]);
+    return row(place, terms, [element("td", { className: "left-out", colSpan: heading.length - 4, title: fault }, `Left out: ${fault.replaceAll("`", "")}`)]);
   });
   const gap = (count) => (count > 0 ? element("tr", { ariaHidden: "true", style: `height: ${count * ROW_PX}px` }) : null);
   const leftOut = result?.total?.left_out ?? trades.filter(isUnread).length;

@@ -11,10 +11,10 @@ from sabrlmm.paths._fastmath import exp, f32, greater, lesser, log
 from sabrlmm.paths.draws import LANES, Single
 from sabrlmm.paths.scheme import (
     ABSORBED,
+    distance_above,
+    distance_needed,
+    factor_coefficients,
     growth_factor,
-    law,
-    room_above,
-    room_needed,
     survival,
     tail_mean,
     tail_reach,
@@ -32,22 +32,28 @@ CARRIED = 13 * LANES
 
 @inlined
 def _limit(
-    carried: Single, lane: int, room: float, elasticity: float, limits: tuple[float, float, float]
+    carried: Single,
+    lane: int,
+    distance: float,
+    elasticity: float,
+    limits: tuple[float, float, float],
 ) -> None:
     """Turn the free deviation of x into e, the step's deviation as a share of the room."""
     cap, least_needed, vol_cap = limits
-    needed = greater(least_needed, room_needed(elasticity))
+    needed = greater(least_needed, distance_needed(elasticity))
     deviation = lesser(cap, carried[_E + lane])
-    excess = lesser(room - vol_cap * needed, deviation - vol_cap)
+    excess = lesser(distance - vol_cap * needed, deviation - vol_cap)
     # A sum, since a maximum compiles to a masked store, which is slow on some processors.
     carried[EXCESS + lane] += greater(f32(0.0), excess)
-    carried[_E + lane] = deviation / greater(room, deviation * needed + f32(1e-30))
+    carried[_E + lane] = deviation / greater(distance, deviation * needed + f32(1e-30))
 
 
 @inlined
-def _shape(carried: Single, lane: int, elasticity: float, curvature: float) -> None:
+def _fill_coefficients(carried: Single, lane: int, elasticity: float, curvature: float) -> None:
     e = carried[_E + lane]
-    carried[_W + lane], carried[_C + lane], carried[_B + lane] = law(e, elasticity, curvature)
+    carried[_W + lane], carried[_C + lane], carried[_B + lane] = factor_coefficients(
+        e, elasticity, curvature
+    )
     carried[_TAIL + lane] = tail_reach(carried[_W + lane])
     carried[_BEND + lane] = lesser(f32(0.5), greater(f32(-0.5), elasticity * e))
 
@@ -83,28 +89,28 @@ def advance(
         if base == 0.0 and floor == 0.0:
             # A pure power has the same elasticity on every path, which saves most of the work.
             for lane in range(LANES):
-                _limit(carried, lane, room_above(rate[lane], floor), power, limits)
+                _limit(carried, lane, distance_above(rate[lane], floor), power, limits)
             for lane in range(LANES):
-                _shape(carried, lane, power, curvature)
+                _fill_coefficients(carried, lane, power, curvature)
         else:
             for lane in range(LANES):
-                room = room_above(rate[lane], floor)
-                ratio = slope * room / greater(f32(ABSORBED), base + slope * rate[lane])
+                distance = distance_above(rate[lane], floor)
+                ratio = slope * distance / greater(f32(ABSORBED), base + slope * rate[lane])
                 carried[_BOND_VOL + lane] = ratio
-                _limit(carried, lane, room, power * ratio, limits)
+                _limit(carried, lane, distance, power * ratio, limits)
             for lane in range(LANES):
                 ratio = carried[_BOND_VOL + lane]
-                _shape(carried, lane, power * ratio, curvature * ratio * ratio)
+                _fill_coefficients(carried, lane, power * ratio, curvature * ratio * ratio)
 
         for lane in range(LANES):
             mean = one + carried[_W + lane] * tail_mean(carried[_TAIL + lane])
             carried[_BY_MEAN + lane] = one / mean
         # The accruing rate is a martingale under this period's numeraire, and moves no other.
-        exposure = growth if i > period else f32(0.0)
+        drift_weight = growth if i > period else f32(0.0)
         for lane in range(LANES):
             x, straight = rate[lane], carried[_W + lane] * carried[_BY_MEAN + lane]
             regression = carried[_C + lane] + straight * survival(carried[_TAIL + lane])
-            per_regression = exposure * room_above(x, floor) / (one + growth * (x - one))
+            per_regression = drift_weight * distance_above(x, floor) / (one + growth * (x - one))
             carried[_BOND_VOL + lane] = per_regression * regression
 
         link, root, draws = table[i, column.LINK], table[i, column.ROOT], shocks[i - period]
@@ -118,6 +124,6 @@ def advance(
             z = carried[SHOCK + lane] + carried[DRIFT + lane]
             w, c, b = carried[_W + lane], carried[_C + lane], carried[_B + lane]
             factor = growth_factor(z, w, c, b, carried[_BY_MEAN + lane])
-            rate[lane] += room_above(rate[lane], floor) * (factor - one)
+            rate[lane] += distance_above(rate[lane], floor) * (factor - one)
         for lane in range(2 * LANES if len(trace) else 0):
             trace[i, 2 * LANES + lane] = carried[SHOCK + lane]

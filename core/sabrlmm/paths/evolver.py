@@ -26,7 +26,7 @@ from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, Pace, TimeGrid, st
 
 Sampler = Literal["sobol", "pseudo"]
 
-_LEDGER_ROWS = {VolDriver: kernel.VOL_DRIVER, RateDriver: kernel.RATE_DRIVER}
+_DRIVER_ROWS = {VolDriver: kernel.VOL_DRIVER, RateDriver: kernel.RATE_DRIVER}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -43,11 +43,14 @@ class State:
 
     step: int
     rates: Single
-    ledgers: FloatArray
+    numeraire_states: FloatArray
 
     def take(self, paths: IntArray) -> "State":
-        rates, ledgers = self.rates.take(paths, axis=-1), self.ledgers.take(paths, axis=-1)
-        return State(step=self.step, rates=rates, ledgers=ledgers)
+        rates, numeraire_states = (
+            self.rates.take(paths, axis=-1),
+            self.numeraire_states.take(paths, axis=-1),
+        )
+        return State(step=self.step, rates=rates, numeraire_states=numeraire_states)
 
 
 class Evolver:
@@ -81,14 +84,17 @@ class Evolver:
         periods = knots.periods[time_grid.intervals(knots)]
 
         has_vols = any(isinstance(each, VolState) for each in observations)
-        vol_sums = kernel.LEDGER + grid.size + 1
+        vol_sums = kernel.NUMERAIRE_ROWS + grid.size + 1
         weights = np.zeros((len(observations), vol_sums + grid.size * has_vols))
-        bonds, needed = weights[:, kernel.LEDGER : vol_sums], np.zeros(len(events), np.int64)
+        bonds, needed = (
+            weights[:, kernel.NUMERAIRE_ROWS : vol_sums],
+            np.zeros(len(events), np.int64),
+        )
         for row, (each, taken) in enumerate(zip(observations, self.steps_taken, strict=True)):
             if isinstance(each, ClaimValue):
                 bonds[row] = grid.weights(each.claim)
             elif not isinstance(each, VolState):
-                weights[row, _LEDGER_ROWS[type(each)]] = 1.0
+                weights[row, _DRIVER_ROWS[type(each)]] = 1.0
             elif taken:
                 first = min(periods[taken - 1] + 1, grid.size - 1)
                 last = int(np.searchsorted(grid.times, each.until - OVERHANG)) - 1
@@ -127,10 +133,10 @@ class Evolver:
             self.bridge = build_bridge(
                 times if bridge_times is None else bridge_times, mains, self.key
             )
-        ledger = np.zeros((kernel.LEDGER, 1))
-        ledger[kernel.FRONT] = 1.0
+        numeraire_state = np.zeros((kernel.NUMERAIRE_ROWS, 1))
+        numeraire_state[kernel.NUMERAIRE] = 1.0
         unmoved = np.stack((np.ones((rates, 1), np.float32), np.zeros((rates, 1), np.float32)))
-        self._origin = State(step=0, rates=unmoved, ledgers=ledger)
+        self._origin = State(step=0, rates=unmoved, numeraire_states=numeraire_state)
 
     @classmethod
     def through(
@@ -150,7 +156,7 @@ class Evolver:
     def read_dates(self) -> IntArray:
         """The grid date of each of `readings.weights`, or less than 0 if it is not of a bond."""
         rows = self.readings.rows
-        return np.where(rows < (self.readings.vol_sums or np.inf), rows - kernel.LEDGER, -1)
+        return np.where(rows < (self.readings.vol_sums or np.inf), rows - kernel.NUMERAIRE_ROWS, -1)
 
     def by_reading(self, bonds: FloatArray) -> FloatArray:
         """Values `[observation, grid date]`, picked out in the order of `readings.weights`."""
@@ -165,7 +171,7 @@ class Evolver:
             rates=np.empty((blocks, count, rates, 4 * LANES), np.float32),
             moved=np.empty((blocks, count, rates, LANES), np.float32),
             vol_draws=np.empty((blocks, count, 2, LANES), np.float32),
-            fronts=np.empty((blocks, count, 1, LANES)),
+            numeraires=np.empty((blocks, count, 1, LANES)),
         )
 
     def run(self, first_path: int, count: int, record: kernel.Record | None = None) -> Paths:
@@ -188,7 +194,7 @@ class Evolver:
 
         Observations up to the state's time are NaN.
         """
-        sources = np.repeat(np.arange(state.ledgers.shape[-1]), repeats)
+        sources = np.repeat(np.arange(state.numeraire_states.shape[-1]), repeats)
         key = stream_key(self.seed, stream)
         return self._evolve(self._no_bridge, key, 0, state, sources, ())[0]
 
@@ -218,7 +224,7 @@ class Evolver:
         places = np.full(len(self.steps.periods), -1)
         places[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
         rates = np.empty((len(kept_steps), *start.rates.shape[:2], len(padded)), np.float32)
-        ledgers = np.empty((len(kept_steps), kernel.LEDGER, len(padded)))
+        numeraire_states = np.empty((len(kept_steps), kernel.NUMERAIRE_ROWS, len(padded)))
         values = np.empty((len(self._today), len(padded))) if values is None else values
         excess = np.zeros(len(padded), np.float32)
         past = self.steps_taken <= start.step
@@ -234,8 +240,12 @@ class Evolver:
             u64(key),
             first_block * LANES,
             start.step,
-            (np.ascontiguousarray(start.rates), np.ascontiguousarray(start.ledgers), padded),
-            (rates, ledgers, places),
+            (
+                np.ascontiguousarray(start.rates),
+                np.ascontiguousarray(start.numeraire_states),
+                padded,
+            ),
+            (rates, numeraire_states, places),
             record or self.new_record(0),
             values,
             excess,
@@ -245,7 +255,9 @@ class Evolver:
         states = {0: start.take(sources)} if 0 in keep else {}
         for place, step in enumerate(kept_steps):
             states[step] = State(
-                step=step, rates=rates[place, ..., wanted], ledgers=ledgers[place, :, wanted]
+                step=step,
+                rates=rates[place, ..., wanted],
+                numeraire_states=numeraire_states[place, :, wanted],
             )
         capped = int(np.count_nonzero(excess[wanted]))
         paths = Paths(values=np.ascontiguousarray(values[:, wanted]), capped=capped)

@@ -31,8 +31,8 @@ from sabrlmm.paths.shapes import fill_shocks
 from sabrlmm.paths.steps import Steps
 
 # Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
-FRONT, VOL_DRIVER, RATE_DRIVER = range(3)
-LEDGER = 3
+NUMERAIRE, VOL_DRIVER, RATE_DRIVER = range(3)
+NUMERAIRE_ROWS = 3
 
 
 class Readings(NamedTuple):
@@ -54,7 +54,7 @@ class Record(NamedTuple):
     rates: Single
     moved: Single  # [block, step, rate]: x as the step ended, if a reading follows
     vol_draws: Single  # [block, step]: the first two drivers
-    fronts: FloatArray  # [block, step]: FRONT
+    numeraires: FloatArray  # [block, step]: FRONT
 
 
 @vectorised
@@ -96,10 +96,10 @@ def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None
 @uncounted
 def _fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
     """The deflated bonds from the period's start on, relative to today's."""
-    bonds = table[LEDGER:]
+    bonds = table[NUMERAIRE_ROWS:]
     for j in (period, period + 1):
         for lane in range(LANES):
-            bonds[j, lane] = table[FRONT, lane]
+            bonds[j, lane] = table[NUMERAIRE, lane]
     _compound(bonds[period], state[period], steps.growths[period], True)
     for i in range(period + 1, len(state)):
         growth, opening, closing = steps.growths[i], bonds[i], bonds[i + 1]
@@ -205,8 +205,8 @@ def evolve(
     side_draws, shocks = np.empty(rows * LANES, np.float32), np.empty((rows, LANES), np.float32)
     state, side = np.empty((rates, 2 * LANES), np.float32), np.empty((rates, 2 * LANES), np.float32)
     carried, no_trace = np.empty(CARRIED, np.float32), np.empty((0, 0), np.float32)
-    table = np.empty((max(LEDGER + 1, readings.vol_sums) + rates, LANES))
-    ledger, each = np.empty((LEDGER, LANES)), len(points) * LANES // len(excess)
+    table = np.empty((max(NUMERAIRE_ROWS + 1, readings.vol_sums) + rates, LANES))
+    numeraire_state, each = np.empty((NUMERAIRE_ROWS, LANES)), len(points) * LANES // len(excess)
     motion[0] = 0.0
     for block in range(len(excess) // LANES):
         at = block * LANES
@@ -227,12 +227,12 @@ def evolve(
             flat = _draw_step(steps, halvings, step, is_new, keys, drivers, slots, side_draws)
             draws = flat.reshape(rows, LANES)
             if step > 0 and steps.periods[step - 1] != period:
-                _compound(table[FRONT], state[period], steps.growths[period], False)
+                _compound(table[NUMERAIRE], state[period], steps.growths[period], False)
             # b) Move the path, or for a side step a copy of it.
             moved, trace = side if is_side else state, no_trace
             if is_side:
                 _copy(state, side, period, reach, 2 * LANES)
-                _copy(table, ledger, VOL_DRIVER, LEDGER, LANES)
+                _copy(table, numeraire_state, VOL_DRIVER, NUMERAIRE_ROWS, LANES)
             if len(record.rates):
                 trace = record.rates[block, step]
                 _copy(state, trace, period, reach, 2 * LANES)
@@ -247,9 +247,9 @@ def evolve(
                 _read(readings, step, table, values, at)
                 if len(record.rates):
                     _copy(moved, record.moved[block, step], period, reach, LANES)
-                    _copy(table, record.fronts[block, step], FRONT, FRONT + 1, LANES)
+                    _copy(table, record.numeraires[block, step], NUMERAIRE, NUMERAIRE + 1, LANES)
             if is_side:
-                _copy(ledger, table, VOL_DRIVER, LEDGER, LANES)
+                _copy(numeraire_state, table, VOL_DRIVER, NUMERAIRE_ROWS, LANES)
             if kept[2][step] >= 0:
                 _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)
         # A rate that is not finite stays so, and makes its path's mark NaN.
@@ -264,7 +264,7 @@ def evolve(
 def _load(
     given: tuple[Single, FloatArray, IntArray], at: int, state: Single, table: FloatArray
 ) -> None:
-    states, ledgers, sources = given[0], given[1], given[2][at : at + LANES]
+    states, numeraire_states, sources = given[0], given[1], given[2][at : at + LANES]
     alike = sources.min() == sources.max()
     for i in range(len(state)):
         if alike:
@@ -273,15 +273,17 @@ def _load(
         for lane in range(LANES):
             state[i, lane] = states[0, i, sources[lane]]
             state[i, Y + lane] = states[1, i, sources[lane]]
-    for row in range(LEDGER):
+    for row in range(NUMERAIRE_ROWS):
         for lane in range(LANES):
-            table[row, lane] = ledgers[row, sources[lane]]
+            table[row, lane] = numeraire_states[row, sources[lane]]
 
 
 @uncounted
-def _keep(states: Single, ledgers: FloatArray, at: int, state: Single, table: FloatArray) -> None:
+def _keep(
+    states: Single, numeraire_states: FloatArray, at: int, state: Single, table: FloatArray
+) -> None:
     for lane in range(LANES):
         for i in range(len(state)):
             states[0, i, at + lane], states[1, i, at + lane] = state[i, lane], state[i, Y + lane]
-        for row in range(LEDGER):
-            ledgers[row, at + lane] = table[row, lane]
+        for row in range(NUMERAIRE_ROWS):
+            numeraire_states[row, at + lane] = table[row, lane]

@@ -32,12 +32,12 @@ TAIL = (0.14708322, -1.6038953, 7.7293804, -18.947482, 25.747122, -16.740478, 4.
 
 
 @inlined
-def room_above(x: float, floor: float) -> float:
+def distance_above(x: float, floor: float) -> float:
     return greater(f32(0.0), x - floor - f32(ABSORBED))
 
 
 @inlined
-def room_needed(elasticity: float) -> float:
+def distance_needed(elasticity: float) -> float:
     """The room that a step needs for each unit of deviation that it resolves."""
     below, above = f32(1.0) - elasticity, elasticity - f32(1.0)
     return greater(f32(1 / WIDEST), greater(below * f32(1 / NEAREST), above * f32(1 / STEEPEST)))
@@ -52,7 +52,9 @@ def tail_mean(t: float) -> float:
 
 
 @inlined
-def law(e: float, elasticity: float, curvature: float) -> tuple[float, float, float]:
+def factor_coefficients(
+    e: float, elasticity: float, curvature: float
+) -> tuple[float, float, float]:
     """w, c and b.
 
     `curvature` is a quarter of room^2 phi'' / phi, which corrects the variance at second order.

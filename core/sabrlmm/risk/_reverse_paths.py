@@ -12,7 +12,7 @@ from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.paths import steps as column
 from sabrlmm.paths._fastmath import f32
 from sabrlmm.paths.draws import LANES, REPLICATES, Single
-from sabrlmm.paths.kernel import FRONT, LEDGER, Readings, Record
+from sabrlmm.paths.kernel import NUMERAIRE, NUMERAIRE_ROWS, Readings, Record
 from sabrlmm.paths.steps import Steps
 from sabrlmm.risk import _step_partials as partial
 from sabrlmm.risk._step_partials import D, Tangents
@@ -24,7 +24,7 @@ KINDS = 5
 # Offsets in a rate's row of adjoints. The last two only gather.
 _X, _Y, _FORWARD, _KAPPA = (LANES * row for row in range(4))
 # Offsets in a payoff's own row: the adjoints of what rates pass on, and of the numeraire's log.
-_SHOCK, _DRIFT, _FRONT, _RESULTS = (LANES * row for row in range(4))
+_SHOCK, _DRIFT, _NUMERAIRE, _RESULTS = (LANES * row for row in range(4))
 
 
 class Seeds(NamedTuple):
@@ -79,17 +79,17 @@ def _fill_table(
     tangents: Tangents,
     period: int,
     rates: Single,
-    fronts: FloatArray,
+    numeraires: FloatArray,
     table: Single,
     slopes: Single,
 ) -> None:
     """The kernel's table as a step left it, with the `_compounding` of each rate."""
     for lane in range(LANES):
-        table[LEDGER + period + 1, lane] = fronts[FRONT, lane]
+        table[NUMERAIRE_ROWS + period + 1, lane] = numeraires[NUMERAIRE, lane]
     for i in range(period, len(rates)):
         growth, rate = f32(steps.growths[i]), rates[i]
         _compounding(growth, tangents.by_forward[0, i, column.GROWTH], rate, slopes[i])
-        opening, closing = table[LEDGER + i], table[LEDGER + i + 1]
+        opening, closing = table[NUMERAIRE_ROWS + i], table[NUMERAIRE_ROWS + i + 1]
         if i == period:
             for lane in range(LANES):
                 opening[lane] = closing[lane] * (f32(1.0) + growth * (rate[lane] - f32(1.0)))
@@ -117,18 +117,18 @@ def _reverse_reading(
 @uncounted
 def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, own: Single) -> None:
     """Pass `logs_bar` on to the rates of `bar` and to the ledger, and leave it clear."""
-    later = logs_bar[FRONT]
+    later = logs_bar[NUMERAIRE]
     for i in range(len(bar) - 1, period - 1, -1):
-        closing = logs_bar[LEDGER + i + 1]
+        closing = logs_bar[NUMERAIRE_ROWS + i + 1]
         for lane in range(LANES):
             later[lane] += closing[lane]
             closing[lane] = 0.0
         if i > period:
             _reverse_compound(later, f32(-1.0), slopes[i], bar[i])
-    opening = logs_bar[LEDGER + period]
+    opening = logs_bar[NUMERAIRE_ROWS + period]
     _reverse_compound(opening, f32(1.0), slopes[period], bar[period])
     for lane in range(LANES):
-        own[_FRONT + lane] += later[lane] + opening[lane]
+        own[_NUMERAIRE + lane] += later[lane] + opening[lane]
     later[:], opening[:] = 0.0, 0.0
 
 
@@ -214,8 +214,8 @@ def _reverse_block(
         # c) The readings.
         first, last = seeds.after_step[step], seeds.after_step[step + 1]
         if first < last:
-            after, fronts = record.moved[block, step, :reach], record.fronts[block, step]
-            _fill_table(steps, tangents, period, after, fronts, table, slopes)
+            after, numeraires = record.moved[block, step, :reach], record.numeraires[block, step]
+            _fill_table(steps, tangents, period, after, numeraires, table, slopes)
         for seed in range(first, last):
             k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
             value = values[seeds.rows[seed], block * LANES : (block + 1) * LANES]
@@ -227,7 +227,7 @@ def _reverse_block(
         # b) The move.
         draws = record.vol_draws[block, step]
         partial.start_step(steps, step, draws, work)
-        owns[:, :_FRONT] = 0.0
+        owns[:, :_NUMERAIRE] = 0.0
         for i in range(reach - 1, period - 1, -1):
             known = False
             for k in range(payoffs):
@@ -244,7 +244,7 @@ def _reverse_block(
             growth, move = f32(steps.growths[period]), tangents.by_forward[0, period, column.GROWTH]
             _compounding(growth, move, before[period], slopes[period])
             for k in range(payoffs):
-                _reverse_compound(owns[k, _FRONT:], f32(-1.0), slopes[period], bars[k, period])
+                _reverse_compound(owns[k, _NUMERAIRE:], f32(-1.0), slopes[period], bars[k, period])
     for k in range(payoffs):
         for i in range(seeds.extents[k, 1]):
             _fold(adjoints.by_rate[k, i], bars[k, i, _FORWARD:])
@@ -269,8 +269,8 @@ def reverse_paths(
         np.zeros((payoffs, rates, 4 * LANES), np.float32),
         np.zeros(payoffs, np.int64),
         np.empty((payoffs, _RESULTS + KINDS * LANES), np.float32),
-        np.zeros((LEDGER + rates + 1, LANES), np.float32),
-        np.zeros((LEDGER + rates + 1, LANES), np.float32),
+        np.zeros((NUMERAIRE_ROWS + rates + 1, LANES), np.float32),
+        np.zeros((NUMERAIRE_ROWS + rates + 1, LANES), np.float32),
         np.empty((rates, 2 * LANES), np.float32),
         np.zeros(partial.WORK + column.COLUMNS, np.float32),
     )

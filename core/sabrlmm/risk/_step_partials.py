@@ -23,14 +23,18 @@ _Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES
 # deviation e, by the model's skew, and by today's forward rate. D is the second of each.
 D = LANES
 BY_SHOCK, BY_X, BY_E, BY_SKEW, BY_FORWARD = (2 * LANES * row for row in range(5))
-_BY_ROOM, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (2 * LANES * row for row in range(5, 10))
+_BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
+    2 * LANES * row for row in range(5, 10)
+)
 # Log e by the log of the free vol, and by log g through the limits. The shock and the drift that
 # the rate receives, by its link. The vol's shocks. The log vol and the new Y, by kappa.
 FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(20, 24))
 VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 28))
-_CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _BY_LEVEL, _ROOM = (LANES * row for row in range(28, 34))
+_CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _BY_LEVEL, _DISTANCE = (
+    LANES * row for row in range(28, 34)
+)
 _RATIO, _E, _W, _C, _B, _TAIL, _BY_MEAN, _MEAN_SLOPE = (LANES * row for row in range(34, 42))
-_X_BY_B, _D_BY_BEND, _D_BY_BOND, _PER_ROOM, _TILT = (LANES * row for row in range(42, 47))
+_X_BY_B, _D_BY_BEND, _D_BY_BOND, _PER_DISTANCE, _TILT = (LANES * row for row in range(42, 47))
 WORK = 47 * LANES
 
 
@@ -65,29 +69,32 @@ def _is_pure(row: Single) -> bool:
 @inlined
 def _limit(work: Single, lane: int, elasticity: float, cap: float, least_needed: float) -> None:
     """`advance._limit`, noting which limit held."""
-    one, free, room = f32(1.0), work[_E + lane], work[_ROOM + lane]
-    deviation, by_scheme = lesser(cap, free), scheme.room_needed(elasticity)
+    one, free, distance = f32(1.0), work[_E + lane], work[_DISTANCE + lane]
+    deviation, by_scheme = lesser(cap, free), scheme.distance_needed(elasticity)
     needed = deviation * greater(least_needed, by_scheme) + f32(1e-30)
     steep = f32(-1 / scheme.STEEPEST) if elasticity > one else f32(1 / scheme.NEAREST)
     steep = _only((by_scheme >= least_needed) & (by_scheme > f32(1 / scheme.WIDEST)), steep)
     # A step that its room cannot resolve has an e that does not depend on its deviation.
-    resolved, by_room = _only(room > needed, one), one / greater(room, needed)
-    is_free, e = _only(free < cap, resolved), deviation * by_room
+    resolved, by_distance = _only(distance > needed, one), one / greater(distance, needed)
+    is_free, e = _only(free < cap, resolved), deviation * by_distance
     work[_E + lane], work[FREE + lane], work[_CAPPED + lane] = e, is_free, resolved - is_free
     work[_RELATIVE + lane] = _only(least_needed > by_scheme, one - resolved)
-    work[_STEEP + lane], work[_PER_ROOM + lane] = steep * (one - resolved) * e, resolved * by_room
+    work[_STEEP + lane], work[_PER_DISTANCE + lane] = (
+        steep * (one - resolved) * e,
+        resolved * by_distance,
+    )
 
 
 @inlined
-def _law(work: Single, lane: int, power: float, ratio: float) -> None:
+def _fill_coefficients(work: Single, lane: int, power: float, ratio: float) -> None:
     curvature = f32(0.25) * power * (power - f32(1.0)) * ratio * ratio
-    w, c, b = scheme.law(work[_E + lane], power * ratio, curvature)
+    w, c, b = scheme.factor_coefficients(work[_E + lane], power * ratio, curvature)
     work[_W + lane], work[_C + lane], work[_B + lane] = w, c, b
     work[_TAIL + lane] = scheme.tail_reach(w)
 
 
 @uncounted
-def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
+def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
     """The step's law again."""
     row, root_time = (
         steps.by_interval[steps.intervals[step], i],
@@ -99,7 +106,7 @@ def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None
     least_needed = one / (row[column.RELATIVE] * root_time)
     for lane in range(LANES):
         work[_LOG_LEVEL + lane] = log(greater(f32(ABSORBED), base + slope * own[lane]))
-        work[_ROOM + lane] = scheme.room_above(own[lane], floor)
+        work[_DISTANCE + lane] = scheme.distance_above(own[lane], floor)
     for lane in range(LANES):
         log_vol = mean_fade * own[_Y + lane] + nu * work[VOL_MEAN + lane]
         work[_E + lane] = scale * exp(log_vol + power * work[_LOG_LEVEL + lane])
@@ -107,15 +114,15 @@ def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None
         for lane in range(LANES):
             _limit(work, lane, power, cap, least_needed)
         for lane in range(LANES):
-            _law(work, lane, power, one)
+            _fill_coefficients(work, lane, power, one)
             work[_RATIO + lane] = one
     else:
         for lane in range(LANES):
             work[_BY_LEVEL + lane] = one / greater(f32(ABSORBED), base + slope * own[lane])
-            work[_RATIO + lane] = slope * work[_ROOM + lane] * work[_BY_LEVEL + lane]
+            work[_RATIO + lane] = slope * work[_DISTANCE + lane] * work[_BY_LEVEL + lane]
             _limit(work, lane, power * work[_RATIO + lane], cap, least_needed)
         for lane in range(LANES):
-            _law(work, lane, power, work[_RATIO + lane])
+            _fill_coefficients(work, lane, power, work[_RATIO + lane])
     for lane in range(LANES):
         t = work[_TAIL + lane]
         tail, t_by_log_w = scheme.tail_mean(t), one - t
@@ -124,22 +131,29 @@ def _retrace(steps: Steps, step: int, i: int, own: Single, work: Single) -> None
 
 
 @uncounted
-def _by_law(steps: Steps, step: int, i: int, own: Single, before: Single, work: Single) -> None:
+def _by_coefficients(
+    steps: Steps, step: int, i: int, own: Single, before: Single, work: Single
+) -> None:
     """The derivatives by the shock, the room, the bond, and the law's w, c and b."""
     row, one, half = steps.by_interval[steps.intervals[step], i], f32(1.0), f32(0.5)
     growth, power, link = row[column.GROWTH], row[column.POWER], row[column.LINK]
-    exposed = one if i > steps.periods[step] else f32(0.0)
+    has_drift = one if i > steps.periods[step] else f32(0.0)
     rooted = link / (row[column.ROOT] * row[column.ROOT]) if row[column.ROOT] > 0 else f32(0.0)
     for lane in range(LANES):
         z, c = own[_SHOCK + lane] + own[_DRIFT + lane], work[_C + lane]
         work[_TILT + lane] = work[_BY_MEAN + lane] * exp(c * (z - half * c))
     for lane in range(LANES):
-        w, c, b, room = work[_W + lane], work[_C + lane], work[_B + lane], work[_ROOM + lane]
+        w, c, b, distance = (
+            work[_W + lane],
+            work[_C + lane],
+            work[_B + lane],
+            work[_DISTANCE + lane],
+        )
         u, tilt = own[_SHOCK + lane] + own[_DRIFT + lane] - c, work[_TILT + lane]
         bent = greater(f32(0.0), one - b + u * (w + b * u))
-        by_bent = _only(bent > 0, room * tilt)
+        by_bent = _only(bent > 0, distance * tilt)
         moved, by_u = by_bent * bent, by_bent * (w + f32(2.0) * b * u)
-        work[BY_SHOCK + lane], work[_BY_ROOM + lane] = by_u + moved * c, bent * tilt - one
+        work[BY_SHOCK + lane], work[_BY_DISTANCE + lane] = by_u + moved * c, bent * tilt - one
         work[_BY_W + lane] = by_bent * u - moved * work[_MEAN_SLOPE + lane]
         work[_BY_C + lane], work[_X_BY_B + lane] = moved * u - by_u, by_bent * (u * u - one)
     for lane in range(LANES):
@@ -152,22 +166,22 @@ def _by_law(steps: Steps, step: int, i: int, own: Single, before: Single, work: 
         work[_TILT + lane] = work[_C + lane] + w * alive * by_mean  # now the regression on z
         work[_BY_W + D + lane] = by_mean * (alive * (one - w * work[_MEAN_SLOPE + lane]) - falling)
     for lane in range(LANES):
-        by_bond, room = exposed / (one + growth * (own[lane] - one)), work[_ROOM + lane]
-        per_room = work[_TILT + lane] * by_bond
-        bond_vol = growth * room * per_room
+        by_bond, distance = has_drift / (one + growth * (own[lane] - one)), work[_DISTANCE + lane]
+        per_distance = work[_TILT + lane] * by_bond
+        bond_vol = growth * distance * per_distance
         bend = lesser(half, greater(-half, power * work[_RATIO + lane] * work[_E + lane]))
         moved = own[_SHOCK + lane] + link * work[LINKED_DRIFT + lane]
         by_bond_vol = one + (half * bend - bond_vol) * moved
         work[BY_SHOCK + D + lane] = half * bond_vol * (bend - bond_vol)
         work[_D_BY_BEND + lane] = _only(abs(bend) < half, half * bond_vol * moved)
-        work[_BY_ROOM + D + lane] = by_bond_vol * growth * per_room
-        work[_D_BY_BOND + lane] = by_bond_vol * room * per_room * by_bond
-        work[_BY_C + D + lane] = by_bond_vol * growth * room * by_bond
+        work[_BY_DISTANCE + D + lane] = by_bond_vol * growth * per_distance
+        work[_D_BY_BOND + lane] = by_bond_vol * distance * per_distance * by_bond
+        work[_BY_C + D + lane] = by_bond_vol * growth * distance * by_bond
         work[_BY_W + D + lane] *= work[_BY_C + D + lane]
 
 
 @inlined
-def _through_law(
+def _through_coefficients(
     e: float, elasticity: float, curvature: float, by_w: float, by_c: float
 ) -> tuple[float, float, float]:
     """From derivatives by `scheme.law`'s w and c, those by log e, elasticity and curvature."""
@@ -192,12 +206,12 @@ def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
     one, e, elasticity = f32(1.0), work[_E + lane], power * ratio
     curvature = f32(0.25) * power * (power - one) * ratio * ratio
     by_b, by_bend = work[_X_BY_B + lane], work[_D_BY_BEND + lane] * e
-    by_e, by_elasticity, work[_BY_CURVATURE + lane] = _through_law(
+    by_e, by_elasticity, work[_BY_CURVATURE + lane] = _through_coefficients(
         e, elasticity, curvature, work[_BY_W + lane], work[_BY_C + lane]
     )
     work[BY_E + lane] = by_e + f32(2.0) * by_b * work[_B + lane]
     work[_BY_ELASTICITY + lane] = by_elasticity + _only(elasticity >= one, f32(0.5)) * by_b * e * e
-    by_e, by_elasticity, work[_BY_CURVATURE + D + lane] = _through_law(
+    by_e, by_elasticity, work[_BY_CURVATURE + D + lane] = _through_coefficients(
         e, elasticity, curvature, work[_BY_W + D + lane], work[_BY_C + D + lane]
     )
     work[BY_E + D + lane] = by_e + by_bend * elasticity
@@ -212,12 +226,12 @@ def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
     bending, growth_move = f32(0.5) * power - f32(0.25), forward_moves[column.GROWTH]
     for lane in range(LANES):
         by_e, drift_by_e, free = work[BY_E + lane], work[BY_E + D + lane], work[FREE + lane]
-        log_e = (free * power - one) * work[_PER_ROOM + lane]
+        log_e = (free * power - one) * work[_PER_DISTANCE + lane]
         work[BY_X + lane] = (
-            one + _only(work[_ROOM + lane] > 0, work[_BY_ROOM + lane]) + by_e * log_e
+            one + _only(work[_DISTANCE + lane] > 0, work[_BY_DISTANCE + lane]) + by_e * log_e
         )
-        by_x = work[_BY_ROOM + D + lane] - growth * growth * work[_D_BY_BOND + lane]
-        work[BY_X + D + lane] = _only(work[_ROOM + lane] > 0, by_x) + drift_by_e * log_e
+        by_x = work[_BY_DISTANCE + D + lane] - growth * growth * work[_D_BY_BOND + lane]
+        work[BY_X + D + lane] = _only(work[_DISTANCE + lane] > 0, by_x) + drift_by_e * log_e
         log_e = free * work[_LOG_LEVEL + lane] + work[_STEEP + lane]
         by_shape = work[_BY_ELASTICITY + lane] + bending * work[_BY_CURVATURE + lane]
         work[BY_SKEW + lane] = by_e * log_e + by_shape
@@ -239,22 +253,23 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
     bending = f32(0.5) * power * (power - one)
     bending_move = power_move * (f32(0.5) * power - f32(0.25))
     for lane in range(LANES):
-        x, room, ratio = own[lane], work[_ROOM + lane], work[_RATIO + lane]
-        by_level, room_move = work[_BY_LEVEL + lane], _only(room > 0, gap_move)
-        log_level = _only(room > 0, (level_move + slope_move * x) * by_level)
-        ratio_move = (slope_move * room + slope * room_move) * by_level - ratio * log_level
+        x, distance, ratio = own[lane], work[_DISTANCE + lane], work[_RATIO + lane]
+        by_level, distance_move = work[_BY_LEVEL + lane], _only(distance > 0, gap_move)
+        log_level = _only(distance > 0, (level_move + slope_move * x) * by_level)
+        ratio_move = (slope_move * distance + slope * distance_move) * by_level - ratio * log_level
         elasticity = power_move * ratio + power * ratio_move
         curvature = ratio * (bending_move * ratio + bending * ratio_move)
-        log_room = room_move * work[_PER_ROOM + lane]
+        log_distance = distance_move * work[_PER_DISTANCE + lane]
         log_free = power_move * work[_LOG_LEVEL + lane] + power * log_level
-        log_e = work[FREE + lane] * (log_free - log_room) + work[_STEEP + lane] * elasticity
+        log_e = work[FREE + lane] * (log_free - log_distance) + work[_STEEP + lane] * elasticity
         log_e += (
-            work[_CAPPED + lane] * (cap_move - log_room) + work[_RELATIVE + lane] * relative_move
+            work[_CAPPED + lane] * (cap_move - log_distance)
+            + work[_RELATIVE + lane] * relative_move
         )
-        x_total = x_move + work[_BY_ROOM + lane] * room_move + work[BY_E + lane] * log_e
+        x_total = x_move + work[_BY_DISTANCE + lane] * distance_move + work[BY_E + lane] * log_e
         x_total += work[_BY_ELASTICITY + lane] * elasticity + work[_BY_CURVATURE + lane] * curvature
         total = work[_D_BY_BOND + lane] * (growth_move - growth * growth * x_move)
-        total += work[_BY_ROOM + D + lane] * room_move + work[BY_E + D + lane] * log_e
+        total += work[_BY_DISTANCE + D + lane] * distance_move + work[BY_E + D + lane] * log_e
         total += work[_BY_ELASTICITY + D + lane] * elasticity
         work[_BY_W + lane] = x_total
         work[_BY_W + D + lane] = total + work[_BY_CURVATURE + D + lane] * curvature
@@ -282,9 +297,9 @@ def fill_partials(
     interval, own = steps.intervals[step], rates[i]
     # The first live rate has no link, so what it reads of the rate before it counts for nothing.
     before = rates[max(i - 1, steps.periods[step])]
-    row, still = steps.by_interval[interval, i], tangents.by_vol[interval, i]
-    _retrace(steps, step, i, own, work)
-    _by_law(steps, step, i, own, before, work)
+    row, vol_moves = steps.by_interval[interval, i], tangents.by_vol[interval, i]
+    _recompute(steps, step, i, own, work)
+    _by_coefficients(steps, step, i, own, before, work)
     power = row[column.POWER]
     if _is_pure(row):
         for lane in range(LANES):
@@ -297,7 +312,7 @@ def fill_partials(
         _along(row, tangents.by_forward[interval, i], f32(0.0), own, work, BY_FORWARD)
         _along(row, work[WORK:], f32(1.0), own, work, BY_X)  # with no column moved
 
-    by_cap, by_relative, nu = still[column.CAP], still[column.RELATIVE], row[column.NU]
+    by_cap, by_relative, nu = vol_moves[column.CAP], vol_moves[column.RELATIVE], row[column.NU]
     moves = tangents.by_kappa[step]
     fade, mean_fade, to_end = moves[column.FADE], moves[column.MEAN_FADE], moves[column.END_SHOCK]
     to_mean, extra = moves[column.MEAN_SHOCK], moves[column.MEAN_EXTRA]

@@ -74,7 +74,7 @@ class Adjoint(Work[Columns]):
         self._streams = [
             bool(shares) * valuation.places[next(iter(group.members))] for group in self._groups
         ]
-        self._noisy: set[tuple[int, int]] = set()
+        self._unconverged: set[tuple[int, int]] = set()
         self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
         self._group_of = {k: n for n, group in enumerate(self._groups) for k in group.members}
         self._columns = [list(group.members)[: 1 if together else None] for group in self._groups]
@@ -175,12 +175,12 @@ class Adjoint(Work[Columns]):
             paths = [self._paths_by_rule(sums, place) for place in going]
             if not going or any(len(own) > 1 or 0 in own for own in paths):
                 continue
-            if (key := (going[0], sum(map(sum, paths)))) not in self._noisy:
+            if (key := (going[0], sum(map(sum, paths)))) not in self._unconverged:
                 found = {place: each for place in going if (each := self._samples(sums, place))}
-                if self._is_quiet(found):
+                if self._has_converged(found):
                     final |= found
                 else:
-                    self._noisy.add(key)
+                    self._unconverged.add(key)
         return Columns(
             {key: each for key, each in sums.going.items() if key[0] not in final}, final
         )
@@ -189,14 +189,14 @@ class Adjoint(Work[Columns]):
         own = (sums.going.get((place, k)) for k in range(self._rules[self._group_of[place]]))
         return {int(each.counts.sum()) if each else 0 for each in own}
 
-    def _is_quiet(self, columns: dict[int, Samples]) -> bool:
+    def _has_converged(self, columns: dict[int, Samples]) -> bool:
         """Whether their sum meets its targets, or with none is quiet."""
         greeks = self._buckets.report(reduce(Samples.added, columns.values()).values)
         if targets := self._simulation.greek_targets:
             return not noise.missed_targets([greeks], targets)
         places = self._group_of if self._together else columns
-        quiet = max(self._groups[self._group_of[k]].members[k].quiet for k in places)
-        return noise.is_quiet(greeks, quiet)
+        noise_limit = max(self._groups[self._group_of[k]].members[k].quiet for k in places)
+        return noise.is_quiet(greeks, noise_limit)
 
     def finished(self, sums: Columns) -> list[int]:
         return list(sums.final)

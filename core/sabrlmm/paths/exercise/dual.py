@@ -44,27 +44,27 @@ def duality_gaps(
     first, count = outer_paths.start, len(outer_paths)
     outer = evolver.run(first, count).values
     outcomes = payoff.outcomes(outer)
-    deciding = [place for place, review in enumerate(reviews) if review.decision is not None]
-    states = evolver.states(first, count, [reviews[place].time for place in deciding])
+    deciding = [index for index, review in enumerate(reviews) if review.decision is not None]
+    states = evolver.states(first, count, [reviews[index].time for index in deciding])
     streams = iter(range(first_stream, first_stream + count * len(deciding) * len(ROUNDS)))
 
-    def going_on(place: int, state: State, paths: IntArray, repeats: int) -> FloatArray:
+    def continuation_values(index: int, state: State, paths: IntArray, repeats: int) -> FloatArray:
         """`[outer path, inner path]`."""
         inner = evolver.resume(state.take(paths), repeats, next(streams)).values
         past = np.flatnonzero(evolver.steps_taken <= state.step)
         inner[past] = np.repeat(outer[np.ix_(past, paths)], repeats, axis=1)
         later = payoff.outcomes(inner)
-        value = rule.follow(reviews, inner, later, hedged=True, after=place).value
-        value -= reviews[place].sunk(later)
+        value = rule.follow(reviews, inner, later, hedged=True, after=index).value
+        value -= reviews[index].already_paid(later)
         return np.asarray(value.reshape(len(paths), repeats))
 
     gaps, carried = np.zeros(count), np.zeros(count)
-    for place, state in zip(deciding, states, strict=True):
-        step, snapshot = rule.steps[place], reviews[place].snapshot(outer, outcomes)
+    for index, state in zip(deciding, states, strict=True):
+        step, snapshot = rule.steps[index], reviews[index].snapshot(outer, outcomes)
         assert snapshot.allowed is not None
         basis = basis_values(step.basis, snapshot.features)
         stops = step.stops(snapshot, basis)
-        prior = (step.continuation @ basis) * snapshot.deflator - snapshot.payout
+        prior = (step.continuation @ basis) * snapshot.deflator - snapshot.exercise_value
         advantage, (sums, squares) = np.zeros(count), np.zeros((2, count))
         unclear, taken, usual = np.flatnonzero(snapshot.allowed), 0, None
         for repeats in ROUNDS:
@@ -72,7 +72,10 @@ def duality_gaps(
                 break
             together, taken = max(batch // repeats, 1), taken + repeats
             for paths in np.split(unclear, range(together, len(unclear), together)):
-                values = going_on(place, state, paths, repeats) - snapshot.payout[paths, None]
+                values = (
+                    continuation_values(index, state, paths, repeats)
+                    - snapshot.exercise_value[paths, None]
+                )
                 sums[paths] += values.sum(axis=1)
                 squares[paths] += np.square(values).sum(axis=1)
             variance = (squares[unclear] - sums[unclear] ** 2 / taken) / (taken - 1)

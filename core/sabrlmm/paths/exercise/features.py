@@ -30,7 +30,7 @@ class Terms(NamedTuple):
     """What the trade itself shows at a review, over a whole batch."""
 
     features: Single
-    payout: FloatArray
+    exercise_value: FloatArray
     allowed: BoolArray
 
 

@@ -44,10 +44,10 @@ def fit_rule(
 
     A rule `like` another keeps that one's basis and hedge, and only its decisions are fitted anew.
     """
-    futures = np.tile(never, (1 + (payoff.has_underlying and like is None), 1))
+    realised = np.tile(never, (1 + (payoff.has_underlying and like is None), 1))
     steps = list[Step]()
     for snapshot in backwards:
-        targets = (futures - snapshot.sunk) / snapshot.deflator
+        targets = (realised - snapshot.already_paid) / snapshot.deflator
         if not (np.isfinite(targets).all() and np.isfinite(snapshot.gains).all()):
             raise ComputationError("a path is not finite: lower the vol or the vol of vol")
         if like is None:
@@ -56,14 +56,14 @@ def fit_rule(
             step = like.steps[-1 - len(steps)]
             values = basis_values(step.basis, snapshot.features)
             weights = _path_weights(snapshot, scores_in(values, len(snapshot.features)))
-        gains = step.hedge_gains(snapshot, values, len(futures))
-        futures -= gains
+        gains = step.hedge_gains(snapshot, values, len(realised))
+        realised -= gains
         if snapshot.allowed is not None and snapshot.allowed.any():
-            step = _mended(
+            step = _refit_near_boundary(
                 step, snapshot, values, targets[0] - gains[0] / snapshot.deflator, weights
             )
             stops = step.stops(snapshot, values)
-            np.copyto(futures[0], snapshot.sunk + snapshot.payout, where=stops)
+            np.copyto(realised[0], snapshot.already_paid + snapshot.exercise_value, where=stops)
         steps.append(step)
     # In one layout, which a copy in another process has too.
     return Rule([Step(basis, *map(np.ascontiguousarray, rest)) for basis, *rest in steps[::-1]])
@@ -75,8 +75,8 @@ def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tup
         features=features,
         gains=np.zeros((0, len(target)), np.float32),
         deflator=deflator,
-        sunk=0.0,
-        payout=np.zeros(len(target)),
+        already_paid=0.0,
+        exercise_value=np.zeros(len(target)),
         allowed=None,
     )
     basis, weights = _choose_basis(snapshot, target.astype(np.float32))
@@ -91,7 +91,7 @@ def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[Step, Single, FloatA
     return Step(basis=basis, continuation=continuation, ratios=ratios), values, weights
 
 
-def _mended(
+def _refit_near_boundary(
     step: Step,
     snapshot: Snapshot,
     values: Single,
@@ -100,29 +100,29 @@ def _mended(
 ) -> Step:
     """Only the boundary matters to the decision, so the value of going on is fitted again there."""
     assert snapshot.allowed is not None
-    going_on = step.continuation @ values
-    distance = np.abs(going_on - snapshot.payout / snapshot.deflator)
+    continuation = step.continuation @ values
+    distance = np.abs(continuation - snapshot.exercise_value / snapshot.deflator)
     width = _quantiles(distance[snapshot.allowed], _NEAR_SHARE) + _TINY
     nearness = snapshot.allowed / (1.0 + np.square(distance / width)) ** 2 + _FAR_WEIGHT
     # Paths of little weight are thinned, and those that stay count for the rest. A path's lot is
     # fixed, so that a slightly different model keeps the same paths.
     chances = np.minimum(nearness / _THINNED_BELOW, 1.0)
-    kept = np.flatnonzero(_lots(len(chances)) < chances)
+    kept = np.flatnonzero(_thinning_draws(len(chances)) < chances)
     weights = (weights * nearness / chances)[kept]
-    change = _regress([values.take(kept, axis=1)], (hedged - going_on)[None, kept], weights)[0]
+    change = _regress([values.take(kept, axis=1)], (hedged - continuation)[None, kept], weights)[0]
     return step._replace(continuation=step.continuation + change)
 
 
 @lru_cache(4)
-def _lots(paths: int) -> FloatArray:
+def _thinning_draws(paths: int) -> FloatArray:
     """Evenly spread over 0 to 1, by the golden ratio."""
     return np.asarray(np.arange(paths) * 0.6180339887498949 % 1.0, np.float64)
 
 
 def _path_weights(snapshot: Snapshot, scores: Single) -> FloatArray:
     """A path counts by its deflator, and less where a high vol or a wild curve makes it noisy."""
-    deflator, wildness = snapshot.deflator, np.einsum("kp,kp->p", scores, scores) / len(scores)
-    return np.asarray(np.clip(deflator / deflator.mean(), 0.02, 5.0) / (1.0 + 0.25 * wildness))
+    deflator, mean_square = snapshot.deflator, np.einsum("kp,kp->p", scores, scores) / len(scores)
+    return np.asarray(np.clip(deflator / deflator.mean(), 0.02, 5.0) / (1.0 + 0.25 * mean_square))
 
 
 def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray]:
@@ -138,7 +138,7 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
     weights = _path_weights(snapshot, scores)
 
     ones = np.ones((1, len(target)), dtype=np.float32)
-    excess = target - snapshot.payout / snapshot.deflator
+    excess = target - snapshot.exercise_value / snapshot.deflator
     fitted = _regress([ones, scores, snapshot.gains], np.array([excess, target]), weights)
     index = fitted[0, 1 : 1 + len(scores)]
     index = index / np.float32(np.std(index @ scores[:, :_SAMPLE]) + _TINY)

@@ -39,8 +39,8 @@ class Snapshot:
     features: Single
     gains: Single
     deflator: FloatArray
-    sunk: Values
-    payout: FloatArray
+    already_paid: Values
+    exercise_value: FloatArray
     allowed: BoolArray | None
 
 
@@ -79,7 +79,7 @@ class Review:
         own = self.decision, self._coupon, self._outlook, *self._states
         return len(self.view.bonds), self.time < SAME_TIME, *(each is None for each in own)
 
-    def sunk(self, outcomes: Outcomes) -> Values:
+    def already_paid(self, outcomes: Outcomes) -> Values:
         if self.decision is None:
             return outcomes.earned[self._kept]
         return outcomes.sunk(self._kept, self.decision)
@@ -95,17 +95,17 @@ class Review:
             previous = 0.0 if self._coupon is None else own[0]
             so_far = 0.0 if self._states[0] is None else outcomes.states[0][self._states[0]]
             own += self._outlook.features(bonds, vol, previous, so_far)
-        payout, allowed = np.empty(count), np.empty(count, dtype=bool)
-        payout[:] = 0.0 if k is None else outcomes.payouts[k]
+        exercise_value, allowed = np.empty(count), np.empty(count, dtype=bool)
+        exercise_value[:] = 0.0 if k is None else outcomes.payouts[k]
         if k is not None and outcomes.floors is not None:
-            np.greater(payout, outcomes.floors[k], out=allowed)
-            own.append(payout / values[self.view.bonds[0]])
+            np.greater(exercise_value, outcomes.floors[k], out=allowed)
+            own.append(exercise_value / values[self.view.bonds[0]])
         else:
             allowed[:] = k is not None and (outcomes.is_open is None or outcomes.is_open[k])
         features = np.empty((len(own), count), dtype=np.float32)
         for row, each in enumerate(own):
             features[row] = each
-        return Terms(features, payout, allowed)
+        return Terms(features, exercise_value, allowed)
 
     def snapshot(self, values: FloatArray, outcomes: Outcomes) -> Snapshot:
         terms, count = self.terms(values, outcomes), values.shape[1]
@@ -114,8 +114,8 @@ class Review:
             gains=gains_of(self.view, values, 0, count),
             # A view would keep the whole batch alive.
             deflator=values[self.view.bonds[0]].copy(),
-            sunk=self.sunk(outcomes),
-            payout=terms.payout,
+            already_paid=self.already_paid(outcomes),
+            exercise_value=terms.exercise_value,
             allowed=None if self.decision is None else terms.allowed,
         )
 

@@ -34,11 +34,14 @@ class Step(NamedTuple):
 
     def stops(self, snapshot: Snapshot, values: Single) -> BoolArray:
         assert snapshot.allowed is not None
-        return _is_better(self, values, snapshot.payout, snapshot.deflator) & snapshot.allowed
+        return (
+            _should_exercise(self, values, snapshot.exercise_value, snapshot.deflator)
+            & snapshot.allowed
+        )
 
     def hedge_gains(self, snapshot: Snapshot, values: Single, targets: int) -> FloatArray:
         """`[target, path]`, deflated. Their mean is zero, whatever the ratios."""
-        gained = [_gained(self, target, values, snapshot.gains) for target in range(targets)]
+        gained = [_hedge_gain(self, target, values, snapshot.gains) for target in range(targets)]
         return np.asarray(gained * snapshot.deflator)
 
 
@@ -50,17 +53,19 @@ class _Stops(NamedTuple):
 
 
 @vectorised
-def _is_better(step: Step, basis: Single, payout: FloatArray, deflator: FloatArray) -> BoolArray:
-    going_on, better = np.zeros(basis.shape[1], np.float32), np.empty(basis.shape[1], np.bool_)
+def _should_exercise(
+    step: Step, basis: Single, exercise_value: FloatArray, deflator: FloatArray
+) -> BoolArray:
+    continuation, better = np.zeros(basis.shape[1], np.float32), np.empty(basis.shape[1], np.bool_)
     for row in range(len(basis)):
-        add_row(step.continuation[row], basis[row], going_on)
+        add_row(step.continuation[row], basis[row], continuation)
     for path in range(len(better)):
-        better[path] = payout[path] / deflator[path] > going_on[path] + _INDIFFERENCE
+        better[path] = exercise_value[path] / deflator[path] > continuation[path] + _INDIFFERENCE
     return better
 
 
 @vectorised
-def _gained(step: Step, target: int, basis: Single, gains: Single) -> Single:
+def _hedge_gain(step: Step, target: int, basis: Single, gains: Single) -> Single:
     held = hedge_ratios(step.basis, basis, step.ratios[target])
     total = np.zeros(basis.shape[1], np.float32)
     for k in range(len(gains)):
@@ -78,15 +83,17 @@ def _review(
     features, bonds = features_of(view, values, terms.features, at, count)
     basis, own = basis_values(step.basis, features), stops.decisions[at:]
     if decision != _NO_DECISION:
-        better = _is_better(step, basis, terms.payout[at:], values[view.bonds[0], at:])
+        better = _should_exercise(
+            step, basis, terms.exercise_value[at:], values[view.bonds[0], at:]
+        )
         allowed = terms.allowed[at:]
         for path in range(count):
             stopping = better[path] & allowed[path] & (own[path] == stops.never)
             own[path] = decision if stopping else own[path]
-    going = np.empty(count, np.float32)
+    alive = np.empty(count, np.float32)
     for path in range(count):
-        going[path] = own[path] == stops.never
-    return basis, bonds, going
+        alive[path] = own[path] == stops.never
+    return basis, bonds, alive
 
 
 @vectorised
@@ -101,21 +108,21 @@ def _follow(
 ) -> None:
     """Decide, and add the hedges' deflated gains to `gained[target, path]`, if it has rows."""
     for at in range(0, values.shape[1], _BLOCK):
-        basis, _, going = _review(step, view, terms, values, decision, stops, at)
+        basis, _, alive = _review(step, view, terms, values, decision, stops, at)
         if len(gained):
-            gains, deflator = gains_of(view, values, at, len(going)), values[view.bonds[0], at:]
+            gains, deflator = gains_of(view, values, at, len(alive)), values[view.bonds[0], at:]
             for target in range(len(step.ratios)):
-                own, total = _gained(step, target, basis, gains), gained[target, at:]
-                for path in range(len(going)):
-                    total[path] += own[path] * deflator[path] * going[path]
-                going[:] = 1.0  # the underlying never stops
+                own, total = _hedge_gain(step, target, basis, gains), gained[target, at:]
+                for path in range(len(alive)):
+                    total[path] += own[path] * deflator[path] * alive[path]
+                alive[:] = 1.0  # the underlying never stops
 
 
 @uncounted
-def _scale(ratios: Single, weight: float, going: Single) -> None:
+def _scale(ratios: Single, weight: float, alive: Single) -> None:
     for k in range(len(ratios)):
-        for path in range(len(going)):
-            ratios[k, path] *= weight * going[path]
+        for path in range(len(alive)):
+            ratios[k, path] *= weight * alive[path]
 
 
 @vectorised
@@ -131,12 +138,12 @@ def _decide(
     seeds: Single,
 ) -> None:
     for at in range(0, values.shape[1], _BLOCK):
-        basis, bonds, going = _review(step, view, terms, values, decision, stops, at)
+        basis, bonds, alive = _review(step, view, terms, values, decision, stops, at)
         for target in range(len(weights)):
             ratios = hedge_ratios(step.basis, basis, step.ratios[target])
-            _scale(ratios, weights[target], going)
+            _scale(ratios, weights[target], alive)
             add_holdings(view, bonds, ratios, places, seeds, at)
-            going[:] = 1.0
+            alive[:] = 1.0
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -177,15 +184,19 @@ class Rule:
         gains = np.zeros((len(reviews), len(self.steps[0].ratios) * hedged, count))
         value = np.zeros(count) + outcomes.earned[-1]
         underlying = value.copy()
-        for place in range(after or 0, len(reviews)):
-            review, step = reviews[place], self.steps[place]
-            k = _NO_DECISION if review.decision is None or place == after else review.decision
+        for index in range(after or 0, len(reviews)):
+            review, step = reviews[index], self.steps[index]
+            k = _NO_DECISION if review.decision is None or index == after else review.decision
             if k == _NO_DECISION and not hedged:
                 continue
             terms = review.terms(values, outcomes)
-            _follow(step, review.view, terms, values, k, stops, gains[place])
+            _follow(step, review.view, terms, values, k, stops, gains[index])
             if k != _NO_DECISION:
-                np.copyto(value, review.sunk(outcomes) + terms.payout, where=stops.decisions == k)
+                np.copyto(
+                    value,
+                    review.already_paid(outcomes) + terms.exercise_value,
+                    where=stops.decisions == k,
+                )
         for target, gained in zip((value, underlying), gains.sum(axis=0), strict=False):
             target -= gained
         return Followed(stops=stops.decisions, value=value, underlying=underlying, gains=gains)

@@ -1,8 +1,22 @@
-"""One time step of every live rate, with a block of paths in the vector lanes.
+"""One time step of every live rate, for a block of paths: the paper's (5), in the spot measure.
 
-A step costs O(N) at full rank. The drift enters as a shift of each rate's shock (Girsanov), taken
-at mid-step, and like the correlated shock it is carried from each rate to the next. Lanes are
-passed over in several short loops, as one long one would wait on its own results.
+A rate's state is x = X / X(0), with X = L + shift, and Y, the random part of its log vol. Over a
+step, with i running up from the rate that is accruing,
+
+    S_i = link_i S_(i-1) + sqrt(1 - link_i^2) eps_i         the correlated shock
+    D_i = link_i D_(i-1) + v_i (1 + mid-step correction)    the drift, in units of the shock
+    x_i <- floor + (x_i - floor) factor(S_i + D_i)          with the factor of `scheme`
+
+Here eps are independent normals, link_i is the correlation of rate i with rate i - 1, and v_i is
+the step's standard deviation of log(1 + delta_i L_i), the "bond vol". Any correlation is a product
+of links, as the paper's (6) is, so D_i is the usual LMM sum of rho_ij v_j over j <= i. A step
+therefore costs O(N) at full rank. The drift enters as a shift of the shock (Girsanov), so it cannot
+push a rate through its floor.
+
+The accruing rate has v = 0, and a rate's own v is part of its drift, as the spot measure requires.
+
+A *lane* is one path of the block. Lanes are passed over in several short loops, as one long one
+would wait on its own results. The adjoint of this step is in `risk._step_partials`.
 """
 
 from sabrlmm._jit import inlined, uncounted
@@ -23,9 +37,18 @@ from sabrlmm.paths.steps import Steps
 
 # A rate's row of state holds x = X / X(0) for each lane, and then Y.
 Y = LANES
-# Offsets within the row that is carried from rate to rate. It is one array, so that the compiler
-# can see that its parts do not overlap.
+# Offsets of the rows of `carried`. It is one array, so that the compiler can see that they do not
+# overlap. These rows are carried from rate to rate:
+#   SHOCK, DRIFT        S and D of the last rate moved
+#   VOL_END, VOL_MEAN   the shocks to Y at the step's end and to its mean over the step, for nu = 1
+#   EXCESS              above 0 once the vol cap has acted on the path
 SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
+# These are scratch for the rate in hand:
+#   _E                  the log of the vol's factor, then the uncapped deviation of x, and then e
+#   _W, _C, _B          the coefficients of the scheme's factor
+#   _TAIL, _BY_MEAN     the t of `tail_reach`, and 1 / the factor's mean
+#   _BEND               elasticity * e, within +-1/2: how the log of the vol moves with the shock
+#   _BOND_VOL           v. Until step d) it may hold the elasticity over the power
 _E, _W, _C, _B, _TAIL, _BY_MEAN, _BEND, _BOND_VOL = (LANES * row for row in range(5, 13))
 CARRIED = 13 * LANES
 
@@ -38,7 +61,7 @@ def _limit(
     elasticity: float,
     limits: tuple[float, float, float],
 ) -> None:
-    """Turn the free deviation of x into e, the step's deviation as a share of the room."""
+    """Cap the deviation of x, and turn it into e, its ratio to the distance to the floor."""
     cap, least_needed, vol_cap = limits
     needed = greater(least_needed, distance_needed(elasticity))
     deviation = lesser(cap, carried[_E + lane])
@@ -62,7 +85,10 @@ def _fill_coefficients(carried: Single, lane: int, elasticity: float, curvature:
 def advance(
     steps: Steps, step: int, state: Single, shocks: Single, carried: Single, trace: Single
 ) -> None:
-    """If `trace` has rows, the second half of row i receives the shock and drift passed on by i."""
+    """Move `state[rate]` in place, given the independent `shocks` of the live rates.
+
+    If `trace` has rows, the second half of its row i receives S_i and D_i, for the adjoint.
+    """
     period, interval = steps.periods[step], steps.intervals[step]
     root_time = steps.by_step[step, column.ROOT_TIME]
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
@@ -73,6 +99,7 @@ def advance(
         base, slope, power = table[i, column.BASE], table[i, column.SLOPE], table[i, column.POWER]
         floor, nu, growth = table[i, column.FLOOR], table[i, column.NU], table[i, column.GROWTH]
         rate, scale = state[i], steps.scales[step, i]
+        # a) Step Y, and find the deviation of x from Y's mean over the step and the local vol.
         for lane in range(LANES):
             y, level = rate[Y + lane], greater(f32(ABSORBED), base + slope * rate[lane])
             carried[_E + lane] = mean_fade * y + nu * carried[VOL_MEAN + lane] + power * log(level)
@@ -80,6 +107,7 @@ def advance(
         for lane in range(LANES):
             carried[_E + lane] = scale * exp(carried[_E + lane])
 
+        # b) Apply the vol's limits, and find the coefficients of the factor.
         limits = (
             table[i, column.CAP] * root_time,
             one / (table[i, column.RELATIVE] * root_time),
@@ -102,10 +130,12 @@ def advance(
                 ratio = carried[_BOND_VOL + lane]
                 _fill_coefficients(carried, lane, power * ratio, curvature * ratio * ratio)
 
+        # c) The factor's mean, by which it is divided.
         for lane in range(LANES):
             mean = one + carried[_W + lane] * tail_mean(carried[_TAIL + lane])
             carried[_BY_MEAN + lane] = one / mean
-        # The accruing rate is a martingale under this period's numeraire, and moves no other.
+        # d) The bond vol, from the regression of the factor on its shock. The accruing rate is a
+        # martingale under this period's numeraire, and adds to no drift.
         drift_weight = growth if i > period else f32(0.0)
         for lane in range(LANES):
             x, straight = rate[lane], carried[_W + lane] * carried[_BY_MEAN + lane]
@@ -113,6 +143,8 @@ def advance(
             per_regression = drift_weight * distance_above(x, floor) / (one + growth * (x - one))
             carried[_BOND_VOL + lane] = per_regression * regression
 
+        # e) Pass on the shock and the drift. The log of the bond vol moves by (bend - bond vol) for
+        # each unit of shock, and half of that move takes it to mid-step.
         link, root, draws = table[i, column.LINK], table[i, column.ROOT], shocks[i - period]
         for lane in range(LANES):
             bond_vol = carried[_BOND_VOL + lane]
@@ -120,6 +152,7 @@ def advance(
             drift = link * carried[DRIFT + lane]
             drift += bond_vol * (one + half * (carried[_BEND + lane] - bond_vol) * (shock + drift))
             carried[SHOCK + lane], carried[DRIFT + lane] = shock, drift
+        # f) Move the rate.
         for lane in range(LANES):
             z = carried[SHOCK + lane] + carried[DRIFT + lane]
             w, c, b = carried[_W + lane], carried[_C + lane], carried[_B + lane]

@@ -1,6 +1,16 @@
-"""The path kernel: it takes blocks of paths through every step, and reads what was asked for.
+"""The path kernel: it takes blocks of paths through every step, and reads off the observations.
 
-Rates are single precision, as ratios to today's. Bonds and all that follows are double.
+`advance` moves the rates. This module keeps the numeraire, which is cash reinvested at each grid
+date (the spot measure), and turns rates into bonds. Let G_j be the deflated price of the bond that
+matures at grid date j, over its price today. With x_j = X_j / X_j(0) and p the current period,
+
+    G_(j+1) = G_j / (1 + growth_j (x_j - 1)),    growth_j = delta_j X_j(0) / (1 + delta_j L_j(0))
+
+During period p the cash is held in bond p + 1, so G_(p+1) stands still, and the other bonds follow
+from it. Every claim is a weighted sum of the G_j; such a sum at one step is a *reading*.
+
+A block is LANES paths, one in each *lane* of the innermost loops. Rates are single precision. Bonds
+and all that follows are double. `risk._reverse_paths` retraces steps a) to c) of `evolve`.
 """
 
 from typing import Any, NamedTuple
@@ -30,31 +40,35 @@ from sabrlmm.paths.draws import (
 from sabrlmm.paths.shapes import fill_shocks
 from sabrlmm.paths.steps import Steps
 
-# Rows of a path's ledger. FRONT is the deflated bond that ends the current period: the numeraire.
+# Rows of a path's numeraire state: G_(p+1), and the Brownian motions of the vol and of the curve's
+# level, which the exercise rule's hedges read.
 NUMERAIRE, VOL_DRIVER, RATE_DRIVER = range(3)
 NUMERAIRE_ROWS = 3
 
 
 class Readings(NamedTuple):
-    """Observations as sparse sums over a table. Its rows are the ledger's, then the bonds', and
-    from `vol_sums` on, if that is not 0, the sum of Y over the live rates up to each one."""
+    """Observations as sparse weighted sums of the rows of the kernel's `table[row, lane]`.
+
+    The table holds the numeraire state, and then G_j for each grid date. From row `vol_sums` on, if
+    that is not 0, it holds the sum of Y over the unfixed rates up to each one.
+    """
 
     after_step: IntArray  # step s is followed by readings after_step[s] to after_step[s + 1]
-    outputs: IntArray
-    starts: IntArray
-    rows: IntArray
-    weights: FloatArray
+    outputs: IntArray  # [reading]: the observation that it gives
+    starts: IntArray  # reading r sums the entries from starts[r] to starts[r + 1]
+    rows: IntArray  # [entry]: its row of the table
+    weights: FloatArray  # [entry]
     vol_sums: int
 
 
 class Record(NamedTuple):
     """What the adjoint needs of each block and step. With no blocks, nothing is recorded."""
 
-    # [block, step, rate]: the state as the step began, and then the shock and the drift passed on.
+    # [block, step, rate]: x and Y as the step began, and then the S and D of `advance`.
     rates: Single
     moved: Single  # [block, step, rate]: x as the step ended, if a reading follows
     vol_draws: Single  # [block, step]: the first two drivers
-    numeraires: FloatArray  # [block, step]: FRONT
+    numeraires: FloatArray  # [block, step]: NUMERAIRE, if a reading follows
 
 
 @vectorised
@@ -68,7 +82,11 @@ def _draw_step(
     slots: Single,
     draws: Single,
 ) -> Single:
-    """The step's standard normals: its drivers, and then one for each live rate."""
+    """The step's standard normals: its drivers, and then one for each live rate.
+
+    A main step's are drawn when it or its first side step is reached (`is_new`), since those of the
+    side steps are conditional on them.
+    """
     main = steps.mains[step]
     own: Single = slots[END_SLOT]
     if is_new:
@@ -87,7 +105,7 @@ def _draw_step(
 
 @uncounted
 def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None:
-    """Grow or discount `values` at a rate, relative to doing so at today's value of that rate."""
+    """Multiply `values` by (1 + delta L) / (1 + delta L(0)) if `up`, or else divide them by it."""
     for lane in range(LANES):
         factor = 1.0 + growth * (rate[lane] - 1.0)
         values[lane] *= factor if up else 1.0 / factor
@@ -95,7 +113,7 @@ def _compound(values: FloatArray, rate: Single, growth: float, up: bool) -> None
 
 @uncounted
 def _fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> None:
-    """The deflated bonds from the period's start on, relative to today's."""
+    """Fill the table's G_j, from the period's start on."""
     bonds = table[NUMERAIRE_ROWS:]
     for j in (period, period + 1):
         for lane in range(LANES):
@@ -109,6 +127,7 @@ def _fill_bonds(steps: Steps, period: int, state: Single, table: FloatArray) -> 
 
 @uncounted
 def _read(readings: Readings, step: int, table: FloatArray, values: FloatArray, at: int) -> None:
+    """Write the step's readings to `values[observation]`, from path `at` on."""
     for reading in range(readings.after_step[step], readings.after_step[step + 1]):
         total = values[readings.outputs[reading], at : at + LANES]
         for lane in range(LANES):
@@ -140,7 +159,7 @@ def _move(
     table: FloatArray,
     trace: Single,
 ) -> None:
-    """Advance the rates, and the ledger's Brownian motions."""
+    """Turn the step's draws into shocks, and advance the rates and the two Brownian motions."""
     shapes = steps.shapes[steps.intervals[step], steps.periods[step] : steps.reaches[step]]
     fill_shocks(shapes, draws, shocks, carried[: SHAPES * LANES])
     to_end, to_mean = steps.by_step[step, column.END_SHOCK], steps.by_step[step, column.MEAN_SHOCK]
@@ -190,10 +209,12 @@ def evolve(
     values: FloatArray,
     excess: Single,
 ) -> None:
-    """Fill `values[observation, path]`, and how far each path exceeded the vol cap.
+    """Fill `values[observation, path]`, and `excess[path]`, which is above 0 where the vol cap
+    acted and NaN where a rate is not finite.
 
-    `given` holds states `[2, rate, n]`, their ledgers, and the one that each path starts from at
-    step `start`. `kept` receives states and ledgers, after each step with a place in its last part.
+    Paths begin at step `start`. `given` holds states `[x or Y, rate, n]`, their numeraire states,
+    and for each path the one of the n that it begins from. `kept` has two such arrays with a
+    leading axis, and for each step the index on that axis at which to save the paths, or -1.
     """
     rates, count = steps.by_interval.shape[1], len(steps.periods)
     keys, rows = np.empty(3 * LANES, np.uint32), DRIVERS + rates + 1
@@ -211,6 +232,7 @@ def evolve(
     for block in range(len(excess) // LANES):
         at = block * LANES
         fill_keys(keys, key, first_path + at)
+        # A bridge needs the whole time line, so the drivers of all steps are drawn first.
         if len(bridge.nodes):
             bridge_drivers(bridge, points[block * each :], keys, drivers, motion, shocks[:DRIVERS])
         else:
@@ -264,6 +286,7 @@ def evolve(
 def _load(
     given: tuple[Single, FloatArray, IntArray], at: int, state: Single, table: FloatArray
 ) -> None:
+    """Set the block's state and numeraire state to those that its paths begin from."""
     states, numeraire_states, sources = given[0], given[1], given[2][at : at + LANES]
     alike = sources.min() == sources.max()
     for i in range(len(state)):

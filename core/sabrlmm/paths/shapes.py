@@ -1,5 +1,8 @@
 """Independent shocks for every rate, whose smoothest parts are given by a few drivers.
 
+Sobol points help only in a few dimensions. So the shocks are rotated, to let a few draws (the
+*drivers*) carry the moves of the curve (the *shapes*) on which prices depend most.
+
 The columns of S are the orthonormal directions, among the independent shocks, of the curve's level,
 slope and bends. With d the drivers and z further standard normals, the shocks are
 
@@ -26,8 +29,11 @@ _HALF_WEIGHT_YEARS = 5.0
 
 @compiled
 def shape_table(links: FloatArray, first_rates: IntArray, dates: FloatArray) -> FloatArray:
-    """`[interval, rate, column]`. Cosines are nearly the principal components of an exponential
-    correlation."""
+    """S, q and the diagonal of L, as `[interval, rate, column]`.
+
+    Shape m is a cosine of m half-waves along the curve, as those are nearly the principal
+    components of an exponential correlation.
+    """
     intervals, rates = links.shape
     table = np.zeros((intervals, rates, _OWN + 1))
     for k in range(intervals):
@@ -35,12 +41,14 @@ def shape_table(links: FloatArray, first_rates: IntArray, dates: FloatArray) -> 
         shapes, edges = table[k], np.log1p(np.maximum(dates - dates[first], 0) / _HALF_WEIGHT_YEARS)
         for m in range(min(SHAPES, rates - first)):
             shape, carry = shapes[:, m], 0.0
+            # a) The loading on each independent shock of the cosine-weighted sum of rates' shocks.
             for i in range(rates - 1, first - 1, -1):
                 link = links[k, i] if i > first else 0.0
                 phase = np.pi * m * (edges[i] + edges[i + 1]) / (2.0 * edges[-1])
                 carry += np.cos(phase) * (edges[i + 1] - edges[i])
                 shape[i] = carry * np.sqrt(1.0 - link**2)
                 carry *= link
+            # b) Gram-Schmidt, against the earlier shapes.
             for other in range(m + 1):
                 overlap = 0.0
                 for i in range(first, rates):
@@ -56,6 +64,7 @@ def shape_table(links: FloatArray, first_rates: IntArray, dates: FloatArray) -> 
 
 @compiled
 def _factorise(rows: FloatArray) -> None:
+    """Fill in q and L(i, i): the Cholesky factor of I - S S', one rate at a time."""
     inverse = np.eye(SHAPES)  # of I less the sum of S(j)' S(j) over the rates so far
     for row in rows:
         left = 1.0
@@ -75,7 +84,10 @@ def _factorise(rows: FloatArray) -> None:
 
 @uncounted
 def fill_shocks(table: Single, draws: Single, shocks: Single, left: Single) -> None:
-    """`draws` has the drivers and then z. `left` is d less the sum of q z over the rates so far."""
+    """`shocks` = S d + L z, where `draws` holds the drivers and then z.
+
+    `left` is scratch, for d less the sum of q(i) z(i) over the rates so far.
+    """
     for shape in range(SHAPES):
         for lane in range(LANES):
             left[shape * LANES + lane] = draws[DRIVERS - SHAPES + shape, lane]

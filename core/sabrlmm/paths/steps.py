@@ -1,4 +1,16 @@
-"""The model's coefficients for each time step, as the tables that the kernel reads."""
+"""The model's coefficients for each time step, as the tables that the kernel reads.
+
+In terms of x = X / X(0), with X = L + shift, the paper's (5) with a mean-reverting vol is
+
+    dx = drift + (g / X(0)) a(t) phi(x) dW,      phi(x) = (BASE + SLOPE x) ** POWER
+    a = exp(Y - Var Y / 2),                      dY = -kappa Y dt + nu dZ
+
+One form of phi covers CEV, (7), and displaced diffusion, (8). Y is an Ornstein-Uhlenbeck process,
+so its value at a step's end and its mean over the step are jointly normal. With normals z0 and z1,
+
+    Y at the end = FADE Y + nu END_SHOCK z0
+    mean of Y    = MEAN_FADE Y + nu (MEAN_SHOCK z0 + MEAN_EXTRA z1)
+"""
 
 from typing import NamedTuple
 
@@ -19,20 +31,25 @@ VOL_CAP = 0.25
 DISPLACED_FLOOR = 0.10
 _USUAL_LINK = 0.95
 
-# Columns of `Steps.by_interval`. With x = X / X(0), local vol is (BASE + SLOPE x) ** POWER.
-# A year's deviation of x is at most CAP, and at most RELATIVE times the room above FLOOR.
+# Columns of `Steps.by_interval`:
+#   BASE, SLOPE, POWER   the local vol, as above
+#   FLOOR                the x at which the rate is absorbed
+#   GROWTH               as `Steps.growths`
+#   CAP, RELATIVE        the vol of x is at most CAP, and at most RELATIVE times (x - FLOOR)
+#   NU                   the vol of vol
+#   LINK, ROOT           the correlation with the rate before, and sqrt(1 - LINK^2)
 BASE, SLOPE, POWER, FLOOR, GROWTH, CAP, RELATIVE, NU, LINK, ROOT = range(10)
 COLUMNS = 10
 # Stands for no limit, and leaves room for products in single precision.
 _UNLIMITED = 1e6
-# Columns of `Steps.by_step`: how Y moves, to its end and on average; and the step's length.
+# Columns of `Steps.by_step`: how Y moves, as above, and the square root of the step's length.
 FADE, END_SHOCK, MEAN_FADE, MEAN_SHOCK, MEAN_EXTRA, ROOT_TIME = range(6)
 
 
 class Steps(NamedTuple):
     periods: IntArray  # the grid period of each step
     intervals: IntArray  # the interval between knots of each step
-    reaches: IntArray  # each step moves the rates from its period's own up to, but for, this one
+    reaches: IntArray  # step s moves the rates i with periods[s] <= i < reaches[s]
     mains: IntArray  # as a `TimeGrid` has them
     is_side: BoolArray
     by_step: Single
@@ -54,8 +71,11 @@ class Coefficients(NamedTuple):
 def build_steps(
     model: Model, time_grid: TimeGrid, reaches: IntArray, rates: int, is_plain: bool
 ) -> Steps:
-    """Tables for the first `rates` rates. If it `is_plain`, the shapes are those of a usual
-    correlation, so the shocks do not turn when the model's is moved."""
+    """Tables for the first `rates` rates.
+
+    If `is_plain`, the shapes are built from a fixed correlation, so that the independent shocks
+    stay the same when the model's correlation is bumped.
+    """
     exact = step_coefficients(model, model.dynamics, model.forwards[:rates], time_grid)
     knots, used = model.dynamics.knots, len(exact.by_interval)
     intervals, links = time_grid.intervals(knots), np.ascontiguousarray(model.dynamics.links[:used])
@@ -78,7 +98,9 @@ def build_steps(
 def step_coefficients(
     model: Model, dynamics: Dynamics, forwards: FloatArray, time_grid: TimeGrid
 ) -> Coefficients:
-    """`model` gives the settings. `dynamics` and the first `forwards` stand in for its own."""
+    """`model` gives the grid, the shift and the kind of local vol. `dynamics` and `forwards`
+    replace its own, so that Greeks can bump them.
+    """
     grid, knots, intervals = model.grid, dynamics.knots, time_grid.intervals(dynamics.knots)
     used = intervals.max(initial=0) + 1
     rates = len(forwards)
@@ -97,6 +119,7 @@ def step_coefficients(
         vanishing = 1.0 - 1.0 / np.maximum(skew, 1e-9)
         table[..., FLOOR] = np.maximum(vanishing, np.maximum(lowest, -DISPLACED_FLOOR / shifted))
     links = dynamics.links[:used, :rates].copy()
+    # The chain of correlations begins at the accruing rate.
     links[np.arange(rates) <= knots.periods[:used, None]] = 0.0
     table[..., LINK], table[..., ROOT] = links, np.sqrt(1.0 - links**2)
     table[..., NU], table[..., GROWTH] = nu, growths
@@ -114,12 +137,13 @@ def step_coefficients(
 
 
 def vol_steps(time_grid: TimeGrid, nu: FloatArray, kappa: float) -> tuple[FloatArray, FloatArray]:
-    """The exact joint law of Y at a step's end and of its mean over the step, for nu = 1.
+    """The columns FADE to MEAN_EXTRA of each step, and offsets `[step, rate]`.
 
-    A step's vol is exp(mean of Y + offset), with offsets `[step, rate]` that give it the mean
-    square of a(t).
+    A step's vol factor is exp(mean of Y + offset). The offset matches its mean square to that of
+    a(t), with the log of the latter averaged over the step.
     """
     lengths = time_grid.ends - time_grid.starts
+    # Integrals over the step are taken by quadrature, which holds as kappa goes to 0.
     nodes, weights = np.polynomial.legendre.leggauss(8)
     ages, weights = np.outer(lengths, (nodes + 1.0) / 2.0), weights / 2.0
     faded = np.exp(-kappa * ages)
@@ -129,7 +153,7 @@ def vol_steps(time_grid: TimeGrid, nu: FloatArray, kappa: float) -> tuple[FloatA
     mean_shock = (faded * summed) @ weights / np.sqrt(end_variance)
     fade = np.exp(-kappa * lengths)
 
-    # Of Y as each main step begins.
+    # The variance of Y as each main step begins.
     mains = np.flatnonzero(~time_grid.is_side)
     variance = np.zeros_like(nu[mains])
     for number, step in enumerate(mains[:-1]):

@@ -1,6 +1,17 @@
-"""The adjoint of the path kernel: recorded paths, read backwards for several payoffs at once.
+"""The adjoint of the path kernel: a reverse sweep over recorded paths, for several payoffs at once.
 
-A name that ends in `_bar` is the derivative of a payoff by the value of that name.
+A name that ends in `_bar` is the derivative of a payoff by the value of that name. If a step takes
+the state s to s' = f(s, theta), with theta its coefficients, then from the last step to the first
+
+    s_bar = s'_bar df/ds,        theta_bar += s'_bar df/dtheta
+
+so one sweep gives the derivatives by every coefficient. See Giles and Glasserman, Smoking adjoints:
+fast Monte Carlo Greeks (2006). The sweep is fed by *seeds*: a payoff's derivatives by the readings
+that it uses. `_step_partials` supplies the derivatives of f.
+
+Steps a) to c) of `kernel.evolve` are undone in reverse order. Within a step the rates are taken
+from last to first, since each passed its shock and its drift on to the next. Bonds are products, so
+their adjoints are kept by their logs.
 """
 
 from typing import NamedTuple
@@ -17,13 +28,15 @@ from sabrlmm.paths.steps import Steps
 from sabrlmm.risk import _step_partials as partial
 from sabrlmm.risk._step_partials import D, Tangents
 
-# The kinds in `Adjoints.by_step`: by the log of the free vol, by log g through the vol's limits,
-# and by the skew, nu and the link.
+# The last axis but one of `Adjoints.by_step`: derivatives by the log of `Steps.scales`, by log g
+# through the vol's limits, and by the skew, nu and the link.
 LOG_SCALE, LOG_LIMIT, SKEW, NU, LINK = range(5)
 KINDS = 5
-# Offsets in a rate's row of adjoints. The last two only gather.
+# Offsets in `bar`, one payoff's adjoints for one rate: x_bar, Y_bar, and running sums of the
+# derivatives by today's forward and by kappa.
 _X, _Y, _FORWARD, _KAPPA = (LANES * row for row in range(4))
-# Offsets in a payoff's own row: the adjoints of what rates pass on, and of the numeraire's log.
+# Offsets in `own`, one payoff's adjoints that all rates share: of the S and D that a rate passes
+# on, and of log NUMERAIRE. Then come the KINDS results for the rate in hand.
 _SHOCK, _DRIFT, _NUMERAIRE, _RESULTS = (LANES * row for row in range(4))
 
 
@@ -31,24 +44,24 @@ class Seeds(NamedTuple):
     """Each payoff's derivatives by the readings that it uses, in order of step and of payoff."""
 
     after_step: IntArray  # step s is followed by seeds after_step[s] to after_step[s + 1]
-    payoffs: IntArray
-    readings: IntArray
-    rows: IntArray  # of the seeds' values
+    payoffs: IntArray  # [seed]
+    readings: IntArray  # [seed]
+    rows: IntArray  # [seed]: its row of the `values` that `reverse_paths` is given
     places: IntArray  # where each one's entries begin in `Adjoints.weights`
-    extents: IntArray  # [payoff]: the steps and the rates that it depends on
+    extents: IntArray  # [payoff]: how many steps, and how many rates, it depends on
 
 
 class Adjoints(NamedTuple):
     """Sums over paths of the payoffs' derivatives. Each one's last axis is the replicate."""
 
-    weights: Single  # by the entries of each seed's reading
+    weights: Single  # by the weight of each entry of each seed's reading
     by_step: Single  # [payoff, step, rate, kind]
     by_rate: Single  # [payoff, rate]: by today's forward, and by kappa
 
 
 @uncounted
 def _fold(totals: Single, lanes: Single) -> None:
-    """Add each row of `lanes`, end to end, to its row of `totals`."""
+    """Sum paths by replicate, into `totals[row, replicate]`. A block has four paths of each."""
     for row in range(len(totals)):
         total, own = totals[row], lanes[row * LANES :]
         for r in range(REPLICATES):
@@ -59,7 +72,9 @@ def _fold(totals: Single, lanes: Single) -> None:
 
 @uncounted
 def _compounding(growth: float, move: float, rate: Single, slopes: Single) -> None:
-    """The derivatives of log(1 + growth * (x - 1)), by x and by today's forward."""
+    """Fill `slopes` with the derivatives of log(1 + growth (x - 1)), by x and then by today's
+    forward. `move` is the derivative of `growth` by that forward.
+    """
     for lane in range(LANES):
         excess = rate[lane] - f32(1.0)
         slope = f32(1.0) / (f32(1.0) + growth * excess)
@@ -68,6 +83,7 @@ def _compounding(growth: float, move: float, rate: Single, slopes: Single) -> No
 
 @uncounted
 def _reverse_compound(log_bar: Single, sign: float, slopes: Single, bar: Single) -> None:
+    """The adjoint of `kernel._compound`, which adds `sign` times that log to the log of a value."""
     for lane in range(LANES):
         bar[_X + lane] += sign * log_bar[lane] * slopes[lane]
         bar[_FORWARD + lane] += sign * log_bar[lane] * slopes[LANES + lane]
@@ -83,7 +99,7 @@ def _fill_table(
     table: Single,
     slopes: Single,
 ) -> None:
-    """The kernel's table as a step left it, with the `_compounding` of each rate."""
+    """Rebuild the kernel's bonds as a step left them, with the `_compounding` of each rate."""
     for lane in range(LANES):
         table[NUMERAIRE_ROWS + period + 1, lane] = numeraires[NUMERAIRE, lane]
     for i in range(period, len(rates)):
@@ -102,7 +118,9 @@ def _fill_table(
 def _reverse_reading(
     readings: Readings, reading: int, seed: Single, table: Single, logs_bar: Single, sums: Single
 ) -> None:
-    """`logs_bar` is by the logs of the table's rows, and `sums` by the reading's weights."""
+    """The adjoint of `kernel._read`, for one reading. Derivatives by the logs of the table's rows
+    are added to `logs_bar`, and those by the reading's weights to `sums`.
+    """
     first = readings.starts[reading]
     for entry in range(first, readings.starts[reading + 1]):
         weight, total = f32(readings.weights[entry]), sums[entry - first]
@@ -116,7 +134,11 @@ def _reverse_reading(
 
 @uncounted
 def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, own: Single) -> None:
-    """Pass `logs_bar` on to the rates of `bar` and to the ledger, and leave it clear."""
+    """The adjoint of `kernel._fill_bonds`: pass `logs_bar` on to the rates and to the numeraire,
+    and clear it.
+    """
+    # A rate discounts every later bond, so it takes the sum of their adjoints. A spare row holds
+    # it.
     later = logs_bar[NUMERAIRE]
     for i in range(len(bar) - 1, period - 1, -1):
         closing = logs_bar[NUMERAIRE_ROWS + i + 1]
@@ -134,16 +156,20 @@ def _reverse_bonds(period: int, logs_bar: Single, slopes: Single, bar: Single, o
 
 @uncounted
 def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, own: Single) -> None:
-    """Take a rate's `bar` back over the step. The step's results are left in `own`, by kind."""
+    """Take a rate's `bar` from the step's end to its start, given the partials in `work`. The
+    derivatives by the step's coefficients are left in `own`, by kind.
+    """
     link = steps.by_interval[steps.intervals[step], i, column.LINK]
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
     for lane in range(LANES):
+        # Through z and m (`moved`), to the shock and the drift of the rate before.
         x_bar = bar[_X + lane]
         z_bar = x_bar * work[partial.BY_SHOCK + lane]
         drift_bar = own[_DRIFT + lane] + z_bar
         moved_bar = drift_bar * work[partial.BY_SHOCK + D + lane]
         shock_bar, linked_bar = own[_SHOCK + lane] + z_bar + moved_bar, drift_bar + moved_bar
         own[_SHOCK + lane], own[_DRIFT + lane] = link * shock_bar, link * linked_bar
+        # To the link, the skew, today's forward and x.
         by_link = shock_bar * work[partial.LINKED_SHOCK + lane]
         own[_RESULTS + LINK * LANES + lane] = (
             by_link + linked_bar * work[partial.LINKED_DRIFT + lane]
@@ -158,6 +184,7 @@ def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, ow
             x_bar * work[partial.BY_X + lane] + drift_bar * work[partial.BY_X + D + lane]
         )
 
+        # Through log e, to the vol: its level, nu, kappa and Y.
         e_bar = x_bar * work[partial.BY_E + lane] + drift_bar * work[partial.BY_E + D + lane]
         vol_bar, y_bar = e_bar * work[partial.FREE + lane], bar[_Y + lane]
         own[_RESULTS + LOG_SCALE * LANES + lane] = vol_bar
@@ -172,19 +199,21 @@ def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, ow
 class _Scratch(NamedTuple):
     """A block's working arrays."""
 
-    bars: Single  # [payoff, rate]
+    bars: Single  # [payoff, rate]: each `bar`
     sides: Single  # the same, for the side step in hand
     reaches: IntArray  # [payoff]: how far it reads the rates of the step in hand
-    owns: Single  # [payoff]
-    table: Single
-    logs_bar: Single
+    owns: Single  # [payoff]: each `own`
+    table: Single  # the kernel's, rebuilt
+    logs_bar: Single  # by the log of each row of the table
     slopes: Single  # [rate]: its `_compounding`
-    work: Single
+    work: Single  # the rows of `_step_partials`
 
 
 @uncounted
 def _rejoin(side: Single, bar: Single) -> None:
-    """A side step began from a copy of the path's state. It leaves `side` clear."""
+    """A side step began from a copy of the path's state, so its adjoints are added to the path's.
+    `side` is cleared.
+    """
     for k in range(len(side)):
         bar[k] += side[k]
         side[k] = 0.0
@@ -211,7 +240,7 @@ def _reverse_block(
         for k in range(payoffs):
             is_live = step < seeds.extents[k, 0] and not is_side
             reaches[k] = min(seeds.extents[k, 1], reach) if is_live else 0
-        # c) The readings.
+        # c) The readings: from the seeds to the bonds, and on to the rates and the numeraire.
         first, last = seeds.after_step[step], seeds.after_step[step + 1]
         if first < last:
             after, numeraires = record.moved[block, step, :reach], record.numeraires[block, step]
@@ -224,7 +253,7 @@ def _reverse_block(
             if seed + 1 == last or seeds.payoffs[seed + 1] != k:
                 reaches[k] = min(seeds.extents[k, 1], reach)
                 _reverse_bonds(period, logs_bar, slopes, moved[k, : reaches[k]], owns[k])
-        # b) The move.
+        # b) The move. A rate's partials are found once, and only if some payoff needs them.
         draws = record.vol_draws[block, step]
         partial.start_step(steps, step, draws, work)
         owns[:, :_NUMERAIRE] = 0.0
@@ -261,8 +290,9 @@ def reverse_paths(
     adjoints: Adjoints,
     blocks: int,
 ) -> None:
-    """Add to `adjoints`, given the derivatives `values[row, path]`. Those are left at zero, ready
-    for the next batch."""
+    """Add to `adjoints`, given the seeds' `values[row, path]`. Those are left at zero, ready for
+    the next batch.
+    """
     payoffs, rates = len(seeds.extents), steps.scales.shape[1]
     scratch = _Scratch(
         np.empty((payoffs, rates, 4 * LANES), np.float32),

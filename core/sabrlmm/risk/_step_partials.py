@@ -1,8 +1,19 @@
-"""The partial derivatives of one rate's step: `paths.advance` and `scheme`, differentiated.
+"""The partial derivatives of one rate's step: `paths.advance` and `paths.scheme`, differentiated.
 
-A step gives a rate's new value x' and the drift D that it passes on to the next rate. Neither
-depends on any trade, so their derivatives are worked out once, and serve every trade's pass back.
-They come in pairs: a name's row holds the derivative of x', and the row after it that of D.
+In the notation of those modules, a step gives rate i a new value, and a drift to pass on:
+
+    x' = x + distance (factor(z; w, c, b) - 1),      z = S_i + D
+    D  = link D_(i-1) + v (1 + (bend - v) m / 2),    m = S_i + link D_(i-1)
+
+Neither depends on any trade, so their derivatives are worked out once and serve every trade's
+reverse sweep. Those of x' are taken with z held, and those of D with m held; `_reverse_paths` adds
+what passes through z and m. The chain rule runs from the outputs inwards:
+
+    (x', D) <- (w, c, b, distance) <- (e, elasticity, curvature) <- (x, skew, today's forward)
+
+`by_a` is a derivative with respect to a, except where it is plainly 1 / a, as for the mean, the
+level and the bond. `a_move` is the derivative of a along the direction in hand. A cap or a floor is
+differentiated on the branch that the path took.
 """
 
 from typing import NamedTuple
@@ -19,17 +30,38 @@ from sabrlmm.paths.steps import Steps
 # Offsets in a row of `Record.rates`.
 _Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES
 
-# Offsets in the working row. First the pairs: by the shock, by x, by the log of the step's relative
-# deviation e, by the model's skew, and by today's forward rate. D is the second of each.
+# Offsets of the rows of `work`. The first come in pairs: the derivative of x' is at the offset, and
+# that of the drift at the offset + D. They are with respect to:
+#   BY_SHOCK              z for x', and m for the drift
+#   BY_X, BY_E            x as the step began, and log e
+#   BY_SKEW, BY_FORWARD   the model's skew, and today's forward rate
+#   _BY_DISTANCE, ...     the intermediate values of those names. `_along` reuses _BY_W as scratch
 D = LANES
 BY_SHOCK, BY_X, BY_E, BY_SKEW, BY_FORWARD = (2 * LANES * row for row in range(5))
 _BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
     2 * LANES * row for row in range(5, 10)
 )
-# Log e by the log of the free vol, and by log g through the limits. The shock and the drift that
-# the rate receives, by its link. The vol's shocks. The log vol and the new Y, by kappa.
+# Single rows that the reverse sweep reads:
+#   FREE                  d log e / d log(uncapped vol): 1, or 0 where a limit binds
+#   LIMITED               d log e / d log g, through the limits, which a vol ceiling ties to g
+#   LINKED_SHOCK          d S_i / d link
+#   LINKED_DRIFT          D_(i-1), which the link multiplies
+#   VOL_END, VOL_MEAN     the vol's shocks, as in `advance`
+#   VOL_BY_KAPPA          d (mean of Y over the step) / d kappa
+#   Y_BY_KAPPA            d (Y at the step's end) / d kappa
 FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(20, 24))
 VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 28))
+# Scratch rows. _E, _W, _C, _B, _TAIL and _BY_MEAN are as in `advance`.
+#   _CAPPED, _RELATIVE    1 where the limit CAP, or RELATIVE, sets e
+#   _STEEP                d log e / d elasticity, where the scheme's own limit sets e
+#   _LOG_LEVEL, _BY_LEVEL the log and the reciprocal of the level, BASE + SLOPE x
+#   _DISTANCE             the distance to the floor
+#   _PER_DISTANCE         its reciprocal, or 0 where e does not depend on it
+#   _RATIO                SLOPE distance / level, which is the elasticity over the power
+#   _MEAN_SLOPE           d log(mean) / d w
+#   _X_BY_B, _D_BY_BEND   d x' / d b, and d D / d bend
+#   _D_BY_BOND            d D / d GROWTH
+#   _TILT                 exp(c z - c^2 / 2) / mean, and later the regression of the factor on z
 _CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _BY_LEVEL, _DISTANCE = (
     LANES * row for row in range(28, 34)
 )
@@ -39,7 +71,7 @@ WORK = 47 * LANES
 
 
 class Tangents(NamedTuple):
-    """How the kernel's tables move with the model. CAP and RELATIVE move in their logs."""
+    """Derivatives of the kernel's tables, and for CAP and RELATIVE of their logs."""
 
     by_vol: Single  # as `Steps.by_interval`, by log g
     by_skew: Single
@@ -54,6 +86,7 @@ def _only(condition: bool, value: float) -> float:
 
 @inlined
 def _tail_slope(t: float) -> float:
+    """The derivative of `scheme.tail_mean`."""
     high = f32(8 * TAIL[4]) + t * (f32(9 * TAIL[5]) + t * f32(10 * TAIL[6]))
     low = f32(4 * TAIL[0]) + t * (f32(5 * TAIL[1]) + t * (f32(6 * TAIL[2]) + t * f32(7 * TAIL[3])))
     return t * t * t * (low + (t * t) * (t * t) * high)
@@ -61,20 +94,21 @@ def _tail_slope(t: float) -> float:
 
 @inlined
 def _is_pure(row: Single) -> bool:
-    """Whether local vol is a pure power of the room. The ratio of the room to the level is then 1
-    on every path, and a loop that is given that constant has far less to do."""
+    """Whether local vol is a pure power of the distance to the floor. _RATIO is then 1 on every
+    path, and a loop that is given that constant has far less to do.
+    """
     return bool(row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0)
 
 
 @inlined
 def _limit(work: Single, lane: int, elasticity: float, cap: float, least_needed: float) -> None:
-    """`advance._limit`, noting which limit held."""
+    """As `advance._limit`, and also note which limit binds."""
     one, free, distance = f32(1.0), work[_E + lane], work[_DISTANCE + lane]
     deviation, by_scheme = lesser(cap, free), scheme.distance_needed(elasticity)
     needed = deviation * greater(least_needed, by_scheme) + f32(1e-30)
     steep = f32(-1 / scheme.STEEPEST) if elasticity > one else f32(1 / scheme.NEAREST)
     steep = _only((by_scheme >= least_needed) & (by_scheme > f32(1 / scheme.WIDEST)), steep)
-    # A step that its room cannot resolve has an e that does not depend on its deviation.
+    # Too near the floor, e is at its limit and does not depend on the deviation.
     resolved, by_distance = _only(distance > needed, one), one / greater(distance, needed)
     is_free, e = _only(free < cap, resolved), deviation * by_distance
     work[_E + lane], work[FREE + lane], work[_CAPPED + lane] = e, is_free, resolved - is_free
@@ -95,7 +129,9 @@ def _fill_coefficients(work: Single, lane: int, power: float, ratio: float) -> N
 
 @uncounted
 def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
-    """The step's law again."""
+    """Repeat steps a) to c) of `advance` from the recorded state `own`, which keeps the record
+    small.
+    """
     row, root_time = (
         steps.by_interval[steps.intervals[step], i],
         steps.by_step[step, column.ROOT_TIME],
@@ -134,11 +170,15 @@ def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> No
 def _by_coefficients(
     steps: Steps, step: int, i: int, own: Single, before: Single, work: Single
 ) -> None:
-    """The derivatives by the shock, the room, the bond, and the law's w, c and b."""
+    """The derivatives by the shock, the distance, the link, GROWTH, and the factor's w, c and b.
+
+    `own` and `before` are the records of this rate and of the one before it.
+    """
     row, one, half = steps.by_interval[steps.intervals[step], i], f32(1.0), f32(0.5)
     growth, power, link = row[column.GROWTH], row[column.POWER], row[column.LINK]
     has_drift = one if i > steps.periods[step] else f32(0.0)
     rooted = link / (row[column.ROOT] * row[column.ROOT]) if row[column.ROOT] > 0 else f32(0.0)
+    # Of x', through the factor.
     for lane in range(LANES):
         z, c = own[_SHOCK + lane] + own[_DRIFT + lane], work[_C + lane]
         work[_TILT + lane] = work[_BY_MEAN + lane] * exp(c * (z - half * c))
@@ -156,10 +196,12 @@ def _by_coefficients(
         work[BY_SHOCK + lane], work[_BY_DISTANCE + lane] = by_u + moved * c, bent * tilt - one
         work[_BY_W + lane] = by_bent * u - moved * work[_MEAN_SLOPE + lane]
         work[_BY_C + lane], work[_X_BY_B + lane] = moved * u - by_u, by_bent * (u * u - one)
+    # By the link. The rate's own draw is not recorded, but follows from S_i and S_(i-1).
     for lane in range(LANES):
         earlier = before[_SHOCK + lane]
         work[LINKED_SHOCK + lane] = earlier - rooted * (own[_SHOCK + lane] - link * earlier)
         work[LINKED_DRIFT + lane] = before[_DRIFT + lane]
+    # Of the drift, through the regression and then the bond vol v.
     for lane in range(LANES):
         t, w, by_mean = work[_TAIL + lane], work[_W + lane], work[_BY_MEAN + lane]
         alive, falling = scheme.survival(t), t * t * t * (half + f32(1.875) * t) * (one - t)
@@ -184,7 +226,9 @@ def _by_coefficients(
 def _through_coefficients(
     e: float, elasticity: float, curvature: float, by_w: float, by_c: float
 ) -> tuple[float, float, float]:
-    """From derivatives by `scheme.law`'s w and c, those by log e, elasticity and curvature."""
+    """The adjoint of `scheme.factor_coefficients`: from derivatives by w and c, those by log e, the
+    elasticity and the curvature.
+    """
     one, two = f32(1.0), f32(2.0)
     softness = greater(f32(0.0), one - elasticity)
     root, widened = np.sqrt(softness), e * (one + curvature * e * e)
@@ -203,6 +247,7 @@ def _through_coefficients(
 
 @inlined
 def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
+    """Fill the pairs by log e, the elasticity and the curvature, with what b and the bend add."""
     one, e, elasticity = f32(1.0), work[_E + lane], power * ratio
     curvature = f32(0.25) * power * (power - one) * ratio * ratio
     by_b, by_bend = work[_X_BY_B + lane], work[_D_BY_BEND + lane] * e
@@ -220,7 +265,7 @@ def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
 
 @uncounted
 def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
-    """The three `_along`s, for a pure power. Its skew is that power."""
+    """Fill BY_X, BY_SKEW and BY_FORWARD for a pure power, whose skew is taken to be that power."""
     one, power, growth = f32(1.0), row[column.POWER], row[column.GROWTH]
     cap_move, relative_move = forward_moves[column.CAP], forward_moves[column.RELATIVE]
     bending, growth_move = f32(0.5) * power - f32(0.25), forward_moves[column.GROWTH]
@@ -244,7 +289,9 @@ def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
 
 @uncounted
 def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single, pair: int) -> None:
-    """Fill a `pair` for a move of x and `moves` of the `row` of `Steps.by_interval`."""
+    """Fill the rows at `pair` with the derivatives along one direction, in which x moves by
+    `x_move` and the `row` of `Steps.by_interval` by `moves`.
+    """
     slope, power, growth = row[column.SLOPE], row[column.POWER], row[column.GROWTH]
     level_move, slope_move = moves[column.BASE] + slope * x_move, moves[column.SLOPE]
     power_move, growth_move = moves[column.POWER], moves[column.GROWTH]
@@ -281,7 +328,7 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
 
 @uncounted
 def start_step(steps: Steps, step: int, draws: Single, work: Single) -> None:
-    """What all of a step's rates share."""
+    """Fill the vol's shocks, which all of a step's rates share."""
     row = steps.by_step[step]
     to_end, to_mean, extra = row[column.END_SHOCK], row[column.MEAN_SHOCK], row[column.MEAN_EXTRA]
     for lane in range(LANES):
@@ -293,13 +340,15 @@ def start_step(steps: Steps, step: int, draws: Single, work: Single) -> None:
 def fill_partials(
     steps: Steps, tangents: Tangents, step: int, i: int, rates: Single, draws: Single, work: Single
 ) -> None:
-    """`rates` and `draws` are the step's record."""
+    """Fill `work` for rate i, after `start_step`. `rates` and `draws` are the step's record."""
     interval, own = steps.intervals[step], rates[i]
     # The first live rate has no link, so what it reads of the rate before it counts for nothing.
     before = rates[max(i - 1, steps.periods[step])]
     row, vol_moves = steps.by_interval[interval, i], tangents.by_vol[interval, i]
+    # a) Recompute the step, and differentiate it by the factor's coefficients.
     _recompute(steps, step, i, own, work)
     _by_coefficients(steps, step, i, own, before, work)
+    # b) Carry those on to e, and then to x, the skew and today's forward.
     power = row[column.POWER]
     if _is_pure(row):
         for lane in range(LANES):
@@ -312,6 +361,7 @@ def fill_partials(
         _along(row, tangents.by_forward[interval, i], f32(0.0), own, work, BY_FORWARD)
         _along(row, work[WORK:], f32(1.0), own, work, BY_X)  # with no column moved
 
+    # c) What kappa does to Y, and what g does to the limits.
     by_cap, by_relative, nu = vol_moves[column.CAP], vol_moves[column.RELATIVE], row[column.NU]
     moves = tangents.by_kappa[step]
     fade, mean_fade, to_end = moves[column.FADE], moves[column.MEAN_FADE], moves[column.END_SHOCK]

@@ -13,7 +13,7 @@ of links, as the paper's (6) is, so D_i is the usual LMM sum of rho_ij v_j over 
 therefore costs O(N) at full rank. The drift enters as a shift of the shock (Girsanov), so it cannot
 push a rate through its floor.
 
-The accruing rate has v = 0, and a rate's own v is part of its drift, as the spot measure requires.
+The spot measure's sum includes the rate itself and leaves out the accruing rate, whose v is 0 here.
 
 A *lane* is one path of the block. Lanes are passed over in several short loops, as one long one
 would wait on its own results. The adjoint of this step is in `risk._step_partials`.

@@ -1,9 +1,17 @@
-"""Counter-based draws: each is a function of the seed, the stream, the path and its place in it.
+"""The simulation's standard normals. Each is a function of the seed, the stream, the path and its
+position on the path, so no result depends on how paths are batched or shared among workers.
 
-Each path and each place has a 64-bit key from SplitMix64, and a pseudo-random draw hashes the two
-together in 32-bit halves, which every vector unit can multiply. With Sobol sampling, a few drivers
-(the vol's, and the smoothest shapes of the curve's shock) are built by a Brownian bridge whose
-coarse levels come from Sobol points. All else stays pseudo-random.
+A path and a position each have a 64-bit key from SplitMix64. A pseudo-random draw hashes the two
+together in 32-bit halves, which every vector unit can multiply.
+
+With Sobol sampling, a few *drivers* (the vol's shock, and those of the curve's smoothest shapes)
+are built by a Brownian bridge, which sets the motion at a time m from that at l and r on either
+side:
+
+    W(m) = ((r - m) W(l) + (m - l) W(r)) / (r - l) + sqrt((m - l) (r - m) / (r - l)) z
+
+The z that matter most come from scrambled Sobol points, and all else stays pseudo-random. See
+Glasserman, Monte Carlo Methods in Financial Engineering, 3.1 and chapter 5.
 """
 
 from collections import deque
@@ -36,7 +44,7 @@ REPLICATES = 32
 # Rows of a step's drivers: the vol's shock, the rest of its average over the step, and the shapes.
 SHAPES = 4
 DRIVERS = 2 + SHAPES
-# Those that Sobol points lead, and about how much of a trade's variance each drives.
+# The drivers that are bridged, and roughly how much of a trade's variance each drives.
 _BRIDGED, _IMPORTANCE = (2, 0, 3, 4, 5), (1.0, 0.3, 0.3, 0.1, 0.05)
 _SOBOL_DIMENSIONS = 320
 # The slot of a main step's own draws, among those of `Halvings`. Slot 0 holds zeros.
@@ -57,16 +65,21 @@ class Bridge(NamedTuple):
 
 
 class Halvings(NamedTuple):
-    """Step s takes the halvings from `firsts[s]` to `firsts[s + 1]`, and then finds its Brownian
-    motions in the slot `results[s]`. Each fills `slots[:, 0]` from two others and a draw."""
+    """The plan by which side steps fill in the Brownian motions within a main step: see
+    `time_grid`.
+
+    A *slot* is scratch for the motions at one time, and a halving fills one from two others and a
+    draw. Step s takes the halvings from `firsts[s]` to `firsts[s + 1]`, and then reads the slot
+    `results[s]`.
+    """
 
     firsts: IntArray
     results: IntArray
     main_rows: IntArray  # by main step: the rows of its draws that any step reads
-    slots: IntArray
-    weights: Single
-    keys: IntArray
-    rows: IntArray
+    slots: IntArray  # [halving]: the slot to fill, and those to its left and right
+    weights: Single  # [halving]: of the left slot, the right slot and the draw
+    keys: IntArray  # [halving]: the position that keys its draws
+    rows: IntArray  # [halving]: how many Brownian motions it fills
 
 
 def stream_key(seed: int, stream: int) -> int:
@@ -92,8 +105,11 @@ def build_bridge(times: FloatArray, steps: int, key: int) -> Bridge:
 
 @lru_cache(16)
 def _levels(packed_times: bytes) -> tuple[IntArray, Single, IntArray]:
-    """Halve the time line again and again. The best Sobol dimensions go to the draws that make up
-    the largest share of the variance by their own time, so trades of any length have some."""
+    """The bridge's nodes and weights, by repeated halving, and ranks `[level, bridged driver]`.
+
+    The rank is the draw's Sobol dimension. The best go to the draws that make up the largest share
+    of the variance by their own time, so that trades of any length have some.
+    """
     times = np.frombuffer(packed_times)
     last = len(times) - 1
     nodes, weights = [(last, 0, 0)][:last], [(0.0, 0.0, np.sqrt(times[last]))][:last]
@@ -145,6 +161,7 @@ def _directions(bits: int) -> list[Words]:
 
 @inlined
 def _mix(state: int) -> int:
+    """The output function of SplitMix64."""
     state = (state ^ (state >> u64(30))) * u64(0xBF58476D1CE4E5B9)
     state = (state ^ (state >> u64(27))) * u64(0x94D049BB133111EB)
     return state ^ (state >> u64(31))
@@ -198,15 +215,16 @@ def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
 def bridge_drivers(
     bridge: Bridge, points: Words, keys: Words, drivers: Single, motion: Single, draws: Single
 ) -> None:
-    """Fill `drivers[main step, driver]` with the steps of Sobol-led Brownian bridges.
+    """Fill `drivers[main step, driver]` with standard normals, from the increments of the bridges.
 
-    `motion[node, driver]` starts at zero, and `draws` is scratch.
+    `motion[node, bridged driver]` must be zero at node 0, and `draws` is scratch.
     """
     lanes = keys[2 * LANES :]
     for level in range(len(bridge.nodes)):
         node, left, right = bridge.nodes[level]
         by_left, by_right, by_draw = bridge.weights[level]
         fill_normals(keys, node - 1, 0, draws.reshape(-1))
+        # Driver 1, the rest of the vol's mean over the step, is not bridged.
         for lane in range(LANES if node <= len(drivers) else 0):
             drivers[node - 1, 1, lane] = draws[1, lane]
         for rank in range(len(_BRIDGED)):
@@ -245,8 +263,8 @@ def fill_side_draws(
 ) -> None:
     """Fill the `wanted` rows of a side step's standard normals. `scale` is 1 / sqrt(step).
 
-    The second half of a block's paths has the first half's new draws, turned round. Each is in the
-    same replicate as its twin, so what is linear in those draws adds no noise.
+    The new draws are antithetic: the second half of a block's paths has the first half's, negated.
+    Each path is in the same replicate as its twin, so what is linear in those draws adds no noise.
     """
     for halving in range(halvings.firsts[step], halvings.firsts[step + 1]):
         by_left, by_right, by_draw = halvings.weights[halving]

@@ -1,7 +1,13 @@
 """Sums over paths, and the means and standard errors that follow from them.
 
-Path p belongs to replicate p % REPLICATES. Replicates are independent under either sampler, so the
-spread of their means gives the standard error.
+Sobol paths are not independent, so their own variance says nothing of the error. Instead path p
+belongs to replicate p % REPLICATES, and replicates are independent under either sampler. With m_r
+the means of the R replicates and m their mean,
+
+    standard error^2 = sum of (m_r - m)^2 / (R (R - 1))
+
+An estimate's *scatter* is its residuals, scaled so that their norm is that error. Residuals add
+across trades on the same paths, as standard errors do not.
 """
 
 from dataclasses import dataclass
@@ -132,7 +138,7 @@ def error_of(replicates: FloatArray) -> FloatArray:
 
 
 def is_constant(replicates: FloatArray) -> BoolArray:
-    """Whether the paths differ at all, along the last axis."""
+    """Whether the replicates agree to within rounding, along the last axis."""
     return np.asarray(np.ptp(replicates, axis=-1) < _ROUNDING)
 
 

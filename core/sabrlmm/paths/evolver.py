@@ -1,4 +1,9 @@
-"""The checked entry to the kernel: from a model and observations to their values on paths."""
+"""The checked entry to the kernel: from a model and observations to their values on paths.
+
+Products say what they need to see, as `observations`. An `Evolver` plans the time steps that reach
+those, writes each as a weighted sum of the rows of the kernel's table, and builds the coefficients.
+That is done once; `run` then simulates any range of paths.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -39,7 +44,9 @@ class Paths:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class State:
-    """Paths as they stand after `step` steps. The last axis of each array runs over them."""
+    """Paths as they stand after `step` steps: `rates[x or Y, rate, path]`, and the kernel's
+    `numeraire_states[row, path]`.
+    """
 
     step: int
     rates: Single
@@ -72,10 +79,13 @@ class Evolver:
         times: FloatArray | None = None,
         bridge_times: FloatArray | None = None,
     ) -> None:
-        """Any `times` are the ends of the main steps, and must hold every knot. The Brownian bridge
-        is built on those, or on as many `bridge_times`."""
+        """`pace` is the steps a year. `times`, if given, replace it as the ends of the main steps,
+        and must hold every knot. The Brownian bridge is built on those, or on as many
+        `bridge_times`.
+        """
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
+        # a) The steps, and the one after which each observation is read.
         if times is None:
             times, bridge_times = MainSteps.of(knots, pace)
         events = times_of(observations)
@@ -83,6 +93,7 @@ class Evolver:
         self.steps_taken = time_grid.steps_to(events)
         periods = knots.periods[time_grid.intervals(knots)]
 
+        # b) Each observation as weights on the rows of the kernel's table.
         has_vols = any(isinstance(each, VolState) for each in observations)
         vol_sums = kernel.NUMERAIRE_ROWS + grid.size + 1
         weights = np.zeros((len(observations), vol_sums + grid.size * has_vols))
@@ -104,6 +115,7 @@ class Evolver:
         # A floating leg telescopes: all that is left between its ends is rounding.
         bonds[np.abs(bonds) < 1e-14 * np.abs(bonds).max(axis=1, keepdims=True)] = 0.0
 
+        # c) Those after today, as sparse readings in the order of their steps.
         later = np.flatnonzero(self.steps_taken > 0)
         later = later[np.argsort(self.steps_taken[later], kind="stable")]
         last_steps = self.steps_taken[later] - 1
@@ -116,6 +128,7 @@ class Evolver:
             weights=weights[later[readings], rows],
             vol_sums=vol_sums * has_vols,
         )
+        # d) The rates that each step must move, and their coefficients.
         dates, reaches = self.read_dates, np.zeros(len(periods), np.int64)
         if ((dates >= 0) & (dates < periods[last_steps[readings]])).any():
             raise ValueError("a claim pays before the period in which it is read")
@@ -127,6 +140,7 @@ class Evolver:
         self.steps = build_steps(model, time_grid, reaches, rates, sampler == "pseudo")
         self._halvings = time_grid.halvings(np.maximum(reaches - periods, 0))
 
+        # e) The Brownian bridge, and today's state.
         mains = int(np.count_nonzero(~time_grid.is_side))
         self._no_bridge = self.bridge = build_bridge(times[:1], 0, self.key)
         if sampler == "sobol":
@@ -148,7 +162,7 @@ class Evolver:
 
     @property
     def cost(self) -> int:
-        """Rate-steps a path. The draws of about five halvings cost as much as one."""
+        """The work of one path, in steps of one rate. Five rows of side-step draws count as one."""
         live = np.maximum(self.steps.reaches - self.steps.periods, 0)
         return int((live + 2).sum() + self._halvings.rows.sum() // 5)
 
@@ -166,6 +180,7 @@ class Evolver:
         return np.where(dates >= 0, bonds[owners, np.maximum(dates, 0)], 0.0)
 
     def new_record(self, blocks: int) -> kernel.Record:
+        """Memory for what the adjoint needs of that many blocks of paths."""
         count, rates = self.steps.scales.shape
         return kernel.Record(
             rates=np.empty((blocks, count, rates, 4 * LANES), np.float32),
@@ -215,6 +230,10 @@ class Evolver:
         record: kernel.Record | None = None,
         values: FloatArray | None = None,
     ) -> tuple[Paths, list[State]]:
+        """Path `first_path + k` begins from path `sources[k]` of `start`. The states are returned
+        as they stand after each number of steps in `keep`.
+        """
+        # The kernel takes whole blocks, so pad both ends.
         first_block, lead = divmod(first_path, LANES)
         wanted = slice(lead, lead + len(sources))
         blocks = -(-wanted.stop // LANES)

@@ -58,8 +58,9 @@ def times_of(observations: Sequence[Observation]) -> FloatArray:
 def holdings(grid: Grid, start: float, end: float, until: float) -> list[tuple[float, ...]]:
     """The bonds that stand for an overnight account over a period, as far as `until`.
 
-    Each is the times at which it is bought and sold, and its maturity. That lies between the two,
-    at the root mean square of the time left to `end`, so the compounded rate has its true variance.
+    Each is (time bought, time sold, maturity). The maturity lies between the other two, where the
+    time left to `end` is its root mean square over the holding, so that the compounded rate has its
+    true variance.
     """
     longest = min(max(_HOLDING_SHARE * end, _SHORTEST_HOLDING), _LONGEST_HOLDING)
     count = max(math.ceil((end - start) / longest), 1)

@@ -1,14 +1,16 @@
 """When a path steps, and how it is read on a date between two steps.
 
-The *main* steps follow from the model and the pace alone, so a path is the same whatever is priced
-on it. A date t inside the step from a to b is reached by a *side* step from a, which the path then
-forgets. The side step's shock is (W(t) - W(a)) / sqrt(t - a), with W the Brownian motion behind
-the main step's. W is filled in by Levy's construction, halving the days between a and b:
+The *main* steps follow from the model and the *pace*, or steps a year, alone. So a path is the same
+whatever is priced on it. A date t inside the step from a to b is reached by a *side* step from a,
+which the path then forgets. The side step's shock is (W(t) - W(a)) / sqrt(t - a), with W the
+Brownian motion behind the main step's. W is filled in by Levy's construction, halving the days
+between a and b:
 
     W(m) = ((r - m) W(l) + (m - l) W(r)) / (r - l) + sqrt((m - l) (r - m) / (r - l)) z(m)
 
-The draw z(m) is keyed by the day m. So any set of dates has its true joint law, and no date tells
-anything of later shocks. See Glasserman, Monte Carlo Methods in Financial Engineering, 3.1.
+The draw z(m) is keyed by the day m. So any set of dates has its true joint distribution, and no
+date tells anything of later shocks. See Glasserman, Monte Carlo Methods in Financial Engineering,
+section 3.1.
 """
 
 import math
@@ -49,8 +51,9 @@ def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
 
 
 class MainSteps(NamedTuple):
-    """The model's own steps, which no trade bears on, end at `times`. They would end at `nominal`
-    if no date were rolled."""
+    """The ends of the main steps, which depend on no trade. `nominal` is where they would be if no
+    date were rolled to a business day.
+    """
 
     times: FloatArray
     nominal: FloatArray
@@ -91,6 +94,7 @@ def _pieces(marks: FloatArray, pace: Pace, first_knot: float, follows_short: boo
 
 
 def _divided(marks: FloatArray, pieces: IntArray) -> FloatArray:
+    """The times that cut the gap after each mark into its number of equal `pieces`."""
     owner = np.repeat(np.arange(len(pieces)), pieces)
     place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
     return np.append(marks[owner] + np.diff(marks)[owner] * place / pieces[owner], marks[-1])
@@ -99,7 +103,7 @@ def _divided(marks: FloatArray, pieces: IntArray) -> FloatArray:
 def long_steps(horizon: float) -> float:
     """Steps a year for exercise rules and Greeks, which need many paths more than short steps.
 
-    They are a year long, or short enough for about eight to reach the `horizon`.
+    They are a year long, or halved until at least six are needed to reach the `horizon`.
     """
     return float(2.0 ** np.ceil(np.log2(np.clip(6.0 / max(horizon, 1e-9), 1.0, 256.0))))
 
@@ -146,6 +150,7 @@ class TimeGrid(NamedTuple):
         firsts, results = np.zeros(len(live) + 1, np.int64), np.full(len(live), END_SLOT)
         main_ends, main_rows = self.ends[~self.is_side].tolist(), np.zeros(len(live), np.int64)
         np.maximum.at(main_rows, self.mains, DRIVERS + live)
+        # By depth: the time that its slot now holds, and the halving that filled it.
         known: list[tuple[float, int]] = []
         for step in np.flatnonzero(self.is_side).tolist():
             main, time, needed = int(self.mains[step]), self.ends[step], DRIVERS + int(live[step])

@@ -1,4 +1,12 @@
-"""The second primitive: derivatives along the paths, carried to the market's quotes."""
+"""Adjoint Greeks as a job: it shares out the paths, adds up the results, and decides when to stop.
+
+Trades are put in groups that share paths, and a group's paths are cut into chunks. For each chunk,
+`pathwise` gives the derivatives by the model's parameters and the curves' pillars, and `Buckets`
+turns those into derivatives by market quotes.
+
+Chunks take turns among RULES exercise rules, each fitted on paths of its own. Sums are kept by rule
+and by replicate, so that a standard error includes the noise of the rule as well as of the paths.
+"""
 
 from collections import Counter, defaultdict
 from collections.abc import Sequence
@@ -19,9 +27,10 @@ from sabrlmm.risk.buckets import Buckets
 from sabrlmm.risk.groups import RULES, Group, plan_groups
 from sabrlmm.risk.pathwise import Pathwise
 
-# The groups that a worker keeps ready. So few take turns often, and more take just two each.
+# How many groups a worker keeps built. Up to so many take turns after each round of the rules. If
+# there are more, each runs in just two halves, so that it is seldom rebuilt.
 KEPT_READY = 6
-# Where only sums of Greeks are wanted, a sum's trades share the paths of so many.
+# Where only sums of Greeks are wanted, a sum's trades share the paths of this many single trades.
 _FULL_TRADES = 8
 
 
@@ -45,7 +54,9 @@ class RuleSums(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """Those that are `going`, by place and rule; and those that are `final`, by place."""
+    """The sums of the columns that are still `going`, by (trade index, rule), and the estimates of
+    those that are `final`, by trade index.
+    """
 
     going: dict[tuple[int, int], RuleSums]
     final: dict[int, Samples]
@@ -108,7 +119,7 @@ class Adjoint(Work[Columns]):
         return [Step(run, needs, share if fixed is None else fixed) for share, run, needs in chunks]
 
     def _refits(self, group: Group, rule: int) -> list[Step]:
-        """Of each of its trades with a right, from the rule that prices that."""
+        """The steps that fit rule number `rule` of each callable trade, from its pricing rule."""
         rights, fitted = self._value.pricer.rights, self._value.rules
         return [
             Step(partial(rights[place].refit, paths=member.fit_paths, number=rule), [fitted[place]])
@@ -130,6 +141,7 @@ class Adjoint(Work[Columns]):
         )
 
     def _sums(self, group: int, rule: int, paths: range, *refitted: Rule) -> Columns:
+        """One chunk's sums, for each column of the group that is still wanted."""
         columns = [place for place in self._columns[group] if place not in self.skipped]
         if not columns:
             return Columns({}, {})
@@ -158,7 +170,7 @@ class Adjoint(Work[Columns]):
 
     @property
     def _all_columns(self) -> list[int]:
-        """Each is named by the place of its first trade."""
+        """Each column is named by the index of its first trade."""
         return [place for own in self._columns for place in own]
 
     def all_samples(self, sums: Columns) -> dict[int, Samples] | None:
@@ -167,6 +179,7 @@ class Adjoint(Work[Columns]):
         return found if len(found) == len(self._all_columns) else None
 
     def settled(self, sums: Columns) -> Columns:
+        """Move the columns that have converged from `going` to `final`."""
         simulation, final, columns = self._simulation, dict(sums.final), self._all_columns
         if not simulation.greek_targets and (simulation.paths or simulation.price_target):
             return sums
@@ -190,7 +203,7 @@ class Adjoint(Work[Columns]):
         return {int(each.counts.sum()) if each else 0 for each in own}
 
     def _has_converged(self, columns: dict[int, Samples]) -> bool:
-        """Whether their sum meets its targets, or with none is quiet."""
+        """Whether their sum meets its target errors or, if none is given, its noise limit."""
         greeks = self._buckets.report(reduce(Samples.added, columns.values()).values)
         if targets := self._simulation.greek_targets:
             return not noise.missed_targets([greeks], targets)
@@ -213,8 +226,10 @@ class Adjoint(Work[Columns]):
 
 
 def _shares(lot: Valuation) -> list[float]:
-    """Of its usual paths, for each trade. A sum is quietest for its cost if each of its parts has
-    paths in proportion to its size, and a small trade's noise is lost in a large book."""
+    """The share of its usual paths that each trade gets.
+
+    A sum has the least noise for its cost if each part has paths in proportion to its size.
+    """
     request, group_of = lot.book.request, lot.request.group_of
 
     def summed() -> dict[object, float]:

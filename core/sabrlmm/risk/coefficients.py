@@ -1,4 +1,9 @@
-"""Between the model and the kernel's tables: how the tables move, and what their adjoints mean."""
+"""The chain rule between the model's parameters and the kernel's tables.
+
+The tables are cheap and smooth, so they are differentiated by finite differences of
+`step_coefficients`. That gives the `Tangents` that the reverse sweep needs, and the factors by
+which `pull_back` turns the sweep's sums into derivatives by log g, skew, nu, log decay and kappa.
+"""
 
 from dataclasses import replace
 
@@ -19,7 +24,9 @@ _LIMITS = [column.CAP, column.RELATIVE]
 
 
 class CoefficientMap:
-    """Each entry moves only its own cell of the tables, so one difference serves a whole kind."""
+    """A rate's parameter in one interval moves only its own cells of the tables, so one bump of all
+    the parameters of a kind gives the derivative by each. Nu is the exception, and is done exactly.
+    """
 
     def __init__(self, model: Model, evolver: Evolver) -> None:
         self._model, self._steps, dynamics = model, evolver.steps, model.dynamics
@@ -54,7 +61,9 @@ class CoefficientMap:
         self._offsets = vol_steps(evolver.time_grid, self._owners, kappa)[1]
 
     def pull_back(self, by_step: FloatArray, by_rate: FloatArray) -> tuple[FloatArray, FloatArray]:
-        """From one payoff's `Adjoints`: `[entry, replicate]`, and `[forward rate, replicate]`."""
+        """From one payoff's `Adjoints`, its derivatives `[parameter, replicate]` in the order of
+        `Layout`, and `[forward rate, replicate]`.
+        """
         dynamics, rates, used = self._model.dynamics, self._rates, len(self._links)
         layout, log_scales = Layout(dynamics.knots), by_step[:, :, reverse.LOG_SCALE]
         by_interval = np.tensordot(self._owners, by_step, (0, 0)).transpose(2, 0, 1, 3)

@@ -5,9 +5,10 @@ With x the distance to a jump's level, a move in the model changes the mean of a
     E[dF] + sum over its jumps of E[delta(x) (F just above - F just below) dx]
 
 The first term is the pathwise derivative, with every jump held. For the second, Dirac's delta is
-replaced by a box around 0, which is a kernel estimate. Each path
+replaced by a box of width 2 h and height 1 / (2 h) around 0, which is a kernel estimate. Each path
 that falls in the box is valued again with that one test reversed, and all else exact. So one jump
-that sets off another, as a digital coupon does a target, needs nothing more.
+that sets off another, as a digital coupon does a target, needs nothing more. The result seeds the
+adjoint of x, so one reverse pass over the tape gives both terms.
 """
 
 from collections.abc import Callable, Sequence
@@ -52,7 +53,9 @@ def gradient(
 
 
 class _Reversed(Tape):
-    """On each path, it reverses the tests whose distance from their level is that path's own."""
+    """A tape that records nothing, and on each path reverses the tests whose |x| is that path's
+    entry in `distances`.
+    """
 
     is_recording = False
 
@@ -70,11 +73,13 @@ def _seeds(
     excesses = np.array([jump.excess.values for jump in jumps])
     widths = np.array([jump.width for jump in jumps])
     distances, halves = np.abs(excesses), _half_widths(excesses, widths)
+    # a) Find the tests that fall in their box.
     paths, tests = np.nonzero(((distances < widths[:, None] / 2) & (distances > ROUNDING)).T)
     # Tests of one number are reversed together, so the first stands for them all.
     keys = paths + 1j * np.round(distances[tests, paths] / (10 * _SAME))
     firsts = np.sort(np.unique(keys, return_index=True)[1])
     firsts = firsts[distances[tests[firsts], paths[firsts]] < halves[tests[firsts]]]
+    # b) Value those paths again. If they are too many, take one in `stride` and scale it up.
     seeds = np.zeros(excesses.shape)
     if stride := -(-len(firsts) // (_TRIALS_A_PATH * len(base))):
         paths, tests = (each[firsts[stride // 2 :: stride]] for each in (paths, tests))
@@ -85,8 +90,10 @@ def _seeds(
 
 
 def _half_widths(excesses: FloatArray, widths: FloatArray) -> FloatArray:
-    """A box is narrower where fixings have all but settled x. Nor does it reach past an end of x's
-    range at which paths pile up, as they do where a coupon is floored."""
+    """h for each jump. A box is narrower where x varies little, as when most of its fixings are
+    past. Nor does it reach past an end of x's range at which paths pile up, as they do where a
+    coupon is floored.
+    """
     halves = np.minimum(widths, _WIDEST * excesses.std(axis=1)) / 2.0
     for end in (excesses.min(axis=1), excesses.max(axis=1)):
         is_piled = (np.abs(excesses - end[:, None]) < _SAME).sum(axis=1) > 1

@@ -1,4 +1,8 @@
-"""The arrays around the adjoint kernel: the seeds that go in, and the sums that come out."""
+"""The arrays around `_reverse_paths`: the seeds that go in, and the sums that come out.
+
+A *column* is one payoff, or a sum of them. A *seed* is its derivative by one observation, on each
+path. Seeds are stored in the order of their steps, so that the sweep finds each step's together.
+"""
 
 from collections.abc import Collection, Sequence
 
@@ -34,7 +38,7 @@ class PassBack:
         self.places[columns, rows] = np.arange(len(used))
         self.seeds = np.zeros((len(used), batch), np.float32)
 
-        # Today's observations come first. They need no pass back, and are only summed.
+        # Today's observations come first. They need no sweep, and are only summed.
         today = int(np.searchsorted(steps, 1))
         self._today, self._sums = (columns[:today], rows[:today]), np.zeros((today, REPLICATES))
         steps, columns, rows = steps[today:], columns[today:], rows[today:]
@@ -44,6 +48,7 @@ class PassBack:
         sizes = np.array([len(each) for each in spans], dtype=np.int64)
         self._entries = np.concatenate([np.zeros(0, dtype=np.int64), *spans])
         self._columns = np.repeat(columns, sizes)
+        # The sweep skips the steps and the rates beyond those that a column reads.
         extents = np.zeros((len(observations), 2), dtype=np.int64)
         np.maximum.at(extents[:, 0], columns, steps)
         np.maximum.at(extents[:, 1], columns, evolver.steps.periods[steps - 1] + 1)
@@ -80,7 +85,9 @@ class PassBack:
         )
 
     def by_claims(self, column: int, weights: FloatArray, today: FloatArray) -> FloatArray:
-        """`[move, replicate]`, for moves of the readings' `weights` and of `today`'s values."""
+        """The column's change `[move, replicate]`, for changes `weights[move, entry]` in the
+        readings' weights and `today[move, observation]` in the observations that are made today.
+        """
         later, now = self._columns == column, self._today[0] == column
         total = weights[:, self._entries[later]] @ self.adjoints.weights[later]
         return np.asarray(total + today[:, self._today[1][now]] @ self._sums[now])

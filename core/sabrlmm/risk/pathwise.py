@@ -1,5 +1,14 @@
 """Pathwise derivatives of some trades by the model's parameters and curves, on shared paths.
 
+A price is the mean of a payoff F of observations O, which depend on the kernel's tables c, which
+depend on the parameters p. Each link of the chain has its module:
+
+    dF/dp  =  dF/dO          dO/dc          dc/dp
+              tape, jumps    pass_back      coefficients
+
+A curve's pillar moves today's forwards, which are in c, and also the weights of the bonds that make
+up each observation. Both moves are finite differences of the inputs, so no path is run again.
+
 The exercise rule is frozen. At its optimum a small change in it costs nothing to first order.
 """
 
@@ -60,18 +69,24 @@ class Pathwise:
         bumped: Sequence[Model],
         places: Sequence[int],
     ) -> list[tuple[FloatArray, FloatArray]]:
-        """For the trades at `places`. For each column, summed over `paths`: `[entry, replicate]`
-        and `[bump, replicate]`. A trade's sums do not depend on which others are asked for."""
+        """For each column, the derivatives summed over `paths`: `[parameter, replicate]`, and
+        `[bump, replicate]` with a row for each model whose curves are `bumped`.
+
+        `places` are the indices of the trades that are wanted. A trade's sums do not depend on
+        which others are asked for.
+        """
         evolver, record = self._evolver, self._evolver.new_record(self._batch // LANES)
         columns = [places] if self._together else [[place] for place in places]
         rows = [set().union(*(self._rows[place] for place in own)) for own in columns]
         back = PassBack(evolver, self._map.tangents, rows, self._batch)
+        # a) For each batch: simulate, differentiate the payoffs, and sweep back.
         for first in paths[:: self._batch]:
             values = evolver.run(first, min(self._batch, paths.stop - first), record).values
             for column, own in zip(back.places, columns, strict=True):
                 for place in own:
                     self._seed(place, values, rules.get(place), column, back.seeds)
             back.run(record, values.shape[1])
+        # b) From the kernel's tables to the parameters and the pillars.
         moves = [self._claim_moves(model) for model in bumped]
         weights, today = (np.array([each[k] for each in moves]) for k in range(2))
         forwards = np.array([model.forwards - self._model.forwards for model in bumped])
@@ -103,7 +118,7 @@ class Pathwise:
         assert stops is not None
 
         def again(rows: Rows) -> Values:
-            """Past a jump, a trade that remembers it is in another state, and is decided afresh."""
+            """Reversing a jump changes a path-dependent trade's state, so decide afresh."""
             if rule is None or not any(map(len, payoff.calendar.states_known)):
                 return payoff.value(rows, stops[rows.paths])
             reviews, outcomes = self._book.exercisables[place].reviews, payoff.outcomes(rows)
@@ -141,7 +156,7 @@ class Pathwise:
 
 
 def rehearse_adjoint(model: Model) -> None:
-    """Compile the pass back, on no paths, so that the pass forward need not be compiled first."""
+    """Compile the reverse sweep, on no paths, so that it need not wait for the forward kernel."""
     evolver = Evolver(model, [ClaimValue(1.0, bond_claim(model.market, 1.0))], seed=0)
     back = PassBack(evolver, CoefficientMap(model, evolver).tangents, [{0}], LANES)
     back.run(evolver.new_record(1), 0)

@@ -1,7 +1,12 @@
-"""Reverse differentiation of a payoff, which is written as plain numpy over paths.
+"""Reverse-mode differentiation of a payoff, which is written as plain numpy over paths.
 
-A payoff is handed `Traced` rows in place of arrays. So a new coupon has Greeks with no more code.
-A comparison has no slope. It is noted as a `Jump`, whose part in a derivative `jumps` works out.
+A payoff is handed `Traced` rows in place of arrays. Each operation then records its arguments and
+its partial derivatives on a `Tape`, which is read backwards:
+
+    adjoint of an argument += adjoint of the result * d result / d argument
+
+So a new coupon has Greeks with no more code. A comparison has no slope. It is noted as a `Jump`,
+whose part in a derivative `jumps` works out.
 """
 
 from collections.abc import Callable
@@ -66,6 +71,7 @@ class Tape:
         self.jumps: list[Jump] = []
 
     def test(self, excess: "Traced", width: float, met: BoolArray) -> BoolArray:
+        """Note a comparison, and return its outcome `met`. A subclass may change the outcome."""
         self.jumps.append(Jump(excess, width))
         return met
 

@@ -1,8 +1,13 @@
-"""The functions of a snapshot on which values and hedge ratios are regressed.
+"""The basis functions on which continuation values and hedge ratios are regressed.
 
-Polynomials follow the few wild paths that stochastic vol makes. So the features are standardised
-and compressed, and a linear regression weighs them into one number, the index. The value is then a
-line with bends in the index: a sum of ramps, each of which rises between two knots.
+Polynomials follow the few wild paths that stochastic vol makes. So each feature is standardised to
+z and compressed, and a linear regression weighs the resulting scores into one number, the index:
+
+    score = z / (1 + (z / KNEE)^2)^(1/4)        index = mix . scores
+    soft  = z / sqrt(KNEE^2 + z^2)              squashed = index / sqrt(2 + index^2)
+
+The value is then piecewise linear in the index: a sum of ramps, each of which rises from 0 to 1
+between two knots. Smaller terms in the scores pick up what the index misses.
 """
 
 from typing import NamedTuple
@@ -25,13 +30,13 @@ _PLAIN = (_ONE, _SQUASHED, _SCORES)
 
 
 class Basis(NamedTuple):
-    """`mix` weighs the features' scores into the index, and `hedge` the buckets' gains into one."""
+    """What is fitted to one date's paths before its regression."""
 
-    centre: Single
+    centre: Single  # [feature]: z = (feature - centre) / scale
     scale: Single
-    mix: Single
-    knots: Single
-    hedge: Single
+    mix: Single  # [feature]: the weight of its score in the index
+    knots: Single  # values of the index
+    hedge: Single  # [bucket]: the weight of its swap in the combined hedge
 
 
 @uncounted
@@ -62,7 +67,16 @@ def add_row(weight: float, row: Single, total: Single) -> None:
 
 @vectorised
 def basis_values(basis: Basis, features: Single) -> Single:
-    """Rows: 1, the index squashed, the ramps, the scores, and products of those."""
+    """`[row, path]`, with these rows in order. Feature 0 is the vol.
+
+    1, and the squashed index
+    each ramp
+    each score
+    each score times the squashed index
+    each score times the vol's soft score
+    each score times its own soft score
+    each ramp times the vol's score
+    """
     size, count = features.shape
     rows = np.empty((_SCORES + _RAMPS + 4 * size, count), dtype=np.float32)
     _fill_basis(basis, features, rows)
@@ -101,12 +115,17 @@ def _fill_basis(basis: Basis, features: Single, rows: Single) -> None:
 
 
 def scores_in(values: Single, features: int) -> Single:
+    """The rows of `basis_values` that are the scores of its `features`."""
     return values[_SCORES : _SCORES + features]
 
 
 @vectorised
 def hedge_regressors(basis: Basis, values: Single, gains: Single) -> Single:
-    """Each gain times each function of today in which its hedge ratio is linear."""
+    """Each gain times each basis function in which its hedge ratio is linear.
+
+    First comes each gain times 1, the squashed index and the vol's score. Then come the combined
+    hedge of the buckets, VOL and GAMMA, each times every ramp.
+    """
     rows = np.empty((len(_PLAIN) * len(gains) + 3 * _RAMPS, gains.shape[1]), np.float32)
     main, row = np.zeros(gains.shape[1], np.float32), 0
     for k in range(len(gains)):

@@ -1,4 +1,8 @@
-"""A stopping payoff joined to its reviews: all that is needed to fit, price and bound it."""
+"""A callable payoff joined to its regression dates: all that is needed to fit, price and bound it.
+
+`fit` finds a rule on paths of its own. `sample` and `report` then price the trade under that rule,
+and `decide` gives the decisions that Greeks hold fixed.
+"""
 
 from dataclasses import fields, replace
 
@@ -15,6 +19,7 @@ from sabrlmm.paths.exercise.rule import Followed, Rule
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 
+# Rows of the tally. The payoff's own begin at _OWN.
 _PRICE, _UNDERLYING, _OWN = range(3)
 _OPERATIONS_A_REVIEW = 150
 
@@ -42,8 +47,12 @@ class Exercisable:
         return hash(tuple(review.form for review in self.reviews))  # of numbers, so in any process
 
     def can_follow(self, rule: Rule) -> bool:
-        """A rule of this trade on a model that is near, or on a day that is. A rule knows nothing
-        of other curves than its own today, so it cannot take today's decision on them."""
+        """Whether a rule that was fitted for this trade, on a nearby model or day, can be used
+        here.
+
+        Not if a decision falls today: all of the rule's paths had the same curve today, so it
+        cannot decide on another.
+        """
         return rule.form == self._form and self.payoff.calendar.decisions[0] > SAME_TIME
 
     @property
@@ -53,9 +62,11 @@ class Exercisable:
         return {row for view in views for row in (*view.bonds[1:].tolist(), *view.later.tolist())}
 
     def decide(self, values: FloatArray, rule: Rule, places: IntArray, seeds: Single) -> IntArray:
-        """Each path's decision, for `payoff.value`. What hedging adds to that value's derivative
-        by an observation is added to `seeds[places[observation]]`. The hedge changes no mean, and
-        takes out noise."""
+        """The decision at which each path stops, for `payoff.value`.
+
+        The hedge's derivative by an observation is added to `seeds[places[observation]]`. It has a
+        mean of zero, and takes noise out of the Greeks.
+        """
         payoff = self.payoff
         weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
         return rule.decide(self.reviews, values, payoff.outcomes(values), weights, places, seeds)

@@ -1,6 +1,14 @@
-"""What a review reads off a block of paths: the features of its rule, and its hedges' gains.
+"""What a regression date reads off a block of paths: the rule's features, and the hedges' gains.
 
-`values[observation, path]` holds a whole batch, and the block is `count` paths from `at` on.
+The curve is seen as a few *buckets*, each the stretch between two bond maturities. A gain runs to
+the next regression date, dt years on, and has a mean of zero given all that is known at this one.
+With dZ and dW the moves of the Brownian motions of the vol and of the curve's level, the gains are
+
+    VOL    dZ           VOLGA  dZ^2 - dt        CASH     the bond that matures at the next date
+    GAMMA  dW^2 - dt    VANNA  dZ dW            BUCKETS  a forward swap on each later bucket
+
+"In that day's money" means divided by the deflator, the deflated value of 1 paid on the regression
+date. `values[observation, path]` holds a whole batch, and a block is `count` paths from `at` on.
 """
 
 from typing import NamedTuple
@@ -20,14 +28,16 @@ class View(NamedTuple):
     """The rows of the observations that one review reads."""
 
     bonds: IntArray  # the deflator, and the bond at each bucket's end
-    later: IntArray  # those bonds at the next review
-    vol: int
+    later: IntArray  # the buckets' bonds at the next review
+    vol: int  # the mean of Y over the rates that matter
     drivers: IntArray  # [the vol's or the rates', now or at the next review]
     length: float  # years to the next review
 
 
 class Terms(NamedTuple):
-    """What the trade itself shows at a review, over a whole batch."""
+    """What the trade itself gives at a regression date, over a whole batch: its own features, its
+    deflated exercise value, and where exercise is allowed.
+    """
 
     features: Single
     exercise_value: FloatArray
@@ -38,8 +48,11 @@ class Terms(NamedTuple):
 def features_of(
     view: View, values: FloatArray, own: Single, at: int, count: int
 ) -> tuple[Single, Single]:
-    """The vol, each bucket's floating leg, and the trade's `own`; and the bonds. All are in that
-    day's money."""
+    """The features and the bonds, each `[row, path]` and in that day's money.
+
+    The features are the vol's factor exp(Y), each bucket's floating leg (the bond at its start less
+    that at its end), and the trade's `own`.
+    """
     rows = view.bonds
     features = np.empty((len(rows) + len(own), count), np.float32)
     bonds = np.empty((len(rows), count), np.float32)
@@ -65,6 +78,7 @@ def gains_of(view: View, values: FloatArray, at: int, count: int) -> Single:
     now, later, length = view.bonds, view.later, f32(view.length)
     by_deflator = 1.0 / values[now[0], at : at + count]
     gains = np.empty((BUCKETS + len(later) - 1, count), dtype=np.float32)
+    # The row VANNA holds dW until the next loop.
     for k, row in enumerate((VOL, VANNA)):
         start, end = values[view.drivers[k, 0], at:], values[view.drivers[k, 1], at:]
         for path in range(count):
@@ -90,9 +104,10 @@ def gains_of(view: View, values: FloatArray, at: int, count: int) -> Single:
 def add_holdings(
     view: View, bonds: Single, ratios: Single, places: IntArray, seeds: Single, at: int
 ) -> None:
-    """Add the derivatives by the bonds of what `ratios` of the hedges gain, with those held.
+    """Add to `seeds` the derivatives of the hedges' gains by the bonds, with the amounts held
+    fixed.
 
-    That by an observation goes to its row `places[observation]` of `seeds`. `ratios` is spoilt.
+    The derivative by an observation goes to row `places[observation]`. `ratios` is overwritten.
     """
     for k in range(len(view.later)):
         # Each bond closes one bucket's swap, and opens the next one's.

@@ -6,7 +6,7 @@ spans, and its coupon is worked out on each span's forward rates, read off the p
 
     carry of a span = annuity x coupon(forward rates) - floating leg
 
-Each kink and jump of the coupon is blurred by the deviation that its rates have by then, so the
+Each kink and jump of the coupon is smoothed by the deviation that its rates have by then, so the
 carry includes its options' time value. It need not be exact, as it is only a regressor.
 """
 
@@ -31,15 +31,21 @@ from sabrlmm.products.formula import Values
 
 # Years from the review to the end of each span but the last.
 _SPAN_ENDS = np.array([0.5, 1.5, 3.5, 7.5, 15.0])
-# In deviations. Widths of 0.8 and 1.25 would fit a normal rate at the money, but the tails of these
-# curves are fatter than its.
+# In standard deviations. Widths of 0.8 and 1.25 would fit a normal rate at the money, but the
+# smoothing functions have fatter tails than a normal.
 _KINK_WIDTH, _JUMP_WIDTH = 0.55, 0.85
 _SHORTEST_RATE = 0.25
 _TINY = 1e-12
 
 
 class _Blurred(NDArrayOperatorsMixin):
-    """A value's mean, and its `loadings` on independent shocks whose variance is `variance`."""
+    """An uncertain value that a coupon's formula can use as an array: its mean m, and its
+    `loadings` on independent shocks, each of that `variance`.
+
+    With s its standard deviation, |x| becomes sqrt(m^2 + (width s)^2), from which a maximum and a
+    minimum follow, and a step becomes (1 + m / sqrt(m^2 + (width s)^2)) / 2. Sums and fixed
+    multiples keep their loadings. Any other function sees only the mean.
+    """
 
     def __init__(self, mean: Values, loadings: Values, variance: Values) -> None:
         self.mean, self.loadings, self.variance = mean, loadings, variance
@@ -83,6 +89,7 @@ def _kind(asked: Index) -> Hashable:
 
 
 def _length(rate: Rate) -> float | None:
+    """The rate's tenor, to the nearest quarter of a year, or None if it has none."""
     if isinstance(rate, SwapSchedule):
         return round(4 * float(rate.fixed.end[-1] - rate.fixed.start[0])) / 4 or _SHORTEST_RATE
     if isinstance(rate, ForwardRate):
@@ -93,9 +100,9 @@ def _length(rate: Rate) -> float | None:
 def outlook_of(
     model: Model, coupons: Sequence[Flow], time: float, edges: Sequence[float]
 ) -> "Outlook | None":
-    """Of a leg's `coupons` that are not linear, at `time`. The curve is seen at `edges`.
+    """The outlook at `time` of a leg's non-linear `coupons`, from the bonds that mature at `edges`.
 
-    None for a user's own coupon that works on plain arrays alone.
+    None today, if no coupon is left, or for a user's own coupon that works only on plain arrays.
     """
     if time <= 0 or not (coupons := [flow for flow in coupons if flow.end > time + 0.1]):
         return None
@@ -134,8 +141,10 @@ class Outlook:
     def features(
         self, bonds: Single, vol: Single, previous: Values, so_far: Values
     ) -> list[Single]:
-        """The carry of the first span, of half of them and of all; the most and the least that it
-        adds up to; its size; and any spread that the coupon reads next.
+        """In order: the carry summed over the first span, over half of them and over all; the
+        highest and the lowest of its running sum; the sum of its absolute values, and the absolute
+        value of its sum; and, if the coupon reads several tenors, the longest rate less the
+        shortest in the first span.
 
         `bonds` are in that day's money, and `vol` is 1 at its usual level.
         """
@@ -175,7 +184,9 @@ def _legs(model: Model, edges: FloatArray, starts: FloatArray, ends: FloatArray)
 
 
 def _loadings(model: Model, time: float, lengths: Sequence[float]) -> FloatArray:
-    """`[rate, shock]`: a year's moves in rates of those lengths that fix about then."""
+    """`[rate, shock]`: a square root of the yearly covariance of rates of those tenors that start
+    at `time`.
+    """
     times = model.grid.times
     weights = np.array([np.diff(np.clip(times, time, time + x)) / x for x in lengths]).reshape(
         -1, len(times) - 1

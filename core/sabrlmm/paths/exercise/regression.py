@@ -1,7 +1,16 @@
-"""Longstaff-Schwartz, backwards through the reviews, with the hedge among the regressors.
+"""Fits the exercise rule: Longstaff-Schwartz, with the hedge's gains among the regressors.
 
-The hedge's gains have a mean of zero, so they change no conditional value, but they take up most
-of its noise. A few thousand paths then fit a rule as well as a great many would without them.
+Working back from the last regression date, let V be a path's deflated value under the rule for the
+later dates, less the later gains of its hedge. At each date, weighted least squares fits
+
+    (V - already paid) / deflator  =  continuation . basis + sum of ratio_k(basis) gain_k + noise
+
+The gains have a mean of zero given the basis, so they change no conditional value, but they take up
+most of the noise. A few thousand paths then fit a rule as well as a great many would without them.
+The continuation value only decides: where a path goes on, V stays its realised value.
+
+See Longstaff and Schwartz, Valuing American options by simulation: a simple least-squares approach
+(2001).
 """
 
 from collections.abc import Iterable
@@ -44,20 +53,24 @@ def fit_rule(
 
     A rule `like` another keeps that one's basis and hedge, and only its decisions are fitted anew.
     """
+    # V as `[target, path]`: of the trade, and of its underlying if that needs a hedge too.
     realised = np.tile(never, (1 + (payoff.has_underlying and like is None), 1))
     steps = list[Step]()
     for snapshot in backwards:
         targets = (realised - snapshot.already_paid) / snapshot.deflator
         if not (np.isfinite(targets).all() and np.isfinite(snapshot.gains).all()):
             raise ComputationError("a path is not finite: lower the vol or the vol of vol")
+        # a) Regress on the basis and the hedges.
         if like is None:
             step, values, weights = _fit_step(snapshot, targets.astype(np.float32))
         else:
             step = like.steps[-1 - len(steps)]
             values = basis_values(step.basis, snapshot.features)
             weights = _path_weights(snapshot, scores_in(values, len(snapshot.features)))
+        # b) Subtract this date's hedge, so that earlier regressions see less noise.
         gains = step.hedge_gains(snapshot, values, len(realised))
         realised -= gains
+        # c) Refit near the exercise boundary, and exercise.
         if snapshot.allowed is not None and snapshot.allowed.any():
             step = _refit_near_boundary(
                 step, snapshot, values, targets[0] - gains[0] / snapshot.deflator, weights
@@ -65,12 +78,12 @@ def fit_rule(
             stops = step.stops(snapshot, values)
             np.copyto(realised[0], snapshot.already_paid + snapshot.exercise_value, where=stops)
         steps.append(step)
-    # In one layout, which a copy in another process has too.
+    # Contiguous, so that a copy sent to another process has the same memory layout.
     return Rule([Step(basis, *map(np.ascontiguousarray, rest)) for basis, *rest in steps[::-1]])
 
 
 def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tuple[Basis, Single]:
-    """A basis, and the weights on it of a value that has no decision and no hedge."""
+    """A plain regression of `target`, with no decision and no hedge: a basis, and its weights."""
     snapshot = Snapshot(
         features=features,
         gains=np.zeros((0, len(target)), np.float32),
@@ -84,6 +97,7 @@ def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tup
 
 
 def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[Step, Single, FloatArray]:
+    """One date's regression, with the values of its basis and the weight of each path."""
     basis, weights = _choose_basis(snapshot, targets[0])
     values = basis_values(basis, snapshot.features)
     fitted = _regress([values, hedge_regressors(basis, values, snapshot.gains)], targets, weights)
@@ -98,14 +112,19 @@ def _refit_near_boundary(
     hedged: FloatArray,
     weights: FloatArray,
 ) -> Step:
-    """Only the boundary matters to the decision, so the value of going on is fitted again there."""
+    """Only the exercise boundary matters to the decision, so fit the continuation value again
+    there.
+
+    `hedged` is the target less this date's hedge. Its residual is regressed on the basis, and the
+    result is added to the first fit.
+    """
     assert snapshot.allowed is not None
     continuation = step.continuation @ values
     distance = np.abs(continuation - snapshot.exercise_value / snapshot.deflator)
     width = _quantiles(distance[snapshot.allowed], _NEAR_SHARE) + _TINY
     nearness = snapshot.allowed / (1.0 + np.square(distance / width)) ** 2 + _FAR_WEIGHT
-    # Paths of little weight are thinned, and those that stay count for the rest. A path's lot is
-    # fixed, so that a slightly different model keeps the same paths.
+    # For speed, paths of little weight are sampled, and those kept are weighted up to match. Each
+    # path's draw is fixed, so that a slightly different model keeps the same paths.
     chances = np.minimum(nearness / _THINNED_BELOW, 1.0)
     kept = np.flatnonzero(_thinning_draws(len(chances)) < chances)
     weights = (weights * nearness / chances)[kept]
@@ -126,7 +145,8 @@ def _path_weights(snapshot: Snapshot, scores: Single) -> FloatArray:
 
 
 def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray]:
-    """A basis placed by a first, linear fit; and a weight for each path."""
+    """Fit the basis to this date's paths. Returns it, and a regression weight for each path."""
+    # a) Standardise each feature by its quantiles, which outliers do not move.
     lowest, low, centre, high, highest = _quantiles(
         snapshot.features, 0.01, 0.16, 0.5, 0.84, 0.99
     ).T
@@ -137,11 +157,14 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
     standardise(snapshot.features, centre, scale, scores, np.empty_like(scores))
     weights = _path_weights(snapshot, scores)
 
+    # b) Regress linearly. The slopes of continuation less exercise value define the index, and the
+    # target's slopes on the buckets' gains define one combined hedge.
     ones = np.ones((1, len(target)), dtype=np.float32)
     excess = target - snapshot.exercise_value / snapshot.deflator
     fitted = _regress([ones, scores, snapshot.gains], np.array([excess, target]), weights)
     index = fitted[0, 1 : 1 + len(scores)]
     index = index / np.float32(np.std(index @ scores[:, :_SAMPLE]) + _TINY)
+    # c) Put the knots at quantiles of the index.
     knots = _quantiles(index @ scores[:, :_SAMPLE], *KNOT_QUANTILES)
     knots = knots + 1e-3 * np.arange(len(knots))  # apart, even if all paths are alike
     hedge = fitted[1, 1 + len(scores) + BUCKETS :]
@@ -158,9 +181,11 @@ def _quantiles(values: FloatArray | Single, *shares: float) -> FloatArray:
 
 
 def _regress(regressors: list[Single], targets: FloatArray | Single, weights: FloatArray) -> Single:
-    """Weighted least squares: `[target, regressor]`. Each of `regressors` has several rows.
+    """Weighted ridge regression, by the normal equations: coefficients `[target, regressor]`.
 
-    The first row is the constant. It takes the targets' means whole, which the ridge would shrink.
+    Each of `regressors` is `[row, path]`, and the first row of all must be the constant. The
+    targets are centred and their means added back to its coefficient, so that the ridge does not
+    shrink them.
     """
     means = targets @ weights / weights.sum()
     centred = targets - means[:, None]

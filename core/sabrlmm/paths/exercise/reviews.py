@@ -1,8 +1,8 @@
-"""The dates on which a callable trade is looked at, and what is seen on each.
+"""The regression dates of a callable trade, called *reviews*, and what is observed on each.
 
-A review falls on every decision, and about yearly elsewhere, to rebalance the hedge. It sees the
-curve as a few buckets, finer nearby, and the gains that simple hedges make by the next review.
-Each gain has a mean of zero whatever is known at the review.
+There is one on every exercise decision, and about one a year elsewhere, to rebalance the hedge.
+Each sees the vol, the curve as a few buckets that are finer nearby, the trade's own state, and the
+gains that simple hedges make by the next review. `features` defines those.
 """
 
 from dataclasses import dataclass
@@ -30,10 +30,11 @@ _NEAREST_BUCKET = 0.5  # years, where no next review ends it
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Snapshot:
-    """One review over paths. Row 0 of `features` is the vol; `gains` are in that day's money.
+    """All that the regression needs of one date. The last axis of each array is the path.
 
-    `sunk` is what the holder keeps whatever is decided, and `payout` what stopping adds. `allowed`
-    is None where there is no decision.
+    `features` and `gains` are those of `features_of` and `gains_of`. `already_paid` is what the
+    holder keeps whatever is decided, and `exercise_value` what stopping adds; both are deflated.
+    `allowed` is None where there is no decision.
     """
 
     features: Single
@@ -45,6 +46,10 @@ class Snapshot:
 
 
 class Review:
+    """A regression date at `time`, whose hedge is held `until` the next. `decision` is the number
+    of its exercise decision, if it has one.
+    """
+
     def __init__(
         self,
         observer: Observer,
@@ -75,7 +80,7 @@ class Review:
 
     @property
     def form(self) -> tuple[int, ...]:
-        """What decides the meaning of its features."""
+        """Equal for two reviews whose features have the same layout, so that one rule fits both."""
         own = self.decision, self._coupon, self._outlook, *self._states
         return len(self.view.bonds), self.time < SAME_TIME, *(each is None for each in own)
 
@@ -85,6 +90,9 @@ class Review:
         return outcomes.sunk(self._kept, self.decision)
 
     def terms(self, values: FloatArray, outcomes: Outcomes) -> Terms:
+        """The trade's features are, where it has them: its last coupon, its path-dependent states,
+        its outlook, and its exercise value.
+        """
         count, k = values.shape[1], self.decision
         pairs = zip(outcomes.states, self._states, strict=True)
         own = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
@@ -98,6 +106,7 @@ class Review:
         exercise_value, allowed = np.empty(count), np.empty(count, dtype=bool)
         exercise_value[:] = 0.0 if k is None else outcomes.payouts[k]
         if k is not None and outcomes.floors is not None:
+            # Continuing is surely worth the floor, so to stop for less is never right.
             np.greater(exercise_value, outcomes.floors[k], out=allowed)
             own.append(exercise_value / values[self.view.bonds[0]])
         else:
@@ -121,13 +130,13 @@ class Review:
 
 
 def latest(known: FloatArray, time: float) -> int | None:
-    """The last of some values that is not known today, and is by `time`."""
+    """The index of the last of the times `known` that is after today and no later than `time`."""
     places = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
     return int(places[-1]) if len(places) else None
 
 
 def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
-    """From today until nothing about the trade is left to chance."""
+    """One today, one on each decision, and others on grid dates while the trade is random."""
     decisions = calendar.decisions.tolist()
     last = max(decisions[-1], calendar.last)
     dates: list[tuple[float, int | None]] = [(time, k) for k, time in enumerate(decisions)]

@@ -1,4 +1,19 @@
-"""A fitted exercise rule with its hedge, and what following them brings."""
+"""A fitted exercise rule with its hedge, and the value of following them on a batch of paths.
+
+At each regression date (a `Review`) with a decision, a path that is still alive stops if that is
+allowed and
+
+    exercise value / deflator > continuation . basis(features)
+
+Its deflated value is then the flows already paid plus the exercise value. From that are taken the
+gains of the hedge, held from each date to the next while the path is alive:
+
+    gain = deflator * sum over hedges k of ratio_k(features) * gain_k
+
+The ratios are known when the hedge is put on, and each gain_k has a mean of zero, so this removes
+noise and adds no bias. On paths that it was not fitted on, a rule can only do worse than the best
+one, so its mean value to the holder is a lower bound. `regression` fits the weights.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -22,10 +37,11 @@ _NO_DECISION = -1
 
 
 class Step(NamedTuple):
-    """One review's regression.
+    """The fitted regression of one date.
 
-    `continuation` weighs the basis into the value of going on. `ratios[target]` weighs the hedges:
-    target 0 is the trade, and target 1, if there is one, its underlying.
+    `continuation` weighs the basis into the continuation value, in that day's money.
+    `ratios[target]` weighs the `hedge_regressors`: target 0 is the trade, and target 1, if there is
+    one, its underlying.
     """
 
     basis: Basis
@@ -33,6 +49,7 @@ class Step(NamedTuple):
     ratios: Single
 
     def stops(self, snapshot: Snapshot, values: Single) -> BoolArray:
+        """Where the rule exercises, given the `values` of the basis."""
         assert snapshot.allowed is not None
         return (
             _should_exercise(self, values, snapshot.exercise_value, snapshot.deflator)
@@ -46,7 +63,7 @@ class Step(NamedTuple):
 
 
 class _Stops(NamedTuple):
-    """The decision at which each path stops, which is `never` while it goes on."""
+    """The decision at which each path stopped, or `never` while it is alive."""
 
     decisions: IntArray
     never: int
@@ -66,6 +83,7 @@ def _should_exercise(
 
 @vectorised
 def _hedge_gain(step: Step, target: int, basis: Single, gains: Single) -> Single:
+    """What one target's hedge gains by the next date, in that day's money."""
     held = hedge_ratios(step.basis, basis, step.ratios[target])
     total = np.zeros(basis.shape[1], np.float32)
     for k in range(len(gains)):
@@ -78,7 +96,9 @@ def _hedge_gain(step: Step, target: int, basis: Single, gains: Single) -> Single
 def _review(
     step: Step, view: View, terms: Terms, values: FloatArray, decision: int, stops: _Stops, at: int
 ) -> tuple[Single, Single, Single]:
-    """Take the decision on one block. Returns its basis, its bonds, and 1 where it goes on."""
+    """Take the decision, if any, on the block of paths from `at` on, and note it in `stops`.
+    Returns the block's basis, its bonds, and 1 where a path is still alive.
+    """
     count = min(_BLOCK, values.shape[1] - at)
     features, bonds = features_of(view, values, terms.features, at, count)
     basis, own = basis_values(step.basis, features), stops.decisions[at:]
@@ -137,6 +157,7 @@ def _decide(
     places: IntArray,
     seeds: Single,
 ) -> None:
+    """As `_follow`, but add the derivatives of the hedges' gains to `seeds`, not their values."""
     for at in range(0, values.shape[1], _BLOCK):
         basis, bonds, alive = _review(step, view, terms, values, decision, stops, at)
         for target in range(len(weights)):
@@ -161,7 +182,7 @@ class Followed:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A step for each review. Any trade whose reviews have that `form` can follow it."""
+    """A `Step` for each regression date. It serves any trade whose dates have the same `form`."""
 
     steps: Sequence[Step]
     form: int = 0
@@ -175,9 +196,10 @@ class Rule:
         hedged: bool,
         after: int | None = None,
     ) -> Followed:
-        """Exercise by the rule, and take off the hedge's gains if `hedged`.
+        """Exercise by the rule, and subtract the hedge's gains if `hedged`.
 
-        With `after`, begin at that review and go on past it; the underlying is then not wanted.
+        With `after`, begin at the review of that index and do not exercise there. That gives the
+        continuation value for the dual bound; `underlying` is then not meant to be read.
         """
         count, never = values.shape[1], len(outcomes.payouts)
         stops = _Stops(np.full(count, never), never)
@@ -210,8 +232,11 @@ class Rule:
         places: IntArray,
         seeds: Single,
     ) -> IntArray:
-        """Each path's decision. The derivatives of the hedges' gains, times a weight for each
-        target, are added to `seeds` as `add_holdings` does."""
+        """The decision at which each path stops, for Greeks.
+
+        The derivatives of the hedges' gains, times `weights[target]`, are added to the rows
+        `seeds[places[observation]]`.
+        """
         never = len(outcomes.payouts)
         stops = _Stops(np.full(values.shape[1], never), never)
         for review, step in zip(reviews, self.steps, strict=True):

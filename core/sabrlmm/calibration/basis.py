@@ -1,4 +1,15 @@
-"""The unknowns of a fit: which parameters they move, their bounds, and what counts as rough."""
+"""The unknowns of a fit: which parameters they move, their bounds, and their smoothness penalty.
+
+The model has a value of log g, beta, nu and log decay for each interval and rate: far more than the
+quotes can decide. So a fit's unknowns x are values at a few knots, with linear interpolation
+between them, and they pay a quadratic penalty (Tikhonov regularisation):
+
+    parameters = matrix @ x          penalty = |roughness @ (x - centre)|^2
+
+Each row of `roughness` is a weight from a `Prior`, times a value or a difference of neighbouring
+values. Differences are from knot to knot, and are not divided by the knots' spacing. A `Block` has
+the unknowns of one kind of parameter, and a `Basis` all those of one fit.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,18 +24,24 @@ from sabrlmm.calibration.entries import Layout
 from sabrlmm.model import Grid
 from sabrlmm.model.dynamics import Knots
 
-# Unknowns recovered from entries sit this near the bound that they were on.
+# An unknown this near a bound counts as on it: one recovered from the parameters is not exact.
 TOUCHING = 1e-4
 # Knots in years, for time and for time to fixing: as dense as a market's quotes.
 _KNOTS = (0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120)
 # Before this many years, each interval's start is a knot too, if it is this many times the last.
 _EARLY, _EARLY_RATIO = 2.9, 1.22
-# The times, and the times to fixing, over which the two evenings come in.
+# The times over which a prior's `evening` comes in, and the times to fixing over which its
+# `far_evening` does.
 _EVENING_TIMES, _EVENING_LIVES = (0.5, 1.0), (2.0, 5.0)
 
 
 class Prior(NamedTuple):
-    """Bounds, and the cost in units of fit error of each departure from flat at `centre`."""
+    """One kind of parameter's bounds, and the weights of its penalties.
+
+    A weight turns what it measures into units of fit error, and so counts squared in the cost.
+    `level` weighs the distance from `centre`, `slope` first differences, and `bend` second
+    differences. The fields after `logarithmic` act on a `surface` alone.
+    """
 
     low: float
     high: float
@@ -34,29 +51,33 @@ class Prior(NamedTuple):
     bend: float
     name: str
     logarithmic: bool = False
-    # A surface's slope from rate to rate costs this many times its slope in time.
+    # Multiplies `slope` from rate to rate, as against in time.
     across: float = 1.0
-    # A surface's roughness from rate to rate costs this many times as much after a year; and,
-    # before that, among rates that are years from fixing.
+    # These multiply all the weights from rate to rate: the first after a year, and the second among
+    # rates that are years from fixing. The larger of the two applies.
     evening: float = 1.0
     far_evening: float = 1.0
-    # The cost of each of a surface's departures from its own mean.
+    # The weight on each value's distance from the surface's mean. It grows from 0 today to this at
+    # ten years, and the mean leans on late values likewise.
     scatter: float = 0.0
-    # A surface's roughness costs this many times as much after ten years as it does today.
+    # Multiplies every weight but `scatter` from ten years on. It grows geometrically from 1 today.
     stiffening: float = 1.0
-    # The cost of a change, from one time to the next, in a surface's slope from rate to rate.
+    # The weight on the cross derivative: a change over time in the slope from rate to rate.
     twist: float = 0.0
-    # The cost of a difference between the accruing rate and the next.
+    # The weight on the difference between the accruing rate and the next.
     accrual: float = 1.0
-    # A surface's upper bound is this much higher today, and falls to `high` within a year.
+    # The upper bound is this much higher today, and falls to `high` within a year.
     early_room: float = 0.0
-    # A surface's knots in time to fixing.
+    # The knots in time to fixing.
     lives: tuple[float, ...] = _KNOTS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Block:
-    """`entries[rows] = matrix @ unknowns`, at a cost of |roughness @ (unknowns - centre)|^2."""
+    """The unknowns of one kind of parameter: `entries[rows] = matrix @ unknowns`.
+
+    Their penalty is |roughness @ (unknowns - centre)|^2. `room` is added to their upper bounds.
+    """
 
     rows: IntArray
     matrix: sparse.csr_array
@@ -78,6 +99,7 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     A rate's time to fixing is negative while it accrues, so that stretch has values of its own.
     """
     grid = knots.grid
+    # a) Interpolate each parameter from the knots, which run by time and then by time to fixing.
     interval, rate = np.indices((len(knots), grid.size)).reshape(2, -1)
     # A rate whose own period has ended keeps its last value.
     interval = np.minimum(interval, np.searchsorted(knots.periods, rate, side="right") - 1)
@@ -88,8 +110,10 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     matrix = sparse.kron(by_time, np.ones((1, len(lives))), "csr").multiply(
         sparse.kron(np.ones((1, len(times))), by_life, "csr")
     )
+    # A knot that no parameter reads, as one past the grid's end, is not an unknown.
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
-    # The accruing rate is drawn towards the first live one, and not along the live ones' trend.
+    # b) Penalties from rate to rate. The accruing rate is drawn towards the first live one, and not
+    # along the live ones' trend.
     live = _roughness(len(lives) - 1, prior._replace(slope=prior.across * prior.slope))
     by_rate = np.vstack(
         (live @ np.eye(len(lives))[1:], prior.accrual * _differences(len(lives), 1)[:1])
@@ -102,6 +126,8 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
             [1.0, prior.far_evening],
         ),
     )
+    # c) Stack the penalties in time, from rate to rate, and on the cross derivative. Keep the rows
+    # that involve used knots alone.
     along = [
         sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
         sparse.diags_array(evening.ravel()) @ sparse.kron(sparse.eye_array(len(times)), by_rate),
@@ -109,6 +135,7 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
     roughness = roughness[(abs(roughness) @ ~used == 0.0) & (abs(roughness) @ used > 0.0)]
+    # d) Scale each row by how late its knots are, and add the pull towards the mean.
     when = np.repeat(times, len(lives))[used]
     late = np.interp(when, [0.0, 10.0], [0.0, 1.0])
     roughness = roughness[:, used]
@@ -184,7 +211,8 @@ class Basis:
 
     @cached_property
     def _inverse(self) -> tuple[FloatArray, bool]:
-        """Some unknowns move the entries alike, and only their roughness tells them apart."""
+        """The Cholesky factor that `unknowns` solves with. Some unknowns move the parameters alike,
+        and only their roughness tells them apart."""
         normal = (self.matrix.T @ self.matrix).toarray() + 1e-8 * self.stiffness
         return linalg.cho_factor(normal + 1e-13 * np.eye(len(normal)), check_finite=False)  # type: ignore[no-any-return]
 
@@ -230,6 +258,7 @@ def _thinned(knots: Sequence[float], top: float, grid: Grid) -> FloatArray:
 
 
 def _linear(points: FloatArray, knots: FloatArray) -> sparse.csr_array:
+    """`[point, knot]`: the weights of linear interpolation, flat beyond the ends."""
     position = np.interp(points, knots, np.arange(len(knots)))
     below = position.astype(int)
     columns = np.append(below, np.minimum(below + 1, len(knots) - 1))
@@ -239,6 +268,7 @@ def _linear(points: FloatArray, knots: FloatArray) -> sparse.csr_array:
 
 
 def _roughness(knots: int, prior: Prior) -> sparse.csr_array:
+    """The weighted values, first differences and second differences along a line of knots."""
     weights = prior.level, prior.slope, prior.bend
     rows = [weight * _differences(knots, order) for order, weight in enumerate(weights)]
     return sparse.csr_array(np.vstack(rows))

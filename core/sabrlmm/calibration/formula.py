@@ -1,4 +1,13 @@
-"""The analytic vols of a list of targets, and their exact Jacobian by the model's parameters."""
+"""The analytic vols of a list of targets, and their Jacobian by the model's parameters.
+
+A vol is a chain of three functions, and its Jacobian the product of theirs:
+
+a) the mapping (`model.mapping`) takes the parameters to each smile's SABR: level, slope and nu;
+b) the exact formula (the paper's Appendix 1) takes those to each option's normal vol;
+c) `Options` takes caplets' vols to caps' flat vols, and leaves the other quotes as they are.
+
+A spread is mapped as one rate, with a displaced smile. The polish corrects what that misses.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -22,7 +31,7 @@ from sabrlmm.model.mapping import Mapped
 from sabrlmm.model.smile import SPREAD_SCALE
 from sabrlmm.sabr.batch import normal_vols_and_gradients
 
-# Its place among what the mapping gives: level, slope and nu.
+# The slope's index among the mapping's outputs: level, slope and nu.
 _SLOPE = 1
 
 
@@ -65,7 +74,11 @@ class Formula:
     def linearise(
         self, dynamics: Dynamics, first_interval: int = 0
     ) -> tuple[FloatArray, sparse.csr_array, sparse.csr_array]:
-        """Vols, and the two factors of their Jacobian: by each smile's SABR, and that by entry."""
+        """The vols, and two factors whose product is their Jacobian by the parameter vector.
+
+        The first is `[quote, 3 * smile]`, by each smile's level, slope and nu. The second is `[3 *
+        smile, entry]`, and is 0 for intervals before `first_interval`.
+        """
         mapped, options = self._map(dynamics, first_interval), self._options
         by_option, gradients = self._smiles(mapped)
         places = (3 * options.owners[:, None] + np.arange(3)).ravel()
@@ -73,6 +86,7 @@ class Formula:
             (gradients.ravel(), places, np.arange(0, len(places) + 1, 3)),
             shape=(len(by_option), 3 * len(mapped)),
         )
+        # A smile reads a rectangle of intervals and rates, and kappa: those are its rows' columns.
         layout = Layout(dynamics.knots)
         cells, data, columns, counts = layout.cells, [], [], [0]
         for each in mapped:
@@ -91,10 +105,14 @@ class Formula:
     def curvature(
         self, dynamics: Dynamics, by_sabr: FloatArray, by_entry: sparse.csr_array, basis: Basis
     ) -> FloatArray:
-        """Of a sum of vols, from its derivatives by each smile's SABR, and that one's by entry."""
+        """`[unknown, unknown]`: most of the Hessian of a weighted sum of vols; see `curvature`.
+
+        `by_sabr` is that sum's gradient by the smiles' SABRs, and `by_entry` is from `linearise`.
+        """
         layout, smiles = Layout.of(dynamics), np.arange(len(by_sabr)) // 3
         kinds, intervals, rates = layout.shape
         cells = layout.cells.ravel()
+        # Sums over the rates, which leaves one derivative for each kind and interval.
         together = sparse.csr_array(
             (np.ones(len(cells)), (cells, cells // rates)), shape=(layout.size, kinds * intervals)
         )
@@ -105,6 +123,7 @@ class Formula:
 
     @cached_property
     def _weights(self) -> FloatArray:
+        """`[smile, rate]`: dS/dL, as the mapping in use takes it."""
         refined = self._mapper.name == "refined"
         return np.array(
             [self._mapper.weights(e) if refined else e.frozen_weights for e in self._loadings]
@@ -136,6 +155,7 @@ class Formula:
         return mapped
 
     def _smiles(self, mapped: Sequence[Mapped]) -> tuple[FloatArray, FloatArray]:
+        """Each option's normal vol, and `[option, 3]`: its derivatives by level, slope and nu."""
         options = self._options
         level, slope, nu = np.array([each.values for each in mapped]).T
         columns = np.array([self._shifted, self._expiries, level, slope * self._shifted, nu])

@@ -1,8 +1,14 @@
-"""Simulated over mapped vol at a fit's quotes: the ratios by which the polish moves its targets.
+"""The bias of the mapping at each quote, measured by Monte Carlo as simulated over mapped vol.
 
-A *pilot* measures them roughly, on a few paths and long steps. Its draws never change, so its error
-is nearly the same for any two models that are near each other. One long simulation measures that
-error, and from then on pilots alone can follow the ratios as the model moves.
+The polish moves its targets by these ratios. A *pilot* measures them roughly, on a few paths and
+long steps. Its draws never change (common random numbers), so its error is nearly the same for any
+two models that are near each other. One long simulation, of a model m0, measures that error. From
+then on pilots alone follow the ratios to a nearby model m:
+
+    ratio(m) = long(m0) * pilot(m) / pilot(m0)
+
+A quote is known by its *place*: its expiry, tenors and strike offset. So a table of ratios can be
+carried over to another day's quotes.
 """
 
 from collections.abc import Callable, Sequence
@@ -28,8 +34,8 @@ _NOISE = 0.03
 # Two quotes are the same one, on another day or curve, if they are this near in the log of their
 # expiry and of each tenor, and in their strike offset.
 _NEAR = np.array([0.08, 0.05, 0.05, 0.0012])
-# The steps in beta, in nu and in rates over which the ratios' slopes are measured. A vol whose g
-# the refit moves by less than `_LEAST_LIFT` shows too little of its slope.
+# The bumps in beta, in nu and in rates over which the ratios' slopes are measured. A slope by log g
+# is shrunk towards 0 where the refit moves log g by less than about `_LEAST_LIFT`.
 _SLOPE_STEPS, _LEAST_LIFT = (0.05, 0.01, 0.001), 0.002
 SLOPES = 1 + len(_SLOPE_STEPS)
 
@@ -42,11 +48,15 @@ class Ratios(NamedTuple):
 
     @property
     def usable(self) -> FloatArray:
+        """The values, with NaN for those that are too noisy to correct anything."""
         return np.where(self.errors < _NOISE, self.values, np.nan)
 
 
 class Gauge:
-    """`model` gives the curves and the settings. Vectors run over the strikes of `targets`."""
+    """Measures simulated over mapped vol, for any dynamics on the curves and settings of `model`.
+
+    Vectors run over the strikes of `targets`.
+    """
 
     def __init__(
         self,
@@ -69,11 +79,13 @@ class Gauge:
         return self.ratios(dynamics, self._pilot.measure(dynamics, PILOT_PATHS, 0, ROUGH_STEPS))
 
     def slopes(self, dynamics: Dynamics, pilot: Ratios, lifted: Dynamics) -> FloatArray:
-        """`[quote]`: of the ratios' logs by log g, beta and nu, and by a rise in all rates.
+        """`[quote, 4]`: the derivatives of log ratio by log g, beta, nu and a rise in all rates.
 
-        That by log g is measured towards `lifted`, the refit to a rise in every vol. So a total
-        vega allows for all that the ratios do, and not only for their answer to g.
+        Each is a finite difference from `pilot`, on the same draws. That by log g is measured
+        towards `lifted`, the refit to a rise in every vol. So a total vega allows for all that the
+        ratios do, and not only for their response to g.
         """
+        # a) One pilot for each bump. `changes` has a row for each, in the result's order.
         skew, vol_of_vol, rates = _SLOPE_STEPS
         market = self._model.market
         risen = market.bumped(rates, rates, dict.fromkeys(market.index_curves, rates))
@@ -89,17 +101,23 @@ class Gauge:
         changes = np.nan_to_num(np.log([each.values / pilot.usable for each in pilots]))
         changes[1:] /= np.array(_SLOPE_STEPS)[:, None]
 
+        # b) `lifted` moves log g, beta and nu, each unevenly. `means` has a row for each: its mean
+        # move as a quote sees it, weighted by the sensitivity of that quote's vol to log g.
         vols, by_sabr, by_entry = self.formula.linearise(dynamics)
         layout = Layout.of(dynamics)
         moves = (layout.pack(lifted) - layout.pack(dynamics))[layout.cells[[VOL, SKEW, VOL_OF_VOL]]]
         shares = by_entry[:, layout.cells[VOL].ravel()] @ moves.reshape(3, -1).T
         means = (by_sabr @ shares).T / np.maximum(vols, 1e-12)
+        # c) What beta and nu do not explain of the first change is put down to log g.
         unexplained = changes[0] - (changes[1:3] * means[1:]).sum(axis=0)
         changes[0] = unexplained * means[0] / (means[0] ** 2 + _LEAST_LIFT**2)
         return np.asarray(changes.T)
 
     def table(self, long: Ratios, pilot: Ratios, before: FloatArray) -> QuoteRatios:
-        """From both measures of one model. Where the long one is too noisy, `before` stays."""
+        """The table of ratios, from a long simulation and a pilot of the same model.
+
+        Where the long one is too noisy, the ratio to fit stays as `before`. Slopes are left at 0.
+        """
         return QuoteRatios(
             places=self.places,
             fitted=np.where(np.isnan(long.usable), before, long.values),
@@ -111,16 +129,21 @@ class Gauge:
 
 
 def followed(table: QuoteRatios, pilot: Ratios) -> tuple[QuoteRatios, FloatArray]:
-    """The table for the model that gave `pilot`; and the factor by which each ratio has changed
-    since the long simulation, which is 1 where the pilots cannot tell."""
+    """The table brought up to date for the model that gave `pilot`, by the module's formula.
+
+    Also returns pilot(m) / pilot(m0), which is 1 where either pilot has no value.
+    """
     changes = np.nan_to_num(pilot.values / np.where(table.pilots, table.pilots, np.nan), nan=1.0)
     fitted = np.where(table.errors < _NOISE, table.measured * changes, table.fitted)
     return replace(table, fitted=fitted), changes
 
 
 def places_of(targets: Sequence[Target]) -> FloatArray:
-    """`[quote]`: its expiry, its two tenors and its strike offset. A swaption's second tenor is 0,
-    and a cap's is longer than its first, which no spread's is."""
+    """`[quote, 4]`: its expiry, its two tenors and its strike offset.
+
+    A spread has its own two tenors. A swaption's second is 0. A cap has its caplets' period, and
+    then twice its expiry, which sets it apart from any usual spread.
+    """
     rows = []
     for target in targets:
         if isinstance(target, CapTarget):
@@ -132,7 +155,8 @@ def places_of(targets: Sequence[Target]) -> FloatArray:
 
 
 def nearest(known: FloatArray, wanted: FloatArray) -> tuple[IntArray, BoolArray]:
-    """For each of the `wanted` places, the nearest `known` one, and whether it is the same."""
+    """For each `wanted` place, the row of the nearest `known` one, and whether it is near enough to
+    count as the same quote."""
 
     def scaled(places: FloatArray) -> FloatArray:
         return np.asarray(np.column_stack((np.log(places[:, :3] + 0.1), places[:, 3])) / _NEAR)

@@ -1,4 +1,12 @@
-"""The swaptions on which the simulation's corrections are measured, and the table they make."""
+"""The correction grid: the swaptions on which the mapping's bias is measured, and its table.
+
+The polish's long simulation prices swaptions on a grid of expiries, tenors and moneyness, where
+
+    moneyness = (strike - forward) / (mapped level * sqrt(expiry))
+
+The table holds simulated over mapped normal vol at each point. Analytic prices multiply their vols
+by it, and so agree with the simulation between the quotes too. The paper has no such step.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -40,23 +48,26 @@ _PLACES = np.array(
         *range(30, 121, 5),
     ]
 )
-# A ratio noisier than this is replaced by its neighbour's, nearer the money.
+# A ratio with a larger relative standard error is replaced from the others of its smile: linear
+# between them, and flat beyond.
 _NOISE = 0.01
-# How far a quote's difference from the table reaches: in log expiry, log tenor and moneyness. The
-# slack is the share of its variance that is taken for noise.
+# The length scales of the Gaussian kernel in `through_quotes`: in log expiry, log tenor and
+# moneyness. Then the variance of the noise, as a share of the kernel's own.
 _REACH, _SLACK = (0.15, 0.4, 1.3), 0.05
-# That takes memory as the square of the quotes, so of more than these, a sample is used.
+# The kernel matrix grows as the square of the quotes, so of more than these, a sample is used.
 _MOST_POINTS = 2000
 
 
 class Lattice:
-    """Expiries by tenors. Past the grid's end, each expiry repeats its longest swap."""
+    """The swaptions to measure, by expiry and tenor. Past the grid's end, each expiry repeats its
+    longest swap."""
 
     def __init__(self, model: Model) -> None:
         market, times = model.market, model.grid.times
         knots = model.dynamics.knots.times
         self.expiries, self._tenors = _nearest(knots[knots <= times[-2]][1:]), _nearest(times[1:-1])
         self.targets: list[RateTarget] = []
+        # `[expiry, tenor]`: the index of its target.
         self._cells = np.empty((len(self.expiries), len(self._tenors)), dtype=int)
         for row, expiry in enumerate(self.expiries):
             tenors, cells = np.unique(
@@ -71,6 +82,7 @@ class Lattice:
         self._analytic = Formula(model, self.targets).vols(model.dynamics)
 
     def corrected(self, model: Model, measured: Measured) -> Model:
+        """`model` with the table of corrections, from the simulated vols of `targets`."""
         smiles = measured_smiles(_MONEYNESS, measured, self._analytic)
         # The mapping is exact for an option that expires at once.
         ratios = np.concatenate((np.ones_like(smiles[self._cells[:1]]), smiles[self._cells]))
@@ -84,10 +96,13 @@ class Lattice:
 
 
 def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -> Corrections:
-    """The table, bent smoothly towards `ratios` at `points`, which are as `Formula` gives them.
+    """The table, adjusted smoothly towards `ratios` at `points`, which `Formula.points` gives.
 
-    A model moves a little after its lattice is measured, and only its quotes are followed from
-    then on. Their differences from the table are spread by Gaussian-process regression.
+    A model moves a little after its correction grid is measured, and only its quotes are followed
+    from then on. Their differences d from the table are spread by Gaussian-process regression. With
+    k the kernel and P the points, the table at x gains
+
+        k(x, P) (k(P, P) + noise I)^-1 d
     """
     inside = (points[2] > table.moneyness[0]) & (points[2] < table.moneyness[-1])
     points, misses = points[:, inside], ratios[inside] - table.swaption(*points[:, inside])
@@ -103,6 +118,7 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
 
     among = reduce(np.multiply, (nearness(axis, own) for axis, own in enumerate(points)))
     pulls = linalg.solve(among + _SLACK * np.eye(len(misses)), misses, assume_a="pos")
+    # The kernel is a product over the axes. The row for an expiry of 0 stays at 1.
     axes = table.expiries[1:], table.tenors, table.moneyness
     by_expiry, by_tenor, by_strike = (nearness(axis, own) for axis, own in enumerate(axes))
     bent = table.ratios.copy()
@@ -111,6 +127,7 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
 
 
 def _nearest(times: FloatArray) -> FloatArray:
+    """Those of `times` that are nearest to one of `_PLACES`."""
     return times.take(np.unique(np.abs(_PLACES[:, None] - times).argmin(axis=1)))
 
 

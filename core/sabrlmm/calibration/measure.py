@@ -1,4 +1,14 @@
-"""The simulated normal vols of many targets on shared paths."""
+"""The simulated normal vols of many swaptions, caps and CMS options, on shared paths.
+
+Every option is written as one on a floating leg F against an annuity A, both divided by the
+numeraire. With K the strike, and w = 1 (a call) from the forward up and -1 (a put) below it,
+
+    price = E[max(w (F - K A), 0)] / A(0)
+
+The swap F - K A is a control variate. Bachelier's formula turns the price into a normal vol, and a
+cap's caplets are summed and turned into one flat vol. Standard errors come from the spread between
+the `REPLICATES` independently scrambled sets of Sobol points.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -38,7 +48,8 @@ _ROUNDING = 1e-12
 
 
 class Measured(NamedTuple):
-    """By strike, target after target. A vol is NaN where too few paths end in the money."""
+    """By strike, target after target. A vol is NaN where too few paths end in the money. A CMS
+    target's forward includes its convexity, and a cap's is NaN."""
 
     vols: FloatArray
     std_errors: FloatArray
@@ -71,6 +82,7 @@ class Measurer:
     def measure(
         self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
     ) -> Measured:
+        """The same `stream` gives the same draws. `pace` sets the lengths of the time steps."""
         found = np.empty((len(Measured._fields), len(self._is_short)))
         for short, book in self._books.items():
             own = max(paths // 2, 1) if short else paths
@@ -81,11 +93,16 @@ class Measurer:
 
 
 class _Book:
-    """Options on floating - strike * annuity.
+    """The options that share one set of paths, each on floating - strike * annuity.
 
-    For a CMS target the annuity is the bond that it pays on, and the floating leg is its fixing
-    times that bond. Those legs, and the floating legs of compounded caplets, are no claims but
-    functions of several. They have rows of their own, after the observations.
+    A batch of paths is an array `[row, path]` of values over the numeraire. Its rows are, in order:
+
+    - the observations: each a portfolio of zero bonds at one time, as the evolver gives it;
+    - the floating leg of each compounded caplet;
+    - the floating leg of each CMS target, which is its fixing times the bond that it pays on. That
+      bond is its annuity.
+
+    The last two kinds are not linear in bonds, and are computed from the observations.
     """
 
     def __init__(
@@ -109,13 +126,15 @@ class _Book:
             return row(time, bond_claim(model.market, maturity))
 
         self._ratios: dict[int, list[tuple[int, int]]] = {}
-        # By smile: the rows of its two swaps' legs and of its bond, and each swap's sign.
+        # By smile, five rows: the floating leg and the annuity of its first swap, those of its
+        # second (the first again if it is no spread), and the annuity that the option pays on.
+        # `signs` and `par_rates` have a column for each swap; a missing swap has a sign of 0.
         self.sources = np.zeros((len(smiles), 5), dtype=np.int64)
         self.signs, self.par_rates = np.zeros((2, len(smiles), 2))
         for place, smile in enumerate(smiles):
             rates = smile.rates[0], smile.rates[-1]
             if period := compounded.get(place):
-                # Its growth is the product of some ratios of rows.
+                # The period's growth is a product of ratios of bonds, kept as pairs of rows.
                 start, end = float(period.start[0]), float(period.end[0])
                 self._ratios[place] = [(bond(start, start), bond(end, end))] + [
                     (bond(sold, maturity), bond(bought, maturity))
@@ -136,13 +155,14 @@ class _Book:
         self.today = np.array([each.claim.value for each in observations])
         self.caplets = np.array(list(compounded), dtype=np.int64)
         self.growths = np.array([_growth(model.market, each) for each in compounded.values()])
-        # Padded with a row over itself, to make an array.
+        # `ratios` is `[caplet, factor, 2]`, padded with row 0 over itself.
         most = max(map(len, self._ratios.values()), default=0)
         self.ratios = np.array(
             [own + [(0, 0)] * (most - len(own)) for own in self._ratios.values()]
         )
         derived = np.append(self.caplets, np.flatnonzero(self.cms))
         self.rows = len(observations) + len(derived)
+        # By smile: the rows of F and of A.
         self.legs = self.sources[:, [0, 4]]
         self.legs[derived, 0] = np.arange(len(observations), self.rows)
 
@@ -152,17 +172,20 @@ class _Book:
     def measure(
         self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
     ) -> Measured:
+        # a) Set up the paths.
         model = replace(self._model, parameters=parameters_of(dynamics))
         steps = MainSteps.of(dynamics.knots, pace, max(each.time for each in self._observations))
         draws: dict[str, Any] = {"seed": _SEED, "stream": _FIRST_STREAM + stream}
         evolver = Evolver(
             model, self._observations, times=steps.times, bridge_times=steps.nominal, **draws
         )
+        # b) Fix the strikes.
         forwards = self.par_rates[:, 0]
         if self.cms.any():  # these are struck from their means, so those are needed first
             forwards = self._forwards(self._values(evolver, 0, 8 * _BATCH).mean(axis=1))
         strikes, firsts = forwards[self.owners] + self.offsets, range(0, paths, _BATCH * _TASK)
         options, legs = np.zeros((len(strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
+        # c) Sum the payoffs and the rows over the paths, with a column for each replicate.
         pool = ThreadPoolExecutor(self._threads)
         try:
             # Sums merge in path order, so the number of threads changes no bit.
@@ -172,12 +195,14 @@ class _Book:
                 self._progress(_BATCH * _TASK)
         finally:
             pool.shutdown(cancel_futures=True)
+        # d) Turn their means into vols.
         each = len(firsts) * _BATCH * _TASK / REPLICATES
         return self._vols(strikes, options / each, legs / each)
 
     def _sums(
         self, evolver: Evolver, strikes: FloatArray, first: int
     ) -> tuple[FloatArray, FloatArray]:
+        """One task's sums, from path `first` on: `[option, replicate]` and `[row, replicate]`."""
         options, legs = np.zeros((len(strikes), REPLICATES)), np.zeros((self.rows, REPLICATES))
         rows = self.legs[self.owners]
         for batch in range(_TASK):
@@ -195,21 +220,26 @@ class _Book:
         return np.asarray(par + self.cms * (excess - (self.signs * swaps).sum(axis=1)))
 
     def _vols(self, strikes: FloatArray, options: FloatArray, legs: FloatArray) -> Measured:
+        """From each replicate's mean payoffs, `options`, and its means of the rows, `legs`."""
         floating, fixed = self.legs[self.owners].T
         forward, annuity = self._forwards(legs.mean(axis=1))[self.owners], self.today[fixed, None]
         expiry = self.options.expiries
         values = options / annuity
-        # The swap, of known value, is a control variate at about the option's delta.
+        # a) Each replicate's error on the swap, whose value is known, and its time value.
         swaps = (legs[floating] - strikes[:, None] * legs[fixed]) / annuity
         surprise = self.sides[:, None] * (swaps - (forward - strikes)[:, None])
         values -= np.maximum(self.sides * (forward - strikes), 0.0)[:, None]
+        # b) The swap is a control variate. Its coefficient is the size of the option's Bachelier
+        # delta, at a first estimate of the vol.
         rough = vol_from_time_value(forward, strikes, expiry, values.mean(axis=1))
         distance = np.abs(self.offsets) / np.maximum(rough * np.sqrt(expiry), 1e-12)
         values -= ndtr(-distance)[:, None] * surprise
+        # c) Imply the vols, and again one standard error higher for their own errors.
         mean, error = _mean_and_error(values)
         vols, higher = (
             vol_from_time_value(forward, strikes, expiry, each) for each in (mean, mean + error)
         )
+        # d) Sum a cap's caplets within each replicate, as their errors are correlated.
         if (quotes := self.options).is_cap.any():
             of_caps, cap_errors = _mean_and_error(
                 np.array([quotes.cap_sums(x) for x in values.T]).T
@@ -218,10 +248,12 @@ class _Book:
             higher = quotes.by_quote(higher, quotes.flat_vols(of_caps + cap_errors))
             mean, error = quotes.by_quote(mean, of_caps), quotes.by_quote(error, cap_errors)
             forward = quotes.by_quote(forward, np.full(len(of_caps), np.nan))
+        # e) Keep only the vols whose time value stands clear of its noise.
         seen = np.where(mean > 4.0 * error + _ROUNDING, 1.0, np.nan)
         return Measured(seen * vols, seen * (higher - vols), forward)
 
     def _values(self, evolver: Evolver, first: int, count: int) -> FloatArray:
+        """`[row, path]`, for `count` paths from `first` on."""
         values, observed = np.empty((self.rows, count)), len(self.today)
         evolver.fill(first, values[:observed])
         if len(self.caplets):
@@ -241,7 +273,7 @@ def rehearse(model: Model) -> None:
 
 
 def _growth(market: Market, period: Schedule) -> tuple[float, float]:
-    """What the index earns over the bank in a period, and that period's accrual."""
+    """The index's growth over a period, relative to the discount curve's; and the accrual."""
     start, end = market.discount_curve.discount([period.start[0], period.end[0]])
     grown = 1.0 + period.accrual * market.forward_rates(period, compounded=True)
     return float(grown[0] * end / start), float(period.accrual[0])
@@ -270,7 +302,8 @@ def _compound(
 
 @vectorised
 def _fix(values: FloatArray, sources: IntArray, signs: FloatArray, caps: FloatArray) -> None:
-    """Fill the last rows with each CMS target's fixing, times its bond."""
+    """Fill the last rows with each CMS target's fixing, times its bond. Each swap rate is capped,
+    by the tail rule that the formulas use too."""
     for place in range(len(sources)):
         rows, fixing = sources[place], values[len(values) - len(sources) + place]
         a, b, c, d, bond = (
@@ -293,6 +326,8 @@ def _accumulate(
     options: FloatArray,
     legs: FloatArray,
 ) -> None:
+    """Add a batch's rows to `legs` and its payoffs to `options`. Path p belongs to replicate p
+    modulo `REPLICATES`."""
     for row in range(len(values)):
         for lane in range(REPLICATES):
             total = 0.0

@@ -1,4 +1,16 @@
-"""The three calibration methods, each as a list of stages to solve in order."""
+"""The three calibration methods, each as a list of least-squares stages to solve in order.
+
+- global: one stage fits smooth surfaces of log g, beta and nu to all the quotes at once.
+- coterminal: g, beta and nu are constant in time for each rate, and are fitted to the smiles of the
+  swaps that end at the grid's last date. With `atm_matrix`, a surface of factors on g brings in the
+  other ATM quotes.
+- bootstrap: after a global fit, one stage for each expiry on the grid refits the interval before it
+  to that expiry's smiles.
+
+The last two are the paper's. The global and co-terminal stages also fit the correlation decay and
+the vol's mean reversion, where quotes decide them and the settings do not. The constants below are
+the bounds and penalty weights of each kind of parameter; `basis.Prior` says what each one measures.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -23,7 +35,7 @@ from sabrlmm.model.dynamics import Dynamics
 # With no spread quote. It makes the 10y and 2y swap rates about 90% correlated.
 DEFAULT_DECAY = 0.05
 
-# The costs were chosen so that nodes left out of real cubes are predicted best.
+# The weights were chosen so that nodes left out of real cubes are predicted best.
 # Smiles of a few months are steep, and in so short a time a beta above 2 does no harm.
 _SKEW = Prior(
     low=-12.0,
@@ -39,8 +51,9 @@ _SKEW = Prior(
     early_room=4.0,
 )
 # Left free, late periods trade g for nu until all their variance lies in paths too rare for the
-# mapping to describe, and the polish then drifts. Hence the costs on its level and its scatter.
+# mapping to describe, and the polish then diverges. Hence the weights on `level` and `scatter`.
 # The mapping also gives a swap its rates' mean nu, which misleads a fit where they differ much.
+# Hence the factors from rate to rate.
 _VOL_OF_VOL = Prior(
     low=0.01,
     high=2.0,
@@ -74,8 +87,8 @@ _DECAY = Prior(
 _KAPPA = Prior(
     low=0.1, high=2.0, centre=0.1, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
 )
-# For log g; the bounds and the centre follow the market. Bends are cheap, so that one quote can
-# move alone and keep its own vega. The cost on scatter stops them from growing into large swings.
+# For log g; the bounds and the centre follow the market. Curvature is cheap, so that one quote can
+# move alone and keep its own vega. The weight on `scatter` stops that from growing into swings.
 _VOL = Prior(
     low=0.0,
     high=0.0,
@@ -105,7 +118,8 @@ _VOL_FACTOR = Prior(
     twist=1.0,
     accrual=3.0,
 )
-# The paper's methods have as many unknowns as targets, and only need steadying.
+# The paper's methods have as many unknowns as targets, and need only light smoothing. These weights
+# replace the priors' own: the outer keys are priors' names, and the inner ones fields of `Prior`.
 _STEADYING: dict[str, dict[str, Any]] = {
     "vol": {"slope": 0.1, "bend": 0.25},
     "skew": {"slope": 0.015, "bend": 0.018},
@@ -143,6 +157,7 @@ class Methods:
         return []
 
     def whole_cube(self) -> Stage:
+        """The global method's stage: surfaces, fitted to swaptions, caps and spreads together."""
         quotes = self.quotes
         swaptions = [*map(quotes.quoted, quotes.nodes), *quotes.holes()]
         swaptions = [target for target in swaptions if len(target.vols)]
@@ -156,6 +171,7 @@ class Methods:
         return self._stage([*targets, *self.fitted_spreads], blocks + self._shared(targets))
 
     def coterminal(self, *, atm_matrix: bool) -> Stage:
+        """The co-terminal stage. With `atm_matrix` it fits the other nodes' ATM quotes too."""
         grid, knots, targets = self.model.grid, self.quotes.knots, self._coterminals
         rates = np.arange(1, grid.size)
         blocks = [
@@ -217,6 +233,7 @@ class Methods:
         return {VOL: self.vol_prior, **smile}
 
     def _shared(self, targets: Sequence[Target]) -> list[Block]:
+        """The blocks for the correlation decay and the mean reversion, if they are to be fitted."""
         knots = self.quotes.knots
         blocks = [basis.surface(knots, DECAY, _DECAY)] if self.fitted_spreads else []
         if (
@@ -243,6 +260,7 @@ def _steadied(prior: Prior) -> Prior:
 
 
 def _lengths(longest: int) -> IntArray:
+    """The swap lengths, in periods, that a bootstrap row fits."""
     if longest <= 2 * _EVERY_TENOR:
         return np.arange(1, longest + 1)
     sparse = np.geomspace(_EVERY_TENOR, longest, _EVERY_TENOR).round().astype(np.int64)

@@ -1,4 +1,17 @@
-"""The polish: refits that make the simulation, and not only the mapping, meet the quotes."""
+"""The polish: refits that make the simulation, and not only the mapping, meet the quotes.
+
+The mapping is an approximation, so a model fitted through it misprices its own quotes in
+simulation. The polish measures, at each quote,
+
+    ratio = simulated vol / mapped vol
+
+and refits ratio * mapped vol to the quote, with the ratio held fixed. The ratios change only slowly
+with the parameters, so a few passes of this fixed-point iteration are enough.
+
+Most passes use a *pilot*, a cheap simulation whose own error one *long simulation* measures (see
+`gauge`). `Polish.fully` is the whole algorithm, and `Polish.quickly` its short cut for a warm
+start. The paper has no such step; docs/model.md describes it under "The polish".
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -30,8 +43,9 @@ _COLD_PASSES, _WARM_PASSES = 2, 1
 # After it, pilots go on until one moves the targets by less than this many units of error, as an
 # RMS, or until there have been this many.
 _SETTLED, _MOST_LATE_PASSES = 0.05, 3
-# A pass is worse than the last if its cost is this many times as high, beyond this many times what
-# noise explains. The mapping has then misled the fit, and later steps are kept short.
+# A pass has made the fit worse if its cost exceeds `_WORSE` times the last accepted one, plus
+# `_NOISE_MARGIN` times what Monte Carlo noise explains. The mapping has then misled the fit, so
+# later refits pay at least `_CAUTION` for each squared unit that an unknown moves.
 _WORSE, _NOISE_MARGIN, _CAUTION = 1.1, 4.0, 1000.0
 # Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
 # what the mapping describes, and the polish would chase it.
@@ -39,16 +53,20 @@ _ADRIFT = 0.8
 # A warm start's corrections still hold if it knows this share of the quotes, and if their ratios
 # have changed since its long simulation by no more than this: as an RMS, and at worst.
 _KNOWN_SHARE, _STILL_RMS, _STILL_WORST = 0.9, 0.003, 0.02
-# A quote whose relative standard error is under this bends the table of corrections.
+# The table of corrections is adjusted to the quotes whose relative standard error is under this.
 _CLEAR = 0.01
 
 
 class AdriftError(Exception):
-    """The fit should start again, with more mean reversion."""
+    """The simulation is far below the mapping. The fit should restart with more mean reversion."""
 
 
 class Polish:
-    """`reported` are the quotes of the report. `progress` is told of each batch of paths."""
+    """The polish of one fit, which it changes in place.
+
+    `reported` are the quotes of the fit report. `progress` is called with each batch's number of
+    paths.
+    """
 
     def __init__(
         self,
@@ -68,15 +86,21 @@ class Polish:
             t for t, own in zip(fitting.targets, np.split(same, ends), strict=True) if not own.all()
         ]
         self._gauge = Gauge(model, [*reported, *others], threads, progress)
+        # Ratios run over all the measured quotes. These rows pick out the fitted ones.
         self._rows = nearest(self._gauge.places, wanted)[0]
         self._ratios = np.ones(len(self._gauge.places))
+        # `_best` has the cost that the next pass must beat, and the parameters and ratios to go
+        # back to if it does not.
         self._best, self._caution = (np.inf, fitting.entries, self._ratios), 0.0
         self.long_paths = _LONG_PATHS // (1 + (model.grid.size > _MANY_RATES))
-        # All that it usually takes, with the half as many again for short expiries.
+        # The usual total, for progress reports. Short expiries add half as many paths again.
         self.paths = 3 * (self.long_paths + (_COLD_PASSES + 7) * PILOT_PATHS) // 2
 
     def start_from(self, corrections: Corrections) -> QuoteRatios | None:
-        """Take up a warm start's ratios, and return its table of them if it has one."""
+        """Start from an earlier model's ratios, and return its table of them if it has one.
+
+        A quote that the table lacks takes its ratio from the earlier model's corrections.
+        """
         earlier = replace(self._fitting.model(), corrections=corrections)
         table, places = corrections.quotes, self._gauge.places
         if table is None or not nearest(table.places, places)[1].all():
@@ -101,11 +125,18 @@ class Polish:
         return self._finished(replace(corrections, quotes=table), changes)
 
     def fully(self, warm: bool, least_reversion: float) -> tuple[Model, Measured]:
-        """It gives up if it goes adrift with less mean reversion than `least_reversion`."""
+        """The polished model, and its simulated vols at the reported quotes.
+
+        Raises `AdriftError` if an early pilot is far below the mapping while the vol's mean
+        reversion is under `least_reversion`.
+        """
         fitting, gauge = self._fitting, self._gauge
+        # a) Remove most of the mapping's bias with pilots alone.
         for _ in range(_WARM_PASSES if warm else _COLD_PASSES):
             pilot = self._pilot(least_reversion)
             self._refit(np.where(np.isnan(pilot.usable), self._ratios, pilot.values), pilot, ROUGH)
+        # b) Run a pilot and the long simulation on one model, which gives the pilot's error.
+        # Measure the ratios' slopes too, for the Greeks, and refit.
         pilot = self._pilot(least_reversion)
         corrections, long = self._measure_long()
         table = gauge.table(long, pilot, self._ratios)
@@ -113,6 +144,7 @@ class Polish:
         # Costs on the pilot's ratios alone do not compare with those from now on.
         self._best = np.inf, fitting.entries, self._ratios
         self._refit(table.fitted, pilot, FINE)
+        # c) Follow the ratios with corrected pilots, and refit, until they converge.
         for _ in range(_MOST_LATE_PASSES):
             before, pilot = self._ratios, gauge.pilot(fitting.dynamics)
             latest, changes = followed(table, pilot)
@@ -121,7 +153,7 @@ class Polish:
             if is_settled := np.sqrt(np.mean(moves**2)) < _SETTLED:
                 break
         if not (is_settled and self._is_still(changes, table)):
-            # The model has moved too far for a pilot to follow, so it is measured again as it ends.
+            # d) The model has moved too far for a pilot to follow, so measure the final one.
             corrections, long = self._measure_long()
             again = gauge.table(long, gauge.pilot(fitting.dynamics), self._ratios)
             table, changes = replace(again, slopes=table.slopes), np.ones_like(changes)
@@ -136,6 +168,8 @@ class Polish:
         return bool(moves @ known <= _STILL_RMS**2 * known.sum() and worst <= _STILL_WORST**2)
 
     def _pilot(self, least_reversion: float) -> Ratios:
+        """Run a pilot, and give up if a ratio is under `_ADRIFT` by over two standard errors and
+        more mean reversion is left to try."""
         dynamics = self._fitting.dynamics
         pilot = self._gauge.pilot(dynamics)
         highest = (pilot.usable * (1.0 + 2.0 * pilot.errors))[self._rows]
@@ -144,7 +178,7 @@ class Polish:
         return pilot
 
     def _refit(self, ratios: FloatArray, pilot: Ratios, tolerance: float) -> None:
-        """Move the targets, and fit again. A pass that made things worse is first taken back."""
+        """Refit with new `ratios`. If they show that the last pass did harm, take it back first."""
         fitting = self._fitting
         self._use(ratios)
         cost = fitting.cost()
@@ -163,7 +197,7 @@ class Polish:
         self._fitting.set_ratios(ratios[self._rows])
 
     def _measure_long(self) -> tuple[Corrections, Ratios]:
-        """The quotes, and the lattices that correct analytic prices between them."""
+        """One long simulation: the tables that correct analytic prices, and the quotes' ratios."""
         model = self._fitting.model()
         lattice = Lattice(model)
         cms = CmsLattice(model, lattice.expiries, self._fitting.methods.spreads.quoted)
@@ -172,13 +206,18 @@ class Polish:
         measurer = Measurer(model, targets, self._threads, self._progress)
         measured = measurer.measure(model.dynamics, self.long_paths, stream=1)
         first, second, end = np.cumsum([sum(len(t.offsets) for t in group) for group in groups])
+        # CMS formulas read the swaption corrections, so those come first.
         model = lattice.corrected(model, measured.part(first, second))
         corrections = cms.corrected(model, measured.part(second, end)).corrections
         assert corrections is not None
         return corrections, self._gauge.ratios(model.dynamics, measured.part(0, first))
 
     def _finished(self, corrections: Corrections, changes: FloatArray) -> tuple[Model, Measured]:
-        """The model, and its simulated vols at the reported quotes."""
+        """The model, and its simulated vols at the reported quotes.
+
+        Those are not simulated again. They are the mapped vols, times the long simulation's ratios,
+        times the `changes` in those that pilots have seen since.
+        """
         model, table = self._fitting.model(), corrections.quotes
         assert table is not None
         ratios = np.where(table.measured > 0.0, table.measured * changes, np.nan)

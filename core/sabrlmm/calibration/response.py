@@ -1,6 +1,17 @@
-"""How a finished fit answers to moves in its quotes and its curves: to first order, or refitted.
+"""How a finished fit responds to moves in its quotes and its curves: to first order, or refitted.
 
-Both keep the fit's own strike offsets, weights and priors, so that nothing jumps under a bump.
+At the optimum the gradient of the cost in `stage` is zero, and it stays zero as the quotes q move.
+So, by the implicit function theorem, the unknowns x that no bound holds move by
+
+    (H + J' D B) dx = J' D W dq          H = J' D J + K + C
+
+J is the Jacobian of the residuals, W has the quotes' weights, D the loss's curvature, K is the
+penalty's matrix, and C holds the vols' own second derivatives. B is what J gains because the
+polish's ratios move with the parameters; it is 0 for an analytic value. One solve with the
+transpose turns a price's derivatives by the parameters into its vegas by quote, with no refit.
+
+First-order moves and refits both keep the fit's own strike offsets, weights and priors, so that
+nothing jumps under a bump.
 """
 
 from collections.abc import Sequence
@@ -30,6 +41,7 @@ from sabrlmm.model import Model
 from sabrlmm.model.parameters import parameters_of
 
 _REFIT_TOLERANCE = 1e-6
+# The Hessian must stay positive definite with this multiple of the second derivatives that it uses.
 _MARGIN = 1.05
 # Ratios have settled once a pass moves the vols by less than this many units of fit error.
 _MOST_PILOTS, _SETTLED_RATIOS, _WORSE, _CAUTION = 5, 0.3, 1.1, 1000.0
@@ -89,16 +101,17 @@ class FitResponse:
         return self.refit(market, np.zeros_like(self._ratios), simulated=simulated)
 
     def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
-        """From derivatives by the model's entries to those by quote. Each column is one value's.
+        """From derivatives by the model's entries to those by quote, a column for each value.
 
-        At the optimum the cost's gradient stays zero, which ties the unknowns to the quotes. A
-        polish holds the simulated vols, whose ratios to the mapped ones move with the parameters.
+        A polish holds the simulated vols, whose ratios to the mapped ones move with the parameters.
         That counts for a `simulated` value. An analytic one has those ratios in it too.
         """
         by_entry, parts = by_entry.copy(), []
         for stage, linear in zip(self._stages[::-1], self._linearised[::-1], strict=True):
             by_quote = linear.pull_back(stage.basis.matrix.T @ by_entry, simulated)
             if len(self._stages) > 1:
+                # Earlier stages' parameters move this stage's vols, which its refit undoes. The
+                # parameters that it sets itself no longer depend on those stages.
                 by_entry -= linear.by_entry(by_quote, simulated)
                 for block in stage.basis.blocks:
                     by_entry[block.rows] = 0.0
@@ -186,15 +199,17 @@ class FitResponse:
         return self._plus(model, entries - self._settled)
 
     def _nudged(self, stage: Stage, by_quote: FloatArray, simulated: bool) -> FloatArray | None:
-        """The change in the entries, for a move that is small and even; and otherwise None.
+        """The change in the parameter vector, for a small move; or None if it needs a full refit.
 
-        These are Newton's steps with the optimum's own matrix, so none factors one. The ratios
-        follow their slopes, so none takes a simulation either.
+        These are Newton's steps with the optimum's own matrix (the chord method), so none factors
+        one. The ratios follow their slopes, so none takes a simulation either.
         """
         linear, by_level = self._linearised[0], simulated * self._by_level(stage.targets)
         change, expected = np.zeros_like(self._entries), np.zeros_like(by_quote)
         for _ in range(_MOST_NUDGES):
             vols = stage.formula.vols(self._layout.unpack(self._entries + change))
+            # What the vols have moved beyond the linear prediction: by the curves, and by
+            # convexity.
             beyond = self._ratios * (vols * (1.0 + by_level) - self._mapped) - expected
             before, (change, expected) = expected, linear.push(by_quote - beyond, simulated)
             if np.abs(change[self._layout.cells[VOL]]).max() > _LARGEST_NUDGE:
@@ -204,6 +219,7 @@ class FitResponse:
         return None
 
     def _plus(self, model: Model, change: FloatArray) -> Model:
+        """`model`, with the fitted parameters plus `change`. Nu and kappa are floored at 0."""
         entries = self._entries + change
         positive = np.append(self._layout.cells[VOL_OF_VOL], self._layout.kappa)
         entries[positive] = np.maximum(entries[positive], 0.0)
@@ -233,7 +249,8 @@ _KEPT: WeakKeyDictionary[Model, FitResponse] = WeakKeyDictionary()
 
 
 class _Linearised:
-    """One stage at its optimum."""
+    """One stage at its optimum. In the module's formula, `_jacobian` is J, `_pulls` is D J and
+    `_curvature` is H, each over the unknowns that no bound holds."""
 
     def __init__(self, stage: Stage, entries: FloatArray, slopes: FloatArray) -> None:
         self._stage, basis = stage, stage.basis
@@ -257,12 +274,13 @@ class _Linearised:
         self._factors: dict[bool, tuple[FloatArray, FloatArray]] = {}
 
     def pull_back(self, by_unknown: FloatArray, simulated: bool) -> FloatArray:
+        """From derivatives by the unknowns to those by quote."""
         solved = linalg.lu_solve(self._factor(simulated), by_unknown[self._free])
         return np.asarray(self._stage.weights[:, None] * (self._pulls @ solved))
 
     def push(self, by_quote: FloatArray, simulated: bool) -> tuple[FloatArray, FloatArray]:
-        """The transpose: the entries' move for that of the quotes, and the analytic vols' with
-        it."""
+        """The transpose of `pull_back`: for a move in the quotes, the move in the parameter vector,
+        within bounds, and the first-order move in the analytic vols."""
         basis, weights = self._stage.basis, self._stage.weights
         moves = np.zeros_like(self._unknowns)
         pulled = self._pulls.T @ (weights * by_quote)
@@ -271,6 +289,7 @@ class _Linearised:
         return basis.matrix @ within, self._jacobian @ moves[self._free] / weights
 
     def _factor(self, simulated: bool) -> tuple[FloatArray, FloatArray]:
+        """The LU factors of the transpose of H + J' D B. `beyond` is B."""
         simulated = simulated and bool(self._slopes.any())
         if simulated not in self._factors:
             basis, free, hessian = self._stage.basis, self._free, self._curvature
@@ -295,8 +314,11 @@ class _Linearised:
 
 
 def _steady(gauss_newton: FloatArray, rest: FloatArray) -> FloatArray:
-    """Their sum. A model that is not at this fit's optimum, as an earlier release's is not, gets
-    only as much of the `rest` as leaves the sum well short of singular."""
+    """The Hessian: `gauss_newton`, plus all, half or none of the second derivatives in `rest`.
+
+    A model that is not at this fit's optimum, as an earlier release's is not, gets only as much as
+    leaves the sum safely positive definite.
+    """
     for share in (1.0, 0.5):
         with suppress(linalg.LinAlgError):
             linalg.cho_factor(gauss_newton + _MARGIN * share * rest, check_finite=False)
@@ -305,7 +327,7 @@ def _steady(gauss_newton: FloatArray, rest: FloatArray) -> FloatArray:
 
 
 def _ratios_and_slopes(model: Model, targets: Sequence[Target]) -> tuple[FloatArray, FloatArray]:
-    """Those of the polish. A model that was stored without them has its corrections' ratios."""
+    """The polish's, at `targets`. A model stored without them has its corrections' ratios."""
     table, places = model.corrections.quotes if model.corrections else None, places_of(targets)
     ratios = np.ones(len(places))
     if table is None or not nearest(table.places, places)[1].all():

@@ -1,7 +1,16 @@
 """One least-squares fit of some unknowns to some targets, with a robust loss and bounds.
 
-scipy's bounded solvers factor the whole Jacobian by SVD at each step. With several hundred
-unknowns, Levenberg-Marquardt on the normal equations is some twenty times quicker.
+It minimises, over unknowns x within their bounds,
+
+    cost = sum_q 2 s^2 (sqrt(1 + (r_q / s)^2) - 1) + (x - centre)' K (x - centre)
+    r_q  = weight_q (ratio_q * mapped vol_q(x) - quoted vol_q) / unit
+
+The first term is the soft-L1 (pseudo-Huber) loss: r^2 for a small residual, and linear beyond s =
+`_ROBUST_SCALE`, so that one bad quote cannot drag the fit. The second is the smoothness penalty of
+`basis`, with K its `stiffness`.
+
+The method is Levenberg-Marquardt on the normal equations. scipy's bounded solvers factor the whole
+Jacobian by SVD at each step, which with several hundred unknowns is some twenty times slower.
 """
 
 from collections.abc import Callable, Sequence
@@ -23,6 +32,8 @@ from sabrlmm.model import Model
 # market. Beyond this many units the loss turns from quadratic to linear.
 _ROBUST_SCALE = 6.0
 _MAX_ITERATIONS = 80
+# The damping at which a fit stops trying; and what is added to the diagonal for an unknown that is
+# held on a bound.
 _MAX_DAMPING, _HELD = 1e8, 1e4
 # A fit is near its end once a step gains less than this share of the cost.
 _NEARLY = 0.05
@@ -39,7 +50,11 @@ class Linearised(NamedTuple):
 
 
 class Stage:
-    """`ratios` multiply the analytic vols: the polish sets them to simulated over analytic."""
+    """`ratios` multiply the mapped vols: the polish sets them to simulated over mapped.
+
+    `entries` and `others` are the model's whole parameter vector, of which `basis` moves a part.
+    Derivatives are taken by the parameters of `first_interval` and later.
+    """
 
     def __init__(
         self,
@@ -68,6 +83,7 @@ class Stage:
         return stage
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:
+        """The residuals and their derivatives. `others` gives the parameters that are not fitted."""
         dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
         vols, by_sabr, by_entry = self.formula.linearise(dynamics, self.first_interval)
         residuals = self.weights * (self.ratios * vols - self.vols)
@@ -76,6 +92,7 @@ class Stage:
         low, high, centre = self.basis.limits
         gradient = jacobian.T @ (residuals * loss_slopes(residuals))
         gradient += self.basis.stiffness @ (unknowns - centre)
+        # A bound is active if the way downhill leads through it.
         held = ((unknowns <= low) & (gradient > 0.0)) | ((unknowns >= high) & (gradient < 0.0))
         return Linearised(residuals, jacobian, gradient, ~held, (by_sabr, by_entry))
 
@@ -87,7 +104,7 @@ class Stage:
         return self.formula.curvature(dynamics, by_sabr.T @ by_vol, by_entry, self.basis)
 
     def nudged(self, entries: FloatArray, lift: float) -> FloatArray:
-        """`entries`, moved by one Gauss-Newton step for a `lift` in each vol that they now give."""
+        """`entries`, after one Gauss-Newton step towards a rise of `lift` in every vol."""
         unknowns = self.basis.unknowns(entries)
         at = self.linearise(unknowns, entries)
         pulls = at.jacobian.T * loss_slopes(at.residuals) ** 3
@@ -105,7 +122,8 @@ class Stage:
     ) -> FloatArray:
         """Improve `entries` until a step gains less than `tolerance` of the cost.
 
-        `caution` is the cost of moving an unknown by 1 from where it starts.
+        `caution` * |x - start|^2 is added to the cost, to keep the unknowns near where they start.
+        `tick` is called at each iteration.
         """
         start = unknowns = self.basis.unknowns(entries)
         cost, gain, damping = self._cost(unknowns, entries), np.inf, 1e-3
@@ -114,7 +132,9 @@ class Stage:
         for _ in range(_MAX_ITERATIONS):
             tick()
             at = self.linearise(unknowns, entries)
-            # Gauss-Newton, with the loss's slope for its curvature, is safe but ends slowly.
+            # a) Approximate half the cost's Hessian. Far from the end this is reweighted
+            # Gauss-Newton, which is safe but converges slowly. Near it, the second derivatives of
+            # the loss and of the vols come in.
             is_near = gain < _NEARLY * cost
             scaled = at.jacobian * (loss_slopes(at.residuals) ** (1.5 if is_near else 0.5))[:, None]
             normal = scaled.T @ scaled
@@ -124,6 +144,7 @@ class Stage:
             normal += self.basis.stiffness
             normal.flat[:: len(normal) + 1] += caution
             at = at._replace(gradient=at.gradient + caution * (unknowns - start))
+            # b) Raise the damping until a step lowers the cost, or promises only rounding.
             while damping < _MAX_DAMPING:
                 if (trial := self._step(unknowns, normal, at, damping)) is None:
                     damping = max(8.0 * damping, 0.01)
@@ -136,6 +157,7 @@ class Stage:
                 damping = max(8.0 * damping, 0.01)
             else:
                 break
+            # c) Damp less if the step gained most of what was predicted, and more if little.
             damping *= 0.2 if gain > 0.7 * promised else 1.0 if gain > 0.3 * promised else 3.0
             unknowns, cost = trial, cost - gain
             if max(gain, promised) < tolerance * (1.0 + cost):
@@ -160,10 +182,11 @@ class Stage:
             factor = linalg.cho_factor(damped.T, overwrite_a=True, check_finite=False)
         except linalg.LinAlgError:
             return None
+        # The step with no bounds; then an active-set loop, which holds more unknowns each time.
         unheld = unknowns - linalg.cho_solve(factor, at.gradient, check_finite=False)
         held, trial = ~at.free, unknowns
         for _ in range(4):
-            # Forces on the few held unknowns keep them in place, with no need to factor again.
+            # Lagrange multipliers keep the few held unknowns in place, with no new factorisation.
             forces = np.zeros((len(unknowns), held.sum()))
             forces[held] = np.eye(held.sum())
             effects = linalg.cho_solve(factor, forces, check_finite=False)

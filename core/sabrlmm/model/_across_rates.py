@@ -1,13 +1,18 @@
 """First half of the mapping: in each interval, sum over the rates to a swap rate's g, beta and nu.
 
-With v = dS/dL, u = v g, y = R u and z = g y (the covariance of each rate with S):
+Let S be the swap rate, R the rates' correlation, and X_i and X_S today's shifted forwards. With v =
+dS/dL, u = v g, y = R u and z = g y (the covariance of each rate with S), entry by entry:
 
-    variance = u . y
+    variance = u . y                                                   the paper's (14)
     nu       = sum v_i z_i nu_i / variance
     slope    = (sum m_i z_i beta_i / X_i + c' H z) / variance          (beta = X_S * slope)
 
-The refined mapping has m = v c, where c_i is the regression of L_i on S so far, and H is the
-Hessian of S. The paper's (19) has m = each rate's share of the swap, and no H.
+So nu is the rates' mean, weighted by their shares of the variance; the paper leaves it undefined.
+The refined mapping has m = v c, where c_i is the regression of L_i on S from today to the middle of
+the interval, and H is the Hessian of S. The paper's (19) has no H. Its m is each rate's share of
+the swap's periods, which supplies the division by the number of rates that (19) lacks as printed.
+
+Products with R and with H take O(rates), so neither matrix is ever formed.
 """
 
 from typing import NamedTuple
@@ -19,7 +24,8 @@ from sabrlmm._jit import compiled
 
 # Keeps 0 / 0 out of an interval with no vol; far below any real variance.
 TINY = 1e-60
-# What the way forward keeps for the way back: y and its two halves, c, and H z.
+# The rows of `kept`, `[row, interval, rate]`, which the reverse sweep reuses: y, its two halves as
+# `_correlate` gives them, c, and H z.
 _Y, _BEFORE, _AFTER, _C, _BENT = range(5)
 
 
@@ -31,10 +37,12 @@ class Swap(NamedTuple):
     shifted: FloatArray  # X_i(0)
     accruals: FloatArray  # dl_i/dL_i = delta_i / (1 + delta_i L_i)
     weights: FloatArray  # v
+    # The next three are as in `Loadings`.
     slopes: FloatArray
     annuity_shares: FloatArray
     period_shares: FloatArray
     refined: bool
+    # The rest are `[interval, rate]`, as in `Dynamics`.
     vol: FloatArray
     skew: FloatArray
     vol_of_vol: FloatArray
@@ -55,7 +63,7 @@ def _correlate(x: FloatArray, links: FloatArray, before: FloatArray, after: Floa
 
 @compiled
 def _curve(swap: Swap, x: FloatArray) -> FloatArray:
-    """H x, from the structure that `Loadings` states."""
+    """H x, from the second derivatives that `Loadings` states. It is 0 in the paper's mapping."""
     size = len(x)
     result = np.zeros(size)
     if not swap.refined:
@@ -71,6 +79,7 @@ def _curve(swap: Swap, x: FloatArray) -> FloatArray:
             move = swap.accruals[i] * x[i]
             up_to += move
             after -= p[i] * move
+            # The second `move` is from the curvature of l_i in L_i itself.
             second = p[i] * (along_a - up_to - move) + a[i] * along_p - after
             result[i] += swap.accruals[i] * second
     return result
@@ -78,12 +87,16 @@ def _curve(swap: Swap, x: FloatArray) -> FloatArray:
 
 @compiled
 def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
-    """Rows variance, nu, slope and variance so far, by interval; and what `pull_back` reuses."""
+    """`sums[row, interval]`, and what `pull_back` reuses.
+
+    The rows are 0: variance, 1: nu, 2: slope, 3: the variance integrated to the interval's middle.
+    """
     intervals, size = len(swap.durations), len(swap.weights)
     sums, kept = np.zeros((4, intervals)), np.zeros((5, intervals, size))
     u, z, covariance = np.empty(size), np.empty(size), np.zeros(size)
     elapsed = 0.0
     for k in range(intervals):
+        # a) Each rate's covariance with S, and the variance of S.
         for i in range(size):
             u[i] = swap.weights[i] * swap.vol[k, i]
         y, before, after = kept[_Y, k], kept[_BEFORE, k], kept[_AFTER, k]
@@ -94,6 +107,7 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
             z[i] = swap.vol[k, i] * y[i]
             variance += u[i] * y[i]
         variance = max(variance, TINY)
+        # b) The regression c, from covariances integrated so far; then nu and the slope.
         bent = _curve(swap, z)
         half = 0.5 * swap.durations[k]
         so_far = elapsed + half * variance
@@ -118,7 +132,7 @@ def pull_back(
     """The adjoint of `sum_across_rates`, for as many of the last intervals as `by_entry` holds.
 
     `seeds` has a result's derivatives by variance, nu and slope. `by_entry` receives those by g,
-    beta, nu and decay, as `[kind, interval, rate]`.
+    beta, nu and decay, as `[kind, interval, rate]`. A name x_bar is the result's derivative by x.
     """
     intervals, size = len(swap.durations), len(swap.weights)
     first = intervals - by_entry.shape[1]
@@ -128,6 +142,7 @@ def pull_back(
     for k in range(intervals - 1, first - 1, -1):
         variance, so_far, half = sums[0, k], sums[3, k], 0.5 * swap.durations[k]
         y, c, bent = kept[_Y, k], kept[_C, k], kept[_BENT, k]
+        # a) Back through nu, the slope and c.
         nu_bar, slope_bar = seeds[1, k] / variance, seeds[2, k] / variance
         bent_c = _curve(swap, c)
         so_far_bar = 0.0
@@ -142,12 +157,14 @@ def pull_back(
             z_bar[i] += half * (c_bar / so_far + 2.0 * covariance_bar[i])
             covariance_bar[i] += c_bar / so_far
             so_far_bar -= c_bar * c[i] / so_far
+        # b) Back through the variance, which is v . z, and through z = g y.
         variance_bar = seeds[0, k] - nu_bar * sums[1, k] - slope_bar * sums[2, k]
         variance_bar += half * (so_far_bar + 2.0 * elapsed_bar)
         elapsed_bar += so_far_bar
         for i in range(size):
             z_bar[i] += variance_bar * swap.weights[i]
             y_bar[i] = z_bar[i] * swap.vol[k, i]
+        # c) Back through y = R u, to g and to the decays.
         _correlate(y_bar, swap.links[k], before_bar, after_bar)
         for i in range(size):
             u_bar = before_bar[i] + after_bar[i] - y_bar[i]
@@ -161,7 +178,14 @@ def pull_back(
 
 @compiled
 def dispersion(swap: Swap, sums: FloatArray, kappa: float) -> FloatArray:
-    """By interval, the mean variance of (44) over the one that the swap's single nu would give."""
+    """By interval, the mean variance of (44) over the one that the swap's single nu would give.
+
+    The rates' vol factors have E[a_i a_j] = exp(Cov(Y_i, Y_j)). So at the interval's middle this is
+
+        sum_ij u_i u_j R_ij exp(Cov(Y_i, Y_j) - Var Y_S) / variance
+
+    which is 1 if all the rates have one nu. `covariance` holds Cov(Y_i, Y_j), and `own` Var Y_S.
+    """
     intervals, size = len(swap.durations), len(swap.weights)
     ratios = np.ones(intervals)
     covariance, own = np.zeros((size, size)), 0.0

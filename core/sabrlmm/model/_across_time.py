@@ -1,16 +1,24 @@
 """Second half of the mapping: average a swap rate's g, beta and nu over time, to one SABR.
 
-Given its integrated variance I, the rate is a CEV process, so the smile is set by the law of I.
-Each mapping measures the size and the width of that law, and picks the SABR whose own I measures
-the same on the same quadrature points. Constant parameters therefore come back exactly.
+The rate's vol is g a, with a = exp(Y - Var Y / 2) and dY = -kappa Y dt + nu dZ. Z is independent of
+the rate. So given the integrated variance I = integral of (g a)^2 dt, the rate is a CEV process,
+and the distribution of I sets the smile. Each mapping measures the *size* and the *width* of that
+distribution, and picks the constant level and nu, with no mean reversion, whose own I measures the
+same on the same quadrature points. With kappa = 0, constant parameters therefore come back exactly.
 
-- paper: size is the integral of g^2, as in (46), and width is the mean of I, as in (47).
-- refined: I is conditioned on the average log vol, a Gaussian that explains nearly all of it.
-  Size is the mean of sqrt(I), which sets the ATM vol, and width is its product with the mean of
-  1 / sqrt(I), which sets the smile's curvature. Moments of I itself would be ruled by a tail that
-  no quoted option sees, and a fit would chase that tail.
+- paper: size is the root of the integral of g^2, as in (46). Width is the log of E[I] over that
+  integral, as in (47).
+- refined: I is replaced by its mean given the average of Y, a Gaussian that explains nearly all of
+  it. Size is E[sqrt(I)], which sets the ATM vol. Width is E[sqrt(I)] E[1 / sqrt(I)] - 1, which sets
+  the smile's curvature. Moments of I itself would be ruled by a tail that no quoted option sees,
+  and a fit would chase that tail.
 
-The arithmetic is complex, so that a tiny imaginary step gives derivatives exact to rounding.
+The slope (beta over the shifted forward) is averaged as in (38): each time counts by its variance
+times the variance before it. The paper's mapping takes the mean of that product, (39), and the
+refined one takes each factor with the average of Y at 0.
+
+Derivatives are by the complex step, f'(x) = Im f(x + ih) / h, which for a tiny h is exact to
+rounding (Squire and Trapp, 1998). That is why the arithmetic is complex.
 """
 
 import numpy as np
@@ -44,10 +52,16 @@ def _measure(
     refined: bool,
     weights: FloatArray,
 ) -> tuple[complex, complex, complex]:
-    """Log size, width and the averaged slope of (38). `weights` receives each interval's share."""
+    """Log size, width and the averaged slope, of which `weights` receives each interval's share.
+
+    Quadrature point p is the middle of a stretch of `widths[p]` years in interval `owners[p]`.
+    `variance` (g^2), `nu` and `slope` are by interval.
+    """
     count = len(owners)
     work = np.empty((4, count), np.complex128)
+    # By point: g^2 dt; Var Y; exp(-kappa dt / 2); and Cov(Y, mean Y), the mean being by `mass`.
     mass, spread, fades, loading = work[0], work[1], work[2], work[3]
+    # a) Var Y at each point, half a stretch at a time.
     total = log_variance = fade = gain = 0j
     for p in range(count):
         k, half = owners[p], 0.5 * widths[p]
@@ -60,7 +74,8 @@ def _measure(
         mass[p], fades[p] = variance[k] * widths[p], fade
         total += mass[p]
 
-    # Cov(Y_p, Y_q) is the earlier variance, faded: one pass each way gives Cov(Y_p, mean Y).
+    # b) Cov(Y_p, Y_q) is the earlier variance, decayed. So one pass each way gives Cov(Y_p, mean
+    # Y), and with it the variance of mean Y.
     carry = 0j
     for p in range(count):
         carry = carry * fades[p] + mass[p] * spread[p]
@@ -74,6 +89,8 @@ def _measure(
         mean_variance += mass[p] * loading[p] / total
     scale = 1.0 / np.sqrt(mean_variance)
 
+    # c) Integrate over time. With x the standardised mean Y, and b = Cov(Y, x),
+    # E[a^2 | x] = exp(Var Y - 2 b^2 + 2 b x). `nodes` gathers E[I | x] / total at each node x.
     nodes = np.zeros(len(_CHANCES), np.complex128)
     middle = before = skew = skew_total = 0j
     weights[:] = 0.0
@@ -99,7 +116,7 @@ def _measure(
     weights /= skew_total.real
     if not refined:
         return 0.5 * np.log(total), np.log(middle), skew / skew_total
-    # The product of the two means, less 1, summed by pairs so that nothing cancels.
+    # d) Integrate over x. The width is summed by pairs of nodes, so that nothing cancels.
     roots = np.sqrt(nodes)
     root_mean = width = 0j
     for i in range(len(roots)):
@@ -112,6 +129,7 @@ def _measure(
 
 @compiled
 def _midpoints(durations: FloatArray) -> tuple[IntArray, FloatArray]:
+    """The midpoint rule in time: each point's interval, and the length of its stretch."""
     density = max(_POINTS_A_YEAR, _MIN_POINTS / durations.sum())
     owners = np.empty(int(density * durations.sum()) + len(durations) + 1, np.int64)
     widths = np.empty(len(owners))
@@ -140,12 +158,16 @@ def average_over_time(
     """
     intervals = len(durations)
     owners, widths = _midpoints(durations)
+    # a) Measure the swap rate. The rows are its variance and its nu, and then those of the constant
+    # SABR that is to match it: a variance of 1, and a trial nu.
     inputs = np.empty((4, intervals), np.complex128)
     for k in range(intervals):
         inputs[0, k], inputs[1, k], inputs[2, k] = sums[0, k] * dispersion[k], sums[1, k], 1.0
     variance, nu, ones, trial, slope = inputs[0], inputs[1], inputs[2], inputs[3], sums[2]
     weights, unused = np.empty(intervals), np.empty(intervals)
     size, width, skew = _measure(owners, widths, variance, nu, slope, kappa + 0j, refined, weights)
+    # In the paper's mapping the dispersion of nu belongs to the width (47), and not to the level
+    # (46), so `offset` moves it there. In the refined mapping it is 0.
     plain = dispersed = 0.0
     for k in range(intervals):
         plain += sums[0, k] * durations[k]
@@ -153,7 +175,8 @@ def average_over_time(
     offset = 0.5 * np.log(plain / dispersed)
     target = width.real - 2.0 * offset
 
-    # Both widths are nearly linear in nu^2, so Newton's method needs a few steps from any start.
+    # b) Solve for the nu^2 that gives the same width. Both widths are nearly linear in nu^2, so
+    # Newton's method needs a few steps from any start.
     square = max((3.0 * np.log1p(target) if refined else 2.0 * target) / durations.sum(), _FLAT)
     own_size = own_width = 0j
     for _ in range(40):
@@ -164,10 +187,13 @@ def average_over_time(
         if abs(moved - square) <= 1e-12 * square + _FLAT:
             break
         square = moved
+    # c) Size is proportional to the level, which therefore needs no solving.
     flat = square <= 100.0 * _FLAT
     level = np.exp(size.real + offset - own_size.real)
     outputs = np.array([level, skew.real, 0.0 if flat else np.sqrt(square)])
 
+    # d) One complex step for each interval's variance and nu, and a last for kappa. Matching the
+    # widths gives the move in nu^2. The slope is linear in the intervals' own, by `weights`.
     seeds, by_kappa = np.zeros((3, 3, intervals)), np.zeros(3)
     for column in range(2 * (intervals - first) + (first < intervals)):
         row, k = column % 2, first + column // 2

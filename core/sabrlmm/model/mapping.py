@@ -1,4 +1,18 @@
-"""From the model's parameters to the uncorrelated SABR of a swap rate or of a spread."""
+"""The mapping: from the model's parameters to the uncorrelated SABR of a swap rate or a spread.
+
+A swap rate S is a function of the forward rates, so it moves nearly as one SABR rate does. The
+mapping finds that rate's level, beta and nu, and the exact SABR formula then prices its options. As
+in the paper, it takes two steps:
+
+a) `_across_rates`: in each interval of time, sum over the rates to S's own variance, beta and nu.
+   This is the time-dependent SABR of (13).
+b) `_across_time`: average those over the option's life, to constants.
+
+Numbers in brackets are the equations of O. Tsuchiya, "SABR Type Libor (Forward) Market Model
+(SABR/LMM) with time-dependent skew and smile". The "paper" mapping follows it, with the corrections
+in docs/model.md. The "refined" one has the exact dS/dL in place of the weights (12), allows for S's
+curvature in the rates, and matches other moments of the variance.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -49,6 +63,7 @@ class Mapper:
 
     @cached_property
     def _by_rate(self) -> FloatArray:
+        """Three rows: T_i - T_(i-1), the shifted forward, and delta_i / (1 + delta_i L_i)."""
         forwards, periods = self.grid.forwards(self.market), self.grid.periods
         accruals = periods / (1.0 + periods * forwards)
         return np.array([self.grid.gaps, forwards + self.shift, accruals])
@@ -61,9 +76,10 @@ class Mapper:
         return np.asarray(rate.slopes.sum(axis=0) * self._by_rate[2])
 
     def map(self, rate: Loadings, dynamics: Dynamics, first_interval: int | None = None) -> Mapped:
-        """Derivatives are taken by the parameters of `first_interval` and later, or by none.
+        """The SABR of `rate`, with derivatives by the parameters of `first_interval` on, if given.
 
-        They are exact, but for the paper's mapping they hold still the dispersion of nu in (44).
+        They are exact, except that the paper's mapping leaves out of them the dispersion of nu
+        between rates in (44).
         """
         values, by_entry, by_kappa, first, intervals, low, high = _map(
             dynamics.knots.times,
@@ -101,6 +117,8 @@ def _map(
     kappa: float,
     first: int,
 ) -> tuple[FloatArray, FloatArray, FloatArray, int, int, int, int]:
+    """The three arrays of `Mapped`, and then the two ends of its intervals and of its rates."""
+    # a) The time spent in each interval before the expiry.
     size = vol.shape[1]
     # An option that expires today has the smile of the first instant.
     expiry = max(expiry, 10.0 * SAME_TIME)
@@ -111,6 +129,7 @@ def _map(
     durations = np.empty(intervals)
     for k in range(intervals):
         durations[k] = (expiry if k == intervals - 1 else knots[k + 1]) - knots[k]
+    # b) The weights v = dS/dL, and the range of rates that S depends on.
     weights = np.zeros(size)
     low, high = size, 0
     for leg in range(len(slopes)):
@@ -135,9 +154,11 @@ def _map(
         vol_of_vol[:, low:high],
         links[:, low:high],
     )
+    # c) Sum across the rates, and average over time.
     sums, kept = sum_across_rates(swap)
     ratios = np.ones(intervals) if refined else dispersion(swap, sums, kappa)
     values, seeds, by_kappa = average_over_time(durations, sums, ratios, kappa, refined, first)
+    # d) The reverse sweep, once for each of level, slope and nu.
     by_entry = np.zeros((3, 4, intervals - first, high - low))
     for output in range(3 if first < intervals else 0):
         pull_back(swap, sums, kept, seeds[output], by_entry[output])

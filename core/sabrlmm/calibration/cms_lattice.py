@@ -1,4 +1,13 @@
-"""The CMS rates and spreads on which corrections are measured, and the table they make."""
+"""The correction grid for CMS rates and spreads, and the tables that it makes.
+
+The polish's long simulation measures two ratios of simulated to analytic values: of each CMS rate's
+convexity (its mean less its forward), and of each spread's normal vols. With s and a the simulated
+and analytic convexities, and e = `_SMALL_CONVEXITY`, the first is taken as
+
+    (s a + e^2) / (a^2 + e^2)
+
+which is s / a for a large convexity, and tends to 1 for one that is lost in the noise.
+"""
 
 from collections import Counter
 from collections.abc import Sequence
@@ -37,6 +46,7 @@ class CmsLattice:
         self._swap, self._rate = cache(self._make_swap), cache(self._make_rate)
         places: dict[tuple[float, ...], int] = {}
         size = len(expiries), len(self._tenors)
+        # Indices of targets: `[expiry, tenor]`, and `[expiry, long, short]` with -1 for none.
         self._rates, self._spreads = np.empty(size, dtype=int), np.full((*size, size[1]), -1)
         for row, expiry in enumerate(expiries.tolist()):
             tenors = np.minimum(self._tenors, model.grid.maturity - expiry).tolist()
@@ -64,6 +74,7 @@ class CmsLattice:
 
     def corrected(self, model: Model, measured: Measured) -> Model:
         """`model` has its swaption corrections. Each table is measured against those before it."""
+        # a) Start from tables of ones, which are filled in place. The row for expiry 0 stays so.
         table = CmsCorrections(
             expiries=np.append(0.0, self._expiries),
             tenors=self._tenors,
@@ -75,6 +86,7 @@ class CmsLattice:
         model = replace(model, corrections=replace(model.corrections, cms=table))
         starts = np.cumsum([0, *(len(target.offsets) for target in self.targets)])
         parts = [measured.part(*span) for span in pairwise(starts)]
+        # b) The convexities.
         pricer = CmsPricer(ModelSource(model))
         convexities = {
             place: self._convexity(pricer, self.targets[place], parts[place])
@@ -82,6 +94,7 @@ class CmsLattice:
         }
         table.convexities[1:] = np.vectorize(convexities.get)(self._rates)
 
+        # c) The spreads' smiles. A pair that was not measured takes the nearest that was.
         pricer = CmsPricer(ModelSource(model))
         smiles = {
             place: self._smile(pricer, self.targets[place], parts[place])

@@ -39,14 +39,20 @@ def mapping_curvature(
 def _in_interval(
     u: FloatArray, decays: FloatArray, averaged: dict[int, FloatArray], gradients: FloatArray
 ) -> FloatArray:
-    """By kind and then by rate, along both axes. `decays[m]` is minus the log of link m."""
+    """One interval's second derivatives, by kind and then by rate along both axes.
+
+    `u` is `[smile, rate]`, and `decays[m]` is minus the log of the correlation of rates m - 1 and m
+    (link m). `averaged` has the rates' beta and nu.
+    """
+    # a) Each rate's part of each smile's variance, and the sum's derivative through it.
     size, distances = len(decays), np.cumsum(decays)
     correlations = np.exp(-np.abs(distances[:, None] - distances))
     shares = u * (u @ correlations)
     variances = shares.sum(axis=1, keepdims=True) + 1e-300
     factors = gradients[:, VOL] / (2.0 * variances)
     block = np.zeros((4, size, 4, size))
-    # A spread has no beta of its own, and its nu is not weighed in this way.
+    # b) The cross terms of beta and nu with log g. A spread has no beta of its own, and its nu is
+    # not weighed in this way.
     is_swap = (u >= 0.0).all(axis=1, keepdims=True)
     for kind, parameter in averaged.items():
         by_share = is_swap * gradients[:, kind] / variances
@@ -57,10 +63,12 @@ def _in_interval(
         if kind == VOL_OF_VOL:
             block[kind, :, VOL] -= 2.0 * (by_share * shares).T @ (shares / variances)
         block[VOL, :, kind] = block[kind, :, VOL].T
+    # c) The terms u_i u_j R_ij, each times the sum's derivative by it, over all the smiles.
     terms = (factors * u).T @ u * correlations
     terms = (terms + terms.T) / 2.0
 
-    # Link m lies between rates i and j if one is before m and the other is not.
+    # d) Differentiate those twice, by log g and log decay. Link m is a factor of R_ij if one of i
+    # and j is before m and the other is not.
     is_after = np.triu(np.ones((size, size), dtype=bool))
     from_on = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1]
     crossing = np.where(is_after.T, from_on[:, :1] - from_on, from_on)

@@ -1,4 +1,8 @@
-"""The model's dynamics as one vector: log g, beta, nu and log decay by entry, and then kappa."""
+"""The model's dynamics as one parameter vector, which the calibration calls its `entries`.
+
+The vector holds four matrices `[interval, rate]`, flattened: log g, beta, nu and log decay. Kappa
+comes last. The logs keep g and the decay positive under any step of a fit.
+"""
 
 from dataclasses import dataclass
 
@@ -34,6 +38,7 @@ class Layout:
 
     @property
     def cells(self) -> IntArray:
+        """`[kind, interval, rate]`: each coefficient's index in the vector."""
         return np.arange(self.size - 1).reshape(self.shape)
 
     @property

@@ -1,4 +1,8 @@
-"""A fit in progress: its stages, and the parameters that they have reached."""
+"""A fit in progress: its stages, and the parameter vector that they have reached.
+
+Stages are solved in order, each from where the last one ended. The polish sets their ratios of
+simulated to mapped vol, and solves them again.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -16,6 +20,7 @@ from sabrlmm.model.parameters import parameters_of
 # The share of a fit's cost that a step must gain: for an opening, for a fit that the polish will
 # move again, and for a final one.
 OPENING, ROUGH, FINE = 1e-2, 2e-3, 1e-4
+# The rise in every vol for `Fitting.lifted`, as a share of the market's median ATM vol.
 _LIFT = 0.02
 
 

@@ -1,4 +1,13 @@
-"""Targets as the single options that they are made of, and the way back from those options."""
+"""Targets as the single options that they are made of, and the way back from those options.
+
+A swaption or a spread quote is one option. A cap quote is a strip of caplets, which other caps
+share. Its flat vol is the one that gives the strip the same value as the caplets' own vols do:
+
+    sum_k w_k V(flat vol, t_k) = sum_k w_k V(vol_k, expiry_k)
+
+V is Bachelier's time value at the cap's strike, and w and t are the caplets' `weights` and
+`flat_times`. Intrinsic value is the same on both sides, and is left out.
+"""
 
 from collections.abc import Sequence
 from typing import NamedTuple

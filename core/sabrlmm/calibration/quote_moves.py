@@ -1,4 +1,10 @@
-"""How a fit's targets move when the market's quotes do."""
+"""How a fit's targets move when the market's quotes do: the last link in the chain rule for vega.
+
+Not every target is a quote. Some are interpolated from the cube, and a spread that is given by a
+correlation rho moves with the ATM vols a and b of its two rates, through
+
+    spread vol^2 = a^2 + b^2 - 2 rho a b
+"""
 
 from collections.abc import Mapping, Sequence
 from functools import cached_property
@@ -117,6 +123,7 @@ class QuoteMoves:
         return np.asarray((vols - made) / list(map(self._by_correlation, self.spreads)))
 
     def _by_correlation(self, target: RateTarget) -> float:
+        """The derivative of a spread's ATM vol by its correlation."""
         long, short = self._leg_vols(target)
         return float(-long * short / max(target.atm_vol, 1e-12))
 
@@ -124,6 +131,7 @@ class QuoteMoves:
         return [self._quotes.converted.atm_vol(target.expiry, tenor) for tenor in target.tenors]
 
     def _shares(self, nodes: Sequence[Node], *, of_shape: bool) -> FloatArray:
+        """`[target, node]`: each node's weight in a target's level, or in its smile's shape."""
         shares = np.zeros((len(self._targets), len(nodes)))
         columns, between = {node: place for place, node in enumerate(nodes)}, {}
         for row, target in enumerate(self._targets):

@@ -1,4 +1,9 @@
-"""A market's swaption and cap quotes as targets, each strike with its weight."""
+"""A market's swaption and cap quotes as targets, each strike with its weight.
+
+A weight multiplies the quote's error in the fit. Inside the *band*, the strikes on which a fit is
+scored, it rises from 1 to `_EDGE_WEIGHT` as the fourth power of the strike offset, and a swaption's
+ATM quote has more. Outside the band it is small, and from three ATM standard deviations it is 0.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property

@@ -1,4 +1,11 @@
-"""Calibration from end to end: fit, polish against the simulation, and report."""
+"""Calibration from end to end: fit, polish against the simulation, and report.
+
+a) `problem` turns the market into targets and a starting point.
+b) `methods` arranges those into stages, and `stage` fits each through the analytic mapping.
+c) `polish` refits until the simulation meets the quotes. If it finds the simulation far below the
+   mapping, all starts again with more mean reversion, unless the caller has fixed that.
+d) `report` and `fit_notices` compare the model with every quote.
+"""
 
 from collections.abc import Callable
 from contextlib import suppress
@@ -115,7 +122,8 @@ class _Run:
             self._polish = Polish(self._fitting, self._reporter.targets, threads, self._count)
 
     def fit(self, least_reversion: float) -> Model:
-        """It gives up if it goes adrift with less mean reversion than `least_reversion`."""
+        """One attempt. Its polish may raise `AdriftError`, if the vol's mean reversion is under
+        `least_reversion`."""
         fitting, settings, polish = self._fitting, self._settings, self._polish
         if self._warm_start is None or settings.method == "bootstrap":
             fitting.solve(OPENING, stages=fitting.methods.openings())

@@ -1,10 +1,11 @@
-"""Spread quotes as targets; and the market's own rule, as targets wherever there is no quote.
+"""Spread quotes as targets; and interpolated ones, called *held*, wherever there is no quote.
 
 A few quotes leave most of the correlation surface free, and a callable steepener depends on all of
 it. Left so, its price would follow whatever the smoothness penalties make of the grid's length. So
-the fit is also held to the vols that `MarketSource` gives other expiries and pairs. Those
-follow from all the market's quotes, even ones past the grid's end, and so are the same on any grid.
-An unquoted smile needs no such hold, as it follows from those of the two swap rates.
+the fit is also held to the ATM vols that `MarketSource` gives other expiries and pairs, which is
+called the market's *rule*. Those follow from all the market's quotes, even ones past the grid's
+end, and so are the same on any grid. An unquoted smile needs no such target, as it follows from
+those of the two swap rates.
 """
 
 from collections import Counter
@@ -27,6 +28,7 @@ from sabrlmm.model.claims import swap_rate
 
 # A spread's ATM quote stands against the dozen strikes of each of its swaptions.
 _QUOTED_WEIGHT, _QUOTED_WING_WEIGHT = 4.0, 2.0
+# For a quoted pair before its last quote, for one after it, and for a pair with no quote.
 _HELD_WEIGHT, _BEYOND_WEIGHT, _RULE_WEIGHT = 5.8, 0.3, 3.0
 # The nearer a correlation is to 1, the more vol a given error in it makes. So a held one that is
 # nearer than this has less weight, in proportion, and pairs that conflict share the miss evenly.
@@ -113,6 +115,7 @@ class _Rule:
                     yield from self._held(pair, float(expiry))
 
     def _held(self, pair: Pair, expiry: float) -> Iterator[RateTarget]:
+        """The target for this pair and expiry; or none, if it has no vol or a quote is near."""
         swaps = tuple(self._quotes.market.swap_schedule(expiry, tenor) for tenor in pair)
         if not (vol := self._source.spread_atm_vol(swaps)):
             return

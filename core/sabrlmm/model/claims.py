@@ -1,4 +1,12 @@
-"""Linear instruments as portfolios of zero bonds. Every rate is a ratio of two of them."""
+"""Linear instruments as portfolios of zero bonds, or *claims*. Every rate is a ratio of two.
+
+With P(t, T) the discount bond, a claim's value at time t is
+
+    sum_k values[k] * P(t, times[k]) / P(0, times[k])
+
+A floating coupon is long the bond at its start and short the one at its end. The basis between the
+curves is deterministic, so it only scales the `values`.
+"""
 
 from dataclasses import dataclass
 

@@ -1,7 +1,12 @@
 """What the simulation adds to the analytic formulas, as measured at calibration.
 
+Each table holds ratios of a simulated value to the analytic one, which the formulas then multiply
+by: for swaption vols, for CMS convexity and for spread vols. `calibration.lattice` and
+`calibration.cms_lattice` make them.
+
 Moneyness is the strike offset over the mapped level * sqrt(expiry). Tables are read linearly in
 expiry and tenor, and by a spline in moneyness that flattens at its ends, so densities stay smooth.
+Beyond its ends, every axis is flat.
 """
 
 from collections.abc import Mapping
@@ -125,6 +130,8 @@ def _between(table: FloatArray, knots: FloatArray, point: float) -> FloatArray:
 
 
 def _bracket(knots: FloatArray, points: FloatArray) -> tuple[IntArray, FloatArray]:
+    """For linear interpolation: the knots either side of each point, and their weights. Both are
+    `[2, point]`."""
     position = np.interp(points, knots, np.arange(len(knots)))
     below = position.astype(np.int64)
     share = position - below

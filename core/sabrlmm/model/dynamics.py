@@ -1,5 +1,14 @@
 """The model's coefficients, in the form that the mapping and the simulation read.
 
+With X_i the shifted forward rate and phi the local vol, of skew beta_i:
+
+    dX_i = drift dt + a_i g_i phi(X_i) dW_i
+    a_i  = exp(Y_i - Var Y_i / 2)          dY_i = -kappa Y_i dt + nu_i dZ
+
+g is `vol`, beta `skew`, nu `vol_of_vol` and kappa `vol_mean_reversion`. W_i has a correlation of
+exp(-decay_i (T_i - T_(i-1))) with W_(i-1), and none with Z. With no shift, no mean reversion and no
+`vol_ceiling`, this is the paper's model.
+
 Time is cut at *knots*: every grid date, and any finer times between them. The stretch between two
 knots is an *interval*, and every coefficient is constant within one. With no finer knots, the
 intervals are the grid's periods.

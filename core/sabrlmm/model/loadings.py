@@ -1,4 +1,15 @@
-"""How a swap rate, or a spread of two, depends on the model's rates today."""
+"""How a swap rate, or a spread of two, depends on the model's rates today.
+
+Both legs of a swap are portfolios of the grid's bonds. Let F_j and A_j be the values that the
+floating leg and the annuity hold in bond j, and A the annuity's total, so that S = sum F_j / A. A
+rise in l_i = log(1 + delta_i L_i) lowers the log of every bond after i by as much. So
+
+    p_i = dS/dl_i = -sum_(j > i) (F_j - S A_j) / A          a_i = sum_(j > i) A_j / A
+
+These give the exact first and second derivatives that the refined mapping uses. The paper's mapping
+has the approximation (12) in their place: dS/dL_i = delta_i D(T_(i+1)) / A, with D today's discount
+factors.
+"""
 
 from dataclasses import dataclass
 
@@ -67,9 +78,11 @@ def _rows(
     start: float,
     end: float,
 ) -> tuple[float, FloatArray]:
+    """The forward, and four rows by rate: p, a, the weights of (12), and the shares of periods."""
     size = len(grid) - 1
     annuity = fixed.sum()
     forward = floating.sum() / annuity
+    # Rates before the swap's first bond scale both legs alike, and do not move S.
     first = 0
     while floating[first] == 0.0 and fixed[first] == 0.0:
         first += 1

@@ -1,4 +1,11 @@
-"""The model's analytic smile of a swap rate: the mapped SABR, with the polish's corrections."""
+"""The model's analytic smile of a swap rate: the mapped SABR, with the polish's corrections.
+
+    normal vol = SABR normal vol * correction(expiry, tenor, moneyness)
+    moneyness  = (strike - forward) / (level * sqrt(expiry))
+
+The SABR vol is from the exact formula for zero correlation (the paper's Appendix 1). A model with
+no polish has no corrections.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

@@ -83,7 +83,7 @@ class Stage:
         return stage
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:
-        """The residuals and their derivatives. `others` gives the parameters that are not fitted."""
+        """The residuals and their derivatives. `others` has the parameters not fitted here."""
         dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
         vols, by_sabr, by_entry = self.formula.linearise(dynamics, self.first_interval)
         residuals = self.weights * (self.ratios * vols - self.vols)

@@ -30,9 +30,9 @@ TOUCHING = 1e-4
 _KNOTS = (0, 0.25, 0.5, *range(1, 11), 12, 14, 17, 20, 24, 29, 35, 42, 50, 60, 80, 120)
 # Before this many years, each interval's start is a knot too, if it is this many times the last.
 _EARLY, _EARLY_RATIO = 2.9, 1.22
-# The times over which a prior's `evening` comes in, and the times to fixing over which its
-# `far_evening` does.
-_EVENING_TIMES, _EVENING_LIVES = (0.5, 1.0), (2.0, 5.0)
+# The times over which a prior's `cross_rate_factor` comes in, and the times to fixing over which
+# its `far_cross_rate_factor` does.
+_CROSS_RATE_TIMES, _CROSS_RATE_TO_FIXING = (0.5, 1.0), (2.0, 5.0)
 
 
 class Prior(NamedTuple):
@@ -52,44 +52,46 @@ class Prior(NamedTuple):
     name: str
     logarithmic: bool = False
     # Multiplies `slope` from rate to rate, as against in time.
-    across: float = 1.0
+    cross_rate_slope_factor: float = 1.0
     # These multiply all the weights from rate to rate: the first after a year, and the second among
     # rates that are years from fixing. The larger of the two applies.
-    evening: float = 1.0
-    far_evening: float = 1.0
+    cross_rate_factor: float = 1.0
+    far_cross_rate_factor: float = 1.0
     # The weight on each value's distance from the surface's mean. It grows from 0 today to this at
     # ten years, and the mean leans on late values likewise.
-    scatter: float = 0.0
-    # Multiplies every weight but `scatter` from ten years on. It grows geometrically from 1 today.
-    stiffening: float = 1.0
+    distance_from_mean: float = 0.0
+    # Multiplies every weight but `distance_from_mean` from ten years on. It grows geometrically
+    # from 1 today.
+    late_factor: float = 1.0
     # The weight on the cross derivative: a change over time in the slope from rate to rate.
-    twist: float = 0.0
+    cross_derivative: float = 0.0
     # The weight on the difference between the accruing rate and the next.
-    accrual: float = 1.0
+    accrual_jump: float = 1.0
     # The upper bound is this much higher today, and falls to `high` within a year.
-    early_room: float = 0.0
+    early_bound_increase: float = 0.0
     # The knots in time to fixing.
-    lives: tuple[float, ...] = _KNOTS
+    fixing_knots: tuple[float, ...] = _KNOTS
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Block:
     """The unknowns of one kind of parameter: `entries[rows] = matrix @ unknowns`.
 
-    Their penalty is |roughness @ (unknowns - centre)|^2. `room` is added to their upper bounds.
+    Their penalty is |roughness @ (unknowns - centre)|^2. `bound_increase` is added to their upper
+    bounds.
     """
 
     rows: IntArray
     matrix: sparse.csr_array
     roughness: sparse.csr_array
     prior: Prior
-    room: FloatArray | float = 0.0
+    bound_increase: FloatArray | float = 0.0
 
     @property
     def limits(self) -> FloatArray:
         """Rows of the unknowns' lower bounds, upper bounds and centres."""
         limits = np.outer(self.prior[:3], np.ones(self.matrix.shape[1]))
-        limits[1] += self.room
+        limits[1] += self.bound_increase
         return limits
 
 
@@ -103,51 +105,64 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
     interval, rate = np.indices((len(knots), grid.size)).reshape(2, -1)
     # A rate whose own period has ended keeps its last value.
     interval = np.minimum(interval, np.searchsorted(knots.periods, rate, side="right") - 1)
-    life = grid.times[rate] - knots.times[interval + 1]
+    to_fixing = grid.times[rate] - knots.times[interval + 1]
     times = _time_knots(knots)
-    lives = np.append(-np.median(grid.periods), _thinned(prior.lives, life.max(), grid))
-    by_time, by_life = _linear(knots.times[interval], times), _linear(life, lives)
-    matrix = sparse.kron(by_time, np.ones((1, len(lives))), "csr").multiply(
-        sparse.kron(np.ones((1, len(times))), by_life, "csr")
+    fixing_knots = np.append(
+        -np.median(grid.periods), _thinned(prior.fixing_knots, to_fixing.max(), grid)
+    )
+    by_time, by_fixing = _linear(knots.times[interval], times), _linear(to_fixing, fixing_knots)
+    matrix = sparse.kron(by_time, np.ones((1, len(fixing_knots))), "csr").multiply(
+        sparse.kron(np.ones((1, len(times))), by_fixing, "csr")
     )
     # A knot that no parameter reads, as one past the grid's end, is not an unknown.
     used = np.asarray(matrix.sum(axis=0)).ravel() > 1e-9
     # b) Penalties from rate to rate. The accruing rate is drawn towards the first live one, and not
     # along the live ones' trend.
-    live = _roughness(len(lives) - 1, prior._replace(slope=prior.across * prior.slope))
-    by_rate = np.vstack(
-        (live @ np.eye(len(lives))[1:], prior.accrual * _differences(len(lives), 1)[:1])
+    live = _roughness(
+        len(fixing_knots) - 1, prior._replace(slope=prior.cross_rate_slope_factor * prior.slope)
     )
-    evening = np.maximum.outer(
-        np.interp(times, _EVENING_TIMES, [1.0, prior.evening]),
+    by_rate = np.vstack(
+        (
+            live @ np.eye(len(fixing_knots))[1:],
+            prior.accrual_jump * _differences(len(fixing_knots), 1)[:1],
+        )
+    )
+    cross_rate_factor = np.maximum.outer(
+        np.interp(times, _CROSS_RATE_TIMES, [1.0, prior.cross_rate_factor]),
         np.interp(
-            abs(by_rate) @ lives / (abs(by_rate).sum(axis=1) + 1e-300),
-            _EVENING_LIVES,
-            [1.0, prior.far_evening],
+            abs(by_rate) @ fixing_knots / (abs(by_rate).sum(axis=1) + 1e-300),
+            _CROSS_RATE_TO_FIXING,
+            [1.0, prior.far_cross_rate_factor],
         ),
     )
     # c) Stack the penalties in time, from rate to rate, and on the cross derivative. Keep the rows
     # that involve used knots alone.
     along = [
-        sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(lives))),
-        sparse.diags_array(evening.ravel()) @ sparse.kron(sparse.eye_array(len(times)), by_rate),
-        prior.twist * sparse.kron(_differences(len(times), 1), _differences(len(lives), 1)),
+        sparse.kron(_roughness(len(times), prior), sparse.eye_array(len(fixing_knots))),
+        sparse.diags_array(cross_rate_factor.ravel())
+        @ sparse.kron(sparse.eye_array(len(times)), by_rate),
+        prior.cross_derivative
+        * sparse.kron(_differences(len(times), 1), _differences(len(fixing_knots), 1)),
     ]
     roughness = sparse.csr_array(sparse.vstack(along))
     roughness = roughness[(abs(roughness) @ ~used == 0.0) & (abs(roughness) @ used > 0.0)]
     # d) Scale each row by how late its knots are, and add the pull towards the mean.
-    when = np.repeat(times, len(lives))[used]
+    when = np.repeat(times, len(fixing_knots))[used]
     late = np.interp(when, [0.0, 10.0], [0.0, 1.0])
     roughness = roughness[:, used]
     lateness = (abs(roughness) @ late) / abs(roughness).sum(axis=1)
-    roughness = sparse.diags_array(prior.stiffening**lateness) @ roughness
-    scatter = prior.scatter * late[:, None] * (np.eye(len(late)) - late**2 / (late @ late + 1e-12))
+    roughness = sparse.diags_array(prior.late_factor**lateness) @ roughness
+    distance_from_mean = (
+        prior.distance_from_mean
+        * late[:, None]
+        * (np.eye(len(late)) - late**2 / (late @ late + 1e-12))
+    )
     return Block(
         rows=Layout(knots).cells[kind].ravel(),
         matrix=sparse.csr_array(matrix)[:, used],
-        roughness=sparse.vstack((roughness, scatter), "csr"),
+        roughness=sparse.vstack((roughness, distance_from_mean), "csr"),
         prior=prior,
-        room=np.interp(when, [0.1, 0.9], [prior.early_room, 0.0]),
+        bound_increase=np.interp(when, [0.1, 0.9], [prior.early_bound_increase, 0.0]),
     )
 
 

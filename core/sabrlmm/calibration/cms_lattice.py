@@ -36,7 +36,7 @@ _QUOTED_TENORS = 3
 _SMALL_CONVEXITY = 2e-4
 
 
-class CmsLattice:
+class CmsCorrectionGrid:
     """Past the grid's end, each expiry repeats its longest swap."""
 
     def __init__(self, model: Model, expiries: FloatArray, quoted: Sequence[RateTarget]) -> None:

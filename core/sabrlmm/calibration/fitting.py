@@ -48,16 +48,16 @@ class Fitting:
         return sum(stage.cost(self.entries) for stage in self.stages)
 
     def solve(
-        self, tolerance: float, caution: float = 0.0, stages: Sequence[Stage] | None = None
+        self, tolerance: float, proximal_weight: float = 0.0, stages: Sequence[Stage] | None = None
     ) -> None:
         for stage in self.stages if stages is None else stages:
-            self.entries = stage.solve(self.entries, tolerance, self._tick, caution)
+            self.entries = stage.solve(self.entries, tolerance, self._tick, proximal_weight)
 
     def lifted(self) -> Dynamics:
         """Roughly where a rise of a few per cent in every vol would take the fit."""
         lift, entries = _LIFT * self.methods.vol_scale[1], self.entries
         for stage in self.stages:
-            entries = stage.nudged(entries, lift)
+            entries = stage.gauss_newton_step(entries, lift)
         return self._layout.unpack(entries)
 
     def set_ratios(self, ratios: FloatArray) -> None:

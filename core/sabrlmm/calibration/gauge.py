@@ -52,7 +52,7 @@ class Ratios(NamedTuple):
         return np.where(self.errors < _NOISE, self.values, np.nan)
 
 
-class Gauge:
+class MonteCarloBias:
     """Measures simulated over mapped vol, for any dynamics on the curves and settings of `model`.
 
     Vectors run over the strikes of `targets`.
@@ -89,14 +89,14 @@ class Gauge:
         skew, vol_of_vol, rates = _SLOPE_STEPS
         market = self._model.market
         risen = market.bumped(rates, rates, dict.fromkeys(market.index_curves, rates))
-        gauge = Gauge(
+        bias = MonteCarloBias(
             replace(self._model, market=risen), [t.on(risen) for t in self.targets], *self._work
         )
         pilots = (
             self.pilot(lifted),
             self.pilot(replace(dynamics, skew=dynamics.skew + skew)),
             self.pilot(replace(dynamics, vol_of_vol=dynamics.vol_of_vol + vol_of_vol)),
-            gauge.pilot(dynamics),
+            bias.pilot(dynamics),
         )
         changes = np.nan_to_num(np.log([each.values / pilot.usable for each in pilots]))
         changes[1:] /= np.array(_SLOPE_STEPS)[:, None]
@@ -128,7 +128,7 @@ class Gauge:
         )
 
 
-def followed(table: QuoteRatios, pilot: Ratios) -> tuple[QuoteRatios, FloatArray]:
+def latest_table(table: QuoteRatios, pilot: Ratios) -> tuple[QuoteRatios, FloatArray]:
     """The table brought up to date for the model that gave `pilot`, by the module's formula.
 
     Also returns pilot(m) / pilot(m0), which is 1 where either pilot has no value.

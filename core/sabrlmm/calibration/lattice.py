@@ -53,12 +53,12 @@ _PLACES = np.array(
 _NOISE = 0.01
 # The length scales of the Gaussian kernel in `through_quotes`: in log expiry, log tenor and
 # moneyness. Then the variance of the noise, as a share of the kernel's own.
-_REACH, _SLACK = (0.15, 0.4, 1.3), 0.05
+_LENGTH_SCALES, _NOISE_VARIANCE = (0.15, 0.4, 1.3), 0.05
 # The kernel matrix grows as the square of the quotes, so of more than these, a sample is used.
 _MOST_POINTS = 2000
 
 
-class Lattice:
+class CorrectionGrid:
     """The swaptions to measure, by expiry and tenor. Past the grid's end, each expiry repeats its
     longest swap."""
 
@@ -105,25 +105,27 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
         k(x, P) (k(P, P) + noise I)^-1 d
     """
     inside = (points[2] > table.moneyness[0]) & (points[2] < table.moneyness[-1])
-    points, misses = points[:, inside], ratios[inside] - table.swaption(*points[:, inside])
-    if not len(misses):
+    points, residuals = points[:, inside], ratios[inside] - table.swaption(*points[:, inside])
+    if not len(residuals):
         return table
-    if len(misses) > _MOST_POINTS:
-        chosen = np.random.default_rng(0).choice(len(misses), _MOST_POINTS, replace=False)
-        points, misses = points[:, chosen], misses[chosen]
+    if len(residuals) > _MOST_POINTS:
+        chosen = np.random.default_rng(0).choice(len(residuals), _MOST_POINTS, replace=False)
+        points, residuals = points[:, chosen], residuals[chosen]
 
-    def nearness(axis: int, places: FloatArray) -> FloatArray:
+    def kernel(axis: int, places: FloatArray) -> FloatArray:
         ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], places))
-        return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _REACH[axis]) ** 2))
+        return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _LENGTH_SCALES[axis]) ** 2))
 
-    among = reduce(np.multiply, (nearness(axis, own) for axis, own in enumerate(points)))
-    pulls = linalg.solve(among + _SLACK * np.eye(len(misses)), misses, assume_a="pos")
+    among = reduce(np.multiply, (kernel(axis, own) for axis, own in enumerate(points)))
+    coefficients = linalg.solve(
+        among + _NOISE_VARIANCE * np.eye(len(residuals)), residuals, assume_a="pos"
+    )
     # The kernel is a product over the axes. The row for an expiry of 0 stays at 1.
     axes = table.expiries[1:], table.tenors, table.moneyness
-    by_expiry, by_tenor, by_strike = (nearness(axis, own) for axis, own in enumerate(axes))
-    bent = table.ratios.copy()
-    bent[1:] += (by_expiry[:, None] * by_tenor * pulls) @ by_strike.T
-    return replace(table, ratios=bent)
+    by_expiry, by_tenor, by_strike = (kernel(axis, own) for axis, own in enumerate(axes))
+    adjusted = table.ratios.copy()
+    adjusted[1:] += (by_expiry[:, None] * by_tenor * coefficients) @ by_strike.T
+    return replace(table, ratios=adjusted)
 
 
 def _nearest(times: FloatArray) -> FloatArray:

@@ -227,13 +227,13 @@ class _Book:
         values = options / annuity
         # a) Each replicate's error on the swap, whose value is known, and its time value.
         swaps = (legs[floating] - strikes[:, None] * legs[fixed]) / annuity
-        surprise = self.sides[:, None] * (swaps - (forward - strikes)[:, None])
+        swap_errors = self.sides[:, None] * (swaps - (forward - strikes)[:, None])
         values -= np.maximum(self.sides * (forward - strikes), 0.0)[:, None]
         # b) The swap is a control variate. Its coefficient is the size of the option's Bachelier
         # delta, at a first estimate of the vol.
         rough = vol_from_time_value(forward, strikes, expiry, values.mean(axis=1))
         distance = np.abs(self.offsets) / np.maximum(rough * np.sqrt(expiry), 1e-12)
-        values -= ndtr(-distance)[:, None] * surprise
+        values -= ndtr(-distance)[:, None] * swap_errors
         # c) Imply the vols, and again one standard error higher for their own errors.
         mean, error = _mean_and_error(values)
         vols, higher = (
@@ -249,8 +249,8 @@ class _Book:
             mean, error = quotes.by_quote(mean, of_caps), quotes.by_quote(error, cap_errors)
             forward = quotes.by_quote(forward, np.full(len(of_caps), np.nan))
         # e) Keep only the vols whose time value stands clear of its noise.
-        seen = np.where(mean > 4.0 * error + _ROUNDING, 1.0, np.nan)
-        return Measured(seen * vols, seen * (higher - vols), forward)
+        significant = np.where(mean > 4.0 * error + _ROUNDING, 1.0, np.nan)
+        return Measured(significant * vols, significant * (higher - vols), forward)
 
     def _values(self, evolver: Evolver, first: int, count: int) -> FloatArray:
         """`[row, path]`, for `count` paths from `first` on."""
@@ -261,7 +261,7 @@ class _Book:
                 values[observed:], values, self.ratios, self.sources[self.caplets, 4], self.growths
             )
         caps = self.par_rates[self.cms] + CMS_TAIL
-        _fix(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
+        _cms_fixings(values, self.sources[self.cms], self.signs[self.cms, 1], caps)
         return values
 
 
@@ -301,7 +301,9 @@ def _compound(
 
 
 @vectorised
-def _fix(values: FloatArray, sources: IntArray, signs: FloatArray, caps: FloatArray) -> None:
+def _cms_fixings(
+    values: FloatArray, sources: IntArray, signs: FloatArray, caps: FloatArray
+) -> None:
     """Fill the last rows with each CMS target's fixing, times its bond. Each swap rate is capped,
     by the tail rule that the formulas use too."""
     for place in range(len(sources)):
@@ -329,18 +331,18 @@ def _accumulate(
     """Add a batch's rows to `legs` and its payoffs to `options`. Path p belongs to replicate p
     modulo `REPLICATES`."""
     for row in range(len(values)):
-        for lane in range(REPLICATES):
+        for replicate in range(REPLICATES):
             total = 0.0
             for point in range(_BATCH // REPLICATES):
-                total += values[row, point * REPLICATES + lane]
-            legs[row, lane] += total
+                total += values[row, point * REPLICATES + replicate]
+            legs[row, replicate] += total
     for option in range(len(strikes)):
         floating, annuity = values[rows[option, 0]], values[rows[option, 1]]
         side, strike = sides[option], strikes[option]
-        for lane in range(REPLICATES):
+        for replicate in range(REPLICATES):
             total = 0.0
             for point in range(_BATCH // REPLICATES):
-                path = point * REPLICATES + lane
+                path = point * REPLICATES + replicate
                 payoff = side * (floating[path] - strike * annuity[path])
                 total += payoff if payoff > 0.0 else 0.0
-            options[option, lane] += total
+            options[option, replicate] += total

@@ -45,15 +45,15 @@ _SKEW = Prior(
     slope=0.15,
     bend=0.18,
     name="skew",
-    stiffening=4.0,
-    twist=0.07,
-    accrual=0.2,
-    early_room=4.0,
+    late_factor=4.0,
+    cross_derivative=0.07,
+    accrual_jump=0.2,
+    early_bound_increase=4.0,
 )
 # Left free, late periods trade g for nu until all their variance lies in paths too rare for the
-# mapping to describe, and the polish then diverges. Hence the weights on `level` and `scatter`.
-# The mapping also gives a swap its rates' mean nu, which misleads a fit where they differ much.
-# Hence the factors from rate to rate.
+# mapping to describe, and the polish then diverges. Hence the weights on `level` and
+# `distance_from_mean`. The mapping also gives a swap its rates' mean nu, which misleads a fit where
+# they differ much. Hence the factors from rate to rate.
 _VOL_OF_VOL = Prior(
     low=0.01,
     high=2.0,
@@ -62,14 +62,14 @@ _VOL_OF_VOL = Prior(
     slope=0.7,
     bend=0.3,
     name="vol_of_vol",
-    across=2.0,
-    evening=8.0,
-    far_evening=2.4,
-    scatter=3.0,
-    stiffening=4.0,
-    twist=0.2,
-    accrual=3.0,
-    early_room=2.0,
+    cross_rate_slope_factor=2.0,
+    cross_rate_factor=8.0,
+    far_cross_rate_factor=2.4,
+    distance_from_mean=3.0,
+    late_factor=4.0,
+    cross_derivative=0.2,
+    accrual_jump=3.0,
+    early_bound_increase=2.0,
 )
 _DECAY = Prior(
     low=-7.0,
@@ -80,15 +80,16 @@ _DECAY = Prior(
     bend=0.35,
     name="correlation_decay",
     logarithmic=True,
-    stiffening=4.0,
-    lives=(0, 1, 2, 3, 5, 7, 10, 14, 20, 30, 50),
+    late_factor=4.0,
+    fixing_knots=(0, 1, 2, 3, 5, 7, 10, 14, 20, 30, 50),
 )
 # Without some mean reversion, the vol's tail grows without limit over a long trade's life.
 _KAPPA = Prior(
     low=0.1, high=2.0, centre=0.1, level=2.0, slope=0.0, bend=0.0, name="vol_mean_reversion"
 )
 # For log g; the bounds and the centre follow the market. Curvature is cheap, so that one quote can
-# move alone and keep its own vega. The weight on `scatter` stops that from growing into swings.
+# move alone and keep its own vega. The weight on `distance_from_mean` stops that from growing into
+# swings.
 _VOL = Prior(
     low=0.0,
     high=0.0,
@@ -98,10 +99,10 @@ _VOL = Prior(
     bend=0.9,
     name="vol",
     logarithmic=True,
-    scatter=1.0,
-    stiffening=1.4,
-    twist=0.35,
-    accrual=1.5,
+    distance_from_mean=1.0,
+    late_factor=1.4,
+    cross_derivative=0.35,
+    accrual_jump=1.5,
 )
 # g stays between these multiples of the lowest and the highest ATM vol, and under 1,500 bp.
 _VOL_RANGE, _HIGHEST_VOL = (0.05, 4.0), 0.15
@@ -115,12 +116,12 @@ _VOL_FACTOR = Prior(
     bend=2.5,
     name="the factor by period on vol",
     logarithmic=True,
-    twist=1.0,
-    accrual=3.0,
+    cross_derivative=1.0,
+    accrual_jump=3.0,
 )
 # The paper's methods have as many unknowns as targets, and need only light smoothing. These weights
 # replace the priors' own: the outer keys are priors' names, and the inner ones fields of `Prior`.
-_STEADYING: dict[str, dict[str, Any]] = {
+_LIGHT_SMOOTHING: dict[str, dict[str, Any]] = {
     "vol": {"slope": 0.1, "bend": 0.25},
     "skew": {"slope": 0.015, "bend": 0.018},
     "vol_of_vol": {"level": 2.0, "slope": 0.11, "bend": 0.05},
@@ -175,7 +176,7 @@ class Methods:
         grid, knots, targets = self.model.grid, self.quotes.knots, self._coterminals
         rates = np.arange(1, grid.size)
         blocks = [
-            basis.by_rate(knots, kind, _steadied(prior), rates)
+            basis.by_rate(knots, kind, _lightly_smoothed(prior), rates)
             for kind, prior in self._priors(targets).items()
         ]
         blocks += self._shared(targets)
@@ -196,7 +197,7 @@ class Methods:
         rates = period + _lengths(knots.grid.size - period - 1)
         targets = [self.quotes.between(period + 1, rate + 1) for rate in rates]
         blocks = [
-            basis.by_rate(knots, kind, _steadied(prior), rates, interval)
+            basis.by_rate(knots, kind, _lightly_smoothed(prior), rates, interval)
             for kind, prior in self._priors(targets).items()
         ]
         return self._stage(targets, blocks, interval)
@@ -255,8 +256,8 @@ def _has_smile(targets: Sequence[Target]) -> bool:
     return any(len(target.offsets) > 1 for target in targets)
 
 
-def _steadied(prior: Prior) -> Prior:
-    return prior._replace(**_STEADYING[prior.name])
+def _lightly_smoothed(prior: Prior) -> Prior:
+    return prior._replace(**_LIGHT_SMOOTHING[prior.name])
 
 
 def _lengths(longest: int) -> IntArray:

@@ -19,18 +19,18 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.cms_lattice import CmsLattice
+from sabrlmm.calibration.cms_lattice import CmsCorrectionGrid
 from sabrlmm.calibration.fitting import FINE, ROUGH, Fitting
 from sabrlmm.calibration.gauge import (
     PILOT_PATHS,
-    Gauge,
+    MonteCarloBias,
     Ratios,
-    followed,
+    latest_table,
     moved_to,
     nearest,
     places_of,
 )
-from sabrlmm.calibration.lattice import Lattice, corrected_ratios, through_quotes
+from sabrlmm.calibration.lattice import CorrectionGrid, corrected_ratios, through_quotes
 from sabrlmm.calibration.measure import Measured, Measurer
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
@@ -42,19 +42,19 @@ _LONG_PATHS, _MANY_RATES = 1 << 18, 64
 _COLD_PASSES, _WARM_PASSES = 2, 1
 # After it, pilots go on until one moves the targets by less than this many units of error, as an
 # RMS, or until there have been this many.
-_SETTLED, _MOST_LATE_PASSES = 0.05, 3
+_CONVERGED, _MOST_LATE_PASSES = 0.05, 3
 # A pass has made the fit worse if its cost exceeds `_WORSE` times the last accepted one, plus
 # `_NOISE_MARGIN` times what Monte Carlo noise explains. The mapping has then misled the fit, so
-# later refits pay at least `_CAUTION` for each squared unit that an unknown moves.
-_WORSE, _NOISE_MARGIN, _CAUTION = 1.1, 4.0, 1000.0
+# later refits pay at least `_PROXIMAL_WEIGHT` for each squared unit that an unknown moves.
+_WORSE, _NOISE_MARGIN, _PROXIMAL_WEIGHT = 1.1, 4.0, 1000.0
 # Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
 # what the mapping describes, and the polish would chase it.
 _ADRIFT = 0.8
 # A warm start's corrections still hold if it knows this share of the quotes, and if their ratios
 # have changed since its long simulation by no more than this: as an RMS, and at worst.
-_KNOWN_SHARE, _STILL_RMS, _STILL_WORST = 0.9, 0.003, 0.02
+_KNOWN_SHARE, _MAX_RMS_CHANGE, _MAX_CHANGE = 0.9, 0.003, 0.02
 # The table of corrections is adjusted to the quotes whose relative standard error is under this.
-_CLEAR = 0.01
+_MAX_RELATIVE_ERROR = 0.01
 
 
 class AdriftError(Exception):
@@ -85,13 +85,13 @@ class Polish:
         others = [
             t for t, own in zip(fitting.targets, np.split(same, ends), strict=True) if not own.all()
         ]
-        self._gauge = Gauge(model, [*reported, *others], threads, progress)
+        self._bias = MonteCarloBias(model, [*reported, *others], threads, progress)
         # Ratios run over all the measured quotes. These rows pick out the fitted ones.
-        self._rows = nearest(self._gauge.places, wanted)[0]
-        self._ratios = np.ones(len(self._gauge.places))
+        self._rows = nearest(self._bias.places, wanted)[0]
+        self._ratios = np.ones(len(self._bias.places))
         # `_best` has the cost that the next pass must beat, and the parameters and ratios to go
         # back to if it does not.
-        self._best, self._caution = (np.inf, fitting.entries, self._ratios), 0.0
+        self._best, self._proximal_weight = (np.inf, fitting.entries, self._ratios), 0.0
         self.long_paths = _LONG_PATHS // (1 + (model.grid.size > _MANY_RATES))
         # The usual total, for progress reports. Short expiries add half as many paths again.
         self.paths = 3 * (self.long_paths + (_COLD_PASSES + 7) * PILOT_PATHS) // 2
@@ -102,9 +102,9 @@ class Polish:
         A quote that the table lacks takes its ratio from the earlier model's corrections.
         """
         earlier = replace(self._fitting.model(), corrections=corrections)
-        table, places = corrections.quotes, self._gauge.places
+        table, places = corrections.quotes, self._bias.places
         if table is None or not nearest(table.places, places)[1].all():
-            self._ratios = corrected_ratios(earlier, self._gauge.targets)
+            self._ratios = corrected_ratios(earlier, self._bias.targets)
         table = table and moved_to(table, places, self._ratios)
         self._use(table.fitted if table else self._ratios)
         return table
@@ -117,8 +117,8 @@ class Polish:
         known = weights * (table.pilots[self._rows] > 0.0)
         if known.sum() < _KNOWN_SHARE * weights.sum():
             return None
-        table, changes = followed(table, self._gauge.pilot(self._fitting.dynamics))
-        if not self._is_still(changes, table):
+        table, changes = latest_table(table, self._bias.pilot(self._fitting.dynamics))
+        if not self._ratios_hold(changes, table):
             return None
         self._use(table.fitted)
         self._fitting.solve(FINE)
@@ -130,7 +130,7 @@ class Polish:
         Raises `AdriftError` if an early pilot is far below the mapping while the vol's mean
         reversion is under `least_reversion`.
         """
-        fitting, gauge = self._fitting, self._gauge
+        fitting, bias = self._fitting, self._bias
         # a) Remove most of the mapping's bias with pilots alone.
         for _ in range(_WARM_PASSES if warm else _COLD_PASSES):
             pilot = self._pilot(least_reversion)
@@ -139,39 +139,39 @@ class Polish:
         # Measure the ratios' slopes too, for the Greeks, and refit.
         pilot = self._pilot(least_reversion)
         corrections, long = self._measure_long()
-        table = gauge.table(long, pilot, self._ratios)
-        table = replace(table, slopes=gauge.slopes(fitting.dynamics, pilot, fitting.lifted()))
+        table = bias.table(long, pilot, self._ratios)
+        table = replace(table, slopes=bias.slopes(fitting.dynamics, pilot, fitting.lifted()))
         # Costs on the pilot's ratios alone do not compare with those from now on.
         self._best = np.inf, fitting.entries, self._ratios
         self._refit(table.fitted, pilot, FINE)
         # c) Follow the ratios with corrected pilots, and refit, until they converge.
         for _ in range(_MOST_LATE_PASSES):
-            before, pilot = self._ratios, gauge.pilot(fitting.dynamics)
-            latest, changes = followed(table, pilot)
+            before, pilot = self._ratios, bias.pilot(fitting.dynamics)
+            latest, changes = latest_table(table, pilot)
             self._refit(latest.fitted, pilot, FINE)
             moves = (latest.fitted / before - 1.0)[self._rows] * fitting.vols * fitting.weights
-            if is_settled := np.sqrt(np.mean(moves**2)) < _SETTLED:
+            if converged := np.sqrt(np.mean(moves**2)) < _CONVERGED:
                 break
-        if not (is_settled and self._is_still(changes, table)):
+        if not (converged and self._ratios_hold(changes, table)):
             # d) The model has moved too far for a pilot to follow, so measure the final one.
             corrections, long = self._measure_long()
-            again = gauge.table(long, gauge.pilot(fitting.dynamics), self._ratios)
+            again = bias.table(long, bias.pilot(fitting.dynamics), self._ratios)
             table, changes = replace(again, slopes=table.slopes), np.ones_like(changes)
         table = replace(table, fitted=self._ratios)
         return self._finished(replace(corrections, quotes=table), changes)
 
-    def _is_still(self, changes: FloatArray, table: QuoteRatios) -> bool:
+    def _ratios_hold(self, changes: FloatArray, table: QuoteRatios) -> bool:
         """Whether the fitted quotes' ratios have changed little since the long simulation."""
         weights, moves = self._fitting.weights**2, (changes[self._rows] - 1.0) ** 2
         known = weights * (table.pilots[self._rows] > 0.0)
         worst = (moves * np.minimum(known / np.median(weights), 1.0)).max()
-        return bool(moves @ known <= _STILL_RMS**2 * known.sum() and worst <= _STILL_WORST**2)
+        return bool(moves @ known <= _MAX_RMS_CHANGE**2 * known.sum() and worst <= _MAX_CHANGE**2)
 
     def _pilot(self, least_reversion: float) -> Ratios:
         """Run a pilot, and give up if a ratio is under `_ADRIFT` by over two standard errors and
         more mean reversion is left to try."""
         dynamics = self._fitting.dynamics
-        pilot = self._gauge.pilot(dynamics)
+        pilot = self._bias.pilot(dynamics)
         highest = (pilot.usable * (1.0 + 2.0 * pilot.errors))[self._rows]
         if (highest < _ADRIFT).any() and dynamics.vol_mean_reversion < least_reversion:
             raise AdriftError
@@ -189,8 +189,8 @@ class Polish:
         else:
             _, fitting.entries, ratios = self._best
             self._use(ratios)
-            self._caution = max(10.0 * self._caution, _CAUTION)
-        fitting.solve(tolerance, self._caution)
+            self._proximal_weight = max(10.0 * self._proximal_weight, _PROXIMAL_WEIGHT)
+        fitting.solve(tolerance, self._proximal_weight)
 
     def _use(self, ratios: FloatArray) -> None:
         self._ratios = ratios
@@ -199,18 +199,18 @@ class Polish:
     def _measure_long(self) -> tuple[Corrections, Ratios]:
         """One long simulation: the tables that correct analytic prices, and the quotes' ratios."""
         model = self._fitting.model()
-        lattice = Lattice(model)
-        cms = CmsLattice(model, lattice.expiries, self._fitting.methods.spreads.quoted)
-        groups: tuple[Sequence[Target], ...] = self._gauge.targets, lattice.targets, cms.targets
+        swaptions = CorrectionGrid(model)
+        cms = CmsCorrectionGrid(model, swaptions.expiries, self._fitting.methods.spreads.quoted)
+        groups: tuple[Sequence[Target], ...] = self._bias.targets, swaptions.targets, cms.targets
         targets = [target for group in groups for target in group]
         measurer = Measurer(model, targets, self._threads, self._progress)
         measured = measurer.measure(model.dynamics, self.long_paths, stream=1)
         first, second, end = np.cumsum([sum(len(t.offsets) for t in group) for group in groups])
         # CMS formulas read the swaption corrections, so those come first.
-        model = lattice.corrected(model, measured.part(first, second))
+        model = swaptions.corrected(model, measured.part(first, second))
         corrections = cms.corrected(model, measured.part(second, end)).corrections
         assert corrections is not None
-        return corrections, self._gauge.ratios(model.dynamics, measured.part(0, first))
+        return corrections, self._bias.ratios(model.dynamics, measured.part(0, first))
 
     def _finished(self, corrections: Corrections, changes: FloatArray) -> tuple[Model, Measured]:
         """The model, and its simulated vols at the reported quotes.
@@ -221,12 +221,12 @@ class Polish:
         model, table = self._fitting.model(), corrections.quotes
         assert table is not None
         ratios = np.where(table.measured > 0.0, table.measured * changes, np.nan)
-        vols = ratios * self._gauge.formula.vols(model.dynamics)
+        vols = ratios * self._bias.formula.vols(model.dynamics)
         measured = Measured(vols, vols * table.errors, vols * np.nan).part(0, self._reported)
         # The report's swaptions come first, and so they do among the formula's options.
         count = int(np.argmax(np.append(table.places[: self._reported, 2], 1.0) > 0.0))
-        clear = np.flatnonzero(table.errors[:count] < _CLEAR)
-        points = self._gauge.formula.points(model.dynamics)[:, clear]
+        precise = np.flatnonzero(table.errors[:count] < _MAX_RELATIVE_ERROR)
+        points = self._bias.formula.points(model.dynamics)[:, precise]
         return replace(
-            model, corrections=through_quotes(corrections, points, ratios[clear])
+            model, corrections=through_quotes(corrections, points, ratios[precise])
         ), measured

@@ -29,7 +29,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration._products import dense_product
 from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.formula import Formula
-from sabrlmm.calibration.gauge import SLOPES, Gauge, moved_to, nearest, places_of
+from sabrlmm.calibration.gauge import SLOPES, MonteCarloBias, moved_to, nearest, places_of
 from sabrlmm.calibration.lattice import corrected_ratios
 from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.problem import set_up
@@ -146,12 +146,15 @@ class FitResponse:
                 [x.moved(model, _on(market, x.targets)) for x in self._stages],
             )
         model, stages = last
-        if len(stages) == 1 and (near := self._nudged(stages[0], by_quote, simulated)) is not None:
+        if (
+            len(stages) == 1
+            and (near := self._newton_refit(stages[0], by_quote, simulated)) is not None
+        ):
             return self._plus(model, near)
         stages = [
             x.lifted(moves) for x, moves in zip(stages, np.split(by_quote, self._ends), strict=True)
         ]
-        return self._solved_again(model, stages, self._settled, simulated)
+        return self._solved_again(model, stages, self._optimum, simulated)
 
     def refit_holding(self, name: str, value: float, *, simulated: bool) -> Model:
         """The model fitted again to its quotes, with that parameter held at `value` throughout."""
@@ -163,7 +166,7 @@ class FitResponse:
             stages = _stages_of(methods_of(replace(model, calibration=settings)))
             for stage, own in zip(stages, self._stages, strict=True):
                 stage.ratios = own.ratios
-        start = self._layout.unpack(self._settled)
+        start = self._layout.unpack(self._optimum)
         held: Any = {name: value + 0.0 * getattr(start, name)}
         entries = self._layout.pack(replace(start, **held))
         return self._solved_again(model, stages, entries, simulated)
@@ -198,7 +201,9 @@ class FitResponse:
                 break
         return self._plus(model, entries - self._settled)
 
-    def _nudged(self, stage: Stage, by_quote: FloatArray, simulated: bool) -> FloatArray | None:
+    def _newton_refit(
+        self, stage: Stage, by_quote: FloatArray, simulated: bool
+    ) -> FloatArray | None:
         """The change in the parameter vector, for a small move; or None if it needs a full refit.
 
         These are Newton's steps with the optimum's own matrix (the chord method), so none factors
@@ -206,15 +211,15 @@ class FitResponse:
         """
         linear, by_level = self._linearised[0], simulated * self._by_level(stage.targets)
         change, expected = np.zeros_like(self._entries), np.zeros_like(by_quote)
-        for _ in range(_MOST_NUDGES):
+        for _ in range(_MOST_NEWTON_STEPS):
             vols = stage.formula.vols(self._layout.unpack(self._entries + change))
             # What the vols have moved beyond the linear prediction: by the curves, and by
             # convexity.
             beyond = self._ratios * (vols * (1.0 + by_level) - self._mapped) - expected
             before, (change, expected) = expected, linear.push(by_quote - beyond, simulated)
-            if np.abs(change[self._layout.cells[VOL]]).max() > _LARGEST_NUDGE:
+            if np.abs(change[self._layout.cells[VOL]]).max() > _LARGEST_NEWTON_MOVE:
                 return None
-            if np.sqrt(np.mean((stage.weights * (expected - before)) ** 2)) < _NUDGE_TOLERANCE:
+            if np.sqrt(np.mean((stage.weights * (expected - before)) ** 2)) < _NEWTON_TOLERANCE:
                 return change
         return None
 
@@ -226,7 +231,7 @@ class FitResponse:
         return replace(model, parameters=parameters_of(self._layout.unpack(entries)))
 
     @cached_property
-    def _settled(self) -> FloatArray:
+    def _optimum(self) -> FloatArray:
         """The optimum with nothing moved. The model's own is near it, but had other draws."""
         return _solved(self._stages, self._entries)
 
@@ -249,8 +254,8 @@ _KEPT: WeakKeyDictionary[Model, FitResponse] = WeakKeyDictionary()
 
 
 class _Linearised:
-    """One stage at its optimum. In the module's formula, `_jacobian` is J, `_pulls` is D J and
-    `_curvature` is H, each over the unknowns that no bound holds."""
+    """One stage at its optimum. In the module's formula, `_jacobian` is J, `_weighted_jacobian` is
+    D J and `_hessian` is H, each over the unknowns that no bound holds."""
 
     def __init__(self, stage: Stage, entries: FloatArray, slopes: FloatArray) -> None:
         self._stage, basis = stage, stage.basis
@@ -262,9 +267,10 @@ class _Linearised:
                 1:
             ]
         self._jacobian = at.jacobian[:, self._free]
-        self._pulls = self._jacobian * loss_slopes(at.residuals)[:, None] ** 3
-        self._curvature = _steady(
-            self._jacobian.T @ self._pulls + basis.stiffness[np.ix_(self._free, self._free)],
+        self._weighted_jacobian = self._jacobian * loss_slopes(at.residuals)[:, None] ** 3
+        self._hessian = _definite_hessian(
+            self._jacobian.T @ self._weighted_jacobian
+            + basis.stiffness[np.ix_(self._free, self._free)],
             stage.curvature(unknowns, entries, at)[np.ix_(self._free, self._free)],
         )
         # A ratio's slope is known for a move of all the cells together. It is shared among them as
@@ -276,14 +282,14 @@ class _Linearised:
     def pull_back(self, by_unknown: FloatArray, simulated: bool) -> FloatArray:
         """From derivatives by the unknowns to those by quote."""
         solved = linalg.lu_solve(self._factor(simulated), by_unknown[self._free])
-        return np.asarray(self._stage.weights[:, None] * (self._pulls @ solved))
+        return np.asarray(self._stage.weights[:, None] * (self._weighted_jacobian @ solved))
 
     def push(self, by_quote: FloatArray, simulated: bool) -> tuple[FloatArray, FloatArray]:
         """The transpose of `pull_back`: for a move in the quotes, the move in the parameter vector,
         within bounds, and the first-order move in the analytic vols."""
         basis, weights = self._stage.basis, self._stage.weights
         moves = np.zeros_like(self._unknowns)
-        pulled = self._pulls.T @ (weights * by_quote)
+        pulled = self._weighted_jacobian.T @ (weights * by_quote)
         moves[self._free] = linalg.lu_solve(self._factor(simulated), pulled, trans=1)
         within = np.clip(self._unknowns + moves, *basis.limits[:2]) - self._unknowns
         return basis.matrix @ within, self._jacobian @ moves[self._free] / weights
@@ -292,7 +298,7 @@ class _Linearised:
         """The LU factors of the transpose of H + J' D B. `beyond` is B."""
         simulated = simulated and bool(self._slopes.any())
         if simulated not in self._factors:
-            basis, free, hessian = self._stage.basis, self._free, self._curvature
+            basis, free, hessian = self._stage.basis, self._free, self._hessian
             beyond = np.zeros_like(self._jacobian)
             for place, kind in enumerate(_SLOPED if simulated else ()):
                 moved = dense_product(
@@ -300,7 +306,7 @@ class _Linearised:
                 )
                 weights = self._stage.weights * self._slopes[:, place]
                 beyond += weights[:, None] * (self._by_sabr @ moved)
-            hessian = hessian + beyond.T @ self._pulls if simulated else hessian
+            hessian = hessian + beyond.T @ self._weighted_jacobian if simulated else hessian
             self._factors[simulated] = linalg.lu_factor(hessian + 1e-9 * np.eye(len(hessian)))
         return self._factors[simulated]
 
@@ -313,7 +319,7 @@ class _Linearised:
         return np.asarray(total)
 
 
-def _steady(gauss_newton: FloatArray, rest: FloatArray) -> FloatArray:
+def _definite_hessian(gauss_newton: FloatArray, rest: FloatArray) -> FloatArray:
     """The Hessian: `gauss_newton`, plus all, half or none of the second derivatives in `rest`.
 
     A model that is not at this fit's optimum, as an earlier release's is not, gets only as much as
@@ -349,4 +355,4 @@ def _on(market: Market, targets: Sequence[Target]) -> list[Target]:
 
 
 def _pilot(model: Model, targets: Sequence[Target]) -> FloatArray:
-    return Gauge(model, targets).pilot(model.dynamics).usable
+    return MonteCarloBias(model, targets).pilot(model.dynamics).usable

@@ -36,7 +36,7 @@ _MAX_ITERATIONS = 80
 # held on a bound.
 _MAX_DAMPING, _HELD = 1e8, 1e4
 # A fit is near its end once a step gains less than this share of the cost.
-_NEARLY = 0.05
+_NEAR_END = 0.05
 
 
 class Linearised(NamedTuple):
@@ -103,27 +103,34 @@ class Stage:
         by_sabr, by_entry = at.factors
         return self.formula.curvature(dynamics, by_sabr.T @ by_vol, by_entry, self.basis)
 
-    def nudged(self, entries: FloatArray, lift: float) -> FloatArray:
+    def gauss_newton_step(self, entries: FloatArray, lift: float) -> FloatArray:
         """`entries`, after one Gauss-Newton step towards a rise of `lift` in every vol."""
         unknowns = self.basis.unknowns(entries)
         at = self.linearise(unknowns, entries)
-        pulls = at.jacobian.T * loss_slopes(at.residuals) ** 3
+        weighted_transpose = at.jacobian.T * loss_slopes(at.residuals) ** 3
         at = at._replace(
-            gradient=-lift * (pulls @ self.weights), free=~self.basis.on_bound(unknowns)
+            gradient=-lift * (weighted_transpose @ self.weights),
+            free=~self.basis.on_bound(unknowns),
         )
-        moved = self._step(unknowns, pulls @ at.jacobian + self.basis.stiffness, at, 1e-6)
+        moved = self._step(
+            unknowns, weighted_transpose @ at.jacobian + self.basis.stiffness, at, 1e-6
+        )
         return entries if moved is None else entries + self.basis.matrix @ (moved - unknowns)
 
     def cost(self, entries: FloatArray) -> float:
         return self._cost(self.basis.unknowns(entries), entries)
 
     def solve(
-        self, entries: FloatArray, tolerance: float, tick: Callable[[], None], caution: float = 0.0
+        self,
+        entries: FloatArray,
+        tolerance: float,
+        tick: Callable[[], None],
+        proximal_weight: float = 0.0,
     ) -> FloatArray:
         """Improve `entries` until a step gains less than `tolerance` of the cost.
 
-        `caution` * |x - start|^2 is added to the cost, to keep the unknowns near where they start.
-        `tick` is called at each iteration.
+        `proximal_weight` * |x - start|^2 is added to the cost, to keep the unknowns near where they
+        start. `tick` is called at each iteration.
         """
         start = unknowns = self.basis.unknowns(entries)
         cost, gain, damping = self._cost(unknowns, entries), np.inf, 1e-3
@@ -135,32 +142,36 @@ class Stage:
             # a) Approximate half the cost's Hessian. Far from the end this is reweighted
             # Gauss-Newton, which is safe but converges slowly. Near it, the second derivatives of
             # the loss and of the vols come in.
-            is_near = gain < _NEARLY * cost
+            is_near = gain < _NEAR_END * cost
             scaled = at.jacobian * (loss_slopes(at.residuals) ** (1.5 if is_near else 0.5))[:, None]
             normal = scaled.T @ scaled
             del scaled
             if is_near:
                 normal += self.curvature(unknowns, entries, at)
             normal += self.basis.stiffness
-            normal.flat[:: len(normal) + 1] += caution
-            at = at._replace(gradient=at.gradient + caution * (unknowns - start))
+            normal.flat[:: len(normal) + 1] += proximal_weight
+            at = at._replace(gradient=at.gradient + proximal_weight * (unknowns - start))
             # b) Raise the damping until a step lowers the cost, or promises only rounding.
             while damping < _MAX_DAMPING:
                 if (trial := self._step(unknowns, normal, at, damping)) is None:
                     damping = max(8.0 * damping, 0.01)
                     continue
-                gain = cost - self._cost(trial, entries) - caution * np.sum((trial - start) ** 2)
+                gain = (
+                    cost
+                    - self._cost(trial, entries)
+                    - proximal_weight * np.sum((trial - start) ** 2)
+                )
                 move = trial - unknowns
-                promised = float(-2.0 * at.gradient @ move - move @ normal @ move)
-                if gain > 0.0 or 0.0 <= promised < 1e-12 * (1.0 + cost):
+                predicted = float(-2.0 * at.gradient @ move - move @ normal @ move)
+                if gain > 0.0 or 0.0 <= predicted < 1e-12 * (1.0 + cost):
                     break
                 damping = max(8.0 * damping, 0.01)
             else:
                 break
             # c) Damp less if the step gained most of what was predicted, and more if little.
-            damping *= 0.2 if gain > 0.7 * promised else 1.0 if gain > 0.3 * promised else 3.0
+            damping *= 0.2 if gain > 0.7 * predicted else 1.0 if gain > 0.3 * predicted else 3.0
             unknowns, cost = trial, cost - gain
-            if max(gain, promised) < tolerance * (1.0 + cost):
+            if max(gain, predicted) < tolerance * (1.0 + cost):
                 break
             del at, normal  # these are a fit's largest arrays, and the next are about to be made
         return self.basis.entries(unknowns, entries)

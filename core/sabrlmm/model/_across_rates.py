@@ -26,7 +26,7 @@ from sabrlmm._jit import compiled
 TINY = 1e-60
 # The rows of `kept`, `[row, interval, rate]`, which the reverse sweep reuses: y, its two halves as
 # `_correlate` gives them, c, and H z.
-_Y, _BEFORE, _AFTER, _C, _BENT = range(5)
+_Y, _BEFORE, _AFTER, _C, _HESSIAN_Z = range(5)
 
 
 class Swap(NamedTuple):
@@ -62,7 +62,7 @@ def _correlate(x: FloatArray, links: FloatArray, before: FloatArray, after: Floa
 
 
 @compiled
-def _curve(swap: Swap, x: FloatArray) -> FloatArray:
+def _hessian_times(swap: Swap, x: FloatArray) -> FloatArray:
     """H x, from the second derivatives that `Loadings` states. It is 0 in the paper's mapping."""
     size = len(x)
     result = np.zeros(size)
@@ -108,7 +108,7 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
             variance += u[i] * y[i]
         variance = max(variance, TINY)
         # b) The regression c, from covariances integrated so far; then nu and the slope.
-        bent = _curve(swap, z)
+        hessian_z = _hessian_times(swap, z)
         half = 0.5 * swap.durations[k]
         so_far = elapsed + half * variance
         nu = slope = 0.0
@@ -116,9 +116,9 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
             c = (covariance[i] + half * z[i]) / so_far
             m = swap.weights[i] * c if swap.refined else swap.period_shares[i]
             nu += swap.weights[i] * z[i] * swap.vol_of_vol[k, i]
-            slope += m * z[i] * swap.skew[k, i] / swap.shifted[i] + c * bent[i]
+            slope += m * z[i] * swap.skew[k, i] / swap.shifted[i] + c * hessian_z[i]
             covariance[i] += 2.0 * half * z[i]
-            kept[_C, k, i], kept[_BENT, k, i] = c, bent[i]
+            kept[_C, k, i], kept[_HESSIAN_Z, k, i] = c, hessian_z[i]
         elapsed += 2.0 * half * variance
         sums[0, k], sums[1, k] = variance, nu / variance
         sums[2, k], sums[3, k] = slope / variance, so_far
@@ -141,19 +141,21 @@ def pull_back(
     elapsed_bar = 0.0
     for k in range(intervals - 1, first - 1, -1):
         variance, so_far, half = sums[0, k], sums[3, k], 0.5 * swap.durations[k]
-        y, c, bent = kept[_Y, k], kept[_C, k], kept[_BENT, k]
+        y, c, hessian_z = kept[_Y, k], kept[_C, k], kept[_HESSIAN_Z, k]
         # a) Back through nu, the slope and c.
         nu_bar, slope_bar = seeds[1, k] / variance, seeds[2, k] / variance
-        bent_c = _curve(swap, c)
+        hessian_c = _hessian_times(swap, c)
         so_far_bar = 0.0
         for i in range(size):
             v, z = swap.weights[i], swap.vol[k, i] * y[i]
             m = v * c[i] if swap.refined else swap.period_shares[i]
-            steepness = swap.skew[k, i] / swap.shifted[i]
-            c_bar = slope_bar * (v * z * steepness + bent[i]) if swap.refined else 0.0
+            own_slope = swap.skew[k, i] / swap.shifted[i]
+            c_bar = slope_bar * (v * z * own_slope + hessian_z[i]) if swap.refined else 0.0
             by_entry[1, k - first, i] = slope_bar * m * z / swap.shifted[i]
             by_entry[2, k - first, i] = nu_bar * v * z
-            z_bar[i] = nu_bar * v * swap.vol_of_vol[k, i] + slope_bar * (m * steepness + bent_c[i])
+            z_bar[i] = nu_bar * v * swap.vol_of_vol[k, i] + slope_bar * (
+                m * own_slope + hessian_c[i]
+            )
             z_bar[i] += half * (c_bar / so_far + 2.0 * covariance_bar[i])
             covariance_bar[i] += c_bar / so_far
             so_far_bar -= c_bar * c[i] / so_far
@@ -191,19 +193,19 @@ def dispersion(swap: Swap, sums: FloatArray, kappa: float) -> FloatArray:
     covariance, own = np.zeros((size, size)), 0.0
     for k in range(intervals):
         half = 0.5 * swap.durations[k]
-        fade = np.exp(-2.0 * kappa * half)
+        damping = np.exp(-2.0 * kappa * half)
         gain = half if kappa == 0.0 else -np.expm1(-2.0 * kappa * half) / (2.0 * kappa)
-        own = fade * own + gain * sums[1, k] ** 2
+        own = damping * own + gain * sums[1, k] ** 2
         mean = TINY
         for i in range(size):
             correlation = 1.0
             for j in range(i, size):
                 correlation *= swap.links[k, j] if j > i else 1.0
                 step = gain * swap.vol_of_vol[k, i] * swap.vol_of_vol[k, j]
-                middle = fade * covariance[i, j] + step
-                covariance[i, j] = fade * middle + step
+                middle = damping * covariance[i, j] + step
+                covariance[i, j] = damping * middle + step
                 pair = swap.weights[i] * swap.vol[k, i] * swap.weights[j] * swap.vol[k, j]
                 mean += (2.0 if j > i else 1.0) * pair * correlation * np.exp(middle - own)
         ratios[k] = max(mean, TINY) / sums[0, k]
-        own = fade * own + gain * sums[1, k] ** 2
+        own = damping * own + gain * sums[1, k] ** 2
     return ratios

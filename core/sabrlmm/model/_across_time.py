@@ -32,8 +32,8 @@ ComplexArray = NDArray[np.complex128]
 _STEP = 1e-100
 # The trapezoid rule for a Gaussian. Equal spacing lets one exponential serve all the nodes.
 _SPACING, _SIDE = 1.3, 3
-_CHANCES = np.exp(-0.5 * (_SPACING * np.arange(-_SIDE, _SIDE + 1)) ** 2)
-_CHANCES /= _CHANCES.sum()
+_PROBABILITIES = np.exp(-0.5 * (_SPACING * np.arange(-_SIDE, _SIDE + 1)) ** 2)
+_PROBABILITIES /= _PROBABILITIES.sum()
 # Midpoints: at least this many a year, for fast mean reversion, and this many in all.
 _POINTS_A_YEAR = 2.0
 _MIN_POINTS = 12.0
@@ -60,54 +60,54 @@ def _measure(
     count = len(owners)
     work = np.empty((4, count), np.complex128)
     # By point: g^2 dt; Var Y; exp(-kappa dt / 2); and Cov(Y, mean Y), the mean being by `mass`.
-    mass, spread, fades, loading = work[0], work[1], work[2], work[3]
+    mass, var_y, dampings, cov_with_mean = work[0], work[1], work[2], work[3]
     # a) Var Y at each point, half a stretch at a time.
-    total = log_variance = fade = gain = 0j
+    total = log_variance = damping = gain = 0j
     for p in range(count):
         k, half = owners[p], 0.5 * widths[p]
         if p == 0 or owners[p - 1] != k:
-            fade, x = np.exp(-kappa * half), 2.0 * kappa * half
-            share = 1.0 - x / 2.0 + x * x / 6.0 if x.real < 1e-3 else (1.0 - fade * fade) / x
+            damping, x = np.exp(-kappa * half), 2.0 * kappa * half
+            share = 1.0 - x / 2.0 + x * x / 6.0 if x.real < 1e-3 else (1.0 - damping * damping) / x
             gain = nu[k] * nu[k] * half * share
-        spread[p] = fade * fade * log_variance + gain + _FLAT * 1e-3
-        log_variance = fade * fade * spread[p] + gain
-        mass[p], fades[p] = variance[k] * widths[p], fade
+        var_y[p] = damping * damping * log_variance + gain + _FLAT * 1e-3
+        log_variance = damping * damping * var_y[p] + gain
+        mass[p], dampings[p] = variance[k] * widths[p], damping
         total += mass[p]
 
     # b) Cov(Y_p, Y_q) is the earlier variance, decayed. So one pass each way gives Cov(Y_p, mean
     # Y), and with it the variance of mean Y.
     carry = 0j
     for p in range(count):
-        carry = carry * fades[p] + mass[p] * spread[p]
-        loading[p] = carry
-        carry *= fades[p]
+        carry = carry * dampings[p] + mass[p] * var_y[p]
+        cov_with_mean[p] = carry
+        carry *= dampings[p]
     carry = mean_variance = 0j
     for p in range(count - 1, -1, -1):
-        carry *= fades[p]
-        loading[p] = (loading[p] + spread[p] * carry) / total
-        carry = (carry + mass[p]) * fades[p]
-        mean_variance += mass[p] * loading[p] / total
+        carry *= dampings[p]
+        cov_with_mean[p] = (cov_with_mean[p] + var_y[p] * carry) / total
+        carry = (carry + mass[p]) * dampings[p]
+        mean_variance += mass[p] * cov_with_mean[p] / total
     scale = 1.0 / np.sqrt(mean_variance)
 
     # c) Integrate over time. With x the standardised mean Y, and b = Cov(Y, x),
     # E[a^2 | x] = exp(Var Y - 2 b^2 + 2 b x). `nodes` gathers E[I | x] / total at each node x.
-    nodes = np.zeros(len(_CHANCES), np.complex128)
+    nodes = np.zeros(len(_PROBABILITIES), np.complex128)
     middle = before = skew = skew_total = 0j
     weights[:] = 0.0
     for p in range(count):
         if refined:
-            b = loading[p] * scale
-            piece = mass[p] / total * np.exp(spread[p] - 2.0 * b * b)
-            tilt = np.exp(2.0 * _SPACING * b)
-            tilted = piece * np.exp(-2.0 * _SPACING * _SIDE * b)
+            b = cov_with_mean[p] * scale
+            piece = mass[p] / total * np.exp(var_y[p] - 2.0 * b * b)
+            node_ratio = np.exp(2.0 * _SPACING * b)
+            at_node = piece * np.exp(-2.0 * _SPACING * _SIDE * b)
             for node in range(len(nodes)):
-                nodes[node] += tilted
-                tilted *= tilt
+                nodes[node] += at_node
+                at_node *= node_ratio
             earlier = piece
         else:
             # Scaled by the last point's factor, which (38) divides out, against overflow.
-            piece = mass[p] / total * np.exp(spread[p])
-            earlier = mass[p] / total * np.exp(5.0 * (spread[p] - spread[count - 1]))
+            piece = mass[p] / total * np.exp(var_y[p])
+            earlier = mass[p] / total * np.exp(5.0 * (var_y[p] - var_y[count - 1]))
         middle += piece
         weight = piece * (before + 0.5 * earlier)
         before += earlier
@@ -120,10 +120,10 @@ def _measure(
     roots = np.sqrt(nodes)
     root_mean = width = 0j
     for i in range(len(roots)):
-        root_mean += _CHANCES[i] * roots[i]
+        root_mean += _PROBABILITIES[i] * roots[i]
         for j in range(i):
             gap = roots[i] - roots[j]
-            width += _CHANCES[i] * _CHANCES[j] * gap * gap / (roots[i] * roots[j])
+            width += _PROBABILITIES[i] * _PROBABILITIES[j] * gap * gap / (roots[i] * roots[j])
     return 0.5 * np.log(total) + np.log(root_mean), width, skew / skew_total
 
 

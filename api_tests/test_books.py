@@ -82,10 +82,10 @@ def floaters(count):
 
 
 def test_a_large_book_is_accepted_unbuilt_and_its_workers_name_each_bad_trade(client, model_id):
-    trades = [BAD["/expiry"], *floaters(1200), BAD["/tenor"]]
+    trades = [BAD["/exercised"], *floaters(1200), BAD["/tenor"]]
     failed = job(client, submit(client, job_request(model_id, *trades)), wait=300)
     pointers = [each["pointer"] for each in failed["error"]["errors"]]
-    assert pointers == ["/trades/0/expiry", "/trades/1201/tenor"]
+    assert pointers == ["/trades/0/exercised", "/trades/1201/tenor"]
     malformed = job_request(model_id, *trades[:-1], BAD["/strke"])
     assert list(refused(client.post("/v1/jobs", json=malformed))) == ["/trades/1201/strke"]
 

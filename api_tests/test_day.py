@@ -63,7 +63,11 @@ def test_a_job_gives_what_the_library_does(client, days, tmp_path):
     )
     assert job(client, job_id)["explain_from"] == days[0]
     assert reply["solved"] == pytest.approx(
-        {"value": here.solved.value, "std_error": here.solved.std_error}
+        {
+            "value": here.solved.value,
+            "std_error": here.solved.std_error,
+            "change": here.solved.change,
+        }
     )
     assert reply["total"] == pytest.approx(vars(here.total))
     assert reply["results"][0]["explain"] == pytest.approx(vars(here.results[0].explain))
@@ -80,6 +84,7 @@ def test_formulas_solve_explain_and_total(client, days):
     (swap,) = reply["results"]
     assert reply["solved"] == {
         "value": pytest.approx(swap["forward"], abs=1e-13),
+        "change": pytest.approx(swap["forward"] - 0.03),
         "std_error": None,
     }
     assert swap["explain"]["from_pv"] < 0 < swap["explain"]["delta"]

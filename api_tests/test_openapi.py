@@ -73,6 +73,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(clie
         *("--checks", CHECKS, "--phases", "fuzzing", "--max-examples", examples, "--seed", "1"),
         *("--request-timeout", "60", "--suppress-health-check", "all"),
         *("--exclude-method", "DELETE"),  # it learns the ids of other tests' models
+        *("--exclude-path", "/v1/events"),  # a stream that never ends
     ]
     if "authorization" in client.headers:
         command += ["--header", f"Authorization: {client.headers['authorization']}"]

@@ -14,6 +14,7 @@ from benchmarks.common import BP, GRID, calibrated, run_sections
 from benchmarks.desk import cpu_timed
 from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y, TARN
 from sabrlmm import products as p
+from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.risk import Solve
@@ -118,7 +119,33 @@ def explaining(path):
             )
 
 
+def hedging(path):
+    """The share of daily vega P&L that eight options leave, on made-up moves that did not choose
+    them"""
+    model = calibrated(path)
+    coupon = p.RangeAccrualCoupon(rate=0.06, tenor=10, lower=0.02, upper=0.05)
+    call = p.CallRight(party="payer", first_call=1)
+    trades = [
+        BERMUDAN_30Y,
+        p.StructuredSwap(
+            id="CMS range", start=0, maturity=10, side="receiver", coupon=coupon, call=call
+        ),
+    ]
+    for own in simulate(model, trades, hedges={"options": 8}):
+        offset = price(model.market, [each.trade for each in own.hedges], greeks=["vega"]).book
+        vega, hedge = (np.array([x.value for x in each.greeks.vega]) for each in (own, offset))
+        logs = np.log([(x.expiry + 0.5, x.tenor + 0.5) for x in own.greeks.vega]) / [2.5, 3.5]
+        apart, sizes = np.linalg.norm(logs[:, None] - logs, axis=2), np.exp(-0.6 * logs[:, 0])
+        shares = [
+            np.sqrt((vega + hedge) @ covariance @ (vega + hedge) / (vega @ covariance @ vega))
+            for power in (1.5, 1.0)
+            for covariance in [np.exp(-(apart**power) / 2) * np.outer(sizes, sizes)]
+        ]
+        print(f"{own.id}: {own.unhedged_share:.1%} by its own covariance;", end=" ")
+        print("{:.1%} on smooth moves, {:.1%} on rough ones".format(*shares))
+
+
 SECTIONS = [solving, exposure]
 
 if __name__ == "__main__":
-    run_sections(__doc__, [*SECTIONS, explaining])
+    run_sections(__doc__, [*SECTIONS, explaining, hedging])

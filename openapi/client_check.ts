@@ -3,7 +3,7 @@
 import type { components, paths } from "./generated";
 
 type Request = paths["/v1/jobs"]["post"]["requestBody"]["content"]["application/json"];
-type Trade = Request["trades"][number];
+type Trade = NonNullable<Request["trades"]>[number];
 type Job = components["schemas"]["Job"];
 
 export const request: Request = {

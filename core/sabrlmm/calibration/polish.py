@@ -125,7 +125,7 @@ class Polish:
         return self._finished(replace(corrections, quotes=table), changes)
 
     def fully(self, warm: bool, least_reversion: float) -> tuple[Model, Measured]:
-        """The polished model, and its simulated vols at the reported quotes.
+        """The polished model, and an estimate of its simulated vols at the quotes.
 
         Raises `AdriftError` if an early pilot is far below the mapping while the vol's mean
         reversion is under `least_reversion`.
@@ -213,7 +213,7 @@ class Polish:
         return corrections, self._bias.ratios(model.dynamics, measured.part(0, first))
 
     def _finished(self, corrections: Corrections, changes: FloatArray) -> tuple[Model, Measured]:
-        """The model, and its simulated vols at the reported quotes.
+        """The model, and an estimate of its simulated vols at the quotes.
 
         Those are not simulated again. They are the mapped vols, times the long simulation's ratios,
         times the `changes` in those that pilots have seen since.

@@ -44,10 +44,10 @@ _REFIT_TOLERANCE = 1e-6
 # The Hessian must stay positive definite with this multiple of the second derivatives that it uses.
 _MARGIN = 1.05
 # Ratios have settled once a pass moves the vols by less than this many units of fit error.
-_MOST_PILOTS, _SETTLED_RATIOS, _WORSE, _CAUTION = 5, 0.3, 1.1, 1000.0
-# A refit is only nudged if no g moves by more than this share, and if so many steps bring the last
-# one under this many units of fit error.
-_LARGEST_NUDGE, _MOST_NUDGES, _NUDGE_TOLERANCE = 0.15, 5, 0.002
+_MOST_PILOTS, _SETTLED_RATIOS, _WORSE, _PROXIMAL_WEIGHT = 5, 0.3, 1.1, 1000.0
+# Newton's steps stand in for a full refit only if no log g moves by more than this, and if within
+# so many steps one moves the vols by under this many units of fit error, as an RMS.
+_LARGEST_NEWTON_MOVE, _MOST_NEWTON_STEPS, _NEWTON_TOLERANCE = 0.15, 5, 0.002
 # The kinds of parameter that the ratios have slopes by.
 _SLOPED = VOL, SKEW, VOL_OF_VOL
 
@@ -179,7 +179,7 @@ class FitResponse:
         entries, stages = _solved(stages, start), list(map(copy, stages))
         targets = [target for stage in stages for target in stage.targets]
         scales = np.concatenate([stage.vols * stage.weights for stage in stages])
-        ratios, caution = self._ratios, 0.0
+        ratios, proximal_weight = self._ratios, 0.0
         best = np.inf, entries, ratios
 
         def use(own: FloatArray) -> None:
@@ -187,19 +187,22 @@ class FitResponse:
                 stage.ratios = part
 
         for _ in range(_MOST_PILOTS if model.corrections is not None and simulated else 0):
-            change = _pilot(self._plus(model, entries - self._settled), targets) / self._simulated
+            change = _pilot(self._plus(model, entries - self._optimum), targets) / self._simulated
             before, ratios = ratios, self._ratios * np.nan_to_num(change, nan=1.0)
             moved = np.sqrt(np.mean((scales * (ratios / before - 1.0)) ** 2))
             use(ratios)
             if (cost := sum(stage.cost(entries) for stage in stages)) < best[0]:
                 best = _WORSE * cost, entries, ratios
             else:
-                (_, entries, ratios), caution = best, max(10.0 * caution, _CAUTION)
+                (_, entries, ratios), proximal_weight = (
+                    best,
+                    max(10.0 * proximal_weight, _PROXIMAL_WEIGHT),
+                )
                 use(ratios)
-            entries = _solved(stages, entries, caution)
+            entries = _solved(stages, entries, proximal_weight)
             if moved < _SETTLED_RATIOS:
                 break
-        return self._plus(model, entries - self._settled)
+        return self._plus(model, entries - self._optimum)
 
     def _newton_refit(
         self, stage: Stage, by_quote: FloatArray, simulated: bool
@@ -344,9 +347,11 @@ def _ratios_and_slopes(model: Model, targets: Sequence[Target]) -> tuple[FloatAr
     return table.fitted, table.slopes
 
 
-def _solved(stages: Sequence[Stage], entries: FloatArray, caution: float = 0.0) -> FloatArray:
+def _solved(
+    stages: Sequence[Stage], entries: FloatArray, proximal_weight: float = 0.0
+) -> FloatArray:
     for stage in stages:
-        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None, caution)
+        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None, proximal_weight)
     return entries
 
 

@@ -29,7 +29,8 @@ from sabrlmm.model.claims import swap_rate
 # A spread's ATM quote stands against the dozen strikes of each of its swaptions.
 _QUOTED_WEIGHT, _QUOTED_WING_WEIGHT = 4.0, 2.0
 # For a quoted pair before its last quote, for one after it, and for a pair with no quote.
-_HELD_WEIGHT, _BEYOND_WEIGHT, _RULE_WEIGHT = 5.8, 0.3, 3.0
+# The rule for an unquoted pair is only a guess. With more weight, it bends the fit to real quotes.
+_HELD_WEIGHT, _BEYOND_WEIGHT, _RULE_WEIGHT = 5.8, 0.3, 1.2
 # The nearer a correlation is to 1, the more vol a given error in it makes. So a held one that is
 # nearer than this has less weight, in proportion, and pairs that conflict share the miss evenly.
 _FULL_DISTANCE = 0.3

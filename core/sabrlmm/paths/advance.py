@@ -93,7 +93,7 @@ def advance(
     root_time = steps.by_step[step, column.ROOT_TIME]
     fade, mean_fade = steps.by_step[step, column.FADE], steps.by_step[step, column.MEAN_FADE]
     one, half, table = f32(1.0), f32(0.5), steps.by_interval[interval]
-    for lane in range(2 * LANES):
+    for lane in range(2 * LANES):  # SHOCK, and the DRIFT row beside it
         carried[SHOCK + lane] = 0.0
     for i in range(period, steps.reaches[step]):
         base, slope, power = table[i, column.BASE], table[i, column.SLOPE], table[i, column.POWER]

@@ -9,8 +9,11 @@ matures at grid date j, over its price today. With x_j = X_j / X_j(0) and p the 
 During period p the cash is held in bond p + 1, so G_(p+1) stands still, and the other bonds follow
 from it. Every claim is a weighted sum of the G_j; such a sum at one step is a *reading*.
 
-A block is LANES paths, one in each *lane* of the innermost loops. Rates are single precision. Bonds
-and all that follows are double. `risk._reverse_paths` retraces steps a) to c) of `evolve`.
+A block is LANES paths, one in each *lane* of the innermost loops. Here rates are single precision,
+and bonds and readings double. `risk._reverse_paths` retraces steps a) to c) of `evolve`.
+
+The *main* steps are the same for every book. A date between two of them is reached by a *side*
+step from the earlier one, which is read and then dropped, so no trade changes another's path.
 """
 
 from typing import Any, NamedTuple

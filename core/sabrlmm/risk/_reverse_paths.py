@@ -236,7 +236,7 @@ def _reverse_block(
     bars[:], owns[:] = 0.0, 0.0
     for step in range(count - 1, -1, -1):
         period, reach, is_side = steps.periods[step], steps.reaches[step], steps.is_side[step]
-        before, moved = record.rates[block, step], sides if is_side else bars
+        before, active_bars = record.rates[block, step], sides if is_side else bars
         for k in range(payoffs):
             is_live = step < seeds.extents[k, 0] and not is_side
             reaches[k] = min(seeds.extents[k, 1], reach) if is_live else 0
@@ -252,7 +252,7 @@ def _reverse_block(
             value[:] = 0.0
             if seed + 1 == last or seeds.payoffs[seed + 1] != k:
                 reaches[k] = min(seeds.extents[k, 1], reach)
-                _reverse_bonds(period, logs_bar, slopes, moved[k, : reaches[k]], owns[k])
+                _reverse_bonds(period, logs_bar, slopes, active_bars[k, : reaches[k]], owns[k])
         # b) The move. A rate's partials are found once, and only if some payoff needs them.
         draws = record.vol_draws[block, step]
         partial.start_step(steps, step, draws, work)
@@ -264,7 +264,7 @@ def _reverse_block(
                     if not known:
                         partial.fill_partials(steps, tangents, step, i, before, draws, work)
                     known = True
-                    _reverse_rate(steps, step, i, work, moved[k, i], owns[k])
+                    _reverse_rate(steps, step, i, work, active_bars[k, i], owns[k])
                     _fold(adjoints.by_step[k, step, i], owns[k, _RESULTS:])
                     if is_side:
                         _rejoin(sides[k, i], bars[k, i])

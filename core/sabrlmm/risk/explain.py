@@ -185,7 +185,7 @@ class Explain(Measure):
         states = [State(later), State(moves.rolled)]
         states += [State(x, cache(partial(moves.refitted, x, count))) for x, count in steps]
         # Rules of two kinds would put the difference between them into the parts.
-        may_share = is_near(later, moves.rolled)
+        may_share = all(is_near(later, each) for each in (moves.rolled, *moves.curves))
         return moves, [each._replace(may_share=may_share) for each in states]
 
     def add_cost(self, cost: Cost) -> None:

@@ -74,7 +74,8 @@ def analytic_values(model):
 
 
 def simulated_values(model):
-    return np.array([each.pv for each in simulate(model, EXOTICS, DRAWS).results])
+    """A bump across a target's jumps is far noisier than the adjoint, so it takes more paths."""
+    return np.array([each.pv for each in simulate(model, EXOTICS, Simulation(paths=2**18))])
 
 
 def values_apart(model):

@@ -1,8 +1,10 @@
 """The examples of /docs for models, prices and jobs. The later ones name the first one's model."""
 
+import json
 from pathlib import Path
 from typing import Any
 
+from sabrlmm_service.build import BUILD
 from sabrlmm_service.jobs.recipes import Recipe
 from sabrlmm_service.schemas.markets import MarketBody
 from sabrlmm_service.schemas.models import ModelRequest
@@ -57,11 +59,16 @@ def _recipe(**terms: object) -> Recipe:
     return Recipe(request=request, market_content=market.content())
 
 
+def _unsigned(model: Any) -> Any:
+    """Without the hash of the sources, which would change the document with every edit."""
+    return json.loads(json.dumps(model).replace(BUILD, BUILD.partition("+")[0]))
+
+
 def example_bodies(model_id: str) -> dict[str, dict[str, Any]]:
     """A body for each schema, by its name."""
     return {
         "ModelRequest": {"market": _MARKET, "grid": _GRID},
-        "ModelFile": {"format": FORMAT, "value": _recipe(**_GIVEN).build()},
+        "ModelFile": {"format": FORMAT, "value": _unsigned(_recipe(**_GIVEN).build())},
         "BookRequest": _BOOK,
         "NameRequest": {"model_id": model_id},
         "PriceRequest": {"model_id": model_id, "trades": [_SWAPTION]},

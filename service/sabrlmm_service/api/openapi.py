@@ -9,6 +9,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
+from sabrlmm_service.api.downloads import XLSX
 from sabrlmm_service.api.examples import REPLIES_FILE, example_bodies, example_ids
 from sabrlmm_service.api.problems import MEDIA_TYPE
 from sabrlmm_service.store.formats import FORMAT
@@ -99,6 +100,7 @@ _BAD_STRIKE = {
 }
 # For replies that have no schema of their own, by their type. Each is cut short.
 _TEXTS = {
+    XLSX: "(the bytes of a workbook)",
     "application/json": {"format": FORMAT, "value": {"source": {}, "model": {}}},
     "text/csv": "trade,id,pv\r\n0,5y x 5y,29513.4\r\n",
     "text/event-stream": 'data: {"id": "7f3c", "status": "running", "progress": 0.4}\n\n',

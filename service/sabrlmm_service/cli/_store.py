@@ -74,6 +74,6 @@ def _started(data_dir: Path) -> Iterator[str]:
 
 def listed(counts: Counter[str]) -> str:
     kinds = "market", "model", "book", "name", "job"
-    found = [f"{counts[kind]:,} {kind}{'s' * (counts[kind] != 1)}" for kind in kinds]
-    histories = f"{counts['history']:,} histor{'y' if counts['history'] == 1 else 'ies'}"
-    return ", ".join(found + [histories] * bool(counts["history"]))
+    plurals = {kind: f"{kind}s" for kind in kinds} | {"history": "histories"}
+    found = [(counts[x], x if counts[x] == 1 else plurals[x]) for x in plurals if counts[x]]
+    return ", ".join(f"{count:,} {word}" for count, word in found) or "nothing"

@@ -50,8 +50,7 @@ else:
 class JobRequest(_Options):
     model_id: ModelId
     simulation: Simulation = Simulation()
-    label: Text | None = None
-    """Your own text, by which GET /v1/jobs can find it."""
+    label: Text | None = Field(None, description="Your own text, by which GET /v1/jobs finds it.")
     pricer: Pricer = "simulation"
     """With `best`, a trade that has a formula is valued by it, from the market's quotes."""
 

@@ -125,6 +125,7 @@ class Curves(Schema):
     discount_curve: Curve | None = None
     forward_curve: Curve | None = None
     index_curves: Annotated[dict[IndexName, Curve], Field(max_length=MAX_INDICES)] | None = None
+    """By the name of each index."""
 
 
 class SwaptionQuote(Schema):

@@ -1,4 +1,4 @@
-"""Markets, models and books: JSON under a content hash, kept for some days after last use."""
+"""Markets, models, books and histories: JSON under a content hash, kept until long unused."""
 
 import json
 import time

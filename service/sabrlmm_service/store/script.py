@@ -1,4 +1,4 @@
-"""The one Lua script through which markets, models, books, names and jobs are changed."""
+"""The one Lua script through which all that is stored is changed."""
 
 import json
 from importlib.resources import files

@@ -1,4 +1,4 @@
-"""What a list says of a market, a model or a book. It is stored at the head of each."""
+"""What a list says of a market, a model, a book or a history. It is stored at the head of each."""
 
 from sabrlmm_service.store.formats import Document
 

@@ -205,7 +205,8 @@ class Solver:
             fair.at(min(rough.tried))
             fair.at(max(rough.tried))
             number, found = self._required(fair, fair.between(self.start, self._step)), fair
-        slack = _SLOPE_SLACKS * rough.tried[min(rough.tried, key=lambda x: abs(x - number))].slack
+        _, nearest = min((abs(each - number), each) for each in rough.tried)
+        slack = _SLOPE_SLACKS * rough.tried[nearest].slack
         number, slope, doubt = self._on_slope(fair, number, found.slope(number), slack)
         last: tuple[float, float] | None = None
         for _ in range(_MOST_CORRECTIONS):

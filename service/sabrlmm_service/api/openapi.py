@@ -9,7 +9,7 @@ from typing import Any
 
 from fastapi import FastAPI
 
-from sabrlmm_service.api.downloads import XLSX
+from sabrlmm.views import XLSX
 from sabrlmm_service.api.examples import REPLIES_FILE, example_bodies, example_ids
 from sabrlmm_service.api.problems import MEDIA_TYPE
 from sabrlmm_service.store.formats import FORMAT

@@ -1,7 +1,17 @@
-"""The log-linear curve on which a set of instruments are at par, by Newton's method.
+"""Solves for the curve on which a set of instruments are at par.
 
-The instruments are the schedules and rates that trades themselves are valued with, past fixings
-included. So a quoted swap, priced as a trade, is worth exactly nothing.
+The unknowns are the zero rates z_k at the pillars t_k, one for each instrument. The curve is P(t_k)
+= exp(-z_k t_k), with log P linear between pillars, so forward rates are piecewise constant. With D
+the discount curve, which is P itself unless another is given, par rates are
+
+    deposit, FRA, future    (P(start) / P(end) - 1) / accrual
+    swap                    sum (P(start) / P(end) - 1) D(payment) / sum accrual D(payment)
+
+where the first sum runs over the floating periods and the second over the fixed. Newton's method
+solves for all the pillars at once, with a Jacobian by finite differences.
+
+The instruments are the schedules and rates that trades themselves are valued with, past fixings and
+averaging included (see `rates`). So a quoted swap, priced as a trade, is worth exactly nothing.
 """
 
 from collections.abc import Sequence
@@ -39,8 +49,10 @@ class Solution(NamedTuple):
 class Bootstrap:
     """Instrument k decides the curve at `pillars[k]`, and the pillars increase.
 
-    One that `steps` sets the forward rate on its own dates alone, as over a turn of the year. Up to
-    its start, the rate is that of the first later quote that runs through it, or else the last.
+    An instrument with `steps` true sets the forward rate between its own two dates alone, as over a
+    turn of the year or between central bank meetings. If it starts after the pillar before it, the
+    curve gets an extra point at that start. Up to there, the forward rate is that of the next
+    ordinary instrument if that one starts earlier, and otherwise that of the previous one.
     """
 
     def __init__(
@@ -53,7 +65,8 @@ class Bootstrap:
         starts = [x.floating.start[0] if isinstance(x, ParSwap) else x.start for x in instruments]
         gaps = np.array(steps) & (starts > np.append(0.0, pillars[:-1]) + SAME_TIME)
         plain = np.flatnonzero(~gaps)
-        # For each start that is no pillar: its instrument, its time, and whose rate leads up to it.
+        # For each extra point: its instrument, its time, and the instrument whose forward rate
+        # leads up to it.
         self._starts = []
         for k in np.flatnonzero(gaps).tolist():
             through = [j for j in plain[plain > k][:1] if starts[j] < starts[k]]
@@ -61,6 +74,8 @@ class Bootstrap:
         self._single = {
             k: each for k, each in enumerate(instruments) if not isinstance(each, ParSwap)
         }
+        # All the swaps' periods are stacked, a column each with its swap's index first, so that one
+        # look-up of the curve serves them all.
         swaps = {k: each for k, each in enumerate(instruments) if isinstance(each, ParSwap)}
         fixed, floating = [np.empty((3, 0))], [np.empty((5, 0))]
         for k, (leg, other, past) in swaps.items():
@@ -70,6 +85,7 @@ class Bootstrap:
         self._fixed, self._floating = np.hstack(fixed), np.hstack(floating)
 
     def first(self, count: int) -> "Bootstrap":
+        """The same problem for the first `count` instruments, to find which one breaks a curve."""
         return Bootstrap(self.pillars[:count], self._instruments[:count], self._steps[:count])
 
     def points(self, zero_rates: FloatArray) -> tuple[FloatArray, FloatArray]:
@@ -84,7 +100,11 @@ class Bootstrap:
     def solve(
         self, quoted: FloatArray, discounting: Curve | None, near: Solution | None
     ) -> Solution:
-        """`near` is the solution for quotes close to these, which saves most of the work."""
+        """The zero rates that give the `quoted` par rates.
+
+        `near` is the solution for quotes close to these. Starting from it, and from its Jacobian,
+        saves most of the work.
+        """
 
         def misses(zero_rates: FloatArray) -> FloatArray:
             return self._par_rates(zero_rates, discounting) - quoted
@@ -93,14 +113,17 @@ class Bootstrap:
         worst = np.inf
         with np.errstate(all="ignore"):
             for _ in range(_MOST_STEPS):
+                # a) Stop once only rounding is left.
                 missed = misses(zero_rates)
                 before, worst = worst, float(np.abs(missed).max())
                 slow = not worst < 0.1 * before
                 if worst < _ROUNDING or (worst < _CLOSE and slow):
                     return Solution(zero_rates, jacobian)
+                # b) The Jacobian is kept for as long as each step cuts the worst miss tenfold.
                 if jacobian is None or slow:
                     moved = zero_rates + _DIFFERENCE * np.eye(len(quoted))
                     jacobian = np.array([misses(each) - missed for each in moved]).T / _DIFFERENCE
+                # c) A Newton step, of limited length.
                 try:
                     step = np.linalg.solve(jacobian, missed)
                 except np.linalg.LinAlgError:

@@ -1,4 +1,17 @@
-"""A market's swaption quotes, cleaned, in normal vol, each with its swap and forward."""
+"""Builds the swaption cube: a market's quotes, cleaned, in normal vol, each with its forward.
+
+A *node* is one expiry and tenor, with all its strikes. `build_cube` takes these steps, whose rules
+and thresholds are our own:
+
+a) Refuse the market if most of its vols are in the wrong units.
+b) Turn each node into normal vols by strike offset. Quotes are cleaned by `sabr.quotes`, and Hagan
+   parameters are sampled at `SABR_OFFSETS`.
+c) Mark a node *wild* if its ATM vol is absurd, or over twice or under a quarter of nearly all its
+   neighbours'. It is left out of every fit.
+d) Mark *slips*, the smaller errors that a typing mistake makes. See `cube_slips`.
+
+`choose_shift` picks the model's shift from the result; see "The shift" in docs/model.md.
+"""
 
 import statistics
 from dataclasses import dataclass, replace
@@ -26,7 +39,8 @@ _WILD_VOL = {"normal": 0.15, "lognormal": 10.0}
 _WILD_ABOVE = 2.0
 _WILD_BELOW = 4.0
 _NEIGHBOURS = 6
-# An automatic shift gives up room, down to this, to keep the typical beta under that.
+# To keep the typical beta under _STEEPEST_BETA, an automatic shift may bring the barrier nearer, to
+# _LEAST_ROOM below the lowest forward.
 _LEAST_ROOM, _STEEPEST_BETA = 0.02, 1.2
 
 
@@ -81,17 +95,25 @@ def choose_shift(cube: Cube, lowest_forward: float) -> float:
 
 
 def _slope(node: CubeNode) -> float:
-    """Of log vol squared against the strike, at the money."""
+    """d log(vol^2) / d strike at the money, from a parabola through the quotes in the band.
+
+    For a CEV rate this is about beta over the shifted forward.
+    """
     near = in_band(node)
     return float(np.polyfit(node.offsets[near], 2.0 * np.log(node.normal_vols[near]), 2)[1])
 
 
 def about(name: str, notices: list[Notice]) -> list[Notice]:
+    """The notices, each with `name` put before its text."""
     return [replace(notice, detail=f"{name}: {notice.detail}") for notice in notices]
 
 
 def _check_units(market: Market) -> None:
-    """Each node has one vote. A lone node of its vol type is left to the test for wild ones."""
+    """Refuse a mistake of units, judged by the median over nodes of each node's median vol.
+
+    In a cube of three or more nodes, the only one of its vol type is left to the test for wild
+    nodes.
+    """
     count = len(market.swaption_quotes) + len(market.swaption_sabr)
     typical: dict[VolType, list[float]] = {"normal": [], "lognormal": []}
     for quote in market.swaption_quotes:
@@ -109,6 +131,7 @@ def _check_units(market: Market) -> None:
 def _node(
     market: Market, quote: SwaptionQuote | SwaptionSabr
 ) -> tuple[CubeNode | None, list[Notice]]:
+    """One quote as a node, or None if none of it is usable; and the warnings of its cleaning."""
     swap = market.swap_schedule(quote.expiry, quote.tenor)
     forward, absurd = market.forward(swap), False
     if isinstance(quote, SwaptionQuote):
@@ -145,6 +168,7 @@ def _node(
 
 
 def _wild(nodes: list[CubeNode]) -> BoolArray:
+    """Which nodes are wild: those marked already, and those far from their neighbours' ATM vols."""
     wild = np.array([node.wild for node in nodes], dtype=bool)
     sane = np.flatnonzero(~wild)
     if len(sane) < 4:

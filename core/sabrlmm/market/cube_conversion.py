@@ -1,4 +1,14 @@
-"""A cube as uncorrelated SABR smiles, at its nodes and between them."""
+"""A cube as uncorrelated SABR smiles, at its nodes and between them.
+
+Each node with three or more usable quotes is fitted by `sabr.convert`. The smile at any other
+expiry and tenor then has
+
+    ATM vol      bilinear in expiry and tenor
+    beta, nu     bilinear in log expiry and log tenor
+    level        solved to give that ATM vol
+
+All are flat beyond the cube, except that past the last fitted expiry nu falls as expiry^(-1/3).
+"""
 
 import math
 from dataclasses import dataclass
@@ -20,7 +30,7 @@ NU_DECAY = 1 / 3
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class ConvertedCube:
-    """`smiles` has an entry a node: None where it is wild or has fewer than three quotes."""
+    """`smiles` has an entry for each node: None if it is wild or has fewer than three quotes."""
 
     shift: float
     local_vol: LocalVol
@@ -49,7 +59,8 @@ class ConvertedCube:
 
 
 def convert_cube(cube: Cube, shift: float, local_vol: LocalVol = "cev") -> ConvertedCube:
-    """Its warnings are the conversion's own; the cube keeps those of its cleaning."""
+    """Fit every node. The result has only the fits' warnings; the cube keeps those of its cleaning.
+    """
     nodes = [node for node in cube.nodes if not node.wild]
     if not nodes:
         raise InputError("there is no usable swaption quote to calibrate to", "swaption_quotes")
@@ -92,7 +103,7 @@ def _fit(
     node: CubeNode, shift: float, local_vol: LocalVol
 ) -> tuple[UncorrelatedSabr | None, list[Notice]]:
     quotes, left_out = above(node, shift) if local_vol == "cev" else (node, [])
-    # Nobody is told of wings that the fit would barely have weighed.
+    # Warn of quotes below the barrier only if one was in the band: the rest had almost no weight.
     notices = left_out if in_band(node).sum() > in_band(quotes).sum() else []
     if (quotes.weights > 0.1).sum() < 3:
         return None, notices

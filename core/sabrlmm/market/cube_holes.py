@@ -1,4 +1,13 @@
-"""Smiles for the nodes that a cube lacks, where its other quotes surround them."""
+"""Fills *holes*: the nodes that a cube lacks, where its other quotes surround them.
+
+A hole's ATM vol is the one that makes the table of ATM vols smoothest, as `vol_table` measures it.
+Its smile comes from the nearest smiles of the same tenor, before and after it. With T the hole's
+expiry, T_j theirs, and weights w_j that are linear in sqrt(T):
+
+    vol(offset) = ATM vol + sum w_j (vol_j(offset * sqrt(T_j / T)) - vol_j(0))
+
+The scaling compares strikes that are about as many standard deviations from the money.
+"""
 
 import math
 from dataclasses import dataclass
@@ -18,9 +27,10 @@ _LEAST_SHARE = 1e-6
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Hole(NormalQuotes):
-    """Its ATM vol is a mix of those in `level`, and the rest of its smile of those in `shape`.
+    """The interpolated quotes of one missing node.
 
-    `forward` is 0: the strikes are offsets alone.
+    `level` has the weight of each quoted node in its ATM vol, and `shape` that in the rest of its
+    smile. `forward` is 0: the strikes are offsets alone.
     """
 
     tenor: float
@@ -31,7 +41,7 @@ class Hole(NormalQuotes):
 
 
 def find_holes(cube: Cube) -> list[Hole]:
-    """Each quoted expiry that a tenor lacks, where that tenor goes on to a later one."""
+    """A hole at each of the cube's expiries that a tenor lacks, if that tenor has a later one."""
     nodes = [node for node in cube.nodes if node.weights.any()]
     table, holes = cube_table(nodes), []
     if not table.gaps:
@@ -51,7 +61,11 @@ def find_holes(cube: Cube) -> list[Hole]:
 def _hole(
     beside: CubeNode, following: float, level: dict[CubeNode, float], column: list[CubeNode]
 ) -> Hole:
-    """At the expiry of `beside`. It has a smile if it lies between two, or just before one."""
+    """The hole at the expiry of `beside`, in the tenor whose quoted nodes are `column`.
+
+    It has a smile if it lies between two smiles, or if the first smile is no later than
+    `following`, the cube's next expiry. Otherwise it has an ATM vol alone.
+    """
     expiry, smiles = beside.expiry, [node for node in column if (node.weights > 0.0).sum() > 2]
     ends = [n for n in smiles if n.expiry < expiry][-1:] + [n for n in smiles if n.expiry > expiry][
         :1

@@ -10,10 +10,12 @@ from sabrlmm.sabr.quotes import NormalQuotes
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CubeNode(NormalQuotes):
-    """`expiry` and `tenor` are years; the labels are as the caller gave them.
+    """A node's cleaned quotes. `expiry` and `tenor` are years; the labels are as the caller gave
+    them.
 
-    A wild node and a slipped quote have weights of 0. They are kept so that reports can show them,
-    and `atm_vol` is then what a slipped quote's neighbours imply. It is too high by its `excess`.
+    A wild node and a slipped quote have weights of 0, and are kept so that reports can show them.
+    `excess` is how far each slipped quote is above what its neighbours imply, and 0 for the rest.
+    If the ATM quote slipped, `atm_vol` is that implied value.
     """
 
     tenor: float

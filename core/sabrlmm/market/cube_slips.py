@@ -1,4 +1,13 @@
-"""Finds the quotes of a cube that were typed wrongly, and takes away their weight."""
+"""Finds the quotes of a cube that were typed wrongly (*slips*), and takes away their weight.
+
+`vol_table` has the test: a slip is one entry whose correction leaves its neighbours far smoother.
+It is applied three ways, in this order:
+
+a) Along each smile, to find one wrong strike.
+b) Across the table of ATM vols, to find a node whose whole level is wrong.
+c) Across the table of vol less ATM vol at each strike offset. That finds a wrong strike that its
+   own smile could not show, as at either end.
+"""
 
 import math
 from collections.abc import Iterable
@@ -18,13 +27,13 @@ _GROSS = 0.25
 
 
 def cube_table(nodes: Iterable[CubeNode]) -> VolTable:
-    """On axes along which quotes are about evenly spaced."""
+    """The nodes as a table in log(expiry + 0.5) and log tenor, where they are about evenly spaced.
+    """
     return VolTable([(math.log(node.expiry + 0.5), math.log(node.tenor)) for node in nodes])
 
 
 def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
-    """Replaces nodes in the list. A strike is judged by its own smile, then a node's level by the
-    cube's, and then each strike by the same strike of the other smiles."""
+    """Replace each node that has a slip, in place, and return a warning for each slip."""
     notices = []
 
     def drop_strike(place: int, strike: int, slip: Slip) -> None:
@@ -40,11 +49,13 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
         name = f"{node.name}, at {1e4 * offset:+.4g} bp"
         notices.append(slip.notice(name, node.normal_vols[strike]))
 
+    # a) Each smile by itself.
     places = [place for place, node in enumerate(nodes) if not node.wild]
     for place in places:
         for slip in smile_slips(nodes[place].offsets, nodes[place].normal_vols):
             drop_strike(place, slip.index, slip)
 
+    # b) The ATM vols.
     for slip in cube_table(nodes[p] for p in places).slips([nodes[p].atm_vol for p in places]):
         node = nodes[places[slip.index]]
         notices.append(slip.notice(node.name, node.atm_vol))
@@ -55,6 +66,7 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
             excess=node.excess + slip.excess,
         )
 
+    # c) Each offset across the cube. A layer lists its quotes, as (node, strike) indices.
     layers: dict[float, list[tuple[int, int]]] = {}
     for place in places:
         for strike in np.flatnonzero(nodes[place].weights * nodes[place].offsets).tolist():
@@ -66,7 +78,8 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
         for slip in table.slips([nodes[p].normal_vols[i] - nodes[p].atm_vol for p, i in layer]):
             place, strike = layer[slip.index]
             node = nodes[place]
-            # Short smiles differ so much from one another that the layer alone would cry wolf.
+            # Short-dated smiles differ so much from one another that the layer alone would give
+            # false alarms. So the quote's own smile must agree.
             is_clear = in_band(node)[strike] or abs(slip.excess) > _GROSS * node.normal_vols[strike]
             if is_clear and smile_agrees(node.offsets, node.normal_vols, strike, slip.excess):
                 drop_strike(place, strike, slip)

@@ -1,4 +1,15 @@
-"""One quantity over expiry and tenor, from nodes that need not fill a rectangle."""
+"""Interpolates one quantity over expiry and tenor, from nodes that need not fill a rectangle.
+
+The nodes' distinct expiries and tenors make a grid, which is read bilinearly and is flat beyond its
+edges. An empty cell is first filled by linear interpolation along its row, and along its column.
+The two are averaged with weights
+
+    1 / (cells to the node before * cells to the node after)^2
+
+since the error of linear interpolation grows as that product. Every step is linear in the nodes'
+values, so any value read is a weighted sum of them. `Surface.weights` and `Shares` give those
+weights.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -89,10 +100,10 @@ def _bracket(knots: FloatArray, point: float) -> list[tuple[float, float]]:
 
 
 def _along(values: FloatArray, axis: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """Each line filled from its own nodes, and how far to trust each entry.
+    """Each row of `values` filled by linear interpolation, and each entry's weight in the average.
 
-    Interpolation's error grows as the product of the distances to the two nodes, counted here in
-    places on the axis. Extrapolation counts only where the other direction extrapolates too.
+    An extrapolated entry has a tiny weight, so it counts only where the other direction
+    extrapolates too.
     """
     filled, trust = np.empty_like(values), np.empty_like(values)
     places = np.arange(len(axis))

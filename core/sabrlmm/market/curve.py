@@ -1,4 +1,13 @@
-"""Discount curves."""
+"""Discount curves, with log-linear interpolation.
+
+Between points t_0 and t_1, with w = (t - t_0) / (t_1 - t_0),
+
+    log P(t) = (1 - w) log P(t_0) + w log P(t_1)
+
+So the instantaneous forward rate is constant between points, and a move in one point changes the
+curve only as far as its two neighbours. The last forward rate carries on past the last point.
+`par_curve` builds such a curve from quotes.
+"""
 
 from dataclasses import dataclass, field
 

@@ -1,4 +1,8 @@
-"""Published rates, by index and by day."""
+"""Looks up past fixings, by index or swap tenor and by day.
+
+A rate that fixed before today must have a fixing, or the look-up fails with an error that says what
+to add. Today's is used if it is given, and is otherwise left to the curve.
+"""
 
 import datetime
 from collections import ChainMap
@@ -19,6 +23,7 @@ _EONIA_OVER_ESTR = 0.00085
 
 
 def swap_series(tenor: Time) -> Series:
+    """The key of a swap rate's fixings: its tenor in years, rounded to whole days."""
     return round(DAYS_A_YEAR * nominal_years(tenor)) / DAYS_A_YEAR
 
 
@@ -30,7 +35,7 @@ class FixingHistory:
         self._rates: Mapping[tuple[Series, int], float] = self._read(fixings)
 
     def overlaid(self, fixings: Sequence[Fixing]) -> "FixingHistory":
-        """With a trade's own fixings, which come before the market's."""
+        """A copy with a trade's own fixings too, which take precedence over the market's."""
         history = copy(self)
         history._rates = (
             ChainMap(self._read(fixings), dict(self._rates)) if fixings else self._rates
@@ -38,7 +43,8 @@ class FixingHistory:
         return history
 
     def moved_on(self, timeline: Timeline, later: "FixingHistory | None") -> "FixingHistory":
-        """As of the day of `timeline`, with what a `later` history has up to that day."""
+        """A copy as of the day of `timeline`, with the fixings of a `later` history up to that day.
+        """
         history, rates = copy(self), dict[tuple[Series, int], float]()
         for source in filter(None, (self, later)):
             since = source.day(timeline.as_of) if timeline.as_of else 0
@@ -75,7 +81,7 @@ class FixingHistory:
         return rate
 
     def settled(self, series: Series, when: When) -> float | None:
-        """None for a rate yet to fix. Today's is forecast until it is published."""
+        """The fixing, or None for a rate yet to fix. Today's is forecast until it is published."""
         time = self.timeline.years(when)
         rate = self.on_day(series, self.day(when)) if time <= 0 else None
         if rate is None and time < 0:

@@ -1,4 +1,15 @@
-"""Past days' zero rates and vols, their daily moves, and the correlations that those show."""
+"""Past days' zero rates and vols, their daily moves, and the correlations that those show.
+
+Value at risk reads the moves. The correlations stand in for CMS spread quotes where a market has
+none. With dz a day's moves in the zero rates, a forward swap rate that starts in s years moves by
+J(s) dz, where J is its gradient on the history's average curve. For a pair of swap rates and an
+expiry T:
+
+    C           = mean over s in (0, T) of Cov(J_long(s) dz, J_short(s) dz)
+    correlation = C_12 / sqrt(C_11 C_22)
+
+Zero rates are linear between the history's tenors, and flat beyond them.
+"""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -14,7 +25,7 @@ from sabrlmm.market.quotes import CmsSpreadQuote
 from sabrlmm.views.text import brief
 
 MOST_DAYS, MOST_COLUMNS = 10_000, 400
-# Two rows further apart than this make no day's move.
+# In days. The change between two rows that are further apart is not counted as a daily move.
 LONGEST_GAP = 7
 _FEWEST_TO_CORRELATE = 60
 _PAIRS, _EXPIRIES = ((10, 2), (30, 2), (30, 10)), (1, 2, 5, 10)
@@ -134,7 +145,8 @@ class History:
         return quotes
 
     def _slopes(self, start: float, years: int) -> FloatArray:
-        """Of an annual swap's rate, by each tenor's zero rate, on the average curve."""
+        """The derivatives of an annual forward swap rate by each tenor's zero rate, on the average
+        curve."""
         times = start + np.arange(years + 1)
         shares = np.array([np.interp(times, self.tenors, x) for x in np.eye(len(self.tenors))])
         is_known = ~np.isnan(self.zero_rates).all(axis=0)

@@ -1,4 +1,12 @@
-"""Curves bootstrapped from par quotes."""
+"""Curves bootstrapped from par quotes: deposits, FRAs, futures, OIS and swaps.
+
+a) `par_quotes` puts each quote on the calendar, and `_instrument` makes its schedules.
+b) `_pillars` gives each quote the date at which it decides the curve. No two may share one.
+c) `bootstrap`, which has the formulas, solves for the zero rates at those dates.
+d) If that fails, `_culprit` bisects on the number of quotes, to name the first that breaks it.
+
+The curve keeps its quotes, so a bump moves a par rate and solves again.
+"""
 
 import datetime
 from bisect import bisect_left
@@ -173,7 +181,11 @@ def _culprit(
 
 
 def _steps(quote: ParQuote, dated: DatedQuote) -> bool:
-    """Whether it is an OIS from a given date, or a deposit or a FRA over a few given days."""
+    """Whether the quote sets the forward rate between its own dates alone; see `Bootstrap`.
+
+    It must start on a given date, and be an OIS of up to about a year, or a deposit or a FRA of
+    under 25 days.
+    """
     if not (quote.start and isinstance(parse_time(quote.start), datetime.date)):
         return False
     if dated.float_period:
@@ -208,6 +220,7 @@ def _pillars(quotes: Sequence[ParQuote], dated: Sequence[DatedQuote]) -> list[da
 
 
 def _instrument(quote: DatedQuote, history: FixingHistory) -> ParSwap | ForwardRate:
+    """The swap or the single rate whose par rate must equal the quote, with any past fixings."""
     rules, today = quote.conventions, history.timeline.date(0.0)
     if quote.is_overnight_future:
         try:

@@ -1,4 +1,9 @@
-"""Checks on a new market's curves, for quotes that build a curve but cannot be what was meant."""
+"""Checks on a new market's curves, for quotes that build a curve but cannot be what was meant.
+
+A future's convexity adjustment is refused if it is larger than any vol could explain. Futures with
+none get a warning. `slipped_time` finds a mistyped point from the zigzag that it leaves in the
+forward rates.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,7 +18,8 @@ from sabrlmm.market.par_curve import ParCurve
 # A future's convexity is about vol^2 x start x end / 2. No market's normal vol is above this, and
 # some desks fold a basis of up to this into the adjustment.
 _HIGHEST_VOL, _LARGEST_BASIS = 0.025, 0.001
-# Between neighbouring forward rates: about a point that has slipped, and before the last point.
+# The least jump between neighbouring forward rates that suggests a slip: across a point inside the
+# curve, and into the last period.
 _SWING, _LAST_STEP = 0.02, 0.04
 
 

@@ -1,6 +1,15 @@
 """A floating rate on given dates: the part that fixings settle, and the part that a curve projects.
 
-Each function here returns a plain number for a rate that is fully known, and otherwise a
+With P the index's curve, r_i the overnight fixings and d_i their accruals:
+
+    term rate     (P(start) / P(end) - 1) / accrual
+    compounded    (prod (1 + r_i d_i) - 1) / accrual
+    averaged      sum r_i d_i / accrual
+
+The nights still to come of a plain compounded rate telescope to one ratio of P. With a lookback, a
+cutoff, a spread or an average they do not, and each is projected by itself.
+
+`term_rate` and `overnight_rate` give a plain number for a rate that is fully known, and otherwise a
 `ForwardRate`, which needs no calendar and no fixing to be valued on any curve.
 """
 
@@ -146,6 +155,7 @@ def overnight_rate(
     repeat the one before them. `spread` is added to every fixing. The result is multiplied
     by `scale`.
     """
+    # a) Each night's accrual, and the business day whose fixing it takes. Dates are ordinals.
     today, terms = history.timeline.date(0.0).toordinal(), index.terms
     margin = datetime.timedelta(_LONGEST_HOLIDAY)
     first_needed = start - margin - datetime.timedelta(2 * lookback)
@@ -157,11 +167,13 @@ def overnight_rate(
     fixings, weights = days[places], _accruals(terms.day_count, edges[:-1], edges[1:])
     last_fixing, accrual = datetime.date.fromordinal(fixings[-1]), float(weights.sum()) / scale
 
+    # b) What the published fixings have earned.
     past = _published(history, index.key, fixings - today)
     method: Method = "averaged" if averaged else "compounded"
     growth = grown(1.0, past * weights[: len(past)], spread * weights[: len(past)], method)
     if len(past) == len(fixings) or not accrual:
         return (growth - 1.0) / (accrual or 1.0), last_fixing
+    # c) The nights that are left for the curve.
     to_come = slice(len(past), None)
     starts, ends, weights = fixings[to_come], days[places + 1][to_come], weights[to_come]
     shares = weights / np.maximum(_accruals(terms.day_count, starts, ends), 1e-9)

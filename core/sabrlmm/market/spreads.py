@@ -1,4 +1,9 @@
-"""A market's CMS spread quotes, each as both a vol and a correlation."""
+"""A market's CMS spread quotes, each as both a vol and a correlation.
+
+With a and b the ATM normal vols of the two swaptions, either quote gives the other by
+
+    spread vol^2 = a^2 + b^2 - 2 correlation a b
+"""
 
 import math
 from collections.abc import Callable
@@ -48,7 +53,8 @@ class SpreadNode:
 
 
 def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> list[SpreadNode]:
-    """`atm_vol` gives a swaption's from its expiry and tenor."""
+    """A node for each quoted expiry and pair. `atm_vol(expiry, tenor)` is a swaption's normal vol.
+    """
     nodes, together = [], dict[tuple[float, ...], list[tuple[int, CmsSpreadQuote]]]()
     for index, quote in enumerate(market.cms_spread_quotes):
         place = (

@@ -1,8 +1,20 @@
 """A table of vols seen as a smooth surface: what its gaps should hold, and which entry is a slip.
 
-Roughness is the change, from one column to the next, in the bend down a column, and the same with
-rows and columns swapped. So a feature that a whole row or column shares, such as a dear expiry,
-costs little, and a lone entry that is out of line costs much.
+Both answers come from one measure of roughness, as in a smoothing spline. With v the table's cells,
+and D a stack of weighted divided differences,
+
+    roughness = |D v|^2 = v' K v,        K = D' D, the *stiffness* matrix
+
+D is mostly the change, from one column to the next, in the second difference down a column, and the
+same with rows and columns swapped. So a feature that a whole row or column shares, such as a dear
+expiry, costs little, and a lone entry that is out of line costs much. For a single smile, D is the
+third difference by strike.
+
+- Gaps take the values that minimise roughness: v_gaps = -K[gaps, gaps]^-1 K[gaps, known] v_known.
+- Entry i, moved alone, minimises roughness when lowered by its *excess*, (K v)_i / K_ii. It is a
+  *slip* if that is at least 4 bp, and its correction leaves the entries around it far smoother.
+
+The weights and thresholds are our own.
 """
 
 from collections.abc import Sequence
@@ -21,7 +33,8 @@ from sabrlmm.errors import Notice
 _ROUGHNESS = ((2, 1, 1.0), (1, 2, 1.0), (2, 0, 0.5), (0, 2, 0.05))
 # A table must be this full, and have this many entries, to say anything.
 _FULL, _FEWEST = 0.5, 12
-# A slip is at least this large, in normal vol, and this many times as rough as what it leaves.
+# A slip is at least this large, in normal vol, and its score is this many times those that remain
+# once it is corrected.
 _SMALLEST_SLIP, _STANDS_OUT = 4e-4, 4.0
 # A smile needs this many strikes to show a slip by itself.
 _FEWEST_STRIKES = 7
@@ -43,7 +56,11 @@ class Slip:
 
 
 class VolTable:
-    """Entries at `places`, each a row's and a column's coordinate."""
+    """The layout of a table whose entries are at `places`, each a row's and a column's coordinate.
+
+    It holds no vols, so one table serves any values at those places. One that is too small or too
+    sparse is not `is_usable`, and has no gaps and no slips.
+    """
 
     def __init__(self, places: ArrayLike) -> None:
         xs, ys = np.reshape(places, (-1, 2)).round(9).T
@@ -75,6 +92,7 @@ class VolTable:
 
     @cached_property
     def _stiffness_of_entries(self) -> FloatArray:
+        """K for the known entries alone, with the gaps at their smoothest: a Schur complement."""
         rows = self._stiffness[self._known]
         return np.asarray(rows[:, self._known].toarray() + rows[:, self._gaps] @ self.shares)
 
@@ -106,7 +124,7 @@ def smile_agrees(offsets: FloatArray, vols: FloatArray, index: int, excess: floa
 
 @lru_cache(maxsize=64)
 def _smile_stiffness(offsets: tuple[float, ...]) -> FloatArray:
-    """Any four strikes in a row lie nearly on a parabola."""
+    """K for one smile. It is 0 on a parabola, on which any four strikes in a row nearly lie."""
     roughness = _differences(np.array(offsets), 3)
     roughness /= np.linalg.norm(roughness, axis=1, keepdims=True)
     return np.asarray(roughness.T @ roughness)
@@ -122,7 +140,12 @@ def _differences(points: FloatArray, order: int) -> FloatArray:
 
 
 def _slips(stiffness: FloatArray, vols: FloatArray) -> list[Slip]:
-    """Entries that leave their neighbours far smoother when they alone are put right."""
+    """Entries that leave their neighbours far smoother when they alone are put right.
+
+    An entry's score is |K v|_i / sqrt(K_ii), the root of the roughness that its correction removes.
+    Suspects are tried from the highest score down. One is a slip if its score stands out from those
+    left after its correction: from its neighbours' highest, and from the median of all.
+    """
     own = np.maximum(stiffness.diagonal(), 1e-12 * stiffness.max())
     pulls, slips, root = stiffness @ vols, [], np.sqrt(own)
     suspects = np.flatnonzero(np.abs(pulls) >= _SMALLEST_SLIP * own)

@@ -1,4 +1,16 @@
-"""The model's dates, and how a bond maturing between two of them is interpolated."""
+"""The model's dates, and how a bond maturing between two of them is interpolated.
+
+Dates T_0 = 0 < ... < T_N cut the curve into N simple forward rates. With P the forward curve,
+
+    L_i(0) = (P(T_i) / P(T_(i+1)) - 1) / (T_(i+1) - T_i)
+
+The model moves only the bonds that mature on those dates. Let G(t) be the deflated price of the
+bond that matures at t, over its price today. Between two dates it is linear in t:
+
+    G(t) = (1 - w) G(T_i) + w G(T_(i+1)),        w = (t - T_i) / (T_(i+1) - T_i)
+
+See "Dates off the grid" in docs/model.md.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -121,6 +133,10 @@ def period_years(period: Time) -> float:
 
 @compiled
 def _spread_over_grid(grid: FloatArray, times: FloatArray, values: FloatArray) -> FloatArray:
+    """Share each of `values` between the two grid dates around its time, linearly.
+
+    A time past the last date extrapolates the last period.
+    """
     weights = np.zeros(len(grid))
     period = 0
     for piece in range(len(times)):

@@ -1,4 +1,14 @@
-"""The SABR forward market model: a market, a grid and parameters."""
+"""The SABR forward market model: a market, a grid and parameters.
+
+This is the model of O. Tsuchiya, "SABR Type Libor (Forward) Market Model (SABR/LMM) with
+time-dependent skew and smile", with a shift and a mean-reverting vol added. Each forward rate of
+the grid moves as in SABR, and one driver, independent of the rates, moves all their vols.
+`dynamics` has the equations.
+
+`Model` holds the inputs, and gives the analytic smile of any swap rate: `mapping` finds its SABR
+level, beta and nu, and `smile` prices from those. `build_model` makes a model from given
+parameters, and `calibration` from quotes.
+"""
 
 import math
 import os
@@ -245,7 +255,10 @@ def build_model(
 
 
 def with_origin(model: Model) -> Model:
-    """A fitted model, whose parameters by themselves say how to build it again."""
+    """The fitted model, with its shift, local vol and corrections recorded in its refinement.
+
+    `build_model` can then make it again from its parameters alone.
+    """
     detail, corrections = model.parameters.refinement, model.corrections
     if detail is None and corrections is None:
         return model

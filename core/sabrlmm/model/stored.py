@@ -1,4 +1,9 @@
-"""A model's stored form, in a file or in the service's store. It holds its own market."""
+"""A model's stored form: JSON, in a file or in the service's store.
+
+    {"format": FORMAT, "value": {"source": {"market": ...}, "model": ...}}
+
+The market is kept as the body that builds it, so a stored model needs nothing else to open.
+"""
 
 import json
 import os

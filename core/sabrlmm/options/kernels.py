@@ -1,8 +1,14 @@
 """Bachelier and Black time values and their inverses, compiled and unchecked.
 
-Everything works on the logarithm of the time value (the out-of-the-money option's price), so
+The time value is the price of the out-of-the-money option. Let s = vol * sqrt(expiry), which the
+code calls `deviation`, n and N the normal density and distribution, and M(d) = N(-d) / n(d) Mills'
+ratio. The usual formulas of Bachelier (1900) and Black (1976) are then
+
+    Bachelier    s n(d) (1 - d M(d))                                d = |F - K| / s
+    Black        min(F, K) n(d - s/2) (M(d - s/2) - M(d + s/2))     d = |log(F / K)| / s
+
+The Gaussian factor stands apart, and everything works on the logarithm of the time value. So
 neither cancellation nor underflow limits how far a strike may be from the forward.
-`deviation` is vol * sqrt(expiry).
 """
 
 import math
@@ -40,6 +46,7 @@ def bachelier_deviation(distance: float, log_value: float) -> tuple[float, float
     """
     if log_value == -math.inf:
         return 0.0, 0.0
+    # a) A first d. So near the money that the expansion is exact to rounding, it is the answer.
     target = log_value - math.log(distance) if distance > 0.0 else math.inf
     if target > 20.0:
         return _ROOT_TWO_PI * (math.exp(log_value) + 0.5 * distance), 1.0
@@ -49,6 +56,7 @@ def bachelier_deviation(distance: float, log_value: float) -> tuple[float, float
     else:
         square = -2.0 * (target + _LOG_ROOT_TWO_PI)
         d = math.sqrt(square - 3.0 * math.log(square) * square / (square + 2.3))
+    # b) Halley's steps. `slope` is 1 - d M(d), which is also d log(deviation) / d log_value.
     slope = 1.0
     for _ in range(12):
         slope = mills(d)[1]
@@ -64,16 +72,21 @@ def bachelier_deviation(distance: float, log_value: float) -> tuple[float, float
 
 @compiled
 def _black(moneyness: float, deviation: float) -> tuple[float, float]:
-    """log(time value / min(F, K)) for moneyness |log(F / K)|, and its inverse elasticity."""
+    """log(time value / min(F, K)), and d log(deviation) / d log(time value).
+
+    `moneyness` is |log(F / K)|.
+    """
     d, half = moneyness / deviation, 0.5 * deviation
     log_density = -0.5 * (d - half) ** 2 - _LOG_ROOT_TWO_PI
     if half < 0.02:
-        # M(d - half) - M(d + half) cancels, so integrate its slope instead.
+        # M(d - half) - M(d + half) cancels, so integrate its slope instead, by the three-point
+        # Gauss-Legendre rule.
         sides = mills(d - _GAUSS_NODE * half)[1] + mills(d + _GAUSS_NODE * half)[1]
         gap = half * (5.0 * sides + 8.0 * mills(d)[1]) / 9.0
     elif half < d + 1.0:
         gap = mills(d - half)[0] - mills(d + half)[0]
     else:
+        # The price is near its upper bound, min(F, K), so compute what it falls short by.
         log_value = math.log1p(-math.exp(log_density) * (mills(half - d)[0] + mills(half + d)[0]))
         return log_value, math.exp(log_value - log_density) / deviation
     return log_density + math.log(gap), gap / deviation
@@ -81,7 +94,10 @@ def _black(moneyness: float, deviation: float) -> tuple[float, float]:
 
 @compiled
 def _black_deviation(forward: float, strike: float, log_value: float) -> float:
-    """Newton's method in log deviation, which climbs from Bachelier's answer, a lower bound."""
+    """The deviation at which Black's time value is exp(log_value), or NaN if none gives it.
+
+    Newton's method in log deviation climbs from Bachelier's answer, which is a lower bound.
+    """
     if forward <= 0.0 or strike <= 0.0:
         return math.nan
     moneyness = math.log1p(abs(forward - strike) / min(forward, strike))
@@ -104,6 +120,7 @@ def _black_deviation(forward: float, strike: float, log_value: float) -> float:
 def log_time_values(
     forwards: FloatArray, strikes: FloatArray, deviations: FloatArray, lognormal: bool
 ) -> FloatArray:
+    """By Black's formula if `lognormal`, or else Bachelier's; -inf where there is no time value."""
     result = np.full(len(strikes), -math.inf)
     for i in range(len(strikes)):
         distance, lower = abs(forwards[i] - strikes[i]), min(forwards[i], strikes[i])
@@ -121,7 +138,7 @@ def log_time_values(
 def implied_deviations(
     forwards: FloatArray, strikes: FloatArray, log_values: FloatArray, lognormal: bool
 ) -> FloatArray:
-    """NaN where Black's formula cannot reach the value."""
+    """The inverse of `log_time_values`. NaN where Black's formula cannot reach the value."""
     result = np.empty(len(strikes))
     for i in range(len(strikes)):
         if lognormal:

@@ -1,6 +1,12 @@
 """Undiscounted European options under Bachelier ("normal") and shifted Black ("lognormal").
 
-Arguments broadcast against each other as numpy's do.
+With s = vol * sqrt(expiry), and for Black with the shift added to both F and K, a call is worth
+
+    normal       (F - K) N(d) + s n(d)       d = (F - K) / s
+    lognormal    F N(d) - K N(d - s)         d = log(F / K) / s + s / 2
+
+Each price is computed as intrinsic value plus time value, and `kernels` has the latter in a form
+that keeps its precision far from the money. Arguments broadcast against each other as numpy's do.
 """
 
 from collections.abc import Callable
@@ -163,6 +169,10 @@ def _apply(
     vol_type: VolType,
     shift: float,
 ) -> FloatArray:
+    """Broadcast the arguments, shift the rates for Black, and call `kernel` on flat arrays.
+
+    `third` is the kernel's own input: deviations, or logs of time values.
+    """
     shape = np.broadcast(forward, strike, third).shape
     rows = np.empty((3, *shape))
     rows[0], rows[1], rows[2] = forward, strike, third

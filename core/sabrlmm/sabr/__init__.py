@@ -1,4 +1,10 @@
-"""SABR smiles: Hagan's expansions, the exact uncorrelated formula, fitting and conversion."""
+"""SABR smiles of one forward rate: their formulas, and fits to quotes.
+
+- Formulas: `hagan` has the market's expansions. `uncorrelated` has the exact price at zero
+  correlation, which the model uses; `exact` and `heat_kernel` compute it.
+- Fits: `quotes` cleans a quoted smile. `hagan_fit` fits Hagan's parameters to it, and `convert` the
+  uncorrelated ones, by `least_squares`.
+"""
 
 from sabrlmm.sabr.convert import convert_smiles
 from sabrlmm.sabr.fit_result import SmileFit

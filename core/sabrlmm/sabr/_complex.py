@@ -1,4 +1,12 @@
-"""Complex functions in double precision, with no branch or libm call, so that loops vectorise."""
+"""Complex functions in double precision, with no branch or libm call, so that loops vectorise.
+
+The exact SABR formula spends its time in these. The exponential and the logarithm each reduce their
+argument to a small range, by powers of two and by turns or halvings of the angle, and sum a Taylor
+series there:
+
+    exp(x + iy) = 2^n exp(r) (1 - 2 sin(y/2)^2 + 2i sin(y/2) cos(y/2)),    x = n log 2 + r
+    log(m)      = 2 atanh((m - 1) / (m + 1)),                   sqrt(1/2) <= m < sqrt(2)
+"""
 
 import math
 

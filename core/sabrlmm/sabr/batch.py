@@ -1,6 +1,8 @@
 """Many exact smiles in one compiled call, unchecked: the inner loop of calibration and pricing.
 
-Smile j has the parameters at index j, and the strikes forward + offsets[starts[j]:starts[j + 1]].
+The formula is `exact.smile`. Smiles differ in their number of strikes, so all the strikes are in
+one flat array: smile j has the parameters at index j, and the strikes forward +
+offsets[starts[j]:starts[j + 1]].
 """
 
 import numpy as np
@@ -38,7 +40,7 @@ def normal_vols_and_gradients(
     *,
     displaced: bool,
 ) -> tuple[FloatArray, FloatArray]:
-    """Vols, and their exact derivatives by level, beta and nu, a row a strike."""
+    """Normal vols by strike, and their exact derivatives as `[strike, (level, beta, nu)]`."""
     starts, offsets = np.array(starts, dtype=np.int64), np.array(offsets, dtype=float)
     if starts[0] != 0 or starts[-1] != len(offsets) or (starts[1:] < starts[:-1]).any():
         raise ValueError("starts must rise from 0 to the number of offsets")

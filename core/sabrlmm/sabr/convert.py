@@ -1,4 +1,17 @@
-"""From Hagan parameters or quotes to uncorrelated SABR, where beta carries all the skew."""
+"""Converts a quoted or a Hagan smile to the uncorrelated SABR smile that fits it best.
+
+The market makes skew with rho, at a fixed beta. The model has no correlation between a rate and its
+vol, so there beta makes all the skew. The two meet through normal vols:
+
+a) Clean the quotes, or sample the Hagan smile, to normal vols by strike offset.
+b) Choose a shift, unless one is given. The rate is absorbed at -shift, which is its *barrier*.
+c) Minimise sum (weight * (SABR vol - quoted vol))^2 over beta and nu, with the level set to match
+   the ATM quote. `least_squares` does that.
+d) If the worst miss is just over the tolerance, reweight towards a minimax fit, after Lawson's
+   algorithm.
+
+See "The exact SABR formula" and "The shift" in docs/model.md.
+"""
 
 import math
 from collections.abc import Iterable, Sequence
@@ -53,6 +66,8 @@ def convert_smiles(
 
 
 def automatic_shift(smiles: Iterable[NormalQuotes], lowest_forward: float = math.inf) -> float:
+    """The whole per cent that keeps the barrier about 3.5%, and 1.5 ATM standard deviations, below
+    each smile's forward, and about 3.5% below `lowest_forward`."""
     needed = _LEAST_ROOM - lowest_forward
     for smile in smiles:
         room = max(_LEAST_ROOM, ROOM_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry))
@@ -61,6 +76,7 @@ def automatic_shift(smiles: Iterable[NormalQuotes], lowest_forward: float = math
 
 
 def whole_per_cent(needed: float) -> float:
+    """`needed` rounded up to a whole per cent, or down if it is at most 13 bp over one."""
     # The margin keeps a flat curve at a round rate off the edge between two shifts.
     return round(_SHIFT_STEP * math.ceil(max(needed, 0.0) / _SHIFT_STEP - 0.13), 2) + 0.0
 
@@ -90,8 +106,12 @@ def fit_uncorrelated(
 def _search(
     quotes: NormalQuotes, shifted_forward: float, displaced: bool
 ) -> tuple[float, float, float, FloatArray]:
-    """Least squares. If that narrowly misses the tolerance, Lawson's reweighting shares out the
-    worst miss. A wide miss is left alone, since a bad quote would drag the smile after it."""
+    """Level, beta, nu and the fitted vols, by least squares.
+
+    If the worst miss in the band is between one and two tolerances, the fit is repeated with more
+    weight on the larger misses, and the fit with the smallest worst miss is kept. A wider miss is
+    left alone, since a bad quote would drag the smile after it.
+    """
     weights = quotes.fit_weights()
     table = np.array([quotes.offsets, quotes.normal_vols, weights, level_weights(quotes, weights)])
     fits = []
@@ -107,6 +127,7 @@ def _search(
 
 
 def _target(smile: HaganSabr | QuotedSmile) -> tuple[NormalQuotes, list[Notice]] | SmileFit:
+    """The normal vols to fit, with warnings; or a failed `SmileFit` if there are none."""
     if isinstance(smile, QuotedSmile):
         quotes, warnings = usable_quotes(smile)
         return (quotes, warnings) if quotes else SmileFit(error=warnings[0].detail)

@@ -1,11 +1,21 @@
-"""The exact time value of uncorrelated SABR (Antonov, Konikov, Rufino and Spector), compiled.
+"""The exact price of an option under SABR with zero correlation, with derivatives, compiled.
 
-With g = 1 - beta and l = log(K / F), it is sqrt(K F) times the integral of `heat_kernel` for
+The source is the formula of Antonov, Konikov, Rufino and Spector, as in the paper's Appendix 1. Let
+F and K be the shifted forward and strike, T the expiry, and `level` the normal vol at F today. With
+g = 1 - beta, l = log(K / F) and t = nu^2 T, the time value (the price of the out-of-the-money
+option) is
+
+    sqrt(K F) (2 / pi) Im integral f(s) G(t, s) / sinh(s) ds
 
     f(s) = exp(-asinh(g y) / g) - 1        y^2 = p^2 - k sinh(s)^2
     p = sinh(g l / 2) / g                  k = (level / (2 nu F))^2 exp(-g l)
 
+The integral runs just above the positive real axis, where it equals the appendix's two real ones.
 This one form is even in g, and is smooth through beta = 1 and K = F.
+
+G is the heat kernel. It is the costly part and does not depend on the strike, so `heat_kernel`
+folds it into quadrature weights that a smile's strikes share. This module sums f over that rule.
+See "The exact SABR formula" in docs/model.md.
 """
 
 import math
@@ -33,7 +43,10 @@ _AT_THE_BARRIER = 300.0
 def _integrals(
     rule: FloatArray, g: float, p: float, k: float
 ) -> tuple[float, float, float, float, float]:
-    """The integral, and its derivatives by p, log k, g and t, for g > 0."""
+    """The integral of f over `rule`, and its derivatives by p, log k, g and t, for g > 0.
+
+    `rule` is from `heat_kernel.quadrature`, whose log scale is left for the caller to apply.
+    """
     value = by_p = by_k = by_g = by_t = 0.0
     for j in range(rule.shape[1]):
         reach = scaled(complex(rule[0, j], rule[1, j]), k)
@@ -69,10 +82,11 @@ def smile(
     displaced: bool,
     offsets: FloatArray,
 ) -> FloatArray:
-    """Rows: normal vol; its derivatives by level, beta and nu; log time value.
+    """One smile at the strikes `forward + offsets`, as `[row, strike]`. `forward` is shifted.
 
-    `forward` is shifted. A strike that the rate cannot pass has vol 0. Displaced local vol is
-    beta = 1 on the forward F / |beta|, mirrored when beta < 0.
+    The rows are 0: normal vol; 1 to 3: its derivatives by level, beta and nu; 4: log time value. A
+    strike that the rate cannot pass has vol 0. Displaced local vol is priced as beta = 1 on the
+    forward F / |beta|, mirrored when beta < 0.
     """
     result = np.zeros((5, len(offsets)))
     expiry = max(expiry, SHORTEST_EXPIRY)
@@ -84,7 +98,8 @@ def smile(
     base = forward / abs(stretch)
     root_k = level / (2.0 * nu * base)
 
-    # Rows: l, p, k, and the anchor, which is infinite once a strike is done.
+    # a) Each strike's l, p and k, and the anchor of the quadrature rule that suits it. The anchor
+    # is infinite for a strike that is done, or that has no time value.
     strikes = np.empty((4, len(offsets)))
     anchor = math.inf
     for i in range(len(offsets)):
@@ -99,6 +114,7 @@ def smile(
             strikes[3, i] = anchor_for(t, math.asinh(abs(p) / root))
             anchor = min(anchor, strikes[3, i])
 
+    # b) One rule for each distinct anchor, lowest first, shared by all the strikes that have it.
     while anchor < math.inf:
         rule, scale = quadrature(t, anchor, math.log1p(1.0 / root_k))
         following = math.inf
@@ -111,12 +127,14 @@ def smile(
             value, by_p, by_k, by_g, by_t = _integrals(rule, abs(g), p, strikes[2, i])
             # Only rounding makes it negative, a million deviations out, where `scale` is all.
             value = max(abs(value), 1e-300)
+            # c) The chain rule, from p, k and g to beta.
             if displaced:
                 by_ratio = offsets[i] / (forward + stretch * offsets[i])
                 by_beta = (2.0 * by_k - value) / stretch + 0.5 * (value + by_p) * by_ratio
             else:
                 p_by_g = (0.5 * log_ratio * math.sqrt(1.0 + (g * p) ** 2) - p) / g
                 by_beta = by_k * log_ratio - by_p * p_by_g - math.copysign(1.0, g) * by_g
+            # d) From the time value to the normal vol, and to its derivatives.
             result[4, i] = math.log(base * value) + 0.5 * log_ratio + scale
             deviation, elasticity = bachelier_deviation(abs(offsets[i]), result[4, i])
             result[0, i] = deviation / math.sqrt(expiry)

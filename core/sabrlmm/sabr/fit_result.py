@@ -1,4 +1,8 @@
-"""The outcome of fitting one smile."""
+"""The result of fitting one smile, and what Hagan and uncorrelated fits share.
+
+Every error is the fitted less the quoted normal vol. `measure_fit` sums those up, and warns where
+the fit misses the ATM quote, misses a quote in the band, or stops at a parameter's bound.
+"""
 
 import math
 from dataclasses import dataclass
@@ -39,6 +43,7 @@ class SmileFit:
 
 
 def usable_quotes(smile: QuotedSmile) -> tuple[NormalQuotes | None, list[Notice]]:
+    """The smile's cleaned quotes, as from `clean_quotes`, once their units have been checked."""
     check_units(smile.vols, smile.vol_type, "vols")
     if all(vol is None for vol in smile.vols):
         raise InputError("give at least one vol that is not null", "vols")
@@ -48,7 +53,7 @@ def usable_quotes(smile: QuotedSmile) -> tuple[NormalQuotes | None, list[Notice]
 
 
 def level_weights(quotes: NormalQuotes, weights: FloatArray) -> FloatArray:
-    """The ATM quote alone sets a fit's level. With none, they all do."""
+    """The weights with which quotes set a fit's level: the ATM quote alone, or else `weights`."""
     atm = np.abs(quotes.offsets) < AT_THE_MONEY
     return atm.astype(float) if atm.any() else weights
 

@@ -1,4 +1,19 @@
-"""The expansions of Hagan, Kumar, Lesniewski and Woodward (2002), on a shifted forward."""
+"""Hagan's expansions of SABR's implied vol, lognormal and normal, on a shifted forward.
+
+The source is Hagan, Kumar, Lesniewski and Woodward, "Managing Smile Risk" (2002). With F and K the
+shifted forward and strike, l = log(F / K), m = sqrt(F K), g = 1 - beta and a = alpha / m^g:
+
+    vol  = leading * z / x(z) * (1 + (c + rho beta nu a / 4 + (2 - 3 rho^2) nu^2 / 24) T)
+    x(z) = log((sqrt(1 - 2 rho z + z^2) + z - rho) / (1 - rho))
+
+               lognormal                                    normal
+    leading    a / (1 + (g l)^2 / 24 + (g l)^4 / 1920)      alpha g (F - K) / (F^g - K^g)
+    z          nu l / a                                     nu (F - K) / (a m)
+    c          (g a)^2 / 24                                 -beta (2 - beta) a^2 / 24
+
+Markets quote their SABR parameters through these. The model itself prices by the exact formula, in
+`uncorrelated`.
+"""
 
 from dataclasses import dataclass
 

@@ -1,4 +1,14 @@
-"""Fitting Hagan's alpha, rho and nu to quotes, with beta given."""
+"""Fits Hagan's alpha, rho and nu to a quoted smile, with beta given.
+
+Beta and rho both tilt the smile, so quotes cannot tell them apart, and by custom beta is fixed. The
+fit minimises
+
+    sum (weight * (Hagan's vol - quoted vol))^2
+
+in normal vol, whichever the expansion, by scipy's bounded least squares. The ATM quote has a large
+weight, and a faint penalty holds any parameter that the quotes leave open at its start. The
+unknowns are log(alpha (F + shift)^beta / ATM vol), rho and nu, so all are of order 1.
+"""
 
 import math
 from collections.abc import Sequence
@@ -123,7 +133,12 @@ def _fit(
 
 
 def _start(quotes: NormalQuotes, backbone: float) -> FloatArray:
-    """From vol / ATM = 1 + (backbone ATM + rho nu) z / 2 + (2 - 3 rho^2) nu^2 z^2 / 12."""
+    """A first guess at the unknowns, from a parabola through the quotes.
+
+    With z = offset / ATM vol and `backbone` = beta / (F + shift), to second order in z:
+
+        vol / ATM = 1 + (backbone ATM + rho nu) z / 2 + (2 - 3 rho^2) nu^2 z^2 / 12
+    """
     z = quotes.offsets / quotes.atm_vol
     weights = quotes.fit_weights()
     design = np.array([weights * z / 2, weights * z * z / 12]).T

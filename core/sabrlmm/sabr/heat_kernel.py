@@ -1,13 +1,21 @@
 """A quadrature rule against the heat kernel of the exact SABR formula, shared by a smile's strikes.
 
-With t = nu^2 T, the formula's two real integrals are together
+With t = nu^2 T, the two real integrals of the paper's Appendix 1 are together
 
     (2 / pi) Im integral f(s) G(t, s) / sinh(s) ds
 
-along the top of the real axis, where f is analytic above the axis and real left of the strike's
-own point s-. So the path may be lifted to s^2 = anchor^2 + z^2 with Im z constant, for any
-anchor <= s-. There nothing oscillates or has a kink, the midpoint rule converges geometrically,
-and G is needed only at a few dozen points that do not depend on the strike.
+    G(t, s) = 2 exp(-t / 8) / (t sqrt(pi t))
+              * integral over u > s of u exp(-u^2 / 2t) sqrt(cosh u - cosh s) du
+
+along the top of the real axis. `exact` states f, which holds all that depends on the strike. It is
+analytic above the axis, and real left of the strike's branch point s-, where its y is 0. So the
+path may be lifted to s^2 = anchor^2 + z^2 with Im z constant, for any *anchor* <= s-. There nothing
+oscillates or has a kink, the midpoint rule converges geometrically, and G is needed only at a few
+dozen points that do not depend on the strike.
+
+The rule's error is a fixed share of the time value of a strike whose s- is the anchor. A strike far
+out of the money is worth much less than that, so it takes a later anchor. Anchors come from a fixed
+ladder, so that nearby strikes share one.
 """
 
 import math
@@ -27,7 +35,11 @@ _LANES = 8
 
 @compiled
 def anchor_for(t: float, point: float) -> float:
-    """The last anchor at or before a strike's s-. Time values fall as exp(-s^2 / 2t - s / 2)."""
+    """The last anchor at or before `point`, which is a strike's s-.
+
+    Time values fall as exp(-s^2 / 2t - s / 2), and there is an anchor wherever that exponent is a
+    multiple of `_LOSS`.
+    """
     decay = _LOSS * float(np.floor((point * point / t + point) / (2.0 * _LOSS)))
     return 4.0 * decay / (1.0 + math.sqrt(1.0 + 8.0 * decay / t))
 
@@ -69,12 +81,14 @@ def _kernel(t: float, anchor: float, height: float, path: FloatArray) -> FloatAr
 
 @vectorised
 def quadrature(t: float, anchor: float, knee: float) -> tuple[FloatArray, float]:
-    """Rows sinh(s)^2, weight and d weight / dt (real and imaginary each), and a log scale.
+    """The rule as `[row, node]`, and a log scale. The integral is exp(scale) * Im sum(weight * f).
 
-    The integral is exp(scale) * Im sum(weight * f). `knee` is the s beyond which f stops growing.
+    Rows 0 and 1 are the real and imaginary parts of sinh(s)^2, rows 2 and 3 those of the weight,
+    and rows 4 and 5 those of d weight / dt. `knee` is the s beyond which f stops growing.
     """
-    # The lower edge of the strip of analyticity is the real axis. The upper is Im z = pi, or
-    # where the Gaussian's growth outruns the rule's convergence, if that is nearer.
+    # a) The path's step, height and length. The lower edge of the strip of analyticity is the real
+    # axis. The upper is Im z = pi, or where the Gaussian's growth outruns the rule's convergence,
+    # if that is nearer.
     strip = min(math.pi, 2.0 * math.sqrt(_PRECISION * t))
     step = 2.0 * math.pi * strip / (2.0 * _PRECISION + 0.5 * strip * strip / t)
     height = step * _PRECISION / (2.0 * math.pi)
@@ -85,6 +99,7 @@ def quadrature(t: float, anchor: float, knee: float) -> tuple[FloatArray, float]
     length = min(length, _PRECISION + 2.0 * _LOSS + max(knee - anchor, 0.0))
     count = _LANES * (int(math.sqrt(length * (length + 2.0 * anchor)) / step + 1.5) // _LANES + 1)
 
+    # b) G along the path, whose rows are s, 1 - exp(-2s) and z^2, each as real and imaginary parts.
     path = np.empty((6, count))
     for j in range(count):
         z = complex((j + 0.5) * step, height)
@@ -95,6 +110,7 @@ def quadrature(t: float, anchor: float, knee: float) -> tuple[FloatArray, float]
         path[4, j], path[5, j] = square.real, square.imag
     sums = _kernel(t, anchor, height, path)
 
+    # c) The weights, (2 / pi) G / sinh(s) ds, with ds = z dz / s.
     rule = np.empty((6, count))
     for j in range(count):
         s = complex(path[0, j], path[1, j])
@@ -108,7 +124,7 @@ def quadrature(t: float, anchor: float, knee: float) -> tuple[FloatArray, float]
         rule[2, j], rule[3, j] = weight.real, weight.imag
         rule[4, j], rule[5, j] = slope.real, slope.imag
 
-    # The last node is the pole at s = 0: its residue if the path passed over it, blending into
+    # d) The last node is the pole at s = 0: its residue if the path passed over it, blending into
     # the midpoint rule's error from it if not.
     scale = -0.5 * past_peak * past_peak / t
     for row in range(6):

@@ -1,8 +1,16 @@
-"""A compiled Levenberg-Marquardt fit of the exact formula to one smile.
+"""A compiled Levenberg-Marquardt fit of the exact SABR formula to one smile.
 
-A general optimiser's overhead would be many times the formula's cost. The level is eliminated at
-every step, to match the ATM quote (or by least squares if there is none), which leaves a bounded
-problem in beta and nu^2. Unlike nu, nu^2 still moves the smile at zero.
+It minimises sum (weight * (SABR vol - quoted vol))^2 in normal vol. A general optimiser's overhead
+would be many times the formula's cost.
+
+The level is eliminated at every step, to match the ATM quote (or by least squares if there is
+none), which leaves a bounded problem in beta and nu^2. Unlike nu, nu^2 still moves the smile at
+zero. With r the weighted misses and J their derivatives by those two, a step d solves
+
+    (J'J + damping * diag(J'J)) d = -J'r
+
+and is then clipped to the bounds. A faint penalty holds both at their start where the quotes leave
+them open. In the code `square` is nu^2, and the letters a and b stand for beta and nu^2.
 """
 
 import math
@@ -38,7 +46,12 @@ def _clip(x: float, low: float, high: float) -> float:
 def _start(
     forward: float, expiry: float, atm_vol: float, quotes: FloatArray
 ) -> tuple[float, float]:
-    """Beta and nu^2 from (vol / ATM)^2 = 1 + beta x / F + (nu x / ATM)^2 / 3, kept modest."""
+    """A first beta and nu^2, clipped to modest values.
+
+    With x the strike offset, they are the linear least-squares fit of
+
+        (vol / ATM)^2 = 1 + beta x / F + (nu x / ATM)^2 / 3
+    """
     aa = bb = 1e-8
     ab = ay = by = 0.0
     for i in range(quotes.shape[1]):
@@ -55,8 +68,16 @@ def _start(
 def _linearise(
     rows: FloatArray, quotes: FloatArray, level: float, nu: float, room: float
 ) -> FloatArray:
-    """With the level eliminated: cost, gradient (2), Gauss-Newton matrix (3), and the step in
-    log level with its dependence on beta and nu^2 (3). `room` is how far log level may rise."""
+    """The problem in beta and nu^2 about the current point, with the level eliminated.
+
+    `rows` is from `exact.smile`, and `room` is how far the log of the level may rise. The result is
+
+        [0]      the cost, r'r
+        [1:3]    J'r, for beta and nu^2
+        [3:6]    J'J, as aa, ab and bb
+        [6]      the step in log level that matches the quotes which set it
+        [7:9]    that step's derivatives by beta and nu^2
+    """
     result = np.zeros(9)
     norm = 1e-300
     for i in range(quotes.shape[1]):
@@ -95,6 +116,7 @@ def fit_exact(
     best, best_point = np.full(9, math.inf), (level, beta, square)
     damping, settled = 0.0, False
     for iteration in range(60):
+        # a) Evaluate the smile. If the level is far out, correct it alone and try again.
         nu = math.sqrt(square)
         rows = smile(forward, expiry, level, beta, nu, displaced, quotes[0])
         state = _linearise(rows, quotes, level, nu, math.log(ceiling / level))
@@ -103,6 +125,7 @@ def fit_exact(
         if settled or abs(state[6]) > 0.1:  # the cost is only as good as the level
             level *= math.exp(state[6])
             continue
+        # b) Keep the point and relax the damping if the cost fell. Otherwise damp more.
         state[0] += (
             pull_beta * (beta - first_beta) ** 2 + pull_square * (square - first_square) ** 2
         )
@@ -115,6 +138,7 @@ def fit_exact(
         else:
             damping = max(8.0 * damping, 0.5)
 
+        # c) A damped step from the best point so far.
         level, beta, square = best_point
         ga = best[1] + pull_beta * (beta - first_beta)
         gb = best[2] + pull_square * (square - first_square)
@@ -132,7 +156,7 @@ def fit_exact(
         to_level = _clip(best[6] + best[7] * to_beta + best[8] * to_square, -1.0, 1.0)
         level = min(level * math.exp(to_level), ceiling)
         beta, square = beta + to_beta, max(square + to_square, low)
-        # Stop when the step moves the fitted vols by under 1e-4 of the ATM vol.
+        # d) Stop when the step moves the fitted vols by under 1e-4 of the ATM vol.
         moved = aa * to_beta**2 + 2.0 * ab * to_beta * to_square + bb * to_square**2
         settled = moved < (1e-4 * atm_vol) ** 2 or iteration > 50
         largest = max(abs(to_level), 0.1 * abs(to_beta), abs(to_square) / square)

@@ -1,4 +1,15 @@
-"""Quoted smiles, and their cleaning into normal vols that a fit can aim at."""
+"""Quoted smiles, and their cleaning into the weighted normal vols that a fit aims at.
+
+A quote is placed by its *offset*, the strike less the forward. Fits are judged within the *band*:
+
+    |offset| <= min(200 bp, 2 * ATM normal vol * sqrt(expiry))
+
+A quote outside it has its weight multiplied by max(r^12, 0.05 r^3), with r = band / |offset|. These
+rules and thresholds are our own.
+
+A shifted rate cannot pass -shift, its *barrier*. Near it a lognormal vol says little of the price,
+so such quotes count for less, and those beyond it are dropped.
+"""
 
 import math
 import statistics
@@ -89,7 +100,10 @@ class NormalQuotes:
         return self.weights * in_band(self)
 
     def fit_weights(self) -> FloatArray:
-        """`weights`, falling steeply outside the band, but with no jump for a bump to trip on."""
+        """`weights`, falling steeply outside the band.
+
+        They fall continuously, so that a small bump to the market cannot make the fit jump.
+        """
         inside = self.band / np.maximum(np.abs(self.offsets), self.band)
         return np.asarray(self.weights * np.maximum(inside**12, _WING_WEIGHT * inside**3))
 
@@ -132,6 +146,7 @@ def clean_quotes(
     vols: Sequence[float | None],
 ) -> tuple[NormalQuotes | None, list[Notice]]:
     """Sort, convert to normal vol, and drop what is unusable. None if nothing is left."""
+    # a) Sort by strike, and drop holes and any lognormal quote at or below the barrier.
     pairs = sorted((x, vol) for x, vol in zip(offsets, vols, strict=True) if vol is not None)
     warnings = []
     if vol_type == "lognormal":
@@ -146,6 +161,7 @@ def clean_quotes(
     if not pairs:
         return None, warnings
 
+    # b) Convert to normal vol, with less weight near the barrier.
     at, normal = np.array(list(zip(*pairs, strict=True)), dtype=float)
     weights = np.ones(len(at))
     if vol_type == "lognormal":
@@ -157,6 +173,7 @@ def clean_quotes(
                 f"where the strike is only just above minus the shift of {shift:g}"
             )
             warnings.append(Notice(code="quote_down_weighted", detail=detail))
+    # c) Drop isolated outliers, and read the ATM vol off the rest.
     if spikes := _spikes(at.tolist(), normal.tolist()):
         detail = f"dropped the vols at {_bp(at[spikes].tolist())}: far from those beside them"
         warnings.append(Notice(code="wild_quote", detail=detail))
@@ -207,7 +224,11 @@ def above(quotes: NormalQuotes, shift: float) -> tuple[NormalQuotes, list[Notice
 
 
 def _spikes(offsets: list[float], vols: list[float]) -> list[int]:
-    """Quotes that differ from both of the nearest two by more than any smile's slope explains."""
+    """The indices of isolated outliers.
+
+    Such a quote differs from each of its two nearest neighbours by more than any smile's slope
+    explains, while those two agree.
+    """
 
     def apart(i: int, j: int) -> bool:
         low, high = min(vols[i], vols[j]), max(vols[i], vols[j])

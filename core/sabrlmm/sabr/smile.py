@@ -1,4 +1,8 @@
-"""What both kinds of SABR smile share."""
+"""The base class of the Hagan and the uncorrelated smile.
+
+A subclass gives normal vols and time values. A call or a put is its time value plus its intrinsic
+value, so put-call parity holds by construction.
+"""
 
 import math
 from abc import ABC, abstractmethod

@@ -1,4 +1,9 @@
-"""A smile's prices and vols at given strikes, with warnings of what to distrust."""
+"""A smile's prices and vols at given strikes, with warnings of what to distrust.
+
+The main warning is of arbitrage in Hagan's expansion. The density of the rate is the second
+derivative of the put's price by the strike (Breeden and Litzenberger, 1978), so it is negative
+wherever a butterfly, P(K - h) - 2 P(K) + P(K + h), has a negative price.
+"""
 
 from dataclasses import dataclass
 
@@ -63,7 +68,8 @@ def tabulate_smile(smile: HaganSabr | UncorrelatedSabr, strikes: ArrayLike) -> S
 
 
 def density_warnings(smile: HaganSabr, strikes: FloatArray) -> list[Notice]:
-    """Look for butterflies of negative value, over `strikes` and four deviations each way."""
+    """A warning if any butterfly has a negative price, on an even grid that spans `strikes` and
+    four ATM standard deviations each side of the forward."""
     forward = smile.forward
     with np.errstate(all="ignore"):
         atm = smile.unchecked_vols(np.array([forward]))[0]

@@ -1,4 +1,12 @@
-"""SABR with no correlation between the rate and its vol, priced exactly."""
+"""SABR with no correlation between the rate and its vol: the smile that the model maps to.
+
+Given the path of the vol, the rate is then a CEV process on a changed clock, which is why an exact
+price exists (Antonov, Konikov, Rufino and Spector; the paper's Appendix 1). Unlike Hagan's
+expansions, it holds at any expiry and has no negative density.
+
+This module checks the inputs, and `exact` has the formula. The scale is given as `level`, the
+normal vol at today's forward, which for CEV is the market's alpha times (forward + shift)^beta.
+"""
 
 import math
 from dataclasses import dataclass, replace
@@ -89,6 +97,7 @@ class UncorrelatedSabr(Smile):
         return replace(self, level=exact.level_for(forward, expiry, atm_vol, beta, nu, displaced))
 
     def _row(self, row: int, strikes: ArrayLike) -> FloatArray:
+        """One row of `exact.smile`, in the shape of `strikes`."""
         offsets = self._strikes(strikes) - self.forward
         rows = exact.smile(
             float(self.forward + self.shift),

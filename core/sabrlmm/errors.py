@@ -23,11 +23,13 @@ class InputError(ValueError):
 
 
 class WrongTypeError(InputError, TypeError):
+    """An argument of the wrong class. It is also a TypeError."""
+
     pass
 
 
 class BadTradesError(InputError):
-    """It reads as the first of its `errors`, which has one or more for each bad trade."""
+    """Faults in several trades. `errors` has them all; `detail` and `field` are the first's."""
 
     def __init__(self, errors: Sequence[InputError]) -> None:
         super().__init__(errors[0].detail, *errors[0].field)

@@ -21,8 +21,11 @@ _OF_TRADES = "ignore_columns", "ignore_sheets", "columns", "date_order"
 
 
 class DayFolder:
-    """Its files are told apart by what they hold, unless they are in a folder `market` or `trades`.
-    Any `trades` that are given take the place of the folder's own."""
+    """A day's input files, sorted into the market's and the trades'.
+
+    They are told apart by what they hold, unless they are in a folder `market` or `trades`. Any
+    `trades` that are given take the place of the folder's own.
+    """
 
     def __init__(
         self, folder: str | os.PathLike[str], trades: Sequence[str | os.PathLike[str]] = ()
@@ -80,7 +83,10 @@ def _is_ours(path: Path) -> bool:
 
 
 def write_whole(path: Path, data: bytes) -> None:
-    """A kill leaves the old file or the new one. The draft is hidden, and so is never an input."""
+    """Write a file atomically: if the process dies, either the old file or the new one is left.
+
+    The temporary file is hidden, so it is never read as an input.
+    """
     draft = path.with_name(f".{path.name}.part")
     draft.write_bytes(data)
     draft.replace(path)

@@ -27,8 +27,10 @@ _ROLLED = 0.02
 
 
 def maturity_for(market: Market, trades: Iterable[object], earlier: float | None) -> int:
-    """Whole years that reach every trade that the curves do. It never falls from one close to the
-    next, as a new grid would move every mark a little."""
+    """The grid's maturity in whole years, long enough for every trade that the curves reach.
+
+    It never falls from one close to the next, as a new grid would move every mark a little.
+    """
     if market.as_of is None:
         raise InputError("a close needs the market's date; give `as_of`")
     longest = min(_LONGEST_MATURITY, float(market.discount_curve.times[-1]) + 1.0)

@@ -1,4 +1,8 @@
-"""A schedule's dates, from the rule that a term sheet states."""
+"""A schedule's dates, from the rule that a term sheet states.
+
+A `DateRule` has a start, an end, a period and any stubs. `coupon_dates` steps through it, and rolls
+each date to a business day.
+"""
 
 import datetime
 from dataclasses import dataclass, replace

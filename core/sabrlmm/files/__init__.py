@@ -1,4 +1,12 @@
-"""Markets and trades from the files that desks keep."""
+"""Markets, trades and histories from the files that desks keep.
+
+`sheets` turns a CSV, text, xlsx or JSON file into rows of text cells. `markets`, `trades` and
+`history` read those, and `library` has the functions that a user calls.
+
+Where a file could mean two things, such as 0.5 for 0.5% or for 50%, a reader *asks*: it records a
+`Question` that names the option which would settle it. The import then fails with all the questions
+at once. Milder assumptions are warnings. docs/market-data.md describes the layouts.
+"""
 
 from sabrlmm.files.history import history_from as history_from
 from sabrlmm.files.library import (

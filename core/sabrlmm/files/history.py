@@ -1,4 +1,13 @@
-"""A history from tables with a row for each day, under a curve's tenors or a cube's nodes."""
+"""Reads a history of rates and swaption vols, from tables with a row for each day.
+
+    Date,2Y,10Y,1Yx10Y
+    2024-06-10,4.65%,4.08%,98bp
+    2024-06-11,4.60%,4.02%,97bp
+
+A column headed by one tenor holds rates, and one headed by an expiry and a tenor holds ATM normal
+vols. Rates are discount factors if their sizes show it. Otherwise `curve_type`, or else a caption,
+says whether they are zero or par rates, or the caller is asked. All become continuous zero rates.
+"""
 
 import datetime
 import math
@@ -31,8 +40,8 @@ Numbers = dict[Row, dict[Column, Number]]
 
 _MOST_TITLE_ROWS = 60
 _KINDS: tuple[CurveType, ...] = "zero_rates", "par_rates"
-# A day's move of more than this is named. Beyond the money market, one that the next day takes back
-# is a slip.
+# A daily move above this gets a warning. From a tenor of one year on, such a move that the next day
+# takes back is likely a typing slip, and the caller is asked.
 _JUMP = 0.01
 
 
@@ -45,7 +54,7 @@ class ImportedHistory:
 
 
 def history_from(files: Sequence[tuple[str, bytes]], options: ImportOptions) -> ImportedHistory:
-    """Files may share the days, or the columns, between them."""
+    """One history from named files, which may each hold some of its days or of its columns."""
     sheets, values = list[Sheet](), Values(lambda key: f"{_name(key[1])} on {key[0]}")
     with asking(sheets):
         for index, file in enumerate(files):
@@ -81,6 +90,7 @@ def _read(sheet: Sheet, values: Values) -> None:
 
 
 def _columns(table: Table, side: int) -> dict[int, Column]:
+    """The tenor, or the expiry and tenor, of each column. `side` is the column of dates."""
     tops = {k: text for k, text in enumerate(table.header.cells) if k != side and text}
     if len(tops) > MOST_COLUMNS:
         raise InputError(f"a history may have {MOST_COLUMNS} columns at most")
@@ -196,6 +206,7 @@ def _joined(values: Values, currency: str | None) -> History:
 
 
 def _checked(history: History, values: Values) -> Iterator[Notice]:
+    """Warnings of jumps, gaps and missing values; and a question about a likely slip."""
     dates, moves, _ = history.moves
     jumps = np.abs(moves) > _JUMP
     undone = jumps[:-1] & (np.abs(moves[:-1] + moves[1:]) < np.abs(moves[:-1]) / 4)

@@ -106,7 +106,10 @@ def import_trades(*paths: Source, **options: Any) -> ImportedTrades:
 
 
 def named_files(sources: Iterable[Source]) -> Iterator[tuple[str, bytes]]:
-    """Of a folder, the files of the usual kinds, less hidden ones and Excel's locks."""
+    """Each file's name and bytes.
+
+    A folder gives its files with a known suffix, less hidden ones and Excel's lock files.
+    """
     for source in sources:
         if isinstance(source, tuple):
             yield source

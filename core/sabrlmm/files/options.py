@@ -1,4 +1,8 @@
-"""What a caller may settle where files leave it open, and how that is asked."""
+"""The options that settle what a file leaves open, and the question that asks for one.
+
+Each option is declared once, with its description. The library's keyword arguments and the fields
+of the import routes both come from these classes.
+"""
 
 import datetime
 import json
@@ -43,7 +47,7 @@ class OpenQuestionsError(InputError):
 
 
 def _parsed(value: object) -> Any:
-    """A command line has only text."""
+    """Text that starts with "{" is read as JSON, since a command line can give only text."""
     return json.loads(value) if isinstance(value, str) and value.startswith("{") else value
 
 

@@ -51,8 +51,8 @@ class Bootstrap:
 
     An instrument with `steps` true sets the forward rate between its own two dates alone, as over a
     turn of the year or between central bank meetings. If it starts after the pillar before it, the
-    curve gets an extra point at that start. Up to there, the forward rate is that of the next
-    ordinary instrument if that one starts earlier, and otherwise that of the previous one.
+    curve gets an extra point at that start. Up to there, the forward rate is borrowed from an
+    instrument that has no such point: the next, if that starts earlier, and otherwise the previous.
     """
 
     def __init__(

@@ -59,8 +59,7 @@ class ConvertedCube:
 
 
 def convert_cube(cube: Cube, shift: float, local_vol: LocalVol = "cev") -> ConvertedCube:
-    """Fit every node. The result has only the fits' warnings; the cube keeps those of its cleaning.
-    """
+    """Fit every node. The result has the fits' warnings; the cube keeps those of its cleaning."""
     nodes = [node for node in cube.nodes if not node.wild]
     if not nodes:
         raise InputError("there is no usable swaption quote to calibrate to", "swaption_quotes")

@@ -27,8 +27,7 @@ _GROSS = 0.25
 
 
 def cube_table(nodes: Iterable[CubeNode]) -> VolTable:
-    """The nodes as a table in log(expiry + 0.5) and log tenor, where they are about evenly spaced.
-    """
+    """The nodes as a table in log(expiry + 0.5) and log tenor, which space them about evenly."""
     return VolTable([(math.log(node.expiry + 0.5), math.log(node.tenor)) for node in nodes])
 
 

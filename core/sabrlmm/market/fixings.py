@@ -43,8 +43,7 @@ class FixingHistory:
         return history
 
     def moved_on(self, timeline: Timeline, later: "FixingHistory | None") -> "FixingHistory":
-        """A copy as of the day of `timeline`, with the fixings of a `later` history up to that day.
-        """
+        """A copy as of the day of `timeline`, with a `later` history's fixings up to that day."""
         history, rates = copy(self), dict[tuple[Series, int], float]()
         for source in filter(None, (self, later)):
             since = source.day(timeline.as_of) if timeline.as_of else 0

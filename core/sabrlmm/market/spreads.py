@@ -53,8 +53,7 @@ class SpreadNode:
 
 
 def build_spreads(market: Market, atm_vol: Callable[[float, float], float]) -> list[SpreadNode]:
-    """A node for each quoted expiry and pair. `atm_vol(expiry, tenor)` is a swaption's normal vol.
-    """
+    """A node for each quoted expiry and pair. `atm_vol(expiry, tenor)` is a swaption's vol."""
     nodes, together = [], dict[tuple[float, ...], list[tuple[int, CmsSpreadQuote]]]()
     for index, quote in enumerate(market.cms_spread_quotes):
         place = (

@@ -1,4 +1,4 @@
-"""How long work tells of its progress."""
+"""Progress reports from long work, such as a calibration or a simulation."""
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager

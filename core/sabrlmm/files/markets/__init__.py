@@ -1,6 +1,13 @@
 """Markets from the files that desks keep.
 
-`selection` picks the sheets of the day and the currency that are wanted. Each of `layouts` reads
-the sheets that it recognises into one `Findings`, and `assemble` makes a market of those. What a
-file says in words, in its name or its titles, is read by `captions`.
+`assemble` runs these steps:
+
+a) `regions` splits a sheet that holds several tables, and `selection` keeps the sheets of the
+   wanted day and currency.
+b) `layouts` reads each sheet into one shared `Findings`, whose numbers are still as written.
+c) `curve_roles`, `past_fixings`, `smiles`, `sabr_nodes` and `cap_quotes` turn those into the parts
+   of a market's JSON body, which `draft` holds with the row that each came from.
+
+All of them use `table` for column headings, `captions` for what a file says in words, and `units`
+to tell decimals from per cent and basis points.
 """

@@ -1,4 +1,9 @@
-"""One market from everything that the files hold."""
+"""Builds one market's JSON body from everything that the files hold.
+
+The order matters. The date and the conventions come first, since curves need them. Curves come
+before fixings, whose units they help to settle, and before vols, since an absolute strike needs its
+forward.
+"""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -93,8 +98,11 @@ def _read_files(
 
 
 def _require_data(sheets: Sequence[Sheet], findings: Findings) -> None:
-    """Every file must give something, and so must a sheet with numbers that does not say what else
-    they are."""
+    """Refuse, question or warn of each sheet that gave nothing.
+
+    A file that gave nothing at all is an error. In a file that gave something, a sheet of
+    unexplained numbers is a question, and any other sheet a warning.
+    """
     used = findings.sheets()
     for sheet in (
         x for x in sheets if x not in used and not x.questions and len(findings.dates) < 2
@@ -115,7 +123,7 @@ def _require_data(sheets: Sequence[Sheet], findings: Findings) -> None:
 
 
 def _ask_of_vols(findings: Findings) -> None:
-    """Ahead of the curves, whose own questions may stop the reading."""
+    """Ask about the vols' type and units now, as a question on the curves may stop the reading."""
     for table in (each for each in findings.tables if atm_vols(each)):
         with suppress(InputError):
             vols = [vol.value for vol in atm_vols(table)]
@@ -123,6 +131,7 @@ def _ask_of_vols(findings: Findings) -> None:
 
 
 def _ask_of_slips(draft: Draft) -> None:
+    """Ask about any point of a curve sheet that looks like a typing slip."""
     if any(sheet.questions for sheet in draft.sheets):  # the curves may be only stand-ins
         return
     market = draft.market("fixings", "index_curves")
@@ -147,6 +156,7 @@ def _why_unread(sheet: Sheet) -> str:
 
 
 def _only(found: dict[T, Place], option: str) -> T | None:
+    """The one date or currency that was found, if any. If there are two, ask for `option`."""
     if len(found) > 1:
         (first, place), (second, other) = list(found.items())[:2]
         detail = f"this is for {second}, but row {place.row} of {place.sheet} is for {first}"
@@ -155,6 +165,7 @@ def _only(found: dict[T, Place], option: str) -> T | None:
 
 
 def _put_terms(content: dict[str, Any], findings: Findings, options: ImportOptions) -> None:
+    """Set the date, currency and conventions. Options overrule the files."""
     as_of = _only(findings.dates, "as_of")
     if as_of and content.get("as_of", str(as_of)) != str(as_of):
         detail = f"it is dated {as_of}, but the JSON file {content['as_of']}, whose quotes it joins"
@@ -214,7 +225,10 @@ def _put_curves(draft: Draft, found: Sequence[FoundCurve], options: ImportOption
 
 
 def _replace(draft: Draft, findings: Findings, names: Sequence[str], what: str) -> None:
-    """A whole market's vols give way to those of other files. Those of a partial one join them."""
+    """Drop the JSON file's lists `names`, if that file is a whole market, with a curve of its own.
+
+    The other files' quotes then replace them. Quotes of a partial market are kept, and joined.
+    """
     owners = {
         draft.origins[name, k][0] for name in names for k in range(len(draft.content.get(name, ())))
     }

@@ -1,4 +1,9 @@
-"""Tables of flat cap vols, as written, made into the market's cap quotes."""
+"""Turns tables of flat cap vols, as written, into the market's cap quotes.
+
+The vols' type and units are settled for each table, and a strike given as an offset is added to its
+cap's forward. A cap's period comes from its row, or else a caption, or else the market's floating
+leg. On an overnight index, which has no period, it is assumed to be quarterly.
+"""
 
 from collections.abc import Sequence
 from typing import Any

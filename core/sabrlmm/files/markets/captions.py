@@ -1,7 +1,11 @@
-"""What a file says in words: in its name, a sheet's name, a title or the corner of a table.
+"""Reads *captions*: what a file says in words, in its name, a sheet's name, a title or a heading.
+
+From the title "EUR shifted Black vols (%), ATM+50bp, shift 2%" come the currency, the vol type, the
+units, the strike offset and the shift.
 
 Each `named_` function reads one kind of statement from one text, and gives None if there is none.
-`agreed` asks that of all of a sheet's captions, and stops where two of them differ.
+`first` applies one to a sheet's captions, the nearest to the numbers first. `agreed` does too, but
+raises an error where two of them differ.
 """
 
 import re
@@ -75,7 +79,7 @@ class Index(NamedTuple):
 
     @property
     def key(self) -> str | None:
-        """Its name in a market, if it has one."""
+        """Its name among the known indices, or None if it is not one."""
         key = index_key(f"{self.family}-{self.tenor}" if self.tenor else self.family)
         return key if key in KNOWN else None
 
@@ -90,11 +94,15 @@ def of(sheet: Sheet, *own: str) -> list[str]:
 
 
 def first(sheet: Sheet, read: Callable[[str], T | None], *own: str) -> T | None:
+    """What `read` finds in the nearest caption that says anything. `own` are the table's own."""
     return next((found for found in map(read, of(sheet, *own)) if found is not None), None)
 
 
 def agreed(sheet: Sheet, read: Callable[[str], T | None], *own: str) -> T | None:
-    """A table's `own` captions overrule its sheet's, and a sheet's overrule its workbook's name."""
+    """As `first`, but the sheet's titles and its name must not contradict each other.
+
+    A table's `own` captions overrule those, and they overrule the name of the workbook.
+    """
     if (found := next((x for x in map(read, own) if x is not None), None)) is not None:
         return found
     said = [
@@ -125,7 +133,7 @@ def _offset_match(text: str) -> tuple[re.Match[str], float] | None:
 
 
 def named_offset(text: str) -> float | None:
-    """As in "ATM-100bp", "cube_minus100" or "+25". Plain "ATM" is 0."""
+    """The strike offset, as a decimal, in "ATM-100bp", "cube_minus100" or "+25". "ATM" is 0."""
     text = _plain(text).strip()
     if re.search(r"±|\+ ?/ ?-", text):
         return None
@@ -163,7 +171,7 @@ def says_vols(text: str) -> bool:
 
 
 def vol_units(text: str) -> Units | None:
-    """Of "Vols (bp) by strike (%)", bp."""
+    """The units that a text gives its vols: bp, for "Vols (bp) by strike (%)"."""
     others = STRIKES | {"spread", "spreads", "skew", "forward", "rates"}
     about = [c for c in _clauses(text) if not others & set(words(c))]
     return named_units(" ".join([c for c in about if says_vols(c)] or about))

@@ -1,4 +1,16 @@
-"""Of the curves in the files: which discounts, which projects, and which are of other indices."""
+"""Gives each curve its *role*: the discount curve, the forward curve, or another index's curve.
+
+ORE and JSON files state their curves' roles. A curve sheet's role is the first of these to apply:
+
+a) The option `forward_curve` names it, or the other of two.
+b) A caption says so, with a word such as "projection", "OIS" or "discounting".
+c) It is named after an index. An overnight index discounts, the market's own term index projects,
+   and any other is an index curve.
+d) It is the only sheet with no role, and no other discounts, so it does.
+
+For one role, a curve sheet replaces an ORE file's curve, and that replaces a JSON market's. If
+roles are still open, the caller is asked.
+"""
 
 import json
 from collections import Counter
@@ -97,7 +109,7 @@ def _names(curve: FoundCurve) -> set[str]:
 
 
 def _is_wanted(curve: FoundCurve, curves: Sequence[FoundCurve], options: ImportOptions) -> bool:
-    """With a `curve_name`, a table's other curves are left out, but for any `forward_curve`."""
+    """With a `curve_name`, the sheets' other curves are left out, except any `forward_curve`."""
     asked = {(curve.sheet.options.curve_name or "").lower()}
     if curve.sheet.layout != "curve" or not any(asked & _names(each) for each in curves):
         return True
@@ -107,6 +119,7 @@ def _is_wanted(curve: FoundCurve, curves: Sequence[FoundCurve], options: ImportO
 def _role(
     curve: FoundCurve, own: str | None, options: ImportOptions, sheets: Sequence[FoundCurve]
 ) -> str | None:
+    """The role that options and captions give a curve, or None. `own` is the market's index."""
     sheet, index = curve.sheet, index_of(curve)
     if options.forward_curve and len(sheets) > 1:
         if options.forward_curve.lower() in _names(curve):
@@ -136,7 +149,10 @@ def _role(
 def on_its_index(
     curve: FoundCurve, body: dict[str, Any], rules: Conventions, has_forward: bool
 ) -> None:
-    """Check that a sheet's curve can do its job, and make any par quotes those of its index."""
+    """Check that a sheet's curve suits its role, and give any par quotes their index's conventions.
+
+    It changes `body` in place.
+    """
     sheet, index, own = curve.sheet, index_of(curve), known_as(rules.index)
     said = {word for text in captions.of(sheet, curve.label) for word in words(text)}
     if curve.role in KNOWN:
@@ -178,5 +194,5 @@ def on_its_index(
 
 
 def term_conventions(index: str) -> dict[str, str]:
-    """Of swaps on another Euribor than the market's own."""
+    """The conventions of swaps on a Euribor tenor other than the market's own."""
     return {"base": "EUR-EURIBOR-6M", "index_period": index.rpartition("-")[2]}

@@ -1,4 +1,8 @@
-"""A market's body as it is put together, with the place in the files of each part."""
+"""A market's JSON body as it is put together, with the sheet and row that each part came from.
+
+`Market` reports a fault by its path in the body, such as swaption_quotes/12/vols. `origins` turns
+that path back into the file and the row that the user must correct.
+"""
 
 import re
 from collections.abc import Iterator, Sequence
@@ -37,7 +41,8 @@ class Draft:
         return found + [self._placed(x) if x.code in _OF_A_QUOTE else x for x in of_market]
 
     def _placed(self, notice: Notice) -> Notice:
-        """At the strike that it names, or else at its node's first."""
+        """The warning, led by the sheet and row of the strike that it names, or of its node's
+        first."""
         own = {
             f"{1e4 * offset:+.4g}": place
             for (node, offset), place in self.vol_places.items()
@@ -49,7 +54,7 @@ class Draft:
         return notice
 
     def nearest_point(self, path: Path, market: Market, time: float) -> int | None:
-        """The row of that curve's point."""
+        """The row of the point nearest to `time`, in the curve at `path`."""
         body = self.content[str(path[0])]
         body = body[path[1]] if len(path) > 1 else body
         name = "times" if "times" in body else "quotes"
@@ -73,7 +78,10 @@ class Draft:
             self.origins |= {(*path, column, k): (sheet, row) for k, row in enumerate(rows)}
 
     def market(self, *names: str, **changes: Any) -> Market:
-        """Of its terms, its curves and those other fields; or with no `names`, of everything."""
+        """The market so far: its terms, its two main curves and the fields in `names`.
+
+        With no `names`, it has every field. `changes` replace fields for this call alone.
+        """
         kept = {*TERMS, "indices", "discount_curve", "forward_curve", *names}
         body = {name: value for name, value in self.content.items() if name in kept or not names}
         with self.traced():

@@ -1,4 +1,8 @@
-"""What the layouts have read, before it is made into a market."""
+"""What the layouts have read, before it is made into a market.
+
+Numbers are still as written, each with its row. Their units are settled later, since that may need
+another file, as spreads over ATM need the ATM vols.
+"""
 
 import datetime
 from collections.abc import Callable
@@ -30,7 +34,11 @@ class Vol(NamedTuple):
 
 @dataclass(kw_only=True)
 class VolTable:
-    """Vols of one type and one unit, both still to be settled. `heading` is its own caption."""
+    """Swaption vols of one type and one unit, both still to be settled.
+
+    `heading` is the table's own caption. Its strikes are rates if `absolute`, and otherwise
+    offsets.
+    """
 
     sheet: Sheet
     vols: list[Vol]
@@ -52,6 +60,8 @@ class CapVol(NamedTuple):
 
 @dataclass(kw_only=True)
 class CapTable:
+    """Flat cap vols of one type and one unit. Strikes are rates if `absolute`, or else offsets."""
+
     sheet: Sheet
     vols: list[CapVol]
     vol_type: VolType | None = None
@@ -61,7 +71,8 @@ class CapTable:
 
 @dataclass(kw_only=True, eq=False)
 class FoundCurve:
-    """`body` waits for the market's dates, which another file may give.
+    """A curve in a file. `body` is a function, as it needs the market's date and conventions, which
+    another file may give.
 
     `role` is "discount_curve", "forward_curve" or an index's name, where the layout knows it.
     Otherwise it follows from captions, of which `label` is the curve's own.
@@ -93,6 +104,8 @@ def node_name(node: Node) -> str:
 
 @dataclass
 class Findings:
+    """Everything read from all the files. `terms` are market fields that an ORE file implies."""
+
     tables: list[VolTable] = field(default_factory=list)
     caps: list[CapTable] = field(default_factory=list)
     curves: list[FoundCurve] = field(default_factory=list)

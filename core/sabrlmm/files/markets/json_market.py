@@ -1,4 +1,10 @@
-"""A market as JSON, whole or in part. It lends whatever the other files do not give."""
+"""Reads a market as JSON: the body of POST /v1/markets, whole or in part.
+
+    {"as_of": "2024-06-10", "discount_curve": {"times": [1, 10], "zero_rates": [0.05, 0.04]}}
+
+A JSON object is taken for a market if it has any of a market's curves or lists, or only a market's
+fields. Other JSON is read as tables. A JSON market supplies what the other files do not give.
+"""
 
 from typing import Any
 

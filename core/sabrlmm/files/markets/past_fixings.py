@@ -1,4 +1,8 @@
-"""Of the fixings in the files, those that this market can use."""
+"""Picks, from the fixings in the files, those that this market can use, and settles their units.
+
+A fixing is kept if it is of one of the market's indices, in its currency, and not after `as_of`.
+Units are settled for a whole column, by comparing its latest fixing with the curve's short end.
+"""
 
 import re
 from collections import defaultdict
@@ -16,7 +20,7 @@ from sabrlmm.market.indices import OWN
 # The date, a swap rate's tenor, and an index's name.
 _Key = tuple[str, float | str | None, str | None]
 
-# From a fixing to the curve's short end: at once, and in a year.
+# How far a fixing may be from the curve's short end: on the day, and more for each year of its age.
 _LARGEST_JUMP, _LARGEST_DRIFT = 0.01, 0.05
 _LARGEST_DECIMAL = 0.25
 
@@ -24,7 +28,7 @@ _LARGEST_DECIMAL = 0.25
 def past_fixings(
     found: Sequence[FoundFixing], market: Market
 ) -> list[tuple[dict[str, Any], Place]]:
-    """A history holds other indices and later days too, and those are skipped."""
+    """The market's `fixings`, each with its place in the files."""
     if found and market.as_of is None:
         raise found[0].place.sheet.question("a fixing's date needs the market's own", "as_of")
     own_name = market.history.indices.own_name

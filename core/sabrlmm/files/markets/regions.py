@@ -1,4 +1,12 @@
-"""A sheet that holds a curve beside or under a table of vols, as a sheet for each."""
+"""Splits a sheet that holds a curve beside or under a table of vols, into a sheet for each.
+
+    Expiry,1Y,5Y,10Y,,Tenor,Zero rate
+    1M,78,101,97,,1Y,5.05
+    1Y,112,106,100,,10Y,4.02
+
+It cuts between columns first, and then between rows, and only where each side has a header of its
+own. A stack of vol matrices is left whole, for `layouts.blocks`.
+"""
 
 from itertools import pairwise
 
@@ -18,7 +26,7 @@ def regions(sheet: Sheet) -> list[Sheet]:
 
 
 def _heads(texts: list[str]) -> str | None:
-    """What a row of these cells would be the header of."""
+    """Whether a row of these cells would head a "curve" or "vols", or None for neither."""
     filled = list(filter(None, texts))
     if len(filled) < 2 or (cells.as_number(filled[-1]) and not filled[0][:1].isalpha()):
         return None
@@ -30,7 +38,7 @@ def _heads(texts: list[str]) -> str | None:
 
 
 def _beside(rows: list[Row]) -> list[list[Row]]:
-    """Parted at an empty column, or where a header of tenors runs into a curve's."""
+    """The tables side by side: cut at an empty column, or where tenors meet a curve's header."""
     top = rows[:60]
     for cut in range(2, min(max(len(row.cells) for row in top), 200) - 1):
         is_gap = not any(row.at(cut) for row in rows)
@@ -52,7 +60,8 @@ def _beside(rows: list[Row]) -> list[list[Row]]:
 
 
 def _under(rows: list[Row]) -> list[list[Row]]:
-    """Parted where a header is of another kind than the last, above any titles of its own."""
+    """The tables one above another: cut where the kind of header changes, above the new one's
+    titles."""
     headers = [(k, kind) for k, row in enumerate(rows) if (kind := _heads(row.cells))]
     cuts = [0]
     for (above, before), (place, kind) in pairwise(headers):

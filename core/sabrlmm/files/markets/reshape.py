@@ -1,6 +1,12 @@
-"""Tables that are a known layout in another shape, rewritten before any layout sees them.
+"""Rewrites a table that is a known layout in another shape, before any layout sees it.
 
-Each step takes a table whose header may be of its shape, and rewrites the sheet's rows if it is.
+    Date,1Y,2Y,5Y                  a row for each day: keep one day, as a row for each tenor
+    Tenor,2024-06-07,2024-06-10    a column for each day: keep one day
+    Term,Unit,Rate                 3 and MO in two columns: join them
+    Tenor,Bid,Ask                  take the mid
+    Swaption,Vol                   1Yx5Y in one column: split it into expiry and tenor
+
+Each step checks whether the header is of its shape, and if so rewrites the sheet's rows in place.
 Rows keep their numbers, so that messages still point at the file as it was sent.
 """
 
@@ -23,7 +29,7 @@ _LENGTH = r"[0-9.]{1,5} ?(?:y|m|w|d)[a-z]{0,5}?"
 _NODE = re.compile(rf"(?<![0-9.])({_LENGTH})[ _]?[x\u00d7*/_-]?[ _]?({_LENGTH})(?![a-z0-9])")
 _PILLAR = re.compile(rf"(?<![0-9.])({_LENGTH})(?![a-z0-9])")
 _BID, _ASK = re.compile(r"bid", re.IGNORECASE), re.compile(r"ask|offer", re.IGNORECASE)
-# Times the table's usual gap between a bid and an ask.
+# A bid-ask spread may be this many times the table's median. A question offers this many days.
 _WIDEST, _MOST_DAYS = 8, 10
 
 
@@ -33,7 +39,7 @@ def reshape(table: Table) -> None:
 
 
 def _rewrite(table: Table, header: list[str], change: Callable[[Row], list[str]]) -> None:
-    """Remarks, and repeats of the header, stay what they are."""
+    """Give the table a new header, and `change` each row of data. Remarks stay as they are."""
     sheet, old = table.sheet, table.header
     rows = [Row(old.number, header)]
     for row in sheet.rows[table.position + 1 :]:
@@ -50,7 +56,7 @@ def _replaced(row: Row, changes: dict[int, str]) -> list[str]:
 
 
 def _term_and_unit(table: Table) -> None:
-    """Bloomberg's 3 and MO, in two columns."""
+    """Join a term that is in two columns, as Bloomberg's 3 and MO."""
     term, unit = table.column("tenor", "maturity"), table.column("unit")
     if term is None or unit is None:
         return
@@ -66,7 +72,7 @@ def _term_and_unit(table: Table) -> None:
 
 
 def _bid_and_ask(table: Table) -> None:
-    """The mid takes the bid's column, unless the table has one of its own."""
+    """Replace a bid and an ask by their mid, unless the table has a mid of its own."""
     sheet, headings = table.sheet, table.header.cells
     sides = [
         [k for k, text in enumerate(headings) if any(map(side.fullmatch, cells.words(text)))]
@@ -124,6 +130,7 @@ def _is_about_vols(table: Table) -> bool:
 
 
 def _node_column(table: Table) -> None:
+    """Split a column of nodes such as "1Y x 5Y" into an expiry and a tenor."""
     sample, header = table.sample(), table.header
     if table.has("expiry", "tenor") or not sample or sum(map(bool, header.cells)) < 2:
         return
@@ -147,7 +154,10 @@ def _the_day(sheet: Sheet, days: Sequence[datetime.date], row: int) -> datetime.
 
 
 def value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) -> str:
-    """Numbers that give a sane zero rate at every time can only be discount factors."""
+    """The heading for an unlabelled column: "discount factor", or else "value".
+
+    Numbers that imply a plausible zero rate at every time can only be discount factors.
+    """
     pairs = [(t, n) for t, n in zip(times, map(cells.as_number, values), strict=True) if n]
     if sheet.options.curve_type or len(pairs) < 2:
         return "value"
@@ -160,6 +170,7 @@ def value_heading(sheet: Sheet, times: Sequence[str], values: Sequence[str]) -> 
 
 
 def as_pillar(heading: str) -> str | None:
+    """The tenor in a heading such as "10Y" or "SOFR 10Y swap", or None."""
     if cells.is_length(heading) or (cells.as_number(heading) and not cells.is_date(heading)):
         return heading
     if match := re.fullmatch(r"zc([0-9]{3,4})yr", heading.lower()):  # the Bank of Canada's
@@ -237,6 +248,7 @@ def _are_fixings(sheet: Sheet, names: Sequence[str], pillars: Sequence[str]) -> 
 
 
 def _column_a_day(table: Table) -> None:
+    """Tenors down the side, and dates along the top: keep the wanted day's column."""
     sheet, header = table.sheet, table.header
     dated = [k for k, cell in enumerate(header.cells) if cells.is_date(cell)]
     if not dated or (time := table.column("tenor", "maturity")) is None or time > dated[0]:

@@ -1,4 +1,13 @@
-"""Blocks of Hagan parameters, as written, made into the market's SABR nodes."""
+"""Turns blocks of Hagan parameters, as written, into the market's SABR nodes.
+
+A node needs beta, rho, nu, and either alpha or an ATM vol. One that lacks any is dropped, with a
+warning. With a = alpha / (F + shift)^(1 - beta), Hagan's lognormal vol at the money is
+
+    a (1 + ((1 - beta)^2 a^2 / 24 + rho beta nu a / 4 + (2 - 3 rho^2) nu^2 / 24) T)
+
+so a missing alpha comes from the least positive root of a cubic. F is always the curve's forward;
+the file's own forwards are only compared with it.
+"""
 
 from collections import defaultdict
 from typing import Any

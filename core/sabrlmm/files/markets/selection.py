@@ -1,4 +1,9 @@
-"""Of sheets that are named after days or currencies, the ones that belong to this market."""
+"""Picks the sheets of the wanted day and currency, by their names and titles.
+
+Files such as vols_2024-06-07.csv and vols_2024-06-10.csv, whose names differ only in a date, are a
+series, of which the one of `as_of` is read. Sheets named for another currency are left out if some
+sheet is named for the wanted one. `check_together` then checks that all that were read agree.
+"""
 
 import datetime
 import re
@@ -41,7 +46,7 @@ def _titles(sheet: Sheet) -> Iterator[str]:
 
 
 def days_of(sheet: Sheet) -> set[datetime.date]:
-    """What the date in its captions can mean."""
+    """The days that the date in a sheet's captions can mean: two for 03/05/2024, or none."""
     titles = [title for title in _titles(sheet) if not _ANOTHER_DATE.search(title.lower())]
     texts = sheet.name or "", *titles, captions.file_name(sheet)
     days = next(filter(None, (cells.date_in(text)[0] for text in texts)), set())
@@ -96,7 +101,10 @@ def _of_other_currencies(sheets: Sequence[Sheet], options: ImportOptions) -> Ite
 
 
 def _number_offsets(sheets: Sequence[Sheet]) -> None:
-    """Beside a sheet "-100", "100" is an offset too; and so is "cube-50" beside "cube+50"."""
+    """Set the strike offset of sheets whose names show one only when taken together.
+
+    Beside a sheet "-100", "100" is an offset too; and so is "cube-50" beside "cube+50".
+    """
     families: dict[str, list[tuple[Sheet, str, int]]] = defaultdict(list)
     for sheet in sheets:
         name = cells.date_in(sheet.name or captions.file_name(sheet))[1].strip(" _")

@@ -1,4 +1,10 @@
-"""Tables of vols, as written, made into the market's swaption quotes."""
+"""Joins tables of vols, as written, into the market's swaption quotes: a smile for each node.
+
+Quotes away from the money may be whole vols, or *spreads* to add to the ATM vol. Unless the option
+`smiles` says which, their median size as a share of the ATM vol decides: up to 40% they are
+spreads, from 70% they are vols, and between those the caller is asked. A table with no ATM vols
+takes any type and units that it does not state from the table that has them.
+"""
 
 from collections import defaultdict
 from statistics import median
@@ -148,7 +154,10 @@ class Smiles:
 
 
 def _of_the_wanted_type(tables: list[VolTable]) -> list[VolTable]:
-    """A desk's workbook often has its cube twice, as normal and as lognormal vols."""
+    """The tables, less those of another type than `vol_type`, if that leaves any.
+
+    A desk's workbook often has its cube twice, as normal and as lognormal vols.
+    """
     asked = tables[0].sheet.options.vol_type if tables else None
     types = [t.vol_type or stated_vol_type(t.sheet, t.heading) for t in tables if asked]
     if not {asked, None} & set(types):

@@ -1,4 +1,10 @@
-"""A sheet as named columns under a header row."""
+"""A sheet as named columns under a header row.
+
+A heading is known by its *role*, which is what its column holds. "Option Expiry", "exp" and "Expiry
+(years)" all have the role "expiry"; `_NAMES` lists the spellings of each. Layouts ask for columns
+by role. An unread column of numbers under an unknown heading is a question for the caller, since it
+could change a price.
+"""
 
 import re
 from collections.abc import Iterator
@@ -104,7 +110,7 @@ def _by_role(headings: tuple[str, ...]) -> dict[str | None, list[int]]:
 
 @dataclass(frozen=True)
 class Table:
-    """`sheet`, if the row at `position` were its header."""
+    """A view of `sheet` that takes the row at `position` for its header."""
 
     sheet: Sheet
     position: int
@@ -115,7 +121,7 @@ class Table:
         return self.sheet.rows[self.position]
 
     def columns(self, *roles: str) -> list[int]:
-        """In the order of `roles`. For each, headings that name it exactly come first."""
+        """The columns with these roles, in that order. For each role, exact headings come first."""
         return [
             column for each in roles for column in _by_role(tuple(self.header.cells)).get(each, ())
         ]
@@ -199,8 +205,12 @@ class Table:
 
 
 def report_unread(sheet: Sheet, position: int, columns: list[int]) -> None:
-    """Numbers under a heading that means nothing could be a mistyped strike, or an adjustment. In
-    a history they are another series, and a fixing that is missing is named when it is needed."""
+    """Note the columns that are not read, and ask about any that has numbers and an unknown
+    heading.
+
+    Those could be a mistyped strike, or an adjustment. A sheet of fixings is not asked about: there
+    they are another series, and a missing fixing is reported when it is needed.
+    """
     header, below = sheet.rows[position], sheet.rows[position + 1 : position + 200]
     for column in columns if sheet.layout != "fixings" else ():
         heading, numbers = header.at(column), (cells.as_number(row.at(column)) for row in below)

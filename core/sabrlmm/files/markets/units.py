@@ -28,13 +28,16 @@ def _median_in(low: float, high: float) -> Test:
 
 
 def could_be_rates(values: Sequence[float]) -> bool:
-    """One slip among several must not make all the others per cent."""
+    """Whether decimals lie between -2% and 25%.
+
+    The largest of three or more may be left out, so that one slip does not make the rest per cent.
+    """
     usual = sorted(values, key=abs)[: -1 if len(values) > 2 and max(values) < 1 else None]
     return min(usual) >= -0.02 and max(usual) <= 0.25
 
 
 def _like_a_curve(values: Sequence[float]) -> bool:
-    """Even the yen's has never kept within 6 bp of zero at every term."""
+    """Whether decimals could be a curve's rates, which are never all within 6 bp of zero."""
     return could_be_rates(values) and max(map(abs, values)) > 6e-4
 
 
@@ -58,10 +61,15 @@ def settle(
     option: str,
     is_possible: Test | None = None,
 ) -> Units:
-    """The units of the `numbers` that state none. The file has `said` some, and `option` can too.
+    """The units of those `numbers` that state none. `kind` names them in messages.
 
-    Only the option can give a reading that `is_possible` but not likely. As it is for all the
-    files, it gives way to what this one states or proves.
+    `is_likely` and `is_possible` test the numbers as decimals, under each unit in turn. In order:
+
+    a) The units that the file has `said`, if they are likely, or possible and `option` agrees.
+    b) The units in the option named `option`, if they are possible. That option is for all the
+       files, so it gives way to what this one states or proves.
+    c) The only likely units, if the file says none.
+    d) Otherwise ask the caller, or raise an error if no units are possible.
     """
     numbers = list(numbers)
     asked: Units | None = getattr(sheet.options, option)
@@ -88,7 +96,7 @@ def settle(
 
 
 def of_shares(numbers: Iterable[Number], most: float) -> Units:
-    """For parameters that are never above `most` as decimals, nor all under it in per cent."""
+    """The units of a parameter such as rho: per cent if any bare number is over `most` in size."""
     return "percent" if any(not x.units and abs(x.value) > most for x in numbers) else "decimal"
 
 
@@ -150,7 +158,7 @@ def settle_vols(
 
 
 def stated_shift(sheet: Sheet, heading: str, row: int) -> float | None:
-    """Of lognormal vols that have no column for it."""
+    """The shift of lognormal vols with no column for it: from a caption, or else the option."""
     shift = captions.agreed(sheet, captions.named_shift, heading)
     is_shifted = any({"shifted", "sln"} & set(cells.words(t)) for t in captions.of(sheet, heading))
     if shift is None and is_shifted:

@@ -1,4 +1,12 @@
-"""Numbers, lengths of time and dates, as people type them."""
+"""Parses the numbers, lengths of time and dates in cells, as people type them.
+
+    numbers    4.25    4,25    4.25%    25 bp    (0.5)
+    lengths    18M    1Y6M    3-month    O/N    1.5
+    dates      2024-06-10    10-Jun-24    10/06/2024    45453 (Excel's serial number)
+
+`as_number` and the `is_` functions never raise, so they serve to recognise a layout. `number`,
+`length` and `dates` raise an error that says what to write.
+"""
 
 import datetime
 import re
@@ -56,6 +64,7 @@ class Number(NamedTuple):
     units: Units | None = None
 
     def decimal(self, units: Units = "decimal") -> float:
+        """The number as a decimal. `units` applies only if the cell states none."""
         return rounded(float(self.value.scaleb(_EXPONENTS[self.units or units])))
 
     @property
@@ -70,7 +79,7 @@ class Number(NamedTuple):
 
 
 def rounded(value: float) -> float:
-    """Spreadsheets keep 15 digits and binary files 17; 12 give both the same market id."""
+    """To 12 digits. Spreadsheets keep 15 and binary files 17, and both must give one market id."""
     return float(f"{value:.12g}") + 0.0
 
 

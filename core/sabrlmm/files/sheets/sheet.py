@@ -1,4 +1,15 @@
-"""A sheet of text cells, with the record of how it was read."""
+"""A sheet of text cells, with the record of how it was read.
+
+A reader reports through its sheet, in four ways of rising weight:
+
+    note     says how something was read; it shows only in the file's report
+    warn     an assumption or an omission that could change a price
+    ask      a choice that only the caller can make, by setting an option
+    error    a fault that stops the reading
+
+`ask` returns its first choice as a *stand-in*, so that reading goes on and finds the other
+questions. `asking` then refuses the files with all of them at once.
+"""
 
 import datetime
 import re
@@ -117,15 +128,14 @@ class Sheet:
         return InputError(f"{where}: {detail}", "files", self.file_index)
 
     def ask(self, detail: str, option: str, choices: Sequence[T], row: int | None = None) -> T:
-        """The first choice stands in for the answer, so that the reading goes on to find the other
-        questions. `asking` then refuses the files, with them all."""
+        """Record a question for `option` to answer, and return the first choice as a stand-in."""
         self.question(detail, option, choices, row)
         return choices[0]
 
     def question(
         self, detail: str, option: str, choices: Sequence[object] = (), row: int | None = None
     ) -> InputError:
-        """As `ask`. The error is for a caller that cannot go on."""
+        """Record a question, and return it as an error, for a reader that cannot go on to raise."""
         *others, last = names = tuple(map(str, choices)) or ("",)
         cure = f" to {', '.join(others[:11])}{' or ' * bool(others)}{last}" * bool(choices)
         error = self.error(f"{detail}{';' * (not detail.endswith(' or'))} set {option}{cure}", row)
@@ -154,7 +164,8 @@ class Sheet:
 
     @contextmanager
     def dispensable(self, what: str) -> Iterator[None]:
-        """A part of a large file that the rest can do without: a fault in it is only a warning."""
+        """For reading a part that the market can do without: a fault in the block is only a
+        warning."""
         questions = dict(self.questions)
         try:
             yield
@@ -179,7 +190,7 @@ class Sheet:
 
     @property
     def warnings(self) -> list[Notice]:
-        """Those that differ only in their numbers make one."""
+        """The warnings, with those that differ only in their numbers merged into one."""
         return [
             Notice(
                 code=code,
@@ -192,6 +203,7 @@ class Sheet:
         self._skipped[reason].append(row)
 
     def require_values(self) -> None:
+        """Refuse a sheet with formulas that were never calculated."""
         if self.uncalculated:
             listed = ", ".join(self.uncalculated[:10]) + ", ..." * (len(self.uncalculated) > 10)
             raise self.error(
@@ -250,8 +262,10 @@ class Sheet:
 
 @contextmanager
 def asking(sheets: Sequence[Sheet]) -> Iterator[None]:
-    """Refuse with every question that these sheets have by the block's end. They come before any
-    other fault, which may be only a stand-in's."""
+    """At the block's end, raise `OpenQuestionsError` if these sheets have any questions.
+
+    It replaces any other InputError, which may be only the effect of a stand-in answer.
+    """
     try:
         yield
     except InputError:
@@ -276,7 +290,8 @@ class Keyed(Generic[K, V]):
     """Values by key, each with its place. Two values for one key never pass unreported."""
 
     def __init__(self, describe: Callable[[K], str], across_sheets: str | None = None) -> None:
-        """`across_sheets` is the cure where two sheets disagree, and may hold different things."""
+        """`describe` names a key in messages. `across_sheets` is the advice to give where two
+        sheets disagree, as they may be meant to hold different things."""
         self._describe, self._across_sheets = describe, across_sheets
         self.values: dict[K, V] = {}
         self.places: dict[K, Place] = {}

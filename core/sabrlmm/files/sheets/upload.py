@@ -1,4 +1,10 @@
-"""From a file's bytes to sheets of text cells."""
+"""From a file's bytes to sheets of text cells.
+
+The content decides the format, and the file's suffix does not. A zip archive is an xlsx workbook,
+text that starts as JSON does is JSON, and the rest is delimited text. Its separator is the first of
+tab, semicolon, bar and comma that at least half of its lines of data have, or else spaces. Limits
+on bytes and cells apply as it is read.
+"""
 
 import csv
 import math
@@ -113,7 +119,7 @@ class Upload:
         return [row for row in rows if any(row.cells)]
 
     def _of_the_day(self, names: list[str]) -> set[str]:
-        """If some sheets are named after as_of, those of other days need not even be loaded."""
+        """The sheets to load. If some are named after as_of, other days' are left out."""
         as_of, days = self.options.as_of, {name: date_in(name)[0] for name in names}
         if not any(as_of in each for each in days.values()):
             if len(names) > workbook.MAX_SHEETS:

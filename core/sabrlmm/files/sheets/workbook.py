@@ -1,4 +1,9 @@
-"""An xlsx workbook's cells, as the text that a CSV file would hold."""
+"""An xlsx workbook's cells, as the text that a CSV file would hold.
+
+Dates become ISO dates, and a number that is formatted as a percentage is written as one: 4.25%. A
+formula gives the value that was saved with it, and `uncalculated` lists those that have none. The
+archive's size is checked before anything is unpacked.
+"""
 
 import datetime
 import io

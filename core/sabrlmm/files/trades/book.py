@@ -1,4 +1,8 @@
-"""The trades in one file, whatever its format."""
+"""Reads the trades in one file, whatever its format.
+
+XML goes to `ore_portfolio`. JSON is one trade, a list of them or a request, and goes to `terms`.
+Anything else is a table, and goes to `table`.
+"""
 
 from contextlib import suppress
 from dataclasses import dataclass
@@ -26,9 +30,11 @@ class ImportedTrades:
 
 
 def read_book(upload: Upload, seen: list[Sheet], may_skip: bool) -> ImportedTrades:
-    """Unless it `may_skip`, a fault in a table or in JSON refuses the file. ORE's trades are
-    skipped one by one, since its files hold many kinds that are not ours. A table's sheets are
-    added to `seen`."""
+    """The file's trades. A table's sheets are added to `seen`, for their questions.
+
+    A faulty trade in a table or in JSON refuses the file, unless `may_skip`. One in ORE's XML is
+    always skipped alone, since those files hold many kinds of trade that we do not price.
+    """
     with upload.blamed():
         if upload.is_xml:
             book = _from_xml(upload)
@@ -44,8 +50,10 @@ def read_book(upload: Upload, seen: list[Sheet], may_skip: bool) -> ImportedTrad
 
 
 def holds_trades(upload: Upload) -> bool:
-    """As against market data. A file that cannot be read is left for the market's reader to
-    name."""
+    """Whether a file holds trades, and not market data.
+
+    One that cannot be read counts as market data, so that the market's reader reports the fault.
+    """
     with suppress(InputError):
         if upload.is_xml:
             return b"<Portfolio" in upload.data.replace(b"\0", b"")

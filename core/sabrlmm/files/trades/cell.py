@@ -1,4 +1,9 @@
-"""One cell of a table of trades, read as the term that its column is for."""
+"""One cell of a table of trades, read as the term that its column is for.
+
+The term's unit decides how: 10m is ten million as an amount, and ten months as a time. A rate is a
+decimal unless the cell or its heading says % or bp, and a bare one that is too large is refused. A
+list is written with bars, as in 1Y|2Y|3Y.
+"""
 
 import re
 from collections.abc import Sequence
@@ -40,7 +45,8 @@ class Cell:
         return [replace(self, text=part.strip()) for part in self.text.split("|")]
 
     def as_offset(self) -> float | None:
-        """Of a strike such as ATM or ATM+50, which is in bp unless it says otherwise."""
+        """The offset of a strike such as ATM or ATM+50, or None. It is in bp unless it says
+        otherwise."""
         offset = cells.offset(self.text) if self.text.lower().startswith("atm") else None
         if offset and not offset.units and 0 < abs(offset.value) < 1:
             raise InputError(f"write {self.text!r} with bp or % after it", "strike")

@@ -1,4 +1,9 @@
-"""ORE's <LegData> as a leg."""
+"""Reads ORE's <LegData> as a leg.
+
+`read_leg` takes the schedule, the notionals and the payment terms. <LegType> then picks a function
+from `_COUPONS`, which reads the block of that name, such as <FloatingLegData>, as a coupon. Where
+ORE values a term otherwise than we do, the node gets a note, which becomes a warning.
+"""
 
 import datetime
 import re
@@ -29,10 +34,14 @@ _POSITIONS = {"long": 1, "l": 1, "short": -1, "s": -1}
 
 @dataclass
 class OreLeg:
-    """A leg as it is read: `terms` are a `Leg`'s fields but for its side, its notional and its
-    principal. `sizes` are its notionals as we receive them, and `exchanges` say whether the first,
-    the amortising and the last are paid, and `principal_dates` when. Its coupons are paid the other
-    way if it `is_reversed`."""
+    """A leg as it is read, before it is built.
+
+    - `terms` are a `Leg`'s fields, except for its side, its notional and its principal.
+    - `sizes` are its notionals by period, positive if we receive the leg.
+    - `exchanges` say whether the initial, the amortising and the final principal are paid, and
+      `principal_dates` say when.
+    - `is_reversed` says that its coupons are paid against the sign of `sizes`.
+    """
 
     currency: str
     schedule: OreSchedule
@@ -53,7 +62,7 @@ class OreLeg:
 
     @property
     def principal(self) -> Principal | None:
-        """None if no leg of ours pays it as this one does."""
+        """The `principal` of a leg of ours that has these exchanges, or None if none has."""
         initial, between, final = self.exchanges
         amortises = len(set(self.sizes)) > 1
         if not (initial or final or (between and amortises)):
@@ -78,7 +87,7 @@ class OreLeg:
 
     @property
     def _repaid(self) -> list[float]:
-        """On each date."""
+        """The principal that we receive on each of the schedule's dates."""
         initial, between, final = self.exchanges
         paid = [initial, *[between] * (len(self.sizes) - 1), final]
         return list(map(float, -np.diff(self.sizes, prepend=0.0, append=0.0) * paid))

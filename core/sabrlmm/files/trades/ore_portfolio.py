@@ -1,4 +1,13 @@
-"""Trades from the Open Source Risk Engine's portfolio XML."""
+"""Reads trades from the Open Source Risk Engine's portfolio XML.
+
+    <Portfolio>
+      <Trade id="a"><TradeType>Swap</TradeType><SwapData>...</SwapData></Trade>
+    </Portfolio>
+
+<TradeType> picks a function from `_TRADES`, and each makes a `MultiLegTrade`. A trade of another
+type, or with any tag left unread that could change its value, is skipped with the reason. The rest
+of the file is still read.
+"""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace

@@ -1,4 +1,9 @@
-"""ORE's <OptionData>, and a bond's <CallData> or <PutData>, as a right."""
+"""Reads ORE's <OptionData>, and a bond's <CallData> or <PutData>, as a `Right`.
+
+A swaption is a right to enter its legs, and a callable swap or bond a right to cancel them. ORE's
+exercise acts on the periods that start on or after its notice date. So unless it is mid-coupon,
+each exercise date is moved, where needed, to one from which ours acts on the same periods.
+"""
 
 import datetime
 from bisect import bisect_left
@@ -70,7 +75,7 @@ def read_right(option: Node, legs: Sequence[OreLeg], sign: int, enters: bool) ->
 
 
 def read_call(node: Node, is_held: bool) -> p.Right:
-    """Of a bond that we hold, or else have issued."""
+    """The call or put of a bond that we hold if `is_held`, and otherwise have issued."""
     styles = {each.text.lower() for each in node.listed("Styles", "Style")}
     if len(styles) != 1 or (is_american := _IS_AMERICAN.get(min(styles))) is None:
         raise InputError("<Styles> must be all Bermudan or all American")
@@ -91,7 +96,10 @@ def read_call(node: Node, is_held: bool) -> p.Right:
 
 
 def _any_day(dates: Sequence[datetime.date], by_exercise: dict[str, Any]) -> dict[str, Any]:
-    """From the first of the dates to the last. Each of `by_exercise` holds from its own date."""
+    """The terms of an American right, from the first of `dates` to the last.
+
+    Each fee or price in `by_exercise` holds from its own date on.
+    """
     if len(dates) < 2:
         raise InputError("an American exercise needs its first date and its last")
     terms: dict[str, Any] = {"first_date": dates[0], "last_date": dates[-1], "period": "1D"}

@@ -1,4 +1,9 @@
-"""ORE's schedules, and the values that it lays on their periods."""
+"""Reads ORE's <ScheduleData>, and the values that it lays on a schedule's periods.
+
+A schedule is <Rules> (a start, an end and a tenor), <Dates>, or several of those end to end. One
+set of rules stays a rule in the leg's terms where it can, and anything else becomes a list of
+dates. Values such as <Notional> and <Rate> go to periods by their startDate, or else in order.
+"""
 
 import datetime
 from bisect import bisect_left
@@ -150,7 +155,7 @@ def _rule(node: Node) -> OreSchedule:
 
 
 def amortised(notionals: list[float], node: Node, starts: Sequence[datetime.date]) -> list[float]:
-    """After one <AmortizationData>, for periods that begin at `starts`."""
+    """The notionals after one <AmortizationData>, for periods that begin at `starts`."""
     kind = node.choice("Type", {each: each for each in _AMORTISATIONS})
     linear = kind == "lineartomaturity"
     value = 0.0 if linear and not node.child("Value") else node.need("Value").number()

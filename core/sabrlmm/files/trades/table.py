@@ -1,4 +1,13 @@
-"""A table of trades: a row for each, and a column for each term."""
+"""Reads a table of trades: a row for each, and a column for each term.
+
+    id,type,side,notional,start,maturity,strike
+    a,swap,payer,10m,0D,10Y,4.1%
+    b,swap,receiver,5m,1Y,5Y,3.9%
+
+The header is the first row with a cell `type`. Headings are the terms' own names, with dots for
+their parts, as in `coupon.type` or `legs.0.side`. A desk's usual columns, such as book and trader,
+are left out with a warning. Any other column is a question, since it could change a value.
+"""
 
 import re
 from collections.abc import Iterator

@@ -37,7 +37,7 @@ def terms_of(kind: type) -> dict[str, tuple[Any, Term]]:
 
 @cache
 def all_names() -> frozenset[str]:
-    """Of every trade's terms, at the top."""
+    """The top-level terms of every type of trade, with `type` itself."""
     return frozenset({"type"}).union(*map(terms_of, get_args(products.Trade)))
 
 

@@ -1,4 +1,10 @@
-"""The layouts that a sheet may have. Each reader returns whether the header was its own."""
+"""Finds a sheet's layout, by trying each of its first rows as the header.
+
+For each candidate row, `reshape` first rewrites any variant shape to a standard one. Each reader in
+`_READERS` is then tried in turn, with the option `layout` first. A reader returns whether it knows
+the header, and if so has added the sheet's data to the findings. Rows above the header become the
+sheet's titles.
+"""
 
 from collections.abc import Callable
 
@@ -66,6 +72,8 @@ def _is_read(table: Table, findings: Findings) -> bool:
 
 
 def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:
+    """Drop tables that look like vols, but that a caption calls forwards, prices or the like."""
+
     def is_kept(table: VolTable | CapTable) -> bool:
         if table.sheet is not sheet or sheet.layout == "ore":
             return True

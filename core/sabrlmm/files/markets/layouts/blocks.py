@@ -1,6 +1,13 @@
-"""A sheet as one matrix, or as a stack of them, each with times down its side.
+"""Splits a sheet into *blocks*: one matrix, or a stack of them, each with times down its side.
 
-A block is named in a row above it, in its corner or in a column of its own.
+    ATM,1Y,5Y
+    1Y,95,92
+    ATM+50bp,1Y,5Y
+    1Y,99,95
+
+A block is named in a title above it, in its corner or in a column of its own. A new one starts at
+each new header row, at a title that gives a strike offset, and where the name of the SABR parameter
+changes. `matrices` and `by_strike` read the blocks.
 """
 
 from collections.abc import Iterator
@@ -40,7 +47,10 @@ class Header(NamedTuple):
 
 @dataclass
 class Block:
-    """`title` is what stands above a later block, and `name` a SABR parameter's or the vols'."""
+    """One matrix. `title` is the text above it, for any but the first block of a sheet.
+
+    `name` is the SABR parameter or the vols that it says it holds, or empty.
+    """
 
     header: Header
     title: str
@@ -63,7 +73,7 @@ def is_time(text: str) -> bool:
 
 
 def header_in(row: Row) -> Header | None:
-    """A row of tenors or of strikes, with a column beside them for the expiries."""
+    """The row as a header, if it has tenors or strikes, and a column for the expiries."""
     if row.cells[0].startswith("#") or any(map(cells.is_date, row.cells)):
         return None
     tops = {k: cell for k, cell in enumerate(row.cells) if cells.is_length(cell)}

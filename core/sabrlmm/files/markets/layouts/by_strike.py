@@ -1,4 +1,12 @@
-"""Matrices with strikes along the top: caps, or the swaptions of one tenor or expiry."""
+"""Reads matrices with strikes along the top: of caps, or of the swaptions of one tenor or expiry.
+
+    Cap maturity,ATM,3%,4%
+    2Y,101bp,104bp,100bp
+    5Y,103bp,102bp,105bp
+
+It holds caps if a caption or an option says so. Otherwise it holds swaptions, whose other axis must
+come from a caption such as "10Y tenor", or from `swap_tenor`.
+"""
 
 import re
 from collections.abc import Sequence
@@ -16,7 +24,12 @@ _WHICH_PRODUCT = "for swaptions, set swap_tenor to their tenor, or"
 
 
 def has_strikes(sheet: Sheet, block: Block) -> bool:
-    """Bare numbers could be strikes in per cent or tenors in years."""
+    """Whether a block's columns are strikes, and not tenors.
+
+    Labels such as 5Y are tenors. ATM, units, or a number that is not positive make them strikes.
+    Bare positive numbers could be per cent or years, so captions and options decide. Failing those
+    they are tenors, but the caller is asked if they look like rates.
+    """
     header, options = block.header, sheet.options
     texts = list(header.tops.values())
     if any(cells.is_length(text) and not cells.as_number(text) for text in texts):
@@ -110,6 +123,7 @@ def read(sheet: Sheet, block: Block, findings: Findings) -> None:
 
 
 def _named(sheet: Sheet, block: Block, *nouns: str) -> str | None:
+    """The tenor or expiry that a caption gives for the whole block, beside one of `nouns`."""
     said = captions.first(sheet, lambda text: captions.named_length(text, *nouns), block.title)
     # Rows that are expiries leave only the tenor for a bare "10Y" to name.
     name = block.title or sheet.name or ""

@@ -1,4 +1,12 @@
-"""Flat cap vols with a row for each quote. Those in a matrix are read by `by_strike`."""
+"""Reads flat cap vols with a row for each quote. Those in a matrix are read by `by_strike`.
+
+    Cap maturity,Strike,Normal vol (bp)
+    2Y,ATM,101
+    2Y,4%,100
+
+The headings alone could be those of other data, so a caption, a `type` column or the option
+`layout` must say that these are caps. With no strike column, every quote is at the money.
+"""
 
 from sabrlmm.files.markets import captions, units
 from sabrlmm.files.markets.findings import CapTable, CapVol, Findings

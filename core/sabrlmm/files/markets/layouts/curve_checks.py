@@ -21,8 +21,9 @@ from sabrlmm.files.sheets.cells import Number
 from sabrlmm.files.sheets.sheet import Row
 
 _UNITS: tuple[Units, ...] = get_args(Units)
-# Gaps between two columns' rates: one that says which reading is better, one that rounding does not
-# explain, and one that no swap's conventions do.
+# Gaps between the rates of two columns. Above the first, a better reading of the terms is taken if
+# there is one. Above the second, rounding does not explain the gap. Above the third, no swap's
+# conventions do.
 _TELLING, _NOTABLE, _GROSS = 0.2e-4, 2e-4, 25e-4
 # Less than this between two discount factors is only another calendar or spot lag.
 _A_WEEKS_INTEREST = 8e-4
@@ -75,7 +76,11 @@ class _Fit(NamedTuple):
 def reconcile(
     table: Table, written: dict[Row, float | str], years: dict[Row, float], timeline: Timeline
 ) -> tuple[dict[Row, float], Accrual | None]:
-    """Each row's time, and how the zero rates accrue if the two columns show it."""
+    """Each row's time in years, and how the zero rates accrue if the two columns show it.
+
+    Every compounding is tried, on ACT/365 and ACT/360, with terms from today and from spot. If the
+    closest of those still disagrees, a small gap is a warning and a large one a question.
+    """
     sheet, pairs = table.sheet, _pairs(table, years)
     if not pairs:
         return years, None
@@ -143,7 +148,8 @@ def _best_fit(pairs: Sequence[_Pair], times: dict[Row, list[float]]) -> _Fit:
 
 
 def _from_spot(time: float | str, timeline: Timeline) -> list[float]:
-    """With and without the roll off a holiday, since the sheet's calendar may not be ours."""
+    """A term's possible times if it runs from spot: rolled on our calendar, and for weekends alone,
+    since the sheet's calendar may not be ours."""
     label, rules = parse_time(time), timeline.conventions
     if not isinstance(label, Label) or label.is_days or rules is None:
         return [timeline.time(time)]
@@ -154,7 +160,10 @@ def _from_spot(time: float | str, timeline: Timeline) -> list[float]:
 
 
 def against_par_rates(table: Table, years: dict[Row, float], discounts: dict[Row, float]) -> None:
-    """Only roughly, as the swaps' conventions are not known."""
+    """Ask which column is right, if a par rate is far from the (1 - P) / annuity of the factors.
+
+    The check is rough, as the swaps' conventions are not known.
+    """
     annuity, before, last = 0.0, 0.0, 1.0
     for row in sorted((each for each in years if discounts[each] > 0), key=years.__getitem__):
         annuity += (years[row] - before) * math.sqrt(last * discounts[row])

@@ -1,4 +1,12 @@
-"""A curve of discount factors or of zero rates."""
+"""Reads a curve of discount factors or of zero rates.
+
+    Maturity,Zero rate (%)
+    1Y,5.05
+    10Y,4.02
+
+Zero rates compound as a caption says, or else as a column of discount factors beside them shows, or
+else as the option `compounding` says. Failing all three they are continuous, with a warning.
+"""
 
 from collections.abc import Sequence
 from typing import get_args
@@ -24,7 +32,10 @@ def body(
     is_alone: bool,
     timeline: Timeline,
 ) -> CurveBody:
-    """If it `is_alone` in its sheet, the other columns are of the same curve, and check it."""
+    """The curve's JSON body, and the row of each point. `value` is the column to read.
+
+    If the curve `is_alone` in its sheet, the other columns are of the same curve, and check it.
+    """
     sheet, heading = table.sheet, table.heading(value)
     numbers = numbers_by_row(sheet, rows, value)
     for row in (each for each in rows if each not in numbers):

@@ -1,4 +1,13 @@
-"""A curve of par quotes: deposits, futures, FRAs and swaps."""
+"""Reads a curve of par quotes: deposits, futures, FRAs and swaps.
+
+    Type,Tenor,Rate (%)
+    Deposit,3M,5.33
+    Swap,10Y,4.08
+
+A future's code such as SFRM6, a FRA such as 6x12, and ON, TN and SN show their instrument
+themselves. Otherwise the `type` column names it, and with no such column every quote is a swap,
+with a warning. A future's number is a price if it is above 50, and otherwise a rate.
+"""
 
 import re
 from collections.abc import Sequence
@@ -91,6 +100,7 @@ def body(
 
 
 def _key(table: Table, row: Row, times: Sequence[int], timeline: Timeline) -> _Key:
+    """A row's instrument, its start if that is not spot, and its maturity."""
     sheet, (length, _) = table.sheet, split_times(table, [row], times)
     term, kind = row.at(length), row.at(table.column("type"))
     if code := next(filter(futures.is_code, (term, row.at(table.column("ticker")), kind)), None):
@@ -126,7 +136,7 @@ def _key(table: Table, row: Row, times: Sequence[int], timeline: Timeline) -> _K
 
 
 def _as_term(sheet: Sheet, time: float | str, text: str) -> float | str:
-    """A swap runs for whole months, weeks or days, of which 0.019 years is a rounding."""
+    """A bare number of years as the label that it was rounded from: 0.019 is 1W."""
     time, number = cells.as_label(time), cells.as_number(text)
     if not isinstance(time, float) or number is None or not number.value or time <= 0:
         return time

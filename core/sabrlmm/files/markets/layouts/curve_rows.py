@@ -1,4 +1,8 @@
-"""The time and the number in each row of a curve sheet."""
+"""Reads the time and the number in each row of a curve sheet, for points and par quotes alike.
+
+A time may be a label (18M), a bare number, a date or a future's code. A row that has both a term
+and a date is refused if they disagree.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -48,7 +52,8 @@ def note_first_day(
 def row_times(
     table: Table, rows: Sequence[Row], times: Sequence[int], timeline: Timeline, *, by_date: bool
 ) -> dict[Row, float | str]:
-    """A row that has a term and a date gives the one asked for, once they agree."""
+    """Each row's time. One with both a term and a date gives the date if `by_date`, or else the
+    term."""
     sheet, (length, date) = table.sheet, split_times(table, rows, times)
     unit, found = table.time_units(length), dict[Row, float | str]()
     for row in rows:
@@ -77,7 +82,8 @@ def row_times(
 
 
 def leave_out(sheet: Sheet, row: Row, column: int) -> None:
-    """A point with no value. One that a feed failed to give is not left out on purpose."""
+    """Skip a row with no value, with a warning. An error such as #N/A is a failed feed, and is
+    refused."""
     if row.at(column).startswith("#"):
         raise sheet.error(
             f"its value is {row.at(column)[:40]}; give one, or remove the row", row.number

@@ -1,4 +1,14 @@
-"""Curve sheets: which columns hold the times and the values, and how many curves there are."""
+"""Recognises a curve sheet: which columns hold the times and the values, and how many curves.
+
+    Curve,Tenor,Discount factor
+    ESTR,1Y,0.9662
+    Euribor 6M,1Y,0.9645
+
+Discount factors are preferred to zero rates, and those to par rates, unless `curve_type` says
+otherwise. For a column headed only "rate" or "value", that option, a `type` column or a caption
+decides, or the caller is asked. A `curve` column, or value columns named after indices, give
+several curves. `curve_points` and `curve_quotes` then read each one.
+"""
 
 from collections import defaultdict
 from functools import partial
@@ -58,7 +68,10 @@ def read(table: Table, findings: Findings) -> bool:
 
 
 def _snapshot_column(table: Table) -> int | None:
-    """A column of dates is the snapshot's if it repeats; otherwise it dates each point."""
+    """The column of dates that says which day a row is of, as against when its point matures.
+
+    It is the one whose dates repeat.
+    """
     for column in table.columns("date"):
         dates = [row.at(column) for row in table.sample(2000)]
         is_only_time = len(table.columns("maturity", "tenor", "date")) == 1

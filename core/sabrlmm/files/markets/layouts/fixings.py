@@ -1,4 +1,16 @@
-"""Histories of published rates: a column for each index, or a row for each index and day."""
+"""Reads histories of published rates: a column for each index, or a row for each index and day.
+
+    Date,SOFR,CMS 10Y
+    2024-06-06,5.33,3.95
+    2024-06-07,5.33,4.09
+
+ORE's file of date, index and rate has no header, and nor need a file of dates and rates that is
+named after its index.
+
+Dates beside rates could also be a curve. They are fixings if a caption says "fixing", if a column
+names each row's index, or if the dates start before `as_of`. With no `as_of`, they are if they are
+about daily.
+"""
 
 import re
 from collections.abc import Iterable, Iterator
@@ -108,7 +120,7 @@ def _is_history(table: Table, column: int | None) -> bool:
 
 
 def _name_column(table: Table, date: int) -> int | None:
-    """The one that says whose fixing each row is."""
+    """The column that names each row's index, if there is one."""
     for column in (*table.columns("index", "type"), *range(len(table.header.cells))):
         texts = {row.at(column) for row in table.sample(200) if cells.is_date(row.at(date))}
         is_headed_so = exact_role(table.heading(column)) == "index"

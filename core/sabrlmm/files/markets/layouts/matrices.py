@@ -1,4 +1,16 @@
-"""Expiry-by-tenor matrices: of vols at one strike offset, or of one SABR parameter."""
+"""Reads expiry-by-tenor matrices: of vols at one strike offset, or of one SABR parameter.
+
+    Expiry/Tenor,1Y,5Y,10Y
+    1M,78,101,97
+    1Y,112,106,100
+
+`blocks` splits a sheet into such matrices. They are SABR parameters if any is named alpha, beta,
+rho or nu. Otherwise each holds vols, at the offset that a column or a caption gives, or else at the
+money.
+
+The corner cell, or else `matrix_rows`, says which axis has the expiries. Failing those it is the
+rows, with a warning, unless the columns start shorter; then the caller is asked.
+"""
 
 import re
 from collections.abc import Iterator
@@ -57,7 +69,7 @@ def read(table: Table, findings: Findings) -> bool:
 
 
 def _of_the_day(sheet: Sheet, found: list[Block], findings: Findings) -> list[Block]:
-    """Where each block's title has a date."""
+    """Where blocks have different dates in their titles, only those of `as_of`."""
     titles = [block.title or " ".join(sheet.titles[-1:]) for block in found]
     days = [cells.date_in(title)[0] for title in titles]
     if len({min(each) for each in days if each}) < 2:
@@ -98,6 +110,7 @@ def _add_vols(table: Table, block: Block, entries: list[_Entry], findings: Findi
 
 
 def _offset(sheet: Sheet, block: Block) -> float:
+    """A block's strike offset, from its captions or its sheet's name; 0 if they give none."""
     own = block.title, block.header.corner
     # Of two titles, "ATM" may be only a part of the cube's name.
     titles = [title for title in sheet.titles if captions.named_offset(title)]
@@ -117,7 +130,8 @@ def _offset(sheet: Sheet, block: Block) -> float:
 
 
 def _time_units(sheet: Sheet, block: Block) -> tuple[TimeUnits, TimeUnits]:
-    """Of the side and of the top. In "Expiry/Tenor (months)", both are months."""
+    """The units of the rows' times and of the columns'. In "Expiry/Tenor (months)", both are
+    months."""
     header = block.header
     side, _, top = header.row.at(header.side).replace("\\", "/").partition("/")
     sides = [row.at(header.side) for row in block.rows]

@@ -1,4 +1,13 @@
-"""The Open Source Risk Engine's market file: date, key, value, with curves and vols together."""
+"""Reads the Open Source Risk Engine's market file: date, key and value, with no header.
+
+    2016-02-05 IR_SWAP/RATE/EUR/2D/6M/10Y 0.0068
+    2016-02-05 SWAPTION/RATE_NVOL/EUR/5Y/10Y/ATM 0.0081
+    2016-02-05 SWAPTION/RATE_NVOL/EUR/5Y/10Y/Smile/0.01 0.0006
+
+Such a file holds many markets. This takes one currency, one swaption cube and one type of vol,
+preferring normal, and asks where options leave the currency or the cube open. `ore_keys` parses the
+keys, and `ore_curves` picks the curves. A fault in the caps or the correlations is only a warning.
+"""
 
 from collections import defaultdict
 
@@ -107,7 +116,10 @@ def _offset(entry: Entry) -> float:
 
 
 def _read_caps(sheet: Sheet, entries: list[Entry], index: str | None, findings: Findings) -> None:
-    """Keys end in maturity/index tenor/is ATM/is relative/strike. `index` is our own tenor."""
+    """Keys end in maturity/index tenor/is ATM/is relative/strike.
+
+    `index` is the tenor of the market's own index. Caps on any other are skipped.
+    """
     shifts = {
         each.length(0): each.value.decimal() for each in entries if each.kind.endswith("SHIFT")
     }

@@ -41,7 +41,10 @@ Tenor = float | str | None
 def read_curves(
     sheet: Sheet, entries: list[Entry], cube: str, currency: str, findings: Findings
 ) -> str | None:
-    """Returns the tenor of the market's own index, if the file or the caller settles it."""
+    """Add the curves to `findings`, and return the tenor of the market's own index.
+
+    That is None if neither the file nor the caller settles it. `cube` is the swaption cube's name.
+    """
     entries += _swaps_from_basis(entries) if currency == "EUR" else []
     tenors = [_index_tenor(each) for each in entries]
     # A curve's name, by its index's tenor. Swaps come before ready-made points.
@@ -128,7 +131,10 @@ def _only_points(sheet: Sheet, entries: Sequence[Entry]) -> str | None:
 
 
 def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
-    """A Euribor basis is quoted as the difference of two swaps' fixed rates."""
+    """Swap quotes on the Euribor tenors that have only a basis to another tenor.
+
+    A Euribor basis is quoted as the difference of two swaps' fixed rates.
+    """
     swaps = {
         (each.length(1), each.length(2)): each
         for each in entries
@@ -159,6 +165,7 @@ def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
 def _conventions(
     sheet: Sheet, tenors: Collection[Tenor], cube: str, currency: str, findings: Findings
 ) -> Conventions:
+    """The caller's conventions, or else those of the currency's swaptions in that year."""
     if sheet.options.conventions is not None:
         return conventions_from(sheet.options.conventions)
     if currency not in _OVERNIGHT:

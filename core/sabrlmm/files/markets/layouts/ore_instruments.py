@@ -1,4 +1,12 @@
-"""One curve's quotes in an ORE market file, as par instruments or as ready-made points."""
+"""Reads one curve's quotes in an ORE market file, as par instruments or as ready-made points.
+
+    MM/RATE/EUR/2D/6M              a deposit: spot lag, length
+    FRA/RATE/EUR/6M/6M             a FRA: start, length
+    IR_SWAP/RATE/EUR/2D/6M/10Y     a swap: spot lag, index tenor, maturity
+    ZERO/RATE/EUR/EUR6M/A365/5Y    a point: curve, day count, time
+
+A file has more instruments than one curve can reprice, so those that overlap are dropped.
+"""
 
 import datetime
 import math

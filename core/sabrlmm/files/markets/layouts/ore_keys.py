@@ -1,4 +1,11 @@
-"""The lines of the Open Source Risk Engine's market file, and the parts of their keys."""
+"""Splits the lines of an ORE market file, and their keys.
+
+    2016-02-05 SWAPTION/RATE_NVOL/EUR/5Y/10Y/ATM 0.0081
+
+has the kind SWAPTION/RATE_NVOL, the currency EUR, no name, and the terms 5Y, 10Y and ATM. A curve's
+or a cube's name, where there is one, follows the currency. Other kinds than those listed here are
+skipped, and reported.
+"""
 
 import re
 from typing import NamedTuple
@@ -26,7 +33,7 @@ _SWAP_RATE = re.compile(r"([A-Z]{3})-CMS-(?:[A-Z]+-)?([0-9]+[MY])")
 
 
 class Line(NamedTuple):
-    """A key is mostly kind/currency/name/terms, where the name may be left out."""
+    """One line with its key split, and its date and value still text."""
 
     row: Row
     date: str
@@ -38,7 +45,7 @@ class Line(NamedTuple):
 
 
 class Entry(NamedTuple):
-    """A line of the wanted day and currency."""
+    """A line of the wanted day and currency, with its value parsed."""
 
     kind: str
     name: str
@@ -60,7 +67,7 @@ class Entry(NamedTuple):
 
 
 def lines(table: Table) -> list[Line]:
-    """Those of the kinds that are read."""
+    """The file's lines of the kinds that are read."""
     sheet, found = table.sheet, []
     unread: dict[tuple[str, str], tuple[Row, str]] = {}
     for row in sheet.rows[table.position :]:

@@ -1,4 +1,13 @@
-"""Vols by row: a node with its smile across the columns, one quote, or a node's parameters."""
+"""Reads swaption and CMS spread quotes that have their expiry and tenor in each row.
+
+    Expiry,Tenor,-50bp,ATM,+50bp                 read_nodes: a smile in each row
+    Expiry,Tenor,Offset,Vol                      read_quotes: one vol in each row
+    Expiry,Tenor,Alpha,Beta,Rho,Nu               read_sabr: Hagan's parameters
+    Expiry,Long tenor,Short tenor,Correlation    read_spreads: CMS spread options
+
+Each reader knows its layout by the headings. Strikes are offsets from the forward if their heading
+says so, or if they reach well below zero. Otherwise `strikes` says, or the caller is asked.
+"""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -108,6 +117,7 @@ def _read_vols(
 
 
 def are_absolute(sheet: Sheet, values: list[float], heading: str) -> bool:
+    """Whether strikes are rates, and not offsets from the forward. If in doubt, it asks."""
     if sheet.options.strikes:
         return sheet.options.strikes == "absolute"
     low, high = min(values), max(values)
@@ -200,7 +210,7 @@ def read_spreads(table: Table, findings: Findings) -> bool:
 def _spread_strikes(
     table: Table, column: int | None, rows: list[Row]
 ) -> dict[Row, dict[str, float]]:
-    """Of the rows that are not at the money."""
+    """The `strike` or `strike_offset` of each row that is not at the money."""
     sheet, found = table.sheet, {}
     for row in (each for each in rows if not cells.is_hole(each.at(column))):
         if (number := cells.offset(row.at(column))) is None:

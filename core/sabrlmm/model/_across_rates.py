@@ -29,7 +29,7 @@ TINY = 1e-60
 _Y, _BEFORE, _AFTER, _C, _HESSIAN_Z = range(5)
 
 
-class Swap(NamedTuple):
+class SwapInputs(NamedTuple):
     """A swap's view of the model: every array is cut to the rates that it depends on."""
 
     durations: FloatArray  # the time spent in each interval before expiry
@@ -62,7 +62,7 @@ def _correlate(x: FloatArray, links: FloatArray, before: FloatArray, after: Floa
 
 
 @compiled
-def _hessian_times(swap: Swap, x: FloatArray) -> FloatArray:
+def _hessian_times(swap: SwapInputs, x: FloatArray) -> FloatArray:
     """H x, from the second derivatives that `Loadings` states. It is 0 in the paper's mapping."""
     size = len(x)
     result = np.zeros(size)
@@ -86,7 +86,7 @@ def _hessian_times(swap: Swap, x: FloatArray) -> FloatArray:
 
 
 @compiled
-def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
+def sum_across_rates(swap: SwapInputs) -> tuple[FloatArray, FloatArray]:
     """`sums[row, interval]`, and what `pull_back` reuses.
 
     The rows are 0: variance, 1: nu, 2: slope, 3: the variance integrated to the interval's middle.
@@ -127,7 +127,7 @@ def sum_across_rates(swap: Swap) -> tuple[FloatArray, FloatArray]:
 
 @compiled
 def pull_back(
-    swap: Swap, sums: FloatArray, kept: FloatArray, seeds: FloatArray, by_entry: FloatArray
+    swap: SwapInputs, sums: FloatArray, kept: FloatArray, seeds: FloatArray, by_entry: FloatArray
 ) -> None:
     """The adjoint of `sum_across_rates`, for as many of the last intervals as `by_entry` holds.
 
@@ -179,7 +179,7 @@ def pull_back(
 
 
 @compiled
-def dispersion(swap: Swap, sums: FloatArray, kappa: float) -> FloatArray:
+def dispersion(swap: SwapInputs, sums: FloatArray, kappa: float) -> FloatArray:
     """By interval, the mean variance of (44) over the one that the swap's single nu would give.
 
     The rates' vol factors have E[a_i a_j] = exp(Cov(Y_i, Y_j)). So at the interval's middle this is

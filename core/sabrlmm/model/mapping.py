@@ -24,7 +24,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import compiled
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.market import Market
-from sabrlmm.model._across_rates import Swap, dispersion, pull_back, sum_across_rates
+from sabrlmm.model._across_rates import SwapInputs, dispersion, pull_back, sum_across_rates
 from sabrlmm.model._across_time import average_over_time
 from sabrlmm.model.claims import SwapRate
 from sabrlmm.model.dynamics import Dynamics
@@ -139,7 +139,7 @@ def _map(
                 weights[i] = (
                     weights[i] + slopes[leg, i] * by_rate[2, i] if refined else frozen_weights[i]
                 )
-    swap = Swap(
+    swap = SwapInputs(
         durations,
         by_rate[0, low:high],
         by_rate[1, low:high],

@@ -16,7 +16,7 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.files.markets import curve_roles, json_market, selection
 from sabrlmm.files.markets.cap_quotes import cap_quotes
 from sabrlmm.files.markets.curve_roles import DISCOUNT, FORWARD
-from sabrlmm.files.markets.draft import TERMS, Draft, Path
+from sabrlmm.files.markets.draft import TERMS, MarketDraft, Path
 from sabrlmm.files.markets.findings import Findings, FoundCurve
 from sabrlmm.files.markets.layouts import read_sheet
 from sabrlmm.files.markets.past_fixings import past_fixings
@@ -39,9 +39,9 @@ MAX_INDICES = 20
 _MOST_CELLS_IN_ALL = 1_000_000
 
 
-def assemble(files: Sequence[tuple[str, bytes]], options: ImportOptions) -> Draft:
-    """Read named files into one market's body. The caller checks it, with `Draft.market`."""
-    draft, findings = Draft(), Findings()
+def assemble(files: Sequence[tuple[str, bytes]], options: ImportOptions) -> MarketDraft:
+    """Read named files into one market's body. The caller checks it, with `MarketDraft.market`."""
+    draft, findings = MarketDraft(), Findings()
     with asking(draft.sheets), draft.traced():
         _read_files(files, options, draft, findings)
         _ask_of_vols(findings)
@@ -57,7 +57,10 @@ def assemble(files: Sequence[tuple[str, bytes]], options: ImportOptions) -> Draf
 
 
 def _read_files(
-    files: Sequence[tuple[str, bytes]], options: ImportOptions, draft: Draft, findings: Findings
+    files: Sequence[tuple[str, bytes]],
+    options: ImportOptions,
+    draft: MarketDraft,
+    findings: Findings,
 ) -> None:
     if len(files) > MAX_FILES:
         raise FileTooLargeError(f"send {MAX_FILES} files at most", "files")
@@ -130,7 +133,7 @@ def _ask_of_vols(findings: Findings) -> None:
             settle_vols(table.sheet, vols, table.vol_type, table.heading)
 
 
-def _ask_of_slips(draft: Draft) -> None:
+def _ask_of_slips(draft: MarketDraft) -> None:
     """Ask about any point of a curve sheet that looks like a typing slip."""
     if any(sheet.questions for sheet in draft.sheets):  # the curves may be only stand-ins
         return
@@ -196,7 +199,7 @@ def _timeline(content: dict[str, Any]) -> Timeline:
     return Timeline(as_of=as_of, conventions=rules)
 
 
-def _put_curves(draft: Draft, found: Sequence[FoundCurve], options: ImportOptions) -> None:
+def _put_curves(draft: MarketDraft, found: Sequence[FoundCurve], options: ImportOptions) -> None:
     timeline = _timeline(draft.content)
     curves = curve_roles.assign(found, timeline.conventions, options)
     if len(curves) > MAX_INDICES + 2:
@@ -224,7 +227,7 @@ def _put_curves(draft: Draft, found: Sequence[FoundCurve], options: ImportOption
                 put(curve, ("index_curves", role))
 
 
-def _replace(draft: Draft, findings: Findings, names: Sequence[str], what: str) -> None:
+def _replace(draft: MarketDraft, findings: Findings, names: Sequence[str], what: str) -> None:
     """Drop the JSON file's lists `names`, if that file is a whole market, with a curve of its own.
 
     The other files' quotes then replace them. Quotes of a partial market are kept, and joined.
@@ -238,7 +241,7 @@ def _replace(draft: Draft, findings: Findings, names: Sequence[str], what: str) 
             draft.content.pop(name, None)
 
 
-def _put_swaptions(draft: Draft, findings: Findings, market: Market) -> None:
+def _put_swaptions(draft: MarketDraft, findings: Findings, market: Market) -> None:
     smiles = Smiles(findings.tables, market)
     sabr = sabr_nodes(findings, smiles, market)
     in_sabr = {(node["expiry"], node["tenor"]) for node, _ in sabr}
@@ -254,7 +257,7 @@ def _put_swaptions(draft: Draft, findings: Findings, market: Market) -> None:
         draft.extend("swaption_sabr", sabr)
 
 
-def _put_caps_and_spreads(draft: Draft, findings: Findings, market: Market) -> None:
+def _put_caps_and_spreads(draft: MarketDraft, findings: Findings, market: Market) -> None:
     caps = cap_quotes([table for table in findings.caps if table.sheet.layout != "ore"], market)
     for sheet in dict.fromkeys(
         table.sheet for table in findings.caps if table.sheet.layout == "ore"

@@ -24,7 +24,7 @@ Path = tuple[str | int, ...]
 
 
 @dataclass
-class Draft:
+class MarketDraft:
     """`content` is a body of POST /v1/markets."""
 
     content: dict[str, Any] = field(default_factory=dict)

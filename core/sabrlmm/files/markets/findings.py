@@ -33,7 +33,7 @@ class Vol(NamedTuple):
 
 
 @dataclass(kw_only=True)
-class VolTable:
+class SwaptionTable:
     """Swaption vols of one type and one unit, both still to be settled.
 
     `heading` is the table's own caption. Its strikes are rates if `absolute`, and otherwise
@@ -106,7 +106,7 @@ def node_name(node: Node) -> str:
 class Findings:
     """Everything read from all the files. `terms` are market fields that an ORE file implies."""
 
-    tables: list[VolTable] = field(default_factory=list)
+    tables: list[SwaptionTable] = field(default_factory=list)
     caps: list[CapTable] = field(default_factory=list)
     curves: list[FoundCurve] = field(default_factory=list)
     fixings: list[FoundFixing] = field(default_factory=list)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions
-from sabrlmm.files.markets.findings import Node, Vol, VolTable, node_name
+from sabrlmm.files.markets.findings import Node, SwaptionTable, Vol, node_name
 from sabrlmm.files.markets.units import VOLS, settle_vols, stated_shift, stated_vol_type
 from sabrlmm.files.options import Units, VolType
 from sabrlmm.files.sheets.cells import rounded
@@ -40,7 +40,7 @@ def forward(market: Market, node: Node, place: Place) -> float:
 class Smiles:
     """Vols by node and offset. Tables with ATM vols go first, since spreads need those."""
 
-    def __init__(self, tables: list[VolTable], market: Market) -> None:
+    def __init__(self, tables: list[SwaptionTable], market: Market) -> None:
         self._market = market
         self.vols: Keyed[tuple[Node, float], float] = Keyed(
             lambda key: f"the vol of {node_name(key[0])} at {1e4 * key[1]:+g} bp",
@@ -74,7 +74,7 @@ class Smiles:
             quotes.append((quote, place))
         return quotes
 
-    def _add(self, table: VolTable) -> None:
+    def _add(self, table: SwaptionTable) -> None:
         sheet, at_the_money = table.sheet, atm_vols(table)
         wings = [vol for vol in table.vols if vol.strike or table.absolute]
         known = next((self.atm[vol.node] for vol in wings if vol.node in self.atm), None)
@@ -111,7 +111,9 @@ class Smiles:
                 value = rounded(value + self.atm[vol.node].vol)
             self._put(table, vol, offset, value, vol_type)
 
-    def _put(self, table: VolTable, vol: Vol, offset: float, value: float, kind: VolType) -> None:
+    def _put(
+        self, table: SwaptionTable, vol: Vol, offset: float, value: float, kind: VolType
+    ) -> None:
         place = Place(table.sheet, vol.row)
         if value <= 0:
             raise place.error(
@@ -129,7 +131,7 @@ class Smiles:
             self._shifts.add(vol.node, shift, place)
         self.vols.add((vol.node, offset), value, place)
 
-    def _are_spreads(self, table: VolTable, wings: list[Vol], units: Units) -> bool:
+    def _are_spreads(self, table: SwaptionTable, wings: list[Vol], units: Units) -> bool:
         sheet = table.sheet
         if sheet.options.smiles:
             return sheet.options.smiles == "spreads"
@@ -153,7 +155,7 @@ class Smiles:
         return share <= _LARGEST_SPREAD
 
 
-def _of_the_wanted_type(tables: list[VolTable]) -> list[VolTable]:
+def _of_the_wanted_type(tables: list[SwaptionTable]) -> list[SwaptionTable]:
     """The tables, less those of another type than `vol_type`, if that leaves any.
 
     A desk's workbook often has its cube twice, as normal and as lognormal vols.
@@ -170,5 +172,5 @@ def _of_the_wanted_type(tables: list[VolTable]) -> list[VolTable]:
     return [table for table, stated in zip(tables, types, strict=True) if stated in (asked, None)]
 
 
-def atm_vols(table: VolTable) -> list[Vol]:
+def atm_vols(table: SwaptionTable) -> list[Vol]:
     return [] if table.absolute else [v for v in table.vols if not v.strike and v.value.value]

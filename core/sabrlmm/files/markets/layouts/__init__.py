@@ -10,7 +10,7 @@ from collections.abc import Callable
 
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import captions
-from sabrlmm.files.markets.findings import CapTable, Findings, VolTable
+from sabrlmm.files.markets.findings import CapTable, Findings, SwaptionTable
 from sabrlmm.files.markets.layouts import caps, curves, fixings, matrices, ore, ore_keys, rows
 from sabrlmm.files.markets.reshape import reshape
 from sabrlmm.files.markets.table import Table
@@ -74,12 +74,12 @@ def _is_read(table: Table, findings: Findings) -> bool:
 def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:
     """Drop tables that look like vols, but that a caption calls forwards, prices or the like."""
 
-    def is_kept(table: VolTable | CapTable) -> bool:
+    def is_kept(table: SwaptionTable | CapTable) -> bool:
         if table.sheet is not sheet or sheet.layout == "ore":
             return True
         why = captions.not_vols(sheet, table.heading)
         product = captions.first(sheet, captions.named_product, table.heading)
-        if isinstance(table, VolTable) and product == "caps":
+        if isinstance(table, SwaptionTable) and product == "caps":
             why = "it is named for caps, but is laid out as swaptions are; caps go by strike"
         if why:
             sheet.warn("sheet_not_read", why)

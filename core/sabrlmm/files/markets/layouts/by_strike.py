@@ -12,7 +12,7 @@ import re
 from collections.abc import Sequence
 
 from sabrlmm.files.markets import captions, units
-from sabrlmm.files.markets.findings import CapTable, CapVol, Findings, Vol, VolTable
+from sabrlmm.files.markets.findings import CapTable, CapVol, Findings, SwaptionTable, Vol
 from sabrlmm.files.markets.layouts.blocks import Block, axes
 from sabrlmm.files.markets.layouts.rows import are_absolute
 from sabrlmm.files.markets.table import role
@@ -118,7 +118,9 @@ def read(sheet: Sheet, block: Block, findings: Findings) -> None:
             for time, k, value, row in quotes
             if is_atm in (None, k in at_the_money)
         ]
-        table = VolTable(sheet=sheet, vols=vols, heading=block.caption, absolute=is_atm is False)
+        table = SwaptionTable(
+            sheet=sheet, vols=vols, heading=block.caption, absolute=is_atm is False
+        )
         findings.tables += [table] * bool(vols)
 
 

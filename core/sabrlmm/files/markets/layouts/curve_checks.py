@@ -48,7 +48,7 @@ class Accrual(NamedTuple):
         )
 
 
-class _Pair(NamedTuple):
+class _CurvePoint(NamedTuple):
     """A row with both values, and how far the rounding of each could put it out."""
 
     row: Row
@@ -113,7 +113,7 @@ def _ask_which(table: Table, detail: str, other: CurveType, row: Row) -> None:
         )
 
 
-def _pairs(table: Table, years: dict[Row, float]) -> list[_Pair]:
+def _pairs(table: Table, years: dict[Row, float]) -> list[_CurvePoint]:
     found = []
     for row in [row for row, time in years.items() if time > 0][:_MOST_ROWS_COMPARED]:
         discount, zero = (
@@ -127,7 +127,7 @@ def _pairs(table: Table, years: dict[Row, float]) -> list[_Pair]:
     typical = median(abs(math.log(discount.decimal())) / years[row] for row, discount, _ in found)
     unit = min(_UNITS, key=lambda u: abs(median(abs(x[2].decimal(u)) for x in found) - typical))
     return [
-        _Pair(
+        _CurvePoint(
             row, discount.decimal(), zero.decimal(unit), _rounding(discount), _rounding(zero, unit)
         )
         for row, discount, zero in found
@@ -138,7 +138,7 @@ def _rounding(number: Number, units: Units = "decimal") -> float:
     return Number(number.last_digit / 2, number.units).decimal(units)
 
 
-def _best_fit(pairs: Sequence[_Pair], times: dict[Row, list[float]]) -> _Fit:
+def _best_fit(pairs: Sequence[_CurvePoint], times: dict[Row, list[float]]) -> _Fit:
     fits = []
     for days, compounding in product((365, 360), get_args(Compounding)):
         accrual = Accrual(compounding, days)

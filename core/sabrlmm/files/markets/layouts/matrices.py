@@ -19,7 +19,7 @@ from typing import NamedTuple
 
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.files.markets import captions, units
-from sabrlmm.files.markets.findings import Findings, Node, Vol, VolTable
+from sabrlmm.files.markets.findings import Findings, Node, SwaptionTable, Vol
 from sabrlmm.files.markets.layouts import by_strike
 from sabrlmm.files.markets.layouts.blocks import Block, axes, blocks, header_in, is_time
 from sabrlmm.files.markets.layouts.rows import are_absolute, with_units
@@ -106,7 +106,7 @@ def _add_vols(table: Table, block: Block, entries: list[_Entry], findings: Findi
     sheet.layout = (
         "offset_matrix" if any(offsets) or sheet.layout == "offset_matrix" else "atm_matrix"
     )
-    findings.tables.append(VolTable(sheet=sheet, vols=vols, heading=block.caption))
+    findings.tables.append(SwaptionTable(sheet=sheet, vols=vols, heading=block.caption))
 
 
 def _offset(sheet: Sheet, block: Block) -> float:

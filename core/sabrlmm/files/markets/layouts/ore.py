@@ -13,10 +13,10 @@ from collections import defaultdict
 
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.errors import InputError
-from sabrlmm.files.markets.findings import CapTable, CapVol, Findings, Vol, VolTable
+from sabrlmm.files.markets.findings import CapTable, CapVol, Findings, SwaptionTable, Vol
 from sabrlmm.files.markets.layouts import ore_keys
 from sabrlmm.files.markets.layouts.ore_curves import read_curves
-from sabrlmm.files.markets.layouts.ore_keys import VOL_TYPES, Entry, Line
+from sabrlmm.files.markets.layouts.ore_keys import VOL_TYPES, OreLine, OreQuote
 from sabrlmm.files.markets.selection import wanted_currency
 from sabrlmm.files.markets.table import Table, in_snapshot
 from sabrlmm.files.markets.units import require_shift
@@ -33,7 +33,7 @@ def read(table: Table, findings: Findings) -> bool:
     sheet.titles.clear()  # its comments speak of any part of the file
     lines = ore_keys.lines(table)
     currency = _currency(sheet, lines)
-    entries: dict[str, list[Entry]] = defaultdict(list)
+    entries: dict[str, list[OreQuote]] = defaultdict(list)
     for line in lines:
         row = line.row.number
         if line.currency != currency:
@@ -47,7 +47,7 @@ def read(table: Table, findings: Findings) -> bool:
             family = line.kind.partition("/")[0]
             entries[
                 family if family in ("SWAPTION", "CAPFLOOR", "CORRELATION") else "curves"
-            ].append(Entry(line.kind, line.name, line.terms, number, Place(sheet, row)))
+            ].append(OreQuote(line.kind, line.name, line.terms, number, Place(sheet, row)))
     if len(findings.dates) > 1:
         return True  # refused later, with the dates to choose from
     name = _read_cube(sheet, entries["SWAPTION"], findings)
@@ -59,7 +59,7 @@ def read(table: Table, findings: Findings) -> bool:
     return True
 
 
-def _currency(sheet: Sheet, lines: list[Line]) -> str:
+def _currency(sheet: Sheet, lines: list[OreLine]) -> str:
     with_vols = {line.currency for line in lines if line.kind.startswith("SWAPTION")}
     with_swaps = {line.currency for line in lines if line.kind in ore_keys.INSTRUMENTS}
     found = sorted(with_vols or with_swaps or {line.currency for line in lines})
@@ -70,13 +70,13 @@ def _currency(sheet: Sheet, lines: list[Line]) -> str:
     return sheet.ask("there are quotes in several currencies", "currency", found)
 
 
-def _preferred_quote(sheet: Sheet, entries: list[Entry]) -> str:
+def _preferred_quote(sheet: Sheet, entries: list[OreQuote]) -> str:
     given = {each.kind.partition("/")[2] for each in entries}
     usable = (q for q, kind in VOL_TYPES.items() if sheet.options.vol_type in (None, kind))
     return next((quote for quote in usable if quote in given), "")
 
 
-def _read_cube(sheet: Sheet, entries: list[Entry], findings: Findings) -> str:
+def _read_cube(sheet: Sheet, entries: list[OreQuote], findings: Findings) -> str:
     """Read one cube, and return its name: that of the curve that goes with it."""
     names = sorted({each.name for each in entries if each.kind != "SWAPTION/SHIFT"})
     name = (sheet.options.curve_name or "").upper()
@@ -102,11 +102,11 @@ def _read_cube(sheet: Sheet, entries: list[Entry], findings: Findings) -> str:
         vols = [vol._replace(shift=shifts.values.get(vol.node[1])) for vol in vols]
     if vols:
         sheet.units["strikes"] = "decimal"
-        findings.tables.append(VolTable(sheet=sheet, vols=vols, vol_type=VOL_TYPES[quote]))
+        findings.tables.append(SwaptionTable(sheet=sheet, vols=vols, vol_type=VOL_TYPES[quote]))
     return name
 
 
-def _offset(entry: Entry) -> float:
+def _offset(entry: OreQuote) -> float:
     match entry.terms[2:]:
         case ["ATM"]:
             return 0.0
@@ -115,7 +115,9 @@ def _offset(entry: Entry) -> float:
     raise InputError("a swaption's key must end in expiry/tenor/ATM or expiry/tenor/Smile/offset")
 
 
-def _read_caps(sheet: Sheet, entries: list[Entry], index: str | None, findings: Findings) -> None:
+def _read_caps(
+    sheet: Sheet, entries: list[OreQuote], index: str | None, findings: Findings
+) -> None:
     """Keys end in maturity/index tenor/is ATM/is relative/strike.
 
     `index` is the tenor of the market's own index. Caps on any other are skipped.
@@ -152,7 +154,7 @@ def _read_caps(sheet: Sheet, entries: list[Entry], index: str | None, findings: 
     ]
 
 
-def _read_correlations(entries: list[Entry], findings: Findings) -> None:
+def _read_correlations(entries: list[OreQuote], findings: Findings) -> None:
     for each in entries:
         short, long = sorted((each.length(0), each.length(1)), key=nominal_years)
         if each.term(3) != "ATM" or not abs(each.value.value) < 1 or short == long:

@@ -16,7 +16,7 @@ from sabrlmm.files.markets import captions
 from sabrlmm.files.markets.curve_roles import DISCOUNT, FORWARD, term_conventions
 from sabrlmm.files.markets.findings import Findings, FoundCurve
 from sabrlmm.files.markets.layouts import ore_instruments
-from sabrlmm.files.markets.layouts.ore_keys import BASIS, POINTS, Entry
+from sabrlmm.files.markets.layouts.ore_keys import BASIS, POINTS, OreQuote
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Sheet
 from sabrlmm.market import Conventions
@@ -39,7 +39,7 @@ Tenor = float | str | None
 
 
 def read_curves(
-    sheet: Sheet, entries: list[Entry], cube: str, currency: str, findings: Findings
+    sheet: Sheet, entries: list[OreQuote], cube: str, currency: str, findings: Findings
 ) -> str | None:
     """Add the curves to `findings`, and return the tenor of the market's own index.
 
@@ -105,7 +105,7 @@ def _own_tenor(conventions: Conventions) -> str:
     return str(as_label(conventions.index_period)) if conventions.index_period else _NIGHT
 
 
-def _index_tenor(entry: Entry) -> Tenor:
+def _index_tenor(entry: OreQuote) -> Tenor:
     """The tenor of the index that a quote is on; None for a form that is not read."""
     if entry.kind in POINTS:
         return _named_tenor(entry.name)
@@ -125,12 +125,12 @@ def _named_tenor(name: str) -> Tenor:
     return _NIGHT if index and index.is_overnight and len(cells.words(name)) < 4 else None
 
 
-def _only_points(sheet: Sheet, entries: Sequence[Entry]) -> str | None:
+def _only_points(sheet: Sheet, entries: Sequence[OreQuote]) -> str | None:
     names = sorted({each.name for each in entries if each.kind in POINTS})
     return _curve_name(sheet, names, "", False) if names else None
 
 
-def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
+def _swaps_from_basis(entries: Sequence[OreQuote]) -> list[OreQuote]:
     """Swap quotes on the Euribor tenors that have only a basis to another tenor.
 
     A Euribor basis is quoted as the difference of two swaps' fixed rates.
@@ -140,8 +140,8 @@ def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
         for each in entries
         if each.kind == _SWAP and not each.name and _index_tenor(each)
     }
-    quoted, made = {tenor for tenor, _ in swaps} | {_NIGHT}, list[Entry]()
-    pairs: dict[tuple[float | str, ...], list[Entry]] = {}
+    quoted, made = {tenor for tenor, _ in swaps} | {_NIGHT}, list[OreQuote]()
+    pairs: dict[tuple[float | str, ...], list[OreQuote]] = {}
     for each in (entry for entry in entries if entry.kind == BASIS):
         pairs.setdefault((each.length(0), each.length(1)), []).append(each)
     for pair, spreads in pairs.items():
@@ -154,7 +154,7 @@ def _swaps_from_basis(entries: Sequence[Entry]) -> list[Entry]:
         for each in spreads:
             if base := swaps.get((known, each.length(2))):
                 rate = base.value._replace(value=base.value.value + sign * each.value.value)
-                made.append(Entry(_SWAP, "", ["2D", str(new), each.term(2)], rate, each.place))
+                made.append(OreQuote(_SWAP, "", ["2D", str(new), each.term(2)], rate, each.place))
                 each.place.sheet.note(
                     f"its {new} swaps are its {known} swaps and the basis between them"
                 )
@@ -200,7 +200,7 @@ def _curve_name(sheet: Sheet, names: list[str], cube: str, may_pick: bool) -> st
 
 def _curve(
     sheet: Sheet,
-    entries: list[Entry],
+    entries: list[OreQuote],
     conventions: Conventions,
     role: str,
     findings: Findings,

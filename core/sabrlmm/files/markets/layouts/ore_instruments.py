@@ -19,7 +19,7 @@ from sabrlmm.dates.times import Label, as_label, nominal_years
 from sabrlmm.errors import InputError
 from sabrlmm.files.markets import units
 from sabrlmm.files.markets.findings import CurveBody
-from sabrlmm.files.markets.layouts.ore_keys import Entry
+from sabrlmm.files.markets.layouts.ore_keys import OreQuote
 from sabrlmm.files.options import Units
 from sabrlmm.files.sheets import cells
 from sabrlmm.files.sheets.sheet import Keyed, Sheet
@@ -32,7 +32,7 @@ _SWAPS = ("ois", "swap")
 Quote = dict[str, Any]
 
 
-def points(entries: Sequence[Entry], timeline: Timeline) -> CurveBody:
+def points(entries: Sequence[OreQuote], timeline: Timeline) -> CurveBody:
     """ZERO keys end in day count/time, and DISCOUNT keys in the time."""
     sheet = entries[0].place.sheet
     values: Keyed[float, tuple[float, float]] = Keyed(lambda time: f"the point at {time:g} years")
@@ -61,7 +61,7 @@ def points(entries: Sequence[Entry], timeline: Timeline) -> CurveBody:
     return {"times": times, "zero_rates": rates, "compounding": compounding}, rows
 
 
-def _accrual(entry: Entry, timeline: Timeline, time: float) -> float:
+def _accrual(entry: OreQuote, timeline: Timeline, time: float) -> float:
     name = "/".join(entry.terms[:-1]).lower()  # a day count's own name may have a slash
     if name not in DAY_COUNTS:
         raise InputError(f"{name[:40]!r} is not a day count; write one such as A365")
@@ -69,7 +69,7 @@ def _accrual(entry: Entry, timeline: Timeline, time: float) -> float:
 
 
 def quotes(
-    sheet: Sheet, entries: Sequence[Entry], rules: Conventions, as_of: datetime.date
+    sheet: Sheet, entries: Sequence[OreQuote], rules: Conventions, as_of: datetime.date
 ) -> CurveBody:
     rates = [each.value for each in entries if "FUTURE" not in each.kind]
     unit: Units = "decimal"
@@ -130,11 +130,11 @@ def _without_overlaps(sheet: Sheet, candidates: list[tuple[DatedQuote, Quote, in
     return {"quotes": list(found)}, list(rows)
 
 
-def _lag(entry: Entry) -> int:
+def _lag(entry: OreQuote) -> int:
     return round(365 * nominal_years(entry.length(0)))
 
 
-def _fra(entry: Entry) -> Quote:
+def _fra(entry: OreQuote) -> Quote:
     start, length = as_label(entry.length(0)), as_label(entry.length(1))
     return {
         "type": "fra",
@@ -143,7 +143,7 @@ def _fra(entry: Entry) -> Quote:
     }
 
 
-def _swap(entry: Entry, rules: Conventions, has_two_starts: bool) -> Quote:
+def _swap(entry: OreQuote, rules: Conventions, has_two_starts: bool) -> Quote:
     if _lag(entry) > 7:
         raise InputError("a swap that starts later than spot cannot be read; remove it")
     quote: Quote = {
@@ -156,7 +156,7 @@ def _swap(entry: Entry, rules: Conventions, has_two_starts: bool) -> Quote:
     return quote
 
 
-def _month(entry: Entry) -> int:
+def _month(entry: OreQuote) -> int:
     try:
         named = datetime.datetime.strptime(entry.term(0), "%Y-%m")
     except ValueError:
@@ -166,7 +166,7 @@ def _month(entry: Entry) -> int:
     return 12 * named.year + named.month - 1
 
 
-def _future(entry: Entry, entries: Sequence[Entry], as_of: datetime.date) -> Quote:
+def _future(entry: OreQuote, entries: Sequence[OreQuote], as_of: datetime.date) -> Quote:
     """The key's month starts a term future. For an overnight one, ORE's versions differ."""
     sheet, month, length = entry.place.sheet, _month(entry), as_label(entry.length(2)).months
     if entry.kind == "OI_FUTURE/PRICE":

@@ -32,7 +32,7 @@ _OPTIONS = {
 _SWAP_RATE = re.compile(r"([A-Z]{3})-CMS-(?:[A-Z]+-)?([0-9]+[MY])")
 
 
-class Line(NamedTuple):
+class OreLine(NamedTuple):
     """One line with its key split, and its date and value still text."""
 
     row: Row
@@ -44,7 +44,7 @@ class Line(NamedTuple):
     value: str
 
 
-class Entry(NamedTuple):
+class OreQuote(NamedTuple):
     """A line of the wanted day and currency, with its value parsed."""
 
     kind: str
@@ -66,7 +66,7 @@ class Entry(NamedTuple):
         self.place.sheet.skip(self.place.row, reason)
 
 
-def lines(table: Table) -> list[Line]:
+def lines(table: Table) -> list[OreLine]:
     """The file's lines of the kinds that are read."""
     sheet, found = table.sheet, []
     unread: dict[tuple[str, str], tuple[Row, str]] = {}
@@ -84,7 +84,7 @@ def lines(table: Table) -> list[Line]:
         parts, value = [part.strip() for part in filled[1].upper().split("/")], "".join(filled[2:])
         kind = "/".join(parts[:2])
         if split := _split(kind, parts[2:]):
-            found.append(Line(row, filled[0], kind, *split, value))
+            found.append(OreLine(row, filled[0], kind, *split, value))
             continue
         sheet.skip(row.number, f"{kind[:40]} quotes are not used")
         earlier, other = unread.setdefault((filled[0], "/".join(parts)), (row, value))

@@ -14,7 +14,7 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 
 from sabrlmm.files.markets import captions, units
-from sabrlmm.files.markets.findings import Findings, Node, Vol, VolTable
+from sabrlmm.files.markets.findings import Findings, Node, SwaptionTable, Vol
 from sabrlmm.files.markets.table import Table, role
 from sabrlmm.files.options import VolType
 from sabrlmm.files.sheets import cells
@@ -111,7 +111,9 @@ def _read_vols(
         by_type[vol_type].append(Vol(node, strike.decimal(strike_units), vol, number, displaced))
     absolute = are_absolute(sheet, [x.decimal(strike_units) for x in strikes], strike_heading)
     findings.tables += [
-        VolTable(sheet=sheet, vols=vols, vol_type=vol_type, heading=vol_heading, absolute=absolute)
+        SwaptionTable(
+            sheet=sheet, vols=vols, vol_type=vol_type, heading=vol_heading, absolute=absolute
+        )
         for vol_type, vols in by_type.items()
     ]
 

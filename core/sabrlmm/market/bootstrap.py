@@ -93,9 +93,9 @@ class Bootstrap:
         times, logs = np.append(0.0, self.pillars), np.append(0.0, -zero_rates * self.pillars)
         if not self._starts:
             return times, logs
-        places, starts, donors = map(np.array, zip(*self._starts, strict=True))
-        inner = logs[places] + (np.diff(logs) / np.diff(times))[donors] * (starts - times[places])
-        return np.insert(times, places + 1, starts), np.insert(logs, places + 1, inner)
+        indices, starts, donors = map(np.array, zip(*self._starts, strict=True))
+        inner = logs[indices] + (np.diff(logs) / np.diff(times))[donors] * (starts - times[indices])
+        return np.insert(times, indices + 1, starts), np.insert(logs, indices + 1, inner)
 
     def solve(
         self, quoted: FloatArray, discounting: Curve | None, near: Solution | None

@@ -27,7 +27,7 @@ from sabrlmm.market.cube_slips import mark_slips
 from sabrlmm.market.market import Market
 from sabrlmm.market.quotes import SwaptionQuote, SwaptionSabr
 from sabrlmm.options.vanilla import VolType
-from sabrlmm.sabr.convert import ROOM_IN_DEVIATIONS, automatic_shift, whole_per_cent
+from sabrlmm.sabr.convert import DISTANCE_IN_DEVIATIONS, automatic_shift, whole_per_cent
 from sabrlmm.sabr.hagan import HaganSabr
 from sabrlmm.sabr.quotes import check_units, clean_quotes, in_band, sample_hagan
 
@@ -40,8 +40,8 @@ _WILD_ABOVE = 2.0
 _WILD_BELOW = 4.0
 _NEIGHBOURS = 6
 # To keep the typical beta under _STEEPEST_BETA, an automatic shift may bring the barrier nearer, to
-# _LEAST_ROOM below the lowest forward.
-_LEAST_ROOM, _STEEPEST_BETA = 0.02, 1.2
+# _LEAST_DISTANCE below the lowest forward.
+_LEAST_DISTANCE, _STEEPEST_BETA = 0.02, 1.2
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -87,8 +87,8 @@ def choose_shift(cube: Cube, lowest_forward: float) -> float:
         [(n.forward, _slope(n), n.atm_vol * np.sqrt(n.expiry)) for n in smiles]
     ).T
     # Where vol rises as rates fall, they reach the barrier sooner.
-    room = deviations * (ROOM_IN_DEVIATIONS + np.clip(-1.5 * slopes * deviations, 0.0, 1.0))
-    least = max(*(room - forwards), _LEAST_ROOM - lowest_forward, 0.0)
+    distance = deviations * (DISTANCE_IN_DEVIATIONS + np.clip(-1.5 * slopes * deviations, 0.0, 1.0))
+    least = max(*(distance - forwards), _LEAST_DISTANCE - lowest_forward, 0.0)
     # Beta is the slope times the shifted forward, so a steep skew wants the barrier nearer.
     most = np.median(_STEEPEST_BETA / np.maximum(slopes, 1e-9) - forwards)
     return max(whole_per_cent(least), min(usual, whole_per_cent(most)))

@@ -35,11 +35,11 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
     """Replace each node that has a slip, in place, and return a warning for each slip."""
     notices = []
 
-    def drop_strike(place: int, strike: int, slip: Slip) -> None:
-        node = nodes[place]
+    def drop_strike(position: int, strike: int, slip: Slip) -> None:
+        node = nodes[position]
         offset, weights = node.offsets[strike], node.weights.copy()
         weights[strike] = 0.0
-        nodes[place] = replace(
+        nodes[position] = replace(
             node,
             weights=weights,
             atm_vol=node.atm_vol - slip.excess * (offset == 0.0),
@@ -49,16 +49,18 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
         notices.append(slip.notice(name, node.normal_vols[strike]))
 
     # a) Each smile by itself.
-    places = [place for place, node in enumerate(nodes) if not node.wild]
-    for place in places:
-        for slip in smile_slips(nodes[place].offsets, nodes[place].normal_vols):
-            drop_strike(place, slip.index, slip)
+    positions = [position for position, node in enumerate(nodes) if not node.wild]
+    for position in positions:
+        for slip in smile_slips(nodes[position].offsets, nodes[position].normal_vols):
+            drop_strike(position, slip.index, slip)
 
     # b) The ATM vols.
-    for slip in cube_table(nodes[p] for p in places).slips([nodes[p].atm_vol for p in places]):
-        node = nodes[places[slip.index]]
+    for slip in cube_table(nodes[p] for p in positions).slips(
+        [nodes[p].atm_vol for p in positions]
+    ):
+        node = nodes[positions[slip.index]]
         notices.append(slip.notice(node.name, node.atm_vol))
-        nodes[places[slip.index]] = replace(
+        nodes[positions[slip.index]] = replace(
             node,
             weights=np.zeros(len(node.offsets)),
             atm_vol=node.atm_vol - slip.excess,
@@ -67,19 +69,21 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
 
     # c) Each offset across the cube. A layer lists its quotes, as (node, strike) indices.
     layers: dict[float, list[tuple[int, int]]] = {}
-    for place in places:
-        for strike in np.flatnonzero(nodes[place].weights * nodes[place].offsets).tolist():
-            layers.setdefault(round(nodes[place].offsets[strike], 9), []).append((place, strike))
+    for position in positions:
+        for strike in np.flatnonzero(nodes[position].weights * nodes[position].offsets).tolist():
+            layers.setdefault(round(nodes[position].offsets[strike], 9), []).append(
+                (position, strike)
+            )
     tables: dict[tuple[int, ...], VolTable] = {}
     for layer in (each for each in layers.values() if len(each) <= _MOST_SMILES):
-        owners = tuple(place for place, _ in layer)
-        table = tables.setdefault(owners, cube_table(nodes[place] for place in owners))
+        owners = tuple(position for position, _ in layer)
+        table = tables.setdefault(owners, cube_table(nodes[position] for position in owners))
         for slip in table.slips([nodes[p].normal_vols[i] - nodes[p].atm_vol for p, i in layer]):
-            place, strike = layer[slip.index]
-            node = nodes[place]
+            position, strike = layer[slip.index]
+            node = nodes[position]
             # Short-dated smiles differ so much from one another that the layer alone would give
             # false alarms. So the quote's own smile must agree.
             is_clear = in_band(node)[strike] or abs(slip.excess) > _GROSS * node.normal_vols[strike]
             if is_clear and smile_agrees(node.offsets, node.normal_vols, strike, slip.excess):
-                drop_strike(place, strike, slip)
+                drop_strike(position, strike, slip)
     return notices

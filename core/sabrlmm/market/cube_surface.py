@@ -39,9 +39,9 @@ class Surface:
         columns, j = np.unique(ys.round(6), return_inverse=True)
         values = np.full((len(rows), len(columns)), np.nan)
         values[i, j] = known
-        by_row, row_trust = _along(values, columns)
-        by_column, column_trust = (each.T for each in _along(values.T, rows))
-        filled = (by_row * row_trust + by_column * column_trust) / (row_trust + column_trust)
+        by_row, row_weight = _along(values, columns)
+        by_column, column_weight = (each.T for each in _along(values.T, rows))
+        filled = (by_row * row_weight + by_column * column_weight) / (row_weight + column_weight)
         return cls(rows=rows, columns=columns, values=np.where(np.isnan(values), filled, values))
 
     @classmethod
@@ -105,7 +105,7 @@ def _along(values: FloatArray, axis: FloatArray) -> tuple[FloatArray, FloatArray
     An extrapolated entry has a tiny weight, so it counts only where the other direction
     extrapolates too.
     """
-    filled, trust = np.empty_like(values), np.empty_like(values)
+    filled, weight = np.empty_like(values), np.empty_like(values)
     places = np.arange(len(axis))
     for line, known in enumerate(values):
         have = np.flatnonzero(~np.isnan(known))
@@ -114,5 +114,5 @@ def _along(values: FloatArray, axis: FloatArray) -> tuple[FloatArray, FloatArray
         left, right = have[np.maximum(after - 1, 0)], have[np.minimum(after, len(have) - 1)]
         outside = (places < have[0]) | (places > have[-1])
         spread = np.maximum(np.abs((places - left) * (right - places)), 1)
-        trust[line] = np.where(outside, 1e-9, 1.0) / spread**2
-    return filled, trust
+        weight[line] = np.where(outside, 1e-9, 1.0) / spread**2
+    return filled, weight

@@ -3,7 +3,7 @@
 a) `par_quotes` puts each quote on the calendar, and `_instrument` makes its schedules.
 b) `_pillars` gives each quote the date at which it decides the curve. No two may share one.
 c) `bootstrap`, which has the formulas, solves for the zero rates at those dates.
-d) If that fails, `_culprit` bisects on the number of quotes, to name the first that breaks it.
+d) If that fails, `_first_bad_quote` bisects on the number of quotes, to name the one at fault.
 
 The curve keeps its quotes, so a bump moves a par rate and solves again.
 """
@@ -103,7 +103,7 @@ class ParCurve(Curve):
         try:
             self._fit([quotes[place] for place in order], discount_curve, None)
         except InputError:
-            raise _culprit(self._bootstrap, quotes, order, discount_curve) from None
+            raise _first_bad_quote(self._bootstrap, quotes, order, discount_curve) from None
 
     def _fit(
         self, quotes: Sequence[ParQuote], discount_curve: Curve | None, near: Solution | None
@@ -147,7 +147,7 @@ class ParCurve(Curve):
         )
 
 
-def _culprit(
+def _first_bad_quote(
     bootstrap: Bootstrap, quotes: Sequence[ParQuote], order: list[int], discounting: Curve | None
 ) -> InputError:
     """The error for the first quote with which the curve can no longer be built."""

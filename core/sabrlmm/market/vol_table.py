@@ -147,16 +147,16 @@ def _slips(stiffness: FloatArray, vols: FloatArray) -> list[Slip]:
     left after its correction: from its neighbours' highest, and from the median of all.
     """
     own = np.maximum(stiffness.diagonal(), 1e-12 * stiffness.max())
-    pulls, slips, root = stiffness @ vols, [], np.sqrt(own)
-    suspects = np.flatnonzero(np.abs(pulls) >= _SMALLEST_SLIP * own)
-    for index in suspects[np.argsort(-(np.abs(pulls) / root)[suspects])].tolist():
-        excess = pulls[index] / own[index]
+    gradient, slips, root = stiffness @ vols, [], np.sqrt(own)
+    suspects = np.flatnonzero(np.abs(gradient) >= _SMALLEST_SLIP * own)
+    for index in suspects[np.argsort(-(np.abs(gradient) / root)[suspects])].tolist():
+        excess = gradient[index] / own[index]
         if abs(excess) < _SMALLEST_SLIP:
             continue
-        after = pulls - excess * stiffness[index]
+        after = gradient - excess * stiffness[index]
         near = np.abs(stiffness[index]) > 0.02 * root[index] * root
         left = np.abs(after) / root
         if abs(excess) * root[index] > _STANDS_OUT * max(left[near].max(), np.median(left)):
             slips.append(Slip(index=index, excess=float(excess)))
-            pulls = after
+            gradient = after
     return slips

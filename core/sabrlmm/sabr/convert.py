@@ -38,8 +38,8 @@ from sabrlmm.sabr.uncorrelated import LocalVol, UncorrelatedSabr
 # An automatic shift is a whole per cent that leaves this much between a forward and the barrier,
 # and this many ATM standard deviations. Nearer, absorption bends the low strikes of a smile.
 _SHIFT_STEP = 0.01
-_LEAST_ROOM = 0.035
-ROOM_IN_DEVIATIONS = 1.5
+_LEAST_DISTANCE = 0.035
+DISTANCE_IN_DEVIATIONS = 1.5
 _REWEIGHTINGS = 8
 
 
@@ -68,10 +68,12 @@ def convert_smiles(
 def automatic_shift(smiles: Iterable[NormalQuotes], lowest_forward: float = math.inf) -> float:
     """The whole per cent that keeps the barrier about 3.5%, and 1.5 ATM standard deviations, below
     each smile's forward, and about 3.5% below `lowest_forward`."""
-    needed = _LEAST_ROOM - lowest_forward
+    needed = _LEAST_DISTANCE - lowest_forward
     for smile in smiles:
-        room = max(_LEAST_ROOM, ROOM_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry))
-        needed = max(needed, room - smile.forward)
+        distance = max(
+            _LEAST_DISTANCE, DISTANCE_IN_DEVIATIONS * smile.atm_vol * math.sqrt(smile.expiry)
+        )
+        needed = max(needed, distance - smile.forward)
     return whole_per_cent(needed)
 
 

@@ -31,7 +31,7 @@ _MOST_NU = 20.0
 # Enough to match the ATM quote to about 0.01 bp when the others miss by 10 bp.
 _ATM_WEIGHT = 100.0
 # Where quotes leave rho or nu open, a unit from its start costs as much as a 0.0001 bp miss.
-_PULL = 1e-4
+_PENALTY = 1e-4
 
 
 def fit_hagan(
@@ -103,7 +103,7 @@ def _fit(
             size = convert_vol(forward, strikes, expiry, np.abs(vols), to="normal", shift=shift)
             vols = np.copysign(size, vols)
         return np.concatenate(
-            [weights * np.nan_to_num(vols - quotes.normal_vols), _PULL * (x - start)]
+            [weights * np.nan_to_num(vols - quotes.normal_vols), _PENALTY * (x - start)]
         )
 
     # The ATM vol is a cubic in alpha. The bound on alpha keeps the fit on its smallest root.

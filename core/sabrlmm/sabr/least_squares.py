@@ -27,7 +27,7 @@ LEAST_NU = 0.001
 _MOST_VOL_VARIANCE = 10.0
 _MOST_NU = 20.0
 # Where quotes leave beta or nu^2 T open, a unit from its start costs as much as a 0.001 bp miss.
-_PULL = 1e-7
+_PENALTY = 1e-7
 # Over a relative step this small the vols are linear to 0.0001 bp, and need no last evaluation.
 _LINEAR = 1e-3
 
@@ -66,11 +66,11 @@ def _start(
 
 @compiled
 def _linearise(
-    rows: FloatArray, quotes: FloatArray, level: float, nu: float, room: float
+    rows: FloatArray, quotes: FloatArray, level: float, nu: float, most_rise: float
 ) -> FloatArray:
     """The problem in beta and nu^2 about the current point, with the level eliminated.
 
-    `rows` is from `exact.smile`, and `room` is how far the log of the level may rise. The result is
+    `rows` is from `exact.smile`, and `most_rise` is how far log level may rise. The result is
 
         [0]      the cost, r'r
         [1:3]    J'r, for beta and nu^2
@@ -88,8 +88,8 @@ def _linearise(
         result[8] -= pin * rows[3, i] / (2.0 * nu)
     for k in range(6, 9):
         result[k] /= norm
-    if not -1.0 <= result[6] <= room:
-        result[6], result[7], result[8] = _clip(result[6], -1.0, room), 0.0, 0.0
+    if not -1.0 <= result[6] <= most_rise:
+        result[6], result[7], result[8] = _clip(result[6], -1.0, most_rise), 0.0, 0.0
     for i in range(quotes.shape[1]):
         weight, by_level = quotes[2, i], level * rows[1, i]
         miss = weight * (rows[0, i] - quotes[1, i] + by_level * result[6])
@@ -112,22 +112,22 @@ def fit_exact(
     ceiling = MOST_LEVEL_PER_VOL * atm_vol
     first_beta, first_square = beta, square = _start(forward, expiry, atm_vol, quotes)
     level = atm_vol / (1.0 + square * expiry / 12.0)
-    pull_beta, pull_square = _PULL**2, (_PULL * min(expiry, 1.0)) ** 2
+    penalty_beta, penalty_square = _PENALTY**2, (_PENALTY * min(expiry, 1.0)) ** 2
     best, best_point = np.full(9, math.inf), (level, beta, square)
-    damping, settled = 0.0, False
+    damping, converged = 0.0, False
     for iteration in range(60):
         # a) Evaluate the smile. If the level is far out, correct it alone and try again.
         nu = math.sqrt(square)
         rows = smile(forward, expiry, level, beta, nu, displaced, quotes[0])
         state = _linearise(rows, quotes, level, nu, math.log(ceiling / level))
-        if (settled and abs(state[6]) < 1e-8) or iteration == 59:
+        if (converged and abs(state[6]) < 1e-8) or iteration == 59:
             break
-        if settled or abs(state[6]) > 0.1:  # the cost is only as good as the level
+        if converged or abs(state[6]) > 0.1:  # the cost is only as good as the level
             level *= math.exp(state[6])
             continue
         # b) Keep the point and relax the damping if the cost fell. Otherwise damp more.
         state[0] += (
-            pull_beta * (beta - first_beta) ** 2 + pull_square * (square - first_square) ** 2
+            penalty_beta * (beta - first_beta) ** 2 + penalty_square * (square - first_square) ** 2
         )
         improved = state[0] < best[0] or iteration == 0
         if improved:
@@ -140,10 +140,10 @@ def fit_exact(
 
         # c) A damped step from the best point so far.
         level, beta, square = best_point
-        ga = best[1] + pull_beta * (beta - first_beta)
-        gb = best[2] + pull_square * (square - first_square)
-        aa, ab = (1.0 + damping) * (best[3] + pull_beta), best[4]
-        bb = (1.0 + damping) * (best[5] + pull_square)
+        ga = best[1] + penalty_beta * (beta - first_beta)
+        gb = best[2] + penalty_square * (square - first_square)
+        aa, ab = (1.0 + damping) * (best[3] + penalty_beta), best[4]
+        bb = (1.0 + damping) * (best[5] + penalty_square)
         # Clip nu^2, solve for beta given that, clip it, and solve for nu^2 again.
         lowest, highest = (
             max(low - square, -3.0 / expiry),
@@ -158,9 +158,9 @@ def fit_exact(
         beta, square = beta + to_beta, max(square + to_square, low)
         # d) Stop when the step moves the fitted vols by under 1e-4 of the ATM vol.
         moved = aa * to_beta**2 + 2.0 * ab * to_beta * to_square + bb * to_square**2
-        settled = moved < (1e-4 * atm_vol) ** 2 or iteration > 50
+        converged = moved < (1e-4 * atm_vol) ** 2 or iteration > 50
         largest = max(abs(to_level), 0.1 * abs(to_beta), abs(to_square) / square)
-        if settled and improved and largest < _LINEAR and level < ceiling:
+        if converged and improved and largest < _LINEAR and level < ceiling:
             by_level, by_square = rows[1] * (level - best_point[0]), rows[3] / (2.0 * nu)
             vols = rows[0] + by_level + rows[2] * to_beta + by_square * to_square
             return level, beta, math.sqrt(square), vols

@@ -113,15 +113,15 @@ def _require_data(sheets: Sequence[Sheet], findings: Findings) -> None:
         sheet.require_values()
         reasons = "; ".join(each.reason for each in sheet.report().rows_skipped[:5])
         empty = "no row gave a quote" + f" (rows skipped: {reasons})" * bool(reasons)
-        detail = empty if sheet.layout else sheet.objection or _why_unread(sheet)
+        detail = empty if sheet.layout else sheet.why_not_read or _why_unread(sheet)
         numbers = sum(bool(as_number(cell)) for row in sheet.rows for cell in row.cells)
         is_alone = not any(other.file_index == sheet.file_index for other in used)
-        if is_alone or (sheet.name is None and numbers and not sheet.objection):
+        if is_alone or (sheet.name is None and numbers and not sheet.why_not_read):
             raise sheet.error(detail)
-        if numbers > 2 and not (sheet.layout or sheet.objection):
+        if numbers > 2 and not (sheet.layout or sheet.why_not_read):
             sheet.ask(f"{detail}. Mend it, or", "ignore_sheets", [sheet.name])
         sheet.warn(
-            "sheet_not_read", detail if sheet.layout or sheet.objection else "it has no table"
+            "sheet_not_read", detail if sheet.layout or sheet.why_not_read else "it has no table"
         )
 
 
@@ -222,7 +222,7 @@ def _put_curves(draft: MarketDraft, found: Sequence[FoundCurve], options: Import
         elif curve.sheet.layout != "ore":
             put(curve, ("index_curves", role))
         else:
-            with curve.sheet.dispensable(f"its curve for {role}"):
+            with curve.sheet.optional_part(f"its curve for {role}"):
                 draft.market("fixings", index_curves={role: curve.body(timeline)[0]})
                 put(curve, ("index_curves", role))
 
@@ -265,7 +265,7 @@ def _put_caps_and_spreads(draft: MarketDraft, findings: Findings, market: Market
         if caps:
             sheet.note("its caps give way to those of the other files")
             continue
-        with sheet.dispensable("its caps"):
+        with sheet.optional_part("its caps"):
             own = cap_quotes([table for table in findings.caps if table.sheet is sheet], market)
             draft.market("fixings", cap_quotes=[quote for quote, _ in own])
             caps = own

@@ -97,7 +97,7 @@ class Sheet:
     # A strike offset that only the names of the sheets beside it make clear.
     offset: float | None = None
     # Why it was not read, though a layout fits it.
-    objection: str | None = None
+    why_not_read: str | None = None
     layout: Layout | None = None
     vol_type: VolType | None = None
     smiles: Literal["vols", "spreads"] | None = None
@@ -163,7 +163,7 @@ class Sheet:
             raise self.error(error.detail, row) from None
 
     @contextmanager
-    def dispensable(self, what: str) -> Iterator[None]:
+    def optional_part(self, what: str) -> Iterator[None]:
         """For reading a part that the market can do without: a fault in the block is only a
         warning."""
         questions = dict(self.questions)

@@ -57,7 +57,7 @@ class OreLeg:
         found = {name: node.listed(f"{tag}s", tag) for name, tag in tags.items()}
         return {name: one_or_each(self.schedule.values(x)) for name, x in found.items() if x}
 
-    def turn(self, sign: float) -> None:
+    def scale_by(self, sign: float) -> None:
         self.sizes = [sign * each for each in self.sizes]
 
     @property
@@ -140,7 +140,7 @@ def read_leg(node: Node, sign: float | None = None) -> OreLeg:
     calendar, roll = terms["payment_calendar"] or "none", terms["payment_roll"]
     paid = [calendars.paid_on(calendar, day, principal_lag, roll) for day in schedule.dates]
     leg = OreLeg(node.need("Currency").text.upper(), schedule, notionals, exchanges, paid, terms)
-    leg.turn(sign or receiving(node))
+    leg.scale_by(sign or receiving(node))
     if "CMS" in kind and leg.currency == "EUR" and any(map(_ends_february, schedule.dates)):
         node.notes.append("a swap rate from the end of February is on the US form of 30/360")
     leg.terms["coupon"] = _COUPONS[kind](node.need(f"{kind}LegData"), leg)

@@ -180,7 +180,7 @@ def _with_right(node: Node) -> p.MultiLegTrade:
     legs, option = [read_leg(each) for each in node.all("LegData")], node.need("OptionData")
     sign, enters = position(option), node.name == "SwaptionData"
     for leg in legs if enters and sign < 0 else ():  # a swaption's legs are as its holder sees them
-        leg.turn(-1.0)
+        leg.scale_by(-1.0)
     right = read_right(option, legs, sign, enters)
     return _assembled(legs, right=right, payments=_premiums(option, sign, legs))
 
@@ -198,7 +198,7 @@ def _bond(node: Node) -> p.MultiLegTrade:
         "the market's discount curve plus any `discount_spread`"
     )
     leg = read_leg(given[0])
-    leg.turn(size.number() if (size := node.child("BondNotional")) else 1.0)
+    leg.scale_by(size.number() if (size := node.child("BondNotional")) else 1.0)
     leg.exchanges, leg.terms["principal_lag"] = (False, True, True), None
     return _assembled([leg], settlement_days=node.days("SettlementDays") or 0)
 

@@ -118,21 +118,28 @@ def _on_dates(
 ) -> dict[str, Any]:
     deadlines = [_notice_date(option, date) for date in dates]
     if at_once:
-        cuts = [date for date in dates if any(date < leg.schedule.dates[-1] for leg in legs)]
+        effective = [date for date in dates if any(date < leg.schedule.dates[-1] for leg in legs)]
     else:
         starts = sorted({start for leg in legs for start in leg.schedule.dates[:-1]})
-        cuts = [cut for each in zip(dates, deadlines, strict=True) if (cut := _cut(*each, starts))]
-    if not cuts:
+        effective = [
+            day
+            for each in zip(dates, deadlines, strict=True)
+            if (day := _effective_date(*each, starts))
+        ]
+    if not effective:
         raise InputError("no period starts on or after an <ExerciseDate>")
-    if cuts != dates[: len(cuts)]:
+    if effective != dates[: len(effective)]:
         option.notes.append(
             "an exercise acts on the periods whose rolled start is not before its notice"
         )
-    deadlines = deadlines[: len(cuts)]
-    return {"dates": tuple(cuts), "notice_dates": None if deadlines == cuts else tuple(deadlines)}
+    deadlines = deadlines[: len(effective)]
+    return {
+        "dates": tuple(effective),
+        "notice_dates": None if deadlines == effective else tuple(deadlines),
+    }
 
 
-def _cut(
+def _effective_date(
     date: datetime.date, deadline: datetime.date, starts: Sequence[datetime.date]
 ) -> datetime.date | None:
     """The date from which an exercise of ours acts on the same periods, if there are any.

@@ -83,10 +83,10 @@ def _drop_what_is_not_vols(sheet: Sheet, findings: Findings) -> None:
             why = "it is named for caps, but is laid out as swaptions are; caps go by strike"
         if why:
             sheet.warn("sheet_not_read", why)
-            sheet.objection = why
+            sheet.why_not_read = why
         return not why
 
     findings.tables = list(filter(is_kept, findings.tables))
     findings.caps = list(filter(is_kept, findings.caps))
-    if sheet.objection and sheet not in findings.sheets():
+    if sheet.why_not_read and sheet not in findings.sheets():
         sheet.layout = None

@@ -24,7 +24,7 @@ _UNITS: tuple[Units, ...] = get_args(Units)
 # Gaps between the rates of two columns. Above the first, a better reading of the terms is taken if
 # there is one. Above the second, rounding does not explain the gap. Above the third, no swap's
 # conventions do.
-_TELLING, _NOTABLE, _GROSS = 0.2e-4, 2e-4, 25e-4
+_SMALL_GAP, _CLEAR_GAP, _GROSS_GAP = 0.2e-4, 2e-4, 25e-4
 # Less than this between two discount factors is only another calendar or spot lag.
 _A_WEEKS_INTEREST = 8e-4
 _MOST_ROWS_COMPARED = 200
@@ -89,14 +89,14 @@ def reconcile(
         _best_fit(pairs, {row: [x] for row, x in years.items()}),
         _best_fit(pairs, from_spot),
     )
-    if fit.mean_gap > _TELLING and other.mean_gap < fit.mean_gap / 2:
+    if fit.mean_gap > _SMALL_GAP and other.mean_gap < fit.mean_gap / 2:
         sheet.note("its terms run from the spot date, as its zero rates show")
         fit, years = other, {row: times[0] for row, times in from_spot.items()} | other.times
     row = max(fit.gaps, key=lambda each: fit.gaps[each] * fit.times[each])
     detail = f"its discount factors and zero rates disagree, by {1e4 * fit.gaps[row]:.1f} bp"
-    if max(fit.gaps.values()) < _NOTABLE:
+    if max(fit.gaps.values()) < _CLEAR_GAP:
         return years, fit.accrual
-    if fit.gaps[row] * fit.times[row] < _A_WEEKS_INTEREST or fit.gaps[row] < _NOTABLE:
+    if fit.gaps[row] * fit.times[row] < _A_WEEKS_INTEREST or fit.gaps[row] < _CLEAR_GAP:
         sheet.warn("columns_disagree", f"{detail} in row {row.number}")
         return years, None
     is_undated = timeline.conventions is None and isinstance(written[row], str)
@@ -173,7 +173,7 @@ def against_par_rates(table: Table, years: dict[Row, float], discounts: dict[Row
             continue
         implied = (1.0 - last) / annuity
         gap = min(abs(rate.decimal(unit) - implied) for unit in _UNITS)
-        if gap > _GROSS + 0.04 * abs(implied):
+        if gap > _GROSS_GAP + 0.04 * abs(implied):
             detail = f"its discount factors and par rates disagree, by {1e4 * gap:.0f} bp"
             _ask_which(table, f"{detail}; ", "par_rates", row)
             return

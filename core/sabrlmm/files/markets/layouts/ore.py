@@ -52,9 +52,9 @@ def read(table: Table, findings: Findings) -> bool:
         return True  # refused later, with the dates to choose from
     name = _read_cube(sheet, entries["SWAPTION"], findings)
     index = read_curves(sheet, entries["curves"], name, currency, findings)
-    with sheet.dispensable("its caps"):
+    with sheet.optional_part("its caps"):
         _read_caps(sheet, entries["CAPFLOOR"], index, findings)
-    with sheet.dispensable("its correlations"):
+    with sheet.optional_part("its correlations"):
         _read_correlations(entries["CORRELATION"], findings)
     return True
 

@@ -85,7 +85,7 @@ def read_curves(
         ]
         used |= {each.place.row for each in chosen}
         if role in KNOWN:
-            with sheet.dispensable(f"its curve for {role}"):
+            with sheet.optional_part(f"its curve for {role}"):
                 rules = term_conventions(role)
                 findings.curves.append(
                     _curve(sheet, chosen, conventions_from(rules), role, findings, rules)

@@ -223,8 +223,7 @@ def _checked(history: History, values: Values) -> Iterator[Notice]:
             f"there is no move for {some_of(days)}, for want of rates then or in the week before"
         )
         yield Notice(code="history_gaps", detail=detail)
-    if holes := len(history.dates) * (len(history.tenors) + len(history.nodes)) - len(
-        values.values
-    ):
+    size = len(history.dates) * (len(history.tenors) + len(history.nodes))
+    if holes := size - len(values.values):
         detail = f"{holes:,} values are missing, and each moves as that day's others do"
         yield Notice(code="history_gaps", detail=detail)

@@ -60,7 +60,8 @@ def build_cube(market: Market) -> Cube:
         for index, quote in enumerate(getattr(market, field)):
             with inside(field, index):
                 node, notices = _node(market, quote)
-            nodes += [node] if node else []
+            if node:
+                nodes.append(node)
             warnings += about(node_name(quote.expiry, quote.tenor), notices)
     nodes.sort(key=lambda node: (node.expiry, node.tenor))
 

@@ -67,9 +67,9 @@ def _hole(
     `following`, the cube's next expiry. Otherwise it has an ATM vol alone.
     """
     expiry, smiles = beside.expiry, [node for node in column if (node.weights > 0.0).sum() > 2]
-    ends = [n for n in smiles if n.expiry < expiry][-1:] + [n for n in smiles if n.expiry > expiry][
-        :1
-    ]
+    earlier = [node for node in smiles if node.expiry < expiry]
+    later = [node for node in smiles if node.expiry > expiry]
+    ends = earlier[-1:] + later[:1]
     shape: dict[CubeNode, float] = {}
     offsets, over_atm = np.zeros(1), np.zeros(1)
     if len(ends) == 2 or (ends and expiry < ends[0].expiry <= following):

@@ -92,7 +92,8 @@ def fit_uncorrelated(
     if not math.isfinite(level + beta + nu + fitted.sum()):
         raise ComputationError("no uncorrelated smile comes near these vols; check their units")
     on_bound = [f"beta, {beta:g}"] if abs(beta) > MOST_BETA - 1e-9 else []
-    on_bound += [] if LEAST_NU + 1e-9 < nu < most_nu(expiry) - 1e-9 else [f"nu, {nu:.3g}"]
+    if not LEAST_NU + 1e-9 < nu < most_nu(expiry) - 1e-9:
+        on_bound.append(f"nu, {nu:.3g}")
     smile = UncorrelatedSabr(
         forward=forward,
         expiry=expiry,

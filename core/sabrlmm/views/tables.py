@@ -120,9 +120,8 @@ def html_table(rows: list[Row], caption: str = "") -> str:
 
     head = "".join(f"<th>{escape(name)}</th>" for name in columns)
     body = "".join(f"<tr>{''.join(cells(row))}</tr>" for row in rows[:_ROWS_SHOWN])
-    notes = [caption] * bool(caption)
-    notes += [f"{_ROWS_SHOWN} of {len(rows):,} rows; to_frame() has all."] * (
-        len(rows) > _ROWS_SHOWN
-    )
+    notes = [caption] if caption else []
+    if len(rows) > _ROWS_SHOWN:
+        notes.append(f"{_ROWS_SHOWN} of {len(rows):,} rows; to_frame() has all.")
     below = "".join(f"<p>{escape(note)}</p>" for note in notes)
     return f"<table><thead><tr>{head}</tr></thead><tbody>{body}</tbody></table>{below}"

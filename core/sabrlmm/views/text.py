@@ -48,7 +48,7 @@ def _part(value: Any) -> str:
     if isinstance(value, tuple | list | Mapping) and (
         len(value) > 12 or len(repr(value)) > _LONGEST_PART
     ):
-        return f"<{len(value)} item{'s' * (len(value) > 1)}>"
+        return f"<{len(value)} item{'s' if len(value) > 1 else ''}>"
     text = value.isoformat() if hasattr(value, "isoformat") else repr(value)
     return text if len(text) <= 2 * _LONGEST_PART else f"{type(value).__name__}(...)"
 

@@ -112,7 +112,7 @@ def _require_data(sheets: Sequence[Sheet], findings: Findings) -> None:
     ):
         sheet.require_values()
         reasons = "; ".join(each.reason for each in sheet.report().rows_skipped[:5])
-        empty = "no row gave a quote" + f" (rows skipped: {reasons})" * bool(reasons)
+        empty = "no row gave a quote" + (f" (rows skipped: {reasons})" if reasons else "")
         detail = empty if sheet.layout else sheet.why_not_read or _why_unread(sheet)
         numbers = sum(bool(as_number(cell)) for row in sheet.rows for cell in row.cells)
         is_alone = not any(other.file_index == sheet.file_index for other in used)

@@ -80,7 +80,7 @@ def _units(sheet: Sheet, heading: str, column: list[FoundFixing], market: Market
     latest = max(column, key=lambda each: (each.tenor is None, each.date))
     rate, largest = latest.value, max(abs(each.value.value) for each in column)
     short = 4.0 * (1.0 / float(market.projection_curve.discount(0.25)) - 1.0)
-    reach = _LARGEST_JUMP * (1 + 2 * bool(latest.tenor))
+    reach = _LARGEST_JUMP * (3 if latest.tenor else 1)
     reach -= _LARGEST_DRIFT * market.timeline.years(latest.date)
 
     def is_likely(values: Sequence[float]) -> bool:

@@ -47,7 +47,8 @@ def _rewrite(table: Table, header: list[str], change: Callable[[Row], list[str]]
             padded = Row(row.number, row.cells + [""] * (len(old.cells) - len(row.cells)))
             keeps = is_remark(row) and not any(map(as_node, row.cells))
             new = header if row.cells == old.cells else row.cells if keeps else change(padded)
-        rows += [Row(row.number, new)] * any(new)
+        if any(new):
+            rows.append(Row(row.number, new))
     sheet.rows[table.position :] = rows
 
 

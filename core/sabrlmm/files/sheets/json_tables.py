@@ -22,8 +22,9 @@ def tables(value: Any, path: tuple[str, ...] = ()) -> Iterator[tuple[str, Iterat
         yield " / ".join(path), ([_text(cell) for cell in row] for row in rows)
     elif isinstance(value, Mapping):
         facts = " ".join(f"{key} {each}" for key, each in value.items() if _is_plain(each))
+        prefix = (*path, facts) if facts else path
         for key, each in value.items():
-            yield from tables(each, (*path, *[facts] * bool(facts), key))
+            yield from tables(each, (*prefix, key))
 
 
 def _rows(value: Any) -> Iterator[list[Any]] | None:

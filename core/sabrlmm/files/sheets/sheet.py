@@ -137,8 +137,10 @@ class Sheet:
     ) -> InputError:
         """Record a question, and return it as an error, for a reader that cannot go on to raise."""
         *others, last = names = tuple(map(str, choices)) or ("",)
-        cure = f" to {', '.join(others[:11])}{' or ' * bool(others)}{last}" * bool(choices)
-        error = self.error(f"{detail}{';' * (not detail.endswith(' or'))} set {option}{cure}", row)
+        listed = f"{', '.join(others[:11])} or {last}" if others else last
+        cure = f"set {option} to {listed}" if choices else f"set {option}"
+        lead = detail if detail.endswith(" or") else f"{detail};"
+        error = self.error(f"{lead} {cure}", row)
         file = None if option in _OF_THE_MARKET else self.file
         asked = Question(
             detail=error.detail,
@@ -186,7 +188,8 @@ class Sheet:
         kind = code, re.sub(r"[-0-9][^ ]*", "", text)
         if kind in self._warnings or len(self._warnings) < _MOST_NOTES:
             same = self._warnings.setdefault(kind, [])
-            same += [text] * (text not in same[-_MOST_NOTES:])
+            if text not in same[-_MOST_NOTES:]:
+                same.append(text)
 
     @property
     def warnings(self) -> list[Notice]:
@@ -194,7 +197,7 @@ class Sheet:
         return [
             Notice(
                 code=code,
-                detail=f"{self}: {first}" + f" (and {len(rest)} more like it)" * bool(rest),
+                detail=f"{self}: {first}" + (f" (and {len(rest)} more like it)" if rest else ""),
             )
             for (code, _), (first, *rest) in self._warnings.items()
         ]
@@ -205,7 +208,9 @@ class Sheet:
     def require_values(self) -> None:
         """Refuse a sheet with formulas that were never calculated."""
         if self.uncalculated:
-            listed = ", ".join(self.uncalculated[:10]) + ", ..." * (len(self.uncalculated) > 10)
+            listed = ", ".join(self.uncalculated[:10]) + (
+                ", ..." if len(self.uncalculated) > 10 else ""
+            )
             raise self.error(
                 f"the formulas in {listed} were never calculated, so they have no values; open the "
                 "workbook in a spreadsheet, and save it again"

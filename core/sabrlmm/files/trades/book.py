@@ -80,7 +80,9 @@ def _from_json(upload: Upload, may_skip: bool) -> ImportedTrades:
             warnings.append(Notice(code="field_not_read", detail=detail))
         body = body.get("trades")
     trades, skipped, errors = {}, [], []
-    for place, each in enumerate(body if isinstance(body, list) else [body] * bool(body)):
+    if not isinstance(body, list):
+        body = [body] if body else []
+    for place, each in enumerate(body):
         try:
             trades[f"{upload.name}, trades/{place}"] = trade_from(each)
         except InputError as error:

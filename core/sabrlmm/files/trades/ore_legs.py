@@ -257,8 +257,8 @@ def _floating(node: Node, leg: OreLeg) -> p.Coupon:
         index=index,
         fixing=None if in_arrears else "advance",
         averaged=averaged,
-        lookback=(days or 0) + back * (not shifts),
-        observation_shift=back * shifts,
+        lookback=(days or 0) + (0 if shifts else back),
+        observation_shift=back if shifts else 0,
         shifted_accrual=shifted_accrual,
         cutoff=cutoff,
         spread_compounds=with_spread and not averaged,
@@ -338,7 +338,8 @@ def _digital(node: Node, leg: OreLeg) -> p.Coupon:
     formula = "0" if inner.flag("NakedOption") else rate
     for side, comparison in (("Call", ">"), ("Put", "<")):
         sign = "+" if position(node, f"{side}Position", "Long") > 0 else "-"
-        comparison += "=" * node.flag(f"Is{side}ATMIncluded")
+        if node.flag(f"Is{side}ATMIncluded"):
+            comparison += "="
         strike, payoff = (f"{side}_{part}".lower() for part in ("strike", "payoff"))
         for name, tag in ((strike, "Strike"), (payoff, "Payoff")):
             if values := node.listed(f"{side}{tag}s", tag):

@@ -91,7 +91,7 @@ def read(sheet: Sheet, skipped: list[Skipped] | None) -> list[tuple[Trade, int]]
                 skipped.append(Skipped(id=name or None, detail=detail))
     if faults and skipped is None:
         others = "".join(f". Row {row}: {detail}" for row, detail in faults[1:_MOST_FAULTS])
-        more = f". And {len(faults) - _MOST_FAULTS} more" * (len(faults) > _MOST_FAULTS)
+        more = f". And {len(faults) - _MOST_FAULTS} more" if len(faults) > _MOST_FAULTS else ""
         raise sheet.error(faults[0][1] + others + more, faults[0][0])
     if trades and not any(column.path[-1] == "notional" for column in columns.values()):
         sheet.warn("assumed", "no column is headed `notional`, so each trade's is 1")

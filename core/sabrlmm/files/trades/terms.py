@@ -111,7 +111,11 @@ def _value(annotation: Any, term: Term, value: Any) -> Any:
     choices = [x for each in options if get_origin(each) is Literal for x in get_args(each)]
     if isinstance(value, Cell):
         return value.read(term, options, choices)
-    kinds = {*options, *[str] * bool(choices), *[int] * (float in options)}
+    kinds = set(options)
+    if choices:
+        kinds.add(str)
+    if float in options:
+        kinds.add(int)
     if type(value) not in kinds:
         wanted = " or ".join(name for kind, name in _NAMES.items() if kind in kinds) or "a list"
         raise InputError(f"must be {wanted}, not {str(value)[:40]!r}")

@@ -121,7 +121,8 @@ def read(sheet: Sheet, block: Block, findings: Findings) -> None:
         table = SwaptionTable(
             sheet=sheet, vols=vols, heading=block.caption, absolute=is_atm is False
         )
-        findings.tables += [table] * bool(vols)
+        if vols:
+            findings.tables.append(table)
 
 
 def _named(sheet: Sheet, block: Block, *nouns: str) -> str | None:

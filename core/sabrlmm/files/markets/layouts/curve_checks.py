@@ -100,7 +100,7 @@ def reconcile(
         sheet.warn("columns_disagree", f"{detail} in row {row.number}")
         return years, None
     is_undated = timeline.conventions is None and isinstance(written[row], str)
-    cure = "if its terms run from spot, set as_of and conventions; " * is_undated
+    cure = "if its terms run from spot, set as_of and conventions; " if is_undated else ""
     _ask_which(table, f"{detail}; {cure}", "zero_rates", row)
     return years, None
 

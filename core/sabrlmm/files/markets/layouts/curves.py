@@ -30,7 +30,8 @@ def read(table: Table, findings: Findings) -> bool:
     wanted = [sheet.options.curve_type] if sheet.options.curve_type else []
     snapshot = _snapshot_column(table)
     times = [k for k in table.columns("maturity", "tenor", "date", "expiry") if k != snapshot]
-    times = times or table.columns("ticker")[:1] * table.has("price")
+    if not times and table.has("price"):
+        times = table.columns("ticker")[:1]
     first = table.column(*wanted, *_KINDS, "value", "price")
     if (
         not times

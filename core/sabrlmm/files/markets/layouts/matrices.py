@@ -135,7 +135,8 @@ def _time_units(sheet: Sheet, block: Block) -> tuple[TimeUnits, TimeUnits]:
     header = block.header
     side, _, top = header.row.at(header.side).replace("\\", "/").partition("/")
     sides = [row.at(header.side) for row in block.rows]
-    across = units.settle_times(sheet, header.tops.values(), top or side * (len(axes(side)) != 1))
+    top_heading = top or (side if len(axes(side)) != 1 else "")
+    across = units.settle_times(sheet, header.tops.values(), top_heading)
     return units.settle_times(sheet, sides, side, top), across
 
 

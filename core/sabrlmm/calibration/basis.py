@@ -7,8 +7,9 @@ between them, and they pay a quadratic penalty (Tikhonov regularisation):
     parameters = matrix @ x          penalty = |roughness @ (x - centre)|^2
 
 Each row of `roughness` is a weight from a `Prior`, times a value or a difference of neighbouring
-values. Differences are from knot to knot, and are not divided by the knots' spacing. A `Block` has
-the unknowns of one kind of parameter, and a `Basis` all those of one fit.
+values. Differences are from knot to knot, and are not divided by the knots' spacing. A
+`ParameterBlock` has the unknowns of one kind of parameter, and a `ParameterBasis` all those of one
+fit.
 """
 
 from collections.abc import Sequence
@@ -20,7 +21,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
-from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.parameter_vector import Layout
 from sabrlmm.model import Grid
 from sabrlmm.model.dynamics import Knots
 
@@ -74,8 +75,8 @@ class Prior(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Block:
-    """The unknowns of one kind of parameter: `entries[rows] = matrix @ unknowns`.
+class ParameterBlock:
+    """The unknowns of one kind of parameter: `vector[rows] = matrix @ unknowns`.
 
     Their penalty is |roughness @ (unknowns - centre)|^2. `bound_increase` is added to their upper
     bounds.
@@ -95,7 +96,7 @@ class Block:
         return limits
 
 
-def surface(knots: Knots, kind: int, prior: Prior) -> Block:
+def surface(knots: Knots, kind: int, prior: Prior) -> ParameterBlock:
     """Bilinear in time and in time to fixing, so that smooth means nearly time-homogeneous.
 
     A rate's time to fixing is negative while it accrues, so that stretch has values of its own.
@@ -157,7 +158,7 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
         * late[:, None]
         * (np.eye(len(late)) - late**2 / (late @ late + 1e-12))
     )
-    return Block(
+    return ParameterBlock(
         rows=Layout(knots).cells[kind].ravel(),
         matrix=sparse.csr_array(matrix)[:, used],
         roughness=sparse.vstack((roughness, distance_from_mean), "csr"),
@@ -168,14 +169,14 @@ def surface(knots: Knots, kind: int, prior: Prior) -> Block:
 
 def by_rate(
     knots: Knots, kind: int, prior: Prior, rates: IntArray, interval: int | None = None
-) -> Block:
+) -> ParameterBlock:
     """Linear between `rates`: the same at all times, or for one interval's live rates alone."""
     cells = Layout(knots).cells[kind]
     intervals, rate = np.indices(cells.shape)
     moved = np.ones_like(cells, dtype=bool)
     if interval is not None:
         moved = (intervals == interval) & (rate >= rates[0])
-    return Block(
+    return ParameterBlock(
         rows=cells[moved],
         matrix=_linear(rate[moved].astype(float), rates.astype(float)),
         roughness=_roughness(len(rates), prior),
@@ -183,17 +184,17 @@ def by_rate(
     )
 
 
-def mean_reversion(knots: Knots, prior: Prior) -> Block:
+def mean_reversion(knots: Knots, prior: Prior) -> ParameterBlock:
     rows, matrix = Layout(knots).kappa, sparse.csr_array(np.ones((1, 1)))
-    return Block(rows=rows, matrix=matrix, roughness=_roughness(1, prior), prior=prior)
+    return ParameterBlock(rows=rows, matrix=matrix, roughness=_roughness(1, prior), prior=prior)
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Basis:
-    """Blocks side by side. Where two move the same entries, their effects add."""
+class ParameterBasis:
+    """Blocks side by side. Where two move the same parameters, their effects add."""
 
     layout: Layout
-    blocks: Sequence[Block]
+    blocks: Sequence[ParameterBlock]
 
     @cached_property
     def matrix(self) -> sparse.csr_array:
@@ -212,7 +213,7 @@ class Basis:
 
     @cached_property
     def by_interval(self) -> list[tuple[IntArray, sparse.csr_array]]:
-        """The unknowns that move each interval's live entries, and how: `[unknown, entry]`."""
+        """The unknowns that move each interval's live parameters, and how: `[unknown, entry]`."""
         found, matrix = [], sparse.csr_array(self.matrix)
         for k, first in enumerate(self.layout.knots.periods.tolist()):
             rows = matrix[self.layout.cells[:, k, first:].ravel()]
@@ -234,18 +235,18 @@ class Basis:
     def on_bound(self, unknowns: FloatArray) -> BoolArray:
         return np.asarray((np.abs(unknowns - self.limits[:2]) < TOUCHING).any(axis=0))
 
-    def entries(self, unknowns: FloatArray, others: FloatArray) -> FloatArray:
+    def vector(self, unknowns: FloatArray, others: FloatArray) -> FloatArray:
         """Entries that no block moves keep their values in `others`."""
-        entries = others.copy()
+        vector = others.copy()
         for block in self.blocks:
-            entries[block.rows] = 0.0
-        return np.asarray(entries + self.matrix @ unknowns)
+            vector[block.rows] = 0.0
+        return np.asarray(vector + self.matrix @ unknowns)
 
-    def unknowns(self, entries: FloatArray) -> FloatArray:
-        """The smoothest unknowns within bounds that give `entries`, or come nearest to them."""
+    def unknowns(self, vector: FloatArray) -> FloatArray:
+        """The smoothest unknowns within bounds that give `vector`, or come nearest to them."""
         low, high, centre = self.limits
         moves = linalg.cho_solve(
-            self._inverse, self.matrix.T @ (entries - self.matrix @ centre), check_finite=False
+            self._inverse, self.matrix.T @ (vector - self.matrix @ centre), check_finite=False
         )
         return np.asarray(np.clip(centre + moves, low, high))
 

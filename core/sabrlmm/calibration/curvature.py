@@ -12,13 +12,13 @@ left out.
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.basis import Basis
-from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL
+from sabrlmm.calibration.basis import ParameterBasis
+from sabrlmm.calibration.parameter_vector import DECAY, SKEW, VOL, VOL_OF_VOL
 from sabrlmm.model.dynamics import Dynamics
 
 
 def mapping_curvature(
-    dynamics: Dynamics, weights: FloatArray, gradients: FloatArray, basis: Basis
+    dynamics: Dynamics, weights: FloatArray, gradients: FloatArray, basis: ParameterBasis
 ) -> FloatArray:
     """`[unknown, unknown]`. `weights[smile]` is each rate's dS/dL, and `gradients[smile]` has the
     sum's derivatives through that smile, as `[kind, interval]`, for a move of all the rates."""

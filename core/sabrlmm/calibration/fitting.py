@@ -10,8 +10,8 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import Layout
 from sabrlmm.calibration.methods import Methods
+from sabrlmm.calibration.parameter_vector import Layout
 from sabrlmm.calibration.stage import Stage
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Dynamics
@@ -29,14 +29,14 @@ class Fitting:
 
     def __init__(self, methods: Methods, tick: Callable[[], None]) -> None:
         self.methods, self._tick, self._layout = methods, tick, Layout.of(methods.start)
-        self.entries, self.stages = self._layout.pack(methods.start), methods.stages()
+        self.vector, self.stages = self._layout.pack(methods.start), methods.stages()
         self.targets = [target for stage in self.stages for target in stage.targets]
         self.vols = np.concatenate([stage.vols for stage in self.stages])
         self.weights = np.concatenate([stage.weights for stage in self.stages])
 
     @property
     def dynamics(self) -> Dynamics:
-        return self._layout.unpack(self.entries)
+        return self._layout.unpack(self.vector)
 
     def model(self) -> Model:
         start = self.methods.model
@@ -45,20 +45,20 @@ class Fitting:
         return replace(start, parameters=parameters_of(self.dynamics, decay))
 
     def cost(self) -> float:
-        return sum(stage.cost(self.entries) for stage in self.stages)
+        return sum(stage.cost(self.vector) for stage in self.stages)
 
     def solve(
         self, tolerance: float, proximal_weight: float = 0.0, stages: Sequence[Stage] | None = None
     ) -> None:
         for stage in self.stages if stages is None else stages:
-            self.entries = stage.solve(self.entries, tolerance, self._tick, proximal_weight)
+            self.vector = stage.solve(self.vector, tolerance, self._tick, proximal_weight)
 
     def lifted(self) -> Dynamics:
         """Roughly where a rise of a few per cent in every vol would take the fit."""
-        lift, entries = _LIFT * self.methods.vol_scale[1], self.entries
+        lift, vector = _LIFT * self.methods.vol_scale[1], self.vector
         for stage in self.stages:
-            entries = stage.gauss_newton_step(entries, lift)
-        return self._layout.unpack(entries)
+            vector = stage.gauss_newton_step(vector, lift)
+        return self._layout.unpack(vector)
 
     def set_ratios(self, ratios: FloatArray) -> None:
         ends = np.cumsum([len(stage.ratios) for stage in self.stages])

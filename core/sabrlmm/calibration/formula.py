@@ -18,10 +18,10 @@ from scipy import sparse
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration._products import dense_product
-from sabrlmm.calibration.basis import Basis
+from sabrlmm.calibration.basis import ParameterBasis
 from sabrlmm.calibration.curvature import mapping_curvature
-from sabrlmm.calibration.entries import VOL_OF_VOL, Layout
 from sabrlmm.calibration.options import Options
+from sabrlmm.calibration.parameter_vector import VOL_OF_VOL, Layout
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import Corrections
@@ -35,7 +35,7 @@ from sabrlmm.sabr.batch import normal_vols_and_gradients
 _SLOPE = 1
 
 
-class Formula:
+class AnalyticVols:
     """`model` gives the curves, the grid and the settings. Vols run target by target."""
 
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
@@ -81,9 +81,9 @@ class Formula:
         """
         mapped, options = self._map(dynamics, first_interval), self._options
         by_option, gradients = self._smiles(mapped)
-        places = (3 * options.owners[:, None] + np.arange(3)).ravel()
+        positions = (3 * options.owners[:, None] + np.arange(3)).ravel()
         by_sabr = sparse.csr_array(
-            (gradients.ravel(), places, np.arange(0, len(places) + 1, 3)),
+            (gradients.ravel(), positions, np.arange(0, len(positions) + 1, 3)),
             shape=(len(by_option), 3 * len(mapped)),
         )
         # A smile reads a rectangle of intervals and rates, and kappa: those are its rows' columns.
@@ -91,23 +91,28 @@ class Formula:
         cells, data, columns, counts = layout.cells, [], [], [0]
         for each in mapped:
             row = np.append(cells[:, each.intervals, each.rates], layout.kappa)
-            data.append(np.column_stack((each.by_entry.reshape(3, -1), each.by_kappa)).ravel())
+            data.append(np.column_stack((each.by_parameter.reshape(3, -1), each.by_kappa)).ravel())
             columns += [row] * 3
             counts += [len(row)] * 3
         indices = np.concatenate(columns)
-        by_entry = sparse.csr_array(
+        by_parameter = sparse.csr_array(
             (np.concatenate(data) * layout.scales(dynamics)[indices], indices, np.cumsum(counts)),
             shape=(3 * len(mapped), layout.size),
         )
         vols = options.vols(by_option)
-        return vols, options.jacobian(by_option, vols) @ by_sabr, by_entry
+        return vols, options.jacobian(by_option, vols) @ by_sabr, by_parameter
 
     def curvature(
-        self, dynamics: Dynamics, by_sabr: FloatArray, by_entry: sparse.csr_array, basis: Basis
+        self,
+        dynamics: Dynamics,
+        by_sabr: FloatArray,
+        by_parameter: sparse.csr_array,
+        basis: ParameterBasis,
     ) -> FloatArray:
         """`[unknown, unknown]`: most of the Hessian of a weighted sum of vols; see `curvature`.
 
-        `by_sabr` is that sum's gradient by the smiles' SABRs, and `by_entry` is from `linearise`.
+        `by_sabr` is that sum's gradient by the smiles' SABRs, and `by_parameter` is from
+        `linearise`.
         """
         layout, smiles = Layout.of(dynamics), np.arange(len(by_sabr)) // 3
         kinds, intervals, rates = layout.shape
@@ -117,7 +122,7 @@ class Formula:
             (np.ones(len(cells)), (cells, cells // rates)), shape=(layout.size, kinds * intervals)
         )
         by_smile = sparse.csr_array((by_sabr, (smiles, np.arange(len(smiles)))))
-        gradients = by_smile @ dense_product(by_entry, together)
+        gradients = by_smile @ dense_product(by_parameter, together)
         gradients = gradients.reshape(-1, kinds, intervals)
         return mapping_curvature(dynamics, self._weights, gradients, basis)
 
@@ -150,8 +155,10 @@ class Formula:
         even = replace(dynamics, vol_of_vol=np.repeat(mean, dynamics.vol.shape[1], axis=1))
         mapped = self._mapper.map(spread, even, first_interval)
         if not has_skew:
-            mapped.values[_SLOPE] = mapped.by_entry[_SLOPE] = mapped.by_kappa[_SLOPE] = 0.0
-        mapped.by_entry[:, VOL_OF_VOL] = mapped.by_entry[:, VOL_OF_VOL].mean(axis=2, keepdims=True)
+            mapped.values[_SLOPE] = mapped.by_parameter[_SLOPE] = mapped.by_kappa[_SLOPE] = 0.0
+        mapped.by_parameter[:, VOL_OF_VOL] = mapped.by_parameter[:, VOL_OF_VOL].mean(
+            axis=2, keepdims=True
+        )
         return mapped
 
     def _smiles(self, mapped: Sequence[Mapped]) -> tuple[FloatArray, FloatArray]:

@@ -26,7 +26,7 @@ from sabrlmm.calibration.options import Options
 from sabrlmm.calibration.targets import CapTarget, RateTarget, Target
 from sabrlmm.market import Market, Schedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, swap_rate
+from sabrlmm.model.bond_portfolios import BondPortfolio, annuity_bonds, swap_rate, zero_bonds
 from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.parameters import parameters_of
 from sabrlmm.options.vanilla import vol_from_time_value
@@ -34,8 +34,8 @@ from sabrlmm.paths._fastmath import lesser
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import error_of
 from sabrlmm.paths.evolver import Evolver
-from sabrlmm.paths.observations import ClaimValue, holdings
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, Pace
+from sabrlmm.paths.observations import PortfolioValue, holdings
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, StepsPerYear
 from sabrlmm.products import CMS_TAIL
 
 # Paths a batch: its observations stay in cache. Batches a task: progress is told between tasks.
@@ -80,14 +80,20 @@ class Measurer:
         }
 
     def measure(
-        self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
+        self,
+        dynamics: Dynamics,
+        paths: int,
+        stream: int,
+        steps_per_year: StepsPerYear = DEFAULT_STEPS,
     ) -> Measured:
-        """The same `stream` gives the same draws. `pace` sets the lengths of the time steps."""
+        """The same `stream` gives the same draws. `steps_per_year` sets the lengths of the time
+        steps.
+        """
         found = np.empty((len(Measured._fields), len(self._is_short)))
         for short, book in self._books.items():
             own = max(paths // 2, 1) if short else paths
             found[:, self._is_short == short] = book.measure(
-                dynamics, own, 2 * stream + short, pace
+                dynamics, own, 2 * stream + short, steps_per_year
             )
         return Measured(*found)
 
@@ -112,18 +118,18 @@ class _Book:
         self.options = Options(model.market, targets)
         smiles, compounded = self.options.smiles, self.options.compounded
         self.cms = np.array([smile.cms for smile in smiles])
-        observations: list[ClaimValue] = []
+        observations: list[PortfolioValue] = []
         rows: dict[Hashable, int] = {}
 
-        def row(time: float, claim: Claim) -> int:
-            key = time, np.append(claim.times, claim.values).round(9).tobytes()
+        def row(time: float, portfolio: BondPortfolio) -> int:
+            key = time, np.append(portfolio.times, portfolio.values).round(9).tobytes()
             if key not in rows:
                 rows[key] = len(observations)
-                observations.append(ClaimValue(time, claim))
+                observations.append(PortfolioValue(time, portfolio))
             return rows[key]
 
         def bond(time: float, maturity: float) -> int:
-            return row(time, bond_claim(model.market, maturity))
+            return row(time, zero_bonds(model.market, maturity))
 
         self._ratios: dict[int, list[tuple[int, int]]] = {}
         # By smile, five rows: the floating leg and the annuity of its first swap, those of its
@@ -131,28 +137,28 @@ class _Book:
         # `signs` and `par_rates` have a column for each swap; a missing swap has a sign of 0.
         self.sources = np.zeros((len(smiles), 5), dtype=np.int64)
         self.signs, self.par_rates = np.zeros((2, len(smiles), 2))
-        for place, smile in enumerate(smiles):
+        for index, smile in enumerate(smiles):
             rates = smile.rates[0], smile.rates[-1]
-            if period := compounded.get(place):
+            if period := compounded.get(index):
                 # The period's growth is a product of ratios of bonds, kept as pairs of rows.
                 start, end = float(period.start[0]), float(period.end[0])
-                self._ratios[place] = [(bond(start, start), bond(end, end))] + [
+                self._ratios[index] = [(bond(start, start), bond(end, end))] + [
                     (bond(sold, maturity), bond(bought, maturity))
                     for bought, sold, maturity in holdings(model.grid, start, end, end)
                 ]
-                self.sources[place] = row(end, annuity_claim(model.market, period))
+                self.sources[index] = row(end, annuity_bonds(model.market, period))
             else:
-                legs = [claim for rate in rates for claim in (rate.floating, rate.annuity)]
+                legs = [portfolio for rate in rates for portfolio in (rate.floating, rate.annuity)]
                 paid = (
                     bond(smile.expiry, smile.expiry)
                     if smile.cms
                     else row(smile.expiry, rates[0].annuity)
                 )
-                self.sources[place] = [*(row(smile.expiry, leg) for leg in legs), paid]
-            self.signs[place] = 1.0, -float(smile.is_spread)
-            self.par_rates[place] = [rate.forward for rate in rates]
+                self.sources[index] = [*(row(smile.expiry, leg) for leg in legs), paid]
+            self.signs[index] = 1.0, -float(smile.is_spread)
+            self.par_rates[index] = [rate.forward for rate in rates]
         self._observations = observations
-        self.today = np.array([each.claim.value for each in observations])
+        self.today = np.array([each.portfolio.value for each in observations])
         self.caplets = np.array(list(compounded), dtype=np.int64)
         self.growths = np.array([_growth(model.market, each) for each in compounded.values()])
         # `ratios` is `[caplet, factor, 2]`, padded with row 0 over itself.
@@ -170,11 +176,17 @@ class _Book:
         self.sides = np.where(self.offsets >= 0.0, 1.0, -1.0)
 
     def measure(
-        self, dynamics: Dynamics, paths: int, stream: int, pace: Pace = DEFAULT_STEPS
+        self,
+        dynamics: Dynamics,
+        paths: int,
+        stream: int,
+        steps_per_year: StepsPerYear = DEFAULT_STEPS,
     ) -> Measured:
         # a) Set up the paths.
         model = replace(self._model, parameters=parameters_of(dynamics))
-        steps = MainSteps.of(dynamics.knots, pace, max(each.time for each in self._observations))
+        steps = MainSteps.of(
+            dynamics.knots, steps_per_year, max(each.time for each in self._observations)
+        )
         draws: dict[str, Any] = {"seed": _SEED, "stream": _FIRST_STREAM + stream}
         evolver = Evolver(
             model, self._observations, times=steps.times, bridge_times=steps.nominal, **draws
@@ -288,11 +300,11 @@ def _compound(
     legs: FloatArray, values: FloatArray, ratios: IntArray, annuities: IntArray, terms: FloatArray
 ) -> None:
     """Fill the floating leg of each compounded caplet. `terms` are as `_growth` gives them."""
-    for place in range(len(ratios)):
-        leg, annuity = legs[place], values[annuities[place]]
-        factor, accrual = terms[place, 0], terms[place, 1]
+    for index in range(len(ratios)):
+        leg, annuity = legs[index], values[annuities[index]]
+        factor, accrual = terms[index, 0], terms[index, 1]
         leg[:] = factor
-        for above, below in ratios[place]:
+        for above, below in ratios[index]:
             top, bottom = values[above], values[below]
             for path in range(len(leg) if above != below else 0):
                 leg[path] *= top[path] / bottom[path]
@@ -306,12 +318,12 @@ def _cms_fixings(
 ) -> None:
     """Fill the last rows with each CMS target's fixing, times its bond. Each swap rate is capped,
     by the tail rule that the formulas use too."""
-    for place in range(len(sources)):
-        rows, fixing = sources[place], values[len(values) - len(sources) + place]
+    for index in range(len(sources)):
+        rows, fixing = sources[index], values[len(values) - len(sources) + index]
         a, b, c, d, bond = (
             values[rows[0]], values[rows[1]], values[rows[2]], values[rows[3]], values[rows[4]],
         )  # fmt: skip
-        first_cap, second_cap, sign = caps[place, 0], caps[place, 1], signs[place]
+        first_cap, second_cap, sign = caps[index, 0], caps[index, 1], signs[index]
         for path in range(len(fixing)):
             first, second = a[path] / b[path], c[path] / d[path]
             fixing[path] = (lesser(first_cap, first) + sign * lesser(second_cap, second)) * bond[

@@ -21,8 +21,8 @@ import numpy as np
 
 from sabrlmm._arrays import IntArray
 from sabrlmm.calibration import basis
-from sabrlmm.calibration.basis import Basis, Block, Prior
-from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.basis import ParameterBasis, ParameterBlock, Prior
+from sabrlmm.calibration.parameter_vector import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.quotes import Quotes
 from sabrlmm.calibration.spreads import Spreads
 from sabrlmm.calibration.stage import Stage
@@ -233,7 +233,7 @@ class Methods:
         smile = {SKEW: _SKEW, VOL_OF_VOL: _VOL_OF_VOL} if _has_smile(targets) else {}
         return {VOL: self.vol_prior, **smile}
 
-    def _shared(self, targets: Sequence[Target]) -> list[Block]:
+    def _shared(self, targets: Sequence[Target]) -> list[ParameterBlock]:
         """The blocks for the correlation decay and the mean reversion, if they are to be fitted."""
         knots = self.quotes.knots
         blocks = [basis.surface(knots, DECAY, _DECAY)] if self.fitted_spreads else []
@@ -246,9 +246,9 @@ class Methods:
         return blocks
 
     def _stage(
-        self, targets: Sequence[Target], blocks: list[Block], first_interval: int = 0
+        self, targets: Sequence[Target], blocks: list[ParameterBlock], first_interval: int = 0
     ) -> Stage:
-        unknowns = Basis(layout=Layout.of(self.start), blocks=blocks)
+        unknowns = ParameterBasis(layout=Layout.of(self.start), blocks=blocks)
         return Stage(self.model, targets, unknowns, 0.01 * self.vol_scale[1], first_interval)
 
 

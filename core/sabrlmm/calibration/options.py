@@ -18,7 +18,7 @@ from scipy import sparse
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.calibration.targets import CapTarget, RateTarget, Target
 from sabrlmm.market import Market, Schedule
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.options.vanilla import time_value
 
 _TINY = 1e-300
@@ -98,8 +98,8 @@ class Options:
         shares /= self._sum(self._vegas(by_quote[self.is_cap][caps], times))[caps]
         rows = np.append(np.flatnonzero(~self.is_cap), np.flatnonzero(self.is_cap)[caps])
         columns = np.append(np.arange(self._plain), options)
-        entries = np.append(np.ones(self._plain), shares), (rows, columns)
-        return sparse.csr_array(entries, shape=(len(by_quote), len(by_option)))
+        vector = np.append(np.ones(self._plain), shares), (rows, columns)
+        return sparse.csr_array(vector, shape=(len(by_quote), len(by_option)))
 
     def cap_sums(self, by_option: FloatArray) -> FloatArray:
         """Each cap quote's value, from its caplets' undiscounted ones."""

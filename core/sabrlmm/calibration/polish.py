@@ -9,8 +9,8 @@ and refits ratio * mapped vol to the quote, with the ratio held fixed. The ratio
 with the parameters, so a few passes of this fixed-point iteration are enough.
 
 Most passes use a *pilot*, a cheap simulation whose own error one *long simulation* measures (see
-`gauge`). `Polish.fully` is the whole algorithm, and `Polish.quickly` its short cut for a warm
-start. The paper has no such step; docs/model.md describes it under "The polish".
+`monte_carlo_bias`). `Polish.fully` is the whole algorithm, and `Polish.quickly` its short cut for a
+warm start. The paper has no such step; docs/model.md describes it under "The polish".
 """
 
 from collections.abc import Callable, Sequence
@@ -19,9 +19,11 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.cms_lattice import CmsCorrectionGrid
+from sabrlmm.calibration.cms_correction_grid import CmsCorrectionGrid
+from sabrlmm.calibration.correction_grid import CorrectionGrid, corrected_ratios, through_quotes
 from sabrlmm.calibration.fitting import FINE, ROUGH, Fitting
-from sabrlmm.calibration.gauge import (
+from sabrlmm.calibration.measure import Measured, Measurer
+from sabrlmm.calibration.monte_carlo_bias import (
     PILOT_PATHS,
     MonteCarloBias,
     Ratios,
@@ -30,8 +32,6 @@ from sabrlmm.calibration.gauge import (
     nearest,
     places_of,
 )
-from sabrlmm.calibration.lattice import CorrectionGrid, corrected_ratios, through_quotes
-from sabrlmm.calibration.measure import Measured, Measurer
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import Corrections, QuoteRatios
@@ -91,7 +91,7 @@ class Polish:
         self._ratios = np.ones(len(self._bias.places))
         # `_best` has the cost that the next pass must beat, and the parameters and ratios to go
         # back to if it does not.
-        self._best, self._proximal_weight = (np.inf, fitting.entries, self._ratios), 0.0
+        self._best, self._proximal_weight = (np.inf, fitting.vector, self._ratios), 0.0
         self.long_paths = _LONG_PATHS // (1 + (model.grid.size > _MANY_RATES))
         # The usual total, for progress reports. Short expiries add half as many paths again.
         self.paths = 3 * (self.long_paths + (_COLD_PASSES + 7) * PILOT_PATHS) // 2
@@ -142,7 +142,7 @@ class Polish:
         table = bias.table(long, pilot, self._ratios)
         table = replace(table, slopes=bias.slopes(fitting.dynamics, pilot, fitting.lifted()))
         # Costs on the pilot's ratios alone do not compare with those from now on.
-        self._best = np.inf, fitting.entries, self._ratios
+        self._best = np.inf, fitting.vector, self._ratios
         self._refit(table.fitted, pilot, FINE)
         # c) Follow the ratios with corrected pilots, and refit, until they converge.
         for _ in range(_MOST_LATE_PASSES):
@@ -185,9 +185,9 @@ class Polish:
         if cost < self._best[0]:
             errors = (pilot.errors * pilot.usable)[self._rows] * fitting.vols * fitting.weights
             noise = float(np.nansum(errors**2))
-            self._best = _WORSE * cost + _NOISE_MARGIN * noise, fitting.entries, ratios
+            self._best = _WORSE * cost + _NOISE_MARGIN * noise, fitting.vector, ratios
         else:
-            _, fitting.entries, ratios = self._best
+            _, fitting.vector, ratios = self._best
             self._use(ratios)
             self._proximal_weight = max(10.0 * self._proximal_weight, _PROXIMAL_WEIGHT)
         fitting.solve(tolerance, self._proximal_weight)

@@ -123,11 +123,11 @@ def _fitted_names(quotes: Quotes, settings: Calibration, *, has_spreads: bool) -
 def _resampled(dynamics: Dynamics, knots: Knots) -> Dynamics:
     """On other knots, each interval and each rate takes the values found at its middle."""
 
-    def places(old: FloatArray, new: FloatArray) -> IntArray:
+    def indices(old: FloatArray, new: FloatArray) -> IntArray:
         return np.searchsorted(old[1:-1], (new[:-1] + new[1:]) / 2.0)
 
     old = dynamics.knots
-    cells = np.ix_(places(old.times, knots.times), places(old.grid.times, knots.grid.times))
+    cells = np.ix_(indices(old.times, knots.times), indices(old.grid.times, knots.grid.times))
     return Dynamics(
         knots=knots,
         vol=dynamics.vol[cells],

@@ -27,7 +27,7 @@ SHAPE_OFFSET = 0.01
 Node = CubeNode | CapNode
 
 
-def place_in_cube(node: Node) -> tuple[float, float]:
+def cube_coordinates(node: Node) -> tuple[float, float]:
     """An expiry and a tenor. A cap's vol moves as that of its middle caplet does."""
     return (
         (node.expiry / 2, node.period) if isinstance(node, CapNode) else (node.expiry, node.tenor)
@@ -133,7 +133,7 @@ class QuoteMoves:
     def _shares(self, nodes: Sequence[Node], *, of_shape: bool) -> FloatArray:
         """`[target, node]`: each node's weight in a target's level, or in its smile's shape."""
         shares = np.zeros((len(self._targets), len(nodes)))
-        columns, between = {node: place for place, node in enumerate(nodes)}, {}
+        columns, between = {node: index for index, node in enumerate(nodes)}, {}
         for row, target in enumerate(self._targets):
             if target.node in columns:
                 shares[row, columns[target.node]] = 1.0

@@ -18,7 +18,7 @@ from sabrlmm.market.cube import Cube, CubeNode, in_band
 from sabrlmm.market.cube_conversion import ConvertedCube
 from sabrlmm.market.cube_holes import Hole, find_holes
 from sabrlmm.model import Grid
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.model.dynamics import Knots
 from sabrlmm.model.grid import OVERHANG
 from sabrlmm.sabr.quotes import NormalQuotes

@@ -7,14 +7,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import BoolArray, FloatArray
-from sabrlmm.calibration.formula import Formula
-from sabrlmm.calibration.lattice import corrected_ratios
+from sabrlmm.calibration.correction_grid import corrected_ratios
+from sabrlmm.calibration.formula import AnalyticVols
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.methods import Methods
 from sabrlmm.calibration.targets import CapTarget, RateTarget, Target
 from sabrlmm.market.cube import CubeNode, in_band
 from sabrlmm.model import CapFit, FitReport, Model, NodeFit, SpreadFit
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.model.fit import MISS, POOR_FIT
 from sabrlmm.sabr import UncorrelatedSabr
 
@@ -82,7 +82,7 @@ class Reporter:
     ) -> FitReport:
         if not self.targets:
             return FitReport(rms_error=None, max_error=None, paths=paths, nodes=())
-        analytic = Formula(model, self.targets).vols(model.dynamics)
+        analytic = AnalyticVols(model, self.targets).vols(model.dynamics)
         analytic *= corrected_ratios(model, self.targets)
         simulated, std_errors, _ = measured or (np.full(len(analytic), np.nan),) * 3
         starts = np.cumsum([0, *(len(target.vols) for target in self.targets)])

@@ -27,11 +27,17 @@ from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration._products import dense_product
-from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
-from sabrlmm.calibration.formula import Formula
-from sabrlmm.calibration.gauge import SLOPES, MonteCarloBias, moved_to, nearest, places_of
-from sabrlmm.calibration.lattice import corrected_ratios
+from sabrlmm.calibration.correction_grid import corrected_ratios
+from sabrlmm.calibration.formula import AnalyticVols
 from sabrlmm.calibration.methods import Methods
+from sabrlmm.calibration.monte_carlo_bias import (
+    SLOPES,
+    MonteCarloBias,
+    moved_to,
+    nearest,
+    places_of,
+)
+from sabrlmm.calibration.parameter_vector import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.quote_moves import QuoteMoves
 from sabrlmm.calibration.stage import Stage, loss_slopes
@@ -80,7 +86,7 @@ class FitResponse:
         methods = methods_of(model)
         self.methods, self._stages = methods, _stages_of(methods)
         self.targets = [target for stage in self._stages for target in stage.targets]
-        self._entries = self._layout.pack(model.dynamics)
+        self._vector = self._layout.pack(model.dynamics)
         self._ends = np.cumsum([len(stage.vols) for stage in self._stages])[:-1]
         self._ratios, self._slopes = _ratios_and_slopes(model, self.targets)
         for stage, ratios in zip(self._stages, np.split(self._ratios, self._ends), strict=True):
@@ -100,21 +106,21 @@ class FitResponse:
         """Refitted, with its quotes' normal vols held."""
         return self.refit(market, np.zeros_like(self._ratios), simulated=simulated)
 
-    def pull_back(self, by_entry: FloatArray, *, simulated: bool) -> FloatArray:
-        """From derivatives by the model's entries to those by quote, a column for each value.
+    def pull_back(self, by_parameter: FloatArray, *, simulated: bool) -> FloatArray:
+        """From derivatives by the model's parameters to those by quote, a column for each value.
 
         A polish holds the simulated vols, whose ratios to the mapped ones move with the parameters.
         That counts for a `simulated` value. An analytic one has those ratios in it too.
         """
-        by_entry, parts = by_entry.copy(), []
+        by_parameter, parts = by_parameter.copy(), []
         for stage, linear in zip(self._stages[::-1], self._linearised[::-1], strict=True):
-            by_quote = linear.pull_back(stage.basis.matrix.T @ by_entry, simulated)
+            by_quote = linear.pull_back(stage.basis.matrix.T @ by_parameter, simulated)
             if len(self._stages) > 1:
                 # Earlier stages' parameters move this stage's vols, which its refit undoes. The
                 # parameters that it sets itself no longer depend on those stages.
-                by_entry -= linear.by_entry(by_quote, simulated)
+                by_parameter -= linear.by_parameter(by_quote, simulated)
                 for block in stage.basis.blocks:
-                    by_entry[block.rows] = 0.0
+                    by_parameter[block.rows] = 0.0
             parts.append(by_quote)
         return np.concatenate(parts[::-1])
 
@@ -122,7 +128,7 @@ class FitResponse:
         """By quote: how the model's vols move when the curves do, with its parameters held. The
         first row is for an analytic value, and the second for a simulated one."""
         moved, targets = replace(self._model, market=market), _on(market, self.targets)
-        vols = Formula(moved, targets).vols(moved.dynamics)
+        vols = AnalyticVols(moved, targets).vols(moved.dynamics)
         analytic = self._ratios * (vols - self._mapped)
         return np.array([analytic, analytic + self._ratios * vols * self._by_level(targets)])
 
@@ -168,41 +174,41 @@ class FitResponse:
                 stage.ratios = own.ratios
         start = self._layout.unpack(self._optimum)
         held: Any = {name: value + 0.0 * getattr(start, name)}
-        entries = self._layout.pack(replace(start, **held))
-        return self._solved_again(model, stages, entries, simulated)
+        vector = self._layout.pack(replace(start, **held))
+        return self._solved_again(model, stages, vector, simulated)
 
     def _solved_again(
         self, model: Model, stages: list[Stage], start: FloatArray, simulated: bool
     ) -> Model:
         """As in the polish, short simulations show how far the ratios have moved, until they
         settle. A pass that made things worse is taken back, and the next goes more cautiously."""
-        entries, stages = _solved(stages, start), list(map(copy, stages))
+        vector, stages = _solved(stages, start), list(map(copy, stages))
         targets = [target for stage in stages for target in stage.targets]
         scales = np.concatenate([stage.vols * stage.weights for stage in stages])
         ratios, proximal_weight = self._ratios, 0.0
-        best = np.inf, entries, ratios
+        best = np.inf, vector, ratios
 
         def use(own: FloatArray) -> None:
             for stage, part in zip(stages, np.split(own, self._ends), strict=True):
                 stage.ratios = part
 
         for _ in range(_MOST_PILOTS if model.corrections is not None and simulated else 0):
-            change = _pilot(self._plus(model, entries - self._optimum), targets) / self._simulated
+            change = _pilot(self._plus(model, vector - self._optimum), targets) / self._simulated
             before, ratios = ratios, self._ratios * np.nan_to_num(change, nan=1.0)
             moved = np.sqrt(np.mean((scales * (ratios / before - 1.0)) ** 2))
             use(ratios)
-            if (cost := sum(stage.cost(entries) for stage in stages)) < best[0]:
-                best = _WORSE * cost, entries, ratios
+            if (cost := sum(stage.cost(vector) for stage in stages)) < best[0]:
+                best = _WORSE * cost, vector, ratios
             else:
-                (_, entries, ratios), proximal_weight = (
+                (_, vector, ratios), proximal_weight = (
                     best,
                     max(10.0 * proximal_weight, _PROXIMAL_WEIGHT),
                 )
                 use(ratios)
-            entries = _solved(stages, entries, proximal_weight)
+            vector = _solved(stages, vector, proximal_weight)
             if moved < _SETTLED_RATIOS:
                 break
-        return self._plus(model, entries - self._optimum)
+        return self._plus(model, vector - self._optimum)
 
     def _newton_refit(
         self, stage: Stage, by_quote: FloatArray, simulated: bool
@@ -213,9 +219,9 @@ class FitResponse:
         one. The ratios follow their slopes, so none takes a simulation either.
         """
         linear, by_level = self._linearised[0], simulated * self._by_level(stage.targets)
-        change, expected = np.zeros_like(self._entries), np.zeros_like(by_quote)
+        change, expected = np.zeros_like(self._vector), np.zeros_like(by_quote)
         for _ in range(_MOST_NEWTON_STEPS):
-            vols = stage.formula.vols(self._layout.unpack(self._entries + change))
+            vols = stage.formula.vols(self._layout.unpack(self._vector + change))
             # What the vols have moved beyond the linear prediction: by the curves, and by
             # convexity.
             beyond = self._ratios * (vols * (1.0 + by_level) - self._mapped) - expected
@@ -228,15 +234,15 @@ class FitResponse:
 
     def _plus(self, model: Model, change: FloatArray) -> Model:
         """`model`, with the fitted parameters plus `change`. Nu and kappa are floored at 0."""
-        entries = self._entries + change
+        vector = self._vector + change
         positive = np.append(self._layout.cells[VOL_OF_VOL], self._layout.kappa)
-        entries[positive] = np.maximum(entries[positive], 0.0)
-        return replace(model, parameters=parameters_of(self._layout.unpack(entries)))
+        vector[positive] = np.maximum(vector[positive], 0.0)
+        return replace(model, parameters=parameters_of(self._layout.unpack(vector)))
 
     @cached_property
     def _optimum(self) -> FloatArray:
         """The optimum with nothing moved. The model's own is near it, but had other draws."""
-        return _solved(self._stages, self._entries)
+        return _solved(self._stages, self._vector)
 
     @cached_property
     def _mapped(self) -> FloatArray:
@@ -250,7 +256,7 @@ class FitResponse:
     def _linearised(self) -> list["_Linearised"]:
         slopes = np.split(self._slopes, self._ends)
         pairs = zip(self._stages, slopes, strict=True)
-        return [_Linearised(stage, self._entries, own) for stage, own in pairs]
+        return [_Linearised(stage, self._vector, own) for stage, own in pairs]
 
 
 _KEPT: WeakKeyDictionary[Model, FitResponse] = WeakKeyDictionary()
@@ -260,26 +266,26 @@ class _Linearised:
     """One stage at its optimum. In the module's formula, `_jacobian` is J, `_weighted_jacobian` is
     D J and `_hessian` is H, each over the unknowns that no bound holds."""
 
-    def __init__(self, stage: Stage, entries: FloatArray, slopes: FloatArray) -> None:
+    def __init__(self, stage: Stage, vector: FloatArray, slopes: FloatArray) -> None:
         self._stage, basis = stage, stage.basis
-        self._unknowns = unknowns = basis.unknowns(entries)
-        at, self._free = stage.linearise(unknowns, entries), ~basis.on_bound(unknowns)
-        self._by_sabr, self._by_entry = at.factors
-        if stage.first_interval:  # its vols depend on earlier stages' entries too
-            self._by_sabr, self._by_entry = stage.formula.linearise(basis.layout.unpack(entries))[
-                1:
-            ]
+        self._unknowns = unknowns = basis.unknowns(vector)
+        at, self._free = stage.linearise(unknowns, vector), ~basis.on_bound(unknowns)
+        self._by_sabr, self._by_parameter = at.factors
+        if stage.first_interval:  # its vols depend on earlier stages' parameters too
+            self._by_sabr, self._by_parameter = stage.formula.linearise(
+                basis.layout.unpack(vector)
+            )[1:]
         self._jacobian = at.jacobian[:, self._free]
         self._weighted_jacobian = self._jacobian * loss_slopes(at.residuals)[:, None] ** 3
         self._hessian = _definite_hessian(
             self._jacobian.T @ self._weighted_jacobian
             + basis.stiffness[np.ix_(self._free, self._free)],
-            stage.curvature(unknowns, entries, at)[np.ix_(self._free, self._free)],
+            stage.curvature(unknowns, vector, at)[np.ix_(self._free, self._free)],
         )
         # A ratio's slope is known for a move of all the cells together. It is shared among them as
         # the vol's own sensitivity to g is, and that sums to about the vol.
         self._slopes = stage.ratios[:, None] * slopes
-        self._shares = self._by_entry[:, basis.layout.cells[VOL].ravel()]
+        self._shares = self._by_parameter[:, basis.layout.cells[VOL].ravel()]
         self._factors: dict[bool, tuple[FloatArray, FloatArray]] = {}
 
     def pull_back(self, by_unknown: FloatArray, simulated: bool) -> FloatArray:
@@ -303,21 +309,21 @@ class _Linearised:
         if simulated not in self._factors:
             basis, free, hessian = self._stage.basis, self._free, self._hessian
             beyond = np.zeros_like(self._jacobian)
-            for place, kind in enumerate(_SLOPED if simulated else ()):
+            for index, kind in enumerate(_SLOPED if simulated else ()):
                 moved = dense_product(
                     self._shares, basis.matrix[basis.layout.cells[kind].ravel()][:, free]
                 )
-                weights = self._stage.weights * self._slopes[:, place]
+                weights = self._stage.weights * self._slopes[:, index]
                 beyond += weights[:, None] * (self._by_sabr @ moved)
             hessian = hessian + beyond.T @ self._weighted_jacobian if simulated else hessian
             self._factors[simulated] = linalg.lu_factor(hessian + 1e-9 * np.eye(len(hessian)))
         return self._factors[simulated]
 
-    def by_entry(self, weights: FloatArray, simulated: bool) -> FloatArray:
-        """The derivatives of `weights.T @ vols` by the model's entries."""
-        total = self._by_entry.T @ (self._by_sabr.T @ (self._stage.ratios[:, None] * weights))
-        for place, kind in enumerate(_SLOPED if simulated else ()):
-            shared = self._shares.T @ (self._by_sabr.T @ (self._slopes[:, [place]] * weights))
+    def by_parameter(self, weights: FloatArray, simulated: bool) -> FloatArray:
+        """The derivatives of `weights.T @ vols` by the model's parameters."""
+        total = self._by_parameter.T @ (self._by_sabr.T @ (self._stage.ratios[:, None] * weights))
+        for index, kind in enumerate(_SLOPED if simulated else ()):
+            shared = self._shares.T @ (self._by_sabr.T @ (self._slopes[:, [index]] * weights))
             total[self._stage.basis.layout.cells[kind].ravel()] += shared
         return np.asarray(total)
 
@@ -348,11 +354,11 @@ def _ratios_and_slopes(model: Model, targets: Sequence[Target]) -> tuple[FloatAr
 
 
 def _solved(
-    stages: Sequence[Stage], entries: FloatArray, proximal_weight: float = 0.0
+    stages: Sequence[Stage], vector: FloatArray, proximal_weight: float = 0.0
 ) -> FloatArray:
     for stage in stages:
-        entries = stage.solve(entries, _REFIT_TOLERANCE, lambda: None, proximal_weight)
-    return entries
+        vector = stage.solve(vector, _REFIT_TOLERANCE, lambda: None, proximal_weight)
+    return vector
 
 
 def _on(market: Market, targets: Sequence[Target]) -> list[Target]:

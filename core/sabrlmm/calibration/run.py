@@ -135,9 +135,9 @@ class _Run:
             kind, (model, measured) = self._polished(polish, least_reversion)
         infeasible = []
         if settings.method == "bootstrap":
-            infeasible = negative_forward_variance(fitting.stages, fitting.entries)
+            infeasible = negative_forward_variance(fitting.stages, fitting.vector)
         fit = self._reporter.report(model, measured, polish.long_paths if polish else 0, infeasible)
-        held = held_parameters(fitting.stages, fitting.entries)
+        held = held_parameters(fitting.stages, fitting.vector)
         notices = fit_notices(fit, settings, infeasible, held)
         self._progress(1.0)
         model = replace(model, fit=replace(fit, polish=kind), warnings=(*model.warnings, *notices))

@@ -43,7 +43,7 @@ def fit_size(methods: Methods) -> FitSize:
 
 def _stage_bytes(stage: Stage, methods: Methods) -> int:
     """Copies of the Jacobian by the unknowns, of the normal matrix, and of the sparse Jacobian by
-    the model's entries. A smile has 12 of those for each interval and rate that it reads."""
+    the model's parameters. A smile has 12 of those for each interval and rate that it reads."""
     knots, unknowns, smiles, cells = methods.start.knots, stage.basis.matrix.shape[1], 0, 0
     for target in stage.targets:
         if isinstance(target, CapTarget):

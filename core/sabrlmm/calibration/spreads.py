@@ -24,7 +24,7 @@ from sabrlmm.formulas.market_vols import MarketVols
 from sabrlmm.formulas.quoted_spreads import Pair, correlation_terms
 from sabrlmm.market import SwapSchedule
 from sabrlmm.market.spreads import SpreadNode, implied_correlation
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 
 # A spread's ATM quote stands against the dozen strikes of each of its swaptions.
 _QUOTED_WEIGHT, _QUOTED_WING_WEIGHT = 4.0, 2.0
@@ -104,11 +104,11 @@ class _Rule:
     def targets(self) -> Iterator[RateTarget]:
         counts = Counter(node.pair for node in self._quoted)
         most_quoted = sorted(counts, key=lambda pair: (-counts[pair], pair))[:_MOST_PAIRS]
-        places = [(pair, expiry) for pair in most_quoted for expiry in _HELD_EXPIRIES]
-        places += [
+        coordinates = [(pair, expiry) for pair in most_quoted for expiry in _HELD_EXPIRIES]
+        coordinates += [
             (x, expiry) for x in _USUAL_PAIRS if x not in counts for expiry in _RULE_EXPIRIES
         ]
-        for pair, expiry in places:
+        for pair, expiry in coordinates:
             if expiry + pair[0] < self._quotes.grid.maturity + 1e-6 and self._quotes.follows(
                 expiry
             ):

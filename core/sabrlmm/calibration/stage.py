@@ -22,8 +22,8 @@ from scipy import linalg, sparse
 
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.calibration._products import dense_product
-from sabrlmm.calibration.basis import Basis
-from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.basis import ParameterBasis
+from sabrlmm.calibration.formula import AnalyticVols
 from sabrlmm.calibration.targets import Target
 from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
@@ -46,13 +46,13 @@ class Linearised(NamedTuple):
     jacobian: FloatArray  # of the residuals by the unknowns
     gradient: FloatArray  # of half the cost
     free: BoolArray  # unknowns that no bound holds
-    factors: tuple[sparse.csr_array, sparse.csr_array]  # as `Formula.linearise` gives them
+    factors: tuple[sparse.csr_array, sparse.csr_array]  # as `AnalyticVols.linearise` gives them
 
 
 class Stage:
     """`ratios` multiply the mapped vols: the polish sets them to simulated over mapped.
 
-    `entries` and `others` are the model's whole parameter vector, of which `basis` moves a part.
+    `vector` and `others` are the model's whole parameter vector, of which `basis` moves a part.
     Derivatives are taken by the parameters of `first_interval` and later.
     """
 
@@ -60,12 +60,12 @@ class Stage:
         self,
         model: Model,
         targets: Sequence[Target],
-        basis: Basis,
+        basis: ParameterBasis,
         unit: float,
         first_interval: int = 0,
     ) -> None:
         self.targets, self.basis, self.first_interval = targets, basis, first_interval
-        self.formula = Formula(model, targets)
+        self.formula = AnalyticVols(model, targets)
         self.vols = np.concatenate([target.vols for target in targets])
         self.weights = np.concatenate([target.weights for target in targets]) / unit
         self.ratios = np.ones(len(self.vols))
@@ -73,7 +73,7 @@ class Stage:
     def moved(self, model: Model, targets: Sequence[Target]) -> "Stage":
         """The same problem on other curves."""
         stage = copy(self)
-        stage.targets, stage.formula = targets, Formula(model, targets)
+        stage.targets, stage.formula = targets, AnalyticVols(model, targets)
         return stage
 
     def lifted(self, moves: FloatArray) -> "Stage":
@@ -84,29 +84,29 @@ class Stage:
 
     def linearise(self, unknowns: FloatArray, others: FloatArray) -> Linearised:
         """The residuals and their derivatives. `others` has the parameters not fitted here."""
-        dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
-        vols, by_sabr, by_entry = self.formula.linearise(dynamics, self.first_interval)
+        dynamics = self.basis.layout.unpack(self.basis.vector(unknowns, others))
+        vols, by_sabr, by_parameter = self.formula.linearise(dynamics, self.first_interval)
         residuals = self.weights * (self.ratios * vols - self.vols)
-        jacobian = by_sabr @ dense_product(by_entry, self.basis.matrix)
+        jacobian = by_sabr @ dense_product(by_parameter, self.basis.matrix)
         jacobian *= (self.weights * self.ratios)[:, None]
         low, high, centre = self.basis.limits
         gradient = jacobian.T @ (residuals * loss_slopes(residuals))
         gradient += self.basis.stiffness @ (unknowns - centre)
         # A bound is active if the way downhill leads through it.
         held = ((unknowns <= low) & (gradient > 0.0)) | ((unknowns >= high) & (gradient < 0.0))
-        return Linearised(residuals, jacobian, gradient, ~held, (by_sabr, by_entry))
+        return Linearised(residuals, jacobian, gradient, ~held, (by_sabr, by_parameter))
 
     def curvature(self, unknowns: FloatArray, others: FloatArray, at: Linearised) -> FloatArray:
         """What the vols' own second derivatives add to those of half the cost."""
-        dynamics = self.basis.layout.unpack(self.basis.entries(unknowns, others))
+        dynamics = self.basis.layout.unpack(self.basis.vector(unknowns, others))
         by_vol = self.weights * self.ratios * at.residuals * loss_slopes(at.residuals)
-        by_sabr, by_entry = at.factors
-        return self.formula.curvature(dynamics, by_sabr.T @ by_vol, by_entry, self.basis)
+        by_sabr, by_parameter = at.factors
+        return self.formula.curvature(dynamics, by_sabr.T @ by_vol, by_parameter, self.basis)
 
-    def gauss_newton_step(self, entries: FloatArray, lift: float) -> FloatArray:
-        """`entries`, after one Gauss-Newton step towards a rise of `lift` in every vol."""
-        unknowns = self.basis.unknowns(entries)
-        at = self.linearise(unknowns, entries)
+    def gauss_newton_step(self, vector: FloatArray, lift: float) -> FloatArray:
+        """`vector`, after one Gauss-Newton step towards a rise of `lift` in every vol."""
+        unknowns = self.basis.unknowns(vector)
+        at = self.linearise(unknowns, vector)
         weighted_transpose = at.jacobian.T * loss_slopes(at.residuals) ** 3
         at = at._replace(
             gradient=-lift * (weighted_transpose @ self.weights),
@@ -115,30 +115,30 @@ class Stage:
         moved = self._step(
             unknowns, weighted_transpose @ at.jacobian + self.basis.stiffness, at, 1e-6
         )
-        return entries if moved is None else entries + self.basis.matrix @ (moved - unknowns)
+        return vector if moved is None else vector + self.basis.matrix @ (moved - unknowns)
 
-    def cost(self, entries: FloatArray) -> float:
-        return self._cost(self.basis.unknowns(entries), entries)
+    def cost(self, vector: FloatArray) -> float:
+        return self._cost(self.basis.unknowns(vector), vector)
 
     def solve(
         self,
-        entries: FloatArray,
+        vector: FloatArray,
         tolerance: float,
         tick: Callable[[], None],
         proximal_weight: float = 0.0,
     ) -> FloatArray:
-        """Improve `entries` until a step gains less than `tolerance` of the cost.
+        """Improve `vector` until a step gains less than `tolerance` of the cost.
 
         `proximal_weight` * |x - start|^2 is added to the cost, to keep the unknowns near where they
         start. `tick` is called at each iteration.
         """
-        start = unknowns = self.basis.unknowns(entries)
-        cost, gain, damping = self._cost(unknowns, entries), np.inf, 1e-3
+        start = unknowns = self.basis.unknowns(vector)
+        cost, gain, damping = self._cost(unknowns, vector), np.inf, 1e-3
         if not np.isfinite(cost):
             raise ComputationError("the model's vols are not finite at the start of the fit")
         for _ in range(_MAX_ITERATIONS):
             tick()
-            at = self.linearise(unknowns, entries)
+            at = self.linearise(unknowns, vector)
             # a) Approximate half the cost's Hessian. Far from the end this is reweighted
             # Gauss-Newton, which is safe but converges slowly. Near it, the second derivatives of
             # the loss and of the vols come in.
@@ -147,7 +147,7 @@ class Stage:
             normal = scaled.T @ scaled
             del scaled
             if is_near:
-                normal += self.curvature(unknowns, entries, at)
+                normal += self.curvature(unknowns, vector, at)
             normal += self.basis.stiffness
             normal.flat[:: len(normal) + 1] += proximal_weight
             at = at._replace(gradient=at.gradient + proximal_weight * (unknowns - start))
@@ -158,7 +158,7 @@ class Stage:
                     continue
                 gain = (
                     cost
-                    - self._cost(trial, entries)
+                    - self._cost(trial, vector)
                     - proximal_weight * np.sum((trial - start) ** 2)
                 )
                 move = trial - unknowns
@@ -174,7 +174,7 @@ class Stage:
             if max(gain, predicted) < tolerance * (1.0 + cost):
                 break
             del at, normal  # these are a fit's largest arrays, and the next are about to be made
-        return self.basis.entries(unknowns, entries)
+        return self.basis.vector(unknowns, vector)
 
     def _step(
         self, unknowns: FloatArray, normal: FloatArray, at: Linearised, damping: float
@@ -209,7 +209,7 @@ class Stage:
         return trial
 
     def _cost(self, unknowns: FloatArray, others: FloatArray) -> float:
-        vols = self.formula.vols(self.basis.layout.unpack(self.basis.entries(unknowns, others)))
+        vols = self.formula.vols(self.basis.layout.unpack(self.basis.vector(unknowns, others)))
         residuals = self.weights * (self.ratios * vols - self.vols)
         moves = unknowns - self.basis.limits[2]
         loss = 2.0 * _ROBUST_SCALE**2 * (1.0 / loss_slopes(residuals) - 1.0).sum()

@@ -10,7 +10,7 @@ from sabrlmm.formulas.caplets import Caplets
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.market.cube_holes import Hole
-from sabrlmm.model.claims import SwapRate, swap_rate
+from sabrlmm.model.bond_portfolios import SwapRate, swap_rate
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)

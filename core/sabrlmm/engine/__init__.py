@@ -22,6 +22,6 @@ from sabrlmm.engine.running import run as run
 from sabrlmm.engine.tables import table_names as table_names, tables_of as tables_of
 from sabrlmm.engine.tasks import Sums as Sums
 from sabrlmm.engine.valuation import Draft, Valuation
-from sabrlmm.engine.work import Step, Work
+from sabrlmm.engine.work import Work, WorkStep
 
-__all__ = ["Draft", "Measure", "State", "Step", "Valuation", "Work", "register"]
+__all__ = ["Draft", "Measure", "State", "Valuation", "Work", "WorkStep", "register"]

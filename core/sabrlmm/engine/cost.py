@@ -12,8 +12,8 @@ from sabrlmm.calibration.response import methods_of
 from sabrlmm.calibration.size import fit_size
 from sabrlmm.engine.request import Request
 from sabrlmm.model import Model
+from sabrlmm.paths.chunking import batch_bytes
 from sabrlmm.paths.draws import REPLICATES
-from sabrlmm.paths.pacing import batch_bytes
 from sabrlmm.paths.rights import bytes_to_fit
 from sabrlmm.paths.settings import DEFAULT_PATHS
 from sabrlmm.products.sizes import Part, Size, size_of
@@ -25,16 +25,16 @@ REPLICATES_BYTES = 4 * REPLICATES
 # To build a trade, and more if it is the first on its dates.
 _BUILD_SECONDS: Rates = {
     "trades": 4e-5, "caplets": 1e-4, "flows": 8e-5, "rates": 6e-5, "swap_rates": 5e-5,
-    "reviews": 3e-4, "entered": 8e-6,
+    "regression_dates": 3e-4, "entered": 8e-6,
 }  # fmt: skip
 _FIRST_BUILD_SECONDS: Rates = {"trades": 1e-4, "plain_periods": 7e-6, "swap_periods": 2e-6}
 _BUILD_BYTES: Rates = {
-    "trades": 4000, "caplets": 900, "flows": 1250, "rates": 450, "nights": 32, "reviews": 5000,
-    "entered": 100,
+    "trades": 4000, "caplets": 900, "flows": 1250, "rates": 450, "nights": 32,
+    "regression_dates": 5000, "entered": 100,
 }  # fmt: skip
 _FIRST_BUILD_BYTES: Rates = {"plain_periods": 130, "swap_periods": 130}
 _FIRST_OBSERVATIONS: Rates = {
-    "trades": 2, "caplets": 2, "flows": 1, "rates": 1, "swap_rates": 0.9, "reviews": 11,
+    "trades": 2, "caplets": 2, "flows": 1, "rates": 1, "swap_rates": 0.9, "regression_dates": 11,
 }  # fmt: skip
 _OBSERVATION_BYTES, _BYTES_A_WEIGHT = 1500, 32
 # For each path, with its share of fitting a rule; and more for the first trade on its dates.
@@ -43,7 +43,7 @@ _PATH_SECONDS: Rates = {
     "caplets": 1e-8,
     "flows": 3e-9,
     "rates": 2e-8,
-    "reviews": 2.5e-7,
+    "regression_dates": 2.5e-7,
 }
 _FIRST_PATH_SECONDS: Rates = {
     "caplets": 3e-8,
@@ -55,11 +55,11 @@ _FIRST_PATH_SECONDS: Rates = {
 _ARRAYS: Rates = {"caplets": 4, "flows": 3, "rates": 11, "exercises": 3}
 _RULE_BYTES = 1400
 _SUM_BYTES: Rates = {"trades": 800, "payment_dates": 18, "exercises": 290}
-# To price by formula. A swap rate's law is worked out once for the trades on its dates.
+# To price by formula. A swap rate's distribution is worked out once for the trades on its dates.
 _FORMULA_SECONDS: Rates = {
     "trades": 2e-4, "plain_periods": 1e-6, "caplets": 1.5e-4, "flows": 5e-5, "rates": 2e-4,
 }  # fmt: skip
-_LAW_SECONDS, _MOST_LAWS, _LAWS_BYTES = 6e-3, 1000, 60 * 2**20
+_DISTRIBUTION_SECONDS, _MOST_DISTRIBUTIONS, _DISTRIBUTIONS_BYTES = 6e-3, 1000, 60 * 2**20
 _FORMULA_BYTES: Rates = {"trades": 4000, "flows": 1400, "rates": 1300, "nights": 32}
 _PRICE_JSON, _FLOW_JSON = 600, 280
 _SIMULATED_JSON: Rates = {"payment_dates": 105, "exercises": 190}
@@ -78,14 +78,16 @@ def _total(rates: Rates, size: Size) -> float:
 @dataclass(slots=True)
 class TradeCost:
     """Of building one trade, which a measure may add to. By formula, `seconds` is one price, and
-    `law_seconds` more go on the laws of its swap rates, if it `is_first` on its dates."""
+    `distribution_seconds` more go on the distributions of its swap rates, if it `is_first` on its
+    dates.
+    """
 
     trade: Priceable
     size: Size
     is_first: bool
     seconds: float
     bytes: float
-    law_seconds: float = 0.0
+    distribution_seconds: float = 0.0
     observations: float = 0.0
     arrays: float = 0.0
     path_seconds: float = 0.0
@@ -130,7 +132,7 @@ class Cost:
             self.fixed_bytes += _KEPT_OF_A_REFIT * _FITS[source]
             self.working_bytes = max(self.working_bytes, (1 - _KEPT_OF_A_REFIT) * _FITS[source])
         if request.simulation is None:
-            self.fixed_bytes += _LAWS_BYTES
+            self.fixed_bytes += _DISTRIBUTIONS_BYTES
         elif isinstance(source, Model):
             self.prepared_bytes += self.moves * 32 * source.dynamics.vol.size
             self.part_bytes += self.moves * 2 * REPLICATES_BYTES
@@ -160,20 +162,23 @@ class Cost:
         self._dates.add(dates)
 
     def _add_by_formula(self, trade: Priceable, size: Size, first: Size) -> None:
-        has_formula = size["exercises"] <= 1 and size["rates"] <= _MOST_LAWS
-        once, laws = _total(_FORMULA_SECONDS, size), _LAW_SECONDS * size["swap_rates"]
+        has_formula = size["exercises"] <= 1 and size["rates"] <= _MOST_DISTRIBUTIONS
+        once, distributions = (
+            _total(_FORMULA_SECONDS, size),
+            _DISTRIBUTION_SECONDS * size["swap_rates"],
+        )
         own = TradeCost(
             trade,
             size,
             bool(first),
             has_formula * once,
             _total(_FORMULA_BYTES, size),
-            has_formula * laws,
+            has_formula * distributions,
         )
         for add in self._by_trade:
             add(own)
         valuations = 1 + self.request.flows + self.moves
-        self.seconds += valuations * (own.seconds + own.law_seconds * own.is_first)
+        self.seconds += valuations * (own.seconds + own.distribution_seconds * own.is_first)
         self.seconds += _BUILD_SECONDS["flows"] * size["flows"] + _BUILD_SECONDS["trades"]
         self.held_bytes += (1 + (valuations > 2)) * own.bytes + _total(_FIRST_BUILD_BYTES, first)
 
@@ -195,12 +200,12 @@ class Cost:
         batch = batch_bytes(own.observations + own.arrays)
         # A rule is fitted on its trade alone, and the last such copy is still at hand.
         fitting = (
-            size["reviews"]
-            and bytes_to_fit(simulation, size["reviews"], size["rates"]) + own.held_bytes
+            size["regression_dates"]
+            and bytes_to_fit(simulation, size["regression_dates"], size["rates"]) + own.held_bytes
         )
         steps = batch, own.observations * self._weight_bytes, fitting + min(batch, fitting / 4)
         self.working_bytes = max(self.working_bytes, *steps)
-        self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["reviews"]
+        self.prepared_bytes += (self.rules + self.moves) * _RULE_BYTES * size["regression_dates"]
         self.reply_bytes += _total(_SIMULATED_JSON, size)
 
 

@@ -16,7 +16,7 @@ _FEW = 2000
 
 @dataclass(frozen=True, kw_only=True)
 class Cut:
-    """Each of `lots` has the places of its trades, and one of `costs`. `is_small` if all of them
+    """Each of `lots` has the indices of its trades, and one of `costs`. `is_small` if all of them
     could be built together."""
 
     lots: list[list[int]]
@@ -66,13 +66,13 @@ def _cut(request: Request) -> Cut:
         )
         raise InputError(detail, "group_by")
     lots, costs = [list[int]()], [Cost(request)]
-    for place in sorted(range(len(keys)), key=lambda place: ranks[keys[place]]):
+    for index in sorted(range(len(keys)), key=lambda index: ranks[keys[index]]):
         cost = costs[-1]
         if cost.run_seconds > _RUN_SECONDS or not _is_light([cost]):
             lots.append([])
             costs.append(Cost(request))
-        lots[-1].append(place)
-        costs[-1].add(request.trades[place])
+        lots[-1].append(index)
+        costs[-1].add(request.trades[index])
     price_seconds = sum(cost.price_seconds for cost in costs)
     is_small = price_seconds <= _RUN_SECONDS and _is_light(costs)
     return Cut(

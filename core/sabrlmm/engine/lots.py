@@ -17,7 +17,7 @@ from sabrlmm.engine.cutting import cut_of
 from sabrlmm.engine.request import GroupKey, Measure
 from sabrlmm.engine.tasks import Sums, Tasks
 from sabrlmm.engine.valuation import Draft, Valuation
-from sabrlmm.engine.work import Step, Work, added
+from sabrlmm.engine.work import Work, WorkStep, added
 from sabrlmm.errors import BadTradesError, ComputationError, InputError, Notice
 from sabrlmm.formulas.pricing import formula_prices
 from sabrlmm.formulas.result import Price
@@ -28,14 +28,14 @@ Fault = tuple[str, tuple[str | int, ...]]
 
 
 class Subtotal(NamedTuple):
-    """Of some trades: the scatter of their value, if any is simulated, and each measure's part."""
+    """Of some trades: the residuals of their value, if simulated, and each measure's part."""
 
-    scatter: FloatArray | None
+    residuals: FloatArray | None
     parts: dict[str, Any]
 
 
-class Valued(NamedTuple):
-    """By their places in the book: some trades' prices with their measures' fields, and the faults
+class ValuedTrades(NamedTuple):
+    """By their indices in the book: some trades' prices with their measures' fields, and the faults
     of others. `paths` is the most that any took."""
 
     results: dict[int, tuple[Price, dict[str, Any]]]
@@ -45,8 +45,8 @@ class Valued(NamedTuple):
     paths: int = 0
     capped: int = 0
 
-    def added(self, other: "Valued") -> "Valued":
-        return Valued(
+    def added(self, other: "ValuedTrades") -> "ValuedTrades":
+        return ValuedTrades(
             self.results | other.results,
             self.faults | other.faults,
             added(self.subtotals, other.subtotals),
@@ -56,7 +56,7 @@ class Valued(NamedTuple):
         )
 
 
-NOTHING = Valued({}, {}, {}, [])
+NOTHING = ValuedTrades({}, {}, {}, [])
 
 
 class Piece:
@@ -68,17 +68,17 @@ class Piece:
         self._reports = [measure.plan(valuation) for measure in measures]
         self.works = valuation.all_work()
 
-    def valued(self, tasks: Tasks, sums: Sums) -> Valued:
+    def valued(self, tasks: Tasks, sums: Sums) -> ValuedTrades:
         valuation, by_work = self._valuation, tasks.by_work(sums)
         if valuation.simulation is None:
             prices, warnings, paths, capped = valuation.by_formula, [], 0, 0
-            scatters: Sequence[FloatArray | None] = [None] * len(prices)
+            by_trade: Sequence[FloatArray | None] = [None] * len(prices)
         else:
             own = by_work[valuation.value]
-            (reported, paths), capped = valuation.value.prices(own), own.going.capped
-            prices, scatters = (
+            (reported, paths), capped = valuation.value.prices(own), own.running.capped
+            prices, by_trade = (
                 [each.price for each in reported],
-                [each.scatter for each in reported],
+                [each.residuals for each in reported],
             )
             warnings = list(valuation.value.notices(own, reported))
         draft = Draft(by_work, partial(tasks.is_complete, sums), prices, warnings)
@@ -89,15 +89,15 @@ class Piece:
         for k, key in enumerate(self._groups):
             if prices[k].pv is not None:
                 draft.trades[k]["pricer"] = pricer
-                if scatters[k] is not None or draft.parts[k]:
+                if by_trade[k] is not None or draft.parts[k]:
                     subtotals[key] = added(
-                        subtotals.get(key), Subtotal(scatters[k], draft.parts[k])
+                        subtotals.get(key), Subtotal(by_trade[k], draft.parts[k])
                     )
-        results = zip(valuation.places, zip(prices, draft.trades, strict=True), strict=True)
-        return Valued(dict(results), {}, subtotals, draft.warnings, paths, capped)
+        results = zip(valuation.indices, zip(prices, draft.trades, strict=True), strict=True)
+        return ValuedTrades(dict(results), {}, subtotals, draft.warnings, paths, capped)
 
 
-class Lots(Work[Valued]):
+class Lots(Work[ValuedTrades]):
     """A task for each lot of the book's trades as they now stand, but for any that are `left_out`.
 
     With `only_checks`, they are built and not valued, and all that comes of it is their faults.
@@ -114,25 +114,25 @@ class Lots(Work[Valued]):
         self._book, self._measures, self._only_checks = book, measures, only_checks
         # An earlier round may want the prices alone, and so none of the Greeks' targets.
         self._trades, self._is_for_prices = book.trades, bool(left_out)
-        lots = ([place for place in lot if place not in left_out] for lot in book.lots)
+        lots = ([index for index in lot if index not in left_out] for lot in book.lots)
         self._lots = [lot for lot in lots if lot]
         if book.simulation:
             cut = cut_of(book.request)
             self.seconds = cut.build_seconds + (0.0 if only_checks else cut.run_seconds)
 
-    def chunks(self) -> list[Step]:
-        return [Step(lambda: NOTHING)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(lambda: NOTHING)]
 
-    def gathered(self) -> list[Step]:
-        return [Step(partial(self._lot, number)) for number in range(len(self._lots))]
+    def gathered(self) -> list[WorkStep]:
+        return [WorkStep(partial(self._lot, number)) for number in range(len(self._lots))]
 
-    def _lot(self, number: int) -> Valued:
-        places, book = self._lots[number], self._book
+    def _lot(self, number: int) -> ValuedTrades:
+        indices, book = self._lots[number], self._book
         is_best = book.request.pricer == "best"
-        by_formula = {k for k in places if is_best and has_formula(self._trades[k], book)}
+        by_formula = {k for k in indices if is_best and has_formula(self._trades[k], book)}
         kinds = {
-            False: [place for place in places if place in by_formula],
-            True: [place for place in places if place not in by_formula],
+            False: [index for index in indices if index in by_formula],
+            True: [index for index in indices if index not in by_formula],
         }
         found = (x for on_paths, own in kinds.items() for x in self._apart(own, on_paths))
         valued = reduce(added, found, NOTHING)
@@ -140,11 +140,11 @@ class Lots(Work[Valued]):
             gc.collect()  # a lot's large arrays hang on cycles of few objects, which Python leaves
         return valued
 
-    def _apart(self, places: Sequence[int], on_paths: bool) -> Iterator[Valued]:
-        if not places:
+    def _apart(self, indices: Sequence[int], on_paths: bool) -> Iterator[ValuedTrades]:
+        if not indices:
             return
         try:
-            valued = self._together(places, on_paths)
+            valued = self._together(indices, on_paths)
         except (InputError, ComputationError) as error:
             field = error.field if isinstance(error, InputError) else ()
             if field[:1] not in ((), ("trades",)):
@@ -153,13 +153,13 @@ class Lots(Work[Valued]):
         else:
             yield valued
             return
-        if (half := len(places) // 2) == 0:
-            yield NOTHING._replace(faults={places[0]: faults_of(self._trades[places[0]]) or own})
+        if (half := len(indices) // 2) == 0:
+            yield NOTHING._replace(faults={indices[0]: faults_of(self._trades[indices[0]]) or own})
         else:
-            yield from self._apart(places[:half], on_paths)
-            yield from self._apart(places[half:], on_paths)
+            yield from self._apart(indices[:half], on_paths)
+            yield from self._apart(indices[half:], on_paths)
 
-    def _together(self, places: Sequence[int], on_paths: bool) -> Valued:
+    def _together(self, indices: Sequence[int], on_paths: bool) -> ValuedTrades:
         book = self._book
         book.heed()
         simulation = book.simulation
@@ -167,10 +167,10 @@ class Lots(Work[Valued]):
             simulation = replace(simulation, target_error=simulation.price_target)
         request = replace(
             book.request,
-            trades=[self._trades[place] for place in places],
+            trades=[self._trades[index] for index in indices],
             simulation=simulation if on_paths else None,
         )
-        lot = Valuation(request, {}, book, places)
+        lot = Valuation(request, {}, book, indices)
         piece = Piece(lot, self._measures)
         if self._only_checks:
             return NOTHING
@@ -193,14 +193,14 @@ def faults_of(trade: Priceable) -> list[Fault]:
 
 def require_none(faults: dict[int, list[Fault]]) -> None:
     errors = [
-        InputError(detail, "trades", place, *field)
-        for place in sorted(faults)
-        for detail, field in faults[place]
+        InputError(detail, "trades", index, *field)
+        for index in sorted(faults)
+        for detail, field in faults[index]
     ]
     if errors:
         raise BadTradesError(errors)
 
 
-def done_here(work: Work[Valued], heed: Callable[[], object]) -> Valued:
-    valued: Valued = Tasks([work], on_paths=False).done_here(heed).parts[0]
+def done_here(work: Work[ValuedTrades], heed: Callable[[], object]) -> ValuedTrades:
+    valued: ValuedTrades = Tasks([work], on_paths=False).done_here(heed).parts[0]
     return valued

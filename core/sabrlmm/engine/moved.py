@@ -8,14 +8,14 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import Layout
-from sabrlmm.engine.work import Step, Work
+from sabrlmm.calibration.parameter_vector import Layout
+from sabrlmm.engine.work import Work, WorkStep
 from sabrlmm.errors import InputError
 from sabrlmm.formulas.pricing import price_from, source_of
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.parameters import parameters_of
-from sabrlmm.paths import pacing
+from sabrlmm.paths import chunking
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import path_counts
 from sabrlmm.paths.exercise.rule import Rule
@@ -44,14 +44,14 @@ class Fitted(NamedTuple):
     """A state's parameters for a simulation and for formulas, if it was refitted; and its own
     exercise rules, unless it shares today's."""
 
-    entries: dict[bool, FloatArray]
+    vector: dict[bool, FloatArray]
     rules: dict[int, Rule] | None
 
 
 class Moved(Work[dict[int, FloatArray]]):
     """For each state, by its number: `[trade, replicate]`.
 
-    The trades at `places` are simulated, and formulas value the rest. `rules` are the steps that
+    The trades at `indices` are simulated, and formulas value the rest. `rules` are the steps that
     fit some of those trades' rules on the first state, and `base` is a pricer of them all on it.
     """
 
@@ -60,24 +60,24 @@ class Moved(Work[dict[int, FloatArray]]):
         field: str,
         states: Sequence[State],
         trades: Sequence[Contract],
-        places: Sequence[int],
+        indices: Sequence[int],
         simulation: Simulation | None,
-        rules: Mapping[int, Step] | None = None,
+        rules: Mapping[int, WorkStep] | None = None,
         base: PathPricer | None = None,
     ) -> None:
-        self._states, self._trades, self._places, self._base = states, trades, list(places), base
+        self._states, self._trades, self._indices, self._base = states, trades, list(indices), base
         self._simulation = simulation = simulation or Simulation()
         self._rules = {
-            k: rules[place] for k, place in enumerate(places) if rules and place in rules
+            k: rules[index] for k, index in enumerate(indices) if rules and index in rules
         }
         self._knots = np.unique(np.concatenate([s.model.dynamics.knots.times for s in states]))
         self._paths = repricing_paths(simulation)
         self.seconds = _REFIT_SECONDS * sum(state.refit is not None for state in states)
-        self._ranges = [range(0)] * (len(places) < len(trades))
+        self._ranges = [range(0)] * (len(indices) < len(trades))
         self._last: tuple[int, PathPricer] | None = None
-        if places:
+        if indices:
             first = base or self._pricer(0, states[0].model)
-            cut = pacing.Chunks.cut(
+            cut = chunking.Chunks.cut(
                 self._paths, first.seconds_a_path, operations=first.book.operations
             )
             if len(states) * len(cut) > _MOST_CHUNKS:
@@ -86,21 +86,21 @@ class Moved(Work[dict[int, FloatArray]]):
             self.seconds += len(states) * first.seconds_a_path * self._paths
             self.seconds += sum(not state.may_share for state in states) * first.fit_seconds
 
-    def chunks(self) -> list[Step]:
+    def chunks(self) -> list[WorkStep]:
         chunks, shared = [], list(self._rules.values())
         for number, state in enumerate(self._states):
             run: Callable[..., dict[int, FloatArray]]
             if self._base and number == 0:
                 run, needs = self._on_base, shared
             else:
-                run, needs = partial(self._values, number), [Step(partial(self._fit, number))]
+                run, needs = partial(self._values, number), [WorkStep(partial(self._fit, number))]
                 needs += shared if state.may_share else []
-            chunks += [Step(partial(run, paths), needs) for paths in self._ranges]
+            chunks += [WorkStep(partial(run, paths), needs) for paths in self._ranges]
         return chunks
 
     def _new_pricer(self, model: Model) -> PathPricer:
         """With every state's knots, so that all take the same steps."""
-        trades = [self._trades[place] for place in self._places]
+        trades = [self._trades[index] for index in self._indices]
         if (dynamics := model.dynamics.with_knots(self._knots)) is not model.dynamics:
             model = replace(model, parameters=parameters_of(dynamics))
         return PathPricer(model, trades, self._simulation)
@@ -113,14 +113,14 @@ class Moved(Work[dict[int, FloatArray]]):
 
     def _fit(self, number: int) -> Fitted:
         model, refit, may_share = self._states[number]
-        entries = {}
+        vector = {}
         for simulated in sorted({bool(paths) for paths in self._ranges}) if refit else ():
             assert refit is not None
             model = refit(simulated)
-            entries[simulated] = Layout.of(model.dynamics).pack(model.dynamics)
-        if not self._places or (may_share and is_near(self._states[0].model, model)):
-            return Fitted(entries, None)
-        return Fitted(entries, self._new_pricer(model).rules_like({}))
+            vector[simulated] = Layout.of(model.dynamics).pack(model.dynamics)
+        if not self._indices or (may_share and is_near(self._states[0].model, model)):
+            return Fitted(vector, None)
+        return Fitted(vector, self._new_pricer(model).rules_like({}))
 
     def _on_base(self, paths: range, *rules: Rule) -> dict[int, FloatArray]:
         assert self._base is not None
@@ -132,16 +132,16 @@ class Moved(Work[dict[int, FloatArray]]):
     ) -> dict[int, FloatArray]:
         """With no paths, those by formula."""
         model, values = self._states[number].model, np.zeros((len(self._trades), REPLICATES))
-        if (entries := fitted.entries.get(bool(paths))) is not None:
+        if (vector := fitted.vector.get(bool(paths))) is not None:
             model = replace(
-                model, parameters=parameters_of(Layout.of(model.dynamics).unpack(entries))
+                model, parameters=parameters_of(Layout.of(model.dynamics).unpack(vector))
             )
         if paths:
             pricer = self._pricer(number, model)
             rules = fitted.rules or pricer.rules_like(dict(zip(self._rules, shared, strict=False)))
-            values[self._places] = pricer.values(paths, rules) / path_counts(self._paths)
+            values[self._indices] = pricer.values(paths, rules) / path_counts(self._paths)
         else:
-            values += by_formula(model, self._trades, self._places)[:, None]
+            values += by_formula(model, self._trades, self._indices)[:, None]
         return {number: values}
 
 
@@ -172,7 +172,7 @@ def with_fewer_paths(simulation: Simulation, share: float) -> Simulation:
     )
 
 
-def simulated_places(source: Model | Market, *days: Sequence[Contract]) -> list[int]:
+def simulated_indices(source: Model | Market, *days: Sequence[Contract]) -> list[int]:
     """All but the trades that are linear on each day, or a European option on a plain swap."""
     market = source if isinstance(source, Market) else source.market
 
@@ -189,7 +189,7 @@ def by_formula(
     source: Model | Market, trades: Sequence[Contract], left_out: Collection[int]
 ) -> FloatArray:
     """Each trade's value: 0 for those left out, and NaN for one that has no formula."""
-    places, values = sorted(set(range(len(trades))) - set(left_out)), np.zeros(len(trades))
-    prices = price_from(source_of(source), [trades[place] for place in places])
-    values[places] = np.array([each.pv for each in prices], dtype=np.float64)
+    indices, values = sorted(set(range(len(trades))) - set(left_out)), np.zeros(len(trades))
+    prices = price_from(source_of(source), [trades[index] for index in indices])
+    values[indices] = np.array([each.pv for each in prices], dtype=np.float64)
     return values

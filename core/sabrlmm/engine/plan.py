@@ -15,7 +15,7 @@ from sabrlmm.engine.lots import (
     Fault,
     Lots,
     Piece,
-    Valued,
+    ValuedTrades,
     done_here,
     faults_of,
     require_none,
@@ -110,7 +110,7 @@ class Plan(Tasks):
         """Of the last sums; or if it `has_partial_results`, of any checkpoint's. A measure then
         appears once there is some of all that it needs."""
         book = self.valuation
-        valued: Valued = self._piece.valued(self, sums) if self._piece else sums.parts[0]
+        valued: ValuedTrades = self._piece.valued(self, sums) if self._piece else sums.parts[0]
         valued = valued.added(NOTHING._replace(faults=self._faults)) if self._faults else valued
         require_none(valued.faults if book.request.on_error == "fail" else {})
         fields, warnings = fields_of(book, valued, sums.is_last)

@@ -74,8 +74,8 @@ class Prices(PriceViews, _Open):
     def __iter__(self) -> Iterator[Any]:
         return iter(self.results)
 
-    def __getitem__(self, place: int) -> Any:
-        return self.results[place]
+    def __getitem__(self, index: int) -> Any:
+        return self.results[index]
 
 
 @dataclass(frozen=True, kw_only=True)

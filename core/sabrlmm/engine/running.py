@@ -81,7 +81,7 @@ class _Round:
         return remote.Ticket.of(self._request, self._plan.valuation.answers or {})
 
     @property
-    def _room(self) -> int:
+    def _capacity(self) -> int:
         """For tasks that are sent. An executor does not tell its size, but its workers show it."""
         if self._works_too:
             return _AHEAD * sum(each.done() and not each.exception() for each in self._starting)
@@ -109,7 +109,7 @@ class _Round:
     def _go_on(self, sums: Sums, wanted: int) -> None:
         """Start what can be started, and then finish at least one task."""
         plan, finished = self._plan, self._plan.finished(sums)
-        last = min(plan.tasks, wanted + (LONGEST_GAP + 2 * self._room) * bool(self._room))
+        last = min(plan.tasks, wanted + (LONGEST_GAP + 2 * self._capacity) * bool(self._capacity))
 
         def take() -> int | None:
             if self._next >= last or not all(k in self._outputs for k in plan.needs(self._next)):
@@ -120,12 +120,12 @@ class _Round:
         has_come = any(future.done() for future in self._sent)
         own = take() if self._works_too and not has_come else None
         # Near the end, a task that waited behind another would be the last to finish.
-        room = (
-            self._room
-            if plan.tasks - self._next > self._room or not self._works_too
-            else self._room // _AHEAD
+        capacity = (
+            self._capacity
+            if plan.tasks - self._next > self._capacity or not self._works_too
+            else self._capacity // _AHEAD
         )
-        while self._executor and len(self._sent) < room and (task := take()) is not None:
+        while self._executor and len(self._sent) < capacity and (task := take()) is not None:
             needed = list(map(self._as_sent, plan.needs(task)))
             self._sent[
                 self._executor.submit(remote.perform, self._ticket, task, needed, finished)

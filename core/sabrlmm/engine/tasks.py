@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from sabrlmm.engine.work import Step, Work, added
+from sabrlmm.engine.work import Work, WorkStep, added
 from sabrlmm.errors import ComputationError
 
 # Checkpoints thin out, since a report on a large book costs as much as a chunk. The longest gap
@@ -33,14 +33,14 @@ class Tasks:
         self.working_bytes = max((work.working_bytes for work in works), default=0)
 
     @cached_property
-    def _gathered(self) -> list[Sequence[Step]]:
+    def _gathered(self) -> list[Sequence[WorkStep]]:
         return [work.gathered() for work in self._works]
 
     @cached_property
-    def _chunks(self) -> list[tuple[int, Step]]:
-        """Each with its work's place. What may stop early comes last, to cut nothing else short."""
+    def _chunks(self) -> list[tuple[int, WorkStep]]:
+        """Each with its work's index. What may stop early comes last, to cut nothing else short."""
         works = sorted(enumerate(self._works), key=lambda each: each[1].may_stop)
-        chunks = [(place, step) for place, work in works for step in work.chunks()]
+        chunks = [(index, step) for index, work in works for step in work.chunks()]
         line = [each for each in chunks if each[1].share is None]
         ahead = [
             (int(s.share * len(line)) if s.share >= 0 else -1, (k, s))
@@ -50,9 +50,9 @@ class Tasks:
         return [chunk for _, chunk in sorted([*ahead, *enumerate(line)], key=lambda each: each[0])]
 
     @cached_property
-    def _stages(self) -> list[list[Step]]:
+    def _stages(self) -> list[list[WorkStep]]:
         """The preparations, in stages that each need only earlier ones."""
-        stages, steps = list[list[Step]](), [step for _, step in self._chunks]
+        stages, steps = list[list[WorkStep]](), [step for _, step in self._chunks]
         while needed := {id(step.needs): step.needs for step in steps if step.needs}:
             steps = list(dict.fromkeys(each for needs in needed.values() for each in needs))
             earlier = set(steps)
@@ -61,12 +61,12 @@ class Tasks:
         return [stage for stage in stages if stage]
 
     @cached_property
-    def _numbers(self) -> dict[Step, int]:
+    def _numbers(self) -> dict[WorkStep, int]:
         steps = [*(step for stage in self._stages for step in stage), *(s for _, s in self._chunks)]
         return {step: number for number, step in enumerate(steps)}
 
     @cached_property
-    def _steps(self) -> list[Step]:
+    def _steps(self) -> list[WorkStep]:
         return list(self._numbers)
 
     @property
@@ -120,13 +120,13 @@ class Tasks:
     ) -> Sums:
         """With the `outputs` of the chunks up to the next one, and those of the preparations."""
         count, parts = self.next_checkpoint(sums.chunks), list(sums.parts)
-        for place, _ in self._chunks[sums.chunks : count]:
-            parts[place] = self._works[place].settled(added(parts[place], next(outputs)))
+        for index, _ in self._chunks[sums.chunks : count]:
+            parts[index] = self._works[index].settled(added(parts[index], next(outputs)))
         sums = Sums(count, tuple(parts))
         if not all(self.is_complete(sums, work) for work in self._works):
             return sums
-        for place, steps in enumerate(self._gathered):
-            parts[place] = reduce(added, (prepared(self._numbers[x]) for x in steps), parts[place])
+        for index, steps in enumerate(self._gathered):
+            parts[index] = reduce(added, (prepared(self._numbers[x]) for x in steps), parts[index])
         return Sums(count, tuple(parts), is_last=True)
 
     def finished(self, sums: Sums) -> list[list[int]]:
@@ -138,11 +138,11 @@ class Tasks:
     @cached_property
     def _ends(self) -> dict[int, int]:
         """How many chunks it takes to have all of each work's."""
-        return {place: number + 1 for number, (place, _) in enumerate(self._chunks)}
+        return {index: number + 1 for number, (index, _) in enumerate(self._chunks)}
 
     def is_complete(self, sums: Sums, work: Work[Any]) -> bool:
-        own = sums.parts[place := self._works.index(work)]
-        return sums.chunks >= self._ends.get(place, 0) or (own is not None and work.is_enough(own))
+        own = sums.parts[index := self._works.index(work)]
+        return sums.chunks >= self._ends.get(index, 0) or (own is not None and work.is_enough(own))
 
     def by_work(self, sums: Sums) -> dict[Work[Any], Any]:
         return dict(zip(self._works, sums.parts, strict=True))

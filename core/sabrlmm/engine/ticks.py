@@ -23,7 +23,7 @@ from sabrlmm.calibration.response import FitResponse
 from sabrlmm.engine.moved import largest_move
 from sabrlmm.engine.request import Request
 from sabrlmm.engine.value import PriceSums, Value
-from sabrlmm.engine.work import Step, added
+from sabrlmm.engine.work import WorkStep, added
 from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
@@ -87,7 +87,7 @@ def kept(model: Model, inputs: object, make: Callable[[], T]) -> T:
     return found
 
 
-class _Anchor(NamedTuple):
+class _Base(NamedTuple):
     """On the model itself: the rules, and the sums over the first so many paths."""
 
     rules: dict[int, Rule]
@@ -95,30 +95,33 @@ class _Anchor(NamedTuple):
 
 
 class TickValue(Value):
-    """`anchors` are the pricer's trades as the `model` prices them. A solve may have moved one."""
+    """`base_trades` are the pricer's trades as the `model` has them. A solve may move one."""
 
     def __init__(
         self,
         pricer: PathPricer,
         model: Model,
-        anchors: Sequence[Priceable],
+        base_trades: Sequence[Priceable],
         paths: int,
         flows: bool,
     ) -> None:
         super().__init__(pricer)
-        self._model, self._anchors, self._few, self._flows = model, anchors, paths, flows
+        self._model, self._base_trades, self._few, self._flows = model, base_trades, paths, flows
         self.seconds *= paths / self._paths
 
-    def chunks(self) -> list[Step]:
-        return [Step(self.all_sums, share=-1.0)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(self.all_sums, share=-1.0)]
 
     def all_sums(self) -> PriceSums:
-        pricer, inputs = self.pricer, (tuple(self._anchors), self.pricer.simulation, self._flows)
-        anchor = kept(self._model, inputs, self._anchor)
-        rules, whole = pricer.rules_like(anchor.rules), anchor.sums[self._paths]
-        moved, start = pricer.sums(range(self._few), rules), anchor.sums[self._few]
+        pricer, inputs = (
+            self.pricer,
+            (tuple(self._base_trades), self.pricer.simulation, self._flows),
+        )
+        base = kept(self._model, inputs, self._base)
+        rules, whole = pricer.rules_like(base.rules), base.sums[self._paths]
+        moved, start = pricer.sums(range(self._few), rules), base.sums[self._few]
         if moved.sums.shape != start.sums.shape or any(
-            rule is not anchor.rules.get(place) for place, rule in rules.items()
+            rule is not base.rules.get(index) for index, rule in rules.items()
         ):  # the tick has changed what the trades read, so nothing of the model's can serve
             return PriceSums(added(moved, pricer.sums(range(self._few, self._paths), rules)), {})
         scale = self._paths / self._few
@@ -126,9 +129,9 @@ class TickValue(Value):
         totals = whole.totals + scale * (moved.totals - start.totals)
         return PriceSums(whole._replace(sums=sums, totals=totals), {})
 
-    def _anchor(self) -> _Anchor:
-        contracts = contracts_of(self._anchors, self._model.market)
+    def _base(self) -> _Base:
+        contracts = contracts_of(self._base_trades, self._model.market)
         pricer = PathPricer(self._model, contracts, self.pricer.simulation, self._flows)
         rules, ends = pricer.rules_like({}), [int(self._paths * x) for x in (*_SHARES, 1)]
         parts = (pricer.sums(range(*each), rules) for each in pairwise([0, *ends]))
-        return _Anchor(rules, dict(zip(ends, accumulate(parts, added), strict=True)))
+        return _Base(rules, dict(zip(ends, accumulate(parts, added), strict=True)))

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from sabrlmm.engine.lots import Subtotal, Valued
+from sabrlmm.engine.lots import Subtotal, ValuedTrades
 from sabrlmm.engine.request import GroupKey
 from sabrlmm.engine.result import Marks, Total, result_kinds
 from sabrlmm.engine.valuation import Valuation
@@ -28,17 +28,17 @@ _MOST_DETAILS = 3
 
 
 def fields_of(
-    book: Valuation, valued: Valued, is_last: bool
+    book: Valuation, valued: ValuedTrades, is_last: bool
 ) -> tuple[dict[str, Any], list[Notice]]:
     """With the result's warnings."""
     request, kinds = book.request, result_kinds(book.simulation is not None)
 
-    def result(place: int) -> Any:
-        if place in valued.results:
-            price, more = valued.results[place]
+    def result(index: int) -> Any:
+        if index in valued.results:
+            price, more = valued.results[index]
             return kinds.price(**vars(price) | more)
-        error = "; ".join(str(InputError(x, *field)) for x, field in valued.faults[place])
-        return kinds.price(id=getattr(request.trades[place], "id", None), error=error)
+        error = "; ".join(str(InputError(x, *field)) for x, field in valued.faults[index])
+        return kinds.price(id=getattr(request.trades[index], "id", None), error=error)
 
     results, warnings = Rows(map(result, range(len(request.trades)))), list(valued.warnings)
     subtotals = dict(valued.subtotals)
@@ -81,7 +81,7 @@ def _summed(
     book: Valuation, prices: Sequence[Price], subtotal: Subtotal, warnings: list[Notice]
 ) -> tuple[Total | None, dict[str, Any]]:
     values = [each.pv for each in prices if each.pv is not None]
-    error = float(np.linalg.norm(subtotal.scatter)) if subtotal.scatter is not None else 0.0
+    error = float(np.linalg.norm(subtotal.residuals)) if subtotal.residuals is not None else 0.0
     total = Total(
         pv=math.fsum(values),
         std_error=error if book.simulation else None,

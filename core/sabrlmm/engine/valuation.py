@@ -65,7 +65,7 @@ class UnansweredError(Exception):
 
 
 class Valuation:
-    """Of a whole book; or of a lot, which is the trades at `places` in a `book`.
+    """Of a whole book; or of a lot, which is the trades at `indices` in a `book`.
 
     A measure may change `trades`, until one has asked for their values. With no `answers` it only
     checks the request and judges its work, and no measure asks for one.
@@ -76,23 +76,23 @@ class Valuation:
         request: Request,
         answers: Answers | None,
         book: "Valuation | None" = None,
-        places: Sequence[int] | None = None,
+        indices: Sequence[int] | None = None,
     ) -> None:
         self.request, self.answers, self.trades = request, answers, request.trades
         self.market, self.simulation = request.market, request.simulation
         self.source: Model | Market = (
             book.source if book else source_after(request, is_refitted=answers is not None)
         )
-        # After a tick: by their places, trades that stood otherwise on the model itself.
-        self.anchors: dict[int, Priceable] = book.anchors if book else {}
+        # After a tick: by their indices, trades that stood otherwise on the model itself.
+        self.base_trades: dict[int, Priceable] = book.base_trades if book else {}
         self.book: Valuation = book or self
-        self.places = range(len(self.trades)) if places is None else places
+        self.indices = range(len(self.trades)) if indices is None else indices
         # What formulas read their vols from.
         is_best = request.pricer == "best" and self.simulation is None
         self.formula_source = self.market if is_best else self.source
         self.works: list[Work[Any]] = []
-        # Of a book: the places of its sound trades, in lots.
-        self.lots: Sequence[Sequence[int]] = [self.places]
+        # Of a book: the indices of its sound trades, in lots.
+        self.lots: Sequence[Sequence[int]] = [self.indices]
         # Long work calls this now and then. It may raise, to stop that.
         self.heed: Callable[[], object] = lambda: None
         # The share of the progress that earlier rounds have made, and their cost in prices.
@@ -120,10 +120,10 @@ class Valuation:
     def contracts(self) -> list[Contract]:
         return contracts_of(self.trades, self.market)
 
-    def struck(self, places: Sequence[int]) -> list[Contract]:
+    def struck(self, indices: Sequence[int]) -> list[Contract]:
         """Those contracts as changes in value are measured on them: with strikes that stay put as
         the market moves."""
-        return [with_strike(self.contracts[place], self.cms) for place in places]
+        return [with_strike(self.contracts[index], self.cms) for index in indices]
 
     @cached_property
     def cms(self) -> CmsPricer:
@@ -141,8 +141,8 @@ class Valuation:
         if (paths := tick_paths(request)) is None:
             return Value(pricer)
         assert isinstance(request.source, Model)
-        anchors = list(map(self.anchors.get, self.places, self.trades))
-        return TickValue(pricer, request.source, anchors, paths, request.flows)
+        base_trades = list(map(self.base_trades.get, self.indices, self.trades))
+        return TickValue(pricer, request.source, base_trades, paths, request.flows)
 
     def add(self, work: W) -> W:
         self.works.append(work)
@@ -166,11 +166,11 @@ class Valuation:
     @cached_property
     def _moved(self) -> Moved:
         """One for all measures, which then share the value that they start from."""
-        places, states = range(len(self.trades)), [State(self.model), *self._states]
+        indices, states = range(len(self.trades)), [State(self.model), *self._states]
         if self.simulation is None:
-            return Moved("scenarios", states, self.struck(places), [], None)
+            return Moved("scenarios", states, self.struck(indices), [], None)
         base = self.value.rules, self.value.pricer
-        return Moved("scenarios", states, self.struck(places), places, self.simulation, *base)
+        return Moved("scenarios", states, self.struck(indices), indices, self.simulation, *base)
 
     def all_work(self) -> list[Work[Any]]:
         """That of the prices first, where they are simulated. Asking for it checks the trades."""

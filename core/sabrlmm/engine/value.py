@@ -5,9 +5,9 @@ from functools import partial
 from itertools import pairwise
 from typing import NamedTuple
 
-from sabrlmm.engine.work import Step, Work
+from sabrlmm.engine.work import Work, WorkStep
 from sabrlmm.errors import Notice
-from sabrlmm.paths import pacing
+from sabrlmm.paths import chunking
 from sabrlmm.paths.estimates import Reported
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.pricer import PathPricer, PathSums
@@ -21,15 +21,17 @@ _DOUBLINGS = 2
 
 
 class PriceSums(NamedTuple):
-    """The trades that have met a target are `final`: by their place, each with its paths."""
+    """The trades that have met a target are `final`: by their index, each with its paths."""
 
-    going: PathSums
+    running: PathSums
     final: dict[int, tuple[Reported, int]]
 
 
-def rule_steps(pricer: PathPricer, fit_paths: int | None = None) -> dict[int, Step]:
-    """For each trade with a right, by its place: fitting its rule, on paths that no price uses."""
-    return {place: Step(partial(right.fit, fit_paths)) for place, right in pricer.rights.items()}
+def rule_steps(pricer: PathPricer, fit_paths: int | None = None) -> dict[int, WorkStep]:
+    """For each trade with a right, by its index: fitting its rule, on paths that no price uses."""
+    return {
+        index: WorkStep(partial(right.fit, fit_paths)) for index, right in pricer.rights.items()
+    }
 
 
 class Value(Work[PriceSums]):
@@ -40,16 +42,16 @@ class Value(Work[PriceSums]):
         self._target, self._paths = pricer.simulation.price_target, pricer.simulation.most_paths
         self.seconds = pricer.fit_seconds + pricer.seconds_a_path * self._paths
 
-    def chunks(self) -> list[Step]:
+    def chunks(self) -> list[WorkStep]:
         """The first goes ahead of all other work, so that there is always a price to show."""
         pricer, needs = self.pricer, list(self.rules.values())
-        cut = pacing.Chunks.cut(
+        cut = chunking.Chunks.cut(
             self._paths, pricer.seconds_a_path, _DOUBLINGS, pricer.book.operations
         )
         starts = {cut[k].start for k in range(len(cut))}
         starts |= {stop for stop in _STOPS if self._target and stop < self._paths}
         return [
-            Step(partial(self._sums, range(start, stop)), needs, None if start else -1.0)
+            WorkStep(partial(self._sums, range(start, stop)), needs, None if start else -1.0)
             for start, stop in pairwise([*sorted(starts), self._paths])
         ]
 
@@ -57,9 +59,9 @@ class Value(Work[PriceSums]):
         return PriceSums(self.pricer.sums(paths, dict(zip(self.rules, rules, strict=True))), {})
 
     def settled(self, sums: PriceSums) -> PriceSums:
-        if self._target is None or (paths := sums.going.paths) not in _STOPS:
+        if self._target is None or (paths := sums.running.paths) not in _STOPS:
             return sums
-        found = enumerate(self.pricer.prices(sums.going))
+        found = enumerate(self.pricer.prices(sums.running))
         met = {k: (x, paths) for k, x in found if (x.price.std_error or 0.0) <= self._target}
         return sums._replace(final=met | sums.final)
 
@@ -69,13 +71,13 @@ class Value(Work[PriceSums]):
     def prices(self, sums: PriceSums) -> tuple[list[Reported], int]:
         """With the most paths that any took."""
         if self.is_enough(sums):
-            final = [sums.final[place] for place in range(len(sums.final))]
+            final = [sums.final[index] for index in range(len(sums.final))]
             return [each for each, _ in final], max(paths for _, paths in final)
-        found = enumerate(self.pricer.prices(sums.going))
-        return [sums.final[k][0] if k in sums.final else x for k, x in found], sums.going.paths
+        found = enumerate(self.pricer.prices(sums.running))
+        return [sums.final[k][0] if k in sums.final else x for k, x in found], sums.running.paths
 
     def notices(self, sums: PriceSums, prices: Sequence[Reported]) -> Iterator[Notice]:
-        paths, capped, target = sums.going.paths, sums.going.capped, self._target
+        paths, capped, target = sums.running.paths, sums.running.capped, self._target
         worst = max(each.price.std_error or 0.0 for each in prices)
         if capped:
             detail = (

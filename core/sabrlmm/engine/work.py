@@ -8,7 +8,7 @@ S = TypeVar("S")
 
 
 @dataclass(frozen=True, eq=False)
-class Step:
+class WorkStep:
     """`run` is given the outputs of its `needs`. An output is plain data: numbers and arrays, in
     tuples, dicts and dataclasses.
 
@@ -16,7 +16,7 @@ class Step:
     """
 
     run: Callable[..., Any]
-    needs: Sequence["Step"] = ()
+    needs: Sequence["WorkStep"] = ()
     share: float | None = 0.0
 
 
@@ -31,10 +31,10 @@ class Work(Generic[S]):
     # leave those parts out, but the result must be the same if it does not.
     skipped: Collection[int] = ()
 
-    def chunks(self) -> Sequence[Step]:
+    def chunks(self) -> Sequence[WorkStep]:
         raise NotImplementedError
 
-    def gathered(self) -> Sequence[Step]:
+    def gathered(self) -> Sequence[WorkStep]:
         """Steps with large outputs, which are added in only once, when all else is done."""
         return ()
 

@@ -116,22 +116,22 @@ def _normal_vol(caplets: Caplets, quote: CapQuote) -> float:
 
 def _mark_slips(nodes: list[CapNode], period: float) -> list[Notice]:
     """Takes the weight from each slipped quote among the caps of one period, in the list."""
-    own = {place: node for place, node in enumerate(nodes) if node.period == period}
+    own = {position: node for position, node in enumerate(nodes) if node.period == period}
     uses = Counter(strike for node in own.values() for strike in node.strikes.tolist())
     # Each cap has an ATM strike of its own, which makes no column of a table.
     cells = [
-        (place, index, strike)
-        for place, node in own.items()
+        (position, index, strike)
+        for position, node in own.items()
         for index, strike in enumerate(node.strikes.tolist())
         if 2 * uses[strike] > len(own)
     ]
     table = VolTable([(np.log(own[p].expiry + 0.5), 100.0 * strike) for p, _, strike in cells])
     notices = []
-    for slip in table.slips([own[place].normal_vols[index] for place, index, _ in cells]):
-        place, index, strike = cells[slip.index]
-        node = nodes[place]
+    for slip in table.slips([own[position].normal_vols[index] for position, index, _ in cells]):
+        position, index, strike = cells[slip.index]
+        node = nodes[position]
         slipped = node.strikes == strike
-        nodes[place] = replace(
+        nodes[position] = replace(
             node, weights=node.weights * ~slipped, excess=node.excess + slip.excess * slipped
         )
         notices.append(slip.notice(f"{node.name}, at {strike:.4%}", node.normal_vols[index]))

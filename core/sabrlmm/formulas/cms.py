@@ -10,8 +10,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import Notice
-from sabrlmm.formulas.copula import SpreadLaw
-from sabrlmm.formulas.replication import CmsLaw
+from sabrlmm.formulas.copula import SpreadDistribution
+from sabrlmm.formulas.replication import CmsDistribution
 from sabrlmm.formulas.result import NO_LOGNORMAL_VOL, Price
 from sabrlmm.formulas.source import Source, Swaps
 from sabrlmm.market import SwapSchedule
@@ -31,12 +31,14 @@ _PAPER_FORMULA = Notice(
 
 
 class CmsPricer:
-    """Prices the CMS trades of one batch. Strikes on one underlying share its law."""
+    """Prices the CMS trades of one batch. Strikes on one underlying share its distribution."""
 
     def __init__(self, source: Source[Any]) -> None:
         self._source, self.market = source, source.market
-        self.law = lru_cache(maxsize=1024)(source.cms_law)
-        self._spread_laws = lru_cache(maxsize=64)(partial(_spread_laws, source, self.law))
+        self.distribution = lru_cache(maxsize=1024)(source.cms_distribution)
+        self._spread_distributions = lru_cache(maxsize=64)(
+            partial(_spread_distributions, source, self.distribution)
+        )
 
     def resolve(self, trade: CmsShape) -> ResolvedCms:
         """The checked terms, with any `strike_offset` counted from the mean, convexity and all."""
@@ -48,7 +50,7 @@ class CmsPricer:
 
     def mean(self, swaps: Swaps, payment: float, tail: float = CMS_TAIL) -> float:
         """Of the first swap's rate less any second's, under the payment's measure."""
-        first, *others = (self.law(swap, payment).mean(tail) for swap in swaps)
+        first, *others = (self.distribution(swap, payment).mean(tail) for swap in swaps)
         return first - sum(others)
 
     def normal_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
@@ -58,9 +60,14 @@ class CmsPricer:
 
     def copula_vols(self, swaps: Swaps, payment: float, offsets: FloatArray) -> FloatArray:
         """The same, before the source corrects it."""
-        law = self._spread_laws(swaps, payment)[CMS_TAIL]
-        values = [max(law.option(law.mean + x, 1.0 if x > 0 else -1.0), 0.0) for x in offsets]
-        return vol_from_time_value(law.mean, law.mean + offsets, swaps[0].expiry, values)
+        distribution = self._spread_distributions(swaps, payment)[CMS_TAIL]
+        values = [
+            max(distribution.option(distribution.mean + x, 1.0 if x > 0 else -1.0), 0.0)
+            for x in offsets
+        ]
+        return vol_from_time_value(
+            distribution.mean, distribution.mean + offsets, swaps[0].expiry, values
+        )
 
     def price(self, trade: CmsShape) -> Price:
         source, terms, single = self._source, self.resolve(trade), len(trade.tenors) == 1
@@ -110,26 +117,28 @@ class CmsPricer:
     ) -> float:
         """Of an option on one swap rate, or on the first less `gearing` times the second."""
         if len(swaps) == 1:
-            single = self.law(swaps[0], payment)
+            single = self.distribution(swaps[0], payment)
             return max(
                 single.option(strike, 1.0 if strike > single.mean(tail) else -1.0, tail), 0.0
             )
-        law, expiry = self._spread_laws(swaps, payment)[tail], swaps[0].expiry
-        law = law if gearing == 1.0 else replace(law, gearing=gearing)
-        value = max(law.option(strike, 1.0 if strike > law.mean else -1.0), 0.0)
+        distribution, expiry = self._spread_distributions(swaps, payment)[tail], swaps[0].expiry
+        distribution = distribution if gearing == 1.0 else replace(distribution, gearing=gearing)
+        value = max(distribution.option(strike, 1.0 if strike > distribution.mean else -1.0), 0.0)
         # The correction is measured on the plain spread, and fades as the gearing departs from it.
         nearness = max(1.0 - abs(1.0 - gearing), 0.0)
-        if (ratio := self._source.spread_ratio(swaps, strike - law.mean) ** nearness) == 1.0:
+        if (
+            ratio := self._source.spread_ratio(swaps, strike - distribution.mean) ** nearness
+        ) == 1.0:
             return value
-        vol = ratio * vol_from_time_value(law.mean, strike, expiry, value)
-        return float(time_value(law.mean, strike, expiry, vol))
+        vol = ratio * vol_from_time_value(distribution.mean, strike, expiry, value)
+        return float(time_value(distribution.mean, strike, expiry, vol))
 
 
-def _spread_laws(
+def _spread_distributions(
     source: Source[Any],
-    cms_law: Callable[[SwapSchedule, float], CmsLaw],
+    cms_distribution: Callable[[SwapSchedule, float], CmsDistribution],
     swaps: Swaps,
     payment: float,
-) -> dict[float, SpreadLaw]:
-    laws = tuple(cms_law(swap, payment) for swap in swaps)
-    return dict(zip(_TAILS, source.spread_laws(swaps, laws, _TAILS), strict=True))
+) -> dict[float, SpreadDistribution]:
+    distributions = tuple(cms_distribution(swap, payment) for swap in swaps)
+    return dict(zip(_TAILS, source.spread_distributions(swaps, distributions, _TAILS), strict=True))

@@ -32,7 +32,7 @@ def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> P
         Price(id=contract.id, pv=0.0) if option is None else _european(source, contract, option)
     )
     flows = [*contract.payments, *(() if option and option.enters else contract.flows)]
-    flows = [flow for flow in flows if flow.listing is not None]
+    flows = [flow for flow in flows if flow.cash_flow_row is not None]
     coupons = CouponPricer(source, cms)
 
     def value(tail: float) -> float:
@@ -53,7 +53,7 @@ def flow_value(flow: Flow, market: Market, rate: float | None) -> float:
     """`rate` is the coupon's mean under its payment's measure, where the curves do not give it."""
     if rate is None:
         return linear_value(flow, market)
-    discount = flow.credit * float(market.discount_curve.discount(flow.payment))
+    discount = flow.spread_discount * float(market.discount_curve.discount(flow.payment))
     return discount * flow.notional * flow.accrual * rate
 
 
@@ -66,12 +66,14 @@ def listed_flows(
         *sorted([*contract.stubs, *contract.flows], key=lambda f: f.leg or 0),
         *contract.payments,
     ):
-        if flow.listing is None:
+        if flow.cash_flow_row is None:
             continue
         rate, amount, pv = rates.get(flow), None, None
         if rate is not None or flow.line is not None:
             pv = flow_value(flow, market, rate)
-            amount = pv / (flow.credit * float(market.discount_curve.discount(flow.payment)))
+            amount = pv / (
+                flow.spread_discount * float(market.discount_curve.discount(flow.payment))
+            )
         if flow.line is not None and flow.coupon is not None:
             rate, gearing, floating = flow.line
             rate += (
@@ -79,9 +81,11 @@ def listed_flows(
             )
         if flow.line is not None and flow.line.rate is None and not flow.discounted:
             amount = flow.amount + flow.notional * flow.accrual * (rate or 0.0)  # with no rounding
-        listing = flow.listing if rate is None else flow.listing._replace(rate=rate)
+        cash_flow_row = (
+            flow.cash_flow_row if rate is None else flow.cash_flow_row._replace(rate=rate)
+        )
         listed.append(
-            DatedFlow(leg=flow.leg, kind=flow.kind, **listing._asdict(), amount=amount, pv=pv)
+            DatedFlow(leg=flow.leg, kind=flow.kind, **cash_flow_row._asdict(), amount=amount, pv=pv)
         )
     return Rows(listed)
 
@@ -91,7 +95,9 @@ def analytic_flows(
 ) -> tuple[DatedFlow, ...]:
     rates: dict[Flow, float] = {}
     for leg in dict.fromkeys(flow.leg for flow in contract.flows):
-        own: Sequence[Flow] = [f for f in contract.flows if f.leg == leg and f.listing is not None]
+        own: Sequence[Flow] = [
+            f for f in contract.flows if f.leg == leg and f.cash_flow_row is not None
+        ]
         try:
             rates |= CouponPricer(source, cms).expected_rates(own, CMS_TAIL)
         except ComputationError:

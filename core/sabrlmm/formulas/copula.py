@@ -1,4 +1,4 @@
-"""The law of a spread of two CMS rates, from their own laws and a copula.
+"""The distribution of a spread of two CMS rates, from their own distributions and a copula.
 
 One vol drives every rate, so two rates are far more likely to make large moves together than
 under a Gaussian copula. Here they are increasing functions of two correlated normals that are both
@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import compiled
-from sabrlmm.formulas.replication import CmsLaw, atm_deviation
+from sabrlmm.formulas.replication import CmsDistribution, atm_deviation
 from sabrlmm.options.kernels import mills
 
 _VOL_NODES = np.linspace(-4.9, 4.9, 15)
@@ -36,7 +36,7 @@ def _normal_weights(nodes: FloatArray, variance: float) -> FloatArray:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class SpreadLaw:
+class SpreadDistribution:
     """The long rate less `gearing` times the short one, as a mixture of normals.
 
     `rates[long or short, corner, part]` holds four points of each part, which give its mean and its
@@ -91,29 +91,31 @@ def _parts() -> tuple[FloatArray, IntArray, FloatArray, FloatArray]:
 
 
 def join(
-    long: CmsLaw,
-    short: CmsLaw,
+    long: CmsDistribution,
+    short: CmsDistribution,
     *,
     correlation: float,
     log_vol_spread: float,
     tails: Sequence[float],
-) -> list[SpreadLaw]:
-    """The law of long less short for each tail. `log_vol_spread` is the log vol's deviation."""
+) -> list[SpreadDistribution]:
+    """The distribution of long less short for each tail. `log_vol_spread` is the log vol's
+    deviation.
+    """
     correlation = min(max(correlation, -1.0), 1.0)
     vols, vol_weights = np.exp(log_vol_spread * _VOL_NODES), _normal_weights(_VOL_NODES, 1.0)
     weights, vol, common, opposed = _parts()
     together = common * math.sqrt((1 + correlation) / 2)
     apart = opposed * math.sqrt((1 - correlation) / 2)
 
-    def fixings(law: CmsLaw, normals: FloatArray) -> FloatArray:
-        drifts = _drifts(law, vols, vol_weights, tails[0])
-        drivers, rates = _quantiles(law, drifts, vols, vol_weights)
+    def fixings(distribution: CmsDistribution, normals: FloatArray) -> FloatArray:
+        drifts = _drifts(distribution, vols, vol_weights, tails[0])
+        drivers, rates = _quantiles(distribution, drifts, vols, vol_weights)
         return np.asarray(np.interp(drifts[vol] + vols[vol] * normals, drivers, rates))
 
     rates = np.array([fixings(long, together + apart), fixings(short, together - apart)])
     forwards = np.array([long.smile.forward, short.smile.forward])[:, None, None]
     return [
-        SpreadLaw(
+        SpreadDistribution(
             rate_means=(long.mean(tail), short.mean(tail)),
             weights=weights,
             rates=np.minimum(rates, forwards + tail),
@@ -126,31 +128,38 @@ def log_vol_spread(nu: float, expiry: float) -> float:
     return min(nu * math.sqrt(expiry / 3), _WIDEST_LOG_VOL)
 
 
-def stretched_to(laws: Sequence[SpreadLaw], atm_value: float) -> list[SpreadLaw]:
+def stretched_to(
+    distributions: Sequence[SpreadDistribution], atm_value: float
+) -> list[SpreadDistribution]:
     """All by the factor that gives the first one's ATM option this value."""
-    factor = atm_value / max(laws[0].option(laws[0].mean, 1.0), 1e-300)
-    return [replace(law, stretch=factor * law.stretch) for law in laws]
+    factor = atm_value / max(distributions[0].option(distributions[0].mean, 1.0), 1e-300)
+    return [
+        replace(distribution, stretch=factor * distribution.stretch)
+        for distribution in distributions
+    ]
 
 
-def _drifts(law: CmsLaw, vols: FloatArray, vol_weights: FloatArray, tail: float) -> FloatArray:
+def _drifts(
+    distribution: CmsDistribution, vols: FloatArray, vol_weights: FloatArray, tail: float
+) -> FloatArray:
     """A driver's mean at each vol. Convexity is earned in proportion to variance, so a spread is
     widest where it is most volatile, and that is most of its skew."""
-    smile = law.smile
+    smile = distribution.smile
     deviation = atm_deviation(smile)
     per_vol = max(deviation, 1e-12) / (vol_weights @ vols)
     variances = vols * vols
-    convexity = law.mean(tail) - smile.forward
+    convexity = distribution.mean(tail) - smile.forward
     return np.asarray(convexity / per_vol * variances / (vol_weights @ variances))
 
 
 def _quantiles(
-    law: CmsLaw, drifts: FloatArray, vols: FloatArray, vol_weights: FloatArray
+    distribution: CmsDistribution, drifts: FloatArray, vols: FloatArray, vol_weights: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """Values of the driver, and the rates that have the same chance of being exceeded."""
-    masses = np.maximum(law.masses * law.tilts, 0.0)
+    masses = np.maximum(distribution.masses * distribution.annuity_mapping, 0.0)
     below = np.cumsum(masses)[:-1] / masses.sum()
-    rates = (law.rates[:-1] + law.rates[1:]) / 2
-    rates[0], rates[-1] = law.rates[1], law.rates[-2]
+    rates = (distribution.rates[:-1] + distribution.rates[1:]) / 2
+    rates[0], rates[-1] = distribution.rates[1], distribution.rates[-2]
     reach = np.arcsinh(7.0 * vols[-1] + np.abs(drifts).max())
     drivers = np.sinh(np.linspace(-reach, reach, 301))
     chances = ndtr((drivers[:, None] - drifts) / vols) @ vol_weights

@@ -1,7 +1,7 @@
 """The mean of a coupon's rate, under the measure of its payment.
 
 A rate made of straight lines is a mean for each index and a strip of options: caplets, CMS options
-or spread options. Any other function of a single rate is summed over that rate's law.
+or spread options. Any other function of a single rate is summed over that rate's distribution.
 """
 
 from collections import defaultdict
@@ -27,7 +27,7 @@ from sabrlmm.products.shapes import ResolvedCap
 NO_FORMULA = (
     "this trade has no analytic price: simulate it with POST /v1/jobs, or `simulate` in Python"
 )
-# Past this many rates with a law to work out, a simulation is the quicker way.
+# Past this many rates with a distribution to work out, a simulation is the quicker way.
 _MOST_RATES = 1000
 
 
@@ -93,7 +93,9 @@ class CouponPricer:
         return rates
 
     def _mean(self, flow: Flow, direction: Direction, tail: float) -> float:
-        return sum(x * self._rate_mean(flow, flow.rates[place], tail) for place, x in direction)
+        return sum(
+            x * self._rate_mean(flow, flow.rates[position], tail) for position, x in direction
+        )
 
     def _rate_mean(self, flow: Flow, rate: Rate, tail: float) -> float:
         if isinstance(rate, ForwardRate):
@@ -116,7 +118,7 @@ class CouponPricer:
     def _swap_time_value(
         self, flow: Flow, direction: Direction, strike: float, tail: float
     ) -> float:
-        rates = [flow.rates[place] for place, _ in direction]
+        rates = [flow.rates[position] for position, _ in direction]
         swaps = tuple(rate for rate in rates if isinstance(rate, SwapSchedule))
         if len(swaps) != len(rates) or len(swaps) > 2 or len({s.expiry for s in swaps}) > 1:
             raise ComputationError(NO_FORMULA)
@@ -187,13 +189,13 @@ class CouponPricer:
             mean = self._rate_mean(flow, rate, tail)
             if rate.expiry <= 0:
                 return float(pays(np.array([mean]))[0])
-            return self._cms.law(rate, flow.payment).expectation(pays, tail)
+            return self._cms.distribution(rate, flow.payment).expectation(pays, tail)
         assert isinstance(rate, ForwardRate)
         floating = Floating(rate, self._market)
         if not floating.is_open:
             return float(pays(np.array([floating.forward]))[0])
-        law = self._cms.law(floating.swap, flow.payment)
-        return law.expectation(
+        distribution = self._cms.distribution(floating.swap, flow.payment)
+        return distribution.expectation(
             lambda own: pays(floating.forward + floating.gearing * (own - floating.own_forward)),
             np.inf,
         )

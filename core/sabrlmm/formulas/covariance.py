@@ -14,13 +14,13 @@ def covariance(model: Model, expiry: float, rates: slice, *, stochastic_vol: boo
     """The integral of g_i g_j rho_ij; with `stochastic_vol`, times E[a_i a_j] as in (53)."""
     dynamics, times = model.dynamics, model.dynamics.knots.times
     # Correlation is exp(-distance), on a line where each rate lies decay * gap past the last.
-    places = np.cumsum(dynamics.correlation_decay * model.grid.gaps, axis=1)[:, rates]
+    coordinates = np.cumsum(dynamics.correlation_decay * model.grid.gaps, axis=1)[:, rates]
     durations = np.diff(np.append(times[:-1][times[:-1] < expiry], expiry))
     speed = 2 * dynamics.vol_mean_reversion
-    total, log_vol = np.zeros((2, places.shape[1], places.shape[1]))
+    total, log_vol = np.zeros((2, coordinates.shape[1], coordinates.shape[1]))
     for interval, duration in enumerate(durations):
         vol, nu = dynamics.vol[interval, rates], dynamics.vol_of_vol[interval, rates]
-        exponent = -np.abs(np.subtract.outer(places[interval], places[interval]))
+        exponent = -np.abs(np.subtract.outer(coordinates[interval], coordinates[interval]))
         if not stochastic_vol:
             total += duration * np.outer(vol, vol) * np.exp(exponent)
             continue

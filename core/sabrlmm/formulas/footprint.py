@@ -91,8 +91,8 @@ def spreads_read(trade: Contract) -> Iterator[Need]:
         shape = None if is_switched or len(rates) > _FEW_RATES else flow.shape
         if shape is None or any(len(direction) > 1 for direction, _ in shape.kinks):
             yield from _spreads(rates)
-    for check in trade.checks:
-        yield from _spreads(_open(check.rates))
+    for observation in trade.barrier_observations:
+        yield from _spreads(_open(observation.rates))
 
 
 def _open(rates: Sequence[Rate]) -> list[OpenRate]:
@@ -138,8 +138,8 @@ def _of_coupons(market: Market, contract: Contract) -> Iterator[Need]:
     for flow in contract.flows:
         if flow.line is None or flow.leg == counted:
             yield from _of_flow(market, flow, is_counted=flow.leg == counted)
-    for check in contract.checks:
-        yield from (_option(market, rate) for rate in _open(check.rates))
+    for observation in contract.barrier_observations:
+        yield from (_option(market, rate) for rate in _open(observation.rates))
 
 
 def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Need]:
@@ -152,7 +152,7 @@ def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Need]:
         elif not flow.is_on_time(rate):
             yield _option(market, rate, None)
     for direction, strike in shape.kinks if shape else ():
-        for rate in _open([flow.rates[place] for place, _ in direction]):
+        for rate in _open([flow.rates[position] for position, _ in direction]):
             yield _option(market, rate, strike if len(direction) == 1 else ANY_STRIKE)
 
 

@@ -14,7 +14,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import ComputationError
 from sabrlmm.formulas.cap_quotes import CapNode
 from sabrlmm.formulas.caplets import Caplets
-from sabrlmm.formulas.copula import SpreadLaw, join, log_vol_spread, stretched_to
+from sabrlmm.formulas.copula import SpreadDistribution, join, log_vol_spread, stretched_to
 from sabrlmm.formulas.market_vols import MarketVols
 from sabrlmm.formulas.quoted_caps import caplet_vols
 from sabrlmm.formulas.quoted_cube import QuotedCube
@@ -25,7 +25,7 @@ from sabrlmm.formulas.quoted_spreads import (
     smile_ratio,
 )
 from sabrlmm.formulas.replication import (
-    CmsLaw,
+    CmsDistribution,
     RateSmile,
     annuity_map,
     atm_deviation,
@@ -36,7 +36,7 @@ from sabrlmm.formulas.spot_swaps import is_plain, spot_swaps
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.market.cube import CubeNode
 from sabrlmm.market.spreads import SpreadNode, implied_correlation, spread_vol
-from sabrlmm.model.claims import bond_claim, swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate, zero_bonds
 from sabrlmm.options.vanilla import time_value
 from sabrlmm.products.shapes import ResolvedCap
 
@@ -55,7 +55,7 @@ class Bump(NamedTuple):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class QuotedSmile:
+class MarketSmile:
     """`scale` turns the vol of the quoted kind of rate into that of one which compounds less or
     more often, or on another day count."""
 
@@ -166,17 +166,17 @@ class MarketSource(Source[RateSmile]):
                 weights=weights,
                 correlations=correlations,
             )
-        for doubt in self._vols.doubts:
-            if doubt.is_lost and doubt.reaches(swap.expiry, tenor):
+        for doubtful in self._vols.doubtful_nodes:
+            if doubtful.is_lost and doubtful.reaches(swap.expiry, tenor):
                 raise ComputationError(
-                    f"this rests on a node with no usable quote ({doubt.notice.detail})"
+                    f"this rests on a node with no usable quote ({doubtful.notice.detail})"
                 )
         shares = self._vols.cube.level(swap.expiry, tenor)
         quoted = max(shares, key=lambda node: shares[node]).swap
         scale = _mean_notional(swap) * swap.day_count_ratio
         if abs(_period(swap) / _period(quoted) - 1.0) >= 0.25:
             scale = _by_zero_rate(swap, forward) / _by_zero_rate(quoted, forward)
-        return QuotedSmile(
+        return MarketSmile(
             source=self, forward=forward, expiry=swap.expiry, tenor=tenor, scale=scale
         )
 
@@ -197,22 +197,24 @@ class MarketSource(Source[RateSmile]):
             vols = self.normal_vols([self.smile(swap) for swap in swaps], offsets)
         return time_value(caplets.forwards, caplets.strikes, caplets.expiries, vols)
 
-    def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
-        return self._law(swap, payment, drifts=False)
+    def cms_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
+        return self._distribution(swap, payment, drifts=False)
 
-    def cash_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
-        return self._law(swap, payment, drifts=True)
+    def cash_settled_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
+        return self._distribution(swap, payment, drifts=True)
 
-    def _law(self, swap: SwapSchedule, payment: float, drifts: bool) -> CmsLaw:
+    def _distribution(self, swap: SwapSchedule, payment: float, drifts: bool) -> CmsDistribution:
         """Its annuity map moves the whole curve in parallel."""
         smile, rate = self.smile(swap), swap_rate(self.market, swap)
         deviation, moved = atm_deviation(smile), []
         offsets = strike_offsets(deviation)
-        for claim in (rate.floating, rate.annuity, bond_claim(self.market, payment)):
-            lives = claim.times - swap.expiry
+        for portfolio in (rate.floating, rate.annuity, zero_bonds(self.market, payment)):
+            lives = portfolio.times - swap.expiry
             drift = 0.5 * (deviation / (1.0 + rate.forward) * lives) ** 2 if drifts else 0.0
-            moved.append(np.exp(-np.outer(offsets, lives) - drift) @ claim.values)
-        return CmsLaw.of(smile, offsets, annuity_map(np.array(moved), rate.forward, offsets))
+            moved.append(np.exp(-np.outer(offsets, lives) - drift) @ portfolio.values)
+        return CmsDistribution.of(
+            smile, offsets, annuity_map(np.array(moved), rate.forward, offsets)
+        )
 
     def timing(self, period: SwapSchedule, payment: float) -> float:
         """The market's own formula, at the caplet's ATM vol: var(L) d / (1 + accrual L), where d is
@@ -229,14 +231,14 @@ class MarketSource(Source[RateSmile]):
     def _cap_vols(self, node: CapNode) -> FloatArray:
         return node.normal_vols - node.excess + self._bumped(node, node.offsets)
 
-    def spread_laws(
-        self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
-    ) -> list[SpreadLaw]:
+    def spread_distributions(
+        self, swaps: Swaps, distributions: Sequence[CmsDistribution], tails: Sequence[float]
+    ) -> list[SpreadDistribution]:
         cube, expiry, pair = self._cube, swaps[0].expiry, _pair(swaps)
         nu = sum(share * cube.nu(node) for node, share in cube.shape(expiry, pair[0]).items())
         spreads = join(
-            laws[0],
-            laws[1],
+            distributions[0],
+            distributions[1],
             correlation=self._correlation(expiry, pair),
             log_vol_spread=log_vol_spread(nu * cube.flattening(expiry), expiry),
             tails=tails,

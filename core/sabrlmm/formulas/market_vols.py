@@ -57,20 +57,23 @@ class MarketVols:
             *market.swaption_quotes,
             *market.swaption_sabr,
         ]
-        places = {
+        coordinates = {
             node_name(each.expiry, each.tenor): (
                 market.time(each.expiry),
                 nominal_years(each.tenor),
             )
             for each in quotes
         }
-        axes, kept = list(zip(*places.values(), strict=True)), {node.name for node in cube.nodes}
-        self.doubts = []
+        axes, kept = (
+            list(zip(*coordinates.values(), strict=True)),
+            {node.name for node in cube.nodes},
+        )
+        self.doubtful_nodes = []
         for notice in cube.warnings:
             name = notice.detail.partition(":")[0].partition(", at ")[0]
             if notice.code in ("slipped_quote", "wild_node") or name not in kept:
-                expiries, tenors = map(span_around, places[name], axes)
-                self.doubts.append(DoubtfulNode(expiries, tenors, notice, name not in kept))
+                expiries, tenors = map(span_around, coordinates[name], axes)
+                self.doubtful_nodes.append(DoubtfulNode(expiries, tenors, notice, name not in kept))
 
     @cached_property
     def spreads(self) -> list[SpreadNode]:

@@ -57,7 +57,7 @@ class _Misses:
 
     def notice(self, reached: BoolArray) -> Notice:
         places = np.flatnonzero(reached).tolist()
-        named = "; ".join(self.all[place].text for place in places[:_NAMED])
+        named = "; ".join(self.all[position].text for position in places[:_NAMED])
         more = f"; and {len(places) - _NAMED} more" if len(places) > _NAMED else ""
         detail = f"this rests on quotes that the model misses by over 2 bp: {named}{more}"
         return Notice(code="quote_missed", detail=detail)

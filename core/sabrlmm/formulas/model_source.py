@@ -8,20 +8,20 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.formulas import spread
 from sabrlmm.formulas.caplets import Caplets
-from sabrlmm.formulas.copula import SpreadLaw
+from sabrlmm.formulas.copula import SpreadDistribution
 from sabrlmm.formulas.covariance import covariance
-from sabrlmm.formulas.replication import CmsLaw, annuity_map, atm_deviation, strike_offsets
+from sabrlmm.formulas.replication import CmsDistribution, annuity_map, atm_deviation, strike_offsets
 from sabrlmm.formulas.smiles import normal_vols, remembered_smile, swap_smile
 from sabrlmm.formulas.source import Source, Swaps
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import bond_claim, swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate, zero_bonds
 from sabrlmm.model.smile import ModelSmile
 from sabrlmm.options.vanilla import time_value
 from sabrlmm.products.contract import Field
 from sabrlmm.products.shapes import ResolvedCap
 
-# No tail rule caps a floating rate. Its law is followed this far above the forward.
+# No tail rule caps a floating rate. Its distribution is followed this far above the forward.
 _UNCAPPED = 1.0
 
 
@@ -66,24 +66,28 @@ class ModelSource(Source[ModelSmile]):
             values[live] = time_value(0.0, offsets, expiries[live], vols)
         return values
 
-    def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
+    def cms_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
         smile, corrections = self.smile(swap), self.model.cms_corrections
         offsets = self._offsets(smile)
         ratio = 1.0 if corrections is None else corrections.convexity(smile.expiry, smile.tenor)
-        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets), ratio)
+        return CmsDistribution.of(smile, offsets, self._annuity_map(swap, payment, offsets), ratio)
 
     def timing(self, period: SwapSchedule, payment: float) -> float:
         smile = self.smile(period)
         offsets = self._offsets(smile)
-        law = CmsLaw.of(smile, offsets, self._annuity_map(period, payment, offsets))
-        return law.mean(_UNCAPPED) - smile.forward
+        distribution = CmsDistribution.of(
+            smile, offsets, self._annuity_map(period, payment, offsets)
+        )
+        return distribution.mean(_UNCAPPED) - smile.forward
 
-    def cash_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
+    def cash_settled_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
         if self.model.cms_corrections is not None:  # those have measured the drift
-            return self.cms_law(swap, payment)
+            return self.cms_distribution(swap, payment)
         smile = self.smile(swap)
         offsets, variance = self._offsets(smile), atm_deviation(smile) ** 2
-        return CmsLaw.of(smile, offsets, self._annuity_map(swap, payment, offsets, variance))
+        return CmsDistribution.of(
+            smile, offsets, self._annuity_map(swap, payment, offsets, variance)
+        )
 
     @staticmethod
     def _offsets(smile: ModelSmile) -> FloatArray:
@@ -98,8 +102,8 @@ class ModelSource(Source[ModelSmile]):
         """Every rate of the model moves by its regression on the swap rate. `drift` is the variance
         of that rate, if each bond is to be kept at its forward price on average."""
         model, grid, rate = self.model, self.model.grid, swap_rate(self.market, swap)
-        claims = rate.floating, rate.annuity, bond_claim(self.market, payment)
-        weights = np.array([grid.weights(claim) for claim in claims])
+        portfolios = rate.floating, rate.annuity, zero_bonds(self.market, payment)
+        weights = np.array([grid.weights(portfolio) for portfolio in portfolios])
         first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
         rates = slice(first, last)
         loadings = model.mapper.weights(model.mapper.loadings(rate))[rates]
@@ -115,10 +119,10 @@ class ModelSource(Source[ModelSmile]):
         bonds[:, 1:] *= np.exp(-0.5 * drift * np.cumsum(exposures) ** 2)
         return annuity_map(weights[:, first : last + 1] @ bonds.T, rate.forward, offsets)
 
-    def spread_laws(
-        self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
-    ) -> list[SpreadLaw]:
-        return spread.smile_laws(self.model, swaps, laws, tails)
+    def spread_distributions(
+        self, swaps: Swaps, distributions: Sequence[CmsDistribution], tails: Sequence[float]
+    ) -> list[SpreadDistribution]:
+        return spread.smile_distributions(self.model, swaps, distributions, tails)
 
     def spread_ratio(self, swaps: Swaps, offset: float) -> float:
         if (corrections := self.model.cms_corrections) is None:

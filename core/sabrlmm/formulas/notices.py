@@ -41,15 +41,17 @@ def trade_notices(
 ) -> dict[int, tuple[Notice, ...]]:
     """By the trade's place, for those that have any."""
     market = model if isinstance(model, Market) else model.market
-    places, found = list(trades), {}
-    for first in range(0, len(places), _TRADES_AT_ONCE):
-        needs = {k: footprint(market, trades[k]) for k in places[first : first + _TRADES_AT_ONCE]}
-        needs = {place: own for place, own in needs.items() if own}
+    positions, found = list(trades), {}
+    for first in range(0, len(positions), _TRADES_AT_ONCE):
+        needs = {
+            k: footprint(market, trades[k]) for k in positions[first : first + _TRADES_AT_ONCE]
+        }
+        needs = {position: own for position, own in needs.items() if own}
         misses = missed_quotes(model, needs) if isinstance(model, Model) else {}
-        for place, own in needs.items():
-            notices = [*_assumptions(model, own), *misses.get(place, ())]
+        for position, own in needs.items():
+            notices = [*_assumptions(model, own), *misses.get(position, ())]
             if notices:
-                found[place] = tuple(dict.fromkeys(notices))
+                found[position] = tuple(dict.fromkeys(notices))
     return found
 
 
@@ -97,9 +99,9 @@ def _beyond_the_cube(vols: MarketVols, needs: Sequence[Need]) -> Iterator[Notice
         yield Notice(code="cube_extrapolated", detail=detail)
     if not vols.cube.has_smile and not all(abs(need.offset) < 1e-9 for need in needs):
         yield _NO_SMILE
-    for doubt in vols.doubts:
-        if any(doubt.reaches(need.time, need.length) for need in needs):
-            yield doubt.notice
+    for doubtful in vols.doubtful_nodes:
+        if any(doubtful.reaches(need.time, need.length) for need in needs):
+            yield doubtful.notice
 
 
 def _below_the_floor(model: Model, needs: Sequence[Need]) -> Iterator[Notice]:

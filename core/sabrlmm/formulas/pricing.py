@@ -42,14 +42,20 @@ def formula_prices(
     source = source_of(model)
     prices = price_from(source, contracts)
     on_curves = require_all_reach(model, contracts)
-    priced = {place: contracts[place] for place, result in enumerate(prices) if not result.error}
+    priced = {
+        position: contracts[position] for position, result in enumerate(prices) if not result.error
+    }
     for found in (on_curves, trade_notices(model, priced)):
-        for place, notices in found.items():
-            prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
+        for position, notices in found.items():
+            prices[position] = replace(
+                prices[position], warnings=prices[position].warnings + notices
+            )
     if flows:
         cms = CmsPricer(source)
-        for place, contract in enumerate(in_full(contracts, cms)):
-            prices[place] = replace(prices[place], flows=analytic_flows(source, cms, contract))
+        for position, contract in enumerate(in_full(contracts, cms)):
+            prices[position] = replace(
+                prices[position], flows=analytic_flows(source, cms, contract)
+            )
     return prices
 
 

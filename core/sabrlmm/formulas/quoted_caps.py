@@ -45,10 +45,13 @@ def caplet_vols(
         curve, unmet = _strip(strips, flats, linear=linear)
         if not (unmet and linear):
             break
-    for place in (each for each in np.unique(needed).tolist() if unmet.get(each, 0) > _ARBITRAGE):
+    for position in (
+        each for each in np.unique(needed).tolist() if unmet.get(each, 0) > _ARBITRAGE
+    ):
         raise ComputationError(
-            f"at a strike of {strike:.4%}, the {nodes[place].name} is quoted below the cap before "
-            "it, so no vol prices the caplets between them; mend or remove one of those quotes"
+            f"at a strike of {strike:.4%}, the {nodes[position].name} is quoted below the cap "
+            "before it, so no vol prices the caplets between them; mend or remove one of those "
+            "quotes"
         )
     return curve(periods)
 
@@ -67,7 +70,9 @@ def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Need]) -> Iterator[N
     if beyond:
         detail = f"the cap quotes are extrapolated to {' and '.join(beyond)}"
         yield Notice(code="caps_extrapolated", detail=detail)
-    for node in (nodes[place] for place in np.unique(needed) if not nodes[place].weights.all()):
+    for node in (
+        nodes[position] for position in np.unique(needed) if not nodes[position].weights.all()
+    ):
         detail = f"this rests on the {node.name}, where a quote's neighbours stand in for it"
         yield Notice(code="slipped_quote", detail=detail)
 
@@ -96,20 +101,20 @@ def _strip(
             return np.asarray(np.interp(_middles(periods), pillars, vols))
         return vols[np.searchsorted(ends[:-1], _middles(periods))]
 
-    def excess(vol: float, place: int, whole: float) -> float:
-        vols[place:], cap = vol, caps[place]
+    def excess(vol: float, position: int, whole: float) -> float:
+        vols[position:], cap = vol, caps[position]
         values = time_value(cap.forwards, cap.strikes, cap.expiries, curve(cap.periods))
         return float(cap.weights @ values) - whole
 
-    for place, (cap, flat) in enumerate(zip(caps, flats, strict=True)):
+    for position, (cap, flat) in enumerate(zip(caps, flats, strict=True)):
         whole = cap.value(flat)
-        least = excess(0.0, place, whole)
+        least = excess(0.0, position, whole)
         if least > _LEAST_SHARE * whole:
-            unmet[place] = least
-        elif least >= -_LEAST_SHARE * whole or excess(_HIGHEST_VOL, place, whole) < 0:
-            vols[place:] = flat
+            unmet[position] = least
+        elif least >= -_LEAST_SHARE * whole or excess(_HIGHEST_VOL, position, whole) < 0:
+            vols[position:] = flat
         else:
-            vols[place:] = brentq(excess, 0.0, _HIGHEST_VOL, (place, whole), xtol=1e-14)
+            vols[position:] = brentq(excess, 0.0, _HIGHEST_VOL, (position, whole), xtol=1e-14)
     return curve, unmet
 
 

@@ -117,8 +117,8 @@ class QuotedCube:
         if not self.nodes:
             raise ComputationError("the market has no swaption quote to price this from; add some")
         shares: dict[CubeNode, float] = {}
-        for place, weight in self._by_level.at(expiry, tenor).items():
-            for node, share in self._levels[place].items():
+        for position, weight in self._by_level.at(expiry, tenor).items():
+            for node, share in self._levels[position].items():
                 shares[node] = shares.get(node, 0.0) + weight * share
         return {node: share for node, share in shares.items() if abs(share) > _LEAST_SHARE}
 

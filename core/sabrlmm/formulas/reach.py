@@ -28,12 +28,12 @@ def require_all_reach(
 ) -> dict[int, tuple[Notice, ...]]:
     """Returns the warning, by the trade's place, for each that holds a long curve flat."""
     found = {}
-    for place, trade in enumerate(trades):
+    for position, trade in enumerate(trades):
         try:
             if notices := _require_reach(model, trade):
-                found[place] = notices
+                found[position] = notices
         except InputError as error:
-            raise InputError(error.detail, "trades", place, *error.field) from None
+            raise InputError(error.detail, "trades", position, *error.field) from None
     return found
 
 
@@ -72,7 +72,9 @@ def _contract_reads(contract: Contract) -> Iterator[tuple[str | None, float, Fie
     exercises = contract.option.exercises if contract.option else ()
     flows = [*contract.flows, *(flow for each in exercises for flow in each.flows)]
     ends: dict[str | None, float] = {None: max((flow.payment for flow in flows), default=0.0)}
-    for rate in chain(*(flow.rates for flow in flows), *(each.rates for each in contract.checks)):
+    for rate in chain(
+        *(flow.rates for flow in flows), *(each.rates for each in contract.barrier_observations)
+    ):
         if isinstance(rate, ForwardRate):
             ends[rate.index] = max(ends.get(rate.index, 0.0), rate.end)
         elif isinstance(rate, SwapSchedule):

@@ -1,8 +1,9 @@
-"""The law of a swap rate under the measure of a payment date, by replication with swaptions.
+"""The distribution of a swap rate under the measure of a payment date, by replication with
+swaptions.
 
 A payoff f(S) paid at T is worth annuity * E[m(S) f(S)] under the annuity measure, where the
-annuity map m is the payment's bond over the annuity, given S. The swaption smile gives the law of
-S, and a rule for how the curve moves with S gives m.
+annuity map m is the payment's bond over the annuity, given S. The swaption smile gives the
+distribution of S, and a rule for how the curve moves with S gives m.
 """
 
 import math
@@ -46,32 +47,45 @@ class RateSmile(Protocol):
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class CmsLaw:
-    """Butterflies put the annuity measure's `masses` at `rates`; `tilts` is m over its mean."""
+class CmsDistribution:
+    """Butterflies put the annuity measure's `masses` at `rates`; `annuity_mapping` is m over its
+    mean.
+    """
 
     smile: RateSmile
     rates: FloatArray
     masses: FloatArray
-    tilts: FloatArray
+    annuity_mapping: FloatArray
 
     @classmethod
     def of(
-        cls, smile: RateSmile, offsets: FloatArray, tilts: FloatArray, ratio: float = 1.0
+        cls, smile: RateSmile, offsets: FloatArray, annuity_mapping: FloatArray, ratio: float = 1.0
     ) -> Self:
         """From m at each offset. `ratio` corrects the convexity that it gives."""
         strikes = smile.forward + offsets
         values = time_value(smile.forward, strikes, smile.expiry, smile.normal_vols(strikes))
-        slope = (tilts[-1] - tilts[-2]) / (offsets[-1] - offsets[-2])
-        tilts = np.concatenate(([tilts[0]], tilts, [tilts[-1] + slope * (_REMOTE - offsets[-1])]))
+        slope = (annuity_mapping[-1] - annuity_mapping[-2]) / (offsets[-1] - offsets[-2])
+        annuity_mapping = np.concatenate(
+            (
+                [annuity_mapping[0]],
+                annuity_mapping,
+                [annuity_mapping[-1] + slope * (_REMOTE - offsets[-1])],
+            )
+        )
         offsets = np.concatenate(([-_REMOTE], offsets, [_REMOTE]))
         slopes = np.diff(np.concatenate(([0.0], values, [0.0]))) / np.diff(offsets)
         masses = np.diff(slopes, prepend=0.0, append=0.0) + (offsets == 0)
-        tilts = 1.0 + (tilts / (masses @ tilts) - 1.0) * ratio
-        return cls(smile=smile, rates=smile.forward + offsets, masses=masses, tilts=tilts)
+        annuity_mapping = 1.0 + (annuity_mapping / (masses @ annuity_mapping) - 1.0) * ratio
+        return cls(
+            smile=smile,
+            rates=smile.forward + offsets,
+            masses=masses,
+            annuity_mapping=annuity_mapping,
+        )
 
     def mean(self, tail: float) -> float:
         """The CMS rate, with the fixing capped at `tail` above the forward."""
-        whole = float((self.masses * self.tilts) @ self.rates)
+        whole = float((self.masses * self.annuity_mapping) @ self.rates)
         return whole - self._uncapped(self.smile.forward + tail, 1.0)
 
     def option(self, strike: float, sign: float, tail: float) -> float:
@@ -86,7 +100,7 @@ class CmsLaw:
         over the masses, each spread out a little."""
         rates = np.clip(self.rates, self.rates[1], self.rates[-2])
         gaps = np.diff(rates, prepend=rates[0], append=rates[-1])
-        weights = self.masses * self.tilts
+        weights = self.masses * self.annuity_mapping
         used = np.abs(weights) > _NO_MASS
         points = rates[:, None] + np.minimum(gaps[:-1], gaps[1:])[:, None] * _WITHIN_A_GAP
         points = np.minimum(points[used], self.smile.forward + tail).ravel()
@@ -102,9 +116,12 @@ class CmsLaw:
         smile = self.smile
         value = time_value(smile.forward, strike, smile.expiry, smile.normal_vols(strike))[0]
         swaption = value + max(sign * (smile.forward - strike), 0.0)
-        tilt = np.interp(strike, self.rates, self.tilts)
+        mapping_at_strike = np.interp(strike, self.rates, self.annuity_mapping)
         payoffs = np.maximum(sign * (self.rates - strike), 0.0)
-        return float(tilt * swaption + (self.masses * (self.tilts - tilt)) @ payoffs)
+        return float(
+            mapping_at_strike * swaption
+            + (self.masses * (self.annuity_mapping - mapping_at_strike)) @ payoffs
+        )
 
 
 def _jumps(
@@ -149,8 +166,8 @@ def annuity_map(moved: FloatArray, forward: float, offsets: FloatArray) -> Float
     the swap rate by about those offsets.
     """
     floating, annuity, bond = moved
-    reached, tilts = np.maximum.accumulate(floating / annuity - forward), bond / annuity
+    reached, annuity_mapping = np.maximum.accumulate(floating / annuity - forward), bond / annuity
     # The swap rate is not quite linear in the move, so it may stop short of the last offset.
-    slope = (tilts[-1] - tilts[-2]) / max(reached[-1] - reached[-2], 1e-12)
+    slope = (annuity_mapping[-1] - annuity_mapping[-2]) / max(reached[-1] - reached[-2], 1e-12)
     beyond = max(slope, 0.0) * np.maximum(offsets - reached[-1], 0.0)
-    return np.asarray(np.interp(offsets, reached, tilts) + beyond)
+    return np.asarray(np.interp(offsets, reached, annuity_mapping) + beyond)

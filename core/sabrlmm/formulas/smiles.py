@@ -37,10 +37,10 @@ def swap_smile(model: Model, swap: SwapSchedule) -> ModelSmile:
 
 def normal_vols(smiles: Sequence[ModelSmile], offsets: FloatArray) -> FloatArray:
     """The vol of each smile at its offset. Strikes on the same smile share its heat kernel."""
-    places: dict[ModelSmile, int] = {}
-    owners = np.array([places.setdefault(smile, len(places)) for smile in smiles])
+    positions: dict[ModelSmile, int] = {}
+    owners = np.array([positions.setdefault(smile, len(positions)) for smile in smiles])
     order = owners.argsort(kind="stable")
-    starts = owners[order].searchsorted(np.arange(len(places) + 1))
+    starts = owners[order].searchsorted(np.arange(len(positions) + 1))
     vols = np.empty(len(offsets))
-    vols[order] = smile_vols(list(places), offsets[order], starts)
+    vols[order] = smile_vols(list(positions), offsets[order], starts)
     return vols

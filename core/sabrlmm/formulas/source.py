@@ -8,8 +8,8 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.formulas.caplets import Caplets
-from sabrlmm.formulas.copula import SpreadLaw
-from sabrlmm.formulas.replication import CmsLaw, RateSmile
+from sabrlmm.formulas.copula import SpreadDistribution
+from sabrlmm.formulas.replication import CmsDistribution, RateSmile
 from sabrlmm.market import Market, SwapSchedule
 from sabrlmm.products.contract import Field
 from sabrlmm.products.shapes import ResolvedCap
@@ -38,15 +38,15 @@ class Source(ABC, Generic[S]):
         """Undiscounted time values."""
 
     @abstractmethod
-    def cms_law(self, swap: SwapSchedule, payment: float) -> CmsLaw: ...
+    def cms_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution: ...
 
     @abstractmethod
     def timing(self, period: SwapSchedule, payment: float) -> float:
         """The convexity of one period's rate, if it is paid at a time other than its end."""
 
     @abstractmethod
-    def cash_law(self, swap: SwapSchedule, payment: float) -> CmsLaw:
-        """As `cms_law`, allowing for the drift of the curve's shape.
+    def cash_settled_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
+        """As `cms_distribution`, allowing for the drift of the curve's shape.
 
         On a flat curve that moves in parallel, a par-yield annuity is the true one. So that drift,
         which is a few per cent of a CMS convexity, is all that parts the two ways to settle.
@@ -58,22 +58,24 @@ class Source(ABC, Generic[S]):
         discount = float(self.market.discount_curve.discount(terms.settlement))
         if terms.swap.expiry <= 0:
             return discount * float(terms.cash_annuity(terms.forward))
-        law = self.cash_law(terms.swap, terms.settlement)
-        rates = law.rates[1:-1] + (terms.forward - law.smile.forward)
-        physical = law.masses[1:-1] * np.maximum(side * (rates - terms.strike), 0.0)
+        distribution = self.cash_settled_distribution(terms.swap, terms.settlement)
+        rates = distribution.rates[1:-1] + (terms.forward - distribution.smile.forward)
+        physical = distribution.masses[1:-1] * np.maximum(side * (rates - terms.strike), 0.0)
         if not physical.sum() > 0:
             return discount * float(terms.cash_annuity(terms.strike))
-        in_cash = physical @ (law.tilts[1:-1] * terms.cash_annuity(rates))
+        in_cash = physical @ (distribution.annuity_mapping[1:-1] * terms.cash_annuity(rates))
         return discount * float(in_cash / physical.sum())
 
     @abstractmethod
-    def spread_laws(
-        self, swaps: Swaps, laws: Sequence[CmsLaw], tails: Sequence[float]
-    ) -> list[SpreadLaw]:
-        """The spread's law under each tail rule, the first of which is the one that prices."""
+    def spread_distributions(
+        self, swaps: Swaps, distributions: Sequence[CmsDistribution], tails: Sequence[float]
+    ) -> list[SpreadDistribution]:
+        """The spread's distribution under each tail rule, the first of which is the one that
+        prices.
+        """
 
     def spread_ratio(self, swaps: Swaps, offset: float) -> float:
-        """A correction to the vol that a spread's law gives, at an offset from its mean."""
+        """A correction to the vol of a spread's distribution, at an offset from its mean."""
         return 1.0
 
     @abstractmethod

@@ -4,12 +4,12 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from sabrlmm.formulas.copula import SpreadLaw, join, log_vol_spread, stretched_to
+from sabrlmm.formulas.copula import SpreadDistribution, join, log_vol_spread, stretched_to
 from sabrlmm.formulas.covariance import covariance
-from sabrlmm.formulas.replication import CmsLaw
+from sabrlmm.formulas.replication import CmsDistribution
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.model.loadings import Loadings
 from sabrlmm.sabr import UncorrelatedSabr
 
@@ -17,13 +17,17 @@ from sabrlmm.sabr import UncorrelatedSabr
 _SAME_TENOR = 0.05
 
 
-def smile_laws(
-    model: Model, swaps: Sequence[SwapSchedule], laws: Sequence[CmsLaw], tails: Sequence[float]
-) -> list[SpreadLaw]:
-    """The spread's law under each tail rule, the first of which is the one that prices.
+def smile_distributions(
+    model: Model,
+    swaps: Sequence[SwapSchedule],
+    distributions: Sequence[CmsDistribution],
+    tails: Sequence[float],
+) -> list[SpreadDistribution]:
+    """The spread's distribution under each tail rule, the first of which is the one that prices.
 
     The copula's correlation and vol of vol are those of the mapped rates and their spread. For a
-    pair whose ATM vol an unpolished calibration has fitted, the law is stretched to keep it.
+    pair whose ATM vol an unpolished calibration has fitted, the distribution is stretched to keep
+    it.
     """
     expiry = swaps[0].expiry
     long, short = (_loadings(model, swap) for swap in swaps)
@@ -33,14 +37,14 @@ def smile_laws(
     # Where the spread barely moves, as with one factor, its own vol of vol is only noise.
     nu = min(mapped[2][2], 1.5 * max(mapped[0][2], mapped[1][2]))
     spreads = join(
-        laws[0],
-        laws[1],
+        distributions[0],
+        distributions[1],
         correlation=correlation,
         log_vol_spread=log_vol_spread(nu, expiry),
         tails=tails,
     )
     for order in (1, -1):
-        if _is_calibrated(model, *(each.smile.tenor for each in laws[::order])):
+        if _is_calibrated(model, *(each.smile.tenor for each in distributions[::order])):
             smile = model.spread_smile(*swaps[::order])
             return stretched_to(spreads, float(smile.time_values(smile.forward)))
     return spreads

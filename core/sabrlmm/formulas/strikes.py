@@ -19,8 +19,8 @@ def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
 
 def in_full(contracts: Sequence[Contract], cms: CmsPricer) -> Iterator[Contract]:
     """Each with all its flows."""
-    for place, contract in enumerate(contracts):
-        with inside("trades", place):
+    for position, contract in enumerate(contracts):
+        with inside("trades", position):
             # With no vols there is no convexity, and no price either.
             with suppress(ArithmeticError):
                 contract = with_strike(contract, cms)

@@ -127,15 +127,19 @@ def sum_across_rates(swap: SwapInputs) -> tuple[FloatArray, FloatArray]:
 
 @compiled
 def pull_back(
-    swap: SwapInputs, sums: FloatArray, kept: FloatArray, seeds: FloatArray, by_entry: FloatArray
+    swap: SwapInputs,
+    sums: FloatArray,
+    kept: FloatArray,
+    seeds: FloatArray,
+    by_parameter: FloatArray,
 ) -> None:
-    """The adjoint of `sum_across_rates`, for as many of the last intervals as `by_entry` holds.
+    """The adjoint of `sum_across_rates`, for as many of the last intervals as `by_parameter` holds.
 
-    `seeds` has a result's derivatives by variance, nu and slope. `by_entry` receives those by g,
+    `seeds` has a result's derivatives by variance, nu and slope. `by_parameter` gets those by g,
     beta, nu and decay, as `[kind, interval, rate]`. A name x_bar is the result's derivative by x.
     """
     intervals, size = len(swap.durations), len(swap.weights)
-    first = intervals - by_entry.shape[1]
+    first = intervals - by_parameter.shape[1]
     before_bar, after_bar = np.empty(size), np.empty(size)
     z_bar, y_bar, covariance_bar = np.empty(size), np.empty(size), np.zeros(size)
     elapsed_bar = 0.0
@@ -151,8 +155,8 @@ def pull_back(
             m = v * c[i] if swap.refined else swap.period_shares[i]
             own_slope = swap.skew[k, i] / swap.shifted[i]
             c_bar = slope_bar * (v * z * own_slope + hessian_z[i]) if swap.refined else 0.0
-            by_entry[1, k - first, i] = slope_bar * m * z / swap.shifted[i]
-            by_entry[2, k - first, i] = nu_bar * v * z
+            by_parameter[1, k - first, i] = slope_bar * m * z / swap.shifted[i]
+            by_parameter[2, k - first, i] = nu_bar * v * z
             z_bar[i] = nu_bar * v * swap.vol_of_vol[k, i] + slope_bar * (
                 m * own_slope + hessian_c[i]
             )
@@ -170,12 +174,12 @@ def pull_back(
         _correlate(y_bar, swap.links[k], before_bar, after_bar)
         for i in range(size):
             u_bar = before_bar[i] + after_bar[i] - y_bar[i]
-            by_entry[0, k - first, i] = z_bar[i] * y[i] + u_bar * swap.weights[i]
+            by_parameter[0, k - first, i] = z_bar[i] * y[i] + u_bar * swap.weights[i]
         # A link is a factor of the correlation of every pair of rates that it lies between.
         for i in range(1, size):
             link_bar = kept[_BEFORE, k, i - 1] * after_bar[i]
             link_bar += before_bar[i - 1] * kept[_AFTER, k, i]
-            by_entry[3, k - first, i] = -swap.gaps[i] * swap.links[k, i] * link_bar
+            by_parameter[3, k - first, i] = -swap.gaps[i] * swap.links[k, i] * link_bar
 
 
 @compiled

@@ -1,8 +1,8 @@
 """What the simulation adds to the analytic formulas, as measured at calibration.
 
 Each table holds ratios of a simulated value to the analytic one, which the formulas then multiply
-by: for swaption vols, for CMS convexity and for spread vols. `calibration.lattice` and
-`calibration.cms_lattice` make them.
+by: for swaption vols, for CMS convexity and for spread vols. `calibration.correction_grid` and
+`calibration.cms_correction_grid` make them.
 
 Moneyness is the strike offset over the mapped level * sqrt(expiry). Tables are read linearly in
 expiry and tenor, and by a spline in moneyness that flattens at its ends, so densities stay smooth.
@@ -63,7 +63,7 @@ class CmsCorrections(_Table):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class QuoteRatios:
-    """Simulated over mapped vol at each quote, as `calibration.gauge` finds and follows it.
+    """Simulated over mapped vol at each quote, from `calibration.monte_carlo_bias`.
 
     `fitted` are the ratios that the fit used. `measured`, with its relative `errors`, is from the
     last long simulation, and `pilots` from a pilot of the same model; each is 0 where too few paths

@@ -23,7 +23,7 @@ from sabrlmm._jit import compiled
 from sabrlmm.dates.times import SAME_TIME, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, Time
-from sabrlmm.model.claims import Claim
+from sabrlmm.model.bond_portfolios import BondPortfolio
 
 # Sixty years of quarters. Work and memory grow with the square of this number.
 MAX_RATES = 240
@@ -114,13 +114,13 @@ class Grid:
         bonds = market.projection_curve.discount(self.times)
         return np.asarray((bonds[:-1] / bonds[1:] - 1.0) / self.periods)
 
-    def weights(self, claim: Claim) -> FloatArray:
-        """The claim's deflated value is `weights @ G`, G_j being bond j's, relative to today's.
+    def weights(self, portfolio: BondPortfolio) -> FloatArray:
+        """The portfolio's deflated value is `weights @ G`, G_j being bond j's, relative to today's.
 
         A bond between two grid dates is a fixed mix of their two bonds. A mix of martingales is
         a martingale, so the interpolation admits no arbitrage, and it fits today's curve exactly.
         """
-        return _spread_over_grid(self.times, claim.times, claim.values)
+        return _spread_over_grid(self.times, portfolio.times, portfolio.values)
 
 
 def period_years(period: Time) -> float:

@@ -17,7 +17,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm._jit import compiled
-from sabrlmm.model.claims import SwapRate
+from sabrlmm.model.bond_portfolios import SwapRate
 from sabrlmm.model.grid import Grid
 
 

@@ -26,7 +26,7 @@ from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.market import Market
 from sabrlmm.model._across_rates import SwapInputs, dispersion, pull_back, sum_across_rates
 from sabrlmm.model._across_time import average_over_time
-from sabrlmm.model.claims import SwapRate
+from sabrlmm.model.bond_portfolios import SwapRate
 from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.grid import Grid
 from sabrlmm.model.loadings import Loadings, loadings
@@ -37,12 +37,12 @@ MappingName = Literal["refined", "paper"]
 class Mapped(NamedTuple):
     """A rate's `level`, `slope` (its beta over its shifted forward) and `nu`, with derivatives.
 
-    Each derivative's first axis runs over those three. `by_entry` is `[output, kind, interval,
+    Each derivative's first axis runs over those three. `by_parameter` is `[output, kind, interval,
     rate]` for the kinds g, beta, nu and decay, over `intervals` and `rates`.
     """
 
     values: FloatArray
-    by_entry: FloatArray
+    by_parameter: FloatArray
     by_kappa: FloatArray
     intervals: slice
     rates: slice
@@ -81,7 +81,7 @@ class Mapper:
         They are exact, except that the paper's mapping leaves out of them the dispersion of nu
         between rates in (44).
         """
-        values, by_entry, by_kappa, first, intervals, low, high = _map(
+        values, by_parameter, by_kappa, first, intervals, low, high = _map(
             dynamics.knots.times,
             self._by_rate,
             rate.expiry,
@@ -97,7 +97,7 @@ class Mapper:
             dynamics.vol_mean_reversion,
             len(dynamics.knots) if first_interval is None else first_interval,
         )
-        return Mapped(values, by_entry, by_kappa, slice(first, intervals), slice(low, high))
+        return Mapped(values, by_parameter, by_kappa, slice(first, intervals), slice(low, high))
 
 
 @compiled
@@ -159,7 +159,7 @@ def _map(
     ratios = np.ones(intervals) if refined else dispersion(swap, sums, kappa)
     values, seeds, by_kappa = average_over_time(durations, sums, ratios, kappa, refined, first)
     # d) The reverse sweep, once for each of level, slope and nu.
-    by_entry = np.zeros((3, 4, intervals - first, high - low))
+    by_parameter = np.zeros((3, 4, intervals - first, high - low))
     for output in range(3 if first < intervals else 0):
-        pull_back(swap, sums, kept, seeds[output], by_entry[output])
-    return values, by_entry, by_kappa, first, intervals, low, high
+        pull_back(swap, sums, kept, seeds[output], by_parameter[output])
+    return values, by_parameter, by_kappa, first, intervals, low, high

@@ -24,7 +24,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm._kinds import of_kind
 from sabrlmm.errors import InputError, Notice, inside
 from sabrlmm.market import Market, SwapSchedule
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.model.corrections import CmsCorrections, Corrections
 from sabrlmm.model.dynamics import Dynamics
 from sabrlmm.model.fit import Calibration, FitReport

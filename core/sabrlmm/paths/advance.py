@@ -46,10 +46,11 @@ SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
 # These are scratch for the rate in hand:
 #   _E                  the log of the vol's factor, then the uncapped deviation of x, and then e
 #   _W, _C, _B          the coefficients of the scheme's factor
-#   _TAIL, _BY_MEAN     the t of `tail_reach`, and 1 / the factor's mean
+#   _TAIL               the t of `tail_reach`
+#   _INVERSE_MEAN       1 / the factor's mean
 #   _BEND               elasticity * e, within +-1/2: how the log of the vol moves with the shock
 #   _BOND_VOL           v. Until step d) it may hold the elasticity over the power
-_E, _W, _C, _B, _TAIL, _BY_MEAN, _BEND, _BOND_VOL = (LANES * row for row in range(5, 13))
+_E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _BEND, _BOND_VOL = (LANES * row for row in range(5, 13))
 CARRIED = 13 * LANES
 
 
@@ -133,12 +134,12 @@ def advance(
         # c) The factor's mean, by which it is divided.
         for lane in range(LANES):
             mean = one + carried[_W + lane] * tail_mean(carried[_TAIL + lane])
-            carried[_BY_MEAN + lane] = one / mean
+            carried[_INVERSE_MEAN + lane] = one / mean
         # d) The bond vol, from the regression of the factor on its shock. The accruing rate is a
         # martingale under this period's numeraire, and adds to no drift.
         drift_weight = growth if i > period else f32(0.0)
         for lane in range(LANES):
-            x, straight = rate[lane], carried[_W + lane] * carried[_BY_MEAN + lane]
+            x, straight = rate[lane], carried[_W + lane] * carried[_INVERSE_MEAN + lane]
             regression = carried[_C + lane] + straight * survival(carried[_TAIL + lane])
             per_regression = drift_weight * distance_above(x, floor) / (one + growth * (x - one))
             carried[_BOND_VOL + lane] = per_regression * regression
@@ -156,7 +157,7 @@ def advance(
         for lane in range(LANES):
             z = carried[SHOCK + lane] + carried[DRIFT + lane]
             w, c, b = carried[_W + lane], carried[_C + lane], carried[_B + lane]
-            factor = growth_factor(z, w, c, b, carried[_BY_MEAN + lane])
+            factor = growth_factor(z, w, c, b, carried[_INVERSE_MEAN + lane])
             rate[lane] += distance_above(rate[lane], floor) * (factor - one)
         for lane in range(2 * LANES if len(trace) else 0):
             trace[i, 2 * LANES + lane] = carried[SHOCK + lane]

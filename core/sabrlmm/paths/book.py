@@ -19,11 +19,11 @@ from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.payoffs.base import Payoff
 from sabrlmm.paths.payoffs.caps import CapPayoff
 from sabrlmm.paths.payoffs.cms import CmsPayoff
-from sabrlmm.paths.payoffs.contract import ContractPayoff, FlowListing
+from sabrlmm.paths.payoffs.contract import ContractPayoff, FlowReport
 from sabrlmm.paths.payoffs.linear import BondPayoff, SwapPayoff
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.right import RightPayoff
-from sabrlmm.paths.payoffs.right_on_claims import RightOnClaims, enters_claims
+from sabrlmm.paths.payoffs.right_on_linear_legs import RightOnLinearLegs, enters_linear_legs
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 from sabrlmm.paths.payoffs.swaptions import SwaptionBook, SwaptionPayoff
 from sabrlmm.products.contract import Contract
@@ -37,7 +37,7 @@ from sabrlmm.products.shapes import (
 )
 
 AnyPayoff = Payoff | SwaptionPayoff | StoppingPayoff
-_Part = Payoff | Exercisable | SwaptionBook | FlowListing
+_Part = Payoff | Exercisable | SwaptionBook | FlowReport
 
 
 def make_payoff(trade: Contract, observer: Observer) -> AnyPayoff:
@@ -55,13 +55,13 @@ def make_payoff(trade: Contract, observer: Observer) -> AnyPayoff:
     observer.source.require_within(trade.spans)
     if trade.option is None:
         return ContractPayoff(trade, observer)
-    if enters_claims(trade, trade.option):
-        return RightOnClaims(trade, trade.option, observer)
+    if enters_linear_legs(trade, trade.option):
+        return RightOnLinearLegs(trade, trade.option, observer)
     return RightPayoff(trade, trade.option, observer)
 
 
-class Book:
-    """`payoffs` has one for each trade, and `exercisables` those with a right, by their place.
+class PayoffBook:
+    """`payoffs` has one for each trade, and `exercisables` those with a right, by their index.
 
     With `flows`, each report lists its trade's.
     """
@@ -73,27 +73,27 @@ class Book:
         self.exercisables: dict[int, Exercisable] = {}
         self._plain: dict[int, Payoff] = {}
         swaptions: dict[int, SwaptionPayoff] = {}
-        for place, trade in enumerate(self.trades):
-            with inside("trades", place):
+        for index, trade in enumerate(self.trades):
+            with inside("trades", index):
                 payoff = make_payoff(trade, observer)
                 if isinstance(payoff, SwaptionPayoff):
-                    swaptions[place] = payoff
+                    swaptions[index] = payoff
                 elif isinstance(payoff, StoppingPayoff):
-                    self.exercisables[place] = Exercisable(payoff, observer)
+                    self.exercisables[index] = Exercisable(payoff, observer)
                 else:
-                    self._plain[place] = payoff
+                    self._plain[index] = payoff
             self.payoffs.append(payoff)
         self._on_curves = require_all_reach(model, self.trades)
         contracts = in_full(self.trades, observer.cms) if flows else ()
-        self._listings = [FlowListing(contract, observer) for contract in contracts]
+        self._flow_reports = [FlowReport(contract, observer) for contract in contracts]
         self.observations = observer.observations
-        self._swaption_places = list(swaptions)
+        self._swaption_indices = list(swaptions)
         self._swaptions = SwaptionBook(list(swaptions.values())) if swaptions else None
 
         # Each part owns some rows of the tally. The swaptions are all one part.
         parts: list[_Part] = [*self._plain.values(), *self.exercisables.values()]
         parts += [self._swaptions] if self._swaptions else []
-        parts += self._listings
+        parts += self._flow_reports
         self.operations = sum(part.operations for part in parts)
         self._rows: dict[_Part, tuple[slice, slice]] = {}
         sums = totals = 0
@@ -106,7 +106,7 @@ class Book:
     @property
     def arrays(self) -> int:
         """The arrays over paths that are held at once: the observations, and one trade's own."""
-        largest = max((each.operations for each in (*self.payoffs, *self._listings)), default=0)
+        largest = max((each.operations for each in (*self.payoffs, *self._flow_reports)), default=0)
         return len(self.observations) + largest // 3
 
     def new_tally(self) -> Tally:
@@ -122,23 +122,23 @@ class Book:
         for part in self._rows:
             if not isinstance(part, Exercisable):
                 part.sample(values, own(part))
-        for place, exercisable in self.exercisables.items():
-            exercisable.sample(values, own(exercisable), rules[place], hedged)
+        for index, exercisable in self.exercisables.items():
+            exercisable.sample(values, own(exercisable), rules[index], hedged)
 
     def add_values(
         self, values: FloatArray, sums: FloatArray, rules: Mapping[int, Rule], hedged: bool
     ) -> None:
         """Add each trade's value on these paths to `sums[trade, replicate]`."""
         tally = Tally(sums=sums, totals=np.zeros(0))
-        for place in range(len(self.payoffs)):
-            tally.add(place, self.value(place, values, rules, hedged), values.shape[1])
+        for index in range(len(self.payoffs)):
+            tally.add(index, self.value(index, values, rules, hedged), values.shape[1])
 
     def value(
-        self, place: int, values: FloatArray, rules: Mapping[int, Rule], hedged: bool
+        self, index: int, values: FloatArray, rules: Mapping[int, Rule], hedged: bool
     ) -> Values:
         """One trade's deflated value on each path."""
-        if isinstance(payoff := self.payoffs[place], StoppingPayoff):
-            return self.exercisables[place].value(values, rules[place], hedged)
+        if isinstance(payoff := self.payoffs[index], StoppingPayoff):
+            return self.exercisables[index].value(values, rules[index], hedged)
         return payoff.value(values)
 
     def report(self, means: Means) -> list[Reported]:
@@ -150,20 +150,20 @@ class Book:
                 use_controls=means.use_controls,
             )
 
-        found = {place: payoff.report(own(payoff)) for place, payoff in self._plain.items()}
-        found |= {place: each.report(own(each)) for place, each in self.exercisables.items()}
+        found = {index: payoff.report(own(payoff)) for index, payoff in self._plain.items()}
+        found |= {index: each.report(own(each)) for index, each in self.exercisables.items()}
         if self._swaptions is not None:
             reports = self._swaptions.reports(own(self._swaptions))
-            found.update(zip(self._swaption_places, reports, strict=True))
-        prices = [found[place].price for place in range(len(self.payoffs))]
-        for place, notices in self._notices.items():
-            prices[place] = replace(prices[place], warnings=prices[place].warnings + notices)
-        for place, listing in enumerate(self._listings):
-            prices[place] = replace(prices[place], flows=listing.report(own(listing)))
-        return [Reported(price, found[place].scatter) for place, price in enumerate(prices)]
+            found.update(zip(self._swaption_indices, reports, strict=True))
+        prices = [found[index].price for index in range(len(self.payoffs))]
+        for index, notices in self._notices.items():
+            prices[index] = replace(prices[index], warnings=prices[index].warnings + notices)
+        for index, flow_report in enumerate(self._flow_reports):
+            prices[index] = replace(prices[index], flows=flow_report.report(own(flow_report)))
+        return [Reported(price, found[index].residuals) for index, price in enumerate(prices)]
 
     @cached_property
     def _notices(self) -> dict[int, tuple[Notice, ...]]:
         found = trade_notices(self._model, dict(enumerate(self.trades)))
-        places = {*self._on_curves, *found}
-        return {k: self._on_curves.get(k, ()) + found.get(k, ()) for k in places}
+        indices = {*self._on_curves, *found}
+        return {k: self._on_curves.get(k, ()) + found.get(k, ()) for k in indices}

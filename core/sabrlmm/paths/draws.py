@@ -59,7 +59,7 @@ class Bridge(NamedTuple):
     nodes: IntArray
     weights: Single  # of the left node, the right node and the draw
     inverse_roots: Single  # 1 / sqrt(step), for the main steps that are taken
-    columns: IntArray  # [level, driver]: its place in `dimensions`, or -1 for a pseudo-random draw
+    columns: IntArray  # [level, driver]: its index in `dimensions`, or -1 for a pseudo-random draw
     dimensions: IntArray  # of the Sobol points
     scrambles: Words  # [place, 2, lane]
 
@@ -123,14 +123,14 @@ def _levels(packed_times: bytes) -> tuple[IntArray, Single, IntArray]:
             nodes.append((middle, left, right))
             weights.append((after / whole, before / whole, np.sqrt(before * after / whole)))
             spans += [(left, middle), (middle, right)]
-    places, shares = np.array(nodes, np.int64).reshape(-1, 3), np.array(weights).reshape(-1, 3)
-    worth = np.outer(shares[:, 2] ** 2 / times[places[:, 0]], _IMPORTANCE)
+    indices, shares = np.array(nodes, np.int64).reshape(-1, 3), np.array(weights).reshape(-1, 3)
+    worth = np.outer(shares[:, 2] ** 2 / times[indices[:, 0]], _IMPORTANCE)
     ranks = np.argsort(np.argsort(-worth, axis=None, kind="stable")).reshape(worth.shape)
-    return places, shares.astype(np.float32), ranks
+    return indices, shares.astype(np.float32), ranks
 
 
 def sobol_points(bridge: Bridge, first_block: int, blocks: int) -> Words:
-    """The unscrambled points `[point, place]` that these blocks of lanes use."""
+    """The unscrambled points `[point, index]` that these blocks of lanes use."""
     each = LANES // REPLICATES
     index = np.arange(first_block * each, (first_block + blocks) * each)
     points = np.zeros((len(index), len(bridge.dimensions)), np.uint32)
@@ -197,10 +197,10 @@ def fill_keys(keys: Words, key: int, first_path: int) -> None:
 
 
 @uncounted
-def fill_normals(keys: Words, step: int, place: int, rows: Single) -> None:
-    """Fill whole pairs of the flattened `rows` with the step's normals, from pair `place` on."""
+def fill_normals(keys: Words, step: int, index: int, rows: Single) -> None:
+    """Fill whole pairs of the flattened `rows` with the step's normals, from pair `index` on."""
     for pair in range(len(rows) // (2 * LANES)):
-        counter = _mix(u64((step << 8) + place + pair + 1) * u64(_GOLDEN))
+        counter = _mix(u64((step << 8) + index + pair + 1) * u64(_GOLDEN))
         low, high, both = u32(counter), u32(counter >> u64(32)), rows[2 * LANES * pair :]
         for lane in range(LANES):
             keys[2 * LANES + lane] = _hash(u32(keys[lane] + low))
@@ -228,13 +228,13 @@ def bridge_drivers(
         for lane in range(LANES if node <= len(drivers) else 0):
             drivers[node - 1, 1, lane] = draws[1, lane]
         for rank in range(len(_BRIDGED)):
-            draw, place = draws[_BRIDGED[rank]], bridge.columns[level, rank]
-            if place >= 0:
+            draw, index = draws[_BRIDGED[rank]], bridge.columns[level, rank]
+            if index >= 0:
                 for point in range(LANES // REPLICATES):
-                    word = reverse_bits(points[point, place])
+                    word = reverse_bits(points[point, index])
                     for lane in range(REPLICATES):
                         lanes[point * REPLICATES + lane] = word
-                offsets, factors = bridge.scrambles[place, 0], bridge.scrambles[place, 1]
+                offsets, factors = bridge.scrambles[index, 0], bridge.scrambles[index, 1]
                 for lane in range(LANES):
                     draw[lane] = normal_quantile(
                         _scramble(lanes[lane], offsets[lane], factors[lane])

@@ -6,7 +6,7 @@ the means of the R replicates and m their mean,
 
     standard error^2 = sum of (m_r - m)^2 / (R (R - 1))
 
-An estimate's *scatter* is its residuals, scaled so that their norm is that error. Residuals add
+An estimate's *residuals* is its residuals, scaled so that their norm is that error. Residuals add
 across trades on the same paths, as standard errors do not.
 """
 
@@ -54,28 +54,28 @@ def add_by_replicate(sums: FloatArray, values: FloatArray) -> None:
 
 class Sampled(NamedTuple):
     """A mean, and each replicate's share of its error. Means on the same paths have the error of
-    their summed `scatter`, which is how a book's total gets its own."""
+    their summed `residuals`, which is how a book's total gets its own."""
 
     pv: float
-    scatter: FloatArray
+    residuals: FloatArray
 
     @property
     def std_error(self) -> float:
-        return float(np.linalg.norm(self.scatter))
+        return float(np.linalg.norm(self.residuals))
 
     @property
     def estimate(self) -> Estimate:
         return Estimate(pv=self.pv, std_error=self.std_error)
 
     def scaled(self, factor: float) -> "Sampled":
-        return Sampled(self.pv * factor, self.scatter * factor)
+        return Sampled(self.pv * factor, self.residuals * factor)
 
 
 class Reported(NamedTuple):
-    """A trade's price, and the scatter of its pv."""
+    """A trade's price, and the residuals of its pv."""
 
     price: SimulatedPrice
-    scatter: FloatArray
+    residuals: FloatArray
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -92,12 +92,12 @@ class Means:
     def estimate_of(self, replicates: FloatArray, control: int | None = None) -> Sampled:
         """`control` is a row whose true mean is zero."""
         controls = None if control is None else self.replicates[control]
-        mean, scatter = self.estimates_of(replicates, controls)
-        return Sampled(float(mean), scatter)
+        mean, residuals = self.estimates_of(replicates, controls)
+        return Sampled(float(mean), residuals)
 
     def option(self, row: int, control: int) -> Sampled:
-        mean, scatter = self.options(self.replicates[row], self.replicates[control])
-        return Sampled(float(mean), scatter)
+        mean, residuals = self.options(self.replicates[row], self.replicates[control])
+        return Sampled(float(mean), residuals)
 
     def options(
         self, replicates: FloatArray, controls: FloatArray
@@ -106,30 +106,30 @@ class Means:
 
         On a handful of paying paths a control can overshoot to below zero; the plain mean cannot.
         """
-        mean, scatter = self.estimates_of(replicates, controls)
-        plain, plain_scatter = self.estimates_of(replicates, None)
+        mean, residuals = self.estimates_of(replicates, controls)
+        plain, plain_residuals = self.estimates_of(replicates, None)
         holds = np.asarray(mean > 0)
-        return np.where(holds, mean, plain), np.where(holds[..., None], scatter, plain_scatter)
+        return np.where(holds, mean, plain), np.where(holds[..., None], residuals, plain_residuals)
 
     def estimates_of(
         self, replicates: FloatArray, controls: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
-        """Means along the last axis, and their scatter, whose length is the standard error.
+        """Means along the last axis, and their residuals, whose length is the standard error.
 
         With controls, the mean is the intercept of a regression on them across replicates. That
         finds the weight that suits what Sobol points leave of the noise, which differs from the
         weight for single paths, and the intercept's error allows for the weight being estimated.
         """
         mean = replicates.mean(axis=-1)
-        residuals = replicates - mean[..., None]
+        deviations = replicates - mean[..., None]
         if controls is None or not self.use_controls:
-            return mean, residuals / np.sqrt(REPLICATES * (REPLICATES - 1))
+            return mean, deviations / np.sqrt(REPLICATES * (REPLICATES - 1))
         miss = controls.mean(axis=-1)
         centred = controls - miss[..., None]
         spread = (centred**2).sum(axis=-1) + _ROUNDING**2
-        weight = (centred * residuals).sum(axis=-1) / spread
+        weight = (centred * deviations).sum(axis=-1) / spread
         share = np.sqrt((1 / REPLICATES + miss**2 / spread) / (REPLICATES - 2))
-        return mean - weight * miss, (residuals - weight[..., None] * centred) * share[..., None]
+        return mean - weight * miss, (deviations - weight[..., None] * centred) * share[..., None]
 
 
 def error_of(replicates: FloatArray) -> FloatArray:

@@ -19,15 +19,15 @@ from sabrlmm.paths import kernel
 from sabrlmm.paths._fastmath import u64
 from sabrlmm.paths.draws import LANES, Bridge, Single, build_bridge, sobol_points, stream_key
 from sabrlmm.paths.observations import (
-    ClaimValue,
     Observation,
+    PortfolioValue,
     RateDriver,
     VolDriver,
     VolState,
     times_of,
 )
 from sabrlmm.paths.steps import build_steps
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, Pace, TimeGrid, step_times
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, MainSteps, StepsPerYear, TimeGrid, step_times
 
 Sampler = Literal["sobol", "pseudo"]
 
@@ -43,7 +43,7 @@ class Paths:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class State:
+class PathState:
     """Paths as they stand after `step` steps: `rates[x or Y, rate, path]`, and the kernel's
     `numeraire_states[row, path]`.
     """
@@ -52,18 +52,18 @@ class State:
     rates: Single
     numeraire_states: FloatArray
 
-    def take(self, paths: IntArray) -> "State":
+    def take(self, paths: IntArray) -> "PathState":
         rates, numeraire_states = (
             self.rates.take(paths, axis=-1),
             self.numeraire_states.take(paths, axis=-1),
         )
-        return State(step=self.step, rates=rates, numeraire_states=numeraire_states)
+        return PathState(step=self.step, rates=rates, numeraire_states=numeraire_states)
 
 
 class Evolver:
     """Simulates just the rates and the times that the observations need.
 
-    Path p depends on the model, the pace, the seed, the stream and p alone: not on what is
+    Path p depends on the model, the steps a year, the seed, the stream and p alone: not on what is
     observed, nor on how the paths are split over calls.
     """
 
@@ -73,21 +73,21 @@ class Evolver:
         observations: Sequence[Observation],
         *,
         seed: int,
-        pace: Pace = DEFAULT_STEPS,
+        steps_per_year: StepsPerYear = DEFAULT_STEPS,
         sampler: Sampler = "sobol",
         stream: int = 0,
         times: FloatArray | None = None,
         bridge_times: FloatArray | None = None,
     ) -> None:
-        """`pace` is the steps a year. `times`, if given, replace it as the ends of the main steps,
-        and must hold every knot. The Brownian bridge is built on those, or on as many
+        """`steps_per_year` is the steps a year. `times`, if given, replace it as the ends of the
+        main steps, and must hold every knot. The Brownian bridge is built on those, or on as many
         `bridge_times`.
         """
         self.seed, self.key = seed, stream_key(seed, stream)
         grid, knots = model.grid, model.dynamics.knots
         # a) The steps, and the one after which each observation is read.
         if times is None:
-            times, bridge_times = MainSteps.of(knots, pace)
+            times, bridge_times = MainSteps.of(knots, steps_per_year)
         events = times_of(observations)
         self.time_grid = time_grid = TimeGrid.of(times, events)
         self.steps_taken = time_grid.steps_to(events)
@@ -102,8 +102,8 @@ class Evolver:
             np.zeros(len(events), np.int64),
         )
         for row, (each, taken) in enumerate(zip(observations, self.steps_taken, strict=True)):
-            if isinstance(each, ClaimValue):
-                bonds[row] = grid.weights(each.claim)
+            if isinstance(each, PortfolioValue):
+                bonds[row] = grid.weights(each.portfolio)
             elif not isinstance(each, VolState):
                 weights[row, _DRIVER_ROWS[type(each)]] = 1.0
             elif taken:
@@ -150,14 +150,18 @@ class Evolver:
         numeraire_state = np.zeros((kernel.NUMERAIRE_ROWS, 1))
         numeraire_state[kernel.NUMERAIRE] = 1.0
         unmoved = np.stack((np.ones((rates, 1), np.float32), np.zeros((rates, 1), np.float32)))
-        self._origin = State(step=0, rates=unmoved, numeraire_states=numeraire_state)
+        self._origin = PathState(step=0, rates=unmoved, numeraire_states=numeraire_state)
 
     @classmethod
     def through(
-        cls, model: Model, observations: Sequence[Observation], pace: Pace, **draws: Any
+        cls,
+        model: Model,
+        observations: Sequence[Observation],
+        steps_per_year: StepsPerYear,
+        **draws: Any,
     ) -> "Evolver":
         """With a main step to each observation: quicker, for paths that nothing else shares."""
-        times = step_times(model.dynamics.knots, np.unique(times_of(observations)), pace)
+        times = step_times(model.dynamics.knots, np.unique(times_of(observations)), steps_per_year)
         return cls(model, observations, times=times, **draws)
 
     @property
@@ -198,13 +202,13 @@ class Evolver:
         sources = np.zeros(values.shape[1], dtype=np.int64)
         self._evolve(self.bridge, self.key, first_path, self._origin, sources, (), None, values)
 
-    def states(self, first_path: int, count: int, times: Sequence[float]) -> list[State]:
+    def states(self, first_path: int, count: int, times: Sequence[float]) -> list[PathState]:
         """The same paths as `run` gives, as they stand at the ends of some main steps."""
         return self._from_today(
             first_path, count, self.time_grid.steps_to(np.array(times)).tolist()
         )[1]
 
-    def resume(self, state: State, repeats: int, stream: int) -> Paths:
+    def resume(self, state: PathState, repeats: int, stream: int) -> Paths:
         """Continue each path `repeats` times on fresh pseudo-random draws, path by path.
 
         Observations up to the state's time are NaN.
@@ -215,7 +219,7 @@ class Evolver:
 
     def _from_today(
         self, first_path: int, count: int, keep: Sequence[int], record: kernel.Record | None = None
-    ) -> tuple[Paths, list[State]]:
+    ) -> tuple[Paths, list[PathState]]:
         sources = np.zeros(count, dtype=np.int64)
         return self._evolve(self.bridge, self.key, first_path, self._origin, sources, keep, record)
 
@@ -224,12 +228,12 @@ class Evolver:
         bridge: Bridge,
         key: int,
         first_path: int,
-        start: State,
+        start: PathState,
         sources: IntArray,
         keep: Sequence[int],
         record: kernel.Record | None = None,
         values: FloatArray | None = None,
-    ) -> tuple[Paths, list[State]]:
+    ) -> tuple[Paths, list[PathState]]:
         """Path `first_path + k` begins from path `sources[k]` of `start`. The states are returned
         as they stand after each number of steps in `keep`.
         """
@@ -240,8 +244,8 @@ class Evolver:
         padded = np.zeros(blocks * LANES, dtype=np.int64)
         padded[wanted] = sources
         kept_steps = sorted(set(keep) - {0})
-        places = np.full(len(self.steps.periods), -1)
-        places[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
+        indices = np.full(len(self.steps.periods), -1)
+        indices[np.array(kept_steps, dtype=int) - 1] = np.arange(len(kept_steps))
         rates = np.empty((len(kept_steps), *start.rates.shape[:2], len(padded)), np.float32)
         numeraire_states = np.empty((len(kept_steps), kernel.NUMERAIRE_ROWS, len(padded)))
         values = np.empty((len(self._today), len(padded))) if values is None else values
@@ -264,7 +268,7 @@ class Evolver:
                 np.ascontiguousarray(start.numeraire_states),
                 padded,
             ),
-            (rates, numeraire_states, places),
+            (rates, numeraire_states, indices),
             record or self.new_record(0),
             values,
             excess,
@@ -272,11 +276,11 @@ class Evolver:
         if np.isnan(excess).any():
             raise ComputationError("a path is not finite: lower the vol or the vol of vol")
         states = {0: start.take(sources)} if 0 in keep else {}
-        for place, step in enumerate(kept_steps):
-            states[step] = State(
+        for index, step in enumerate(kept_steps):
+            states[step] = PathState(
                 step=step,
-                rates=rates[place, ..., wanted],
-                numeraire_states=numeraire_states[place, :, wanted],
+                rates=rates[index, ..., wanted],
+                numeraire_states=numeraire_states[index, :, wanted],
             )
         capped = int(np.count_nonzero(excess[wanted]))
         paths = Paths(values=np.ascontiguousarray(values[:, wanted]), capped=capped)

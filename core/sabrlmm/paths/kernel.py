@@ -7,7 +7,7 @@ matures at grid date j, over its price today. With x_j = X_j / X_j(0) and p the 
     G_(j+1) = G_j / (1 + growth_j (x_j - 1)),    growth_j = delta_j X_j(0) / (1 + delta_j L_j(0))
 
 During period p the cash is held in bond p + 1, so G_(p+1) stands still, and the other bonds follow
-from it. Every claim is a weighted sum of the G_j; such a sum at one step is a *reading*.
+from it. Every bond portfolio is a weighted sum of the G_j; such a sum at one step is a *reading*.
 
 A block is LANES paths, one in each *lane* of the innermost loops. Here rates are single precision,
 and bonds and readings double. `risk._reverse_paths` retraces steps a) to c) of `evolve`.

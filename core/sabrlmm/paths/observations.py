@@ -10,7 +10,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.model import Grid
-from sabrlmm.model.claims import Claim
+from sabrlmm.model.bond_portfolios import BondPortfolio
 
 # A holding lasts at most a quarter, and early on at most this share of the time to its period's
 # end.
@@ -18,12 +18,13 @@ _LONGEST_HOLDING, _HOLDING_SHARE, _SHORTEST_HOLDING = 0.26, 0.13, 0.045
 
 
 @dataclass(frozen=True, eq=False)
-class ClaimValue:
-    """The deflated value at `time` of a claim that pays in no earlier period of the grid. Its mean
-    is today's."""
+class PortfolioValue:
+    """The deflated value at `time` of a bond portfolio that pays in no earlier period of the grid.
+    Its mean is today's.
+    """
 
     time: float
-    claim: Claim
+    portfolio: BondPortfolio
 
 
 @dataclass(frozen=True)
@@ -48,7 +49,7 @@ class RateDriver:
     time: float
 
 
-Observation = ClaimValue | VolState | VolDriver | RateDriver
+Observation = PortfolioValue | VolState | VolDriver | RateDriver
 
 
 def times_of(observations: Sequence[Observation]) -> FloatArray:

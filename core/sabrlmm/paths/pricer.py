@@ -11,14 +11,14 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.model import Model
-from sabrlmm.paths import pacing
-from sabrlmm.paths.book import Book
+from sabrlmm.paths import chunking
+from sabrlmm.paths.book import PayoffBook
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import Means, Reported, path_counts
 from sabrlmm.paths.evolver import Evolver, Paths
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.observations import Observation
-from sabrlmm.paths.rights import Right
+from sabrlmm.paths.rights import SimulatedRight
 from sabrlmm.paths.settings import Simulation
 from sabrlmm.paths.time_grid import DEFAULT_STEPS
 from sabrlmm.products.contract import Contract
@@ -36,7 +36,7 @@ class PathSums(NamedTuple):
 
 
 class PathPricer:
-    """Building one checks the trades. `rights` has those with one, by their places."""
+    """Building one checks the trades. `rights` has those with one, by their indices."""
 
     def __init__(
         self,
@@ -46,20 +46,20 @@ class PathPricer:
         flows: bool = False,
     ) -> None:
         self.model, self.simulation = model, simulation
-        self.book = book = Book(model, contracts, flows)
+        self.book = book = PayoffBook(model, contracts, flows)
         self._hedged = simulation.sampler == "sobol"
-        self._batch = pacing.batch_paths(book.arrays)
+        self._batch = chunking.batch_paths(book.arrays)
         # Rules are fitted one after another, and keeping each one's book would double the memory.
-        alone = lru_cache(1)(lambda place: Book(model, [contracts[place]]))
+        alone = lru_cache(1)(lambda index: PayoffBook(model, [contracts[index]]))
         self.rights = {
-            place: Right(
+            index: SimulatedRight(
                 model,
-                partial(alone, place),
+                partial(alone, index),
                 simulation,
                 each,
-                sum(len(flow.rates) for flow in contracts[place].flows),
+                sum(len(flow.rates) for flow in contracts[index].flows),
             )
-            for place, each in book.exercisables.items()
+            for index, each in book.exercisables.items()
         }
         self.fit_seconds = sum(right.fit_seconds for right in self.rights.values())
         self._rules: dict[int, Rule] = {}
@@ -71,7 +71,7 @@ class PathPricer:
     @property
     def seconds_a_path(self) -> float:
         book = self.book
-        return pacing.seconds_a_path(self.evolver.cost, len(book.observations), book.operations)
+        return chunking.seconds_a_path(self.evolver.cost, len(book.observations), book.operations)
 
     def rules_like(self, near: Rules) -> dict[int, Rule]:
         """Each right's rule: the one in `near` where it can follow that, and else its own.
@@ -79,10 +79,10 @@ class PathPricer:
         At the best rule a small error in it costs nothing to first order. So a small change in
         value needs no new fit, and is spared the noise of one.
         """
-        for place, right in self.rights.items():
-            if place not in self._rules:
-                can_follow = place in near and self.book.exercisables[place].can_follow(near[place])
-                self._rules[place] = near[place] if can_follow else right.fit()
+        for index, right in self.rights.items():
+            if index not in self._rules:
+                can_follow = index in near and self.book.exercisables[index].can_follow(near[index])
+                self._rules[index] = near[index] if can_follow else right.fit()
         return self._rules
 
     def _batches(self, paths: range) -> Iterator[Paths]:
@@ -116,5 +116,11 @@ def shared_paths(
     model: Model, observations: Sequence[Observation], simulation: Simulation
 ) -> Evolver:
     """The paths on which every trade is priced."""
-    pace = simulation.steps_per_year or DEFAULT_STEPS
-    return Evolver(model, observations, seed=simulation.seed, pace=pace, sampler=simulation.sampler)
+    steps_per_year = simulation.steps_per_year or DEFAULT_STEPS
+    return Evolver(
+        model,
+        observations,
+        seed=simulation.seed,
+        steps_per_year=steps_per_year,
+        sampler=simulation.sampler,
+    )

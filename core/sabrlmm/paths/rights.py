@@ -6,14 +6,14 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.model import Model
-from sabrlmm.paths import pacing
-from sabrlmm.paths.book import Book
+from sabrlmm.paths import chunking
+from sabrlmm.paths.book import PayoffBook
 from sabrlmm.paths.evolver import Evolver, Sampler
 from sabrlmm.paths.exercise.dual import INNER_PATHS, ROUNDS, duality_gaps
 from sabrlmm.paths.exercise.exercisable import Exercisable
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, Pace, long_steps
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, StepsPerYear, long_steps
 
 # Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
 _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
@@ -22,75 +22,78 @@ _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
 _RULE_SEED = 0
 
 _FEWEST_FIT_PATHS, _MOST_FIT_PATHS, _TARGET_FIT_PATHS = 2**13, 2**16, 2**14
-# A review keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
+# A regression date keeps 150 to 200 bytes a path, so this holds a fit to about 400 MB.
 _MOST_SNAPSHOTS, _SNAPSHOT_BYTES = 2**21, 200
-# What the review in hand takes for each path.
+# What the regression date in hand takes for each path.
 _REGRESSION_BYTES = 1000
 _FIT_SECONDS_A_SNAPSHOT = 0.6e-6
 _MANY_READS = 1500
 OUTER_PATHS = 1024
 
 
-def _most_paths(reviews: int) -> int:
-    return pacing.power_of_two(_MOST_SNAPSHOTS / reviews, 1024, _MOST_FIT_PATHS)
+def _most_paths(regression_dates: int) -> int:
+    return chunking.power_of_two(_MOST_SNAPSHOTS / regression_dates, 1024, _MOST_FIT_PATHS)
 
 
-def _paths(simulation: Simulation, reviews: int, is_structured: bool, reads: int) -> int:
+def _paths(simulation: Simulation, regression_dates: int, is_structured: bool, reads: int) -> int:
     """A structured trade's rule takes twice the paths, unless each is very dear."""
     is_structured &= reads < _MANY_READS
     wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
-    wanted = pacing.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
-    return min(wanted, _most_paths(reviews))
+    wanted = chunking.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+    return min(wanted, _most_paths(regression_dates))
 
 
-def bytes_to_fit(simulation: Simulation, reviews: int, reads: int) -> int:
-    """At most, for a rule of about so many reviews, on a trade that reads so many rates."""
-    paths = _paths(simulation, max(reviews * 9 // 10, 1), True, reads * 9 // 10)
-    return paths * (reviews * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
+def bytes_to_fit(simulation: Simulation, regression_dates: int, reads: int) -> int:
+    """At most, for a rule of about so many regression dates, whose trade reads so many rates."""
+    paths = _paths(simulation, max(regression_dates * 9 // 10, 1), True, reads * 9 // 10)
+    return paths * (regression_dates * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
 
-class Right:
+class SimulatedRight:
     """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
 
     def __init__(
         self,
         model: Model,
-        alone: Callable[[], Book],
+        alone: Callable[[], PayoffBook],
         simulation: Simulation,
         exercisable: Exercisable,
         reads: int,
     ) -> None:
         """`alone` gives a book of this trade, whose coupons read so many rates."""
         self._model, self._alone, self._simulation = model, alone, simulation
-        reviews = len(exercisable.reviews)
-        life, horizon = exercisable.reviews[-1].time, exercisable.payoff.calendar.horizon
+        regression_dates = len(exercisable.regression_dates)
+        life, horizon = exercisable.regression_dates[-1].time, exercisable.payoff.calendar.horizon
         rate_steps = int(
-            (3 * life + 12 + reviews) * (model.grid.times.searchsorted(horizon - life / 2) + 2)
+            (3 * life + 12 + regression_dates)
+            * (model.grid.times.searchsorted(horizon - life / 2) + 2)
         )
-        seconds = pacing.seconds_a_path(rate_steps, 20 * reviews, exercisable.operations)
-        self._most_fit_paths = _most_paths(reviews)
+        seconds = chunking.seconds_a_path(rate_steps, 20 * regression_dates, exercisable.operations)
+        self._most_fit_paths = _most_paths(regression_dates)
         self._fit_paths = _paths(
-            simulation, reviews, exercisable.payoff.calendar.is_structured, reads
+            simulation, regression_dates, exercisable.payoff.calendar.is_structured, reads
         )
-        self._fit_seconds_a_path = seconds / 2 + reviews * _FIT_SECONDS_A_SNAPSHOT
+        self._fit_seconds_a_path = seconds / 2 + regression_dates * _FIT_SECONDS_A_SNAPSHOT
         self.fit_seconds = self._fit_paths * self._fit_seconds_a_path
         # An inner path covers about a third of the trade, and a third of the decisions need none.
-        outer_seconds = reviews * INNER_PATHS * seconds / 4
+        outer_seconds = regression_dates * INNER_PATHS * seconds / 4
         self.bound_seconds = OUTER_PATHS * outer_seconds
-        self._outer_paths = pacing.power_of_two(
-            4 * pacing.CHUNK_SECONDS / outer_seconds, 256, OUTER_PATHS
+        self._outer_paths = chunking.power_of_two(
+            4 * chunking.CHUNK_SECONDS / outer_seconds, 256, OUTER_PATHS
         )
         self.bound_chunks = OUTER_PATHS // self._outer_paths
 
     @property
-    def _book(self) -> Book:
+    def _book(self) -> PayoffBook:
         return self._alone()
 
-    def _evolver(self, sampler: Sampler, seed: int, stream: int, pace: Pace) -> Evolver:
+    def _evolver(
+        self, sampler: Sampler, seed: int, stream: int, steps_per_year: StepsPerYear
+    ) -> Evolver:
         return Evolver.through(
             self._model,
             self._book.observations,
-            self._simulation.steps_per_year or pace,
+            self._simulation.steps_per_year or steps_per_year,
             seed=seed,
             sampler=sampler,
             stream=stream,
@@ -98,7 +101,7 @@ class Right:
 
     @property
     def _life(self) -> float:
-        return self._book.exercisables[0].reviews[-1].time
+        return self._book.exercisables[0].regression_dates[-1].time
 
     def seconds_to_refit(self, paths: int) -> float:
         return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
@@ -112,7 +115,7 @@ class Right:
         return self._fitted(paths, self._simulation.seed, _FIT_STREAMS + 1 + number, rule)
 
     def _fitted(self, paths: int, seed: int, stream: int, like: Rule | None) -> Rule:
-        batch = pacing.batch_paths(self._book.arrays)
+        batch = chunking.batch_paths(self._book.arrays)
         evolver = self._evolver(self._simulation.sampler, seed, stream, long_steps(self._life))
         return self._book.exercisables[0].fit(evolver, paths, batch, like)
 
@@ -120,15 +123,15 @@ class Right:
         """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
         exercisable = self._book.exercisables[0]
         paths = range(chunk * self._outer_paths, (chunk + 1) * self._outer_paths)
-        pace = LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
+        steps_per_year = LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
         gaps = duality_gaps(
             exercisable.payoff,
-            exercisable.reviews,
+            exercisable.regression_dates,
             rule,
-            self._evolver("pseudo", self._simulation.seed, _OUTER_STREAM, pace),
+            self._evolver("pseudo", self._simulation.seed, _OUTER_STREAM, steps_per_year),
             paths,
-            _INNER_STREAMS + paths.start * len(exercisable.reviews) * len(ROUNDS),
-            pacing.batch_paths(self._book.arrays),
+            _INNER_STREAMS + paths.start * len(exercisable.regression_dates) * len(ROUNDS),
+            chunking.batch_paths(self._book.arrays),
         )
         gaps *= exercisable.payoff.scale
         return np.array([gaps.sum(), (gaps**2).sum()])

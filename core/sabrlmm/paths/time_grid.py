@@ -1,6 +1,6 @@
 """When a path steps, and how it is read on a date between two steps.
 
-The *main* steps follow from the model and the *pace*, or steps a year, alone. So a path is the same
+The *main* steps follow from the model and the steps a year alone. So a path is the same
 whatever is priced on it. A date t inside the step from a to b is reached by a *side* step from a,
 which the path then forgets. The side step's shock is (W(t) - W(a)) / sqrt(t - a), with W the
 Brownian motion behind the main step's. W is filled in by Levy's construction, halving the days
@@ -24,7 +24,7 @@ from sabrlmm.model.dynamics import Knots
 from sabrlmm.paths.draws import DRIVERS, END_SLOT, Halvings
 
 # Steps a year: one number, or a table of them by the time up to which they hold.
-Pace = float | tuple[tuple[float, int], ...]
+StepsPerYear = float | tuple[tuple[float, int], ...]
 # A step's error counts in proportion to its share of the time to expiry, and short expiries have
 # the steepest smiles.
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
@@ -41,13 +41,15 @@ _OVERRUN = 1.0
 _ROLL, _ROLL_A_YEAR = 0.02, 0.0008
 
 
-def step_times(knots: Knots, events: FloatArray, pace: Pace) -> FloatArray:
+def step_times(knots: Knots, events: FloatArray, steps_per_year: StepsPerYear) -> FloatArray:
     """Today, every event, the knots before the last event, and equal steps between them."""
     inner = knots.times[:-1][knots.times[:-1] < events.max(initial=0.0) + SAME_TIME]
     apart = np.abs(events[:, None] - inner).min(axis=1) >= SAME_TIME
     marks = np.union1d(inner, events[apart])
     marks = marks[np.append(True, np.diff(marks) >= SAME_TIME)]
-    return _divided(marks, _pieces(marks, pace, knots.times[1], len(knots) > knots.grid.size))
+    return _divided(
+        marks, _pieces(marks, steps_per_year, knots.times[1], len(knots) > knots.grid.size)
+    )
 
 
 class MainSteps(NamedTuple):
@@ -59,13 +61,13 @@ class MainSteps(NamedTuple):
     nominal: FloatArray
 
     @classmethod
-    def of(cls, knots: Knots, pace: Pace, until: float = np.inf) -> "MainSteps":
+    def of(cls, knots: Knots, steps_per_year: StepsPerYear, until: float = np.inf) -> "MainSteps":
         """Their number and their draws follow from the nominal times. So tomorrow's model has the
         same draws, and most of the noise cancels from a day's change in a fit or in a price."""
         marks = np.append(knots.times, knots.times[-1] + _OVERRUN)
         nominal = _unrolled(marks)
         nominal = nominal if (np.diff(nominal) > 0).all() else marks
-        pieces = _pieces(nominal, pace, nominal[1], len(knots) > knots.grid.size)
+        pieces = _pieces(nominal, steps_per_year, nominal[1], len(knots) > knots.grid.size)
         times, nominal = _divided(marks, pieces), _divided(nominal, pieces)
         last = float(_unrolled(np.array(min(until, marks[-1])))) + 2 * _ROLL
         count = 1 + max(int(np.searchsorted(nominal, last)), int(np.searchsorted(times, until)))
@@ -79,16 +81,18 @@ def _unrolled(times: FloatArray) -> FloatArray:
     return np.where(is_month, months, np.where((weeks > 0) & (times < 1 / 12), weeks, times))
 
 
-def _pieces(marks: FloatArray, pace: Pace, first_knot: float, follows_short: bool) -> IntArray:
+def _pieces(
+    marks: FloatArray, steps_per_year: StepsPerYear, first_knot: float, follows_short: bool
+) -> IntArray:
     """The number of steps from each mark to the next."""
     starts, lengths = marks[:-1], np.diff(marks)
-    if isinstance(pace, tuple):
-        ends, counts = np.array(pace).T
+    if isinstance(steps_per_year, tuple):
+        ends, counts = np.array(steps_per_year).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
-        if follows_short and pace is not LONG_STEPS:
+        if follows_short and steps_per_year is not LONG_STEPS:
             density = np.maximum(density, _FIRST_STEPS / np.maximum(starts + lengths, first_knot))
     else:
-        density = np.full(len(starts), pace)
+        density = np.full(len(starts), steps_per_year)
     # The margin keeps a period that a roll made a few days longer from gaining a step.
     return np.asarray(np.maximum(np.ceil(0.97 * lengths * density), 1), np.int64)
 
@@ -96,8 +100,8 @@ def _pieces(marks: FloatArray, pace: Pace, first_knot: float, follows_short: boo
 def _divided(marks: FloatArray, pieces: IntArray) -> FloatArray:
     """The times that cut the gap after each mark into its number of equal `pieces`."""
     owner = np.repeat(np.arange(len(pieces)), pieces)
-    place = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
-    return np.append(marks[owner] + np.diff(marks)[owner] * place / pieces[owner], marks[-1])
+    index = np.arange(len(owner)) - (np.cumsum(pieces) - pieces)[owner]
+    return np.append(marks[owner] + np.diff(marks)[owner] * index / pieces[owner], marks[-1])
 
 
 def long_steps(horizon: float) -> float:

@@ -8,7 +8,7 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, SwapSchedule, Time
 from sabrlmm.market.fixings import swap_series
 from sabrlmm.products import _dates
-from sabrlmm.products.contract import Contract, Field, Flow, Listing
+from sabrlmm.products.contract import CashFlowRow, Contract, Field, Flow
 from sabrlmm.products.coupons.base import CouponPeriod
 from sabrlmm.products.coupons.cms import LongTenor, ShortTenor, Tenor, check_spread_tenors
 from sabrlmm.products.coupons.formula import FormulaCoupon
@@ -50,7 +50,9 @@ class _CmsTrade(StruckTrade):
             leg=0,
             kind="coupon",
             payment=terms.payment,
-            listing=Listing(paid, fixing_date=expiry, accrual=1.0, notional=abs(self.notional)),
+            cash_flow_row=CashFlowRow(
+                paid, fixing_date=expiry, accrual=1.0, notional=abs(self.notional)
+            ),
             start=terms.expiry,
             end=terms.payment,
             notional=self.notional,

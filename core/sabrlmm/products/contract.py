@@ -30,7 +30,7 @@ PAID_ON_TIME = 0.06
 _JUST_AFTER = 1e-9
 
 
-class Listing(NamedTuple):
+class CashFlowRow(NamedTuple):
     """What a statement says of a flow. A zero coupon's `rate` is the one that it states."""
 
     payment_date: When
@@ -42,7 +42,7 @@ class Listing(NamedTuple):
     rate: float | None = None
 
 
-class Line(NamedTuple):
+class LinearRate(NamedTuple):
     """A coupon rate of constant + gearing x rate, which a portfolio of bonds replicates."""
 
     constant: float
@@ -56,38 +56,39 @@ _UNKNOWN: Any = object()
 # A book may hold hundreds of thousands, so a flow has slots and no `cached_property`.
 @dataclass(frozen=True, kw_only=True, eq=False, slots=True)
 class Flow:
-    """Pays credit x (amount + notional x accrual x the coupon's rate), at `payment`.
+    """Pays spread_discount x (amount + notional x accrual x the coupon's rate), at `payment`.
 
-    An exercise or an ending switches it if `anchor` is not before that event's cut. If the trade
-    ends at its `end_cut`, `balance` is paid with it. A flow with no `listing` pays nothing by
-    itself: it is there for its balance, or for a later coupon that remembers it.
+    An exercise or a termination event switches it if `latest_start` is not before that event's
+    effective time. If the trade ends at its `earliest_end`, `balance` is paid with it. A flow with
+    no `cash_flow_row` pays nothing by itself: it is there for its balance, or for a later coupon
+    that remembers it.
 
     An exercise that stops a leg inside a period also switches the flows up to `reach` years after
-    their anchor. Where a leg defers its coupons, `amount` and `balance` may be multiples of the
-    interest of its first `releases` periods.
+    their `latest_start`. Where a leg defers its coupons, `amount` and `balance` may be multiples of
+    the interest of its first `releases` periods.
     """
 
     leg: int | None
     kind: FlowKind
     payment: float
-    listing: Listing | None
+    cash_flow_row: CashFlowRow | None
     start: float = 0.0
     end: float = 0.0
-    anchor: float = 0.0
-    end_cut: float = 0.0
+    latest_start: float = 0.0
+    earliest_end: float = 0.0
     reach: float = 0.0
     releases: int | None = None
     amount: float = 0.0
     balance: float = 0.0
     notional: float = 0.0
     accrual: float = 0.0
-    credit: float = 1.0
+    spread_discount: float = 1.0
     discounted: bool = False
     coupon: Coupon | None = None
     period: CouponPeriod | None = None
     rates: tuple[Rate, ...] = ()
     _shape: Piecewise | None = field(default=_UNKNOWN, init=False, repr=False)
-    _line: Line | None = field(default=_UNKNOWN, init=False, repr=False)
+    _line: LinearRate | None = field(default=_UNKNOWN, init=False, repr=False)
 
     @property
     def known(self) -> float:
@@ -102,7 +103,7 @@ class Flow:
         return self._shape
 
     @property
-    def line(self) -> Line | None:
+    def line(self) -> LinearRate | None:
         """None unless the flow's value follows from the curves alone."""
         if self._line is _UNKNOWN:
             object.__setattr__(self, "_line", self._find_line())
@@ -116,8 +117,8 @@ class Flow:
         if self.coupon.reads_past:
             return None
         rates = [
-            rate if isinstance(rate, float) else Piecewise(slopes={place: 1.0})
-            for place, rate in enumerate(self.rates)
+            rate if isinstance(rate, float) else Piecewise(slopes={position: 1.0})
+            for position, rate in enumerate(self.rates)
         ]
         try:
             with np.errstate(all="ignore"):
@@ -125,27 +126,27 @@ class Flow:
         except (TypeError, ValueError, AttributeError):  # however a formula refuses such values
             return None
 
-    def _find_line(self) -> Line | None:
+    def _find_line(self) -> LinearRate | None:
         open_rates = [rate for rate in self.rates if not isinstance(rate, float)]
         if len(open_rates) > 1 or (shape := self._find_shape()) is None or shape.kinks:
             return None
         if not shape.slopes:
-            return Line(shape.constant)
+            return LinearRate(shape.constant)
         (rate,), (gearing,) = open_rates, shape.slopes.values()
         if isinstance(rate, ForwardRate) and self.is_on_time(rate):
-            return Line(shape.constant, gearing, rate)
+            return LinearRate(shape.constant, gearing, rate)
         return None
 
     def is_on_time(self, rate: ForwardRate) -> bool:
         return self.discounted or abs(self.payment - rate.end) < PAID_ON_TIME
 
     @property
-    def last_cut(self) -> float:
+    def last_effective_time(self) -> float:
         """The latest exercise date that switches it."""
-        return self.anchor + self.reach
+        return self.latest_start + self.reach
 
-    def is_switched_by(self, cut: float) -> bool:
-        return self.last_cut > cut - SAME_TIME
+    def is_switched_by(self, effective_time: float) -> bool:
+        return self.last_effective_time > effective_time - SAME_TIME
 
 
 def still_due(flow: Flow) -> Flow:
@@ -165,13 +166,14 @@ def last_known(rates: tuple[Rate, ...]) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exercise:
-    """Decided at `decision`, it switches the flows from `cut` on, and brings `flows` of its own:
-    a fee, a repayment, accrued interest, or the stubs with which entered legs begin. A trade's
-    `exercised` names it by its `date`."""
+    """Decided at `decision`, it switches the flows from `effective_time` on, and brings `flows` of
+    its own: a fee, a repayment, accrued interest, or the stubs with which entered legs begin. A
+    trade's `exercised` names it by its `date`.
+    """
 
     date: When
     decision: float
-    cut: float
+    effective_time: float
     flows: tuple[Flow, ...]
 
 
@@ -190,10 +192,10 @@ class Option:
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Check:
-    """One reading of a knock-out's barrier, which may end the trade at `cut`."""
+class BarrierObservation:
+    """One reading of a knock-out's barrier, which may end the trade at `effective_time`."""
 
-    cut: float
+    effective_time: float
     period: CouponPeriod
     rates: tuple[Rate, ...]
 
@@ -212,7 +214,7 @@ class Contract:
     option: Option | None = None
     target: Target | None = None
     knock_out: KnockOut | None = None
-    checks: tuple[Check, ...] = ()
+    barrier_observations: tuple[BarrierObservation, ...] = ()
     spans: tuple[tuple[float, Field], ...] = ()
     exact_digital: Field | None = None
     warnings: tuple[Notice, ...] = ()
@@ -242,7 +244,7 @@ class Contract:
 
     @property
     def has_triggers(self) -> bool:
-        return self.target is not None or bool(self.checks)
+        return self.target is not None or bool(self.barrier_observations)
 
     @property
     def is_linear(self) -> bool:
@@ -254,7 +256,7 @@ class Contract:
         """Whether it is one of the legs' flows that an exercise to come may switch."""
         if self.option is None or flow.leg is None or flow.payment <= 0:
             return False
-        return flow.is_switched_by(self.option.exercises[0].cut)
+        return flow.is_switched_by(self.option.exercises[0].effective_time)
 
     @property
     def stubs(self) -> list[Flow]:
@@ -263,7 +265,7 @@ class Contract:
         return [flow for flow in flows if flow.coupon is not None]
 
     def switched(self, exercise: Exercise) -> list[Flow]:
-        return [flow for flow in self.flows if flow.is_switched_by(exercise.cut)]
+        return [flow for flow in self.flows if flow.is_switched_by(exercise.effective_time)]
 
 
 def ended(name: str | None, *warnings: Notice) -> Contract:

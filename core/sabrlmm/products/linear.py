@@ -12,7 +12,7 @@ def linear_pieces(flow: Flow, market: Market) -> list[tuple[float, float]]:
     """
     assert flow.line is not None
     constant, gearing, rate = flow.line
-    paid = flow.credit * float(market.discount_curve.discount(flow.payment))
+    paid = flow.spread_discount * float(market.discount_curve.discount(flow.payment))
     size, known_at = flow.notional * flow.accrual, flow.payment
     forward, slope = rate.project(market.index_curve(rate.index)) if rate else (0.0, 0.0)
     if flow.discounted:

@@ -84,13 +84,13 @@ class MultiLegTrade(NamedTrade):
         if target.leg is not None or len(self.legs) == 1:
             return target.leg or 0
         sides = {leg.side for leg in self.legs if leg.role == Role.STRUCTURED}
-        places = [
+        positions = [
             k for k, leg in enumerate(self.legs) if leg.side in sides and leg.role != Role.FUNDING
         ]
-        if len(places) != 1:
+        if len(positions) != 1:
             detail = "more than one leg could count to the target; give its place in `legs`, from 0"
             raise InputError(detail, "target", "leg")
-        return places[0]
+        return positions[0]
 
 
 def _is_par(price: object) -> bool:

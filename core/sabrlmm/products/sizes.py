@@ -32,7 +32,7 @@ Part = Literal[
     "swap_periods",  # in those swaps
     "nights",  # of overnight rates that are followed night by night
     "exercises",
-    "reviews",  # of an exercise rule
+    "regression_dates",  # of an exercise rule
     "entered",  # flows that a right brings, summed over its exercises
 ]
 Size = Counter[Part]
@@ -201,7 +201,7 @@ class _Measure:
             for part in ("flows", "rates", "swap_rates", "swap_periods"):
                 self._size[part] += round(share * self._size[part])
         self._size["exercises"] += exercises
-        self._size["reviews"] += max(exercises + 1, math.ceil(maturity))
+        self._size["regression_dates"] += max(exercises + 1, math.ceil(maturity))
         self._size["entered"] += enters * exercises * self._size["flows"] // 2
 
     def _swap_periods(self, years: float, fixed_period: Time | None = None) -> int:

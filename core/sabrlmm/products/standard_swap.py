@@ -97,7 +97,7 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
     if own and not contract.option.enters:  # interest that is paid as the legs stop
         return None
     flows = sorted([*own, *contract.switched(exercise)], key=lambda flow: flow.end)
-    flows = [flow for flow in flows if flow.listing is not None]
+    flows = [flow for flow in flows if flow.cash_flow_row is not None]
     lines = [flow.line for flow in flows]
     floating = [(f, line) for f, line in zip(flows, lines, strict=True) if line and line.rate]
     sizes = np.array([flow.notional * line.gearing for flow, line in floating])
@@ -126,7 +126,7 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
             payment=np.array([flow.payment for flow, _ in floating]),
             accrual=(ends - starts) * accrual_per_year(market.timeline.rules.float_day_count),
         ),
-        notionals=gearing * sizes / size * [flow.credit for flow, _ in floating],
+        notionals=gearing * sizes / size * [flow.spread_discount for flow, _ in floating],
     )
     annuity = market.annuity(swap)
     floats = sum(linear_value(flow, market, floating_only=True) for flow, _ in floating)
@@ -146,7 +146,8 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
 
 def _schedule(flows: Sequence[Flow], size: float) -> Schedule:
     rows = [
-        (f.start, f.end, f.payment, f.accrual * f.credit * abs(f.notional / size)) for f in flows
+        (f.start, f.end, f.payment, f.accrual * f.spread_discount * abs(f.notional / size))
+        for f in flows
     ]
     start, end, payment, accrual = np.array(rows).T.copy()
     return Schedule(fixing=start, start=start, end=end, payment=payment, accrual=accrual)
@@ -155,8 +156,8 @@ def _schedule(flows: Sequence[Flow], size: float) -> Schedule:
 def _usual_accrual(flows: Sequence[Flow], market: Market) -> float:
     day_count, total = market.timeline.rules.fixed_day_count, 0.0
     for flow in flows:
-        assert flow.listing is not None
-        start, end = flow.listing.accrual_start, flow.listing.accrual_end
+        assert flow.cash_flow_row is not None
+        start, end = flow.cash_flow_row.accrual_start, flow.cash_flow_row.accrual_end
         if isinstance(start, datetime.date) and isinstance(end, datetime.date):
             total += calendars.year_fraction(day_count, start, end)
         else:

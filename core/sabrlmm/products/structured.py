@@ -215,7 +215,7 @@ class StructuredSwap(NamedTrade):
         with inside("first_call"):
             first_call = timeline.leg_date(call.first_call)
             time = timeline.years(first_call)
-        first = int(np.searchsorted([each.anchor for each in periods], time - SAME_TIME))
+        first = int(np.searchsorted([each.latest_start for each in periods], time - SAME_TIME))
         if first == len(periods):
             last = timeline.years(periods[-1].start)
             detail = f"cancels nothing: the last period starts at {last:.4g} years"
@@ -241,14 +241,14 @@ class StructuredSwap(NamedTrade):
         self, market: Market, coupons: Leg, periods: list[Period], called: list[int]
     ) -> Leg:
         terms, timeline = self.funding or Funding(), market.timeline
-        anchors, coupon_period = (
-            [each.anchor for each in periods],
+        latest_starts, coupon_period = (
+            [each.latest_start for each in periods],
             self.period or market.fixed_period,
         )
         with inside("notional"):
-            notionals = np.array(by_period(self.notional, anchors, timeline))
+            notionals = np.array(by_period(self.notional, latest_starts, timeline))
         with inside("funding", "spread"):
-            spreads = np.array(by_period(terms.spread, anchors, timeline))
+            spreads = np.array(by_period(terms.spread, latest_starts, timeline))
         # The dates at which the trade can end or change size must not cut a funding period.
         cuts = (np.diff(notionals, prepend=notionals[0]) != 0) | (self.target is not None)
         cuts[called] = True
@@ -257,8 +257,10 @@ class StructuredSwap(NamedTrade):
         usual = market.floating_period(coupon_period), coupon_period
         for period in usual if terms.period is None else (terms.period,):
             with inside("funding"):
-                own = np.array([each.anchor for each in leg_periods(coupons, period, timeline)])
-            inner = [x for x in np.array(anchors)[cuts] if np.abs(own - x).min() > SAME_TIME]
+                own = np.array(
+                    [each.latest_start for each in leg_periods(coupons, period, timeline)]
+                )
+            inner = [x for x in np.array(latest_starts)[cuts] if np.abs(own - x).min() > SAME_TIME]
             if not inner:
                 break
         else:
@@ -268,7 +270,7 @@ class StructuredSwap(NamedTrade):
                 "funding",
                 "period",
             )
-        owners = np.searchsorted(anchors, own + SAME_TIME, side="right") - 1
+        owners = np.searchsorted(latest_starts, own + SAME_TIME, side="right") - 1
         return replace(
             coupons,
             side=other_side(self.side),

@@ -127,10 +127,10 @@ def _changed(
     if not is_list(given):
         return change(given, name, unit) if unit else given
     values = []
-    for place, each in enumerate(
+    for position, each in enumerate(
         given if unit or (len(given) and isinstance(given[0], Terms)) else ()
     ):
-        with inside(place):
+        with inside(position):
             values.append(_changed(each, name, unit, change))
     return given if all(map(operator.is_, values, given)) else tuple(values)
 
@@ -197,8 +197,8 @@ def _check_choice(choices: list[str], value: object) -> None:
 def _check_each(check: Callable[[Any], None], values: Any) -> None:
     if not (isinstance(values, Mapping) or is_list(values)):
         return check(values)
-    for place, value in values.items() if isinstance(values, Mapping) else enumerate(values):
-        with inside(place, *["value"] * isinstance(value, Step)):
+    for position, value in values.items() if isinstance(values, Mapping) else enumerate(values):
+        with inside(position, *["value"] * isinstance(value, Step)):
             _check_each(check, value.value if isinstance(value, Step) else value)
     return None
 

@@ -10,7 +10,7 @@ from typing import Annotated, ClassVar, Literal
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market, Schedule, SwapSchedule, Time
 from sabrlmm.products import _dates
-from sabrlmm.products.contract import Contract, Flow, Listing
+from sabrlmm.products.contract import CashFlowRow, Contract, Flow
 from sabrlmm.products.coupons.base import RateKind
 from sabrlmm.products.coupons.floating import FloatingCoupon
 from sabrlmm.products.features import Right
@@ -53,8 +53,17 @@ class ZeroBond(SizedTrade):
     maturity: Annotated[Time, Term("When it pays.", "time", example="10Y")]
 
     def spelled(self, market: Market) -> Contract:
-        payment, listing = self.resolve(market), Listing(market.timeline.expiry(self.maturity))
-        flow = Flow(leg=0, kind="principal", payment=payment, listing=listing, amount=self.notional)
+        payment, cash_flow_row = (
+            self.resolve(market),
+            CashFlowRow(market.timeline.expiry(self.maturity)),
+        )
+        flow = Flow(
+            leg=0,
+            kind="principal",
+            payment=payment,
+            cash_flow_row=cash_flow_row,
+            amount=self.notional,
+        )
         return Contract(id=self.id, flows=(flow,), spans=((payment, ("maturity",)),))
 
     def resolve(self, market: Market) -> float:

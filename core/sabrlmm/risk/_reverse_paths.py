@@ -26,7 +26,7 @@ from sabrlmm.paths.draws import LANES, REPLICATES, Single
 from sabrlmm.paths.kernel import NUMERAIRE, NUMERAIRE_ROWS, Readings, Record
 from sabrlmm.paths.steps import Steps
 from sabrlmm.risk import _step_partials as partial
-from sabrlmm.risk._step_partials import D, Tangents
+from sabrlmm.risk._step_partials import OF_DRIFT, Tangents
 
 # The last axis but one of `Adjoints.by_step`: derivatives by the log of `Steps.scales`, by log g
 # through the vol's limits, and by the skew, nu and the link.
@@ -47,7 +47,7 @@ class Seeds(NamedTuple):
     payoffs: IntArray  # [seed]
     readings: IntArray  # [seed]
     rows: IntArray  # [seed]: its row of the `values` that `reverse_paths` is given
-    places: IntArray  # where each one's entries begin in `Adjoints.weights`
+    indices: IntArray  # where each one's entries begin in `Adjoints.weights`
     extents: IntArray  # [payoff]: how many steps, and how many rates, it depends on
 
 
@@ -166,7 +166,7 @@ def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, ow
         x_bar = bar[_X + lane]
         z_bar = x_bar * work[partial.BY_SHOCK + lane]
         drift_bar = own[_DRIFT + lane] + z_bar
-        moved_bar = drift_bar * work[partial.BY_SHOCK + D + lane]
+        moved_bar = drift_bar * work[partial.BY_SHOCK + OF_DRIFT + lane]
         shock_bar, linked_bar = own[_SHOCK + lane] + z_bar + moved_bar, drift_bar + moved_bar
         own[_SHOCK + lane], own[_DRIFT + lane] = link * shock_bar, link * linked_bar
         # To the link, the skew, today's forward and x.
@@ -175,17 +175,18 @@ def _reverse_rate(steps: Steps, step: int, i: int, work: Single, bar: Single, ow
             by_link + linked_bar * work[partial.LINKED_DRIFT + lane]
         )
         by_skew = (
-            x_bar * work[partial.BY_SKEW + lane] + drift_bar * work[partial.BY_SKEW + D + lane]
+            x_bar * work[partial.BY_SKEW + lane]
+            + drift_bar * work[partial.BY_SKEW + OF_DRIFT + lane]
         )
         own[_RESULTS + SKEW * LANES + lane] = by_skew
         by_forward = x_bar * work[partial.BY_FORWARD + lane]
-        bar[_FORWARD + lane] += by_forward + drift_bar * work[partial.BY_FORWARD + D + lane]
+        bar[_FORWARD + lane] += by_forward + drift_bar * work[partial.BY_FORWARD + OF_DRIFT + lane]
         bar[_X + lane] = (
-            x_bar * work[partial.BY_X + lane] + drift_bar * work[partial.BY_X + D + lane]
+            x_bar * work[partial.BY_X + lane] + drift_bar * work[partial.BY_X + OF_DRIFT + lane]
         )
 
         # Through log e, to the vol: its level, nu, kappa and Y.
-        e_bar = x_bar * work[partial.BY_E + lane] + drift_bar * work[partial.BY_E + D + lane]
+        e_bar = x_bar * work[partial.BY_E + lane] + drift_bar * work[partial.BY_E + OF_DRIFT + lane]
         vol_bar, y_bar = e_bar * work[partial.FREE + lane], bar[_Y + lane]
         own[_RESULTS + LOG_SCALE * LANES + lane] = vol_bar
         own[_RESULTS + LOG_LIMIT * LANES + lane] = e_bar * work[partial.LIMITED + lane]
@@ -246,7 +247,7 @@ def _reverse_block(
             after, numeraires = record.moved[block, step, :reach], record.numeraires[block, step]
             _fill_table(steps, tangents, period, after, numeraires, table, slopes)
         for seed in range(first, last):
-            k, sums = seeds.payoffs[seed], adjoints.weights[seeds.places[seed] :]
+            k, sums = seeds.payoffs[seed], adjoints.weights[seeds.indices[seed] :]
             value = values[seeds.rows[seed], block * LANES : (block + 1) * LANES]
             _reverse_reading(readings, seeds.readings[seed], value, table, logs_bar, sums)
             value[:] = 0.0

@@ -11,9 +11,8 @@ what passes through z and m. The chain rule runs from the outputs inwards:
 
     (x', D) <- (w, c, b, distance) <- (e, elasticity, curvature) <- (x, skew, today's forward)
 
-`by_a` is a derivative with respect to a, except where it is plainly 1 / a, as for the mean, the
-level and the bond. `a_move` is the derivative of a along the direction in hand. A cap or a floor is
-differentiated on the branch that the path took.
+`by_a` is a derivative with respect to a, and `a_move` is the derivative of a along the direction in
+hand. A cap or a floor is differentiated on the branch that the path took.
 """
 
 from typing import NamedTuple
@@ -31,12 +30,12 @@ from sabrlmm.paths.steps import Steps
 _Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES
 
 # Offsets of the rows of `work`. The first come in pairs: the derivative of x' is at the offset, and
-# that of the drift at the offset + D. They are with respect to:
+# that of the drift at the offset + OF_DRIFT. They are with respect to:
 #   BY_SHOCK              z for x', and m for the drift
 #   BY_X, BY_E            x as the step began, and log e
 #   BY_SKEW, BY_FORWARD   the model's skew, and today's forward rate
 #   _BY_DISTANCE, ...     the intermediate values of those names. `_along` reuses _BY_W as scratch
-D = LANES
+OF_DRIFT = LANES
 BY_SHOCK, BY_X, BY_E, BY_SKEW, BY_FORWARD = (2 * LANES * row for row in range(5))
 _BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
     2 * LANES * row for row in range(5, 10)
@@ -51,22 +50,26 @@ _BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
 #   Y_BY_KAPPA            d (Y at the step's end) / d kappa
 FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(20, 24))
 VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 28))
-# Scratch rows. _E, _W, _C, _B, _TAIL and _BY_MEAN are as in `advance`.
+# Scratch rows. _E, _W, _C, _B, _TAIL and _INVERSE_MEAN are as in `advance`.
 #   _CAPPED, _RELATIVE    1 where the limit CAP, or RELATIVE, sets e
 #   _STEEP                d log e / d elasticity, where the scheme's own limit sets e
-#   _LOG_LEVEL, _BY_LEVEL the log and the reciprocal of the level, BASE + SLOPE x
+#   _LOG_LEVEL            the log of the level, BASE + SLOPE x
+#   _INVERSE_LEVEL        the reciprocal of the level
 #   _DISTANCE             the distance to the floor
-#   _PER_DISTANCE         its reciprocal, or 0 where e does not depend on it
+#   _INVERSE_DISTANCE     its reciprocal, or 0 where e does not depend on it
 #   _RATIO                SLOPE distance / level, which is the elasticity over the power
 #   _MEAN_SLOPE           d log(mean) / d w
-#   _X_BY_B, _D_BY_BEND   d x' / d b, and d D / d bend
-#   _D_BY_BOND            d D / d GROWTH
+#   _X_BY_B               d x' / d b
+#   _DRIFT_BY_BEND        d D / d bend
+#   _DRIFT_BY_GROWTH      d D / d GROWTH
 #   _TILT                 exp(c z - c^2 / 2) / mean, and later the regression of the factor on z
-_CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _BY_LEVEL, _DISTANCE = (
+_CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _INVERSE_LEVEL, _DISTANCE = (
     LANES * row for row in range(28, 34)
 )
-_RATIO, _E, _W, _C, _B, _TAIL, _BY_MEAN, _MEAN_SLOPE = (LANES * row for row in range(34, 42))
-_X_BY_B, _D_BY_BEND, _D_BY_BOND, _PER_DISTANCE, _TILT = (LANES * row for row in range(42, 47))
+_RATIO, _E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _MEAN_SLOPE = (LANES * row for row in range(34, 42))
+_X_BY_B, _DRIFT_BY_BEND, _DRIFT_BY_GROWTH, _INVERSE_DISTANCE, _TILT = (
+    LANES * row for row in range(42, 47)
+)
 WORK = 47 * LANES
 
 
@@ -104,18 +107,18 @@ def _is_pure(row: Single) -> bool:
 def _limit(work: Single, lane: int, elasticity: float, cap: float, least_needed: float) -> None:
     """As `advance._limit`, and also note which limit binds."""
     one, free, distance = f32(1.0), work[_E + lane], work[_DISTANCE + lane]
-    deviation, by_scheme = lesser(cap, free), scheme.distance_needed(elasticity)
-    needed = deviation * greater(least_needed, by_scheme) + f32(1e-30)
+    deviation, scheme_needs = lesser(cap, free), scheme.distance_needed(elasticity)
+    needed = deviation * greater(least_needed, scheme_needs) + f32(1e-30)
     steep = f32(-1 / scheme.STEEPEST) if elasticity > one else f32(1 / scheme.NEAREST)
-    steep = _only((by_scheme >= least_needed) & (by_scheme > f32(1 / scheme.WIDEST)), steep)
+    steep = _only((scheme_needs >= least_needed) & (scheme_needs > f32(1 / scheme.WIDEST)), steep)
     # Too near the floor, e is at its limit and does not depend on the deviation.
-    resolved, by_distance = _only(distance > needed, one), one / greater(distance, needed)
-    is_free, e = _only(free < cap, resolved), deviation * by_distance
+    resolved, inverse_distance = _only(distance > needed, one), one / greater(distance, needed)
+    is_free, e = _only(free < cap, resolved), deviation * inverse_distance
     work[_E + lane], work[FREE + lane], work[_CAPPED + lane] = e, is_free, resolved - is_free
-    work[_RELATIVE + lane] = _only(least_needed > by_scheme, one - resolved)
-    work[_STEEP + lane], work[_PER_DISTANCE + lane] = (
+    work[_RELATIVE + lane] = _only(least_needed > scheme_needs, one - resolved)
+    work[_STEEP + lane], work[_INVERSE_DISTANCE + lane] = (
         steep * (one - resolved) * e,
-        resolved * by_distance,
+        resolved * inverse_distance,
     )
 
 
@@ -154,16 +157,16 @@ def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> No
             work[_RATIO + lane] = one
     else:
         for lane in range(LANES):
-            work[_BY_LEVEL + lane] = one / greater(f32(ABSORBED), base + slope * own[lane])
-            work[_RATIO + lane] = slope * work[_DISTANCE + lane] * work[_BY_LEVEL + lane]
+            work[_INVERSE_LEVEL + lane] = one / greater(f32(ABSORBED), base + slope * own[lane])
+            work[_RATIO + lane] = slope * work[_DISTANCE + lane] * work[_INVERSE_LEVEL + lane]
             _limit(work, lane, power * work[_RATIO + lane], cap, least_needed)
         for lane in range(LANES):
             _fill_coefficients(work, lane, power, work[_RATIO + lane])
     for lane in range(LANES):
         t = work[_TAIL + lane]
         tail, t_by_log_w = scheme.tail_mean(t), one - t
-        work[_BY_MEAN + lane] = one / (one + work[_W + lane] * tail)
-        work[_MEAN_SLOPE + lane] = work[_BY_MEAN + lane] * (tail + _tail_slope(t) * t_by_log_w)
+        work[_INVERSE_MEAN + lane] = one / (one + work[_W + lane] * tail)
+        work[_MEAN_SLOPE + lane] = work[_INVERSE_MEAN + lane] * (tail + _tail_slope(t) * t_by_log_w)
 
 
 @uncounted
@@ -181,7 +184,7 @@ def _by_coefficients(
     # Of x', through the factor.
     for lane in range(LANES):
         z, c = own[_SHOCK + lane] + own[_DRIFT + lane], work[_C + lane]
-        work[_TILT + lane] = work[_BY_MEAN + lane] * exp(c * (z - half * c))
+        work[_TILT + lane] = work[_INVERSE_MEAN + lane] * exp(c * (z - half * c))
     for lane in range(LANES):
         w, c, b, distance = (
             work[_W + lane],
@@ -203,23 +206,28 @@ def _by_coefficients(
         work[LINKED_DRIFT + lane] = before[_DRIFT + lane]
     # Of the drift, through the regression and then the bond vol v.
     for lane in range(LANES):
-        t, w, by_mean = work[_TAIL + lane], work[_W + lane], work[_BY_MEAN + lane]
+        t, w, inverse_mean = work[_TAIL + lane], work[_W + lane], work[_INVERSE_MEAN + lane]
         alive, falling = scheme.survival(t), t * t * t * (half + f32(1.875) * t) * (one - t)
-        work[_TILT + lane] = work[_C + lane] + w * alive * by_mean  # now the regression on z
-        work[_BY_W + D + lane] = by_mean * (alive * (one - w * work[_MEAN_SLOPE + lane]) - falling)
+        work[_TILT + lane] = work[_C + lane] + w * alive * inverse_mean  # now the regression on z
+        work[_BY_W + OF_DRIFT + lane] = inverse_mean * (
+            alive * (one - w * work[_MEAN_SLOPE + lane]) - falling
+        )
     for lane in range(LANES):
-        by_bond, distance = has_drift / (one + growth * (own[lane] - one)), work[_DISTANCE + lane]
-        per_distance = work[_TILT + lane] * by_bond
+        inverse_bond, distance = (
+            has_drift / (one + growth * (own[lane] - one)),
+            work[_DISTANCE + lane],
+        )
+        per_distance = work[_TILT + lane] * inverse_bond
         bond_vol = growth * distance * per_distance
         bend = lesser(half, greater(-half, power * work[_RATIO + lane] * work[_E + lane]))
         moved = own[_SHOCK + lane] + link * work[LINKED_DRIFT + lane]
         by_bond_vol = one + (half * bend - bond_vol) * moved
-        work[BY_SHOCK + D + lane] = half * bond_vol * (bend - bond_vol)
-        work[_D_BY_BEND + lane] = _only(abs(bend) < half, half * bond_vol * moved)
-        work[_BY_DISTANCE + D + lane] = by_bond_vol * growth * per_distance
-        work[_D_BY_BOND + lane] = by_bond_vol * distance * per_distance * by_bond
-        work[_BY_C + D + lane] = by_bond_vol * growth * distance * by_bond
-        work[_BY_W + D + lane] *= work[_BY_C + D + lane]
+        work[BY_SHOCK + OF_DRIFT + lane] = half * bond_vol * (bend - bond_vol)
+        work[_DRIFT_BY_BEND + lane] = _only(abs(bend) < half, half * bond_vol * moved)
+        work[_BY_DISTANCE + OF_DRIFT + lane] = by_bond_vol * growth * per_distance
+        work[_DRIFT_BY_GROWTH + lane] = by_bond_vol * distance * per_distance * inverse_bond
+        work[_BY_C + OF_DRIFT + lane] = by_bond_vol * growth * distance * inverse_bond
+        work[_BY_W + OF_DRIFT + lane] *= work[_BY_C + OF_DRIFT + lane]
 
 
 @inlined
@@ -250,17 +258,17 @@ def _by_deviation(work: Single, lane: int, power: float, ratio: float) -> None:
     """Fill the pairs by log e, the elasticity and the curvature, with what b and the bend add."""
     one, e, elasticity = f32(1.0), work[_E + lane], power * ratio
     curvature = f32(0.25) * power * (power - one) * ratio * ratio
-    by_b, by_bend = work[_X_BY_B + lane], work[_D_BY_BEND + lane] * e
+    by_b, by_bend = work[_X_BY_B + lane], work[_DRIFT_BY_BEND + lane] * e
     by_e, by_elasticity, work[_BY_CURVATURE + lane] = _through_coefficients(
         e, elasticity, curvature, work[_BY_W + lane], work[_BY_C + lane]
     )
     work[BY_E + lane] = by_e + f32(2.0) * by_b * work[_B + lane]
     work[_BY_ELASTICITY + lane] = by_elasticity + _only(elasticity >= one, f32(0.5)) * by_b * e * e
-    by_e, by_elasticity, work[_BY_CURVATURE + D + lane] = _through_coefficients(
-        e, elasticity, curvature, work[_BY_W + D + lane], work[_BY_C + D + lane]
+    by_e, by_elasticity, work[_BY_CURVATURE + OF_DRIFT + lane] = _through_coefficients(
+        e, elasticity, curvature, work[_BY_W + OF_DRIFT + lane], work[_BY_C + OF_DRIFT + lane]
     )
-    work[BY_E + D + lane] = by_e + by_bend * elasticity
-    work[_BY_ELASTICITY + D + lane] = by_elasticity + by_bend
+    work[BY_E + OF_DRIFT + lane] = by_e + by_bend * elasticity
+    work[_BY_ELASTICITY + OF_DRIFT + lane] = by_elasticity + by_bend
 
 
 @uncounted
@@ -270,21 +278,27 @@ def _along_pure(row: Single, forward_moves: Single, work: Single) -> None:
     cap_move, relative_move = forward_moves[column.CAP], forward_moves[column.RELATIVE]
     bending, growth_move = f32(0.5) * power - f32(0.25), forward_moves[column.GROWTH]
     for lane in range(LANES):
-        by_e, drift_by_e, free = work[BY_E + lane], work[BY_E + D + lane], work[FREE + lane]
-        log_e = (free * power - one) * work[_PER_DISTANCE + lane]
+        by_e, drift_by_e, free = work[BY_E + lane], work[BY_E + OF_DRIFT + lane], work[FREE + lane]
+        log_e = (free * power - one) * work[_INVERSE_DISTANCE + lane]
         work[BY_X + lane] = (
             one + _only(work[_DISTANCE + lane] > 0, work[_BY_DISTANCE + lane]) + by_e * log_e
         )
-        by_x = work[_BY_DISTANCE + D + lane] - growth * growth * work[_D_BY_BOND + lane]
-        work[BY_X + D + lane] = _only(work[_DISTANCE + lane] > 0, by_x) + drift_by_e * log_e
+        by_x = (
+            work[_BY_DISTANCE + OF_DRIFT + lane] - growth * growth * work[_DRIFT_BY_GROWTH + lane]
+        )
+        work[BY_X + OF_DRIFT + lane] = _only(work[_DISTANCE + lane] > 0, by_x) + drift_by_e * log_e
         log_e = free * work[_LOG_LEVEL + lane] + work[_STEEP + lane]
         by_shape = work[_BY_ELASTICITY + lane] + bending * work[_BY_CURVATURE + lane]
         work[BY_SKEW + lane] = by_e * log_e + by_shape
-        by_shape = work[_BY_ELASTICITY + D + lane] + bending * work[_BY_CURVATURE + D + lane]
-        work[BY_SKEW + D + lane] = drift_by_e * log_e + by_shape
+        by_shape = (
+            work[_BY_ELASTICITY + OF_DRIFT + lane] + bending * work[_BY_CURVATURE + OF_DRIFT + lane]
+        )
+        work[BY_SKEW + OF_DRIFT + lane] = drift_by_e * log_e + by_shape
         log_e = work[_CAPPED + lane] * cap_move + work[_RELATIVE + lane] * relative_move
         work[BY_FORWARD + lane] = by_e * log_e
-        work[BY_FORWARD + D + lane] = drift_by_e * log_e + work[_D_BY_BOND + lane] * growth_move
+        work[BY_FORWARD + OF_DRIFT + lane] = (
+            drift_by_e * log_e + work[_DRIFT_BY_GROWTH + lane] * growth_move
+        )
 
 
 @uncounted
@@ -301,12 +315,14 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
     bending_move = power_move * (f32(0.5) * power - f32(0.25))
     for lane in range(LANES):
         x, distance, ratio = own[lane], work[_DISTANCE + lane], work[_RATIO + lane]
-        by_level, distance_move = work[_BY_LEVEL + lane], _only(distance > 0, gap_move)
-        log_level = _only(distance > 0, (level_move + slope_move * x) * by_level)
-        ratio_move = (slope_move * distance + slope * distance_move) * by_level - ratio * log_level
+        inverse_level, distance_move = work[_INVERSE_LEVEL + lane], _only(distance > 0, gap_move)
+        log_level = _only(distance > 0, (level_move + slope_move * x) * inverse_level)
+        ratio_move = (
+            slope_move * distance + slope * distance_move
+        ) * inverse_level - ratio * log_level
         elasticity = power_move * ratio + power * ratio_move
         curvature = ratio * (bending_move * ratio + bending * ratio_move)
-        log_distance = distance_move * work[_PER_DISTANCE + lane]
+        log_distance = distance_move * work[_INVERSE_DISTANCE + lane]
         log_free = power_move * work[_LOG_LEVEL + lane] + power * log_level
         log_e = work[FREE + lane] * (log_free - log_distance) + work[_STEEP + lane] * elasticity
         log_e += (
@@ -315,11 +331,14 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
         )
         x_total = x_move + work[_BY_DISTANCE + lane] * distance_move + work[BY_E + lane] * log_e
         x_total += work[_BY_ELASTICITY + lane] * elasticity + work[_BY_CURVATURE + lane] * curvature
-        total = work[_D_BY_BOND + lane] * (growth_move - growth * growth * x_move)
-        total += work[_BY_DISTANCE + D + lane] * distance_move + work[BY_E + D + lane] * log_e
-        total += work[_BY_ELASTICITY + D + lane] * elasticity
+        total = work[_DRIFT_BY_GROWTH + lane] * (growth_move - growth * growth * x_move)
+        total += (
+            work[_BY_DISTANCE + OF_DRIFT + lane] * distance_move
+            + work[BY_E + OF_DRIFT + lane] * log_e
+        )
+        total += work[_BY_ELASTICITY + OF_DRIFT + lane] * elasticity
         work[_BY_W + lane] = x_total
-        work[_BY_W + D + lane] = total + work[_BY_CURVATURE + D + lane] * curvature
+        work[_BY_W + OF_DRIFT + lane] = total + work[_BY_CURVATURE + OF_DRIFT + lane] * curvature
     # An offset that is known only as the loop runs would keep it from being vectorised.
     target = work[pair : pair + 2 * LANES]
     for lane in range(2 * LANES):

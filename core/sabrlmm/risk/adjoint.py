@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Step, Valuation, Work
+from sabrlmm.engine import Valuation, Work, WorkStep
 from sabrlmm.paths.draws import Single
 from sabrlmm.paths.estimates import path_counts
 from sabrlmm.paths.exercise.rule import Rule
@@ -24,7 +24,7 @@ from sabrlmm.products.contract import Contract
 from sabrlmm.products.sizes import weight_of
 from sabrlmm.risk import noise
 from sabrlmm.risk.buckets import Buckets
-from sabrlmm.risk.groups import RULES, Group, plan_groups
+from sabrlmm.risk.groups import RULES, PathGroup, plan_groups
 from sabrlmm.risk.pathwise import Pathwise
 
 # How many groups a worker keeps built. Up to so many take turns after each round of the rules. If
@@ -54,11 +54,11 @@ class RuleSums(NamedTuple):
 
 
 class Columns(NamedTuple):
-    """The sums of the columns that are still `going`, by (trade index, rule), and the estimates of
-    those that are `final`, by trade index.
+    """The sums of the columns that are still `running`, by (trade index, rule), and the estimates
+    of those that are `final`, by trade index.
     """
 
-    going: dict[tuple[int, int], RuleSums]
+    running: dict[tuple[int, int], RuleSums]
     final: dict[int, Samples]
 
 
@@ -83,7 +83,7 @@ class Adjoint(Work[Columns]):
         self._groups = plan_groups(self._model, trades, self._simulation, tags, shares)
         # Each has draws of its own, so their noise averages out in the sum.
         self._streams = [
-            bool(shares) * valuation.places[next(iter(group.members))] for group in self._groups
+            bool(shares) * valuation.indices[next(iter(group.members))] for group in self._groups
         ]
         self._unconverged: set[tuple[int, int]] = set()
         self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)
@@ -95,12 +95,12 @@ class Adjoint(Work[Columns]):
             self._rules.append(rules := min(RULES, len(group.chunk_starts)))
             self.working_bytes = max(self.working_bytes, group.working_bytes(columns))
             self.seconds += group.paths * group.seconds_a_path(columns)
-            for place in group.members.keys() & rights.keys():
-                self.seconds += rules * rights[place].seconds_to_refit(
-                    group.members[place].fit_paths
+            for index in group.members.keys() & rights.keys():
+                self.seconds += rules * rights[index].seconds_to_refit(
+                    group.members[index].fit_paths
                 )
 
-    def chunks(self) -> list[Step]:
+    def chunks(self) -> list[WorkStep]:
         """Chunk k of a group uses rule k % RULES, and its last one takes any odd paths."""
         chunks, simulation = [], self._simulation
         for number, group in enumerate(self._groups):
@@ -116,25 +116,29 @@ class Adjoint(Work[Columns]):
         chunks.sort(key=lambda chunk: chunk[0])
         # They follow the prices, unless those may stop early. If both may, they take turns.
         fixed = 1.0 if not simulation.price_target else None if simulation.greek_targets else 0.0
-        return [Step(run, needs, share if fixed is None else fixed) for share, run, needs in chunks]
+        return [
+            WorkStep(run, needs, share if fixed is None else fixed) for share, run, needs in chunks
+        ]
 
-    def _refits(self, group: Group, rule: int) -> list[Step]:
+    def _refits(self, group: PathGroup, rule: int) -> list[WorkStep]:
         """The steps that fit rule number `rule` of each callable trade, from its pricing rule."""
         rights, fitted = self._value.pricer.rights, self._value.rules
         return [
-            Step(partial(rights[place].refit, paths=member.fit_paths, number=rule), [fitted[place]])
-            for place, member in group.members.items()
-            if place in rights
+            WorkStep(
+                partial(rights[index].refit, paths=member.fit_paths, number=rule), [fitted[index]]
+            )
+            for index, member in group.members.items()
+            if index in rights
         ]
 
     def _make_pathwise(self, number: int) -> Pathwise:
         group = self._groups[number]
-        trades = [self._trades[place] for place in group.members]
+        trades = [self._trades[index] for index in group.members]
         return Pathwise(
             self._model,
             trades,
             self._simulation,
-            group.pace,
+            group.steps_per_year,
             group.batch,
             self._together,
             self._streams[number],
@@ -142,13 +146,13 @@ class Adjoint(Work[Columns]):
 
     def _sums(self, group: int, rule: int, paths: range, *refitted: Rule) -> Columns:
         """One chunk's sums, for each column of the group that is still wanted."""
-        columns = [place for place in self._columns[group] if place not in self.skipped]
+        columns = [index for index in self._columns[group] if index not in self.skipped]
         if not columns:
             return Columns({}, {})
         members = list(enumerate(self._groups[group].members))
-        with_rights = (own for own, place in members if place in self._value.rules)
+        with_rights = (own for own, index in members if index in self._value.rules)
         rules = dict(zip(with_rights, refitted, strict=True))
-        wanted = [own for own, place in members if place not in self.skipped]
+        wanted = [own for own, index in members if index not in self.skipped]
         found = self._pathwise(group).sums(paths, rules, self._buckets.bumped, wanted)
         values = (self._buckets.values(*column).astype(np.float32) for column in found)
         counts = path_counts(len(paths))
@@ -156,50 +160,50 @@ class Adjoint(Work[Columns]):
             {(k, rule): RuleSums(counts, x) for k, x in zip(columns, values, strict=True)}, {}
         )
 
-    def _samples(self, sums: Columns, place: int) -> Samples | None:
+    def _samples(self, sums: Columns, index: int) -> Samples | None:
         """None until every rule has some paths."""
-        if place in sums.final:
-            return sums.final[place]
-        keys = [(place, rule) for rule in range(self._rules[self._group_of[place]])]
-        if not all(key in sums.going for key in keys):
+        if index in sums.final:
+            return sums.final[index]
+        keys = [(index, rule) for rule in range(self._rules[self._group_of[index]])]
+        if not all(key in sums.running for key in keys):
             return None
-        counts = np.array([sums.going[key].counts for key in keys])
-        values = np.stack([sums.going[key].values for key in keys], axis=1)
-        paths = int(counts.sum()) if self._groups[self._group_of[place]].rate_steps else 0
+        counts = np.array([sums.running[key].counts for key in keys])
+        values = np.stack([sums.running[key].values for key in keys], axis=1)
+        paths = int(counts.sum()) if self._groups[self._group_of[index]].rate_steps else 0
         return Samples((values / counts)[:, np.arange(RULES) % len(keys)], paths)
 
     @property
     def _all_columns(self) -> list[int]:
         """Each column is named by the index of its first trade."""
-        return [place for own in self._columns for place in own]
+        return [index for own in self._columns for index in own]
 
     def all_samples(self, sums: Columns) -> dict[int, Samples] | None:
         """By column. None until each has some."""
-        found = {place: each for place in self._all_columns if (each := self._samples(sums, place))}
+        found = {index: each for index in self._all_columns if (each := self._samples(sums, index))}
         return found if len(found) == len(self._all_columns) else None
 
     def settled(self, sums: Columns) -> Columns:
-        """Move the columns that have converged from `going` to `final`."""
+        """Move the columns that have converged from `running` to `final`."""
         simulation, final, columns = self._simulation, dict(sums.final), self._all_columns
         if not simulation.greek_targets and (simulation.paths or simulation.price_target):
             return sums
-        for judged in [columns] if self._together else [[place] for place in columns]:
-            going = [place for place in judged if place not in final]
-            paths = [self._paths_by_rule(sums, place) for place in going]
-            if not going or any(len(own) > 1 or 0 in own for own in paths):
+        for judged in [columns] if self._together else [[index] for index in columns]:
+            running = [index for index in judged if index not in final]
+            paths = [self._paths_by_rule(sums, index) for index in running]
+            if not running or any(len(own) > 1 or 0 in own for own in paths):
                 continue
-            if (key := (going[0], sum(map(sum, paths)))) not in self._unconverged:
-                found = {place: each for place in going if (each := self._samples(sums, place))}
+            if (key := (running[0], sum(map(sum, paths)))) not in self._unconverged:
+                found = {index: each for index in running if (each := self._samples(sums, index))}
                 if self._has_converged(found):
                     final |= found
                 else:
                     self._unconverged.add(key)
         return Columns(
-            {key: each for key, each in sums.going.items() if key[0] not in final}, final
+            {key: each for key, each in sums.running.items() if key[0] not in final}, final
         )
 
-    def _paths_by_rule(self, sums: Columns, place: int) -> set[int]:
-        own = (sums.going.get((place, k)) for k in range(self._rules[self._group_of[place]]))
+    def _paths_by_rule(self, sums: Columns, index: int) -> set[int]:
+        own = (sums.running.get((index, k)) for k in range(self._rules[self._group_of[index]]))
         return {int(each.counts.sum()) if each else 0 for each in own}
 
     def _has_converged(self, columns: dict[int, Samples]) -> bool:
@@ -207,9 +211,9 @@ class Adjoint(Work[Columns]):
         greeks = self._buckets.report(reduce(Samples.added, columns.values()).values)
         if targets := self._simulation.greek_targets:
             return not noise.missed_targets([greeks], targets)
-        places = self._group_of if self._together else columns
-        noise_limit = max(self._groups[self._group_of[k]].members[k].quiet for k in places)
-        return noise.is_quiet(greeks, noise_limit)
+        indices = self._group_of if self._together else columns
+        noise_limit = max(self._groups[self._group_of[k]].members[k].noise_limit for k in indices)
+        return noise.has_converged(greeks, noise_limit)
 
     def finished(self, sums: Columns) -> list[int]:
         return list(sums.final)
@@ -217,11 +221,11 @@ class Adjoint(Work[Columns]):
     def is_enough(self, sums: Columns) -> bool:
         """Whether each column is final, or has had all its paths."""
         paths = Counter[int]()
-        for (place, _), each in sums.going.items():
-            paths[place] += int(each.counts.sum())
+        for (index, _), each in sums.running.items():
+            paths[index] += int(each.counts.sum())
         return all(
-            place in sums.final or paths[place] == self._groups[self._group_of[place]].paths
-            for place in self._all_columns
+            index in sums.final or paths[index] == self._groups[self._group_of[index]].paths
+            for index in self._all_columns
         )
 
 
@@ -239,7 +243,7 @@ def _shares(lot: Valuation) -> list[float]:
         return totals
 
     totals, shares = lot.once(_shares, summed), []
-    for trade in (request.trades[place] for place in lot.places):
+    for trade in (request.trades[index] for index in lot.indices):
         weight = weight_of(trade, request.market)
         shares.append(_FULL_TRADES * weight / totals[group_of(trade)] if weight else 1.0)
     return shares

@@ -16,7 +16,7 @@ from typing import Annotated, ClassVar, NamedTuple
 
 import numpy as np
 
-from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine import Cost, Draft, Measure, Valuation, Work, WorkStep
 from sabrlmm.engine.cost import TradeCost
 from sabrlmm.engine.request import Report
 from sabrlmm.errors import Notice, inside
@@ -68,20 +68,20 @@ class _Repricing(Work[dict[int, _Moves]]):
         if valuation.simulation and notes:
             self.seconds = _USUAL_PRICES * _SHARE_OF_PATHS * valuation.value.seconds
 
-    def chunks(self) -> list[Step]:
-        return [Step(partial(self._moves, place)) for place in self._notes] or [Step(dict)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(partial(self._moves, index)) for index in self._notes] or [WorkStep(dict)]
 
     def _price(self, note: Note, spread: float, shift: float = 0.0) -> float:
         market = in_parallel(self._valuation.market, shift)
         values = values_on(self._valuation, market, [note.contract(spread)], _SHARE_OF_PATHS)
         return note.dirty_price(float(values.mean()), spread, market)
 
-    def _moves(self, place: int) -> dict[int, _Moves]:
-        note, own = self._notes[place], self._notes[place].trade.discount_spread
+    def _moves(self, index: int) -> dict[int, _Moves]:
+        note, own = self._notes[index], self._notes[index].trade.discount_spread
         moves = _Moves(*(self._price(note, own, shift) for shift in (0.0, _SHIFT, -_SHIFT)))
-        quoted = getattr(self._valuation.trades[place], "quoted_price", None)
+        quoted = getattr(self._valuation.trades[index], "quoted_price", None)
         if quoted is None or not min(moves.base, quoted + note.accrued) > 0:
-            return {place: moves}
+            return {index: moves}
         # The secant method, on the log of the price, which is nearly straight in the spread.
         near = _NEAR if self._valuation.simulation else _NEAR_BY_FORMULA
         spread, price, step = own, moves.base, _SHIFT
@@ -95,9 +95,9 @@ class _Repricing(Work[dict[int, _Moves]]):
             if not slope < 0:
                 break
             if abs(miss := math.log((quoted + note.accrued) / price)) < near:
-                return {place: moves._replace(spread=spread, near=price, slope=slope)}
+                return {index: moves._replace(spread=spread, near=price, slope=slope)}
             step = float(np.clip(miss / slope, -_LONGEST_STEP, _LONGEST_STEP))
-        return {place: moves}
+        return {index: moves}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -111,26 +111,26 @@ class Bonds(Measure):
 
     def plan(self, valuation: Valuation) -> Report:
         notes: dict[int, Note] = {}
-        for place, (trade, own) in enumerate(
+        for index, (trade, own) in enumerate(
             zip(valuation.trades, valuation.contracts, strict=True)
         ):
-            with inside("trades", place):
+            with inside("trades", index):
                 if own.flows and (note := note_of(trade, valuation.market)):
-                    notes[place] = note
+                    notes[index] = note
         repricing = valuation.add(_Repricing(valuation, notes))
 
         def report(draft: Draft) -> None:
-            for place, moves in (draft.sums(repricing) or {}).items():
-                note, price = notes[place], draft.prices[place]
+            for index, moves in (draft.sums(repricing) or {}).items():
+                note, price = notes[index], draft.prices[index]
                 if (
                     price.pv is None or not moves.base > 0
                 ):  # it has no formula, or a barrier ended it
                     continue
-                quoted = getattr(valuation.trades[place], "quoted_price", None)
+                quoted = getattr(valuation.trades[index], "quoted_price", None)
                 dirty = note.dirty_price(price.pv, note.trade.discount_spread, valuation.market)
-                draft.trades[place]["bond"] = bond = _bond(note, dirty, moves, quoted)
+                draft.trades[index]["bond"] = bond = _bond(note, dirty, moves, quoted)
                 if quoted is not None and bond.oas is None:
-                    name = price.id or f"trade {valuation.places[place]}"
+                    name = price.id or f"trade {valuation.indices[index]}"
                     detail = f"{name}: no spread within 100% gives its `quoted_price`"
                     draft.warnings.append(Notice(code="no_oas", detail=detail))
 
@@ -140,7 +140,7 @@ class Bonds(Measure):
         cost.trade_json += _BOND_JSON
 
         def add(own: TradeCost) -> None:
-            cost.seconds += _USUAL_PRICES * (own.seconds + own.law_seconds)
+            cost.seconds += _USUAL_PRICES * (own.seconds + own.distribution_seconds)
             cost.run_seconds += _USUAL_PRICES * _SHARE_OF_PATHS * own.path_seconds * DEFAULT_PATHS
             own.bytes *= 2
 

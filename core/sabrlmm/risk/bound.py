@@ -7,7 +7,7 @@ from functools import partial
 from typing import Annotated, ClassVar
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine import Cost, Draft, Measure, Valuation, Work, WorkStep
 from sabrlmm.engine.cost import TradeCost
 from sabrlmm.engine.request import Report
 from sabrlmm.engine.value import Value
@@ -32,7 +32,7 @@ class UpperBound:
 
 
 class Gaps(Work[dict[int, FloatArray]]):
-    """By the trade's place: the sum of the outer paths' gaps, and that of their squares. It takes
+    """By the trade's index: the sum of the outer paths' gaps, and that of their squares. It takes
     that `share` of a bound's chunks."""
 
     def __init__(self, value: Value, share: float = 1.0) -> None:
@@ -40,21 +40,21 @@ class Gaps(Work[dict[int, FloatArray]]):
         self._chunks = {k: math.ceil(share * x.bound_chunks) for k, x in self._rights.items()}
         self.seconds = share * sum(right.bound_seconds for right in self._rights.values())
 
-    def chunks(self) -> list[Step]:
+    def chunks(self) -> list[WorkStep]:
         return [
-            Step(partial(self._gaps, place, chunk), [self._rules[place]], share=None)
-            for place, count in self._chunks.items()
+            WorkStep(partial(self._gaps, index, chunk), [self._rules[index]], share=None)
+            for index, count in self._chunks.items()
             for chunk in range(count)
         ]
 
-    def gap(self, place: int, sums: FloatArray) -> tuple[float, float]:
+    def gap(self, index: int, sums: FloatArray) -> tuple[float, float]:
         """With its standard error."""
-        paths = OUTER_PATHS * self._chunks[place] / self._rights[place].bound_chunks
+        paths = OUTER_PATHS * self._chunks[index] / self._rights[index].bound_chunks
         gap, mean_square = (sums / paths).tolist()
         return gap, math.sqrt(max(mean_square - gap**2, 0.0) / (paths - 1))
 
-    def _gaps(self, place: int, chunk: int, rule: Rule) -> dict[int, FloatArray]:
-        return {place: self._rights[place].gaps(chunk, rule)}
+    def _gaps(self, index: int, chunk: int, rule: Rule) -> dict[int, FloatArray]:
+        return {index: self._rights[index].gaps(chunk, rule)}
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -71,9 +71,9 @@ class Bound(Measure):
         gaps = valuation.add(Gaps(valuation.value))
 
         def report(draft: Draft) -> None:
-            for place, sums in (draft.sums(gaps) or {}).items():
-                price, (gap, error) = draft.prices[place], gaps.gap(place, sums)
-                draft.trades[place]["upper_bound"] = UpperBound(
+            for index, sums in (draft.sums(gaps) or {}).items():
+                price, (gap, error) = draft.prices[index], gaps.gap(index, sums)
+                draft.trades[index]["upper_bound"] = UpperBound(
                     pv=(price.pv or 0.0) + gap,
                     std_error=math.hypot(price.std_error or 0.0, error),
                     gap=abs(gap),
@@ -85,7 +85,7 @@ class Bound(Measure):
     def add_cost(self, cost: Cost) -> Callable[[TradeCost], None]:
         def add(own: TradeCost) -> None:
             cost.run_seconds += (
-                own.path_seconds * own.size["reviews"] * OUTER_PATHS * INNER_PATHS / 8
+                own.path_seconds * own.size["regression_dates"] * OUTER_PATHS * INNER_PATHS / 8
             )
 
         return add

@@ -16,7 +16,7 @@ from sabrlmm.model import Model
 from sabrlmm.risk.hedges import Hedger
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
 from sabrlmm.risk.results import GreekName
-from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, Rows
+from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, BucketRows
 
 T = TypeVar("T")
 
@@ -89,17 +89,17 @@ class ModelRisk:
 _KEPT: WeakKeyDictionary[Model, ModelRisk] = WeakKeyDictionary()
 
 
-class Buckets(Rows):
+class Buckets(BucketRows):
     """The Greeks asked for on a model."""
 
     def __init__(self, model: Model, names: Sequence[GreekName], *, simulated: bool) -> None:
         self._model, self.shared, self._simulated = model, ModelRisk.of(model), simulated
         super().__init__(names, self.shared.curves)
-        for place, name in enumerate(names):
+        for index, name in enumerate(names):
             if name != "theta":
-                require_steady(model, "greeks", place)
+                require_steady(model, "greeks", index)
             if name not in ("delta", "gamma", "theta"):
-                require_quotes(model, "greeks", place)
+                require_quotes(model, "greeks", index)
 
     @property
     def hedger(self) -> Hedger:
@@ -122,12 +122,15 @@ class Buckets(Rows):
         grouped = self.curves.warnings * ("delta" in self.names)
         return grouped + (_NO_SPREAD_QUOTES,) * unquoted
 
-    def values(self, by_entry: FloatArray, by_pillar: FloatArray) -> FloatArray:
+    def values(self, by_parameter: FloatArray, by_pillar: FloatArray) -> FloatArray:
         """`[bucket, column]`, from derivatives `[entry, column]` and `[pillar, column]`."""
         if self._model.calibration is None:
             return BASIS_POINT * by_pillar
         response = self.shared.response
-        by_quote, moves = response.pull_back(by_entry, simulated=self._simulated), response.moves
+        by_quote, moves = (
+            response.pull_back(by_parameter, simulated=self._simulated),
+            response.moves,
+        )
         rows: dict[GreekName, Callable[[], FloatArray]] = {
             "delta": lambda: (
                 BASIS_POINT * (by_pillar - self.shared.drifts[:, int(self._simulated)] @ by_quote)

@@ -10,7 +10,7 @@ from dataclasses import dataclass, field, fields, replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.parameter_vector import Layout
 from sabrlmm.errors import Notice
 from sabrlmm.formulas.caps import caplet_pricers
 from sabrlmm.formulas.pricing import price_from, source_of
@@ -49,10 +49,10 @@ def _table(model: Model, buckets: Buckets, trades: Sequence[Contract]) -> FloatA
     """`[bucket, trade]`."""
     base, bumped = _values(model, trades), buckets.bumped
     by_pillar = np.array([_values(each, trades) - base for each in bumped])
-    by_entry = np.zeros((Layout(model.dynamics.knots).size, len(trades)))
+    by_parameter = np.zeros((Layout(model.dynamics.knots).size, len(trades)))
     for column, trade in enumerate(trades if model.calibration else ()):
-        by_entry[:, column] = _by_entry(model, trade)
-    return buckets.values(by_entry, by_pillar.reshape(len(bumped), len(base)) / CURVE_STEP)
+        by_parameter[:, column] = _by_parameter(model, trade)
+    return buckets.values(by_parameter, by_pillar.reshape(len(bumped), len(base)) / CURVE_STEP)
 
 
 def _values(model: Model, trades: Sequence[Contract]) -> FloatArray:
@@ -86,13 +86,15 @@ def _pieces(market: Market, trade: Contract) -> list[Callable[[Model], float]]:
     parts = [trade]
     if not isinstance(trade, Shape):
         alone = replace(trade, option=None, payments=())
-        parts = [replace(alone, flows=(f,)) for f in trade.flows if f.line is None and f.listing]
+        parts = [
+            replace(alone, flows=(f,)) for f in trade.flows if f.line is None and f.cash_flow_row
+        ]
         linear = tuple(flow for flow in trade.flows if flow.line is not None)
         parts += [replace(trade, flows=linear)] if trade.option else []
     return [lambda on, part=part: float(_values(on, [part])[0]) for part in parts]  # type: ignore[misc]
 
 
-def _by_entry(model: Model, trade: Contract) -> FloatArray:
+def _by_parameter(model: Model, trade: Contract) -> FloatArray:
     layout, mapper = Layout(model.dynamics.knots), model.mapper
     total = np.zeros(layout.size)
     cells = total[:-1].reshape(layout.shape)
@@ -105,6 +107,6 @@ def _by_entry(model: Model, trade: Contract) -> FloatArray:
                 probe.nudges[key] = nudge
                 slopes[output] = (piece(model.mapped_by(probe)) - base) / _STEPS[output]
             del probe.nudges[key]
-            cells[:, mapped.intervals, mapped.rates] += np.tensordot(slopes, mapped.by_entry, 1)
+            cells[:, mapped.intervals, mapped.rates] += np.tensordot(slopes, mapped.by_parameter, 1)
             total[layout.kappa] += slopes @ mapped.by_kappa
     return np.asarray(total * layout.scales(model.dynamics))

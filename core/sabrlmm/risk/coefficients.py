@@ -10,7 +10,7 @@ from dataclasses import replace
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.entries import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
+from sabrlmm.calibration.parameter_vector import DECAY, SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.model import Model
 from sabrlmm.paths import steps as column
 from sabrlmm.paths.evolver import Evolver

@@ -14,7 +14,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME, Time, When, ambiguous_days
-from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work
+from sabrlmm.engine import Cost, Draft, Measure, Valuation, Work, WorkStep
 from sabrlmm.engine.cost import TradeCost
 from sabrlmm.engine.request import Report
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
@@ -69,8 +69,8 @@ class _Weighing(Work[dict[int, Decision]]):
                 _USUAL_PRICES * valuation.value.seconds * len(due) / len(valuation.trades)
             )
 
-    def chunks(self) -> list[Step]:
-        return [Step(partial(self._decision, place)) for place in self._due] or [Step(dict)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(partial(self._decision, index)) for index in self._due] or [WorkStep(dict)]
 
     def _values(self, contract: Contract, shift: float, share: float) -> FloatArray:
         """Of using the right, and of holding it."""
@@ -79,8 +79,8 @@ class _Weighing(Work[dict[int, Decision]]):
         used = after_exercise(contract, contract.option.exercises[0], market)
         return values_on(self._valuation, market, [used, passed_over(contract)], share)
 
-    def _decision(self, place: int) -> dict[int, Decision]:
-        contract, market = self._due[place], self._valuation.market
+    def _decision(self, index: int) -> dict[int, Decision]:
+        contract, market = self._due[index], self._valuation.market
         assert contract.option is not None
         exercise, (used, held) = contract.option.exercises[0], self._values(contract, 0.0, 1.0)
         if not np.isfinite(used - held).all():
@@ -96,7 +96,7 @@ class _Weighing(Work[dict[int, Decision]]):
             std_error=float(error_of(used - held)) if self._valuation.simulation else None,
             break_even_shift=self._break_even(contract, float(np.mean(used - held))),
         )
-        return {place: decision}
+        return {index: decision}
 
     def _break_even(self, contract: Contract, gain: float) -> float | None:
         def rough(shift: float) -> float:
@@ -145,18 +145,18 @@ class Decisions(Measure):
                 contract.option and contract.option.exercises[0].decision < last + SAME_TIME
             )
 
-        places = [k for k, each in enumerate(valuation.contracts) if is_due(each)]
+        indices = [k for k, each in enumerate(valuation.contracts) if is_due(each)]
         if valuation.simulation is None:
-            places = [k for k in places if valuation.by_formula[k].pv is not None]
-        due = {k: each.in_full for k, each in zip(places, valuation.struck(places), strict=True)}
+            indices = [k for k in indices if valuation.by_formula[k].pv is not None]
+        due = {k: each.in_full for k, each in zip(indices, valuation.struck(indices), strict=True)}
         weighing = valuation.add(_Weighing(valuation, due))
 
         def report(draft: Draft) -> None:
             flat = []
-            for place, decision in (draft.sums(weighing) or {}).items():
-                draft.trades[place]["decision"] = decision
+            for index, decision in (draft.sums(weighing) or {}).items():
+                draft.trades[index]["decision"] = decision
                 if decision.break_even_shift is None:
-                    flat.append(due[place].id or f"trade {valuation.places[place]}")
+                    flat.append(due[index].id or f"trade {valuation.indices[index]}")
             if flat:
                 detail = f"no parallel move within 500 bp turns the decision on {some_of(flat)}"
                 draft.warnings.append(Notice(code="no_break_even", detail=detail))

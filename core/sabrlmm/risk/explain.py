@@ -15,8 +15,8 @@ from functools import cache, partial
 from typing import Annotated, Any, ClassVar, Self
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Cost, Draft, Measure, State, Step, Valuation
-from sabrlmm.engine.moved import Moved, is_near, simulated_places, with_fewer_paths
+from sabrlmm.engine import Cost, Draft, Measure, State, Valuation, WorkStep
+from sabrlmm.engine.moved import Moved, is_near, simulated_indices, with_fewer_paths
 from sabrlmm.engine.request import GroupKey, Report
 from sabrlmm.engine.result import Marks, Total
 from sabrlmm.errors import InputError, Notice, WrongTypeError, inside
@@ -29,7 +29,7 @@ from sabrlmm.risk.days.cash import DAY
 from sabrlmm.risk.days.earlier import Change, TwoDays
 from sabrlmm.risk.days.moves import Moves
 from sabrlmm.risk.days.parts import Explained, Parts
-from sabrlmm.risk.days.since import Departed, Entry, Since
+from sabrlmm.risk.days.since import Departed, MarkedTrade, Since
 from sabrlmm.risk.days.theta import Theta
 from sabrlmm.views.tables import Rows
 from sabrlmm.views.text import some_of
@@ -78,24 +78,26 @@ class Explain(Measure):
     def plan(self, valuation: Valuation) -> Report:
         simulation, days = valuation.simulation, self._days(valuation)
         moves, states = valuation.once(self.name, lambda: self._states(valuation.model))
-        entries: list[Entry] = []
+        marked_trades: list[MarkedTrade] = []
         if self.since is None:
             changes = self._changes(valuation, valuation.trades)
             valuation.trades = _as_assumed(valuation.trades, changes)
         else:
             _ = valuation.contracts  # a trade's own faults come first
-            entries = list(map(self._since(valuation).entry, valuation.places, valuation.trades))
-            changes = [each.change for each in entries]
+            marked_trades = list(
+                map(self._since(valuation).marked_trade, valuation.indices, valuation.trades)
+            )
+            changes = [each.change for each in marked_trades]
         before, after = [each.before for each in changes], [each.after for each in changes]
-        places = simulated_places(valuation.model, after) if simulation else []
-        rules: dict[int, Step] = {}
+        indices = simulated_indices(valuation.model, after) if simulation else []
+        rules: dict[int, WorkStep] = {}
         if simulation is not None:
-            amended = {k for k, each in enumerate(entries) if each.rest == "amendments"}
+            amended = {k for k, each in enumerate(marked_trades) if each.rest == "amendments"}
             rules = {k: step for k, step in valuation.value.rules.items() if k not in amended}
             simulation = with_fewer_paths(simulation, _SHARE_OF_PATHS)
-        moving = valuation.add(Moved(self._field, states, after, places, simulation, rules))
+        moving = valuation.add(Moved(self._field, states, after, indices, simulation, rules))
         aged = list(after)
-        for k in (k for k, each in enumerate(entries) if each.rest in ("exercise", "theta")):
+        for k in (k for k, each in enumerate(marked_trades) if each.rest in ("exercise", "theta")):
             before[k] = aged[k] = ended(None)  # what is left of its change will take this part
         models = self._earlier, moves.rolled
         rules = rules if is_near(valuation.model, moves.rolled) else {}
@@ -111,16 +113,16 @@ class Explain(Measure):
                 market = _market_parts(moves, [values[state][k] for state in range(len(values))])
                 market["theta"] = theta[k] + changes[k].cash
                 parts = (
-                    entries[k].parts(price, market)
-                    if entries
+                    marked_trades[k].parts(price, market)
+                    if marked_trades
                     else _untied(price, changes[k], market)
                 )
                 draft.trades[k] |= parts.fields(price.std_error)
                 draft.parts[k][self.name] = parts
             names = [
-                x.id or f"trade {k}" for x, k in zip(draft.prices, valuation.places, strict=True)
+                x.id or f"trade {k}" for x, k in zip(draft.prices, valuation.indices, strict=True)
             ]
-            draft.warnings += [*moves.warnings, *_notices(names, changes, entries)]
+            draft.warnings += [*moves.warnings, *_notices(names, changes, marked_trades)]
 
         return report
 
@@ -170,8 +172,8 @@ class Explain(Measure):
 
     def _changes(self, valuation: Valuation, trades: Sequence[Priceable]) -> list[Change]:
         days, changes = self._days(valuation), []
-        for place, trade in enumerate(trades):
-            with inside("trades", place):
+        for index, trade in enumerate(trades):
+            with inside("trades", index):
                 changes.append(days.change(trade))
         return changes
 
@@ -222,12 +224,12 @@ def _untied(price: Price, change: Change, market: dict[str, Any]) -> Parts:
 
 
 def _notices(
-    names: Sequence[str], changes: Sequence[Change], entries: Sequence[Entry]
+    names: Sequence[str], changes: Sequence[Change], marked_trades: Sequence[MarkedTrade]
 ) -> Iterator[Notice]:
     fates = defaultdict[str | None, list[str]](list)
     for name, change in zip(names, changes, strict=True):
         fates[change.fate].append(name)
-    assumed = ("exercised",) if entries else ("exercised", "not exercised")
+    assumed = ("exercised",) if marked_trades else ("exercised", "not exercised")
     if taken := "; ".join(f"{some_of(fates[x])} as {x}" for x in assumed if fates[x]):
         detail = (
             "an exercise date passed between the two days with no event, and each right is taken "
@@ -240,7 +242,7 @@ def _notices(
             "day, and it has no event, so it is valued as unused; if it was used, give `exercised`"
         )
         yield Notice(code="exercise_missed", detail=detail)
-    for name, entry in zip(names, entries, strict=False):
-        if entry.trouble:
-            detail = f"all of the change in {name} is `unexplained`: {entry.trouble}"
+    for name, marked_trade in zip(names, marked_trades, strict=False):
+        if marked_trade.trouble:
+            detail = f"all of the change in {name} is `unexplained`: {marked_trade.trouble}"
             yield Notice(code="not_explained", detail=detail)

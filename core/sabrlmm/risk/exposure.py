@@ -15,7 +15,7 @@ from typing import Annotated, ClassVar, cast
 import numpy as np
 
 from sabrlmm.dates.times import SAME_TIME, nominal_years
-from sabrlmm.engine import Cost, Draft, Measure, Step, Valuation, Work, cut_of
+from sabrlmm.engine import Cost, Draft, Measure, Valuation, Work, WorkStep, cut_of
 from sabrlmm.engine.cost import REPLICATES_BYTES, TradeCost
 from sabrlmm.engine.cutting import is_one_piece
 from sabrlmm.engine.moved import repricing_paths
@@ -24,8 +24,8 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.formulas.strikes import in_full
 from sabrlmm.model import Model
 from sabrlmm.model.grid import OVERHANG
-from sabrlmm.paths import pacing
-from sabrlmm.paths.exposure.netting import FIT_BYTES, Fit, NettedTrades, Worths, payments_of
+from sabrlmm.paths import chunking
+from sabrlmm.paths.exposure.netting import FIT_BYTES, Fit, NettedTrades, NettedValues, payments_of
 from sabrlmm.paths.exposure.peak import MOST_IN_TAIL
 from sabrlmm.paths.exposure.report import MOST_STRETCHES, ExposureSums, Profiler
 from sabrlmm.paths.exposure.settings import MOST_DATES, Exposure
@@ -52,16 +52,16 @@ class _NettingSet:
         self.book, self._trades = book, book.trades
         self.lots = [lot for lot in book.lots if lot]
 
-    def contracts(self, places: Sequence[int]) -> list[Contract]:
-        trades: Sequence[Priceable] = [self._trades[place] for place in places]
+    def contracts(self, indices: Sequence[int]) -> list[Contract]:
+        trades: Sequence[Priceable] = [self._trades[index] for index in indices]
         for measure in self.book.request.measures:
             trades = measure.trades_today(self.book, trades)
         return contracts_of(trades, self.book.market)
 
-    def payments(self, places: Sequence[int]) -> dict[float, float]:
+    def payments(self, indices: Sequence[int]) -> dict[float, float]:
         """The rough size of those at each time."""
         sizes: dict[float, float] = defaultdict(float)
-        for contract in in_full(self.contracts(places), self.book.cms):
+        for contract in in_full(self.contracts(indices), self.book.cms):
             for time, size in payments_of(contract):
                 sizes[time] += size
         return dict(sizes)
@@ -71,8 +71,8 @@ class _Payments(Work[dict[float, float]]):
     def __init__(self, trades: _NettingSet) -> None:
         self._trades = trades
 
-    def chunks(self) -> list[Step]:
-        return [Step(partial(self._trades.payments, lot)) for lot in self._trades.lots or [()]]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(partial(self._trades.payments, lot)) for lot in self._trades.lots or [()]]
 
 
 class _Netting(Work[ExposureSums]):
@@ -96,27 +96,27 @@ class _Netting(Work[ExposureSums]):
         self.seconds = self._path_seconds * self.paths
         self._kept: dict[int, NettedTrades] = {}
 
-    def chunks(self) -> list[Step]:
+    def chunks(self) -> list[WorkStep]:
         lots = self._trades.lots
         # A small set's trades are fitted side by side.
-        fitted = [[place] for place in lots[0]] if len(lots) == 1 else lots
-        needs = [Step(partial(self._fits, places)) for places in fitted]
+        fitted = [[index] for index in lots[0]] if len(lots) == 1 else lots
+        needs = [WorkStep(partial(self._fits, indices)) for indices in fitted]
         fewest = _FEWEST_PATHS if len(lots) <= _KEPT_LOTS else _MOST_PATHS // 2
-        size = pacing.power_of_two(_CHUNK_SECONDS / self._path_seconds, fewest, _MOST_PATHS)
+        size = chunking.power_of_two(_CHUNK_SECONDS / self._path_seconds, fewest, _MOST_PATHS)
         ranges = (range(at, min(at + size, self.paths)) for at in range(0, self.paths, size))
-        return [Step(partial(self._sums, paths), needs) for paths in ranges]
+        return [WorkStep(partial(self._sums, paths), needs) for paths in ranges]
 
     def _netted(self, contracts: Sequence[Contract]) -> NettedTrades:
         self._book.heed()
         with inside("exposure"):
             return NettedTrades(self._book.model, contracts, self._times, self._simulation)
 
-    def _fits(self, places: Sequence[int]) -> list[Fit]:
-        contracts = self._trades.contracts(places)
+    def _fits(self, indices: Sequence[int]) -> list[Fit]:
+        contracts = self._trades.contracts(indices)
         return [Fit(None, []) if x.is_linear else self._netted([x]).fit() for x in contracts]
 
     def _sums(self, paths: range, *fitted: list[Fit]) -> ExposureSums:
-        fits, worths = chain(*fitted), Worths(*np.zeros((4, len(self._times), len(paths))))
+        fits, worths = chain(*fitted), NettedValues(*np.zeros((4, len(self._times), len(paths))))
         for number, lot in enumerate(self._trades.lots):
             netted = self._kept.get(number) or self._netted(self._trades.contracts(lot))
             if number < _KEPT_LOTS:
@@ -139,7 +139,7 @@ class Profile(Measure):
         assert self.exposure is not None
         trades, span = _NettingSet(valuation), (valuation.head_start, valuation.head_start)
         if is_one_piece(valuation.request):
-            payments = trades.payments(valuation.places)
+            payments = trades.payments(valuation.indices)
         elif valuation.answers is None:
             payments = {valuation.model.grid.times[1]: 1.0}  # enough to check the options
         else:
@@ -162,7 +162,9 @@ class Profile(Measure):
 
         def add(own: TradeCost) -> None:
             size, dates = own.size, self._dates(years_of(own.trade, model.market))
-            regressions = dates * any(size[x] for x in ("reviews", "rates", "caplets", "swaptions"))
+            regressions = dates * any(
+                size[x] for x in ("regression_dates", "rates", "caplets", "swaptions")
+            )
             own.observations += (dates + _OBSERVATIONS * regressions) * own.is_first
             own.bytes += dates * size["flows"] * _FLOW_BYTES
             cost.seconds += dates * size["flows"] * _FLOW_SECONDS

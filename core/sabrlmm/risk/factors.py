@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.quote_moves import place_in_cube
+from sabrlmm.calibration.quote_moves import cube_coordinates
 from sabrlmm.engine import State
 from sabrlmm.errors import Notice
 from sabrlmm.market.cube_surface import Surface
@@ -104,9 +104,9 @@ class Factors:
 
     def _refitted(self, moved: Model, by_node: FloatArray, simulated: bool) -> Model:
         response = ModelRisk.of(self._model).response
-        places = list(map(place_in_cube, response.moves.nodes))
-        shifts = np.zeros(len(places))
+        coordinates = list(map(cube_coordinates, response.moves.nodes))
+        shifts = np.zeros(len(coordinates))
         if by_node.any():
             surface = Surface.through(np.column_stack((self._history.nodes, by_node)))
-            shifts = np.array([surface.at(*place) for place in places])
+            shifts = np.array([surface.at(*coordinate) for coordinate in coordinates])
         return response.refit(moved.market, response.moves.level @ shifts, simulated=simulated)

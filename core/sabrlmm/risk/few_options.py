@@ -10,7 +10,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.quote_moves import Node, place_in_cube
+from sabrlmm.calibration.quote_moves import Node, cube_coordinates
 from sabrlmm.formulas.cap_quotes import CapNode
 
 # Those that brokers quote all day.
@@ -26,12 +26,12 @@ _LEAST_GAIN, _MOST_PASSES = 1e-6, 5
 
 class FewOptions:
     def __init__(self, nodes: Sequence[Node]) -> None:
-        places = np.array(list(map(place_in_cube, nodes)))
-        logs = np.log(places + np.array([_SOON, 1.0])) / _REACH
+        coordinates = np.array(list(map(cube_coordinates, nodes)))
+        logs = np.log(coordinates + np.array([_SOON, 1.0])) / _REACH
         apart = np.linalg.norm(logs[:, None] - logs, axis=2)
         smooth = (1.0 + np.sqrt(3.0) * apart) * np.exp(-np.sqrt(3.0) * apart)
         correlation = smooth + _ROUGH_SHARE * np.exp(-apart) + _OWN_SHARE * np.eye(len(nodes))
-        sizes = (places[:, 0] + _SOON) ** _POWER
+        sizes = (coordinates[:, 0] + _SOON) ** _POWER
         self._covariance = correlation * np.outer(sizes, sizes)
         self._is_liquid = np.array(
             [

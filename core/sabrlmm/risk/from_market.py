@@ -19,7 +19,7 @@ from sabrlmm.market.cube import CubeNode
 from sabrlmm.products.contract import Contract
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets, shifted
 from sabrlmm.risk.results import GreekName
-from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, Rows
+from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, GAMMA_SHIFT, BucketRows
 
 # Each quote is moved by this share of its Greek's own move.
 _STEP = 0.01
@@ -32,7 +32,7 @@ _NO_SPREAD_QUOTES = Notice(
 _CURVES: WeakKeyDictionary[Market, CurveBuckets] = WeakKeyDictionary()
 
 
-class MarketRows(Rows):
+class MarketRows(BucketRows):
     def __init__(self, market: Market, names: Sequence[GreekName]) -> None:
         if market not in _CURVES:
             _CURVES[market] = CurveBuckets(replace(market))  # a copy, or the key would never go

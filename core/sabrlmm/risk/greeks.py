@@ -145,8 +145,8 @@ class Sensitivities(Measure):
             raise InputError(detail, "greeks", list(self.greeks).index("gamma"))
         kind: Kind = "model" if isinstance(source, Model) else "market"
         rows = self._rows(valuation, kind)
-        places = [k for k, price in enumerate(valuation.by_formula) if price.pv is not None]
-        trades = valuation.struck(places)
+        indices = [k for k, price in enumerate(valuation.by_formula) if price.pv is not None]
+        trades = valuation.struck(indices)
         theta = _theta(valuation, trades) if "theta" in self.greeks else None
 
         def report(draft: Draft) -> None:
@@ -158,10 +158,10 @@ class Sensitivities(Measure):
                 wholes["gamma"] = rows.gammas(trades)
             if theta and (changes := theta(draft)) is not None:
                 wholes["theta"] = changes[:, 0]
-            for k, place in enumerate(places):
+            for k, index in enumerate(indices):
                 own = {name: each[k : k + 1] for name, each in wholes.items()}
                 self._write(
-                    valuation, draft, place, _Part({kind: Samples(table[:, k, None, None], 0)}, own)
+                    valuation, draft, index, _Part({kind: Samples(table[:, k, None, None], 0)}, own)
                 )
             draft.warnings += warnings
 
@@ -175,10 +175,10 @@ class Sensitivities(Measure):
 
         return valuation.once((self.name, kind), make)
 
-    def _write(self, valuation: Valuation, draft: Draft, place: int, part: _Part) -> None:
-        draft.parts[place][self.name] = part
+    def _write(self, valuation: Valuation, draft: Draft, index: int, part: _Part) -> None:
+        draft.parts[index][self.name] = part
         if not self.book_only:
-            draft.trades[place] |= self._fields(valuation, part)
+            draft.trades[index] |= self._fields(valuation, part)
 
     def of_sum(
         self, valuation: Valuation, part: _Part, total: Total, warnings: list[Notice]
@@ -196,7 +196,7 @@ class Sensitivities(Measure):
         values, paths = part.ladders.get(kind, (np.zeros(0), 0))
         if kind == "market" and (simulated := part.ladders.get("paths")):
             values, paths = values + np.zeros(simulated.values.shape[1:]), simulated.paths
-            values[rows.places_of(self._rows(valuation, "paths"))] += simulated.values
+            values[rows.indices_of(self._rows(valuation, "paths"))] += simulated.values
         hedges, most = {}, getattr(self.hedges, "options", None)
         if self.hedges and isinstance(rows, Buckets):
             hedges = rows.hedger.fields(values, most)
@@ -228,8 +228,8 @@ class Sensitivities(Measure):
             # one at a time: from a market, that prices the whole trade for each node that it reads.
             options = 1 + own.size["caplets"] + own.size["rates"]
             by_vols = (12 if on_model else min(rows, 24 * options)) * (nodes > 0)
-            cost.seconds += pillars * (own.seconds + own.law_seconds * own.is_first)
-            cost.seconds += by_vols * (own.seconds + own.law_seconds)
+            cost.seconds += pillars * (own.seconds + own.distribution_seconds * own.is_first)
+            cost.seconds += by_vols * (own.seconds + own.distribution_seconds)
 
         def simulated(own: TradeCost) -> None:
             column = REPLICATES_BYTES * (rows + 8)

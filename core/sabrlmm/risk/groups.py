@@ -12,10 +12,10 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import InputError, inside
 from sabrlmm.model import Model
-from sabrlmm.paths import pacing
-from sabrlmm.paths.book import Book
+from sabrlmm.paths import chunking
+from sabrlmm.paths.book import PayoffBook
 from sabrlmm.paths.draws import LANES
-from sabrlmm.paths.observations import ClaimValue
+from sabrlmm.paths.observations import PortfolioValue
 from sabrlmm.paths.settings import Simulation
 from sabrlmm.paths.time_grid import MainSteps, TimeGrid, long_steps
 from sabrlmm.products.contract import Contract
@@ -26,15 +26,15 @@ from sabrlmm.products.shapes import Shape
 RULES = 4
 # The noise at which Greeks stop is the first of these for a trade of up to `_SHORT` years. It grows
 # with the square of the years, up to the second: a longer trade's ladder is spread over more nodes.
-_QUIETEST, _QUIET, _SHORT = 0.028, 0.088, 10.2
+_LOWEST_LIMIT, _HIGHEST_LIMIT, _SHORT = 0.028, 0.088, 10.2
 # By the most rate-steps that a path may have: the paths that Greeks usually take, and the lowest
 # noise worth their time. They take at most `_SPARE` times those paths. A vega ladder is made of
 # differences between neighbouring years and rates, so it needs far more paths than a price. Each
 # class takes a few seconds, and there are few, so that a book's trades fall into the same ones.
 _CLASSES = (
-    (180, 1 << 21, _QUIETEST),
+    (180, 1 << 21, _LOWEST_LIMIT),
     (260, 1 << 19, 0.06),
-    (2000, 1 << 18, _QUIET),
+    (2000, 1 << 18, _HIGHEST_LIMIT),
     (np.inf, 1 << 16, 0.18),
 )
 _SPARE = 2
@@ -79,30 +79,34 @@ class _Extent:
             rows=self.rows + other.rows,
         )
 
-    def steps(self, model: Model, pace: float) -> tuple[int, int]:
+    def steps(self, model: Model, steps_per_year: float) -> tuple[int, int]:
         """The rate-steps of a path: those that are live, and all that are recorded."""
         knots = model.dynamics.knots
         periods = knots.periods[
-            TimeGrid.of(MainSteps.of(knots, pace).times, self.events).intervals(knots)
+            TimeGrid.of(MainSteps.of(knots, steps_per_year).times, self.events).intervals(knots)
         ]
         return int(np.maximum(self.rates - periods, 0).sum()), len(periods) * self.rates
 
 
 class Member(NamedTuple):
-    """A trade's ladders are `quiet` at that noise. Each of its rules is fitted on `fit_paths`."""
+    """A trade's ladders are `noise_limit` at that noise. Each of its rules is fitted on
+    `fit_paths`.
+    """
 
-    quiet: float
+    noise_limit: float
     fit_paths: int
 
 
 @dataclass(kw_only=True, eq=False)
-class Group:
-    """The `members`, by their places in the book, share up to `paths` of `pace` steps a year, in
-    chunks and batches of those sizes. `tags` are those of `group_by`, if only sums are wanted."""
+class PathGroup:
+    """The `members`, by their indices in the book, share up to `paths` of `steps_per_year` steps a
+    year, in chunks and batches of those sizes. `tags` are those of `group_by`, if only sums are
+    wanted.
+    """
 
     members: dict[int, Member]
     paths: int
-    pace: float
+    steps_per_year: float
     batch: int
     extent: _Extent
     rate_steps: int
@@ -122,25 +126,26 @@ class Group:
     def size_chunks(self) -> None:
         size = max(self.paths / (RULES * _FEWEST_ROUNDS), min(self.paths / RULES, _SMALLEST_CHUNK))
         most = _CHUNK_SECONDS / self.seconds_a_path(1)
-        self.chunk = pacing.power_of_two(min(size, most), LANES, 2**20)
+        self.chunk = chunking.power_of_two(min(size, most), LANES, 2**20)
 
     @property
     def chunk_starts(self) -> range:
         return range(0, max(self.paths - self.chunk, 0) + 1, self.chunk)
 
-    def takes_in(self, own: "Group", model: Model, together: bool) -> bool:
+    def takes_in(self, own: "PathGroup", model: Model, together: bool) -> bool:
         """Joins one trade's group to it, if that saves time. Unless `together`, the trade is then
         worked out just as it would be alone."""
         if together:
-            is_like = self.tags == own.tags and self.pace >= own.pace
+            is_like = self.tags == own.tags and self.steps_per_year >= own.steps_per_year
         else:
             is_like = all(
-                getattr(self, x) == getattr(own, x) for x in ("paths", "pace", "chunk", "batch")
+                getattr(self, x) == getattr(own, x)
+                for x in ("paths", "steps_per_year", "chunk", "batch")
             )
         if not is_like or len(self.members) >= (_MOST_TOGETHER if together else MOST_TRADES):
             return False
         extent = self.extent | own.extent
-        live, recorded = extent.steps(model, self.pace)
+        live, recorded = extent.steps(model, self.steps_per_year)
         batch = _batch(extent.rows, recorded)
         if together:
             fits = batch >= min(self.batch, _FAIR_BATCH) and recorded <= max(
@@ -163,24 +168,24 @@ def plan_groups(
     simulation: Simulation,
     tags: Sequence[Hashable] | None,
     shares: Sequence[float] | None,
-) -> list[Group]:
+) -> list[PathGroup]:
     """With `tags`, only the sums of the trades with equal ones are wanted. With `shares`, a group
     takes the sum of its trades' of the usual paths, and no more than those."""
     alone = []
-    for place, trade in enumerate(trades):
-        with inside("trades", place):
-            share = min(shares[place], 1.0) if shares else 1.0
-            alone.append(own := _alone(model, place, trade, simulation, share))
-        own.tags = tags[place] if tags else ()
+    for index, trade in enumerate(trades):
+        with inside("trades", index):
+            share = min(shares[index], 1.0) if shares else 1.0
+            alone.append(own := _alone(model, index, trade, simulation, share))
+        own.tags = tags[index] if tags else ()
         own.size_chunks()
-    groups: list[Group] = []
+    groups: list[PathGroup] = []
     for own in sorted(alone, key=lambda each: -each.rate_steps):
         if not any(x.takes_in(own, model, tags is not None) for x in groups[::-1][:_MOST_TRIED]):
             groups.append(own)
     for group in groups if shares else ():
-        share = sum(shares[place] for place in group.members) if shares else 1.0
+        share = sum(shares[index] for index in group.members) if shares else 1.0
         group.paths = min(
-            pacing.power_of_two(group.paths * share, _FEWEST_SHARED_PATHS, 2**30), group.paths
+            chunking.power_of_two(group.paths * share, _FEWEST_SHARED_PATHS, 2**30), group.paths
         )
         group.size_chunks()
     return groups
@@ -188,35 +193,37 @@ def plan_groups(
 
 def _batch(arrays: int, recorded: int) -> int:
     most = min(_MOST_TAPED_VALUES / (arrays + 1), _MOST_RECORDED / (recorded + 1))
-    return pacing.power_of_two(most, LANES, _LARGEST_BATCH)
+    return chunking.power_of_two(most, LANES, _LARGEST_BATCH)
 
 
 def _alone(
-    model: Model, place: int, trade: Contract, simulation: Simulation, share: float
-) -> Group:
+    model: Model, index: int, trade: Contract, simulation: Simulation, share: float
+) -> PathGroup:
     if not isinstance(trade, Shape) and trade.exact_digital:
         detail = (
             "Greeks need a width over which to read a jump; leave this out, which keeps the price"
         )
         raise InputError(detail, *trade.exact_digital)
-    book = Book(model, [trade])
-    claims = (each.claim for each in book.observations if isinstance(each, ClaimValue))
-    reach = max((claim.times.max(initial=0.0) for claim in claims), default=0.0)
+    book = PayoffBook(model, [trade])
+    portfolios = (each.portfolio for each in book.observations if isinstance(each, PortfolioValue))
+    reach = max((portfolio.times.max(initial=0.0) for portfolio in portfolios), default=0.0)
     extent = _Extent(
         events=np.unique([each.time for each in book.observations]),
         rates=min(int(np.searchsorted(model.grid.times, reach)), model.grid.size),
         operations=book.operations,
         rows=len(book.observations),
     )
-    pace = simulation.steps_per_year or long_steps(float(extent.events.max(initial=0.0)))
-    live, recorded = extent.steps(model, pace)
+    steps_per_year = simulation.steps_per_year or long_steps(float(extent.events.max(initial=0.0)))
+    live, recorded = extent.steps(model, steps_per_year)
     if recorded > _MOST_RATE_STEPS:
         raise InputError(
             f"Greeks can follow {_MOST_RATE_STEPS:,} steps times rates, and this has "
             f"{recorded:,}; lower simulation.steps_per_year"
         )
-    usual, lowest = next((paths, quiet) for most, paths, quiet in _CLASSES if live <= most)
-    quiet = max(lowest, min(_QUIETEST * (reach / _SHORT) ** 2, _QUIET))
+    usual, lowest = next(
+        (paths, noise_limit) for most, paths, noise_limit in _CLASSES if live <= most
+    )
+    noise_limit = max(lowest, min(_LOWEST_LIMIT * (reach / _SHORT) ** 2, _HIGHEST_LIMIT))
     paths = min(_SPARE * usual, simulation.most_greek_paths)
     if simulation.greek_targets or (simulation.paths and not simulation.price_target):
         paths = simulation.most_greek_paths
@@ -224,17 +231,17 @@ def _alone(
     elif simulation.price_target:  # the run then stops for the prices' sake alone
         paths = min(usual, paths)
     else:
-        usual = int(usual * share * (lowest / quiet) ** 2)
+        usual = int(usual * share * (lowest / noise_limit) ** 2)
     if not live:  # all that it reads is known today
         paths = min(paths, LANES)
     # As for its price, a structured trade's rule takes twice the paths.
     usual *= 1 + any(each.payoff.calendar.is_structured for each in book.exercisables.values())
-    fit_paths = pacing.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
-    members = {place: Member(quiet, fit_paths)}
-    return Group(
+    fit_paths = chunking.power_of_two(_FIT_SHARE * usual, _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
+    members = {index: Member(noise_limit, fit_paths)}
+    return PathGroup(
         members=members,
         paths=paths,
-        pace=pace,
+        steps_per_year=steps_per_year,
         batch=_batch(extent.rows + extent.operations, recorded),
         extent=extent,
         rate_steps=live,

@@ -26,7 +26,7 @@ from sabrlmm.risk.few_options import FewOptions
 from sabrlmm.risk.from_market import MarketRows, curve_deltas
 from sabrlmm.risk.pillars import CURVE_STEP, shifted
 from sabrlmm.risk.results import HedgeTrade
-from sabrlmm.risk.rows import BASIS_POINT, Rows, estimates
+from sabrlmm.risk.rows import BASIS_POINT, BucketRows, estimates
 from sabrlmm.views import tables
 
 # The swaps that may be dealt, by their months. Each bucket of the curve takes the nearest.
@@ -65,12 +65,13 @@ class Hedger:
     at its neighbours'. Together they make a parallel move, so total delta is offset too.
     """
 
-    def __init__(self, market: Market, rows: Rows) -> None:
+    def __init__(self, market: Market, rows: BucketRows) -> None:
         self._market, self._nodes, self._curves = market, rows.nodes(), rows.curves
 
     def fields(self, samples: FloatArray, most_options: int | None) -> dict[str, Any]:
-        """`samples[bucket]` are as `Rows.report` takes them. Hedges are linear in the ladders, so
-        they have standard errors in the same way."""
+        """`samples[bucket]` are as `BucketRows.report` takes them. Hedges are linear in the
+        ladders, so they have standard errors in the same way.
+        """
         options, swaps = self._options, self._swaps
         ends = np.cumsum([len(self._curves.labels), len(self._nodes)])
         deltas, vegas = np.split(samples, ends)[:2]

@@ -18,9 +18,9 @@ import numpy as np
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.products.formula import Values
 from sabrlmm.products.piecewise import ROUNDING
-from sabrlmm.risk.tape import Jump, Rows, Tape, Traced, plain
+from sabrlmm.risk.tape import Jump, Tape, Traced, TracedRows, plain
 
-Payoff = Callable[[Rows], Values]
+Payoff = Callable[[TracedRows], Values]
 
 # A box is at most this many deviations of x wide, which holds its bias to 1% of the jump's part.
 _WIDEST = 0.5
@@ -37,7 +37,7 @@ def gradient(
 
     `again` values a path on which a test has been reversed, if that differs from `payoff`.
     """
-    rows = Rows(tape := Tape(), values)
+    rows = TracedRows(tape := Tape(), values)
     result = payoff(rows)
     if isinstance(result, Traced):
         result.add_adjoint(1.0)
@@ -83,7 +83,7 @@ def _seeds(
     seeds = np.zeros(excesses.shape)
     if stride := -(-len(firsts) // (_TRIALS_A_PATH * len(base))):
         paths, tests = (each[firsts[stride // 2 :: stride]] for each in (paths, tests))
-        rows = Rows(_Reversed(distances[tests, paths]), values, paths)
+        rows = TracedRows(_Reversed(distances[tests, paths]), values, paths)
         gains = np.sign(excesses[tests, paths]) * (base[paths] - plain(payoff(rows)))
         seeds[tests, paths] = gains * stride / (2.0 * halves[tests])
     return seeds

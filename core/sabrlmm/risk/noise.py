@@ -8,7 +8,7 @@ from sabrlmm.risk.results import Greeks
 
 # A ladder's noise is the length of its standard errors over that of its values. Deltas are cheap
 # to make this quiet, whatever suffices for the others.
-_QUIET_DELTA = 0.015
+_DELTA_LIMIT = 0.015
 # With more noise than this, a ladder should not be hedged on.
 _NOISY = 0.25
 # With more than this it cannot be told from nothing, as a swap's vega cannot.
@@ -22,10 +22,10 @@ def _noises(greeks: Greeks) -> Iterator[tuple[str, float]]:
             yield name, math.hypot(*(each.std_error for each in buckets)) / size
 
 
-def is_quiet(greeks: Greeks, level: float) -> bool:
+def has_converged(greeks: Greeks, level: float) -> bool:
     """Whether more paths are not worth the wait."""
     return all(
-        noise <= (_QUIET_DELTA if name == "delta" else level) or noise > _ALL_NOISE
+        noise <= (_DELTA_LIMIT if name == "delta" else level) or noise > _ALL_NOISE
         for name, noise in _noises(greeks)
     )
 

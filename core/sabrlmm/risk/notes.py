@@ -124,8 +124,13 @@ class Note:
             elif flow.accrual:
                 amount += self._amounts[flow] * leg.accrual(number, period) / flow.accrual
         if short:  # as a call on that day would pay them
-            cut = self.settlement
-            call = Exercise(date=cut, decision=0.0, cut=cut, flows=tuple(map(still_due, short)))
+            effective_time = self.settlement
+            call = Exercise(
+                date=effective_time,
+                decision=0.0,
+                effective_time=effective_time,
+                flows=tuple(map(still_due, short)),
+            )
             option = Option(
                 enters=False, sign=1.0, settlement="physical", exercises=(call,), accrues=True
             )
@@ -142,8 +147,10 @@ class Note:
     def _to_calls(self, dirty_price: float) -> Iterator[float | None]:
         option = self._own.option
         for each in option.exercises if option and option.sign * self.face < 0 else ():
-            if each.cut > self.settlement + SAME_TIME:
-                kept = (flow for flow in self._own.flows if not flow.is_switched_by(each.cut))
+            if each.effective_time > self.settlement + SAME_TIME:
+                kept = (
+                    flow for flow in self._own.flows if not flow.is_switched_by(each.effective_time)
+                )
                 yield self._yield([*kept, *each.flows], dirty_price)
 
     @cached_property

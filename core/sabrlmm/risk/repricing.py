@@ -25,11 +25,11 @@ def values_on(
     source = valuation.formula_source
     source = market if isinstance(source, Market) else replace(source, market=market)
     is_simulated = valuation.simulation is not None
-    places = [k for k, each in enumerate(contracts) if is_simulated and not each.is_linear]
-    values = np.zeros(REPLICATES) + by_formula(source, contracts, places)[:, None]
-    if places and valuation.simulation and not isinstance(source, Market):
+    indices = [k for k, each in enumerate(contracts) if is_simulated and not each.is_linear]
+    values = np.zeros(REPLICATES) + by_formula(source, contracts, indices)[:, None]
+    if indices and valuation.simulation and not isinstance(source, Market):
         settings = with_fewer_paths(valuation.simulation, share)
-        pricer = PathPricer(source, [contracts[k] for k in places], settings)
+        pricer = PathPricer(source, [contracts[k] for k in indices], settings)
         paths, rules = settings.most_paths, pricer.rules_like({})
-        values[places] = pricer.values(range(paths), rules) / path_counts(paths)
+        values[indices] = pricer.values(range(paths), rules) / path_counts(paths)
     return np.asarray(values)

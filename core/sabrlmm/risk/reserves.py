@@ -64,12 +64,12 @@ class Reserves(Measure):
     def plan(self, valuation: Valuation) -> Report:
         require_steady(valuation.model, "reserves")
         trades = valuation.struck(range(len(valuation.trades)))
-        places = [k for k, each in enumerate(trades) if not each.is_linear]
+        indices = [k for k, each in enumerate(trades) if not each.is_linear]
         readers: list[Changes] = []
-        if places and self._opinions(valuation):
-            readers.append(self._by_opinion(valuation, places))
-        if places and valuation.simulation:
-            readers += self._by_method(valuation, places), _by_rule(valuation, places)
+        if indices and self._opinions(valuation):
+            readers.append(self._by_opinion(valuation, indices))
+        if indices and valuation.simulation:
+            readers += self._by_method(valuation, indices), _by_rule(valuation, indices)
         works = list(valuation.works)
 
         def report(draft: Draft) -> None:
@@ -81,12 +81,12 @@ class Reserves(Measure):
                     raise ComputationError(
                         "no formula values this on a refitted model; simulate it"
                     )
-                for place, own in zip(places, changes, strict=True):
+                for index, own in zip(indices, changes, strict=True):
                     if own.any():
-                        parts[place][name] = own
-            for place, part in enumerate(parts):
-                draft.trades[place]["reserves"] = self._reserves(valuation, part)
-                draft.parts[place][self.name] = part
+                        parts[index][name] = own
+            for index, part in enumerate(parts):
+                draft.trades[index]["reserves"] = self._reserves(valuation, part)
+                draft.parts[index][self.name] = part
 
         return report
 
@@ -101,13 +101,13 @@ class Reserves(Measure):
         risk = ModelRisk.of(valuation.model)
         return risk.once(opinions_in, lambda: list(opinions_in(risk.model, risk.response)))
 
-    def _by_opinion(self, valuation: Valuation, places: list[int]) -> Changes:
+    def _by_opinion(self, valuation: Valuation, indices: list[int]) -> Changes:
         opinions, simulation = self._opinions(valuation), valuation.simulation
         states = [State(valuation.model), *(x for each in opinions for x in each.states)]
-        simulated = range(len(places) if simulation else 0)
+        simulated = range(len(indices) if simulation else 0)
         simulation = simulation and with_fewer_paths(simulation, _SHARE_OF_PATHS)
         work = valuation.add(
-            Moved("reserves", states, valuation.struck(places), simulated, simulation)
+            Moved("reserves", states, valuation.struck(indices), simulated, simulation)
         )
 
         def read(draft: Draft) -> Iterator[tuple[str, FloatArray]]:
@@ -118,13 +118,13 @@ class Reserves(Measure):
 
         return read
 
-    def _by_method(self, valuation: Valuation, places: list[int]) -> Changes:
+    def _by_method(self, valuation: Valuation, indices: list[int]) -> Changes:
         assert valuation.simulation is not None
-        model, trades = valuation.model, valuation.struck(places)
+        model, trades = valuation.model, valuation.struck(indices)
         usual, fewer = (with_fewer_paths(valuation.simulation, x) for x in (1.0, 0.5))
         steps = min(2.0 * (usual.steps_per_year or _FINER_STEPS / 2.0), MOST_STEPS_PER_YEAR)
-        rules = {k: step for k, x in enumerate(places) if (step := valuation.value.rules.get(x))}
-        moved = partial(Moved, "reserves", trades=trades, places=range(len(places)))
+        rules = {k: step for k, x in enumerate(indices) if (step := valuation.value.rules.get(x))}
+        moved = partial(Moved, "reserves", trades=trades, indices=range(len(indices)))
         works = {
             "steps": moved(
                 states=[State(model, may_share=True)],
@@ -139,7 +139,7 @@ class Reserves(Measure):
         valuation.works += works.values()
 
         def read(draft: Draft) -> Iterator[tuple[str, FloatArray]]:
-            prices = np.array([draft.prices[place].pv for place in places], dtype=float)
+            prices = np.array([draft.prices[index].pv for index in indices], dtype=float)
             for name, work in works.items():
                 changes = (draft.sums(work) or {})[0] - prices[:, None]
                 means = changes.mean(axis=1, keepdims=True)
@@ -170,7 +170,7 @@ class Reserves(Measure):
         cost.sum_json += _RESERVE_JSON
 
 
-def _by_rule(valuation: Valuation, places: list[int]) -> Changes:
+def _by_rule(valuation: Valuation, indices: list[int]) -> Changes:
     """Our rights can only gain from a better rule, and the other party's only cost us. So the two
     are kept apart, and do not net."""
     if not valuation.value.rules:
@@ -178,10 +178,10 @@ def _by_rule(valuation: Valuation, places: list[int]) -> Changes:
     work = valuation.add(Gaps(valuation.value, _SHARE_OF_BOUND))
 
     def read(draft: Draft) -> Iterator[tuple[str, FloatArray]]:
-        changes = np.zeros((len(places), 2, REPLICATES))
-        for place, sums in (draft.sums(work) or {}).items():
-            gap, error = work.gap(place, sums)
-            changes[places.index(place), int(gap > 0)] = gap + np.sign(gap) * _ERRORS * error
+        changes = np.zeros((len(indices), 2, REPLICATES))
+        for index, sums in (draft.sums(work) or {}).items():
+            gap, error = work.gap(index, sums)
+            changes[indices.index(index), int(gap > 0)] = gap + np.sign(gap) * _ERRORS * error
         yield "exercise_rule", changes
 
     return read

@@ -23,13 +23,13 @@ _SIGNIFICANT = 2.0  # standard errors
 _WHOLE = {"gamma", "theta"}
 
 
-class Rows(ABC):
+class BucketRows(ABC):
     """The rows of the Greeks asked for, one kind after another."""
 
     def __init__(self, names: Sequence[GreekName], curves: CurveBuckets) -> None:
-        for place, name in enumerate(names):
+        for index, name in enumerate(names):
             if name not in get_args(GreekName):
-                raise InputError(f"use any of {', '.join(get_args(GreekName))}", "greeks", place)
+                raise InputError(f"use any of {', '.join(get_args(GreekName))}", "greeks", index)
         self.names = [name for name in get_args(GreekName) if name in set(names) - _WHOLE]
         self.curves = curves
 
@@ -55,17 +55,17 @@ class Rows(ABC):
         found |= {name: sensitivity(each) for name, each in wholes.items()}
         return Greeks(**found, totals=totals)
 
-    def places_of(self, other: "Rows") -> list[int]:
+    def indices_of(self, other: "BucketRows") -> list[int]:
         """The row here of each of another's buckets."""
 
-        def keys(rows: Rows) -> list[tuple[Any, ...]]:
+        def keys(rows: BucketRows) -> list[tuple[Any, ...]]:
             labels = ((name, *x.values()) for name in rows.names for _, x in rows._labels(name))
             return [
                 tuple(x if isinstance(x, str) else round(x, 6) for x in each) for each in labels
             ]
 
-        places = {key: place for place, key in enumerate(keys(self))}
-        return [places[key] for key in keys(other)]
+        indices = {key: index for index, key in enumerate(keys(self))}
+        return [indices[key] for key in keys(other)]
 
     def _labels(self, name: GreekName) -> Iterator[tuple[Any, dict[str, Any]]]:
         if name == "delta":

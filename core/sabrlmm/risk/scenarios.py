@@ -59,8 +59,8 @@ class Scenarios(Measure):
 
     def _states(self, model: Model) -> list[State]:
         states = []
-        for place, scenario in enumerate(self.scenarios):
-            with inside("scenarios", place):
+        for index, scenario in enumerate(self.scenarios):
+            with inside("scenarios", index):
                 require_steady(model)
                 shock = Shock(model, scenario)
             states.append(State(shock.moved, cache(shock.refitted), may_share=True))

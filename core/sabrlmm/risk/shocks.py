@@ -92,8 +92,8 @@ def _by_pillar(model: Model, shifts: float | Sequence[CurveShift]) -> FloatArray
     if not isinstance(shifts, Sequence):
         return np.full(len(times), _checked(shifts, _LARGEST_CURVE_SHIFT))
     total = np.zeros(len(times))
-    for place, each in enumerate(shifts):
-        with inside(place):
+    for index, each in enumerate(shifts):
+        with inside(index):
             with inside("curve"):
                 chosen = curves == (each.curve if each.curve in curves else index_key(each.curve))
             if not chosen.any():
@@ -113,25 +113,27 @@ def _by_node(model: Model, shifts: float | Sequence[VolShift]) -> FloatArray:
     market = model.market
     swaptions, caps = [n for n in build_cube(market).nodes if not n.wild], build_caps(market).nodes
     nodes: list[Node] = [*swaptions, *caps]
-    places = [(n.expiry, n.tenor) for n in swaptions] + [(cap.expiry, cap.period) for cap in caps]
-    (expiries, tenors), is_cap = np.array(places).T, np.arange(len(nodes)) >= len(swaptions)
+    coordinates = [(n.expiry, n.tenor) for n in swaptions] + [
+        (cap.expiry, cap.period) for cap in caps
+    ]
+    (expiries, tenors), is_cap = np.array(coordinates).T, np.arange(len(nodes)) >= len(swaptions)
     total = np.zeros(len(nodes))
     if not isinstance(shifts, Sequence):
         total += _checked(shifts, _LARGEST_VOL_SHIFT)
-    for place, each in enumerate(shifts if isinstance(shifts, Sequence) else ()):
+    for index, each in enumerate(shifts if isinstance(shifts, Sequence) else ()):
         if each.instrument not in (None, *get_args(Instrument)):
-            raise InputError("use swaption or cap", place, "instrument")
+            raise InputError("use swaption or cap", index, "instrument")
         everything = each.instrument is each.expiry is each.tenor is None
         chosen = (is_cap == (each.instrument == "cap")) | everything
         if not chosen.any():
-            raise InputError("the market has no cap quotes to shift", place, "instrument")
+            raise InputError("the market has no cap quotes to shift", index, "instrument")
         if each.expiry is not None:
-            with inside(place, "expiry"):
+            with inside(index, "expiry"):
                 chosen = _at(expiries, market.time(each.expiry), chosen)
         if each.tenor is not None:
-            with inside(place, "tenor"):
+            with inside(index, "tenor"):
                 chosen = _at(tenors, nominal_years(each.tenor), chosen)
-        total[chosen] += _checked(each.shift, _LARGEST_VOL_SHIFT, place, "shift")
+        total[chosen] += _checked(each.shift, _LARGEST_VOL_SHIFT, index, "shift")
     for node, shift in zip(nodes, total, strict=True):
         if node.normal_vols.min() + shift <= 0:
             raise InputError(f"this leaves no vol at {node.name}; shift it by less")

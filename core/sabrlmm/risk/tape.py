@@ -136,7 +136,7 @@ def plain(value: Any) -> Any:
     return value.values if isinstance(value, Traced) else value
 
 
-class Rows(dict[int, Traced]):
+class TracedRows(dict[int, Traced]):
     """The rows of `values[observation, path]` that a payoff has read, on some `paths` or on all."""
 
     def __init__(self, tape: Tape, values: FloatArray, paths: IntArray | slice = _ALL) -> None:

@@ -16,9 +16,9 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm._kinds import of_kind
-from sabrlmm.engine import Cost, Draft, Measure, State, Step, Valuation, Work
+from sabrlmm.engine import Cost, Draft, Measure, State, Valuation, Work, WorkStep
 from sabrlmm.engine.cost import TradeCost
-from sabrlmm.engine.moved import Moved, by_formula, simulated_places, with_fewer_paths
+from sabrlmm.engine.moved import Moved, by_formula, simulated_indices, with_fewer_paths
 from sabrlmm.engine.request import Report
 from sabrlmm.engine.result import Total
 from sabrlmm.errors import ComputationError, InputError, Notice, inside
@@ -93,7 +93,7 @@ class ValueAtRisk(_RiskViews):
     pnl: tuple[DayPnl, ...]
 
 
-class _Linear(Work[dict[int, FloatArray]]):
+class _LinearPnl(Work[dict[int, FloatArray]]):
     """By a step's first day: `[trade, day]`."""
 
     def __init__(self, market: Market, trades: Sequence[Contract], var: Var) -> None:
@@ -101,8 +101,8 @@ class _Linear(Work[dict[int, FloatArray]]):
         self._moves = var.moves.zero_rates
         self.seconds = _FORMULA_SECONDS * len(trades) * len(self._moves)
 
-    def chunks(self) -> list[Step]:
-        return [Step(partial(self._pnl, k)) for k in range(0, len(self._moves), _DAYS_A_STEP)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(partial(self._pnl, k)) for k in range(0, len(self._moves), _DAYS_A_STEP)]
 
     def _pnl(self, first: int) -> dict[int, FloatArray]:
         moves = self._moves[first : first + _DAYS_A_STEP]
@@ -127,7 +127,9 @@ class HistoricalVar(Measure):
         others = [k for k, each in enumerate(trades) if not each.is_linear]
         exact, repriced = None, None
         if linear:
-            exact = valuation.add(_Linear(valuation.market, [trades[k] for k in linear], self.var))
+            exact = valuation.add(
+                _LinearPnl(valuation.market, [trades[k] for k in linear], self.var)
+            )
         if others:
             repriced = valuation.add(self._repricing(valuation, trades, others))
         days = len(self.var.moves.dates)
@@ -179,14 +181,14 @@ class HistoricalVar(Measure):
             make = partial(Factors, valuation.model, self.var.history, self.var.moves)
             return valuation.once(Factors, make)
 
-    def _repricing(self, valuation: Valuation, trades: list[Contract], places: list[int]) -> Moved:
+    def _repricing(self, valuation: Valuation, trades: list[Contract], indices: list[int]) -> Moved:
         states = [State(valuation.model, may_share=True), *self._factors(valuation).states]
-        own = [trades[place] for place in places]
+        own = [trades[index] for index in indices]
         if valuation.simulation is None:
             return Moved("var", states, own, [], None)
-        rules = {k: step for k, x in enumerate(places) if (step := valuation.value.rules.get(x))}
+        rules = {k: step for k, x in enumerate(indices) if (step := valuation.value.rules.get(x))}
         simulation = with_fewer_paths(valuation.simulation, _SHARE_OF_PATHS)
-        simulated = simulated_places(valuation.model, [each.in_full for each in own])
+        simulated = simulated_indices(valuation.model, [each.in_full for each in own])
         return Moved("var", states, own, simulated, simulation, rules)
 
     def _risk(self, pnl: FloatArray, is_listed: bool) -> ValueAtRisk:

@@ -6,14 +6,14 @@ import numpy as np
 import pytest
 
 from sabrlmm.analytic import price
-from sabrlmm.calibration.entries import Layout
-from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.formula import AnalyticVols
+from sabrlmm.calibration.parameter_vector import Layout
 from sabrlmm.calibration.targets import CapTarget, RateTarget
 from sabrlmm.errors import InputError
 from sabrlmm.formulas.cap_quotes import build_caps
 from sabrlmm.market import CapQuote, Curve, Market
 from sabrlmm.model import Calibration, Grid, build_model
-from sabrlmm.model.claims import bond_claim, swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate, zero_bonds
 from sabrlmm.model.dynamics import Dynamics, Knots
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
@@ -91,16 +91,16 @@ def test_the_jacobian_matches_differences(mapping, tolerance):
         ),
         RateTarget.unquoted((long, short), (8, 2), np.zeros(1), cms=True),
     ]
-    formula, entries = Formula(model, targets), layout.pack(dynamics)
-    _, by_sabr, by_entry = formula.linearise(dynamics)
+    formula, entries = AnalyticVols(model, targets), layout.pack(dynamics)
+    _, by_sabr, by_parameter = formula.linearise(dynamics)
     move = 1e-4 * chance.normal(size=layout.size)
     up, down = (formula.vols(layout.unpack(entries + side * move)) for side in (1, -1))
-    assert by_sabr @ (by_entry @ move) == pytest.approx((up - down) / 2, rel=tolerance)
+    assert by_sabr @ (by_parameter @ move) == pytest.approx((up - down) / 2, rel=tolerance)
 
 
 def test_a_bond_between_grid_dates_is_a_mix_of_its_neighbours():
     model = model_of()
-    weights = model.grid.weights(bond_claim(model.market, 3.25))
+    weights = model.grid.weights(zero_bonds(model.market, 3.25))
     discount = model.market.discount_curve.discount(3.25)
     assert weights == pytest.approx(discount * (0.75 * np.eye(13)[3] + 0.25 * np.eye(13)[4]))
 

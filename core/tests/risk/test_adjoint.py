@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from sabrlmm import products as p
-from sabrlmm.calibration.entries import Layout
+from sabrlmm.calibration.parameter_vector import Layout
 from sabrlmm.errors import InputError
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
@@ -64,24 +64,24 @@ def test_it_matches_differences_on_the_same_draws(trade, terms):
     model = build_model(MARKET, Grid.regular(8), **common, **terms)
     layout = Layout.of(model.dynamics)
     bumped = ModelRisk.of(model).bumped
-    by_entry, by_pillar = (
+    by_parameter, by_pillar = (
         each.sum(axis=1) / len(PATHS)
         for each in Pathwise(model, contracts_of([trade], model.market), SIMULATION, 3, 1024).sums(
             PATHS, {}, bumped, [0]
         )[0]
     )
-    entries, chance = layout.pack(model.dynamics), np.random.default_rng(1)
+    vector, chance = layout.pack(model.dynamics), np.random.default_rng(1)
     for rows in (*layout.cells, layout.kappa):
         move = np.zeros(layout.size)
         move[rows] = 4e-4 * chance.uniform(0, 2, rows.shape)
         up, down = (
             plain_mean(
-                replace(model, parameters=parameters_of(layout.unpack(entries + side * move))),
+                replace(model, parameters=parameters_of(layout.unpack(vector + side * move))),
                 trade,
             )
             for side in (1, -1)
         )
-        assert by_entry @ move == pytest.approx((up - down) / 2, rel=0.01, abs=3e-9)
+        assert by_parameter @ move == pytest.approx((up - down) / 2, rel=0.01, abs=3e-9)
     for pillar, move in enumerate(1e-5 * np.eye(len(bumped))):
         up, down = (
             plain_mean(replace(model, market=shifted(MARKET, side * move)), trade)

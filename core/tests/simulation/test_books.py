@@ -133,7 +133,9 @@ def test_a_trade_stops_where_it_would_alone(model, draws, options):
 def test_dates_between_the_steps_have_the_law_of_a_brownian_motion(model, sampler):
     times = np.array([0.3, 2.0, 2 + 1 / 365, 2.1, 2.1 + 3 / 365, 2.5, 2.99, 3.0, 3.6])
     for driver in (VolDriver, RateDriver):
-        evolver = Evolver(model, list(map(driver, times)), seed=0, pace=1.0, sampler=sampler)
+        evolver = Evolver(
+            model, list(map(driver, times)), seed=0, steps_per_year=1.0, sampler=sampler
+        )
         steps = np.diff(evolver.run(0, 2**16).values, axis=0, prepend=0.0)
         steps /= np.sqrt(np.diff(times, prepend=0.0))[:, None]
         assert np.cov(steps) == pytest.approx(np.eye(len(times)), abs=0.025)

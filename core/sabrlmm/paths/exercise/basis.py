@@ -29,7 +29,7 @@ _ONE, _SQUASHED, _FIRST_RAMP, _SCORES = 0, 1, 2, 2 + _RAMPS
 _PLAIN = (_ONE, _SQUASHED, _SCORES)
 
 
-class Basis(NamedTuple):
+class RegressionBasis(NamedTuple):
     """What is fitted to one date's paths before its regression."""
 
     centre: Single  # [feature]: z = (feature - centre) / scale
@@ -46,9 +46,9 @@ def standardise(
     """Fill the `scores`, and their `softened` form, which stays between -1 and 1."""
     for k in range(len(features)):
         feature, score, soft = features[k], scores[k], softened[k]
-        middle, by_scale = centre[k], f32(1.0 / _KNEE) / scale[k]
+        middle, inverse_scale = centre[k], f32(1.0 / _KNEE) / scale[k]
         for path in range(len(feature)):
-            plain = (feature[path] - middle) * by_scale
+            plain = (feature[path] - middle) * inverse_scale
             shrink = f32(1.0) / np.sqrt(np.sqrt(f32(1.0) + plain * plain))
             score[path], soft[path] = f32(_KNEE) * plain * shrink, plain * shrink * shrink
 
@@ -66,7 +66,7 @@ def add_row(weight: float, row: Single, total: Single) -> None:
 
 
 @vectorised
-def basis_values(basis: Basis, features: Single) -> Single:
+def basis_values(basis: RegressionBasis, features: Single) -> Single:
     """`[row, path]`, with these rows in order. Feature 0 is the vol.
 
     1, and the squashed index
@@ -84,7 +84,7 @@ def basis_values(basis: Basis, features: Single) -> Single:
 
 
 @uncounted
-def _fill_basis(basis: Basis, features: Single, rows: Single) -> None:
+def _fill_basis(basis: RegressionBasis, features: Single, rows: Single) -> None:
     size, count = features.shape
     scores, vol_ramps = rows[_SCORES : _SCORES + size], rows[len(rows) - _RAMPS :]
     by_index, by_vol, bends = (
@@ -120,7 +120,7 @@ def scores_in(values: Single, features: int) -> Single:
 
 
 @vectorised
-def hedge_regressors(basis: Basis, values: Single, gains: Single) -> Single:
+def hedge_regressors(basis: RegressionBasis, values: Single, gains: Single) -> Single:
     """Each gain times each basis function in which its hedge ratio is linear.
 
     First comes each gain times 1, the squashed index and the vol's score. Then come the combined
@@ -142,7 +142,7 @@ def hedge_regressors(basis: Basis, values: Single, gains: Single) -> Single:
 
 
 @vectorised
-def hedge_ratios(basis: Basis, values: Single, weights: Single) -> Single:
+def hedge_ratios(basis: RegressionBasis, values: Single, weights: Single) -> Single:
     """`[gain, path]`: the amounts held, for these `weights` of the `hedge_regressors`."""
     gains, count = BUCKETS + len(basis.hedge), values.shape[1]
     ratios, ramped = np.empty((gains, count), np.float32), np.zeros((3, count), np.float32)

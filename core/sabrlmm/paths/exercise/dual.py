@@ -18,9 +18,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
-from sabrlmm.paths.evolver import Evolver, State
+from sabrlmm.paths.evolver import Evolver, PathState
 from sabrlmm.paths.exercise.basis import basis_values
-from sabrlmm.paths.exercise.reviews import Review
+from sabrlmm.paths.exercise.regression_dates import RegressionDate
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 
@@ -33,7 +33,7 @@ _PRIOR_PATHS = 12
 
 def duality_gaps(
     payoff: StoppingPayoff,
-    reviews: Sequence[Review],
+    regression_dates: Sequence[RegressionDate],
     rule: Rule,
     evolver: Evolver,
     outer_paths: range,
@@ -44,23 +44,29 @@ def duality_gaps(
     first, count = outer_paths.start, len(outer_paths)
     outer = evolver.run(first, count).values
     outcomes = payoff.outcomes(outer)
-    deciding = [index for index, review in enumerate(reviews) if review.decision is not None]
-    states = evolver.states(first, count, [reviews[index].time for index in deciding])
+    deciding = [
+        index
+        for index, regression_date in enumerate(regression_dates)
+        if regression_date.decision is not None
+    ]
+    states = evolver.states(first, count, [regression_dates[index].time for index in deciding])
     streams = iter(range(first_stream, first_stream + count * len(deciding) * len(ROUNDS)))
 
-    def continuation_values(index: int, state: State, paths: IntArray, repeats: int) -> FloatArray:
+    def continuation_values(
+        index: int, state: PathState, paths: IntArray, repeats: int
+    ) -> FloatArray:
         """`[outer path, inner path]`."""
         inner = evolver.resume(state.take(paths), repeats, next(streams)).values
         past = np.flatnonzero(evolver.steps_taken <= state.step)
         inner[past] = np.repeat(outer[np.ix_(past, paths)], repeats, axis=1)
         later = payoff.outcomes(inner)
-        value = rule.follow(reviews, inner, later, hedged=True, after=index).value
-        value -= reviews[index].already_paid(later)
+        value = rule.follow(regression_dates, inner, later, hedged=True, after=index).value
+        value -= regression_dates[index].already_paid(later)
         return np.asarray(value.reshape(len(paths), repeats))
 
     gaps, carried = np.zeros(count), np.zeros(count)
     for index, state in zip(deciding, states, strict=True):
-        step, snapshot = rule.steps[index], reviews[index].snapshot(outer, outcomes)
+        step, snapshot = rule.steps[index], regression_dates[index].snapshot(outer, outcomes)
         assert snapshot.allowed is not None
         basis = basis_values(step.basis, snapshot.features)
         stops = step.stops(snapshot, basis)

@@ -14,37 +14,46 @@ from sabrlmm.paths.draws import Single
 from sabrlmm.paths.estimates import Means, Reported, Tally
 from sabrlmm.paths.evolver import Evolver
 from sabrlmm.paths.exercise.regression import fit_rule
-from sabrlmm.paths.exercise.reviews import Snapshot, plan_reviews
+from sabrlmm.paths.exercise.regression_dates import Snapshot, plan_regression_dates
 from sabrlmm.paths.exercise.rule import Followed, Rule
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 
 # Rows of the tally. The payoff's own begin at _OWN.
 _PRICE, _UNDERLYING, _OWN = range(3)
-_OPERATIONS_A_REVIEW = 150
+_OPERATIONS_A_DATE = 150
 
 
 class Exercisable:
     def __init__(self, payoff: StoppingPayoff, observer: Observer) -> None:
         self.payoff = payoff
-        self.reviews = plan_reviews(observer, payoff.calendar)
+        self.regression_dates = plan_regression_dates(observer, payoff.calendar)
         self.estimates, self.averages = _OWN + payoff.estimates, payoff.averages
-        self.operations = payoff.operations + _OPERATIONS_A_REVIEW * len(self.reviews)
+        self.operations = payoff.operations + _OPERATIONS_A_DATE * len(self.regression_dates)
 
     def fit(self, evolver: Evolver, paths: int, batch: int, like: Rule | None) -> Rule:
-        """Keeps only each review's snapshot, so memory does not grow with the observations."""
+        """Keeps only each regression date's snapshot, so memory does not grow with the
+        observations.
+        """
         never, batches = np.zeros(paths), []
         for first in range(0, paths, batch):
             values = evolver.run(first, min(batch, paths - first)).values
             outcomes = self.payoff.outcomes(values)
             never[first : first + batch] = outcomes.earned[-1]
-            batches.append([review.snapshot(values, outcomes) for review in self.reviews])
-        backwards = (_joined([each.pop() for each in batches]) for _ in self.reviews)
+            batches.append(
+                [
+                    regression_date.snapshot(values, outcomes)
+                    for regression_date in self.regression_dates
+                ]
+            )
+        backwards = (_joined([each.pop() for each in batches]) for _ in self.regression_dates)
         return replace(fit_rule(backwards, never, self.payoff, like), form=self._form)
 
     @property
     def _form(self) -> int:
-        return hash(tuple(review.form for review in self.reviews))  # of numbers, so in any process
+        return hash(
+            tuple(regression_date.form for regression_date in self.regression_dates)
+        )  # of numbers, so in any process
 
     def can_follow(self, rule: Rule) -> bool:
         """Whether a rule that was fitted for this trade, on a nearby model or day, can be used
@@ -58,21 +67,25 @@ class Exercisable:
     @property
     def hedge_rows(self) -> set[int]:
         """The observations by which `decide` gives derivatives."""
-        views = (review.view for review in self.reviews)
+        views = (regression_date.view for regression_date in self.regression_dates)
         return {row for view in views for row in (*view.bonds[1:].tolist(), *view.later.tolist())}
 
-    def decide(self, values: FloatArray, rule: Rule, places: IntArray, seeds: Single) -> IntArray:
+    def decide(self, values: FloatArray, rule: Rule, indices: IntArray, seeds: Single) -> IntArray:
         """The decision at which each path stops, for `payoff.value`.
 
-        The hedge's derivative by an observation is added to `seeds[places[observation]]`. It has a
+        The hedge's derivative by an observation is added to `seeds[indices[observation]]`. It has a
         mean of zero, and takes noise out of the Greeks.
         """
         payoff = self.payoff
         weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
-        return rule.decide(self.reviews, values, payoff.outcomes(values), weights, places, seeds)
+        return rule.decide(
+            self.regression_dates, values, payoff.outcomes(values), weights, indices, seeds
+        )
 
     def follow(self, values: FloatArray, rule: Rule, hedged: bool) -> Followed:
-        return rule.follow(self.reviews, values, self.payoff.outcomes(values), hedged=hedged)
+        return rule.follow(
+            self.regression_dates, values, self.payoff.outcomes(values), hedged=hedged
+        )
 
     def value(self, values: FloatArray, rule: Rule, hedged: bool) -> FloatArray:
         followed = self.follow(values, rule, hedged)
@@ -81,7 +94,7 @@ class Exercisable:
 
     def sample(self, values: FloatArray, tally: Tally, rule: Rule, hedged: bool) -> None:
         outcomes = self.payoff.outcomes(values)
-        followed = rule.follow(self.reviews, values, outcomes, hedged=hedged)
+        followed = rule.follow(self.regression_dates, values, outcomes, hedged=hedged)
         whole = self.payoff.whole(values, followed.value, followed.underlying)
         tally.add(_PRICE, whole, values.shape[1])
         tally.add(_UNDERLYING, followed.underlying, values.shape[1])

@@ -25,16 +25,16 @@ VOL, GAMMA, VOLGA, VANNA, CASH, BUCKETS = range(6)
 
 
 class View(NamedTuple):
-    """The rows of the observations that one review reads."""
+    """The rows of the observations that one regression date reads."""
 
     bonds: IntArray  # the deflator, and the bond at each bucket's end
-    later: IntArray  # the buckets' bonds at the next review
+    later: IntArray  # the buckets' bonds at the next regression date
     vol: int  # the mean of Y over the rates that matter
-    drivers: IntArray  # [the vol's or the rates', now or at the next review]
-    length: float  # years to the next review
+    drivers: IntArray  # [the vol's or the rates', now or at the next regression date]
+    length: float  # years to the next regression date
 
 
-class Terms(NamedTuple):
+class TradeAtDate(NamedTuple):
     """What the trade itself gives at a regression date, over a whole batch: its own features, its
     deflated exercise value, and where exercise is allowed.
     """
@@ -56,15 +56,15 @@ def features_of(
     rows = view.bonds
     features = np.empty((len(rows) + len(own), count), np.float32)
     bonds = np.empty((len(rows), count), np.float32)
-    by_deflator, vol = 1.0 / values[rows[0], at : at + count], values[view.vol, at:]
+    inverse_deflator, vol = 1.0 / values[rows[0], at : at + count], values[view.vol, at:]
     for path in range(count):
         features[0, path], bonds[0, path] = exp(f32(vol[path])), 1.0
     for k in range(1, len(rows)):
         opening, closing = values[rows[k - 1], at:], values[rows[k], at:]
         bond, floating = bonds[k], features[k]
         for path in range(count):
-            bond[path] = closing[path] * by_deflator[path]
-            floating[path] = (opening[path] - closing[path]) * by_deflator[path]
+            bond[path] = closing[path] * inverse_deflator[path]
+            floating[path] = (opening[path] - closing[path]) * inverse_deflator[path]
     for k in range(len(own)):
         source, feature = own[k, at:], features[len(rows) + k]
         for path in range(count):
@@ -74,9 +74,9 @@ def features_of(
 
 @vectorised
 def gains_of(view: View, values: FloatArray, at: int, count: int) -> Single:
-    """What each hedge gains by the next review, in that day's money."""
+    """What each hedge gains by the next regression date, in that day's money."""
     now, later, length = view.bonds, view.later, f32(view.length)
-    by_deflator = 1.0 / values[now[0], at : at + count]
+    inverse_deflator = 1.0 / values[now[0], at : at + count]
     gains = np.empty((BUCKETS + len(later) - 1, count), dtype=np.float32)
     # The row VANNA holds dW until the next loop.
     for k, row in enumerate((VOL, VANNA)):
@@ -89,25 +89,25 @@ def gains_of(view: View, values: FloatArray, at: int, count: int) -> Single:
         gains[VANNA, path] = vol * rate
     before, after, gain = values[now[1], at:], values[later[0], at:], gains[CASH]
     for path in range(count):
-        gain[path] = (after[path] - before[path]) * by_deflator[path]
+        gain[path] = (after[path] - before[path]) * inverse_deflator[path]
     # Each bucket's forward-starting swap, entered at par.
     for k in range(len(later) - 1):
         opening, closing = values[now[k + 1], at:], values[now[k + 2], at:]
         first, last, gain = values[later[k], at:], values[later[k + 1], at:], gains[BUCKETS + k]
         for path in range(count):
             swap = first[path] * closing[path] / opening[path] - last[path]
-            gain[path] = swap * by_deflator[path]
+            gain[path] = swap * inverse_deflator[path]
     return gains
 
 
 @uncounted
 def add_holdings(
-    view: View, bonds: Single, ratios: Single, places: IntArray, seeds: Single, at: int
+    view: View, bonds: Single, ratios: Single, indices: IntArray, seeds: Single, at: int
 ) -> None:
     """Add to `seeds` the derivatives of the hedges' gains by the bonds, with the amounts held
     fixed.
 
-    The derivative by an observation goes to row `places[observation]`. `ratios` is overwritten.
+    The derivative by an observation goes to row `indices[observation]`. `ratios` is overwritten.
     """
     for k in range(len(view.later)):
         # Each bond closes one bucket's swap, and opens the next one's.
@@ -119,7 +119,7 @@ def add_holdings(
             swap, opening, closing = ratios[BUCKETS + k], bonds[k + 1], bonds[k + 2]
             for path in range(count):
                 held[path] += swap[path] * closing[path] / greater(f32(1e-30), opening[path])
-        now, later = seeds[places[view.bonds[k + 1]], at:], seeds[places[view.later[k]], at:]
+        now, later = seeds[indices[view.bonds[k + 1]], at:], seeds[indices[view.later[k]], at:]
         for path in range(count):
             now[path] -= held[path]
         for path in range(count):

@@ -1,4 +1,5 @@
-"""What a structured leg is likely to pay from a review on: the features that its rule needs most.
+"""What a structured leg is likely to pay from a regression date on: the features that its rule
+needs most.
 
 A geared spread is a small difference of large rates, and a cap, a floor or a range bends it. A
 regression on the curve's buckets finds none of that. So the leg's remaining life is cut into a few
@@ -29,7 +30,7 @@ from sabrlmm.products.coupons.base import Index, IndexFixing, SwapIndex
 from sabrlmm.products.coupons.floating import Blend
 from sabrlmm.products.formula import Values
 
-# Years from the review to the end of each span but the last.
+# Years from the regression date to the end of each span but the last.
 _SPAN_ENDS = np.array([0.5, 1.5, 3.5, 7.5, 15.0])
 # In standard deviations. Widths of 0.8 and 1.25 would fit a normal rate at the money, but the
 # smoothing functions have fatter tails than a normal.

@@ -23,15 +23,15 @@ from sabrlmm.errors import ComputationError
 from sabrlmm.paths.draws import Single
 from sabrlmm.paths.exercise.basis import (
     KNOT_QUANTILES,
-    Basis,
+    RegressionBasis,
     basis_values,
     hedge_regressors,
     scores_in,
     standardise,
 )
 from sabrlmm.paths.exercise.features import BUCKETS
-from sabrlmm.paths.exercise.reviews import Snapshot
-from sabrlmm.paths.exercise.rule import Rule, Step
+from sabrlmm.paths.exercise.regression_dates import Snapshot
+from sabrlmm.paths.exercise.rule import Rule, RuleStep
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 
 # Added to the unit diagonal of the normal equations. It is well above single precision's rounding,
@@ -49,13 +49,14 @@ _THINNED_BELOW = 0.06
 def fit_rule(
     backwards: Iterable[Snapshot], never: FloatArray, payoff: StoppingPayoff, like: Rule | None
 ) -> Rule:
-    """`backwards` starts at the last review. `never` is each path's value if it never stops.
+    """`backwards` starts at the last regression date. `never` is each path's value if it never
+    stops.
 
     A rule `like` another keeps that one's basis and hedge, and only its decisions are fitted anew.
     """
     # V as `[target, path]`: of the trade, and of its underlying if that needs a hedge too.
     realised = np.tile(never, (1 + (payoff.has_underlying and like is None), 1))
-    steps = list[Step]()
+    steps = list[RuleStep]()
     for snapshot in backwards:
         targets = (realised - snapshot.already_paid) / snapshot.deflator
         if not (np.isfinite(targets).all() and np.isfinite(snapshot.gains).all()):
@@ -79,10 +80,12 @@ def fit_rule(
             np.copyto(realised[0], snapshot.already_paid + snapshot.exercise_value, where=stops)
         steps.append(step)
     # Contiguous, so that a copy sent to another process has the same memory layout.
-    return Rule([Step(basis, *map(np.ascontiguousarray, rest)) for basis, *rest in steps[::-1]])
+    return Rule([RuleStep(basis, *map(np.ascontiguousarray, rest)) for basis, *rest in steps[::-1]])
 
 
-def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tuple[Basis, Single]:
+def fit_value(
+    features: Single, deflator: FloatArray, target: FloatArray
+) -> tuple[RegressionBasis, Single]:
     """A plain regression of `target`, with no decision and no hedge: a basis, and its weights."""
     snapshot = Snapshot(
         features=features,
@@ -96,22 +99,22 @@ def fit_value(features: Single, deflator: FloatArray, target: FloatArray) -> tup
     return basis, _regress([basis_values(basis, features)], target[None], weights)[0]
 
 
-def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[Step, Single, FloatArray]:
+def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[RuleStep, Single, FloatArray]:
     """One date's regression, with the values of its basis and the weight of each path."""
     basis, weights = _choose_basis(snapshot, targets[0])
     values = basis_values(basis, snapshot.features)
     fitted = _regress([values, hedge_regressors(basis, values, snapshot.gains)], targets, weights)
     continuation, ratios = fitted[0, : len(values)], fitted[:, len(values) :]
-    return Step(basis=basis, continuation=continuation, ratios=ratios), values, weights
+    return RuleStep(basis=basis, continuation=continuation, ratios=ratios), values, weights
 
 
 def _refit_near_boundary(
-    step: Step,
+    step: RuleStep,
     snapshot: Snapshot,
     values: Single,
     hedged: FloatArray,
     weights: FloatArray,
-) -> Step:
+) -> RuleStep:
     """Only the exercise boundary matters to the decision, so fit the continuation value again
     there.
 
@@ -144,7 +147,7 @@ def _path_weights(snapshot: Snapshot, scores: Single) -> FloatArray:
     return np.asarray(np.clip(deflator / deflator.mean(), 0.02, 5.0) / (1.0 + 0.25 * mean_square))
 
 
-def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray]:
+def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[RegressionBasis, FloatArray]:
     """Fit the basis to this date's paths. Returns it, and a regression weight for each path."""
     # a) Standardise each feature by its quantiles, which outliers do not move.
     lowest, low, centre, high, highest = _quantiles(
@@ -168,7 +171,7 @@ def _choose_basis(snapshot: Snapshot, target: Single) -> tuple[Basis, FloatArray
     knots = _quantiles(index @ scores[:, :_SAMPLE], *KNOT_QUANTILES)
     knots = knots + 1e-3 * np.arange(len(knots))  # apart, even if all paths are alike
     hedge = fitted[1, 1 + len(scores) + BUCKETS :]
-    basis = Basis(
+    basis = RegressionBasis(
         centre=centre, scale=scale, mix=index, knots=knots.astype(np.float32), hedge=hedge
     )
     return basis, weights

@@ -1,7 +1,7 @@
 """A fitted exercise rule with its hedge, and the value of following them on a batch of paths.
 
-At each regression date (a `Review`) with a decision, a path that is still alive stops if that is
-allowed and
+At each regression date (a `RegressionDate`) with a decision, a path that is still alive stops if
+that is allowed and
 
     exercise value / deflator > continuation . basis(features)
 
@@ -24,9 +24,9 @@ import numpy as np
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
 from sabrlmm._jit import uncounted, vectorised
 from sabrlmm.paths.draws import Single
-from sabrlmm.paths.exercise.basis import Basis, add_row, basis_values, hedge_ratios
-from sabrlmm.paths.exercise.features import Terms, View, add_holdings, features_of, gains_of
-from sabrlmm.paths.exercise.reviews import Review, Snapshot
+from sabrlmm.paths.exercise.basis import RegressionBasis, add_row, basis_values, hedge_ratios
+from sabrlmm.paths.exercise.features import TradeAtDate, View, add_holdings, features_of, gains_of
+from sabrlmm.paths.exercise.regression_dates import RegressionDate, Snapshot
 from sabrlmm.paths.payoffs.stopping import Outcomes
 
 # Stopping must gain more than this, for a notional of 1, so that rounding never decides.
@@ -36,7 +36,7 @@ _BLOCK = 256
 _NO_DECISION = -1
 
 
-class Step(NamedTuple):
+class RuleStep(NamedTuple):
     """The fitted regression of one date.
 
     `continuation` weighs the basis into the continuation value, in that day's money.
@@ -44,7 +44,7 @@ class Step(NamedTuple):
     one, its underlying.
     """
 
-    basis: Basis
+    basis: RegressionBasis
     continuation: Single
     ratios: Single
 
@@ -62,7 +62,7 @@ class Step(NamedTuple):
         return np.asarray(gained * snapshot.deflator)
 
 
-class _Stops(NamedTuple):
+class _StoppingTimes(NamedTuple):
     """The decision at which each path stopped, or `never` while it is alive."""
 
     decisions: IntArray
@@ -71,7 +71,7 @@ class _Stops(NamedTuple):
 
 @vectorised
 def _should_exercise(
-    step: Step, basis: Single, exercise_value: FloatArray, deflator: FloatArray
+    step: RuleStep, basis: Single, exercise_value: FloatArray, deflator: FloatArray
 ) -> BoolArray:
     continuation, better = np.zeros(basis.shape[1], np.float32), np.empty(basis.shape[1], np.bool_)
     for row in range(len(basis)):
@@ -82,7 +82,7 @@ def _should_exercise(
 
 
 @vectorised
-def _hedge_gain(step: Step, target: int, basis: Single, gains: Single) -> Single:
+def _hedge_gain(step: RuleStep, target: int, basis: Single, gains: Single) -> Single:
     """What one target's hedge gains by the next date, in that day's money."""
     held = hedge_ratios(step.basis, basis, step.ratios[target])
     total = np.zeros(basis.shape[1], np.float32)
@@ -93,8 +93,14 @@ def _hedge_gain(step: Step, target: int, basis: Single, gains: Single) -> Single
 
 
 @vectorised
-def _review(
-    step: Step, view: View, terms: Terms, values: FloatArray, decision: int, stops: _Stops, at: int
+def _take_decision(
+    step: RuleStep,
+    view: View,
+    terms: TradeAtDate,
+    values: FloatArray,
+    decision: int,
+    stops: _StoppingTimes,
+    at: int,
 ) -> tuple[Single, Single, Single]:
     """Take the decision, if any, on the block of paths from `at` on, and note it in `stops`.
     Returns the block's basis, its bonds, and 1 where a path is still alive.
@@ -118,17 +124,17 @@ def _review(
 
 @vectorised
 def _follow(
-    step: Step,
+    step: RuleStep,
     view: View,
-    terms: Terms,
+    terms: TradeAtDate,
     values: FloatArray,
     decision: int,
-    stops: _Stops,
+    stops: _StoppingTimes,
     gained: FloatArray,
 ) -> None:
     """Decide, and add the hedges' deflated gains to `gained[target, path]`, if it has rows."""
     for at in range(0, values.shape[1], _BLOCK):
-        basis, _, alive = _review(step, view, terms, values, decision, stops, at)
+        basis, _, alive = _take_decision(step, view, terms, values, decision, stops, at)
         if len(gained):
             gains, deflator = gains_of(view, values, at, len(alive)), values[view.bonds[0], at:]
             for target in range(len(step.ratios)):
@@ -147,23 +153,23 @@ def _scale(ratios: Single, weight: float, alive: Single) -> None:
 
 @vectorised
 def _decide(
-    step: Step,
+    step: RuleStep,
     view: View,
-    terms: Terms,
+    terms: TradeAtDate,
     values: FloatArray,
     decision: int,
-    stops: _Stops,
+    stops: _StoppingTimes,
     weights: Single,
-    places: IntArray,
+    indices: IntArray,
     seeds: Single,
 ) -> None:
     """As `_follow`, but add the derivatives of the hedges' gains to `seeds`, not their values."""
     for at in range(0, values.shape[1], _BLOCK):
-        basis, bonds, alive = _review(step, view, terms, values, decision, stops, at)
+        basis, bonds, alive = _take_decision(step, view, terms, values, decision, stops, at)
         for target in range(len(weights)):
             ratios = hedge_ratios(step.basis, basis, step.ratios[target])
             _scale(ratios, weights[target], alive)
-            add_holdings(view, bonds, ratios, places, seeds, at)
+            add_holdings(view, bonds, ratios, indices, seeds, at)
             alive[:] = 1.0
 
 
@@ -171,7 +177,8 @@ def _decide(
 class Followed:
     """By path: the decision at which it stops, the holder's value, and that of never stopping.
 
-    `gains[review, target, path]` is what the hedges gain from each review to the next.
+    `gains[regression_date, target, path]` is what the hedges gain from each regression date to the
+    next.
     """
 
     stops: IntArray
@@ -182,14 +189,14 @@ class Followed:
 
 @dataclass(frozen=True, eq=False)
 class Rule:
-    """A `Step` for each regression date. It serves any trade whose dates have the same `form`."""
+    """A `RuleStep` for each regression date. It serves any trade with the same `form`."""
 
-    steps: Sequence[Step]
+    steps: Sequence[RuleStep]
     form: int = 0
 
     def follow(
         self,
-        reviews: Sequence[Review],
+        regression_dates: Sequence[RegressionDate],
         values: FloatArray,
         outcomes: Outcomes,
         *,
@@ -198,25 +205,29 @@ class Rule:
     ) -> Followed:
         """Exercise by the rule, and subtract the hedge's gains if `hedged`.
 
-        With `after`, begin at the review of that index and do not exercise there. That gives the
-        continuation value for the dual bound; `underlying` is then not meant to be read.
+        With `after`, begin at the regression date of that index and do not exercise there. That
+        gives the continuation value for the dual bound; `underlying` is then not meant to be read.
         """
-        count, never = values.shape[1], len(outcomes.payouts)
-        stops = _Stops(np.full(count, never), never)
-        gains = np.zeros((len(reviews), len(self.steps[0].ratios) * hedged, count))
+        count, never = values.shape[1], len(outcomes.exercise_values)
+        stops = _StoppingTimes(np.full(count, never), never)
+        gains = np.zeros((len(regression_dates), len(self.steps[0].ratios) * hedged, count))
         value = np.zeros(count) + outcomes.earned[-1]
         underlying = value.copy()
-        for index in range(after or 0, len(reviews)):
-            review, step = reviews[index], self.steps[index]
-            k = _NO_DECISION if review.decision is None or index == after else review.decision
+        for index in range(after or 0, len(regression_dates)):
+            regression_date, step = regression_dates[index], self.steps[index]
+            k = (
+                _NO_DECISION
+                if regression_date.decision is None or index == after
+                else regression_date.decision
+            )
             if k == _NO_DECISION and not hedged:
                 continue
-            terms = review.terms(values, outcomes)
-            _follow(step, review.view, terms, values, k, stops, gains[index])
+            terms = regression_date.terms(values, outcomes)
+            _follow(step, regression_date.view, terms, values, k, stops, gains[index])
             if k != _NO_DECISION:
                 np.copyto(
                     value,
-                    review.already_paid(outcomes) + terms.exercise_value,
+                    regression_date.already_paid(outcomes) + terms.exercise_value,
                     where=stops.decisions == k,
                 )
         for target, gained in zip((value, underlying), gains.sum(axis=0), strict=False):
@@ -225,22 +236,22 @@ class Rule:
 
     def decide(
         self,
-        reviews: Sequence[Review],
+        regression_dates: Sequence[RegressionDate],
         values: FloatArray,
         outcomes: Outcomes,
         weights: Single,
-        places: IntArray,
+        indices: IntArray,
         seeds: Single,
     ) -> IntArray:
         """The decision at which each path stops, for Greeks.
 
         The derivatives of the hedges' gains, times `weights[target]`, are added to the rows
-        `seeds[places[observation]]`.
+        `seeds[indices[observation]]`.
         """
-        never = len(outcomes.payouts)
-        stops = _Stops(np.full(values.shape[1], never), never)
-        for review, step in zip(reviews, self.steps, strict=True):
-            k = _NO_DECISION if review.decision is None else review.decision
-            terms = review.terms(values, outcomes)
-            _decide(step, review.view, terms, values, k, stops, weights, places, seeds)
+        never = len(outcomes.exercise_values)
+        stops = _StoppingTimes(np.full(values.shape[1], never), never)
+        for regression_date, step in zip(regression_dates, self.steps, strict=True):
+            k = _NO_DECISION if regression_date.decision is None else regression_date.decision
+            terms = regression_date.terms(values, outcomes)
+            _decide(step, regression_date.view, terms, values, k, stops, weights, indices, seeds)
         return stops.decisions

@@ -6,7 +6,7 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.paths.draws import Single
-from sabrlmm.paths.exercise.basis import Basis, basis_values
+from sabrlmm.paths.exercise.basis import RegressionBasis, basis_values
 from sabrlmm.paths.exercise.regression import fit_value
 
 # With fewer paths than this the basis would follow their noise, so their mean stands for them.
@@ -19,7 +19,7 @@ _NONE = np.zeros(0, np.float32)
 class Estimator(NamedTuple):
     """Estimates stay within `bounds`, the least and the most that any path went on to realise."""
 
-    basis: Basis
+    basis: RegressionBasis
     weights: Single
     bounds: Single
 
@@ -28,7 +28,7 @@ class Estimator(NamedTuple):
         cls, features: Single, deflator: FloatArray, realised: FloatArray, hedged: FloatArray
     ) -> "Estimator":
         """`hedged` has the same mean as `realised` and less noise. Both are deflated."""
-        no_basis = Basis(*[_NONE] * len(Basis._fields))
+        no_basis = RegressionBasis(*[_NONE] * len(RegressionBasis._fields))
         if not len(deflator):
             return cls(no_basis, _NONE, np.zeros(2, np.float32))
         if len(deflator) < _FEWEST_PATHS:

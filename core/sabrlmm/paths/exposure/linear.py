@@ -18,7 +18,7 @@ class LinearValue:
         whole: list[Flow] = []
         self._begun: list[tuple[float, float, RateReader, int]] = []
         for flow in flows:
-            if flow.listing is None or flow.payment < time + SAME_TIME:
+            if flow.cash_flow_row is None or flow.payment < time + SAME_TIME:
                 continue
             assert flow.line is not None
             constant, gearing, rate = flow.line
@@ -27,16 +27,16 @@ class LinearValue:
                 whole.append(flow)
                 continue
             size, bond = (
-                flow.credit * flow.notional * flow.accrual,
+                flow.spread_discount * flow.notional * flow.accrual,
                 observer.bond(time, flow.payment),
             )
             reader = observer.rate(rate, flow, time)
             self._begun.append((size * constant, size * gearing, reader, bond))
-        self._claim = observer.flows(time, tuple(whole), 1.0) if whole else None
+        self._portfolio = observer.flows(time, tuple(whole), 1.0) if whole else None
         self.operations = 1 + 8 * len(self._begun)
 
     def read(self, values: FloatArray) -> Values:
-        total: Values = 0.0 if self._claim is None else values[self._claim]
+        total: Values = 0.0 if self._portfolio is None else values[self._portfolio]
         for constant, gearing, rate, bond in self._begun:
             total = total + (constant + gearing * rate(values, np.inf)) * values[bond]
         return total

@@ -10,7 +10,7 @@ import numpy as np
 from sabrlmm._arrays import FloatArray
 from sabrlmm.formulas.strikes import in_full
 from sabrlmm.model import Model
-from sabrlmm.paths import pacing
+from sabrlmm.paths import chunking
 from sabrlmm.paths.book import make_payoff
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import add_by_replicate
@@ -44,7 +44,7 @@ class Fit(NamedTuple):
     estimators: list[Estimator]
 
 
-class Worths(NamedTuple):
+class NettedValues(NamedTuple):
     """`[date, path]`: the deflator; the deflated value of the flows that are known; and of the
     others, an estimate in that day's money, and the deflated value that they went on to realise."""
 
@@ -75,15 +75,15 @@ class NettedTrades:
         self._observer = observer = Observer(model)
         self._positions: dict[int, Position] = {}
         sure: list[Flow] = []
-        for place, contract in enumerate(in_full(trades, observer.cms)):
+        for index, contract in enumerate(in_full(trades, observer.cms)):
             sure += contract.payments
             if contract.is_linear:
                 sure += contract.flows
             else:
-                self._positions[place] = _position(trades[place], contract, times, observer)
+                self._positions[index] = _position(trades[index], contract, times, observer)
         self._sure = [LinearValue(sure, time, observer) for time in times.tolist()]
         self._deflators = [observer.bond(time, time) for time in times.tolist()]
-        self._batch = pacing.batch_paths(len(observer.observations) + 3 * len(times))
+        self._batch = chunking.batch_paths(len(observer.observations) + 3 * len(times))
 
     @cached_property
     def _evolver(self) -> Evolver:
@@ -105,7 +105,7 @@ class NettedTrades:
             sampler=simulation.sampler,
             stream=_FIT_STREAM,
         )
-        paths = pacing.power_of_two(_MOST_KEPT / max(position.count, 1), 2048, _FIT_PATHS)
+        paths = chunking.power_of_two(_MOST_KEPT / max(position.count, 1), 2048, _FIT_PATHS)
         kept: list[list[tuple[np.ndarray, ...]]] = [[] for _ in range(position.count)]
         for first in range(0, paths, self._batch):
             values = evolver.run(first, self._batch).values
@@ -125,7 +125,7 @@ class NettedTrades:
         )
         return Fit(rule, list(estimators))
 
-    def add_to(self, worths: Worths, paths: range, fits: Sequence[Fit]) -> None:
+    def add_to(self, worths: NettedValues, paths: range, fits: Sequence[Fit]) -> None:
         hedged = self._simulation.sampler == "sobol"
         for at in range(0, len(paths), self._batch):
             values = self._evolver.run(paths[at], min(self._batch, len(paths) - at)).values
@@ -133,8 +133,8 @@ class NettedTrades:
             deflators[:] = values[self._deflators]
             for date, sure in enumerate(self._sure):
                 exact[date] += sure.read(values)
-            for place, position in self._positions.items():
-                rule, estimators = fits[place]
+            for index, position in self._positions.items():
+                rule, estimators = fits[index]
                 for each in position.read(values, rule, hedged, exact):
                     sizes = position.size * each.among
                     estimated[each.date] += estimators[each.number].estimate(each.features) * sizes
@@ -159,7 +159,7 @@ def payments_of(contract: Contract) -> list[tuple[float, float]]:
     if contract.option and contract.option.settlement != "physical":
         flows, settlements = (
             chain(contract.payments),
-            [(each.cut, contract.size) for each in exercises],
+            [(each.effective_time, contract.size) for each in exercises],
         )
     coupons = [
         (f.payment, abs(f.amount) + _USUAL_RATE * abs(f.notional * f.accrual)) for f in flows

@@ -46,7 +46,7 @@ class ExposureSums(NamedTuple):
 
 
 class Profiler:
-    """`times` are all the dates on which the netting set is valued, and `shown` the places among
+    """`times` are all the dates on which the netting set is valued, and `shown` the indices among
     them of the profile's. `payments` has the time and the rough size of each."""
 
     def __init__(
@@ -61,8 +61,8 @@ class Profiler:
         dates = exposure.dates(market, max((time for time, _ in payments), default=0.0))
         self._cuts = _cuts(payments) if exposure.counterparty or exposure.own else np.zeros(1)
         middles = (self._cuts[:-1] + self._cuts[1:]) / 2.0
-        self.times, places = np.unique(np.append(dates, middles), return_inverse=True)
-        self.shown, self._middles = np.split(places, [len(dates)])
+        self.times, indices = np.unique(np.append(dates, middles), return_inverse=True)
+        self.shown, self._middles = np.split(indices, [len(dates)])
         with inside("counterparty"):
             self._theirs = self._losses(exposure.counterparty)
         with inside("own"):
@@ -114,8 +114,8 @@ class Profiler:
 
 def _cuts(payments: Sequence[tuple[float, float]]) -> FloatArray:
     """The ends of the stretches, from today. Of payments close together, the largest cuts."""
-    times, places = np.unique([0.0, *(time for time, _ in payments)], return_inverse=True)
-    sizes, last = np.bincount(places[1:], [size for _, size in payments], len(times)), times[-1]
+    times, indices = np.unique([0.0, *(time for time, _ in payments)], return_inverse=True)
+    sizes, last = np.bincount(indices[1:], [size for _, size in payments], len(times)), times[-1]
     if last < SAME_TIME:
         return np.zeros(1)
     cuts, nearest = [0.0, last], max(_SHORTEST_STRETCH, last / MOST_STRETCHES)

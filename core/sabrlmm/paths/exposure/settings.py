@@ -47,10 +47,10 @@ class Credit:
             self.survival is not None and not chances
         ):
             raise InputError("give one time for each chance of `survival`", "times")
-        for place, (before, chance) in enumerate(zip([1.0, *chances], chances, strict=False)):
+        for index, (before, chance) in enumerate(zip([1.0, *chances], chances, strict=False)):
             if not 0 < chance <= before:
                 detail = "give chances that fall from 1 and stay above 0: 98% is 0.98"
-                raise InputError(detail, "survival", place)
+                raise InputError(detail, "survival", index)
 
     def surviving(self, market: Market, times: FloatArray) -> FloatArray:
         if self.hazard_rate is not None:
@@ -111,8 +111,8 @@ class Exposure:
 
 def _rising(market: Market, given: Sequence[Time]) -> FloatArray:
     times: list[float] = []
-    for place, each in enumerate(given):
-        with inside(place):
+    for index, each in enumerate(given):
+        with inside(index):
             time = market.time(each)
             if time < (times[-1] + SAME_TIME if times else 0.0):
                 raise InputError("give times from today on, each later than the one before")

@@ -71,4 +71,4 @@ class CapPayoff(Payoff):
             lognormal_vol=lognormal_vol,
             warnings=(NO_LOGNORMAL_VOL,) if lognormal_vol is None else (),
         )
-        return Reported(result, price.scatter)
+        return Reported(result, price.residuals)

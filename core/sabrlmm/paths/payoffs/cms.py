@@ -97,4 +97,4 @@ class CmsPayoff(Payoff):
             tail_sensitivity=notional * float(means.averages[0]),
             warnings=vols.warnings,
         )
-        return Reported(result, price.scatter)
+        return Reported(result, price.residuals)

@@ -27,9 +27,11 @@ class ContractPayoff(Payoff):
     def __init__(self, contract: Contract, observer: Observer) -> None:
         self._contract, self._flows = contract, PathFlows(contract, observer)
         self._payments, flows = payments_reader(contract, observer), self._flows
-        self._life = Life(contract, observer.market, flows.payments, flows.endings, flows.has_tail)
+        self._life = Life(
+            contract, observer.market, flows.payments, flows.terminations, flows.has_tail
+        )
         self.averages = self._life.size
-        self.operations = flows.operations * (2 if flows.endings else 1)
+        self.operations = flows.operations * (2 if flows.terminations else 1)
 
     def value(self, observed: Observed) -> Values:
         flows = self._flows.evaluate(observed).values
@@ -40,7 +42,7 @@ class ContractPayoff(Payoff):
         evaluated = flows.evaluate(values)
         total, tail = sum(evaluated.values), 0.0
         tally.add(_PRICE, total + payments, count)
-        if flows.endings:
+        if flows.terminations:
             tally.add(_UNDERLYING, sum(flows.evaluate(values, ends=False).values, payments), count)
         if flows.has_tail:
             tail = sum(flows.evaluate(values, CMS_TAIL / 2).values) - total
@@ -56,19 +58,20 @@ class ContractPayoff(Payoff):
             std_error=price.std_error,
             warnings=self._contract.warnings,
         )
-        if self._flows.endings:
-            ending = means.replicates[_PRICE] - means.replicates[_UNDERLYING]
+        if self._flows.terminations:
+            termination = means.replicates[_PRICE] - means.replicates[_UNDERLYING]
             result = replace(
                 result,
                 underlying=means.estimate(_UNDERLYING).scaled(size).estimate,
-                option=means.estimate_of(ending).scaled(size).estimate,
+                option=means.estimate_of(termination).scaled(size).estimate,
             )
-        return Reported(self._life.report(means.averages, result), price.scatter)
+        return Reported(self._life.report(means.averages, result), price.residuals)
 
 
-class FlowListing:
-    """A contract's flows with no right and no ending. Only coupons that the curves do not give are
-    simulated, each on a notional of 1."""
+class FlowReport:
+    """A contract's flows with no right and no termination event. Only coupons that the curves do
+    not give are simulated, each on a notional of 1.
+    """
 
     estimates = 0
 
@@ -77,7 +80,7 @@ class FlowListing:
         stubs = contract.stubs
         legs = {flow.leg for flow in (*contract.flows, *stubs) if flow.line is None}
         self._coupons = [f for f in (*contract.flows, *stubs) if f.leg in legs and f.coupon]
-        units = tuple(replace(f, notional=1.0, credit=1.0) for f in self._coupons)
+        units = tuple(replace(f, notional=1.0, spread_discount=1.0) for f in self._coupons)
         self._flows = PathFlows(Contract(id=None, flows=units), observer)
         self.averages, self.operations = len(units), self._flows.operations
 

@@ -17,23 +17,25 @@ from sabrlmm.products.coupons.base import CouponsMissed, CouponsSoFar
 from sabrlmm.products.formula import Values, reached
 
 
-class Ending(NamedTuple):
+class TerminationEvent(NamedTuple):
     """A time at which a target or a barrier may end the trade. That is `known` no later than the
-    `cut`, from which flows stop, and it is `over` once its last payment is made."""
+    `effective_time`, from which flows stop, and it is `over` once its last payment is made."""
 
-    cut: float
+    effective_time: float
     known: float
     time: float
     over: bool
-    # The place of the coupon that may reach the target, or else of the barrier's check.
-    place: int
+    # The index of the coupon that may reach the target, or else of the barrier's check.
+    number: int
     is_target: bool
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluated:
     """By flow: its coupon's annual `rates` where those were needed, the `sums` of rate x accrual up
-    to it, and its deflated `values`. `alive[n]` is the weight left after the first n endings."""
+    to it, and its deflated `values`. `alive[n]` is the weight left after the first n termination
+    events.
+    """
 
     rates: Sequence[Values]
     sums: Sequence[Values]
@@ -43,12 +45,12 @@ class Evaluated:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class _Rows:
-    """How one flow is read. A linear one is the `claim`; any other is paid on the `bond`."""
+    """How one flow is read. A linear one is the `portfolio`; any other is paid on the `bond`."""
 
     readers: Sequence[RateReader | None] | None
     bond: int | None
-    claim: int | None
-    # The number of endings before the flow, and before the next of its kind on its leg.
+    portfolio: int | None
+    # The number of termination events before the flow, and before the next of its kind on its leg.
     before: int
     after: int
 
@@ -85,34 +87,48 @@ class PathFlows:
         self._deferring = {f.leg for f in self.flows if f.releases is not None}
         self.remembering = {f.leg for f in contract.flows if f.coupon and f.coupon.reads_past}
         self.remembering |= self._deferring
-        self.endings = sorted(self._endings())
-        self._cuts = [each.cut - SAME_TIME for each in self.endings]
-        self._known = np.maximum.accumulate([0.0, *(each.known for each in self.endings)])
-        self._checks = [[self._reader(r, None) for r in each.rates] for each in contract.checks]
+        self.terminations = sorted(self._terminations())
+        self._effective_times = [each.effective_time - SAME_TIME for each in self.terminations]
+        self._known = np.maximum.accumulate([0.0, *(each.known for each in self.terminations)])
+        self._barrier_observations = [
+            [self._reader(r, None) for r in each.rates] for each in contract.barrier_observations
+        ]
 
         self.seen: list[float] = []
         self._rows: list[_Rows] = []
-        for flow, following in zip(contract.flows, self._following_anchors(), strict=True):
-            decided = [each.decision for each in exercises if flow.is_switched_by(each.cut)]
-            self._observe(flow, max(decided, default=0.0), flow.anchor, following)
-        # The number of endings that come before each exercise takes effect.
+        for flow, following in zip(contract.flows, self._following_starts(), strict=True):
+            decided = [
+                each.decision for each in exercises if flow.is_switched_by(each.effective_time)
+            ]
+            self._observe(flow, max(decided, default=0.0), flow.latest_start, following)
+        # The number of termination events that come before each exercise takes effect.
         self.ended_before: list[int] = []
         for each in exercises:
-            anchor = min((flow.anchor for flow in contract.switched(each)), default=each.cut)
-            anchor = each.cut if contract.option and contract.option.accrues else anchor
-            self.ended_before.append(bisect_right(self._cuts, anchor))
+            latest_start = min(
+                (flow.latest_start for flow in contract.switched(each)), default=each.effective_time
+            )
+            latest_start = (
+                each.effective_time if contract.option and contract.option.accrues else latest_start
+            )
+            self.ended_before.append(bisect_right(self._effective_times, latest_start))
             for flow in each.flows:
-                self._observe(flow, each.decision, anchor, anchor)
+                self._observe(flow, each.decision, latest_start, latest_start)
 
         # Those that can never be made are put in the past, where reports leave them out.
         read = zip(self.flows, self._rows, strict=True)
-        self.payments = [f.payment * (r.bond is not None or r.claim is not None) for f, r in read]
+        self.payments = [
+            f.payment * (r.bond is not None or r.portfolio is not None) for f, r in read
+        ]
 
-        groups = [f.rates for f in self.flows] + [check.rates for check in contract.checks]
+        groups = [f.rates for f in self.flows] + [
+            observation.rates for observation in contract.barrier_observations
+        ]
         self.has_tail = any(isinstance(rate, SwapSchedule) for rates in groups for rate in rates)
         reads = sum(1 + len(rows.readers) for rows in self._rows if rows.readers is not None)
         self.operations = (1 + self.has_tail) * (
-            8 * (reads + sum(map(len, self._checks))) + 4 * len(self.flows) + 12 * len(self.endings)
+            8 * (reads + sum(map(len, self._barrier_observations)))
+            + 4 * len(self.flows)
+            + 12 * len(self.terminations)
         )
 
         # What a regression may read beside the curve: the coupons of the first leg that is not
@@ -123,20 +139,20 @@ class PathFlows:
             [k for k, f in enumerate(contract.flows) if f.leg == leg and self._reads_rate(k)]
             for leg in (lead, summed)
         )
-        self.endings_known = self._known[1:]
+        self.terminations_known = self._known[1:]
 
-    def _reads_rate(self, place: int) -> bool:
-        return self._rows[place].readers is not None
+    def _reads_rate(self, number: int) -> bool:
+        return self._rows[number].readers is not None
 
-    def known(self, places: Sequence[int]) -> FloatArray:
-        return np.array([self.flows[place].known for place in places])
+    def known(self, indices: Sequence[int]) -> FloatArray:
+        return np.array([self.flows[number].known for number in indices])
 
-    def is_claim(self, place: int) -> bool:
+    def is_portfolio(self, number: int) -> bool:
         """Whether the flow is read off the curve, and not as an amount."""
-        return self._rows[place].claim is not None
+        return self._rows[number].portfolio is not None
 
-    def endings_before(self, place: int) -> int:
-        return self._rows[place].before
+    def terminations_before(self, number: int) -> int:
+        return self._rows[number].before
 
     def evaluate(self, observed: Observed, tail: float = CMS_TAIL, ends: bool = True) -> Evaluated:
         """Unless `ends`, the trade runs on as if it had no target and no knock-out."""
@@ -144,13 +160,17 @@ class PathFlows:
         paid = [
             None if r is None else r * f.accrual for f, r in zip(self.flows, rates, strict=True)
         ]
-        alive = self._alive(observed, tail, paid, sums) if ends and self.endings else [1.0]
+        alive = self._alive(observed, tail, paid, sums) if ends and self.terminations else [1.0]
         values, held = [], self._held(paid)
         for flow, rows, interest in zip(self.flows, self._rows, paid, strict=True):
             weight = alive[rows.before] if len(alive) > 1 and rows.before else None
             value: Values = 0.0
-            if rows.claim is not None:
-                value = observed[rows.claim] if weight is None else weight * observed[rows.claim]
+            if rows.portfolio is not None:
+                value = (
+                    observed[rows.portfolio]
+                    if weight is None
+                    else weight * observed[rows.portfolio]
+                )
             elif rows.bond is not None:
                 if interest is None:
                     interest = flow.accrual * flow.line.constant if flow.line else 0.0
@@ -161,7 +181,7 @@ class PathFlows:
                 amount = amount if weight is None else weight * amount
                 if flow.balance and len(alive) > 1 and rows.after > rows.before:
                     amount = amount + balance * (alive[rows.before] - alive[rows.after])
-                value = amount * (flow.credit / self.contract.size) * observed[rows.bond]
+                value = amount * (flow.spread_discount / self.contract.size) * observed[rows.bond]
             values.append(value)
         return Evaluated(rates=rates, sums=sums, values=values, alive=alive)
 
@@ -205,66 +225,82 @@ class PathFlows:
         contract, alive = self.contract, [1.0]
         short: Values = 1.0
         inside: Values = 1.0
-        last = max((each.place for each in self.endings if each.is_target), default=None)
-        for ending in self.endings:
-            place = ending.place
-            if ending.is_target and (target := contract.target):
-                left = target.level - (sums[place] - paid[place])
-                paid[place] = _toward(target, paid[place], left, is_last=place == last)
+        last = max((each.number for each in self.terminations if each.is_target), default=None)
+        for termination in self.terminations:
+            number = termination.number
+            if termination.is_target and (target := contract.target):
+                left = target.level - (sums[number] - paid[number])
+                paid[number] = _toward(target, paid[number], left, is_last=number == last)
                 short = np.minimum(
-                    short, 1.0 - reached(sums[place] - target.level, target.smoothing)
+                    short, 1.0 - reached(sums[number] - target.level, target.smoothing)
                 )
             elif contract.knock_out:
-                fixings = [read(observed, tail) for read in self._checks[place] if read]
+                fixings = [
+                    read(observed, tail) for read in self._barrier_observations[number] if read
+                ]
                 inside = inside * contract.knock_out.survives(
-                    contract.checks[place].period, fixings
+                    contract.barrier_observations[number].period, fixings
                 )
-            alive.append(short * inside if contract.checks else short)
-        for place in range(len(contract.flows), len(self.flows)) if contract.target else ():
+            alive.append(short * inside if contract.barrier_observations else short)
+        for number in range(len(contract.flows), len(self.flows)) if contract.target else ():
             if (
                 contract.target
-                and paid[place] is not None
-                and self.flows[place].leg == self._counted
+                and paid[number] is not None
+                and self.flows[number].leg == self._counted
             ):
-                left = contract.target.level - (sums[place] - paid[place])
-                paid[place] = _toward(contract.target, paid[place], left, is_last=False)
+                left = contract.target.level - (sums[number] - paid[number])
+                paid[number] = _toward(contract.target, paid[number], left, is_last=False)
         return alive
 
-    def _endings(self) -> list[Ending]:
-        endings = [
-            Ending(
-                f.end_cut, f.known, f.end, min(f.payment, f.end + PAID_ON_TIME) <= 0, place, True
+    def _terminations(self) -> list[TerminationEvent]:
+        terminations = [
+            TerminationEvent(
+                f.earliest_end,
+                f.known,
+                f.end,
+                min(f.payment, f.end + PAID_ON_TIME) <= 0,
+                number,
+                True,
             )
-            for place, f in enumerate(self.contract.flows)
+            for number, f in enumerate(self.contract.flows)
             if f.coupon is not None and (f.leg, f.kind) == (self._counted, "coupon")
         ]
-        for place, check in enumerate(self.contract.checks):
-            start = check.period.start
-            endings.append(
-                Ending(check.cut, last_known(check.rates), start, start <= 0, place, False)
+        for number, observation in enumerate(self.contract.barrier_observations):
+            start = observation.period.start
+            terminations.append(
+                TerminationEvent(
+                    observation.effective_time,
+                    last_known(observation.rates),
+                    start,
+                    start <= 0,
+                    number,
+                    False,
+                )
             )
-        return endings
+        return terminations
 
-    def _following_anchors(self) -> list[float]:
-        """For each flow, the anchor of the next of its kind on its leg, or else its own."""
+    def _following_starts(self) -> list[float]:
+        """For each flow, the `latest_start` of the next of its kind on its leg, or else its own."""
         nearest: dict[object, float] = {}
-        anchors = []
+        latest_starts = []
         for flow in reversed(self.contract.flows):
             kind = flow.leg, flow.kind, flow.releases is None
-            anchors.append(nearest.get(kind, flow.anchor))
-            nearest[kind] = flow.anchor
-        return anchors[::-1]
+            latest_starts.append(nearest.get(kind, flow.latest_start))
+            nearest[kind] = flow.latest_start
+        return latest_starts[::-1]
 
-    def _observe(self, flow: Flow, decided: float, anchor: float, following: float) -> None:
+    def _observe(self, flow: Flow, decided: float, latest_start: float, following: float) -> None:
         """A flow is valued once its rate and its fate are both known, and not before it starts.
         Where the curves alone value the whole contract, that is today."""
         observer, line = self._observer, flow.line
-        before, after = (bisect_right(self._cuts, each) for each in (anchor, following))
+        before, after = (
+            bisect_right(self._effective_times, each) for each in (latest_start, following)
+        )
         seen = max(decided, self._known[after if flow.balance else before])
         seen = max(seen, flow.start) if flow.coupon and not self._is_linear else seen
         seen = seen if flow.releases is None else flow.payment
         floating = line.rate if line else None
-        # A claim stands for a floating rate only until some of that is fixed.
+        # A bond portfolio stands for a floating rate only until some of that is fixed.
         has_begun = floating is not None and (
             floating.start < decided - SAME_TIME
             if floating.compounded
@@ -278,14 +314,16 @@ class PathFlows:
         )
         seen = min(max(seen, flow.known) if reads else seen, flow.payment)
         readers = [self._reader(rate, flow) for rate in flow.rates] if reads else None
-        bond = claim = None
+        bond = portfolio = None
         if flow.payment > 0 and not reads and (floating is not None or flow.discounted):
-            claim = observer.flows(seen, (flow,), self.contract.size)
-        elif flow.payment > 0 and (flow.listing is not None or (flow.balance and after > before)):
+            portfolio = observer.flows(seen, (flow,), self.contract.size)
+        elif flow.payment > 0 and (
+            flow.cash_flow_row is not None or (flow.balance and after > before)
+        ):
             bond = observer.bond(seen, flow.payment)
         self.seen.append(seen)
         self._rows.append(
-            _Rows(readers=readers, bond=bond, claim=claim, before=before, after=after)
+            _Rows(readers=readers, bond=bond, portfolio=portfolio, before=before, after=after)
         )
 
     def _reader(self, rate: Rate, flow: Flow | None) -> RateReader | None:

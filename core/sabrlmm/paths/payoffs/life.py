@@ -10,7 +10,7 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.errors import Notice
 from sabrlmm.market import Market
 from sabrlmm.paths.estimates import Tally
-from sabrlmm.paths.payoffs.flows import Ending
+from sabrlmm.paths.payoffs.flows import TerminationEvent
 from sabrlmm.paths.results import CashFlow, ExerciseProbability, SimulatedPrice
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
@@ -28,22 +28,23 @@ _ENDED = {
 
 
 class Life:
-    """Owns a payoff's totals: the chance of each exercise and of each ending, the value of each of
-    `payments`, and the change in value under the shorter CMS tail."""
+    """Owns a payoff's totals: the chance of each exercise and of each termination event, the value
+    of each of `payments`, and the change in value under the shorter CMS tail.
+    """
 
     def __init__(
         self,
         contract: Contract,
         market: Market,
         payments: Sequence[float],
-        endings: Sequence[Ending] = (),
+        terminations: Sequence[TerminationEvent] = (),
         has_tail: bool = False,
     ) -> None:
         self._contract, self._market, self._has_tail = contract, market, has_tail
-        self._payments, self._endings = np.array(payments), endings
+        self._payments, self._terminations = np.array(payments), terminations
         self.payments_value = sum(linear_value(flow, market) for flow in contract.payments)
         self._exercises = contract.option.exercises if contract.option else ()
-        first, second, third = np.cumsum([len(self._exercises), len(endings), len(payments)])
+        first, second, third = np.cumsum([len(self._exercises), len(terminations), len(payments)])
         self._exercised, self._ended = slice(0, first), slice(first, second)
         self._paid, self._tail, self.size = slice(second, third), int(third), int(third) + 1
 
@@ -65,24 +66,26 @@ class Life:
         enters = contract.option is not None and contract.option.enters
         # Each event as the time at which it is reported, the time the trade ends, and its chance.
         events = [
-            (each.decision, each.decision if enters else each.cut, chance)
+            (each.decision, each.decision if enters else each.effective_time, chance)
             for each, chance in zip(
                 self._exercises, averages[self._exercised].tolist(), strict=True
             )
         ]
-        endings = list(zip(self._endings, averages[self._ended].tolist(), strict=True))
-        shortened = sum(c * (contract.maturity - max(each.time, 0.0)) for each, c in endings)
+        terminations = list(zip(self._terminations, averages[self._ended].tolist(), strict=True))
+        shortened = sum(c * (contract.maturity - max(each.time, 0.0)) for each, c in terminations)
         shortened += sum(chance * (contract.maturity - end) for _, end, chance in events)
-        events += [(each.time, each.time, chance) for each, chance in endings if not each.over]
+        events += [(each.time, each.time, chance) for each, chance in terminations if not each.over]
         chances = Rows(
             ExerciseProbability(time=time, probability=chance, date=self.date(time))
             for time, _, chance in sorted(events)
         )
-        past = {_ENDED[each.is_target]: None for each, chance in endings if each.over and chance}
+        past = {
+            _ENDED[each.is_target]: None for each, chance in terminations if each.over and chance
+        }
         return replace(
             price,
             tail_sensitivity=size * float(averages[self._tail]) if self._has_tail else None,
-            exercise_probabilities=chances if events or endings else None,
+            exercise_probabilities=chances if events or terminations else None,
             expected_life=contract.maturity - shortened,
             cash_flows=self._cash_flows(size * averages[self._paid]),
             warnings=(*price.warnings, *past),
@@ -93,8 +96,8 @@ class Life:
         fixed = self._contract.payments
         payments = np.append(self._payments, [flow.payment for flow in fixed])
         values = np.append(values, [linear_value(flow, self._market) for flow in fixed])
-        times, places = np.unique(np.round(payments[payments > 0], 9), return_inverse=True)
-        netted = np.bincount(places, values[payments > 0], len(times))
+        times, indices = np.unique(np.round(payments[payments > 0], 9), return_inverse=True)
+        netted = np.bincount(indices, values[payments > 0], len(times))
         amounts = netted / self._market.discount_curve.discount(times)
         rows = zip(times.tolist(), amounts.tolist(), netted.tolist(), strict=True)
         return Rows(CashFlow(time=t, amount=x, pv=pv, date=self.date(t)) for t, x, pv in rows)

@@ -9,12 +9,12 @@ from sabrlmm.products.formula import Values
 from sabrlmm.products.shapes import BondShape, SwapShape
 
 
-class _Linear(Payoff):
+class _LinearPayoff(Payoff):
     def sample(self, values: FloatArray, tally: Tally) -> None:
         tally.add(0, self.value(values), values.shape[1])
 
 
-class BondPayoff(_Linear):
+class BondPayoff(_LinearPayoff):
     def __init__(self, trade: BondShape, observer: Observer) -> None:
         self.trade = trade
         payment = trade.on(observer.market)
@@ -27,10 +27,10 @@ class BondPayoff(_Linear):
     def report(self, means: Means) -> Reported:
         price = means.estimate(0)
         result = SimulatedPrice(id=self.trade.id, pv=price.pv, std_error=price.std_error)
-        return Reported(result, price.scatter)
+        return Reported(result, price.residuals)
 
 
-class SwapPayoff(_Linear):
+class SwapPayoff(_LinearPayoff):
     """Valued on each path's curve as the swap starts."""
 
     def __init__(self, trade: SwapShape, observer: Observer) -> None:
@@ -52,4 +52,4 @@ class SwapPayoff(_Linear):
             annuity=terms.annuity,
             strike=terms.strike,
         )
-        return Reported(result, price.scatter)
+        return Reported(result, price.residuals)

@@ -13,8 +13,13 @@ from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.market import Schedule, SwapSchedule
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.model import Model
-from sabrlmm.model.claims import Claim, annuity_claim, bond_claim, floating_claim
-from sabrlmm.paths.observations import ClaimValue, Observation, holdings
+from sabrlmm.model.bond_portfolios import (
+    BondPortfolio,
+    annuity_bonds,
+    floating_leg_bonds,
+    zero_bonds,
+)
+from sabrlmm.paths.observations import Observation, PortfolioValue, holdings
 from sabrlmm.products.contract import Flow
 from sabrlmm.products.formula import Values
 from sabrlmm.products.linear import linear_pieces
@@ -76,16 +81,16 @@ class Observer:
         return row
 
     def plain(self, observation: Observation) -> int:
-        """The row of an observation that holds no claim."""
+        """The row of an observation that holds no bond portfolio."""
         return self.row(observation, lambda: observation)
 
-    def claim(self, time: float, key: Hashable, make: Callable[[], Claim]) -> int:
-        """The row of a claim's deflated value. Times in the past count as today."""
+    def portfolio(self, time: float, key: Hashable, make: Callable[[], BondPortfolio]) -> int:
+        """The row of a bond portfolio's deflated value. Times in the past count as today."""
         time = max(float(time), 0.0)
 
-        def observation() -> ClaimValue:
-            claim = make()
-            return ClaimValue(time, replace(claim, times=np.maximum(claim.times, 0.0)))
+        def observation() -> PortfolioValue:
+            portfolio = make()
+            return PortfolioValue(time, replace(portfolio, times=np.maximum(portfolio.times, 0.0)))
 
         return self.row((round(time, 9), key), observation)
 
@@ -95,11 +100,11 @@ class Observer:
         A `hedge` has a row apart from any payoff's, as a delta leaves its amount unmoved.
         """
         key = round(float(maturity), 9), hedge
-        return self.claim(time, key, lambda: bond_claim(self.market, maturity))
+        return self.portfolio(time, key, lambda: zero_bonds(self.market, maturity))
 
     def annuity(self, time: float, schedule: Schedule) -> int:
         key = "annuity", schedule.payment.tobytes(), schedule.accrual.tobytes()
-        return self.claim(time, key, lambda: annuity_claim(self.market, schedule))
+        return self.portfolio(time, key, lambda: annuity_bonds(self.market, schedule))
 
     def swap(self, swap: SwapSchedule) -> SwapRows:
         floating = swap.floating
@@ -110,17 +115,19 @@ class Observer:
             floating.payment.tobytes(),
             swap.index,
         )
-        leg = partial(floating_claim, self.market, floating, index=swap.index)
+        leg = partial(floating_leg_bonds, self.market, floating, index=swap.index)
         return SwapRows(
-            floating=self.claim(swap.expiry, key, leg),
+            floating=self.portfolio(swap.expiry, key, leg),
             annuity=self.annuity(swap.expiry, swap.fixed),
         )
 
     def forward(self, swap: SwapSchedule) -> int:
         """The row of a swap's par rate today. As an observation, it moves with the curves."""
         key = "forward", swap.fixed.accrual.tobytes(), swap.floating.end.tobytes(), swap.index
-        return self.claim(
-            0.0, key, lambda: Claim(times=np.zeros(1), values=np.array([self.market.forward(swap)]))
+        return self.portfolio(
+            0.0,
+            key,
+            lambda: BondPortfolio(times=np.zeros(1), values=np.array([self.market.forward(swap)])),
         )
 
     def flows(
@@ -128,22 +135,22 @@ class Observer:
     ) -> int:
         """The row of some linear flows together, over `size`."""
 
-        def make() -> Claim:
+        def make() -> BondPortfolio:
             for flow in flows:
                 if flow not in self._pieces:
                     self._pieces[flow] = linear_pieces(flow, self.market)
             pieces = [each for flow in flows for each in self._pieces[flow][floating_only:]]
             times, values = np.reshape(pieces, (-1, 2)).T
             # A rate that began to accrue a few days ago is read as if it began now.
-            return Claim(times=np.maximum(times, time), values=values / size)
+            return BondPortfolio(times=np.maximum(times, time), values=values / size)
 
         key: Hashable = flows, size
         if len(flows) == 1 and not flows[0].discounted and (line := flows[0].line):
             # Trades on the same dates share the rows of their funding, whatever their sizes.
             (flow,) = flows
-            amounts = flow.amount / size, flow.notional / size * flow.accrual, flow.credit
+            amounts = flow.amount / size, flow.notional / size * flow.accrual, flow.spread_discount
             key = flow.payment, amounts, line[:2], line.rate and line.rate.key
-        return self.claim(time, (key, floating_only), make)
+        return self.portfolio(time, (key, floating_only), make)
 
     def rate(
         self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None, time: float = np.inf
@@ -160,13 +167,13 @@ class Observer:
             return self._compounded(rate, key, min(time, rate.end))
         paid = flow.payment if flow and flow.is_on_time(rate) and not flow.discounted else rate.end
 
-        def make() -> Claim:
+        def make() -> BondPortfolio:
             forward, slope = rate.project(self.market.index_curve(rate.index))
             values = np.array([slope, forward - slope]) * self.market.discount_curve.discount(paid)
-            return Claim(times=np.array([rate.start, rate.end]), values=values)
+            return BondPortfolio(times=np.array([rate.start, rate.end]), values=values)
 
         coupon, bond = (
-            self.claim(rate.known, ("term", key, paid), make),
+            self.portfolio(rate.known, ("term", key, paid), make),
             self.bond(rate.known, paid),
         )
         return lambda seen, tail: seen[coupon] / seen[bond]
@@ -175,14 +182,14 @@ class Observer:
         """It is a straight line in what the bank account grows by over its period."""
         start, end = max(rate.start, 0.0), rate.end
 
-        def part(place: int) -> Claim:
+        def part(index: int) -> BondPortfolio:
             forward, slope = rate.project(self.market.index_curve(rate.index))
             opening, closing = self.market.discount_curve.discount([start, end]).tolist()
-            value = (forward - slope, slope * closing / opening)[place]
-            return Claim(times=np.zeros(1), values=np.array([value]))
+            value = (forward - slope, slope * closing / opening)[index]
+            return BondPortfolio(times=np.zeros(1), values=np.array([value]))
 
         # Read as observations, so that their sensitivity to the curves travels with the others'.
-        level, slope = (self.claim(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
+        level, slope = (self.portfolio(0.0, ("nights", key, k), partial(part, k)) for k in range(2))
         held = [
             (self.bond(bought, maturity), self.bond(sold, maturity))
             for bought, sold, maturity in holdings(self.model.grid, start, end, time)

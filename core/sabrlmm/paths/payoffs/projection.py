@@ -4,7 +4,7 @@ import numpy as np
 
 from sabrlmm.market import Market
 from sabrlmm.model import Grid, build_model
-from sabrlmm.paths.observations import ClaimValue
+from sabrlmm.paths.observations import PortfolioValue
 from sabrlmm.paths.payoffs.flows import PathFlows
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.products.contract import Contract, Flow
@@ -18,10 +18,12 @@ def projected(contract: Contract, market: Market) -> dict[Flow, float]:
     terms = {"vol": 0.0, "skew": 1.0, "vol_of_vol": 0.0, "correlation_decay": 0.0}
     observer = Observer(build_model(market, Grid.regular(2.0), **terms, shift=1.0))  # type: ignore[arg-type]
     paths = PathFlows(contract, observer)
-    forwards = [o.claim.value if isinstance(o, ClaimValue) else 1.0 for o in observer.observations]
+    forwards = [
+        o.portfolio.value if isinstance(o, PortfolioValue) else 1.0 for o in observer.observations
+    ]
     values = paths.evaluate(np.array(forwards)[:, None]).values
     discounts = market.discount_curve.discount([flow.payment for flow in paths.flows])
     return {
-        flow: float(contract.size * np.sum(value) / (flow.credit * discount))
+        flow: float(contract.size * np.sum(value) / (flow.spread_discount * discount))
         for flow, value, discount in zip(paths.flows, values, discounts, strict=True)
     }

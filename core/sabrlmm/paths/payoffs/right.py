@@ -29,14 +29,18 @@ class RightPayoff(StoppingPayoff):
         self._contract, self._option = contract, option
         self._flows = flows = PathFlows(contract, observer)
         self._payments = payments_reader(contract, observer)
-        self._life = Life(contract, observer.market, flows.payments, flows.endings, flows.has_tail)
+        self._life = Life(
+            contract, observer.market, flows.payments, flows.terminations, flows.has_tail
+        )
         self.scale, self.less_underlying = option.sign * contract.size, option.enters
         # Turns our value of a leg's flow into what the holder earns while it has not stopped.
         self._earns = -option.sign if option.enters else option.sign
 
-        starts, self._periods = np.unique([f.last_cut for f in contract.flows], return_inverse=True)
-        cuts = np.array([each.cut for each in option.exercises])
-        kept = np.searchsorted(starts, cuts - SAME_TIME)
+        starts, self._periods = np.unique(
+            [f.last_effective_time for f in contract.flows], return_inverse=True
+        )
+        effective_times = np.array([each.effective_time for each in option.exercises])
+        kept = np.searchsorted(starts, effective_times - SAME_TIME)
         # The last decision that switches each flow, or -1.
         self._last = np.searchsorted(kept, self._periods, side="right") - 1
         ends = list(
@@ -49,7 +53,7 @@ class RightPayoff(StoppingPayoff):
             kept=kept,
             starts=starts,
             known=flows.known(flows.leading),
-            states_known=(flows.known(flows.counted), flows.endings_known),
+            states_known=(flows.known(flows.counted), flows.terminations_known),
             coupons=[
                 x
                 for k in flows.leading
@@ -67,13 +71,13 @@ class RightPayoff(StoppingPayoff):
         by_period: list[Values] = [0.0] * len(self.calendar.starts)
         for period, value in zip(self._periods.tolist(), evaluated.values, strict=False):
             by_period[period] = by_period[period] + value
-        payouts, later, is_open = list[Values](), list[Values](), list[Values]()
+        exercise_values, later, is_open = list[Values](), list[Values](), list[Values]()
         for decision, own in zip(self.calendar.decisions.tolist(), self._own, strict=True):
             # Accrued interest is paid whatever is decided, so the rule need not explain it.
             known = {
                 k for k in own if flows.seen[k] < decision + SAME_TIME and not flows.flows[k].coupon
             }
-            for amounts, at_once in ((payouts, True), (later, False)):
+            for amounts, at_once in ((exercise_values, True), (later, False)):
                 chosen = (k for k in own if (k in known) == at_once)
                 amounts.append(sign * sum((evaluated.values[k] for k in chosen), 0.0))
             ended = np.searchsorted(self.calendar.states_known[1], decision + SAME_TIME)
@@ -82,7 +86,7 @@ class RightPayoff(StoppingPayoff):
             earned=list(
                 accumulate(by_period, np.add if self._earns > 0 else np.subtract, initial=0.0)
             ),
-            payouts=payouts,
+            exercise_values=exercise_values,
             later=later,
             is_open=is_open,
             coupons=[evaluated.rates[k] for k in flows.leading],
@@ -111,10 +115,10 @@ class RightPayoff(StoppingPayoff):
         if flows.has_tail:
             nearer = flows.evaluate(values, CMS_TAIL / 2).values
             tail = sum(value * mask for value, mask in zip(nearer, masks, strict=True)) - sum(paid)
-        # An ending counts on the paths that no earlier exercise has stopped.
+        # A termination event counts on the paths that no earlier exercise has stopped.
         ended = [
-            (before - after) * (stops >= np.searchsorted(flows.ended_before, place, side="right"))
-            for place, (before, after) in enumerate(pairwise(evaluated.alive))
+            (before - after) * (stops >= np.searchsorted(flows.ended_before, index, side="right"))
+            for index, (before, after) in enumerate(pairwise(evaluated.alive))
         ]
         exercised = [taken[k] * evaluated.alive[n] for k, n in enumerate(flows.ended_before)]
         self._life.add(tally, len(stops), paid=paid, exercised=exercised, ended=ended, tail=tail)
@@ -136,4 +140,4 @@ class RightPayoff(StoppingPayoff):
             option=right_pv.estimate,
             warnings=self._contract.warnings,
         )
-        return Reported(self._life.report(means.averages, result), pv.scatter)
+        return Reported(self._life.report(means.averages, result), pv.residuals)

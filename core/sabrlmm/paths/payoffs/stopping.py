@@ -19,16 +19,16 @@ class Outcomes:
     """Deflated values to the holder of the right, for a notional of about 1.
 
     `earned[n]` is the sum of the flows of the first n periods, and never stopping brings
-    `earned[-1]`. Stopping at decision k brings `earned[kept[k]]`, and `payouts[k]`, which is known
-    as the holder decides, and `later[k]`, which is not. Where `floors` is given, going on is surely
-    worth `floors[k]` or more. A path on which `is_open[k]` is false has ended already.
+    `earned[-1]`. Stopping at decision k brings `earned[kept[k]]`, and `exercise_values[k]`, which
+    is known as the holder decides, and `later[k]`, which is not. Where `floors` is given, going on
+    is surely worth `floors[k]` or more. A path on which `is_open[k]` is false has ended already.
 
     `coupons` are the leading leg's rates, and `states` whatever else the trade remembers. The
     payoff sees `evaluated` again in `sample`.
     """
 
     earned: Sequence[Values]
-    payouts: Sequence[Values]
+    exercise_values: Sequence[Values]
     later: Sequence[Values] | None = None
     floors: Sequence[Values] | None = None
     is_open: Sequence[Values] | None = None
@@ -44,8 +44,8 @@ class Outcomes:
 
         return Outcomes(**{name: each(given) for name, given in vars(self).items()})
 
-    def sunk(self, kept: int, decision: int) -> Values:
-        """What stopping brings, less its payout."""
+    def already_paid(self, kept: int, decision: int) -> Values:
+        """What stopping brings, less its exercise value."""
         earned = self.earned[kept]
         return earned if self.later is None else earned + self.later[decision]
 
@@ -112,7 +112,9 @@ class StoppingPayoff(ABC):
         """The deflated value on each path, with its decision given."""
         outcomes = self.outcomes(observed)
         kept, never = enumerate(self.calendar.kept.tolist()), outcomes.earned[-1]
-        stopped = [outcomes.sunk(count, k) + outcomes.payouts[k] for k, count in kept]
+        stopped = [
+            outcomes.already_paid(count, k) + outcomes.exercise_values[k] for k, count in kept
+        ]
         return self.scale * self.whole(observed, chosen(stops, [*stopped, never]), never)
 
 

@@ -41,7 +41,7 @@ class SwaptionBook:
     def __init__(self, payoffs: Sequence[SwaptionPayoff]) -> None:
         self._payoffs = payoffs
         self._rows = np.array([(each.rows.floating, each.rows.annuity) for each in payoffs])
-        self._legs, self._leg_places = np.unique(self._rows, return_inverse=True)
+        self._legs, self._leg_indices = np.unique(self._rows, return_inverse=True)
         self._order = np.lexsort(self._rows.T)  # an underlying stays in cache for all its strikes
         terms = [each.terms for each in payoffs]
         self._forward, self._annuity, self._strike, self._sign, self._expiry = np.array(
@@ -60,10 +60,10 @@ class SwaptionBook:
 
     def reports(self, means: Means) -> list[Reported]:
         forward, annuity, strike = self._forward, self._annuity, self._strike
-        floating, fixed = means.replicates[self._leg_places.T]
+        floating, fixed = means.replicates[self._leg_indices.T]
         swap = floating - strike[:, None] * fixed - (annuity * (forward - strike))[:, None]
-        value, scatter = means.options(means.replicates[len(self._legs) :], swap)
-        error = np.linalg.norm(scatter, axis=1)
+        value, residuals = means.options(means.replicates[len(self._legs) :], swap)
+        error = np.linalg.norm(residuals, axis=1)
         certain = is_constant(swap) | [each.is_below_floor for each in self._payoffs]
         vols = implied_vols(
             forward, strike, self._expiry, value / annuity, error / annuity, certain
@@ -86,8 +86,8 @@ class SwaptionBook:
                 self._payoffs, value.tolist(), error.tolist(), vols, strict=True
             )
         ]
-        scatter *= [[payoff.trade.notional] for payoff in self._payoffs]
-        return list(map(Reported, prices, scatter))
+        residuals *= [[payoff.trade.notional] for payoff in self._payoffs]
+        return list(map(Reported, prices, residuals))
 
 
 @vectorised
@@ -100,8 +100,8 @@ def _sample(
     strikes: FloatArray,
     signs: FloatArray,
 ) -> None:
-    for place in range(len(legs)):
-        add_by_replicate(sums[place], values[legs[place]])
+    for index in range(len(legs)):
+        add_by_replicate(sums[index], values[legs[index]])
     paid = np.empty(values.shape[1])
     for option in order:
         floating, annuity = values[rows[option, 0]], values[rows[option, 1]]

@@ -94,8 +94,8 @@ class CouponReader:
             parts = []
             if coupon.sub_period:
                 parts = self._sub_periods(rate, period, self.day_count(coupon))
-            for name, place in (("last_stub", len(self._periods) - 1), ("first_stub", 0)):
-                if number == place and (indices := getattr(coupon, name)):
+            for name, position in (("last_stub", len(self._periods) - 1), ("first_stub", 0)):
+                if number == position and (indices := getattr(coupon, name)):
                     with inside(name):
                         parts = self._stub(rate, indices, number, period)
             if parts:

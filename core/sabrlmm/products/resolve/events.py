@@ -23,34 +23,55 @@ def after_exercise(contract: Contract, exercise: Exercise, market: Market) -> Co
     until it is made; on the par-yield annuity, they are scaled to it at today's forward."""
     option = contract.option
     assert option is not None
-    flows = [flow for flow in contract.flows if flow.is_switched_by(exercise.cut) == option.enters]
+    flows = [
+        flow
+        for flow in contract.flows
+        if flow.is_switched_by(exercise.effective_time) == option.enters
+    ]
     own = (each for flow in exercise.flows for each in _as_coupons(flow, contract.flows))
     # A target or a barrier that ends the trade first has repaid the principal already.
-    flows += [replace(flow, anchor=exercise.cut) for flow in own if flow.payment > 0]
+    flows += [
+        replace(flow, latest_start=exercise.effective_time) for flow in own if flow.payment > 0
+    ]
     if not any(flow.payment > 0 for flow in flows):
         return replace(ended(contract.id), payments=contract.payments)
     if option.settlement == "par_yield" and (swap := entered(contract, exercise, market)):
         discount = float(market.discount_curve.discount(swap.settlement))
         scale = discount * float(swap.cash_annuity(swap.forward)) / swap.annuity
         flows = [
-            flow if flow.leg is None else replace(flow, credit=scale * flow.credit)
+            flow
+            if flow.leg is None
+            else replace(flow, spread_discount=scale * flow.spread_discount)
             for flow in flows
         ]
-    flows.sort(key=lambda flow: (flow.leg is None, flow.leg or 0, flow.anchor))
-    checks = tuple(check for check in contract.checks if check.cut < exercise.cut + SAME_TIME)
-    return replace(contract, flows=tuple(flows), option=None, checks=checks)
+    flows.sort(key=lambda flow: (flow.leg is None, flow.leg or 0, flow.latest_start))
+    barrier_observations = tuple(
+        observation
+        for observation in contract.barrier_observations
+        if observation.effective_time < exercise.effective_time + SAME_TIME
+    )
+    return replace(
+        contract, flows=tuple(flows), option=None, barrier_observations=barrier_observations
+    )
 
 
 def _as_coupons(paid: Flow, flows: Sequence[Flow]) -> Iterator[Flow]:
     """The flow itself, or the deferred coupons that it releases."""
-    if paid.releases is None or paid.listing is None:
+    if paid.releases is None or paid.cash_flow_row is None:
         yield paid
         return
     for flow in flows:
         is_coupon = (flow.leg, flow.kind) == (paid.leg, "coupon")
-        if is_coupon and flow.period and flow.listing and flow.period.number < paid.releases:
-            listing = flow.listing._replace(payment_date=paid.listing.payment_date)
-            yield replace(flow, payment=paid.payment, credit=paid.credit, listing=listing)
+        if is_coupon and flow.period and flow.cash_flow_row and flow.period.number < paid.releases:
+            cash_flow_row = flow.cash_flow_row._replace(
+                payment_date=paid.cash_flow_row.payment_date
+            )
+            yield replace(
+                flow,
+                payment=paid.payment,
+                spread_discount=paid.spread_discount,
+                cash_flow_row=cash_flow_row,
+            )
 
 
 def passed_over(contract: Contract) -> Contract:
@@ -85,7 +106,10 @@ def lapse_notice(
         detail = f"it expired on {date}, out of the money {basis}; if it was used, give `exercised`"
         return Notice(code="option_lapsed", detail=detail)
     state = "may have been in the money" if gain is None else f"was in the money {basis}"
-    if trade.right.settlement != "physical" and last.cut < days / DAYS_A_YEAR + SAME_TIME:
+    if (
+        trade.right.settlement != "physical"
+        and last.effective_time < days / DAYS_A_YEAR + SAME_TIME
+    ):
         detail = f"it expired on {date} and {state}, so it is taken as paid out; give `exercised`"
         return Notice(code="option_lapsed", detail=detail)
     raise InputError(

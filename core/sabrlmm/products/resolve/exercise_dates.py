@@ -84,7 +84,7 @@ def weighed_days(
     """Those of a daily right's exercises that are weighed: by `_stride`, the first and the last,
     each coupon date, and both sides of a change of price."""
     times = [timeline.years(date) for date in terms.dates]
-    kept = {bisect_left(times, period.start_cut - SAME_TIME) for period in lead.periods}
+    kept = {bisect_left(times, period.earliest_start - SAME_TIME) for period in lead.periods}
     costs = [(price, fee and fee[0]) for price, fee in zip(terms.prices, terms.fees, strict=True)]
     kept |= {k + side for k, (a, b) in enumerate(pairwise(costs)) if a != b for side in (0, 1)}
     kept |= {*numbers[:1], *numbers[-1:]}
@@ -103,7 +103,7 @@ def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[D
         first = timeline.years(when_of(timeline, right.first_date, "first_date"))
 
         def cuts_no_period(lead: DatedLeg) -> bool:
-            starts = [each.start_cut for each in lead.periods[lead.first_switched(first) :]]
+            starts = [each.earliest_start for each in lead.periods[lead.first_switched(first) :]]
             return not between_coupons(starts, [leg.periods for leg in legs])
 
         pool = list(filter(cuts_no_period, legs))
@@ -115,11 +115,11 @@ def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[D
                 "period",
             )
 
-    def claim(leg: DatedLeg) -> tuple[Role, int]:
+    def precedence(leg: DatedLeg) -> tuple[Role, int]:
         return leg.leg.role, -len(leg.periods) if right.period is None else len(leg.periods)
 
-    best = min(map(claim, pool))
-    return [leg for leg in pool if claim(leg) == best]
+    best = min(map(precedence, pool))
+    return [leg for leg in pool if precedence(leg) == best]
 
 
 def _exercises(
@@ -150,7 +150,7 @@ def _exercises(
 
 def first_notified(first: When, period: Period, timeline: Timeline) -> When:
     """The date from which a first exercise's notice counts, if it switches `period` on."""
-    return first if timeline.years(first) < period.start_cut - SAME_TIME else period.start
+    return first if timeline.years(first) < period.earliest_start - SAME_TIME else period.start
 
 
 def _exercise_dates(
@@ -158,14 +158,16 @@ def _exercise_dates(
 ) -> list[When]:
     years = timeline.years
     if right.dates is not None:
-        dates = [when_of(timeline, time, "dates", place) for place, time in enumerate(right.dates)]
-        for place in range(1, len(dates)):
-            if years(dates[place]) < years(dates[place - 1]) + SAME_TIME:
-                raise InputError("must come after the date before it", "dates", place)
+        dates = [
+            when_of(timeline, time, "dates", position) for position, time in enumerate(right.dates)
+        ]
+        for position in range(1, len(dates)):
+            if years(dates[position]) < years(dates[position - 1]) + SAME_TIME:
+                raise InputError("must come after the date before it", "dates", position)
         return dates
     assert right.first_date is not None
     first = when_of(timeline, right.first_date, "first_date")
-    last = max(leg.anchors[-1] for leg in legs)
+    last = max(leg.latest_starts[-1] for leg in legs)
     if right.mid_period == right.at_once:
         last = max(leg.maturity for leg in legs) - USUAL_LEAD
     if right.last_date is not None:
@@ -173,7 +175,7 @@ def _exercise_dates(
         last = min(last, years(moved(written, 0.0, 1, lead.calendar, timeline)))
     if right.period is None:
         later = lead.periods[lead.first_switched(years(first)) :]
-        dates = [each.start for each in later if each.start_cut < last + SAME_TIME]
+        dates = [each.start for each in later if each.earliest_start < last + SAME_TIME]
         if right.mid_period == "accrued" and lead.running_at(years(first)) is not None:
             dates.insert(0, first)
     elif is_daily(right.period):
@@ -212,7 +214,7 @@ def _as_coupon_date(date: When, lead: DatedLeg, timeline: Timeline) -> When:
     written after a roll."""
     time = timeline.years(date)
     for period in lead.periods if isinstance(date, datetime.date) else ():
-        if period.start_cut - 3.5 / 365 < time < period.anchor + 3.5 / 365:
+        if period.earliest_start - 3.5 / 365 < time < period.latest_start + 3.5 / 365:
             return period.start
     return date
 
@@ -224,24 +226,25 @@ def _decisions(
     if right.notice_dates is None:
         return [years(moved(date, right.notice, -1, calendar, timeline)) for date in dates]
     decisions: list[float] = []
-    for place, (time, date) in enumerate(zip(right.notice_dates, dates, strict=True)):
-        when = when_of(timeline, time, "notice_dates", place)
+    for position, (time, date) in enumerate(zip(right.notice_dates, dates, strict=True)):
+        when = when_of(timeline, time, "notice_dates", position)
         decisions.append(years(moved(when, 0.0, -1, calendar, timeline)))
         if not max(decisions[:-1], default=-1e9) <= decisions[-1] < years(date) + SAME_TIME:
             detail = "must not be after its exercise date, nor before the notice date before it"
-            raise InputError(detail, "notice_dates", place)
+            raise InputError(detail, "notice_dates", position)
     return decisions
 
 
 def between_coupons(times: Iterable[float], legs: Sequence[Sequence[Period]]) -> list[Notice]:
     """A warning for the first of these exercises that falls inside a period of some leg."""
     for time in times:
-        for place, periods in enumerate(legs):
-            first = bisect_left(periods, time - SAME_TIME, key=lambda period: period.anchor)
-            if first and (end := periods[first - 1].end_cut) > time + USUAL_LEAD:
+        for position, periods in enumerate(legs):
+            first = bisect_left(periods, time - SAME_TIME, key=lambda period: period.latest_start)
+            if first and (end := periods[first - 1].earliest_end) > time + USUAL_LEAD:
                 detail = (
-                    f"the exercise at {time:.4f} years is not on a coupon date of leg {place}: it "
-                    f"acts on that leg's periods from {end:.4f} years; `mid_period` can change that"
+                    f"the exercise at {time:.4f} years is not on a coupon date of leg {position}: "
+                    f"it acts on that leg's periods from {end:.4f} years; `mid_period` can change "
+                    "that"
                 )
                 return [Notice(code="call_between_coupons", detail=detail)]
     return []

@@ -10,7 +10,7 @@ from sabrlmm.dates import calendars
 from sabrlmm.dates.times import MAX_YEARS, SAME_TIME, Time, When, nominal_years
 from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
-from sabrlmm.products.contract import Field, Flow, FlowKind, Listing
+from sabrlmm.products.contract import CashFlowRow, Field, Flow, FlowKind
 from sabrlmm.products.coupons.base import Coupon
 from sabrlmm.products.coupons.fixed import ZeroCoupon
 from sabrlmm.products.coupons.floating import GearedCoupon
@@ -48,9 +48,9 @@ class DatedLeg:
     """
 
     def __init__(
-        self, leg: Leg, place: int, market: Market, finder: RateFinder, discount_spread: float
+        self, leg: Leg, position: int, market: Market, finder: RateFinder, discount_spread: float
     ) -> None:
-        self.leg, self._place = leg, place
+        self.leg, self._position = leg, position
         self._timeline, self._spread = market.timeline, discount_spread
         self.sign = 1.0 if leg.side == "receiver" else -1.0
         if leg.discounted and isinstance(leg.coupon, GearedCoupon) and leg.coupon.rate is None:
@@ -61,9 +61,9 @@ class DatedLeg:
         self.periods = leg_periods(leg, period, self._timeline)
         self.usual = None if leg.dates is not None else nominal_years(period)
         self.reader = CouponReader(leg, self.periods, self.usual, market, finder)
-        self.anchors = [each.anchor for each in self.periods]
+        self.latest_starts = [each.latest_start for each in self.periods]
         with inside("notional"):
-            self.notionals = by_period(leg.notional, self.anchors, self._timeline)
+            self.notionals = by_period(leg.notional, self.latest_starts, self._timeline)
         self.coupons = self._coupons()
 
     @property
@@ -79,8 +79,8 @@ class DatedLeg:
     def calendar(self) -> str:
         return self.leg.calendar or self._timeline.rules.calendar
 
-    def first_switched(self, cut: float) -> int:
-        return first_from(self.anchors, cut, self._timeline)
+    def first_switched(self, effective_time: float) -> int:
+        return first_from(self.latest_starts, effective_time, self._timeline)
 
     def has_paid(self, periods: int) -> bool:
         """Whether nothing is left to pay of its first so many periods."""
@@ -91,7 +91,9 @@ class DatedLeg:
     def running_at(self, time: float) -> int | None:
         """The number of the period that this time is inside, and not at either end of."""
         number = self.first_switched(time) - 1
-        return number if number >= 0 and time < self.periods[number].end_cut - SAME_TIME else None
+        return (
+            number if number >= 0 and time < self.periods[number].earliest_end - SAME_TIME else None
+        )
 
     def flows(self, first: int, *, keeps_past: bool, may_end: bool, accrues: bool) -> list[Flow]:
         """Of the unpaid periods from `first` on. With `keeps_past`, or a coupon that remembers,
@@ -102,11 +104,13 @@ class DatedLeg:
         flows, accreted = [], self._accreted() if isinstance(coupon, ZeroCoupon) else None
         if self.leg.principal == "exchanged" and first == 0:
             lent = self._known(self.periods[0], "principal", -self.notionals[0], self._lending_date)
-            flows += [replace(lent, end_cut=lent.anchor)] if lent.payment > 0 else []
+            flows += [replace(lent, earliest_end=lent.latest_start)] if lent.payment > 0 else []
         elif self.leg.principal == "repaid" and first == 0 and years(self._lending_date) > 0:
             # It is repaid at once if a barrier ends the trade before its first period.
             owed = self._known(self.periods[0], "principal", 0.0, self._lending_date)
-            flows.append(replace(owed, anchor=-MAX_YEARS, balance=self.sign * self.notionals[0]))
+            flows.append(
+                replace(owed, latest_start=-MAX_YEARS, balance=self.sign * self.notionals[0])
+            )
         last, start = self.periods[-1], len(flows)
         for number, period in enumerate(self.periods):
             paid = replace(period, payment=last.payment) if self.leg.deferred else period
@@ -115,20 +119,31 @@ class DatedLeg:
                 flows += [self._zero_coupon(number, accreted)] if counts else []
             elif counts and self.leg.deferred and may_end:
                 # Any early end cancels the coupon, and pays its interest with the others'.
-                flows.append(replace(self.coupon_flow(number, paid), anchor=last.anchor))
-                ending = replace(self._known(period, "coupon", 0.0), balance=1.0)
-                flows += [replace(ending, releases=number + 1)] if ending.payment > 0 else []
+                flows.append(
+                    replace(self.coupon_flow(number, paid), latest_start=last.latest_start)
+                )
+                on_termination = replace(self._known(period, "coupon", 0.0), balance=1.0)
+                flows += (
+                    [replace(on_termination, releases=number + 1)]
+                    if on_termination.payment > 0
+                    else []
+                )
             elif counts:
                 flows.append(self.coupon_flow(number, paid))
             elif keeps_past:
-                flows.append(replace(self.coupon_flow(number, period), listing=None, notional=0.0))
+                flows.append(
+                    replace(self.coupon_flow(number, period), cash_flow_row=None, notional=0.0)
+                )
             if self.leg.principal != "none" and number >= first:
                 flows += self._principal(number)
         if accrues:
             reaches = {
-                x.anchor: max(x.end_cut - x.anchor - 2 * SAME_TIME, 0.0) for x in self.periods
+                x.latest_start: max(x.earliest_end - x.latest_start - 2 * SAME_TIME, 0.0)
+                for x in self.periods
             }
-            flows[start:] = [replace(flow, reach=reaches[flow.anchor]) for flow in flows[start:]]
+            flows[start:] = [
+                replace(flow, reach=reaches[flow.latest_start]) for flow in flows[start:]
+            ]
         return flows
 
     def _principal(self, number: int) -> list[Flow]:
@@ -145,10 +160,10 @@ class DatedLeg:
         )
         with inside("redemption"):
             share = self._read(formula, number, replace(period, payment=date), 1.0)
-        listing = share.listing and share.listing._replace(
+        cash_flow_row = share.cash_flow_row and share.cash_flow_row._replace(
             accrual_start=None, accrual_end=None, accrual=None
         )
-        return [replace(share, kind="principal", listing=listing)]
+        return [replace(share, kind="principal", cash_flow_row=cash_flow_row)]
 
     def repayments(self, number: int, price: float) -> list[Flow]:
         """What we are paid, or pay, if the leg ends as period `number` starts."""
@@ -184,7 +199,7 @@ class DatedLeg:
             period,
             end=end,
             payment=payment_date(self.leg, end, self._timeline),
-            end_cut=time,
+            earliest_end=time,
             regular=regular if self.leg.day_count == "ACT/ACT ICMA" else None,
             is_last=False,
             whole=period,
@@ -213,7 +228,7 @@ class DatedLeg:
     def stub(self, number: int, entry: When) -> list[Flow]:
         """What is left of the period before `number`, for a leg that is entered inside it."""
         time = self._timeline.years(entry)
-        if not number or self.periods[number - 1].end_cut < time + SAME_TIME:
+        if not number or self.periods[number - 1].earliest_end < time + SAME_TIME:
             return []
         if any(coupon.reads_past or isinstance(coupon, ZeroCoupon) for coupon, _ in self.coupons):
             raise InputError("a coupon that builds on earlier ones cannot begin with a stub")
@@ -228,7 +243,9 @@ class DatedLeg:
         if self._timeline.years(payment) <= 0:
             return []
         return [
-            self.coupon_flow(number - 1, replace(period, start=entry, payment=payment, anchor=time))
+            self.coupon_flow(
+                number - 1, replace(period, start=entry, payment=payment, latest_start=time)
+            )
         ]
 
     def accrual(self, number: int, period: Period) -> float:
@@ -247,7 +264,7 @@ class DatedLeg:
     def _read(self, coupon: Coupon, number: int, period: Period, accrual: float) -> Flow:
         coupon, seen, answers = self.reader.read(coupon, number, period)
         dates = [date for _, date in answers if date is not None]
-        listing = Listing(
+        cash_flow_row = CashFlowRow(
             payment_date=period.payment,
             accrual_start=period.start,
             accrual_end=period.end,
@@ -257,7 +274,7 @@ class DatedLeg:
         )
         flow = Flow(
             **self._placed(period, "coupon", period.payment),
-            listing=listing,
+            cash_flow_row=cash_flow_row,
             notional=self.sign * self.notionals[number],
             accrual=accrual,
             discounted=self.leg.discounted,
@@ -270,7 +287,7 @@ class DatedLeg:
             raise InputError(f"the payment of {period.payment} comes before its rate fixes")
         return flow
 
-    def credit(self, payment: float) -> float:
+    def spread_discount(self, payment: float) -> float:
         return math.exp(-self._spread * max(payment, 0.0))
 
     @property
@@ -290,14 +307,14 @@ class DatedLeg:
     def _placed(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
         years = self._timeline.years
         return {
-            "leg": self._place,
+            "leg": self._position,
             "kind": kind,
             "payment": years(date),
             "start": years(period.start),
             "end": years(period.end),
-            "anchor": period.anchor,
-            "end_cut": period.end_cut,
-            "credit": self.credit(years(date)),
+            "latest_start": period.latest_start,
+            "earliest_end": period.earliest_end,
+            "spread_discount": self.spread_discount(years(date)),
         }
 
     def _known(
@@ -305,8 +322,12 @@ class DatedLeg:
     ) -> Flow:
         """A fixed amount, as the leg's receiver sees it."""
         date = period.payment if date is None else date
-        listing = Listing(payment_date=date) if amount else None
-        return Flow(**self._placed(period, kind, date), listing=listing, amount=self.sign * amount)
+        cash_flow_row = CashFlowRow(payment_date=date) if amount else None
+        return Flow(
+            **self._placed(period, kind, date),
+            cash_flow_row=cash_flow_row,
+            amount=self.sign * amount,
+        )
 
     def _accreted(self, periods: Sequence[Period] = ()) -> list[float]:
         """A zero coupon's interest by the end of each period."""
@@ -334,7 +355,7 @@ class DatedLeg:
         assert isinstance(coupon, ZeroCoupon)
         if number < len(self.periods) - 1:
             return replace(self._known(period, "coupon", 0.0), balance=self.sign * accreted[number])
-        listing = Listing(
+        cash_flow_row = CashFlowRow(
             payment_date=period.payment,
             accrual_start=self.periods[0].start,
             accrual_end=period.end,
@@ -343,22 +364,22 @@ class DatedLeg:
             rate=self.reader.seen(number, period).pick(coupon.rate),
         )
         flow = self._known(period, "coupon", accreted[number])
-        return replace(flow, listing=listing, notional=self.sign * self.notionals[0])
+        return replace(flow, cash_flow_row=cash_flow_row, notional=self.sign * self.notionals[0])
 
     def _coupons(self) -> list[tuple[Coupon, Field]]:
         """Each period's coupon, with the field that gave it."""
         with inside("coupon"):
-            coupon = laid_on(self.leg.coupon, self.anchors, self._timeline)
+            coupon = laid_on(self.leg.coupon, self.latest_starts, self._timeline)
         coupons: list[tuple[Coupon, Field]] = [(coupon, ("coupon",))] * len(self.periods)
         earliest = 1
-        for place, change in enumerate(self.leg.later_coupons):
-            field: Field = "later_coupons", place
-            first = first_from(self.anchors, change.start, self._timeline, *field, "start")
+        for position, change in enumerate(self.leg.later_coupons):
+            field: Field = "later_coupons", position
+            first = first_from(self.latest_starts, change.start, self._timeline, *field, "start")
             if not earliest <= first < len(self.periods):
                 detail = "must leave a period for the coupon before it, and one for its own"
                 raise InputError(detail, *field, "start")
             with inside(*field, "coupon"):
-                coupon = laid_on(change.coupon, self.anchors, self._timeline)
+                coupon = laid_on(change.coupon, self.latest_starts, self._timeline)
             coupons[first:] = [(coupon, (*field, "coupon"))] * (len(self.periods) - first)
             earliest = first + 1
         return coupons

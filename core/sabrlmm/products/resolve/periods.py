@@ -29,18 +29,18 @@ _NEED_DATES = (
 
 @dataclass(frozen=True, kw_only=True)
 class Period:
-    """Its dates are rolled. `anchor` is the latest time that its start may be written as, and
-    `start_cut` and `end_cut` the earliest for its start and its end: so an event finds the same
-    period whether its date is given rolled or not, and on whichever leg.
+    """Its dates are rolled. `latest_start` is the latest time that its start may be written as, and
+    `earliest_start` and `earliest_end` the earliest for its start and its end: so an event finds
+    the same period whether its date is given rolled or not, and on whichever leg.
 
     One that an exercise cuts short has the `whole` period that it was part of."""
 
     start: When
     end: When
     payment: When
-    anchor: float
-    start_cut: float
-    end_cut: float
+    latest_start: float
+    earliest_start: float
+    earliest_end: float
     regular: tuple[datetime.date, datetime.date] | None = None
     is_last: bool = False
     whole: "Period | None" = None
@@ -57,14 +57,16 @@ class Period:
 def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
     """`period` is the leg's own, or its default."""
     if leg.dates is not None:
-        given = [when_of(timeline, time, "dates", place) for place, time in enumerate(leg.dates)]
+        given = [
+            when_of(timeline, time, "dates", position) for position, time in enumerate(leg.dates)
+        ]
     else:
         given = [when_of(timeline, getattr(leg, name), name) for name in ("start", "maturity")]
     times = list(map(timeline.years, given))
-    for place in (k for k in range(1, len(times)) if times[k] < times[k - 1] + SAME_TIME):
+    for position in (k for k in range(1, len(times)) if times[k] < times[k - 1] + SAME_TIME):
         if leg.dates is None:
             raise InputError("must come after start", "maturity")
-        raise InputError("must come after the date before it", "dates", place)
+        raise InputError("must come after the date before it", "dates", position)
     if leg.dates is None and times[1] - times[0] > MAX_PERIODS * nominal_years(period):
         raise InputError(f"gives more than {MAX_PERIODS} periods; lengthen it", "period")
     days = [each for each in given if isinstance(each, datetime.date)]
@@ -83,7 +85,7 @@ def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
             )
         times = [*steps.start.tolist(), float(steps.end[-1])]
     return [
-        Period(start=a, end=b, payment=b, anchor=a, start_cut=a, end_cut=b)
+        Period(start=a, end=b, payment=b, latest_start=a, earliest_start=a, earliest_end=b)
         for a, b in pairwise(times)
     ]
 
@@ -126,7 +128,7 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
         )
     dates, years = rolled.dates, timeline.years
     unrolled = written.dates if len(written.dates) == len(dates) else dates
-    cuts = [
+    earliest = [
         years(min(day, calendars.roll(rule.calendar, other, "modified_following"), other))
         for day, other in zip(dates, unrolled, strict=True)
     ]
@@ -136,9 +138,9 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
             start=start,
             end=end,
             payment=payment_date(leg, start if leg.discounted else end, timeline),
-            anchor=years(max(start, calendars.roll(rule.calendar, unrolled[k], "following"))),
-            start_cut=cuts[k],
-            end_cut=cuts[k + 1],
+            latest_start=years(max(start, calendars.roll(rule.calendar, unrolled[k], "following"))),
+            earliest_start=earliest[k],
+            earliest_end=earliest[k + 1],
             regular=whole_period(rule, rolled, k, months) if months else None,
             is_last=end == dates[-1],
         )
@@ -171,42 +173,44 @@ def _whole_length(leg: Leg, step: Label | None, dates: Sequence[datetime.date]) 
     return found.pop() if len(found) == 1 else 0
 
 
-def first_from(anchors: Sequence[float], time: Time, timeline: Timeline, *field: str | int) -> int:
+def first_from(
+    latest_starts: Sequence[float], time: Time, timeline: Timeline, *field: str | int
+) -> int:
     """The place of the first period that starts on or after `time`."""
     return int(
-        np.searchsorted(anchors, timeline.years(when_of(timeline, time, *field)) - SAME_TIME)
+        np.searchsorted(latest_starts, timeline.years(when_of(timeline, time, *field)) - SAME_TIME)
     )
 
 
 def by_period(
-    value: ByPeriod, anchors: Sequence[float], timeline: Timeline, what: str = "period"
+    value: ByPeriod, latest_starts: Sequence[float], timeline: Timeline, what: str = "period"
 ) -> tuple[float, ...]:
-    """A value for each period, or each exercise, that starts at one of `anchors`."""
+    """A value for each period, or each exercise, that starts at one of `latest_starts`."""
     given: Any = value
     if not is_list(given):
-        return (float(given),) * len(anchors)
+        return (float(given),) * len(latest_starts)
     if not has_steps(given):
-        if len(given) != len(anchors):
+        if len(given) != len(latest_starts):
             raise InputError(
-                f"lists {len(given)} values for {len(anchors)} {what}s: give one for each {what} "
-                "of the whole trade, past ones too, or a single number"
+                f"lists {len(given)} values for {len(latest_starts)} {what}s: give one for each "
+                f"{what} of the whole trade, past ones too, or a single number"
             )
         return tuple(map(float, given))
-    values, last = np.empty(len(anchors)), -np.inf
-    for place, step in enumerate(given):
+    values, last = np.empty(len(latest_starts)), -np.inf
+    for position, step in enumerate(given):
         if not isinstance(step, Step):
-            raise InputError("give a list of numbers or a list of steps, not a mix", place)
+            raise InputError("give a list of numbers or a list of steps, not a mix", position)
         start = -np.inf
         if step.start is not None:
-            start = timeline.years(when_of(timeline, step.start, place, "start"))
-        if start > anchors[0] + SAME_TIME if place == 0 else start <= last:
+            start = timeline.years(when_of(timeline, step.start, position, "start"))
+        if start > latest_starts[0] + SAME_TIME if position == 0 else start <= last:
             detail = "the first step needs no start, and each other one starts after the one before"
-            raise InputError(detail, place, "start")
-        values[np.searchsorted(anchors, start - SAME_TIME) :], last = step.value, start
+            raise InputError(detail, position, "start")
+        values[np.searchsorted(latest_starts, start - SAME_TIME) :], last = step.value, start
     return tuple(values.tolist())
 
 
-def laid_on(terms: T, anchors: Sequence[float], timeline: Timeline) -> T:
+def laid_on(terms: T, latest_starts: Sequence[float], timeline: Timeline) -> T:
     """A coupon or a barrier, with each of its lists checked and its steps made into lists."""
     changes: dict[str, Any] = {}
     for field in fields(terms):  # type: ignore[arg-type]
@@ -216,9 +220,9 @@ def laid_on(terms: T, anchors: Sequence[float], timeline: Timeline) -> T:
                 changes[field.name] = {}
                 for name, each in value.items():
                     with inside(name):
-                        changes[field.name][name] = by_period(each, anchors, timeline)
+                        changes[field.name][name] = by_period(each, latest_starts, timeline)
             elif has_steps(value) or (is_list(value) and _may_be_one_number(field.type)):
-                laid = by_period(value, anchors, timeline)
+                laid = by_period(value, latest_starts, timeline)
                 changes |= {field.name: laid} if has_steps(value) else {}
     return replace(terms, **changes) if changes else terms  # type: ignore[type-var]
 

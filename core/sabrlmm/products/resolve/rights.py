@@ -7,7 +7,7 @@ from typing import NamedTuple
 from sabrlmm.dates.timeline import Timeline
 from sabrlmm.dates.times import SAME_TIME, Time, When
 from sabrlmm.errors import InputError, Notice, inside
-from sabrlmm.products.contract import Exercise, Flow, Listing, Option, still_due
+from sabrlmm.products.contract import CashFlowRow, Exercise, Flow, Option, still_due
 from sabrlmm.products.features import Right, is_daily
 from sabrlmm.products.resolve.exercise_dates import (
     ExerciseTerms,
@@ -61,7 +61,7 @@ def resolve_right(
         return Exercise(
             date=stated_date(date, spot_lag, calendar, timeline),
             decision=max(terms.decisions[number], 0.0),
-            cut=years(date),
+            effective_time=years(date),
             flows=tuple(map(still_due, flows) if is_open else flows),
         )
 
@@ -90,7 +90,7 @@ def resolve_right(
     option = replace(option, exercises=tuple(map(exercise, numbers)))
     if right.mid_period == right.at_once:
         return RightToday(option)
-    times = [each.cut for each in option.exercises]
+    times = [each.effective_time for each in option.exercises]
     if right.first_date is not None and numbers[0] == 0:
         times.insert(0, years(when_of(timeline, right.first_date)))
     return RightToday(option, warnings=between_coupons(times, periods))
@@ -100,8 +100,8 @@ def _own_flows(
     right: Right, legs: Sequence[DatedLeg], terms: ExerciseTerms, number: int, timeline: Timeline
 ) -> list[Flow]:
     years, date, flows = timeline.years, terms.dates[number], []
-    for place, leg in enumerate(legs):
-        with inside("legs", place):
+    for position, leg in enumerate(legs):
+        with inside("legs", position):
             flows += _brought(right, leg, date, years(date), terms.prices[number])
     if not flows and all(leg.first_switched(years(date)) == len(leg.periods) for leg in legs):
         field = ("first_date",) if right.dates is None else ("dates", number)
@@ -115,9 +115,9 @@ def _own_flows(
                 leg=None,
                 kind="fee",
                 payment=years(paid),
-                listing=Listing(payment_date=paid),
+                cash_flow_row=CashFlowRow(payment_date=paid),
                 amount=-amount if right.holder == "us" else amount,
-                credit=legs[0].credit(years(paid)),
+                spread_discount=legs[0].spread_discount(years(paid)),
             )
         )
     return flows

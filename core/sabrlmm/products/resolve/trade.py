@@ -11,7 +11,15 @@ from sabrlmm.errors import InputError, inside
 from sabrlmm.market import Market
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.products._dates import RUN_OFF
-from sabrlmm.products.contract import Check, Contract, Field, Flow, Listing, Rate, ended
+from sabrlmm.products.contract import (
+    BarrierObservation,
+    CashFlowRow,
+    Contract,
+    Field,
+    Flow,
+    Rate,
+    ended,
+)
 from sabrlmm.products.coupons import names
 from sabrlmm.products.features import KnockOut
 from sabrlmm.products.leg import Role
@@ -32,9 +40,9 @@ def dated_legs(trade: MultiLegTrade, market: Market) -> tuple[list[DatedLeg], Ra
     with inside("fixings"):
         finder = RateFinder(market, market.history.overlaid(trade.fixings))
     legs = []
-    for place, leg in enumerate(trade.legs):
-        with inside("legs", place):
-            legs.append(DatedLeg(leg, place, market, finder, trade.discount_spread))
+    for position, leg in enumerate(trade.legs):
+        with inside("legs", position):
+            legs.append(DatedLeg(leg, position, market, finder, trade.discount_spread))
     return legs, finder
 
 
@@ -47,25 +55,28 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
     option = right.option or right.used
     target = trade.target and replace(trade.target, leg=trade.counted_leg(trade.target))
     is_called = right.used is not None and not right.used.enters
-    cut = option.exercises[0].cut if option else 0.0
+    effective_time = option.exercises[0].effective_time if option else 0.0
     # A trade that is over needs none of its fixings.
     is_over = right.option is None and all(
-        leg.has_paid(leg.first_switched(cut) if is_called else len(leg.periods)) for leg in legs
+        leg.has_paid(leg.first_switched(effective_time) if is_called else len(leg.periods))
+        for leg in legs
     )
     if right.lapsed is not None and not is_over:
         warning = lapse_notice(
             trade, market, right.lapsed, partial(resolve_legs, spot_lag=spot_lag)
         )
         return replace(ended(trade.id, warning), payments=payments)
-    is_over |= right.used is not None and right.used.settlement != "physical" and cut <= 0
+    is_over |= (
+        right.used is not None and right.used.settlement != "physical" and effective_time <= 0
+    )
 
     flows: list[Flow] = []
     may_end = bool(target or trade.knock_out or (option and not option.enters))
-    for place, dated in enumerate(() if is_over else legs):
-        with inside("legs", place):
+    for position, dated in enumerate(() if is_over else legs):
+        with inside("legs", position):
             flows += dated.flows(
-                dated.first_switched(cut) if option and option.enters else 0,
-                keeps_past=target is not None and target.leg == place,
+                dated.first_switched(effective_time) if option and option.enters else 0,
+                keeps_past=target is not None and target.leg == position,
                 may_end=may_end,
                 accrues=option is not None and option.accrues,
             )
@@ -74,13 +85,13 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
         warnings = () if payments or right.used else (RUN_OFF,)
         return replace(ended(trade.id, *warnings), payments=payments)
 
-    knock_out, checks = trade.knock_out, tuple[Check, ...]()
+    knock_out, barrier_observations = trade.knock_out, tuple[BarrierObservation, ...]()
     if knock_out is not None and not is_over:
         with inside("knock_out"):
             watched = _watched_leg(knock_out, legs)
-            knock_out = laid_on(knock_out, watched.anchors, timeline)
-            checks = tuple(_checks(knock_out, watched, market))
-    spans = [(leg.maturity, _maturity_field(legs, place)) for place, leg in enumerate(legs)]
+            knock_out = laid_on(knock_out, watched.latest_starts, timeline)
+            barrier_observations = tuple(_barrier_observations(knock_out, watched, market))
+    spans = [(leg.maturity, _maturity_field(legs, position)) for position, leg in enumerate(legs)]
     for flow in (each for each in (*flows, *extras) if each.leg is not None):
         field = (
             legs[flow.leg or 0].coupons[flow.period.number][1] if flow.period else ("payment_lag",)
@@ -90,7 +101,10 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
             (_reach(flow.rates, flow.payment - _PAYMENT_LAG), ("legs", flow.leg or 0, *field))
         )
     spans += [(flow.payment - _PAYMENT_LAG, ("right", "fee_lag")) for flow in extras]
-    spans += [(_reach(check.rates, 0.0), ("knock_out", "index")) for check in checks]
+    spans += [
+        (_reach(observation.rates, 0.0), ("knock_out", "index"))
+        for observation in barrier_observations
+    ]
     contract = Contract(
         id=trade.id,
         flows=tuple(flows),
@@ -98,7 +112,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
         option=option,
         target=target,
         knock_out=knock_out,
-        checks=checks,
+        barrier_observations=barrier_observations,
         spans=_furthest(spans),
         exact_digital=next(_exact_digitals(trade, legs), None),
         warnings=(*right.warnings, *finder.warnings),
@@ -115,36 +129,42 @@ def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
     if knock_out.leg is not None:
         return legs[knock_out.leg]
     pool = [leg for leg in legs if leg.leg.role == Role.STRUCTURED] or legs
-    first = min(pool, key=lambda leg: (-leg.leg.role, leg.anchors))
-    for anchors in (leg.anchors for leg in pool):
-        if len(anchors) != len(first.anchors) or not np.allclose(
-            anchors, first.anchors, 0, USUAL_LEAD
+    first = min(pool, key=lambda leg: (-leg.leg.role, leg.latest_starts))
+    for latest_starts in (leg.latest_starts for leg in pool):
+        if len(latest_starts) != len(first.latest_starts) or not np.allclose(
+            latest_starts, first.latest_starts, 0, USUAL_LEAD
         ):
             detail = "the legs have different periods; give the place of the one that it follows"
             raise InputError(detail, "leg")
     return first
 
 
-def _maturity_field(legs: Sequence[DatedLeg], place: int) -> Field:
-    return "legs", place, "maturity" if legs[place].leg.dates is None else "dates"
+def _maturity_field(legs: Sequence[DatedLeg], position: int) -> Field:
+    return "legs", position, "maturity" if legs[position].leg.dates is None else "dates"
 
 
 def _payments(trade: MultiLegTrade, market: Market) -> Iterator[Flow]:
-    for place, payment in enumerate(trade.payments):
-        with inside("payments", place, "date"):
+    for position, payment in enumerate(trade.payments):
+        with inside("payments", position, "date"):
             when = market.timeline.expiry(payment.date)
             time = market.timeline.years(when)
         if time > 0:
-            listing = Listing(payment_date=when)
+            cash_flow_row = CashFlowRow(payment_date=when)
             yield Flow(
-                leg=None, kind="payment", payment=time, listing=listing, amount=payment.amount
+                leg=None,
+                kind="payment",
+                payment=time,
+                cash_flow_row=cash_flow_row,
+                amount=payment.amount,
             )
 
 
-def _checks(knock_out: KnockOut, leg: DatedLeg, market: Market) -> Iterator[Check]:
+def _barrier_observations(
+    knock_out: KnockOut, leg: DatedLeg, market: Market
+) -> Iterator[BarrierObservation]:
     first = 0
     if knock_out.start is not None:
-        first = first_from(leg.anchors, knock_out.start, market.timeline, "start")
+        first = first_from(leg.latest_starts, knock_out.start, market.timeline, "start")
     if first == len(leg.periods):
         raise InputError("no period starts on or after this; give an earlier date", "start")
     for number, period in list(enumerate(leg.periods))[first:]:
@@ -156,7 +176,7 @@ def _checks(knock_out: KnockOut, leg: DatedLeg, market: Market) -> Iterator[Chec
                 names.at_start(name, seen, lag) for name in names.of_rates(knock_out.index).names
             ]
             rates = tuple(leg.reader.find(each, number, period)[0] for each in asked)
-        yield Check(cut=period.start_cut, period=seen, rates=rates)
+        yield BarrierObservation(effective_time=period.earliest_start, period=seen, rates=rates)
         # Once a past fixing has ended the trade, no later one is needed.
         if all(isinstance(rate, float) for rate in rates) and not knock_out.survives(seen, rates):
             return
@@ -177,8 +197,8 @@ def _furthest(spans: Sequence[tuple[float, Field]]) -> tuple[tuple[float, Field]
 
 def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[Field]:
     parts: dict[Field, object] = {("target",): trade.target, ("knock_out",): trade.knock_out}
-    for place, leg in enumerate(legs):
-        parts |= {("legs", place, *field): coupon for coupon, field in leg.coupons}
+    for position, leg in enumerate(legs):
+        parts |= {("legs", position, *field): coupon for coupon, field in leg.coupons}
     for field, part in parts.items():
         if getattr(part, "smoothing", None) == 0:
             yield (*field, "smoothing")

@@ -44,18 +44,18 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
         kept = []
         for flow in given:
             waits = are_undecided or contract.is_undecided(flow)
-            times = "payment", "start", "end", "anchor", "end_cut"
+            times = "payment", "start", "end", "latest_start", "earliest_end"
             flow = replace(
                 flow,
                 **{name: later(getattr(flow, name)) for name in times},  # type: ignore[arg-type]
                 period=flow.period and period(flow.period),
                 rates=tuple(map(rate, flow.rates)),
-                credit=flow.credit ** (1.0 - years / max(flow.payment, years)),
+                spread_discount=flow.spread_discount ** (1.0 - years / max(flow.payment, years)),
             )
             if flow.payment > 0 or waits:
                 kept.append(still_due(flow))
             elif flow.coupon and flow.leg in remembered:
-                kept.append(replace(flow, listing=None, notional=0.0))
+                kept.append(replace(flow, cash_flow_row=None, notional=0.0))
         return tuple(kept)
 
     option = contract.option
@@ -64,7 +64,7 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
             replace(
                 each,
                 decision=max(later(each.decision), 0.0),
-                cut=later(each.cut),
+                effective_time=later(each.effective_time),
                 flows=flows(each.flows, are_undecided=True),
             )
             for each in option.exercises
@@ -75,9 +75,14 @@ def aged(contract: Contract, years: float, market: Market) -> Contract:
         flows=flows(contract.flows),
         payments=flows(contract.payments),
         option=option,
-        checks=tuple(
-            replace(c, cut=later(c.cut), period=period(c.period), rates=tuple(map(rate, c.rates)))
-            for c in contract.checks
+        barrier_observations=tuple(
+            replace(
+                c,
+                effective_time=later(c.effective_time),
+                period=period(c.period),
+                rates=tuple(map(rate, c.rates)),
+            )
+            for c in contract.barrier_observations
         ),
         spans=tuple((later(time), field) for time, field in contract.spans),
     )

@@ -16,16 +16,17 @@ _NOTES = "id", "tags", "quoted_price", "currency"
 
 
 def matched(earlier: Sequence[Priceable], later: Sequence[Priceable]) -> dict[int, int]:
-    """For each later trade that was in the earlier book, by their places. Trades are known by their
-    ids; and where those are missing or repeated, by their terms."""
+    """For each later trade that was in the earlier book, by their indices. Trades are known by
+    their ids; and where those are missing or repeated, by their terms.
+    """
     pairs: dict[int, int] = {}
 
     def pair_by(key: Callable[[Priceable], Hashable], only_alone: bool = False) -> None:
         old, new = defaultdict[Hashable, list[int]](list), defaultdict[Hashable, list[int]](list)
-        for place in sorted(set(range(len(earlier))) - set(pairs.values())):
-            old[key(earlier[place])].append(place)
-        for place in sorted(set(range(len(later))) - pairs.keys()):
-            new[key(later[place])].append(place)
+        for index in sorted(set(range(len(earlier))) - set(pairs.values())):
+            old[key(earlier[index])].append(index)
+        for index in sorted(set(range(len(later))) - pairs.keys()):
+            new[key(later[index])].append(index)
         for own in (old.keys() & new.keys()) - {None}:
             if not only_alone or len(old[own]) == len(new[own]) == 1:
                 pairs.update(zip(new[own], old[own], strict=False))

@@ -20,7 +20,7 @@ def paid_by(contract: Contract, time: float, market: Market) -> float:
     enters = contract.option is not None and contract.option.enters
     flows = (*(() if enters else contract.flows), *contract.payments)
     due = [
-        (flow.listing is not None or bool(flow.balance))
+        (flow.cash_flow_row is not None or bool(flow.balance))
         and flow.payment < time + SAME_TIME
         and not contract.is_undecided(flow)
         for flow in flows

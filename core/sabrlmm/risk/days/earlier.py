@@ -116,7 +116,7 @@ class TwoDays:
             *(option.taken.flows if option and option.taken else ()),
         ]
         if option and option.taken and option.settlement != "physical":
-            if first + option.taken.cut * DAYS_A_YEAR < last + 0.5:
+            if first + option.taken.effective_time * DAYS_A_YEAR < last + 0.5:
                 share = (first * DAY + option.taken.decision) / max(self._years, DAY)
                 cash += paid_out(start, option.taken, market, self._today, share)
             flows = list(start.payments)

@@ -30,10 +30,10 @@ def exercise_that_paid(
     contract: Contract, earlier: Model, later: Market, years: float
 ) -> Exercise | None:
     """`contract` is as it stood on the earlier day."""
-    for place, exercise in enumerate(passed(contract, years)):
+    for index, exercise in enumerate(passed(contract, years)):
         assert contract.option is not None
         model = replace(earlier, market=_between(earlier.market, later, exercise.decision / years))
-        exercises = replace(exercise, decision=0.0), *contract.option.exercises[place + 1 :]
+        exercises = replace(exercise, decision=0.0), *contract.option.exercises[index + 1 :]
         now = replace(contract, option=replace(contract.option, exercises=exercises), payments=())
         (result,) = run(Request(source=model, trades=[now], simulation=_SIMULATION))
         if result.exercise_probabilities[0].probability > 0.5:
@@ -50,8 +50,10 @@ def paid_out(
     legs = replace(after_exercise(contract, exercise, market), payments=())
     discount = market.discount_curve.discount
     amounts = projected(legs, market).items()
-    value = sum(amount * flow.credit * float(discount(flow.payment)) for flow, amount in amounts)
-    return value / float(discount(exercise.cut))
+    value = sum(
+        amount * flow.spread_discount * float(discount(flow.payment)) for flow, amount in amounts
+    )
+    return value / float(discount(exercise.effective_time))
 
 
 def _between(earlier: Market, later: Market, share: float) -> Market:

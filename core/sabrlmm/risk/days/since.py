@@ -32,7 +32,7 @@ class Departed:
     explain: Explained
 
 
-class Entry(NamedTuple):
+class MarkedTrade(NamedTuple):
     """One of today's trades: its earlier `mark`, its `cash`, and the `change` that is simulated.
     The part `rest` takes what that leaves, and by default is noise. `trouble` is why it has
     none."""
@@ -62,11 +62,11 @@ class Since:
         self._earlier = {new: old for new, old in pairs.items() if marks.pvs[old] is not None}
         self._gone: dict[int, Parts] = {}
 
-    def entry(self, place: int, trade: Priceable) -> Entry:
+    def marked_trade(self, index: int, trade: Priceable) -> MarkedTrade:
         """Its market parts are those of its earlier terms. It never fails for want of them."""
         days, nothing = self._days, Change(ended(None), ended(None), 0.0)
-        if (earlier := self._earlier.get(place)) is None:
-            return Entry(0.0, False, self._cash(trade), nothing, "new_trades")
+        if (earlier := self._earlier.get(index)) is None:
+            return MarkedTrade(0.0, False, self._cash(trade), nothing, "new_trades")
         marked = self._marks.trades[earlier]
         mark = self._marks.pvs[earlier] or 0.0, self._marks.std_errors[earlier] is not None
         is_amended = books.is_amended(marked, trade)
@@ -75,10 +75,10 @@ class Since:
             late = days.late_cash(marked, same)
         except (InputError, ComputationError) as error:
             if is_amended:
-                return Entry(*mark, self._cash(trade), nothing, "amendments")
-            return Entry(*mark, self._cash(trade), nothing, "unexplained", str(error))
+                return MarkedTrade(*mark, self._cash(trade), nothing, "amendments")
+            return MarkedTrade(*mark, self._cash(trade), nothing, "unexplained", str(error))
         if is_amended:
-            return Entry(*mark, self._cash(trade) + late, change, "amendments")
+            return MarkedTrade(*mark, self._cash(trade) + late, change, "amendments")
         was_booked_late = books.has_other_events(marked, trade) and days.has_happened(marked, trade)
         has_lapsed = change.fate is not None and not change.after.flows
         rest = None
@@ -88,21 +88,21 @@ class Since:
             rest = "amendments"  # it is struck again each day
         elif days.days and books.counts_from_today(trade):
             rest = "theta"  # it never ages
-        return Entry(*mark, change.cash + late, change, rest)
+        return MarkedTrade(*mark, change.cash + late, change, rest)
 
     def beside(self, prices: Sequence[Price]) -> Iterator[tuple[GroupKey, Parts, Departed | None]]:
         """The trades that have no value today, and those that have moved to another group."""
         marks, request = self._marks, self._book.request
         later = {old: new for new, old in self._earlier.items()}
-        for place, (trade, mark) in enumerate(zip(marks.trades, marks.pvs, strict=True)):
-            group, today = request.group_of(trade), later.get(place)
+        for index, (trade, mark) in enumerate(zip(marks.trades, marks.pvs, strict=True)):
+            group, today = request.group_of(trade), later.get(index)
             if mark is not None and (today is None or prices[today].pv is None):
-                if place not in self._gone:
-                    self._gone[place] = self._departure(trade, mark, is_removed=today is None)
-                explain = self._gone[place].fields(None)["explain"]
+                if index not in self._gone:
+                    self._gone[index] = self._departure(trade, mark, is_removed=today is None)
+                explain = self._gone[index].fields(None)["explain"]
                 yield (
                     group,
-                    self._gone[place],
+                    self._gone[index],
                     Departed(id=getattr(trade, "id", None), explain=explain),
                 )
             elif mark and (other := request.group_of(request.trades[today or 0])) != group:

@@ -12,13 +12,13 @@ import numpy as np
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.dates.times import SAME_TIME
-from sabrlmm.engine import Step, Work
-from sabrlmm.engine.moved import by_formula, repricing_paths, simulated_places
+from sabrlmm.engine import Work, WorkStep
+from sabrlmm.engine.moved import by_formula, repricing_paths, simulated_indices
 from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.model import Model
 from sabrlmm.model.dynamics import Knots
-from sabrlmm.paths import pacing
+from sabrlmm.paths import chunking
 from sabrlmm.paths.draws import REPLICATES
 from sabrlmm.paths.estimates import Tally, path_counts
 from sabrlmm.paths.evolver import Evolver
@@ -26,7 +26,7 @@ from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.observations import times_of
 from sabrlmm.paths.pricer import PathPricer
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, Pace, step_times
+from sabrlmm.paths.time_grid import DEFAULT_STEPS, StepsPerYear, step_times
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.formula import Values
 
@@ -47,40 +47,40 @@ class Theta(Work[FloatArray]):
         contracts: tuple[Sequence[Contract], Sequence[Contract]],
         years: float,
         simulation: Simulation | None,
-        rules: Mapping[int, Step],
+        rules: Mapping[int, WorkStep],
     ) -> None:
         """`rules` fit some of the trades' rules, on a model that is near both of these."""
         self._sources, self._contracts = sources, contracts
         self._rules = rules if years <= _SHORT_GAP else {}
-        self._places = simulated_places(sources[1], *contracts) if simulation else []
-        self._pairs: dict[int, _Pair] = {}
-        for place in self._places if simulation else ():
-            own = contracts[0][place], contracts[1][place]
+        self._indices = simulated_indices(sources[1], *contracts) if simulation else []
+        self._pairs: dict[int, _TradeOnBothDays] = {}
+        for index in self._indices if simulation else ():
+            own = contracts[0][index], contracts[1][index]
             try:
-                self._pairs[place] = _Pair(sources, own, years, simulation)  # type: ignore[arg-type]
+                self._pairs[index] = _TradeOnBothDays(sources, own, years, simulation)  # type: ignore[arg-type]
             except InputError as error:
-                raise InputError(error.detail, "trades", place, *error.field[2:]) from None
+                raise InputError(error.detail, "trades", index, *error.field[2:]) from None
         self.seconds = sum(pair.seconds for pair in self._pairs.values())
 
-    def chunks(self) -> list[Step]:
-        chunks = [Step(self._by_formula)]
-        for place, pair in self._pairs.items():
-            needs = [self._rules[place]] if place in self._rules else []
-            needs = [Step(pair.rules, needs)]
-            chunks += [Step(partial(self._simulated, place, x), needs) for x in pair.ranges]
+    def chunks(self) -> list[WorkStep]:
+        chunks = [WorkStep(self._by_formula)]
+        for index, pair in self._pairs.items():
+            needs = [self._rules[index]] if index in self._rules else []
+            needs = [WorkStep(pair.rules, needs)]
+            chunks += [WorkStep(partial(self._simulated, index, x), needs) for x in pair.ranges]
         return chunks
 
     def _by_formula(self) -> FloatArray:
-        before, after = map(by_formula, self._sources, self._contracts, [self._places] * 2)
+        before, after = map(by_formula, self._sources, self._contracts, [self._indices] * 2)
         return np.asarray(np.zeros(REPLICATES) + (after - before)[:, None])
 
-    def _simulated(self, place: int, paths: range, rules: Sequence[dict[int, Rule]]) -> FloatArray:
+    def _simulated(self, index: int, paths: range, rules: Sequence[dict[int, Rule]]) -> FloatArray:
         changes = np.zeros((len(self._contracts[0]), REPLICATES))
-        changes[place] = self._pairs[place].changes(paths, rules)
+        changes[index] = self._pairs[index].changes(paths, rules)
         return changes
 
 
-class _Pair:
+class _TradeOnBothDays:
     """One trade on both days. The steps follow its own dates, so no other trade shares them."""
 
     def __init__(
@@ -94,15 +94,15 @@ class _Pair:
         simulation = replace(simulation, paths=self._paths, target_error=None)
         self.runs = [PathPricer(x, [y], simulation) for x, y in zip(models, trades, strict=True)]
         seconds = sum(run.seconds_a_path for run in self.runs)
-        cut = pacing.Chunks.cut(self._paths, seconds, operations=self.runs[0].book.operations)
+        cut = chunking.Chunks.cut(self._paths, seconds, operations=self.runs[0].book.operations)
         self.ranges = [cut[k] for k in range(len(cut))]
         self.seconds = seconds * self._paths
 
     def _evolvers(self) -> list[Evolver]:
         model, simulation = self.runs[0].model, self.runs[0].simulation
         before, after = (times_of(run.book.observations) for run in self.runs)
-        pace = simulation.steps_per_year or DEFAULT_STEPS
-        times = _matched_steps(model.dynamics.knots, before, after, self._years, pace)
+        steps_per_year = simulation.steps_per_year or DEFAULT_STEPS
+        times = _matched_steps(model.dynamics.knots, before, after, self._years, steps_per_year)
         # With a bridge of its own, a day's draws would show a little of the other's future.
         draws = partial(
             Evolver, seed=simulation.seed, sampler=simulation.sampler, bridge_times=times[0]
@@ -119,7 +119,7 @@ class _Pair:
         """These paths' share of each replicate's mean."""
         evolvers = self._evolvers()
         tally = Tally(sums=np.zeros((1, REPLICATES)), totals=np.zeros(0))
-        batch = pacing.batch_paths(sum(run.book.arrays for run in self.runs))
+        batch = chunking.batch_paths(sum(run.book.arrays for run in self.runs))
         for start in paths[::batch]:
             count = min(batch, paths.stop - start)
             tally.add(0, self._change([x.run(start, count).values for x in evolvers], rules), count)
@@ -152,7 +152,7 @@ def _has(times: FloatArray, time: float) -> bool:
 
 
 def _matched_steps(
-    knots: Knots, before: FloatArray, after: FloatArray, years: float, pace: Pace
+    knots: Knots, before: FloatArray, after: FloatArray, years: float, steps_per_year: StepsPerYear
 ) -> tuple[FloatArray, FloatArray]:
     """As many steps for each day, given the times of each day's events.
 
@@ -173,5 +173,5 @@ def _matched_steps(
     # The times that stand for each other. Those between them do so in proportion.
     late = np.concatenate(([0.0], after, inner, [last + 1.0]))
     early = late + years * np.concatenate(([0], np.ones(len(after)), is_crossed, [1]))
-    times = step_times(knots, np.unique(np.append(before, early[:-1])), pace)
+    times = step_times(knots, np.unique(np.append(before, early[:-1])), steps_per_year)
     return times, np.interp(times, np.sort(early), np.sort(late))

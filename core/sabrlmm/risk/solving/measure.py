@@ -14,7 +14,7 @@ from sabrlmm._blas import one_thread
 from sabrlmm._kinds import if_given, listed
 from sabrlmm.engine import Cost, Draft, Measure, Plan, Request, Valuation
 from sabrlmm.engine.cost import TradeCost
-from sabrlmm.engine.lots import Lots, Valued, has_formula, require_none
+from sabrlmm.engine.lots import Lots, ValuedTrades, has_formula, require_none
 from sabrlmm.engine.request import Report
 from sabrlmm.engine.running import final_plan
 from sabrlmm.engine.ticks import kept, tick_paths
@@ -75,7 +75,7 @@ class Solving(Measure):
         def report(draft: Draft) -> None:
             for solver, root in zip(solvers, roots, strict=True):
                 if valuation.simulation and draft.total:
-                    own = draft.total if self._is_of_book else draft.prices[solver.unknown.place]
+                    own = draft.total if self._is_of_book else draft.prices[solver.unknown.index]
                     draft.warnings += solver.notices(root.number, own)
 
         return report
@@ -91,7 +91,7 @@ class Solving(Measure):
         solvers: dict[int, Solver] = {}
         for k, each in enumerate(self.solve or ()):
             solver = make(each, "solve", k)
-            if solvers.setdefault(solver.unknown.place, solver) is not solver:
+            if solvers.setdefault(solver.unknown.index, solver) is not solver:
                 detail = "an earlier solve is of this trade too; add a copy of the trade for this"
                 raise InputError(detail, *solver.pointing)
         return list(solvers.values())
@@ -99,7 +99,7 @@ class Solving(Measure):
     def _roots(self, valuation: Valuation, solvers: list[Solver]) -> list[Root]:
         others = Sampled(0.0, np.zeros(REPLICATES))
         if self._is_of_book and len(valuation.trades) > 1:
-            others = _value_without(solvers[0].unknown.place, valuation)
+            others = _value_without(solvers[0].unknown.index, valuation)
 
         def is_simulated(solver: Solver) -> bool:
             return valuation.simulation is not None and not (
@@ -127,17 +127,17 @@ class Solving(Measure):
                 plan = Plan(request, plan.answers(plan.done_here(valuation.heed)))
             again = Valuation(request, plan.valuation.answers)
             own = self._solvers(again)
-            return {x.unknown.place: r for x, r in zip(own, self._roots(again, own), strict=True)}
+            return {x.unknown.index: r for x, r in zip(own, self._roots(again, own), strict=True)}
 
         def before() -> list[Root]:
             assert isinstance(request.source, Model)
             roots = kept(request.source, vars(request) | {"source": None}, on_the_model)
-            return [roots[each.unknown.place] for each in solvers]
+            return [roots[each.unknown.index] for each in solvers]
 
         work = AfterTick(valuation, solvers, others, before, paths)
-        anchors, roots = valuation.first("tick", lambda: (work, tuple), (0.0, SHARE_OF_A_SOLVE))
-        for solver, anchor in zip(solvers, anchors, strict=True):
-            valuation.anchors[solver.unknown.place] = solver.unknown.trade_at(anchor.number)
+        base_trades, roots = valuation.first("tick", lambda: (work, tuple), (0.0, SHARE_OF_A_SOLVE))
+        for solver, base in zip(solvers, base_trades, strict=True):
+            valuation.base_trades[solver.unknown.index] = solver.unknown.trade_at(base.number)
         return list(roots)
 
     def add_cost(self, cost: Cost) -> Callable[[TradeCost], None] | None:
@@ -155,22 +155,22 @@ class Solving(Measure):
 
 
 def _with(trades: Sequence[Any], solvers: list[Solver], numbers: list[float]) -> tuple[Any, ...]:
-    own = {x.unknown.place: x.unknown.trade_at(n) for x, n in zip(solvers, numbers, strict=True)}
+    own = {x.unknown.index: x.unknown.trade_at(n) for x, n in zip(solvers, numbers, strict=True)}
     return tuple(map(own.get, range(len(trades)), trades))
 
 
-def _value_without(place: int, book: Valuation) -> Sampled:
-    def summed(valued: Valued) -> Sampled:
+def _value_without(index: int, book: Valuation) -> Sampled:
+    def summed(valued: ValuedTrades) -> Sampled:
         prices = [price for price, _ in valued.results.values()]
         if book.request.on_error == "fail":
             require_none(valued.faults)
             if error := next((each.error for each in prices if each.error), None):
                 raise ComputationError(error)
-        scatters = (x.scatter for x in valued.subtotals.values() if x.scatter is not None)
-        return Sampled(math.fsum(x.pv or 0.0 for x in prices), sum(scatters, np.zeros(REPLICATES)))
+        by_trade = (x.residuals for x in valued.subtotals.values() if x.residuals is not None)
+        return Sampled(math.fsum(x.pv or 0.0 for x in prices), sum(by_trade, np.zeros(REPLICATES)))
 
     span = book.head_start, book.head_start
-    others: Sampled = book.first("others", lambda: (Lots(book, (), left_out=[place]), summed), span)
+    others: Sampled = book.first("others", lambda: (Lots(book, (), left_out=[index]), summed), span)
     return others
 
 

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.engine import Step, Valuation, Work
+from sabrlmm.engine import Valuation, Work, WorkStep
 from sabrlmm.engine.ticks import TickValue
 from sabrlmm.engine.value import Value, rule_steps
 from sabrlmm.model import Model
@@ -28,8 +28,8 @@ class _Rough(Work[FloatArray]):
         self._pricer, self._rules = pricer, rule_steps(pricer, fit_paths)
         self.seconds = pricer.fit_seconds / 4
 
-    def chunks(self) -> list[Step]:
-        return [Step(self._means, list(self._rules.values()))]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(self._means, list(self._rules.values()))]
 
     def _means(self, *rules: Rule) -> FloatArray:
         paths = self._pricer.simulation.most_paths
@@ -92,8 +92,8 @@ class AfterTick(Work[tuple[list[Root], list[Root]]]):
         self._valuation, self._solvers, self._others = valuation, solvers, others
         self._before, self._paths = before, paths
 
-    def chunks(self) -> list[Step]:
-        return [Step(self._roots)]
+    def chunks(self) -> list[WorkStep]:
+        return [WorkStep(self._roots)]
 
     def _roots(self) -> tuple[list[Root], list[Root]]:
         valuation, solvers = self._valuation, self._solvers
@@ -101,11 +101,13 @@ class AfterTick(Work[tuple[list[Root], list[Root]]]):
         assert isinstance(model, Model)
         assert simulation is not None
         roots = before = self._before()
-        anchors = [x.unknown.trade_at(root.number) for x, root in zip(solvers, before, strict=True)]
+        base_trades = [
+            x.unknown.trade_at(root.number) for x, root in zip(solvers, before, strict=True)
+        ]
         for _ in range(_STEPS_AFTER_A_TICK):
             contracts = [x.contract(root.number) for x, root in zip(solvers, roots, strict=True)]
             pricer = PathPricer(valuation.model, contracts, simulation)
-            value = TickValue(pricer, model, anchors, self._paths, flows=False)
+            value = TickValue(pricer, model, base_trades, self._paths, flows=False)
             prices = value.prices(value.all_sums())[0]
             roots = [
                 solver.corrected(root, own, self._others)

@@ -41,7 +41,7 @@ _ROUGH_STEPS = 4.0
 _SLOPE_SLACKS = 1.5
 # A last correction is not priced again if it should miss by less than this share of an error.
 _NEAR_ENOUGH = 0.75
-_LEAST_DOUBT, _MOST_CORRECTIONS = 0.04, 4
+_LEAST_RELATIVE_ERROR, _MOST_CORRECTIONS = 0.04, 4
 # Rounding, as a share of the trade's size; and a miss that is more than rounding.
 _ROUNDING, _JUMP = 1e-14, 1e-9
 _MOST_POINTERS, _HIGHEST_PRICE = 100, 10.0
@@ -126,7 +126,7 @@ Known = Mapping[tuple[int, float], Any]
 
 
 class Solver:
-    """Making one checks the request. `field` is the solve's place in that.
+    """Making one checks the request. `field` is the solve's index in that.
 
     A trade's value does not depend on the others, so any that count are valued once, as `others`.
     """
@@ -141,10 +141,10 @@ class Solver:
         with inside(*self.pointing):
             self.unknown = unknown = Unknown(trades, solve.pointers or [str(solve.pointer)])
         try:
-            own = contracts_of([trades[unknown.place]], self._market)
+            own = contracts_of([trades[unknown.index]], self._market)
             require_all_reach(source, own)
         except InputError as error:
-            raise InputError(error.detail, "trades", unknown.place, *error.field[2:]) from None
+            raise InputError(error.detail, "trades", unknown.index, *error.field[2:]) from None
         lowest, highest = (-unknown.reach, unknown.reach) if solve.range is None else solve.range
         self._ends = lowest, highest
         self.start = float(np.clip(unknown.start, *self._ends))
@@ -207,7 +207,7 @@ class Solver:
             number, found = self._required(fair, fair.between(self.start, self._step)), fair
         _, nearest = min((abs(each - number), each) for each in rough.tried)
         slack = _SLOPE_SLACKS * rough.tried[nearest].slack
-        number, slope, doubt = self._on_slope(fair, number, found.slope(number), slack)
+        number, slope, relative_error = self._on_slope(fair, number, found.slope(number), slack)
         last: tuple[float, float] | None = None
         for _ in range(_MOST_CORRECTIONS):
             own: Reported = priced(len(STAGES), number)
@@ -218,14 +218,14 @@ class Solver:
                 slope = (miss - last[1]) / (number - last[0])
             last, root = (number, miss), self.corrected(Root(number, None, slope), own, others)
             number = root.number
-            if abs(miss) * doubt < _NEAR_ENOUGH * error:
+            if abs(miss) * relative_error < _NEAR_ENOUGH * error:
                 break
         return root
 
     def corrected(self, root: Root, own: Reported, others: Sampled) -> Root:
         """One step along its slope, from its trade's price there."""
         miss = (own.price.pv or 0.0) + others.pv - self.target(root.number)
-        error = float(np.linalg.norm(own.scatter + others.scatter)) / abs(root.slope)
+        error = float(np.linalg.norm(own.residuals + others.residuals)) / abs(root.slope)
         return Root(self._allowed(root.number, -miss / root.slope), error, root.slope)
 
     def _on_slope(
@@ -247,7 +247,7 @@ class Solver:
             number = self._allowed(low, -fair.at(low).size / slope)
             if low - width <= number <= high + width:
                 break
-        return number, slope, max(error / abs(mean), _LEAST_DOUBT)
+        return number, slope, max(error / abs(mean), _LEAST_RELATIVE_ERROR)
 
     def notices(self, number: float, total: Total | Price) -> tuple[Notice, ...]:
         """For the value at the answer."""

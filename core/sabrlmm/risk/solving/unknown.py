@@ -48,7 +48,7 @@ class Unknown:
         self.reach = max(reach, 2.0 * abs(self.start))
         self.is_amount = first.unit == "amount"
         # That of its trade.
-        self.place = int(first.path[0])
+        self.index = int(first.path[0])
 
     def _found(self, pointer: str) -> list[_Number]:
         steps = [each.replace("~1", "/").replace("~0", "~") for each in pointer.split("/")]
@@ -85,11 +85,11 @@ class Unknown:
 
     def trade_at(self, value: float) -> Trade:
         """Raises InputError for a value that the term sheet refuses."""
-        trade, first = self._trades[self.place], self._numbers[0]
+        trade, first = self._trades[self.index], self._numbers[0]
         # Going up, the highest moves first, so that a floor never passes its cap on the way.
         for each in sorted(self._numbers, key=_start, reverse=value > self.start):
             own = value if each is first else _start(each) + value - self.start
-            with inside("trades", self.place):
+            with inside("trades", self.index):
                 trade = _with(trade, each.path[1:], float(own))
         return trade
 
@@ -98,8 +98,8 @@ def _numbers_in(value: Any, path: list[str | int], unit: str | None) -> Iterator
     if isinstance(value, Step):
         yield _Number([*path, "value"], value.value, unit)
     elif is_list(value):
-        for place, each in enumerate(value):
-            yield from _numbers_in(each, [*path, place], unit)
+        for index, each in enumerate(value):
+            yield from _numbers_in(each, [*path, index], unit)
     elif not isinstance(value, Terms | Mapping):
         yield _Number(path, value, unit)
 

@@ -18,14 +18,14 @@ from itertools import pairwise
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.lattice import measured_smiles
+from sabrlmm.calibration.correction_grid import measured_smiles
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.targets import RateTarget
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
-from sabrlmm.model.claims import SwapRate, swap_rate
+from sabrlmm.model.bond_portfolios import SwapRate, swap_rate
 from sabrlmm.model.corrections import CmsCorrections
 
 _MONEYNESS = np.array([-4.5, -3.2, -2.1, -1.2, -0.5, 0.0, 0.5, 1.2, 2.1, 3.2, 4.5])
@@ -44,19 +44,19 @@ class CmsCorrectionGrid:
         self._tenors = np.union1d(_TENORS, [each for each, _ in named.most_common(_QUOTED_TENORS)])
         self._expiries, self._market = expiries, model.market
         self._swap, self._rate = cache(self._make_swap), cache(self._make_rate)
-        places: dict[tuple[float, ...], int] = {}
+        indices: dict[tuple[float, ...], int] = {}
         size = len(expiries), len(self._tenors)
         # Indices of targets: `[expiry, tenor]`, and `[expiry, long, short]` with -1 for none.
         self._rates, self._spreads = np.empty(size, dtype=int), np.full((*size, size[1]), -1)
         for row, expiry in enumerate(expiries.tolist()):
             tenors = np.minimum(self._tenors, model.grid.maturity - expiry).tolist()
             for i, long in enumerate(tenors):
-                self._rates[row, i] = places.setdefault((expiry, long), len(places))
+                self._rates[row, i] = indices.setdefault((expiry, long), len(indices))
                 for j, short in enumerate(tenors):
                     if short < 0.9 * long:
                         key = expiry, long, short
-                        self._spreads[row, i, j] = places.setdefault(key, len(places))
-        self.targets = [self._target(model, expiry, tenors) for expiry, *tenors in places]
+                        self._spreads[row, i, j] = indices.setdefault(key, len(indices))
+        self.targets = [self._target(model, expiry, tenors) for expiry, *tenors in indices]
 
     def _make_swap(self, expiry: float, tenor: float) -> SwapSchedule:
         return self._market.swap_schedule(expiry, tenor)
@@ -89,16 +89,16 @@ class CmsCorrectionGrid:
         # b) The convexities.
         pricer = CmsPricer(ModelSource(model))
         convexities = {
-            place: self._convexity(pricer, self.targets[place], parts[place])
-            for place in np.unique(self._rates).tolist()
+            index: self._convexity(pricer, self.targets[index], parts[index])
+            for index in np.unique(self._rates).tolist()
         }
         table.convexities[1:] = np.vectorize(convexities.get)(self._rates)
 
         # c) The spreads' smiles. A pair that was not measured takes the nearest that was.
         pricer = CmsPricer(ModelSource(model))
         smiles = {
-            place: self._smile(pricer, self.targets[place], parts[place])
-            for place in np.unique(self._spreads[self._spreads >= 0]).tolist()
+            index: self._smile(pricer, self.targets[index], parts[index])
+            for index in np.unique(self._spreads[self._spreads >= 0]).tolist()
         }
         for row, cells in enumerate(self._spreads, start=1):
             known = np.argwhere(cells >= 0)

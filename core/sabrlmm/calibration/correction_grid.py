@@ -16,19 +16,19 @@ import numpy as np
 from scipy import linalg
 
 from sabrlmm._arrays import FloatArray
-from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.formula import AnalyticVols
 from sabrlmm.calibration.measure import Measured
 from sabrlmm.calibration.targets import RateTarget, Target
 from sabrlmm.formulas.cms import CmsPricer
 from sabrlmm.formulas.model_source import ModelSource
 from sabrlmm.model import Model
-from sabrlmm.model.claims import swap_rate
+from sabrlmm.model.bond_portfolios import swap_rate
 from sabrlmm.model.corrections import Corrections
 
 # Strike offsets over level * sqrt(expiry). The far ones serve CMS replication.
 _MONEYNESS = np.array([-4.5, -3.0, -2.2, -1.5, -0.9, -0.4, 0.0, 0.5, 1.1, 1.9, 3.0, 4.5, 7.0])
 # Years, for expiries and tenors alike, each moved to the nearest knot or grid date.
-_PLACES = np.array(
+_USUAL_TIMES = np.array(
     [
         0.02,
         0.08,
@@ -79,7 +79,7 @@ class CorrectionGrid:
                 offsets = _MONEYNESS * model.smile(swap).sabr.level * np.sqrt(expiry)
                 rates = (swap_rate(market, swap),)
                 self.targets.append(RateTarget.unquoted(rates, (tenor,), offsets))
-        self._analytic = Formula(model, self.targets).vols(model.dynamics)
+        self._analytic = AnalyticVols(model, self.targets).vols(model.dynamics)
 
     def corrected(self, model: Model, measured: Measured) -> Model:
         """`model` with the table of corrections, from the simulated vols of `targets`."""
@@ -96,7 +96,7 @@ class CorrectionGrid:
 
 
 def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -> Corrections:
-    """The table, adjusted smoothly towards `ratios` at `points`, which `Formula.points` gives.
+    """The table, adjusted smoothly towards `ratios` at `points`, which `AnalyticVols.points` gives.
 
     A model moves a little after its correction grid is measured, and only its quotes are followed
     from then on. Their differences d from the table are spread by Gaussian-process regression. With
@@ -112,8 +112,8 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
         chosen = np.random.default_rng(0).choice(len(residuals), _MOST_POINTS, replace=False)
         points, residuals = points[:, chosen], residuals[chosen]
 
-    def kernel(axis: int, places: FloatArray) -> FloatArray:
-        ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], places))
+    def kernel(axis: int, coordinates: FloatArray) -> FloatArray:
+        ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], coordinates))
         return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _LENGTH_SCALES[axis]) ** 2))
 
     among = reduce(np.multiply, (kernel(axis, own) for axis, own in enumerate(points)))
@@ -129,8 +129,8 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
 
 
 def _nearest(times: FloatArray) -> FloatArray:
-    """Those of `times` that are nearest to one of `_PLACES`."""
-    return times.take(np.unique(np.abs(_PLACES[:, None] - times).argmin(axis=1)))
+    """Those of `times` that are nearest to one of `_USUAL_TIMES`."""
+    return times.take(np.unique(np.abs(_USUAL_TIMES[:, None] - times).argmin(axis=1)))
 
 
 def measured_smiles(moneyness: FloatArray, measured: Measured, analytic: FloatArray) -> FloatArray:
@@ -148,7 +148,7 @@ def measured_smiles(moneyness: FloatArray, measured: Measured, analytic: FloatAr
 
 def corrected_ratios(model: Model, targets: Sequence[Target]) -> FloatArray:
     """The model's analytic vols over the mapping's, for these targets, strike by strike."""
-    formula = Formula(model, targets)
+    formula = AnalyticVols(model, targets)
     if model.corrections is None:
         return np.ones(len(formula.offsets))
     vols, pricer = formula.vols(model.dynamics, model.corrections), CmsPricer(ModelSource(model))

@@ -28,12 +28,12 @@ from sabrlmm.views.tables import Rows
 Reader = Callable[[Observed], Values]
 
 
-def enters_claims(contract: Contract, option: Option) -> bool:
+def enters_linear_legs(contract: Contract, option: Option) -> bool:
     flows = [*contract.flows, *(flow for each in option.exercises for flow in each.flows)]
     return option.enters and all(flow.line is not None for flow in flows)
 
 
-class RightOnClaims(StoppingPayoff):
+class RightOnLinearLegs(StoppingPayoff):
     has_underlying = False
 
     def __init__(self, contract: Contract, option: Option, observer: Observer) -> None:
@@ -48,7 +48,7 @@ class RightOnClaims(StoppingPayoff):
         self._payments = payments_reader(contract, observer)
 
         # Each payment: its time, the first and the last decision that lead to it, and its value.
-        self._paid = [(e.cut, k, k, self._entered[k]) for k, e in enumerate(exercises)]
+        self._paid = [(e.effective_time, k, k, self._entered[k]) for k, e in enumerate(exercises)]
         if option.settlement == "physical":
             self._paid = self._physical_payments()
         self._life = Life(contract, observer.market, [time for time, *_ in self._paid])
@@ -69,16 +69,16 @@ class RightOnClaims(StoppingPayoff):
     def _value(self, time: float, exercise: int) -> Reader:
         """Ours, at `time`. A term rate that has fixed by then is read as it fixed."""
         observer, size = self._observer, self._contract.size
-        claims, fixed = [], []
+        portfolios, fixed = [], []
         for flow in self._brought[exercise]:
             constant, gearing, rate = flow.line or (0.0, 0.0, None)
             if rate is None or rate.compounded or rate.known > time - SAME_TIME or flow.discounted:
-                claims.append(flow)
+                portfolios.append(flow)
                 continue
-            weight = flow.credit * flow.notional * flow.accrual / size
+            weight = flow.spread_discount * flow.notional * flow.accrual / size
             bond = observer.bond(time, flow.payment)
             fixed.append((weight * constant, weight * gearing, observer.rate(rate, flow), bond))
-        row = observer.flows(time, tuple(claims), size)
+        row = observer.flows(time, tuple(portfolios), size)
 
         def read(observed: Observed) -> Values:
             parts = (
@@ -110,7 +110,9 @@ class RightOnClaims(StoppingPayoff):
                 reach[flow].append(k)
         groups: dict[tuple[float, int, int], list[Flow]] = defaultdict(list)
         for flow, decisions in reach.items():
-            groups[flow.payment, decisions[0], decisions[-1]] += [flow] * (flow.listing is not None)
+            groups[flow.payment, decisions[0], decisions[-1]] += [flow] * (
+                flow.cash_flow_row is not None
+            )
         exercises, size = self._option.exercises, self._contract.size
         return [
             (*key, itemgetter(self._observer.flows(exercises[key[2]].decision, tuple(flows), size)))
@@ -125,7 +127,9 @@ class RightOnClaims(StoppingPayoff):
         # Waiting is worth at least nothing, and at least the swap that starts one date later.
         floors = [np.maximum(to_holder(each), 0.0) for each in self._deferred]
         floors += [0.0] * (len(self._entered) - len(floors))
-        return Outcomes(earned=[0.0], payouts=list(map(to_holder, self._entered)), floors=floors)
+        return Outcomes(
+            earned=[0.0], exercise_values=list(map(to_holder, self._entered)), floors=floors
+        )
 
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """As for any right, but with no need of the floors or of what was earned before."""
@@ -151,8 +155,8 @@ class RightOnClaims(StoppingPayoff):
         ]
         exercised = np.bincount(stops, minlength=dates + 1)[:dates] / count
         self._life.add(tally, count, paid=paid, exercised=exercised.tolist())
-        for row, payout in enumerate(outcomes.payouts):
-            tally.add(row, np.maximum(payout, 0.0), count)
+        for row, exercise_value in enumerate(outcomes.exercise_values):
+            tally.add(row, np.maximum(exercise_value, 0.0), count)
 
     @cached_property
     def _underlying(self) -> tuple[float, Entered | None]:
@@ -183,4 +187,4 @@ class RightOnClaims(StoppingPayoff):
             switch_value=switch.scaled(self.scale).estimate,
             warnings=contract.warnings,
         )
-        return Reported(self._life.report(means.averages, result), price.scatter)
+        return Reported(self._life.report(means.averages, result), price.residuals)

@@ -16,11 +16,11 @@ from sabrlmm.risk._reverse_paths import KINDS, Adjoints, Seeds, reverse_paths
 from sabrlmm.risk._step_partials import Tangents
 
 
-class PassBack:
+class ReverseSweep:
     """For columns that each depend on some `observations`, and batches of up to `batch` paths.
 
     Before each `run`, a column's derivative by an observation is added to the row
-    `places[column, observation]` of `seeds`.
+    `indices[column, observation]` of `seeds`.
     """
 
     def __init__(
@@ -34,8 +34,8 @@ class PassBack:
         readings, (count, rates) = evolver.readings, evolver.steps.scales.shape
         used = sorted((taken[row], k, row) for k, own in enumerate(observations) for row in own)
         steps, columns, rows = np.array(used, dtype=np.int64).reshape(-1, 3).T.copy()
-        self.places = np.full((len(observations), len(taken)), -1)
-        self.places[columns, rows] = np.arange(len(used))
+        self.indices = np.full((len(observations), len(taken)), -1)
+        self.indices[columns, rows] = np.arange(len(used))
         self.seeds = np.zeros((len(used), batch), np.float32)
 
         # Today's observations come first. They need no sweep, and are only summed.
@@ -58,7 +58,7 @@ class PassBack:
             payoffs=columns,
             readings=reading_of[rows],
             rows=np.arange(today, len(used)),
-            places=np.cumsum(sizes) - sizes,
+            indices=np.cumsum(sizes) - sizes,
             extents=extents,
         )
         self.adjoints = Adjoints(
@@ -84,7 +84,7 @@ class PassBack:
             -(-paths // LANES),
         )
 
-    def by_claims(self, column: int, weights: FloatArray, today: FloatArray) -> FloatArray:
+    def by_portfolios(self, column: int, weights: FloatArray, today: FloatArray) -> FloatArray:
         """The column's change `[move, replicate]`, for changes `weights[move, entry]` in the
         readings' weights and `today[move, observation]` in the observations that are made today.
         """

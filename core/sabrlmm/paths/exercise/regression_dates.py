@@ -1,8 +1,9 @@
-"""The regression dates of a callable trade, called *reviews*, and what is observed on each.
+"""The regression dates of a callable trade, called *regression dates*, and what is observed on
+each.
 
 There is one on every exercise decision, and about one a year elsewhere, to rebalance the hedge.
 Each sees the vol, the curve as a few buckets that are finer nearby, the trade's own state, and the
-gains that simple hedges make by the next review. `features` defines those.
+gains that simple hedges make by the next regression date. `features` defines those.
 """
 
 from dataclasses import dataclass
@@ -13,19 +14,19 @@ import numpy as np
 from sabrlmm._arrays import BoolArray, FloatArray
 from sabrlmm.dates.times import SAME_TIME
 from sabrlmm.paths.draws import Single
-from sabrlmm.paths.exercise.features import Terms, View, features_of, gains_of
+from sabrlmm.paths.exercise.features import TradeAtDate, View, features_of, gains_of
 from sabrlmm.paths.exercise.outlook import outlook_of
 from sabrlmm.paths.observations import RateDriver, VolDriver, VolState
 from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import Calendar, Outcomes
 from sabrlmm.products.formula import Values
 
-# Years: no review is put closer than this to another, unless a decision needs it.
+# Years: no regression date is put closer than this to another, unless a decision needs it.
 _CLOSEST = 0.7
-# A bucket is no longer than its distance from the review, over this. A coupon that reads rates may
-# turn on the curve's shape, and needs the second.
+# A bucket is no longer than its distance from the regression date, over this. A coupon that reads
+# rates may turn on the curve's shape, and needs the second.
 _BUCKETS_AN_OCTAVE = 1.5, 2.2
-_NEAREST_BUCKET = 0.5  # years, where no next review ends it
+_NEAREST_BUCKET = 0.5  # years, where no next regression date ends it
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -45,7 +46,7 @@ class Snapshot:
     allowed: BoolArray | None
 
 
-class Review:
+class RegressionDate:
     """A regression date at `time`, whose hedge is held `until` the next. `decision` is the number
     of its exercise decision, if it has one.
     """
@@ -80,16 +81,18 @@ class Review:
 
     @property
     def form(self) -> tuple[int, ...]:
-        """Equal for two reviews whose features have the same layout, so that one rule fits both."""
+        """Equal for two regression dates whose features have the same layout, so that one rule fits
+        both.
+        """
         own = self.decision, self._coupon, self._outlook, *self._states
         return len(self.view.bonds), self.time < SAME_TIME, *(each is None for each in own)
 
     def already_paid(self, outcomes: Outcomes) -> Values:
         if self.decision is None:
             return outcomes.earned[self._kept]
-        return outcomes.sunk(self._kept, self.decision)
+        return outcomes.already_paid(self._kept, self.decision)
 
-    def terms(self, values: FloatArray, outcomes: Outcomes) -> Terms:
+    def terms(self, values: FloatArray, outcomes: Outcomes) -> TradeAtDate:
         """The trade's features are, where it has them: its last coupon, its path-dependent states,
         its outlook, and its exercise value.
         """
@@ -104,7 +107,7 @@ class Review:
             so_far = 0.0 if self._states[0] is None else outcomes.states[0][self._states[0]]
             own += self._outlook.features(bonds, vol, previous, so_far)
         exercise_value, allowed = np.empty(count), np.empty(count, dtype=bool)
-        exercise_value[:] = 0.0 if k is None else outcomes.payouts[k]
+        exercise_value[:] = 0.0 if k is None else outcomes.exercise_values[k]
         if k is not None and outcomes.floors is not None:
             # Continuing is surely worth the floor, so to stop for less is never right.
             np.greater(exercise_value, outcomes.floors[k], out=allowed)
@@ -114,7 +117,7 @@ class Review:
         features = np.empty((len(own), count), dtype=np.float32)
         for row, each in enumerate(own):
             features[row] = each
-        return Terms(features, exercise_value, allowed)
+        return TradeAtDate(features, exercise_value, allowed)
 
     def snapshot(self, values: FloatArray, outcomes: Outcomes) -> Snapshot:
         terms, count = self.terms(values, outcomes), values.shape[1]
@@ -131,11 +134,11 @@ class Review:
 
 def latest(known: FloatArray, time: float) -> int | None:
     """The index of the last of the times `known` that is after today and no later than `time`."""
-    places = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
-    return int(places[-1]) if len(places) else None
+    indices = np.flatnonzero((known > 0) & (known < time + SAME_TIME))
+    return int(indices[-1]) if len(indices) else None
 
 
-def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
+def plan_regression_dates(observer: Observer, calendar: Calendar) -> list[RegressionDate]:
     """One today, one on each decision, and others on grid dates while the trade is random."""
     decisions = calendar.decisions.tolist()
     last = max(decisions[-1], calendar.last)
@@ -149,7 +152,7 @@ def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
     final = dates[-1][0]
     dates.append((last if last > final + SAME_TIME else min(final + 1, calendar.maturity), None))
     return [
-        Review(observer, calendar, time, until, decision)
+        RegressionDate(observer, calendar, time, until, decision)
         for (time, decision), (until, _) in pairwise(dates)
     ]
 
@@ -157,7 +160,7 @@ def plan_reviews(observer: Observer, calendar: Calendar) -> list[Review]:
 def curve_view(
     observer: Observer, time: float, maturity: float, horizon: float, is_structured: bool
 ) -> View:
-    """The vol and the curve at `time` as a review would see them, with no hedges."""
+    """The vol and the curve at `time` as a regression date would see them, with no hedges."""
     edges = _edges(time, time + _NEAREST_BUCKET, maturity, horizon, is_structured)
     edges = [edge for edge in edges if edge < horizon + SAME_TIME] or [max(horizon, time)]
     return View(
@@ -172,7 +175,9 @@ def curve_view(
 def _edges(
     time: float, until: float, maturity: float, horizon: float, is_structured: bool
 ) -> list[float]:
-    """The ends of the buckets. Counted from maturity, most are shared with the next review."""
+    """The ends of the buckets. Counted from maturity, most are shared with the next regression
+    date.
+    """
     years = np.arange(-int(maturity), int(horizon - maturity) + 1)
     edges, fineness = maturity + years, _BUCKETS_AN_OCTAVE[is_structured]
     spacing = 2 ** np.floor(np.log2(np.maximum((edges - time) / fineness, 1.0)))

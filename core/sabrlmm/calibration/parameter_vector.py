@@ -1,4 +1,4 @@
-"""The model's dynamics as one parameter vector, which the calibration calls its `entries`.
+"""The model's dynamics as one parameter vector, which the calibration calls its `vector`.
 
 The vector holds four matrices `[interval, rate]`, flattened: log g, beta, nu and log decay. Kappa
 comes last. The logs keep g and the decay positive under any step of a fit.
@@ -49,18 +49,18 @@ class Layout:
         with np.errstate(divide="ignore"):
             vol, decay = np.log(dynamics.vol), np.log(dynamics.correlation_decay)
         parts = vol, dynamics.skew, dynamics.vol_of_vol, decay, dynamics.vol_mean_reversion
-        entries: FloatArray = np.concatenate([np.ravel(part) for part in parts])
-        return np.maximum(entries, _LOG_ZERO)
+        vector: FloatArray = np.concatenate([np.ravel(part) for part in parts])
+        return np.maximum(vector, _LOG_ZERO)
 
-    def unpack(self, entries: FloatArray) -> Dynamics:
-        matrices = entries[:-1].reshape(self.shape)
+    def unpack(self, vector: FloatArray) -> Dynamics:
+        matrices = vector[:-1].reshape(self.shape)
         return Dynamics(
             knots=self.knots,
             vol=np.exp(matrices[VOL]),
             skew=matrices[SKEW].copy(),
             vol_of_vol=matrices[VOL_OF_VOL].copy(),
             correlation_decay=np.exp(matrices[DECAY]),
-            vol_mean_reversion=float(entries[-1]),
+            vol_mean_reversion=float(vector[-1]),
             vol_ceiling=self.vol_ceiling,
         )
 

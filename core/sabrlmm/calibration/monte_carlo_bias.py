@@ -19,9 +19,9 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from sabrlmm._arrays import BoolArray, FloatArray, IntArray
-from sabrlmm.calibration.entries import SKEW, VOL, VOL_OF_VOL, Layout
-from sabrlmm.calibration.formula import Formula
+from sabrlmm.calibration.formula import AnalyticVols
 from sabrlmm.calibration.measure import Measured, Measurer
+from sabrlmm.calibration.parameter_vector import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.targets import CapTarget, Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import QuoteRatios
@@ -66,7 +66,7 @@ class MonteCarloBias:
         progress: Callable[[int], None] = lambda paths: None,
     ) -> None:
         self.targets, self.places = targets, places_of(targets)
-        self.formula = Formula(model, targets)
+        self.formula = AnalyticVols(model, targets)
         self._model, self._work = model, (threads, progress)
         self._pilot = Measurer(model, targets, threads, progress)
 
@@ -103,10 +103,10 @@ class MonteCarloBias:
 
         # b) `lifted` moves log g, beta and nu, each unevenly. `means` has a row for each: its mean
         # move as a quote sees it, weighted by the sensitivity of that quote's vol to log g.
-        vols, by_sabr, by_entry = self.formula.linearise(dynamics)
+        vols, by_sabr, by_parameter = self.formula.linearise(dynamics)
         layout = Layout.of(dynamics)
         moves = (layout.pack(lifted) - layout.pack(dynamics))[layout.cells[[VOL, SKEW, VOL_OF_VOL]]]
-        shares = by_entry[:, layout.cells[VOL].ravel()] @ moves.reshape(3, -1).T
+        shares = by_parameter[:, layout.cells[VOL].ravel()] @ moves.reshape(3, -1).T
         means = (by_sabr @ shares).T / np.maximum(vols, 1e-12)
         # c) What beta and nu do not explain of the first change is put down to log g.
         unexplained = changes[0] - (changes[1:3] * means[1:]).sum(axis=0)

@@ -1,6 +1,6 @@
-"""Linear instruments as portfolios of zero bonds, or *claims*. Every rate is a ratio of two.
+"""Linear instruments as portfolios of zero bonds. Every rate is a ratio of two.
 
-With P(t, T) the discount bond, a claim's value at time t is
+With P(t, T) the discount bond, a portfolio's value at time t is
 
     sum_k values[k] * P(t, times[k]) / P(0, times[k])
 
@@ -19,7 +19,7 @@ from sabrlmm.market.indices import OWN
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
-class Claim:
+class BondPortfolio:
     """Piece k is worth `values[k]` today, and moves as the bond maturing at `times[k]`."""
 
     times: FloatArray
@@ -30,43 +30,43 @@ class Claim:
         """Today's present value."""
         return float(self.values.sum())
 
-    def __add__(self, other: "Claim") -> "Claim":
-        return Claim(
+    def __add__(self, other: "BondPortfolio") -> "BondPortfolio":
+        return BondPortfolio(
             times=np.concatenate((self.times, other.times)),
             values=np.concatenate((self.values, other.values)),
         )
 
-    def __mul__(self, factor: float) -> "Claim":
-        return Claim(times=self.times, values=self.values * factor)
+    def __mul__(self, factor: float) -> "BondPortfolio":
+        return BondPortfolio(times=self.times, values=self.values * factor)
 
     __rmul__ = __mul__
 
-    def __neg__(self) -> "Claim":
+    def __neg__(self) -> "BondPortfolio":
         return self * -1.0
 
-    def __sub__(self, other: "Claim") -> "Claim":
+    def __sub__(self, other: "BondPortfolio") -> "BondPortfolio":
         return self + -other
 
 
-def bond_claim(market: Market, times: ArrayLike, amounts: ArrayLike = 1.0) -> Claim:
+def zero_bonds(market: Market, times: ArrayLike, amounts: ArrayLike = 1.0) -> BondPortfolio:
     """Known `amounts`, paid at `times`."""
     payments = np.atleast_1d(np.asarray(times, dtype=np.float64))
     amounts = np.asarray(amounts, dtype=np.float64)
-    return Claim(times=payments, values=amounts * market.discount_curve.discount(payments))
+    return BondPortfolio(times=payments, values=amounts * market.discount_curve.discount(payments))
 
 
-def annuity_claim(market: Market, schedule: Schedule, notionals: ArrayLike = 1.0) -> Claim:
+def annuity_bonds(market: Market, schedule: Schedule, notionals: ArrayLike = 1.0) -> BondPortfolio:
     """A fixed leg that pays a rate of 1."""
-    return bond_claim(market, schedule.payment, schedule.accrual * np.asarray(notionals))
+    return zero_bonds(market, schedule.payment, schedule.accrual * np.asarray(notionals))
 
 
-def floating_claim(
+def floating_leg_bonds(
     market: Market,
     schedule: Schedule,
     notionals: ArrayLike = 1.0,
     compounded: bool | None = None,
     index: str | None = None,
-) -> Claim:
+) -> BondPortfolio:
     """A floating leg's unpaid coupons: long a bond at each start, and short one at each end.
 
     Past fixings scale the first bond. The basis between the curves is a deterministic factor, and
@@ -78,8 +78,8 @@ def floating_claim(
         starts, growth = accrued.resume, accrued.growth
     projection = market.index_curve(index or OWN)
     growth = growth * projection.discount(starts) / projection.discount(schedule.end)
-    paid = bond_claim(market, schedule.payment, notionals).values
-    return Claim(
+    paid = zero_bonds(market, schedule.payment, notionals).values
+    return BondPortfolio(
         times=np.concatenate((starts, schedule.end)), values=np.concatenate((paid * growth, -paid))
     )
 
@@ -89,8 +89,8 @@ class SwapRate:
     """The rate `floating / annuity`, fixed at `expiry`."""
 
     expiry: float
-    floating: Claim
-    annuity: Claim
+    floating: BondPortfolio
+    annuity: BondPortfolio
 
     @property
     def forward(self) -> float:
@@ -105,6 +105,6 @@ class SwapRate:
 def swap_rate(market: Market, swap: SwapSchedule) -> SwapRate:
     return SwapRate(
         expiry=swap.expiry,
-        floating=floating_claim(market, swap.floating, swap.notionals, index=swap.index),
-        annuity=annuity_claim(market, swap.fixed),
+        floating=floating_leg_bonds(market, swap.floating, swap.notionals, index=swap.index),
+        annuity=annuity_bonds(market, swap.fixed),
     )

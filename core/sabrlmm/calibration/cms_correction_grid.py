@@ -37,7 +37,9 @@ _SMALL_CONVEXITY = 2e-4
 
 
 class CmsCorrectionGrid:
-    """Past the grid's end, each expiry repeats its longest swap."""
+    """The CMS rates and spreads to measure, by expiry and tenor. Past the grid's end, each expiry
+    repeats its longest swap.
+    """
 
     def __init__(self, model: Model, expiries: FloatArray, quoted: Sequence[RateTarget]) -> None:
         named = Counter(tenor for each in quoted for tenor in each.tenors if tenor not in _TENORS)

@@ -1,4 +1,8 @@
-"""The dates that a market's quotes call for: a grid, and the knots between its dates."""
+"""The dates that a market's quotes call for: the model's grid, and the knots between its dates.
+
+The grid must reach the end of the quoted instruments. Parameters are constant between knots, so an
+expiry that falls well inside a period needs a knot of its own if its vol is to be fitted.
+"""
 
 import math
 from collections.abc import Iterable

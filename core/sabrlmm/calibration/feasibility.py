@@ -1,4 +1,8 @@
-"""Where a fit wanted more than its bounds allow."""
+"""Finds where the quotes ask for more than a fit can give, so that it can warn of that.
+
+One sign is a parameter that ends on a bound. The other is a negative forward variance: the earlier
+intervals already give a swaption more vol than it is quoted at.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace

@@ -1,4 +1,4 @@
-"""The warnings that a finished fit deserves."""
+"""The warnings on a finished fit: the quotes that it misses, and the bounds that hold it."""
 
 from collections.abc import Sequence
 
@@ -51,7 +51,9 @@ def fit_notices(
 
 
 def _conflict(fit: FitReport, settings: Calibration) -> list[Notice]:
-    """Caps and swaptions conflict if the fit cannot meet both on the rates that they share."""
+    """A warning if the fit has both caps and short swaptions on the same rates, and
+    misses either.
+    """
     caps = [(error, cap) for cap in fit.caps if (error := _worst(cap)) is not None]
     if not caps:
         return []

@@ -36,7 +36,10 @@ _SLOPE = 1
 
 
 class AnalyticVols:
-    """`model` gives the curves, the grid and the settings. Vols run target by target."""
+    """The mapping's vols of some targets, as one vector that runs target by target.
+
+    `model` gives the curves, the grid and the settings.
+    """
 
     def __init__(self, model: Model, targets: Sequence[Target]) -> None:
         self._mapper, self._options = model.mapper, Options(model.market, targets)

@@ -1,4 +1,4 @@
-"""The model's dynamics as one parameter vector, which the calibration calls its `vector`.
+"""The model's dynamics as one parameter vector, as a fit and the Greeks see them.
 
 The vector holds four matrices `[interval, rate]`, flattened: log g, beta, nu and log decay. Kappa
 comes last. The logs keep g and the decay positive under any step of a fit.

@@ -1,4 +1,9 @@
-"""From a request to the problem that the methods solve, and the point they start from."""
+"""Sets up a calibration: from a market and settings to the `Methods` that fit them.
+
+`set_up` checks the quotes, chooses the knots and the shift, converts the cube to the model's form
+of SABR, and makes the spread targets. The fit starts from parameters that are constant in time, or
+from those of an earlier model.
+"""
 
 from dataclasses import replace
 
@@ -91,7 +96,7 @@ def set_up(
 
 
 def _flat(quotes: Quotes, settings: Calibration) -> Parameters:
-    """Whatever no stage fits keeps the value that it is given here."""
+    """Parameters that are constant in time. Any that no stage fits keeps its value from here."""
     grid, decay = quotes.grid, settings.correlation_decay
     # The mapping knows nothing of a ceiling, and the paper's methods keep the paper's dynamics.
     tamed = settings.polish and settings.method == "global"
@@ -140,6 +145,7 @@ def _resampled(dynamics: Dynamics, knots: Knots) -> Dynamics:
 
 
 def _coverage(quotes: Quotes) -> list[Notice]:
+    """Warnings for rates that no quote reaches, and for caps that end beyond the grid."""
     maturity, notices = quotes.grid.maturity, []
     reach = max((node.expiry + node.tenor for node in quotes.nodes), default=0.0)
     if reach <= quotes.grid.times[-2] + 0.1:

@@ -1,4 +1,9 @@
-"""The fit report: every quote that the grid can price, against the model."""
+"""The fit report: the model's vol beside the market's, for every quote that the grid can price.
+
+An error is the simulated vol less the market's. Where there is no simulated vol, the corrected
+analytic one stands in. The RMS and the largest error of swaptions and caps cover only the strikes
+in the band.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import pairwise
@@ -20,7 +25,7 @@ from sabrlmm.sabr import UncorrelatedSabr
 
 
 class _Vols(NamedTuple):
-    """Of one target, by strike."""
+    """One target's vols, by strike. `simulated` is NaN where it was not measured."""
 
     market: FloatArray
     analytic: FloatArray
@@ -46,7 +51,7 @@ class _Vols(NamedTuple):
 
 
 class Reporter:
-    """`targets` are every quote that the grid can price, fitted or not."""
+    """Makes the report. `targets` are every quote that the grid can price, fitted or not."""
 
     def __init__(self, methods: Methods) -> None:
         self._methods, self._quotes = methods, methods.quotes
@@ -177,6 +182,7 @@ def _spread(target: RateTarget, vols: _Vols) -> Iterator[SpreadFit]:
 
 
 def _sizes(groups: Sequence[FloatArray]) -> tuple[float | None, float | None]:
+    """The RMS and the largest of all these errors, or None for both if there are none."""
     errors = np.concatenate([np.empty(0), *groups])
     if not len(errors):
         return None, None

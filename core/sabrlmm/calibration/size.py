@@ -1,4 +1,6 @@
-"""Roughly what a fit will take, so that one too large can be refused before it begins."""
+"""Estimates the memory that a fit will take, so that one too large can be refused before
+it begins.
+"""
 
 from typing import NamedTuple
 
@@ -42,8 +44,11 @@ def fit_size(methods: Methods) -> FitSize:
 
 
 def _stage_bytes(stage: Stage, methods: Methods) -> int:
-    """Copies of the Jacobian by the unknowns, of the normal matrix, and of the sparse Jacobian by
-    the model's parameters. A smile has 12 of those for each interval and rate that it reads."""
+    """The memory of one stage: copies of the Jacobian by the unknowns, of the normal matrix, and of
+    the sparse Jacobian by the model's parameters.
+
+    The last has 12 numbers for each interval and rate that a smile reads.
+    """
     knots, unknowns, smiles, cells = methods.start.knots, stage.basis.matrix.shape[1], 0, 0
     for target in stage.targets:
         if isinstance(target, CapTarget):

@@ -1,4 +1,8 @@
-"""What a calibration aims at: vols of swap rates, of spreads and of caps, with their weights."""
+"""What a calibration aims at: normal vols at some strikes, each with its weight in the fit.
+
+A `RateTarget` is the smile of one swap rate, or of a spread between two. A `CapTarget` is the flat
+vols of one cap.
+"""
 
 from dataclasses import dataclass, field, replace
 
@@ -43,7 +47,7 @@ class RateTarget:
         offsets: FloatArray,
         cms: bool = False,
     ) -> "RateTarget":
-        """One to measure, and not to fit."""
+        """A target with no vols and no weights, which is to be measured and not fitted."""
         none = np.zeros_like(offsets)
         return cls(rates=rates, tenors=tenors, offsets=offsets, vols=none, weights=none, cms=cms)
 

@@ -1,4 +1,9 @@
-"""One request, one plan and one result. It names no measure: those `register` themselves."""
+"""The engine: it turns a `Request` into a `Plan` of tasks, and their outputs into one result.
+
+Prices, and all that is measured beside them, stand on three primitives: a value (`value`), its
+adjoint (`risk.adjoint`), and the value on a moved model (`moved`). The engine names no measure.
+Each is a subclass of `Measure` that is passed to `register`.
+"""
 
 from sabrlmm._kernel_cache import (
     cache_folder as cache_folder,

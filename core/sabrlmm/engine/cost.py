@@ -77,9 +77,10 @@ def _total(rates: Rates, size: Size) -> float:
 
 @dataclass(slots=True)
 class TradeCost:
-    """Of building one trade, which a measure may add to. By formula, `seconds` is one price, and
-    `distribution_seconds` more go on the distributions of its swap rates, if it `is_first` on its
-    dates.
+    """The cost of building one trade, which a measure may add to.
+
+    By formula, `seconds` is one price. If the trade `is_first` on its dates, `distribution_seconds`
+    more go on the distributions of its swap rates.
     """
 
     trade: Priceable
@@ -98,7 +99,9 @@ class TradeCost:
 
 
 class Cost:
-    """It grows with each trade that is added. Measures add their own parts."""
+    """The running cost of a lot. It grows with each trade that is added, and measures add their own
+    parts.
+    """
 
     def __init__(self, request: Request) -> None:
         # A copy, since a request's costs are kept only as long as something else holds it.
@@ -141,7 +144,7 @@ class Cost:
 
     @property
     def memory_bytes(self) -> float:
-        """For its largest trade. The others of a lot hold little beside that."""
+        """The memory needed for its largest trade. The others of a lot hold little beside that."""
         return self.fixed_bytes + max(self.by_trade_bytes, default=0.0)
 
     def add(self, trade: Priceable) -> None:

@@ -1,4 +1,8 @@
-"""How a book is cut into lots of trades. It follows from the term sheets, and nothing is built."""
+"""Splits a book into lots, each of which is small enough to build and value in one task.
+
+Trades fill a lot until its estimated time or memory reaches a limit. The estimates are from `cost`,
+which reads only the term sheets, so nothing is built.
+"""
 
 from dataclasses import dataclass
 from weakref import WeakKeyDictionary
@@ -16,8 +20,10 @@ _FEW = 2000
 
 @dataclass(frozen=True, kw_only=True)
 class Cut:
-    """Each of `lots` has the indices of its trades, and one of `costs`. `is_small` if all of them
-    could be built together."""
+    """A book split into `lots`. Each has the indices of its trades, and one of `costs`.
+
+    The book `is_small` if all of them could be built together.
+    """
 
     lots: list[list[int]]
     costs: list[Cost]
@@ -42,14 +48,17 @@ _CUTS: WeakKeyDictionary[Request, Cut] = WeakKeyDictionary()
 
 
 def cut_of(request: Request) -> Cut:
+    """The request's lots. They are worked out once, and kept for as long as the request is."""
     if request not in _CUTS:
         _CUTS[request] = _cut(request)
     return _CUTS[request]
 
 
 def is_one_piece(request: Request) -> bool:
-    """Whether it is valued whole, with its paths shared out. Otherwise each lot has its own fate
-    and its own pricers."""
+    """Whether the book is built whole, with its paths shared out among the tasks.
+
+    Otherwise it is valued in lots, where each trade can fail, or have a pricer, of its own.
+    """
     if request.on_error == "skip" or request.pricer == "best":
         return False
     is_quick = request.simulation is None and len(request.trades) <= _FEW and not request.group_by

@@ -28,15 +28,20 @@ Fault = tuple[str, tuple[str | int, ...]]
 
 
 class Subtotal(NamedTuple):
-    """Of some trades: the residuals of their value, if simulated, and each measure's part."""
+    """What adds up over trades: the residuals of their value, if it is simulated, and each
+    measure's part.
+    """
 
     residuals: FloatArray | None
     parts: dict[str, Any]
 
 
 class ValuedTrades(NamedTuple):
-    """By their indices in the book: some trades' prices with their measures' fields, and the faults
-    of others. `paths` is the most that any took."""
+    """Some trades' prices with their measures' fields, and the faults of others, each by its index
+    in the book.
+
+    `paths` is the most that any trade took, and `capped` the most on which the vol cap acted.
+    """
 
     results: dict[int, tuple[Price, dict[str, Any]]]
     faults: dict[int, list[Fault]]
@@ -69,6 +74,7 @@ class Piece:
         self.works = valuation.all_work()
 
     def valued(self, tasks: Tasks, sums: Sums) -> ValuedTrades:
+        """The trades' prices and their measures' fields, from the sums so far."""
         valuation, by_work = self._valuation, tasks.by_work(sums)
         if valuation.simulation is None:
             prices, warnings, paths, capped = valuation.by_formula, [], 0, 0
@@ -98,9 +104,9 @@ class Piece:
 
 
 class Lots(Work[ValuedTrades]):
-    """A task for each lot of the book's trades as they now stand, but for any that are `left_out`.
+    """The work of a large book: a task for each lot of its trades, but for any that are `left_out`.
 
-    With `only_checks`, they are built and not valued, and all that comes of it is their faults.
+    With `only_checks`, the trades are built and not valued, and the only output is their faults.
     """
 
     def __init__(
@@ -141,6 +147,7 @@ class Lots(Work[ValuedTrades]):
         return valued
 
     def _apart(self, indices: Sequence[int], on_paths: bool) -> Iterator[ValuedTrades]:
+        """Value these trades together. If that fails, value each half, down to single trades."""
         if not indices:
             return
         try:
@@ -160,6 +167,7 @@ class Lots(Work[ValuedTrades]):
             yield from self._apart(indices[half:], on_paths)
 
     def _together(self, indices: Sequence[int], on_paths: bool) -> ValuedTrades:
+        """Build, plan and value these trades, all in this task."""
         book = self._book
         book.heed()
         simulation = book.simulation
@@ -179,7 +187,10 @@ class Lots(Work[ValuedTrades]):
 
 
 def has_formula(trade: Priceable, book: Valuation) -> bool:
-    """On the market's own quotes. Whatever is wrong with one that has not, its simulation says."""
+    """Whether a formula prices the trade on the market's own quotes.
+
+    An error counts as no formula. The trade is then simulated, and that reports the error.
+    """
     with suppress(InputError, ComputationError):
         (price,) = formula_prices(book.market, contracts_of([trade], book.market), flows=False)
         return price.pv is not None
@@ -187,11 +198,12 @@ def has_formula(trade: Priceable, book: Valuation) -> bool:
 
 
 def faults_of(trade: Priceable) -> list[Fault]:
-    """Those of its form."""
+    """The errors of a term sheet that could not be made. A sound one has none."""
     return [(x.detail, x.field) for x in trade.errors] if isinstance(trade, BadTrade) else []
 
 
 def require_none(faults: dict[int, list[Fault]]) -> None:
+    """Raise one error that lists all these faults, if there are any."""
     errors = [
         InputError(detail, "trades", index, *field)
         for index in sorted(faults)

@@ -1,4 +1,9 @@
-"""The third primitive: trades valued on moved models, on the same draws, so their noise cancels."""
+"""Trades valued on a list of moved models, or *states*: for scenarios, gamma, VaR and the like.
+
+Every state takes the same draws and the same steps, so most of the noise cancels from the
+difference between two values. Each state has a task that refits its model and fits its exercise
+rules, and then chunks of paths. A state that is near the first may use that one's rules.
+"""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
@@ -32,8 +37,12 @@ _NEAR_RATES, _NEAR_VOLS = 0.003, 0.1
 
 
 class State(NamedTuple):
-    """A model on its own curves. If there is a `refit`, that gives it its parameters: for a
-    simulation, or else for formulas. One that `may_share` takes today's rules if it is near."""
+    """A model on its own curves.
+
+    If there is a `refit`, it gives the state's parameters: `refit(True)` those for a simulation,
+    and `refit(False)` those for formulas. A state that `may_share` takes today's rules if it is
+    near.
+    """
 
     model: Model
     refit: Callable[[bool], Model] | None = None
@@ -41,18 +50,22 @@ class State(NamedTuple):
 
 
 class Fitted(NamedTuple):
-    """A state's parameters for a simulation and for formulas, if it was refitted; and its own
-    exercise rules, unless it shares today's."""
+    """The output of a state's first task.
+
+    `vector` has its refitted parameters, by whether they are for a simulation. `rules` is None if
+    it shares today's.
+    """
 
     vector: dict[bool, FloatArray]
     rules: dict[int, Rule] | None
 
 
 class Moved(Work[dict[int, FloatArray]]):
-    """For each state, by its number: `[trade, replicate]`.
+    """Values trades in each state. Its sums are `[trade, replicate]`, by the state's number.
 
     The trades at `indices` are simulated, and formulas value the rest. `rules` are the steps that
     fit some of those trades' rules on the first state, and `base` is a pricer of them all on it.
+    `field` is the part of the request to blame if the work is too much.
     """
 
     def __init__(
@@ -99,7 +112,7 @@ class Moved(Work[dict[int, FloatArray]]):
         return chunks
 
     def _new_pricer(self, model: Model) -> PathPricer:
-        """With every state's knots, so that all take the same steps."""
+        """A pricer on this model with every state's knots, so that all take the same steps."""
         trades = [self._trades[index] for index in self._indices]
         if (dynamics := model.dynamics.with_knots(self._knots)) is not model.dynamics:
             model = replace(model, parameters=parameters_of(dynamics))
@@ -130,7 +143,9 @@ class Moved(Work[dict[int, FloatArray]]):
     def _values(
         self, number: int, paths: range, fitted: Fitted, *shared: Rule
     ) -> dict[int, FloatArray]:
-        """With no paths, those by formula."""
+        """One chunk's share of a state's values. An empty range stands for the trades by
+        formula.
+        """
         model, values = self._states[number].model, np.zeros((len(self._trades), REPLICATES))
         if (vector := fitted.vector.get(bool(paths))) is not None:
             model = replace(
@@ -146,7 +161,7 @@ class Moved(Work[dict[int, FloatArray]]):
 
 
 def largest_move(model: Model, market: Market) -> float:
-    """In a zero rate at one of its dates, from its own curves to that market's."""
+    """The largest move in a zero rate at a grid date, from the model's curves to the market's."""
     times = model.grid.times[1:]
     old, new = ([x.discount_curve, x.projection_curve] for x in (model.market, market))
     ratios = [a.discount(times) / b.discount(times) for a, b in zip(old, new, strict=True)]
@@ -154,18 +169,21 @@ def largest_move(model: Model, market: Market) -> float:
 
 
 def is_near(first: Model, second: Model) -> bool:
+    """Whether two models' rates and vols are close enough for them to share exercise rules."""
     old, new = (float(np.median(each.dynamics.vol)) for each in (first, second))
     return largest_move(first, second.market) < _NEAR_RATES and abs(new - old) <= _NEAR_VOLS * old
 
 
 def repricing_paths(simulation: Simulation) -> int:
-    """A change is far quieter than a price, so a price's target does not raise its paths."""
+    """The paths for a change in value. That has far less noise than a price, so a price's target
+    does not raise them.
+    """
     most = simulation.most_paths
     return min(most, DEFAULT_PATHS) if simulation.price_target else most
 
 
 def with_fewer_paths(simulation: Simulation, share: float) -> Simulation:
-    """For a change that needs only that share of them."""
+    """The settings for a change in value that needs only this share of the usual paths."""
     paths = repricing_paths(simulation)
     return replace(
         simulation, paths=max(int(paths * share), min(paths, _FEWEST_PATHS)), target_error=None
@@ -173,7 +191,9 @@ def with_fewer_paths(simulation: Simulation, share: float) -> Simulation:
 
 
 def simulated_indices(source: Model | Market, *days: Sequence[Contract]) -> list[int]:
-    """All but the trades that are linear on each day, or a European option on a plain swap."""
+    """The trades that must be simulated: all but those that, on each of the `days`, are linear or a
+    European option on a plain swap.
+    """
     market = source if isinstance(source, Market) else source.market
 
     def is_plain(contract: Contract) -> bool:

@@ -34,7 +34,11 @@ _CHECKING = 0.03
 
 
 class Plan(Tasks):
-    """Making one checks the request. With no `answers`, that is all that it is good for."""
+    """The tasks of a request's next round. Making one checks the request.
+
+    `answers` are those of the earlier rounds. With None, the plan only checks the request and
+    estimates its work, and must not be run.
+    """
 
     def __init__(self, request: Request, answers: Answers | None) -> None:
         self.valuation, self._question = Valuation(request, answers), None
@@ -91,7 +95,9 @@ class Plan(Tasks):
         return [Lots(book, self._of_lots), *book.works]
 
     def _check_options(self) -> None:
-        """On a trade of our own, so that none of the book's need be built."""
+        """Check the measures' options on a zero bond, so that none of the book's trades need be
+        built.
+        """
         book = self.valuation
         request = replace(book.request, trades=[ZeroBond(maturity=float(book.model.grid.times[1]))])
         try:
@@ -101,14 +107,16 @@ class Plan(Tasks):
                 raise
 
     def answers(self, sums: Sums) -> Answers:
-        """Those with which to plan the next round, when this one is not final."""
+        """The answers with which to plan the next round, when this one is not final."""
         assert self._question is not None
         answer = {self._question.key: self._question.answer(sums.parts[0])}
         return {**(self.valuation.answers or {}), **answer}
 
     def result(self, sums: Sums) -> Prices:
-        """Of the last sums; or if it `has_partial_results`, of any checkpoint's. A measure then
-        appears once there is some of all that it needs."""
+        """The result, from the last sums or, if the plan `has_partial_results`, any checkpoint's.
+
+        In a partial result, a measure appears once all the work that it needs has some output.
+        """
         book = self.valuation
         valued: ValuedTrades = self._piece.valued(self, sums) if self._piece else sums.parts[0]
         valued = valued.added(NOTHING._replace(faults=self._faults)) if self._faults else valued

@@ -1,4 +1,8 @@
-"""A plan's tasks in another process, which makes the plan again and keeps it for the next one."""
+"""Runs a plan's tasks in another process, for the library's executors.
+
+A task is sent as its number and a `Ticket`, which holds the pickled request. The other process
+makes the same plan from that, and keeps it for the next task.
+"""
 
 import os
 import threading
@@ -19,7 +23,9 @@ _KEPT_MODELS = 2
 
 
 class Pickled(NamedTuple):
-    """By value where need be, so a coupon or a measure from a notebook travels too."""
+    """A value's bytes, and a key by which to keep it. Classes are pickled by value where need be,
+    so a coupon or a measure from a notebook travels too.
+    """
 
     key: str
     data: bytes
@@ -30,7 +36,9 @@ class Pickled(NamedTuple):
 
 
 class Ticket(NamedTuple):
-    """The model is apart, since what it caches serves the next request too."""
+    """A request and its answers. The model is pickled apart, since what it caches serves the next
+    request too.
+    """
 
     source: Pickled
     rest: Pickled
@@ -46,14 +54,16 @@ _SOURCES: WeakKeyDictionary[Any, Pickled] = WeakKeyDictionary()
 
 
 class _Context(threading.local):
-    """Each thread has its own, as a plan has arrays to scribble on."""
+    """The models and the plan that a thread keeps. Threads share none, as a plan has scratch
+    arrays.
+    """
 
     def __init__(self) -> None:
         self.sources: LRUCache[str, Any] = LRUCache(_KEPT_MODELS)
         self.plans: dict[str, tuple[Plan, dict[str, Any]]] = {}
 
     def plan(self, ticket: Ticket) -> tuple[Plan, dict[str, Any]]:
-        """With the outputs that its tasks have needed so far."""
+        """The ticket's plan, and the outputs that its tasks have needed so far."""
         if ticket.rest.key not in self.plans:
             self.plans.clear()
             if ticket.source.key not in self.sources:
@@ -75,7 +85,7 @@ def make_ready(ticket: Ticket) -> None:
 def perform(
     ticket: Ticket, task: int, needed: Sequence[Pickled], finished: Any
 ) -> tuple[str, Pickled]:
-    """Returns who did it, and its output."""
+    """Do one task. Returns a name for the thread that did it, and the task's output."""
     with one_thread():
         plan, known = _CONTEXT.plan(ticket)
         known |= {key: cloudpickle.loads(data) for key, data in needed if key not in known}

@@ -1,4 +1,8 @@
-"""What is asked: trades, a model or a market, and the measures wanted beside the prices."""
+"""A `Request`, and the base class of the measures that it may ask for beside the prices.
+
+A request holds trades, a model or a market, and any settings for a simulation. `Request.of` makes
+one from keyword options, and finds the registered measure to which each belongs.
+"""
 
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import MISSING, dataclass, fields
@@ -27,7 +31,10 @@ GroupKey = tuple[str | None, ...]
 
 @dataclass(frozen=True, kw_only=True)
 class Measure:
-    """Its fields, each with a `Term`, are its options. It is left out if all have their defaults.
+    """Something that a request asks for beside prices, such as Greeks.
+
+    A subclass's fields, each with a `Term`, are its options. It is left out of a request if all
+    have their defaults.
 
     `of_trades`, `of_book` and `of_result` are the fields that it adds to each trade's price, to the
     `book` and each group, and to the whole result. The HTTP bodies, the client and the tables
@@ -43,7 +50,9 @@ class Measure:
     of_result: ClassVar[Mapping[str, Any]] = {}
 
     def plan(self, valuation: "Valuation") -> Report:
-        """Check the options, and add any work. Returns what writes its fields."""
+        """Check the options, and add any work. Returns a function that writes its fields in a
+        draft.
+        """
         raise NotImplementedError
 
     def of_sum(
@@ -55,14 +64,17 @@ class Measure:
     def beside_trades(
         self, valuation: "Valuation", prices: Sequence["Price"], warnings: list[Notice]
     ) -> Iterable[tuple[GroupKey, Any]]:
-        """Parts of each group's sum that are of none of today's `prices`."""
+        """What it adds to each group's sum that belongs to none of today's `prices`, such as the
+        P&L of a trade that has left the book.
+        """
         return ()
 
     def trades_today(
         self, valuation: "Valuation", trades: Sequence[Priceable]
     ) -> Sequence[Priceable]:
-        """What stands for these trades in every valuation, if it knows more than their terms
-        say."""
+        """The trades as every valuation should take them, if this measure knows more than their
+        terms say.
+        """
         return trades
 
     @property
@@ -70,7 +82,7 @@ class Measure:
         return type(self).__name__
 
     def add_cost(self, cost: "Cost") -> Callable[["TradeCost"], None] | None:
-        """For a service's limits. It may return what adds the cost of each trade."""
+        """Add its cost, for a service's limits. It may return a function that adds each trade's."""
         return None
 
     @classmethod
@@ -79,6 +91,7 @@ class Measure:
 
     @classmethod
     def of(cls, options: Mapping[str, Any]) -> Self | None:
+        """The measure with these options, or None if they do not ask for it."""
         given = {}
         for name, annotation, _ in declared(cls):
             if (value := options.get(name)) is not None:
@@ -110,7 +123,11 @@ MEASURES: list[type[Measure]] = []
 
 
 def register(measure: M) -> M:
-    """Measures plan in this order. One that changes the trades must come before any that values."""
+    """Make a measure's options and fields part of every request and result.
+
+    Measures plan in the order of registration. One that changes the trades must come before any
+    that values them.
+    """
     MEASURES.append(measure)
     return measure
 
@@ -121,8 +138,10 @@ def measures_for(simulated: bool) -> list[type[Measure]]:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Request:
-    """With no `simulation`, formulas value the trades. `curves` is the source's market after a
-    tick, to which the source is moved."""
+    """Trades to value on a `source`. With no `simulation`, formulas value them.
+
+    `curves` is the source's market after a tick. The source is moved to it first.
+    """
 
     source: Model | Market
     trades: Sequence[Priceable]

@@ -1,4 +1,8 @@
-"""The one result, by formula or by simulation. Each measure adds its fields to these classes."""
+"""The classes of a result, whether it is by formula or by simulation.
+
+Those here have only the engine's own fields. `result_kinds` gives subclasses that also have the
+fields of every registered measure.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, make_dataclass
@@ -95,7 +99,7 @@ class Kinds(NamedTuple):
 
 
 def result_kinds(simulated: bool) -> Kinds:
-    """With the fields of every measure that there is."""
+    """The classes of a price, a book, a result and a group, with every measure's fields."""
     own: Any = tuple(measures_for(simulated))
     every: Any = tuple(measures_for(True))
     price = _extended(SimulatedPrice if simulated else Price, "of_trades", own)
@@ -107,7 +111,11 @@ def result_kinds(simulated: bool) -> Kinds:
 
 @cache
 def _extended(base: type, where: str, measures: tuple[Any, ...]) -> type:
-    """A later measure makes a subclass, so what was imported before it still matches."""
+    """`base` with the fields that the measures declare in `where`.
+
+    Each measure makes a subclass of the last one's, so a class that was imported before a measure
+    was registered still matches.
+    """
     if not measures:
         return base
     earlier, added = _extended(base, where, measures[:-1]), getattr(measures[-1], where)

@@ -1,4 +1,9 @@
-"""Carrying out a request: on any executor, or by default in this thread and on the other cores."""
+"""Runs a request in the library: each round's plan in turn, and then the result.
+
+Tasks go to the caller's executor if there is one. Otherwise this thread does them, with a pool on
+the other cores if the work is long enough to repay starting it. Outputs are added in the tasks'
+order, so the result is the same either way.
+"""
 
 import multiprocessing
 from collections.abc import Callable
@@ -30,6 +35,7 @@ _POOL: list[Executor] = []
 
 
 def run(request: Request, executor: Executor | None = None, progress: Progress = None) -> Prices:
+    """The request's result. With no executor, the other cores help where that is worthwhile."""
     # Formulas are too quick for the cost of setting BLAS's threads.
     with (
         one_thread() if request.simulation else nullcontext(),
@@ -50,7 +56,10 @@ def final_plan(
 
 
 class _Round:
-    """With no executor this thread does the tasks, but for those that its own pool is ready for."""
+    """Runs the tasks of one plan.
+
+    With no executor this thread does them, but for those that the library's own pool is ready for.
+    """
 
     def __init__(
         self,
@@ -82,7 +91,9 @@ class _Round:
 
     @property
     def _capacity(self) -> int:
-        """For tasks that are sent. An executor does not tell its size, but its workers show it."""
+        """How many tasks may be sent and unfinished. An executor does not tell its size, so that is
+        judged from the workers that have replied.
+        """
         if self._works_too:
             return _AHEAD * sum(each.done() and not each.exception() for each in self._starting)
         return _AHEAD * max(len(self._seen), 1) + 1

@@ -1,4 +1,7 @@
-"""All of a result's tables, for a workbook. Fields are read by name, so a client's reply serves."""
+"""All of a result's tables, as the sheets of a workbook.
+
+Fields are read by name, so a client's reply serves as well as the library's result.
+"""
 
 from collections.abc import Iterator, Mapping
 from typing import Any
@@ -13,8 +16,7 @@ def table_names() -> tuple[str, ...]:
 
 
 def tables_of(result: Any, about: Mapping[str, Any]) -> dict[str, list[Row]]:
-    """Those that have rows. The first says what made the result, which is `about`, and its
-    total."""
+    """The tables that have rows, by name. The first has the facts in `about`, and the total."""
     facts = dict(about) | {name: getattr(result, name, None) for name in ("paths", "seed")}
     facts |= (
         {f"total.{name}": value for name, value in vars(result.total).items()}

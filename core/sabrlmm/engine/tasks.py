@@ -1,6 +1,8 @@
-"""Some pieces of work as numbered tasks: *preparations*, and then *chunks*.
+"""Numbers the steps of some pieces of `Work` as tasks, and adds up their outputs.
 
-Chunks are added up in order, so the sums do not depend on who computed which.
+*Preparations* come first, in stages that each need only earlier ones. *Chunks* follow. They are
+added up in order, so the sums do not depend on who computed which. At each *checkpoint* a result
+can be shown, and the run stops if every work has had enough.
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -19,7 +21,7 @@ _CHECKPOINT_GROWTH, LONGEST_GAP = 0.25, 16
 
 
 class Sums(NamedTuple):
-    """Of the first so many `chunks`, for each piece of work. `is_last` if they are enough."""
+    """Each work's sum over the first so many `chunks`. `is_last` if no more are needed."""
 
     chunks: int
     parts: tuple[Any, ...]
@@ -27,6 +29,8 @@ class Sums(NamedTuple):
 
 
 class Tasks:
+    """The tasks of some works. If they are `on_paths`, a chunk's output must be finite."""
+
     def __init__(self, works: Sequence[Work[Any]], *, on_paths: bool) -> None:
         self._works, self._on_paths = works, on_paths
         self.seconds = sum(work.seconds for work in works)
@@ -38,7 +42,10 @@ class Tasks:
 
     @cached_property
     def _chunks(self) -> list[tuple[int, WorkStep]]:
-        """Each with its work's index. What may stop early comes last, to cut nothing else short."""
+        """The chunks in order, each with its work's index.
+
+        Work that may stop early comes last, so that stopping cuts nothing else short.
+        """
         works = sorted(enumerate(self._works), key=lambda each: each[1].may_stop)
         chunks = [(index, step) for index, work in works for step in work.chunks()]
         line = [each for each in chunks if each[1].share is None]
@@ -87,7 +94,9 @@ class Tasks:
     def perform(
         self, task: int, needed: Sequence[Any], finished: Sequence[Sequence[int]] = ()
     ) -> Any:
-        """`needed` are the outputs of its `needs`, and `finished` is from any checkpoint."""
+        """Do one task. `needed` are the outputs of its `needs`, and `finished` is from any
+        checkpoint.
+        """
         for work, own in zip(self._works, finished, strict=False):
             work.skipped = own
         if task < self.preparations or not self._on_paths:
@@ -118,7 +127,9 @@ class Tasks:
     def checkpoint(
         self, sums: Sums, outputs: Iterator[Any], prepared: Callable[[int], Any]
     ) -> Sums:
-        """With the `outputs` of the chunks up to the next one, and those of the preparations."""
+        """The sums at the next checkpoint, from the `outputs` of the chunks up to it. `prepared`
+        gives the output of a preparation.
+        """
         count, parts = self.next_checkpoint(sums.chunks), list(sums.parts)
         for index, _ in self._chunks[sums.chunks : count]:
             parts[index] = self._works[index].settled(added(parts[index], next(outputs)))
@@ -130,6 +141,7 @@ class Tasks:
         return Sums(count, tuple(parts), is_last=True)
 
     def finished(self, sums: Sums) -> list[list[int]]:
+        """For each work, the parts that later chunks may leave out."""
         return [
             [] if own is None else work.finished(own)
             for work, own in zip(self._works, sums.parts, strict=True)
@@ -148,7 +160,7 @@ class Tasks:
         return dict(zip(self._works, sums.parts, strict=True))
 
     def done_here(self, heed: Callable[[], object]) -> Sums:
-        """All of them in turn. `heed` is called before each, and may raise, to stop."""
+        """Do all the tasks in this thread. `heed` is called before each, and may raise, to stop."""
         prepared, sums = list[Any](), self.no_sums
 
         def output(task: int) -> Any:

@@ -2,9 +2,10 @@
 
     V(tick) = V_N(model) + V_n(tick) - V_n(model)
 
-Both take the same draws and the model's exercise rules. A small move's change is quiet, so n is a
-fraction of N, and the price is smooth in the move. All but V_n(tick) is the same from tick to tick,
-and a process keeps it. What is kept changes no bit, only the time.
+V_n is a mean over the first n paths. All three take the same draws and the model's exercise rules.
+A small move's change has little noise, so n is a fraction of N, and the price is smooth in the
+move. All but V_n(tick) is the same from tick to tick, and a process keeps it. What is kept changes
+no bit, only the time.
 """
 
 import hashlib
@@ -59,7 +60,7 @@ def source_after(request: Request, *, is_refitted: bool) -> Model | Market:
 
 @lru_cache(1)
 def _refitted(model: Model, curves: Market, simulated: bool) -> Model:
-    """Every round of a request needs it."""
+    """The model refitted to the curves. It is cached, as every round of a request needs it."""
     return FitResponse.of(model).on_curves(curves, simulated=simulated)
 
 
@@ -75,7 +76,9 @@ def tick_paths(request: Request) -> int | None:
 
 
 def kept(model: Model, inputs: object, make: Callable[[], T]) -> T:
-    """What follows from a model and those inputs alone."""
+    """What `make` gives, cached with the model. It must follow from the model and
+    `inputs` alone.
+    """
     key = hashlib.sha256(cloudpickle.dumps(inputs)).digest()
     with _LOCK:
         own = _KEPT.setdefault(model, LRUCache(_KEPT_A_MODEL))
@@ -95,7 +98,11 @@ class _Base(NamedTuple):
 
 
 class TickValue(Value):
-    """`base_trades` are the pricer's trades as the `model` has them. A solve may move one."""
+    """The work of prices after a small tick, with the change taken on so many `paths`.
+
+    `base_trades` are the pricer's trades as they stand on the `model` itself. They differ only
+    where a solve has moved one.
+    """
 
     def __init__(
         self,

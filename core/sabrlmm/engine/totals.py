@@ -1,5 +1,9 @@
-"""From valued trades to a result: each one's price, and the sums for the book and for its
-groups."""
+"""From valued trades to the fields of a result: the prices, and the sums for the book and its
+groups.
+
+A total's standard error is the norm of its trades' summed residuals. That allows for their
+correlation on shared paths.
+"""
 
 import math
 from collections import defaultdict
@@ -30,7 +34,7 @@ _MOST_DETAILS = 3
 def fields_of(
     book: Valuation, valued: ValuedTrades, is_last: bool
 ) -> tuple[dict[str, Any], list[Notice]]:
-    """With the result's warnings."""
+    """The result's fields, and its warnings."""
     request, kinds = book.request, result_kinds(book.simulation is not None)
 
     def result(index: int) -> Any:
@@ -80,6 +84,7 @@ def fields_of(
 def _summed(
     book: Valuation, prices: Sequence[Price], subtotal: Subtotal, warnings: list[Notice]
 ) -> tuple[Total | None, dict[str, Any]]:
+    """The total of these prices, and each measure's fields for their sum."""
     values = [each.pv for each in prices if each.pv is not None]
     error = float(np.linalg.norm(subtotal.residuals)) if subtotal.residuals is not None else 0.0
     total = Total(
@@ -95,7 +100,7 @@ def _summed(
 
 
 def _one_of_a_kind(warnings: Sequence[Notice]) -> list[Notice]:
-    """Each lot warns of its own trades."""
+    """Merge the warnings that share a code, as each lot warns of its own trades."""
     details: dict[str, list[str]] = defaultdict(list)
     for each in dict.fromkeys(warnings):
         details[each.code].append(each.detail)

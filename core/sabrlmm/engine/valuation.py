@@ -1,4 +1,9 @@
-"""What measures stand on: the trades, the primitives that value them, and a draft result."""
+"""What a measure works with: a `Valuation` while it plans, and a `Draft` when it reports.
+
+A valuation holds the trades and the model. A measure asks it for their values or for changes in
+them, and adds any work of its own. Once tasks have run, the measure's report reads their sums from
+the draft, and writes its fields there.
+"""
 
 from collections.abc import Callable, Hashable, Mapping, Sequence
 from dataclasses import dataclass, field
@@ -32,10 +37,11 @@ Answers = Mapping[Hashable, Any]
 
 @dataclass
 class Draft:
-    """Measures write each trade's fields into `trades`, and add their `warnings`. What they put in
-    a trade's `parts`, under their name, is added up for the book and for its group.
+    """A result that the measures are filling in.
 
-    One that is `of_all_at_once` writes into `whole`, and sees the `total` once that is final.
+    They write each trade's fields into `trades`, and add their `warnings`. What they put in a
+    trade's `parts`, under their name, is added up for the book and for its group. A measure that is
+    `of_all_at_once` writes into `whole`, and sees the `total` once that is final.
     """
 
     _sums: Mapping[Work[Any], Any]
@@ -50,13 +56,18 @@ class Draft:
         self.parts: list[dict[str, Any]] = [{} for _ in self.prices]
 
     def sums(self, work: Work[S]) -> S | None:
-        """None while its chunks say nothing yet, as in a job's partial result."""
+        """The work's sums, or None while its chunks say nothing yet, as in a job's
+        partial result.
+        """
         return self._sums[work] if work.may_stop or self.is_complete(work) else None
 
 
 @dataclass
 class UnansweredError(Exception):
-    """This `work` comes first, as a round of its own. It spans that much of the progress."""
+    """Raised while planning, when this `work` must first run as a round of its own.
+
+    `answer` turns its sums into the answer to `key`. The round covers that `span` of the progress.
+    """
 
     key: Hashable
     work: Work[Any]
@@ -65,10 +76,11 @@ class UnansweredError(Exception):
 
 
 class Valuation:
-    """Of a whole book; or of a lot, which is the trades at `indices` in a `book`.
+    """The state that measures share as they plan: for a whole book, or for a lot, which is the
+    trades at `indices` in a `book`.
 
     A measure may change `trades`, until one has asked for their values. With no `answers` it only
-    checks the request and judges its work, and no measure asks for one.
+    checks the request and judges its work, and no measure asks for an earlier round.
     """
 
     def __init__(
@@ -110,7 +122,7 @@ class Valuation:
         return self.source
 
     def once(self, key: Hashable, make: Callable[[], S]) -> S:
-        """For what is the same in every lot, such as a refitted model."""
+        """What `make` gives, kept under `key` for all of a book's lots, as a refitted model is."""
         if key not in self._kept:
             self._kept[key] = make()
         kept: S = self._kept[key]
@@ -121,8 +133,9 @@ class Valuation:
         return contracts_of(self.trades, self.market)
 
     def struck(self, indices: Sequence[int]) -> list[Contract]:
-        """Those contracts as changes in value are measured on them: with strikes that stay put as
-        the market moves."""
+        """The contracts at these indices with any strike offset fixed as a strike, so that it stays
+        put as the market moves.
+        """
         return [with_strike(self.contracts[index], self.cms) for index in indices]
 
     @cached_property
@@ -165,7 +178,7 @@ class Valuation:
 
     @cached_property
     def _moved(self) -> Moved:
-        """One for all measures, which then share the value that they start from."""
+        """One `Moved` for all measures, which then share the value that they start from."""
         indices, states = range(len(self.trades)), [State(self.model), *self._states]
         if self.simulation is None:
             return Moved("scenarios", states, self.struck(indices), [], None)
@@ -173,7 +186,7 @@ class Valuation:
         return Moved("scenarios", states, self.struck(indices), indices, self.simulation, *base)
 
     def all_work(self) -> list[Work[Any]]:
-        """That of the prices first, where they are simulated. Asking for it checks the trades."""
+        """Every work, with that of any simulated prices first. Asking for it checks the trades."""
         moved = [self._moved] if self._states else []
         if self.simulation is None:
             _ = self.by_formula

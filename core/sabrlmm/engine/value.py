@@ -1,4 +1,8 @@
-"""The first primitive: the trades' values, on shared paths."""
+"""The work of simulated prices: fit each exercise rule, and then sum chunks of shared paths.
+
+With a target error, a trade's price is final at the first of some fixed numbers of paths at which
+it meets that. So it does not depend on what is priced beside it. The run stops when all are final.
+"""
 
 from collections.abc import Iterator, Sequence
 from functools import partial
@@ -21,7 +25,9 @@ _DOUBLINGS = 2
 
 
 class PriceSums(NamedTuple):
-    """The trades that have met a target are `final`: by their index, each with its paths."""
+    """The `running` sums of all trades, and the `final` prices of those that have met a target: by
+    index, each with its paths.
+    """
 
     running: PathSums
     final: dict[int, tuple[Reported, int]]
@@ -43,7 +49,9 @@ class Value(Work[PriceSums]):
         self.seconds = pricer.fit_seconds + pricer.seconds_a_path * self._paths
 
     def chunks(self) -> list[WorkStep]:
-        """The first goes ahead of all other work, so that there is always a price to show."""
+        """The chunks of paths. The first goes ahead of all other work, so that there is always a
+        price to show.
+        """
         pricer, needs = self.pricer, list(self.rules.values())
         cut = chunking.Chunks.cut(
             self._paths, pricer.seconds_a_path, _DOUBLINGS, pricer.book.operations
@@ -59,6 +67,7 @@ class Value(Work[PriceSums]):
         return PriceSums(self.pricer.sums(paths, dict(zip(self.rules, rules, strict=True))), {})
 
     def settled(self, sums: PriceSums) -> PriceSums:
+        """Make final the prices that meet the target, if this is a number of paths to stop at."""
         if self._target is None or (paths := sums.running.paths) not in _STOPS:
             return sums
         found = enumerate(self.pricer.prices(sums.running))
@@ -69,7 +78,7 @@ class Value(Work[PriceSums]):
         return len(sums.final) == len(self.pricer.book.payoffs)
 
     def prices(self, sums: PriceSums) -> tuple[list[Reported], int]:
-        """With the most paths that any took."""
+        """Each trade's price, and the most paths that any took."""
         if self.is_enough(sums):
             final = [sums.final[index] for index in range(len(sums.final))]
             return [each for each, _ in final], max(paths for _, paths in final)

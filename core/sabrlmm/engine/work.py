@@ -1,4 +1,8 @@
-"""Work in steps that any process can take, and whose outputs add up in a fixed order."""
+"""The unit of work that a measure adds to a plan.
+
+A `Work` lists its chunks as `WorkStep`s, which any process can run. Their outputs are summed with
+`added`, in a fixed order.
+"""
 
 from collections.abc import Callable, Collection, Sequence
 from dataclasses import dataclass
@@ -9,10 +13,12 @@ S = TypeVar("S")
 
 @dataclass(frozen=True, eq=False)
 class WorkStep:
-    """`run` is given the outputs of its `needs`. An output is plain data: numbers and arrays, in
-    tuples, dicts and dataclasses.
+    """A function to `run`, which is given the outputs of the steps that it `needs`.
 
-    Chunks with no `share` form a line. One with a share goes ahead of that part of the line.
+    An output is plain data: numbers and arrays, in tuples, dicts and dataclasses.
+
+    `share` orders a plan's chunks. Those with None form a queue. Any other runs once that share of
+    the queue has: 0 is before it, and 1 after it. A negative share comes first of all.
     """
 
     run: Callable[..., Any]
@@ -39,18 +45,24 @@ class Work(Generic[S]):
         return ()
 
     def settled(self, sums: S) -> S:
-        """What stands for these sums, each time that a chunk has been added."""
+        """The sums to keep, each time that a chunk has been added. A work may mark parts
+        as final.
+        """
         return sums
 
     def finished(self, sums: S) -> list[int]:
+        """The parts that are final in these sums. Chunks see them as `skipped`."""
         return []
 
     def is_enough(self, sums: S) -> bool:
+        """Whether its remaining chunks can be left out."""
         return False
 
 
 def added(first: Any, second: Any) -> Any:
-    """Part by part, unless they have a method `added`. None is nothing."""
+    """The sum of two outputs: by their method `added`, or else part by part. None counts
+    as zero.
+    """
     if first is None or second is None:
         return second if first is None else first
     if hasattr(first, "added"):

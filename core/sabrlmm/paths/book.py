@@ -1,4 +1,8 @@
-"""A book of trades as payoffs on one set of observations."""
+"""A book of trades as payoffs that read one shared set of observations.
+
+Each contract gets the payoff that suits its shape, and each payoff owns some rows of one `Tally`.
+So a batch of paths is simulated once, however many trades are valued on it.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
@@ -41,6 +45,7 @@ _Part = Payoff | Exercisable | SwaptionBook | FlowReport
 
 
 def make_payoff(trade: Contract, observer: Observer) -> AnyPayoff:
+    """The payoff for a contract. Making it tells the `observer` what it must see on a path."""
     match trade:
         case SwaptionShape():
             return SwaptionPayoff(trade, observer)
@@ -61,9 +66,10 @@ def make_payoff(trade: Contract, observer: Observer) -> AnyPayoff:
 
 
 class PayoffBook:
-    """`payoffs` has one for each trade, and `exercisables` those with a right, by their index.
+    """The payoffs of some trades, and the layout of their sums.
 
-    With `flows`, each report lists its trade's.
+    `payoffs` has one for each trade, and `exercisables` those with a right, by the trade's index.
+    With `flows`, each price also lists its trade's expected flows.
     """
 
     def __init__(self, model: Model, trades: Sequence[Contract], flows: bool = False) -> None:
@@ -105,7 +111,7 @@ class PayoffBook:
 
     @property
     def arrays(self) -> int:
-        """The arrays over paths that are held at once: the observations, and one trade's own."""
+        """How many arrays over paths are held at once: the observations, and one trade's own."""
         largest = max((each.operations for each in (*self.payoffs, *self._flow_reports)), default=0)
         return len(self.observations) + largest // 3
 
@@ -115,6 +121,8 @@ class PayoffBook:
     def sample(
         self, values: FloatArray, tally: Tally, rules: Mapping[int, Rule], hedged: bool
     ) -> None:
+        """Add a batch of paths, `values[observation, path]`, to every part's rows of the tally."""
+
         def own(part: _Part) -> Tally:
             sums, totals = self._rows[part]
             return Tally(sums=tally.sums[sums], totals=tally.totals[totals])
@@ -142,6 +150,8 @@ class PayoffBook:
         return payoff.value(values)
 
     def report(self, means: Means) -> list[Reported]:
+        """Each trade's price with its warnings, from the means of a tally."""
+
         def own(part: _Part) -> Means:
             sums, totals = self._rows[part]
             return Means(

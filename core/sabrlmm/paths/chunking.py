@@ -1,4 +1,8 @@
-"""How a run is cut up. All of it follows from the request, so every worker cuts it alike."""
+"""How a run's paths are split up, and roughly how long a path takes.
+
+A *chunk* is the paths of one task. A *batch* is the part of a chunk that is in memory at once. Both
+sizes follow from the request, never from a clock, so every worker splits a run alike.
+"""
 
 import math
 from bisect import bisect_right
@@ -28,15 +32,17 @@ def power_of_two(limit: float, least: int, most: int) -> int:
 
 
 def batch_paths(observations: int) -> int:
+    """The paths of a batch that holds so many arrays over paths."""
     return power_of_two(_BATCH_VALUES / max(observations, 1), LANES, _BATCH)
 
 
 def batch_bytes(arrays: float) -> float:
-    """At most, with room for a few more on their way."""
+    """The most memory that a batch of so many arrays takes, with a margin for temporaries."""
     return 10 * min(_BATCH * arrays, _BATCH_VALUES)
 
 
 def seconds_a_path(rate_steps: int, observations: int, operations: int) -> float:
+    """The estimated time of one path, for the kernel and the payoffs together."""
     operation = _SECONDS_AN_OPERATION + _SECONDS_A_CALL / batch_paths(observations)
     kernel = rate_steps * _SECONDS_A_RATE_STEP + observations * _SECONDS_AN_OBSERVATION
     return kernel + operations * operation
@@ -52,10 +58,11 @@ class Chunks:
 
     @classmethod
     def cut(cls, paths: int, seconds: float, doublings: int = 0, operations: int = 0) -> "Chunks":
-        """The first chunk is small enough to double up to `doublings` times before full size.
+        """Split paths that take so many `seconds` each into chunks.
 
-        A worker that takes turns at large books may have to build one again for each chunk, so
-        a chunk lasts about as long as building its book's `operations` does.
+        The first chunk is small enough to double up to `doublings` times before full size. A worker
+        that takes turns at large books may have to build one again for each chunk, so a chunk lasts
+        at least about as long as building its book's `operations` does.
         """
         length = max(CHUNK_SECONDS, operations * _SECONDS_TO_BUILD_AN_OPERATION)
         size = power_of_two(length / max(seconds, 1e-9), LANES, _LARGEST_CHUNK)

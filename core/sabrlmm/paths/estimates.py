@@ -6,7 +6,7 @@ the means of the R replicates and m their mean,
 
     standard error^2 = sum of (m_r - m)^2 / (R (R - 1))
 
-An estimate's *residuals* is its residuals, scaled so that their norm is that error. Residuals add
+An estimate's `residuals` are the m_r - m, scaled so that their norm is that error. Residuals add
 across trades on the same paths, as standard errors do not.
 """
 
@@ -33,7 +33,9 @@ class Tally:
     totals: FloatArray
 
     def add(self, row: int, values: Values, count: int) -> None:
-        """`values` are those of `count` paths, from a multiple of REPLICATES on."""
+        """Add to a row of `sums` the `values` of `count` paths, from a multiple of
+        REPLICATES on.
+        """
         if np.ndim(values) == 0:
             values = np.full(count, values)
         add_by_replicate(self.sums[row], np.ascontiguousarray(values, dtype=np.float64))
@@ -90,7 +92,7 @@ class Means:
         return self.estimate_of(self.replicates[row], control)
 
     def estimate_of(self, replicates: FloatArray, control: int | None = None) -> Sampled:
-        """`control` is a row whose true mean is zero."""
+        """The mean of these replicates. `control` is a row whose true mean is zero."""
         controls = None if control is None else self.replicates[control]
         mean, residuals = self.estimates_of(replicates, controls)
         return Sampled(float(mean), residuals)
@@ -114,7 +116,7 @@ class Means:
     def estimates_of(
         self, replicates: FloatArray, controls: FloatArray | None
     ) -> tuple[FloatArray, FloatArray]:
-        """Means along the last axis, and their residuals, whose length is the standard error.
+        """Means along the last axis, and their residuals, whose norm is the standard error.
 
         With controls, the mean is the intercept of a regression on them across replicates. That
         finds the weight that suits what Sobol points leave of the noise, which differs from the

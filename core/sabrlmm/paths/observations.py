@@ -1,4 +1,8 @@
-"""What a product may ask to see on each path. Times may fall anywhere, on the grid or off it."""
+"""What a payoff may ask to see on each path: the value of some bonds, the vol, or a driver.
+
+A value is *deflated*: divided by the numeraire, so that its mean is its price today. Times may fall
+anywhere, on the grid or off it.
+"""
 
 import math
 from collections.abc import Sequence

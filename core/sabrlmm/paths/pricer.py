@@ -1,6 +1,7 @@
-"""A book on one model's paths: the sums over any range of them, and the prices that those give.
+"""Prices a book by simulation on one model, in two stages.
 
-A range's sums are the same bits wherever they are computed.
+`PathPricer.sums` adds up the payoffs over any range of paths, and gives the same bits wherever it
+runs. `PathPricer.prices` turns the total of such sums into prices and standard errors.
 """
 
 from collections.abc import Iterator, Mapping, Sequence
@@ -27,7 +28,7 @@ Rules = Mapping[int, Rule]
 
 
 class PathSums(NamedTuple):
-    """As a `Tally` has them. The vol cap acted on `capped` of the `paths`."""
+    """The sums and totals of a `Tally` over so many `paths`. The vol cap acted on `capped`."""
 
     paths: int
     capped: int
@@ -36,7 +37,11 @@ class PathSums(NamedTuple):
 
 
 class PathPricer:
-    """Building one checks the trades. `rights` has those with one, by their indices."""
+    """A book on one model's paths. Building one checks the trades.
+
+    `rights` has a `SimulatedRight` for each trade that needs an exercise rule, by the trade's
+    index.
+    """
 
     def __init__(
         self,

@@ -1,4 +1,4 @@
-"""What a simulation returns."""
+"""What a simulation returns: prices with their standard errors, and exposure profiles."""
 
 import datetime
 from dataclasses import dataclass

@@ -1,4 +1,9 @@
-"""The work that an exercise right needs on paths of its own: fitting a rule, and bounding it."""
+"""The simulations that an exercise right needs beside its price: to fit a rule, and to bound it.
+
+A rule is fitted on paths that no price uses. On the pricing paths it then has no foresight, so the
+holder's value is a lower bound. `exercise.regression` and `exercise.dual` have the algorithms; this
+module chooses their draws, their steps and their numbers of paths.
+"""
 
 from collections.abc import Callable
 
@@ -36,7 +41,9 @@ def _most_paths(regression_dates: int) -> int:
 
 
 def _paths(simulation: Simulation, regression_dates: int, is_structured: bool, reads: int) -> int:
-    """A structured trade's rule takes twice the paths, unless each is very dear."""
+    """The paths that fit a rule. A structured trade takes twice as many, unless it reads a great
+    many rates.
+    """
     is_structured &= reads < _MANY_READS
     wanted = _TARGET_FIT_PATHS if simulation.price_target else simulation.most_paths / 4
     wanted = chunking.power_of_two(wanted * (1 + is_structured), _FEWEST_FIT_PATHS, _MOST_FIT_PATHS)
@@ -44,13 +51,17 @@ def _paths(simulation: Simulation, regression_dates: int, is_structured: bool, r
 
 
 def bytes_to_fit(simulation: Simulation, regression_dates: int, reads: int) -> int:
-    """At most, for a rule of about so many regression dates, whose trade reads so many rates."""
+    """The most memory that fitting a rule takes, for a trade of about so many regression dates that
+    reads so many rates.
+    """
     paths = _paths(simulation, max(regression_dates * 9 // 10, 1), True, reads * 9 // 10)
     return paths * (regression_dates * _SNAPSHOT_BYTES + _REGRESSION_BYTES)
 
 
 class SimulatedRight:
-    """One trade's right. Its paths see that trade alone, so a rule never depends on the book."""
+    """Fits and bounds one trade's rule, on paths that see that trade alone. So a rule never depends
+    on the rest of the book.
+    """
 
     def __init__(
         self,
@@ -107,10 +118,13 @@ class SimulatedRight:
         return min(paths, self._most_fit_paths) * self._fit_seconds_a_path / 2
 
     def fit(self, paths: int | None = None) -> Rule:
+        """The pricing rule. It is the same for every seed."""
         return self._fitted(paths or self._fit_paths, _RULE_SEED, _FIT_STREAMS, None)
 
     def refit(self, rule: Rule, paths: int, number: int) -> Rule:
-        """`rule` with its decisions fitted again. Each `number` has paths of its own."""
+        """`rule` with its basis and hedge kept, and its decisions fitted again. Each `number` has
+        paths of its own.
+        """
         paths = min(paths, self._most_fit_paths)
         return self._fitted(paths, self._simulation.seed, _FIT_STREAMS + 1 + number, rule)
 

@@ -1,4 +1,8 @@
-"""The measures: all that a request may ask for beside its prices."""
+"""The measures: all that a request may ask for beside its prices.
+
+Each is an `engine.Measure` in a module of its own, and is registered here. The order matters: those
+that change the trades, as a solve does, come before those that value them.
+"""
 
 from sabrlmm.engine import register, result_kinds
 from sabrlmm.risk.bonds import Bond, Bonds

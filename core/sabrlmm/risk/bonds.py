@@ -51,8 +51,11 @@ class Bond:
 
 
 class _Moves(NamedTuple):
-    """Dirty prices on the same draws: as it stands, and with rates up and down. At `spread` it is
-    `near` the quoted one, and its log has that `slope` in the spread."""
+    """A note's dirty prices on the same draws: as it stands, and with rates up and down.
+
+    The search for the OAS ended at `spread`. The price there is `near`, and its log has that
+    `slope` in the spread.
+    """
 
     base: float
     up: float
@@ -63,6 +66,8 @@ class _Moves(NamedTuple):
 
 
 class _Repricing(Work[dict[int, _Moves]]):
+    """A task for each note, which reprices it for its duration, its convexity and its OAS."""
+
     def __init__(self, valuation: Valuation, notes: dict[int, Note]) -> None:
         self._valuation, self._notes = valuation, notes
         if valuation.simulation and notes:

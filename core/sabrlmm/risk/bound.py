@@ -1,4 +1,10 @@
-"""How much a better exercise rule could add: Andersen and Broadie's dual upper bound."""
+"""The upper bound as a measure: how much a better exercise rule could add to a right.
+
+    bound = price under the fitted rule + mean duality gap of the outer paths
+
+`paths.exercise.dual` finds the gaps, by the nested simulation of Andersen and Broadie. They are on
+paths of their own, so the two standard errors add in squares.
+"""
 
 import math
 from collections.abc import Callable
@@ -32,8 +38,10 @@ class UpperBound:
 
 
 class Gaps(Work[dict[int, FloatArray]]):
-    """By the trade's index: the sum of the outer paths' gaps, and that of their squares. It takes
-    that `share` of a bound's chunks."""
+    """The work of the duality gaps. It takes that `share` of a bound's chunks.
+
+    Its sums are, by the trade's index, those of the outer paths' gaps and of their squares.
+    """
 
     def __init__(self, value: Value, share: float = 1.0) -> None:
         self._rights, self._rules = value.pricer.rights, value.rules
@@ -48,7 +56,7 @@ class Gaps(Work[dict[int, FloatArray]]):
         ]
 
     def gap(self, index: int, sums: FloatArray) -> tuple[float, float]:
-        """With its standard error."""
+        """One trade's mean gap, and its standard error."""
         paths = OUTER_PATHS * self._chunks[index] / self._rights[index].bound_chunks
         gap, mean_square = (sums / paths).tolist()
         return gap, math.sqrt(max(mean_square - gap**2, 0.0) / (paths - 1))

@@ -1,4 +1,14 @@
-"""From derivatives by the model's parameters and curves to Greeks by market quote."""
+"""From derivatives by the model's parameters and curves to Greeks by market quote.
+
+With p the parameters and q the fitted vols, the fit's response gives dp/dq, and so
+
+    dV/dq = dV/dp dp/dq
+
+Vega, skew, smile and correlation are that, times the move in q that each stands for. A curve's
+pillar c moves the value directly. It also moves the model's vols, which a refit would undo:
+
+    delta = dV/dc - dV/dq x (d model vols / dc),    both by c with p held
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import replace
@@ -30,6 +40,7 @@ _NO_SPREAD_QUOTES = Notice(
 
 
 def require_quotes(model: Model, *field: str | int) -> None:
+    """Refuse a model that was not calibrated, as it has no quotes to move."""
     if model.calibration is None:
         raise InputError(
             "a model from `parameters` was fitted to no quote, so none can be moved; calibrate one",
@@ -38,7 +49,10 @@ def require_quotes(model: Model, *field: str | int) -> None:
 
 
 def require_steady(model: Model, *field: str | int) -> None:
-    """Any risk but theta follows a refit, which the mapping must be able to steer."""
+    """Refuse a model whose simulated vols are too far from its mapped ones to be refitted.
+
+    Any risk but theta follows a refit, which the mapping must be able to steer.
+    """
     quotes = model.corrections.quotes if model.corrections else None
     if quotes is not None and (np.abs(np.log(quotes.fitted)) > np.log(_LARGEST_RATIO)).any():
         raise InputError(
@@ -49,7 +63,9 @@ def require_steady(model: Model, *field: str | int) -> None:
 
 
 class ModelRisk:
-    """What every trade on one model shares. It is worked out when first needed, and kept."""
+    """What the risk of every trade on one model shares, such as the fit's response. Each part is
+    worked out when first needed, and kept.
+    """
 
     def __init__(self, model: Model) -> None:
         # A copy, or the key of `_KEPT` would never be let go.
@@ -90,7 +106,7 @@ _KEPT: WeakKeyDictionary[Model, ModelRisk] = WeakKeyDictionary()
 
 
 class Buckets(BucketRows):
-    """The Greeks asked for on a model."""
+    """The buckets of the Greeks that are asked for on a model, and the chain rule into them."""
 
     def __init__(self, model: Model, names: Sequence[GreekName], *, simulated: bool) -> None:
         self._model, self.shared, self._simulated = model, ModelRisk.of(model), simulated

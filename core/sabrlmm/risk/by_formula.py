@@ -36,7 +36,7 @@ _SMILE_FORMULA = Notice(
 def formula_ladders(
     source: Model | Market, rows: MarketRows | Buckets, trades: Sequence[Contract]
 ) -> tuple[FloatArray, tuple[Notice, ...]]:
-    """`[bucket, trade]`, and any warnings."""
+    """The Greeks by formula, as `[bucket, trade]`, and any warnings."""
     if isinstance(rows, MarketRows):
         return rows.table(trades), rows.warnings
     assert isinstance(source, Model)
@@ -46,7 +46,7 @@ def formula_ladders(
 
 
 def _table(model: Model, buckets: Buckets, trades: Sequence[Contract]) -> FloatArray:
-    """`[bucket, trade]`."""
+    """The Greeks on a model, as `[bucket, trade]`."""
     base, bumped = _values(model, trades), buckets.bumped
     by_pillar = np.array([_values(each, trades) - base for each in bumped])
     by_parameter = np.zeros((Layout(model.dynamics.knots).size, len(trades)))
@@ -67,7 +67,9 @@ def _with_smile(trade: Contract) -> Contract:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class _Probe(Mapper):
-    """Notes each rate that it maps, with derivatives, and adds any `nudges` to the result."""
+    """A mapper that notes each rate that it maps, with derivatives, and adds any `nudges` to the
+    result.
+    """
 
     seen: dict[Hashable, Mapped] = field(default_factory=dict)
     nudges: dict[Hashable, FloatArray] = field(default_factory=dict)
@@ -95,6 +97,7 @@ def _pieces(market: Market, trade: Contract) -> list[Callable[[Model], float]]:
 
 
 def _by_parameter(model: Model, trade: Contract) -> FloatArray:
+    """The derivative of the trade's value by each number of the parameter vector."""
     layout, mapper = Layout(model.dynamics.knots), model.mapper
     total = np.zeros(layout.size)
     cells = total[:-1].reshape(layout.shape)

@@ -62,6 +62,8 @@ class Decision:
 
 
 class _Weighing(Work[dict[int, Decision]]):
+    """A task for each right that is due, which values both choices and finds their break-even."""
+
     def __init__(self, valuation: Valuation, due: dict[int, Contract]) -> None:
         self._valuation, self._due = valuation, due
         if valuation.simulation and due:
@@ -73,7 +75,9 @@ class _Weighing(Work[dict[int, Decision]]):
         return [WorkStep(partial(self._decision, index)) for index in self._due] or [WorkStep(dict)]
 
     def _values(self, contract: Contract, shift: float, share: float) -> FloatArray:
-        """Of using the right, and of holding it."""
+        """The trade's value by replicate if the right is used, and if it is held, with rates moved
+        by `shift`.
+        """
         assert contract.option is not None
         market = in_parallel(self._valuation.market, shift)
         used = after_exercise(contract, contract.option.exercises[0], market)

@@ -203,7 +203,7 @@ def _as_assumed(trades: Sequence[Priceable], changes: Sequence[Change]) -> list[
 
 
 def _market_parts(moves: Moves, values: Sequence[FloatArray]) -> dict[str, Any]:
-    """From one trade's value in each state."""
+    """The market's parts of one trade's change, from its value in each state."""
     later, last, *moved = values
     parts: dict[str, Any] = {}
     if moves.curves:
@@ -216,7 +216,9 @@ def _market_parts(moves: Moves, values: Sequence[FloatArray]) -> dict[str, Any]:
 
 
 def _untied(price: Price, change: Change, market: dict[str, Any]) -> Parts:
-    """With no earlier mark, the earlier value is today's less the change."""
+    """The parts where there is no earlier mark. The earlier value is then today's less
+    the change.
+    """
     from_pv = (price.pv or 0.0) + change.cash - sum(market.values())
     if change.has_event:
         market["exercise"] = market.pop("theta")

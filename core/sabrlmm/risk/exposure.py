@@ -59,7 +59,7 @@ class _NettingSet:
         return contracts_of(trades, self.book.market)
 
     def payments(self, indices: Sequence[int]) -> dict[float, float]:
-        """The rough size of those at each time."""
+        """The rough size of these trades' payments, by time."""
         sizes: dict[float, float] = defaultdict(float)
         for contract in in_full(self.contracts(indices), self.book.cms):
             for time, size in payments_of(contract):
@@ -68,6 +68,10 @@ class _NettingSet:
 
 
 class _Payments(Work[dict[float, float]]):
+    """An earlier round for a large book. It finds the payments, from which the profile's dates
+    follow.
+    """
+
     def __init__(self, trades: _NettingSet) -> None:
         self._trades = trades
 
@@ -76,6 +80,10 @@ class _Payments(Work[dict[float, float]]):
 
 
 class _Netting(Work[ExposureSums]):
+    """The work of a profile: fit each trade's regressions, and then net the trades on
+    each chunk.
+    """
+
     def __init__(
         self, trades: _NettingSet, exposure: Exposure, payments: dict[float, float]
     ) -> None:

@@ -37,7 +37,11 @@ _NOTABLE_SHARE = 0.05
 
 
 class _Components(NamedTuple):
-    """`steps[component, column]`, `sizes[day, component]`, and the share of the scatter `left`."""
+    """Principal components of daily moves: `steps[component, column]`, and each day's move in those
+    steps, as `sizes[day, component]`.
+
+    `left` is the norm of the moves that they leave out, as a share of the whole.
+    """
 
     steps: FloatArray
     sizes: FloatArray
@@ -55,14 +59,16 @@ def _components(moves: FloatArray, weights: FloatArray, most: int, longest: floa
 
 
 def state_count(history: History) -> int:
-    """At most."""
+    """The most moved models that this history can need."""
     columns = len(history.tenors), len(history.nodes)
     paired = sum(map(min, columns, _PAIRED))
     return 2 * sum(map(min, columns, _MOST)) + paired * (paired - 1) // 2
 
 
 class Factors:
-    """`weights[day, state]` give each day's P&L from the changes in value on `states`."""
+    """The moved models, or `states`, and the `weights[day, state]` that give each day's P&L from
+    the changes in value on them.
+    """
 
     def __init__(self, model: Model, history: History, moves: DailyMoves) -> None:
         self._model, self._history = model, history

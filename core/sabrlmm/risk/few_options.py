@@ -25,6 +25,8 @@ _LEAST_GAIN, _MOST_PASSES = 1e-6, 5
 
 
 class FewOptions:
+    """Chooses hedges among these nodes. Their covariance is an assumed one, and not estimated."""
+
     def __init__(self, nodes: Sequence[Node]) -> None:
         coordinates = np.array(list(map(cube_coordinates, nodes)))
         logs = np.log(coordinates + np.array([_SOON, 1.0])) / _REACH
@@ -42,8 +44,9 @@ class FewOptions:
         )
 
     def matrix(self, vegas: FloatArray, most: int) -> tuple[FloatArray, float]:
-        """What turns this ladder, or any sample of it, into the vegas that the options offset; and
-        the share of its daily scatter that is left."""
+        """The matrix that turns this ladder, or any sample of it, into the vegas that up to `most`
+        options offset; and the share of its daily standard deviation that is left.
+        """
         covariance, chosen = self._covariance, list[int]()
         pulls, matrix = covariance @ vegas, np.zeros_like(covariance)
         if (whole := float(vegas @ pulls)) <= 0.0:

@@ -1,4 +1,9 @@
-"""Greeks of prices that come straight from a market's quotes, by moving each quote in turn."""
+"""Greeks of prices that come straight from a market's quotes, by bumping and repricing.
+
+Each ladder is a one-sided difference over a small move of one pillar or one node, scaled to the
+Greek's own move. A trade is repriced only for the nodes that its price reads. Gamma is a central
+second difference, over a parallel shift of GAMMA_SHIFT.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -33,6 +38,8 @@ _CURVES: WeakKeyDictionary[Market, CurveBuckets] = WeakKeyDictionary()
 
 
 class MarketRows(BucketRows):
+    """The buckets of a market's own quotes, and the Greeks by them."""
+
     def __init__(self, market: Market, names: Sequence[GreekName]) -> None:
         if market not in _CURVES:
             _CURVES[market] = CurveBuckets(replace(market))  # a copy, or the key would never go
@@ -51,7 +58,7 @@ class MarketRows(BucketRows):
         return self.curves.warnings * ("delta" in self.names) + (_NO_SPREAD_QUOTES,) * unquoted
 
     def table(self, trades: Sequence[Contract]) -> FloatArray:
-        """`[bucket, trade]`."""
+        """The Greeks, as `[bucket, trade]`."""
         rows = [np.empty((0, len(trades)))]
         if "delta" in self.names:
             rows.append(curve_deltas(self._market, self.curves.bumped, trades))

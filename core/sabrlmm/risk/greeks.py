@@ -54,6 +54,10 @@ Kind = Literal["paths", "model", "market"]
 
 
 class _Part(NamedTuple):
+    """Greeks as they add up over trades: `ladders` by what gave them, and gamma and theta as
+    `wholes`.
+    """
+
     ladders: dict[Kind, Samples]
     wholes: dict[str, FloatArray]
 
@@ -190,7 +194,10 @@ class Sensitivities(Measure):
         return fields
 
     def _fields(self, valuation: Valuation, part: _Part) -> dict[str, Any]:
-        """The market's buckets hold all of the model's, so they serve a sum of both kinds."""
+        """The Greeks and hedges of one trade, or of a sum.
+
+        The market's buckets hold all of the model's, so they serve a sum that has ladders of both.
+        """
         kind: Kind = "market" if "market" in part.ladders else next(iter(part.ladders), "paths")
         rows = self._rows(valuation, kind)
         values, paths = part.ladders.get(kind, (np.zeros(0), 0))
@@ -253,6 +260,8 @@ class Sensitivities(Measure):
 
 
 def _gamma(valuation: Valuation) -> Whole:
+    """V(up) + V(down) - 2 V, on models refitted to a parallel shift, and scaled to 1 bp."""
+
     def states() -> list[State]:
         with inside("greeks"):
             shocks = [

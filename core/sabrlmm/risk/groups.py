@@ -1,6 +1,8 @@
-"""How the work of simulated Greeks is laid out: which trades share paths, and how many.
+"""Lays out the work of simulated Greeks: which trades share paths, and how many they take.
 
-All of it follows from the request, so every worker lays it out alike.
+Each trade first gets its steps, its paths and its noise limit as if it were alone. Then, longest
+first, it joins a group if that saves time, since a group's paths and their partial derivatives are
+worked out once. All of it follows from the request, so every worker lays it out alike.
 """
 
 from collections.abc import Hashable, Sequence
@@ -89,8 +91,8 @@ class _Extent:
 
 
 class Member(NamedTuple):
-    """A trade's ladders are `noise_limit` at that noise. Each of its rules is fitted on
-    `fit_paths`.
+    """One trade of a group. Its ladders have converged at `noise_limit`, as `noise` measures that.
+    Each of its rules is fitted on `fit_paths`.
     """
 
     noise_limit: float
@@ -99,9 +101,10 @@ class Member(NamedTuple):
 
 @dataclass(kw_only=True, eq=False)
 class PathGroup:
-    """The `members`, by their indices in the book, share up to `paths` of `steps_per_year` steps a
-    year, in chunks and batches of those sizes. `tags` are those of `group_by`, if only sums are
-    wanted.
+    """Trades that share up to so many `paths`, in chunks and batches of those sizes.
+
+    `members` are by their indices in the book. `tags` are those of `group_by`, if only sums are
+    wanted. `rate_steps` and `recorded` are as `_Extent.steps` gives them.
     """
 
     members: dict[int, Member]
@@ -133,8 +136,10 @@ class PathGroup:
         return range(0, max(self.paths - self.chunk, 0) + 1, self.chunk)
 
     def takes_in(self, own: "PathGroup", model: Model, together: bool) -> bool:
-        """Joins one trade's group to it, if that saves time. Unless `together`, the trade is then
-        worked out just as it would be alone."""
+        """Add one trade's group to this one, if that saves time. Returns whether it did.
+
+        Unless `together`, the trade is then worked out just as it would be alone.
+        """
         if together:
             is_like = self.tags == own.tags and self.steps_per_year >= own.steps_per_year
         else:
@@ -169,8 +174,11 @@ def plan_groups(
     tags: Sequence[Hashable] | None,
     shares: Sequence[float] | None,
 ) -> list[PathGroup]:
-    """With `tags`, only the sums of the trades with equal ones are wanted. With `shares`, a group
-    takes the sum of its trades' of the usual paths, and no more than those."""
+    """Put the trades in groups. With `tags`, only the sums of trades with equal ones are wanted.
+
+    With `shares`, a group takes the sum of its trades' shares of the usual paths, and no more than
+    those.
+    """
     alone = []
     for index, trade in enumerate(trades):
         with inside("trades", index):
@@ -199,6 +207,7 @@ def _batch(arrays: int, recorded: int) -> int:
 def _alone(
     model: Model, index: int, trade: Contract, simulation: Simulation, share: float
 ) -> PathGroup:
+    """A group of this trade alone, with the steps, the paths and the noise limit that suit it."""
     if not isinstance(trade, Shape) and trade.exact_digital:
         detail = (
             "Greeks need a width over which to read a jump; leave this out, which keeps the price"

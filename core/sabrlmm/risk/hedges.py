@@ -1,6 +1,10 @@
 """The trades that offset a delta and a vega ladder: options at the money, and then par swaps.
 
-They are dealt in the market, so their own Greeks come from its quotes and not from a model.
+    option's notional = -(vega on its node) / its own vega
+    swaps' notionals  = -pinv(swaps' deltas) (deltas + options' deltas)
+
+The deltas are by key rate. Hedges are dealt in the market, so their own Greeks come from its quotes
+and not from a model. Where only a few options are wanted, `few_options` chooses them.
 """
 
 from collections.abc import Sequence
@@ -59,7 +63,7 @@ class _Instruments(NamedTuple):
 
 
 class Hedger:
-    """For ladders with the buckets of `rows`, which begin with delta and then vega.
+    """Finds hedges for ladders with the buckets of `rows`, which begin with delta and then vega.
 
     Each swap has a *key rate*: a move of all the curves that is whole at its maturity, and nothing
     at its neighbours'. Together they make a parallel move, so total delta is offset too.

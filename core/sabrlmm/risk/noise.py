@@ -1,4 +1,7 @@
-"""How noisy simulated Greeks are: when to stop, and when to warn."""
+"""How noisy simulated Greeks are: when to stop, and when to warn.
+
+noise of a ladder = norm of its buckets' standard errors / norm of their values
+"""
 
 import math
 from collections.abc import Collection, Iterator, Mapping
@@ -23,7 +26,10 @@ def _noises(greeks: Greeks) -> Iterator[tuple[str, float]]:
 
 
 def has_converged(greeks: Greeks, level: float) -> bool:
-    """Whether more paths are not worth the wait."""
+    """Whether each ladder is within its limit, or is all noise, which more paths would not mend.
+
+    `level` is the limit for all but delta.
+    """
     return all(
         noise <= (_DELTA_LIMIT if name == "delta" else level) or noise > _ALL_NOISE
         for name, noise in _noises(greeks)
@@ -31,6 +37,7 @@ def has_converged(greeks: Greeks, level: float) -> bool:
 
 
 def noisy_ladders(watched: Collection[Greeks]) -> list[Notice]:
+    """A warning if any ladder is too noisy to hedge on."""
     noisy = [(noise, name) for each in watched for name, noise in _noises(each) if noise > _NOISY]
     if not noisy:
         return []
@@ -43,6 +50,7 @@ def noisy_ladders(watched: Collection[Greeks]) -> list[Notice]:
 
 
 def missed_targets(watched: Collection[Greeks], targets: Mapping[str, float]) -> list[Notice]:
+    """A warning for each Greek that has a bucket, or a total, above its target error."""
     notices = []
     for name, target in targets.items():
         figures = (each for own in watched for each in (*getattr(own, name), own.totals[name]))

@@ -35,7 +35,7 @@ _WIDEST_YIELD = 10.0
 
 
 def note_of(trade: object, market: Market) -> "Note | None":
-    """None unless it has principal still to repay."""
+    """The trade as a note, or None unless it has principal still to repay."""
     if isinstance(trade, p.ZeroBond):
         leg = p.Leg(
             side="receiver" if trade.notional >= 0 else "payer",
@@ -61,7 +61,9 @@ def note_of(trade: object, market: Market) -> "Note | None":
 
 
 class Note:
-    """`face` is negative for its issuer. Prices are shares of it."""
+    """A trade with principal. `face` is what is outstanding at settlement, and is negative for the
+    issuer. Prices are shares of it.
+    """
 
     def __init__(self, trade: p.MultiLegTrade, market: Market) -> None:
         self.trade, self._market, timeline = trade, market, market.timeline
@@ -96,7 +98,9 @@ class Note:
         return projected(self._own, self._market)
 
     def dirty_price(self, pv: float, spread: float, market: Market) -> float:
-        """From the whole trade's value, at that discount spread and on those curves."""
+        """The dirty price, from the whole trade's `pv` at that discount spread and on
+        those curves.
+        """
 
         def discount(time: float) -> float:
             return float(market.discount_curve.discount(time)) * math.exp(-spread * time)
@@ -109,7 +113,9 @@ class Note:
 
     @cached_property
     def accrued(self) -> float:
-        """Interest that is paid only at the end, as a zero coupon's is, is part of the price."""
+        """The accrued interest at settlement. Interest that is paid only at the end, as a zero
+        coupon's is, is part of the price instead.
+        """
         amount, short = 0.0, list[Flow]()
         for flow in self._own.flows:
             leg = self._legs[flow.leg or 0]
@@ -139,7 +145,9 @@ class Note:
         return amount / self.face
 
     def yields(self, dirty_price: float) -> tuple[float | None, float | None]:
-        """To maturity; and the least of that and the yield to each of the issuer's calls."""
+        """The yield to maturity, and to worst: the least of that and the yields to the issuer's
+        calls.
+        """
         whole = self._yield(self._own.flows, dirty_price)
         found = [x for x in (whole, *self._to_calls(dirty_price)) if x is not None]
         return whole, min(found, default=None)

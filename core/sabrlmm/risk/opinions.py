@@ -1,4 +1,9 @@
-"""The inputs of a fit that no quote fixes, and the model refitted at each end of their ranges."""
+"""The inputs of a fit that no quote fixes, and the model refitted at each end of their ranges.
+
+The vol's mean reversion is always one. So is the correlation's decay if no spread was fitted, and
+else the vols of the unquoted spreads. Skew and vol of vol are if the quotes have no smile.
+`reserves` prices the trades on these models.
+"""
 
 from collections.abc import Callable, Iterator
 from dataclasses import replace
@@ -36,6 +41,7 @@ class Opinion(NamedTuple):
 
 
 def opinions_in(model: Model, response: FitResponse) -> Iterator[Opinion]:
+    """Each such input of this model. Its refits are done only when a state is first valued."""
     methods = response.methods
     is_free = {"correlation_decay": not methods.fitted_spreads, "vol_mean_reversion": True}
 
@@ -61,7 +67,7 @@ def _refitted(refit: Callable[..., Model], end: float, simulated: bool) -> Model
 
 
 def on_other_dates(model: Model) -> State:
-    """Calibrated again on a grid whose dates lie half way between its own."""
+    """The model calibrated again, on a grid whose dates lie half way between its own."""
     assert model.calibration is not None
     times, settings = model.grid.times, model.calibration
     middles = ((times[:-1] + times[1:]) / 2.0)[:-1]

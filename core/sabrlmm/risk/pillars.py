@@ -1,4 +1,9 @@
-"""The points of a market's curves, and the buckets that deltas are reported in."""
+"""The pillars of a market's curves, ways to shift them, and the buckets that deltas are reported
+in.
+
+A pillar is one input of a curve: a zero rate, or a par quote. Each is a bucket of its own, unless
+there are so many that they are grouped around key tenors.
+"""
 
 from functools import cached_property
 
@@ -33,13 +38,13 @@ def pillars(market: Market) -> list[tuple[CurveName, float]]:
 
 
 def bucket_count(market: Market) -> int:
-    """At most, with no need to make the buckets."""
+    """The most buckets that this market can have, found without making them."""
     counts = [len(curve.pillars) for curve in curves_of(market).values()]
     return sum(counts) if sum(counts) <= _MOST_PILLARS else len(counts) * len(_KEY_TENORS)
 
 
 def shifted(market: Market, shifts: ArrayLike) -> Market:
-    """With a shift for each of `pillars`, or one for them all."""
+    """The market with a shift for each of its `pillars`, or one for them all."""
     curves = curves_of(market)
     ends = np.cumsum([len(curve.pillars) for curve in curves.values()])
     parts = dict(zip(curves, np.split(np.broadcast_to(shifts, ends[-1]), ends[:-1]), strict=True))
@@ -47,8 +52,9 @@ def shifted(market: Market, shifts: ArrayLike) -> Market:
 
 
 def with_zero_shifts(market: Market, tenors: ArrayLike, shifts: ArrayLike) -> Market:
-    """With every curve's continuous zero rates moved: linearly between `tenors`, and flat
-    beyond."""
+    """The market with every curve's continuous zero rates moved: linearly between `tenors`, and
+    flat beyond.
+    """
 
     def curve(own: Curve) -> Curve:
         apart = np.abs(np.subtract.outer(tenors, own.times)).min(axis=1) > SAME_TIME

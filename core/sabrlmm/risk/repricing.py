@@ -1,4 +1,7 @@
-"""One trade valued again and again inside one task, as a search does, on the same draws."""
+"""Values contracts on shifted curves inside one task, for searches such as that for an OAS.
+
+Each call takes the same draws, so most of the noise cancels between two of them.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -18,9 +21,11 @@ from sabrlmm.products.contract import Contract
 def values_on(
     valuation: Valuation, market: Market, contracts: Sequence[Contract], share: float
 ) -> FloatArray:
-    """`[contract, replicate]`, on that market's curves with the model's parameters held, and with
-    that `share` of a price's paths. Rules are fitted again. It is NaN where a formula is
-    lacking."""
+    """The values `[contract, replicate]` on this market's curves, with the model's parameters held.
+
+    A simulation takes that `share` of a price's paths, and fits its rules again. A value by formula
+    is NaN where there is none.
+    """
     valuation.heed()
     source = valuation.formula_source
     source = market if isinstance(source, Market) else replace(source, market=market)

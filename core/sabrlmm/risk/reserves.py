@@ -102,6 +102,7 @@ class Reserves(Measure):
         return risk.once(opinions_in, lambda: list(opinions_in(risk.model, risk.response)))
 
     def _by_opinion(self, valuation: Valuation, indices: list[int]) -> Changes:
+        """The changes at both ends of each input that no quote fixes."""
         opinions, simulation = self._opinions(valuation), valuation.simulation
         states = [State(valuation.model), *(x for each in opinions for x in each.states)]
         simulated = range(len(indices) if simulation else 0)
@@ -119,6 +120,7 @@ class Reserves(Measure):
         return read
 
     def _by_method(self, valuation: Valuation, indices: list[int]) -> Changes:
+        """The changes with shorter steps, and on a grid of other dates."""
         assert valuation.simulation is not None
         model, trades = valuation.model, valuation.struck(indices)
         usual, fewer = (with_fewer_paths(valuation.simulation, x) for x in (1.0, 0.5))
@@ -171,8 +173,11 @@ class Reserves(Measure):
 
 
 def _by_rule(valuation: Valuation, indices: list[int]) -> Changes:
-    """Our rights can only gain from a better rule, and the other party's only cost us. So the two
-    are kept apart, and do not net."""
+    """The changes up to the dual bound.
+
+    Our rights can only gain from a better rule, and the other party's only cost us. So the two are
+    kept apart, and do not net.
+    """
     if not valuation.value.rules:
         return lambda draft: iter(())
     work = valuation.add(Gaps(valuation.value, _SHARE_OF_BOUND))

@@ -1,4 +1,9 @@
-"""Greeks as a table with a row for each bucket, and the report that is made from it."""
+"""The layout of Greeks as one array with a row for each bucket, and the report that is made from
+it.
+
+The rows run through delta, vega, skew, smile and correlation, for those that are asked for. A
+subclass says what the nodes are: `Buckets` for a model, and `MarketRows` for a market.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
@@ -42,7 +47,9 @@ class BucketRows(ABC):
         """The expiry and the two tenors of each bucket of correlation."""
 
     def report(self, samples: FloatArray, **wholes: FloatArray) -> Greeks:
-        """`samples[bucket]`, and `gamma` and `theta`, are as `sensitivity` takes them."""
+        """The Greeks, from `samples[bucket]` and any `gamma` and `theta`, each as `sensitivity`
+        takes it.
+        """
         found, totals = dict[str, Any](), {}
         for name in self.names:
             labels = list(self._labels(name))
@@ -86,10 +93,11 @@ class BucketRows(ABC):
 
 
 def estimates(samples: FloatArray) -> list[Sensitivity]:
-    """From `samples[figure, exercise rule, replicate]`. A lone sample is an exact value.
+    """Means and standard errors, from `samples[figure, exercise rule, replicate]`.
 
-    Replicates are independent, and each has paths under every rule. So their scatter gives the
-    noise of the paths, and the rules' own noise is what their means differ by beyond that.
+    A lone sample is an exact value. Replicates are independent, and each has paths under every
+    rule. So their variance gives the noise of the paths, and the rules' own noise is what their
+    means differ by beyond that.
     """
     (_, rules, replicates), means = samples.shape, samples.mean(axis=(1, 2)) + 0.0
     if replicates == 1:

@@ -1,4 +1,8 @@
-"""The change in value under each of some shifts of the market, with the model refitted to it."""
+"""Scenarios as a measure: the change in value under each of some shifts of the market.
+
+`shocks` shifts the market and refits the model to it. The trades are then valued on that model and
+on today's, with the same draws. A scenario's `pv` is today's price plus that change.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass

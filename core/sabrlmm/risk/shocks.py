@@ -1,4 +1,8 @@
-"""Shifts of the curves and the vols, and the model refitted to each."""
+"""The terms of a scenario, and the model that it leads to.
+
+A `Scenario` shifts the curves' pillars and the quoted normal vols. A `Shock` finds the pillars and
+nodes that it names, and refits the model to the shifted market, with no new calibration.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -77,7 +81,7 @@ class Shock:
             self._by_node = _by_node(model, scenario.vol_shift)
 
     def refitted(self, simulated: bool) -> Model:
-        """A model from parameters keeps them."""
+        """The model refitted to the scenario. A model from `parameters` keeps them."""
         if self._model.calibration is None:
             return self.moved
         response = ModelRisk.of(self._model).response
@@ -141,6 +145,9 @@ def _by_node(model: Model, shifts: float | Sequence[VolShift]) -> FloatArray:
 
 
 def _at(times: FloatArray, wanted: float, among: BoolArray) -> BoolArray:
+    """Of the buckets `among`, those nearest to the `wanted` time. It is an error if none
+    is near.
+    """
     distances = np.where(among, np.abs(times - wanted), np.inf)
     if distances.min() > _NEAR_DAYS + _NEAR_SHARE * wanted:
         nearest = times[distances.argmin()]

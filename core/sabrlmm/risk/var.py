@@ -94,7 +94,9 @@ class ValueAtRisk(_RiskViews):
 
 
 class _LinearPnl(Work[dict[int, FloatArray]]):
-    """By a step's first day: `[trade, day]`."""
+    """Reprices linear trades on each day's curves. Its sums are `[trade, day]`, by each chunk's
+    first day.
+    """
 
     def __init__(self, market: Market, trades: Sequence[Contract], var: Var) -> None:
         self._market, self._trades, self._tenors = market, trades, var.history.tenors

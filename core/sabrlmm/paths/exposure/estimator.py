@@ -1,4 +1,10 @@
-"""The regression that estimates, on one date, the value of flows that are still uncertain."""
+"""The regression that estimates, on one date, the value of a trade's flows that are still
+uncertain.
+
+    realised value / deflator  =  weights . basis(features) + noise
+
+The basis is that of the exercise rule, in `exercise.basis`. The fit is on paths of its own.
+"""
 
 from typing import NamedTuple
 
@@ -17,7 +23,10 @@ _NONE = np.zeros(0, np.float32)
 
 
 class Estimator(NamedTuple):
-    """Estimates stay within `bounds`, the least and the most that any path went on to realise."""
+    """One date's fitted regression.
+
+    Estimates stay within `bounds`, the least and the most that any path went on to realise.
+    """
 
     basis: RegressionBasis
     weights: Single
@@ -27,7 +36,7 @@ class Estimator(NamedTuple):
     def fit(
         cls, features: Single, deflator: FloatArray, realised: FloatArray, hedged: FloatArray
     ) -> "Estimator":
-        """`hedged` has the same mean as `realised` and less noise. Both are deflated."""
+        """Fit to `hedged`, which has the mean of `realised` and less noise. Both are deflated."""
         no_basis = RegressionBasis(*[_NONE] * len(RegressionBasis._fields))
         if not len(deflator):
             return cls(no_basis, _NONE, np.zeros(2, np.float32))
@@ -38,7 +47,7 @@ class Estimator(NamedTuple):
         return cls(*fit_value(features, deflator, hedged / deflator), bounds)
 
     def estimate(self, features: Single) -> Single:
-        """In that day's money."""
+        """The value on each path, in that day's money: it is not deflated."""
         if not len(self.weights):
             return self.bounds[:1]
         return np.asarray(np.clip(self.weights @ basis_values(self.basis, features), *self.bounds))

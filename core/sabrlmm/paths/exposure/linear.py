@@ -1,4 +1,8 @@
-"""Linear flows at a later date, valued on each path's own curve and fixings."""
+"""The value of linear flows at a later date, on each path's own curve and fixings.
+
+A flow whose rate has not begun to fix is a bond portfolio. One whose rate has is (constant +
+gearing x rate) times its payment's bond. Neither needs a regression.
+"""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,11 @@
-"""What a netting set's trades are worth on each date and path, and the regressions behind that."""
+"""Nets the values of a set of trades on each date and path, and sums the exposure.
+
+    V = exact + estimated
+    positive exposure = mean of (exact + realised) on the paths where V > 0
+
+The negative exposure is the same mean over the other paths. `NettedTrades.fit` finds one trade's
+regressions, `add_to` adds trades into the `NettedValues` of a chunk, and those give its sums.
+"""
 
 from collections.abc import Sequence
 from functools import cached_property
@@ -45,8 +52,12 @@ class Fit(NamedTuple):
 
 
 class NettedValues(NamedTuple):
-    """`[date, path]`: the deflator; the deflated value of the flows that are known; and of the
-    others, an estimate in that day's money, and the deflated value that they went on to realise."""
+    """A netting set on a chunk of paths. Each array is `[date, path]`.
+
+    `exact` is the deflated value of the flows that need no regression. For the others, `estimated`
+    is the regression's value in that day's money, and `realised` the deflated value that they went
+    on to pay.
+    """
 
     deflators: FloatArray
     exact: FloatArray
@@ -54,7 +65,9 @@ class NettedValues(NamedTuple):
     realised: FloatArray
 
     def sums(self, profiler: Profiler, first_path: int) -> ExposureSums:
-        """The estimate says on which side a path is, and what it realises gives its size."""
+        """The sums for a profile. The estimate gives a path's side, and what it realises
+        its size.
+        """
         worths, values = self.exact / self.deflators + self.estimated, self.exact + self.realised
         sides = np.zeros((2, len(worths), REPLICATES))
         for date, (worth, value) in enumerate(zip(worths, values, strict=True)):
@@ -90,7 +103,7 @@ class NettedTrades:
         return shared_paths(self._model, self._observer.observations, self._simulation)
 
     def fit(self) -> Fit:
-        """Of a lone trade, on paths of its own."""
+        """The rule and the regressions of this set's only trade, on paths of their own."""
         model, simulation, position = self._model, self._simulation, self._positions.get(0)
         if position is None or not (position.count or position.right):
             return Fit(None, [])
@@ -126,6 +139,7 @@ class NettedTrades:
         return Fit(rule, list(estimators))
 
     def add_to(self, worths: NettedValues, paths: range, fits: Sequence[Fit]) -> None:
+        """Add these trades' values on `paths` to those of the netting set."""
         hedged = self._simulation.sampler == "sobol"
         for at in range(0, len(paths), self._batch):
             values = self._evolver.run(paths[at], min(self._batch, len(paths) - at)).values
@@ -144,7 +158,7 @@ class NettedTrades:
 def _position(
     trade: Contract, contract: Contract, times: FloatArray, observer: Observer
 ) -> Position:
-    """`contract` is the `trade` with all its flows."""
+    """The position in one trade. `contract` is the `trade` with all its flows."""
     right = None
     if contract.option and isinstance(payoff := make_payoff(trade, observer), StoppingPayoff):
         right = Exercisable(payoff, observer)
@@ -152,7 +166,7 @@ def _position(
 
 
 def payments_of(contract: Contract) -> list[tuple[float, float]]:
-    """When its value may drop by a payment, and roughly how large that is."""
+    """The time and the rough size of each payment, at which the exposure may drop."""
     exercises = contract.option.exercises if contract.option else ()
     flows = chain(contract.flows, contract.payments, *(each.flows for each in exercises))
     settlements = []

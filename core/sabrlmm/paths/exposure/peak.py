@@ -23,13 +23,14 @@ def largest(*tails: Single) -> Single:
 
 
 class Peak:
-    """A *tail* has, for each date, the values that lie furthest out on the quantile's side."""
+    """Finds each date's quantile from its *tail*: the values that lie furthest out on its side."""
 
     def __init__(self, quantile: float, most_paths: int) -> None:
         self._sign, self._share = (1.0, 1.0 - quantile) if quantile >= 0.5 else (-1.0, quantile)
         self._paths = min(most_paths, int(MOST_IN_TAIL / self._share))
 
     def no_paths(self, dates: int) -> Single:
+        """The tail of no paths, to which chunks are added."""
         return np.full((dates, self._rank(self._paths)), _NOTHING, np.float32)
 
     def added(self, tail: Single, values: FloatArray, first_path: int) -> Single:
@@ -37,6 +38,7 @@ class Peak:
         return largest(tail, counted) if counted.size else tail
 
     def of(self, tail: Single, paths: int) -> FloatArray:
+        """The quantile on each date, from the tail of so many paths."""
         return self._sign * tail[:, -self._rank(min(paths, self._paths))].astype(np.float64) + 0.0
 
     def _rank(self, paths: int) -> int:

@@ -68,7 +68,7 @@ class _Date:
 
 
 class Position:
-    """`count` is the number of regressions that it needs."""
+    """One trade on each date of a profile. `count` is the number of regressions that it needs."""
 
     def __init__(
         self, contract: Contract, right: Exercisable | None, times: FloatArray, observer: Observer
@@ -111,6 +111,7 @@ class Position:
         return float(self._decisions[deciding]) if deciding >= 0 else 0.0
 
     def _plan(self, time: float, observer: Observer) -> _Date:
+        """Sort the flows that are paid after `time` by how they can be valued then."""
         option, never = self._contract.option, self._never
         decided = int(np.searchsorted(self._decisions, time + SAME_TIME))
         in_cash = option.exercises if option and option.settlement != "physical" else ()
@@ -195,6 +196,8 @@ class Position:
     def _exact(
         self, date: _Date, values: FloatArray, evaluated: Evaluated | None, paying: "_Masks"
     ) -> Values:
+        """The deflated value of the flows that need no regression on this date."""
+
         def pays(index: int) -> BoolArray:
             first, last = self._stops[index]
             return paying[_StopRange(max(first, date.first_stop), last)]

@@ -46,8 +46,11 @@ class ExposureSums(NamedTuple):
 
 
 class Profiler:
-    """`times` are all the dates on which the netting set is valued, and `shown` the indices among
-    them of the profile's. `payments` has the time and the rough size of each."""
+    """Chooses the dates on which a netting set is valued, and reports on its sums.
+
+    `times` are all those dates, and `shown` the indices of the profile's among them. `payments` has
+    the time and the rough size of each payment.
+    """
 
     def __init__(
         self,
@@ -113,7 +116,7 @@ class Profiler:
 
 
 def _cuts(payments: Sequence[tuple[float, float]]) -> FloatArray:
-    """The ends of the stretches, from today. Of payments close together, the largest cuts."""
+    """The ends of the stretches, from today. Of payments close together, the largest ends one."""
     times, indices = np.unique([0.0, *(time for time, _ in payments)], return_inverse=True)
     sizes, last = np.bincount(indices[1:], [size for _, size in payments], len(times)), times[-1]
     if last < SAME_TIME:

@@ -1,4 +1,4 @@
-"""What the run asks of a payoff."""
+"""The interface of a payoff with no exercise decision. `stopping` has that of the others."""
 
 from abc import ABC, abstractmethod
 
@@ -28,4 +28,5 @@ class Payoff(ABC):
         """Add a batch of paths, `values[observation, path]`, to the tally."""
 
     @abstractmethod
-    def report(self, means: Means) -> Reported: ...
+    def report(self, means: Means) -> Reported:
+        """The price, from the means of this payoff's rows of the tally."""

@@ -1,4 +1,11 @@
-"""Caps and floors, on term or compounded rates."""
+"""Caps and floors on paths, on term or compounded rates.
+
+With s = +1 for a cap and -1 for a floor, and each rate R deflated by its payment's bond,
+
+    value = notional x sum over periods of accrual x max(s (R - strike), 0) x deflator
+
+The same sum with no max is a swap. Its value today is known, so it is the control variate.
+"""
 
 import numpy as np
 
@@ -19,7 +26,7 @@ _OPTION, _SWAP = range(2)
 
 
 class CapPayoff(Payoff):
-    """Its control variate is the swap on the same dates."""
+    """A cap or a floor. Its price is also reported as flat normal and lognormal vols."""
 
     estimates = 2
 

@@ -1,4 +1,11 @@
-"""Options on a swap rate or on a spread of two."""
+"""Options on one swap rate, or on the spread between two, that pay once.
+
+    value = notional x max(sign (S - strike), 0) x deflator
+
+Each swap rate is capped at CMS_TAIL above today's forward, as in the formulas. `tail_sensitivity`
+is the change in value if that distance is halved. The convexity is the mean of S under the
+payment's measure, less its forward.
+"""
 
 import numpy as np
 

@@ -1,4 +1,8 @@
-"""A contract with no decision to make, and the expected rates of any contract's coupons."""
+"""A contract with no exercise right, valued as the sum of its deflated flows.
+
+`ContractPayoff` gives the price. `FlowReport` gives the expected rate of each coupon of any
+contract, for the list of flows that a request may ask for.
+"""
 
 from dataclasses import replace
 from itertools import pairwise
@@ -20,7 +24,10 @@ _PRICE, _UNDERLYING = range(2)
 
 
 class ContractPayoff(Payoff):
-    """It runs to maturity, or until a target or a barrier ends it."""
+    """A trade that runs to maturity, or until a target or a barrier ends it.
+
+    If it can end early, it is valued once more as if it could not, which gives its `underlying`.
+    """
 
     estimates = 2
 
@@ -69,8 +76,9 @@ class ContractPayoff(Payoff):
 
 
 class FlowReport:
-    """A contract's flows with no right and no termination event. Only coupons that the curves do
-    not give are simulated, each on a notional of 1.
+    """Lists a contract's expected flows, as if it had no right and could not end early.
+
+    Only the legs that the curves alone do not value are simulated, each on a notional of 1.
     """
 
     estimates = 0

@@ -1,4 +1,16 @@
-"""A contract's flows on paths, as far as any target or knock-out lets them run."""
+"""A contract's flows on paths, as far as any target or knock-out lets them run.
+
+A flow's deflated value is
+
+    alive x spread_discount x (amount + notional x accrual x rate) x deflator
+
+`alive` is the weight that the termination events before the flow leave: 1 while the trade runs, and
+0 once it has ended. A flow's `balance` is paid on the weight that is lost before the next flow of
+its kind. The deflator is the payment's bond, read as soon as the flow's amount is known. A linear
+floating coupon is instead read off the path's curve, as a bond portfolio.
+
+`PathFlows.evaluate` finds the coupons' rates, then the weights, and then the values.
+"""
 
 from bisect import bisect_right
 from collections.abc import Callable, Sequence
@@ -18,8 +30,11 @@ from sabrlmm.products.formula import Values, reached
 
 
 class TerminationEvent(NamedTuple):
-    """A time at which a target or a barrier may end the trade. That is `known` no later than the
-    `effective_time`, from which flows stop, and it is `over` once its last payment is made."""
+    """A date on which a target or a barrier may end the trade.
+
+    Whether it does is `known` no later than `effective_time`, from which flows stop. It is reported
+    at `time`, and is `over` if it lies wholly in the past.
+    """
 
     effective_time: float
     known: float
@@ -32,8 +47,10 @@ class TerminationEvent(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Evaluated:
-    """By flow: its coupon's annual `rates` where those were needed, the `sums` of rate x accrual up
-    to it, and its deflated `values`. `alive[n]` is the weight left after the first n termination
+    """A contract's flows on a batch of paths.
+
+    By flow: its coupon's annual `rates` where those were needed, its leg's `sums` of rate x accrual
+    up to it, and its deflated `values`. `alive[n]` is the weight left after the first n termination
     events.
     """
 
@@ -45,7 +62,9 @@ class Evaluated:
 
 @dataclass(frozen=True, kw_only=True, slots=True)
 class _Rows:
-    """How one flow is read. A linear one is the `portfolio`; any other is paid on the `bond`."""
+    """The observations that one flow reads: a `portfolio` if the curve values it, or else `readers`
+    of its rates and the `bond` of its payment.
+    """
 
     readers: Sequence[RateReader | None] | None
     bond: int | None
@@ -74,9 +93,10 @@ class _Past(NamedTuple):
 
 
 class PathFlows:
-    """Values are for a largest notional of 1; the contract's `size` scales them back.
+    """Evaluates a contract's flows, for a largest notional of 1. Its `size` scales them back.
 
-    `flows` are the contract's own, and then each exercise's in turn.
+    `flows` are the contract's own, and then each exercise's in turn. `seen` has the time at which
+    each is valued.
     """
 
     def __init__(self, contract: Contract, observer: Observer) -> None:
@@ -155,7 +175,10 @@ class PathFlows:
         return self._rows[number].before
 
     def evaluate(self, observed: Observed, tail: float = CMS_TAIL, ends: bool = True) -> Evaluated:
-        """Unless `ends`, the trade runs on as if it had no target and no knock-out."""
+        """The flows on these paths, with swap rates capped at `tail` above their forwards.
+
+        Unless `ends`, the trade runs on as if it had no target and no knock-out.
+        """
         rates, sums = self._coupons(observed, tail)
         paid = [
             None if r is None else r * f.accrual for f, r in zip(self.flows, rates, strict=True)
@@ -186,6 +209,7 @@ class PathFlows:
         return Evaluated(rates=rates, sums=sums, values=values, alive=alive)
 
     def _coupons(self, observed: Observed, tail: float) -> tuple[list[Values], list[Values]]:
+        """Each flow's rate, and its leg's sum of rate x accrual up to it."""
         rates: list[Values] = []
         sums: list[Values] = []
         # By leg, and by the number of the period that each is the past of.
@@ -221,7 +245,10 @@ class PathFlows:
     def _alive(
         self, observed: Observed, tail: float, paid: list[Values], sums: Sequence[Values]
     ) -> list[Values]:
-        """Also cuts, or makes up, the coupons in `paid` as the target says."""
+        """The weight left at first, and after each termination event.
+
+        It also changes the coupons in `paid`, where the target caps them or guarantees its level.
+        """
         contract, alive = self.contract, [1.0]
         short: Values = 1.0
         inside: Values = 1.0
@@ -290,8 +317,11 @@ class PathFlows:
         return latest_starts[::-1]
 
     def _observe(self, flow: Flow, decided: float, latest_start: float, following: float) -> None:
-        """A flow is valued once its rate and its fate are both known, and not before it starts.
-        Where the curves alone value the whole contract, that is today."""
+        """Choose when to value a flow, and ask the observer for what that needs.
+
+        A flow is valued once its rate is known, and whether it is paid, and not before it starts.
+        Where the curves alone value the whole contract, that is today.
+        """
         observer, line = self._observer, flow.line
         before, after = (
             bisect_right(self._effective_times, each) for each in (latest_start, following)
@@ -331,13 +361,14 @@ class PathFlows:
 
 
 def _toward(target: Target, coupon: Values, left: Values, *, is_last: bool) -> Values:
+    """A coupon as the target changes it, with so much `left` to reach the level."""
     if target.final_coupon == "capped":
         coupon = np.minimum(coupon, np.maximum(left, 0.0))
     return np.maximum(coupon, left) if target.guaranteed and is_last else coupon
 
 
 def payments_reader(contract: Contract, observer: Observer) -> Callable[[Observed], Values]:
-    """Today's value of the premiums and fees, for a largest notional of 1."""
+    """What reads today's value of the premiums and fees, for a largest notional of 1."""
     if not contract.payments:
         return lambda observed: 0.0
     row = observer.flows(0.0, contract.payments, contract.size)

@@ -1,4 +1,9 @@
-"""Simulated time values as implied vols."""
+"""Turns simulated time values into implied vols, with their standard errors.
+
+A normal vol's error is that of the time value over Bachelier's vega:
+
+    vega = sqrt(T / (2 pi)) exp(-d^2 / 2),    d = (forward - strike) / (vol sqrt(T))
+"""
 
 import math
 from dataclasses import dataclass
@@ -34,7 +39,10 @@ def implied_vols(
     std_error: ArrayLike,
     certain: ArrayLike,
 ) -> list[Vols]:
-    """`certain` marks options whose lack of time value is exact, and not for want of paths."""
+    """The normal and lognormal vol of each option, from its undiscounted time value.
+
+    `certain` marks options whose lack of time value is exact, and not for want of paths.
+    """
     forward, strike, expiry, time_value, std_error, certain = (
         np.atleast_1d(each) for each in (forward, strike, expiry, time_value, std_error, certain)
     )
@@ -65,5 +73,5 @@ def _vols(seen: bool, normal: float, std_error: float, black: float) -> Vols:
 
 
 def is_below_floor(model: Model, strike: float) -> bool:
-    """Whether the model's rates cannot fall below it."""
+    """Whether the strike is at or under the lowest level that the model's rates can reach."""
     return model.local_vol == "cev" and strike <= -model.shift

@@ -1,4 +1,10 @@
-"""The report on a trade's life: when it ends, and what it is expected to pay."""
+"""The report on a trade's life: the chance that it ends on each date, and its expected flows.
+
+    expected life = maturity - sum over events of chance x (maturity - the event's time)
+
+The events are its exercises and its termination events. Their chances are means over the paths, and
+so are under the simulation's spot measure.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -28,8 +34,10 @@ _ENDED = {
 
 
 class Life:
-    """Owns a payoff's totals: the chance of each exercise and of each termination event, the value
-    of each of `payments`, and the change in value under the shorter CMS tail.
+    """Keeps a payoff's totals, and adds what they show to its price.
+
+    The totals are the chance of each exercise and of each termination event, the value of each of
+    `payments`, and the change in value under the shorter CMS tail.
     """
 
     def __init__(

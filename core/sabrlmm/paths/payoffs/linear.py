@@ -1,4 +1,8 @@
-"""Bonds and swaps. They take no control variate, so they test the paths themselves."""
+"""Zero bonds and swaps on paths.
+
+The curves give their values exactly. They take no control variate here, so their simulated prices
+test the paths themselves.
+"""
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.paths.estimates import Means, Reported, Tally
@@ -31,7 +35,7 @@ class BondPayoff(_LinearPayoff):
 
 
 class SwapPayoff(_LinearPayoff):
-    """Valued on each path's curve as the swap starts."""
+    """A swap, valued on each path's curve as it starts."""
 
     def __init__(self, trade: SwapShape, observer: Observer) -> None:
         self.trade, self._terms = trade, trade.on(observer.market)

@@ -1,4 +1,9 @@
-"""Collects what a book's payoffs need to see, each thing once, and hands out its row."""
+"""Collects the observations that a book's payoffs need, and gives each its row.
+
+A payoff asks for a bond, a swap or a rate as it is built, and keeps the row number that comes back.
+On paths it then reads `observed[row]`. Each observation has a key, so trades on the same dates
+share their rows.
+"""
 
 from collections.abc import Callable, Container, Hashable
 from dataclasses import dataclass, replace
@@ -54,7 +59,10 @@ class SwapRows:
 
 
 class Observer:
-    """Rows depend on the trades' dates alone, so a bumped market gives the same rows."""
+    """The list of `observations`, and the row of each by its key.
+
+    Rows depend on the trades' dates alone, so a bumped market gives the same rows.
+    """
 
     def __init__(self, model: Model, only: Container[Hashable] | None = None) -> None:
         """With `only`, observations under any other key are not made, and have no row."""
@@ -67,6 +75,7 @@ class Observer:
         self.rows: dict[Hashable, int] = {}
 
     def row(self, key: Hashable, make: Callable[[], Observation]) -> int:
+        """The row with this key. `make` is called only if the key is new."""
         row = self.rows.get(key)
         if row is None:
             if self._only is not None and key not in self._only:
@@ -133,7 +142,7 @@ class Observer:
     def flows(
         self, time: float, flows: tuple[Flow, ...], size: float, *, floating_only: bool = False
     ) -> int:
-        """The row of some linear flows together, over `size`."""
+        """The row of the value at `time` of some linear flows together, divided by `size`."""
 
         def make() -> BondPortfolio:
             for flow in flows:
@@ -155,8 +164,11 @@ class Observer:
     def rate(
         self, rate: float | ForwardRate | SwapSchedule, flow: Flow | None, time: float = np.inf
     ) -> RateReader:
-        """`flow` is the one that pays the rate, if any does. A compounded rate that still accrues
-        at `time` is read as it stands then, with its later nights at their forwards."""
+        """What reads this rate on each path. `flow` is the one that pays it, if any does.
+
+        A compounded rate that still accrues at `time` is read as it stands then, with its later
+        nights at their forwards.
+        """
         if isinstance(rate, SwapSchedule):
             legs, forward = self.swap(rate), self.forward(rate)
             return lambda seen, tail: np.minimum(legs.rate(seen), seen[forward] + tail)
@@ -179,7 +191,7 @@ class Observer:
         return lambda seen, tail: seen[coupon] / seen[bond]
 
     def _compounded(self, rate: ForwardRate, key: Hashable, time: float) -> RateReader:
-        """It is a straight line in what the bank account grows by over its period."""
+        """A compounded rate, as level + slope x the bank account's growth over its period."""
         start, end = max(rate.start, 0.0), rate.end
 
         def part(index: int) -> BondPortfolio:

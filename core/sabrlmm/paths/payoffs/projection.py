@@ -1,4 +1,8 @@
-"""What a contract pays if every rate fixes at its forward."""
+"""What a contract pays if every rate fixes at its forward.
+
+The flows are evaluated as on a path, with each observation set to its value today. Nothing is
+simulated, and the model is there only because an `Observer` needs one.
+"""
 
 import numpy as np
 

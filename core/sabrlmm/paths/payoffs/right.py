@@ -23,6 +23,10 @@ from sabrlmm.products.formula import Values
 
 
 class RightPayoff(StoppingPayoff):
+    """A contract with a right, followed flow by flow. Any coupon, target or barrier may
+    be in it.
+    """
+
     has_underlying = True
 
     def __init__(self, contract: Contract, option: Option, observer: Observer) -> None:
@@ -66,6 +70,7 @@ class RightPayoff(StoppingPayoff):
         self.averages, self.operations = self._life.size, 2 * flows.operations
 
     def outcomes(self, observed: Observed) -> Outcomes:
+        """The holder's flows summed by period, and what each exercise brings."""
         flows, sign = self._flows, self._option.sign
         evaluated = flows.evaluate(observed)
         by_period: list[Values] = [0.0] * len(self.calendar.starts)

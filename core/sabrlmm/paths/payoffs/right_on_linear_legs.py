@@ -29,11 +29,17 @@ Reader = Callable[[Observed], Values]
 
 
 def enters_linear_legs(contract: Contract, option: Option) -> bool:
+    """Whether the right is to enter, and the curves alone value all that it brings."""
     flows = [*contract.flows, *(flow for each in option.exercises for flow in each.flows)]
     return option.enters and all(flow.line is not None for flow in flows)
 
 
 class RightOnLinearLegs(StoppingPayoff):
+    """A right whose exercise value is read off the path's curve at each decision.
+
+    Its report also has the European option on each date, from the same paths.
+    """
+
     has_underlying = False
 
     def __init__(self, contract: Contract, option: Option, observer: Observer) -> None:
@@ -67,7 +73,10 @@ class RightOnLinearLegs(StoppingPayoff):
         self.estimates = len(times)
 
     def _value(self, time: float, exercise: int) -> Reader:
-        """Ours, at `time`. A term rate that has fixed by then is read as it fixed."""
+        """What reads our value at `time` of the flows that an exercise brings.
+
+        A term rate that has fixed by then is read as it fixed.
+        """
         observer, size = self._observer, self._contract.size
         portfolios, fixed = [], []
         for flow in self._brought[exercise]:
@@ -89,6 +98,7 @@ class RightOnLinearLegs(StoppingPayoff):
         return read
 
     def _on_par_yield(self, exercise: Exercise, physical: Reader) -> Reader:
+        """The `physical` value, with the swap's annuity replaced by the cash annuity."""
         observer, time = self._observer, exercise.decision
         terms = entered(self._contract, exercise, observer.market)
         assert terms is not None  # as `resolve_legs` has checked
@@ -103,7 +113,7 @@ class RightOnLinearLegs(StoppingPayoff):
         return read
 
     def _physical_payments(self) -> list[tuple[float, int, int, Reader]]:
-        """Each is valued at the last decision that can lead to it."""
+        """The entered legs' payments, each valued at the last decision that can lead to it."""
         reach: dict[Flow, list[int]] = defaultdict(list)
         for k, flows in enumerate(self._brought):
             for flow in flows:

@@ -1,4 +1,12 @@
-"""What any trade with an exercise or call right tells the exercise rule."""
+"""The interface between a trade with an exercise or call right and the exercise rule.
+
+The rule sees every right as an optimal stopping problem. On each path, the holder receives
+
+    stopping at decision k:    flows already paid + exercise value k
+    never stopping:            all the flows
+
+A payoff gives its dates as a `Calendar`, and those amounts on a batch of paths as `Outcomes`.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
@@ -19,9 +27,12 @@ class Outcomes:
     """Deflated values to the holder of the right, for a notional of about 1.
 
     `earned[n]` is the sum of the flows of the first n periods, and never stopping brings
-    `earned[-1]`. Stopping at decision k brings `earned[kept[k]]`, and `exercise_values[k]`, which
-    is known as the holder decides, and `later[k]`, which is not. Where `floors` is given, going on
-    is surely worth `floors[k]` or more. A path on which `is_open[k]` is false has ended already.
+    `earned[-1]`. Stopping at decision k brings three things: `earned[kept[k]]`, with `kept` from
+    the `Calendar`; `exercise_values[k]`, which is known as the holder decides; and `later[k]`, such
+    as accrued interest, which the rule counts as already paid.
+
+    Where `floors` is given, the continuation value is surely `floors[k]` or more. A path on which
+    `is_open[k]` is false has ended already.
 
     `coupons` are the leading leg's rates, and `states` whatever else the trade remembers. The
     payoff sees `evaluated` again in `sample`.
@@ -106,7 +117,7 @@ class StoppingPayoff(ABC):
 
     @abstractmethod
     def report(self, means: Means, whole: FloatArray, never: FloatArray) -> Reported:
-        """From each replicate's mean of those two."""
+        """The price, from each replicate's mean of the `whole` trade and of `never` stopping."""
 
     def value(self, observed: Observed, stops: IntArray) -> Values:
         """The deflated value on each path, with its decision given."""

@@ -1,4 +1,10 @@
-"""Swaptions. A book may hold thousands, so they are all sampled in one compiled pass."""
+"""European swaptions on paths.
+
+    value = notional x max(sign (floating leg - strike x annuity), 0)
+
+Both legs are deflated values at the expiry. The swap at the same strike is the control variate. A
+book may hold thousands of swaptions, so they are all sampled in one compiled pass.
+"""
 
 from collections.abc import Sequence
 

@@ -1,4 +1,8 @@
-"""A contract as it will stand a little later, if each rate that fixes by then is its forward."""
+"""A contract as it will stand a little later, with no new market.
+
+Every time in it comes nearer by the same amount. A rate that fixes meanwhile is set to its forward,
+and flows that have been paid are dropped.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -18,7 +22,11 @@ _NOT_YET = 1e-9
 
 
 def aged(contract: Contract, years: float, market: Market) -> Contract:
-    """A decision that falls due meanwhile is taken then, so the right is used where that pays."""
+    """The contract so many `years` on.
+
+    A decision that falls due meanwhile is moved to the later day, so the right is used where that
+    pays.
+    """
 
     def later(time: float) -> float:
         return 0.0 if abs(time - years) < SAME_TIME else time - years
@@ -97,6 +105,9 @@ def _schedule(given: Schedule, years: float) -> Schedule:
 
 
 def _forward_rate(rate: ForwardRate, years: float, market: Market) -> float | ForwardRate:
+    """The rate so many `years` on: a number if it has fixed, and else with its past
+    nights accrued.
+    """
     curve, nights = market.index_curve(rate.index), rate.nights
     start, growth = rate.start, rate.growth
     has_fixed = rate.known < years + (SAME_TIME if rate.compounded else -SAME_TIME)

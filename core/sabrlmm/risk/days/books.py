@@ -1,4 +1,4 @@
-"""Yesterday's book beside today's: which trades are the same ones, and what was done to each."""
+"""Compares an earlier book with today's: which trades are the same, and what was done to each."""
 
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Sequence
@@ -16,8 +16,9 @@ _NOTES = "id", "tags", "quoted_price", "currency"
 
 
 def matched(earlier: Sequence[Priceable], later: Sequence[Priceable]) -> dict[int, int]:
-    """For each later trade that was in the earlier book, by their indices. Trades are known by
-    their ids; and where those are missing or repeated, by their terms.
+    """The index in the earlier book of each later trade that was in it.
+
+    Trades are known by their ids; and where those are missing or repeated, by their terms.
     """
     pairs: dict[int, int] = {}
 
@@ -38,6 +39,7 @@ def matched(earlier: Sequence[Priceable], later: Sequence[Priceable]) -> dict[in
 
 
 def is_amended(earlier: Priceable, later: Priceable) -> bool:
+    """Whether their terms differ, apart from events and from those that change no value."""
     return _terms(earlier) != _terms(later)
 
 
@@ -48,6 +50,7 @@ def has_other_events(earlier: Priceable, later: Priceable) -> bool:
 
 
 def with_events_of(earlier: Priceable, later: Priceable) -> Priceable:
+    """The earlier terms, with any exercise or termination of the later ones."""
     if not isinstance(earlier, NamedTrade):
         return earlier
     return replace(earlier, **{name: getattr(later, name, None) for name in _EVENTS})

@@ -1,4 +1,7 @@
-"""What a contract pays over the next day, when its rates are all known or nearly so."""
+"""The cash that a contract pays over the next day, when its rates are all known or nearly so.
+
+Any rate that has not fixed is taken at its forward.
+"""
 
 from dataclasses import replace
 

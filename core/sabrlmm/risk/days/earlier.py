@@ -62,7 +62,10 @@ class Change(NamedTuple):
 
 
 class TwoDays:
-    """If it `assumes`, a right with no event is taken as used on a date when that paid."""
+    """Gives a trade's contracts on two models' days, and its cash between them.
+
+    If it `assumes`, a right with no event is taken as used on a date when using it paid.
+    """
 
     def __init__(self, earlier: Model, later: Model, *, assumes: bool) -> None:
         self.days, self._assumes = days_between(earlier.market, later.market), assumes
@@ -102,8 +105,10 @@ class TwoDays:
         return Change(before, after, cash, has_event, fate)
 
     def cash(self, given: Priceable, first: int = 0, last: int | None = None) -> float:
-        """What it pays after one day and up to another, which count from the earlier day. Each
-        payment is read on the day before it, with the fixings published by then."""
+        """What a trade pays after day `first` and up to day `last`, counted from the earlier day.
+
+        Each payment is read on the day before it, with the fixings published by then.
+        """
         trade, last = self._term_sheet(given), self.days if last is None else last
         market = self._market_on(first)
         start = self._contract(trade, first, market)
@@ -141,7 +146,7 @@ class TwoDays:
         return self.cash(trade, min(late) - 1, 0) - self.cash(marked, min(late) - 1, 0)
 
     def has_happened(self, *trades: Priceable) -> bool:
-        """Whether an event of any of these had, on the earlier day."""
+        """Whether any of these trades had been exercised or terminated by the earlier day."""
         for trade in map(self._term_sheet, trades):
             is_used = (
                 trade.exercised is not None and not self._contract(trade, 0, self._then).option
@@ -151,7 +156,11 @@ class TwoDays:
         return False
 
     def _on_eve(self, trade: NamedTrade, day: int, market: Market) -> Contract:
-        """With hindsight, and with no question about an option that has lapsed."""
+        """The contract on a day before a payment, with any exercise that it will have taken as
+        made.
+
+        An option that has lapsed by then leaves only its premiums and fees.
+        """
         try:
             contract = self._contract(trade, day, market)
         except InputError as error:
@@ -181,7 +190,7 @@ class TwoDays:
         return replace(trade, exercised=date - self._years if isinstance(date, float) else date)
 
     def _term_sheet(self, trade: Priceable) -> NamedTrade:
-        """With today's strike in place of any offset."""
+        """The trade with today's strike in place of any offset."""
         if not isinstance(trade, NamedTrade):
             contract_of(trade, self._today)  # refuses what is no trade at all
             raise InputError("its dates cannot be moved back; declare them as a term sheet does")

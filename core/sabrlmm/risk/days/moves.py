@@ -49,10 +49,11 @@ _UNLIKE = Notice(
 
 
 class Moves:
-    """`rolled` is the earlier model on the later day, with the earlier curves.
+    """The market's move between two models, in parts.
 
-    `curves` has it on the later curves, and on the opposite move; it is empty if they are the same.
-    `parts` are the kinds of vol that have moved.
+    `rolled` is the earlier model on the later day, with the earlier curves. `curves` has it on the
+    later curves, and on the opposite move; it is empty if the curves are the same. `parts` are the
+    kinds of vol that have moved.
     """
 
     def __init__(self, earlier: Model, later: Model) -> None:
@@ -83,7 +84,7 @@ class Moves:
         self.parts = list(filter(has_moved, _PARAMETERS))
 
     def refitted(self, model: Model, parts: int, simulated: bool) -> Model:
-        """`model` is on some curves. This is it with the first so many `parts` moved too."""
+        """`model`, refitted to its own curves and to the moves of the first so many `parts`."""
         if self._is_quoted:
             moves = sum((self._by_quote[each] for each in self.parts[:parts]), 0.0)
             by_quote = moves + np.zeros_like(self._by_quote["vega"])
@@ -133,7 +134,7 @@ def _shape(node: Node, earlier: Model, later: Model) -> tuple[FloatArray, FloatA
 
 
 def _wings_move(spread: RateTarget, earlier: Market, later: Market) -> FloatArray:
-    """Beyond its move at the money."""
+    """The move in a spread's vol at each of its strikes, beyond its move at the money."""
     old, new = (
         CmsPricer(MarketSource(earlier, each)).normal_vols(
             spread.swaps, spread.expiry, np.append(0.0, spread.offsets)
@@ -144,12 +145,16 @@ def _wings_move(spread: RateTarget, earlier: Market, later: Market) -> FloatArra
 
 
 def _expiry(label: Time, years: float, market: Market) -> float:
-    """A label means the same node on any day, though its date rolls."""
+    """A node's expiry on this market. A label means the same node on any day, though its date
+    rolls.
+    """
     return market.time(label) if isinstance(parse_time(label), Label) else years
 
 
 def _swaption_move(node: CubeNode, earlier: Model, later: Model, offsets: FloatArray) -> FloatArray:
-    """At offsets from each day's forward. A node no longer quoted moves as the models do."""
+    """The move in a node's vols, at offsets from each day's forward. A node that is no longer
+    quoted moves as the models do.
+    """
     expiry = _expiry(node.expiry_label, node.expiry, later.market)
     is_quoted = any(
         abs(each.expiry - expiry) + abs(each.tenor - node.tenor) < _ROLLED
@@ -201,7 +206,10 @@ def _rolled(earlier: Market, later: Market) -> Market:
 
 
 def _rolled_curve(old: Curve, new: Curve, discount: Curve | None) -> Curve:
-    """The same par quotes, or else the same zero rates. If `new` is just that, it is `new`."""
+    """The `old` curve on the later day: from the same par quotes, or else the same zero rates.
+
+    If `new` is just that, it is returned itself, which shows that the curve has not moved.
+    """
     if isinstance(old, ParCurve) and isinstance(new, ParCurve):
         discount = old.discount_curve and discount
         if old.quotes == new.quotes and discount is new.discount_curve:
@@ -227,5 +235,6 @@ def _rolled_curve(old: Curve, new: Curve, discount: Curve | None) -> Curve:
 
 
 def _opposite(old: Curve, new: Curve) -> Curve:
+    """The curve whose zero rates move from `old` as far as those of `new` do, the other way."""
     times = np.union1d(old.times.round(8), new.times.round(8))
     return Curve(times, old.discount(times) ** 2 / new.discount(times))

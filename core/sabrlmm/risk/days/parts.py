@@ -1,4 +1,8 @@
-"""The parts of a change in value: as they are reported, and as samples that add up over trades."""
+"""The parts of a change in value.
+
+`Explained` is what a result shows. `Parts` has the same figures for each replicate, so that they
+add up over trades and still give standard errors.
+"""
 
 import math
 from dataclasses import dataclass, fields
@@ -62,13 +66,13 @@ class Parts(NamedTuple):
 
     @classmethod
     def tied(cls, mark: float, pv: float, parts: dict[str, Any], rest: str) -> "Parts":
-        """With all that the `parts` leave of the change from `mark` to `pv` in the part `rest`."""
+        """The parts of the change from `mark` to `pv`. Whatever the others leave goes to `rest`."""
         explained = sum(each for name, each in parts.items() if name not in ("cash", rest))
         left = pv + parts.get("cash", 0.0) - mark - explained
         return cls.of(parts | {"from_pv": mark, rest: left}, [mark])
 
     def fields(self, std_error: float | None) -> dict[str, Any]:
-        """`std_error` is that of today's value, and a formula's has none."""
+        """The result's fields. `std_error` is that of today's value, and is None for a formula."""
         if not np.isfinite(self.samples).all():
             return {"explain": None}
         means, errors = (

@@ -22,6 +22,7 @@ _SIMULATION = Simulation(paths=1024)
 
 
 def passed(contract: Contract, years: float) -> tuple[Exercise, ...]:
+    """The exercises whose decisions fall before so many `years` from the contract's day."""
     exercises = contract.option.exercises if contract.option else ()
     return tuple(each for each in exercises if each.decision < years - SAME_TIME)
 
@@ -29,7 +30,10 @@ def passed(contract: Contract, years: float) -> tuple[Exercise, ...]:
 def exercise_that_paid(
     contract: Contract, earlier: Model, later: Market, years: float
 ) -> Exercise | None:
-    """`contract` is as it stood on the earlier day."""
+    """The first exercise between the days that its holder should have used, or None.
+
+    `contract` is as it stood on the earlier day.
+    """
     for index, exercise in enumerate(passed(contract, years)):
         assert contract.option is not None
         model = replace(earlier, market=_between(earlier.market, later, exercise.decision / years))

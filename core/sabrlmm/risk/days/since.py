@@ -33,9 +33,11 @@ class Departed:
 
 
 class MarkedTrade(NamedTuple):
-    """One of today's trades: its earlier `mark`, its `cash`, and the `change` that is simulated.
-    The part `rest` takes what that leaves, and by default is noise. `trouble` is why it has
-    none."""
+    """One of today's trades, with its earlier `mark`, its `cash`, and the `change` to value.
+
+    What the market parts leave goes to the part `rest`, which by default is noise. `trouble` is the
+    reason, if the change could not be valued.
+    """
 
     mark: float
     was_simulated: bool
@@ -56,6 +58,8 @@ class MarkedTrade(NamedTuple):
 
 
 class Since:
+    """Matches today's trades to the `marks` of an earlier result."""
+
     def __init__(self, marks: Marks, book: Valuation, days: TwoDays) -> None:
         self._marks, self._book, self._days = marks, book, days
         pairs = books.matched(marks.trades, book.request.trades)
@@ -63,7 +67,10 @@ class Since:
         self._gone: dict[int, Parts] = {}
 
     def marked_trade(self, index: int, trade: Priceable) -> MarkedTrade:
-        """Its market parts are those of its earlier terms. It never fails for want of them."""
+        """What became of a trade since its mark. Its market parts are those of its earlier terms.
+
+        If those cannot be valued it has no market parts, and no error is raised.
+        """
         days, nothing = self._days, Change(ended(None), ended(None), 0.0)
         if (earlier := self._earlier.get(index)) is None:
             return MarkedTrade(0.0, False, self._cash(trade), nothing, "new_trades")
@@ -110,7 +117,9 @@ class Since:
                 yield other, Parts.tied(-mark, 0.0, {}, "amendments"), None
 
     def _departure(self, trade: Priceable, mark: float, *, is_removed: bool) -> Parts:
-        """One that had run off by today was not amended, but simply paid."""
+        """The parts of a trade that has no value today. One that had run off was paid, and not
+        amended.
+        """
         self._book.heed()
         if is_removed:
             with suppress(InputError, ComputationError):
@@ -123,7 +132,9 @@ class Since:
         return Parts.tied(mark, 0.0, {}, "amendments")
 
     def _cash(self, trade: Priceable) -> float:
-        """Nothing, for a trade that could not have been written on the earlier day."""
+        """The trade's cash between the days, or 0 if it could not have been written on the earlier
+        one.
+        """
         with suppress(InputError, ComputationError):
             return self._days.cash(trade)
         return 0.0

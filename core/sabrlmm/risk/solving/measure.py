@@ -1,4 +1,8 @@
-"""Solving for numbers of trades. All that follows is for the trades at those numbers."""
+"""Solving as a measure, and the library's function `solve`.
+
+It is the first measure to plan. It puts the solved numbers into the trades, so the prices and every
+other measure are for the trades at those numbers.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -160,6 +164,8 @@ def _with(trades: Sequence[Any], solvers: list[Solver], numbers: list[float]) ->
 
 
 def _value_without(index: int, book: Valuation) -> Sampled:
+    """The value of all the book's trades but one, from an earlier round."""
+
     def summed(valued: ValuedTrades) -> Sampled:
         prices = [price for price, _ in valued.results.values()]
         if book.request.on_error == "fail":

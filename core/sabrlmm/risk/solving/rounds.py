@@ -1,4 +1,9 @@
-"""Simulated solves as rounds of a plan. In each, all the solves' next trials share their paths."""
+"""Simulates the prices that solves ask for, as earlier rounds of a plan.
+
+A solver keeps no state. It is run again with the prices so far, and raises at the first that it
+lacks. One round then prices the next trial of every solve that is at the same stage, on shared
+paths.
+"""
 
 from collections.abc import Callable, Sequence
 from dataclasses import replace
@@ -22,7 +27,7 @@ _STEPS_AFTER_A_TICK = 2
 
 
 class _Rough(Work[FloatArray]):
-    """`[trade, replicate]`, on few paths and with rough exercise rules."""
+    """Values `[trade, replicate]` on few paths, with rules that are fitted on few too."""
 
     def __init__(self, pricer: PathPricer, fit_paths: int) -> None:
         self._pricer, self._rules = pricer, rule_steps(pricer, fit_paths)
@@ -38,6 +43,7 @@ class _Rough(Work[FloatArray]):
 
 
 def roots_of(valuation: Valuation, solvers: Sequence[Solver], others: Sampled) -> list[Root]:
+    """Each solver's root. While any lacks a price, this raises to ask for another round."""
     assert valuation.answers is not None
     known: list[dict[tuple[int, float], Any]] = [{} for _ in solvers]
     done = 0

@@ -1,4 +1,10 @@
-"""Where a value meets its target: a walk outwards to bracket it, and then Brent's method."""
+"""Finds where a value meets its target: a walk outwards to bracket the root, and then Brent's
+method.
+
+Each step of the walk aims a little past the root of the last secant, and is halved if the trade
+refuses the number. A value counts as on target within its `slack`, so the search does not chase a
+simulation's noise.
+"""
 
 from collections.abc import Callable
 from itertools import pairwise
@@ -28,7 +34,10 @@ class Miss(NamedTuple):
 
 
 class Search:
-    """`miss` raises InputError for a number that the trade cannot have. `tried` has the rest."""
+    """A search between two ends. `miss` raises InputError for a number that the trade cannot have.
+
+    `tried` has the miss at every other number that has been valued.
+    """
 
     def __init__(self, miss: Callable[[float], Miss], lowest: float, highest: float) -> None:
         self._miss, self._ends = miss, (lowest, highest)
@@ -40,7 +49,7 @@ class Search:
         return self.tried[number]
 
     def root(self, start: float, step: float) -> float | None:
-        """One near `start`, or None if no two numbers that were tried lie either side of one."""
+        """A root near `start`, or None if no two numbers that were tried lie either side of one."""
         start = float(np.clip(start, *self._ends))
         self.at(start)
         step = min(step, (self._ends[1] - self._ends[0]) / 4.0)
@@ -64,7 +73,9 @@ class Search:
         return float(brentq(size, *bracket, xtol=1e-12 * step, rtol=1e-14, maxiter=60, disp=False))
 
     def slope(self, root: float) -> float:
-        """From there to the nearest number whose miss is clear of the noise."""
+        """The secant from `root` to the nearest tried number whose miss differs by more
+        than noise.
+        """
         here = self.at(root)
         others = {
             x: miss.size - here.size for x, miss in self.tried.items() if miss.size != here.size
@@ -73,7 +84,10 @@ class Search:
         return others[other] / (other - root)
 
     def _bracket(self, near: float) -> tuple[float, float] | None:
-        """A value that only tends to the target, as an option's does to 0, never passes it."""
+        """The nearest two tried numbers whose misses have opposite signs, each beyond its slack.
+
+        So a value that only tends to the target, as an option's does to 0, is never bracketed.
+        """
         numbers = sorted(
             number for number, miss in self.tried.items() if abs(miss.size) > miss.slack
         )

@@ -126,7 +126,7 @@ Known = Mapping[tuple[int, float], Any]
 
 
 class Solver:
-    """Making one checks the request. `field` is the solve's index in that.
+    """One solve. Making it checks the request, in which `field` is the path to this solve.
 
     A trade's value does not depend on the others, so any that count are valued once, as `others`.
     """
@@ -157,7 +157,7 @@ class Solver:
         return contracts_of([self.unknown.trade_at(number)], self._market)[0]
 
     def _target(self, number: float) -> float:
-        """As a value today. A note's accrued interest may follow the number."""
+        """The target as a value today. A note's accrued interest may depend on the number."""
         if self._solve.price is None:
             return self._solve.pv or 0.0
         if (note := note_of(self.unknown.trade_at(number), self._market)) is None:
@@ -168,7 +168,7 @@ class Solver:
         return note.face * (dirty - at_zero) / (at_face - at_zero)
 
     def by_formula(self, vols: Model | Market, others: Sampled) -> Root:
-        """Raises ComputationError if the trade has none."""
+        """The root by formula. Raises ComputationError if the trade has no formula."""
         source, size = source_of(vols), self._size + abs(others.pv - self.target(self.start))
 
         def miss(number: float) -> Miss:
@@ -186,7 +186,7 @@ class Solver:
         return Root(number, error or None)
 
     def by_simulation(self, known: Known, others: Sampled) -> Root:
-        """Raises WantedError at the first price that is not `known`."""
+        """The root by simulation. Raises WantedError at the first price that is not `known`."""
 
         def priced(stage: int, number: float) -> Any:
             if (stage, number) not in known:
@@ -223,7 +223,7 @@ class Solver:
         return root
 
     def corrected(self, root: Root, own: Reported, others: Sampled) -> Root:
-        """One step along its slope, from its trade's price there."""
+        """One Newton step along the root's slope, from its trade's price there."""
         miss = (own.price.pv or 0.0) + others.pv - self.target(root.number)
         error = float(np.linalg.norm(own.residuals + others.residuals)) / abs(root.slope)
         return Root(self._allowed(root.number, -miss / root.slope), error, root.slope)
@@ -250,7 +250,7 @@ class Solver:
         return number, slope, max(error / abs(mean), _LEAST_RELATIVE_ERROR)
 
     def notices(self, number: float, total: Total | Price) -> tuple[Notice, ...]:
-        """For the value at the answer."""
+        """A warning if the value at the answer misses the target by more than noise explains."""
         miss = (total.pv or 0.0) - self.target(number)
         if abs(miss) <= 4.0 * (total.std_error or 0.0) + 10 * _JUMP * self._size:
             return ()

@@ -1,4 +1,7 @@
-"""The numbers that JSON pointers name in a list of trades."""
+"""Finds the numbers that JSON pointers name in a list of trades, and sets them to trial values.
+
+The unit of a number's `Term` says whether it can be solved for, and gives the search its scale.
+"""
 
 import dataclasses
 from collections.abc import Iterator, Mapping, Sequence
@@ -84,7 +87,9 @@ class Unknown:
         return found
 
     def trade_at(self, value: float) -> Trade:
-        """Raises InputError for a value that the term sheet refuses."""
+        """The trade with its first number at `value`. Raises InputError if the term sheet refuses
+        it.
+        """
         trade, first = self._trades[self.index], self._numbers[0]
         # Going up, the highest moves first, so that a floor never passes its cap on the way.
         for each in sorted(self._numbers, key=_start, reverse=value > self.start):

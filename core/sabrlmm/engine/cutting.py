@@ -87,7 +87,7 @@ def _cut(request: Request) -> Cut:
     return Cut(
         lots=lots,
         costs=costs,
-        groups=len(ranks) * bool(request.group_by),
+        groups=len(ranks) if request.group_by else 0,
         is_small=is_small or len(keys) == 1,
     )
 

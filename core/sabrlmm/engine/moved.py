@@ -86,7 +86,7 @@ class Moved(Work[dict[int, FloatArray]]):
         self._knots = np.unique(np.concatenate([s.model.dynamics.knots.times for s in states]))
         self._paths = repricing_paths(simulation)
         self.seconds = _REFIT_SECONDS * sum(state.refit is not None for state in states)
-        self._ranges = [range(0)] * (len(indices) < len(trades))
+        self._ranges = [range(0)] if len(indices) < len(trades) else []
         self._last: tuple[int, PathPricer] | None = None
         if indices:
             first = base or self._pricer(0, states[0].model)

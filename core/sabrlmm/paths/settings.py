@@ -44,7 +44,8 @@ class Simulation:
         if self.sampler not in get_args(Sampler):
             raise InputError("use sobol or pseudo", "sampler")
         for name, target in self._targets.items():
-            field = ("target_error", name)[: 1 + isinstance(self.target_error, Mapping)]
+            is_named = isinstance(self.target_error, Mapping)
+            field = ("target_error", name) if is_named else ("target_error",)
             if name not in get_args(Target):
                 raise InputError(f"use any of {', '.join(get_args(Target))}", *field)
             if not 0 < target < math.inf:

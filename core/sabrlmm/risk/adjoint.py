@@ -83,7 +83,7 @@ class Adjoint(Work[Columns]):
         self._groups = plan_groups(self._model, trades, self._simulation, tags, shares)
         # Each has draws of its own, so their noise averages out in the sum.
         self._streams = [
-            bool(shares) * valuation.indices[next(iter(group.members))] for group in self._groups
+            valuation.indices[next(iter(group.members))] if shares else 0 for group in self._groups
         ]
         self._unconverged: set[tuple[int, int]] = set()
         self._pathwise = lru_cache(KEPT_READY)(self._make_pathwise)

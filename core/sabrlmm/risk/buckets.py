@@ -135,8 +135,8 @@ class Buckets(BucketRows):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         unquoted = "correlation" in self.names and not self.shared.response.moves.spreads
-        grouped = self.curves.warnings * ("delta" in self.names)
-        return grouped + (_NO_SPREAD_QUOTES,) * unquoted
+        grouped = self.curves.warnings if "delta" in self.names else ()
+        return (*grouped, _NO_SPREAD_QUOTES) if unquoted else grouped
 
     def values(self, by_parameter: FloatArray, by_pillar: FloatArray) -> FloatArray:
         """`[bucket, column]`, from derivatives `[entry, column]` and `[pillar, column]`."""

@@ -42,7 +42,9 @@ def formula_ladders(
     assert isinstance(source, Model)
     smiles = list(map(_with_smile, trades))
     table = _table(source, rows, smiles) if rows.names else np.zeros((0, len(trades)))
-    return table, rows.warnings + (_SMILE_FORMULA,) * (smiles != list(trades))
+    if smiles != list(trades):
+        return table, (*rows.warnings, _SMILE_FORMULA)
+    return table, rows.warnings
 
 
 def _table(model: Model, buckets: Buckets, trades: Sequence[Contract]) -> FloatArray:

@@ -55,7 +55,8 @@ class MarketRows(BucketRows):
     @property
     def warnings(self) -> tuple[Notice, ...]:
         unquoted = "correlation" in self.names and not self._vols.spreads
-        return self.curves.warnings * ("delta" in self.names) + (_NO_SPREAD_QUOTES,) * unquoted
+        grouped = self.curves.warnings if "delta" in self.names else ()
+        return (*grouped, _NO_SPREAD_QUOTES) if unquoted else grouped
 
     def table(self, trades: Sequence[Contract]) -> FloatArray:
         """The Greeks, as `[bucket, trade]`."""

@@ -79,7 +79,7 @@ class CurveBuckets:
 
     def __init__(self, market: Market) -> None:
         self._market, self.labels = market, pillars(market)
-        self.warnings = (_GROUPED,) * (len(self.labels) > _MOST_PILLARS)
+        self.warnings = (_GROUPED,) if len(self.labels) > _MOST_PILLARS else ()
         if not self.warnings:
             self.moves = np.eye(len(self.labels))
             return

@@ -77,7 +77,8 @@ class Exercisable:
         mean of zero, and takes noise out of the Greeks.
         """
         payoff = self.payoff
-        weights = np.array([-payoff.scale, payoff.scale][: 1 + payoff.less_underlying], np.float32)
+        scales = [-payoff.scale, payoff.scale] if payoff.less_underlying else [-payoff.scale]
+        weights = np.array(scales, np.float32)
         return rule.decide(
             self.regression_dates, values, payoff.outcomes(values), weights, indices, seeds
         )

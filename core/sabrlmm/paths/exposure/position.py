@@ -139,11 +139,12 @@ class Position:
             for stops, flows in groups.items()
             if stops.first <= stops.last
         ]
-        date.uncertain += [_StopRange(decided, never)] * is_alive
+        if is_alive:
+            date.uncertain.append(_StopRange(decided, never))
         if uncertain_flows and self._paths:
-            date.uncertain += [_StopRange(min(uncertain_flows)[0], decided - 1)] * (
-                min(uncertain_flows)[0] < decided
-            )
+            earliest = min(uncertain_flows)[0]
+            if earliest < decided:
+                date.uncertain.append(_StopRange(earliest, decided - 1))
             date.terminations = int(
                 np.searchsorted(self._paths.terminations_known, time + SAME_TIME)
             )
@@ -235,7 +236,8 @@ class Position:
             ):
                 last = latest(paths.known(indices), date.time)
                 own += [] if last is None else [series[indices[last]]]
-            own += [evaluated.alive[date.terminations]] * (date.terminations > 0)
+            if date.terminations > 0:
+                own.append(evaluated.alive[date.terminations])
             alive *= evaluated.alive[date.stopping]
         features = np.empty((len(own), count), np.float32)
         for row, each in enumerate(own):

@@ -148,7 +148,8 @@ class Observer:
             for flow in flows:
                 if flow not in self._pieces:
                     self._pieces[flow] = linear_pieces(flow, self.market)
-            pieces = [each for flow in flows for each in self._pieces[flow][floating_only:]]
+            first = 1 if floating_only else 0
+            pieces = [each for flow in flows for each in self._pieces[flow][first:]]
             times, values = np.reshape(pieces, (-1, 2)).T
             # A rate that began to accrue a few days ago is read as if it began now.
             return BondPortfolio(times=np.maximum(times, time), values=values / size)

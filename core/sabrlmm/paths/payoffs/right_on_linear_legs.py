@@ -120,14 +120,12 @@ class RightOnLinearLegs(StoppingPayoff):
                 reach[flow].append(k)
         groups: dict[tuple[float, int, int], list[Flow]] = defaultdict(list)
         for flow, decisions in reach.items():
-            groups[flow.payment, decisions[0], decisions[-1]] += [flow] * (
-                flow.cash_flow_row is not None
-            )
+            if flow.cash_flow_row is not None:
+                groups[flow.payment, decisions[0], decisions[-1]].append(flow)
         exercises, size = self._option.exercises, self._contract.size
         return [
             (*key, itemgetter(self._observer.flows(exercises[key[2]].decision, tuple(flows), size)))
             for key, flows in sorted(groups.items())
-            if flows
         ]
 
     def outcomes(self, observed: Observed) -> Outcomes:

@@ -31,7 +31,7 @@ NO_FORMULA = (
 _MOST_RATES = 1000
 
 
-class Floating:
+class FloatingRate:
     """A rate as `forward` + `gearing` x the change in the market's own rate on its dates."""
 
     def __init__(self, rate: ForwardRate, market: Market) -> None:
@@ -63,7 +63,7 @@ class CouponPricer:
 
     def __init__(self, source: Source[Any], cms: CmsPricer) -> None:
         self._source, self._cms, self._market = source, cms, source.market
-        self._floating: dict[tuple[ForwardRate, float], tuple[Floating, float]] = {}
+        self._floating: dict[tuple[ForwardRate, float], tuple[FloatingRate, float]] = {}
 
     def expected_rates(self, flows: Sequence[Flow], tail: float) -> dict[Flow, float]:
         """For those flows that are not linear. Raises ComputationError if one has no formula."""
@@ -99,16 +99,16 @@ class CouponPricer:
 
     def _rate_mean(self, flow: Flow, rate: Rate, tail: float) -> float:
         if isinstance(rate, ForwardRate):
-            return self._seen(flow, rate)[1]
+            return self._rate_and_mean(flow, rate)[1]
         assert isinstance(rate, SwapSchedule)
         if rate.expiry <= 0:
             return self._market.forward(rate)
         return self._cms.mean((rate,), flow.payment, tail)
 
-    def _seen(self, flow: Flow, rate: ForwardRate) -> tuple[Floating, float]:
+    def _rate_and_mean(self, flow: Flow, rate: ForwardRate) -> tuple[FloatingRate, float]:
         """The rate, and its mean with any convexity from a payment off its own end."""
         if (rate, flow.payment) not in self._floating:
-            floating, convexity = Floating(rate, self._market), 0.0
+            floating, convexity = FloatingRate(rate, self._market), 0.0
             if floating.is_open and not flow.is_on_time(rate):
                 convexity = self._source.timing(floating.swap, flow.payment)
             mean = floating.forward + floating.gearing * convexity
@@ -135,16 +135,18 @@ class CouponPricer:
     ) -> list[tuple[Flow, float]]:
         values = []
         for compounded in (False, True):
-            seen = [(flow, weight, *self._seen(flow, rate)) for flow, rate, weight in strip]
-            seen = [each for each in seen if each[2].is_open and each[2].compounded == compounded]
-            if not seen:
+            live = [
+                (flow, weight, *self._rate_and_mean(flow, rate)) for flow, rate, weight in strip
+            ]
+            live = [each for each in live if each[2].is_open and each[2].compounded == compounded]
+            if not live:
                 continue
-            rates = [rate for _, _, rate, _ in seen]
+            rates = [rate for _, _, rate, _ in live]
             forwards = np.array([rate.own_forward for rate in rates])
-            offsets = np.array([(strike - mean) / rate.gearing for _, _, rate, mean in seen])
+            offsets = np.array([(strike - mean) / rate.gearing for _, _, rate, mean in live])
             expiries = np.array([rate.expiry for rate in rates])
             periods = _schedule([rate.row for rate in rates])
-            lags = np.array([flow.payment for flow, _, _, _ in seen]) - periods.end
+            lags = np.array([flow.payment for flow, _, _, _ in live]) - periods.end
             # A lag of days is the caplet's own. A longer one has moved its mean already.
             lags *= (lags > 0) & (lags < PAID_ON_TIME)
             caplets = Caplets(
@@ -154,10 +156,10 @@ class CouponPricer:
                 flat_times=expiries,
                 forwards=forwards,
                 strikes=forwards + offsets,
-                weights=np.ones(len(seen)),
+                weights=np.ones(len(live)),
             )
             # The strike on the market's own index. The first caplet is left out: it may have begun.
-            own_strike = float(np.median(caplets.strikes[1:])) if len(seen) > 1 else strike
+            own_strike = float(np.median(caplets.strikes[1:])) if len(live) > 1 else strike
             terms = ResolvedCap(
                 schedule=caplets.periods,
                 compounded=compounded,
@@ -167,7 +169,7 @@ class CouponPricer:
                 sign=1.0,
             )
             time_values = self._source.caplet_values(caplets, terms)
-            for (flow, weight, rate, _), value in zip(seen, time_values.tolist(), strict=True):
+            for (flow, weight, rate, _), value in zip(live, time_values.tolist(), strict=True):
                 values.append((flow, weight * rate.gearing * value))
         return values
 
@@ -191,7 +193,7 @@ class CouponPricer:
                 return float(pays(np.array([mean]))[0])
             return self._cms.distribution(rate, flow.payment).expectation(pays, tail)
         assert isinstance(rate, ForwardRate)
-        floating = Floating(rate, self._market)
+        floating = FloatingRate(rate, self._market)
         if not floating.is_open:
             return float(pays(np.array([floating.forward]))[0])
         distribution = self._cms.distribution(floating.swap, flow.payment)

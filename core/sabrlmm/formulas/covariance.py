@@ -17,7 +17,7 @@ def covariance(model: Model, expiry: float, rates: slice, *, stochastic_vol: boo
     coordinates = np.cumsum(dynamics.correlation_decay * model.grid.gaps, axis=1)[:, rates]
     durations = np.diff(np.append(times[:-1][times[:-1] < expiry], expiry))
     speed = 2 * dynamics.vol_mean_reversion
-    total, log_vol = np.zeros((2, coordinates.shape[1], coordinates.shape[1]))
+    total, log_vol_covariance = np.zeros((2, coordinates.shape[1], coordinates.shape[1]))
     for interval, duration in enumerate(durations):
         vol, nu = dynamics.vol[interval, rates], dynamics.vol_of_vol[interval, rates]
         exponent = -np.abs(np.subtract.outer(coordinates[interval], coordinates[interval]))
@@ -26,8 +26,8 @@ def covariance(model: Model, expiry: float, rates: slice, *, stochastic_vol: boo
             continue
         ages = duration * np.append(_NODES, 1.0)[:, None, None]
         gain = -np.expm1(-speed * ages) / speed if speed > 0 else ages
-        log_vols = np.exp(-speed * ages) * log_vol + gain * np.outer(nu, nu)
-        mean = np.tensordot(_WEIGHTS, np.exp(exponent + log_vols[:-1]), 1)
+        at_ages = np.exp(-speed * ages) * log_vol_covariance + gain * np.outer(nu, nu)
+        mean = np.tensordot(_WEIGHTS, np.exp(exponent + at_ages[:-1]), 1)
         total += duration * np.outer(vol, vol) * mean
-        log_vol = log_vols[-1]
+        log_vol_covariance = at_ages[-1]
     return total

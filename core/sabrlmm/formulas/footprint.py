@@ -38,9 +38,9 @@ _CROSS_WEIGHT = 0.1
 OpenRate = ForwardRate | SwapSchedule
 
 
-class Need(NamedTuple):
+class Hedge(NamedTuple):
     """An option that expires at `time`, on a rate of `length` years. A spread has a `shorter` rate
-    too, and no strike. It `is_read` if the trade reads the rate's published fixing."""
+    too, and no strike. It `reads_fixing` if the trade reads the rate's published fixing."""
 
     kind: int
     time: float
@@ -48,19 +48,19 @@ class Need(NamedTuple):
     strike: float = ANY_STRIKE
     forward: float = math.nan
     shorter: float = math.nan
-    is_read: bool = False
+    reads_fixing: bool = False
 
     @property
     def offset(self) -> float:
         return self.strike - self.forward
 
 
-def footprint(market: Market, trade: Contract) -> list[Need]:
-    needs: list[Need] = []
+def footprint(market: Market, trade: Contract) -> list[Hedge]:
+    hedges: list[Hedge] = []
     match trade:
         case SwaptionShape():
             swaption = trade.on(market)
-            needs = [_swaption(swaption.swap, swaption.strike, swaption.forward)]
+            hedges = [_swaption(swaption.swap, swaption.strike, swaption.forward)]
         case CapShape():
             cap = trade.on(market)
             dates = cap.schedule
@@ -70,17 +70,17 @@ def footprint(market: Market, trade: Contract) -> list[Need]:
                 else dates.fixing
             )
             rows = times, dates.end - dates.start, market.forward_rates(dates, cap.compounded)
-            needs = [Need(CAPLET, t, n, cap.strike, f) for t, n, f in np.transpose(rows).tolist()]
+            hedges = [Hedge(CAPLET, t, n, cap.strike, f) for t, n, f in np.transpose(rows).tolist()]
         case CmsShape():
             cms = trade.on(market)
-            needs = [*(_option(market, swap) for swap in cms.swaps), *_spreads(cms.swaps)]
-            needs += [_swaption(s, cms.strike, cms.forward) for s in cms.swaps if len(needs) == 1]
+            hedges = [*(_option(market, swap) for swap in cms.swaps), *_spreads(cms.swaps)]
+            hedges += [_swaption(s, cms.strike, cms.forward) for s in cms.swaps if len(hedges) == 1]
         case _ if not isinstance(trade, Shape):
-            needs = [*_of_coupons(market, trade), *spreads_read(trade), *_of_right(market, trade)]
-    return [need for need in needs if need.time > 0.0]
+            hedges = [*_of_coupons(market, trade), *spreads_read(trade), *_of_right(market, trade)]
+    return [hedge for hedge in hedges if hedge.time > 0.0]
 
 
-def spreads_read(trade: Contract) -> Iterator[Need]:
+def spreads_read(trade: Contract) -> Iterator[Hedge]:
     """The pairs of rates on whose correlation a contract's coupons and barriers depend."""
     if isinstance(trade, Shape):
         return
@@ -107,11 +107,11 @@ def _span(rate: OpenRate) -> tuple[float, float]:
     return max(rate.start, length / 3) if rate.compounded else rate.known, length
 
 
-def _swaption(swap: SwapSchedule, strike: float = ANY_STRIKE, forward: float = math.nan) -> Need:
-    return Need(SWAPTION, *_span(swap), strike, forward)
+def _swaption(swap: SwapSchedule, strike: float = ANY_STRIKE, forward: float = math.nan) -> Hedge:
+    return Hedge(SWAPTION, *_span(swap), strike, forward)
 
 
-def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -> Need:
+def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -> Hedge:
     """None is at the money."""
     is_swap, forward = isinstance(rate, SwapSchedule), math.nan
     if strike is not ANY_STRIKE and isinstance(rate, SwapSchedule):
@@ -119,10 +119,10 @@ def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -
     elif strike is not ANY_STRIKE and isinstance(rate, ForwardRate):
         forward = rate.project(market.index_curve(rate.index))[0]
     strike = forward if strike is None else strike
-    return Need(SWAPTION if is_swap else CAPLET, *_span(rate), strike, forward, is_read=True)
+    return Hedge(SWAPTION if is_swap else CAPLET, *_span(rate), strike, forward, reads_fixing=True)
 
 
-def _spreads(rates: Sequence[OpenRate]) -> Iterator[Need]:
+def _spreads(rates: Sequence[OpenRate]) -> Iterator[Hedge]:
     """A few rates are all read together. Of many, those of one day are."""
     groups: dict[float, set[tuple[float, float]]] = defaultdict(set)
     for time, length in map(_span, rates):
@@ -130,10 +130,10 @@ def _spreads(rates: Sequence[OpenRate]) -> Iterator[Need]:
     for group in groups.values():
         for (short, first), (long, second) in combinations(sorted(group), 2):
             if long > _OVERNIGHT and (short < (1.0 - _SAME_LENGTH) * long or long - short > 0.5):
-                yield Need(SPREAD, max(first, second), long, shorter=short)
+                yield Hedge(SPREAD, max(first, second), long, shorter=short)
 
 
-def _of_coupons(market: Market, contract: Contract) -> Iterator[Need]:
+def _of_coupons(market: Market, contract: Contract) -> Iterator[Hedge]:
     counted = contract.target.leg if contract.target else None
     for flow in contract.flows:
         if flow.line is None or flow.leg == counted:
@@ -142,7 +142,7 @@ def _of_coupons(market: Market, contract: Contract) -> Iterator[Need]:
         yield from (_option(market, rate) for rate in _open(observation.rates))
 
 
-def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Need]:
+def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Hedge]:
     rates = _open(flow.rates)
     shape = None if len(rates) > _FEW_RATES else flow.shape
     for rate in rates:
@@ -156,19 +156,19 @@ def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Need]:
             yield _option(market, rate, strike if len(direction) == 1 else ANY_STRIKE)
 
 
-def _of_right(market: Market, contract: Contract) -> Iterator[Need]:
+def _of_right(market: Market, contract: Contract) -> Iterator[Hedge]:
     exercises = contract.option.exercises if contract.option else ()
     is_linear = not contract.has_triggers and all(f.line is not None for f in contract.flows)
     for exercise in exercises:
         time = exercise.decision
         if (terms := entered(contract, exercise, market) if is_linear else None) is None:
-            yield Need(SWAPTION, time, contract.maturity - time)
+            yield Hedge(SWAPTION, time, contract.maturity - time)
         elif is_plain(terms.swap):
             yield _swaption(terms.swap, terms.strike, terms.forward)
         else:
             tenors, weights = spot_swaps(market, terms.swap)
             for tenor in tenors[np.abs(weights) > _CROSS_WEIGHT * np.abs(weights).max()].tolist():
-                yield Need(SWAPTION, time, tenor, terms.strike, terms.forward)
+                yield Hedge(SWAPTION, time, tenor, terms.strike, terms.forward)
             if abs(weights[-1]) * np.abs(weights[:-1]).sum() > _CROSS_WEIGHT:
                 shorter = tenors[np.abs(weights[:-1]).argmax()]
-                yield Need(SPREAD, time, float(tenors[-1]), shorter=float(shorter))
+                yield Hedge(SPREAD, time, float(tenors[-1]), shorter=float(shorter))

@@ -123,7 +123,7 @@ class MarketSource(Source[RateSmile]):
     def _spreads(self) -> Sequence[SpreadNode]:
         return self._vols.spreads if self._given_spreads is None else self._given_spreads
 
-    def _bumped(self, node: Node, offsets: FloatArray) -> FloatArray:
+    def _bump_to(self, node: Node, offsets: FloatArray) -> FloatArray:
         self.touched.add(node)
         if self._bump is None or self._bump.node is not node:
             return np.zeros(len(offsets))
@@ -133,7 +133,7 @@ class MarketSource(Source[RateSmile]):
     def _cube(self) -> QuotedCube:
         node = self._bump and self._bump.node
         if isinstance(node, CubeNode):
-            return self._vols.cube.bumped(node, self._bumped(node, node.offsets))
+            return self._vols.cube.bumped(node, self._bump_to(node, node.offsets))
         return self._vols.cube
 
     def cube_vols(self, expiry: float, tenor: float, offsets: FloatArray) -> FloatArray:
@@ -166,16 +166,16 @@ class MarketSource(Source[RateSmile]):
                 weights=weights,
                 correlations=correlations,
             )
-        for doubtful in self._vols.doubtful_nodes:
-            if doubtful.is_lost and doubtful.reaches(swap.expiry, tenor):
+        for suspect in self._vols.suspect_nodes:
+            if suspect.is_lost and suspect.reaches(swap.expiry, tenor):
                 raise ComputationError(
-                    f"this rests on a node with no usable quote ({doubtful.notice.detail})"
+                    f"this rests on a node with no usable quote ({suspect.notice.detail})"
                 )
         shares = self._vols.cube.level(swap.expiry, tenor)
         quoted = max(shares, key=lambda node: shares[node]).swap
         scale = _mean_notional(swap) * swap.day_count_ratio
         if abs(_period(swap) / _period(quoted) - 1.0) >= 0.25:
-            scale = _by_zero_rate(swap, forward) / _by_zero_rate(quoted, forward)
+            scale = _slope_in_zero_rate(swap, forward) / _slope_in_zero_rate(quoted, forward)
         return MarketSmile(
             source=self, forward=forward, expiry=swap.expiry, tenor=tenor, scale=scale
         )
@@ -229,7 +229,7 @@ class MarketSource(Source[RateSmile]):
         return float(early * vol**2 * period.expiry * accrual / (1.0 + accrual * forward))
 
     def _cap_vols(self, node: CapNode) -> FloatArray:
-        return node.normal_vols - node.excess + self._bumped(node, node.offsets)
+        return node.normal_vols - node.excess + self._bump_to(node, node.offsets)
 
     def spread_distributions(
         self, swaps: Swaps, distributions: Sequence[CmsDistribution], tails: Sequence[float]
@@ -263,16 +263,16 @@ class MarketSource(Source[RateSmile]):
 
     def _correlation(self, expiry: float, pair: Pair) -> float:
         shares, factor = correlation_terms(self._spreads, expiry, pair)
-        return scaled_correlation(self._mixed(shares) if shares else None, factor)
+        return scaled_correlation(self._quoted_correlation(shares) if shares else None, factor)
 
-    def _mixed(self, shares: Mapping[SpreadNode, float]) -> float:
+    def _quoted_correlation(self, shares: Mapping[SpreadNode, float]) -> float:
         total = 0.0
         for node, share in shares.items():
             correlation = node.quote.correlation
             if correlation is None:  # its vol is what stays when a swaption's is bumped
                 long, short = (self._atm_vol(node.expiry, tenor) for tenor in node.tenors)
                 correlation = implied_correlation(long, short, node.vol)
-            total += share * (correlation + float(self._bumped(node, np.zeros(1))[0]))
+            total += share * (correlation + float(self._bump_to(node, np.zeros(1))[0]))
         return total
 
 
@@ -296,7 +296,7 @@ def _period(swap: SwapSchedule) -> float:
     return float((swap.fixed.end - swap.fixed.start).max())
 
 
-def _by_zero_rate(swap: SwapSchedule, forward: float) -> float:
+def _slope_in_zero_rate(swap: SwapSchedule, forward: float) -> float:
     """How far a par rate moves with the continuous rate over one of its periods."""
     accrual_a_year = float(swap.fixed.accrual.sum() / (swap.fixed.end[-1] - swap.fixed.start[0]))
     return _mean_notional(swap) / accrual_a_year + _period(swap) * forward

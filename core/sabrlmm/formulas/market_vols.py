@@ -29,7 +29,7 @@ def span_around(value: float, others: Sequence[float]) -> Span:
     return value - (1 - _SLACK) * (value - below), value + (1 - _SLACK) * (above - value)
 
 
-class DoubtfulNode(NamedTuple):
+class SuspectNode(NamedTuple):
     """One that was mended from its neighbours, or that `is_lost` because none of it is usable."""
 
     expiries: Span
@@ -68,12 +68,12 @@ class MarketVols:
             list(zip(*coordinates.values(), strict=True)),
             {node.name for node in cube.nodes},
         )
-        self.doubtful_nodes = []
+        self.suspect_nodes = []
         for notice in cube.warnings:
             name = notice.detail.partition(":")[0].partition(", at ")[0]
             if notice.code in ("slipped_quote", "wild_node") or name not in kept:
                 expiries, tenors = map(span_around, coordinates[name], axes)
-                self.doubtful_nodes.append(DoubtfulNode(expiries, tenors, notice, name not in kept))
+                self.suspect_nodes.append(SuspectNode(expiries, tenors, notice, name not in kept))
 
     @cached_property
     def spreads(self) -> list[SpreadNode]:

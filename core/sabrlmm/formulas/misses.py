@@ -11,7 +11,7 @@ import numpy as np
 
 from sabrlmm._arrays import BoolArray
 from sabrlmm.errors import Notice
-from sabrlmm.formulas.footprint import ANY_STRIKE, CAPLET, SPREAD, SWAPTION, Need
+from sabrlmm.formulas.footprint import ANY_STRIKE, CAPLET, SPREAD, SWAPTION, Hedge
 from sabrlmm.formulas.market_vols import Span, span_around
 from sabrlmm.model import FitReport, Model
 from sabrlmm.model.fit import MISS, fitted_vols
@@ -42,23 +42,23 @@ class _Misses:
             2, 0, 1
         )
 
-    def reached_by(self, needs: Sequence[Sequence[Point]]) -> BoolArray:
+    def reached_by(self, hedges: Sequence[Sequence[Point]]) -> BoolArray:
         """`[trade, miss]`, for all of some trades' needs at once."""
-        table = np.reshape([need for own in needs for need in own], (-1, 4, 1))
+        table = np.reshape([hedge for own in hedges for hedge in own], (-1, 4, 1))
         inside = table[:, 0] == self._kinds
         for span in range(3):
-            places = table[:, 1 + span]
-            within = (self._low[:, span] < places) & (places < self._high[:, span])
-            inside &= within | (np.isnan(places) & self._in_band)
-        reached = np.zeros((len(needs), len(self.all)), dtype=bool)
+            coordinates = table[:, 1 + span]
+            within = (self._low[:, span] < coordinates) & (coordinates < self._high[:, span])
+            inside &= within | (np.isnan(coordinates) & self._in_band)
+        reached = np.zeros((len(hedges), len(self.all)), dtype=bool)
         rows, misses = np.nonzero(inside)
-        reached[np.repeat(np.arange(len(needs)), list(map(len, needs)))[rows], misses] = True
+        reached[np.repeat(np.arange(len(hedges)), list(map(len, hedges)))[rows], misses] = True
         return reached
 
     def notice(self, reached: BoolArray) -> Notice:
-        places = np.flatnonzero(reached).tolist()
-        named = "; ".join(self.all[position].text for position in places[:_NAMED])
-        more = f"; and {len(places) - _NAMED} more" if len(places) > _NAMED else ""
+        positions = np.flatnonzero(reached).tolist()
+        named = "; ".join(self.all[position].text for position in positions[:_NAMED])
+        more = f"; and {len(positions) - _NAMED} more" if len(positions) > _NAMED else ""
         detail = f"this rests on quotes that the model misses by over 2 bp: {named}{more}"
         return Notice(code="quote_missed", detail=detail)
 
@@ -66,7 +66,7 @@ class _Misses:
 _KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
 
 
-def missed_quotes(model: Model, needs: Mapping[int, Sequence[Need]]) -> dict[int, list[Notice]]:
+def missed_quotes(model: Model, hedges: Mapping[int, Sequence[Hedge]]) -> dict[int, list[Notice]]:
     """By the trade's place. A trade rests on the nearest quotes on each side of its hedges."""
     if model.fit is None:
         return {}
@@ -75,22 +75,24 @@ def missed_quotes(model: Model, needs: Mapping[int, Sequence[Need]]) -> dict[int
     if not (misses := _KEPT[model]).all:
         return {}
     reached = misses.reached_by(
-        [list(_points(own, bool(model.fit.caps))) for own in needs.values()]
+        [list(_points(own, bool(model.fit.caps))) for own in hedges.values()]
     )
-    places = list(needs)
-    return {places[k]: [misses.notice(reached[k])] for k in np.flatnonzero(reached.any(axis=1))}
+    trades = list(hedges)
+    return {trades[k]: [misses.notice(reached[k])] for k in np.flatnonzero(reached.any(axis=1))}
 
 
-def _points(needs: Sequence[Need], has_caps: bool) -> Iterator[Point]:
+def _points(hedges: Sequence[Hedge], has_caps: bool) -> Iterator[Point]:
     """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
-    strips: dict[float, list[Need]] = defaultdict(list)
-    for need in needs:
-        if need.kind == CAPLET and has_caps:
-            strips[round(need.strike, 4) if math.isfinite(need.strike) else ANY_STRIKE].append(need)
-        elif need.kind == SPREAD:
-            yield SPREAD, need.time, need.length, need.shorter
+    strips: dict[float, list[Hedge]] = defaultdict(list)
+    for hedge in hedges:
+        if hedge.kind == CAPLET and has_caps:
+            strips[round(hedge.strike, 4) if math.isfinite(hedge.strike) else ANY_STRIKE].append(
+                hedge
+            )
+        elif hedge.kind == SPREAD:
+            yield SPREAD, hedge.time, hedge.length, hedge.shorter
         else:
-            yield SWAPTION, need.time, need.length, need.offset
+            yield SWAPTION, hedge.time, hedge.length, hedge.offset
     for strike, strip in strips.items():  # it is the cap to its end, less any to its start
         period, start = fmean(each.length for each in strip), min(each.time for each in strip)
         yield CAPLET, max(each.time + each.length for each in strip), period, strike

@@ -11,7 +11,7 @@ from sabrlmm.formulas.caplets import Caplets
 from sabrlmm.formulas.copula import SpreadDistribution
 from sabrlmm.formulas.covariance import covariance
 from sabrlmm.formulas.replication import CmsDistribution, annuity_map, atm_deviation, strike_offsets
-from sabrlmm.formulas.smiles import normal_vols, remembered_smile, swap_smile
+from sabrlmm.formulas.smiles import cached_smile, normal_vols, swap_smile
 from sabrlmm.formulas.source import Source, Swaps
 from sabrlmm.market import SwapSchedule
 from sabrlmm.model import Model
@@ -57,7 +57,7 @@ class ModelSource(Source[ModelSmile]):
 
         def smile(index: int) -> ModelSmile:
             key = tuple(keys[index].tolist())
-            return remembered_smile(self.model, key, lambda: caplets.swap(index, key[0]))
+            return cached_smile(self.model, key, lambda: caplets.swap(index, key[0]))
 
         live, values = np.flatnonzero(expiries > 0), np.zeros(len(expiries))
         if len(live):
@@ -112,11 +112,11 @@ class ModelSource(Source[ModelSmile]):
         regression = with_swap / variance if variance > 0 else np.ones(len(loadings))
 
         periods, forwards = grid.periods[rates], model.forwards[rates]
-        exposures = regression * periods / (1.0 + periods * forwards)
-        growth = 1.0 + np.outer(offsets, exposures)
+        sensitivities = regression * periods / (1.0 + periods * forwards)
+        growth = 1.0 + np.outer(offsets, sensitivities)
         bonds = np.ones((len(offsets), len(periods) + 1))
         bonds[:, 1:] = np.cumprod(1.0 / np.maximum(growth, 0.5), axis=1)
-        bonds[:, 1:] *= np.exp(-0.5 * drift * np.cumsum(exposures) ** 2)
+        bonds[:, 1:] *= np.exp(-0.5 * drift * np.cumsum(sensitivities) ** 2)
         return annuity_map(weights[:, first : last + 1] @ bonds.T, rate.forward, offsets)
 
     def spread_distributions(

@@ -8,7 +8,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 
 from sabrlmm.errors import Notice
-from sabrlmm.formulas.footprint import CAPLET, SPREAD, SWAPTION, Need, footprint
+from sabrlmm.formulas.footprint import CAPLET, SPREAD, SWAPTION, Hedge, footprint
 from sabrlmm.formulas.market_vols import MarketVols
 from sabrlmm.formulas.misses import missed_quotes
 from sabrlmm.formulas.quoted_caps import cap_notices
@@ -43,23 +43,25 @@ def trade_notices(
     market = model if isinstance(model, Market) else model.market
     positions, found = list(trades), {}
     for first in range(0, len(positions), _TRADES_AT_ONCE):
-        needs = {
+        hedges = {
             k: footprint(market, trades[k]) for k in positions[first : first + _TRADES_AT_ONCE]
         }
-        needs = {position: own for position, own in needs.items() if own}
-        misses = missed_quotes(model, needs) if isinstance(model, Model) else {}
-        for position, own in needs.items():
+        hedges = {position: own for position, own in hedges.items() if own}
+        misses = missed_quotes(model, hedges) if isinstance(model, Model) else {}
+        for position, own in hedges.items():
             notices = [*_assumptions(model, own), *misses.get(position, ())]
             if notices:
                 found[position] = tuple(dict.fromkeys(notices))
     return found
 
 
-def _assumptions(model: Model | Market, needs: Sequence[Need]) -> Iterator[Notice]:
-    options = [need for need in needs if need.kind != SPREAD]
-    spreads = [need for need in needs if need.kind == SPREAD]
+def _assumptions(model: Model | Market, hedges: Sequence[Hedge]) -> Iterator[Notice]:
+    options = [hedge for hedge in hedges if hedge.kind != SPREAD]
+    spreads = [hedge for hedge in hedges if hedge.kind == SPREAD]
     market = model if isinstance(model, Market) else model.market
-    tenors = {round(need.length, 1) for need in needs if need.kind == SWAPTION and need.is_read}
+    tenors = {
+        round(hedge.length, 1) for hedge in hedges if hedge.kind == SWAPTION and hedge.reads_fixing
+    }
     if SHORTER_EURIBOR not in market.index_curves and any(map(market.is_on_shorter_index, tenors)):
         yield _ON_SIX_MONTHS
     if isinstance(model, Market):
@@ -74,9 +76,9 @@ def _assumptions(model: Model | Market, needs: Sequence[Need]) -> Iterator[Notic
         elif spreads and model.has_default_decay:
             spreads = []
             yield _default_decay(model)
-    caplets = [need for need in options if need.kind == CAPLET]
+    caplets = [hedge for hedge in options if hedge.kind == CAPLET]
     if caplets and vols.caps:
-        options = [need for need in options if need.kind != CAPLET]
+        options = [hedge for hedge in options if hedge.kind != CAPLET]
         yield from cap_notices(vols.caps, caplets)
     elif caplets and vols.range and min(n.length for n in caplets) < 0.9 * vols.range.tenors[0]:
         yield _NO_CAPS
@@ -85,27 +87,27 @@ def _assumptions(model: Model | Market, needs: Sequence[Need]) -> Iterator[Notic
     yield from correlation_notices(vols.spreads, list(dict.fromkeys(pairs)))
 
 
-def _beyond_the_cube(vols: MarketVols, needs: Sequence[Need]) -> Iterator[Notice]:
+def _beyond_the_cube(vols: MarketVols, hedges: Sequence[Hedge]) -> Iterator[Notice]:
     if vols.range is None:
         return
     beyond, share, phrases = 0.0, 0.0, list[str]()
-    for need in needs:
-        offset = 0.0 if math.isnan(need.offset) else need.offset
-        share += _MATERIAL * math.sqrt(need.time)
-        if own := vols.range.beyond(need.time, need.length, offset):
-            beyond, phrases = beyond + math.sqrt(need.time), own
+    for hedge in hedges:
+        offset = 0.0 if math.isnan(hedge.offset) else hedge.offset
+        share += _MATERIAL * math.sqrt(hedge.time)
+        if own := vols.range.beyond(hedge.time, hedge.length, offset):
+            beyond, phrases = beyond + math.sqrt(hedge.time), own
     if beyond > share:
         detail = f"the swaption cube is extrapolated to {' and '.join(phrases)}"
         yield Notice(code="cube_extrapolated", detail=detail)
-    if not vols.cube.has_smile and not all(abs(need.offset) < 1e-9 for need in needs):
+    if not vols.cube.has_smile and not all(abs(hedge.offset) < 1e-9 for hedge in hedges):
         yield _NO_SMILE
-    for doubtful in vols.doubtful_nodes:
-        if any(doubtful.reaches(need.time, need.length) for need in needs):
-            yield doubtful.notice
+    for suspect in vols.suspect_nodes:
+        if any(suspect.reaches(hedge.time, hedge.length) for hedge in hedges):
+            yield suspect.notice
 
 
-def _below_the_floor(model: Model, needs: Sequence[Need]) -> Iterator[Notice]:
-    lowest = min((need.strike for need in needs if need.strike <= -model.shift), default=None)
+def _below_the_floor(model: Model, hedges: Sequence[Hedge]) -> Iterator[Notice]:
+    lowest = min((hedge.strike for hedge in hedges if hedge.strike <= -model.shift), default=None)
     if model.local_vol == "cev" and lowest is not None:
         detail = (
             f"this model's rates stay above {0.0 - model.shift:g}, so an option struck at "

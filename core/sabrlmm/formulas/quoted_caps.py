@@ -16,7 +16,7 @@ from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm.errors import ComputationError, Notice
 from sabrlmm.formulas.cap_quotes import CapNode
 from sabrlmm.formulas.caplets import Caplets
-from sabrlmm.formulas.footprint import Need
+from sabrlmm.formulas.footprint import Hedge
 from sabrlmm.formulas.quoted_cube import levelling_off
 from sabrlmm.market import Market, Schedule
 from sabrlmm.options.vanilla import time_value
@@ -42,11 +42,11 @@ def caplet_vols(
     strips = [Caplets.of(market, node.terms).struck_at(strike) for node in nodes]
     flats = [flat_vol(node, quoted(node), strike) for node in nodes]
     for linear in (not market.compounded, False):
-        curve, unmet = _strip(strips, flats, linear=linear)
-        if not (unmet and linear):
+        curve, overpriced = _strip(strips, flats, linear=linear)
+        if not (overpriced and linear):
             break
     for position in (
-        each for each in np.unique(needed).tolist() if unmet.get(each, 0) > _ARBITRAGE
+        each for each in np.unique(needed).tolist() if overpriced.get(each, 0) > _ARBITRAGE
     ):
         raise ComputationError(
             f"at a strike of {strike:.4%}, the {nodes[position].name} is quoted below the cap "
@@ -56,7 +56,7 @@ def caplet_vols(
     return curve(periods)
 
 
-def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Need]) -> Iterator[Notice]:
+def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Hedge]) -> Iterator[Notice]:
     starts, lengths, strikes = np.array([(n.time, n.length, n.strike) for n in caplets]).T
     nodes, needed = _caps_for(nodes, starts, starts + lengths)
     lowest, highest = np.array([node.strikes[[0, -1]] for node in nodes])[needed].T
@@ -94,28 +94,33 @@ def _strip(
     """The vols of any periods; and, by their place, how far a vol of zero overprices some caps."""
     ends = np.array([cap.periods.end[-1] for cap in caps])
     pillars = np.array([_middles(cap.periods)[-1] for cap in caps])
-    vols, unmet = np.zeros(len(caps)), {}
+    vols, overpriced = np.zeros(len(caps)), {}
 
     def curve(periods: Schedule) -> FloatArray:
         if linear:
             return np.asarray(np.interp(_middles(periods), pillars, vols))
         return vols[np.searchsorted(ends[:-1], _middles(periods))]
 
-    def excess(vol: float, position: int, whole: float) -> float:
+    def excess(vol: float, position: int, quoted_value: float) -> float:
         vols[position:], cap = vol, caps[position]
         values = time_value(cap.forwards, cap.strikes, cap.expiries, curve(cap.periods))
-        return float(cap.weights @ values) - whole
+        return float(cap.weights @ values) - quoted_value
 
     for position, (cap, flat) in enumerate(zip(caps, flats, strict=True)):
-        whole = cap.value(flat)
-        least = excess(0.0, position, whole)
-        if least > _LEAST_SHARE * whole:
-            unmet[position] = least
-        elif least >= -_LEAST_SHARE * whole or excess(_HIGHEST_VOL, position, whole) < 0:
+        quoted_value = cap.value(flat)
+        least = excess(0.0, position, quoted_value)
+        if least > _LEAST_SHARE * quoted_value:
+            overpriced[position] = least
+        elif (
+            least >= -_LEAST_SHARE * quoted_value
+            or excess(_HIGHEST_VOL, position, quoted_value) < 0
+        ):
             vols[position:] = flat
         else:
-            vols[position:] = brentq(excess, 0.0, _HIGHEST_VOL, (position, whole), xtol=1e-14)
-    return curve, unmet
+            vols[position:] = brentq(
+                excess, 0.0, _HIGHEST_VOL, (position, quoted_value), xtol=1e-14
+            )
+    return curve, overpriced
 
 
 def _middles(periods: Schedule) -> FloatArray:

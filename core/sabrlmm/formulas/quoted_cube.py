@@ -30,7 +30,7 @@ _SHIFTED_FORWARD = 0.1
 # A node's share below this is a date's roll, or rounding.
 _LEAST_SHARE = 1e-9
 # In strike: the step that measures a slope, and the least over which one levels off.
-_STEP, _LEAST_REACH = 1e-5, 0.01
+_STEP, _LEAST_WIDTH = 1e-5, 0.01
 
 
 def levelling_off(quotes: NormalQuotes, slope: ArrayLike, distance: ArrayLike) -> FloatArray:
@@ -39,8 +39,8 @@ def levelling_off(quotes: NormalQuotes, slope: ArrayLike, distance: ArrayLike) -
     Its logarithm starts with this `slope`, and levels off over about two deviations. A vol that
     bent sharply there would put a jump in the price of a digital, and a spike in gamma.
     """
-    reach = max(2.0 * quotes.atm_vol * math.sqrt(quotes.expiry), _LEAST_REACH)
-    return np.asarray(np.exp(np.multiply(slope, reach) * np.tanh(np.divide(distance, reach))))
+    width = max(2.0 * quotes.atm_vol * math.sqrt(quotes.expiry), _LEAST_WIDTH)
+    return np.asarray(np.exp(np.multiply(slope, width) * np.tanh(np.divide(distance, width))))
 
 
 class NodeSmile:

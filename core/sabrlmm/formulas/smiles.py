@@ -16,7 +16,7 @@ _MOST_KEPT = 5000
 _SMILES: WeakKeyDictionary[Model, dict[Hashable, ModelSmile]] = WeakKeyDictionary()
 
 
-def remembered_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedule]) -> ModelSmile:
+def cached_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedule]) -> ModelSmile:
     kept = _SMILES.get(model)
     if kept is None:
         kept = _SMILES[model] = {}
@@ -32,7 +32,7 @@ def remembered_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedul
 
 
 def swap_smile(model: Model, swap: SwapSchedule) -> ModelSmile:
-    return remembered_smile(model, swap, lambda: swap)
+    return cached_smile(model, swap, lambda: swap)
 
 
 def normal_vols(smiles: Sequence[ModelSmile], offsets: FloatArray) -> FloatArray:

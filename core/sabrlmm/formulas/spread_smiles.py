@@ -30,12 +30,15 @@ def with_smiles(market: Market, nodes: Sequence[SpreadNode]) -> list[SpreadNode]
     nodes = list(nodes)
     for left in range(1 if all(node.quote.is_atm for node in nodes) else _PASSES, 0, -1):
         pricer = CmsPricer(MarketSource(market, spreads=nodes))
-        nodes = [_measured(node, pricer) if node.has_smile else node for node in nodes]
-        nodes = [_centred(node) if left > 1 and not node.quote.is_atm else node for node in nodes]
+        nodes = [_with_ratios(node, pricer) if node.has_smile else node for node in nodes]
+        nodes = [
+            _with_implied_atm_vol(node) if left > 1 and not node.quote.is_atm else node
+            for node in nodes
+        ]
     return nodes
 
 
-def _measured(node: SpreadNode, pricer: CmsPricer) -> SpreadNode:
+def _with_ratios(node: SpreadNode, pricer: CmsPricer) -> SpreadNode:
     first = node.quote
     swaps = tuple(
         pricer.market.swap_schedule(first.expiry, x) for x in (first.long_tenor, first.short_tenor)
@@ -58,6 +61,6 @@ def _measured(node: SpreadNode, pricer: CmsPricer) -> SpreadNode:
     )
 
 
-def _centred(node: SpreadNode) -> SpreadNode:
+def _with_implied_atm_vol(node: SpreadNode) -> SpreadNode:
     vol = node.vol * smile_ratio(node, 0.0)
     return replace(node, vol=vol, correlation=implied_correlation(*node.legs, vol))

@@ -17,7 +17,7 @@ from sabrlmm.errors import InputError
 from sabrlmm.market import Market
 from sabrlmm.products.features import is_daily
 from sabrlmm.products.resolve.legs import usual_period
-from sabrlmm.products.resolve.rates import OF_NIGHTS
+from sabrlmm.products.resolve.rates import OVERNIGHT_TERMS
 from sabrlmm.products.terms import is_list
 
 Part = Literal[
@@ -42,11 +42,11 @@ _LINEAR_WEIGHT = 0.1
 def size_of(trade: object, market: Market) -> tuple[Size, tuple[object, ...]]:
     """With a key that is equal for trades on the same dates, which share much of their work."""
     size = Size({"trades": 1})
-    measure = _Measure(market, size)
+    sizer = _Sizer(market, size)
     with suppress(InputError, ArithmeticError):
-        measure.add(trade)
+        sizer.add(trade)
     dates = (getattr(trade, name, None) for name in ("expiry", "maturity", "payment"))
-    return size, (type(trade), *dates, *measure.dates, *size.items())
+    return size, (type(trade), *dates, *sizer.dates, *size.items())
 
 
 def years_of(trade: object, market: Market) -> float:
@@ -58,7 +58,7 @@ def years_of(trade: object, market: Market) -> float:
     )
     with suppress(InputError):
         if isinstance(trade, p.Swaption):
-            return market.time(trade.expiry) + _Measure(market, Size())._length(trade.tenor)
+            return market.time(trade.expiry) + _Sizer(market, Size())._length(trade.tenor)
         return max(0.0, *map(market.time, ends), market.time(getattr(trade, "expiry", 0.0)))
     return 0.0
 
@@ -66,10 +66,10 @@ def years_of(trade: object, market: Market) -> float:
 def reach_of(trade: object, market: Market) -> float:
     """About how far a model must reach for it: to its end, and to that of any swap rate it
     reads."""
-    measure = _Measure(market, Size())
+    sizer = _Sizer(market, Size())
     with suppress(InputError, ArithmeticError):
-        measure.add(trade)
-    return years_of(trade, market) + measure.longest_tenor
+        sizer.add(trade)
+    return years_of(trade, market) + sizer.longest_tenor
 
 
 def weight_of(trade: object, market: Market) -> float:
@@ -82,7 +82,7 @@ def weight_of(trade: object, market: Market) -> float:
     return float(notional * years_of(trade, market) ** 1.5 * (_LINEAR_WEIGHT if is_linear else 1.0))
 
 
-class _Measure:
+class _Sizer:
     def __init__(self, market: Market, size: Size) -> None:
         self._market, self._size = market, size
         self.dates: list[Time] = []
@@ -126,7 +126,7 @@ class _Measure:
         others = _count(years, funding)
         size["flows"] += periods + others
         size["payment_dates"] += max(periods, others)
-        self._add_coupons(trade, years, periods, is_read=trade.target is not None)
+        self._add_coupons(trade, years, periods, is_summed=trade.target is not None)
         if trade.call:
             exercises = _exercises(years, trade.call.period or period)
             self._add_right(exercises, self._market.time(trade.maturity), enters=False)
@@ -158,18 +158,18 @@ class _Measure:
         return years, _count(years, leg.period or usual_period(leg, market))
 
     def _add_coupons(
-        self, leg: p.Leg | p.StructuredSwap, years: float, periods: int, is_read: bool
+        self, leg: p.Leg | p.StructuredSwap, years: float, periods: int, is_summed: bool
     ) -> None:
         coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
         own = [Size() for _ in coupons]
         for coupon, each in zip(coupons, own, strict=True):
-            measure = _Measure(self._market, each)
-            measure._add_coupon(coupon, years, periods, is_read or leg.deferred)
-            self.longest_tenor = max(self.longest_tenor, measure.longest_tenor)
+            sizer = _Sizer(self._market, each)
+            sizer._add_coupon(coupon, years, periods, is_summed or leg.deferred)
+            self.longest_tenor = max(self.longest_tenor, sizer.longest_tenor)
         self._size.update({part: max(each[part] for each in own) for part in set().union(*own)})
         self._size["flows"] += periods * leg.deferred
 
-    def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_read: bool) -> None:
+    def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_summed: bool) -> None:
         """A typical period stands for them all."""
         end = 1.0 + years / periods
         typical = p.CouponPeriod(number=0, start=1.0, end=end, advance=1.0, arrears=end)
@@ -179,12 +179,14 @@ class _Measure:
         tenors = [each.tenor for each in asked if isinstance(each, p.SwapIndex)]
         self._add_swap_rates(tenors, periods)
         is_linear = isinstance(coupon, p.FloatingCoupon) and coupon.cap is coupon.floor is None
-        if is_read or not is_linear:
+        if is_summed or not is_linear:
             self._size["rates"] += (len(asked) - len(tenors)) * periods
         for each in asked:
             if isinstance(each, p.PeriodIndex) and each.sub_period:
                 self._size["rates"] += _count(years, each.sub_period)
-            if isinstance(each, p.PeriodIndex) and any(getattr(each, name) for name in OF_NIGHTS):
+            if isinstance(each, p.PeriodIndex) and any(
+                getattr(each, name) for name in OVERNIGHT_TERMS
+            ):
                 self._size["nights"] += round(years * DAYS_A_YEAR)
 
     def _add_swap_rates(self, tenors: Sequence[Time], times: int) -> None:

@@ -250,17 +250,19 @@ class StructuredSwap(NamedTrade):
         with inside("funding", "spread"):
             spreads = np.array(by_period(terms.spread, latest_starts, timeline))
         # The dates at which the trade can end or change size must not cut a funding period.
-        cuts = (np.diff(notionals, prepend=notionals[0]) != 0) | (self.target is not None)
-        cuts[called] = True
+        must_align = (np.diff(notionals, prepend=notionals[0]) != 0) | (self.target is not None)
+        must_align[called] = True
         if terms.period is None:
-            cuts |= np.diff(spreads, prepend=spreads[0]) != 0
+            must_align |= np.diff(spreads, prepend=spreads[0]) != 0
         usual = market.floating_period(coupon_period), coupon_period
         for period in usual if terms.period is None else (terms.period,):
             with inside("funding"):
                 own = np.array(
                     [each.latest_start for each in leg_periods(coupons, period, timeline)]
                 )
-            inner = [x for x in np.array(latest_starts)[cuts] if np.abs(own - x).min() > SAME_TIME]
+            inner = [
+                x for x in np.array(latest_starts)[must_align] if np.abs(own - x).min() > SAME_TIME
+            ]
             if not inner:
                 break
         else:

@@ -152,13 +152,13 @@ class NamedTrade(Terms):
     def contract(self, market: Market) -> Priceable:
         terms = on_one_clock(self, market.timeline)
         try:
-            if terms.shape is not None and terms.has_its_shape(market):
+            if terms.shape is not None and terms.has_standard_shape(market):
                 return terms.shape(terms, market)
         except RunOffError:
             return ended(self.id, RUN_OFF)
         return terms.spelled(market)
 
-    def has_its_shape(self, market: Market) -> bool:
+    def has_standard_shape(self, market: Market) -> bool:
         """It may raise RunOffError."""
         if time_of(market, getattr(self, self.last_term), self.last_term) < _NEAR_ITS_END:
             self.resolve(market)  # type: ignore[attr-defined]

@@ -144,7 +144,7 @@ class Swaption(StruckTrade):
     def has_right(self) -> bool:
         return True
 
-    def has_its_shape(self, market: Market) -> bool:
+    def has_standard_shape(self, market: Market) -> bool:
         expiry = _dates.time_of(market, self.expiry, "expiry")
         if self.exercised is None:
             return expiry >= 0

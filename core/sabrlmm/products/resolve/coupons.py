@@ -23,18 +23,18 @@ from sabrlmm.products.coupons.base import Coupon, CouponPeriod, EarlierFixing, I
 from sabrlmm.products.coupons.floating import Blend, FloatingCoupon, GearedCoupon
 from sabrlmm.products.leg import Leg
 from sabrlmm.products.resolve.periods import Period, leg_periods
-from sabrlmm.products.resolve.rates import Answer, RateFinder, period_before, shifted
+from sabrlmm.products.resolve.rates import DatedRate, RateFinder, period_before, shifted
 
 # A roll may leave a first sub-period of up to this many years, which is part of the next.
 _LONGEST_ROLL = 4.5 / DAYS_A_YEAR
 
 
-class Reading(NamedTuple):
+class CouponReading(NamedTuple):
     """A coupon for one period, with the answers that it takes."""
 
     coupon: Coupon
     period: CouponPeriod
-    answers: list[Answer]
+    dated_rates: list[DatedRate]
 
 
 def index_of(coupon: Coupon, market: Market) -> NamedIndex:
@@ -66,7 +66,7 @@ class CouponReader:
             return index_of(coupon, self._market).terms.day_count
         return self._timeline.rules.fixed_day_count
 
-    def seen(self, number: int, period: Period) -> CouponPeriod:
+    def coupon_period(self, number: int, period: Period) -> CouponPeriod:
         """The period as a coupon sees it."""
         start, end, rules = period.start, period.end, self._timeline.conventions
         times = self._timeline.years(start), self._timeline.years(end)
@@ -87,9 +87,9 @@ class CouponReader:
             days_ahead=round(times[0] * DAYS_A_YEAR),
         )
 
-    def read(self, coupon: Coupon, number: int, period: Period) -> Reading:
-        seen = self.seen(number, period)
-        asked = [self._as_paid(each, coupon, period) for each in coupon.indices(seen)]
+    def read(self, coupon: Coupon, number: int, period: Period) -> CouponReading:
+        coupon_period = self.coupon_period(number, period)
+        asked = [self._as_paid(each, coupon, period) for each in coupon.indices(coupon_period)]
         if isinstance(coupon, FloatingCoupon) and isinstance(rate := asked[0], PeriodIndex):
             parts = []
             if coupon.sub_period:
@@ -99,12 +99,14 @@ class CouponReader:
                     with inside(name):
                         parts = self._stub(rate, indices, number, period)
             if parts:
-                weights, answers = zip(*parts, strict=True)
+                weights, dated_rates = zip(*parts, strict=True)
                 blend = Blend(coupon=coupon, weights=weights) if len(parts) > 1 else coupon
-                return Reading(blend, seen, list(answers))
-        return Reading(coupon, seen, [self.find(each, number, period) for each in asked])
+                return CouponReading(blend, coupon_period, list(dated_rates))
+        return CouponReading(
+            coupon, coupon_period, [self.find(each, number, period) for each in asked]
+        )
 
-    def find(self, asked: Index, number: int, period: Period) -> Answer:
+    def find(self, asked: Index, number: int, period: Period) -> DatedRate:
         whole, years = period.whole or period, self._timeline.years
         usual = self._usual or years(whole.end) - years(whole.start)
         before = self._periods[number - 1] if number > 0 else None
@@ -112,10 +114,10 @@ class CouponReader:
             return self._finder.find(asked, period, before, usual)
         if asked.is_first:
             first = self._periods[0]
-            return self.find(names.at_start(asked.name, self.seen(0, first)), 0, first)
+            return self.find(names.at_start(asked.name, self.coupon_period(0, first)), 0, first)
         before = before or period_before(period, usual, self._timeline.rules.calendar)
-        seen = self.seen(number - 1, before)
-        then = names.for_period(asked.name, seen, asked.fixing, asked.fixing_days)
+        coupon_period = self.coupon_period(number - 1, before)
+        then = names.for_period(asked.name, coupon_period, asked.fixing, asked.fixing_days)
         return self.find(then, number - 1, before)
 
     def _as_paid(self, asked: Index, coupon: Coupon, period: Period) -> Index:
@@ -135,7 +137,7 @@ class CouponReader:
 
     def _stub(
         self, asked: PeriodIndex, indices: list[str], number: int, period: Period
-    ) -> list[tuple[float, Answer]]:
+    ) -> list[tuple[float, DatedRate]]:
         start, end = period.start, (period.whole or period).end
         if not (isinstance(start, datetime.date) and isinstance(end, datetime.date)):
             raise InputError("needs a leg with dates, and not numbers of years")
@@ -156,9 +158,9 @@ class CouponReader:
                     "give a shorter one and a longer one"
                 )
             weights = [(days[1] - own) / (days[1] - days[0]), (own - days[0]) / (days[1] - days[0])]
-        seen = self.seen(number, period)
+        coupon_period = self.coupon_period(number, period)
         rates = [
-            names.at_start(name, seen, asked.fixing_days)
+            names.at_start(name, coupon_period, asked.fixing_days)
             if self._market.history.indices.named(name).terms.tenor is None
             else replace(asked, index=name, projection="tenor")
             for name in indices
@@ -169,7 +171,7 @@ class CouponReader:
 
     def _sub_periods(
         self, asked: PeriodIndex, period: Period, day_count: LegDayCount
-    ) -> list[tuple[float, Answer]]:
+    ) -> list[tuple[float, DatedRate]]:
         """An average keeps its fixings apart, as all but the last are paid late."""
         assert asked.sub_period is not None
         indices = self._market.history.indices
@@ -180,19 +182,19 @@ class CouponReader:
             self._reset_periods(asked.sub_period, period),
             nominal_years(asked.sub_period),
         )
-        answers = [self._finder.find(each, sub, None, length) for sub in subs]
+        dated_rates = [self._finder.find(each, sub, None, length) for sub in subs]
         accruals = np.array([sub.accrual(day_count, self._timeline) for sub in subs])
         if not (accrual := period.accrual(day_count, self._timeline)):
             return [(1.0, (0.0, None))]
         if asked.averaged:
-            return list(zip((accruals / accruals.sum()).tolist(), answers, strict=True))
+            return list(zip((accruals / accruals.sum()).tolist(), dated_rates, strict=True))
         method: Method = "flat" if asked.flat else "compounded"
-        past = np.array([rate for rate, _ in answers if isinstance(rate, float)])
-        rates = [rate for rate, _ in answers if isinstance(rate, ForwardRate)]
+        past = np.array([rate for rate, _ in dated_rates if isinstance(rate, float)])
+        rates = [rate for rate, _ in dated_rates if isinstance(rate, ForwardRate)]
         earned, to_come = accruals[: len(past)], accruals[len(past) :]
         growth = grown(1.0, past * earned, asked.spread * earned, method)
         if not rates:
-            return [(1.0, ((growth - 1.0) / accrual, answers[-1][1]))]
+            return [(1.0, ((growth - 1.0) / accrual, dated_rates[-1][1]))]
         starts, ends, own = np.array([(x.start, x.end, x.accrual) for x in rates]).T.copy()
         end = self._timeline.years(period.end)
         rate = ForwardRate(
@@ -205,7 +207,7 @@ class CouponReader:
             growth=growth,
             nights=Nights(starts, ends, to_come / own, asked.spread * to_come, method),
         )
-        return [(1.0, (rate, answers[-1][1]))]
+        return [(1.0, (rate, dated_rates[-1][1]))]
 
     def _reset_periods(self, length: Time, period: Period) -> list[Period]:
         """They follow the leg's own rule, with a shorter step."""

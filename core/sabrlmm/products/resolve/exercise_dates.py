@@ -61,7 +61,7 @@ def exercise_terms(
     right: Right, legs: Sequence[DatedLeg], timeline: Timeline
 ) -> tuple[ExerciseTerms, DatedLeg]:
     """With the leg that they follow."""
-    leads = _leads(right, legs, timeline)
+    leads = _lead_legs(right, legs, timeline)
     terms, *others = (_exercises(right, lead, legs, timeline) for lead in leads)
     if any(each != terms for each in others):
         detail = "the legs differ in their dates or notionals; give the place of the one to follow"
@@ -78,7 +78,7 @@ def _stride(years: float) -> int:
     return int(2 ** math.floor(math.log2(max(years * _BUSINESS_DAYS_A_YEAR / 4, 1.0)) / 2))
 
 
-def weighed_days(
+def sampled_days(
     numbers: list[int], terms: ExerciseTerms, lead: DatedLeg, timeline: Timeline
 ) -> list[int]:
     """Those of a daily right's exercises that are weighed: by `_stride`, the first and the last,
@@ -91,7 +91,7 @@ def weighed_days(
     return [k for k in numbers if k in kept or k % _stride(terms.decisions[k]) == 0]
 
 
-def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
+def _lead_legs(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
     """The legs with the best claim to give the right its dates, its calendar and its notional.
 
     On coupon dates, an exercise must not cut a period of one leg and leave the others whole.
@@ -102,11 +102,11 @@ def _leads(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[D
     if right.first_date is not None and right.period is None and right.mid_period != "accrued":
         first = timeline.years(when_of(timeline, right.first_date, "first_date"))
 
-        def cuts_no_period(lead: DatedLeg) -> bool:
+        def splits_no_period(lead: DatedLeg) -> bool:
             starts = [each.earliest_start for each in lead.periods[lead.first_switched(first) :]]
             return not between_coupons(starts, [leg.periods for leg in legs])
 
-        pool = list(filter(cuts_no_period, legs))
+        pool = list(filter(splits_no_period, legs))
         roles = [{leg.leg.role for leg in each} - {Role.FUNDING} for each in (pool, legs)]
         if not pool or (roles[1] and not roles[0]):
             raise InputError(

@@ -21,9 +21,9 @@ from sabrlmm.products.resolve.periods import (
     Period,
     by_period,
     first_from,
-    laid_on,
     leg_periods,
     payment_date,
+    with_steps_expanded,
 )
 from sabrlmm.products.resolve.rates import RateFinder
 
@@ -103,11 +103,13 @@ class DatedLeg:
         keeps_past |= any(each.reads_past for each, _ in self.coupons)
         flows, accreted = [], self._accreted() if isinstance(coupon, ZeroCoupon) else None
         if self.leg.principal == "exchanged" and first == 0:
-            lent = self._known(self.periods[0], "principal", -self.notionals[0], self._lending_date)
+            lent = self._fixed_amount(
+                self.periods[0], "principal", -self.notionals[0], self._lending_date
+            )
             flows += [replace(lent, earliest_end=lent.latest_start)] if lent.payment > 0 else []
         elif self.leg.principal == "repaid" and first == 0 and years(self._lending_date) > 0:
             # It is repaid at once if a barrier ends the trade before its first period.
-            owed = self._known(self.periods[0], "principal", 0.0, self._lending_date)
+            owed = self._fixed_amount(self.periods[0], "principal", 0.0, self._lending_date)
             flows.append(
                 replace(owed, latest_start=-MAX_YEARS, balance=self.sign * self.notionals[0])
             )
@@ -122,7 +124,7 @@ class DatedLeg:
                 flows.append(
                     replace(self.coupon_flow(number, paid), latest_start=last.latest_start)
                 )
-                on_termination = replace(self._known(period, "coupon", 0.0), balance=1.0)
+                on_termination = replace(self._fixed_amount(period, "coupon", 0.0), balance=1.0)
                 flows += (
                     [replace(on_termination, releases=number + 1)]
                     if on_termination.payment > 0
@@ -150,7 +152,7 @@ class DatedLeg:
         """What is repaid as that period ends, and the balance that is left."""
         period, left = self.periods[number], (*self.notionals, 0.0)[number + 1]
         date = self._repayment_date(period)
-        repaid = self._known(period, "principal", self.notionals[number] - left, date)
+        repaid = self._fixed_amount(period, "principal", self.notionals[number] - left, date)
         if repaid.payment <= 0:
             return []
         if self.leg.redemption is None or number < len(self.periods) - 1:
@@ -172,9 +174,11 @@ class DatedLeg:
         period = self.periods[max(number - 1, 0)]
         date, flows = self._repayment_date(period) if number else self._lending_date, []
         if self.leg.principal == "repaid" or (self.leg.principal == "exchanged" and number):
-            flows.append(self._known(period, "principal", price * self.notionals[number], date))
+            flows.append(
+                self._fixed_amount(period, "principal", price * self.notionals[number], date)
+            )
         if isinstance(self.leg.coupon, ZeroCoupon) and number:
-            flows.append(self._known(period, "coupon", self._accreted()[number - 1]))
+            flows.append(self._fixed_amount(period, "coupon", self._accreted()[number - 1]))
         return flows
 
     def released(self, time: float, accrues: bool) -> list[Flow]:
@@ -187,7 +191,7 @@ class DatedLeg:
             period = self.periods[number - 1]
         else:
             return []
-        return [replace(self._known(period, "coupon", 1.0), amount=1.0, releases=number)]
+        return [replace(self._fixed_amount(period, "coupon", 1.0), amount=1.0, releases=number)]
 
     def cut_short(self, number: int, time: float) -> Period:
         period = self.periods[number]
@@ -215,14 +219,16 @@ class DatedLeg:
         period = self.cut_short(number, time)
         if isinstance(self.leg.coupon, ZeroCoupon):
             flows = [
-                self._known(period, "coupon", self._accreted([*self.periods[:number], period])[-1])
+                self._fixed_amount(
+                    period, "coupon", self._accreted([*self.periods[:number], period])[-1]
+                )
             ]
         else:  # one that was paid needs no fixings
             is_due = self._timeline.years(period.payment) >= 0
             flows = [self.coupon_flow(number, period)] if is_due else []
         if self.leg.principal != "none":
             repaid, date = price * self.notionals[number], self._repayment_date(period)
-            flows.append(self._known(period, "principal", repaid, date))
+            flows.append(self._fixed_amount(period, "principal", repaid, date))
         return flows
 
     def stub(self, number: int, entry: When) -> list[Flow]:
@@ -262,8 +268,8 @@ class DatedLeg:
         return flow
 
     def _read(self, coupon: Coupon, number: int, period: Period, accrual: float) -> Flow:
-        coupon, seen, answers = self.reader.read(coupon, number, period)
-        dates = [date for _, date in answers if date is not None]
+        coupon, coupon_period, dated_rates = self.reader.read(coupon, number, period)
+        dates = [date for _, date in dated_rates if date is not None]
         cash_flow_row = CashFlowRow(
             payment_date=period.payment,
             accrual_start=period.start,
@@ -273,14 +279,14 @@ class DatedLeg:
             notional=self.notionals[number],
         )
         flow = Flow(
-            **self._placed(period, "coupon", period.payment),
+            **self._common_fields(period, "coupon", period.payment),
             cash_flow_row=cash_flow_row,
             notional=self.sign * self.notionals[number],
             accrual=accrual,
             discounted=self.leg.discounted,
             coupon=coupon,
-            period=seen,
-            rates=tuple(rate for rate, _ in answers),
+            period=coupon_period,
+            rates=tuple(rate for rate, _ in dated_rates),
         )
         is_late = flow.known > flow.payment + SAME_TIME and not flow.discounted
         if is_late and flow.line is None and flow.payment > 0:
@@ -304,7 +310,7 @@ class DatedLeg:
             else payment_date(self.leg, period.end, self._timeline, lag)
         )
 
-    def _placed(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
+    def _common_fields(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
         years = self._timeline.years
         return {
             "leg": self._position,
@@ -317,14 +323,14 @@ class DatedLeg:
             "spread_discount": self.spread_discount(years(date)),
         }
 
-    def _known(
+    def _fixed_amount(
         self, period: Period, kind: FlowKind, amount: float, date: When | None = None
     ) -> Flow:
         """A fixed amount, as the leg's receiver sees it."""
         date = period.payment if date is None else date
         cash_flow_row = CashFlowRow(payment_date=date) if amount else None
         return Flow(
-            **self._placed(period, kind, date),
+            **self._common_fields(period, kind, date),
             cash_flow_row=cash_flow_row,
             amount=self.sign * amount,
         )
@@ -338,7 +344,7 @@ class DatedLeg:
         for number, period in enumerate(periods or self.periods):
             accrual = self._accretion_time(period)
             with inside("coupon"):
-                growth = coupon.grown(self.reader.seen(number, period), accrual, growth)
+                growth = coupon.grown(self.reader.coupon_period(number, period), accrual, growth)
             interest.append(self.notionals[0] * (growth - 1.0))
         return interest
 
@@ -354,22 +360,24 @@ class DatedLeg:
         period, coupon = self.periods[number], self.coupons[0][0]
         assert isinstance(coupon, ZeroCoupon)
         if number < len(self.periods) - 1:
-            return replace(self._known(period, "coupon", 0.0), balance=self.sign * accreted[number])
+            return replace(
+                self._fixed_amount(period, "coupon", 0.0), balance=self.sign * accreted[number]
+            )
         cash_flow_row = CashFlowRow(
             payment_date=period.payment,
             accrual_start=self.periods[0].start,
             accrual_end=period.end,
             accrual=sum(map(self._accretion_time, self.periods)),
             notional=self.notionals[0],
-            rate=self.reader.seen(number, period).pick(coupon.rate),
+            rate=self.reader.coupon_period(number, period).pick(coupon.rate),
         )
-        flow = self._known(period, "coupon", accreted[number])
+        flow = self._fixed_amount(period, "coupon", accreted[number])
         return replace(flow, cash_flow_row=cash_flow_row, notional=self.sign * self.notionals[0])
 
     def _coupons(self) -> list[tuple[Coupon, Field]]:
         """Each period's coupon, with the field that gave it."""
         with inside("coupon"):
-            coupon = laid_on(self.leg.coupon, self.latest_starts, self._timeline)
+            coupon = with_steps_expanded(self.leg.coupon, self.latest_starts, self._timeline)
         coupons: list[tuple[Coupon, Field]] = [(coupon, ("coupon",))] * len(self.periods)
         earliest = 1
         for position, change in enumerate(self.leg.later_coupons):
@@ -379,7 +387,7 @@ class DatedLeg:
                 detail = "must leave a period for the coupon before it, and one for its own"
                 raise InputError(detail, *field, "start")
             with inside(*field, "coupon"):
-                coupon = laid_on(change.coupon, self.latest_starts, self._timeline)
+                coupon = with_steps_expanded(change.coupon, self.latest_starts, self._timeline)
             coupons[first:] = [(coupon, (*field, "coupon"))] * (len(self.periods) - first)
             earliest = first + 1
         return coupons

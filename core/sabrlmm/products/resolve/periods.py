@@ -210,7 +210,7 @@ def by_period(
     return tuple(values.tolist())
 
 
-def laid_on(terms: T, latest_starts: Sequence[float], timeline: Timeline) -> T:
+def with_steps_expanded(terms: T, latest_starts: Sequence[float], timeline: Timeline) -> T:
     """A coupon or a barrier, with each of its lists checked and its steps made into lists."""
     changes: dict[str, Any] = {}
     for field in fields(terms):  # type: ignore[arg-type]
@@ -222,8 +222,8 @@ def laid_on(terms: T, latest_starts: Sequence[float], timeline: Timeline) -> T:
                     with inside(name):
                         changes[field.name][name] = by_period(each, latest_starts, timeline)
             elif has_steps(value) or (is_list(value) and _may_be_one_number(field.type)):
-                laid = by_period(value, latest_starts, timeline)
-                changes |= {field.name: laid} if has_steps(value) else {}
+                expanded = by_period(value, latest_starts, timeline)
+                changes |= {field.name: expanded} if has_steps(value) else {}
     return replace(terms, **changes) if changes else terms  # type: ignore[type-var]
 
 

@@ -20,14 +20,14 @@ from sabrlmm.products.coupons.base import CouponsSoFar, IndexFixing, PeriodIndex
 from sabrlmm.products.resolve.periods import Period
 
 # A rate, and the date of its fixing or of its last one.
-Answer = tuple[Rate, When | None]
+DatedRate = tuple[Rate, When | None]
 OwnIndex = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar
 
 _MOST_RATES = 50_000
 # With no as_of, no day is known to be a holiday, and a fixing holds for up to this many days.
 _LONGEST_HOLIDAY = 4
 _NIGHT = 1 / 365
-OF_NIGHTS = "averaged", "lookback", "observation_shift", "cutoff", "spread"
+OVERNIGHT_TERMS = "averaged", "lookback", "observation_shift", "cutoff", "spread"
 _ESTR_ON_DISCOUNT = Notice(
     code="index_curve_assumed",
     detail="the market has no index curve for EUR-ESTR, so its discount curve projects that rate",
@@ -42,7 +42,9 @@ class RateFinder:
         self._count = 0
         self.warnings: dict[Notice, None] = {}
 
-    def find(self, asked: OwnIndex, period: Period, before: Period | None, usual: float) -> Answer:
+    def find(
+        self, asked: OwnIndex, period: Period, before: Period | None, usual: float
+    ) -> DatedRate:
         """`before` is the period before, and `usual` the length of the leg's whole periods."""
         self._count += 1
         if self._count > _MOST_RATES:
@@ -62,7 +64,7 @@ class RateFinder:
                 self.warnings[_ESTR_ON_DISCOUNT] = None
         return rate, date
 
-    def _swap_rate(self, asked: SwapIndex) -> Answer:
+    def _swap_rate(self, asked: SwapIndex) -> DatedRate:
         when, history = self._timeline.expiry(asked.time), self._history
         if self._market.compounded and nominal_years(asked.tenor) < 1.5 * _NIGHT:
             given = history.on_day(swap_series(asked.tenor), history.day(when))
@@ -117,29 +119,31 @@ class RateFinder:
         self, asked: PeriodIndex, period: Period, before: Period | None, usual: float
     ) -> tuple[float | ForwardRate, When]:
         index = self._history.indices.named(asked.index)
-        of_nights = [name for name in OF_NIGHTS if getattr(asked, name)]
+        overnight_terms = [name for name in OVERNIGHT_TERMS if getattr(asked, name)]
         if asked.index is not None:
             overnight = index.terms.tenor is None
-            if not overnight and (asked.compounded or of_nights):
+            if not overnight and (asked.compounded or overnight_terms):
                 detail = f"{asked.index} is a term rate, so it is not compounded or averaged"
                 raise InputError(f"{detail}; name an overnight index", "index")
         elif asked.compounded is None:
             overnight = self._market.compounded
         else:
-            overnight = asked.compounded or bool(of_nights)
+            overnight = asked.compounded or bool(overnight_terms)
         if overnight and asked.fixing == "advance":
             period = before or period_before(period, usual, index.terms.calendar)
         in_arrears = not overnight and asked.fixing == "arrears"
         if period.whole and not (overnight or in_arrears):
             period = period.whole  # a term rate that fixed for it holds, however soon it stops
-        plain = not (of_nights or in_arrears or asked.fixing_days is not None or asked.projection)
+        plain = not (
+            overnight_terms or in_arrears or asked.fixing_days is not None or asked.projection
+        )
         if isinstance(period.start, datetime.date) and isinstance(period.end, datetime.date):
             if overnight and (self._timeline.conventions or asked.index or not plain):
                 return self._overnight(asked, index, period.start, period.end)
             if asked.index is not None or not plain:
                 return self._term(asked, index, period.start, period.end, usual)
-        elif of_nights or asked.fixing_days:
-            name = of_nights[0] if of_nights else "fixing_days"
+        elif overnight_terms or asked.fixing_days:
+            name = overnight_terms[0] if overnight_terms else "fixing_days"
             field = "spread_compounds" if name == "spread" else name
             raise InputError("needs a leg with dates, and not numbers of years", field)
         elif in_arrears:

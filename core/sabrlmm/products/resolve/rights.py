@@ -14,8 +14,8 @@ from sabrlmm.products.resolve.exercise_dates import (
     between_coupons,
     exercise_named,
     exercise_terms,
+    sampled_days,
     stated_date,
-    weighed_days,
 )
 from sabrlmm.products.resolve.legs import DatedLeg
 from sabrlmm.products.resolve.periods import when_of
@@ -86,7 +86,7 @@ def resolve_right(
     if not numbers:
         return RightToday(warnings=[_CALLS_PASSED])
     if is_daily(right.period):
-        numbers = weighed_days(numbers, terms, lead, timeline)
+        numbers = sampled_days(numbers, terms, lead, timeline)
     option = replace(option, exercises=tuple(map(exercise, numbers)))
     if right.mid_period == right.at_once:
         return RightToday(option)
@@ -102,7 +102,7 @@ def _own_flows(
     years, date, flows = timeline.years, terms.dates[number], []
     for position, leg in enumerate(legs):
         with inside("legs", position):
-            flows += _brought(right, leg, date, years(date), terms.prices[number])
+            flows += _leg_flows(right, leg, date, years(date), terms.prices[number])
     if not flows and all(leg.first_switched(years(date)) == len(leg.periods) for leg in legs):
         field = ("first_date",) if right.dates is None else ("dates", number)
         detail = f"no period starts on or after {date}; give an earlier date"
@@ -123,7 +123,7 @@ def _own_flows(
     return flows
 
 
-def _brought(right: Right, leg: DatedLeg, date: When, time: float, price: float) -> list[Flow]:
+def _leg_flows(right: Right, leg: DatedLeg, date: When, time: float, price: float) -> list[Flow]:
     """A leg's flows that an exercise brings, beside those that it switches."""
     first, accrues = leg.first_switched(time), right.mid_period == "accrued"
     if right.action == "enter":

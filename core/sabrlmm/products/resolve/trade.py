@@ -27,7 +27,7 @@ from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.resolve.events import after_exercise, lapse_notice
 from sabrlmm.products.resolve.exercise_dates import USUAL_LEAD
 from sabrlmm.products.resolve.legs import DatedLeg
-from sabrlmm.products.resolve.periods import first_from, laid_on
+from sabrlmm.products.resolve.periods import first_from, with_steps_expanded
 from sabrlmm.products.resolve.rates import RateFinder
 from sabrlmm.products.resolve.rights import RightToday, resolve_right
 from sabrlmm.products.standard_swap import entered
@@ -89,7 +89,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
     if knock_out is not None and not is_over:
         with inside("knock_out"):
             watched = _watched_leg(knock_out, legs)
-            knock_out = laid_on(knock_out, watched.latest_starts, timeline)
+            knock_out = with_steps_expanded(knock_out, watched.latest_starts, timeline)
             barrier_observations = tuple(_barrier_observations(knock_out, watched, market))
     spans = [(leg.maturity, _maturity_field(legs, position)) for position, leg in enumerate(legs)]
     for flow in (each for each in (*flows, *extras) if each.leg is not None):
@@ -168,17 +168,22 @@ def _barrier_observations(
     if first == len(leg.periods):
         raise InputError("no period starts on or after this; give an earlier date", "start")
     for number, period in list(enumerate(leg.periods))[first:]:
-        seen, lag = leg.reader.seen(number, period), knock_out.fixing_days
-        if lag and seen.days is None:
+        coupon_period, lag = leg.reader.coupon_period(number, period), knock_out.fixing_days
+        if lag and coupon_period.days is None:
             raise InputError("needs a leg with dates, on a market with conventions", "fixing_days")
         with inside("index"):
             asked = [
-                names.at_start(name, seen, lag) for name in names.of_rates(knock_out.index).names
+                names.at_start(name, coupon_period, lag)
+                for name in names.of_rates(knock_out.index).names
             ]
             rates = tuple(leg.reader.find(each, number, period)[0] for each in asked)
-        yield BarrierObservation(effective_time=period.earliest_start, period=seen, rates=rates)
+        yield BarrierObservation(
+            effective_time=period.earliest_start, period=coupon_period, rates=rates
+        )
         # Once a past fixing has ended the trade, no later one is needed.
-        if all(isinstance(rate, float) for rate in rates) and not knock_out.survives(seen, rates):
+        if all(isinstance(rate, float) for rate in rates) and not knock_out.survives(
+            coupon_period, rates
+        ):
             return
 
 

@@ -77,8 +77,10 @@ def mark_slips(nodes: list[CubeNode]) -> list[Notice]:
     tables: dict[tuple[int, ...], VolTable] = {}
     for layer in (each for each in layers.values() if len(each) <= _MOST_SMILES):
         owners = tuple(position for position, _ in layer)
-        table = tables.setdefault(owners, cube_table(nodes[position] for position in owners))
-        for slip in table.slips([nodes[p].normal_vols[i] - nodes[p].atm_vol for p, i in layer]):
+        if owners not in tables:
+            tables[owners] = cube_table(nodes[position] for position in owners)
+        spreads = [nodes[p].normal_vols[i] - nodes[p].atm_vol for p, i in layer]
+        for slip in tables[owners].slips(spreads):
             position, strike = layer[slip.index]
             node = nodes[position]
             # Short-dated smiles differ so much from one another that the layer alone would give

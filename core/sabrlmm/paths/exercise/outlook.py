@@ -19,11 +19,13 @@ import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._jit import vectorised
 from sabrlmm.dates.schedule import SwapSchedule
 from sabrlmm.dates.times import DAYS_A_YEAR
 from sabrlmm.formulas.covariance import covariance
 from sabrlmm.market.rates import ForwardRate
 from sabrlmm.model import Model
+from sabrlmm.paths._fastmath import f32, greater, lesser
 from sabrlmm.paths.draws import Single
 from sabrlmm.products.contract import Flow, Rate
 from sabrlmm.products.coupons.base import Index, IndexFixing, SwapIndex
@@ -52,7 +54,7 @@ class _Blurred(NDArrayOperatorsMixin):
         self.mean, self.loadings, self.variance = mean, loadings, variance
 
     def _root(self, width: float) -> Values:
-        size = width**2 * float(np.sum(np.square(self.loadings)))
+        size = width**2 * float(np.dot(self.loadings, self.loadings))
         return np.sqrt(self.mean * self.mean + size * self.variance + _TINY)
 
     def step(self, width: float) -> Values:
@@ -68,7 +70,7 @@ class _Blurred(NDArrayOperatorsMixin):
             return _Blurred(self._root(_KINK_WIDTH), self.loadings, self.variance)
         # A plain float keeps arrays in single precision.
         means = [x.mean if isinstance(x, _Blurred) else x for x in arguments]
-        means = [float(x) if np.ndim(x) == 0 else x for x in means]
+        means = [x if getattr(x, "ndim", 0) else float(x) for x in means]
         loadings = [x.loadings if isinstance(x, _Blurred) else 0.0 for x in arguments]
         if function in (np.add, np.subtract, np.negative):
             return _Blurred(function(*means), function(*loadings), self.variance)
@@ -127,8 +129,9 @@ class Outlook:
         self._period = replace(flow.period, end=flow.period.start + 1 / DAYS_A_YEAR, days=None)
         asked = self._coupon.indices(flow.period)
         rates = dict(zip(map(_kind, asked), flow.rates, strict=False))
-        self._rates = [rates.get(_kind(x), 0.0) for x in self._coupon.indices(self._period)]
-        self._lengths = sorted(set(filter(None, map(_length, self._rates))))
+        read = [rates.get(_kind(x), 0.0) for x in self._coupon.indices(self._period)]
+        self._rates = [(rate, _length(rate)) for rate in read]
+        self._lengths = sorted({length for _, length in self._rates if length})
 
         first, last = max(coupons[0].start, time), coupons[-1].end
         ends = [first, *(x for x in first + _SPAN_ENDS if x < last - 0.5), last]
@@ -161,17 +164,38 @@ class Outlook:
             )
         }
         fixings = [
-            x if isinstance(x, float) else blurred.get(_length(x) or 0.0, so_far)
-            for x in self._rates
+            rate if isinstance(rate, float) else blurred.get(length or 0.0, so_far)
+            for rate, length in self._rates
         ]
         with np.errstate(all="ignore"):  # a formula may have no value at a forward rate
             rate = self._coupon.rate_paid(self._period, fixings, previous)
         rate = rate.mean if isinstance(rate, _Blurred) else rate
-        carry = np.nan_to_num(annuities[0] * rate - floating[0], copy=False, posinf=0, neginf=0)
-        sums = np.cumsum(carry, axis=0)
+        carry = annuities[0] * np.asarray(rate, np.float32) - floating[0]
         spread = [forwards[-1, 0] - forwards[0, 0]] if len(forwards) > 1 else []
-        sizes = np.abs(carry).sum(axis=0), np.abs(sums[-1])
-        return [*sums[[0, len(sums) // 2, -1]], sums.max(axis=0), sums.min(axis=0), *sizes, *spread]
+        return [*_summaries(carry), *spread]
+
+
+@vectorised
+def _summaries(carry: Single) -> Single:
+    """The first seven of `Outlook.features`. A span whose carry is not finite counts as 0."""
+    rows = np.zeros((7, carry.shape[1]), np.float32)
+    first, half, total, highest, lowest, gross, net = rows
+    highest[:], lowest[:] = -np.inf, np.inf
+    for span in range(len(carry)):
+        for path in range(len(total)):
+            own = carry[span, path] if abs(carry[span, path]) < np.inf else f32(0.0)
+            total[path] += own
+            gross[path] += abs(own)
+        for path in range(len(total)):
+            highest[path] = greater(highest[path], total[path])
+            lowest[path] = lesser(lowest[path], total[path])
+        for path in range(len(total) if span == 0 else 0):
+            first[path] = total[path]
+        for path in range(len(total) if span == len(carry) // 2 else 0):
+            half[path] = total[path]
+    for path in range(len(total)):
+        net[path] = abs(total[path])
+    return rows
 
 
 def _legs(model: Model, edges: FloatArray, starts: FloatArray, ends: FloatArray) -> Single:

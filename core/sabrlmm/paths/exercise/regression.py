@@ -61,13 +61,15 @@ def fit_rule(
         targets = (realised - snapshot.already_paid) / snapshot.deflator
         if not (np.isfinite(targets).all() and np.isfinite(snapshot.gains).all()):
             raise ComputationError("a path is not finite: lower the vol or the vol of vol")
-        # a) Regress on the basis and the hedges.
+        # a) Regress on the basis and the hedges. This is the dearest step, and half the paths are
+        # enough for it: a hedge only takes out noise, and c) fits the decision again on them all.
         if like is None:
-            step, values, weights = _fit_step(snapshot, targets.astype(np.float32))
+            count = max(len(never) // 2, _SAMPLE)
+            step = _fit_step(snapshot.first(count), targets[:, :count].astype(np.float32))
         else:
             step = like.steps[-1 - len(steps)]
-            values = basis_values(step.basis, snapshot.features)
-            weights = _path_weights(snapshot, scores_in(values, len(snapshot.features)))
+        values = basis_values(step.basis, snapshot.features)
+        weights = _path_weights(snapshot, scores_in(values, len(snapshot.features)))
         # b) Subtract this date's hedge, so that earlier regressions see less noise.
         gains = step.hedge_gains(snapshot, values, len(realised))
         realised -= gains
@@ -99,13 +101,12 @@ def fit_value(
     return basis, _regress([basis_values(basis, features)], target[None], weights)[0]
 
 
-def _fit_step(snapshot: Snapshot, targets: Single) -> tuple[RuleStep, Single, FloatArray]:
-    """One date's regression, with the values of its basis and the weight of each path."""
+def _fit_step(snapshot: Snapshot, targets: Single) -> RuleStep:
     basis, weights = _choose_basis(snapshot, targets[0])
     values = basis_values(basis, snapshot.features)
     fitted = _regress([values, hedge_regressors(basis, values, snapshot.gains)], targets, weights)
     continuation, ratios = fitted[0, : len(values)], fitted[:, len(values) :]
-    return RuleStep(basis=basis, continuation=continuation, ratios=ratios), values, weights
+    return RuleStep(basis=basis, continuation=continuation, ratios=ratios)
 
 
 def _refit_near_boundary(

@@ -6,7 +6,7 @@ Each sees the vol, the curve as a few buckets that are finer nearby, the trade's
 gains that simple hedges make by the next regression date. `features` defines those.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 
 import numpy as np
@@ -26,6 +26,7 @@ _CLOSEST = 0.7
 # A bucket is no longer than its distance from the regression date, over this. A coupon that reads
 # rates may turn on the curve's shape, and needs the second.
 _BUCKETS_AN_OCTAVE = 1.5, 2.2
+_NO_FEATURES = np.zeros((0, 0), np.float32)
 _NEAREST_BUCKET = 0.5  # years, where no next regression date ends it
 
 
@@ -44,6 +45,10 @@ class Snapshot:
     already_paid: Values
     exercise_value: FloatArray
     allowed: BoolArray | None
+
+    def first(self, paths: int) -> "Snapshot":
+        own = vars(self).items()
+        return replace(self, **{k: x[..., :paths].copy() for k, x in own if np.ndim(x)})
 
 
 class RegressionDate:
@@ -101,11 +106,10 @@ class RegressionDate:
         own = [] if self._coupon is None else [outcomes.coupons[self._coupon]]
         own += [series[last] for series, last in pairs if last is not None]
         if self._outlook is not None:
-            bonds = (values[self.view.bonds] / values[self.view.bonds[0]]).astype(np.float32)
-            vol = np.exp(values[self.view.vol].astype(np.float32))
+            curve, bonds = features_of(self.view, values, _NO_FEATURES, 0, count)
             previous = 0.0 if self._coupon is None else own[0]
             so_far = 0.0 if self._states[0] is None else outcomes.states[0][self._states[0]]
-            own += self._outlook.features(bonds, vol, previous, so_far)
+            own += self._outlook.features(bonds, curve[0], previous, so_far)
         exercise_value, allowed = np.empty(count), np.empty(count, dtype=bool)
         exercise_value[:] = 0.0 if k is None else outcomes.exercise_values[k]
         if k is not None and outcomes.floors is not None:

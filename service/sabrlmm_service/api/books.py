@@ -7,7 +7,7 @@ from sabrlmm.errors import BadTradesError, InputError
 from sabrlmm.products import BadTrade
 from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
 from sabrlmm_service.api.ids import BookIdDep
-from sabrlmm_service.api.pages import ListingDep
+from sabrlmm_service.api.pages import PageQueryDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import HEAVY, LIGHT_REPLY_BYTES, Route, hand_over
 from sabrlmm_service.schemas.books import Book, BookRequest, BookSaved
@@ -41,9 +41,9 @@ def create_book(
 
 
 @router.get("")
-def list_books(store: StoreDep, listing: ListingDep, owner: OwnerDep) -> BookPage:
+def list_books(store: StoreDep, query: PageQueryDep, owner: OwnerDep) -> BookPage:
     """Your desk's books, newest first."""
-    return BookPage.model_validate(listing.page(store, "book", owner))
+    return BookPage.model_validate(query.page(store, "book", owner))
 
 
 @router.get("/{book_id}", response_model=Book, responses=documented(404))

@@ -29,7 +29,7 @@ from sabrlmm_service.api.routing import LIGHT_REPLY_BYTES, Route, followed_by, h
 from sabrlmm_service.api.watching import Wait, changes, wait_for_end
 from sabrlmm_service.costs import is_light, within_limits
 from sabrlmm_service.errors import NotFoundError
-from sabrlmm_service.jobs.intake import Claim
+from sabrlmm_service.jobs.intake import IdempotencyKey
 from sabrlmm_service.jobs.stored_requests import Inputs, current_request
 from sabrlmm_service.schemas.jobs import Job, JobPage, JobRequest, JobSummary
 from sabrlmm_service.store import Store
@@ -76,7 +76,7 @@ def create_job(
 ) -> Response:
     """Price trades by simulation, on shared paths."""
     # A repeat is judged as it was written, so it gets the same job even if a name has moved since.
-    claim = Claim.of(body, idempotency_key, owner)
+    claim = IdempotencyKey.of(body, idempotency_key, owner)
     if not (job_id := intake.claimant(claim)):
         hand_over(body.has_measures or body.book_id is not None)
         with body.form_first():

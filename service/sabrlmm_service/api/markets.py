@@ -11,7 +11,7 @@ from sabrlmm.formulas import build_caps
 from sabrlmm.market import build_cube, future_notices
 from sabrlmm_service.api.dependencies import HotMarketsDep, OwnerDep, StoreDep
 from sabrlmm_service.api.ids import MarketIdDep
-from sabrlmm_service.api.pages import ListingDep
+from sabrlmm_service.api.pages import PageQueryDep
 from sabrlmm_service.api.problems import documented
 from sabrlmm_service.api.routing import (
     HEAVY,
@@ -80,9 +80,9 @@ def import_files(
 
 
 @router.get("")
-def list_markets(store: StoreDep, listing: ListingDep) -> MarketPage:
+def list_markets(store: StoreDep, query: PageQueryDep) -> MarketPage:
     """Markets, newest first, each with its date and currency."""
-    return MarketPage.model_validate(listing.page(store, "market"))
+    return MarketPage.model_validate(query.page(store, "market"))
 
 
 @router.get("/{market_id}", response_model_exclude_none=True, responses=documented(404, 503))

@@ -9,7 +9,7 @@ from sabrlmm_service.api.dependencies import HotModelsDep, IntakeDep, MetricsDep
 from sabrlmm_service.api.downloads import CSV_REPLY, WantsCsv, fit_csv
 from sabrlmm_service.api.ids import ModelIdDep, with_whole_ids
 from sabrlmm_service.api.markets import save_market
-from sabrlmm_service.api.pages import ListingDep
+from sabrlmm_service.api.pages import PageQueryDep
 from sabrlmm_service.api.problems import documented, send_problem
 from sabrlmm_service.api.routing import (
     HEAVY,
@@ -83,9 +83,9 @@ def create_model(
 
 
 @router.get("")
-def list_models(store: StoreDep, listing: ListingDep) -> ModelPage:
+def list_models(store: StoreDep, query: PageQueryDep) -> ModelPage:
     """Models, newest first, each with its market's date and currency, and its fit."""
-    return ModelPage.model_validate(listing.page(store, "model"))
+    return ModelPage.model_validate(query.page(store, "model"))
 
 
 @router.get("/{model_id}", response_model=Model, responses=documented(404) | CSV_REPLY)

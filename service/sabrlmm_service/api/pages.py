@@ -12,7 +12,7 @@ from sabrlmm_service.store.names import DocumentKind
 Limit = Annotated[int, Query(ge=1, le=limits.PAGE, description="The most to list.")]
 
 
-class Listing:
+class PageQuery:
     def __init__(
         self,
         limit: Limit = 50,
@@ -45,4 +45,4 @@ class Listing:
         }
 
 
-ListingDep = Annotated[Listing, Depends()]
+PageQueryDep = Annotated[PageQuery, Depends()]

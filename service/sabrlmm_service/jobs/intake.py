@@ -27,14 +27,14 @@ _SHORT_CORE_SECONDS = 3.0
 _SECONDS_A_REPLY_BYTE = 1e-7
 
 
-class Claim(NamedTuple):
+class IdempotencyKey(NamedTuple):
     """An idempotency key as the ledger knows it, and the hash of the request that it came with."""
 
     name: str
     fingerprint: str
 
     @classmethod
-    def of(cls, request: JobRequest, key: str | None, owner: str) -> "Claim | None":
+    def of(cls, request: JobRequest, key: str | None, owner: str) -> "IdempotencyKey | None":
         if not key:
             return None
         name = _owned("key:" + hashlib.sha256(key.encode()).hexdigest(), owner)
@@ -71,7 +71,7 @@ class Intake:
         )
         return self._accept(order)
 
-    def claimant(self, claim: Claim | None) -> str | None:
+    def claimant(self, claim: IdempotencyKey | None) -> str | None:
         """The job that was accepted under this idempotency key, if any."""
         if claim is None or not (job_id := self._store.jobs.claimant(claim.name)):
             return None
@@ -86,7 +86,7 @@ class Intake:
         return job_id
 
     def simulation(
-        self, request: JobRequest, asked: Request, claim: Claim | None, owner: str
+        self, request: JobRequest, asked: Request, claim: IdempotencyKey | None, owner: str
     ) -> str:
         """`asked` is the core's form of the `request`."""
         cut = cut_of(asked)

@@ -15,7 +15,7 @@ from sabrlmm.market import Market
 
 DEFAULTS_MOVED = 5  # the first format with today's
 
-Terms = dict[str, Any]
+JsonObject = dict[str, Any]
 
 _ON_OWN_RATE = "floating", "inverse_floating", "snowball", "cap_floor"
 _IN_CALENDAR_DAYS = "notice", "fee_lag"
@@ -23,7 +23,7 @@ _NOT_TIMES = "id", "formula", "index"
 _LEG_DATES = "start", "first_date", "last_date", "dates", "notice_dates"
 
 
-def upgraded(trade: Terms, market: Market | None) -> Terms:
+def upgraded(trade: JsonObject, market: Market | None) -> JsonObject:
     """With no `market`, the terms that follow one are left to today's defaults."""
     trade = deepcopy(trade)
     for terms in _parts(trade):
@@ -34,7 +34,7 @@ def upgraded(trade: Terms, market: Market | None) -> Terms:
     return trade
 
 
-def _parts(value: object) -> Iterator[Terms]:
+def _parts(value: object) -> Iterator[JsonObject]:
     """Every object in it."""
     if isinstance(value, dict):
         yield value
@@ -48,7 +48,7 @@ def _fill(terms: object, name: str, value: object) -> None:
         terms[name] = value
 
 
-def _write_defaults(terms: Terms) -> None:
+def _write_defaults(terms: JsonObject) -> None:
     kind = terms.get("type")
     if kind in _ON_OWN_RATE and terms.get("index") is None:
         _fill(terms, "rate", "term")
@@ -65,7 +65,7 @@ def _write_defaults(terms: Terms) -> None:
         terms["stub"] = "short_back"
 
 
-def _follow(trade: Terms, market: Market) -> None:
+def _follow(trade: JsonObject, market: Market) -> None:
     kind, timeline = trade.get("type"), market.timeline
     for terms in _parts(trade) if market.conventions else ():
         for name in (x for x in terms if not x.endswith("period") and x not in _NOT_TIMES):
@@ -91,7 +91,7 @@ def _follow(trade: Terms, market: Market) -> None:
         trade["legs"] = legs
 
 
-def _is_on_usual_period(leg: Terms, market: Market) -> bool:
+def _is_on_usual_period(leg: JsonObject, market: Market) -> bool:
     name = leg["coupon"].get("index")
     has_tenor = name is not None and market.history.indices.named(name).terms.tenor
     return leg.get("dates") is None and not has_tenor
@@ -103,7 +103,7 @@ def _with_clear_days(value: Any, unit: str) -> Any:
     return f"{count}{unit}" if (count := ambiguous_days(value)) else value
 
 
-def _in_years(leg: Terms, timeline: Timeline) -> bool:
+def _in_years(leg: JsonObject, timeline: Timeline) -> bool:
     """Whether a number is among its ends. The others were then taken as years, and any label in
     its terms as a date."""
     names = [name for name in ("start", "first_exercise", "maturity") if leg.get(name) is not None]

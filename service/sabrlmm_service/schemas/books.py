@@ -22,7 +22,7 @@ from sabrlmm_service.errors import RefusalError
 from sabrlmm_service.schemas.base import Reply
 from sabrlmm_service.schemas.problems import MOST_FAULTS, input_errors
 from sabrlmm_service.schemas.trades import Trades
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.schemas.trades_base import CoreBody
 
 # Stands for a malformed trade while the rest of a body is checked.
 _ANY = {"type": "zero_bond", "maturity": 1}
@@ -56,7 +56,7 @@ def _to_core(trade: Any) -> Any:
         return _bad(trade.id, trade.tags, [error.with_traceback(None)])
 
 
-class BookRequest(Terms):
+class BookRequest(CoreBody):
     trades: Trades
     on_error: OnError = "fail"
     """With `skip`, a malformed trade is kept as it was written, and any job gives its `error`."""

@@ -15,14 +15,14 @@ from sabrlmm_service.schemas.base import WHOLE, ModelId, Problem, Reply, Text
 from sabrlmm_service.schemas.derived import result_reply
 from sabrlmm_service.schemas.names import Page
 from sabrlmm_service.schemas.prices import Valued, with_options
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.schemas.trades_base import CoreBody
 from sabrlmm_service.store.ledger import Kind, Status
 
 # The largest whole number that every JSON reader holds exactly.
 _LARGEST_SEED = 2**53 - 1
 
 
-class Simulation(Terms):
+class Simulation(CoreBody):
     core = core.Simulation
 
     paths: Annotated[int, Field(ge=1, le=limits.PATHS), WHOLE] | None = None

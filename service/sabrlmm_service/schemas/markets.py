@@ -10,7 +10,7 @@ from sabrlmm.dates import Calendar, ConventionsName, DayCount, Roll, conventions
 from sabrlmm.files import MAX_INDICES, MAX_PAR_QUOTES
 from sabrlmm.market import Instrument, night_name
 from sabrlmm_service.schemas.base import WHOLE, Date, Notice, Reply, Schema, Text, Time, example
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.schemas.trades_base import CoreBody
 from sabrlmm_service.store.formats import Document, content_id
 
 MAX_NODES = 2_000
@@ -186,7 +186,7 @@ class CapQuote(Schema):
     vol: float
 
 
-class Fixing(Terms):
+class Fixing(CoreBody):
     """A published rate, for seasoned trades."""
 
     core = core.Fixing

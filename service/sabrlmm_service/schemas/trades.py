@@ -28,7 +28,7 @@ from sabrlmm_service.schemas.base import (
     Schema,
     example,
 )
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.schemas.trades_base import CoreBody
 
 _LONGEST_TEXT: dict[str | None, int] = {
     "formula": LONGEST_FORMULA,
@@ -65,12 +65,16 @@ def fields_of(kind: type) -> dict[str, Any]:
 
 
 @cache
-def _body(kind: type) -> type[Terms]:
+def _body(kind: type) -> type[CoreBody]:
     fields = fields_of(kind)
     # These classes have no source, and Pydantic's search for its docstrings takes over a second.
     config = {"use_attribute_docstrings": False}
     body = create_model(
-        kind.__name__, __base__=Terms, __doc__=inspect.getdoc(kind), __cls_kwargs__=config, **fields
+        kind.__name__,
+        __base__=CoreBody,
+        __doc__=inspect.getdoc(kind),
+        __cls_kwargs__=config,
+        **fields,
     )
     body.core = kind
     return body
@@ -112,7 +116,7 @@ def _union(kinds: Any) -> Any:
 
 if TYPE_CHECKING:
 
-    class Trade(Terms):
+    class Trade(CoreBody):
         type: str
 
 else:

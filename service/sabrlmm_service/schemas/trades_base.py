@@ -14,7 +14,7 @@ Length = Annotated[
 ]
 
 
-class Terms(Schema):
+class CoreBody(Schema):
     """A body whose fields, `type` aside, are those of the core's class `core`."""
 
     core: ClassVar[Callable[..., Any]]
@@ -32,13 +32,13 @@ class Terms(Schema):
             elif type(value) is dict:
                 with inside(name):
                     terms[name] = {key: _listed(each, key) for key, each in value.items()}
-            elif Terms in type(value).__mro__:  # isinstance on a Pydantic class is slow
+            elif CoreBody in type(value).__mro__:  # isinstance on a Pydantic class is slow
                 with inside(name):
                     terms[name] = value.to_core()
         return terms
 
 
-def to_core_list(bodies: Sequence[Terms]) -> list[Any]:
+def to_core_list(bodies: Sequence[CoreBody]) -> list[Any]:
     """An error's field starts at its item's place."""
     items: list[Any] = []
     try:
@@ -53,4 +53,4 @@ def _listed(value: Any, name: str) -> Any:
     if type(value) is not list:
         return value
     with inside(name):
-        return tuple(to_core_list(value) if value and isinstance(value[0], Terms) else value)
+        return tuple(to_core_list(value) if value and isinstance(value[0], CoreBody) else value)

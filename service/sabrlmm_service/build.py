@@ -1,4 +1,5 @@
-"""Which code this is. Two commits can share a version number, and yet draw different paths."""
+"""`BUILD` identifies the running code: its version, and a hash of its sources. Two commits can
+share a version and yet draw different paths, so jobs and their outputs are marked with this."""
 
 from importlib.metadata import version
 from pathlib import Path

@@ -1,4 +1,6 @@
-"""The limits on what a request may cost, which is judged from its term sheets."""
+"""Refuses a request that would take more time or memory than the settings allow, and says whether
+one is light enough for the API's own process. Both go by the core's estimates, which are made from
+the term sheets before anything is priced."""
 
 from typing import NoReturn
 

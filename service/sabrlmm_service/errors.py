@@ -1,4 +1,5 @@
-"""The service's own refusals. Bad input is the core's InputError."""
+"""The exceptions by which the service refuses a request, one for each HTTP status. Bad input is not
+among them: it raises the core's `InputError`."""
 
 
 class RefusalError(Exception):

@@ -1,4 +1,5 @@
-"""The most that one request may hold: each well above real use, and in docs/operations.md."""
+"""Fixed limits on the size of a request, each well above real use. docs/operations.md lists them.
+The limits that an operator can change are in `settings.py`."""
 
 from typing import NamedTuple
 

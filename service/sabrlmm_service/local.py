@@ -1,4 +1,6 @@
-"""The `sabrlmm serve` of a data folder: its key, and how its owner's programs find it."""
+"""How a client or a command finds the same user's `sabrlmm serve` on this machine. The service
+keeps its key in its data folder, writes its address in a locked file there, and leaves a link from
+its port to that folder."""
 
 import os
 import secrets

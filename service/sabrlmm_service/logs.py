@@ -1,4 +1,5 @@
-"""One JSON object a line, on stderr or in a file, with the id of the request or job in hand."""
+"""The service's log: one JSON object a line, on stderr or in a file. Each line has the id of the
+request or job that was being worked on."""
 
 import json
 import logging

@@ -1,4 +1,5 @@
-"""This process's memory."""
+"""Measures this process's memory, and makes glibc reuse and return what is freed, so that workers
+and helpers stay within their limits."""
 
 import ctypes
 import gc

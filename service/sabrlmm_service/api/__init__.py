@@ -1,1 +1,2 @@
-"""The HTTP application: a file a resource, and what they share."""
+"""The HTTP application. Each resource under /v1 has a file of routes, and `app.py` joins them to
+the middleware that they share."""

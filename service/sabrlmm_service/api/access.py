@@ -1,5 +1,9 @@
-"""Who may call /v1: the holder of a key; a guest, for what lists and destroys nothing; or, with no
-keys, anyone. Another site's web page always needs a key."""
+"""The middleware that decides who may call /v1, and names the caller's desk.
+
+The holder of a key may. Where guests are allowed, a caller with no key may do what neither lists
+nor deletes shared things. A service with no keys is open to anyone. Without a key, a page on
+another site is refused unless the settings list its origin.
+"""
 
 import hashlib
 import hmac

@@ -1,4 +1,5 @@
-"""The application factory."""
+"""Builds the FastAPI application from the routes, the middleware and the store. A helper process
+gets the same routes, with only the check of keys in front of them."""
 
 from importlib.metadata import version
 

@@ -1,4 +1,6 @@
-"""Bodies are measured before they are parsed, so that refusing one costs little time or memory."""
+"""Reads and parses request bodies, within limits on their bytes, their count of values and the time
+that they take to arrive. A body is measured before it is parsed, so that refusing one costs little
+time or memory."""
 
 import asyncio
 import json

@@ -1,4 +1,5 @@
-"""What routes are handed. The functions are async only to spare each a trip to a thread."""
+"""The FastAPI dependencies through which a route gets the store, the settings, the caches and the
+caller's desk. They are async only because FastAPI would run a plain function in a thread."""
 
 from typing import Annotated, cast
 

@@ -1,4 +1,5 @@
-"""/v1/events: one stream for all of a key's jobs, and for names that move."""
+"""/v1/events: one stream of server-sent events, for changes to any of the caller's jobs and for
+names that move. Each stream polls the store and sends what differs from its last look."""
 
 import asyncio
 import time

@@ -1,4 +1,5 @@
-"""The examples of /docs for models, prices and jobs. The later ones name the first one's model."""
+"""The example requests that /docs shows for models, books, names, prices and jobs. Those that need
+a model give the id of the one that the example of POST /v1/models makes, so they run in order."""
 
 import json
 from pathlib import Path

@@ -1,4 +1,5 @@
-"""The models and markets that this process priced on lately, kept ready in memory."""
+"""A cache of the models and markets that this process used last, as the core's objects. It saves
+reading and building one from the store for each request."""
 
 import threading
 import time

@@ -1,4 +1,5 @@
-"""From "@name" and the starts of ids, to the whole ids that they mean at this moment."""
+"""Replaces each "@name" or shortened id in a request with the whole id that it stands for now. A
+job stores the whole ids, so a name that moves later does not change it."""
 
 from typing import Annotated, TypeVar
 

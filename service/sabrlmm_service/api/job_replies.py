@@ -1,4 +1,5 @@
-"""A job as JSON. Its stored result is passed on piece by piece, and is never parsed."""
+"""Writes a job as the JSON of a reply. A result may be large, so its stored JSON is passed on in
+pieces. It is parsed only for a download, or if an earlier format stored it."""
 
 from collections.abc import Iterator, Mapping
 

@@ -1,4 +1,5 @@
-"""What the generated OpenAPI document cannot learn from the routes."""
+"""Completes the OpenAPI document with what FastAPI cannot learn from the routes: examples, the
+descriptions in `glossary.toml` and `warning_codes.toml`, keys, and the replies for errors."""
 
 import json
 import tomllib

@@ -1,4 +1,5 @@
-"""Lists of markets, models and books, a page at a time."""
+"""Paging for the lists of markets, models and books: the query's parameters, and the page that they
+select, newest first."""
 
 from collections import defaultdict
 from typing import Annotated, Any

@@ -1,4 +1,5 @@
-"""Every error leaves as application/problem+json."""
+"""Turns any exception into an HTTP reply of type application/problem+json, with its status and
+headers. `schemas/problems.py` words the body."""
 
 import logging
 from collections.abc import Mapping

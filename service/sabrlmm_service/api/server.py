@@ -1,4 +1,5 @@
-"""Serve the API on a socket until SIGTERM."""
+"""The entry points of the API's processes: the server, which runs uvicorn on a socket until
+SIGTERM, and each of its helpers."""
 
 import gc
 import socket

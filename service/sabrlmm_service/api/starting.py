@@ -1,4 +1,5 @@
-"""The API answers its probes and serves the page at once, while its kernels are made ready."""
+"""Loads or compiles the API's kernels in a thread as it starts. Meanwhile the probes and the page
+are served, and requests to /v1 wait."""
 
 import asyncio
 import threading

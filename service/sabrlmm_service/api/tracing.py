@@ -1,4 +1,5 @@
-"""Each request gets an id, a line in the log, a latency sample and, come what may, a reply."""
+"""The outermost middleware. It gives each request an id, logs it, and records its latency. An
+exception that nothing else has handled becomes an error reply here."""
 
 import logging
 import re

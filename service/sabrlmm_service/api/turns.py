@@ -1,4 +1,5 @@
-"""Desks take turns at the helpers."""
+"""A fair queue for the helper processes, so that one desk's heavy requests cannot keep another desk
+waiting behind them all."""
 
 import asyncio
 import itertools

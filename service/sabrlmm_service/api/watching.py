@@ -1,4 +1,5 @@
-"""Following a job from a request, without holding a thread while it runs."""
+"""Polls the ledger for changes to one job, for the `wait` parameter and for the job's event stream.
+It holds no thread between polls."""
 
 import asyncio
 import math

@@ -1,4 +1,5 @@
-"""How `calibrate` and `price` reach a service: a named one, the running one, or their own."""
+"""Gives a command its client: of the service at `--url`, of the `sabrlmm serve` that has the data
+folder, or else of one that is started for that command alone."""
 
 import argparse
 import os

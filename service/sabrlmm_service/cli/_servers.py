@@ -1,4 +1,5 @@
-"""What `serve`, `api` and `worker` share."""
+"""The steps of starting that `serve`, `api` and `worker` share: reading the settings, binding the
+port, compiling the kernels, checking the store and starting the child processes."""
 
 import argparse
 import ipaddress

@@ -1,4 +1,5 @@
-"""One method for each thing that a program asks of the service."""
+"""`Client`, which has a method for each thing that a program can ask of the service. It writes the
+requests and parses the replies, and `_transport.py` sends them."""
 
 import math
 import os

@@ -1,4 +1,5 @@
-"""Markets and models in each of the forms in which a caller may hold them."""
+"""Turns a market, a grid or a model into the fields of a request, whether the caller holds its id,
+a reply, a mapping or the library's own object."""
 
 from collections.abc import Mapping
 from typing import Any

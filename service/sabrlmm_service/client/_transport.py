@@ -1,4 +1,5 @@
-"""Requests that are tried again through an outage, and refusals as readable errors."""
+"""The client's HTTP layer. It sends the key, retries a request through an outage or a full queue,
+and raises a refusal as a `ServiceError`."""
 
 import time
 from collections.abc import Sequence

@@ -1,4 +1,6 @@
-"""Accepting work: it is checked, written to the ledger, and only then announced to workers."""
+"""Accepts a calibration or a simulation as a job. It checks the work against the limits, chooses
+its lane and the room to reserve, and writes it to the ledger. Only then are workers told, so a lost
+message loses no job."""
 
 import hashlib
 import logging

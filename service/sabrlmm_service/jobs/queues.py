@@ -1,4 +1,5 @@
-"""Dramatiq's queues, one for each lane, so that no kind of work waits behind another."""
+"""Sends tasks to the workers through Dramatiq. Each *lane* (calibrations, short jobs and long jobs)
+has a queue of its own, so that no kind of work waits behind another."""
 
 from collections.abc import Iterable
 

@@ -1,4 +1,6 @@
-"""A request for a model, checked and named, and the making of that model."""
+"""A `Recipe` is a request for a model, together with its market. The API uses it to find the
+model's id and check the request, and to build a model from given parameters. A worker uses it to
+calibrate."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace

@@ -1,4 +1,6 @@
-"""What a request names in the store; and a stored request, as this release must be asked for it."""
+"""Fetches the models, books, histories and earlier jobs that a request names, as the core's
+objects. It also rebuilds a job's request from its stored form, upgrading one that an earlier
+release wrote."""
 
 from collections.abc import Callable
 from dataclasses import replace

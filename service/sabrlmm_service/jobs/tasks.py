@@ -1,5 +1,6 @@
-"""What a worker does for a task: of a plan, or a calibration. Any may be run twice, to no ill
-effect."""
+"""Performs one task for a worker: a whole calibration, or one numbered task of a simulation's plan.
+It stores the output, sums the chunks at each checkpoint, and ends the job after the last. A task
+may be run twice with no harm."""
 
 import json
 import threading

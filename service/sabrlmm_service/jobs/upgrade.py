@@ -1,4 +1,5 @@
-"""Trades that were stored before format 5, with the defaults of that time written out.
+"""Upgrades trades that were stored before format 5, by writing out the defaults of that time, so
+that they keep their meaning.
 
 They are plain data, and may be drafts that no release would price. What cannot be read is left as
 it is, to be refused when it is priced.

@@ -1,8 +1,9 @@
-"""A worker process. It serves one lane, a task at a time, so the system shares a core among lanes.
+"""A worker process, which runs the tasks of one lane, one at a time. Each lane has processes of its
+own, so the operating system shares a core among the lanes.
 
-It leases tasks, vouches for them while they run, and resends lost ones. Dramatiq polls, and each
-poll is a write, which a durable store flushes to disk. So Dramatiq runs only while the lane has
-jobs.
+It leases a task from the ledger, renews the lease while the task runs, and resends tasks whose
+leases have lapsed. Each of Dramatiq's polls is a write, which a durable store flushes to disk, so
+Dramatiq runs only while the lane has jobs.
 """
 
 import gc

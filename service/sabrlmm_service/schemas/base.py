@@ -1,4 +1,5 @@
-"""What every body shares: strict requests, replies read from core objects, and field types."""
+"""The base classes of all bodies, and the field types that they share. A `Schema` is a strictly
+checked request, and a `Reply` is read from the attributes of a core object."""
 
 import datetime
 from typing import Annotated, Any, TypeVar

@@ -1,4 +1,6 @@
-"""The bodies of /v1/books, and any list of trades in which a bad one keeps its place."""
+"""The bodies of /v1/books, whose list of trades the requests for prices and jobs inherit. A
+malformed trade keeps its place in that list, so that it can be skipped, or reported with the
+others."""
 
 import json
 from collections import defaultdict

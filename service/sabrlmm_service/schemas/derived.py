@@ -1,4 +1,5 @@
-"""Replies, derived from the core's result classes. `api/glossary.toml` describes their fields."""
+"""Generates the reply schemas of prices and jobs from the core's result classes, and writes a
+result as JSON. `api/glossary.toml` describes their fields."""
 
 import dataclasses
 import inspect

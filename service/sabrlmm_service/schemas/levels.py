@@ -1,4 +1,5 @@
-"""A market's curves and quotes in common units, whatever form they came in."""
+"""The reply of GET /v1/markets/{id}/levels: a market's curves as zero and forward rates, and its
+quotes as normal vols, whatever form they came in."""
 
 import datetime
 from typing import Any, Self

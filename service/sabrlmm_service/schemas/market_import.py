@@ -1,4 +1,5 @@
-"""The forms of the two imports, and the account of how each file of a market was read."""
+"""The upload forms for importing markets, histories and trades, which are generated from the core's
+import options; and the reply's account of how each file was read."""
 
 import json
 from typing import TYPE_CHECKING, Annotated, Any, Literal

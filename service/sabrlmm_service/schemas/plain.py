@@ -1,4 +1,4 @@
-"""The core's objects as the JSON that the API reads."""
+"""Writes the core's objects, such as term sheets and settings, as the JSON that the API reads."""
 
 import json
 from typing import Any

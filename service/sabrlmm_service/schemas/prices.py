@@ -1,4 +1,6 @@
-"""The bodies of /v1/price, and what a job's request shares. Measures give the options."""
+"""The bodies of /v1/price, and the fields that a job's request shares with it. Their options, such
+as `greeks`, are generated from the core's measures. `Valued.request` turns either body into the
+core's `Request`."""
 
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Annotated, Any, Self

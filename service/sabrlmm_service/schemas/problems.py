@@ -1,4 +1,5 @@
-"""Exceptions as RFC 9457 problems."""
+"""Words an exception, or Pydantic's validation errors, as an RFC 9457 problem with a JSON pointer
+to each field at fault. The API's replies and a failed job's `error` both use it."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence

@@ -1,4 +1,5 @@
-"""What the bodies of trades and of their parts share."""
+"""`CoreBody`, the base of each request body that has the same fields as a class of the core, such
+as a trade or a coupon. It converts itself and its parts to the core's objects."""
 
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar

@@ -1,4 +1,5 @@
-"""Everything that is kept, in one Redis."""
+"""All that the service keeps, in one Redis or Valkey server. `Store` joins the parts: documents,
+jobs, names, and the account of free space."""
 
 import redis
 

@@ -1,4 +1,5 @@
-"""Taking over a store of formats 1 to 4, whose keys had expiries and no owners."""
+"""Upgrades a store that was written in formats 1 to 4, in place. Its keys had Redis expiries and no
+owners, so each loses its expiry and is entered in today's records of owners and retention."""
 
 from contextlib import suppress
 from typing import cast

@@ -1,4 +1,5 @@
-"""Whether a server can be our store: its password, its version, and our user's rights."""
+"""Checks that a Redis server can serve as the store: its password, its version and our user's
+rights. It also words the store's errors, and the risks of its configuration, for an operator."""
 
 import re
 import secrets

@@ -1,4 +1,5 @@
-"""Clients of the store, which tell an outage from a fault that waiting will not mend."""
+"""The Redis client. It tells an outage, which a worker waits out, from a fault that waiting will
+not mend, and it reconnects after a failover."""
 
 import logging
 import time

@@ -1,4 +1,5 @@
-"""Markets, models, books and histories: JSON under a content hash, kept until long unused."""
+"""Saves, loads and deletes *documents*: markets, models, books and histories. Each is JSON under
+the hash of what decides it, and expires when it has long been unused."""
 
 import json
 import time

@@ -1,4 +1,5 @@
-"""How values are written down: JSON, under a format version."""
+"""The stored form of a document or a request: JSON with a format version, and any summary on its
+first line. The hash that gives content its id is here too."""
 
 import hashlib
 import json

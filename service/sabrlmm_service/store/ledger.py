@@ -1,4 +1,9 @@
-"""Jobs and their tasks. The ledger is the truth; a message on a queue only prompts a worker."""
+"""The *ledger* is the record of each job and of the state of its tasks. A message on a queue only
+prompts a worker, which then asks the ledger whether to run that task.
+
+Changes to a job are commands of `ledger.lua`, so each is atomic. `job_lists.py` reads many jobs at
+once.
+"""
 
 import json
 import uuid

@@ -1,4 +1,5 @@
-"""Names, such as "usd-live", and the other ways to say which stored thing is meant."""
+"""Names, such as "usd-live", each of which points at a stored item and remembers its last moves.
+This also resolves "@name", or the start of an id, to a whole id."""
 
 import re
 from collections.abc import Mapping

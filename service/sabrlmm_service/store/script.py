@@ -1,4 +1,5 @@
-"""The one Lua script through which all that is stored is changed."""
+"""Loads and calls the store's Lua script, which is `holdings.lua`, `names.lua` and `ledger.lua`
+joined. Redis runs each call atomically, so the API and the workers need no locks."""
 
 import json
 from importlib.resources import files

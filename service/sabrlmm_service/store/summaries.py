@@ -1,4 +1,5 @@
-"""What a list says of a market, a model, a book or a history. It is stored at the head of each."""
+"""The few facts that a list shows of a market, a model, a book or a history. They are stored at the
+head of each document, so that a list need not read it all."""
 
 from sabrlmm_service.store.formats import Document
 

@@ -43,16 +43,16 @@ class _News:
     def __init__(self, store: Store, owner: str) -> None:
         self._store, self._owner, counters = store, owner, store.jobs.counters()
         self._accepted, self._moves = counters.get("accepted", 0), counters.get("name_moves", 0)
-        self._jobs: dict[str, object] = dict.fromkeys(store.jobs.unfinished(owner))
+        self._jobs: dict[str, object] = dict.fromkeys(store.job_lists.unfinished(owner))
         self._names = {name: each["moves"][0] for name, each in store.names.all().items()}
 
     def events(self) -> str:
         return "".join((*self._of_jobs(), *self._of_names()))
 
     def _of_jobs(self) -> Iterator[str]:
-        new = self._store.jobs.accepted_since(self._accepted, self._owner)
+        new = self._store.job_lists.accepted_since(self._accepted, self._owner)
         self._accepted = max(new.values(), default=self._accepted)
-        jobs = self._store.jobs.summaries(list(self._jobs | new))
+        jobs = self._store.job_lists.summaries(list(self._jobs | new))
         for job_id, job in jobs.items():
             if job != self._jobs.get(job_id):
                 summary = JobSummary.from_stored(job_id, job)

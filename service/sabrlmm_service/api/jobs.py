@@ -102,7 +102,7 @@ def list_jobs(
 ) -> JobPage:
     """Jobs, newest first, without their results. A named key sees its own."""
     wanted = {name: value for name, value in (("label", label), ("status", status)) if value}
-    jobs, following = store.jobs.page(limit, int(cursor) if cursor else None, owner, **wanted)
+    jobs, following = store.job_lists.page(limit, int(cursor) if cursor else None, owner, **wanted)
     return JobPage(
         jobs=[JobSummary.from_stored(job_id, job) for job_id, job in jobs.items()],
         next_cursor=None if following is None else str(following),

@@ -7,6 +7,7 @@ from sabrlmm_service.settings import Settings
 from sabrlmm_service.store.check import cause_of
 from sabrlmm_service.store.connection import PREFIX, connect
 from sabrlmm_service.store.documents import Documents
+from sabrlmm_service.store.job_lists import JobLists
 from sabrlmm_service.store.ledger import Ledger
 from sabrlmm_service.store.names import DocumentKind, Names
 from sabrlmm_service.store.script import Script
@@ -39,6 +40,7 @@ class Store:
             "history": self.histories,
         }
         self.jobs = Ledger(client, script, settings, self.models, self.space)
+        self.job_lists = JobLists(client)
         self.names = Names(client, script, self.documents, self.jobs)
 
     def set_retention(self, *, may_shorten: bool) -> None:

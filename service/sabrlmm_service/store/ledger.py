@@ -41,10 +41,7 @@ ENDINGS: tuple[Ending, ...] = get_args(Ending)
 # A task that loses its worker this often is taken to be the cause, and fails its job.
 MOST_ATTEMPTS = 4
 _FEWEST_AHEAD = 4
-# A page of a filtered list looks at no more jobs than this, and may then be short.
-_MOST_SEARCHED = 2000
-
-_SUMMARY = (
+SUMMARY_FIELDS = (
     "kind",
     "status",
     "progress",
@@ -213,20 +210,20 @@ class Ledger:
     def read(self, job_id: str, *fields: str, owner: str = "") -> dict[str, bytes]:
         """Those of `fields` that the job has. Of a large value, that is its first piece."""
         names = ["format", "owner", *fields]
-        job = _present(names, self._client.hmget(_key(job_id), names))
+        job = job_fields(names, self._client.hmget(job_key(job_id), names))
         if not job or owner not in ("", GUEST, job.get("owner", b"").decode()):
             days = self._script.days("job")
             raise JobGoneError(f"no such job: one is kept for {days:g} days after it ends")
         return job
 
     def summary(self, job_id: str, owner: str = "") -> dict[str, bytes]:
-        return self.read(job_id, *_SUMMARY, owner=owner)
+        return self.read(job_id, *SUMMARY_FIELDS, owner=owner)
 
     def view(self, job_id: str, owner: str = "") -> dict[str, bytes]:
         """With a whole `partial_result`, and the first piece of a `result`. If that has more,
         "result.bytes" is its size, and `result_piece` gives them."""
         values = "result", "result.bytes", "partial_result", "partial_result.bytes"
-        job = self.read(job_id, *_SUMMARY, *values, owner=owner)
+        job = self.read(job_id, *SUMMARY_FIELDS, *values, owner=owner)
         if "partial_result.bytes" in job:
             job["partial_result"] = self._fetch(f"job:{job_id}", "partial_result") or b"null"
         return job
@@ -247,52 +244,6 @@ class Ledger:
 
     def result_piece(self, job_id: str, number: int) -> bytes:
         return self.read(job_id, f"result.{number}")[f"result.{number}"]
-
-    def page(
-        self, limit: int, before: int | None, owner: str, **wanted: str
-    ) -> tuple[dict[str, dict[str, bytes]], int | None]:
-        """Summaries by id, newest first, of the jobs whose fields are as `wanted`; and the `before`
-        of the next page if there is one."""
-        newest, most = (
-            "+inf" if before is None else f"({before}",
-            _MOST_SEARCHED if wanted else limit,
-        )
-        rows = cast(
-            list[tuple[bytes, float]],
-            self._client.zrevrangebyscore(_listed(owner), newest, 0, 0, most + 1, True),
-        )
-        numbers = {job_id.decode(): int(number) for job_id, number in rows[:most]}
-        found = [
-            (job_id, job)
-            for job_id, job in self.summaries(list(numbers)).items()
-            if all(job.get(name) == value.encode() for name, value in wanted.items())
-        ]
-        if len(found) > limit:
-            return dict(found[:limit]), numbers[found[limit - 1][0]]
-        return dict(found), int(rows[most - 1][1]) if len(rows) > most else None
-
-    def summaries(self, ids: Sequence[str]) -> dict[str, dict[str, bytes]]:
-        """Of those that are still there."""
-        names = ["format", "owner", *_SUMMARY]
-        with self._client.pipeline(transaction=False) as pipeline:
-            for job_id in ids:
-                pipeline.hmget(_key(job_id), names)
-            jobs = [_present(names, values) for values in pipeline.execute()]
-        return {job_id: job for job_id, job in zip(ids, jobs, strict=True) if job}
-
-    def accepted_since(self, number: int, owner: str) -> dict[str, int]:
-        """Each job's id and number, the oldest first."""
-        rows: Any = self._client.zrangebyscore(
-            _listed(owner), f"({number}", "+inf", withscores=True
-        )
-        return {job_id.decode(): int(own) for job_id, own in rows}
-
-    def unfinished(self, owner: str) -> list[str]:
-        ids = [
-            each.decode() for each in cast(set[bytes], self._client.smembers(f"{PREFIX}unfinished"))
-        ]
-        jobs = self.summaries(ids).items()
-        return [job_id for job_id, job in jobs if owner in ("", job.get("owner", b"").decode())]
 
     def finish(
         self, job_id: str, status: Ending, outcome: bytes = b"", paths: int = 0, marks: bytes = b""
@@ -397,11 +348,7 @@ class Ledger:
         return _tasks(lost), _tasks(others)
 
 
-def _listed(owner: str) -> str:
-    return f"{PREFIX}jobs:{owner}" if owner else f"{PREFIX}jobs"
-
-
-def _key(job_id: str) -> str:
+def job_key(job_id: str) -> str:
     return f"{PREFIX}job:{job_id}"
 
 
@@ -410,7 +357,8 @@ def _tasks(rows: Sequence[Sequence[bytes]]) -> list[Task]:
     return [Task(job_id=job_id, name=name, lane=cast(Lane, lane)) for job_id, name, lane in named]
 
 
-def _present(names: Sequence[str], values: Any) -> dict[str, bytes]:
+def job_fields(names: Sequence[str], values: Any) -> dict[str, bytes]:
+    """The reply to an HMGET of `names`, without the fields that the job lacks."""
     job = {name: value for name, value in zip(names, values, strict=True) if value is not None}
     require_readable(int(job.get("format", FORMAT)))
     return job

@@ -6,35 +6,33 @@ from typing import Annotated, TypeVar
 from fastapi import Depends, Path
 
 from sabrlmm_service.api.dependencies import OwnerDep, StoreDep
-from sabrlmm_service.schemas.base import Schema
+from sabrlmm_service.schemas.base import FieldPath, Schema
 from sabrlmm_service.schemas.prices import NAMING
 from sabrlmm_service.store import Store
 from sabrlmm_service.store.names import NameKind
 
 T = TypeVar("T", bound=Schema)
 
-_KINDS: dict[str, NameKind] = {
-    "market_id": "market",
-    "model_id": "model",
-    "warm_start": "model",
-    "book_id": "book",
+_KINDS: dict[FieldPath, NameKind] = {
+    ("market_id",): "market",
+    ("model_id",): "model",
+    ("warm_start",): "model",
+    ("book_id",): "book",
     **NAMING,
 }
 _Given = Annotated[str, Path(description='An id, a unique start of one, or "@name".')]
 
 
 def with_whole_ids(store: Store, body: T, desk: str) -> T:
-    whole = {
-        field: store.names.resolve(kind, given, desk, field)
-        for field, kind in _KINDS.items()
-        if (given := getattr(body, field, None)) is not None
-    }
-    if var := getattr(body, "var", None):
-        found = store.names.resolve("history", var.history_id, desk, "var", "history_id")
-        if not store.histories.touch(found):
-            raise store.histories.not_found("var", "history_id")
-        whole["var"] = var.model_copy(update={"history_id": found})
-    return body.model_copy(update=whole)
+    for path, kind in _KINDS.items():
+        if (given := body.at(path)) is None:
+            continue
+        whole_id = store.names.resolve(kind, given, desk, *path)
+        # What an option names is read as a worker reads it, which still finds a deleted document.
+        if path in NAMING and kind != "job" and not store.documents[kind].touch(whole_id):
+            raise store.documents[kind].not_found(*path)
+        body = body.replaced(path, whole_id)
+    return body
 
 
 def _market_id(market_id: _Given, store: StoreDep, owner: OwnerDep) -> str:

@@ -19,7 +19,7 @@ from sabrlmm_service.build import BUILD
 from sabrlmm_service.costs import is_light, within_limits
 from sabrlmm_service.jobs.stored_requests import Inputs
 from sabrlmm_service.schemas.derived import results_json
-from sabrlmm_service.schemas.prices import PriceRequest, Prices
+from sabrlmm_service.schemas.prices import ID_OPTIONS, PriceRequest, Prices
 
 router = APIRouter(prefix="/price", tags=["prices"], route_class=Route)
 
@@ -68,7 +68,7 @@ def _priced(request: Request, body: PriceRequest, table: str | None) -> Response
         "model_id": body.model_id,
         "market_id": body.market_id,
         "book_id": body.book_id,
-        **body.named,
+        **{name: given for name in ID_OPTIONS if (given := getattr(body, name, None))},
     }
     if table:
         return results_file(result, table, {"release": BUILD, **ids})

@@ -41,7 +41,7 @@ from sabrlmm_service.schemas.markets import MarketSaved
 from sabrlmm_service.schemas.models import Model
 from sabrlmm_service.schemas.names import BookSummary, MarketSummary, ModelSummary, Name
 from sabrlmm_service.schemas.plain import to_json
-from sabrlmm_service.schemas.prices import NAMING, Prices
+from sabrlmm_service.schemas.prices import ID_OPTIONS, Prices
 from sabrlmm_service.schemas.trades import TradesImported
 
 # True for a bar, or a function that is given the job at each look.
@@ -308,7 +308,7 @@ class Client:
     def _book(self, model: ModelLike | None, trades: object, options: Json) -> Json:
         is_stored = isinstance(trades, str | BookSaved | BookSummary)
         body = {"model_id": model, "book_id" if is_stored else "trades": trades, **options}
-        for field, kind in {"model_id": "model", "book_id": "book", **NAMING}.items():
+        for field, kind in {"model_id": "model", "book_id": "book", **ID_OPTIONS}.items():
             given = body.get(field)
             body[field] = self._id_if_given(given, field) if kind == "model" else _id_of(given)
         return _given(body)

@@ -106,7 +106,8 @@ class Intake:
         require_memory(memory := memory + 2 * at_once, self._settings, cure, "trades")
         running += at_once + last.window * max(cost.chunk_bytes for cost in cut.costs)
         seconds = plan.seconds + cut.build_seconds + _SECONDS_A_REPLY_BYTE * cut.reply_bytes
-        since, earlier = request.named.get("since", ""), request.named.get("explain_from", "")
+        named = request.named
+        since, earlier = named.get(("since",), ""), named.get(("explain_from",), "")
         earlier = self._store.jobs.read(since, "uses")["uses"].decode() if since else earlier
         order = Order(
             kind="simulation",
@@ -119,7 +120,7 @@ class Intake:
             uses_model=request.model_id,
             earlier_model=earlier,
             book=request.book_id or "",
-            history=request.history_id or "",
+            history=named.get(("var", "history_id"), ""),
             since=since,
             label=request.label or "",
             claim=claim.name if claim else "",

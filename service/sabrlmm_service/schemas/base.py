@@ -2,7 +2,7 @@
 checked request, and a `Reply` is read from the attributes of a core object."""
 
 import datetime
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field
 
@@ -10,6 +10,8 @@ from sabrlmm.views import RowList, short_repr
 from sabrlmm_service import limits
 
 T = TypeVar("T")
+# The way to a field through the parts of a body, such as ("var", "history_id").
+FieldPath = tuple[str, ...]
 # A list that has `to_frame`.
 Table = Annotated[list[T], AfterValidator(RowList)]
 
@@ -20,6 +22,20 @@ class Schema(BaseModel):
     model_config = ConfigDict(
         extra="forbid", strict=True, allow_inf_nan=False, frozen=True, use_attribute_docstrings=True
     )
+
+    def at(self, path: FieldPath) -> Any:
+        """The value there, or None if this body lacks any step of the way."""
+        value: Any = self
+        for name in path:
+            value = vars(value).get(name) if isinstance(value, Schema) else None
+        return value
+
+    def replaced(self, path: FieldPath, value: object) -> Self:
+        """A copy with `value` there, which is not checked."""
+        name, rest = path[0], path[1:]
+        return self.model_copy(
+            update={name: getattr(self, name).replaced(rest, value) if rest else value}
+        )
 
 
 class Reply(BaseModel):

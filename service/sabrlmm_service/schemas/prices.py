@@ -2,7 +2,8 @@
 as `greeks`, are generated from the core's measures. `Valued.request` turns either body into the
 core's `Request`."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from dataclasses import is_dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
 from pydantic import (
@@ -13,25 +14,40 @@ from pydantic import (
     model_validator,
 )
 
+import sabrlmm.risk  # noqa: F401  (it registers the measures)
 from sabrlmm.engine import Marks, OnError, Request, measures_for
 from sabrlmm.errors import InputError
-from sabrlmm.market import Market
+from sabrlmm.market import History, Market
 from sabrlmm.model import Model
 from sabrlmm.products import declared, members
-from sabrlmm_service.schemas.base import BookId, MarketId, ModelId, Reply, Text
+from sabrlmm_service.schemas.base import BookId, FieldPath, MarketId, ModelId, Reply, Text
 from sabrlmm_service.schemas.books import BookRequest
 from sabrlmm_service.schemas.derived import result_reply
 from sabrlmm_service.schemas.markets import Curves
-from sabrlmm_service.schemas.trades import Trades, fields_of
+from sabrlmm_service.schemas.trades import Trades, field_name, fields_of
 from sabrlmm_service.store.names import NameKind
 
 _DECLARED = [term for measure in measures_for(simulated=True) for term in declared(measure)]
 OPTIONS = [name for name, _, _ in _DECLARED]
 _ALL_OPTIONS = {*OPTIONS, "flows", "on_error", "group_by", "pricer"}
 _MOST_TAGS = 8
-# The options that name something in the store, with its kind.
-_STORED: dict[type, NameKind] = {Model: "model", Marks: "job"}
-NAMING = {name: _STORED[x] for name, kind, _ in _DECLARED for x in members(kind) if x in _STORED}
+# The core's objects that a request gives by their ids in the store.
+_STORED: dict[type, NameKind] = {Model: "model", Marks: "job", History: "history"}
+
+
+def _ids_in(options: Any) -> Iterator[tuple[FieldPath, NameKind]]:
+    for name, annotation, _ in declared(options):
+        for kind in members(annotation):
+            if kind in _STORED:
+                yield (field_name(name, annotation),), _STORED[kind]
+            elif is_dataclass(kind):
+                yield from (((name, *path), stored) for path, stored in _ids_in(kind))
+
+
+# Each place in the measures' options that holds an id, with the kind of thing that it names.
+NAMING = dict(each for measure in measures_for(simulated=True) for each in _ids_in(measure))
+# The options that are an id and nothing more. A reply repeats each, as a whole id.
+ID_OPTIONS = {path[0]: kind for path, kind in NAMING.items() if len(path) == 1}
 
 
 class Valued(BookRequest):
@@ -62,23 +78,18 @@ class Valued(BookRequest):
         return any(getattr(self, name) for name in given)
 
     @property
-    def named(self) -> dict[str, str]:
+    def named(self) -> dict[FieldPath, str]:
         """The ids that its options give."""
-        return {name: given for name in NAMING if (given := getattr(self, name, None))}
-
-    @property
-    def history_id(self) -> str | None:
-        return getattr(getattr(self, "var", None), "history_id", None)
+        return {path: given for path in NAMING if (given := self.at(path)) is not None}
 
     def request(self, source: Model | Market, find: Callable[[str, str, str], Any]) -> Request:
         """`find` gives the core's object from its kind, its id, and the field to blame."""
-        terms = self.model_copy(update={"trades": [], "var": None}).terms()
+        body = self.model_copy(update={"trades": []})
+        for path, given in self.named.items():
+            body = body.replaced(path, find(NAMING[path], given, path[0]))
+        terms = body.terms()
         options = {name: terms[name] for name in self.model_fields_set.intersection(_ALL_OPTIONS)}
-        options |= {name: find(NAMING[name], given, name) for name, given in self.named.items()}
         options["curves"] = self.curves and self.curves.model_dump()
-        if self.history_id is not None:
-            options["var"] = vars(self)["var"].model_dump(exclude={"history_id"})
-            options["var"]["history"] = find("history", self.history_id, "var")
         trades = find("book", self.book_id, "book_id") if self.book_id else self.core_trades()
         return Request.of(source, trades, terms.get("simulation"), **options)
 
@@ -109,7 +120,7 @@ else:
         model_id=_source("The whole id of the model that priced, if one did."),
         market_id=_source("Or else that of the market."),
         book_id=_source("The whole id of the book, if a stored one was priced."),
-        **{name: _source(f"The whole id of that {kind}.") for name, kind in NAMING.items()},
+        **{name: _source(f"The whole id of that {kind}.") for name, kind in ID_OPTIONS.items()},
     )
 
 

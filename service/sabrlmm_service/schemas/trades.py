@@ -60,8 +60,13 @@ def fields_of(kind: type) -> dict[str, Any]:
             description=" ".join(filter(None, about)),
             json_schema_extra={key: note for key, note in notes.items() if note},
         )
-        fields[f"{name}_id" if annotation is History else name] = _as_json(annotation, term), field
+        fields[field_name(name, annotation)] = _as_json(annotation, term), field
     return fields
+
+
+def field_name(name: str, annotation: Any) -> str:
+    """What a request calls one of the core's terms."""
+    return f"{name}_id" if annotation is History else name
 
 
 @cache
@@ -77,6 +82,8 @@ def _body(kind: type) -> type[CoreBody]:
         **fields,
     )
     body.core = kind
+    names = {field_name(name, annotation): name for name, annotation, _ in declared(kind)}
+    body.core_names = {field: name for field, name in names.items() if field != name}
     return body
 
 

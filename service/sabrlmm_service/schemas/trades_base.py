@@ -1,7 +1,7 @@
 """`CoreBody`, the base of each request body that has the same fields as a class of the core, such
 as a trade or a coupon. It converts itself and its parts to the core's objects."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, ClassVar
 
 from pydantic import Field
@@ -19,6 +19,8 @@ class CoreBody(Schema):
     """A body whose fields, `type` aside, are those of the core's class `core`."""
 
     core: ClassVar[Callable[..., Any]]
+    # The fields that the core calls something else, as it calls a `history_id` a `history`.
+    core_names: ClassVar[Mapping[str, str]] = {}
 
     def to_core(self) -> Any:
         return type(self).core(**self.terms())
@@ -27,6 +29,8 @@ class CoreBody(Schema):
         """Its fields, with each part as the core's object."""
         terms = dict(self.__dict__)
         terms.pop("type", None)
+        for name, core_name in self.core_names.items():
+            terms[core_name] = terms.pop(name)
         for name, value in terms.items():
             if type(value) is list:
                 terms[name] = _listed(value, name)

@@ -20,6 +20,8 @@ from api_tests.stacks import ROOT
 from sabrlmm_service.api.openapi import warning_codes
 
 REQUESTS = sorted((ROOT / "examples/requests").glob("*.json"))
+RISK_REQUEST = ROOT / "examples/requests/risk.json"
+PRICE_REQUESTS = [path for path in REQUESTS if path != RISK_REQUEST]
 pytestmark = pytest.mark.skipif(not (ROOT / "core").is_dir(), reason="needs the sources")
 
 
@@ -58,15 +60,45 @@ def test_the_demo_prints_both_prices_side_by_side_and_no_log(installation):
         assert abs(analytic - simulated) < 4 * error + 0.002 * analytic
 
 
-@pytest.mark.parametrize("path", REQUESTS, ids=lambda path: path.stem)
-def test_each_request_runs_on_the_demo_s_model(installation, path):
-    body = json.loads(path.read_text()) | {"simulation": {"paths": 8192}}
-    reply = installation.service.client.post("/v1/jobs?wait=300", json=body)
+def on_the_demo_s_model(client, body):
+    reply = client.post("/v1/jobs?wait=300", json=body | {"simulation": {"paths": 8192}})
     (price,) = ok(reply, 200)["result"]["results"]
-    # A swap may be worth nothing.
-    is_swap = body["trades"][0].get("funding") is not None
-    size = 1e-3 * np.max(body["trades"][0]["notional"]) if is_swap else abs(price["pv"])
-    assert 0 <= price["std_error"] < size
+    return price
+
+
+@pytest.mark.parametrize("path", PRICE_REQUESTS, ids=lambda path: path.stem)
+def test_each_request_runs_on_the_demo_s_model_and_agrees_with_its_quotes(installation, path):
+    """core/tests/test_example_values.py has values for the trades that have no formula too."""
+    client, body = installation.service.client, json.loads(path.read_text())
+    price, (trade,) = on_the_demo_s_model(client, body), body["trades"]
+    if trade.keys() & {"first_exercise", "call", "right", "target"}:
+        assert 0 < price["std_error"] < 0.05 * abs(price["pv"])
+        return
+    market_id = ok(client.get(f"/v1/models/{body['model_id']}"))["market_id"]
+    asked = {"market_id": market_id, "trades": [trade], "greeks": ["vega"]}
+    (quoted,) = ok(client.post("/v1/price", json=asked))["results"]
+    # A model may miss its quotes by 2 bp of vol before a price warns of it.
+    misfit = 2 * abs(quoted["greeks"]["totals"]["vega"]["value"])
+    assert price["pv"] == pytest.approx(quoted["pv"], abs=4 * price["std_error"] + misfit + 0.01)
+
+
+def test_the_example_s_greeks_foretell_its_scenarios(installation):
+    """Greeks come from the adjoint, and scenarios from pricing again on a refitted model."""
+    body = json.loads(RISK_REQUEST.read_text())
+    body["scenarios"].append({"curve_shift": -0.0025})  # so that gamma cancels
+    price = on_the_demo_s_model(installation.service.client, body)
+    (up, vols, down), greeks = price["scenarios"], price["greeks"]
+
+    def assert_foretold(change, std_error, buckets, move_bp):
+        noise = np.linalg.norm([std_error, *(move_bp * each["std_error"] for each in buckets)])
+        foretold = move_bp * sum(each["value"] for each in buckets)
+        # Greeks take longer steps than prices do, and leave out terms of higher order.
+        assert change == pytest.approx(foretold, abs=4 * noise + 0.02 * abs(foretold))
+
+    delta, errors = greeks["totals"]["delta"], up["std_error"] + down["std_error"]
+    assert_foretold(up["change"] - down["change"], errors, [delta], 50)
+    five_years = [each for each in greeks["vega"] if each["expiry"] == 5]
+    assert_foretold(vols["change"], vols["std_error"], five_years, 5)
 
 
 @pytest.mark.parametrize("path", REQUESTS, ids=lambda path: path.stem)

@@ -1,11 +1,13 @@
 """Histories in the store, and the measures of docs/risk.md through a job."""
 
+import json
 import math
 
 import pytest
 
 from api_tests.calls import BERMUDAN, ok, result, submit
 from api_tests.stacks import ROOT
+from sabrlmm_service.cli import main
 
 FILE = ROOT / "examples/history.csv"
 
@@ -58,3 +60,22 @@ def test_a_job_gives_reserves_and_a_few_hedges(client, small_model):
     assert "correlation_decay" in {each["input"] for each in own["reserves"]}
     assert sum(each["trade"]["type"] == "swaption" for each in own["hedges"]) == 2
     assert 0 < own["unhedged_share"] < 0.3
+
+
+def test_the_command_line_says_what_var_and_reserves_mean(
+    base_url, api_key, model_id, tmp_path, monkeypatch, capsys
+):
+    monkeypatch.setenv("SABRLMM_API_KEY", api_key or "")
+    swap = {"type": "swap", "start": 0, "maturity": 5, "side": "payer", "strike": 0.04}
+    (book := tmp_path / "book.json").write_text(json.dumps({"trades": [swap], "var": None}))
+    price = ["price", str(book), "--url", base_url, "--paths", "64"]
+    main([*price, "--model", model_id, "--reserves", "--var", str(FILE)])
+    printed = capsys.readouterr().out
+    assert "one-day VaR" in printed
+    assert "No trade has a reserve." in printed
+    with pytest.raises(SystemExit, match="--quantile is for --exposure"):
+        main([*price, "--model", model_id, "--var", str(FILE), "--quantile", "0.975"])
+    # The history is refused before any market is read.
+    curve = str(ROOT / "examples/market/curve.csv")
+    with pytest.raises(SystemExit, match="this is no history"):
+        main([*price, "--market", "missing.csv", "--var", curve])

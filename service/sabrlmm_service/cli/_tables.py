@@ -37,6 +37,7 @@ _BONDS = {
     "oas": "OAS bp",
 }
 _HEDGES = {"strike": "strike %", "notional": "notional", "std_error": "std error", "in_noise": ""}
+_NOT_MONEY = "start", "end", "fixing", "payment", "input low", "input high"
 _SHOWN = (
     "upper_bound",
     "solved",
@@ -90,7 +91,7 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
             return str(value)
         if heading.endswith((" %", " bp")):
             return figure(value, 4, 100) if heading.endswith("%") else figure(value, 2, BP)
-        return figure(value, 4 if heading in ("start", "end", "fixing", "payment") else decimals)
+        return figure(value, 4 if heading in _NOT_MONEY else decimals)
 
     def shown(
         corner: str,
@@ -145,7 +146,7 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
     for _, (left,) in by_owner("unhedged_share")[-1:]:
         yield f"The options leave {left['unhedged_share']:.1%} of the vega's daily scatter."
     if risks := by_owner("var"):
-        columns = {"var": "VaR", "expected_shortfall": "expected shortfall"}
+        columns = {"var": "one-day VaR", "expected_shortfall": "expected shortfall"}
         yield shown("", (rows[0] for _, rows in risks), columns)
         worst = sorted(risks[-1][1], key=lambda row: row["value"])[:5]
         yield shown("worst days", worst, {"value": "P&L"}, lambda row: str(row["date"]))
@@ -171,6 +172,9 @@ def tables(reply: Any, names: list[str]) -> Iterator[str]:
             columns = _BONDS if name == "bond" else columns
             columns |= {"break_even_shift": "turns at bp"} if name == "decision" else {}
             yield shown({"explain": "explained"}.get(name, name), rows, columns)
+    reserves = [getattr(each, "reserves", None) for each in reply.results]
+    if [] in reserves and not any(reserves):
+        yield "No trade has a reserve."
     if exposure := getattr(reply, "exposure", None):
         columns = {
             "positive": "positive",

@@ -39,7 +39,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     parser.add_argument("--greeks", nargs="+", choices=LADDERS + WHOLES)
     parser.add_argument("--hedges", action="store_true", help="list the book's hedge trades")
-    parser.add_argument("--hedge-options", type=int, metavar="N", help="with at most N options")
+    parser.add_argument(
+        "--hedge-options", type=int, metavar="N", help="as --hedges, with at most N options"
+    )
     parser.add_argument("--flows", action="store_true", help="list each trade's dated flows")
     parser.add_argument(
         "--solve",
@@ -47,7 +49,9 @@ def configure(parser: argparse.ArgumentParser) -> None:
         help="find the number, such as /trades/0/coupon/spread, that makes the book worth --pv",
     )
     parser.add_argument("--pv", type=float, help="the target of --solve; default: 0")
-    parser.add_argument("--price", type=float, help="or its note's clean price; par is 1")
+    parser.add_argument(
+        "--price", type=float, help="in place of --pv: the note's clean price; par is 1"
+    )
     parser.add_argument(
         "--explain-from", metavar="MODEL_ID", help="split the change in value since this model"
     )
@@ -72,9 +76,17 @@ def configure(parser: argparse.ArgumentParser) -> None:
     )
     group.add_argument("--upper-bound", action="store_true", help="of each exercise right")
     group.add_argument("--bond-measures", action="store_true", help="of each note, with its OAS")
-    group.add_argument("--reserves", action="store_true", help="for inputs that no quote fixes")
     group.add_argument(
-        "--var", nargs="+", type=Path, metavar="FILE", help="99%% VaR, on this history"
+        "--reserves",
+        action="store_true",
+        help="how far pv moves with each input that no quote fixes",
+    )
+    group.add_argument(
+        "--var",
+        nargs="+",
+        type=Path,
+        metavar="FILE",
+        help="one-day 99%% VaR, from tables of past days' rates and vols",
     )
     group.add_argument("--book-only", action="store_true", help="no Greeks for single trades")
     group = parser.add_argument_group("exposure", "Of all the trades as one netting set.")
@@ -126,15 +138,15 @@ def _priced(
         market = imported(client, arguments.market, arguments)
         warn(market.warnings)
         return client.price_from_market(market.id, **request)
+    if arguments.var:  # first, so that a bad file does not wait for a calibration
+        history = client.import_history(*arguments.var, **dict(arguments.set))
+        warn(history.warnings)
+        request["var"] = request["var"] | {"history_id": history.id}
     if model_id is None:
         model = calibrated(client, arguments)
         model_id = model.id
         for line in fit_summary(model).splitlines():
             note(line)
-    if arguments.var:
-        history = client.import_history(*arguments.var, **dict(arguments.set))
-        warn(history.warnings)
-        request["var"] = request["var"] | {"history_id": history.id}
     if arguments.analytic:
         return client.price(model_id, **request)
     job = client.finish(client.submit(model_id, **request), progress_bar("simulating"))
@@ -193,8 +205,7 @@ def _request(arguments: argparse.Namespace) -> tuple[dict[str, Any], list[Any]]:
     request |= {name: value for name in extras if (value := getattr(arguments, name))}
     if arguments.hedge_options is not None:
         request["hedges"] = {"options": arguments.hedge_options}
-    if arguments.var:
-        request.setdefault("var", {})
+    request |= _var(arguments, request)
     request |= _solve(arguments) | _exposure(arguments, request.get("exposure"))
     formulas = "--from-quotes" if arguments.from_quotes else arguments.analytic and "--analytic"
     if arguments.from_quotes and "explain_from" in request:
@@ -215,6 +226,20 @@ def _solve(arguments: argparse.Namespace) -> dict[str, Any]:
     if arguments.solve is None and target:
         raise InputError(f"--{min(target)} is the target of --solve; name the number to solve for")
     return {"solve": {"pointer": arguments.solve, **target}} if arguments.solve else {}
+
+
+def _var(arguments: argparse.Namespace, request: dict[str, Any]) -> dict[str, Any]:
+    """A JSON file's own terms are kept. `_priced` adds the history's id."""
+    if not arguments.var:
+        return {}
+    has_profile = arguments.exposure or arguments.counterparty or arguments.own_credit
+    if arguments.quantile is not None and not (has_profile or request.get("exposure")):
+        raise InputError(
+            "--quantile is for --exposure; give that of VaR in a JSON file of trades, as "
+            '"var": {"quantile": 0.975}'
+        )
+    in_file = request.get("var")
+    return {"var": in_file if isinstance(in_file, dict) else {}}
 
 
 def _exposure(arguments: argparse.Namespace, in_file: object) -> dict[str, Any]:

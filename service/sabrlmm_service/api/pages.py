@@ -1,4 +1,5 @@
-"""Lists of markets, models and books, a page at a time."""
+"""Paging for the lists of markets, models and books: the query's parameters, and the page that they
+select, newest first."""
 
 from collections import defaultdict
 from typing import Annotated, Any
@@ -12,7 +13,7 @@ from sabrlmm_service.store.names import DocumentKind
 Limit = Annotated[int, Query(ge=1, le=limits.PAGE, description="The most to list.")]
 
 
-class Listing:
+class PageQuery:
     def __init__(
         self,
         limit: Limit = 50,
@@ -45,4 +46,4 @@ class Listing:
         }
 
 
-ListingDep = Annotated[Listing, Depends()]
+PageQueryDep = Annotated[PageQuery, Depends()]

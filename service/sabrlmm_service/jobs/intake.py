@@ -1,4 +1,6 @@
-"""Accepting work: it is checked, written to the ledger, and only then announced to workers."""
+"""Accepts a calibration or a simulation as a job. It checks the work against the limits, chooses
+its lane and the room to reserve, and writes it to the ledger. Only then are workers told, so a lost
+message loses no job."""
 
 import hashlib
 import logging
@@ -27,14 +29,14 @@ _SHORT_CORE_SECONDS = 3.0
 _SECONDS_A_REPLY_BYTE = 1e-7
 
 
-class Claim(NamedTuple):
+class IdempotencyKey(NamedTuple):
     """An idempotency key as the ledger knows it, and the hash of the request that it came with."""
 
     name: str
     fingerprint: str
 
     @classmethod
-    def of(cls, request: JobRequest, key: str | None, owner: str) -> "Claim | None":
+    def of(cls, request: JobRequest, key: str | None, owner: str) -> "IdempotencyKey | None":
         if not key:
             return None
         name = _owned("key:" + hashlib.sha256(key.encode()).hexdigest(), owner)
@@ -71,7 +73,7 @@ class Intake:
         )
         return self._accept(order)
 
-    def claimant(self, claim: Claim | None) -> str | None:
+    def claimant(self, claim: IdempotencyKey | None) -> str | None:
         """The job that was accepted under this idempotency key, if any."""
         if claim is None or not (job_id := self._store.jobs.claimant(claim.name)):
             return None
@@ -86,7 +88,7 @@ class Intake:
         return job_id
 
     def simulation(
-        self, request: JobRequest, asked: Request, claim: Claim | None, owner: str
+        self, request: JobRequest, asked: Request, claim: IdempotencyKey | None, owner: str
     ) -> str:
         """`asked` is the core's form of the `request`."""
         cut = cut_of(asked)
@@ -104,7 +106,8 @@ class Intake:
         require_memory(memory := memory + 2 * at_once, self._settings, cure, "trades")
         running += at_once + last.window * max(cost.chunk_bytes for cost in cut.costs)
         seconds = plan.seconds + cut.build_seconds + _SECONDS_A_REPLY_BYTE * cut.reply_bytes
-        since, earlier = request.named.get("since", ""), request.named.get("explain_from", "")
+        named = request.named
+        since, earlier = named.get(("since",), ""), named.get(("explain_from",), "")
         earlier = self._store.jobs.read(since, "uses")["uses"].decode() if since else earlier
         order = Order(
             kind="simulation",
@@ -117,7 +120,7 @@ class Intake:
             uses_model=request.model_id,
             earlier_model=earlier,
             book=request.book_id or "",
-            history=request.history_id or "",
+            history=named.get(("var", "history_id"), ""),
             since=since,
             label=request.label or "",
             claim=claim.name if claim else "",

@@ -28,7 +28,7 @@ from sabrlmm_service.schemas.base import (
     Schema,
     example,
 )
-from sabrlmm_service.schemas.trades_base import Terms
+from sabrlmm_service.schemas.trades_base import CoreBody
 
 _LONGEST_TEXT: dict[str | None, int] = {
     "formula": LONGEST_FORMULA,
@@ -60,19 +60,30 @@ def fields_of(kind: type) -> dict[str, Any]:
             description=" ".join(filter(None, about)),
             json_schema_extra={key: note for key, note in notes.items() if note},
         )
-        fields[f"{name}_id" if annotation is History else name] = _as_json(annotation, term), field
+        fields[field_name(name, annotation)] = _as_json(annotation, term), field
     return fields
 
 
+def field_name(name: str, annotation: Any) -> str:
+    """What a request calls one of the core's terms."""
+    return f"{name}_id" if annotation is History else name
+
+
 @cache
-def _body(kind: type) -> type[Terms]:
+def _body(kind: type) -> type[CoreBody]:
     fields = fields_of(kind)
     # These classes have no source, and Pydantic's search for its docstrings takes over a second.
     config = {"use_attribute_docstrings": False}
     body = create_model(
-        kind.__name__, __base__=Terms, __doc__=inspect.getdoc(kind), __cls_kwargs__=config, **fields
+        kind.__name__,
+        __base__=CoreBody,
+        __doc__=inspect.getdoc(kind),
+        __cls_kwargs__=config,
+        **fields,
     )
     body.core = kind
+    names = {field_name(name, annotation): name for name, annotation, _ in declared(kind)}
+    body.core_names = {field: name for field, name in names.items() if field != name}
     return body
 
 
@@ -112,7 +123,7 @@ def _union(kinds: Any) -> Any:
 
 if TYPE_CHECKING:
 
-    class Trade(Terms):
+    class Trade(CoreBody):
         type: str
 
 else:

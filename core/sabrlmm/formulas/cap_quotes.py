@@ -60,7 +60,8 @@ def build_caps(market: Market) -> CapSurface:
     nodes, warnings = [], []
     for (period, _), (schedule, quotes) in sorted(groups.items()):
         node, notices = _node(market, schedule, period, quotes)
-        nodes += [node] if node else []
+        if node is not None:
+            nodes.append(node)
         warnings += notices
     for period in sorted({node.period for node in nodes}):
         warnings += _mark_slips(nodes, period)
@@ -132,7 +133,9 @@ def _mark_slips(nodes: list[CapNode], period: float) -> list[Notice]:
         node = nodes[position]
         slipped = node.strikes == strike
         nodes[position] = replace(
-            node, weights=node.weights * ~slipped, excess=node.excess + slip.excess * slipped
+            node,
+            weights=np.where(slipped, 0.0, node.weights),
+            excess=node.excess + np.where(slipped, slip.excess, 0.0),
         )
         notices.append(slip.notice(f"{node.name}, at {strike:.4%}", node.normal_vols[index]))
     return notices

@@ -148,7 +148,7 @@ class CouponPricer:
             periods = _schedule([rate.row for rate in rates])
             lags = np.array([flow.payment for flow, _, _, _ in live]) - periods.end
             # A lag of days is the caplet's own. A longer one has moved its mean already.
-            lags *= (lags > 0) & (lags < PAID_ON_TIME)
+            lags = np.where((lags > 0) & (lags < PAID_ON_TIME), lags, 0.0)
             caplets = Caplets(
                 intrinsic=0.0,
                 periods=replace(periods, payment=periods.end + lags),

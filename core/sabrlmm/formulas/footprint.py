@@ -74,7 +74,8 @@ def footprint(market: Market, trade: Contract) -> list[Hedge]:
         case CmsShape():
             cms = trade.on(market)
             hedges = [*(_option(market, swap) for swap in cms.swaps), *_spreads(cms.swaps)]
-            hedges += [_swaption(s, cms.strike, cms.forward) for s in cms.swaps if len(hedges) == 1]
+            if len(cms.swaps) == 1:
+                hedges.append(_swaption(cms.swaps[0], cms.strike, cms.forward))
         case _ if not isinstance(trade, Shape):
             hedges = [*_of_coupons(market, trade), *spreads_read(trade), *_of_right(market, trade)]
     return [hedge for hedge in hedges if hedge.time > 0.0]

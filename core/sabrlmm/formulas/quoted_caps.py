@@ -45,14 +45,13 @@ def caplet_vols(
         curve, overpriced = _strip(strips, flats, linear=linear)
         if not (overpriced and linear):
             break
-    for position in (
-        each for each in np.unique(needed).tolist() if overpriced.get(each, 0) > _ARBITRAGE
-    ):
-        raise ComputationError(
-            f"at a strike of {strike:.4%}, the {nodes[position].name} is quoted below the cap "
-            "before it, so no vol prices the caplets between them; mend or remove one of those "
-            "quotes"
-        )
+    for position in np.unique(needed).tolist():
+        if overpriced.get(position, 0) > _ARBITRAGE:
+            raise ComputationError(
+                f"at a strike of {strike:.4%}, the {nodes[position].name} is quoted below the cap "
+                "before it, so no vol prices the caplets between them; mend or remove one of those "
+                "quotes"
+            )
     return curve(periods)
 
 
@@ -70,11 +69,11 @@ def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Hedge]) -> Iterator[
     if beyond:
         detail = f"the cap quotes are extrapolated to {' and '.join(beyond)}"
         yield Notice(code="caps_extrapolated", detail=detail)
-    for node in (
-        nodes[position] for position in np.unique(needed) if not nodes[position].weights.all()
-    ):
-        detail = f"this rests on the {node.name}, where a quote's neighbours stand in for it"
-        yield Notice(code="slipped_quote", detail=detail)
+    for position in np.unique(needed):
+        node = nodes[position]
+        if not node.weights.all():
+            detail = f"this rests on the {node.name}, where a quote's neighbours stand in for it"
+            yield Notice(code="slipped_quote", detail=detail)
 
 
 def _caps_for(

@@ -92,9 +92,8 @@ class BermudanSwaption(StruckTrade):
         swap = standard_swap(market, start, self.maturity, *terms)
         trade = replace(swap, id=self.id, right=right, exercised=self.exercised)
         is_dated = market.conventions and _dates.is_dated(market, start, self.maturity)
-        return as_short_form(
-            trade, market, _FIELDS, market.timeline.rules.spot_lag * bool(is_dated)
-        )
+        spot_lag = market.timeline.rules.spot_lag if is_dated else 0
+        return as_short_form(trade, market, _FIELDS, spot_lag)
 
     def _american(self, market: Market, start: Time, holder: Holder) -> Right:
         notice, rules = self.notice, market.conventions

@@ -44,7 +44,8 @@ def on_one_clock(trade: T, timeline: Timeline) -> T:
     changes: dict[str, Any] = {"legs": legs}
     if timeline.conventions and all(_are_numbers(_ends(leg)[1]) for leg in legs):
         for name in ("right", "knock_out"):
-            changes[name] = (part := getattr(trade, name)) and with_times(part, _as_years)
+            if (part := getattr(trade, name)) is not None:
+                changes[name] = with_times(part, _as_years)
     return replace(trade, **changes)
 
 

@@ -112,8 +112,8 @@ class Right(Terms):
             self.dates is not None and not len(self.dates)
         ):
             raise InputError("give either `dates` or `first_date`", "dates")
-        for name in ("period", "last_date") if self.dates is not None else ():
-            if getattr(self, name) is not None:
+        for name in ("period", "last_date"):
+            if self.dates is not None and getattr(self, name) is not None:
                 raise InputError("goes with `first_date`; leave it out, or leave out `dates`", name)
         if self.notice_dates is not None and (
             self.dates is None or len(self.dates) != len(self.notice_dates) or self.notice

@@ -159,11 +159,14 @@ class Leg(Terms):
         if self.dates is not None:
             if len(self.dates) < 2:
                 raise InputError("give at least a start and a maturity", "dates")
-            for name in (name for name in _OF_A_RULE if getattr(self, name) is not None):
-                raise InputError("is for dates by rule; leave it out, or leave out `dates`", name)
-        for name in ("start", "maturity") if self.dates is None else ():
-            if getattr(self, name) is None:
-                raise InputError("give `start` and `maturity`, or else `dates`", name)
+            for name in _OF_A_RULE:
+                if getattr(self, name) is not None:
+                    detail = "is for dates by rule; leave it out, or leave out `dates`"
+                    raise InputError(detail, name)
+        else:
+            for name in ("start", "maturity"):
+                if getattr(self, name) is None:
+                    raise InputError("give `start` and `maturity`, or else `dates`", name)
         if self.roll_day not in (None, "imm", *range(1, 32)):
             raise InputError("must be a day of the month from 1 to 31, or imm", "roll_day")
         coupons = [self.coupon, *(each.coupon for each in self.later_coupons)]

@@ -27,4 +27,7 @@ def linear_pieces(flow: Flow, market: Market) -> list[tuple[float, float]]:
 
 
 def linear_value(flow: Flow, market: Market, *, floating_only: bool = False) -> float:
-    return sum(value for _, value in linear_pieces(flow, market)[floating_only:])
+    pieces = linear_pieces(flow, market)
+    if floating_only:
+        pieces = pieces[1:]
+    return sum(value for _, value in pieces)

@@ -134,7 +134,7 @@ class _Sizer:
     def _add_legs(self, trade: p.MultiLegTrade) -> None:
         size, spans = self._size, list(map(self._span, trade.legs))
         for leg, (years, periods) in zip(trade.legs, spans, strict=True):
-            size["flows"] += periods * (1 + (leg.principal != "none"))
+            size["flows"] += periods if leg.principal == "none" else 2 * periods
             self._add_coupons(leg, years, periods, bool(trade.target))
         size["flows"] += len(trade.payments)
         size["payment_dates"] += sum(periods for _, periods in set(spans)) + len(trade.payments)
@@ -167,7 +167,7 @@ class _Sizer:
             sizer._add_coupon(coupon, years, periods, is_summed or leg.deferred)
             self.longest_tenor = max(self.longest_tenor, sizer.longest_tenor)
         self._size.update({part: max(each[part] for each in own) for part in set().union(*own)})
-        self._size["flows"] += periods * leg.deferred
+        self._size["flows"] += periods if leg.deferred else 0
 
     def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_summed: bool) -> None:
         """A typical period stands for them all."""
@@ -178,7 +178,9 @@ class _Sizer:
             asked = coupon.indices(typical)
         tenors = [each.tenor for each in asked if isinstance(each, p.SwapIndex)]
         self._add_swap_rates(tenors, periods)
-        is_linear = isinstance(coupon, p.FloatingCoupon) and coupon.cap is coupon.floor is None
+        is_linear = (
+            isinstance(coupon, p.FloatingCoupon) and coupon.cap is None and coupon.floor is None
+        )
         if is_summed or not is_linear:
             self._size["rates"] += (len(asked) - len(tenors)) * periods
         for each in asked:
@@ -204,7 +206,7 @@ class _Sizer:
                 self._size[part] += round(share * self._size[part])
         self._size["exercises"] += exercises
         self._size["regression_dates"] += max(exercises + 1, math.ceil(maturity))
-        self._size["entered"] += enters * exercises * self._size["flows"] // 2
+        self._size["entered"] += exercises * self._size["flows"] // 2 if enters else 0
 
     def _swap_periods(self, years: float, fixed_period: Time | None = None) -> int:
         market = self._market

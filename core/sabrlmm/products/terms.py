@@ -115,7 +115,8 @@ def with_times(terms: T, change: Callable[[Time, str, Unit], Time]) -> T:
         elif isinstance(given, dict):
             with inside(name):
                 values = {key: _changed(each, key, None, change) for key, each in given.items()}
-            changes |= {name: values} if any(values[k] is not given[k] for k in given) else {}
+            if any(values[key] is not given[key] for key in given):
+                changes[name] = values
     return replace(terms, **changes) if changes else terms
 
 
@@ -198,8 +199,12 @@ def _check_each(check: Callable[[Any], None], values: Any) -> None:
     if not (isinstance(values, Mapping) or is_list(values)):
         return check(values)
     for position, value in values.items() if isinstance(values, Mapping) else enumerate(values):
-        with inside(position, *["value"] * isinstance(value, Step)):
-            _check_each(check, value.value if isinstance(value, Step) else value)
+        if isinstance(value, Step):
+            with inside(position, "value"):
+                _check_each(check, value.value)
+        else:
+            with inside(position):
+                _check_each(check, value)
     return None
 
 

@@ -106,7 +106,8 @@ class DatedLeg:
             lent = self._fixed_amount(
                 self.periods[0], "principal", -self.notionals[0], self._lending_date
             )
-            flows += [replace(lent, earliest_end=lent.latest_start)] if lent.payment > 0 else []
+            if lent.payment > 0:
+                flows.append(replace(lent, earliest_end=lent.latest_start))
         elif self.leg.principal == "repaid" and first == 0 and years(self._lending_date) > 0:
             # It is repaid at once if a barrier ends the trade before its first period.
             owed = self._fixed_amount(self.periods[0], "principal", 0.0, self._lending_date)
@@ -118,18 +119,16 @@ class DatedLeg:
             paid = replace(period, payment=last.payment) if self.leg.deferred else period
             counts = number >= first and years(paid.payment) > 0
             if accreted is not None:
-                flows += [self._zero_coupon(number, accreted)] if counts else []
+                if counts:
+                    flows.append(self._zero_coupon(number, accreted))
             elif counts and self.leg.deferred and may_end:
                 # Any early end cancels the coupon, and pays its interest with the others'.
                 flows.append(
                     replace(self.coupon_flow(number, paid), latest_start=last.latest_start)
                 )
                 on_termination = replace(self._fixed_amount(period, "coupon", 0.0), balance=1.0)
-                flows += (
-                    [replace(on_termination, releases=number + 1)]
-                    if on_termination.payment > 0
-                    else []
-                )
+                if on_termination.payment > 0:
+                    flows.append(replace(on_termination, releases=number + 1))
             elif counts:
                 flows.append(self.coupon_flow(number, paid))
             elif keeps_past:

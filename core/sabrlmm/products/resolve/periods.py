@@ -63,19 +63,23 @@ def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
     else:
         given = [when_of(timeline, getattr(leg, name), name) for name in ("start", "maturity")]
     times = list(map(timeline.years, given))
-    for position in (k for k in range(1, len(times)) if times[k] < times[k - 1] + SAME_TIME):
-        if leg.dates is None:
-            raise InputError("must come after start", "maturity")
-        raise InputError("must come after the date before it", "dates", position)
+    for position in range(1, len(times)):
+        if times[position] < times[position - 1] + SAME_TIME:
+            if leg.dates is None:
+                raise InputError("must come after start", "maturity")
+            raise InputError("must come after the date before it", "dates", position)
     if leg.dates is None and times[1] - times[0] > MAX_PERIODS * nominal_years(period):
         raise InputError(f"gives more than {MAX_PERIODS} periods; lengthen it", "period")
     days = [each for each in given if isinstance(each, datetime.date)]
     if len(days) == len(given):
         return _dated(leg, days, period, timeline)
 
-    for name in (name for name in _NEED_DATES if getattr(leg, name)):
-        detail = "needs a leg with dates: give ISO dates, or labels on a market with conventions"
-        raise InputError(detail, name)
+    for name in _NEED_DATES:
+        if getattr(leg, name):
+            raise InputError(
+                "needs a leg with dates: give ISO dates, or labels on a market with conventions",
+                name,
+            )
     if leg.dates is None:
         # Beside a number, a label is a time from today.
         start, end = (timeline.time(getattr(leg, name)) for name in ("start", "maturity"))
@@ -203,7 +207,8 @@ def by_period(
         start = -np.inf
         if step.start is not None:
             start = timeline.years(when_of(timeline, step.start, position, "start"))
-        if start > latest_starts[0] + SAME_TIME if position == 0 else start <= last:
+        is_misplaced = start > latest_starts[0] + SAME_TIME if position == 0 else start <= last
+        if is_misplaced:
             detail = "the first step needs no start, and each other one starts after the one before"
             raise InputError(detail, position, "start")
         values[np.searchsorted(latest_starts, start - SAME_TIME) :], last = step.value, start
@@ -223,7 +228,8 @@ def with_steps_expanded(terms: T, latest_starts: Sequence[float], timeline: Time
                         changes[field.name][name] = by_period(each, latest_starts, timeline)
             elif has_steps(value) or (is_list(value) and _may_be_one_number(field.type)):
                 expanded = by_period(value, latest_starts, timeline)
-                changes |= {field.name: expanded} if has_steps(value) else {}
+                if has_steps(value):
+                    changes[field.name] = expanded
     return replace(terms, **changes) if changes else terms  # type: ignore[type-var]
 
 

@@ -96,7 +96,8 @@ class RateFinder:
         index, when = self._history.indices.named(asked.index), self._timeline.expiry(asked.time)
         terms = index.terms
         if isinstance(when, datetime.date):
-            when = calendars.days_before(terms.calendar, when, terms.fixing_lag * asked.is_start)
+            lag = terms.fixing_lag if asked.is_start else 0
+            when = calendars.days_before(terms.calendar, when, lag)
             return term_rate(self._history, index, when), when
         settled = self._history.settled(
             index.key, self._day_of_fixing(index.key, when, terms.calendar)

@@ -1,4 +1,14 @@
-"""A market's cap quotes, cleaned, as flat normal vols by maturity."""
+"""A market's cap quotes, cleaned, as flat normal vols by maturity.
+
+A cap's flat vol is the one vol at which its caplets add up to its price. A lognormal quote becomes
+the normal vol that gives the same price:
+
+    sum of w_i Bachelier(F_i, K, T_i, normal vol) = sum of w_i Black(F_i, K, T_i, quoted vol)
+
+with the weights, forwards and times of `caplets`, and any shift added to Black's F_i and K. A
+*slipped* quote is one that stands out from its neighbours in maturity and strike, as a typing error
+does; `market.vol_table` finds those.
+"""
 
 from collections import Counter
 from dataclasses import dataclass, replace
@@ -15,7 +25,7 @@ from sabrlmm.products.shapes import ResolvedCap
 from sabrlmm.products.vanilla import resolve_cap
 from sabrlmm.sabr.quotes import NormalQuotes, check_units
 
-# No flat normal vol is above this.
+# A flat normal vol above this is taken for a bad quote.
 _WILD_VOL = 0.15
 
 
@@ -40,29 +50,35 @@ class CapNode(NormalQuotes):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CapSurface:
-    """Nodes by period, then maturity."""
+    """A market's cleaned cap quotes. `nodes` are in order of period, and then of maturity."""
 
     nodes: tuple[CapNode, ...]
     warnings: tuple[Notice, ...]
 
 
 def build_caps(market: Market) -> CapSurface:
-    """Raises InputError for a mistake of units. Any other bad quote gets a warning."""
+    """Cleans a market's cap quotes.
+
+    Raises InputError for a mistake of units. Any other bad quote gets a warning.
+    """
     for vol_type in ("normal", "lognormal"):
         vols = [quote.vol for quote in market.cap_quotes if quote.vol_type == vol_type]
         check_units(vols, vol_type, "cap_quotes")
+    # a) Group the quotes by the cap that they are on.
     groups: dict[tuple[float, float], tuple[Schedule, list[CapQuote]]] = {}
     for quote in market.cap_quotes:
         schedule = market.cap_schedule(quote)
         period = nominal_years(quote.period or market.floating_period())
         key = round(period, 6), round(float(schedule.end[-1]), 6)
         groups.setdefault(key, (schedule, []))[1].append(quote)
+    # b) Convert each group to normal vols, and drop any quote that has no plausible price.
     nodes, warnings = [], []
     for (period, _), (schedule, quotes) in sorted(groups.items()):
         node, notices = _node(market, schedule, period, quotes)
         if node is not None:
             nodes.append(node)
         warnings += notices
+    # c) Mark the slipped quotes.
     for period in sorted({node.period for node in nodes}):
         warnings += _mark_slips(nodes, period)
     return CapSurface(nodes=tuple(nodes), warnings=tuple(warnings))
@@ -116,10 +132,10 @@ def _normal_vol(caplets: Caplets, quote: CapQuote) -> float:
 
 
 def _mark_slips(nodes: list[CapNode], period: float) -> list[Notice]:
-    """Takes the weight from each slipped quote among the caps of one period, in the list."""
+    """Gives a weight of 0 to each slipped quote among the caps of one period. Changes `nodes`."""
     own = {position: node for position, node in enumerate(nodes) if node.period == period}
     uses = Counter(strike for node in own.values() for strike in node.strikes.tolist())
-    # Each cap has an ATM strike of its own, which makes no column of a table.
+    # The table has the strikes that most caps share. That leaves out each cap's own ATM strike.
     cells = [
         (position, index, strike)
         for position, node in own.items()

@@ -1,4 +1,20 @@
-"""A cap as a strip of options, each a swaption on a swap of one period, and its flat vol."""
+"""A cap as a strip of caplets, and its flat vol.
+
+Caplet i is an option on the forward rate F_i of one period, and so a swaption on a swap of that one
+period. For a notional of 1,
+
+    cap = intrinsic value + sum of w_i TV(F_i, K_i, T_i, vol_i),    w_i = accrual_i P(payment_i)
+
+where TV is an option's undiscounted time value, which is the same for a call and a put. The flat
+vol is the one vol that, used for every caplet, gives the same sum.
+
+A term rate's option expires at its fixing. A compounded overnight rate goes on moving through its
+period, with a vol that falls linearly to zero. Its variance is then that of an expiry of
+
+    T_i = start + (end - start) / 3
+
+See Lyashenko and Mercurio, "Looking Forward to Backward-Looking Rates" (2019).
+"""
 
 from dataclasses import dataclass, replace
 from typing import Self
@@ -19,13 +35,13 @@ _NIGHT = 1 / 365
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Caplets:
-    """A cap's intrinsic value, and its options that are still open, for a notional of 1.
+    """A cap's intrinsic value, and its caplets that have not expired, for a notional of 1.
 
-    Where an overnight period is under way, the option is on the rest of it, with the strike and
-    the weight that the fixings so far imply. An overnight rate's vol falls linearly to zero over
-    its period, which adds a third of that period to the expiry. But caps on it are quoted at a flat
-    vol that runs to each period's last fixing. So a flat vol runs for `flat_times`: those times in
-    a market with cap quotes, and otherwise the expiries.
+    Where an overnight period is under way, the option is on the rest of it, with the strike and the
+    weight that the fixings so far imply.
+
+    A flat vol runs for `flat_times`. Those are the `expiries`, except on an overnight rate in a
+    market with cap quotes: such caps are quoted at a vol that runs to each period's last fixing.
     """
 
     intrinsic: float
@@ -39,13 +55,17 @@ class Caplets:
     @classmethod
     def of(cls, market: Market, terms: ResolvedCap) -> Self:
         schedule = terms.schedule
+        # a) Each period's forward less the strike, with any past fixings, and its weight.
         gains = market.forward_rates(schedule, terms.compounded) - terms.strike
         weights = schedule.accrual * market.discount_curve.discount(schedule.payment)
+        # b) The expiries. A period that is under way counts from where its fixings stop.
         accrued = market.accrued(schedule, terms.compounded)
         start = np.maximum(accrued.resume, 0.0)
         expiries = start + (schedule.end - start) / 3 if terms.compounded else schedule.fixing
         live = (expiries > 0) & (start < schedule.end)
 
+        # c) The live options. A whole period's rate moves by `gearing` times the rate over what is
+        # left of it, so the strike and the weight are restated in terms of that rate.
         left = (schedule.end - start) / (schedule.end - schedule.start)
         periods = replace(schedule, start=start, accrual=schedule.accrual * left)[live]
         forwards = market.forward_rates(replace(periods, fixing=expiries[live]))
@@ -68,11 +88,12 @@ class Caplets:
         return replace(self, **{name: getattr(self, name)[chosen] for name in names})
 
     def swap(self, index: int, expiry: float) -> SwapSchedule:
+        """That caplet's period, as a swap whose option expires at `expiry`."""
         period = replace(self.periods[index : index + 1], fixing=np.array([expiry]))
         return SwapSchedule(expiry=expiry, fixed=period, floating=period)
 
     def struck_at(self, strike: float) -> Self:
-        """At another strike. Only for periods that have not begun."""
+        """The same caplets at another strike. It is right only for periods that have not begun."""
         return replace(self, strikes=np.full(len(self.strikes), strike))
 
     def value(self, vol: float, vol_type: VolType = "normal", shift: float = 0.0) -> float:
@@ -96,7 +117,10 @@ class Caplets:
 
 
 def _last_fixings(market: Market, ends: FloatArray) -> FloatArray:
-    """The business day before each period's end. An end that is no whole day has no calendar."""
+    """The business day before each period's end.
+
+    With no conventions, or if some end is not a whole day from today, it is one day before.
+    """
     days = np.round(ends / _NIGHT)
     if market.conventions is None or not np.allclose(days * _NIGHT, ends, 0.0, SAME_TIME):
         return ends - _NIGHT

@@ -1,4 +1,10 @@
-"""Caps and floors."""
+"""The price of a cap or a floor: its intrinsic value, plus each caplet's time value.
+
+    pv = notional x sum of accrual_i P(payment_i) (max(sign (F_i - K), 0) + TV_i)
+
+`sign` is +1 for a cap and -1 for a floor. The source gives each time value TV_i, at that caplet's
+own vol. The vols in the result are flat vols, as `caplets` defines them.
+"""
 
 from collections.abc import Callable
 from functools import partial

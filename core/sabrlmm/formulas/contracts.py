@@ -1,4 +1,17 @@
-"""Formulas for a contract: legs whose coupons have an expected rate, and a right with one date."""
+"""The price by formula of a contract that has no standard shape.
+
+Its legs are worth the sum of their flows. A linear flow is valued on the curves, and any other as
+
+    spread_discount x P(payment) x notional x accrual x E[the coupon's rate]
+
+where `coupons` gives the mean, under the payment's forward measure. A right with one exercise date
+is a European swaption on the flows that it switches, by Bachelier's formula:
+
+    |size| x annuity x Bachelier(forward, strike, expiry, the smile's vol at that strike)
+
+`products.standard_swap.entered` restates those flows as such a swap. A target, a barrier or a
+second exercise date needs a simulation.
+"""
 
 import math
 from collections.abc import Sequence
@@ -23,14 +36,16 @@ from sabrlmm.views.tables import Rows
 
 
 def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> Price:
-    """Raises ComputationError for one that needs a simulation."""
+    """The value of the right and the legs. Raises ComputationError if it needs a simulation."""
     market, option = source.market, contract.option
     source.require_within(contract.spans)
     if contract.has_triggers or (option is not None and len(option.exercises) > 1):
         raise ComputationError(NO_FORMULA)
+    # a) The right alone.
     result = (
         Price(id=contract.id, pv=0.0) if option is None else _european(source, contract, option)
     )
+    # b) The flows that are paid if it is not used. Legs that it would enter are in a) already.
     flows = [*contract.payments, *(() if option and option.enters else contract.flows)]
     flows = [flow for flow in flows if flow.cash_flow_row is not None]
     coupons = CouponPricer(source, cms)
@@ -39,6 +54,7 @@ def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> P
         rates = coupons.expected_rates(flows, tail)
         return sum(flow_value(flow, market, rates.get(flow)) for flow in flows)
 
+    # c) Their value, and its change when the CMS tail is capped at half the distance.
     legs = value(CMS_TAIL)
     has_tail = any(isinstance(rate, SwapSchedule) for flow in flows for rate in flow.rates)
     return replace(
@@ -50,7 +66,7 @@ def price_contract(source: Source[Any], cms: CmsPricer, contract: Contract) -> P
 
 
 def flow_value(flow: Flow, market: Market, rate: float | None) -> float:
-    """`rate` is the coupon's mean under its payment's measure, where the curves do not give it."""
+    """A flow's pv. `rate` is its coupon's mean under the payment's measure, or None if linear."""
     if rate is None:
         return linear_value(flow, market)
     discount = flow.spread_discount * float(market.discount_curve.discount(flow.payment))
@@ -60,7 +76,10 @@ def flow_value(flow: Flow, market: Market, rate: float | None) -> float:
 def listed_flows(
     contract: Contract, market: Market, rates: dict[Flow, float]
 ) -> tuple[DatedFlow, ...]:
-    """A coupon that is not linear has no figures unless it is in `rates`."""
+    """The contract's table of cash flows.
+
+    A coupon that is not linear has only its dates and sizes, unless `rates` has its mean.
+    """
     listed = []
     for flow in (
         *sorted([*contract.stubs, *contract.flows], key=lambda f: f.leg or 0),
@@ -93,6 +112,7 @@ def listed_flows(
 def analytic_flows(
     source: Source[Any], cms: CmsPricer, contract: Contract
 ) -> tuple[DatedFlow, ...]:
+    """The table of cash flows, with means for each leg whose coupons all have a formula."""
     rates: dict[Flow, float] = {}
     for leg in dict.fromkeys(flow.leg for flow in contract.flows):
         own: Sequence[Flow] = [

@@ -1,7 +1,16 @@
-"""The mean of a coupon's rate, under the measure of its payment.
+"""The mean of a coupon's rate, under the forward measure of its payment date.
 
-A rate made of straight lines is a mean for each index and a strip of options: caplets, CMS options
-or spread options. Any other function of a single rate is summed over that rate's distribution.
+`products.piecewise` writes most coupons as straight lines and kinks in the rates R that they read.
+The mean then follows term by term, with each kink a call on a combination d . R of those rates:
+
+    E[rate] = constant + sum of slope_i E[R_i]
+                       + sum of weight_k (max(E[d_k . R] - K_k, 0) + time value at K_k)
+
+E[R_i] is the forward, plus the convexity of a swap rate or of a floating rate that is paid early or
+late. A time value is that of a caplet, a CMS option or a spread option.
+
+Any other function of a single rate is integrated over that rate's distribution, which `replication`
+gives. All else needs a simulation.
 """
 
 from collections import defaultdict
@@ -27,12 +36,19 @@ from sabrlmm.products.shapes import ResolvedCap
 NO_FORMULA = (
     "this trade has no analytic price: simulate it with POST /v1/jobs, or `simulate` in Python"
 )
-# Past this many rates with a distribution to work out, a simulation is the quicker way.
+# If the coupons read more rates than this, a simulation is quicker than a distribution for each.
 _MOST_RATES = 1000
 
 
 class FloatingRate:
-    """A rate as `forward` + `gearing` x the change in the market's own rate on its dates."""
+    """A coupon's floating rate, in terms of the rate L of the market's own index on its dates:
+
+        rate = forward + gearing x (L - own_forward)
+
+    Vols are known only for L. `gearing` allows for another index or day count, and for past
+    fixings. The rate `is_open` while it can still move. `row` holds L's dates, as `_schedule` takes
+    them.
+    """
 
     def __init__(self, rate: ForwardRate, market: Market) -> None:
         self.compounded = rate.compounded
@@ -59,26 +75,33 @@ def _schedule(rows: Sequence[tuple[float, ...]]) -> Schedule:
 
 
 class CouponPricer:
-    """For the flows of one contract."""
+    """Finds the mean coupon rates of one contract's flows."""
 
     def __init__(self, source: Source[Any], cms: CmsPricer) -> None:
         self._source, self._cms, self._market = source, cms, source.market
         self._floating: dict[tuple[ForwardRate, float], tuple[FloatingRate, float]] = {}
 
     def expected_rates(self, flows: Sequence[Flow], tail: float) -> dict[Flow, float]:
-        """For those flows that are not linear. Raises ComputationError if one has no formula."""
+        """The mean rate of each flow that is not linear.
+
+        Raises ComputationError if one has no formula. `tail` is how far above its forward a swap
+        rate's fixing is capped.
+        """
         flows = [flow for flow in flows if flow.line is None]
         if sum(len(flow.rates) for flow in flows) > _MOST_RATES:
             raise ComputationError(NO_FORMULA)
         rates: dict[Flow, float] = {}
-        # Caplets at one strike are valued together, as a cap is.
+        # Caplets on one leg at one strike are gathered here, to be valued together as a cap is.
         strips: dict[tuple[int | None, float], list[tuple[Flow, ForwardRate, float]]]
         strips = defaultdict(list)
         for flow in flows:
+            # a) A coupon that is not piecewise linear is integrated.
             if (shape := flow.shape) is None:
                 rates[flow] = self._by_quadrature(flow, tail)
                 continue
+            # b) The linear part.
             total = shape.constant + self._mean(flow, tuple(shape.slopes.items()), tail)
+            # c) Each kink's intrinsic value, and its time value unless it is a caplet.
             for (direction, strike), weight in shape.kinks.items():
                 total += weight * max(self._mean(flow, direction, tail) - strike, 0.0)
                 rate = flow.rates[direction[0][0]]
@@ -87,6 +110,7 @@ class CouponPricer:
                 else:
                     total += weight * self._swap_time_value(flow, direction, strike, tail)
             rates[flow] = total
+        # d) The caplets' time values.
         for (_, strike), strip in strips.items():
             for flow, value in self._caplets(strip, strike):
                 rates[flow] += value
@@ -106,7 +130,7 @@ class CouponPricer:
         return self._cms.mean((rate,), flow.payment, tail)
 
     def _rate_and_mean(self, flow: Flow, rate: ForwardRate) -> tuple[FloatingRate, float]:
-        """The rate, and its mean with any convexity from a payment off its own end."""
+        """The rate, and its mean, which has convexity if it is not paid at its period's end."""
         if (rate, flow.payment) not in self._floating:
             floating, convexity = FloatingRate(rate, self._market), 0.0
             if floating.is_open and not flow.is_on_time(rate):
@@ -118,6 +142,7 @@ class CouponPricer:
     def _swap_time_value(
         self, flow: Flow, direction: Direction, strike: float, tail: float
     ) -> float:
+        """The time value of an option on one swap rate, or on two that fix together."""
         rates = [flow.rates[position] for position, _ in direction]
         swaps = tuple(rate for rate in rates if isinstance(rate, SwapSchedule))
         if len(swaps) != len(rates) or len(swaps) > 2 or len({s.expiry for s in swaps}) > 1:
@@ -133,6 +158,7 @@ class CouponPricer:
     def _caplets(
         self, strip: Sequence[tuple[Flow, ForwardRate, float]], strike: float
     ) -> list[tuple[Flow, float]]:
+        """What each caplet's time value adds to its flow's rate. `strip` also has their weights."""
         values = []
         for compounded in (False, True):
             live = [
@@ -147,7 +173,8 @@ class CouponPricer:
             expiries = np.array([rate.expiry for rate in rates])
             periods = _schedule([rate.row for rate in rates])
             lags = np.array([flow.payment for flow, _, _, _ in live]) - periods.end
-            # A lag of days is the caplet's own. A longer one has moved its mean already.
+            # A payment lag of a few days goes into the caplet's dates. A longer one is already in
+            # its mean, as convexity.
             lags = np.where((lags > 0) & (lags < PAID_ON_TIME), lags, 0.0)
             caplets = Caplets(
                 intrinsic=0.0,
@@ -174,6 +201,7 @@ class CouponPricer:
         return values
 
     def _by_quadrature(self, flow: Flow, tail: float) -> float:
+        """The mean of any coupon that reads only one rate that has yet to fix."""
         open_rates = [rate for rate in flow.rates if not isinstance(rate, float)]
         coupon, period = flow.coupon, flow.period
         assert coupon is not None

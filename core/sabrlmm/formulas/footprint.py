@@ -1,6 +1,15 @@
-"""The vanilla options that would hedge a trade, and so whose quotes its price rests on.
+"""A trade's *footprint*: the vanilla options that would hedge it, on whose quotes its price rests.
 
-They follow from what the trade pays, so two ways to write one trade have the same footprint.
+Nothing is priced here, and a hedge has no size. The list serves the warnings, and the check that a
+model's grid is fine enough. It follows from what the trade pays, so two ways to write one trade
+have the same footprint.
+
+- A cap, a floor or a digital in a coupon gives an option at its strike.
+- A CMS rate gives swaptions at any strike, since they replicate its convexity.
+- A floating rate that is paid early or late gives a caplet at the money.
+- A barrier, a target, or a coupon that is not piecewise linear gives options at any strike.
+- An option on two rates gives their spread.
+- Each exercise date gives a swaption on the flows that it switches.
 """
 
 import math
@@ -28,19 +37,23 @@ SWAPTION, CAPLET, SPREAD = range(3)
 ANY_STRIKE = math.nan
 # A coupon that reads more rates than this, as a range does, is not searched for its strikes.
 _FEW_RATES = 4
-# Two rates whose lengths are nearer than this share are one, and make no spread.
+# Two rates make no spread if their lengths differ by at most this share, and at most half a year.
 _SAME_LENGTH = 0.25
 # A night's rate runs for up to this many years, over a weekend and its holidays.
 _OVERNIGHT = 6.5 / 365
 # Correlation matters to a swap's vol once its two ends' weights multiply to more than this.
 _CROSS_WEIGHT = 0.1
 
+# A rate that has yet to fix.
 OpenRate = ForwardRate | SwapSchedule
 
 
 class Hedge(NamedTuple):
-    """An option that expires at `time`, on a rate of `length` years. A spread has a `shorter` rate
-    too, and no strike. It `reads_fixing` if the trade reads the rate's published fixing."""
+    """An option that expires at `time`, on a rate of `length` years.
+
+    A spread has a `shorter` rate too, and no strike. `reads_fixing` is true if a coupon, a barrier
+    or a CMS option reads that rate's published fixing.
+    """
 
     kind: int
     time: float
@@ -56,6 +69,7 @@ class Hedge(NamedTuple):
 
 
 def footprint(market: Market, trade: Contract) -> list[Hedge]:
+    """The trade's hedges that expire after today."""
     hedges: list[Hedge] = []
     match trade:
         case SwaptionShape():
@@ -113,7 +127,7 @@ def _swaption(swap: SwapSchedule, strike: float = ANY_STRIKE, forward: float = m
 
 
 def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -> Hedge:
-    """None is at the money."""
+    """The swaption or the caplet on a rate that the trade reads. A `strike` of None is ATM."""
     is_swap, forward = isinstance(rate, SwapSchedule), math.nan
     if strike is not ANY_STRIKE and isinstance(rate, SwapSchedule):
         forward = market.forward(rate)
@@ -124,7 +138,11 @@ def _option(market: Market, rate: OpenRate, strike: float | None = ANY_STRIKE) -
 
 
 def _spreads(rates: Sequence[OpenRate]) -> Iterator[Hedge]:
-    """A few rates are all read together. Of many, those of one day are."""
+    """The spreads between rates of different lengths.
+
+    Among a few rates, any two may pair. Among many, as in a range accrual, only those of one day
+    do.
+    """
     groups: dict[float, set[tuple[float, float]]] = defaultdict(set)
     for time, length in map(_span, rates):
         groups[time if len(rates) > _FEW_RATES else 0.0].add((length, time))
@@ -144,6 +162,7 @@ def _of_coupons(market: Market, contract: Contract) -> Iterator[Hedge]:
 
 
 def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Hedge]:
+    """One coupon's hedges. It `is_counted` if it adds to a target."""
     rates = _open(flow.rates)
     shape = None if len(rates) > _FEW_RATES else flow.shape
     for rate in rates:
@@ -158,6 +177,11 @@ def _of_flow(market: Market, flow: Flow, is_counted: bool) -> Iterator[Hedge]:
 
 
 def _of_right(market: Market, contract: Contract) -> Iterator[Hedge]:
+    """For each exercise, a swaption on what it switches.
+
+    A mid-curve or amortising swap gives the quoted swaps that weigh most in it, and may give the
+    spread between two of them.
+    """
     exercises = contract.option.exercises if contract.option else ()
     is_linear = not contract.has_triggers and all(f.line is not None for f in contract.flows)
     for exercise in exercises:

@@ -1,4 +1,15 @@
-"""A market's quotes as the source of a formula's vols, with no model between."""
+"""A market's quotes as the source of a formula's vols, with no model between.
+
+- A swaption's vol is interpolated in the cube, by `quoted_cube`. It is scaled if the swap's fixed
+  leg has another period or day count than the quoted one's.
+- A mid-curve or amortising swap is a weighted sum of quoted swaps, by `spot_swaps`.
+- Caplet vols are stripped from the cap quotes, by `quoted_caps`. With none, they are the cube's.
+- A CMS rate is replicated with swaptions, by `replication`, on a curve that moves in parallel.
+- A spread joins two CMS rates with the `copula`, at the correlation of `quoted_spreads`, and is
+  stretched to its ATM vol: vol^2 = long^2 + short^2 - 2 rho long short.
+
+See docs/model.md, "Prices from the market".
+"""
 
 import math
 from collections.abc import Mapping, Sequence
@@ -42,7 +53,8 @@ from sabrlmm.products.shapes import ResolvedCap
 
 Node = CubeNode | CapNode | SpreadNode
 
-# Where a smile falls steeply from a node with a higher ATM vol, it stops at this share of its own.
+# An interpolated vol is floored at this share of its ATM vol. It can fall that far where it borrows
+# a steep smile from a node whose ATM vol is higher.
 _LEAST_SHARE_OF_ATM = 0.05
 
 
@@ -56,8 +68,11 @@ class Bump(NamedTuple):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class MarketSmile:
-    """`scale` turns the vol of the quoted kind of rate into that of one which compounds less or
-    more often, or on another day count."""
+    """The cube's smile at one expiry and tenor.
+
+    The swap's rate moves by `scale` times the quoted swap's, as where it has another fixed period
+    or day count. So vol(offset) = scale x the cube's vol(offset / scale).
+    """
 
     source: "MarketSource"
     forward: float
@@ -72,8 +87,13 @@ class MarketSmile:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class SumOfSmiles:
-    """That of a weighted sum of rates. At each strike, a part has the vol of the level that it is
-    expected to have moved to."""
+    """The smile of a weighted sum of swap rates, S = sum of w_k S_k.
+
+        vol(offset)^2 = sum over j and k of w_j w_k rho_jk vol_j(b_j offset) vol_k(b_k offset)
+
+    b_k = cov(S_k, S) / var(S), at ATM vols. So each part's vol is read at the level that it is
+    expected to reach if S reaches the strike.
+    """
 
     forward: float
     expiry: float
@@ -98,9 +118,10 @@ class SumOfSmiles:
 
 
 class MarketSource(Source[RateSmile]):
-    """`market` gives the curves, and `quotes_of` the vols: for a delta, only the first is moved.
+    """Vols from the quotes of `quotes_of`, on the curves of `market`.
 
-    `touched` gathers the nodes that prices have read, which are those with any vega.
+    The two are one market, except for a delta, which moves only the curves. `bump` moves one node,
+    for a vega. `touched` gathers the nodes that prices have read, which are those with any vega.
     """
 
     def __init__(
@@ -110,7 +131,7 @@ class MarketSource(Source[RateSmile]):
         bump: Bump | None = None,
         spreads: Sequence[SpreadNode] | None = None,
     ) -> None:
-        """Any `spreads` stand in for the market's own, while those are being worked out."""
+        """`spreads` stand in for the market's own, while `spread_smiles` is working those out."""
         self._given_spreads = spreads
         self.market, self._quotes_of, self._bump = market, quotes_of or market, bump
         self.touched: set[Node] = set()
@@ -124,6 +145,7 @@ class MarketSource(Source[RateSmile]):
         return self._vols.spreads if self._given_spreads is None else self._given_spreads
 
     def _bump_to(self, node: Node, offsets: FloatArray) -> FloatArray:
+        """What any bump adds to this node at each offset. Marks the node as touched."""
         self.touched.add(node)
         if self._bump is None or self._bump.node is not node:
             return np.zeros(len(offsets))
@@ -137,6 +159,7 @@ class MarketSource(Source[RateSmile]):
         return self._vols.cube
 
     def cube_vols(self, expiry: float, tenor: float, offsets: FloatArray) -> FloatArray:
+        """The interpolated ATM vol plus the interpolated smile, at offsets from the forward."""
         cube = self._cube
         level, shape = cube.level(expiry, tenor), cube.shape(expiry, tenor) if offsets.any() else {}
         self.touched.update(level, shape)
@@ -151,6 +174,7 @@ class MarketSource(Source[RateSmile]):
 
     def smile(self, swap: SwapSchedule) -> RateSmile:
         tenor, forward = _tenor(swap), self.market.forward(swap)
+        # a) A swap that is not of the quoted kind is a sum of those that are.
         if not is_plain(swap):
             tenors, weights = spot_swaps(self.market, swap)
             correlations = np.eye(len(tenors))
@@ -166,11 +190,13 @@ class MarketSource(Source[RateSmile]):
                 weights=weights,
                 correlations=correlations,
             )
+        # b) Refuse to interpolate across a node that had no usable quote.
         for suspect in self._vols.suspect_nodes:
             if suspect.is_lost and suspect.reaches(swap.expiry, tenor):
                 raise ComputationError(
                     f"this rests on a node with no usable quote ({suspect.notice.detail})"
                 )
+        # c) Scale from the fixed leg of the node that weighs most to this swap's.
         shares = self._vols.cube.level(swap.expiry, tenor)
         quoted = max(shares, key=lambda node: shares[node]).swap
         scale = _mean_notional(swap) * swap.day_count_ratio
@@ -204,7 +230,11 @@ class MarketSource(Source[RateSmile]):
         return self._distribution(swap, payment, drifts=True)
 
     def _distribution(self, swap: SwapSchedule, payment: float, drifts: bool) -> CmsDistribution:
-        """Its annuity map moves the whole curve in parallel."""
+        """The swap rate's distribution, with an annuity mapping from parallel moves of the curve.
+
+        A move of x multiplies a bond that has t years left at expiry by exp(-x t). With `drifts`,
+        each bond is also scaled so that it keeps about its forward price on average.
+        """
         smile, rate = self.smile(swap), swap_rate(self.market, swap)
         deviation, moved = atm_deviation(smile), []
         offsets = strike_offsets(deviation)
@@ -217,8 +247,10 @@ class MarketSource(Source[RateSmile]):
         )
 
     def timing(self, period: SwapSchedule, payment: float) -> float:
-        """The market's own formula, at the caplet's ATM vol: var(L) d / (1 + accrual L), where d is
-        the accrual from the payment to the rate's end. That is negative for a late payment."""
+        """The usual timing adjustment, at the caplet's ATM vol: var(L) d / (1 + accrual L).
+
+        d is the accrual from the payment to the rate's end, and is negative for a late payment.
+        """
         dates, forward = period.fixed, self.market.forward(period)
         early = float((dates.end[0] - payment) / (dates.end[0] - dates.start[0]))
         if self._vols.caps:
@@ -246,7 +278,10 @@ class MarketSource(Source[RateSmile]):
         return stretched_to(spreads, float(time_value(0, 0, expiry, self.spread_atm_vol(swaps))))
 
     def spread_ratio(self, swaps: Swaps, offset: float) -> float:
-        """Between expiries and pairs, a smile is shared out as correlation is."""
+        """The quoted smiles' ratios at this moneyness, weighted as their correlations would be.
+
+        The moneyness changes sign for a quote whose two rates are in the other order.
+        """
         expiry, is_usual = swaps[0].expiry, _tenor(swaps[0]) > _tenor(swaps[1])
         if not (smiles := [node for node in self._spreads if node.ratios]):
             return 1.0
@@ -266,10 +301,11 @@ class MarketSource(Source[RateSmile]):
         return scaled_correlation(self._quoted_correlation(shares) if shares else None, factor)
 
     def _quoted_correlation(self, shares: Mapping[SpreadNode, float]) -> float:
+        """The weighted mean of the nodes' correlations, with any bump."""
         total = 0.0
         for node, share in shares.items():
             correlation = node.quote.correlation
-            if correlation is None:  # its vol is what stays when a swaption's is bumped
+            if correlation is None:  # quoted as a vol, which stays as swaptions are bumped
                 long, short = (self._atm_vol(node.expiry, tenor) for tenor in node.tenors)
                 correlation = implied_correlation(long, short, node.vol)
             total += share * (correlation + float(self._bump_to(node, np.zeros(1))[0]))
@@ -277,7 +313,7 @@ class MarketSource(Source[RateSmile]):
 
 
 def _tenor(swap: SwapSchedule) -> float:
-    """In whole months, as it is quoted: rolls and leap days make it a few days longer."""
+    """Its length, rounded to whole months as it is quoted. Rolls and leap days add a few days."""
     years = float(swap.fixed.end[-1] - swap.fixed.start[0])
     return round(12.0 * years) / 12.0 or years
 
@@ -297,6 +333,6 @@ def _period(swap: SwapSchedule) -> float:
 
 
 def _slope_in_zero_rate(swap: SwapSchedule, forward: float) -> float:
-    """How far a par rate moves with the continuous rate over one of its periods."""
+    """The slope of a par rate in the continuously compounded rate over one fixed period."""
     accrual_a_year = float(swap.fixed.accrual.sum() / (swap.fixed.end[-1] - swap.fixed.start[0]))
     return _mean_notional(swap) / accrual_a_year + _period(swap) * forward

@@ -1,4 +1,8 @@
-"""A market's option quotes, cleaned once and kept for as long as the market is."""
+"""A market's swaption, cap and spread quotes, cleaned once and cached for the market's life.
+
+It also records which swaption nodes had bad quotes, so that a price which rests on one of them can
+be warned of, or refused.
+"""
 
 import math
 import weakref
@@ -23,14 +27,21 @@ Span = tuple[float, float]
 
 
 def span_around(value: float, others: Sequence[float]) -> Span:
-    """The places that rest on a quote at `value`, which lie strictly between its neighbours."""
+    """The open interval of values that rest on a quote at `value`.
+
+    It reaches most of the way to the nearest of `others` on each side, and has no end on a side
+    with none.
+    """
     below = max((each for each in others if each < value), default=-math.inf)
     above = min((each for each in others if each > value), default=math.inf)
     return value - (1 - _SLACK) * (value - below), value + (1 - _SLACK) * (above - value)
 
 
 class SuspectNode(NamedTuple):
-    """One that was mended from its neighbours, or that `is_lost` because none of it is usable."""
+    """A swaption node with a bad quote, and the expiries and tenors that rest on it.
+
+    Its neighbours stand in for that quote. It `is_lost` if none of its quotes is usable.
+    """
 
     expiries: Span
     tenors: Span
@@ -44,6 +55,8 @@ class SuspectNode(NamedTuple):
 
 
 class MarketVols:
+    """The cleaned quotes of one market. `of` gives the cached one."""
+
     def __init__(self, market: Market) -> None:
         cube, caps = build_cube(market), build_caps(market)
         self.cube, self.caps, self.range = QuotedCube(cube), caps.nodes, CubeRange.of(market)
@@ -70,6 +83,7 @@ class MarketVols:
         )
         self.suspect_nodes = []
         for notice in cube.warnings:
+            # The cube's warnings begin with the name of their node.
             name = notice.detail.partition(":")[0].partition(", at ")[0]
             if notice.code in ("slipped_quote", "wild_node") or name not in kept:
                 expiries, tenors = map(span_around, coordinates[name], axes)

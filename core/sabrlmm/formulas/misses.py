@@ -1,4 +1,10 @@
-"""The warning for a price that rests on quotes which its model misses."""
+"""The warning for a price that rests on quotes which its model misses.
+
+A quote is missed if the fit's report has the model's normal vol more than `MISS` from the market's.
+Quotes and a trade's hedges are both points in three coordinates. A hedge rests on a quote of its
+own kind if, in each coordinate, it lies in the `span_around` that quote. A hedge at any strike
+rests on each quote in the band of strikes that the fit is scored on.
+"""
 
 import math
 from collections import defaultdict
@@ -16,6 +22,7 @@ from sabrlmm.formulas.market_vols import Span, span_around
 from sabrlmm.model import FitReport, Model
 from sabrlmm.model.fit import MISS, fitted_vols
 
+# The warning names this many of the largest misses.
 _NAMED = 3
 
 # A kind of quote, and then a swaption's expiry, tenor and strike offset; a cap's maturity, period
@@ -24,7 +31,10 @@ Point = tuple[int, float, float, float]
 
 
 class _Miss(NamedTuple):
-    """A missed quote, and the needs that reach it: those strictly within each of three spans."""
+    """A missed quote, with the span in each coordinate within which a hedge rests on it.
+
+    It is `in_band` if its strike is one on which the fit is scored.
+    """
 
     kind: int
     spans: tuple[Span, Span, Span]
@@ -34,6 +44,8 @@ class _Miss(NamedTuple):
 
 
 class _Misses:
+    """All of a fit's missed quotes, largest first."""
+
     def __init__(self, fit: FitReport) -> None:
         self.all = sorted(_find(fit), key=lambda miss: -miss.size)
         self._kinds = np.array([miss.kind for miss in self.all])
@@ -43,7 +55,7 @@ class _Misses:
         )
 
     def reached_by(self, hedges: Sequence[Sequence[Point]]) -> BoolArray:
-        """`[trade, miss]`, for all of some trades' needs at once."""
+        """`[trade, miss]`: whether any of that trade's hedges rests on that quote."""
         table = np.reshape([hedge for own in hedges for hedge in own], (-1, 4, 1))
         inside = table[:, 0] == self._kinds
         for span in range(3):
@@ -67,7 +79,7 @@ _KEPT: WeakKeyDictionary[Model, _Misses] = WeakKeyDictionary()
 
 
 def missed_quotes(model: Model, hedges: Mapping[int, Sequence[Hedge]]) -> dict[int, list[Notice]]:
-    """By the trade's place. A trade rests on the nearest quotes on each side of its hedges."""
+    """The warning for each trade that has one. Both mappings are keyed by the trade's position."""
     if model.fit is None:
         return {}
     if model not in _KEPT:
@@ -82,7 +94,10 @@ def missed_quotes(model: Model, hedges: Mapping[int, Sequence[Hedge]]) -> dict[i
 
 
 def _points(hedges: Sequence[Hedge], has_caps: bool) -> Iterator[Point]:
-    """Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions."""
+    """Each hedge's coordinates among the quotes.
+
+    Caplets rest on cap quotes if there are any, and otherwise on the shortest swaptions.
+    """
     strips: dict[float, list[Hedge]] = defaultdict(list)
     for hedge in hedges:
         if hedge.kind == CAPLET and has_caps:
@@ -93,7 +108,8 @@ def _points(hedges: Sequence[Hedge], has_caps: bool) -> Iterator[Point]:
             yield SPREAD, hedge.time, hedge.length, hedge.shorter
         else:
             yield SWAPTION, hedge.time, hedge.length, hedge.offset
-    for strike, strip in strips.items():  # it is the cap to its end, less any to its start
+    # A strip of caplets is the cap to its end, less the cap to its start if it starts later.
+    for strike, strip in strips.items():
         period, start = fmean(each.length for each in strip), min(each.time for each in strip)
         yield CAPLET, max(each.time + each.length for each in strip), period, strike
         if start > 1.5 * period:

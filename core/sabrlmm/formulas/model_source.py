@@ -1,4 +1,18 @@
-"""A model as the source of a formula's vols."""
+"""A model as the source of a formula's vols.
+
+A swap rate's smile is the SABR smile that the model maps it to, and a caplet is a swap of one
+period. A CMS rate is replicated on that smile. For its annuity mapping, each forward rate L_i moves
+by its regression on the swap rate S:
+
+    dL_i = b_i dS,    b_i = cov(L_i, S) / var(S)
+
+The bond that matures at the end of period j, over its forward price, is then
+
+    product over i <= j of 1 / (1 + dL_i delta_i / (1 + delta_i L_i))
+
+A model's `cms_corrections`, if it has any, scale CMS convexities and spread vols. See
+docs/model.md, "The mapping" and "CMS and spread options".
+"""
 
 import math
 from collections.abc import Sequence
@@ -21,7 +35,8 @@ from sabrlmm.options.vanilla import time_value
 from sabrlmm.products.contract import Field
 from sabrlmm.products.shapes import ResolvedCap
 
-# No tail rule caps a floating rate. Its distribution is followed this far above the forward.
+# The CMS tail rule does not apply to a floating rate, so its mean counts rates up to this far above
+# the forward, where the replication's strikes end.
 _UNCAPPED = 1.0
 
 
@@ -31,7 +46,7 @@ class ModelSource(Source[ModelSmile]):
         self._spread_levels: dict[Swaps, float] = {}
 
     def require_within(self, spans: Sequence[tuple[float, Field]]) -> None:
-        """An error gives the furthest of the times."""
+        """The error names the first field that is too far, and gives the furthest of all times."""
         furthest = max(time for time, _ in spans)
         for time, field in spans:
             if not self.model.reaches(time):
@@ -81,7 +96,7 @@ class ModelSource(Source[ModelSmile]):
         return distribution.mean(_UNCAPPED) - smile.forward
 
     def cash_settled_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
-        if self.model.cms_corrections is not None:  # those have measured the drift
+        if self.model.cms_corrections is not None:  # the corrections include the drift
             return self.cms_distribution(swap, payment)
         smile = self.smile(swap)
         offsets, variance = self._offsets(smile), atm_deviation(smile) ** 2
@@ -91,6 +106,7 @@ class ModelSource(Source[ModelSmile]):
 
     @staticmethod
     def _offsets(smile: ModelSmile) -> FloatArray:
+        """The strikes to replicate at, as offsets. They stop where the local vol falls to zero."""
         sabr = smile.sabr
         reach = 1.0 if sabr.local_vol == "cev" else max(sabr.beta, 1e-9)
         lowest = -(sabr.forward + sabr.shift) / reach
@@ -99,24 +115,30 @@ class ModelSource(Source[ModelSmile]):
     def _annuity_map(
         self, swap: SwapSchedule, payment: float, offsets: FloatArray, drift: float = 0.0
     ) -> FloatArray:
-        """Every rate of the model moves by its regression on the swap rate. `drift` is the variance
-        of that rate, if each bond is to be kept at its forward price on average."""
+        """The payment's bond over the annuity, with the swap rate at each offset from its forward.
+
+        To keep each bond at its forward price on average, give the swap rate's variance as `drift`.
+        """
         model, grid, rate = self.model, self.model.grid, swap_rate(self.market, swap)
+        # a) The floating leg, the annuity and the payment, as weights on the grid's bonds.
         portfolios = rate.floating, rate.annuity, zero_bonds(self.market, payment)
         weights = np.array([grid.weights(portfolio) for portfolio in portfolios])
         first, last = np.flatnonzero(weights.any(axis=0))[[0, -1]]
         rates = slice(first, last)
+        # b) Each forward rate's regression on the swap rate.
         loadings = model.mapper.weights(model.mapper.loadings(rate))[rates]
         with_swap = covariance(model, swap.expiry, rates, stochastic_vol=False) @ loadings
         variance = loadings @ with_swap
         regression = with_swap / variance if variance > 0 else np.ones(len(loadings))
 
+        # c) The bonds at each offset. One period's growth is floored at half of today's.
         periods, forwards = grid.periods[rates], model.forwards[rates]
         sensitivities = regression * periods / (1.0 + periods * forwards)
         growth = 1.0 + np.outer(offsets, sensitivities)
         bonds = np.ones((len(offsets), len(periods) + 1))
         bonds[:, 1:] = np.cumprod(1.0 / np.maximum(growth, 0.5), axis=1)
         bonds[:, 1:] *= np.exp(-0.5 * drift * np.cumsum(sensitivities) ** 2)
+        # d) The three portfolios on each of those curves.
         return annuity_map(weights[:, first : last + 1] @ bonds.T, rate.forward, offsets)
 
     def spread_distributions(

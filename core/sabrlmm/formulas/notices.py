@@ -1,7 +1,8 @@
-"""What a price should warn of: each assumption that stands in for a quote that it rests on.
+"""A price's warnings: each assumption that stands in for a quote which it would rest on.
 
-The warnings follow from a trade's footprint. So they are the same by formula and in simulation, and
-for any way of writing the trade.
+Examples are an extrapolated cube, a default smile or correlation, and a quote that the model
+misses. They follow from the trade's `footprint`, so they are the same by formula and in simulation,
+and for any way of writing the trade.
 """
 
 import math
@@ -18,7 +19,8 @@ from sabrlmm.market.market import SHORTER_EURIBOR
 from sabrlmm.model import Model
 from sabrlmm.products.contract import Contract
 
-# Options beyond the quotes are worth a warning once they hold this share of a trade's deviations.
+# Hedges beyond the cube get a warning once they are this share of a trade's hedges, each weighted
+# by the square root of its expiry.
 _MATERIAL = 0.05
 _TRADES_AT_ONCE = 64
 _NO_SMILE = Notice(
@@ -39,7 +41,7 @@ _NO_CAPS = Notice(
 def trade_notices(
     model: Model | Market, trades: Mapping[int, Contract]
 ) -> dict[int, tuple[Notice, ...]]:
-    """By the trade's place, for those that have any."""
+    """The warnings of each trade that has any. Both mappings are keyed by the trade's position."""
     market = model if isinstance(model, Market) else model.market
     positions, found = list(trades), {}
     for first in range(0, len(positions), _TRADES_AT_ONCE):
@@ -59,11 +61,13 @@ def _assumptions(model: Model | Market, hedges: Sequence[Hedge]) -> Iterator[Not
     options = [hedge for hedge in hedges if hedge.kind != SPREAD]
     spreads = [hedge for hedge in hedges if hedge.kind == SPREAD]
     market = model if isinstance(model, Market) else model.market
+    # a) A swap rate on an index that has no curve.
     tenors = {
         round(hedge.length, 1) for hedge in hedges if hedge.kind == SWAPTION and hedge.reads_fixing
     }
     if SHORTER_EURIBOR not in market.index_curves and any(map(market.is_on_shorter_index, tenors)):
         yield _ON_SIX_MONTHS
+    # b) The model's own assumptions. A decay that was given or defaulted rests on no spread quote.
     if isinstance(model, Market):
         vols = MarketVols.of(model)
     else:
@@ -76,6 +80,7 @@ def _assumptions(model: Model | Market, hedges: Sequence[Hedge]) -> Iterator[Not
         elif spreads and model.has_default_decay:
             spreads = []
             yield _default_decay(model)
+    # c) The quotes: caps, then swaptions, then spreads.
     caplets = [hedge for hedge in options if hedge.kind == CAPLET]
     if caplets and vols.caps:
         options = [hedge for hedge in options if hedge.kind != CAPLET]

@@ -1,4 +1,8 @@
-"""Each contract to its formula, by its shape."""
+"""Prices a list of contracts by formula, choosing each one's pricer by its shape.
+
+Bonds, swaps and swaptions go to `swaps`, caps to `caps`, and options on swap rates to `cms`. A
+contract of no standard shape goes to `contracts`.
+"""
 
 import math
 from collections.abc import Sequence
@@ -38,7 +42,10 @@ _NOT_FINITE = (
 def formula_prices(
     model: Model | Market, contracts: Sequence[Contract], flows: bool
 ) -> list[Price]:
-    """With their warnings. One that no formula can price has an `error`."""
+    """Each contract's price and warnings, and with `flows` its table of cash flows.
+
+    One that no formula can price has an `error`.
+    """
     source = source_of(model)
     prices = price_from(source, contracts)
     on_curves = require_all_reach(model, contracts)
@@ -68,6 +75,10 @@ def source_of(model: Model | Market) -> Source[Any]:
 
 
 def price_from(source: Source[Any], trades: Sequence[Contract]) -> list[Price]:
+    """The prices alone, with no checks of the curves' reach and no warnings about quotes.
+
+    Swaptions are gathered, and priced together at the end.
+    """
     prices: dict[int, Price] = {}
     swaptions: dict[int, swaps.MappedSwaption] = {}
     cms: CmsPricer | None = None

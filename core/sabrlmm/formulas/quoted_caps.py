@@ -1,9 +1,15 @@
-"""Caplet vols stripped from a market's flat cap vols, at one strike.
+"""Caplet vols at one strike, stripped from a market's flat cap vols by the usual bootstrap.
 
-Each quoted cap adds a pillar, whose vol is chosen so that the cap is worth its quote. So each quote
-comes back exactly, and moves no cap of another quoted maturity. A term rate's vols are linear
-between pillars. An overnight rate's are steps, since they rise so steeply in the first years that
-straight lines would zigzag; and so are a term rate's where no lines fit.
+Each quoted cap, from the shortest up, adds a pillar to the curve of caplet vols. Its vol solves
+
+    sum of w_i TV(F_i, K, T_i, curve_i) = the cap's time value at its quoted flat vol
+
+over that cap's caplets, in the terms of `caplets`. So each quote comes back exactly, and moves no
+cap of another quoted maturity. `_strip` says what happens where there is no root.
+
+A term rate's vols are linear between pillars. An overnight rate's are steps, since they rise so
+steeply in the first years that straight lines would zigzag; and so are a term rate's where no lines
+fit. See docs/model.md, "Prices from the market".
 """
 
 from collections.abc import Callable, Iterator, Sequence
@@ -37,14 +43,17 @@ def caplet_vols(
     quoted: Callable[[CapNode], FloatArray],
 ) -> FloatArray:
     """A vol for each of `periods`. `quoted` gives a node's flat vols, with any bump."""
+    # a) The quoted caps up to the last that is needed, and each one's flat vol at this strike.
     nodes, needed = _caps_for(nodes, periods.start, periods.end)
     nodes = nodes[: needed.max() + 1]
     strips = [Caplets.of(market, node.terms).struck_at(strike) for node in nodes]
     flats = [flat_vol(node, quoted(node), strike) for node in nodes]
+    # b) Bootstrap: in straight lines for a term rate, and in steps otherwise or if those fail.
     for linear in (not market.compounded, False):
         curve, overpriced = _strip(strips, flats, linear=linear)
         if not (overpriced and linear):
             break
+    # c) Refuse caplets that would need a negative time value.
     for position in np.unique(needed).tolist():
         if overpriced.get(position, 0) > _ARBITRAGE:
             raise ComputationError(
@@ -56,6 +65,7 @@ def caplet_vols(
 
 
 def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Hedge]) -> Iterator[Notice]:
+    """Warnings for caplets that lie beyond the quotes, or that rest on a slipped one."""
     starts, lengths, strikes = np.array([(n.time, n.length, n.strike) for n in caplets]).T
     nodes, needed = _caps_for(nodes, starts, starts + lengths)
     lowest, highest = np.array([node.strikes[[0, -1]] for node in nodes])[needed].T
@@ -79,7 +89,10 @@ def cap_notices(nodes: Sequence[CapNode], caplets: Sequence[Hedge]) -> Iterator[
 def _caps_for(
     nodes: Sequence[CapNode], starts: FloatArray, ends: FloatArray
 ) -> tuple[list[CapNode], IntArray]:
-    """The caps of the nearest period, and for each caplet the first that holds it, or the last."""
+    """The quoted caps whose period is nearest these caplets', and each caplet's index among them.
+
+    That is the first cap that holds the caplet, or the last if none does.
+    """
     length = float(np.median(ends - starts))
     period = min({node.period for node in nodes}, key=lambda each: abs(np.log(each / length)))
     own = [node for node in nodes if node.period == period]
@@ -90,7 +103,12 @@ def _caps_for(
 def _strip(
     caps: Sequence[Caplets], flats: Sequence[float], *, linear: bool
 ) -> tuple[Callable[[Schedule], FloatArray], dict[int, float]]:
-    """The vols of any periods; and, by their place, how far a vol of zero overprices some caps."""
+    """The bootstrapped curve, as a function from periods to vols, and the caps that it overprices.
+
+    A pillar whose cap is too dear even at a vol of zero stays at zero, and the second result has
+    the excess, by the cap's position. A pillar takes its cap's flat vol if its caplets add nothing
+    to the value, or if `_HIGHEST_VOL` is not enough.
+    """
     ends = np.array([cap.periods.end[-1] for cap in caps])
     pillars = np.array([_middles(cap.periods)[-1] for cap in caps])
     vols, overpriced = np.zeros(len(caps)), {}
@@ -127,7 +145,11 @@ def _middles(periods: Schedule) -> FloatArray:
 
 
 def flat_vol(node: CapNode, vols: FloatArray, strike: float) -> float:
-    """An ATM quote may lie right beside a fixed strike's, where a spline would swing."""
+    """A cap's flat vol at any strike, from its quoted `vols`. It levels off beyond them.
+
+    The interpolation is monotone, since an ATM quote may lie right beside a fixed strike's, where a
+    cubic spline would swing.
+    """
     if len(vols) == 1:
         return float(vols[0])
     smile, inside = PchipInterpolator(node.strikes, vols), np.clip(strike, *node.strikes[[0, -1]])

@@ -1,8 +1,14 @@
 """Swaption vols read straight from a cube's quotes, with no model.
 
-A vol is the ATM vol plus the smile's excess over it. Both are bilinear in expiry and tenor, the
-first over every node and the second over those with a smile. So each quote comes back exactly, and
-a node's vega stays on that node.
+A *node* is one quoted expiry and tenor. At an offset x of the strike from the forward,
+
+    vol(x) = sum of level_n ATM_n + sum of shape_n (vol_n(x) - ATM_n)
+
+The weights `level` and `shape` are bilinear in expiry and tenor, the first over every node and the
+second over those with a smile. So each quote comes back exactly, and a node's vega stays on that
+node. A node's own smile vol_n is a cubic spline in variance through its quotes.
+
+`MarketSource.cube_vols` takes the sum. See docs/model.md, "Prices from the market".
 """
 
 import math
@@ -25,19 +31,22 @@ from sabrlmm.sabr import UncorrelatedSabr
 from sabrlmm.sabr.convert import fit_uncorrelated
 from sabrlmm.sabr.quotes import NormalQuotes
 
-# Any shift serves a displaced smile, whose beta then scales with it.
+# A node's SABR fit is shifted to this forward. Any would serve, since a displaced smile's beta
+# scales with it.
 _SHIFTED_FORWARD = 0.1
 # A node's share below this is a date's roll, or rounding.
 _LEAST_SHARE = 1e-9
-# In strike: the step that measures a slope, and the least over which one levels off.
+# In strike: the step of a finite difference, and the least width over which a vol levels off.
 _STEP, _LEAST_WIDTH = 1e-5, 0.01
 
 
 def levelling_off(quotes: NormalQuotes, slope: ArrayLike, distance: ArrayLike) -> FloatArray:
     """A factor on the vol, at a `distance` past the last quoted strike.
 
-    Its logarithm starts with this `slope`, and levels off over about two deviations. A vol that
-    bent sharply there would put a jump in the price of a digital, and a spike in gamma.
+        exp(slope x width x tanh(distance / width))
+
+    Its logarithm starts with this `slope`, and levels off over a width of two standard deviations.
+    A vol that bent sharply there would put a jump in the price of a digital, and a spike in gamma.
     """
     width = max(2.0 * quotes.atm_vol * math.sqrt(quotes.expiry), _LEAST_WIDTH)
     return np.asarray(np.exp(np.multiply(slope, width) * np.tanh(np.divide(distance, width))))
@@ -71,7 +80,11 @@ class NodeSmile:
     def _past_the_quotes(
         self, edges: FloatArray, offsets: FloatArray, vols: FloatArray
     ) -> FloatArray:
-        """The factor on `vols`, which are those at `edges`."""
+        """The vol at each of `offsets`, over `vols`, which are those at the outermost quotes.
+
+        It is the SABR smile's own ratio, times a factor that makes up the difference between the
+        spline's slope and SABR's at those `edges`.
+        """
         slopes, shape = self._variance(edges, 1) / (2.0 * vols**2), np.ones(len(edges))
         if self.sabr is not None:
             strikes = self._node.forward + np.array([offsets, edges, edges + _STEP, edges - _STEP])
@@ -82,7 +95,10 @@ class NodeSmile:
 
 
 class QuotedCube:
-    """`nodes` are all but the wild ones."""
+    """A cube's nodes, and the weights that interpolate them.
+
+    Wild nodes are left out. An expiry that a tenor lacks is filled by `market.cube_holes`.
+    """
 
     def __init__(self, cube: Cube) -> None:
         self.nodes = [node for node in cube.nodes if not node.wild]
@@ -128,7 +144,7 @@ class QuotedCube:
         return {self._with_smile[i]: x for i, x in shares.items() if abs(x) > _LEAST_SHARE}
 
     def flattening(self, expiry: float) -> float:
-        """Past the last smile, strikes count as this much nearer the money."""
+        """A factor on strike offsets, which flattens the smile past its last quoted expiry."""
         last = max((node.expiry for node in self._smiles), default=expiry)
         return float((last / expiry) ** NU_DECAY) if expiry > last else 1.0
 

@@ -1,4 +1,14 @@
-"""The correlation of two swap rates, and their spread's smile, from a market's quotes."""
+"""The correlation of two swap rates, and their spread's smile, from a market's quotes.
+
+A *pair* is the two tenors, the longer first. Correlation is linear in expiry between a pair's
+quotes, and flat beyond them. A pair with no quote follows the nearest pair that has some:
+
+    1 - rho = min(f, f^1.4) x (1 - the quoted pair's rho)
+    f = log(long / short) / log(quoted long / quoted short)
+
+That rule is an assumption of ours, so a price that uses it gets a warning. `spread_smiles` finds
+the smile's ratios, which are interpolated here. See docs/model.md, "Prices from the market".
+"""
 
 import math
 from collections.abc import Sequence
@@ -22,12 +32,7 @@ _NARROWING = 1.4
 def correlation_terms(
     nodes: Sequence[SpreadNode], expiry: float, pair: Pair
 ) -> tuple[dict[SpreadNode, float], float]:
-    """Each quote's share in a correlation, and the factor from their pair's 1 - rho to this one's.
-
-    Correlation is linear in expiry between a pair's quotes, and flat beyond them. A pair with no
-    quote follows the nearest that has some, with 1 - rho in proportion to log(long / short), or to
-    a higher power of that if it is the narrower pair.
-    """
+    """Each quote's weight at this expiry, and the factor on 1 - rho that gives this pair's."""
     nearest = _nearest(nodes, pair)
     own = sorted((node for node in nodes if node.pair == nearest), key=lambda node: node.expiry)
     expiries = [node.expiry for node in own]
@@ -38,13 +43,19 @@ def correlation_terms(
 
 
 def scaled_correlation(quoted: float | None, factor: float) -> float:
+    """The correlation whose 1 - rho is `factor` times the quoted one's, or the assumed one's.
+
+    Scaling never takes it below zero, or below a quoted correlation that is negative.
+    """
     correlation = _ASSUMED_CORRELATION if quoted is None else quoted
     return max(1.0 - factor * (1.0 - correlation), min(correlation, 0.0))
 
 
 def smile_ratio(node: SpreadNode, moneyness: float) -> float:
-    """Its quoted vol over its copula's. The spline flattens at its ends, so densities stay
-    smooth."""
+    """A node's quoted vol over the copula's, at any moneyness.
+
+    The spline is flat at its ends and beyond them, so that densities stay smooth.
+    """
     if len(node.ratios) < 2:
         return node.ratios[0] if node.ratios else 1.0
     inside = min(max(moneyness, node.moneyness[0]), node.moneyness[-1])
@@ -59,7 +70,7 @@ def _spline(points: tuple[float, ...], values: tuple[float, ...]) -> CubicHermit
 
 
 def correlation_notices(nodes: Sequence[SpreadNode], pairs: Sequence[Pair]) -> list[Notice]:
-    """For the first of `pairs` that has no quote."""
+    """A warning for the first of `pairs` that has no quote, if there is one."""
     for pair in pairs:
         nearest = _nearest(nodes, pair)
         if nodes and np.allclose(nearest, pair):

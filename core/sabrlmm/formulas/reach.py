@@ -1,4 +1,10 @@
-"""Refusing a trade that reads rates which its curves do not give, or its grid cannot tell apart."""
+"""Checks that the curves reach far enough for a trade, and that a model's grid is fine enough.
+
+A trade that runs past a curve's last point is refused, unless the market sets `extrapolate_curves`,
+or the curve reaches 30 years and the trade at most 10 more. The last forward rate is then held
+flat, with a warning. A trade on the spread of two rates is refused if both lie within about one
+period of the grid.
+"""
 
 from collections.abc import Iterator, Sequence
 from itertools import chain
@@ -26,7 +32,10 @@ _LEAST_PERIODS = 1.4
 def require_all_reach(
     model: Model | Market, trades: Sequence[Contract]
 ) -> dict[int, tuple[Notice, ...]]:
-    """Returns the warning, by the trade's place, for each that holds a long curve flat."""
+    """Raises InputError for the first trade that fails.
+
+    Returns, by the trade's position, the warning of each for which a curve is extrapolated.
+    """
     found = {}
     for position, trade in enumerate(trades):
         try:
@@ -58,7 +67,7 @@ def _require_reach(model: Model | Market, trade: Contract) -> tuple[Notice, ...]
 
 
 def _reads(market: Market, trade: Contract) -> Iterator[tuple[str | None, float, Field]]:
-    """How far it reads each index's curve, with None for the discount curve."""
+    """Each curve that it reads, how far, and the field to blame. None is the discount curve."""
     if not isinstance(trade, Shape):
         yield from _contract_reads(trade)
         return

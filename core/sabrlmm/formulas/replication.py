@@ -1,9 +1,17 @@
-"""The distribution of a swap rate under the measure of a payment date, by replication with
-swaptions.
+"""The distribution of a swap rate under a payment date's measure, by replication with swaptions.
 
-A payoff f(S) paid at T is worth annuity * E[m(S) f(S)] under the annuity measure, where the
-annuity map m is the payment's bond over the annuity, given S. The swaption smile gives the
-distribution of S, and a rule for how the curve moves with S gives m.
+A payoff f(S) that is paid at T is worth annuity x E[m(S) f(S)] under the annuity measure. The
+*annuity mapping* m is the payment's bond over the annuity, given S. So under the payment's measure,
+
+    mean of f(S) = E[m(S) f(S)] / E[m(S)]
+
+The density of S is the second derivative of the swaptions' prices in strike (Breeden and
+Litzenberger, 1978). On a grid of strikes, that makes each butterfly a probability mass, and each
+mean a sum. A source gives m, from its rule for how the curve moves with S.
+
+The fixing is capped at `tail` above the forward: see `products.CMS_TAIL`. For the method, see
+Hagan, "Convexity Conundrums" (2003), and Andersen and Piterbarg, "Interest Rate Modeling", chapter
+16.
 """
 
 import math
@@ -24,6 +32,7 @@ _LOWEST_OFFSET, _HIGHEST_OFFSET = -0.25, 1.0
 # One point this far out on each side carries what is left of the tail. Beyond the last strike
 # every payoff is linear, so only that tail's option value matters, and the point preserves it.
 _REMOTE = 1e4
+# Where `expectation` samples a payoff around each mass, in units of the gap between strikes.
 _WITHIN_A_GAP = (np.arange(8) - 3.5) / 8
 # A formula need not be finite at rates with no more than this chance.
 _NO_MASS = 1e-12
@@ -48,8 +57,9 @@ class RateSmile(Protocol):
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class CmsDistribution:
-    """Butterflies put the annuity measure's `masses` at `rates`; `annuity_mapping` is m over its
-    mean.
+    """A swap rate's distribution, as the annuity measure's `masses` at `rates`.
+
+    `annuity_mapping` is m over its mean, so its product with `masses` is the payment's measure.
     """
 
     smile: RateSmile
@@ -61,9 +71,11 @@ class CmsDistribution:
     def of(
         cls, smile: RateSmile, offsets: FloatArray, annuity_mapping: FloatArray, ratio: float = 1.0
     ) -> Self:
-        """From m at each offset. `ratio` corrects the convexity that it gives."""
+        """From a smile, and m at each strike offset. `ratio` scales the convexity that m gives."""
+        # a) The swaptions' time values.
         strikes = smile.forward + offsets
         values = time_value(smile.forward, strikes, smile.expiry, smile.normal_vols(strikes))
+        # b) Add a remote point on each side. m is flat below the strikes, and linear above them.
         slope = (annuity_mapping[-1] - annuity_mapping[-2]) / (offsets[-1] - offsets[-2])
         annuity_mapping = np.concatenate(
             (
@@ -73,8 +85,10 @@ class CmsDistribution:
             )
         )
         offsets = np.concatenate(([-_REMOTE], offsets, [_REMOTE]))
+        # c) A mass is the change of slope at its strike. The intrinsic value adds 1 at the forward.
         slopes = np.diff(np.concatenate(([0.0], values, [0.0]))) / np.diff(offsets)
         masses = np.diff(slopes, prepend=0.0, append=0.0) + (offsets == 0)
+        # d) Give m a mean of 1, and scale its departure from 1.
         annuity_mapping = 1.0 + (annuity_mapping / (masses @ annuity_mapping) - 1.0) * ratio
         return cls(
             smile=smile,
@@ -96,23 +110,30 @@ class CmsDistribution:
         return self._uncapped(strike, sign) - (self._uncapped(cap, 1.0) if sign > 0 else 0.0)
 
     def expectation(self, payoff: Callable[[FloatArray], FloatArray], tail: float) -> float:
-        """Of any function of the capped fixing. Its jumps are digitals, and the rest is summed
-        over the masses, each spread out a little."""
+        """The mean of any function of the capped fixing."""
+        # a) Spread each mass over a few points around its rate, which smooths the payoff's kinks.
         rates = np.clip(self.rates, self.rates[1], self.rates[-2])
         gaps = np.diff(rates, prepend=rates[0], append=rates[-1])
         weights = self.masses * self.annuity_mapping
         used = np.abs(weights) > _NO_MASS
         points = rates[:, None] + np.minimum(gaps[:-1], gaps[1:])[:, None] * _WITHIN_A_GAP
         points = np.minimum(points[used], self.smile.forward + tail).ravel()
+        # b) Take out each jump, and value it as a narrow call spread.
         values, digitals = payoff(points), 0.0
         for strike, size in _jumps(payoff, np.unique(points)):
             low, high = (self.option(strike + x * DIGITAL_WIDTH, 1.0, tail) for x in (-0.5, 0.5))
             values, digitals = values - size * (points > strike), digitals + size * (low - high)
+        # c) Sum what is left, which is continuous.
         rest = weights[used] @ values.reshape(-1, len(_WITHIN_A_GAP)).mean(axis=1)
         return float(rest + digitals / DIGITAL_WIDTH)
 
     def _uncapped(self, strike: float, sign: float) -> float:
-        """The swaption at the strike carries the payoff's kink, so the sum is of a smooth rest."""
+        """The undiscounted call or put, with no cap on the fixing.
+
+            E[m(S) payoff] = m(K) x the swaption at K + E[(m(S) - m(K)) payoff]
+
+        The swaption carries the payoff's kink exactly, so only a smooth remainder is summed.
+        """
         smile = self.smile
         value = time_value(smile.forward, strike, smile.expiry, smile.normal_vols(strike))[0]
         swaption = value + max(sign * (smile.forward - strike), 0.0)
@@ -127,8 +148,11 @@ class CmsDistribution:
 def _jumps(
     payoff: Callable[[FloatArray], FloatArray], points: FloatArray
 ) -> list[tuple[float, float]]:
-    """Where it jumps between the rising `points`, and by how much. Each gap is halved again and
-    again, keeping the half over which the payoff moves more."""
+    """Each rate at which a payoff jumps between the rising `points`, and the size of that jump.
+
+    Each gap is bisected, keeping the half over which the payoff moves more. Across a jump that move
+    stays the same, while on a slope it shrinks, and the gap is then dropped.
+    """
     values = payoff(points)
     ends = np.array([points[:-1], points[1:], values[:-1], values[1:]])
     for halving in range(_HALVINGS):
@@ -147,6 +171,7 @@ def _jumps(
 
 
 def atm_deviation(smile: RateSmile) -> float:
+    """The rate's standard deviation at expiry, at its ATM normal vol."""
     return float(smile.normal_vols(smile.forward)[0]) * math.sqrt(smile.expiry)
 
 
@@ -160,7 +185,7 @@ def strike_offsets(deviation: float, lowest: float = _LOWEST_OFFSET) -> FloatArr
 
 
 def annuity_map(moved: FloatArray, forward: float, offsets: FloatArray) -> FloatArray:
-    """m, with the swap rate at each offset from its forward.
+    """The annuity mapping m, with the swap rate at each offset from its forward.
 
     `moved` has rows for the floating leg, the annuity and the payment's bond, on curves that move
     the swap rate by about those offsets.

@@ -1,4 +1,7 @@
-"""Options on many of a model's swap rates at once. Each rate is mapped once, and remembered."""
+"""The normal vols of many of a model's swap rates at once.
+
+Mapping a swap rate to its SABR smile is the slow step, so each model's smiles are cached.
+"""
 
 from collections.abc import Callable, Hashable, Sequence
 from weakref import WeakKeyDictionary
@@ -17,6 +20,7 @@ _SMILES: WeakKeyDictionary[Model, dict[Hashable, ModelSmile]] = WeakKeyDictionar
 
 
 def cached_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedule]) -> ModelSmile:
+    """The smile of the swap that `key` stands for. `swap` is called only if it is not cached."""
     kept = _SMILES.get(model)
     if kept is None:
         kept = _SMILES[model] = {}
@@ -26,7 +30,7 @@ def cached_smile(model: Model, key: Hashable, swap: Callable[[], SwapSchedule]) 
             kept.clear()
         try:
             smile = kept[key] = model.smile(swap())
-        except InputError as error:  # of the mapped parameters, so no field of the trade's
+        except InputError as error:  # the mapped parameters are at fault, and not the trade
             raise ComputationError(f"the model has no smile for this rate ({error})") from None
     return smile
 

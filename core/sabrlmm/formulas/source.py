@@ -1,4 +1,8 @@
-"""Where a formula's vols come from: a model, or a market's quotes as they stand."""
+"""Where a formula's vols come from: a model, or a market's quotes as they stand.
+
+The pricers are written once, against `Source`. `ModelSource` and `MarketSource` implement it. Vols
+are normal, and an *offset* is a strike less the forward.
+"""
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
@@ -46,15 +50,21 @@ class Source(ABC, Generic[S]):
 
     @abstractmethod
     def cash_settled_distribution(self, swap: SwapSchedule, payment: float) -> CmsDistribution:
-        """As `cms_distribution`, allowing for the drift of the curve's shape.
+        """As `cms_distribution`, but allowing for the drift that keeps bonds at their forwards.
 
-        On a flat curve that moves in parallel, a par-yield annuity is the true one. So that drift,
-        which is a few per cent of a CMS convexity, is all that parts the two ways to settle.
+        On a flat curve that moves in parallel, the par-yield annuity is the true one. So that
+        drift, though only a few per cent of a CMS convexity, is then the whole difference between
+        cash and physical settlement.
         """
 
     def par_yield_annuity(self, terms: Entered, side: float) -> float:
-        """The annuity on which a call (`side` 1) or a put, settled on its par yield, has the vol of
-        a physical one. It is by replication, as the ratio of the two payoffs' values."""
+        """The annuity that prices a par-yield swaption at the vol of a physically settled one.
+
+            P(settlement) x E[m(S) cash_annuity(S) payoff(S)] / E[payoff(S)]
+
+        The means are under the annuity measure, by `replication`, and m is the annuity mapping over
+        its mean. `side` is 1 for a call on the rate, and -1 for a put.
+        """
         discount = float(self.market.discount_curve.discount(terms.settlement))
         if terms.swap.expiry <= 0:
             return discount * float(terms.cash_annuity(terms.forward))
@@ -70,12 +80,10 @@ class Source(ABC, Generic[S]):
     def spread_distributions(
         self, swaps: Swaps, distributions: Sequence[CmsDistribution], tails: Sequence[float]
     ) -> list[SpreadDistribution]:
-        """The spread's distribution under each tail rule, the first of which is the one that
-        prices.
-        """
+        """The spread's distribution for each of `tails`. The price uses the first."""
 
     def spread_ratio(self, swaps: Swaps, offset: float) -> float:
-        """A correction to the vol of a spread's distribution, at an offset from its mean."""
+        """A factor on the vol of a spread's distribution, at an offset from its mean."""
         return 1.0
 
     @abstractmethod

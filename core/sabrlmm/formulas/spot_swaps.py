@@ -1,7 +1,9 @@
 """A swap that starts later than spot, or that amortises, as a sum of the swaps that are quoted.
 
-Its notional is a staircase in time, and so a sum of plain swaps from spot: c_k of the one that ends
-at each step. With A the annuities and D their durations, its rate S then moves as
+Its notional is a staircase in time. So it is a sum of plain swaps that start at the option's
+expiry: c_k of the one that ends at step k, where the notional falls by c_k. With A the annuities,
+its par rate is S = sum of c_k A_k S_k / A. Each annuity falls as its own rate rises, by dA_k = -D_k
+A_k dS_k, where D_k is its duration. So
 
     dS = sum of w_k dS_k,    w_k = c_k A_k (1 - (S_k - S) D_k) / A
 
@@ -21,12 +23,14 @@ _MOST_STEPS = 12
 
 
 def is_plain(swap: SwapSchedule) -> bool:
+    """Whether it is of the quoted kind: it starts at about its expiry, on a level notional."""
     is_level = isinstance(swap.notionals, float) or np.ptp(swap.notionals) <= _AMORTISING
     return bool(is_level and swap.fixed.start[0] <= swap.expiry + _MID_CURVE)
 
 
 def spot_swaps(market: Market, swap: SwapSchedule) -> tuple[FloatArray, FloatArray]:
-    """Their tenors, which rise, and their weights w."""
+    """The tenors of the plain swaps that make it up, in rising order, and their weights w."""
+    # a) The notional's steps c, at tenors of whole months.
     floating = swap.floating
     notionals = np.broadcast_to(swap.notionals, len(floating))
     ends = np.append(floating.start[0], floating.end)
@@ -36,6 +40,7 @@ def spot_swaps(market: Market, swap: SwapSchedule) -> tuple[FloatArray, FloatArr
     )
     kept = (np.abs(sizes) > 1e-9) & (tenors > 0)
     tenors, sizes = tenors[kept], sizes[kept]
+    # b) Merge steps of one tenor, or share many steps out between whole years.
     knots = np.unique(tenors)
     if len(knots) > _MOST_STEPS:
         knots = np.unique(np.clip(np.arange(np.ceil(tenors[-1]) + 1), tenors[0], tenors[-1]))
@@ -46,6 +51,7 @@ def spot_swaps(market: Market, swap: SwapSchedule) -> tuple[FloatArray, FloatArr
         rate, life = market.forward(plain), np.average(plain.fixed.payment, weights=values)
         return values.sum(), rate, (life - swap.expiry) / (1.0 + rate)
 
+    # c) Each plain swap's A, S and D, and from those its weight.
     annuities, rates, durations = np.array(
         [terms(market.swap_schedule(swap.expiry, tenor)) for tenor in knots.tolist()]
     ).T

@@ -27,7 +27,10 @@ _SAME_STRIKE = 1e-7
 
 
 def with_smiles(market: Market, nodes: Sequence[SpreadNode]) -> list[SpreadNode]:
+    """The nodes, with the ratios of each that is quoted away from the money."""
     nodes = list(nodes)
+    # Each pass measures the ratios on the ATM vols so far. All but the last then move any ATM vol
+    # that is not quoted.
     for left in range(1 if all(node.quote.is_atm for node in nodes) else _PASSES, 0, -1):
         pricer = CmsPricer(MarketSource(market, spreads=nodes))
         nodes = [_with_ratios(node, pricer) if node.has_smile else node for node in nodes]
@@ -39,6 +42,7 @@ def with_smiles(market: Market, nodes: Sequence[SpreadNode]) -> list[SpreadNode]
 
 
 def _with_ratios(node: SpreadNode, pricer: CmsPricer) -> SpreadNode:
+    """The node, with each quote's moneyness, and its vol over the copula's."""
     first = node.quote
     swaps = tuple(
         pricer.market.swap_schedule(first.expiry, x) for x in (first.long_tenor, first.short_tenor)
@@ -62,5 +66,6 @@ def _with_ratios(node: SpreadNode, pricer: CmsPricer) -> SpreadNode:
 
 
 def _with_implied_atm_vol(node: SpreadNode) -> SpreadNode:
+    """The node, with the ATM vol that its smile implies, and the correlation for that vol."""
     vol = node.vol * smile_ratio(node, 0.0)
     return replace(node, vol=vol, correlation=implied_correlation(*node.legs, vol))

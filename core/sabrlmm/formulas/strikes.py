@@ -1,4 +1,7 @@
-"""Strikes that are offsets, fixed at what they mean today. A CMS's counts from its convex mean."""
+"""Turns a `strike_offset` into a strike, at today's forward.
+
+A CMS option's offset counts from the rate's mean with its convexity, so that needs vols.
+"""
 
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
@@ -10,7 +13,7 @@ from sabrlmm.products.shapes import CmsShape, Shape
 
 
 def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
-    """Its strike then stays put when the market is moved."""
+    """The contract with any offset made a strike, which then stays put when the market is moved."""
     if not isinstance(contract, Shape) or contract.is_struck:
         return contract
     terms = cms.resolve(contract) if isinstance(contract, CmsShape) else contract.on(cms.market)
@@ -18,7 +21,7 @@ def with_strike(contract: Contract, cms: CmsPricer) -> Contract:
 
 
 def in_full(contracts: Sequence[Contract], cms: CmsPricer) -> Iterator[Contract]:
-    """Each with all its flows."""
+    """Each contract with its strike fixed and all its flows made."""
     for position, contract in enumerate(contracts):
         with inside("trades", position):
             # With no vols there is no convexity, and no price either.

@@ -1,4 +1,13 @@
-"""Bonds and swaps from today's curves, and swaptions from a source's smiles."""
+"""Bonds and swaps from today's curves, and swaptions from a source's smiles.
+
+For a notional of 1, with A the annuity, F the par rate, K the strike, and `sign` +1 for a payer:
+
+    bond     = P(maturity)
+    swap     = sign A (F - K)
+    swaption = A (max(sign (F - K), 0) + time value)
+
+The time value is Bachelier's, at the smile's normal vol for that strike.
+"""
 
 import math
 from collections.abc import Sequence
@@ -19,6 +28,8 @@ from sabrlmm.products.shapes import (
 
 
 class MappedSwaption(NamedTuple):
+    """A swaption with its terms on today's curves, and its swap rate's smile."""
+
     trade: SwaptionShape
     terms: ResolvedSwap
     smile: RateSmile

@@ -1,4 +1,7 @@
-"""Reading a term sheet's times on a market, with each error laid at its field."""
+"""Helpers that turn a term sheet's times into years and swaps on a market.
+
+Any error names the field of the term sheet that caused it.
+"""
 
 import datetime
 from dataclasses import dataclass
@@ -14,7 +17,7 @@ RUN_OFF = Notice(code="run_off", detail="its last payment is not after as_of, so
 
 
 class RunOffError(Exception):
-    """A trade of a standard shape has paid everything, and so has no such shape any more."""
+    """Raised as a trade of a standard shape resolves, if it has nothing left to pay."""
 
 
 @dataclass(frozen=True, kw_only=True, eq=False)
@@ -66,6 +69,7 @@ def time_of(market: Market, time: Time, field: str) -> float:
 def check_span(
     market: Market, start: Time, maturity: Time, start_field: str = "start", **periods: Time | None
 ) -> None:
+    """Checks that the maturity follows the start, and that each of `periods` gives a schedule."""
     first, last = time_of(market, start, start_field), time_of(market, maturity, "maturity")
     if last < first + SAME_TIME:
         raise InputError(f"must come after {start_field}", "maturity")

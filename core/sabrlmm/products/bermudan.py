@@ -26,6 +26,7 @@ from sabrlmm.products.trade import (
     StubTerm,
 )
 
+# For errors: fields of the general trade, and the terms of this one that they come from.
 _FIELDS: dict[Field, Field] = {
     ("right", "dates"): ("first_exercise",),
     ("right", "first_date"): ("first_exercise",),
@@ -73,7 +74,8 @@ class BermudanSwaption(StruckTrade):
         """An offset counts from the par rate of the swap that the first exercise enters."""
         if self.strike is not None:
             return self.strike
-        # At this strike it is never in the money, so one that has lapsed raises no question.
+        # A strike that is never in the money lets an expired swaption resolve, as lapsed, so that
+        # the error below is the one that is raised.
         contract = self._contract(market, 1.0 if self.side == "payer" else -1.0, 1.0)
         if contract.option is None:
             raise InputError(f"a swaption that has expired {NEEDS_ITS_STRIKE}", "strike_offset")
@@ -96,6 +98,7 @@ class BermudanSwaption(StruckTrade):
         return as_short_form(trade, market, _FIELDS, spot_lag)
 
     def _american(self, market: Market, start: Time, holder: Holder) -> Right:
+        """A right on any business day. Its dates are swap starts, so notice adds the spot lag."""
         notice, rules = self.notice, market.conventions
         if rules and rules.spot_lag and _dates.is_dated(market, start, self.maturity):
             label = parse_time(notice or "0BD")
@@ -107,6 +110,7 @@ class BermudanSwaption(StruckTrade):
         return Right(action="enter", holder=holder, first_date=start, period="1D", notice=notice)
 
     def _bermudan(self, market: Market, start: Time, holder: Holder) -> Right:
+        """A right on listed swap starts, each decided a spot lag and any notice earlier."""
         timeline, rules = market.timeline, market.conventions
         with inside("exercise_period"):
             period = self.exercise_period or self.fixed_period

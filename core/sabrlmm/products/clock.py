@@ -1,12 +1,16 @@
-"""One clock for a term sheet that mixes numbers of years, labels and dates.
+"""Makes a term sheet's times consistent, where it mixes numbers of years, labels and dates.
 
 Under conventions, "5Y" is five years from the spot date, rolled, and so some days later than 5.0.
 Taken as they stand, a start of 0 and a maturity of "5Y" would leave a stub of those few days, and a
-step at "1Y" would just miss a period that starts at 1.0. So a leg follows one clock:
+step at "1Y" would just miss a period that starts at 1.0. So each leg is put on one *clock*, which
+is either calendar dates or plain years:
 
 - If either of its ends is a label or a date, it has dates. A number of whole months at its other
-  end is that label, and 0 is the spot date.
-- If both ends are numbers, it has no calendar, and a label in its terms is a plain fraction.
+  end is read as that label, and 0 as the spot date.
+- If both ends are numbers, it has no calendar, and a label in its terms is a number of years. The
+  same holds if one end is a number that is negative, or is no whole number of months.
+
+`written_earlier` restates a term sheet's times for an earlier valuation date.
 """
 
 import datetime
@@ -33,7 +37,10 @@ T = TypeVar("T", bound=Terms)
 
 
 def on_one_clock(trade: T, timeline: Timeline) -> T:
-    """Also refuses a count of days that could be business or calendar days."""
+    """The trade with each leg's times all dates, or all years.
+
+    It also refuses a count of days that could mean business days or calendar days.
+    """
     if timeline.as_of is None:  # there are no dates, and every label is a fraction already
         return trade
     if timeline.conventions is not None:
@@ -50,9 +57,11 @@ def on_one_clock(trade: T, timeline: Timeline) -> T:
 
 
 def _aligned(terms: T, timeline: Timeline) -> T:
+    """One leg, or a trade that has its own start and maturity, on one clock."""
     names, ends = _ends(terms)
     if not ends:
         return terms
+    # One end is a date and another a number: make them all dates, if that can be done.
     if len({isinstance(timeline.leg_date(each), float) for each in ends}) > 1:
         days = [_as_dated(each, timeline) for each in ends]
         if None not in days:
@@ -65,7 +74,10 @@ def _aligned(terms: T, timeline: Timeline) -> T:
 
 
 def _ends(terms: Any) -> tuple[Sequence[str], Sequence[Time]]:
-    """The terms that bound its periods, and their values. Listed dates have no names."""
+    """The names and the values of the terms that bound its periods.
+
+    A leg with listed `dates` gives those, and no names.
+    """
     if getattr(terms, "dates", None) is not None:
         return (), terms.dates
     for first in ("start", "first_exercise"):
@@ -79,7 +91,7 @@ def _are_numbers(times: Sequence[Time]) -> bool:
 
 
 def _as_dated(time: Time, timeline: Timeline) -> Time | None:
-    """None for a number that no label stands for."""
+    """The time as a label or a date. None for a number that no label stands for."""
     when = timeline.leg_date(time)
     if isinstance(when, datetime.date):
         return time
@@ -98,15 +110,18 @@ def _as_years(time: Time, name: str, unit: Unit) -> Time:
 
 
 def _require_clear_days(time: Time, name: str, unit: Unit) -> Time:
-    """A period can only be counted in calendar days."""
+    """Refuses an ambiguous count of days. A period is exempt: its days are always calendar days."""
     if not name.endswith("period") and (count := ambiguous_days(time)):
         raise InputError(f"write {count}BD for business days, or {count}CD for calendar days")
     return time
 
 
 def written_earlier(terms: T, days: int, timeline: Timeline) -> T:
-    """The same term sheet, as it would have been written so many days ago. Its labels stay, for a
-    market whose `labels_from` is today."""
+    """The same trade, with its times as they would have been written so many days ago.
+
+    Numbers of years grow by those days, and fixings that were not yet known are dropped. Dates
+    stay. Under conventions so do labels, so resolve it on a market whose `labels_from` is today.
+    """
     years = days / DAYS_A_YEAR
 
     def time(given: Time) -> Time:

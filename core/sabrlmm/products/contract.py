@@ -1,6 +1,14 @@
-"""A trade once its dates and past fixings are settled: flows, and what switches them on or off.
+"""The contract: what a trade pays, once its dates and past fixings are settled.
 
     term sheet  --resolve(market)-->  contract  --a pricer-->  a value
+
+A contract is a list of flows, with the events that can change which of them are paid:
+
+- An *exercise* of a right. It *switches* the flows of the periods that start on or after its
+  effective time: on for a right to enter, and off for a right to cancel. It may also bring flows of
+  its own, such as a fee.
+- A *termination event*, which is a target that is reached or a barrier that is hit. It switches
+  later flows off in the same way, and any outstanding balance is then paid.
 
 A contract holds no curve and no vol, so it serves every move of its market. Times are years from
 today, and amounts are ours: positive if we receive them.
@@ -25,13 +33,16 @@ Rate = float | ForwardRate | SwapSchedule | CouponsSoFar
 FlowKind = Literal["coupon", "principal", "fee", "payment"]
 Field = tuple[str | int, ...]
 
-# A rate that is paid within this many years of its own end has no convexity to speak of.
+# A rate that is paid within this many years of its period's end is taken to have no convexity.
 PAID_ON_TIME = 0.06
 _JUST_AFTER = 1e-9
 
 
 class CashFlowRow(NamedTuple):
-    """What a statement says of a flow. A zero coupon's `rate` is the one that it states."""
+    """A flow's dates and sizes, as the table of cash flows shows them.
+
+    `rate` is given here only for a zero coupon, and is the rate in its terms.
+    """
 
     payment_date: When
     accrual_start: When | None = None
@@ -56,16 +67,23 @@ _UNKNOWN: Any = object()
 # A book may hold hundreds of thousands, so a flow has slots and no `cached_property`.
 @dataclass(frozen=True, kw_only=True, eq=False, slots=True)
 class Flow:
-    """Pays spread_discount x (amount + notional x accrual x the coupon's rate), at `payment`.
+    """One payment: spread_discount x (amount + notional x accrual x the coupon's rate).
 
-    An exercise or a termination event switches it if `latest_start` is not before that event's
-    effective time. If the trade ends at its `earliest_end`, `balance` is paid with it. A flow with
-    no `cash_flow_row` pays nothing by itself: it is there for its balance, or for a later coupon
-    that remembers it.
-
-    An exercise that stops a leg inside a period also switches the flows up to `reach` years after
-    their `latest_start`. Where a leg defers its coupons, `amount` and `balance` may be multiples of
-    the interest of its first `releases` periods.
+    - `leg` is its leg's position in the trade, or None for a fee or a premium.
+    - `payment` is when it is paid. `start` and `end` bound the period that it belongs to.
+    - `cash_flow_row` is None if it pays nothing by itself. It is then there for its `balance`, or
+      for a target or a later coupon that reads its rate.
+    - `latest_start` is its period's start, at the latest that a holiday roll could put it. An event
+      switches the flow if its effective time is no later than this.
+    - `reach` extends that by so many years, for an exercise that can stop a leg inside a period.
+    - `balance`, such as the principal outstanding, is paid too if a termination event ends the
+      trade at `earliest_end`, which is its period's end at the earliest.
+    - `releases` is set where a leg defers its coupons. `amount` and `balance` are then multiples of
+      the interest of the leg's first so many periods.
+    - `spread_discount` is the discount factor of the trade's `discount_spread`.
+    - `discounted` is true if, as in a FRA, it is paid at its period's start, discounted at its own
+      floating rate.
+    - `coupon` gives the rate, from `period` and the values of `rates`.
     """
 
     leg: int | None
@@ -92,19 +110,19 @@ class Flow:
 
     @property
     def known(self) -> float:
-        """When its own rates have all fixed."""
+        """The time by which all its `rates` have fixed."""
         return last_known(self.rates)
 
     @property
     def shape(self) -> Piecewise | None:
-        """The coupon's rate in terms of `rates`, if it is made of straight lines."""
+        """The coupon's rate as a piecewise linear function of `rates`, or None if it is not one."""
         if self._shape is _UNKNOWN:
             object.__setattr__(self, "_shape", self._find_shape())
         return self._shape
 
     @property
     def line(self) -> LinearRate | None:
-        """None unless the flow's value follows from the curves alone."""
+        """The coupon's rate as a linear one, if the curves alone give its value; or else None."""
         if self._line is _UNKNOWN:
             object.__setattr__(self, "_line", self._find_line())
         return self._line
@@ -138,11 +156,12 @@ class Flow:
         return None
 
     def is_on_time(self, rate: ForwardRate) -> bool:
+        """Whether this payment of that rate needs no convexity adjustment."""
         return self.discounted or abs(self.payment - rate.end) < PAID_ON_TIME
 
     @property
     def last_effective_time(self) -> float:
-        """The latest exercise date that switches it."""
+        """The latest effective time at which an exercise still switches it."""
         return self.latest_start + self.reach
 
     def is_switched_by(self, effective_time: float) -> bool:
@@ -150,7 +169,10 @@ class Flow:
 
 
 def still_due(flow: Flow) -> Flow:
-    """A payment of today counts as made, but not if it waits on a decision that is still open."""
+    """The flow, moved to just after today if it falls due today or earlier.
+
+    A payment of today counts as made. One that waits on an open decision to exercise must not.
+    """
     return flow if flow.payment > 0 else replace(flow, payment=_JUST_AFTER)
 
 
@@ -166,9 +188,11 @@ def last_known(rates: tuple[Rate, ...]) -> float:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Exercise:
-    """Decided at `decision`, it switches the flows from `effective_time` on, and brings `flows` of
-    its own: a fee, a repayment, accrued interest, or the stubs with which entered legs begin. A
-    trade's `exercised` names it by its `date`.
+    """One chance to use a right.
+
+    The holder decides at `decision`, and it switches the flows from `effective_time` on. It also
+    brings `flows` of its own: a fee, a repayment, accrued interest, or the stubs with which entered
+    legs begin. `date` is the date by which a term sheet's `exercised` names it.
     """
 
     date: When
@@ -179,9 +203,13 @@ class Exercise:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Option:
-    """A right's exercises that are still to come. `sign` is +1 if the right is ours. One
-    that `accrues` stops the legs on its date, even inside their periods. The term sheet may say
-    which exercise will be `taken`, but that has not happened yet, and changes no value."""
+    """A right, with its exercises that are still to come.
+
+    It `enters` the legs, or else cancels them. `sign` is +1 if it is ours, and -1 if not. If it
+    `accrues`, an exercise stops the legs even inside a period, and pays their accrued interest.
+    `taken` is a future exercise that the term sheet already names as `exercised`; it changes no
+    value.
+    """
 
     enters: bool
     sign: float
@@ -202,10 +230,14 @@ class BarrierObservation:
 
 @dataclass(frozen=True, kw_only=True, eq=False)
 class Contract:
-    """`flows` run leg by leg, in order of time. `payments` are made whatever happens to them.
+    """A resolved trade, which is all that a pricer sees.
 
-    `spans` say how far the trade reaches, each with the field to blame if a model ends sooner.
-    `exact_digital` is the field of a jump with a `smoothing` of 0, and so no simulated Greeks.
+    - `flows` run leg by leg, and in order of time within a leg.
+    - `payments` are premiums and fees, which no event switches.
+    - `spans` are the times to which the trade reaches, each with the term sheet's field to blame if
+      a model ends sooner.
+    - `exact_digital` is the field of any `smoothing` of 0. Such a payoff jumps, so it has no
+      simulated Greeks.
     """
 
     id: str | None
@@ -220,12 +252,12 @@ class Contract:
     warnings: tuple[Notice, ...] = ()
 
     def contract(self, market: object) -> "Contract":
-        """So it goes wherever a trade does."""
+        """Itself, so that a contract can be passed wherever a trade can."""
         return self
 
     @property
     def in_full(self) -> "Contract":
-        """With no standard shape, so that its flows can be changed."""
+        """The plain contract with all its flows. Only a `Shape` has to make one."""
         return self
 
     @cached_property
@@ -260,7 +292,7 @@ class Contract:
 
     @property
     def stubs(self) -> list[Flow]:
-        """The short coupons with which its legs begin, if they are entered at the first chance."""
+        """The short first coupons that its legs would have, if entered at the next exercise."""
         flows = self.option.exercises[0].flows if self.option and self.option.enters else ()
         return [flow for flow in flows if flow.coupon is not None]
 

@@ -26,7 +26,7 @@ Deferred = Annotated[
 
 
 class Role(IntEnum):
-    """What a leg is in its trade. A term that names no leg means the first of these it has."""
+    """A leg's part in its trade. Where a term names no leg, the lowest role is preferred."""
 
     STRUCTURED = 0
     FIXED = 1
@@ -39,6 +39,7 @@ def _role(coupon: Coupon) -> Role:
     return Role.FIXED if isinstance(coupon, FixedCoupon) else Role.STRUCTURED
 
 
+# The terms that generate dates by rule, and so cannot go with listed `dates`.
 _OF_A_RULE = "start", "maturity", "stub", "first_regular", "last_regular", "roll_day"
 
 

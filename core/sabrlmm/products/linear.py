@@ -5,10 +5,10 @@ from sabrlmm.products.contract import Flow
 
 
 def linear_pieces(flow: Flow, market: Market) -> list[tuple[float, float]]:
-    """The maturity of each bond that the flow moves as, and its value today.
+    """The flow as zero bonds: each one's maturity, and its value today.
 
-    The known part comes first. A floating rate is long a bond at its start and short one at its
-    end; the basis between the curves, and the discounting over a payment lag, are fixed factors.
+    The fixed part comes first. A floating rate is long a bond at its start and short one at its
+    end. The basis between the curves, and the discounting over a payment lag, are fixed factors.
     """
     assert flow.line is not None
     constant, gearing, rate = flow.line
@@ -27,6 +27,7 @@ def linear_pieces(flow: Flow, market: Market) -> list[tuple[float, float]]:
 
 
 def linear_value(flow: Flow, market: Market, *, floating_only: bool = False) -> float:
+    """The flow's value today. With `floating_only`, any fixed part or spread is left out."""
     pieces = linear_pieces(flow, market)
     if floating_only:
         pieces = pieces[1:]

@@ -80,7 +80,11 @@ class MultiLegTrade(NamedTrade):
         return self.right is not None
 
     def counted_leg(self, target: Target) -> int:
-        """The one structured leg, unless a fixed leg is paid the same way, and might count."""
+        """The position of the leg whose coupons count to the target.
+
+        By default it is the one structured leg. If there are two, or a fixed leg is on the same
+        side, the target must name its leg.
+        """
         if target.leg is not None or len(self.legs) == 1:
             return target.leg or 0
         sides = {leg.side for leg in self.legs if leg.role == Role.STRUCTURED}

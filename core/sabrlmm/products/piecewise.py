@@ -1,8 +1,14 @@
-"""A coupon's rate as straight lines and kinks in the rates that it reads.
+"""Writes a coupon's rate as a piecewise linear function of the rates R that it reads.
 
-A coupon's formula is plain numpy. Run on `Piecewise` values in place of paths, it gives back its
-own decomposition: a constant, a slope in each rate, and a strip of calls. So a capped coupon, a
-digital or a formula has an analytic price with no code of its own.
+    rate = constant + sum of slope_i R_i + sum of weight_k max(d_k . R - strike_k, 0)
+
+Each term of the last sum is a *kink*: a call on one combination d_k of the rates, its *direction*.
+For example, min(R, 5%) is R - max(R - 5%, 0).
+
+A coupon's formula is plain numpy, and `Piecewise` overloads numpy's operations. So the formula, run
+on `Piecewise` values in place of paths, gives back its own decomposition. A capped coupon, a
+digital or a user's formula thus has an analytic price with no code of its own. An operation that
+would leave this form, such as a product of two rates, raises `NotPiecewiseError`.
 """
 
 from collections.abc import Mapping
@@ -13,7 +19,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
-# A mix of rates, as pairs of a rate's place and its weight. The first weight is 1.
+# A combination of rates, as pairs of a rate's position and its weight. The first weight is 1.
 Direction = tuple[tuple[int, float], ...]
 
 # Slopes and weights this small are rounding.
@@ -25,12 +31,15 @@ DIGITAL_WIDTH = 1e-5
 
 
 class NotPiecewiseError(TypeError):
-    """The formula bends, or has a kink in a sum of options on different rates."""
+    """The result is not piecewise linear, or takes a maximum over more than one direction."""
 
 
 @dataclass(frozen=True, eq=False)
 class Piecewise(NDArrayOperatorsMixin):
-    """constant + sum of slopes[i] x rate i + sum of weight x max(direction . rates - strike, 0)."""
+    """A piecewise linear function of a coupon's rates.
+
+    `slopes` is keyed by a rate's position, and `kinks` maps (direction, strike) to a weight.
+    """
 
     constant: float = 0.0
     slopes: Mapping[int, float] = field(default_factory=dict)
@@ -49,6 +58,7 @@ class Piecewise(NDArrayOperatorsMixin):
         return not self.slopes and not self.kinks
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any, **options: Any) -> Any:
+        # An operation with one argument gets zero as its `b`.
         a, b, *_ = *map(Piecewise.of, arguments), _NOTHING
         if method != "__call__" or options:
             raise NotPiecewiseError
@@ -66,10 +76,13 @@ class Piecewise(NDArrayOperatorsMixin):
             case np.divide if b.is_constant and b.constant:
                 return a._times(1.0 / b.constant)
             case np.maximum:
+                # max(a, b) = b + max(a - b, 0)
                 return b._plus(a._plus(b._times(-1.0))._positive_part())
             case np.minimum:
+                # min(a, b) = b - max(b - a, 0)
                 return b._plus(b._plus(a._times(-1.0))._positive_part()._times(-1.0))
             case np.absolute:
+                # |a| = 2 max(a, 0) - a
                 return a._positive_part()._times(2.0)._plus(a._times(-1.0))
         raise NotPiecewiseError
 
@@ -80,7 +93,10 @@ class Piecewise(NDArrayOperatorsMixin):
         return value if high is None else np.minimum(value, high)
 
     def step(self, width: float) -> "Piecewise | float":
-        """From 0 to 1, as this passes zero."""
+        """A digital: 0 where this is below zero and 1 above, as a narrow call spread.
+
+        `width`, which smooths a digital on paths, is not used.
+        """
         if self.is_constant:
             return float(self.constant >= -ROUNDING)
         steepest = max(map(abs, (*self.slopes.values(), *self.kinks.values())))
@@ -98,7 +114,7 @@ class Piecewise(NDArrayOperatorsMixin):
         return Piecewise(factor * self.constant, slopes, kinks)
 
     def _direction(self) -> Direction:
-        """The one mix of rates that this is a function of."""
+        """The one combination of rates that this is a function of. Raises if there are several."""
         directions = {direction for direction, _ in self.kinks}
         if slopes := sorted(self.slopes.items()):
             directions.add(tuple((rate, round(slope / slopes[0][1], 10)) for rate, slope in slopes))
@@ -107,14 +123,16 @@ class Piecewise(NDArrayOperatorsMixin):
         return directions.pop()
 
     def _positive_part(self) -> "Piecewise":
+        """max(self, 0), worked out along its one direction."""
         if self.is_constant:
             return Piecewise(max(self.constant, 0.0))
         direction = self._direction()
-        # Each segment as its lower end, and the slope and the intercept of its line.
+        # a) Each segment between kinks, as its lower end and its line's slope and intercept.
         lines = [(-np.inf, self.slopes.get(direction[0][0], 0.0), self.constant)]
         for (_, strike), weight in sorted(self.kinks.items()):
             _, slope, intercept = lines[-1]
             lines.append((strike, slope + weight, intercept - weight * strike))
+        # b) Split each segment where it crosses zero, and put zero in place of the negative parts.
         kept = []
         for (low, slope, intercept), (high, _, _) in pairwise([*lines, (np.inf, 0.0, 0.0)]):
             root = -intercept / slope if abs(slope) > _TINY else np.copysign(np.inf, -intercept)
@@ -123,6 +141,7 @@ class Piecewise(NDArrayOperatorsMixin):
                 kept.append(
                     (start, slope, intercept) if (start >= root) == rising else (start, 0, 0)
                 )
+        # c) The first segment is the linear part, and each change of slope is a kink.
         (_, slope, intercept), *_ = kept
         slopes = {rate: slope * weight for rate, weight in direction}
         kinks = {(direction, float(b[0])): b[1] - a[1] for a, b in pairwise(kept)}

@@ -1,8 +1,11 @@
-"""Contracts of a standard shape: a bond, a swap, a swaption, a cap, or one option on swap rates.
+"""Contracts of a standard *shape*: a bond, a swap, a swaption, a cap, or one option on swap rates.
 
-Books hold these by the thousand. Each is a few arrays, with a formula and a payoff of its own that
-are quick in bulk, so its flows are made only if something reads them. A pricer chooses by the
-shape, and never by the term sheet that gave it.
+Books hold these by the thousand, and an object for each of their flows would be slow. So a `Shape`
+keeps its term sheet, and `on(market)` gives just the few arrays that its formula or its payoff
+needs: a `ResolvedSwap`, a `ResolvedCap` or a `ResolvedCms`. It is still a `Contract`, whose flows
+are made the first time that something reads them.
+
+A pricer chooses its method by the shape, and never by the type of the term sheet.
 """
 
 from collections.abc import Sequence
@@ -67,18 +70,21 @@ class ResolvedCms:
 
 
 class Shape(Contract, Generic[T]):
-    """`sheet` is a term sheet that can `resolve` on any move of `market`."""
+    """A contract that makes its flows only on demand.
+
+    `sheet` is its term sheet, whose `resolve` gives a T on `market` or on any move of it.
+    """
 
     def __init__(self, sheet: Any, market: Market) -> None:
         self.sheet, self._market, self.notional = sheet, market, float(sheet.notional)
 
     def on(self, market: Market) -> T:
-        """Its arrays, with the forward of that market's curves."""
+        """Its resolved terms, with forwards and annuities from that market's curves."""
         terms: T = self.sheet.resolve(market)
         return terms
 
     def reach(self, market: Market) -> Spans:
-        """As `spans`, with no need of the flows."""
+        """How far it reaches, like `spans`, but without making the flows."""
         return [(market.time(self.sheet.maturity), ("maturity",))]
 
     @property
@@ -87,6 +93,7 @@ class Shape(Contract, Generic[T]):
         return getattr(self.sheet, "strike_offset", None) is None
 
     def changed(self, **terms: object) -> Self:
+        """The same shape, with these terms of its term sheet replaced."""
         return type(self)(replace(self.sheet, **terms), self._market)
 
     @cached_property
@@ -103,13 +110,14 @@ class Shape(Contract, Generic[T]):
         return isinstance(self, BondShape | SwapShape)
 
 
+# Each of a contract's fields is a property here. All but `id` make the full contract, and read it.
 for _name in (each.name for each in fields(Contract)):
     _source = "sheet" if _name == "id" else "in_full"
     setattr(Shape, _name, property(attrgetter(f"{_source}.{_name}")))
 
 
 class BondShape(Shape[float]):
-    """On a market, it is the time of its payment."""
+    """A zero bond. Its resolved terms are just the time of its payment."""
 
 
 class SwapShape(Shape[ResolvedSwap]):
@@ -137,5 +145,5 @@ class CmsShape(Shape[ResolvedCms]):
 
     @property
     def by_paper(self) -> bool:
-        """Whether its formula is the paper's, which has no smile."""
+        """Whether it asks for the paper's ATM formula for a spread, which has no smile."""
         return getattr(self.sheet, "formula", None) == "paper"

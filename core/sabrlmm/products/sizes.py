@@ -1,7 +1,8 @@
-"""How large a trade is, from its term sheet alone.
+"""Estimates how much work a trade is, by counting its parts from the term sheet alone.
 
-No schedule is made, so this takes microseconds however long the trade. The counts are near enough
-to judge a book's cost before it is built. Faults in the terms are left for the pricers to name.
+A `Size` counts periods, flows, rates, exercises and so on. No schedule is made, so this takes
+microseconds however long the trade, and the counts are near enough to judge a book's cost before it
+is built. A bad term only stops the count; the pricers report it.
 """
 
 import math
@@ -22,9 +23,9 @@ from sabrlmm.products.terms import is_list
 
 Part = Literal[
     "trades",
-    "plain_periods",  # of a swap or a swaption, which are arrays
+    "plain_periods",  # of a swap or a swaption, which keeps them in arrays
     "swaptions",
-    "caplets",  # of a cap, which are arrays to a formula but flows to a simulation
+    "caplets",  # of a cap: arrays for a formula, but flows for a simulation
     "flows",  # of any other trade, each an object of its own
     "payment_dates",
     "rates",  # read by coupons that the curves alone do not value
@@ -33,14 +34,14 @@ Part = Literal[
     "nights",  # of overnight rates that are followed night by night
     "exercises",
     "regression_dates",  # of an exercise rule
-    "entered",  # flows that a right brings, summed over its exercises
+    "entered",  # flows that a right to enter switches on, summed over its exercises
 ]
 Size = Counter[Part]
 _LINEAR_WEIGHT = 0.1
 
 
 def size_of(trade: object, market: Market) -> tuple[Size, tuple[object, ...]]:
-    """With a key that is equal for trades on the same dates, which share much of their work."""
+    """The trade's size, and a key that is equal for trades whose dates let them share work."""
     size = Size({"trades": 1})
     sizer = _Sizer(market, size)
     with suppress(InputError, ArithmeticError):
@@ -64,8 +65,7 @@ def years_of(trade: object, market: Market) -> float:
 
 
 def reach_of(trade: object, market: Market) -> float:
-    """About how far a model must reach for it: to its end, and to that of any swap rate it
-    reads."""
+    """About how many years a model must cover: the trade's life, plus its longest swap rate."""
     sizer = _Sizer(market, Size())
     with suppress(InputError, ArithmeticError):
         sizer.add(trade)
@@ -73,7 +73,7 @@ def reach_of(trade: object, market: Market) -> float:
 
 
 def weight_of(trade: object, market: Market) -> float:
-    """In rough proportion to its vega, if it has one: notional x years ** 1.5."""
+    """A rough stand-in for its vega: notional x years ** 1.5, or a tenth of that if linear."""
     parts = getattr(trade, "legs", [trade])
     given: Any = (getattr(part, "notional", 0.0) for part in parts)
     amounts = (x for each in given for x in (each if is_list(each) else [each]))
@@ -83,6 +83,8 @@ def weight_of(trade: object, market: Market) -> float:
 
 
 class _Sizer:
+    """Adds a trade's parts to `size`, and notes its dates and its longest swap rate."""
+
     def __init__(self, market: Market, size: Size) -> None:
         self._market, self._size = market, size
         self.dates: list[Time] = []
@@ -139,6 +141,7 @@ class _Sizer:
         size["flows"] += len(trade.payments)
         size["payment_dates"] += sum(periods for _, periods in set(spans)) + len(trade.payments)
         if trade.knock_out:
+            # The barrier's formula is not parsed. Two ten-year rates stand for it.
             self._add_swap_rates(["10Y", "10Y"], max(periods for _, periods in spans))
         if right := trade.right:
             years, exercises = (
@@ -160,6 +163,10 @@ class _Sizer:
     def _add_coupons(
         self, leg: p.Leg | p.StructuredSwap, years: float, periods: int, is_summed: bool
     ) -> None:
+        """Adds the rates that a leg reads. If its coupon changes, the largest counts stand.
+
+        A leg `is_summed` if its coupons may count to a target, so that even linear ones are read.
+        """
         coupons = [leg.coupon, *(change.coupon for change in leg.later_coupons)]
         own = [Size() for _ in coupons]
         for coupon, each in zip(coupons, own, strict=True):
@@ -170,7 +177,7 @@ class _Sizer:
         self._size["flows"] += periods if leg.deferred else 0
 
     def _add_coupon(self, coupon: p.Coupon, years: float, periods: int, is_summed: bool) -> None:
-        """A typical period stands for them all."""
+        """Adds the rates that a coupon reads in one typical period, times the number of periods."""
         end = 1.0 + years / periods
         typical = p.CouponPeriod(number=0, start=1.0, end=end, advance=1.0, arrears=end)
         asked: Sequence[object] = [None]
@@ -218,18 +225,21 @@ class _Sizer:
         return max(self._market.time(end) - self._market.time(start), 0.0)
 
     def _length(self, tenor: Time) -> float:
-        """A tenor may be given as the date on which it ends."""
+        """A tenor in years. For one that is given as its end date, the time to that date."""
         with suppress(InputError):
             return nominal_years(tenor)
         return self._market.time(tenor)
 
 
 def _exercises(years: float, period: Time) -> int:
-    """A right on any day is weighed ever less often, and on coupon dates."""
+    """How many exercise dates are priced.
+
+    A daily right's are sampled ever more sparsely, by `exercise_dates.sampled_days`.
+    """
     return round(90 * math.sqrt(years) + 2 * years) if is_daily(period) else _count(years, period)
 
 
 def _count(years: float, period: Time) -> int:
-    """A schedule of more periods is refused before it is made."""
+    """The number of periods. Too many count as 1, since that schedule is refused and never made."""
     count = max(round(years / nominal_years(period)), 1)
     return count if count <= MAX_PERIODS + 5 else 1

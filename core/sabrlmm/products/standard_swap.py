@@ -1,4 +1,9 @@
-"""The market's standard swap, spelled out as legs; and the swap that any linear legs amount to."""
+"""Converts between swaps and legs.
+
+`standard_swap` writes the market's standard swap as two legs. `entered` goes the other way: it
+restates the linear flows that an exercise switches as one swap, so that a swaption's formula
+applies to them.
+"""
 
 import datetime
 from collections.abc import Sequence
@@ -32,7 +37,7 @@ def standard_swap(
     fixed_period: Time | None,
     stub: Stub = "short_front",
 ) -> MultiLegTrade:
-    """A negative notional is the other side."""
+    """The fixed leg and then the floating one. A negative notional reverses `side`."""
     side = side if notional >= 0 else other_side(side)
     legs = [
         Leg(
@@ -53,7 +58,7 @@ def standard_swap(
 
 
 def usual_stub(stub: Stub) -> Stub | None:
-    """A short form's default is a leg's default too."""
+    """A short form's `stub` as a leg's: None if it is the default."""
     return None if stub == "short_front" else stub
 
 
@@ -90,12 +95,15 @@ class Entered:
 
 
 def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered | None:
-    """What an exercise switches. None unless that is floating coupons of one sign against known
-    amounts. For a right to cancel, these are the flows that stop."""
+    """The flows that an exercise enters or cancels, as a swap.
+
+    None unless they are one leg's linear floating coupons, all of one sign, against known amounts.
+    """
     assert contract.option is not None
     own = [flow for flow in exercise.flows if flow.coupon or flow.releases is not None]
     if own and not contract.option.enters:  # interest that is paid as the legs stop
         return None
+    # a) Gather the flows, and check that they are linear, with one floating leg.
     flows = sorted([*own, *contract.switched(exercise)], key=lambda flow: flow.end)
     flows = [flow for flow in flows if flow.cash_flow_row is not None]
     lines = [flow.line for flow in flows]
@@ -105,6 +113,7 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
         return None
     if len({flow.leg for flow, _ in floating}) > 1:
         return None
+    # b) The annuity is on the fixed leg's dates, or on the floating leg's if there is none.
     size = float(sizes[np.abs(sizes).argmax()])
     fixed = [flow for flow in flows if flow.accrual and not flow.rates and flow.notional * size < 0]
     fixed = [flow for flow in fixed if flow.leg == fixed[0].leg] or [flow for flow, _ in floating]
@@ -128,6 +137,7 @@ def entered(contract: Contract, exercise: Exercise, market: Market) -> Entered |
         ),
         notionals=gearing * sizes / size * [flow.spread_discount for flow, _ in floating],
     )
+    # c) The forward gives the floating rates' value, and the strike gives that of all the rest.
     annuity = market.annuity(swap)
     floats = sum(linear_value(flow, market, floating_only=True) for flow, _ in floating)
     others = [flow for flow in exercise.flows if flow.coupon is None]
@@ -154,6 +164,7 @@ def _schedule(flows: Sequence[Flow], size: float) -> Schedule:
 
 
 def _usual_accrual(flows: Sequence[Flow], market: Market) -> float:
+    """The flows' total accrual, on the day count of the market's fixed legs."""
     day_count, total = market.timeline.rules.fixed_day_count, 0.0
     for flow in flows:
         assert flow.cash_flow_row is not None
@@ -166,7 +177,7 @@ def _usual_accrual(flows: Sequence[Flow], market: Market) -> float:
 
 
 def par_rate(contract: Contract, market: Market) -> float:
-    """Of the swap that the first exercise enters."""
+    """The par rate of the swap that the first exercise enters, or 0 if that is no such swap."""
     assert contract.option is not None
     swap = entered(contract, contract.option.exercises[0], market)
     return 0.0 if swap is None else swap.forward

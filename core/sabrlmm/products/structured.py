@@ -22,6 +22,7 @@ from sabrlmm.products.standard_swap import usual_stub
 from sabrlmm.products.terms import ByPeriod, Term, Terms, check_not_negative
 from sabrlmm.products.trade import Maturity, NamedTrade, Start, StubTerm, SwapSide, other_side
 
+# For errors: fields of the general trade, and the terms of this one that they come from.
 _FIELDS: dict[Field, Field] = {
     ("legs", 1, "coupon"): ("funding",),
     ("right",): ("call",),
@@ -153,6 +154,7 @@ class StructuredSwap(NamedTrade):
         return self.call is not None
 
     def as_legs(self, market: Market) -> tuple[MultiLegTrade, list[Notice]]:
+        """The same trade as a general one, with any warning about its call dates."""
         period = self.period or market.fixed_period
         leg = Leg(
             side=self.side,
@@ -192,7 +194,10 @@ class StructuredSwap(NamedTrade):
     def _right(
         self, call: CallRight, market: Market, periods: list[Period], period: Time
     ) -> tuple[Right, list[int], list[Notice]]:
-        """With the first period that each call cancels."""
+        """The call as a `Right`, the first period that each call date cancels, and any warning.
+
+        The list of periods is empty for a call that pays accrued interest.
+        """
         timeline, length = market.timeline, nominal_years(period)
         every = 1.0 if call.period is None else nominal_years(call.period) / length
         is_whole = abs(every - round(every)) < 1e-4 and round(every) >= 1
@@ -240,6 +245,7 @@ class StructuredSwap(NamedTrade):
     def _funding(
         self, market: Market, coupons: Leg, periods: list[Period], called: list[int]
     ) -> Leg:
+        """The funding leg, whose notional and spread follow the coupon's periods."""
         terms, timeline = self.funding or Funding(), market.timeline
         latest_starts, coupon_period = (
             [each.latest_start for each in periods],
@@ -249,7 +255,7 @@ class StructuredSwap(NamedTrade):
             notionals = np.array(by_period(self.notional, latest_starts, timeline))
         with inside("funding", "spread"):
             spreads = np.array(by_period(terms.spread, latest_starts, timeline))
-        # The dates at which the trade can end or change size must not cut a funding period.
+        # The dates at which the trade can end or change size must not fall inside a funding period.
         must_align = (np.diff(notionals, prepend=notionals[0]) != 0) | (self.target is not None)
         must_align[called] = True
         if terms.period is None:

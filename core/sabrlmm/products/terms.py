@@ -40,10 +40,11 @@ _SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 
 @dataclass(frozen=True)
 class Term:
-    """A form calls the term `label`, or else by its name, and first shows `example`.
+    """A term's description and unit, and how a form shows it.
 
-    It shows a term that is optional and has no example only on request, unless it is `usual`.
-    `most` bounds the length of a list.
+    A form calls it `label`, or else by its name, and starts with `example` as its value. An
+    optional term with no example is hidden until asked for, unless it is `usual`. `most` bounds the
+    length of a list.
     """
 
     about: str
@@ -162,7 +163,7 @@ def check_order(**pair: ByPeriod | None) -> None:
     """The first of two fields may not pass the second in any period."""
     (low_field, low), (high_field, high) = pair.items()
     if low is None or high is None or has_steps(low) or has_steps(high):
-        return  # steps are checked again once they are laid on the periods
+        return  # steps are checked again once they are expanded by period
     if np.ndim(low) and np.ndim(high) and np.shape(low) != np.shape(high):  # type: ignore[arg-type]
         raise InputError(f"must list as many periods as {low_field}", high_field)
     if np.any(np.asarray(low) > np.asarray(high)):

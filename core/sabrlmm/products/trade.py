@@ -1,4 +1,8 @@
-"""What all term sheets share."""
+"""The base classes of all term sheets, and `contract_of`, which resolves any trade to a contract.
+
+A trade's `contract(market)` gives a contract, or another trade that is nearer to one. A built-in
+trade gives its standard `shape` if it has one, and is otherwise `spelled` out flow by flow.
+"""
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -33,7 +37,7 @@ _NEAR_ITS_END = 0.02
 
 
 class Priceable(Protocol):
-    """All that a pricer asks of a trade. It may give another trade that spells it out."""
+    """All that a pricer asks of a trade: its contract, or another trade that resolves to it."""
 
     def contract(self, market: Market) -> "Priceable": ...
 
@@ -69,6 +73,10 @@ def contract_of(trade: Priceable, market: Market) -> Contract:
 
 
 def _with_events(trade: "NamedTrade", market: Market) -> Priceable:
+    """The trade's next step towards a contract, allowing for `terminated` and `exercised`.
+
+    A class with a `contract` method of its own need not know of either, so they are applied here.
+    """
     if trade.terminated is not None:
         with inside("terminated"):
             if time_of(market, trade.terminated.date, "date") < SAME_TIME:
@@ -83,7 +91,7 @@ def _with_events(trade: "NamedTrade", market: Market) -> Priceable:
 
 @dataclass(frozen=True, kw_only=True)
 class BadTrade:
-    """Keeps the place in a book of a term sheet that could not be made."""
+    """Stands in a book for a term sheet that could not be made, and raises its first error."""
 
     id: str | None
     tags: Mapping[str, str] | None
@@ -159,17 +167,17 @@ class NamedTrade(Terms):
         return terms.spelled(market)
 
     def has_standard_shape(self, market: Market) -> bool:
-        """It may raise RunOffError."""
+        """Whether its `shape` still describes it. Raises RunOffError if it has paid everything."""
         if time_of(market, getattr(self, self.last_term), self.last_term) < _NEAR_ITS_END:
             self.resolve(market)  # type: ignore[attr-defined]
         return True
 
     def spelled(self, market: Market) -> Contract:
-        """Its contract with every flow."""
+        """Its contract in full, with every flow."""
         raise WrongTypeError(f"give {type(self).__name__} a method `contract`")
 
     def struck_on(self, market: Market) -> Self:
-        """With a strike in place of any offset, for a trade of no standard shape."""
+        """The trade with a strike in place of any offset, if it has no standard shape."""
         return self
 
 

@@ -1,4 +1,9 @@
-"""From a term sheet to its contract. Every calendar question and past fixing is settled here."""
+"""Turns a `MultiLegTrade` into its contract. All dates and past fixings are settled here.
+
+`trade` runs the steps. `periods` makes each leg's dates, `coupons` and `rates` find what its
+coupons read, and `legs` makes its flows. `exercise_dates` and `rights` make the right, and `events`
+applies an exercise or an expiry that has already happened.
+"""
 
 from sabrlmm.products.resolve.events import after_exercise, passed_over
 from sabrlmm.products.resolve.trade import as_short_form, resolve_legs

@@ -1,7 +1,9 @@
-"""What a leg's coupons read: one period as a coupon sees it, and the rates that it asks for.
+"""Finds the rates that a leg's coupon reads in each period.
 
-Most are one fixing each. A stub's rate may lie between two tenors, in proportion to their days, and
-a term rate may fix for each of several sub-periods. Both are ISDA's conventions.
+A coupon lists the indices that it needs, and `rates.RateFinder` gives a past fixing or a future
+rate for each. Two of ISDA's conventions need more than one fixing for an index. A stub's rate may
+be interpolated between two tenors, in proportion to their days. And a term rate may fix for each of
+several sub-periods, to be averaged or compounded.
 """
 
 import datetime
@@ -25,12 +27,13 @@ from sabrlmm.products.leg import Leg
 from sabrlmm.products.resolve.periods import Period, leg_periods
 from sabrlmm.products.resolve.rates import DatedRate, RateFinder, period_before, shifted
 
-# A roll may leave a first sub-period of up to this many years, which is part of the next.
+# A reset within this many years of a period's start or end is that date but for a holiday roll, and
+# starts no sub-period.
 _LONGEST_ROLL = 4.5 / DAYS_A_YEAR
 
 
 class CouponReading(NamedTuple):
-    """A coupon for one period, with the answers that it takes."""
+    """A coupon and one period, with the rates that it reads then."""
 
     coupon: Coupon
     period: CouponPeriod
@@ -45,7 +48,10 @@ def index_of(coupon: Coupon, market: Market) -> NamedIndex:
 
 
 class CouponReader:
-    """Serves one leg. `usual` is the length of its whole periods, if its dates follow a rule."""
+    """Finds the rates for one leg's coupons.
+
+    `usual` is the length in years of the leg's regular periods, or None if its dates are listed.
+    """
 
     def __init__(
         self,
@@ -67,7 +73,7 @@ class CouponReader:
         return self._timeline.rules.fixed_day_count
 
     def coupon_period(self, number: int, period: Period) -> CouponPeriod:
-        """The period as a coupon sees it."""
+        """The period as a coupon sees it: its times, and its fixings in advance and in arrears."""
         start, end, rules = period.start, period.end, self._timeline.conventions
         times = self._timeline.years(start), self._timeline.years(end)
         fixings: tuple[Time, Time] = times
@@ -88,6 +94,7 @@ class CouponReader:
         )
 
     def read(self, coupon: Coupon, number: int, period: Period) -> CouponReading:
+        """The coupon's rates for that period. One that mixes several fixings becomes a `Blend`."""
         coupon_period = self.coupon_period(number, period)
         asked = [self._as_paid(each, coupon, period) for each in coupon.indices(coupon_period)]
         if isinstance(coupon, FloatingCoupon) and isinstance(rate := asked[0], PeriodIndex):
@@ -107,6 +114,7 @@ class CouponReader:
         )
 
     def find(self, asked: Index, number: int, period: Period) -> DatedRate:
+        """The rate for one index. An `EarlierFixing` reads the first or the previous period."""
         whole, years = period.whole or period, self._timeline.years
         usual = self._usual or years(whole.end) - years(whole.start)
         before = self._periods[number - 1] if number > 0 else None
@@ -121,7 +129,10 @@ class CouponReader:
         return self.find(then, number - 1, before)
 
     def _as_paid(self, asked: Index, coupon: Coupon, period: Period) -> Index:
-        """A rate with `shifted_accrual` is earned over other days than its coupon's."""
+        """The index, scaled if the coupon has `shifted_accrual`.
+
+        Such a rate accrues over its shifted observation period, and not over the coupon's own.
+        """
         if not (isinstance(coupon, GearedCoupon) and coupon.shifted_accrual):
             return asked
         start, end, day_count = period.start, period.end, self.day_count(coupon)
@@ -138,6 +149,7 @@ class CouponReader:
     def _stub(
         self, asked: PeriodIndex, indices: list[str], number: int, period: Period
     ) -> list[tuple[float, DatedRate]]:
+        """A stub's rate on one index, or interpolated between two, as weights and rates."""
         start, end = period.start, (period.whole or period).end
         if not (isinstance(start, datetime.date) and isinstance(end, datetime.date)):
             raise InputError("needs a leg with dates, and not numbers of years")
@@ -172,7 +184,11 @@ class CouponReader:
     def _sub_periods(
         self, asked: PeriodIndex, period: Period, day_count: LegDayCount
     ) -> list[tuple[float, DatedRate]]:
-        """An average keeps its fixings apart, as all but the last are paid late."""
+        """The rate of a period that resets several times, as weights and rates.
+
+        Compounding gives one rate. An average keeps its fixings apart, since all but the last are
+        paid late, and so have convexity.
+        """
         assert asked.sub_period is not None
         indices = self._market.history.indices
         if asked.compounded or (asked.index and indices.named(asked.index).terms.tenor is None):
@@ -210,7 +226,7 @@ class CouponReader:
         return [(1.0, (rate, dated_rates[-1][1]))]
 
     def _reset_periods(self, length: Time, period: Period) -> list[Period]:
-        """They follow the leg's own rule, with a shorter step."""
+        """A period's sub-periods. They follow the leg's own rule, with a step of `length`."""
         leg, whole, years = self._leg, period.whole or period, self._timeline.years
         if leg.dates is not None:
             self._resets.clear()

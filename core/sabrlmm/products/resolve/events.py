@@ -1,4 +1,9 @@
-"""What is left of a trade once a date of its right has come: used, passed over, or lapsed."""
+"""What is left of a contract once an exercise date has come.
+
+The right was used (`after_exercise`), or was not (`passed_over`). If the last date of a right to
+enter has passed and the term sheet does not say which, `lapse_notice` decides whether it is safe to
+assume that it lapsed.
+"""
 
 import math
 from collections.abc import Callable, Iterator, Sequence
@@ -14,13 +19,17 @@ from sabrlmm.products.linear import linear_value
 from sabrlmm.products.multi_leg import MultiLegTrade
 from sabrlmm.products.standard_swap import entered
 
-# A swap is the one whose rate is published if its start and its length are within this of that's.
+# A published swap rate stands for a swap that starts within this many years of the fixing, and
+# whose length is within as much of its tenor.
 _ROLLED = 0.03
 
 
 def after_exercise(contract: Contract, exercise: Exercise, market: Market) -> Contract:
-    """The contract with that exercise taken. Legs that are settled in cash stand for that payment
-    until it is made; on the par-yield annuity, they are scaled to it at today's forward."""
+    """The contract with that exercise taken, and no right left.
+
+    Legs that are settled in cash stand for that payment until it is made. If it is on the par-yield
+    annuity, they are scaled by that annuity over the true one, at today's forward.
+    """
     option = contract.option
     assert option is not None
     flows = [
@@ -29,7 +38,8 @@ def after_exercise(contract: Contract, exercise: Exercise, market: Market) -> Co
         if flow.is_switched_by(exercise.effective_time) == option.enters
     ]
     own = (each for flow in exercise.flows for each in _as_coupons(flow, contract.flows))
-    # A target or a barrier that ends the trade first has repaid the principal already.
+    # The exercise's own flows are dated by it, so that a target or a barrier that ends the trade
+    # first cancels them: that event has repaid the principal already.
     flows += [
         replace(flow, latest_start=exercise.effective_time) for flow in own if flow.payment > 0
     ]
@@ -92,9 +102,13 @@ def lapse_notice(
     deadline: float,
     resolve: Callable[[MultiLegTrade, Market], Contract],
 ) -> Notice:
-    """For a right to enter whose last `deadline` has passed with no event. It is refused unless it
-    is worth 0 now whatever became of it, or was out of the money then."""
+    """The warning for a right to enter whose last `deadline` has passed, with no `exercised`.
+
+    The trade is taken as worth 0 if the right was out of the money then, or if any cash settlement
+    would have been paid by now. Otherwise this raises InputError, to ask what happened.
+    """
     assert trade.right is not None
+    # Resolve the trade again as of the deadline, when its last exercise was still open.
     days = math.ceil(-deadline * DAYS_A_YEAR - 1e-6)
     then = market.moved_on(-days, labels_from=market.as_of)
     contract = resolve(written_earlier(replace(trade, payments=()), days, market.timeline), then)
@@ -120,8 +134,11 @@ def lapse_notice(
 
 
 def _gain(contract: Contract, exercise: Exercise, then: Market) -> tuple[float | None, str]:
-    """What the holder gained by that exercise, and how that is known. That day's curves are not,
-    so `then` has today's."""
+    """What the holder would have gained by that exercise, or None, and a phrase for its basis.
+
+    That is the day's swap fixing, if there is one. Otherwise it is today's rates, which `then`
+    holds because that day's curves are not known.
+    """
     assert contract.option is not None
     sign, flows = contract.option.sign, [*contract.switched(exercise), *exercise.flows]
     if swap := entered(contract, exercise, then):

@@ -1,4 +1,9 @@
-"""When a right may be used: its dates, with the deadline, the price and the fee of each."""
+"""When a right may be used: its dates, with the deadline, the price and the fee of each.
+
+Dates are listed, or follow a rule: every coupon date, every so many months, or every business day.
+The *lead* leg gives the right its coupon dates, its default calendar, and the notional for a
+`fee_rate`.
+"""
 
 import datetime
 import math
@@ -32,7 +37,7 @@ _BUSINESS_DAYS_A_YEAR = 252
 
 
 def moved(when: When, length: Time, sign: int, calendar: str, timeline: Timeline) -> When:
-    """A notice before a date (`sign` -1) or a lag after it, on a business day.
+    """The date `length` before `when` (`sign` -1, for notice) or after it, on a business day.
 
     Days are calendar days unless marked BD. A number of years follows no calendar.
     """
@@ -60,7 +65,10 @@ class ExerciseTerms(NamedTuple):
 def exercise_terms(
     right: Right, legs: Sequence[DatedLeg], timeline: Timeline
 ) -> tuple[ExerciseTerms, DatedLeg]:
-    """With the leg that they follow."""
+    """The right's dates and their terms, and its lead leg.
+
+    If several legs could lead, they must all give the same terms.
+    """
     leads = _lead_legs(right, legs, timeline)
     terms, *others = (_exercises(right, lead, legs, timeline) for lead in leads)
     if any(each != terms for each in others):
@@ -70,10 +78,10 @@ def exercise_terms(
 
 
 def _stride(years: float) -> int:
-    """A right on any day is weighed once in so many business days, that far from today.
+    """The business days between a daily right's sampled exercises, that many years from today.
 
-    It doubles after 16, 64, 256 and so on. To decide late costs in proportion to the wait, and most
-    rights are used early.
+    It doubles after 16, 64, 256 days and so on. To decide late costs in proportion to the wait, and
+    most rights are used early.
     """
     return int(2 ** math.floor(math.log2(max(years * _BUSINESS_DAYS_A_YEAR / 4, 1.0)) / 2))
 
@@ -81,8 +89,11 @@ def _stride(years: float) -> int:
 def sampled_days(
     numbers: list[int], terms: ExerciseTerms, lead: DatedLeg, timeline: Timeline
 ) -> list[int]:
-    """Those of a daily right's exercises that are weighed: by `_stride`, the first and the last,
-    each coupon date, and both sides of a change of price."""
+    """Those of a daily right's exercise `numbers` that are priced.
+
+    They are one in each `_stride`, the first and the last, each coupon date, and both sides of a
+    change of price or fee.
+    """
     times = [timeline.years(date) for date in terms.dates]
     kept = {bisect_left(times, period.earliest_start - SAME_TIME) for period in lead.periods}
     costs = [(price, fee and fee[0]) for price, fee in zip(terms.prices, terms.fees, strict=True)]
@@ -92,9 +103,10 @@ def sampled_days(
 
 
 def _lead_legs(right: Right, legs: Sequence[DatedLeg], timeline: Timeline) -> list[DatedLeg]:
-    """The legs with the best claim to give the right its dates, its calendar and its notional.
+    """The legs that could lead: the one that the right names, or else those that rank best.
 
-    On coupon dates, an exercise must not cut a period of one leg and leave the others whole.
+    They rank by `Role`, and then by their number of periods. Where the right is on coupon dates, a
+    leg cannot lead if those fall inside another leg's periods.
     """
     if right.leg is not None:
         return [legs[right.leg]]
@@ -149,7 +161,11 @@ def _exercises(
 
 
 def first_notified(first: When, period: Period, timeline: Timeline) -> When:
-    """The date from which a first exercise's notice counts, if it switches `period` on."""
+    """The date from which the first exercise's notice counts.
+
+    `period` is the first that it switches. It is the date as written if that comes before the
+    period, and otherwise the period's start.
+    """
     return first if timeline.years(first) < period.earliest_start - SAME_TIME else period.start
 
 
@@ -210,8 +226,10 @@ def _stepped(first: When, period: Time, steps: int) -> When:
 
 
 def _as_coupon_date(date: When, lead: DatedLeg, timeline: Timeline) -> When:
-    """A date by rule that names a coupon date rolls as that does, even if `first_date` was itself
-    written after a roll."""
+    """The start of the lead leg's period within 3 days of this date, or else the date itself.
+
+    So a date by rule rolls as its coupon date does, even if `first_date` was written after a roll.
+    """
     time = timeline.years(date)
     for period in lead.periods if isinstance(date, datetime.date) else ():
         if period.earliest_start - 3.5 / 365 < time < period.latest_start + 3.5 / 365:
@@ -222,6 +240,7 @@ def _as_coupon_date(date: When, lead: DatedLeg, timeline: Timeline) -> When:
 def _decisions(
     right: Right, dates: Sequence[When], calendar: str, timeline: Timeline
 ) -> list[float]:
+    """Each exercise's deadline, in years from today."""
     years = timeline.years
     if right.notice_dates is None:
         return [years(moved(date, right.notice, -1, calendar, timeline)) for date in dates]
@@ -251,15 +270,18 @@ def between_coupons(times: Iterable[float], legs: Sequence[Sequence[Period]]) ->
 
 
 def stated_date(date: When, spot_lag: int, calendar: str, timeline: Timeline) -> When:
-    """A swaption's exercise is known by its own day, which is a spot lag before its swap starts."""
+    """The date that names an exercise. A swaption's is a spot lag before its swap starts."""
     return moved(date, f"{spot_lag}BD", -1, calendar, timeline) if spot_lag else date
 
 
 def exercise_named(
     given: Time, terms: ExerciseTerms, spot_lag: int, calendar: str, timeline: Timeline
 ) -> int:
-    """The number of the exercise that a trade's `exercised` means: that of its date, rolled or as
-    written; or else the only one whose notice was running then."""
+    """The number of the exercise that a trade's `exercised` means.
+
+    It is the one on that date, rolled or as written; or else the only one whose notice period
+    includes that date.
+    """
     years, when = timeline.years, when_of(timeline, given)
 
     def rolled(date: When, sign: int = 1) -> float:

@@ -1,4 +1,9 @@
-"""A leg's flows: its coupons, and any principal."""
+"""Makes a leg's flows: its coupons and any principal, and those that an exercise would bring.
+
+`DatedLeg.flows` gives the leg as it runs to maturity. For an exercise, `repayments` gives the
+principal on a coupon date, `stopped` the interest and principal inside a period, `released` any
+deferred coupons, and `stub` the short first coupon of a leg that is entered inside a period.
+"""
 
 import datetime
 import math
@@ -29,7 +34,7 @@ from sabrlmm.products.resolve.rates import RateFinder
 
 
 def usual_period(leg: Leg, market: Market) -> Time:
-    """For a leg that gives none."""
+    """The default period, for a leg that gives none."""
     coupon = leg.coupon
     if not coupon.accrues_as_floating:
         return market.fixed_period
@@ -42,9 +47,9 @@ def usual_period(leg: Leg, market: Market) -> Time:
 
 
 class DatedLeg:
-    """A leg with its periods and stepping terms laid out. Errors name fields of the leg.
+    """A leg with its periods, and each one's notional and coupon. Errors name fields of the leg.
 
-    Fixings are looked up only when flows are asked for, and only for the periods that count.
+    Fixings are looked up only when flows are asked for, and only for the periods that need them.
     """
 
     def __init__(
@@ -80,6 +85,7 @@ class DatedLeg:
         return self.leg.calendar or self._timeline.rules.calendar
 
     def first_switched(self, effective_time: float) -> int:
+        """The number of the first period that an event at this time switches."""
         return first_from(self.latest_starts, effective_time, self._timeline)
 
     def has_paid(self, periods: int) -> bool:
@@ -96,12 +102,16 @@ class DatedLeg:
         )
 
     def flows(self, first: int, *, keeps_past: bool, may_end: bool, accrues: bool) -> list[Flow]:
-        """Of the unpaid periods from `first` on. With `keeps_past`, or a coupon that remembers,
-        earlier coupons come too, and pay nothing. The trade `may_end` before its maturity, and a
-        right that `accrues` may end it inside a period."""
+        """The flows of the unpaid periods, from number `first` on.
+
+        With `keeps_past`, or a coupon that reads earlier ones, past coupons come too, and pay
+        nothing. `may_end` says that an event can end the trade before its maturity, and `accrues`
+        that an exercise can end it inside a period.
+        """
         years, coupon = self._timeline.years, self.coupons[0][0]
         keeps_past |= any(each.reads_past for each, _ in self.coupons)
         flows, accreted = [], self._accreted() if isinstance(coupon, ZeroCoupon) else None
+        # a) The principal at the start.
         if self.leg.principal == "exchanged" and first == 0:
             lent = self._fixed_amount(
                 self.periods[0], "principal", -self.notionals[0], self._lending_date
@@ -114,6 +124,7 @@ class DatedLeg:
             flows.append(
                 replace(owed, latest_start=-MAX_YEARS, balance=self.sign * self.notionals[0])
             )
+        # b) Each period's coupon and principal.
         last, start = self.periods[-1], len(flows)
         for number, period in enumerate(self.periods):
             paid = replace(period, payment=last.payment) if self.leg.deferred else period
@@ -137,6 +148,7 @@ class DatedLeg:
                 )
             if self.leg.principal != "none" and number >= first:
                 flows += self._principal(number)
+        # c) Let an exercise inside a period switch that period's flows too.
         if accrues:
             reaches = {
                 x.latest_start: max(x.earliest_end - x.latest_start - 2 * SAME_TIME, 0.0)
@@ -167,7 +179,7 @@ class DatedLeg:
         return [replace(share, kind="principal", cash_flow_row=cash_flow_row)]
 
     def repayments(self, number: int, price: float) -> list[Flow]:
-        """What we are paid, or pay, if the leg ends as period `number` starts."""
+        """The principal and accreted interest due if the leg ends as period `number` starts."""
         if number == len(self.periods):
             return []
         period = self.periods[max(number - 1, 0)]
@@ -181,7 +193,7 @@ class DatedLeg:
         return flows
 
     def released(self, time: float, accrues: bool) -> list[Flow]:
-        """The deferred coupons of whole periods, if the leg is cancelled then."""
+        """The payment of whole periods' deferred coupons, if the leg is cancelled at `time`."""
         if not self.leg.deferred:
             return []
         if accrues and (number := self.running_at(time)) is not None:
@@ -193,6 +205,7 @@ class DatedLeg:
         return [replace(self._fixed_amount(period, "coupon", 1.0), amount=1.0, releases=number)]
 
     def cut_short(self, number: int, time: float) -> Period:
+        """That period, ended early at `time`."""
         period = self.periods[number]
         end: When = time
         regular = None
@@ -209,8 +222,7 @@ class DatedLeg:
         )
 
     def stopped(self, number: int, time: float, price: float) -> list[Flow]:
-        """What we are paid, or pay, if the leg stops inside that period: interest, and
-        principal."""
+        """The accrued interest and the principal due if the leg stops inside that period."""
         if self.leg.discounted:
             raise InputError(
                 "is paid as its period starts, so it cannot stop inside one", "discounted"
@@ -267,6 +279,7 @@ class DatedLeg:
         return flow
 
     def _read(self, coupon: Coupon, number: int, period: Period, accrual: float) -> Flow:
+        """The flow of a coupon for one period, with the rates that it reads."""
         coupon, coupon_period, dated_rates = self.reader.read(coupon, number, period)
         dates = [date for _, date in dated_rates if date is not None]
         cash_flow_row = CashFlowRow(
@@ -310,6 +323,7 @@ class DatedLeg:
         )
 
     def _common_fields(self, period: Period, kind: FlowKind, date: When) -> dict[str, Any]:
+        """The fields that any `Flow` of that period has, if it is paid on `date`."""
         years = self._timeline.years
         return {
             "leg": self._position,
@@ -325,7 +339,7 @@ class DatedLeg:
     def _fixed_amount(
         self, period: Period, kind: FlowKind, amount: float, date: When | None = None
     ) -> Flow:
-        """A fixed amount, as the leg's receiver sees it."""
+        """A flow of a known amount, which is positive if the leg's receiver gets it."""
         date = period.payment if date is None else date
         cash_flow_row = CashFlowRow(payment_date=date) if amount else None
         return Flow(
@@ -356,6 +370,7 @@ class DatedLeg:
         return period.accrual(day_count, self._timeline)
 
     def _zero_coupon(self, number: int, accreted: list[float]) -> Flow:
+        """The last period pays all the interest. An earlier one only carries it as a balance."""
         period, coupon = self.periods[number], self.coupons[0][0]
         assert isinstance(coupon, ZeroCoupon)
         if number < len(self.periods) - 1:

@@ -1,4 +1,8 @@
-"""A leg's periods, on a calendar or in plain years; and terms that step, laid on them."""
+"""Makes a leg's periods, on a calendar or in plain years.
+
+It also expands a term that is given as one number, a list or steps by date into a value for each
+period.
+"""
 
 import datetime
 from collections.abc import Mapping, Sequence
@@ -21,6 +25,7 @@ from sabrlmm.products.terms import ByPeriod, Step, has_steps, is_list, members
 
 T = TypeVar("T")
 
+# Terms that mean nothing on a leg in plain years.
 _NEED_DATES = (
     "first_regular", "last_regular", "roll_day", "end_of_month", "calendar", "payment_lag",
     "payment_calendar", "principal_lag", "redemption_days",
@@ -29,11 +34,15 @@ _NEED_DATES = (
 
 @dataclass(frozen=True, kw_only=True)
 class Period:
-    """Its dates are rolled. `latest_start` is the latest time that its start may be written as, and
-    `earliest_start` and `earliest_end` the earliest for its start and its end: so an event finds
-    the same period whether its date is given rolled or not, and on whichever leg.
+    """One accrual period. `start`, `end` and `payment` are rolled to business days.
 
-    One that an exercise cuts short has the `whole` period that it was part of."""
+    A term sheet may give an event's date rolled or not, and legs may roll differently. So that it
+    finds the same period either way, `earliest_start` and `latest_start` bound the times that can
+    mean this start, and `earliest_end` is the earliest that can mean this end.
+
+    `regular` is the reference period of ACT/ACT ICMA. `whole` is set if an exercise ends this
+    period early, and is the period that it was part of.
+    """
 
     start: When
     end: When
@@ -55,7 +64,7 @@ class Period:
 
 
 def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
-    """`period` is the leg's own, or its default."""
+    """The leg's periods. `period` is their length: the leg's own, or its default."""
     if leg.dates is not None:
         given = [
             when_of(timeline, time, "dates", position) for position, time in enumerate(leg.dates)
@@ -95,6 +104,7 @@ def leg_periods(leg: Leg, period: Time, timeline: Timeline) -> list[Period]:
 
 
 def when_of(timeline: Timeline, time: Time, *field: str | int) -> When:
+    """A time as a date, or else as years. An error names `field`."""
     with inside(*field):
         when = timeline.leg_date(time)
         timeline.years(when)  # a date needs as_of
@@ -102,6 +112,7 @@ def when_of(timeline: Timeline, time: Time, *field: str | int) -> When:
 
 
 def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline) -> list[Period]:
+    """The periods of a leg on a calendar. `days` are its listed dates, or its two ends."""
     rules, inner = timeline.rules, {}
     for name in ("first_regular", "last_regular"):
         if (time := getattr(leg, name)) is not None:
@@ -153,7 +164,7 @@ def _dated(leg: Leg, days: list[datetime.date], period: Time, timeline: Timeline
 
 
 def payment_date(leg: Leg, due: When, timeline: Timeline, lag: int | None = None) -> When:
-    """With no `lag`, that of the leg's coupons."""
+    """The business day on which an amount due then is paid. `lag` defaults to the coupons'."""
     if not isinstance(due, datetime.date):
         return due
     rules, lag = timeline.rules, leg.payment_lag if lag is None else lag
@@ -164,7 +175,10 @@ def payment_date(leg: Leg, due: When, timeline: Timeline, lag: int | None = None
 
 
 def _whole_length(leg: Leg, step: Label | None, dates: Sequence[datetime.date]) -> int:
-    """In months. Listed dates with no `period` show it by those that are not at their ends."""
+    """The months in a regular period, or 0 if there is no one length.
+
+    For listed dates with no `period`, it is inferred from the periods between the first and last.
+    """
     if step or leg.period:
         with inside("period"):
             return (step or as_label(leg.period or 0.0)).months
@@ -180,7 +194,7 @@ def _whole_length(leg: Leg, step: Label | None, dates: Sequence[datetime.date]) 
 def first_from(
     latest_starts: Sequence[float], time: Time, timeline: Timeline, *field: str | int
 ) -> int:
-    """The place of the first period that starts on or after `time`."""
+    """The number of the first period that starts on or after `time`."""
     return int(
         np.searchsorted(latest_starts, timeline.years(when_of(timeline, time, *field)) - SAME_TIME)
     )
@@ -216,7 +230,7 @@ def by_period(
 
 
 def with_steps_expanded(terms: T, latest_starts: Sequence[float], timeline: Timeline) -> T:
-    """A coupon or a barrier, with each of its lists checked and its steps made into lists."""
+    """A coupon or a barrier, with its steps by date made lists by period, and its lists checked."""
     changes: dict[str, Any] = {}
     for field in fields(terms):  # type: ignore[arg-type]
         value = getattr(terms, field.name)
@@ -234,7 +248,7 @@ def with_steps_expanded(terms: T, latest_starts: Sequence[float], timeline: Time
 
 
 def _may_be_one_number(annotation: Any) -> bool:
-    """A list in such a field has a value for each period. Any other is just a list."""
+    """Whether a field accepts a single number, in which case a list in it is one by period."""
     return float in members(
         get_args(annotation)[0] if get_origin(annotation) is Annotated else annotation
     )

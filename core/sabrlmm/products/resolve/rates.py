@@ -1,4 +1,8 @@
-"""What a coupon asks for, answered with a past fixing or with the dates of a rate to come."""
+"""Resolves each index that a coupon reads to a past fixing, or to the dates of a future rate.
+
+A rate that has fixed is a float. A future swap rate is a `SwapSchedule`. A future term rate, or an
+overnight rate whose period is not over, is a `ForwardRate`, which includes any fixings so far.
+"""
 
 import datetime
 from dataclasses import replace
@@ -21,12 +25,14 @@ from sabrlmm.products.resolve.periods import Period
 
 # A rate, and the date of its fixing or of its last one.
 DatedRate = tuple[Rate, When | None]
+# Any index but an `EarlierFixing`, which `CouponReader` first turns into one of these.
 OwnIndex = PeriodIndex | SwapIndex | IndexFixing | CouponsSoFar
 
 _MOST_RATES = 50_000
 # With no as_of, no day is known to be a holiday, and a fixing holds for up to this many days.
 _LONGEST_HOLIDAY = 4
 _NIGHT = 1 / 365
+# Terms of a `PeriodIndex` that make an overnight rate be followed night by night.
 OVERNIGHT_TERMS = "averaged", "lookback", "observation_shift", "cutoff", "spread"
 _ESTR_ON_DISCOUNT = Notice(
     code="index_curve_assumed",
@@ -35,7 +41,7 @@ _ESTR_ON_DISCOUNT = Notice(
 
 
 class RateFinder:
-    """Serves one trade. `history` has that trade's own fixings too."""
+    """Finds the rates of one trade. `history` has that trade's own fixings, over the market's."""
 
     def __init__(self, market: Market, history: FixingHistory) -> None:
         self._market, self._history, self._timeline = market, history, market.timeline
@@ -45,7 +51,10 @@ class RateFinder:
     def find(
         self, asked: OwnIndex, period: Period, before: Period | None, usual: float
     ) -> DatedRate:
-        """`before` is the period before, and `usual` the length of the leg's whole periods."""
+        """The rate for an index in `period`, and its fixing date.
+
+        `before` is the previous period, and `usual` the length of the leg's regular periods.
+        """
         self._count += 1
         if self._count > _MOST_RATES:
             raise InputError(f"the trade reads over {_MOST_RATES:,} rates; observe less often")
@@ -59,6 +68,7 @@ class RateFinder:
             case _:
                 rate, date = self._period_rate(asked, period, before, usual)
         if isinstance(rate, ForwardRate) and rate.index != OWN:
+            # This raises if the market cannot project that index.
             self._market.index_curve(rate.index)
             if rate.index == "EUR-ESTR" and rate.index not in self._market.index_curves:
                 self.warnings[_ESTR_ON_DISCOUNT] = None
@@ -81,7 +91,7 @@ class RateFinder:
         return under.swap, when
 
     def _day_of_fixing(self, series: str | float, when: When, calendar: str) -> When:
-        """A past time that fell on no business day reads the one before it."""
+        """The day whose fixing is read. A past holiday with none reads the business day before."""
         history, timeline = self._history, self._timeline
         day = history.day(when)
         if day >= 0 or history.on_day(series, day) is not None:
@@ -119,6 +129,7 @@ class RateFinder:
     def _period_rate(
         self, asked: PeriodIndex, period: Period, before: Period | None, usual: float
     ) -> tuple[float | ForwardRate, When]:
+        # a) Decide whether it is an overnight rate or a term rate.
         index = self._history.indices.named(asked.index)
         overnight_terms = [name for name in OVERNIGHT_TERMS if getattr(asked, name)]
         if asked.index is not None:
@@ -130,11 +141,13 @@ class RateFinder:
             overnight = self._market.compounded
         else:
             overnight = asked.compounded or bool(overnight_terms)
+        # b) Find the period observed. An overnight rate set in advance reads the previous one.
         if overnight and asked.fixing == "advance":
             period = before or period_before(period, usual, index.terms.calendar)
         in_arrears = not overnight and asked.fixing == "arrears"
         if period.whole and not (overnight or in_arrears):
-            period = period.whole  # a term rate that fixed for it holds, however soon it stops
+            period = period.whole  # a term rate is that of the whole period, even if it ends early
+        # c) Read it by its index's conventions, or else as a standard swap's floating leg does.
         plain = not (
             overnight_terms or in_arrears or asked.fixing_days is not None or asked.projection
         )
@@ -220,7 +233,7 @@ class RateFinder:
 
 
 def period_before(period: Period, usual: float, calendar: str) -> Period:
-    """That of `usual` years which would have come before a leg's first."""
+    """The period of `usual` years that would have come just before this one."""
     if not isinstance(period.start, datetime.date):
         return replace(period, start=period.start - usual, end=period.start, whole=None)
     months = round(12 * usual)

@@ -1,4 +1,8 @@
-"""A right's exercises: what each switches, and what it brings."""
+"""Resolves a term sheet's `Right` to a contract's `Option`.
+
+Each exercise gets its deadline, its effective time, and the flows that it brings: a fee, principal,
+accrued interest or a stub. Exercises whose deadline has passed are dropped.
+"""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -28,8 +32,11 @@ _CALLS_PASSED = Notice(
 
 
 class RightToday(NamedTuple):
-    """At most one of these: the exercises that are to come; the one that was `used`; or the
-    deadline of the last one, if a right to enter has `lapsed`."""
+    """A right's state today. At most one of the first three fields is set.
+
+    `option` has the exercises to come. `used` has the one that was taken. `lapsed` is the last
+    deadline of a right to enter, if that has passed with no exercise given.
+    """
 
     option: Option | None = None
     used: Option | None = None
@@ -44,8 +51,9 @@ def resolve_right(
     exercised: Time | None,
     spot_lag: int,
 ) -> RightToday:
-    """Errors name fields of the trade."""
+    """The right's state today. Errors name fields of the trade."""
     years, periods = timeline.years, [leg.periods for leg in legs]
+    # a) The dates. By default a daily right, and a note's call between coupons, act at once.
     if right.mid_period is None and is_daily(right.period):
         right = replace(right, mid_period=right.at_once)
     with inside("right"):
@@ -72,6 +80,7 @@ def resolve_right(
         exercises=(),
         accrues=right.mid_period == "accrued",
     )
+    # b) Any exercise that the term sheet reports.
     if exercised is not None:
         with inside("exercised"):
             number = exercise_named(exercised, terms, spot_lag, calendar, timeline)
@@ -80,6 +89,7 @@ def resolve_right(
             return RightToday(used=replace(option, exercises=(exercise(number, is_open=False),)))
         option = replace(option, taken=exercise(number))
 
+    # c) The exercises that are still open.
     numbers = [k for k, decision in enumerate(terms.decisions) if decision >= -SAME_TIME]
     if not numbers and option.enters:
         return RightToday(lapsed=terms.decisions[-1])
@@ -99,6 +109,7 @@ def resolve_right(
 def _own_flows(
     right: Right, legs: Sequence[DatedLeg], terms: ExerciseTerms, number: int, timeline: Timeline
 ) -> list[Flow]:
+    """The flows that exercise `number` brings: those of each leg, and any fee."""
     years, date, flows = timeline.years, terms.dates[number], []
     for position, leg in enumerate(legs):
         with inside("legs", position):

@@ -1,4 +1,7 @@
-"""The general trade's contract."""
+"""Resolves a `MultiLegTrade` to its contract.
+
+Other term sheets with legs write themselves as one, and come here through `as_short_form`.
+"""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -47,7 +50,12 @@ def dated_legs(trade: MultiLegTrade, market: Market) -> tuple[list[DatedLeg], Ra
 
 
 def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Contract:
-    """Its right's dates are `spot_lag` business days after those by which they are known."""
+    """The trade's contract on that market.
+
+    For a swaption, the right's dates are the starts of its swaps, and the term sheet names each
+    exercise by the day that is `spot_lag` business days earlier.
+    """
+    # a) The legs' periods, and the state of the right.
     timeline, (legs, finder) = market.timeline, dated_legs(trade, market)
     payments, right = tuple(_payments(trade, market)), RightToday()
     if trade.right is not None:
@@ -70,6 +78,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
         right.used is not None and right.used.settlement != "physical" and effective_time <= 0
     )
 
+    # b) The legs' flows. Legs that are entered begin at the first exercise.
     flows: list[Flow] = []
     may_end = bool(target or trade.knock_out or (option and not option.enters))
     for position, dated in enumerate(() if is_over else legs):
@@ -85,12 +94,14 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
         warnings = () if payments or right.used else (RUN_OFF,)
         return replace(ended(trade.id, *warnings), payments=payments)
 
+    # c) The barrier's observations.
     knock_out, barrier_observations = trade.knock_out, tuple[BarrierObservation, ...]()
     if knock_out is not None and not is_over:
         with inside("knock_out"):
             watched = _watched_leg(knock_out, legs)
             knock_out = with_steps_expanded(knock_out, watched.latest_starts, timeline)
             barrier_observations = tuple(_barrier_observations(knock_out, watched, market))
+    # d) How far each term makes the trade reach.
     spans = [(leg.maturity, _maturity_field(legs, position)) for position, leg in enumerate(legs)]
     for flow in (each for each in (*flows, *extras) if each.leg is not None):
         field = (
@@ -105,6 +116,7 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
         (_reach(observation.rates, 0.0), ("knock_out", "index"))
         for observation in barrier_observations
     ]
+    # e) The contract, with any past exercise applied.
     contract = Contract(
         id=trade.id,
         flows=tuple(flows),
@@ -125,7 +137,11 @@ def resolve_legs(trade: MultiLegTrade, market: Market, spot_lag: int = 0) -> Con
 
 
 def _watched_leg(knock_out: KnockOut, legs: Sequence[DatedLeg]) -> DatedLeg:
-    """By default the structured leg; or any, if they have the same periods but for rolls."""
+    """The leg on whose dates the barrier is read.
+
+    By default it is a structured leg, or any leg if there is none. All of those must have the same
+    periods, but for rolls.
+    """
     if knock_out.leg is not None:
         return legs[knock_out.leg]
     pool = [leg for leg in legs if leg.leg.role == Role.STRUCTURED] or legs
@@ -188,6 +204,7 @@ def _barrier_observations(
 
 
 def _reach(rates: Sequence[Rate], least: float) -> float:
+    """The last time that any of these rates runs to, or `least` if that is later."""
     ends = [rate.end for rate in rates if isinstance(rate, ForwardRate)]
     ends += [float(rate.fixed.end[-1]) for rate in rates if isinstance(rate, SwapSchedule)]
     return max([least, *ends])
@@ -201,6 +218,7 @@ def _furthest(spans: Sequence[tuple[float, Field]]) -> tuple[tuple[float, Field]
 
 
 def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[Field]:
+    """The field of each `smoothing` that is 0."""
     parts: dict[Field, object] = {("target",): trade.target, ("knock_out",): trade.knock_out}
     for position, leg in enumerate(legs):
         parts |= {("legs", position, *field): coupon for coupon, field in leg.coupons}
@@ -212,10 +230,10 @@ def _exact_digitals(trade: MultiLegTrade, legs: Sequence[DatedLeg]) -> Iterator[
 def as_short_form(
     trade: MultiLegTrade, market: Market, fields: dict[Field, Field], spot_lag: int = 0
 ) -> Contract:
-    """The contract of a trade that a shorter term sheet spelled out.
+    """The contract of a general trade that stands for a shorter term sheet.
 
-    `fields` turns the start of a field of the general trade into the short form's. A leg's field
-    that it does not list keeps its own name.
+    Errors and spans must name the short form's fields. So `fields` maps a prefix of the general
+    trade's field to the short form's. A leg's field that it does not list loses its ("legs", n).
     """
 
     def renamed(field: Field) -> Field:

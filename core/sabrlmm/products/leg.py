@@ -26,7 +26,7 @@ Deferred = Annotated[
 
 
 class Role(IntEnum):
-    """What a leg is in its trade. A term that names no leg means the first of these it has."""
+    """A leg's part in its trade. Where a term names no leg, the lowest role is preferred."""
 
     STRUCTURED = 0
     FIXED = 1
@@ -39,6 +39,7 @@ def _role(coupon: Coupon) -> Role:
     return Role.FIXED if isinstance(coupon, FixedCoupon) else Role.STRUCTURED
 
 
+# The terms that generate dates by rule, and so cannot go with listed `dates`.
 _OF_A_RULE = "start", "maturity", "stub", "first_regular", "last_regular", "roll_day"
 
 
@@ -159,11 +160,14 @@ class Leg(Terms):
         if self.dates is not None:
             if len(self.dates) < 2:
                 raise InputError("give at least a start and a maturity", "dates")
-            for name in (name for name in _OF_A_RULE if getattr(self, name) is not None):
-                raise InputError("is for dates by rule; leave it out, or leave out `dates`", name)
-        for name in ("start", "maturity") if self.dates is None else ():
-            if getattr(self, name) is None:
-                raise InputError("give `start` and `maturity`, or else `dates`", name)
+            for name in _OF_A_RULE:
+                if getattr(self, name) is not None:
+                    detail = "is for dates by rule; leave it out, or leave out `dates`"
+                    raise InputError(detail, name)
+        else:
+            for name in ("start", "maturity"):
+                if getattr(self, name) is None:
+                    raise InputError("give `start` and `maturity`, or else `dates`", name)
         if self.roll_day not in (None, "imm", *range(1, 32)):
             raise InputError("must be a day of the month from 1 to 31, or imm", "roll_day")
         coupons = [self.coupon, *(each.coupon for each in self.later_coupons)]

@@ -40,10 +40,11 @@ _SHORTEST_LENGTH = 1 / 365 - SAME_TIME
 
 @dataclass(frozen=True)
 class Term:
-    """A form calls the term `label`, or else by its name, and first shows `example`.
+    """A term's description and unit, and how a form shows it.
 
-    It shows a term that is optional and has no example only on request, unless it is `usual`.
-    `most` bounds the length of a list.
+    A form calls it `label`, or else by its name, and starts with `example` as its value. An
+    optional term with no example is hidden until asked for, unless it is `usual`. `most` bounds the
+    length of a list.
     """
 
     about: str
@@ -115,7 +116,8 @@ def with_times(terms: T, change: Callable[[Time, str, Unit], Time]) -> T:
         elif isinstance(given, dict):
             with inside(name):
                 values = {key: _changed(each, key, None, change) for key, each in given.items()}
-            changes |= {name: values} if any(values[k] is not given[k] for k in given) else {}
+            if any(values[key] is not given[key] for key in given):
+                changes[name] = values
     return replace(terms, **changes) if changes else terms
 
 
@@ -161,7 +163,7 @@ def check_order(**pair: ByPeriod | None) -> None:
     """The first of two fields may not pass the second in any period."""
     (low_field, low), (high_field, high) = pair.items()
     if low is None or high is None or has_steps(low) or has_steps(high):
-        return  # steps are checked again once they are laid on the periods
+        return  # steps are checked again once they are expanded by period
     if np.ndim(low) and np.ndim(high) and np.shape(low) != np.shape(high):  # type: ignore[arg-type]
         raise InputError(f"must list as many periods as {low_field}", high_field)
     if np.any(np.asarray(low) > np.asarray(high)):
@@ -198,8 +200,12 @@ def _check_each(check: Callable[[Any], None], values: Any) -> None:
     if not (isinstance(values, Mapping) or is_list(values)):
         return check(values)
     for position, value in values.items() if isinstance(values, Mapping) else enumerate(values):
-        with inside(position, *["value"] * isinstance(value, Step)):
-            _check_each(check, value.value if isinstance(value, Step) else value)
+        if isinstance(value, Step):
+            with inside(position, "value"):
+                _check_each(check, value.value)
+        else:
+            with inside(position):
+                _check_each(check, value)
     return None
 
 

@@ -10,10 +10,10 @@ by it, and so agree with the simulation between the quotes too. The paper has no
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import reduce
 
 import numpy as np
 from scipy import linalg
+from scipy.spatial.distance import cdist
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.formula import AnalyticVols
@@ -56,6 +56,7 @@ _NOISE = 0.01
 _LENGTH_SCALES, _NOISE_VARIANCE = (0.15, 0.4, 1.3), 0.05
 # The kernel matrix grows as the square of the quotes, so of more than these, a sample is used.
 _MOST_POINTS = 2000
+_FAR = 7.0  # length scales
 
 
 class CorrectionGrid:
@@ -112,11 +113,17 @@ def through_quotes(table: Corrections, points: FloatArray, ratios: FloatArray) -
         chosen = np.random.default_rng(0).choice(len(residuals), _MOST_POINTS, replace=False)
         points, residuals = points[:, chosen], residuals[chosen]
 
-    def kernel(axis: int, coordinates: FloatArray) -> FloatArray:
-        ours, theirs = (x if axis == 2 else np.log(x + 0.05) for x in (points[axis], coordinates))
-        return np.asarray(np.exp(-0.5 * ((theirs[:, None] - ours) / _LENGTH_SCALES[axis]) ** 2))
+    def scaled(axis: int, coordinates: FloatArray) -> FloatArray:
+        return (coordinates if axis == 2 else np.log(coordinates + 0.05)) / _LENGTH_SCALES[axis]
 
-    among = reduce(np.multiply, (kernel(axis, own) for axis, own in enumerate(points)))
+    def kernel(axis: int, coordinates: FloatArray) -> FloatArray:
+        distances = scaled(axis, coordinates)[:, None] - scaled(axis, points[axis])
+        return np.asarray(np.exp(-0.5 * distances**2))
+
+    located = np.column_stack([scaled(axis, own) for axis, own in enumerate(points)])
+    # Far points are given no weight at all: products of tiny ones are slow to compute.
+    squares = cdist(located, located, "sqeuclidean")
+    among = np.exp(-0.5 * squares, out=np.zeros_like(squares), where=squares < _FAR**2)
     coefficients = linalg.solve(
         among + _NOISE_VARIANCE * np.eye(len(residuals)), residuals, assume_a="pos"
     )

@@ -5,8 +5,8 @@ A fit converges slowly without them, and its vegas fall on the wrong nodes.
 
 Most of that curvature is in each interval's variance, sum_ij u_i u_j R_ij with u_i = v_i g_i, and
 in the means of beta and nu, which weigh rate i by its row of that sum. So the smiles are gathered
-into one matrix of such terms, whose sum is differentiated. How the intervals combine over time is
-left out.
+into one matrix of such terms, whose sum is differentiated. Of how the intervals combine over time,
+all that is kept is that a vol depends on each one's mean nu through its square.
 """
 
 import numpy as np
@@ -15,6 +15,8 @@ from sabrlmm._arrays import FloatArray
 from sabrlmm.calibration.basis import ParameterBasis
 from sabrlmm.calibration.parameter_vector import DECAY, SKEW, VOL, VOL_OF_VOL
 from sabrlmm.model.dynamics import Dynamics
+
+_LEAST_NU = 1e-3
 
 
 def mapping_curvature(
@@ -63,11 +65,18 @@ def _in_interval(
         if kind == VOL_OF_VOL:
             block[kind, :, VOL] -= 2.0 * (by_share * shares).T @ (shares / variances)
         block[VOL, :, kind] = block[kind, :, VOL].T
-    # c) The terms u_i u_j R_ij, each times the sum's derivative by it, over all the smiles.
+    # c) A vol is nearly linear in the square of its mean nu, so f'' = f' / nu, which is large where
+    # nu is small. A spread takes the plain mean of its rates'.
+    weights = np.where(
+        is_swap, shares / variances, (u != 0.0) / (u != 0.0).sum(axis=1, keepdims=True).clip(1)
+    )
+    means = np.maximum(weights @ averaged[VOL_OF_VOL], _LEAST_NU)[:, None]
+    block[VOL_OF_VOL, :, VOL_OF_VOL] = (gradients[:, VOL_OF_VOL] / means * weights).T @ weights
+    # d) The terms u_i u_j R_ij, each times the sum's derivative by it, over all the smiles.
     terms = (factors * u).T @ u * correlations
     terms = (terms + terms.T) / 2.0
 
-    # d) Differentiate those twice, by log g and log decay. Link m is a factor of R_ij if one of i
+    # e) Differentiate those twice, by log g and log decay. Link m is a factor of R_ij if one of i
     # and j is before m and the other is not.
     is_after = np.triu(np.ones((size, size), dtype=bool))
     from_on = np.cumsum(terms[:, ::-1], axis=1)[:, ::-1]

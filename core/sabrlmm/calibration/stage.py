@@ -37,6 +37,10 @@ _MAX_ITERATIONS = 80
 _MAX_DAMPING, _HELD = 1e8, 1e4
 # A fit is near its end once a step gains less than this share of the cost.
 _NEAR_END = 0.05
+# A step is good, or fair, if it gains this share of what was predicted.
+_GOOD, _FAIR = 0.7, 0.3
+# Damping is a multiple of the prior, so much less than this hardly shortens a step that failed.
+_LEAST_RAISED_DAMPING = 0.3
 
 
 class Linearised(NamedTuple):
@@ -139,37 +143,31 @@ class Stage:
         for _ in range(_MAX_ITERATIONS):
             tick()
             at = self.linearise(unknowns, vector)
+            at = at._replace(gradient=at.gradient + proximal_weight * (unknowns - start))
             # a) Approximate half the cost's Hessian. Far from the end this is reweighted
             # Gauss-Newton, which is safe but converges slowly. Near it, the second derivatives of
-            # the loss and of the vols come in.
+            # the loss and of the vols come in. It only steers, so single precision is enough.
             is_near = gain < _NEAR_END * cost
-            scaled = at.jacobian * (loss_slopes(at.residuals) ** (1.5 if is_near else 0.5))[:, None]
-            normal = scaled.T @ scaled
+            row_weights = loss_slopes(at.residuals) ** (3 if is_near else 1)
+            scaled = np.multiply(at.jacobian, np.sqrt(row_weights)[:, None], dtype=np.float32)
+            normal = self.basis.stiffness + scaled.T @ scaled
             del scaled
             if is_near:
                 normal += self.curvature(unknowns, vector, at)
-            normal += self.basis.stiffness
             normal.flat[:: len(normal) + 1] += proximal_weight
-            at = at._replace(gradient=at.gradient + proximal_weight * (unknowns - start))
             # b) Raise the damping until a step lowers the cost, or promises only rounding.
             while damping < _MAX_DAMPING:
-                if (trial := self._step(unknowns, normal, at, damping)) is None:
-                    damping = max(8.0 * damping, 0.01)
-                    continue
-                gain = (
-                    cost
-                    - self._cost(trial, vector)
-                    - proximal_weight * np.sum((trial - start) ** 2)
-                )
-                move = trial - unknowns
-                predicted = float(-2.0 * at.gradient @ move - move @ normal @ move)
-                if gain > 0.0 or 0.0 <= predicted < 1e-12 * (1.0 + cost):
-                    break
-                damping = max(8.0 * damping, 0.01)
+                if (trial := self._step(unknowns, normal, at, damping)) is not None:
+                    penalty = proximal_weight * np.sum((trial - start) ** 2)
+                    gain, move = cost - self._cost(trial, vector) - penalty, trial - unknowns
+                    predicted = float(-2.0 * at.gradient @ move - move @ normal @ move)
+                    if gain > 0.0 or 0.0 <= predicted < 1e-12 * (1.0 + cost):
+                        break
+                damping = max(8.0 * damping, _LEAST_RAISED_DAMPING)
             else:
                 break
             # c) Damp less if the step gained most of what was predicted, and more if little.
-            damping *= 0.2 if gain > 0.7 * predicted else 1.0 if gain > 0.3 * predicted else 3.0
+            damping *= 0.2 if gain > _GOOD * predicted else 1.0 if gain > _FAIR * predicted else 3.0
             unknowns, cost = trial, cost - gain
             if max(gain, predicted) < tolerance * (1.0 + cost):
                 break

@@ -15,7 +15,7 @@ from scipy.special import ndtr, ndtri
 
 from sabrlmm._arrays import FloatArray, IntArray
 from sabrlmm._jit import compiled
-from sabrlmm.formulas.replication import CmsDistribution, atm_deviation
+from sabrlmm.formulas.replication import CmsDistribution
 from sabrlmm.options.kernels import mills
 
 _VOL_NODES = np.linspace(-4.9, 4.9, 15)
@@ -144,11 +144,9 @@ def _drifts(
 ) -> FloatArray:
     """A driver's mean at each vol. Convexity is earned in proportion to variance, so a spread is
     widest where it is most volatile, and that is most of its skew."""
-    smile = distribution.smile
-    deviation = atm_deviation(smile)
-    per_vol = max(deviation, 1e-12) / (vol_weights @ vols)
+    per_vol = max(distribution.atm_deviation, 1e-12) / (vol_weights @ vols)
     variances = vols * vols
-    convexity = distribution.mean(tail) - smile.forward
+    convexity = distribution.mean(tail) - distribution.smile.forward
     return np.asarray(convexity / per_vol * variances / (vol_weights @ variances))
 
 

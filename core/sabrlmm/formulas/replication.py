@@ -17,6 +17,7 @@ Hagan, "Convexity Conundrums" (2003), and Andersen and Piterbarg, "Interest Rate
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Protocol, Self
 
 import numpy as np
@@ -99,8 +100,18 @@ class CmsDistribution:
 
     def mean(self, tail: float) -> float:
         """The CMS rate, with the fixing capped at `tail` above the forward."""
-        whole = float((self.masses * self.annuity_mapping) @ self.rates)
-        return whole - self._uncapped(self.smile.forward + tail, 1.0)
+        if tail not in self._means:
+            whole = float((self.masses * self.annuity_mapping) @ self.rates)
+            self._means[tail] = whole - self._uncapped(self.smile.forward + tail, 1.0)
+        return self._means[tail]
+
+    @cached_property
+    def _means(self) -> dict[float, float]:
+        return {}
+
+    @cached_property
+    def atm_deviation(self) -> float:
+        return atm_deviation(self.smile)
 
     def option(self, strike: float, sign: float, tail: float) -> float:
         """The undiscounted call (`sign` 1) or put (-1) on the capped fixing."""

@@ -59,4 +59,5 @@ def inside(*prefix: str | int) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(error.detail, *prefix, *error.field) from None
+        kind = WrongTypeError if isinstance(error, WrongTypeError) else InputError
+        raise kind(error.detail, *prefix, *error.field) from None

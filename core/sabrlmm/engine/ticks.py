@@ -36,6 +36,8 @@ T = TypeVar("T")
 
 # A change's variance grows with the move, and so do its paths, up to all of them at this move.
 _LARGEST_TICK, _SHARES = 0.002, (1 / 4, 1 / 2)
+# A first guess at a solved number takes this share.
+ROUGH_SHARE = 1 / 16
 _PATHS_AT_A_TIME, _MOST_PATHS = 4096, 2**18
 _KEPT_A_MODEL = 32
 
@@ -139,6 +141,9 @@ class TickValue(Value):
     def _base(self) -> _Base:
         contracts = contracts_of(self._base_trades, self._model.market)
         pricer = PathPricer(self._model, contracts, self.pricer.simulation, self._flows)
-        rules, ends = pricer.rules_like({}), [int(self._paths * x) for x in (*_SHARES, 1)]
+        rules, ends = (
+            pricer.rules_like({}),
+            [int(self._paths * x) for x in (ROUGH_SHARE, *_SHARES, 1)],
+        )
         parts = (pricer.sums(range(*each), rules) for each in pairwise([0, *ends]))
         return _Base(rules, dict(zip(ends, accumulate(parts, added), strict=True)))

@@ -12,7 +12,7 @@ from typing import Any
 
 from sabrlmm._arrays import FloatArray
 from sabrlmm.engine import Valuation, Work, WorkStep
-from sabrlmm.engine.ticks import TickValue
+from sabrlmm.engine.ticks import ROUGH_SHARE, TickValue
 from sabrlmm.engine.value import Value, rule_steps
 from sabrlmm.model import Model
 from sabrlmm.paths.draws import REPLICATES
@@ -23,7 +23,6 @@ from sabrlmm.risk.solving.solver import STAGES, Root, Solver, WantedError
 
 # Its share of the progress, before the answer itself is priced.
 SHARE_OF_A_SOLVE = 0.7
-_STEPS_AFTER_A_TICK = 2
 
 
 class _Rough(Work[FloatArray]):
@@ -83,8 +82,9 @@ def _round(
 class AfterTick(Work[tuple[list[Root], list[Root]]]):
     """The roots on the model itself, which `before` gives; and those on the ticked curves.
 
-    The second follow from the first by a fixed number of steps, with the same draws and rules. So
-    they are smooth in the tick, as a new search's would not be.
+    The second follow from the first by two steps, with the same draws and rules. So they are smooth
+    in the tick, as a new search's would not be. The second step corrects the first, so only its
+    noise is left, and it takes twice the `paths` of a price after that tick.
     """
 
     def __init__(
@@ -110,10 +110,10 @@ class AfterTick(Work[tuple[list[Root], list[Root]]]):
         base_trades = [
             x.unknown.trade_at(root.number) for x, root in zip(solvers, before, strict=True)
         ]
-        for _ in range(_STEPS_AFTER_A_TICK):
+        for paths in (int(simulation.most_paths * ROUGH_SHARE), 2 * self._paths):
             contracts = [x.contract(root.number) for x, root in zip(solvers, roots, strict=True)]
             pricer = PathPricer(valuation.model, contracts, simulation)
-            value = TickValue(pricer, model, base_trades, self._paths, flows=False)
+            value = TickValue(pricer, model, base_trades, paths, flows=False)
             prices = value.prices(value.all_sums())[0]
             roots = [
                 solver.corrected(root, own, self._others)

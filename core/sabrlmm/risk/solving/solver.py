@@ -157,13 +157,16 @@ class Solver:
         return contracts_of([self.unknown.trade_at(number)], self._market)[0]
 
     def _target(self, number: float) -> float:
-        """The target as a value today. A note's accrued interest may depend on the number."""
         if self._solve.price is None:
             return self._solve.pv or 0.0
+        return self._value_at(number, self._solve.price)
+
+    def _value_at(self, number: float, price: float) -> float:
+        """A note's value today at that clean price. Its accrued may depend on the number."""
         if (note := note_of(self.unknown.trade_at(number), self._market)) is None:
             detail = "only a note, which repays its principal, has a price; give `pv`"
             raise InputError(detail, *self._field, "price")
-        spread, dirty = note.trade.discount_spread, self._solve.price + note.accrued
+        spread, dirty = note.trade.discount_spread, price + note.accrued
         at_zero, at_face = (note.dirty_price(x, spread, self._market) for x in (0.0, note.face))
         return note.face * (dirty - at_zero) / (at_face - at_zero)
 
@@ -263,12 +266,17 @@ class Solver:
     def _required(self, search: Search, number: float | None) -> float:
         if number is not None:
             return number
-        low, high = (
-            f"{_amount(search.tried[end].size + self.target(end))} at {end:.6g}"
-            for end in (min(search.tried), max(search.tried))
-        )
+
+        def worth(end: float) -> str:
+            miss, price = search.tried[end].size, self._solve.price
+            if price is None:
+                return _amount(self.target(end) + miss)
+            return _amount(price + miss / (self._value_at(end, price + 1.0) - self.target(end)))
+
+        low, high = (f"{worth(end)} at {end:.6g}" for end in (min(search.tried), max(search.tried)))
+        subject = "the trades are worth" if self._solve.price is None else "its price is"
         raise InputError(
-            f"no number gives this: the trades are worth {low}, and {high}; give a `pv` between "
+            f"no number gives this: {subject} {low}, and {high}; give a `{self._goal}` between "
             "those, or another `range`, or solve for another number",
             *self._field,
             self._goal,

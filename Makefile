@@ -5,7 +5,7 @@ VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
 
-.PHONY: run test test-image test-lowest kernels lint format openapi manual typescript lock bench install
+.PHONY: run test test-image test-lowest kernels lint format openapi manual typescript lock bench figures install
 
 run: $(INSTALLED) ## Serve, and price a made-up example. Options: make run ARGS="--port 8001"
 	$(BIN)/sabrlmm serve --demo $(ARGS)
@@ -53,8 +53,11 @@ typescript: ## Needs Node.js.
 	cp openapi/client_check.ts build
 	build/node_modules/.bin/tsc --strict --noEmit build/client_check.ts
 
-bench: $(INSTALLED)
+bench: kernels ## Measure speed, and print the tables. Options: ARGS="answers conversion"
 	$(BIN)/python -m benchmarks $(ARGS)
+
+figures: kernels ## Measure the manual's figures, and write them there. Options: ARGS="accuracy"
+	$(BIN)/python -m benchmarks.figures $(ARGS)
 
 lock: $(BIN)/uv
 	$(BIN)/uv pip compile --universal --python-version 3.11 --extra dev --no-annotate \

@@ -2,22 +2,11 @@
 
     make bench [ARGS="PART ... --market MARKET.json"]
 
-Accuracy has its own commands: python -m benchmarks.NAME, for fit, paper, cms, bounds, convergence
-and risk. The long checks of the service are in benchmarks.soak.
+It only prints. `make figures` also measures accuracy, and writes the tables into the manual. The
+long checks of the service are in benchmarks.soak.
 """
 
-from benchmarks import convergence, day, desk, kernel, sabr, service
-from benchmarks.common import run_sections
+import benchmarks.figures  # noqa: F401 (it registers every part)
+from benchmarks.parts import main
 
-run_sections(
-    __doc__,
-    [
-        *desk.SECTIONS,
-        *day.SECTIONS,
-        *kernel.SECTIONS,
-        convergence.savings,
-        sabr.smiles,
-        sabr.conversion,
-        *service.SECTIONS,
-    ],
-)
+main(__doc__, "speed")

@@ -10,63 +10,57 @@ from dataclasses import replace
 
 import numpy as np
 
-from benchmarks.common import BP, GRID, calibrated, run_sections
-from benchmarks.desk import cpu_timed
+from benchmarks.common import BP, GRID, calibrated, cpu_timed, fitted, markets, rms, worst
+from benchmarks.parts import Table, accuracy, main, speed
 from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y, TARN
 from sabrlmm import products as p
-from sabrlmm.analytic import price
-from sabrlmm.calibration import calibrate
 from sabrlmm.dates.times import nominal_years
 from sabrlmm.risk import Solve
 from sabrlmm.simulation import Exposure, Simulation, simulate
 
 NOTE = replace(CALLABLE_SPREAD, id="20y callable 10y-2y note", form="note", side="receiver")
-UNCAPPED = replace(NOTE, id="10y, with no cap", maturity=10, coupon=replace(NOTE.coupon, cap=None))
+UNCAPPED = replace(
+    NOTE, id="the same for 10y, with no cap", maturity=10, coupon=replace(NOTE.coupon, cap=None)
+)
 SWAP = p.Swap(id="10y payer swap", start=0, maturity=10, side="payer", strike=0.04)
 BOOK = [SWAP, BERMUDAN_10Y, BERMUDAN_30Y, RECEIVER_30Y, CALLABLE_SPREAD]
+PROFILED = BERMUDAN_30Y, CALLABLE_SPREAD, TARN
+# Each trade, the term to solve for, and the value to reach.
+SOLVES = [
+    (NOTE, "coupon/spread", 1.0),
+    (UNCAPPED, "coupon/long_gearing", 1.0),
+    (CALLABLE_SPREAD, "funding/spread", 0.0),
+    (BERMUDAN_30Y, "strike", 0.05),
+    (TARN, "coupon/strike", 0.0),
+]
+FRESH_SEEDS = range(1, 11)
+EXPLAINED = "cash", "theta", "delta", "gamma", "vega", "skew", "smile", "correlation"
 
 
-def with_cost(model, trades, **options):
-    """The result, and its time over that of the prices just before and after it."""
-    simulate(model, trades, Simulation(paths=64), exposure=options.get("exposure"))
-    _, before = cpu_timed(lambda: simulate(model, trades))
-    result, seconds = cpu_timed(lambda: simulate(model, trades, **options))
-    _, after = cpu_timed(lambda: simulate(model, trades))
-    return result, 2 * seconds / (before + after)
-
-
+@accuracy("solving")
 def solving(path):
-    """Solves, with the price at the answer; and its misses on 20 fresh seeds, in their errors"""
-    model = calibrated(path)
-    for trade, term, pv in [
-        (NOTE, "coupon/spread", 1.0),
-        (UNCAPPED, "coupon/spread", 1.0),
-        (UNCAPPED, "coupon/long_gearing", 1.0),
-        (CALLABLE_SPREAD, "funding/spread", 0.0),
-        (BERMUDAN_30Y, "strike", 0.05),
-        (TARN, "coupon/strike", 0.0),
-    ]:
-        result, cost = with_cost(model, [trade], solve=Solve(pointer=f"/trades/0/{term}", pv=pv))
-        fresh = [simulate(model, result.solved.trades, Simulation(seed=s)) for s in range(1, 21)]
-        own, *misses = np.abs([(r.total.pv - pv) / r.total.std_error for r in (result, *fresh)])
-        print(
-            f"{trade.id:26}{term:20}{result.solved.value:9.5f} ± {result.solved.std_error:.6f}",
-            f"{cost:.1f} prices; own seed {own:.1f};",
-            f"fresh RMS {np.mean(np.square(misses)) ** 0.5:.1f},",
-            f"worst {max(misses):.1f}, {sum(miss < 3 for miss in misses)} within 3",
-        )
+    """Each solve's misses on ten fresh seeds, in the standard errors of their prices"""
+    model, rows = calibrated(path), []
+    for trade, term, pv in SOLVES:
+        solved = simulate(model, [trade], solve=Solve(pointer=f"/trades/0/{term}", pv=pv)).solved
+        fresh = [simulate(model, solved.trades, Simulation(seed=s)).total for s in FRESH_SEEDS]
+        misses = [(total.pv - pv) / total.std_error for total in fresh]
+        rows.append((trade.id, f"`{term}`", rms(misses), worst(misses)))
+    columns = {"Trade": "", "Solved for": "", "RMS miss": "{:.1f}", "Worst": "{:.1f}"}
+    yield Table("solving", columns, rows)
 
 
+@accuracy("exposure")
 def exposure(path):
-    """Quarterly profiles, with the price; and how far their two sides are from the later flows"""
-    model = calibrated(path)
-    for trade in (BERMUDAN_30Y, CALLABLE_SPREAD, TARN):
-        result, cost = with_cost(model, [trade], exposure=Exposure())
+    """How far the two sides of a quarterly profile are from the value of the later flows"""
+    model, rows = calibrated(path), []
+    for trade in PROFILED:
+        result = simulate(model, [trade], exposure=Exposure())
         profile, flows = result.exposure.profile, result.results[0].cash_flows
         later = [sum(f.pv for f in flows if f.time > each.time + 1e-6) for each in profile]
         sides = np.array([(each.positive, each.negative) for each in profile])
-        gap = np.abs(sides.sum(axis=1) - later).max() / np.abs(sides).max()
-        print(f"{trade.id:26}{len(profile):4} dates  {cost:.1f} prices  {gap:.2%} of the largest")
+        rows.append((trade.id, worst(sides.sum(axis=1) - later) / worst(sides)))
+    yield Table("exposure", {"Trade": "", "Worst gap, over the largest exposure": "{:.2%}"}, rows)
 
 
 def moved(market, sign):
@@ -91,61 +85,69 @@ def moved(market, sign):
     return replace(curves, swaption_quotes=nodes)
 
 
-def explaining(path):
-    """A day's change in a book, on a market that is only rolled and on two that move"""
-    earlier = calibrated(path)
+def next_day(earlier, sign, is_warm):
+    """The model of a day later, with the market moved either way or, for a `sign` of 0, not."""
     rolled = replace(earlier.market, as_of=earlier.market.as_of + datetime.timedelta(1))
-    thetas = simulate(earlier, BOOK, greeks=["theta"]).results
-    print("theta as a Greek:", *(f"{BP * each.greeks.theta.value:.3f}" for each in thetas))
-    for name, market, warm in [
-        ("rolled, cold start", rolled, None),
-        ("rolled, warm start", rolled, earlier),
-        ("moved, warm start", moved(rolled, 1), earlier),
-        ("the opposite move, cold start", moved(rolled, -1), None),
-    ]:
-        model = calibrate(market, GRID, warm_start=warm, threads=2)
-        result, cost = with_cost(model, BOOK, explain_from=earlier)
-        parts = list(vars(result.book.explain))[1:]
-        print(f"\n{name + f', {cost:.1f} prices':42}", *(f"{part[:7]:>7}" for part in parts))
-        for each in (*result.results, result.book):
-            values = BP * np.array([getattr(each.explain, part) for part in parts])
-            errors = each.explain_std_errors
-            print(
-                f"{getattr(each, 'id', 'book'):42}",
-                *(f"{value:7.2f}" for value in values),
-                f"±{BP * errors.unexplained:.2f}:",
-                f"{abs(values[-1]) / np.abs(values[:-1]).sum():.1%};",
-                f"theta ±{BP * errors.theta:.3f}",
-            )
+    return fitted(moved(rolled, sign) if sign else rolled, GRID, earlier if is_warm else None)
 
 
-def hedging(path):
-    """The share of daily vega P&L that eight options leave, on made-up moves that did not choose
-    them"""
+def explained(earlier, sign, is_warm):
+    """The parts of each trade's change, and last the book's."""
+    result = simulate(next_day(earlier, sign, is_warm), BOOK, explain_from=earlier)
+    return [each.explain for each in (*result.results, result.book)]
+
+
+def unexplained_share(parts):
+    return abs(parts.unexplained) / sum(abs(getattr(parts, name)) for name in EXPLAINED)
+
+
+@accuracy("explaining", "quiet_day")
+def explaining(path):
+    """A day's change in a book: on markets that move, and on one that is only rolled"""
+    models, rows = {name: calibrated(each) for name, each in markets(path).items()}, []
+    first = next(iter(models))
+    cases = [(name, "from a warm start", 1, True) for name in models]
+    cases.append((first, "moved the other way, and calibrated from nothing", -1, False))
+    for name, how, sign, is_warm in cases:
+        *trades, book = map(unexplained_share, explained(models[name], sign, is_warm))
+        rows.append((f"{name}, {how}", book, max(trades)))
+    columns = {"The later model": "", "The book": "{:.1%}", "The worst trade": "{:.1%}"}
+    yield Table("explaining", columns, rows)
+
+    rows = []
+    for name, earlier in models.items():
+        cold, warm = (explained(earlier, 0, is_warm)[:-1] for is_warm in (False, True))
+        left = (worst([BP * each.unexplained for each in own]) for own in (cold, warm))
+        rows.append((name, worst([BP * each.theta for each in cold]), *left))
+    headings = "Theta", "Unexplained, calibrated from nothing", "Unexplained, from a warm start"
+    yield Table("quiet_day", {"Market": ""} | dict.fromkeys(headings, "{:.2f}"), rows)
+
+
+def in_prices(model, trades, **options):
+    """The time that the options take, over that of the plain prices just before and after."""
+    simulate(model, trades, Simulation(paths=64), exposure=options.get("exposure"))
+    _, before = cpu_timed(lambda: simulate(model, trades))
+    _, seconds = cpu_timed(lambda: simulate(model, trades, **options))
+    _, after = cpu_timed(lambda: simulate(model, trades))
+    return 2 * seconds / (before + after)
+
+
+@speed("day_costs")
+def day_costs(path):
+    """What exposure, a solve and explained P&L cost, in plain prices of the same trades"""
     model = calibrated(path)
-    coupon = p.RangeAccrualCoupon(rate=0.06, tenor=10, lower=0.02, upper=0.05)
-    call = p.CallRight(party="payer", first_call=1)
-    trades = [
-        BERMUDAN_30Y,
-        p.StructuredSwap(
-            id="CMS range", start=0, maturity=10, side="receiver", coupon=coupon, call=call
-        ),
+    rows = [
+        (f"A quarterly exposure profile: {x.id}", in_prices(model, [x], exposure=Exposure()))
+        for x in PROFILED
     ]
-    for own in simulate(model, trades, hedges={"options": 8}):
-        offset = price(model.market, [each.trade for each in own.hedges], greeks=["vega"]).book
-        vega, hedge = (np.array([x.value for x in each.greeks.vega]) for each in (own, offset))
-        logs = np.log([(x.expiry + 0.5, x.tenor + 0.5) for x in own.greeks.vega]) / [2.5, 3.5]
-        apart, sizes = np.linalg.norm(logs[:, None] - logs, axis=2), np.exp(-0.6 * logs[:, 0])
-        shares = [
-            np.sqrt((vega + hedge) @ covariance @ (vega + hedge) / (vega @ covariance @ vega))
-            for power in (1.5, 1.0)
-            for covariance in [np.exp(-(apart**power) / 2) * np.outer(sizes, sizes)]
-        ]
-        print(f"{own.id}: {own.unhedged_share:.1%} by its own covariance;", end=" ")
-        print("{:.1%} on smooth moves, {:.1%} on rough ones".format(*shares))
+    at_par = Solve(pointer="/trades/0/coupon/spread", pv=1.0)
+    rows.append((f"A solve for par: {NOTE.id}", in_prices(model, [NOTE], solve=at_par)))
+    for name, each in markets(path).items():
+        earlier = calibrated(each)
+        cost = in_prices(next_day(earlier, 1, True), BOOK, explain_from=earlier)
+        rows.append((f"Explaining a day's move for five trades, on {name}", cost))
+    yield Table("day_costs", {"Work": "", "Prices": "{:.1f}"}, rows)
 
-
-SECTIONS = [solving, exposure]
 
 if __name__ == "__main__":
-    run_sections(__doc__, [*SECTIONS, explaining, hedging])
+    main(__doc__)

@@ -1,31 +1,50 @@
-"""The time that a desk waits for its answers, in CPU seconds beside ORE's on the same machine.
+"""The time that a desk waits for its answers, in CPU time beside ORE's on the same machine.
 
     python -m benchmarks.desk [PART ...] [--market MARKET.json]
 
 T is ORE's time for the 342 deltas and vegas of a 30-year Bermudan. A shared machine's speed drifts,
 so ORE runs before and after each group of rows, and T is the mean. It needs ../shared/peers/ore,
-and `pip install open-source-risk-engine` here or in the Python that ORE_PYTHON names.
+and `pip install open-source-risk-engine` here or in the Python that ORE_PYTHON names. Without it,
+times are printed in seconds.
 """
 
 import json
-import os
-import resource
+import platform
+import re
+import shutil
 import statistics
 import subprocess
-import sys
-import time
+import tempfile
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
-import numpy as np
-from api_tests.stacks import ROOT
-
-from benchmarks.books import BOOKS, made
-from benchmarks.common import BP, GRID, calibrated, read_market, run_sections, with_vols
-from benchmarks.trades import BERMUDAN_30Y
-from sabrlmm import products as p
+from benchmarks.common import (
+    BOOKS,
+    BP,
+    DESK_DAYS,
+    DESK_GRID,
+    GRID,
+    ROOT,
+    SHARED,
+    AbsentError,
+    calibrated,
+    cpu_timed,
+    desk_market,
+    fitted,
+    in_new_process,
+    made,
+    needs,
+    on_avx2_and_host,
+    ore_python,
+    read_market,
+    with_vols,
+)
+from benchmarks.measures import TICKS, tick
+from benchmarks.parts import Table, beside_peer, main, speed
+from benchmarks.trades import BERMUDAN_30Y, steepener
 from sabrlmm.calibration import calibrate
+from sabrlmm.close import Close, close
 from sabrlmm.files import read_trades
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid
@@ -33,24 +52,52 @@ from sabrlmm.risk import Scenario
 from sabrlmm.simulation import Simulation, simulate
 from sabrlmm_service.warm_up import warm_up
 
-ORE = Path(__file__).resolve().parents[2] / "shared/peers/ore/run.py"
-AVX2 = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma,+bmi,+bmi2,+lzcnt,+popcnt"}
 GREEKS = ["delta", "vega"]
-
-
-def cpu_timed(work):
-    started = time.process_time()
-    return work(), time.process_time() - started
+CALIBRATION, PRICE = "A calibration from nothing", "The 30-year Bermudan's price"
+RISK, ORE_PRICE = "Its deltas and vegas", "ORE's price of its own Bermudan"
+NOTES = {
+    "non-inversion note": "a 15-year callable daily range on 30y-2y",
+    "geared steepener": "a 15-year callable 10 x (30y-2y)",
+    "callable on any day": "a 10-year fixed rate, callable on any day",
+}
 
 
 def ore_seconds():
-    """Its price and its risk, or None."""
-    command = [os.environ.get("ORE_PYTHON", sys.executable), ORE]
-    ran = subprocess.run(command, capture_output=True, text=True, check=False)
-    if ran.returncode:
-        return None
+    """For its price, and for its risk."""
+    command = [ore_python(), SHARED / "peers/ore/run.py"]
+    ran = subprocess.run(command, capture_output=True, text=True, check=True)
     found = json.loads(ran.stdout.splitlines()[-1])
     return found["price_seconds"], found["risk_seconds"]
+
+
+def has_ore():
+    try:
+        return bool(ore_python())
+    except AbsentError:
+        return False
+
+
+class Stopwatch:
+    """`times` has each piece of work's CPU time by name: in T, or in seconds without ORE."""
+
+    def __init__(self):
+        warm_up("api")
+        warm_up("worker")
+        self.times, self._group = {}, {}
+        self.ore = [ore_seconds()] if has_ore() else []
+
+    def time(self, name, work, runs=1):
+        outcomes, seconds = zip(*(cpu_timed(work) for _ in range(runs)), strict=True)
+        self._group[name] = statistics.median(seconds)
+        return outcomes[0]
+
+    def end_group(self):
+        unit = 1.0
+        if self.ore:
+            self.ore.append(ore_seconds())
+            unit = statistics.mean(risk for _, risk in self.ore[-2:])
+        self.times |= {name: seconds / unit for name, seconds in self._group.items()}
+        self._group = {}
 
 
 def bermudans(count):
@@ -66,159 +113,137 @@ def bermudans(count):
     ]
 
 
-class Table:
-    def __init__(self):
-        self._ore, self._rows = ore_seconds(), []
-        if not self._ore:
-            print("ORE is skipped: pip install open-source-risk-engine, or set ORE_PYTHON")
-
-    def time(self, name, work, describe=lambda _: "", runs=3):
-        outcomes, seconds = zip(*(cpu_timed(work) for _ in range(runs)), strict=True)
-        self._rows.append((name, statistics.median(seconds), describe(outcomes[0])))
-        return outcomes[0]
-
-    def show(self):
-        """The rows since the last call."""
-        before, self._ore = self._ore, self._ore and ore_seconds()
-        if before:
-            price, risk = map(statistics.mean, zip(before, self._ore, strict=True))
-            print(f"ORE: T is {risk:.1f} s, and its price takes {price / risk:.2f} T")
-        for name, seconds, remark in self._rows:
-            ratio = f"{seconds / risk:5.2f} T" if before else ""
-            print(f"  {name:46}{seconds:6.1f} s {ratio}  {remark}", flush=True)
-        self._rows = []
-
-
-def answers(path):
-    """Calibrations, prices and Greeks with default settings, on one core"""
-    warm_up("worker")
-    market, table = read_market(path), Table()
-
-    def error(result):
-        return f"±{BP * result.results[0].std_error:.2f} bp"
-
-    def paths(result):
-        counts = {risk.greeks.paths for risk in (*result.results, result.book) if risk.greeks}
-        return " to ".join(f"{count:,}" for count in sorted({min(counts), max(counts)})) + " paths"
-
-    model = table.time("a calibration from nothing", lambda: calibrate(market, GRID), runs=1)
+def time_bermudans(watch, market):
+    """Returns the model that it calibrates."""
+    model = watch.time(CALIBRATION, lambda: calibrate(market, GRID))
     moved = with_vols(market.bumped(2e-4, 2e-4), 2e-4)
-    table.time(
-        "with warm_start, curves and vols up 2 bp",
-        lambda: calibrate(moved, GRID, warm_start=model),
-        lambda refitted: refitted.fit.polish,
-    )
-    table.show()
-    table.time("the 30-year Bermudan", lambda: simulate(model, [BERMUDAN_30Y]), error)
+    warm = partial(calibrate, moved, GRID, warm_start=model)
+    watch.time("With `warm_start`, after curves and vols rise 2 bp", warm, runs=3)
+    watch.time(PRICE, lambda: simulate(model, [BERMUDAN_30Y]), runs=3)
     risk = partial(simulate, trades=[BERMUDAN_30Y], greeks=GREEKS)
     # A copy has none of the set-up that a model keeps for its Greeks.
-    table.time("its deltas and vegas", lambda: risk(replace(model)), paths)
-    table.time("the same, on a model used before", lambda: risk(model), paths)
-    table.show()
-    for name, alone in (("20 Bermudans, each one's Greeks", False), ("the book's alone", True)):
-        table.time(name, partial(risk, model, trades=bermudans(20), book_only=alone), paths, 1)
-    table.show()
+    watch.time(RISK, lambda: risk(replace(model)), runs=3)
+    watch.time("The same, on a model that has given Greeks before", lambda: risk(model), runs=3)
+    watch.end_group()
+    book = partial(risk, model, trades=bermudans(20))
+    watch.time("20 Bermudans of 10 to 30 years, with each one's Greeks", book)
+    watch.time("The same, with the book's Greeks alone", partial(book, book_only=True))
+    watch.end_group()
+    return model
 
 
-def steepener(years=10, gearing=4):
-    gearings = {"long_gearing": gearing, "short_gearing": gearing}
-    return p.StructuredSwap(
-        start=0,
-        maturity=years,
-        side="receiver",
-        form="note",
-        coupon=p.CmsSpreadCoupon(long_tenor=10, short_tenor=2, spread=0.04, floor=0, **gearings),
-        call=p.CallRight(party="payer", first_call=1),
-    )
-
-
-def live(path):
-    """A tick of the curve for a screen of 30 trades, a scenario, and a grid of nine solves"""
-    model, table = calibrated(path), Table()
-    vanillas = [
-        p.Swaption(expiry=expiry, tenor=tenor, side="payer", strike=0.04)
-        for expiry in (0.5, 1, 2, 3, 5, 7, 10)
-        for tenor in (2, 5, 10, 20)
-    ]
-    screen = [steepener(), BERMUDAN_30Y, *vanillas]
-    asked = {"solve": {"pointer": "/trades/0/coupon/spread", "price": 1.0}, "pricer": "best"}
-
-    def tick(shift):
-        curves = {"discount_curve": model.market.discount_curve.bumped(shift)}
-        return simulate(model, screen, curves=curves, **asked)
-
-    table.time("the first tick on a model", partial(tick, 0.0), runs=1)
-    shifts, spreads = 1e-5 * np.arange(1, 21), []
-    table.time(
-        "each later one", lambda: spreads.append(tick(shifts[len(spreads)]).solved.value), runs=20
-    )
-    jitter = np.abs(spreads - np.polyval(np.polyfit(shifts, spreads, 1), shifts)).max()
-    again = calibrate(model.market.bumped(1e-3), GRID, shift=model.shift)
-    pairs = zip(tick(1e-3)[1:], simulate(again, screen, **asked)[1:], strict=True)
-    print(f"Over 20 ticks of 0.1 bp, the par spread is within {BP * jitter:.3f} bp of a line")
-    gap = max(abs(ticked.pv - fitted.pv) for ticked, fitted in pairs)
-    print(f"After 10 bp, prices are within {BP * gap:.2f} bp of a new fit's")
-    for count in (1, 11):
+def time_live(watch, model):
+    one, further = "The 30-year Bermudan, with one scenario", "Each further one, up to 22 bp"
+    for name, count in ((one, 1), (further, 11)):
         moves = [Scenario(curve_shift=(k + 1) * 2e-4) for k in range(count)]
-        table.time(
-            f"the Bermudan, with {count} of scenarios",
-            partial(simulate, model, [BERMUDAN_30Y], scenarios=moves),
-            runs=1,
-        )
+        watch.time(name, partial(simulate, model, [BERMUDAN_30Y], scenarios=moves))
+    watch.time("A process's first tick on a model", partial(tick, model, 0.0))
+    shifts = iter(TICKS)
+    watch.time("Each later tick", lambda: tick(model, next(shifts)), runs=5)
     grid = [steepener(years, gearing) for years in (5, 7, 10) for gearing in (2, 4, 6)]
     solves = [{"pointer": f"/trades/{k}/coupon/spread", "price": 1.0} for k in range(9)]
-    table.time("nine steepeners", partial(simulate, model, grid), runs=1)
-    table.time("each solved for par", partial(simulate, model, grid, solve=solves), runs=1)
-    table.show()
+    watch.time("Nine steepeners", partial(simulate, model, grid))
+    watch.time("The same, each solved for par", partial(simulate, model, grid, solve=solves))
+    watch.end_group()
+    watch.times[further] = (watch.times[further] - watch.times[one]) / 10
 
 
-def notes(path):
-    """Notes of examples/notes.json and their bounds, on 46 rates of ../shared/books/make.py"""
-    if not BOOKS.exists():
-        print("skipped: it needs ../shared/books")
-        return
-    warm_up("worker")
+def time_close(watch):
+    """The marks of one day are those that the next day's close explains its change from."""
+    model, trades = fitted(desk_market(), DESK_GRID), read_trades(BOOKS / "desk.json")
+    marks = watch.time("`desk.json`: its marks", partial(simulate, model, trades, pricer="best"))
+    with tempfile.TemporaryDirectory() as name:
+        folder = Path(name)
+        (folder / "market.json").write_text(json.dumps(made("market", DESK_DAYS[1])))
+        shutil.copyfile(BOOKS / "desk.json", folder / "trades.json")
+        earlier = Close(model=model, result=marks, workbook=folder, left_out=[])
+        closed = watch.time("`desk.json`: its whole close", partial(close, folder, earlier))
+    assert not closed.left_out, closed.left_out
+    watch.end_group()
+
+
+def answer_times(path):
+    """By row; and under "T", its seconds."""
+    watch = Stopwatch()
+    time_live(watch, time_bermudans(watch, read_market(path)))
+    if BOOKS.exists():
+        time_close(watch)
+    if not watch.ore:
+        return watch.times
+    price, risk = map(statistics.mean, zip(*watch.ore, strict=True))
+    return watch.times | {ORE_PRICE: price / risk, "T": risk}
+
+
+def processor():
+    """A virtual machine may give only the brand, so the family and the model are added."""
+    file = Path("/proc/cpuinfo")
+    text = file.read_text() if file.exists() else ""
+    facts = dict(re.findall(r"^(.+?)\s*: (.*)$", text, re.M))
+    if not {"model name", "cpu family", "model"} <= facts.keys():
+        return platform.processor() or platform.machine()
+    return f"{facts['model name']}, family {facts['cpu family']}, model {facts['model']}"
+
+
+@speed("machine", "answers", "beside_ore")
+def answers(path):
+    """Calibrations, prices, Greeks, ticks and a close, with default settings on one core"""
+    plain, host = both = on_avx2_and_host(answer_times, path)
+    rows = [(name, plain[name], host[name]) for name in host if name != "T"]
+    if not (has_ore() and BOOKS.exists()):
+        form = "{:.2f} T" if has_ore() else "{:.2f} s"
+        yield Table(None, {"Work": "", "AVX2": form, "Host": form}, rows)
+        ore_python()
+        needs(BOOKS)
+    facts = [("Processor", processor()), ("Python", platform.python_version()), ("T", host["T"])]
+    yield Table("machine", {"What": "", "Is": "{:.1f} s"}, facts)
+    yield Table("answers", {"Work, in T": "", "AVX2": "{:.2f}", "Host": "{:.2f}"}, rows)
+    ratios = {
+        "Its price, on a calibrated model": [x[PRICE] / x[ORE_PRICE] for x in both],
+        "Its price, from a new market": [(x[CALIBRATION] + x[PRICE]) / x[ORE_PRICE] for x in both],
+        "Its deltas and vegas, from a new market": [x[CALIBRATION] + x[RISK] for x in both],
+    }
+    rows = [(name, *(beside_peer(x, x > 1) for x in own)) for name, own in ratios.items()]
+    yield Table("beside_ore", {"Our time over ORE's": "", "AVX2": "", "Host": ""}, rows)
+
+
+@speed("notes", "note_gaps")
+def notes():
+    """Notes of examples/notes.json and their upper bounds, on 46 rates"""
     market = market_from_dict(made("market", "2026-02-12"))
-    model, table = calibrate(market, Grid.regular(46, "1Y", market)), Table()
+    model, watch, gaps = fitted(market, Grid.regular(46, "1Y", market)), Stopwatch(), []
     trades = {trade.id: trade for trade in read_trades(ROOT / "examples/notes.json")}
-
-    def gap(result):
-        bound, size = result.results[0].upper_bound, trades[result.results[0].id].legs[0].notional
-        return f"gap {BP * bound.gap / size:.1f} ±{BP * bound.gap_std_error / size:.1f} bp"
-
-    for name in ("non-inversion note", "geared steepener", "callable on any day"):
-        table.time(name, partial(simulate, model, [trades[name]]), runs=1)
-        table.time(
-            "  with its bound", partial(simulate, model, [trades[name]], upper_bound=True), gap, 1
-        )
-    table.show()
-
-
-def avx2(path):
-    """The same, and paths a second, with the kernels compiled for a plain AVX2 processor"""
-    market = ["--market", str(path)] if path else []
-    for module, part in (("desk", "answers"), ("desk", "live"), ("kernel", "quantlib")):
-        command = [sys.executable, "-m", f"benchmarks.{module}", part, *market]
-        subprocess.run(command, env=os.environ | AVX2, check=True)
+    for name, label in NOTES.items():
+        work = partial(simulate, model, [trades[name]])
+        watch.time((name, "price"), work)
+        bound = watch.time((name, "bound"), partial(work, upper_bound=True))[0].upper_bound
+        scale = BP / trades[name].legs[0].notional
+        gaps.append((label, scale * bound.gap, scale * bound.gap_std_error))
+    watch.end_group()
+    yield Table("note_gaps", {"Note": "", "Gap": "{:.1f}", "Its standard error": "{:.1f}"}, gaps)
+    rows = [(label, watch.times[x, "price"], watch.times[x, "bound"]) for x, label in NOTES.items()]
+    name, form = ("notes", "{:.2f} T") if watch.ore else (None, "{:.1f} s")
+    yield Table(name, {"Note": "", "Its price": form, "With its upper bound": form}, rows)
+    ore_python()
 
 
-def books(path):
-    """Time and peak memory for 20 and for 200 Bermudans with their Greeks, on 16,384 paths"""
-    model, draws = calibrated(path), Simulation(paths=2**14)
+def book_sizes(path, status):
+    model, draws, rows = calibrated(path), Simulation(paths=2**14), []
     simulate(model, bermudans(1), draws, greeks=GREEKS)
     for count in (20, 200):
-        _, seconds = cpu_timed(lambda n=count: simulate(model, bermudans(n), draws, greeks=GREEKS))
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1024
-        print(f"{count:3} trades: {seconds:.0f} s, {peak:.0f} MB", flush=True)
+        _, seconds = cpu_timed(partial(simulate, model, bermudans(count), draws, greeks=GREEKS))
+        peak = int(re.search(r"VmHWM:\s*(\d+)", status.read_text())[1]) / 1024
+        rows.append((count, seconds, peak))
+    return rows
 
 
-SECTIONS = [
-    books,
-    answers,
-    live,
-    notes,
-    avx2,
-]  # books first, as it reads this process's peak memory
+@speed("many_greeks")
+def many_greeks(path):
+    """Time and peak memory for 20 and for 200 Bermudans with their Greeks, on 16,384 paths"""
+    calibrated(path)  # here, so that the calibration's memory is not counted
+    rows = in_new_process(book_sizes, path, needs(Path("/proc/self/status")))
+    columns = {"Bermudans": "{}", "Time": "{:.0f} s", "Peak memory": "{:.0f} MB"}
+    yield Table("many_greeks", columns, rows)
+
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    main(__doc__)

@@ -4,6 +4,7 @@ import datetime
 import math
 import time
 
+from benchmarks.parts import Table, main, speed
 from sabrlmm.files import import_market, import_trades
 
 DAY, OPTIONS = datetime.date(2026, 1, 15), {"as_of": "2026-01-15", "conventions": "USD-SOFR"}
@@ -51,8 +52,22 @@ def seconds(make, size):
     return best
 
 
+@speed("files")
+def files():
+    """Reading a file of the usual size, and one with ten times the rows"""
+    rows = []
+    for name, make, size in (
+        ("a cube", cube, 150),
+        ("a curve", curve, 400),
+        ("fixings", fixings, 1000),
+        ("a history of curves", history, 500),
+        ("a book", book, 500),
+    ):
+        usual = seconds(make, size)
+        rows.append((name, size, 1e3 * usual, seconds(make, 10 * size) / usual))
+    columns = {"File": "", "Usual rows": "{:,}", "Time": "{:.0f} ms"}
+    yield Table("files", columns | {"Ten times the rows take": "{:.1f} times as long"}, rows)
+
+
 if __name__ == "__main__":
-    for make, size in {cube: 150, curve: 400, fixings: 1000, history: 500, book: 500}.items():
-        usual, large = seconds(make, size), seconds(make, 10 * size)
-        print(f"{make.__name__:8}{size:6} rows {usual:7.3f} s;", end=" ")
-        print(f"ten times as many take {large / usual:.1f} times as long")
+    main(__doc__)

@@ -1,4 +1,4 @@
-"""Paths a second on one core, beside QuantLib's C++ evolver, and growth with rates and paths.
+"""Paths a second on one core, beside QuantLib's C++ evolver, and growth with the rates.
 
     python -m benchmarks.kernel [PART ...]
 
@@ -7,17 +7,20 @@ period, pseudo-random draws, and the 29 co-terminal swaptions priced. QuantLib o
 lognormal rates. It needs g++ and Debian's libquantlib0-dev, and is skipped without them.
 """
 
+import math
 import subprocess
 import tempfile
 from pathlib import Path
 
-from benchmarks.common import best_seconds, run_sections
+from benchmarks.common import AbsentError, best_seconds, on_avx2_and_host
+from benchmarks.parts import Table, beside_peer, main, speed
 from sabrlmm.market import Curve, Market
 from sabrlmm.model import Grid, build_model
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
 
 PERIOD = 0.5
+FACTORS = {"full rank": 29, "three factors": 3}
 
 
 def seconds(rates=30, paths=2**18, runs=5):
@@ -34,10 +37,18 @@ def seconds(rates=30, paths=2**18, runs=5):
     return best_seconds(lambda: simulate(model, trades, draws), runs)
 
 
-def quantlib(_):
+def paths_a_second(program):
+    """Ours, and just after it QuantLib's, by its number of factors."""
+    speeds = {"ours": 2**18 / seconds()}
+    for name, factors in FACTORS.items():
+        command = [program, str(factors), "30000"]
+        speeds[name] = max(float(subprocess.check_output(command)) for _ in range(5))
+    return speeds
+
+
+@speed("paths", "beside_evolver")
+def quantlib():
     """Paths a second, beside QuantLib's LogNormalFwdRateEuler"""
-    ours = 2**18 / seconds()
-    print(f"sabrlmm, full rank:   {ours:11,.0f}")
     source = Path(__file__).with_name("quantlib_evolver.cpp")
     with tempfile.TemporaryDirectory() as folder:
         program = f"{folder}/evolver"
@@ -45,27 +56,29 @@ def quantlib(_):
         try:
             subprocess.run(build, check=True, capture_output=True)
         except (OSError, subprocess.CalledProcessError):
-            print("QuantLib is skipped: apt install g++ libquantlib0-dev libboost-dev")
-            return
-        for factors in (29, 3):
-            command = [program, str(factors), "30000"]
-            theirs = max(float(subprocess.check_output(command)) for _ in range(5))
-            print(
-                f"QuantLib, {factors:2} factors: {theirs:11,.0f}; ours is {ours / theirs:.1f} times"
-            )
+            raise AbsentError("`apt install g++ libquantlib0-dev libboost-dev`") from None
+        both = on_avx2_and_host(paths_a_second, program)
+    names = {"ours": "sabrlmm, full rank"} | {name: f"QuantLib, {name}" for name in FACTORS}
+    rows = [(label, *(round(x[name], -2) for x in both)) for name, label in names.items()]
+    yield Table("paths", {"Paths a second": "", "AVX2": "{:,.0f}", "Host": "{:,.0f}"}, rows)
+    rows = [
+        (name, *(beside_peer(x["ours"] / x[name], x[name] > x["ours"]) for x in both))
+        for name in FACTORS
+    ]
+    columns = {"Our speed over QuantLib's, with": "", "AVX2": "", "Host": ""}
+    yield Table("beside_evolver", columns, rows)
 
 
-def growth(_):
-    """Growth with rates and with paths"""
-    for rates in (15, 30, 60, 120):
-        paths = 2**16
-        each = seconds(rates, paths, runs=3) / paths / (rates * (rates - 1) / 2)
-        print(f"{rates:4} rates: {1e9 * each:.2f} ns for each live rate in each step")
-    for paths in (10**4, 10**5, 10**6, 10**7):
-        print(f"{paths:10,} paths: {paths / seconds(paths=paths, runs=1):10,.0f} a second")
+@speed("growth")
+def growth():
+    """The cost of a step for each live rate, as the rates grow in number"""
+    paths = 2**16
+    rows = [
+        (rates, 1e9 * seconds(rates, paths, runs=3) / paths / math.comb(rates, 2))
+        for rates in (15, 30, 60, 120)
+    ]
+    yield Table("growth", {"Rates": "{}", "One step of one live rate": "{:.2f} ns"}, rows)
 
-
-SECTIONS = [quantlib, growth]
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    main(__doc__)

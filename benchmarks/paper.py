@@ -1,16 +1,18 @@
 """The paper's experiment: co-terminal swaptions, exact against Hagan's expansion and simulation.
 
-    python -m benchmarks.paper [--paths N] [--figure paper.png]
+    python -m benchmarks.paper
 
 Forwards are a flat 1.3%, semiannual to 15 years, with beta 0.35 and decay 0.05. Errors are in
 points of lognormal vol against the exact formula, within two standard deviations of the forward.
+The smiles are drawn in build/benchmarks/paper.png.
 """
 
-import argparse
 from pathlib import Path
 
 import numpy as np
 
+from benchmarks.common import SCRATCH, rms, worst
+from benchmarks.parts import Table, accuracy, main
 from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.market import Curve, Market, SwaptionQuote
 from sabrlmm.model import Grid
@@ -29,7 +31,7 @@ def read_table():
     return table[np.abs(table["strike"] - FORWARD) <= 2 * deviation]
 
 
-def simulated_vols(table, calibration, paths):
+def simulated_vols(table, calibration):
     times = PERIOD * np.arange(1, MATURITY / PERIOD + 1)
     smiles = [table[table["expiry"] == expiry] for expiry in np.unique(table["expiry"])]
     market = Market(
@@ -47,12 +49,12 @@ def simulated_vols(table, calibration, paths):
         ],
     )
     grid = Grid.regular(MATURITY, PERIOD)
-    model = calibrate(market, grid, shift=0.0, calibration=calibration, threads=2)
+    model = calibrate(market, grid, shift=0.0, calibration=calibration)
     trades = [
         Swaption(expiry=row["expiry"], tenor=row["tenor"], strike=row["strike"], side="payer")
         for row in table
     ]
-    prices = simulate(model, trades, Simulation(paths=paths, seed=1)).results
+    prices = simulate(model, trades, Simulation(paths=2**19, seed=1)).results
     return np.array([price.lognormal_vol for price in prices])
 
 
@@ -70,31 +72,25 @@ def draw(table, vols, path):
     figure.axes[0].legend()
     figure.supylabel("lognormal vol, %")
     figure.savefig(path, dpi=80)
-    print(f"The figure is in {path}")
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--paths", type=int, default=2**19)
-    parser.add_argument("--figure", type=Path, default=Path("paper.png"))
-    options = parser.parse_args()
+@accuracy("paper")
+def paper():
+    """The paper's co-terminal smiles, in points of lognormal vol from the exact formula"""
     table = read_table()
-    columns = {"the paper's Hagan table": table["paper_hagan_vol"]}
-    columns["the paper's simulation"] = table["paper_mc_vol"]
+    vols = {"The paper's Hagan table": table["paper_hagan_vol"]}
+    vols["The paper's simulation"] = table["paper_mc_vol"]
     common = {"method": "coterminal", "correlation_decay": 0.05, "vol_mean_reversion": 0.0}
-    for name, mapping, polish in (
-        ("the paper's mapping", "paper", False),
-        ("refined mapping", "refined", False),
-        ("refined mapping, polished", "refined", True),
-    ):
-        calibration = Calibration(**common, mapping=mapping, polish=polish)
-        columns[name] = vols = simulated_vols(table, calibration, options.paths)
-    print(f"{len(table)} points, in vol points:{'RMS':>9}{'worst':>7}")
-    for name, column in columns.items():
-        errors = 100 * (column - table["exact_vol"])
-        print(f"{name:28}{np.sqrt(np.mean(errors**2)):7.3f}{np.abs(errors).max():7.2f}")
-    draw(table, vols, options.figure)
+    unpolished = Calibration(**common, mapping="paper", polish=False)
+    vols["Our simulation, fitted by the paper's mapping"] = simulated_vols(table, unpolished)
+    vols["Our simulation, polished"] = polished = simulated_vols(table, Calibration(**common))
+    SCRATCH.mkdir(parents=True, exist_ok=True)
+    draw(table, polished, SCRATCH / "paper.png")
+    errors = {name: 100 * (own - table["exact_vol"]) for name, own in vols.items()}
+    columns = {f"On {len(table)} points": "", "RMS": "{:.3f}", "Worst": "{:.2f}"}
+    rows = [(name, rms(own), worst(own)) for name, own in errors.items()]
+    yield Table("paper", columns, rows, picture=SCRATCH / "paper.png")
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__)

@@ -1,25 +1,28 @@
-"""Our values and flows beside ORE's, for a folder of its trades. Gaps are in bp of notional.
+"""Our values, flows and curves beside ORE's, for the trades of ../shared/portfolios.
 
-    python -m benchmarks.portfolios FOLDER [--simulate]
+    python -m benchmarks.portfolios [PART ...]
 
-FOLDER has market.json, trades/*.xml, npv.csv and flows.csv. Trades are priced from the market's
-quotes. With --simulate, those that rest on ORE's own model are also simulated on ours.
+Each folder there has market.json, trades/*.xml, npv.csv and flows.csv. Trades are priced from the
+market's quotes. Those that rest on ORE's own model are also simulated on ours.
 """
 
-import argparse
 import csv
 import json
 import math
-from pathlib import Path
+from collections import Counter
 
-from benchmarks.common import BP
+import numpy as np
+
+from benchmarks.common import BP, SHARED, fitted, needs, read_market, worst
+from benchmarks.parts import Table, accuracy, main
 from sabrlmm.analytic import price
-from sabrlmm.calibration import calibrate
-from sabrlmm.files import import_trades
+from sabrlmm.files import import_market, import_trades
 from sabrlmm.market import market_from_dict
 from sabrlmm.model import Grid
 from sabrlmm.products.trade import contracts_of
 from sabrlmm.simulation import Simulation, simulate
+
+CURRENCIES = "eur", "usd"
 
 
 def read_folder(folder):
@@ -72,38 +75,64 @@ def same_dates(ours, theirs):
     )
 
 
-def main():
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path)
-    parser.add_argument("--simulate", action="store_true")
-    arguments = parser.parse_args()
-    market, trades, skipped, values = read_folder(arguments.folder)
-    simulated = {}
-    if arguments.simulate:
+@accuracy("ore_trades", "ore_vanillas", "ore_exotics")
+def portfolios():
+    """Our value less ORE's, in bp of notional"""
+    counts, vanillas, exotics = Counter(), [], []
+    for currency in CURRENCIES:
+        market, trades, skipped, values = read_folder(needs(SHARED / "portfolios" / currency))
         chosen = [trade for name, trade in trades.items() if values[name]["kind"] == "model"]
         years = math.ceil(max(each.horizon for each in contracts_of(chosen, market)) - 0.1)
-        model = calibrate(market, Grid.regular(years), threads=2)
-        print(f"On {years} annual rates, fitted within {BP * model.fit.rms_error:.2f} bp RMS")
-        simulated = {t.id: simulate(model, [t], Simulation(paths=2**18)).results[0] for t in chosen}
-    print(f"{'':32}{'kind':10}{'ORE':>10}{'market':>10}{'simulated':>10}  dates")
-    for name, trade in trades.items():
-        (result,), theirs = price(market, [trade], flows=True), values[name]
-        scale, npv = BP / float(theirs["notional"]), float(theirs["npv"])
-        gaps = (
-            "" if each is None or each.pv is None else f"{scale * (each.pv - npv):+.3f}"
-            for each in (result, simulated.get(name))
-        )
-        dates = {True: "equal", False: "DIFFER", None: ""}[
-            same_dates(result.flows, theirs.get("flows", []))
-        ]
-        print(
-            f"{name:32}{theirs['kind']:10}{scale * npv:10.1f}"
-            + "{:>10}{:>10}  ".format(*gaps)
-            + dates
-        )
-    for name, detail in skipped.items():
-        print(f"{name:32}skipped: {detail}")
+        model = fitted(market, Grid.regular(years))
+        simulated = {each.id: each for each in simulate(model, chosen, Simulation(paths=2**18))}
+        counts.update(imported=len(trades), skipped=len(skipped))
+        for name, trade in trades.items():
+            (result,), theirs = price(market, [trade], flows=True), values[name]
+            counts["differ"] += same_dates(result.flows, theirs.get("flows", [])) is False
+            scale, npv = BP / float(theirs["notional"]), float(theirs["npv"])
+            row = f"`{name}`", scale * npv, None if result.pv is None else scale * (result.pv - npv)
+            if own := simulated.get(name):
+                exotics.append((*row, scale * (own.pv - npv), scale * own.std_error))
+            else:
+                vanillas.append(row)
+    columns = dict.fromkeys(("Imported", "Skipped", "With a date or an accrual unlike ORE's"), "{}")
+    yield Table("ore_trades", columns, [[counts[x] for x in ("imported", "skipped", "differ")]])
+    columns = {"Trade": "", "ORE's value": "{:,.0f}"}
+    yield Table("ore_vanillas", columns | {"Gap": "{:+z.3f}"}, vanillas)
+    columns |= {"Gap, from the market": "{:+z.1f}", "Gap, simulated": "{:+z.1f}"}
+    yield Table("ore_exotics", columns | {"Its standard error": "{:.1f}"}, exotics)
+
+
+def zero_rate_gaps(currency, times, **options):
+    """By curve: ours from ORE's market file less ORE's own, in bp."""
+    files = [needs(SHARED / f"peers/ore/Input/{name}.csv") for name in ("marketdata", "fixings")]
+    ours = import_market(*files, currency=currency, **options).market
+    theirs = read_market(needs(SHARED / "portfolios" / currency / "market.json"))
+    discount, forward = f"{currency.upper()} discount", f"{currency.upper()} forward"
+    pairs = {discount: (ours.discount_curve, theirs.discount_curve)}
+    if ours.forward_curve is not None:
+        pairs[forward] = ours.forward_curve, theirs.projection_curve
+    pairs |= {name: (own, theirs.index_curves[name]) for name, own in ours.index_curves.items()}
+    return {
+        name: BP * np.log(other.discount(times) / own.discount(times)) / times
+        for name, (own, other) in pairs.items()
+    }
+
+
+@accuracy("ore_curves", "ore_short_end")
+def ore_curves():
+    """Zero rates from ORE's market file less ORE's own, in bp"""
+    readings = {"By default": {}, "With `futures_month=start`": {"futures_month": "start"}}
+    times, found = np.arange(2, 30.1, 0.25), []
+    for currency in CURRENCIES:
+        both = [zero_rate_gaps(currency, times, **options) for options in readings.values()]
+        found += [(x, *(worst(own[x]) for own in both)) for x in both[0]]
+    yield Table("ore_curves", {"Curve": ""} | dict.fromkeys(readings, "{:.2f}"), found)
+    months = np.array([3, 6, 12, 18])
+    both = [zero_rate_gaps("usd", months / 12, **x)["USD discount"] for x in readings.values()]
+    columns = {"SOFR to": "{} months"} | dict.fromkeys(readings, "{:+z.0f}")
+    yield Table("ore_short_end", columns, zip(months, *both, strict=True))
 
 
 if __name__ == "__main__":
-    main()
+    main(__doc__)

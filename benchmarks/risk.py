@@ -7,11 +7,13 @@ and the trades are priced again on the same draws, for each of four seeds.
 """
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 from scipy.stats import sem
 
-from benchmarks.common import BP, GRID, calibrated, run_sections, with_vols
+from benchmarks.common import BP, GRID, calibrated, markets, with_vols
+from benchmarks.parts import Table, accuracy, main
 from benchmarks.trades import BERMUDAN_10Y, BERMUDAN_30Y, CALLABLE_SPREAD, RECEIVER_30Y
 from sabrlmm.analytic import price
 from sabrlmm.calibration import calibrate
@@ -23,6 +25,14 @@ from sabrlmm.simulation import Simulation, simulate
 
 GREEKS = ["delta", "vega"]
 DRAWS = Simulation(paths=2**17, seed=3)
+# Expiries and tenors among which vega is most easily misplaced.
+LONG_NODES = (10, 20), (15, 10), (15, 15)
+COMPARED = {
+    "Reported": "{:z.2f}",
+    "Its standard error": "{:.2f}",
+    "Bumped": "{:z.2f}",
+    "The bump's standard error": "{:.2f}",
+}
 
 
 def callables(market):
@@ -39,74 +49,120 @@ def ladders(model, trade, simulation):
     return {n: BP * np.array([(f.value, f.std_error) for f in own]).T for n, own in figures.items()}
 
 
+@accuracy("noise")
 def noise(path):
     """Two seeds' ladders with default settings: the length of their difference over their mean's"""
-    model = calibrated(path)
-    for trade in callables(model.market):
-        one, two = (ladders(model, trade, Simulation(seed=seed)) for seed in (0, 1))
-        line = f"{trade.id:26}"
-        for name in GREEKS:
-            a, b = one[name][0, 1:], two[name][0, 1:]
-            line += f"{name} {2 * np.linalg.norm(a - b) / np.linalg.norm(a + b):5.1%}, "
-        print(f"{line}total vega {one['vega'][0, 0]:.2f} ±{one['vega'][1, 0]:.3f}", flush=True)
+    columns, rows = {"Trade": ""}, {}
+    for market, each in markets(path).items():
+        model = calibrated(each)
+        columns |= {f"{market} {name}": "{:.1%}" for name in GREEKS}
+        for trade in callables(model.market):
+            one, two = (ladders(model, trade, Simulation(seed=seed)) for seed in (0, 1))
+            for name in GREEKS:
+                a, b = one[name][0, 1:], two[name][0, 1:]
+                share = 2 * np.linalg.norm(a - b) / np.linalg.norm(a + b)
+                rows.setdefault(trade.id, [trade.id]).append(share)
+    yield Table("noise", columns, rows.values())
 
 
-def honesty(path, paths=2**16):
-    """Scatter of 20 seeds of 65,536 paths over reported error: the total; the five largest"""
-    model = calibrated(path)
+@accuracy("honesty")
+def honesty(path):
+    """The scatter of 20 seeds of 16,384 paths over the reported standard error"""
+    model, ratios = calibrated(path), {name: [] for name in GREEKS}
     for trade in callables(model.market):
-        runs = [ladders(model, trade, Simulation(paths=paths, seed=seed)) for seed in range(20)]
-        line = f"{trade.id:26}"
+        runs = [ladders(model, trade, Simulation(paths=2**14, seed=seed)) for seed in range(20)]
         for name in GREEKS:
             values, errors = np.array([run[name] for run in runs]).transpose(1, 0, 2)
-            largest = 1 + np.argsort(-np.abs(values.mean(axis=0)[1:]))[:5]
-            ratios = values.std(axis=0, ddof=1) / np.sqrt(np.mean(errors**2, axis=0) + 1e-30)
-            least, most = ratios[largest].min(), ratios[largest].max()
-            line += f"{name} {ratios[0]:.2f}; {least:.2f} to {most:.2f}. "
-        print(line, flush=True)
+            shown = [0, *(1 + np.argsort(-np.abs(values.mean(axis=0)[1:]))[:5])]
+            reported = np.sqrt(np.mean(errors[:, shown] ** 2, axis=0))
+            ratios[name] += list(values[:, shown].std(axis=0, ddof=1) / reported)
+    rows = [(name, min(own), np.median(own), max(own)) for name, own in ratios.items()]
+    columns = dict.fromkeys(("Least", "Median", "Most"), "{:.2f}")
+    yield Table("honesty", {"Greek": ""} | columns, rows)
 
 
-def bumping(path):
-    """Adjoint, and then bump, refit and reprice: the totals, and each trade's largest buckets"""
-    model = calibrated(path)
-    market, trades = model.market, callables(model.market)
-    risks = simulate(model, trades, Simulation(paths=2**19), greeks=GREEKS).results
-    greeks = [each.greeks for each in risks]
+def bumped(model, trades, moved, size):
+    """For each trade, the change for 1 bp and its standard error. `moved(x)` is the market."""
     seeds = [Simulation(paths=2**15, seed=seed, steps_per_year=2) for seed in range(4)]
-
-    def compare(name, moved, size, adjoints):
-        refits = [calibrate(moved(side), GRID, warm_start=model) for side in (size, -size)]
-        up, down = (
-            np.array([[each.pv for each in simulate(on, trades, draws).results] for draws in seeds])
-            for on in refits
-        )
-        cells = (
-            f"{BP * a.value:7.2f} ±{BP * a.std_error:.2f} {b.mean():7.2f} ±{sem(b):.2f}"
-            for a, b in zip(adjoints, (up - down).T / (2 * size), strict=True)
-        )
-        print(f"{name:14}" + " |".join(cells), flush=True)
-
-    print(f"{'':14}" + " |".join(f"{each.id:>27}" for each in trades))
-    compare("total delta", lambda x: shifted(market, x), 5e-4, [g.totals["delta"] for g in greeks])
-    compare("total vega", lambda x: with_vols(market, x), 2e-4, [g.totals["vega"] for g in greeks])
-    for place in sorted({int(np.argmax([abs(b.value) for b in g.delta])) for g in greeks}):
-        unit, own = CurveBuckets(market).moves[place], [g.delta[place] for g in greeks]
-        name = f"delta {own[0].time:.3g}y"
-        compare(name, lambda x, unit=unit: shifted(market, x * unit), 2e-4, own)
-    sizes = [[abs(b.value) * (b.instrument == "swaption") for b in g.vega] for g in greeks]
-    for place in np.unique(np.argmax(sizes, axis=1)):
-        own = [g.vega[place] for g in greeks]
-
-        def chosen(node, at=own[0]):
-            return (market.time(node.expiry), nominal_years(node.tenor)) == (at.expiry, at.tenor)
-
-        name = f"vega {own[0].expiry:.3g}x{own[0].tenor:g}"
-        compare(name, lambda x, chosen=chosen: with_vols(market, x, chosen), 1e-4, own)
+    refits = [calibrate(moved(side), GRID, warm_start=model) for side in (size, -size)]
+    up, down = (
+        np.array([[each.pv for each in simulate(refit, trades, draws)] for draws in seeds])
+        for refit in refits
+    )
+    return [(own.mean(), sem(own)) for own in (up - down).T / (2 * size)]
 
 
-def europeans(path):
-    """Quoted ATM swaptions: total vega over Bachelier's, and the share on the option's own node"""
-    model = calibrated(path)
+def delta_bumped(model, trades, place):
+    unit = CurveBuckets(model.market).moves[place]
+    return bumped(model, trades, lambda x: shifted(model.market, x * unit), 2e-4)
+
+
+def vega_bumped(model, trades, bucket):
+    market = model.market
+
+    def is_its(node):
+        at = market.time(node.expiry), nominal_years(node.tenor)
+        return at == (bucket.expiry, bucket.tenor)
+
+    return bumped(model, trades, lambda x: with_vols(market, x, is_its), 1e-4)
+
+
+def reported(greek):
+    return BP * greek.value, BP * greek.std_error
+
+
+def total_rows(name, model, trades, greeks):
+    for greek, move, size in (("delta", shifted, 5e-4), ("vega", with_vols, 2e-4)):
+        bumps = bumped(model, trades, partial(move, model.market), size)
+        for trade, own, bump in zip(trades, greeks, bumps, strict=True):
+            yield trade.id, f"{name} {greek}", *reported(own.totals[greek]), *bump
+
+
+def swaption_buckets(greeks):
+    return [bucket for bucket in greeks.vega if bucket.instrument == "swaption"]
+
+
+def largest_bucket_rows(model, trades, greeks):
+    for trade, own in zip(trades, greeks, strict=True):
+        place = int(np.argmax([abs(bucket.value) for bucket in own.delta]))
+        delta, (bump,) = own.delta[place], delta_bumped(model, [trade], place)
+        yield trade.id, f"delta {delta.time:.0f}y", *reported(delta), *bump
+        vega = max(swaption_buckets(own), key=lambda bucket: abs(bucket.value))
+        (bump,) = vega_bumped(model, [trade], vega)
+        yield trade.id, f"vega {vega.expiry:.0f} x {vega.tenor:.0f}", *reported(vega), *bump
+
+
+def long_node_rows(model, trades, greeks):
+    """Reported less bumped, over each trade's largest bucket."""
+    vegas = BP * np.array([[bucket.value for bucket in swaption_buckets(own)] for own in greeks])
+    for place, bucket in enumerate(swaption_buckets(greeks[0])):
+        if (node := (round(bucket.expiry), bucket.tenor)) in LONG_NODES:
+            bumps, _ = np.transpose(vega_bumped(model, trades, bucket))
+            yield "{} x {:g}".format(*node), *(vegas[:, place] - bumps) / np.abs(vegas).max(axis=1)
+
+
+@accuracy("bumped_totals", "bumped_buckets", "long_nodes")
+def bumping(path):
+    """Adjoint Greeks, and then bump, refit and reprice"""
+    cases = {}
+    for name, each in markets(path).items():
+        model = calibrated(each)
+        # Only the first market's buckets are compared, and totals need fewer paths.
+        trades, draws = callables(model.market), Simulation(paths=2**17 if cases else 2**19)
+        risks = simulate(model, trades, draws, greeks=GREEKS)
+        cases[name] = model, trades, [risk.greeks for risk in risks]
+    rows = [row for name, case in cases.items() for row in total_rows(name, *case)]
+    yield Table("bumped_totals", {"Trade": "", "Total": ""} | COMPARED, rows)
+    model, trades, greeks = next(iter(cases.values()))
+    rows = largest_bucket_rows(model, trades, greeks)
+    yield Table("bumped_buckets", {"Trade": "", "Bucket": ""} | COMPARED, rows)
+    pairs = [pair for pair in zip(trades, greeks, strict=True) if pair[0].maturity > 10]
+    trades, greeks = zip(*pairs, strict=True)
+    columns = {"Node": ""} | {trade.id: "{:+z.0%}" for trade in trades}
+    yield Table("long_nodes", columns, long_node_rows(model, trades, greeks))
+
+
+def european_figures(model):
     nodes = [node for node in model.fit.nodes if any(node.scored)]
     trades = [
         Swaption(expiry=n.expiry, tenor=n.tenor, side="payer", strike_offset=0) for n in nodes
@@ -119,35 +175,37 @@ def europeans(path):
         bachelier = value.annuity * np.sqrt(node.expiry / (2 * np.pi)) / BP
         rows.append((total / bachelier, own.value / total, len(node.strike_offsets) > 1))
     totals, shares, smiles = np.array(rows).T
-    print(f"total over Bachelier: {totals.min():.3f} to {totals.max():.3f}")
-    for name, chosen in (
-        ("in all", smiles >= 0),
-        ("with a smile", smiles == 1),
-        ("ATM only", smiles == 0),
-    ):
-        if chosen.any():
-            least, median = shares[chosen].min(), np.median(shares[chosen])
-            print(f"{chosen.sum()} nodes {name}: own share {median:.2f} median, {least:.2f} least")
+    atm_only = np.median(shares[smiles == 0]) if not smiles.all() else None
+    return totals.min(), totals.max(), np.median(shares), atm_only, shares.min()
 
 
-def explaining(path):
+@accuracy("european_totals", "european_shares")
+def europeans(path):
+    """Quoted ATM swaptions: total vega over Bachelier's, and the share on the option's own node"""
+    found = {name: european_figures(calibrated(each)) for name, each in markets(path).items()}
+    columns = {"Market": "", "Least": "{:.3f}", "Most": "{:.3f}"}
+    yield Table("european_totals", columns, [(name, *own[:2]) for name, own in found.items()])
+    headings = "Median", "Median at nodes that are ATM only", "Least"
+    columns = {"Market": ""} | dict.fromkeys(headings, "{:.0%}")
+    yield Table("european_shares", columns, [(name, *own[2:]) for name, own in found.items()])
+
+
+@accuracy("market_move")
+def market_move(path):
     """A Bermudan's change for curves up 10 bp and vols up 2 bp: by its Greeks, and repriced"""
     model, move = calibrated(path), Scenario(curve_shift=0.001, vol_shift=0.0002)
     trades, names = [BERMUDAN_10Y, BERMUDAN_30Y], ["delta", "vega", "gamma"]
     result = simulate(model, trades, DRAWS, greeks=names, scenarios=[move])
     moved = with_vols(shifted(model.market, 0.001), 0.0002)
-    again = simulate(calibrate(moved, GRID, threads=2), trades, DRAWS).results
-    for risk, before, after in zip(result.results, result.results, again, strict=True):
-        delta, vega = (risk.greeks.totals[name].value for name in ("delta", "vega"))
+    again, rows = simulate(calibrate(moved, GRID), trades, DRAWS), []
+    for risk, after in zip(result, again, strict=True):
+        delta, vega = (risk.greeks.totals[name].value for name in GREEKS)
         explained = 10 * delta + 50 * risk.greeks.gamma.value + 2 * vega
-        scenario, refitted = risk.scenarios[0].change, after.pv - before.pv
-        print(
-            f"{before.id}: Greeks {BP * explained:.2f}, scenario {BP * scenario:.2f}, "
-            f"a new calibration {BP * refitted:.2f}"
-        )
+        changes = explained, risk.scenarios[0].change, after.pv - risk.pv
+        rows.append((risk.id, *(BP * change for change in changes)))
+    headings = "By delta, gamma and vega", "As a scenario", "On a new calibration"
+    yield Table("market_move", {"Trade": ""} | dict.fromkeys(headings, "{:.1f}"), rows)
 
-
-SECTIONS = [noise, europeans, explaining, bumping, honesty]
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    main(__doc__)

@@ -13,12 +13,14 @@ from pathlib import Path
 import numpy as np
 import QuantLib as ql  # noqa: N813
 
-from benchmarks.common import read_market, run_sections
+from benchmarks.common import BP, AbsentError, on_avx2_and_host, read_market
+from benchmarks.parts import Table, accuracy, beside_peer, main, speed
 from sabrlmm.market.cube import build_cube
 from sabrlmm.options import convert_vol
 from sabrlmm.sabr import QuotedSmile, UncorrelatedSabr, convert_smiles
 
 REFERENCE = Path(__file__).parents[1] / "core/tests/data/uncorrelated_sabr.csv"
+QUANTLIB_FITS = {"its defaults": False, "beta fixed": True}
 
 
 def seconds(work, number):
@@ -26,7 +28,8 @@ def seconds(work, number):
     return min(timeit.repeat(work, timer=time.process_time, number=number, repeat=7)) / number
 
 
-def accuracy(_):
+@accuracy("exact")
+def exact():
     """The exact formula against two separate quadratures"""
     table = np.genfromtxt(REFERENCE, delimiter=",", names=True)
     names = "forward", "expiry", "alpha", "beta", "nu"
@@ -36,31 +39,28 @@ def accuracy(_):
         )
         for row in table
     ]
-    worst = 1e4 * np.abs(vols - table["normal_vol"]).max()
-    print(f"Exact formula, {len(table)} reference vols: worst error {worst:.5f} bp")
+    row = len(table), BP * np.abs(vols - table["normal_vol"]).max()
+    yield Table("exact", {"Reference vols": "{}", "Worst error": "{:.5f}"}, [row])
 
 
-def smiles(_):
-    """A smile by the exact formula, beside PyFENG"""
+@speed("smiles")
+def smiles():
+    """A smile of 15 strikes by the exact formula, beside PyFENG"""
     try:
         import pyfeng
-    except ImportError as error:
-        pyfeng = None
-        print(f"PyFENG is skipped ({error}): pip install pyfeng statsmodels")
+    except ImportError:
+        raise AbsentError("`pip install pyfeng statsmodels`") from None
+    peer, rows = pyfeng.SabrMixtureChoi(sigma=0.006, vov=0.3, rho=0.0, beta=0.35), []
     strikes = np.linspace(0.005, 0.019, 15)
     for expiry in (1.0, 5.0, 14.5):
         smile = UncorrelatedSabr.from_alpha(
             forward=0.013, expiry=expiry, alpha=0.006, beta=0.35, nu=0.3
         )
         ours = seconds(lambda smile=smile: smile.calls(strikes), 500)
-        line = f"15 strikes at {expiry:>4g} years: {1e6 * ours:5.1f} us"
-        if pyfeng:
-            peer = pyfeng.SabrMixtureChoi(sigma=0.006, vov=0.3, rho=0.0, beta=0.35)
-            theirs = seconds(
-                lambda peer=peer, expiry=expiry: peer.price(strikes, 0.013, expiry), 10
-            )
-            line += f"; SabrMixtureChoi {1e6 * theirs:6.0f} us, {theirs / ours:.0f} times as long"
-        print(line)
+        theirs = seconds(lambda expiry=expiry: peer.price(strikes, 0.013, expiry), 10)
+        rows.append((expiry, 1e6 * ours, 1e6 * theirs, beside_peer(theirs / ours, theirs < ours)))
+    times = dict.fromkeys(("sabrlmm", "PyFENG"), "{:,.0f} \N{MICRO SIGN}s")
+    yield Table("smiles", {"Expiry": "{:g}y"} | times | {"Our speed over PyFENG's": ""}, rows)
 
 
 def quantlib_fit(node, shift, fixed_beta):
@@ -75,8 +75,8 @@ def quantlib_fit(node, shift, fixed_beta):
     return lambda: ql.SABRInterpolation(*arrays, *start, *fixed, *defaults, shift)
 
 
-def conversion(path):
-    """Converting every smile, beside QuantLib's fit of Hagan to the same quotes"""
+def quoted_smiles(path):
+    """The nodes that have a smile, and each as a smile to convert."""
     nodes = [node for node in build_cube(read_market(path)).nodes if len(node.offsets) > 2]
     quoted = [
         QuotedSmile(
@@ -88,19 +88,43 @@ def conversion(path):
         )
         for node in nodes
     ]
-    fits, ours = convert_smiles(quoted), seconds(lambda: convert_smiles(quoted), 3)
-    misses = np.sort([1e4 * fit.band_error for fit in fits])
-    print(
-        f"{len(fits)} smiles: {1e3 * ours:.1f} ms. Shift {fits[0].shift:g}; worst misses in the "
-        f"band {misses[-1]:.2f} and {misses[-2]:.2f} bp, median {np.median(misses):.2f}"
-    )
-    for name, fixed_beta in (("free, its default", False), ("fixed", True)):
-        peers = [quantlib_fit(node, fits[0].shift, fixed_beta) for node in nodes]
-        theirs = seconds(lambda peers=peers: [fit() for fit in peers], 1)
-        print(f"QuantLib, beta {name}: {1e3 * theirs:.1f} ms, {theirs / ours:.1f} times as long")
+    return nodes, quoted
 
 
-SECTIONS = [accuracy, smiles, conversion]
+@accuracy("converted")
+def converted(path):
+    """How far each converted smile is from its quotes, at its worst strike in the band"""
+    misses = BP * np.array([fit.band_error for fit in convert_smiles(quoted_smiles(path)[1])])
+    row = len(misses), np.median(misses), misses.max(), np.sum(misses > 2)
+    columns = {"Smiles": "{}", "Median miss": "{:.2f}", "Worst": "{:.2f}"}
+    yield Table("converted", columns | {"Smiles missed by over 2 bp": "{}"}, [row])
+
+
+def conversion_seconds(path):
+    nodes, quoted = quoted_smiles(path)
+    shift = convert_smiles(quoted)[0].shift
+    times = {"ours": seconds(lambda: convert_smiles(quoted), 3)}
+    for name, fixed_beta in QUANTLIB_FITS.items():
+        peers = [quantlib_fit(node, shift, fixed_beta) for node in nodes]
+        times[name] = seconds(lambda peers=peers: [fit() for fit in peers], 1)
+    return times
+
+
+@speed("conversion", "beside_hagan_fit")
+def conversion(path):
+    """Converting every smile, beside QuantLib's fit of Hagan to the same quotes"""
+    both = on_avx2_and_host(conversion_seconds, path)
+    names = {"ours": "sabrlmm"} | {name: f"QuantLib, {name}" for name in QUANTLIB_FITS}
+    rows = [(label, *(1e3 * x[name] for x in both)) for name, label in names.items()]
+    columns = {"Fitting every smile": "", "AVX2": "{:.1f} ms", "Host": "{:.1f} ms"}
+    yield Table("conversion", columns, rows)
+    rows = [
+        (name, *(beside_peer(x[name] / x["ours"], x[name] < x["ours"]) for x in both))
+        for name in QUANTLIB_FITS
+    ]
+    columns = {"Our speed over QuantLib's, with": "", "AVX2": "", "Host": ""}
+    yield Table("beside_hagan_fit", columns, rows)
+
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    main(__doc__)

@@ -12,8 +12,9 @@ from contextlib import closing, contextmanager
 from api_tests.calls import BERMUDAN, LONG_SWAPTION, SWAPTION, job, job_request, ok
 from api_tests.stacks import megabytes, metric, serve, store_of
 
-from benchmarks.common import calibrated, market_body, run_sections, timed
-from sabrlmm.model.stored import model_document
+from benchmarks.common import model_file, read_market, timed
+from benchmarks.parts import Table, main, speed
+from sabrlmm.model import Model
 from sabrlmm.products import Swaption
 from sabrlmm.simulation import Simulation, simulate
 
@@ -22,13 +23,10 @@ _JSON = {"Content-Type": "application/json"}
 
 
 @contextmanager
-def serving(path, workers=2):
-    """A fresh service, and the id of the market's model on it. Its parameters are fitted once."""
+def serving(file, workers=2):
+    """A fresh service, and the id on it of the model that is saved in `file`."""
     with serve(workers=workers, log_level="info") as service:
-        model = calibrated(path)
-        parameters = model_document(model, {})["model"]["parameters"]
-        body = {"market": market_body(path), "grid": {"maturity": 30}, "shift": model.shift}
-        reply = service.client.post("/v1/models", json=body | {"parameters": parameters})
+        reply = service.client.post("/v1/models/import", content=file.read_bytes(), headers=_JSON)
         yield service, ok(reply)["id"]
 
 
@@ -66,24 +64,25 @@ def book(count):
     ]
 
 
+@speed("latency")
 def latency(path):
     """Analytic swaptions over HTTP on a calibrated model, beside /health"""
-    with serve(log_level="info") as service:
-        request = {"market": market_body(path), "grid": {"maturity": 30}}
-        model_id = ok(service.client.post("/v1/models?wait=300", json=request))["id"]
+    with serving(model_file(read_market(path))) as (service, model_id):
         one, many = ({"model_id": model_id, "trades": book(n)} for n in (1, 1000))
         health, single = median_seconds(service, [("/health", None), ("/v1/price", one)], 2000)
         (batch,) = median_seconds(service, [("/v1/price", many)], 50)
-    print(f"/health {1e3 * health:.2f} ms")
-    print(f"one swaption {1e3 * single:.2f} ms, {single / health:.1f} times as long")
-    print(f"1,000 swaptions {1e3 * batch:.1f} ms, {batch / health:.0f} times as long")
+    times = {"`/health`": health, "One swaption": single, "1,000 swaptions": batch}
+    rows = [(name, 1e3 * seconds, seconds / health) for name, seconds in times.items()]
+    yield Table("latency", {"Request": "", "Time": "{:.2f} ms", "Over `/health`": "{:.1f}"}, rows)
 
 
+@speed("long_job")
 def long_job(path):
-    """A swaption on a million paths, bare and through the service; a Bermudan on 100,000"""
+    """A swaption on a million paths, in the library and through the service"""
     paths, terms = 2**20, {name: value for name, value in LONG_SWAPTION.items() if name != "type"}
-    model, draws = calibrated(path), Simulation(paths=paths)
-    with serving(path, 1) as (one, model_id), serving(path, 2) as (two, _):
+    file = model_file(read_market(path))
+    model, draws = Model.load(file), Simulation(paths=paths)
+    with serving(file, 1) as (one, model_id), serving(file, 2) as (two, _):
         long = job_request(model_id, LONG_SWAPTION, paths=paths)
         # In turn, so that a shared machine's slow spells fall on all three alike.
         rounds = [
@@ -92,26 +91,31 @@ def long_job(path):
                 run_job(one, long)[0],
                 run_job(two, long)[0],
             )
-            for _ in range(5)
+            for _ in range(3)
         ]
-        bermudan = job_request(model_id, LONG_BERMUDAN, paths=100_000)
-        seconds, peak = sorted(run_job(two, bermudan) for _ in range(5))[2]
-    bare, alone, both = map(statistics.median, zip(*rounds, strict=True))
-    print(f"medians of five: bare kernel {bare:.1f} s")
-    print(f"one worker {alone:.1f} s, {alone / bare:.2f} times as long")
-    print(f"two workers {both:.1f} s, {alone / both:.2f} times as fast as one")
-    print(f"the 30-year Bermudan on two workers: {seconds:.1f} s, {peak:.0f} MB")
+    medians = list(map(statistics.median, zip(*rounds, strict=True)))
+    names = "The library, on one core", "A job, on one worker", "A job, on two workers"
+    rows = [(name, x, x / medians[0]) for name, x in zip(names, medians, strict=True)]
+    columns = {"Run by": "", "Time": "{:.1f} s", "Over the library's": "{:.2f}"}
+    yield Table("long_job", columns, rows)
 
 
+@speed("by_paths", "by_trades")
 def scaling(path):
     """Time, and a worker's peak memory, as paths, trades and strikes grow"""
-    with serving(path) as (service, model_id):
-        for trade in (SWAPTION, LONG_BERMUDAN):
-            for paths in (10**5, 10**6, 10**7)[: 3 if trade is SWAPTION else 2]:
-                seconds, peak = run_job(service, job_request(model_id, trade, paths=paths))
-                print(f"{trade['type']}, {paths:10,} paths: {seconds:5.1f} s, {peak:.0f} MB")
-    with serving(path) as (service, model_id):
-        (api,) = service.children("api")
+    file, rows = model_file(read_market(path)), []
+    with serving(file) as (service, model_id):
+        for name, trade, counts in (
+            ("5y x 5y swaption", SWAPTION, (10**5, 10**6, 10**7)),
+            ("30y Bermudan", LONG_BERMUDAN, (10**5, 10**6)),
+        ):
+            for paths in counts:
+                body = job_request(model_id, trade, paths=paths)
+                rows.append((name, paths, *run_job(service, body)))
+    columns = {"Time": "{:.1f} s", "A worker's peak memory": "{:.0f} MB"}
+    yield Table("by_paths", {"Trade": "", "Paths": "{:,}"} | columns, rows)
+    rows = []
+    with serving(file) as (service, model_id):
         smile = {"model": "uncorrelated", "forward": 0.04, "expiry": 5, "alpha": 0.05}
         for count in (100, 1000, 10_000):
             seconds, peak = run_job(service, job_request(model_id, *book(count)))
@@ -121,17 +125,19 @@ def scaling(path):
                 ("/v1/sabr/smile", smile | {"beta": 0.5, "nu": 0.3, "strikes": strikes}),
             ]
             priced, smiled = median_seconds(service, calls, 5)
-            print(
-                f"{count:6,} trades: a job {seconds:.1f} s, {peak:.0f} MB; analytic "
-                f"{1e3 * priced:.0f} ms. As many strikes: {1e3 * smiled:.1f} ms. "
-                f"The API holds {megabytes(api):.0f} MB"
-            )
+            rows.append((count, seconds, peak, 1e3 * priced, 1e3 * smiled))
+    columns = {"Swaptions, or strikes": "{:,}", "A job": "{:.1f} s"}
+    columns |= {"A worker's peak memory": "{:.0f} MB"}
+    columns |= {"Analytic prices": "{:.0f} ms", "An exact smile": "{:.0f} ms"}
+    yield Table("by_trades", columns, rows)
 
 
+@speed("traffic")
 def traffic(path):
     """What each chunk of a job asks of the store"""
     names = "total_commands_processed", "total_net_input_bytes", "total_net_output_bytes"
-    with serving(path) as (service, model_id):
+    rows = []
+    with serving(model_file(read_market(path))) as (service, model_id):
         store = store_of(service)
 
         def counts():
@@ -146,21 +152,29 @@ def traffic(path):
             commands, sent, read, cpu, chunks = (
                 after - start for after, start in zip(counts(), before, strict=True)
             )
-            print(
-                f"{name}: {chunks:.0f} chunks of {2 * seconds / chunks:.2f} s, each "
-                f"{commands / chunks:.0f} commands, {sent / chunks / 1024:.0f} KB in, "
-                f"{read / chunks / 1024:.0f} KB out and {1e3 * cpu / chunks:.1f} ms of its core"
-            )
+            totals = 2 * seconds, commands, sent / 1024, read / 1024, 1e3 * cpu
+            rows.append((name, *(total / chunks for total in totals), 2 * seconds / cpu))
+    columns = {"Job": "", "A chunk lasts": "{:.2f} s", "Commands": "{:.0f}"}
+    columns |= {
+        "Bytes in": "{:,.0f} KB",
+        "Bytes out": "{:,.0f} KB",
+        "The store's core": "{:.1f} ms",
+    }
+    yield Table("traffic", columns | {"Workers that fill that core": "{:.0f}"}, rows)
 
 
-def start_up(_):
+@speed("start_up")
+def start_up():
     """From `sabrlmm serve` to /ready, with the kernels compiled"""
+    with serve():  # which compiles any that are not
+        pass
     started = time.perf_counter()
     with serve():
-        print(f"{time.perf_counter() - started:.1f} s")
+        seconds = time.perf_counter() - started
+    yield Table(
+        "start_up", {"Work": "", "Time": "{:.1f} s"}, [("`sabrlmm serve`, to ready", seconds)]
+    )
 
-
-SECTIONS = [start_up, latency, long_job, scaling, traffic]
 
 if __name__ == "__main__":
-    run_sections(__doc__, SECTIONS)
+    main(__doc__)

@@ -187,6 +187,8 @@ def processor():
 @speed("machine", "answers", "beside_ore")
 def answers(path):
     """Calibrations, prices, Greeks, ticks and a close, with default settings on one core"""
+    if BOOKS.exists():
+        fitted(desk_market(), DESK_GRID)  # here, as other parts share it and expect the host's bits
     plain, host = both = on_avx2_and_host(answer_times, path)
     rows = [(name, plain[name], host[name]) for name in host if name != "T"]
     if not (has_ore() and BOOKS.exists()):

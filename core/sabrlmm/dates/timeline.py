@@ -58,6 +58,7 @@ class Timeline:
             return parsed.years
         return years_between(self._today, self._expiry_date(parsed))
 
+    @lru_cache(maxsize=1024, typed=True)  # noqa: B019 (each bump of a curve asks for them again)
     def leg(self, start: Time, end: Time, period: Time, stub: Stub, *, floating: bool) -> Schedule:
         rules = self.rules
         day_count = rules.float_day_count if floating else rules.fixed_day_count

@@ -145,8 +145,12 @@ class QuotedCube:
 
     def flattening(self, expiry: float) -> float:
         """A factor on strike offsets, which flattens the smile past its last quoted expiry."""
-        last = max((node.expiry for node in self._smiles), default=expiry)
+        last = self._last_smile
         return float((last / expiry) ** NU_DECAY) if expiry > last else 1.0
+
+    @cached_property
+    def _last_smile(self) -> float:
+        return max((node.expiry for node in self._smiles), default=np.inf)
 
     def atm_vol(self, node: CubeNode) -> float:
         return self._atm_vols[node]

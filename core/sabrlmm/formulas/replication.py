@@ -100,13 +100,17 @@ class CmsDistribution:
 
     def mean(self, tail: float) -> float:
         """The CMS rate, with the fixing capped at `tail` above the forward."""
-        if tail not in self._means:
-            whole = float((self.masses * self.annuity_mapping) @ self.rates)
-            self._means[tail] = whole - self._uncapped(self.smile.forward + tail, 1.0)
-        return self._means[tail]
+        whole = float((self.masses * self.annuity_mapping) @ self.rates)
+        return whole - self._beyond(tail)
+
+    def _beyond(self, tail: float) -> float:
+        """What the cap takes off. Every mean and every call needs it."""
+        if tail not in self._tail_values:
+            self._tail_values[tail] = self._uncapped(self.smile.forward + tail, 1.0)
+        return self._tail_values[tail]
 
     @cached_property
-    def _means(self) -> dict[float, float]:
+    def _tail_values(self) -> dict[float, float]:
         return {}
 
     @cached_property
@@ -118,7 +122,7 @@ class CmsDistribution:
         cap = self.smile.forward + tail
         if strike >= cap:
             return 0.0 if sign > 0 else strike - self.mean(tail)
-        return self._uncapped(strike, sign) - (self._uncapped(cap, 1.0) if sign > 0 else 0.0)
+        return self._uncapped(strike, sign) - (self._beyond(tail) if sign > 0 else 0.0)
 
     def expectation(self, payoff: Callable[[FloatArray], FloatArray], tail: float) -> float:
         """The mean of any function of the capped fixing."""

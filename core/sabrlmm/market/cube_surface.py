@@ -13,7 +13,7 @@ weights.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import product
 from typing import Self
 
@@ -71,6 +71,7 @@ class Shares:
         self._axes = [np.unique(each) for each in self._points.T]
         self._known = {tuple(point): index for index, point in enumerate(self._points.tolist())}
 
+    @lru_cache(1024)  # noqa: B019 (each bump of a curve or a vol asks for the same points again)
     def at(self, row: float, column: float) -> dict[int, float]:
         """The share of each point that has one, by its index."""
         shares: dict[int, float] = {}

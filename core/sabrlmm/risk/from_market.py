@@ -5,6 +5,7 @@ Greek's own move. A trade is repriced only for the nodes that its price reads. G
 second difference, over a parallel shift of GAMMA_SHIFT.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -64,12 +65,16 @@ class MarketRows(BucketRows):
         if "delta" in self.names:
             rows.append(curve_deltas(self._market, self.curves.bumped, trades))
         by_quote = np.zeros((len(self._bumps), len(trades)))
+        readers, values = defaultdict[Node, list[int]](list), np.zeros(len(trades))
         for column, trade in enumerate(trades if self._bumps else ()):
             source = MarketSource(self._market)
-            value = price_from(source, [trade])[0].pv
-            for row, bump in enumerate(self._bumps):
-                if bump.node in source.touched:
-                    by_quote[row, column] = _values([trade], self._market, bump=bump)[0] - value
+            values[column] = price_from(source, [trade])[0].pv
+            for node in source.touched:
+                readers[node].append(column)
+        for row, bump in enumerate(self._bumps):
+            if columns := readers.get(bump.node):
+                moved = _values([trades[k] for k in columns], self._market, bump=bump)
+                by_quote[row, columns] = moved - values[columns]
         return np.concatenate([*rows, by_quote / _STEP])
 
     def gammas(self, trades: Sequence[Contract]) -> FloatArray:

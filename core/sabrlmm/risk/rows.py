@@ -7,6 +7,7 @@ subclass says what the nodes are: `Buckets` for a model, and `MarketRows` for a 
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 from typing import Any, get_args
 
 import numpy as np
@@ -52,7 +53,7 @@ class BucketRows(ABC):
         """
         found, totals = dict[str, Any](), {}
         for name in self.names:
-            labels = list(self._labels(name))
+            labels = self._all_labels[name]
             own, samples = samples[: len(labels)], samples[len(labels) :]
             found[name] = tables.Rows(
                 kind(**label, **vars(each))
@@ -73,6 +74,10 @@ class BucketRows(ABC):
 
         indices = {key: index for index, key in enumerate(keys(self))}
         return [indices[key] for key in keys(other)]
+
+    @cached_property
+    def _all_labels(self) -> dict[GreekName, list[tuple[Any, dict[str, Any]]]]:
+        return {name: list(self._labels(name)) for name in self.names}
 
     def _labels(self, name: GreekName) -> Iterator[tuple[Any, dict[str, Any]]]:
         if name == "delta":

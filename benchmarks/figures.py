@@ -20,7 +20,7 @@ from benchmarks.parts import PARTS, Table, chosen, run
 # Importing a module registers its parts.
 MODULES = (
     "sabr", "portfolios", "ore_reading", "paper", "fit", "cms", "convergence", "bounds", "risk",
-    "day", "measures", "closes", "desk", "kernel", "service", "files", "books",
+    "day", "measures", "closes", "desk", "survey", "kernel", "service", "files", "books",
 )  # fmt: skip
 for module in MODULES:
     import_module(f"benchmarks.{module}")

@@ -59,6 +59,13 @@ _TRADES = [
     },
     {
         "type": "structured_swap",
+        "start": 1,
+        "maturity": 2,
+        "side": "payer",
+        "coupon": {"type": "range_accrual", "rate": 0.05, "tenor": 1, "upper": 0.05},
+    },
+    {
+        "type": "structured_swap",
         "start": 0,
         "maturity": 3,
         "side": "payer",
@@ -124,7 +131,7 @@ def _formulas() -> None:
 
 
 def _paths() -> None:
-    simulate(_given_model(), _request().trades[-1:], _request().simulation)
+    simulate(_given_model(), _request().trades[-2:], _request().simulation)
     rehearse(_given_model())
 
 

@@ -4,14 +4,18 @@ The rates are read at the stretch's two Gauss-Legendre points, 1/2 -+ 1/sqrt(12)
 it. Each comparison's excess x is taken along the straight line through its two readings. Over the
 stretch, that line has the mean and the mean square that Gauss's rule gives for x itself. So it
 spreads as widely as the rate's true path, with no need to know its vol. The share of the line above
-0 is continuous in the readings, so its Greeks need no smoothing.
+0 is continuous in the readings.
 
-A line that runs from p to q is below 0 for these shares of the stretch, at its start and its end:
+A line with the mean m, that rises or falls by r, is below 0 for this share of the stretch:
 
-    max(-p, 0) / (|p| + |q|)        max(-q, 0) / (|p| + |q|)
+    b = 1/2 - m / r,  held between 0 and 1
 
-Several comparisons all hold between the longest of the first and the longest of the second. Any
-test is a sum of such cases, of which no two hold at once.
+That comes at the stretch's start if the line rises, and at its end if it falls. Several comparisons
+all hold between the longest such start and the longest such end. Any test is a sum of such cases,
+of which no two hold at once.
+
+A nearly flat line that crosses 0 has a huge derivative, which would be most of a Greek's noise. So
+for derivatives alone, r is at least the coupon's `smoothing`, as a jump's width is.
 """
 
 import ast
@@ -23,12 +27,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from sabrlmm._arrays import FloatArray
+from sabrlmm._jit import compiled, inlined
 from sabrlmm.products.formula import Formula, Values, is_test
 from sabrlmm.products.piecewise import ROUNDING, Piecewise
 
 GAUSS_POINTS = 0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12)
-# The line goes on past each reading by this many times the change between the two.
-_OVERSHOOT = (math.sqrt(3) - 1) / 2
+# A stretch is this many times as long as the time between its two readings.
+_REACH = math.sqrt(3)
+_FLAT = 1e-100
 _MOST_CASES = 16
 _KINKS = "min", "max", "abs"
 
@@ -62,22 +69,73 @@ def share_met(test: Formula, readings: Sequence[Mapping[str, Values]], smoothing
     is_shape = any(isinstance(x, Piecewise) for rates in readings for x in rates.values())
     if len(readings) == 1 or is_shape or (cases := _cases(test)) is None:
         return sum(test.value(rates, smoothing) for rates in readings) / len(readings)
-    share: Values = 0.0
-    for case in cases:
-        before, after = zip(*(_shares_below(each, readings) for each in case), strict=True)
-        share = share + np.maximum(1.0 - reduce(np.maximum, before) - reduce(np.maximum, after), 0)
-    return share
+    return reduce(np.add, (_share_of_case(case, readings, smoothing) for case in cases), 0.0)
 
 
-def _shares_below(
-    comparison: _Comparison, readings: Sequence[Mapping[str, Values]]
-) -> tuple[Values, Values]:
-    tie = -ROUNDING if comparison.is_strict else ROUNDING
-    early, late = (comparison.excess.value(rates, 0.0) + tie for rates in readings)
-    beyond = _OVERSHOOT * (late - early)
-    first, last = early - beyond, late + beyond
-    scale = -1.0 / (np.absolute(first) + np.absolute(last))
-    return np.minimum(first, 0.0) * scale, np.minimum(last, 0.0) * scale
+def _share_of_case(
+    case: Sequence[_Comparison], readings: Sequence[Mapping[str, Values]], smoothing: float
+) -> Values:
+    excesses = [each.excess.value(rates, 0.0) for each in case for rates in readings]
+    ties = np.array([-ROUNDING if each.is_strict else ROUNDING for each in case])
+    # Values that record derivatives take the whole case as one operation.
+    traced = next((each for each in excesses if hasattr(each, "derived")), None)
+    plain = [getattr(each, "values", each) for each in excesses]
+    shape = max(map(np.shape, plain))
+    table = np.empty((len(plain), math.prod(shape)))
+    for row, each in enumerate(plain):
+        table[row] = each
+    share = _shares(table, ties, 0.0, table[:0]).reshape(shape)[()]
+    if traced is None:
+        return share
+
+    def slopes() -> FloatArray:
+        found = np.empty_like(table)
+        _shares(table, ties, smoothing, found)
+        return found
+
+    return traced.derived(share, excesses, slopes)
+
+
+@compiled
+def _shares(
+    excesses: FloatArray, ties: FloatArray, least_rise: float, slopes: FloatArray
+) -> FloatArray:
+    """The share for which all the comparisons hold, on each path.
+
+    `excesses` has each comparison's early and late readings, row after row. If `slopes` has rows
+    too, it is filled with the share's derivative by each of those.
+    """
+    shares = np.empty(excesses.shape[1])
+    slopes[:] = 0.0
+    for path in range(len(shares)):
+        # a) The longest time below 0 at the start and at the end, and the comparisons behind those.
+        start = end = total = 0.0
+        sets_start = sets_end = -1
+        for k in range(len(ties)):
+            mean, rise = _line(excesses, ties, k, path)
+            below = min(0.5 - mean / max(abs(rise), least_rise, _FLAT), 1.0)
+            total += mean
+            if rise >= 0.0 and below > start:
+                start, sets_start = below, k
+            elif rise < 0.0 and below > end:
+                end, sets_end = below, k
+        shares[path] = max(1.0 - start - end, 0.0) + 0.0 * total  # a NaN is passed on
+        # b) Only those two move the share.
+        for k in (sets_start, sets_end):
+            if k >= 0 and len(slopes) and shares[path] > 0.0:
+                mean, rise = _line(excesses, ties, k, path)
+                by_mean = 1.0 / max(abs(rise), least_rise, _FLAT)
+                by_rise = -mean * by_mean / rise if abs(rise) > least_rise else 0.0
+                slopes[2 * k, path] = 0.5 * by_mean - _REACH * by_rise
+                slopes[2 * k + 1, path] = 0.5 * by_mean + _REACH * by_rise
+    return shares
+
+
+@inlined
+def _line(excesses: FloatArray, ties: FloatArray, k: int, path: int) -> tuple[float, float]:
+    """The mean of a comparison's line, and its rise over the whole stretch."""
+    early, late = excesses[2 * k, path], excesses[2 * k + 1, path]
+    return 0.5 * (early + late) + ties[k], _REACH * (late - early)
 
 
 @lru_cache(maxsize=1024)

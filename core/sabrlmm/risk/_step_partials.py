@@ -96,11 +96,14 @@ def _tail_slope(t: float) -> float:
 
 
 @inlined
-def _is_pure(row: Single) -> bool:
-    """Whether local vol is a pure power of the distance to the floor. _RATIO is then 1 on every
-    path, and a loop that is given that constant has far less to do.
+def _is_pure(row: Single, skew_moves: Single) -> bool:
+    """Whether local vol is a pure power of the distance to the floor, and the skew is that power.
+    _RATIO is then 1 on every path, and a loop that is given that constant has far less to do.
+
+    A displaced rate with a skew of 1 is such a power too, but its skew moves the displacement.
     """
-    return bool(row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0)
+    is_power = row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0
+    return bool(is_power and skew_moves[column.BASE] == 0.0)
 
 
 @inlined
@@ -131,7 +134,7 @@ def _fill_coefficients(work: Single, lane: int, power: float, ratio: float) -> N
 
 
 @uncounted
-def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
+def _recompute(steps: Steps, step: int, i: int, own: Single, is_pure: bool, work: Single) -> None:
     """Repeat steps a) to c) of `advance` from the recorded state `own`, which keeps the record
     small.
     """
@@ -149,7 +152,7 @@ def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> No
     for lane in range(LANES):
         log_vol = mean_fade * own[_Y + lane] + nu * work[VOL_MEAN + lane]
         work[_E + lane] = scale * exp(log_vol + power * work[_LOG_LEVEL + lane])
-    if _is_pure(row):
+    if is_pure:
         for lane in range(LANES):
             _limit(work, lane, power, cap, least_needed)
         for lane in range(LANES):
@@ -365,11 +368,12 @@ def fill_partials(
     before = rates[max(i - 1, steps.periods[step])]
     row, vol_moves = steps.by_interval[interval, i], tangents.by_vol[interval, i]
     # a) Recompute the step, and differentiate it by the factor's coefficients.
-    _recompute(steps, step, i, own, work)
+    is_pure = _is_pure(row, tangents.by_skew[interval, i])
+    _recompute(steps, step, i, own, is_pure, work)
     _by_coefficients(steps, step, i, own, before, work)
     # b) Carry those on to e, and then to x, the skew and today's forward.
     power = row[column.POWER]
-    if _is_pure(row):
+    if is_pure:
         for lane in range(LANES):
             _by_deviation(work, lane, power, f32(1.0))
         _along_pure(row, tangents.by_forward[interval, i], work)

@@ -51,7 +51,7 @@ MOST_TRADES, _MOST_TOGETHER = 16, 64
 _MOST_TRIED = 32
 # A batch's record takes 20 bytes for each path, step and rate, and is held to about 80 MB. The tape
 # keeps a few arrays for each of a payoff's operations, and is held to about 200 MB.
-_MOST_RECORDED, _MOST_TAPED_VALUES = 2**22, 2**23
+_MOST_RECORDED, _MOST_TAPED_VALUES = 2**22, 2**24
 # With fewer paths than the first, a batch's time goes on calling numpy.
 _FAIR_BATCH, _LARGEST_BATCH = 1024, 2048
 _FEWEST_SHARED_PATHS = 2**13

@@ -9,9 +9,9 @@ from collections.abc import Collection, Iterator, Mapping
 from sabrlmm.errors import Notice
 from sabrlmm.risk.results import Greeks
 
-# A ladder's noise is the length of its standard errors over that of its values. Deltas are cheap
-# to make this quiet, whatever suffices for the others.
-_DELTA_LIMIT = 0.015
+# A ladder's noise is the length of its standard errors over that of its values. Delta's may be this
+# share of the others' limit, or else this much: most trades' deltas are far quieter than that.
+_DELTA_SHARE, _DELTA_LIMIT = 1 / 3, 0.015
 # With more noise than this, a ladder should not be hedged on.
 _NOISY = 0.25
 # With more than this it cannot be told from nothing, as a swap's vega cannot.
@@ -31,7 +31,8 @@ def has_converged(greeks: Greeks, level: float) -> bool:
     `level` is the limit for all but delta.
     """
     return all(
-        noise <= (_DELTA_LIMIT if name == "delta" else level) or noise > _ALL_NOISE
+        noise <= (max(_DELTA_SHARE * level, _DELTA_LIMIT) if name == "delta" else level)
+        or noise > _ALL_NOISE
         for name, noise in _noises(greeks)
     )
 

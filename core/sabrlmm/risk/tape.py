@@ -9,7 +9,7 @@ So a new coupon has Greeks with no more code. A comparison has no slope. It is n
 whose part in a derivative `jumps` works out.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -99,6 +99,16 @@ class Traced(NDArrayOperatorsMixin):
     def step(self, width: float) -> FloatArray:
         """As `products.formula.reached`."""
         return self.tape.test(self, width, self.values >= -ROUNDING).astype(np.float64)
+
+    def derived(
+        self, values: FloatArray, arguments: Sequence[Any], partials: Callable[[], FloatArray]
+    ) -> "Traced":
+        """The result of an operation that brings its own `partials`, one for each argument."""
+        result = Traced(self.tape, values)
+        if self.tape.is_recording:
+            pairs = zip(arguments, partials(), strict=True)
+            result.parents = [pair for pair in pairs if isinstance(pair[0], Traced)]
+        return result
 
     def __array_ufunc__(self, function: Any, method: str, *arguments: Any, **options: Any) -> Any:
         values = list(map(plain, arguments))

@@ -48,7 +48,7 @@ class Search:
             self.tried[number] = self._miss(number)
         return self.tried[number]
 
-    def root(self, start: float, step: float) -> float | None:
+    def root(self, start: float, step: float, slacks: float = 1.0) -> float | None:
         """A root near `start`, or None if no two numbers that were tried lie either side of one."""
         start = float(np.clip(start, *self._ends))
         self.at(start)
@@ -59,16 +59,16 @@ class Search:
         for sign in () if upwards else (1, -1) if nearer else (-1, 1):
             if self._walk(start, sign * step, _MOST_STEPS):
                 break
-        return self.between(start, step)
+        return self.between(start, step, slacks)
 
-    def between(self, start: float, step: float) -> float | None:
+    def between(self, start: float, step: float, slacks: float = 1.0) -> float | None:
         """As `root`, with no walk beyond the numbers that have been tried."""
         if (bracket := self._bracket(start)) is None:
             return None
 
         def size(number: float) -> float:
             miss = self.at(number)
-            return 0.0 if abs(miss.size) <= miss.slack else miss.size
+            return 0.0 if abs(miss.size) <= slacks * miss.slack else miss.size
 
         return float(brentq(size, *bracket, xtol=1e-12 * step, rtol=1e-14, maxiter=60, disp=False))
 
@@ -108,7 +108,9 @@ class Search:
                 continue
             if self._bracket(here):
                 return True
-            ahead = after / (before - after) if abs(after) < abs(before) else np.inf
+            # A bracket's end must be clear of the noise, so the walk aims that far past the root.
+            aim = after + np.copysign(2.0 * self.at(there).slack, after)
+            ahead = aim / (before - after) if abs(after) < abs(before) else np.inf
             growth = 0.5 if halvings else np.clip(_OVERSHOOT * ahead, 0.5, _GROWTH)
             here, step, steps = there, (there - here) * growth, steps - 1
             halvings += bool(halvings)

@@ -32,9 +32,11 @@ from sabrlmm.risk.solving.unknown import Unknown
 from sabrlmm.views.text import brief
 
 # Of rough prices and of fair ones: the paths that price, and those that fit each exercise rule.
-STAGES = (2**10, 2**11), (2**12, 2**13)
+STAGES = (2**10, 2**11), (2**12, 2**12)
 # A rough price is near enough within this many of its standard errors.
 _ROUGH_ERRORS = 3.0
+# Once the answer is bracketed, a straight line does the rest from this many times as far.
+_ROUGH_SLACKS = 4.0
 # Its first step must stand clear of that noise, so it is longer than a formula's.
 _ROUGH_STEPS = 4.0
 # The slope is measured this many times as far either side of the rough answer.
@@ -203,14 +205,16 @@ class Solver:
 
         rough = Search(partial(sampled, 0, _ROUGH_ERRORS), *self._ends)
         fair, found = Search(partial(sampled, 1, 1.0), *self._ends), rough
-        if (number := rough.root(self.start, _ROUGH_STEPS * self._step)) is None:
+        if (number := rough.root(self.start, _ROUGH_STEPS * self._step, _ROUGH_SLACKS)) is None:
             # Rough rules lose value, so the ends are priced again before they are reported.
             fair.at(min(rough.tried))
             fair.at(max(rough.tried))
             number, found = self._required(fair, fair.between(self.start, self._step)), fair
         _, nearest = min((abs(each - number), each) for each in rough.tried)
         slack = _SLOPE_SLACKS * rough.tried[nearest].slack
-        number, slope, relative_error = self._on_slope(fair, number, found.slope(number), slack)
+        slope = found.slope(number)
+        number = self._allowed(number, -found.at(number).size / slope)
+        number, slope, relative_error = self._on_slope(fair, number, slope, slack)
         last: tuple[float, float] | None = None
         for _ in range(_MOST_CORRECTIONS):
             own: Reported = priced(len(STAGES), number)

@@ -32,6 +32,7 @@ from sabrlmm.calibration.monte_carlo_bias import (
     nearest,
     places_of,
 )
+from sabrlmm.calibration.safeguard import Safeguard
 from sabrlmm.calibration.targets import Target
 from sabrlmm.model import Model
 from sabrlmm.model.corrections import Corrections, QuoteRatios
@@ -43,10 +44,8 @@ _COLD_PASSES, _WARM_PASSES = 2, 1
 # After it, pilots go on until one moves the targets by less than this many units of error, as an
 # RMS, or until there have been this many.
 _CONVERGED, _MOST_LATE_PASSES = 0.05, 3
-# A pass has made the fit worse if its cost exceeds `_WORSE` times the last accepted one, plus
-# `_NOISE_MARGIN` times what Monte Carlo noise explains. The mapping has then misled the fit, so
-# later refits pay at least `_PROXIMAL_WEIGHT` for each squared unit that an unknown moves.
-_WORSE, _NOISE_MARGIN, _PROXIMAL_WEIGHT = 1.1, 4.0, 1000.0
+# A pass is taken back only if its cost has risen by this many times what noise explains.
+_NOISE_MARGIN = 4.0
 # Where a simulated vol is below this share of the mapped one, the vol's variance has grown past
 # what the mapping describes, and the polish would chase it.
 _ADRIFT = 0.8
@@ -89,9 +88,7 @@ class Polish:
         # Ratios run over all the measured quotes. These rows pick out the fitted ones.
         self._rows = nearest(self._bias.places, wanted)[0]
         self._ratios = np.ones(len(self._bias.places))
-        # `_best` has the cost that the next pass must beat, and the parameters and ratios to go
-        # back to if it does not.
-        self._best, self._proximal_weight = (np.inf, fitting.vector, self._ratios), 0.0
+        self._safeguard = Safeguard()
         self.long_paths = _LONG_PATHS // (1 + (model.grid.size > _MANY_RATES))
         # The usual total, for progress reports. Short expiries add half as many paths again.
         self.paths = 3 * (self.long_paths + (_COLD_PASSES + 7) * PILOT_PATHS) // 2
@@ -142,7 +139,7 @@ class Polish:
         table = bias.table(long, pilot, self._ratios)
         table = replace(table, slopes=bias.slopes(fitting.dynamics, pilot, fitting.lifted()))
         # Costs on the pilot's ratios alone do not compare with those from now on.
-        self._best = np.inf, fitting.vector, self._ratios
+        self._safeguard.accept_next()
         self._refit(table.fitted, pilot, FINE)
         # c) Follow the ratios with corrected pilots, and refit, until they converge.
         for _ in range(_MOST_LATE_PASSES):
@@ -181,16 +178,13 @@ class Polish:
         """Refit with new `ratios`. If they show that the last pass did harm, take it back first."""
         fitting = self._fitting
         self._use(ratios)
-        cost = fitting.cost()
-        if cost < self._best[0]:
-            errors = (pilot.errors * pilot.usable)[self._rows] * fitting.vols * fitting.weights
-            noise = float(np.nansum(errors**2))
-            self._best = _WORSE * cost + _NOISE_MARGIN * noise, fitting.vector, ratios
-        else:
-            _, fitting.vector, ratios = self._best
-            self._use(ratios)
-            self._proximal_weight = max(10.0 * self._proximal_weight, _PROXIMAL_WEIGHT)
-        fitting.solve(tolerance, self._proximal_weight)
+        errors = (pilot.errors * pilot.usable)[self._rows] * fitting.vols * fitting.weights
+        margin = _NOISE_MARGIN * float(np.nansum(errors**2))
+        fitting.vector, ratios = self._safeguard.checked(
+            fitting.cost(), fitting.vector, ratios, margin
+        )
+        self._use(ratios)
+        fitting.solve(tolerance, self._safeguard.proximal_weight)
 
     def _use(self, ratios: FloatArray) -> None:
         self._ratios = ratios

@@ -40,6 +40,7 @@ from sabrlmm.calibration.monte_carlo_bias import (
 from sabrlmm.calibration.parameter_vector import SKEW, VOL, VOL_OF_VOL, Layout
 from sabrlmm.calibration.problem import set_up
 from sabrlmm.calibration.quote_moves import QuoteMoves
+from sabrlmm.calibration.safeguard import Safeguard
 from sabrlmm.calibration.stage import Stage, loss_slopes
 from sabrlmm.calibration.targets import Target
 from sabrlmm.market import Market
@@ -50,7 +51,7 @@ _REFIT_TOLERANCE = 1e-6
 # The Hessian must stay positive definite with this multiple of the second derivatives that it uses.
 _MARGIN = 1.05
 # Ratios have settled once a pass moves the vols by less than this many units of fit error.
-_MOST_PILOTS, _SETTLED_RATIOS, _WORSE, _PROXIMAL_WEIGHT = 5, 0.3, 1.1, 1000.0
+_MOST_PILOTS, _SETTLED_RATIOS = 5, 0.3
 # Newton's steps stand in for a full refit only if no log g moves by more than this, and if within
 # so many steps one moves the vols by under this many units of fit error, as an RMS.
 _LARGEST_NEWTON_MOVE, _MOST_NEWTON_STEPS, _NEWTON_TOLERANCE = 0.15, 5, 0.002
@@ -185,8 +186,7 @@ class FitResponse:
         vector, stages = _solved(stages, start), list(map(copy, stages))
         targets = [target for stage in stages for target in stage.targets]
         scales = np.concatenate([stage.vols * stage.weights for stage in stages])
-        ratios, proximal_weight = self._ratios, 0.0
-        best = np.inf, vector, ratios
+        ratios, safeguard = self._ratios, Safeguard()
 
         def use(own: FloatArray) -> None:
             for stage, part in zip(stages, np.split(own, self._ends), strict=True):
@@ -197,15 +197,10 @@ class FitResponse:
             before, ratios = ratios, self._ratios * np.nan_to_num(change, nan=1.0)
             moved = np.sqrt(np.mean((scales * (ratios / before - 1.0)) ** 2))
             use(ratios)
-            if (cost := sum(stage.cost(vector) for stage in stages)) < best[0]:
-                best = _WORSE * cost, vector, ratios
-            else:
-                (_, vector, ratios), proximal_weight = (
-                    best,
-                    max(10.0 * proximal_weight, _PROXIMAL_WEIGHT),
-                )
-                use(ratios)
-            vector = _solved(stages, vector, proximal_weight)
+            cost = sum(stage.cost(vector) for stage in stages)
+            vector, ratios = safeguard.checked(cost, vector, ratios)
+            use(ratios)
+            vector = _solved(stages, vector, safeguard.proximal_weight)
             if moved < _SETTLED_RATIOS:
                 break
         return self._plus(model, vector - self._optimum)

@@ -95,12 +95,17 @@ class Measure:
         given = {}
         for name, annotation, _ in declared(cls):
             if (value := options.get(name)) is not None:
-                kinds = members(annotation)
-                is_flag = bool in kinds and not isinstance(value, Mapping)
-                kind = kinds[1] if len(kinds) > 2 and isinstance(value, list | tuple) else kinds[0]
-                given[name] = value if is_flag else _checked(value, kind, name)
+                given[name] = _checked(value, _kind_of(value, members(annotation)), name)
         measure = cls(**given)
         return None if measure == cls() else measure
+
+
+def _kind_of(value: Any, kinds: Sequence[Any]) -> Any:
+    """The member of an option's union that has the shape of this value: a flag, a list or one."""
+    if bool in kinds and not isinstance(value, Mapping):
+        return bool
+    is_list = isinstance(value, list | tuple)
+    return next((each for each in kinds if (get_origin(each) is Sequence) == is_list), kinds[0])
 
 
 def _checked(value: Any, kind: Any, *field: str | int) -> Any:

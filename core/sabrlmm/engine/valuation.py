@@ -13,6 +13,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._once import Once
 from sabrlmm.engine.moved import Moved, State
 from sabrlmm.engine.request import Request
 from sabrlmm.engine.result import Total
@@ -114,19 +115,13 @@ class Valuation:
         # Fields of the result that are known as soon as it is planned.
         self.found: dict[str, Any] = {}
         self._states: list[State] = []
-        self._kept: dict[Hashable, Any] = book._kept if book else {}
+        # For what is the same in every lot, such as a refitted model.
+        self.once: Once = book.once if book else Once()
 
     @property
     def model(self) -> Model:
         assert isinstance(self.source, Model)
         return self.source
-
-    def once(self, key: Hashable, make: Callable[[], S]) -> S:
-        """What `make` gives, kept under `key` for all of a book's lots, as a refitted model is."""
-        if key not in self._kept:
-            self._kept[key] = make()
-        kept: S = self._kept[key]
-        return kept
 
     @cached_property
     def contracts(self) -> list[Contract]:

@@ -34,11 +34,12 @@ _Y, _SHOCK, _DRIFT = LANES, 2 * LANES, 3 * LANES
 #   BY_SHOCK              z for x', and m for the drift
 #   BY_X, BY_E            x as the step began, and log e
 #   BY_SKEW, BY_FORWARD   the model's skew, and today's forward rate
-#   _BY_DISTANCE, ...     the intermediate values of those names. `_along` reuses _BY_W as scratch
+#   _BY_DISTANCE, ...     the intermediate values of those names
+#   _ALONG                the direction that `_along` has in hand
 OF_DRIFT = LANES
 BY_SHOCK, BY_X, BY_E, BY_SKEW, BY_FORWARD = (2 * LANES * row for row in range(5))
-_BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
-    2 * LANES * row for row in range(5, 10)
+_BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C, _ALONG = (
+    2 * LANES * row for row in range(5, 11)
 )
 # Single rows that the reverse sweep reads:
 #   FREE                  d log e / d log(uncapped vol): 1, or 0 where a limit binds
@@ -48,8 +49,8 @@ _BY_DISTANCE, _BY_ELASTICITY, _BY_CURVATURE, _BY_W, _BY_C = (
 #   VOL_END, VOL_MEAN     the vol's shocks, as in `advance`
 #   VOL_BY_KAPPA          d (mean of Y over the step) / d kappa
 #   Y_BY_KAPPA            d (Y at the step's end) / d kappa
-FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(20, 24))
-VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 28))
+FREE, LIMITED, LINKED_SHOCK, LINKED_DRIFT = (LANES * row for row in range(22, 26))
+VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(26, 30))
 # Scratch rows. _E, _W, _C, _B, _TAIL and _INVERSE_MEAN are as in `advance`.
 #   _CAPPED, _RELATIVE    1 where the limit CAP, or RELATIVE, sets e
 #   _STEEP                d log e / d elasticity, where the scheme's own limit sets e
@@ -62,15 +63,16 @@ VOL_END, VOL_MEAN, VOL_BY_KAPPA, Y_BY_KAPPA = (LANES * row for row in range(24, 
 #   _X_BY_B               d x' / d b
 #   _DRIFT_BY_BEND        d D / d bend
 #   _DRIFT_BY_GROWTH      d D / d GROWTH
-#   _TILT                 exp(c z - c^2 / 2) / mean, and later the regression of the factor on z
+#   _TILT                 exp(c z - c^2 / 2) / mean
+#   _REGRESSION           the regression of the factor on z
 _CAPPED, _RELATIVE, _STEEP, _LOG_LEVEL, _INVERSE_LEVEL, _DISTANCE = (
-    LANES * row for row in range(28, 34)
+    LANES * row for row in range(30, 36)
 )
-_RATIO, _E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _MEAN_SLOPE = (LANES * row for row in range(34, 42))
-_X_BY_B, _DRIFT_BY_BEND, _DRIFT_BY_GROWTH, _INVERSE_DISTANCE, _TILT = (
-    LANES * row for row in range(42, 47)
+_RATIO, _E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _MEAN_SLOPE = (LANES * row for row in range(36, 44))
+_X_BY_B, _DRIFT_BY_BEND, _DRIFT_BY_GROWTH, _INVERSE_DISTANCE, _TILT, _REGRESSION = (
+    LANES * row for row in range(44, 50)
 )
-WORK = 47 * LANES
+WORK = 50 * LANES
 
 
 class Tangents(NamedTuple):
@@ -96,14 +98,11 @@ def _tail_slope(t: float) -> float:
 
 
 @inlined
-def _is_pure(row: Single, skew_moves: Single) -> bool:
-    """Whether local vol is a pure power of the distance to the floor, and the skew is that power.
-    _RATIO is then 1 on every path, and a loop that is given that constant has far less to do.
-
-    A displaced rate with a skew of 1 is such a power too, but its skew moves the displacement.
+def _is_pure(row: Single) -> bool:
+    """Whether local vol is a pure power of the distance to the floor. _RATIO is then 1 on every
+    path, and a loop that is given that constant has far less to do.
     """
-    is_power = row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0
-    return bool(is_power and skew_moves[column.BASE] == 0.0)
+    return bool(row[column.BASE] == 0.0 and row[column.FLOOR] == 0.0)
 
 
 @inlined
@@ -134,7 +133,7 @@ def _fill_coefficients(work: Single, lane: int, power: float, ratio: float) -> N
 
 
 @uncounted
-def _recompute(steps: Steps, step: int, i: int, own: Single, is_pure: bool, work: Single) -> None:
+def _recompute(steps: Steps, step: int, i: int, own: Single, work: Single) -> None:
     """Repeat steps a) to c) of `advance` from the recorded state `own`, which keeps the record
     small.
     """
@@ -152,7 +151,7 @@ def _recompute(steps: Steps, step: int, i: int, own: Single, is_pure: bool, work
     for lane in range(LANES):
         log_vol = mean_fade * own[_Y + lane] + nu * work[VOL_MEAN + lane]
         work[_E + lane] = scale * exp(log_vol + power * work[_LOG_LEVEL + lane])
-    if is_pure:
+    if _is_pure(row):
         for lane in range(LANES):
             _limit(work, lane, power, cap, least_needed)
         for lane in range(LANES):
@@ -211,7 +210,7 @@ def _by_coefficients(
     for lane in range(LANES):
         t, w, inverse_mean = work[_TAIL + lane], work[_W + lane], work[_INVERSE_MEAN + lane]
         alive, falling = scheme.survival(t), t * t * t * (half + f32(1.875) * t) * (one - t)
-        work[_TILT + lane] = work[_C + lane] + w * alive * inverse_mean  # now the regression on z
+        work[_REGRESSION + lane] = work[_C + lane] + w * alive * inverse_mean
         work[_BY_W + OF_DRIFT + lane] = inverse_mean * (
             alive * (one - w * work[_MEAN_SLOPE + lane]) - falling
         )
@@ -220,7 +219,7 @@ def _by_coefficients(
             has_drift / (one + growth * (own[lane] - one)),
             work[_DISTANCE + lane],
         )
-        per_distance = work[_TILT + lane] * inverse_bond
+        per_distance = work[_REGRESSION + lane] * inverse_bond
         bond_vol = growth * distance * per_distance
         bend = lesser(half, greater(-half, power * work[_RATIO + lane] * work[_E + lane]))
         moved = own[_SHOCK + lane] + link * work[LINKED_DRIFT + lane]
@@ -340,12 +339,12 @@ def _along(row: Single, moves: Single, x_move: float, own: Single, work: Single,
             + work[BY_E + OF_DRIFT + lane] * log_e
         )
         total += work[_BY_ELASTICITY + OF_DRIFT + lane] * elasticity
-        work[_BY_W + lane] = x_total
-        work[_BY_W + OF_DRIFT + lane] = total + work[_BY_CURVATURE + OF_DRIFT + lane] * curvature
+        work[_ALONG + lane] = x_total
+        work[_ALONG + OF_DRIFT + lane] = total + work[_BY_CURVATURE + OF_DRIFT + lane] * curvature
     # An offset that is known only as the loop runs would keep it from being vectorised.
     target = work[pair : pair + 2 * LANES]
     for lane in range(2 * LANES):
-        target[lane] = work[_BY_W + lane]
+        target[lane] = work[_ALONG + lane]
 
 
 @uncounted
@@ -368,15 +367,19 @@ def fill_partials(
     before = rates[max(i - 1, steps.periods[step])]
     row, vol_moves = steps.by_interval[interval, i], tangents.by_vol[interval, i]
     # a) Recompute the step, and differentiate it by the factor's coefficients.
-    is_pure = _is_pure(row, tangents.by_skew[interval, i])
-    _recompute(steps, step, i, own, is_pure, work)
+    _recompute(steps, step, i, own, work)
     _by_coefficients(steps, step, i, own, before, work)
     # b) Carry those on to e, and then to x, the skew and today's forward.
     power = row[column.POWER]
-    if is_pure:
+    if _is_pure(row):
         for lane in range(LANES):
             _by_deviation(work, lane, power, f32(1.0))
         _along_pure(row, tangents.by_forward[interval, i], work)
+        # A displaced rate with a skew of 1 is a pure power too, but its skew moves its floor.
+        if tangents.by_skew[interval, i, column.BASE] != 0.0:
+            for lane in range(LANES):
+                work[_INVERSE_LEVEL + lane] = f32(1.0) / greater(f32(ABSORBED), own[lane])
+            _along(row, tangents.by_skew[interval, i], f32(0.0), own, work, BY_SKEW)
     else:
         for lane in range(LANES):
             _by_deviation(work, lane, power, work[_RATIO + lane])

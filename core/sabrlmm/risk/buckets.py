@@ -10,15 +10,15 @@ pillar c moves the value directly. It also moves the model's vols, which a refit
     delta = dV/dc - dV/dq x (d model vols / dc),    both by c with p held
 """
 
-from collections.abc import Callable, Hashable, Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import cached_property
-from typing import Any, TypeVar
 from weakref import WeakKeyDictionary, ref
 
 import numpy as np
 
 from sabrlmm._arrays import FloatArray
+from sabrlmm._once import Once
 from sabrlmm.calibration.quote_moves import Node
 from sabrlmm.calibration.response import FitResponse
 from sabrlmm.errors import InputError, Notice
@@ -27,8 +27,6 @@ from sabrlmm.risk.hedges import Hedger
 from sabrlmm.risk.pillars import CURVE_STEP, CurveBuckets
 from sabrlmm.risk.results import GreekName
 from sabrlmm.risk.rows import BASIS_POINT, CORRELATION_MOVE, BucketRows
-
-T = TypeVar("T")
 
 # Past this ratio of simulated to mapped vol, the mapping no longer steers a refit.
 _LARGEST_RATIO = 1.5
@@ -70,19 +68,13 @@ class ModelRisk:
     def __init__(self, model: Model) -> None:
         # A copy, or the key of `_KEPT` would never be let go.
         self.model, self._own, self.curves = replace(model), ref(model), CurveBuckets(model.market)
-        self._kept: dict[Hashable, Any] = {}
+        self.once = Once()
 
     @staticmethod
     def of(model: Model) -> "ModelRisk":
         if model not in _KEPT:
             _KEPT[model] = ModelRisk(model)
         return _KEPT[model]
-
-    def once(self, key: Hashable, make: Callable[[], T]) -> T:
-        if key not in self._kept:
-            self._kept[key] = make()
-        kept: T = self._kept[key]
-        return kept
 
     @cached_property
     def response(self) -> FitResponse:

@@ -82,7 +82,9 @@ def test_a_rolled_day_is_all_theta_and_that_is_the_greek(earlier):
     for each in result.results:
         assert rest(each.explain, "theta") < 0.01 * abs(each.explain.theta)
     for each in result.results[:2]:
-        assert each.explain.theta == pytest.approx(each.greeks.theta.value, rel=0.05)
+        theta, error = each.greeks.theta, each.explain_std_errors.theta
+        noise = 3 * np.hypot(theta.std_error, error)
+        assert each.explain.theta == pytest.approx(theta.value, rel=0.05, abs=noise)
 
 
 def test_simulated_theta_is_that_of_formulas(earlier):

@@ -42,7 +42,7 @@ MODELS = {
     "cev": {"skew": np.linspace(0.3, 1.6, 8), "shift": 0.02},
     "near the barrier": {"skew": 0.6, "shift": 0.0},
     "displaced": {"skew": np.linspace(-0.5, 1.4, 8), **DISPLACED},
-    "displaced, and just lognormal": {"skew": 1.0, **DISPLACED, "vol_ceiling": 3.0},
+    "displaced, and just lognormal": {"skew": 1.0, **DISPLACED, "shift": 0.05},
     "under a ceiling": {"skew": np.linspace(-0.5, 1.6, 8), "shift": 0.01, "vol_ceiling": 1.5},
     "displaced, under a ceiling": {
         "skew": np.linspace(-0.5, 1.4, 8),

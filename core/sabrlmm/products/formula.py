@@ -83,8 +83,15 @@ class Formula:
                     both = isinstance(node.op, ast.And)
                     return reduce(np.minimum if both else np.maximum, map(of, node.values))
             assert isinstance(node, ast.IfExp)
-            otherwise = of(node.orelse)
-            return otherwise + of(node.test) * (of(node.body) - otherwise)
+            test = of(node.test)
+            # The branch that is not taken may have no value, as in `log(x) if x > 0 else 0`.
+            if isinstance(test, float):
+                return of(node.body if test else node.orelse)
+            with np.errstate(all="ignore"):
+                chosen, otherwise = of(node.body), of(node.orelse)
+            if isinstance(test, np.ndarray):
+                return np.where(test > 0.5, chosen, otherwise)
+            return otherwise + test * (chosen - otherwise)  # a symbolic or a smoothed test
 
         return of(self.tree)
 

@@ -90,6 +90,14 @@ def test_a_leg_has_one_price_by_formula_and_by_simulation(model, coupon):
         assert sum(flow.pv for flow in result.flows) == pytest.approx(result.pv, rel=1e-3)
 
 
+def test_a_branch_that_is_not_taken_need_have_no_value(model):
+    texts = "sqrt(cms2y - 4%) if cms2y > 4% else 0", "sqrt(max(cms2y - 4%, 0))"
+    trades = [leg(p.FormulaCoupon(formula=text)) for text in texts]
+    for guarded, floored in (price(model, trades), simulate(model, trades, Simulation(paths=2048))):
+        assert floored.pv > 0.01
+        assert guarded.pv == pytest.approx(floored.pv, rel=1e-6)
+
+
 def test_coupons_change_type_and_terms_step_by_date(model):
     later = p.FloatingCoupon(spread=[p.Step(value=0.01), p.Step(value=0.02, start=3)])
     trade = leg(

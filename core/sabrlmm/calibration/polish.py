@@ -10,7 +10,14 @@ with the parameters, so a few passes of this fixed-point iteration are enough.
 
 Most passes use a *pilot*, a cheap simulation whose own error one *long simulation* measures (see
 `monte_carlo_bias`). `Polish.fully` is the whole algorithm, and `Polish.quickly` its short cut for a
-warm start. The paper has no such step; docs/model.md describes it under "The polish".
+warm start.
+
+Three models are in play: the one that the long simulation ran on, the one that the last pilot ran
+on, and the one being fitted. `corrections`, and a `table`'s `measured` and `pilots`, are of the
+first. `changes` take ratios from the first to the second. A table's `fitted` are the ratios that
+the third is fitted with.
+
+The paper has no such step; docs/model.md describes it under "The polish".
 """
 
 from collections.abc import Callable, Sequence

@@ -125,7 +125,7 @@ class FitResponse:
             parts.append(by_quote)
         return np.concatenate(parts[::-1])
 
-    def drift(self, market: Market) -> FloatArray:
+    def vol_moves(self, market: Market) -> FloatArray:
         """By quote: how the model's vols move when the curves do, with its parameters held. The
         first row is for an analytic value, and the second for a simulated one."""
         moved, targets = replace(self._model, market=market), _on(market, self.targets)

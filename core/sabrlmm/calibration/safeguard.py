@@ -26,8 +26,12 @@ class Safeguard:
     def checked(
         self, cost: float, vector: FloatArray, ratios: FloatArray, margin: float = 0.0
     ) -> tuple[FloatArray, FloatArray]:
-        """The parameters and ratios to go on from: these, whose `cost` it is, or else the last that
-        were accepted. The next cost may be higher by a further `margin`, for its noise."""
+        """Called before each refit, with the last refit's `vector`, the `ratios` that a pilot has
+        just found for it, and the `cost` with those. Returns the pair to refit from: this one, or
+        else that of the last call that was accepted.
+
+        `margin` is what noise may add to the next call's cost.
+        """
         if cost < self._limit or np.isinf(self._limit):
             self._limit, self._accepted = _WORSE * cost + margin, (vector, ratios)
         else:

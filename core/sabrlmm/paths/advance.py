@@ -44,14 +44,18 @@ Y = LANES
 #   EXCESS              above 0 once the vol cap has acted on the path
 SHOCK, DRIFT, VOL_END, VOL_MEAN, EXCESS = (LANES * row for row in range(5))
 # These are scratch for the rate in hand:
-#   _E                  the log of the vol's factor, then the uncapped deviation of x, and then e
+#   _LOG_VOL            the log of the stochastic vol times the local vol
+#   _DEVIATION          the step's standard deviation of x, before any limit
+#   _RATIO              the elasticity over the power, where that is not 1
+#   _E                  e: the deviation, within its limits, over the distance to the floor
 #   _W, _C, _B          the coefficients of the scheme's factor
 #   _TAIL               the t of `tail_reach`
 #   _INVERSE_MEAN       1 / the factor's mean
 #   _BEND               elasticity * e, within +-1/2: how the log of the vol moves with the shock
-#   _BOND_VOL           v. Until step d) it may hold the elasticity over the power
-_E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _BEND, _BOND_VOL = (LANES * row for row in range(5, 13))
-CARRIED = 13 * LANES
+#   _BOND_VOL           v
+_LOG_VOL, _DEVIATION, _RATIO = (LANES * row for row in range(5, 8))
+_E, _W, _C, _B, _TAIL, _INVERSE_MEAN, _BEND, _BOND_VOL = (LANES * row for row in range(8, 16))
+CARRIED = 16 * LANES
 
 
 @inlined
@@ -65,7 +69,7 @@ def _limit(
     """Cap the deviation of x, and turn it into e, its ratio to the distance to the floor."""
     cap, least_needed, vol_cap = limits
     needed = greater(least_needed, distance_needed(elasticity))
-    deviation = lesser(cap, carried[_E + lane])
+    deviation = lesser(cap, carried[_DEVIATION + lane])
     excess = lesser(distance - vol_cap * needed, deviation - vol_cap)
     # A sum, since a maximum compiles to a masked store, which is slow on some processors.
     carried[EXCESS + lane] += greater(f32(0.0), excess)
@@ -103,10 +107,12 @@ def advance(
         # a) Step Y, and find the deviation of x from Y's mean over the step and the local vol.
         for lane in range(LANES):
             y, level = rate[Y + lane], greater(f32(ABSORBED), base + slope * rate[lane])
-            carried[_E + lane] = mean_fade * y + nu * carried[VOL_MEAN + lane] + power * log(level)
+            carried[_LOG_VOL + lane] = (
+                mean_fade * y + nu * carried[VOL_MEAN + lane] + power * log(level)
+            )
             rate[Y + lane] = fade * y + nu * carried[VOL_END + lane]
         for lane in range(LANES):
-            carried[_E + lane] = scale * exp(carried[_E + lane])
+            carried[_DEVIATION + lane] = scale * exp(carried[_LOG_VOL + lane])
 
         # b) Apply the vol's limits, and find the coefficients of the factor.
         limits = (
@@ -125,18 +131,18 @@ def advance(
             for lane in range(LANES):
                 distance = distance_above(rate[lane], floor)
                 ratio = slope * distance / greater(f32(ABSORBED), base + slope * rate[lane])
-                carried[_BOND_VOL + lane] = ratio
+                carried[_RATIO + lane] = ratio
                 _limit(carried, lane, distance, power * ratio, limits)
             for lane in range(LANES):
-                ratio = carried[_BOND_VOL + lane]
+                ratio = carried[_RATIO + lane]
                 _fill_coefficients(carried, lane, power * ratio, curvature * ratio * ratio)
 
         # c) The factor's mean, by which it is divided.
         for lane in range(LANES):
             mean = one + carried[_W + lane] * tail_mean(carried[_TAIL + lane])
             carried[_INVERSE_MEAN + lane] = one / mean
-        # d) The bond vol, from the regression of the factor on its shock. The accruing rate is a
-        # martingale under this period's numeraire, and adds to no drift.
+        # d) The bond vol, from E[factor z], the factor's regression on its shock. The accruing
+        # rate is a martingale under this period's numeraire, and adds to no drift.
         drift_weight = growth if i > period else f32(0.0)
         for lane in range(LANES):
             x, straight = rate[lane], carried[_W + lane] * carried[_INVERSE_MEAN + lane]

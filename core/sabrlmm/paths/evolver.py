@@ -263,12 +263,12 @@ class Evolver:
             u64(key),
             first_block * LANES,
             start.step,
-            (
+            kernel.SavedPaths(
                 np.ascontiguousarray(start.rates),
                 np.ascontiguousarray(start.numeraire_states),
                 padded,
             ),
-            (rates, numeraire_states, indices),
+            kernel.SavedPaths(rates, numeraire_states, indices),
             record or self.new_record(0),
             values,
             excess,

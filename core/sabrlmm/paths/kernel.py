@@ -64,6 +64,14 @@ class Readings(NamedTuple):
     vol_sums: int
 
 
+class SavedPaths(NamedTuple):
+    """States that paths begin from, or are saved to; see `evolve`."""
+
+    states: Single
+    numeraire_states: FloatArray
+    indices: IntArray
+
+
 class Record(NamedTuple):
     """What the adjoint needs of each block and step. With no blocks, nothing is recorded."""
 
@@ -206,8 +214,8 @@ def evolve(
     key: int,
     first_path: int,
     start: int,
-    given: tuple[Single, FloatArray, IntArray],
-    kept: tuple[Single, FloatArray, IntArray],
+    given: SavedPaths,
+    kept: SavedPaths,
     record: Record,
     values: FloatArray,
     excess: Single,
@@ -275,8 +283,9 @@ def evolve(
                     _copy(table, record.numeraires[block, step], NUMERAIRE, NUMERAIRE + 1, LANES)
             if is_side:
                 _copy(numeraire_state, table, VOL_DRIVER, NUMERAIRE_ROWS, LANES)
-            if kept[2][step] >= 0:
-                _keep(kept[0][kept[2][step]], kept[1][kept[2][step]], at, state, table)
+            slot = kept.indices[step]
+            if slot >= 0:
+                _keep(kept.states[slot], kept.numeraire_states[slot], at, state, table)
         # A rate that is not finite stays so, and makes its path's mark NaN.
         for i in range(rates):
             for lane in range(LANES):
@@ -286,11 +295,10 @@ def evolve(
 
 
 @vectorised
-def _load(
-    given: tuple[Single, FloatArray, IntArray], at: int, state: Single, table: FloatArray
-) -> None:
+def _load(given: SavedPaths, at: int, state: Single, table: FloatArray) -> None:
     """Set the block's state and numeraire state to those that its paths begin from."""
-    states, numeraire_states, sources = given[0], given[1], given[2][at : at + LANES]
+    states, numeraire_states = given.states, given.numeraire_states
+    sources = given.indices[at : at + LANES]
     alike = sources.min() == sources.max()
     for i in range(len(state)):
         if alike:

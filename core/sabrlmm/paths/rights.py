@@ -18,7 +18,13 @@ from sabrlmm.paths.exercise.dual import INNER_PATHS, ROUNDS, duality_gaps
 from sabrlmm.paths.exercise.exercisable import Exercisable
 from sabrlmm.paths.exercise.rule import Rule
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import DEFAULT_STEPS, LONG_LIFE, LONG_STEPS, StepsPerYear, long_steps
+from sabrlmm.paths.time_grid import (
+    BOUND_STEPS,
+    DEFAULT_STEPS,
+    LONG_LIFE,
+    StepsPerYear,
+    coarse_steps,
+)
 
 # Pricing paths are stream 0. Streams far from small numbers stay clear of the calibration's.
 _OUTER_STREAM, _FIT_STREAMS, _INNER_STREAMS = 2**20, 2**20 + 1, 2**21
@@ -130,14 +136,14 @@ class SimulatedRight:
 
     def _fitted(self, paths: int, seed: int, stream: int, like: Rule | None) -> Rule:
         batch = chunking.batch_paths(self._book.arrays)
-        evolver = self._evolver(self._simulation.sampler, seed, stream, long_steps(self._life))
+        evolver = self._evolver(self._simulation.sampler, seed, stream, coarse_steps(self._life))
         return self._book.exercisables[0].fit(evolver, paths, batch, like)
 
     def gaps(self, chunk: int, rule: Rule) -> FloatArray:
         """The sum and the sum of squares of a chunk of outer paths' gaps, in units of pv."""
         exercisable = self._book.exercisables[0]
         paths = range(chunk * self._outer_paths, (chunk + 1) * self._outer_paths)
-        steps_per_year = LONG_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
+        steps_per_year = BOUND_STEPS if self._life >= LONG_LIFE else DEFAULT_STEPS
         gaps = duality_gaps(
             exercisable.payoff,
             exercisable.regression_dates,

@@ -29,7 +29,8 @@ from sabrlmm.paths._fastmath import exp, f32, greater
 WIDEST = 2.0
 NEAREST = 1.85
 STEEPEST = 0.5
-# Terms of order three and five in e, fitted to exact CEV prices where absorption is likely.
+# Terms of order three and five in e, fitted to exact CEV prices where absorption is likely. TILT
+# moves weight from c to w, REACH adds to w, and LIFT adds to c: see `factor_coefficients`.
 TILT = 0.15
 REACH = 0.067
 LIFT = (0.028, 0.047)

@@ -28,8 +28,9 @@ StepsPerYear = float | tuple[tuple[float, int], ...]
 # A step's error counts in proportion to its share of the time to expiry, and short expiries have
 # the steepest smiles.
 DEFAULT_STEPS = ((1.0, 24), (2.0, 16), (5.0, 8), (np.inf, 4))
-# A callable trade of this many years or more has little of its value in any short expiry.
-LONG_LIFE, LONG_STEPS = 8.0, ((5.0, 4), (np.inf, 2))
+# For the upper bound of a right that lasts this many years or more, which has little of its value
+# in any short expiry.
+LONG_LIFE, BOUND_STEPS = 8.0, ((5.0, 4), (np.inf, 2))
 # For measuring a change, from which the steps' error cancels.
 ROUGH_STEPS = ((1.0, 8), (2.0, 4), (5.0, 2), (np.inf, 1))
 # A model with knots between its dates follows short expiries, and takes at least this many steps
@@ -89,7 +90,7 @@ def _pieces(
     if isinstance(steps_per_year, tuple):
         ends, counts = np.array(steps_per_year).T
         density = counts[np.searchsorted(ends, starts + 0.05)]
-        if follows_short and steps_per_year is not LONG_STEPS:
+        if follows_short and steps_per_year is not BOUND_STEPS:
             density = np.maximum(density, _FIRST_STEPS / np.maximum(starts + lengths, first_knot))
     else:
         density = np.full(len(starts), steps_per_year)
@@ -104,7 +105,7 @@ def _divided(marks: FloatArray, pieces: IntArray) -> FloatArray:
     return np.append(marks[owner] + np.diff(marks)[owner] * index / pieces[owner], marks[-1])
 
 
-def long_steps(horizon: float) -> float:
+def coarse_steps(horizon: float) -> float:
     """Steps a year for exercise rules and Greeks, which need many paths more than short steps.
 
     They are a year long, or halved until at least six are needed to reach the `horizon`.

@@ -34,7 +34,7 @@ from sabrlmm.products.piecewise import ROUNDING, Piecewise
 
 GAUSS_POINTS = 0.5 - math.sqrt(1 / 12), 0.5 + math.sqrt(1 / 12)
 # A stretch is this many times as long as the time between its two readings.
-_REACH = math.sqrt(3)
+_SPAN_RATIO = math.sqrt(3)
 _FLAT = 1e-100
 _MOST_CASES = 16
 _KINKS = "min", "max", "abs"
@@ -66,8 +66,8 @@ def share_met(test: Formula, readings: Sequence[Mapping[str, Values]], smoothing
 
     Where no line serves, it is Gauss's rule on the test itself. That has the same mean.
     """
-    is_shape = any(isinstance(x, Piecewise) for rates in readings for x in rates.values())
-    if len(readings) == 1 or is_shape or (cases := _cases(test)) is None:
+    is_symbolic = any(isinstance(x, Piecewise) for rates in readings for x in rates.values())
+    if len(readings) == 1 or is_symbolic or (cases := _cases(test)) is None:
         return sum(test.value(rates, smoothing) for rates in readings) / len(readings)
     return reduce(np.add, (_share_of_case(case, readings, smoothing) for case in cases), 0.0)
 
@@ -126,8 +126,8 @@ def _shares(
                 mean, rise = _line(excesses, ties, k, path)
                 by_mean = 1.0 / max(abs(rise), least_rise, _FLAT)
                 by_rise = -mean * by_mean / rise if abs(rise) > least_rise else 0.0
-                slopes[2 * k, path] = 0.5 * by_mean - _REACH * by_rise
-                slopes[2 * k + 1, path] = 0.5 * by_mean + _REACH * by_rise
+                slopes[2 * k, path] = 0.5 * by_mean - _SPAN_RATIO * by_rise
+                slopes[2 * k + 1, path] = 0.5 * by_mean + _SPAN_RATIO * by_rise
     return shares
 
 
@@ -135,7 +135,7 @@ def _shares(
 def _line(excesses: FloatArray, ties: FloatArray, k: int, path: int) -> tuple[float, float]:
     """The mean of a comparison's line, and its rise over the whole stretch."""
     early, late = excesses[2 * k, path], excesses[2 * k + 1, path]
-    return 0.5 * (early + late) + ties[k], _REACH * (late - early)
+    return 0.5 * (early + late) + ties[k], _SPAN_RATIO * (late - early)
 
 
 @lru_cache(maxsize=1024)

@@ -86,12 +86,12 @@ class ModelRisk:
         return [replace(self.model, market=market) for market in self.curves.bumped]
 
     @cached_property
-    def drifts(self) -> FloatArray:
+    def vol_moves(self) -> FloatArray:
         """`[pillar, analytic or simulated, quote]`: the move in vol that a refit would undo."""
         # No quote is on another index, and those curves' buckets come last.
         own = sum(curve in ("discount", "forward") for curve, _ in self.curves.labels)
-        drifts = np.array([self.response.drift(each.market) for each in self.bumped[:own]])
-        return np.pad(drifts / CURVE_STEP, ((0, len(self.bumped) - own), (0, 0), (0, 0)))
+        vol_moves = np.array([self.response.vol_moves(each.market) for each in self.bumped[:own]])
+        return np.pad(vol_moves / CURVE_STEP, ((0, len(self.bumped) - own), (0, 0), (0, 0)))
 
 
 _KEPT: WeakKeyDictionary[Model, ModelRisk] = WeakKeyDictionary()
@@ -141,7 +141,8 @@ class Buckets(BucketRows):
         )
         rows: dict[GreekName, Callable[[], FloatArray]] = {
             "delta": lambda: (
-                BASIS_POINT * (by_pillar - self.shared.drifts[:, int(self._simulated)] @ by_quote)
+                BASIS_POINT
+                * (by_pillar - self.shared.vol_moves[:, int(self._simulated)] @ by_quote)
             ),
             "vega": lambda: BASIS_POINT * moves.level.T @ by_quote,
             "skew": lambda: BASIS_POINT * moves.shape(1).T @ by_quote,

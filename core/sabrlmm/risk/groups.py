@@ -19,7 +19,7 @@ from sabrlmm.paths.book import PayoffBook
 from sabrlmm.paths.draws import LANES
 from sabrlmm.paths.observations import PortfolioValue
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import MainSteps, TimeGrid, long_steps
+from sabrlmm.paths.time_grid import MainSteps, TimeGrid, coarse_steps
 from sabrlmm.products.contract import Contract
 from sabrlmm.products.shapes import Shape
 
@@ -222,7 +222,9 @@ def _alone(
         operations=book.operations,
         rows=len(book.observations),
     )
-    steps_per_year = simulation.steps_per_year or long_steps(float(extent.events.max(initial=0.0)))
+    steps_per_year = simulation.steps_per_year or coarse_steps(
+        float(extent.events.max(initial=0.0))
+    )
     live, recorded = extent.steps(model, steps_per_year)
     if recorded > _MOST_RATE_STEPS:
         raise InputError(

@@ -24,7 +24,8 @@ Payoff = Callable[[TracedRows], Values]
 
 # A box is at most this many deviations of x wide, which holds its bias to 1% of the jump's part.
 _WIDEST = 0.5
-# A daily range has many near misses on a path. At most so many a path, on average, are valued.
+# A trade with many digitals has many near misses on a path. At most so many a path, on average, are
+# valued.
 _TRIALS_A_PATH = 2
 # Tests of one number, as a target's are while no coupon is paid, differ by no more than this.
 _SAME = 1e-14

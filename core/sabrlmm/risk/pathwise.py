@@ -3,8 +3,8 @@
 A price is the mean of a payoff F of observations O, which depend on the kernel's tables c, which
 depend on the parameters p. Each link of the chain has its module:
 
-    dF/dp  =  dF/dO          dO/dc          dc/dp
-              tape, jumps    pass_back      coefficients
+    dF/dp  =  dF/dO          dO/dc            dc/dp
+              tape, jumps    reverse_sweep    coefficients
 
 A curve's pillar moves today's forwards, which are in c, and also the weights of the bonds that make
 up each observation. Both moves are finite differences of the inputs, so no path is run again.

@@ -6,7 +6,8 @@ its partial derivatives on a `Tape`, which is read backwards:
     adjoint of an argument += adjoint of the result * d result / d argument
 
 So a new coupon has Greeks with no more code. A comparison has no slope. It is noted as a `Jump`,
-whose part in a derivative `jumps` works out.
+whose part in a derivative `jumps` works out. A daily range's later days are no jumps: their share
+in the range is continuous, and `products.conditions` gives its partials through `Traced.derived`.
 """
 
 from collections.abc import Callable, Sequence

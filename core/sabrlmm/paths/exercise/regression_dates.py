@@ -1,5 +1,5 @@
-"""The regression dates of a callable trade, called *regression dates*, and what is observed on
-each.
+"""The regression dates of a callable trade: those on which its value is estimated from the state
+of each path, and what is observed for that.
 
 There is one on every exercise decision, and about one a year elsewhere, to rebalance the hedge.
 Each sees the vol, the curve as a few buckets that are finer nearby, the trade's own state, and the

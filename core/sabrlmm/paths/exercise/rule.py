@@ -11,8 +11,9 @@ gains of the hedge, held from each date to the next while the path is alive:
     gain = deflator * sum over hedges k of ratio_k(features) * gain_k
 
 The ratios are known when the hedge is put on, and each gain_k has a mean of zero, so this removes
-noise and adds no bias. On paths that it was not fitted on, a rule can only do worse than the best
-one, so its mean value to the holder is a lower bound. `regression` fits the weights.
+noise and adds no bias beyond the time steps' own. On paths that it was not fitted on, a rule can
+only do worse than the best one, so its mean value to the holder is a lower bound. `regression` fits
+the weights.
 """
 
 from collections.abc import Sequence

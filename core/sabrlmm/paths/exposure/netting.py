@@ -32,7 +32,7 @@ from sabrlmm.paths.payoffs.observer import Observer
 from sabrlmm.paths.payoffs.stopping import StoppingPayoff
 from sabrlmm.paths.pricer import PathPricer, shared_paths
 from sabrlmm.paths.settings import Simulation
-from sabrlmm.paths.time_grid import long_steps
+from sabrlmm.paths.time_grid import coarse_steps
 from sabrlmm.products.contract import Contract, Flow
 
 # Apart from the streams of prices, rules and bounds.
@@ -113,7 +113,7 @@ class NettedTrades:
         evolver = Evolver.through(
             model,
             self._observer.observations,
-            simulation.steps_per_year or long_steps(self._trades[0].maturity),
+            simulation.steps_per_year or coarse_steps(self._trades[0].maturity),
             seed=simulation.seed,
             sampler=simulation.sampler,
             stream=_FIT_STREAM,

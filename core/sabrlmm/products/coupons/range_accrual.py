@@ -125,7 +125,7 @@ class RangeAccrualCoupon(_RangeCoupon):
             'In place of `rate`: a formula that is read once a period, such as "cms2y + 1.5%".',
             "formula",
         ),
-    ] = None  # type: ignore[assignment]
+    ] = None  # type: ignore[assignment]  # the term hides the method, so `rate_paid` does its work
     tenor: Annotated[
         Time | None,
         Term(

@@ -134,8 +134,8 @@ def interfaces(path):
             return timed(lambda: work(model, list(map(trade_from, trades)), **options))[1]
 
         ways = in_library, over_http, by_command
-        for way in ways[:2]:  # each process sets the model up for Greeks once
-            way(book_of("swap", 1), True, GREEKS)
+        for way in ways[:2]:  # each process sets a model up once, for its warnings and Greeks
+            way(book_of("cms_option", 1), True, GREEKS)
             way(book_of("swap", 1), False, GREEKS)
         for name, (kind, count, is_analytic, has_greeks) in cases.items():
             work = book_of(kind, count), is_analytic, GREEKS if has_greeks else {}

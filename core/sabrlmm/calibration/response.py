@@ -272,10 +272,15 @@ class _Linearised:
             )[1:]
         self._jacobian = at.jacobian[:, self._free]
         self._weighted_jacobian = self._jacobian * loss_slopes(at.residuals)[:, None] ** 3
+        # With its own curvature, nu moves as far as the mapping would have it, and unevenly. The
+        # ratios' slopes allow only for even moves, so simulated refits are met better without that.
+        curvature = stage.curvature(unknowns, vector, at)
+        is_nu = basis.matrix[basis.layout.cells[VOL_OF_VOL].ravel()].sum(axis=0) > 0.0
+        curvature[np.ix_(is_nu, is_nu)] = 0.0
         self._hessian = _definite_hessian(
             self._jacobian.T @ self._weighted_jacobian
             + basis.stiffness[np.ix_(self._free, self._free)],
-            stage.curvature(unknowns, vector, at)[np.ix_(self._free, self._free)],
+            curvature[np.ix_(self._free, self._free)],
         )
         # A ratio's slope is known for a move of all the cells together. It is shared among them as
         # the vol's own sensitivity to g is, and that sums to about the vol.

@@ -4,6 +4,7 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 INSTALLED := $(VENV)/installed
+KERNELS := -c 'from sabrlmm_service.cli._servers import load_kernels; load_kernels("api", "worker")'
 
 .PHONY: run test test-image test-lowest kernels lint format openapi manual typescript lock bench figures install
 
@@ -23,11 +24,12 @@ test-lowest: $(BIN)/uv
 	$(BIN)/uv pip compile --quiet --python build/lowest --resolution lowest-direct --no-deps \
 		pyproject.toml > build/lowest.txt
 	$(BIN)/uv pip install --quiet --python build/lowest -c build/lowest.txt -e ".[test]"
+	build/lowest/bin/python $(KERNELS)
 	OPENBLAS_NUM_THREADS=1 build/lowest/bin/pytest -n 2 --dist loadgroup \
 		-k "not committed_document" $(ARGS)
 
 kernels: $(INSTALLED)
-	$(BIN)/python -c 'from sabrlmm_service.cli._servers import load_kernels; load_kernels("api", "worker")'
+	$(BIN)/python $(KERNELS)
 
 lint: $(INSTALLED)
 	$(BIN)/ruff check

@@ -18,6 +18,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from sabrlmm._arrays import FloatArray, IntArray
+from sabrlmm.errors import ComputationError
 from sabrlmm.model import Model
 from sabrlmm.model.bond_portfolios import zero_bonds
 from sabrlmm.paths.book import PayoffBook, make_payoff
@@ -95,6 +96,11 @@ class Pathwise:
             by_parameter, by_forward = self._map.pull_back(
                 by_step.astype(float), by_rate.astype(float)
             )
+            if not np.isfinite(by_parameter).all():
+                raise ComputationError(
+                    "a derivative is not finite: lower the vol or the vol of vol, or give every "
+                    "branch of a coupon's formula a value at any rate, as sqrt(max(x, 0)) has"
+                )
             by_pillar = np.zeros((0, REPLICATES))
             if bumped:
                 by_pillar = forwards[:, : len(by_forward)] @ by_forward

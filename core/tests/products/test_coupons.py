@@ -12,7 +12,7 @@ from sabrlmm import products as p
 from sabrlmm.analytic import price
 from sabrlmm.calibration import Calibration, calibrate
 from sabrlmm.dates.indices import KNOWN
-from sabrlmm.errors import InputError
+from sabrlmm.errors import ComputationError, InputError
 from sabrlmm.market import CmsSpreadQuote, Curve, Market, SwaptionQuote, market_from_dict
 from sabrlmm.model import Grid, build_model
 from sabrlmm.simulation import Simulation, simulate
@@ -96,6 +96,8 @@ def test_a_branch_that_is_not_taken_need_have_no_value(model):
     for guarded, floored in (price(model, trades), simulate(model, trades, Simulation(paths=2048))):
         assert floored.pv > 0.01
         assert guarded.pv == pytest.approx(floored.pv, rel=1e-6)
+    with pytest.raises(ComputationError, match="every branch"):
+        simulate(model, trades[:1], Simulation(paths=2048), greeks=["delta"])
 
 
 def test_coupons_change_type_and_terms_step_by_date(model):
